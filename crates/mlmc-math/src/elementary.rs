@@ -1,0 +1,70 @@
+use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+/// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
+const LN_2_HIGH: f64 = 2_977_044_471.0 / 4_294_967_296.0;
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+
+/// Adding this leaves a number's nearest integer in the low bits, with no 64-bit conversion, which AVX2 lacks.
+const ROUNDER: f64 = (3u64 << 51) as f64;
+
+const EXP: [f64; 10] = [0.5000000000000001, 0.1666666666666664, 0.041666666666624386, 0.008333333333360084, 0.0013888888917104204, 0.00019841269772982644, 2.4801521445661873e-05, 2.7557368517088595e-06, 2.7620024539571695e-07, 2.5063341564076658e-08];
+const ATANH: [f64; 7] = [0.666666666666667, 0.3999999999989967, 0.285714286259088, 0.22222211144476184, 0.18182888490204502, 0.15331740796215299, 0.14616232142260233];
+
+/// Horner's rule on the even and the odd terms apart, which halves the chain of dependent operations.
+#[inline(always)]
+pub(crate) fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+    let square = x * x;
+    let mut chains = [0.0; 2];
+    let mut k = N;
+    while k > 0 {
+        k -= 1;
+        chains[k % 2] = if k + 2 >= N { coefficients[k] } else { chains[k % 2] * square + coefficients[k] };
+    }
+    chains[0] + chains[1] * x
+}
+
+/// 2ⁿ for the integer that `ROUNDER` has been added to.
+#[inline(always)]
+fn power_of_two(rounded: f64) -> f64 {
+    f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
+}
+
+/// The exponential of `x + correction`, for a correction too small to be added to `x`.
+#[inline(always)]
+pub(crate) fn exp_of_sum(x: f64, correction: f64) -> f64 {
+    let x = x.clamp(-746.0, 710.0);
+    let n = (x * LOG2_E + ROUNDER) - ROUNDER;
+    let r = (x - n * LN_2_HIGH) - (n * LN_2_LOW - correction);
+    let mantissa = 1.0 + (r + r * r * polynomial(&EXP, r));
+    // Two factors, because 2ⁿ alone cannot reach the subnormal or the largest results.
+    let half = n * 0.5 + ROUNDER;
+    let rest = (n - (half - ROUNDER)) + ROUNDER;
+    mantissa * power_of_two(half) * power_of_two(rest)
+}
+
+/// The exponential function, for every `f64`.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    exp_of_sum(x, 0.0)
+}
+
+/// The natural logarithm, for every `f64`: −∞ at 0 and NaN below.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    let subnormal = x < f64::MIN_POSITIVE;
+    let scaled = x * if subnormal { (1u64 << 54) as f64 } else { 1.0 };
+    let bias = if subnormal { 1023.0 + 54.0 } else { 1023.0 };
+
+    // x = 2ⁿ·m with m in [1/√2, √2), and ln m = 2 atanh((m − 1)/(m + 1)).
+    let bits = scaled.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let n = f64::from_bits(ROUNDER.to_bits() | (bits >> 52)) - (ROUNDER + bias);
+    let m = f64::from_bits((bits & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
+    let offset = m - 1.0;
+    let s = offset / (m + 1.0);
+    let square = s * s;
+    let small = n * LN_2_LOW - s * (offset - square * polynomial(&ATANH, square));
+    let regular = n * LN_2_HIGH + (offset + small);
+
+    let special = if x == 0.0 { f64::NEG_INFINITY } else if x < 0.0 { f64::NAN } else { x };
+    if (x > 0.0) & (x < f64::INFINITY) { regular } else { special }
+}

@@ -1,0 +1,11 @@
+#![doc = include_str!("../README.md")]
+
+mod elementary;
+mod lanes;
+mod normal;
+mod parameter;
+
+pub use elementary::{exp, ln};
+pub use lanes::{LANES, Lanes, vectorize};
+pub use normal::{norm_cdf, norm_pdf, norm_quantile};
+pub use parameter::{Domain, ParameterError};

@@ -1,0 +1,116 @@
+use crate::xoshiro::{WIDTH, Xoshiro, seed_bytes};
+use crate::{Key, transform};
+use fearless_simd::{Level, dispatch};
+use mlmc_math::{LANES, Lanes, ln};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// A source of random numbers.
+///
+/// A row holds the same input for each of [`LANES`] samples, so a sampler that advances paths together
+/// draws one row for each input. A sampler that makes one sample at a time calls [`normal`](Self::normal),
+/// [`uniform`](Self::uniform) or [`rng`](Self::rng) as often as it likes.
+#[derive(Clone, Debug)]
+pub struct Noise {
+    lanes: Xoshiro,
+    scalar: Xoshiro256PlusPlus,
+    spare_normals: Lanes,
+    spare_count: usize,
+    mirrored: bool,
+    used: bool,
+}
+
+impl Noise {
+    /// The start of the stream that `key` names.
+    pub fn new(key: Key) -> Self {
+        Self {
+            lanes: Xoshiro::new(key),
+            scalar: Xoshiro256PlusPlus::from_seed(seed_bytes(key.state(WIDTH as u64))),
+            spare_normals: Lanes::ZERO,
+            spare_count: 0,
+            mirrored: false,
+            used: false,
+        }
+    }
+
+    /// Fills `rows` with centred normals of standard deviation `std_dev`.
+    pub fn normals(&mut self, std_dev: f64, rows: &mut [Lanes]) {
+        self.used |= !rows.is_empty();
+        let std_dev = if self.mirrored { -std_dev } else { std_dev };
+        dispatch!(Level::new(), simd => for row in rows {
+            self.lanes.fill(simd, &mut row[..]);
+            transform::normals(simd, std_dev, row);
+        });
+    }
+
+    /// Fills `rows` with uniforms on the open interval (0, 1).
+    pub fn uniforms(&mut self, rows: &mut [Lanes]) {
+        self.used |= !rows.is_empty();
+        dispatch!(Level::new(), simd => for row in &mut *rows {
+            self.lanes.fill(simd, &mut row[..]);
+            transform::uniforms(simd, row);
+        });
+        if self.mirrored {
+            rows.iter_mut().for_each(|row| row.update(|_, u| 1.0 - u));
+        }
+    }
+
+    /// Fills `rows` with exponentials of mean 1.
+    pub fn exponentials(&mut self, rows: &mut [Lanes]) {
+        if self.mirrored {
+            self.uniforms(rows);
+            rows.iter_mut().for_each(|row| row.update(#[inline(always)] |_, u| -ln(u)));
+            return;
+        }
+        self.used |= !rows.is_empty();
+        dispatch!(Level::new(), simd => for row in rows {
+            self.lanes.fill(simd, &mut row[..]);
+            transform::exponentials(simd, &mut row[..]);
+        });
+    }
+
+    /// One standard normal.
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        if self.spare_count == 0 {
+            self.refill();
+        }
+        self.spare_count -= 1;
+        self.spare_normals[self.spare_count]
+    }
+
+    #[cold]
+    fn refill(&mut self) {
+        let mut row = [Lanes::ZERO];
+        self.normals(1.0, &mut row);
+        (self.spare_normals, self.spare_count) = (row[0], LANES);
+    }
+
+    /// One uniform on the open interval (0, 1).
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        let u = ((self.rng().next_u64() >> 12) as f64 + 0.5) * f64::EPSILON;
+        if self.mirrored { 1.0 - u } else { u }
+    }
+
+    /// A generator for any other distribution, independent of the rows.
+    #[inline]
+    pub fn rng(&mut self) -> &mut (impl Rng + use<>) {
+        self.used = true;
+        &mut self.scalar
+    }
+
+    /// Two new sources that mirror each other: where one draws a normal z or a uniform u, the other draws
+    /// −z or 1 − u. Their [`rng`](Self::rng)s give the same numbers.
+    pub fn twins(&mut self) -> [Self; 2] {
+        let rng = &mut self.scalar;
+        let key = Key::new(rng.next_u64()).stream(rng.next_u64()).block(rng.next_u64());
+        self.used = true;
+        [self.mirrored, !self.mirrored].map(|mirrored| Self { mirrored, ..Self::new(key) })
+    }
+
+    /// Whether anything has been drawn. Outputs that never vary are exact only if nothing was.
+    pub fn is_used(&self) -> bool {
+        self.used
+    }
+}
