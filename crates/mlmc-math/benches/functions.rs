@@ -13,7 +13,10 @@ fn main() {
             criterion.bench_function($name, |bencher| {
                 bencher.iter(|| {
                     let input = black_box(&input);
-                    black_box(&mut output).set(#[inline(always)] |lane| $function(input[lane]));
+                    black_box(&mut output).set(
+                        #[inline(always)]
+                        |lane| $function(input[lane]),
+                    );
                 });
             });
         };

@@ -7,8 +7,27 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding this leaves a number's nearest integer in the low bits, with no 64-bit conversion, which AVX2 lacks.
 const ROUNDER: f64 = (3u64 << 51) as f64;
 
-const EXP: [f64; 10] = [0.5000000000000001, 0.1666666666666664, 0.041666666666624386, 0.008333333333360084, 0.0013888888917104204, 0.00019841269772982644, 2.4801521445661873e-05, 2.7557368517088595e-06, 2.7620024539571695e-07, 2.5063341564076658e-08];
-const ATANH: [f64; 7] = [0.666666666666667, 0.3999999999989967, 0.285714286259088, 0.22222211144476184, 0.18182888490204502, 0.15331740796215299, 0.14616232142260233];
+const EXP: [f64; 10] = [
+    0.5000000000000001,
+    0.1666666666666664,
+    0.041666666666624386,
+    0.008333333333360084,
+    0.0013888888917104204,
+    0.00019841269772982644,
+    2.4801521445661873e-05,
+    2.7557368517088595e-06,
+    2.7620024539571695e-07,
+    2.5063341564076658e-08,
+];
+const ATANH: [f64; 7] = [
+    0.666666666666667,
+    0.3999999999989967,
+    0.285714286259088,
+    0.22222211144476184,
+    0.18182888490204502,
+    0.15331740796215299,
+    0.14616232142260233,
+];
 
 /// Horner's rule on the even and the odd terms apart, which halves the chain of dependent operations.
 #[inline(always)]
@@ -65,6 +84,12 @@ pub fn ln(x: f64) -> f64 {
     let small = n * LN_2_LOW - s * (offset - square * polynomial(&ATANH, square));
     let regular = n * LN_2_HIGH + (offset + small);
 
-    let special = if x == 0.0 { f64::NEG_INFINITY } else if x < 0.0 { f64::NAN } else { x };
+    let special = if x == 0.0 {
+        f64::NEG_INFINITY
+    } else if x < 0.0 {
+        f64::NAN
+    } else {
+        x
+    };
     if (x > 0.0) & (x < f64::INFINITY) { regular } else { special }
 }

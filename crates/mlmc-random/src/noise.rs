@@ -59,7 +59,12 @@ impl Noise {
     pub fn exponentials(&mut self, rows: &mut [Lanes]) {
         if self.mirrored {
             self.uniforms(rows);
-            rows.iter_mut().for_each(|row| row.update(#[inline(always)] |_, u| -ln(u)));
+            rows.iter_mut().for_each(|row| {
+                row.update(
+                    #[inline(always)]
+                    |_, u| -ln(u),
+                )
+            });
             return;
         }
         self.used |= !rows.is_empty();

@@ -1,0 +1,89 @@
+//! The loop that every estimator runs: assess, decide, sample.
+
+use super::assessment::Assessment;
+use super::decision::{Bounds, Decision, decide, projected_work};
+use super::plan::Request;
+use crate::allocation::MAX_SAMPLES;
+use crate::blocks::Rounding;
+use crate::executor::Executor;
+use crate::tally::Tally;
+use crate::{Error, Level, Status, Tolerance};
+use std::ops::RangeInclusive;
+
+/// Where a run of the loop ended.
+pub(super) struct Outcome {
+    pub(super) tallies: Vec<Tally>,
+    pub(super) statuses: Vec<Status>,
+}
+
+/// Samples `levels`, as far up as is needed, until every output has reached its tolerance or cannot.
+///
+/// `adjust` may change what an output's samples are taken to say.
+pub(super) fn drive(
+    executor: &mut Executor<'_>,
+    levels: RangeInclusive<usize>,
+    tolerances: &[Tolerance],
+    adjust: impl Fn(usize, &mut Assessment),
+) -> Result<Outcome, Error> {
+    let sampler = executor.sampler;
+    let lanes = sampler.lanes() as f64;
+    let (first_pilot, pilot) = ((16.0 * lanes).max(32.0), (2.0 * lanes).max(16.0));
+    let most_terms = levels.end() - levels.start() + 1;
+    let mut tallies: Vec<Tally> = Vec::new();
+    let mut targets = vec![first_pilot; most_terms.min(3)];
+    loop {
+        while tallies.len() < targets.len() {
+            tallies.push(Tally::new(Level::term(*levels.start(), tallies.len()), sampler.outputs()));
+        }
+        let counts: Vec<_> = targets.iter().map(|target| (target.ceil() as u64).min(MAX_SAMPLES)).collect();
+        executor.extend(&mut tallies, &counts, Rounding::WholeBlocks)?;
+
+        let bounds = Bounds { room: most_terms - tallies.len(), pilot, limited: executor.is_limited() };
+        let present: Vec<_> = tallies.iter().map(|tally| tally.samples() as f64).collect();
+        targets.clone_from(&present);
+        executor.projected_work = 0.0;
+        let mut statuses = Vec::new();
+        for (output, &tolerance) in tolerances.iter().enumerate() {
+            let mut state = Assessment::new(sampler, &tallies, output);
+            adjust(output, &mut state);
+            executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
+            statuses.push(match decide(&state, tolerance, bounds) {
+                Decision::Stop(status) => Some(status),
+                Decision::Continue(Request::Level) => {
+                    targets.resize(present.len() + 1, pilot);
+                    None
+                }
+                Decision::Continue(Request::Samples(counts)) => {
+                    targets.iter_mut().zip(counts).for_each(|(target, count)| *target = target.max(count));
+                    None
+                }
+            });
+        }
+        let refusal = statuses.iter().flatten().find(|status| matches!(status, Status::Infeasible { .. }));
+        let mut stop = executor.stopped.or(refusal.copied());
+        if stop.is_none() && !fit_to_work_limit(executor, &tallies, &mut targets) {
+            stop = Some(Status::WorkLimit);
+        }
+        if let Some(statuses) = statuses.into_iter().map(|status| status.or(stop)).collect() {
+            return Ok(Outcome { tallies, statuses });
+        }
+    }
+}
+
+/// Scales a round down to the work that is left, keeping its proportions. Returns whether anything remains.
+fn fit_to_work_limit(executor: &Executor<'_>, tallies: &[Tally], targets: &mut Vec<f64>) -> bool {
+    let left = executor.work_left();
+    let next = Level::new(tallies[0].level.index() + tallies.len());
+    if targets.get(tallies.len()).is_some_and(|pilot| pilot * executor.sampler.cost(next) > left) {
+        targets.pop();
+    }
+    let extra = |(tally, target): (&Tally, &f64)| (target - tally.samples() as f64) * tally.cost();
+    let wanted: f64 = tallies.iter().zip(targets.iter()).map(extra).sum();
+    if wanted > left {
+        for (tally, target) in tallies.iter().zip(targets.iter_mut()) {
+            let present = tally.samples() as f64;
+            *target = present + (*target - present) * left / wanted;
+        }
+    }
+    left > 0.0 && (wanted > 0.0 || targets.len() > tallies.len())
+}

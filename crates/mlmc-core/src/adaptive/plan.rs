@@ -1,0 +1,54 @@
+//! The cheapest way from the present samples to a tolerance.
+
+use super::assessment::Assessment;
+use crate::LevelCost;
+use crate::allocation::cheapest_counts;
+
+/// How many levels ahead the split between bias and variance is weighed.
+const LOOKAHEAD: usize = 8;
+
+/// What one output asks of the next round.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Request {
+    /// These total counts.
+    Samples(Vec<f64>),
+    /// One more level.
+    Level,
+}
+
+pub(super) fn total_work(levels: &[LevelCost], counts: &[f64]) -> f64 {
+    levels.iter().zip(counts).map(|(level, count)| level.cost() * count).sum()
+}
+
+/// The sampling error that `bias` leaves of `tolerance`, if it leaves any.
+pub(super) fn error_left(tolerance: f64, bias: f64) -> Option<f64> {
+    (bias < tolerance).then(|| tolerance * (1.0 - (bias / tolerance).powi(2)).sqrt())
+}
+
+/// Weighs each number of further levels, up to `room`: a level costs its samples, but cuts the bias and so
+/// leaves more of the tolerance to the variance. There is no plan if the bias is too large and `room` is 0.
+pub(super) fn plan(
+    state: &Assessment,
+    tolerance: f64,
+    bias: f64,
+    room: usize,
+    pilot: f64,
+) -> Option<Request> {
+    let rate = |rate: Option<crate::Rate>| rate.map_or(1.0, |rate| rate.value.max(0.0));
+    let (shrink, growth) = ((-rate(state.rates.beta) / 2.0).exp2(), rate(state.rates.gamma).exp2());
+    let (mut levels, mut floors) = (state.guarded.clone(), state.counts.clone());
+    let mut best = (room > 0).then_some((f64::INFINITY, Request::Level));
+    for added in 0..=room.min(LOOKAHEAD) {
+        if let Some(std_error) = error_left(tolerance, bias * (-state.alpha * added as f64).exp2()) {
+            let counts = cheapest_counts(&levels, &floors, std_error);
+            let work = total_work(&levels, &counts);
+            if best.as_ref().is_none_or(|(least, _)| work < *least) {
+                best = Some((work, if added == 0 { Request::Samples(counts) } else { Request::Level }));
+            }
+        }
+        let last = levels[levels.len() - 1];
+        levels.push(LevelCost::from_std_dev(last.std_dev() * shrink, last.cost() * growth));
+        floors.push(pilot);
+    }
+    best.map(|(_, request)| request)
+}

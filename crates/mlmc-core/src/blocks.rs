@@ -1,0 +1,83 @@
+//! The unit of work: a block of samples, which depends only on the seed, the level and its own number.
+
+use crate::tally::Tally;
+use crate::{Batch, Error, Key, Level, LevelSampler, Noise};
+use mlmc_math::Domain;
+
+/// The work of a full block, large enough to hide its seeding and scheduling.
+const FULL_BLOCK_WORK: f64 = 131_072.0;
+/// Sizes double after this many blocks, so rounding a count up to whole blocks adds little to it.
+const BLOCKS_PER_DOUBLING: u64 = 16;
+/// A batch is kept within the fastest caches.
+const BATCH_SAMPLES: usize = 2048;
+const BATCH_VALUES: usize = 32_768;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Block {
+    level: Level,
+    number: u64,
+    pub(crate) first_sample: u64,
+    samples: u64,
+    cost: f64,
+}
+
+impl Block {
+    /// The work that the sampler says this block takes.
+    pub(crate) fn stated_work(&self) -> f64 {
+        self.cost * self.samples as f64
+    }
+
+    pub(crate) fn run(&self, sampler: &dyn LevelSampler, seed: u64) -> Result<Tally, Error> {
+        let (outputs, lanes) = (sampler.outputs(), sampler.lanes());
+        let batch_size = (BATCH_SAMPLES.min(BATCH_VALUES / outputs) / lanes).max(1) * lanes;
+        let mut noise = Noise::new(Key::new(seed).stream(self.level.stream()).block(self.number));
+        let mut tally = Tally::new(self.level, outputs);
+        for done in (0..self.samples).step_by(batch_size) {
+            let (first, len) = (self.first_sample + done, batch_size.min((self.samples - done) as usize));
+            let mut batch = Batch::new(self.level, len, outputs);
+            sampler
+                .sample(self.level, &mut noise, &mut batch)
+                .map_err(|error| error.locate(self.level, first))?;
+            tally.work +=
+                Domain::Positive.check("cost", batch.charged().unwrap_or(self.cost * len as f64))?;
+            tally.record(batch, first)?;
+        }
+        tally.blocks = 1;
+        tally.used_noise = noise.is_used();
+        Ok(tally)
+    }
+}
+
+/// How a count of samples is met.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rounding {
+    /// With whole blocks, so that the level can be extended later.
+    WholeBlocks,
+    /// Exactly, by cutting the last block short.
+    Exact,
+}
+
+/// The blocks that take `tally` to `target` samples.
+///
+/// They start at one set of lanes and grow to a size set by the level's cost, so a dear level is not
+/// oversampled even if its cost is stated in other units.
+pub(crate) fn blocks(
+    sampler: &dyn LevelSampler,
+    tally: &Tally,
+    target: u64,
+    rounding: Rounding,
+) -> Result<impl Iterator<Item = Block> + use<>, Error> {
+    let level = tally.level;
+    let cost = Domain::Positive.check("cost", sampler.cost(level))?;
+    let lanes = sampler.lanes() as u64;
+    let most_doublings = u64::from(((FULL_BLOCK_WORK / cost.max(1.0)) as u64 / lanes).max(1).ilog2());
+    let mut first_sample = tally.samples();
+    Ok((tally.blocks..).map_while(move |number| {
+        let missing = target.checked_sub(first_sample).filter(|&missing| missing > 0)?;
+        let whole = lanes << (number / BLOCKS_PER_DOUBLING).min(most_doublings);
+        let samples = if rounding == Rounding::Exact { whole.min(missing) } else { whole };
+        let block = Block { level, number, first_sample, samples, cost };
+        first_sample += samples;
+        Some(block)
+    }))
+}

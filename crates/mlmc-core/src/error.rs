@@ -1,0 +1,61 @@
+use crate::{Level, ParameterError};
+
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+/// Why no estimate could be made. A run that merely stops short returns a [`Status`](crate::Status).
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An option, or something that the sampler states, is out of range.
+    #[error(transparent)]
+    Parameter(#[from] ParameterError),
+    /// A sample is NaN, infinite, too large to sum, or was never written.
+    #[error(
+        "sample {sample} on level {level} gave {value:?} for output {output}; outputs must be finite and below 1e300"
+    )]
+    #[non_exhaustive]
+    NotFinite {
+        /// Where it happened.
+        level: Level,
+        /// The sample's number on that level, from 0.
+        sample: u64,
+        /// The output's number, from 0.
+        output: usize,
+        /// What the sampler gave.
+        value: f64,
+    },
+    /// The sampler reported a failure.
+    #[error("sample {sample} on level {level} failed: {cause}")]
+    #[non_exhaustive]
+    Sampler {
+        /// Where it happened.
+        level: Level,
+        /// The sample's number on that level, from 0.
+        sample: u64,
+        /// The sampler's own error.
+        cause: Cause,
+    },
+    /// The operating system would not start the threads.
+    #[error("could not start the worker threads: {0}")]
+    Threads(String),
+}
+
+/// A sampler's report that one sample of a batch could not be made.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct SampleError {
+    index: usize,
+    cause: Cause,
+}
+
+impl SampleError {
+    /// Sample `index` of the batch failed because of `cause`, an error or a message.
+    pub fn new(index: usize, cause: impl Into<Cause>) -> Self {
+        Self { index, cause: cause.into() }
+    }
+
+    /// Places the failure on `level`, in a batch that began with sample `first`.
+    pub fn locate(self, level: Level, first: u64) -> Error {
+        Error::Sampler { level, sample: first + self.index as u64, cause: self.cause }
+    }
+}

@@ -1,0 +1,161 @@
+use crate::{Method, Rates};
+use std::fmt;
+
+/// An expectation with its error. As text, the first line is `value 10.4512 ± 0.0049`, the second number
+/// being `rmse`, and a table of the levels follows.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The estimate.
+    pub value: f64,
+    /// Its root-mean-square error, √(`std_error`² + `bias`²).
+    pub rmse: f64,
+    /// The sampling error, √(Σ Vₗ/Nₗ).
+    pub std_error: f64,
+    /// An estimate of the size of the error left by stopping at the finest level.
+    pub bias: f64,
+    /// A 95% interval, `value` ± (1.96 `std_error` + `bias`).
+    pub interval: [f64; 2],
+    /// Whether the tolerance was reached, or why not.
+    pub status: Status,
+    /// The estimator that was used.
+    pub estimator: Method,
+    /// The seed.
+    pub seed: u64,
+    /// All the work done, pilots included, in the sampler's units.
+    pub cost: f64,
+    /// The fitted α, β and γ.
+    pub rates: Rates,
+    /// The terms of the telescoping sum.
+    pub levels: Vec<LevelSummary>,
+    /// Reasons for doubt, and why the run stopped short if it did.
+    pub warnings: Vec<String>,
+}
+
+impl Estimate {
+    /// Whether the tolerance was reached.
+    pub fn is_converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+}
+
+/// The samples of one level. A term is fine − coarse, or fine alone on the coarsest level.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct LevelSummary {
+    /// The level.
+    pub level: usize,
+    /// Nₗ.
+    pub samples: u64,
+    /// The mean of the terms.
+    pub mean: f64,
+    /// Their variance Vₗ.
+    pub variance: f64,
+    /// Their kurtosis, or 0 if they are all equal.
+    pub kurtosis: f64,
+    /// The work Cₗ of one sample.
+    pub cost: f64,
+    /// The mean of the fine outputs.
+    pub fine_mean: f64,
+    /// Their variance.
+    pub fine_variance: f64,
+    /// The telescoping check: how many standard errors the mean coarse output is from the mean fine output
+    /// of the level below. Above 4, suspect the sampler.
+    pub mismatch: f64,
+}
+
+/// How a run ended. Each ending but the first two comes with a warning that says what to do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The root-mean-square error is within the tolerance.
+    Converged,
+    /// The given sample counts were taken. There was no tolerance.
+    Completed,
+    /// The bias is too large, or unknown, at the finest level allowed.
+    LevelLimit,
+    /// The work allowed is spent.
+    WorkLimit,
+    /// The time allowed is spent.
+    TimeLimit,
+    /// The observer stopped the run.
+    Cancelled,
+    /// The tolerance was refused as out of reach.
+    #[non_exhaustive]
+    Infeasible {
+        /// The least work that it would take.
+        projected_work: f64,
+    },
+    /// The tolerance is relative, and the value cannot be told from 0.
+    ValueNearZero,
+    /// The variance rests on too few samples to be trusted, or every sample was 0.
+    RareEvent,
+}
+
+impl Status {
+    /// What happened and what to do about it, if the run stopped short.
+    pub(crate) fn advice(self) -> Option<String> {
+        Some(match self {
+            Self::Converged | Self::Completed => return None,
+            Self::LevelLimit => {
+                "stopped at the level limit with the bias too large or unknown: allow more levels, \
+                                 or check that the corrections tend to 0"
+                    .into()
+            }
+            Self::WorkLimit => "stopped at the work limit, short of the tolerance".into(),
+            Self::TimeLimit => "stopped at the time limit, short of the tolerance".into(),
+            Self::Cancelled => "cancelled short of the tolerance".into(),
+            Self::Infeasible { projected_work } => format!(
+                "refused: the tolerance needs a projected work of at least {projected_work:.1e}; loosen it, or \
+                 set a work or time limit to go ahead"
+            ),
+            Self::ValueNearZero => {
+                "the value cannot be told from 0, so no relative tolerance can be met: give an absolute one"
+                    .into()
+            }
+            Self::RareEvent => {
+                "the samples are all equal or a few outweigh the rest, so the error shown cannot be \
+                                trusted: the value may rest on a rare event, which needs importance sampling"
+                    .into()
+            }
+        })
+    }
+}
+
+/// A short name, such as `converged` or `level-limit`.
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Converged => "converged",
+            Self::Completed => "completed",
+            Self::LevelLimit => "level-limit",
+            Self::WorkLimit => "work-limit",
+            Self::TimeLimit => "time-limit",
+            Self::Cancelled => "cancelled",
+            Self::Infeasible { .. } => "infeasible",
+            Self::ValueNearZero => "value-near-zero",
+            Self::RareEvent => "rare-event",
+        })
+    }
+}
+
+#[cfg(feature = "serde")]
+impl serde::Serialize for Status {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+/// A warning for each level whose coarse outputs do not match the fine outputs below.
+pub(crate) fn mismatch_warnings(levels: &[LevelSummary], threshold: f64) -> impl Iterator<Item = String> {
+    levels.iter().filter(move |level| level.mismatch > threshold).map(|level| {
+        format!(
+            "the mean coarse output on level {} is {:.3} standard errors from the mean fine output below it, so \
+             the sum may not telescope: check the sampler",
+            level.level,
+            crate::text::Short(level.mismatch),
+        )
+    })
+}

@@ -1,0 +1,229 @@
+use crate::adaptive;
+use crate::allocation::MAX_SAMPLES;
+use crate::executor::{Execution, Executor};
+use crate::level::MAX_LEVEL;
+use crate::{Error, Estimate, LevelSampler, ParameterError, Progress};
+use mlmc_math::Domain;
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// A root-mean-square error to reach, bias included.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Tolerance {
+    /// In the units of the output.
+    Absolute(f64),
+    /// As a fraction of the value.
+    Relative(f64),
+}
+
+impl Tolerance {
+    /// Returns the tolerance if it is positive and finite.
+    pub fn checked(self) -> Result<Self, ParameterError> {
+        match self {
+            Self::Absolute(eps) => Domain::Positive.check("eps", eps).map(Self::Absolute),
+            Self::Relative(eps) => Domain::Positive.check("rel_eps", eps).map(Self::Relative),
+        }
+    }
+
+    /// The absolute tolerance for a value of this size.
+    pub(crate) fn at(self, size: f64) -> f64 {
+        match self {
+            Self::Absolute(eps) => eps,
+            Self::Relative(eps) => eps * size,
+        }
+    }
+}
+
+/// A way to estimate an expectation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
+#[non_exhaustive]
+pub enum Method {
+    /// Plain Monte Carlo if the coarsest level is exact, otherwise multilevel.
+    #[default]
+    Auto,
+    /// Plain Monte Carlo on one level, which a multilevel pilot chooses so that the bias is known.
+    Mc,
+    /// Multilevel Monte Carlo.
+    Mlmc,
+}
+
+impl Method {
+    /// Every method.
+    pub const ALL: &[Self] = &[Self::Auto, Self::Mc, Self::Mlmc];
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Auto => "auto",
+            Self::Mc => "mc",
+            Self::Mlmc => "mlmc",
+        })
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Goal {
+    Every(Tolerance),
+    Each(Vec<Tolerance>),
+    Samples(Vec<u64>),
+}
+
+/// What to reach and within which limits. [`run`](Self::run) applies it to a sampler.
+///
+/// One seed gives the same bits on any number of threads, unless a time limit or the observer ends the run.
+/// With neither a work nor a time limit, a tolerance that needs more than 10¹³ units of work is refused as
+/// [`Status::Infeasible`](crate::Status::Infeasible).
+#[derive(Clone)]
+#[must_use]
+pub struct Estimator {
+    goal: Goal,
+    pub(crate) method: Method,
+    pub(crate) coarsest_level: usize,
+    pub(crate) max_level: usize,
+    pub(crate) execution: Execution,
+}
+
+impl Estimator {
+    fn with_goal(goal: Goal) -> Self {
+        Self {
+            goal,
+            method: Method::Auto,
+            coarsest_level: 0,
+            max_level: MAX_LEVEL,
+            execution: Execution::default(),
+        }
+    }
+
+    /// Aims at `tolerance` for every output.
+    pub fn new(tolerance: Tolerance) -> Self {
+        Self::with_goal(Goal::Every(tolerance))
+    }
+
+    /// Aims at a root-mean-square error of `eps`.
+    pub fn absolute(eps: f64) -> Self {
+        Self::new(Tolerance::Absolute(eps))
+    }
+
+    /// Aims at a root-mean-square error of `rel_eps` times the value.
+    pub fn relative(rel_eps: f64) -> Self {
+        Self::new(Tolerance::Relative(rel_eps))
+    }
+
+    /// Aims at one tolerance for each output.
+    pub fn each(tolerances: impl IntoIterator<Item = Tolerance>) -> Self {
+        Self::with_goal(Goal::Each(tolerances.into_iter().collect()))
+    }
+
+    /// Takes exactly these numbers of samples, from the coarsest level up: one count for plain Monte Carlo,
+    /// two for the two-level estimator, and so on.
+    pub fn samples(counts: impl IntoIterator<Item = u64>) -> Self {
+        Self::with_goal(Goal::Samples(counts.into_iter().collect()))
+    }
+
+    /// Chooses the estimator. The default is [`Method::Auto`].
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Starts the telescoping sum at `level` and not at 0.
+    pub fn coarsest_level(self, level: usize) -> Self {
+        Self { coarsest_level: level, ..self }
+    }
+
+    /// Adds no level above `level`. The sampler's [`depth`](LevelSampler::depth) is a limit too.
+    pub fn max_level(self, level: usize) -> Self {
+        Self { max_level: level, ..self }
+    }
+
+    /// Sets the seed. The default is 0.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.execution.seed = seed;
+        self
+    }
+
+    /// Uses this many threads, and not rayon's current pool.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.execution.threads = Some(threads);
+        self
+    }
+
+    /// Spends at most `work`, in the sampler's units, beyond the first block of each level.
+    pub fn max_work(mut self, work: f64) -> Self {
+        self.execution.max_work = Some(work);
+        self
+    }
+
+    /// Starts no block after `time`, beyond the first of each level.
+    pub fn max_time(mut self, time: Duration) -> Self {
+        self.execution.max_time = Some(time);
+        self
+    }
+
+    /// Calls `observer` between waves of blocks. If it breaks, the run ends with its best estimate.
+    pub fn observer(
+        mut self,
+        observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.execution.observer = Some(Arc::new(observer));
+        self
+    }
+
+    /// Estimates the expectation of a sampler with one output.
+    pub fn run(&self, sampler: &impl LevelSampler) -> Result<Estimate, Error> {
+        if sampler.outputs() != 1 {
+            return Err(
+                ParameterError::new("outputs", sampler.outputs(), "1; `run_all` takes several").into()
+            );
+        }
+        Ok(self.run_all(sampler)?.swap_remove(0))
+    }
+
+    /// Estimates the expectation of every output, from the same samples.
+    pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Vec<Estimate>, Error> {
+        self.run_dyn(sampler)
+    }
+
+    fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Vec<Estimate>, Error> {
+        let outputs = ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
+        ParameterError::check_count("lanes", sampler.lanes(), 1..=1 << 16)?;
+        sampler.weak_rate().map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
+        self.execution.max_work.map(|work| Domain::Positive.check("max_work", work)).transpose()?;
+        ParameterError::check_count("max_level", self.max_level, 0..=MAX_LEVEL)?;
+        let finest = self.max_level.min(sampler.depth().finest());
+        ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
+        let mut executor = Executor::new(sampler, &self.execution)?;
+        let tolerances = match &self.goal {
+            Goal::Every(tolerance) => vec![*tolerance; outputs],
+            Goal::Each(tolerances) => tolerances.clone(),
+            Goal::Samples(counts) => {
+                let last = (self.coarsest_level + counts.len()).checked_sub(1).filter(|_| !counts.is_empty());
+                let last =
+                    last.ok_or_else(|| ParameterError::new("samples", "empty", "one count or more"))?;
+                ParameterError::check_count("levels", last, 0..=finest)?;
+                for &count in counts {
+                    ParameterError::check_count("samples", count, 1..=MAX_SAMPLES)?;
+                }
+                return adaptive::with_counts(self, &mut executor, counts);
+            }
+        };
+        if tolerances.len() != outputs {
+            let (given, wanted) = (format!("a list of {}", tolerances.len()), format!("a list of {outputs}"));
+            return Err(ParameterError::new("tolerances", given, wanted).into());
+        }
+        tolerances.iter().try_for_each(|tolerance| tolerance.checked().map(drop))?;
+        adaptive::to_tolerance(self, &mut executor, &tolerances, finest)
+    }
+}
+
+impl fmt::Debug for Estimator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Estimator");
+        fields.field("goal", &self.goal).field("method", &self.method).field("seed", &self.execution.seed);
+        fields.finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,133 @@
+use crate::estimate::mismatch_warnings;
+use crate::{
+    Error, Estimate, Estimator, LevelSampler, LevelSummary, Method, ParameterError, Progress, Rates,
+    Tolerance,
+};
+use std::ops::ControlFlow;
+
+/// The convergence study: the same number of samples on every level, then a run for each tolerance.
+///
+/// It shows whether a sampler telescopes, at what rates, and what the levels save.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Study {
+    finest_level: usize,
+    samples: u64,
+    tolerances: Vec<f64>,
+    output: usize,
+    template: Estimator,
+}
+
+/// What a [`Study`] found. As text it is a table of the levels and one of the costs.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Convergence {
+    /// The seed.
+    pub seed: u64,
+    /// The fitted α, β and γ.
+    pub rates: Rates,
+    /// Each level's moments and telescoping check.
+    pub levels: Vec<LevelSummary>,
+    /// One run for each tolerance.
+    pub costs: Vec<CostComparison>,
+    /// Failed checks.
+    pub warnings: Vec<String>,
+}
+
+/// A multilevel run beside plain Monte Carlo.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct CostComparison {
+    /// The tolerance.
+    pub eps: f64,
+    /// The multilevel run.
+    pub estimate: Estimate,
+    /// The projected cost of plain Monte Carlo to the same tolerance, on the level that is cheapest for it.
+    pub single_level_cost: f64,
+}
+
+impl Study {
+    /// Takes `samples` samples on each of the levels 0 to `finest_level`.
+    pub fn new(finest_level: usize, samples: u64) -> Self {
+        let template = Estimator::samples([]).method(Method::Mlmc);
+        Self { finest_level, samples, tolerances: Vec::new(), output: 0, template }
+    }
+
+    /// Adds a run to each of these absolute tolerances.
+    pub fn tolerances(self, eps: impl IntoIterator<Item = f64>) -> Self {
+        Self { tolerances: eps.into_iter().collect(), ..self }
+    }
+
+    /// Reports on this output of the sampler, and not on the first.
+    pub fn output(self, output: usize) -> Self {
+        Self { output, ..self }
+    }
+
+    /// As [`Estimator::seed`].
+    pub fn seed(self, seed: u64) -> Self {
+        Self { template: self.template.seed(seed), ..self }
+    }
+
+    /// As [`Estimator::threads`].
+    pub fn threads(self, threads: usize) -> Self {
+        Self { template: self.template.threads(threads), ..self }
+    }
+
+    /// As [`Estimator::observer`], for each run in turn.
+    pub fn observer(self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self { template: self.template.observer(observer), ..self }
+    }
+
+    /// Makes the study.
+    pub fn run(&self, sampler: &impl LevelSampler) -> Result<Convergence, Error> {
+        let deepest = sampler.depth().finest().min(self.template.max_level);
+        ParameterError::check_count("levels", self.finest_level, 0..=deepest)?;
+        ParameterError::check_count("samples", self.samples, 2..=crate::allocation::MAX_SAMPLES)?;
+        ParameterError::check_count("output", self.output, 0..=sampler.outputs().saturating_sub(1))?;
+        self.tolerances.iter().try_for_each(|&eps| Tolerance::Absolute(eps).checked().map(drop))?;
+        let run = |mut estimator: Estimator| -> Result<Estimate, Error> {
+            estimator.execution = self.template.execution.clone();
+            Ok(estimator.method(Method::Mlmc).run_all(sampler)?.swap_remove(self.output))
+        };
+        let Estimate { seed, rates, levels, .. } =
+            run(Estimator::samples(vec![self.samples; self.finest_level + 1]))?;
+
+        let mut warnings: Vec<_> = mismatch_warnings(&levels, 4.0).collect();
+        if let Some(level) = levels.iter().rfind(|level| level.kurtosis > 0.05 * level.samples as f64) {
+            warnings.push(format!(
+                "level {} has a kurtosis of {:.0} in {} samples, so its variance is only a rough figure",
+                level.level, level.kurtosis, level.samples
+            ));
+        }
+        let mut costs = Vec::new();
+        for &eps in &self.tolerances {
+            let estimate = run(Estimator::absolute(eps))?;
+            warnings.extend(estimate.status.advice().map(|advice| format!("eps {eps:?}: {advice}")));
+            let single_level_cost = single_level_cost(sampler, &estimate, &levels, eps);
+            costs.push(CostComparison { eps, estimate, single_level_cost });
+        }
+        Ok(Convergence { seed, rates, levels, costs, warnings })
+    }
+}
+
+fn single_level_cost(
+    sampler: &impl LevelSampler,
+    estimate: &Estimate,
+    table: &[LevelSummary],
+    eps: f64,
+) -> f64 {
+    let cost = |level: usize, bias: f64| {
+        let variance = table[level.min(table.len() - 1)].fine_variance;
+        sampler.cost(crate::Level::single(level)) * variance / (eps * eps - bias * bias).max(0.0)
+    };
+    let mut missed = 0.0;
+    let candidates = estimate.levels.iter().rev().map(|level| {
+        let bias = f64::abs(missed) + estimate.bias;
+        missed += level.mean;
+        // A level whose bias is too large has no finite cost, and one without variance is no fair rival.
+        Some(cost(level.level, bias)).filter(|&cost| cost > 0.0).unwrap_or(f64::INFINITY)
+    });
+    candidates.fold(f64::INFINITY, f64::min)
+}
