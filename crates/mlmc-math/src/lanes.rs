@@ -34,6 +34,18 @@ impl Lanes {
         );
     }
 
+    /// The first lane that is NaN or infinite.
+    pub fn first_not_finite(&self) -> Option<usize> {
+        // x·0 is ±0 unless x is not finite, and this way the common case has no branch.
+        let marks = vectorize(#[inline(always)] || self.iter().fold(0, |marks, x| marks | (x * 0.0).to_bits()));
+        if marks << 1 == 0 { None } else { self.iter().position(|x| !x.is_finite()) }
+    }
+
+    /// Adds `scale` times `other`.
+    pub fn add_scaled(&mut self, scale: f64, other: &Self) {
+        self.update(#[inline(always)] move |lane, sum| sum + scale * other[lane]);
+    }
+
     /// Replaces each lane by `value(lane, old)`, on vector instructions.
     #[inline(always)]
     pub fn update(&mut self, value: impl Fn(usize, f64) -> f64) {

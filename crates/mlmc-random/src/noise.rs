@@ -105,13 +105,19 @@ impl Noise {
         &mut self.scalar
     }
 
-    /// Two new sources that mirror each other: where one draws a normal z or a uniform u, the other draws
-    /// −z or 1 − u. Their [`rng`](Self::rng)s give the same numbers.
-    pub fn twins(&mut self) -> [Self; 2] {
+    /// Runs `first`, then `second` on the mirror image of its draws: −z for each normal z, and 1 − u for each
+    /// uniform u. Both get the same numbers from [`rng`](Self::rng). Later draws are independent of them.
+    pub fn mirror<E>(
+        &mut self,
+        first: impl FnOnce(&mut Self) -> Result<(), E>,
+        second: impl FnOnce(&mut Self) -> Result<(), E>,
+    ) -> Result<(), E> {
         let rng = &mut self.scalar;
         let key = Key::new(rng.next_u64()).stream(rng.next_u64()).block(rng.next_u64());
-        self.used = true;
-        [self.mirrored, !self.mirrored].map(|mirrored| Self { mirrored, ..Self::new(key) })
+        let mut twins = [self.mirrored, !self.mirrored].map(|mirrored| Self { mirrored, ..Self::new(key) });
+        let result = first(&mut twins[0]).and_then(|()| second(&mut twins[1]));
+        self.used |= twins[0].used;
+        result
     }
 
     /// Whether anything has been drawn. Outputs that never vary are exact only if nothing was.

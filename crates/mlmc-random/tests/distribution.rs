@@ -94,11 +94,14 @@ fn the_first_draws_of_successive_blocks_are_a_normal_sample() {
 
 #[test]
 fn twins_mirror_each_other() {
-    let [a, b] = Noise::new(Key::new(3)).twins().map(|mut noise| {
+    let draw = |noise: &mut Noise, values: &mut [f64; 4]| {
         let mut rows = [Lanes::ZERO; 2];
         noise.uniforms(&mut rows[..1]);
         noise.exponentials(&mut rows[1..]);
-        [noise.normal(), noise.uniform() - 0.5, rows[0][5] - 0.5, (-rows[1][5]).exp() - 0.5]
-    });
+        *values = [noise.normal(), noise.uniform() - 0.5, rows[0][5] - 0.5, (-rows[1][5]).exp() - 0.5];
+        Ok::<(), ()>(())
+    };
+    let (mut a, mut b) = ([0.0; 4], [0.0; 4]);
+    Noise::new(Key::new(3)).mirror(|noise| draw(noise, &mut a), |noise| draw(noise, &mut b)).unwrap();
     assert!(a.iter().zip(b).all(|(a, b)| (a + b).abs() < 1e-15 && *a != 0.0));
 }

@@ -1,0 +1,25 @@
+#![doc = include_str!("../README.md")]
+
+mod brownian;
+mod correlation;
+mod driver;
+mod grid;
+mod model;
+mod path;
+mod scheme;
+mod vector;
+
+pub use brownian::BrownianPath;
+pub use correlation::Correlation;
+pub use driver::{Brownian, Driver};
+pub use grid::{Segment, TimeGrid};
+pub use mlmc_math::{LANES, Lanes, ParameterError};
+pub use mlmc_random::{Key, Noise};
+pub use model::{
+    CommutativeNoise, Correlated, DiagonalSde, Diffusion, DiffusionDerivative, Drift, DriftedBrownian,
+    ExactTransition, MatrixSde, ScalarSde,
+};
+pub use nalgebra;
+pub use path::Path;
+pub use scheme::{Euler, Exact, Exactness, Milstein, Scheme, Stack};
+pub use vector::{Components, Vector, set_lanes, update_lanes};

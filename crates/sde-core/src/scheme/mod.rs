@@ -1,0 +1,78 @@
+//! A scheme is one step of a model, for many paths at once.
+
+mod euler;
+mod exact;
+mod milstein;
+mod pointwise;
+mod stack;
+
+pub use euler::Euler;
+pub use exact::Exact;
+pub use milstein::Milstein;
+pub use stack::Stack;
+
+use crate::{Components, Driver, Lanes, ParameterError};
+use mlmc_math::Domain;
+
+/// How much of the law of the true path a scheme has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Exactness {
+    /// It converges as the step shrinks.
+    Approximate,
+    /// It has the right law at the ends of the steps.
+    InLaw,
+    /// At the ends of the steps it is the very solution that its Brownian path drives.
+    AtSteps,
+    /// It is exact there, and the path is a Brownian bridge in between.
+    BetweenSteps,
+}
+
+/// A model with a way to step it. States and increments come as one row of lanes for each component.
+///
+/// A scheme is handed its noise and owns no generator. Its methods may panic if given too few rows.
+pub trait Scheme: Sync {
+    /// The type of a starting state.
+    type State: Components;
+    /// The process whose increments it takes.
+    type Driver: Driver;
+
+    /// That process.
+    fn driver(&self) -> Self::Driver;
+
+    /// How many components a state has.
+    fn dimension(&self) -> usize;
+
+    /// Writes into `to` the states that `from` reach at time `t + h`.
+    fn step(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]);
+
+    /// Writes the drift of the sum `weights`·X.
+    fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes);
+
+    /// Writes how strongly the sum `weights`·X responds to each of the driver's Brownian motions.
+    fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]);
+
+    /// How much of the law of the true path it has.
+    fn exactness(&self) -> Exactness {
+        Exactness::Approximate
+    }
+
+    /// Whether the increments have no effect.
+    fn is_noiseless(&self) -> bool {
+        false
+    }
+
+    /// Checks that paths can be made from `start` up to `horizon`.
+    fn check(&self, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
+        check_start(self.dimension(), start, horizon)
+    }
+}
+
+fn check_start(dimension: usize, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
+    if start.len() != dimension || dimension == 0 {
+        let expected = format!("a list of {dimension}, and not empty");
+        return Err(ParameterError::new("start", format!("a list of {}", start.len()), expected));
+    }
+    start.iter().try_for_each(|&value| Domain::Finite.check("start", value).map(drop))?;
+    Domain::NonNegative.check("horizon", horizon).map(drop)
+}

@@ -1,0 +1,120 @@
+use mlmc_math::{LANES, Lanes, vectorize};
+use nalgebra::{ArrayStorage, SVector};
+
+/// A fixed number of components: `f64`, `[f64; N]` or nalgebra's `SVector<f64, N>`.
+pub trait Vector: Copy + Send + Sync + 'static {
+    /// How many components there are.
+    const DIM: usize;
+
+    /// The vector whose component `i` is `component(i)`.
+    fn from_fn(component: impl Fn(usize) -> f64) -> Self;
+
+    /// Component `index`.
+    fn component(&self, index: usize) -> f64;
+
+    /// The vector of one lane, from a row for each component.
+    #[inline(always)]
+    fn from_lane(rows: &[Lanes], lane: usize) -> Self {
+        Self::from_fn(#[inline(always)] |index| rows[index][lane])
+    }
+
+    /// `self + scale · other`.
+    #[inline(always)]
+    #[must_use]
+    fn plus(self, scale: f64, other: Self) -> Self {
+        Self::from_fn(#[inline(always)] |index| self.component(index) + scale * other.component(index))
+    }
+
+    /// `length` along `axis`, and 0 elsewhere.
+    #[inline(always)]
+    fn along(axis: usize, length: f64) -> Self {
+        Self::from_fn(#[inline(always)] |index| if index == axis { length } else { 0.0 })
+    }
+}
+
+impl Vector for f64 {
+    const DIM: usize = 1;
+
+    #[inline(always)]
+    fn from_fn(component: impl Fn(usize) -> f64) -> Self {
+        component(0)
+    }
+
+    #[inline(always)]
+    fn component(&self, _: usize) -> f64 {
+        *self
+    }
+}
+
+impl<const N: usize> Vector for [f64; N] {
+    const DIM: usize = N;
+
+    #[inline(always)]
+    fn from_fn(component: impl Fn(usize) -> f64) -> Self {
+        // `std::array::from_fn` is not always inlined, and a call stops a loop from being vectorised.
+        let mut array = [0.0; N];
+        let mut index = 0;
+        while index < N {
+            array[index] = component(index);
+            index += 1;
+        }
+        array
+    }
+
+    #[inline(always)]
+    fn component(&self, index: usize) -> f64 {
+        self[index]
+    }
+}
+
+impl<const N: usize> Vector for SVector<f64, N> {
+    const DIM: usize = N;
+
+    #[inline(always)]
+    fn from_fn(component: impl Fn(usize) -> f64) -> Self {
+        Self::from_data(ArrayStorage([Vector::from_fn(component)]))
+    }
+
+    #[inline(always)]
+    fn component(&self, index: usize) -> f64 {
+        self.data.0[0][index]
+    }
+}
+
+/// A state as a list of numbers: any [`Vector`], or a `Vec<f64>` where the dimension is known only at run time.
+pub trait Components {
+    /// The numbers, in order.
+    fn components(&self) -> Vec<f64>;
+}
+
+impl<V: Vector> Components for V {
+    fn components(&self) -> Vec<f64> {
+        (0..V::DIM).map(|index| self.component(index)).collect()
+    }
+}
+
+impl Components for Vec<f64> {
+    fn components(&self) -> Vec<f64> {
+        self.clone()
+    }
+}
+
+/// Sets each lane of `rows` to the vector `value(lane)`, on vector instructions.
+#[inline(always)]
+pub fn set_lanes<V: Vector>(rows: &mut [Lanes], value: impl Fn(usize) -> V) {
+    update_lanes(rows, #[inline(always)] move |lane, _| value(lane));
+}
+
+/// Replaces each lane of `rows` by the vector `value(lane, old)`, on vector instructions.
+#[inline(always)]
+pub fn update_lanes<V: Vector>(rows: &mut [Lanes], value: impl Fn(usize, V) -> V) {
+    vectorize(#[inline(always)] move || {
+        let rows = &mut rows[..V::DIM];
+        for lane in 0..LANES {
+            let vector = value(lane, V::from_lane(rows, lane));
+            for (index, row) in rows.iter_mut().enumerate() {
+                row[lane] = vector.component(index);
+            }
+        }
+    });
+}
