@@ -211,10 +211,7 @@ impl Estimator {
                 return adaptive::with_counts(self, &mut executor, counts);
             }
         };
-        if tolerances.len() != outputs {
-            let (given, wanted) = (format!("a list of {}", tolerances.len()), format!("a list of {outputs}"));
-            return Err(ParameterError::new("tolerances", given, wanted).into());
-        }
+        ParameterError::check_length("tolerances", tolerances.len(), outputs)?;
         tolerances.iter().try_for_each(|tolerance| tolerance.checked().map(drop))?;
         adaptive::to_tolerance(self, &mut executor, &tolerances, finest)
     }

@@ -1,4 +1,4 @@
-use mlmc_math::vectorize;
+use fearless_simd::{dispatch, f64x8, prelude::*};
 
 /// The count, mean and central moments to order 4 of some numbers.
 ///
@@ -21,66 +21,43 @@ pub struct Moments {
     sums: [f64; 3],
 }
 
-/// Independent partial sums: what lets the loops vectorise, with the same bits on every CPU.
-const PARTS: usize = 8;
-
-/// Calls `add(part, value)` for each value.
+/// Calls `add` with each eight of `values`, the last filled up with `padding`. The width is the same on every
+/// CPU, so the sums are too.
 #[inline(always)]
-fn spread(values: &[f64], mut add: impl FnMut(usize, f64)) {
-    let (chunks, rest) = values.as_chunks::<PARTS>();
+fn for_each_vector<S: Simd>(simd: S, values: &[f64], padding: f64, mut add: impl FnMut(f64x8<S>)) {
+    let (chunks, rest) = values.as_chunks::<8>();
     for chunk in chunks {
-        for (part, &value) in chunk.iter().enumerate() {
-            add(part, value);
-        }
+        add(f64x8::load_array_ref(simd, chunk));
     }
-    for (part, &value) in rest.iter().enumerate() {
-        add(part, value);
-    }
+    let mut last = [padding; 8];
+    last[..rest.len()].copy_from_slice(rest);
+    add(f64x8::load_array(simd, last));
+}
+
+#[inline(always)]
+fn measure<S: Simd>(simd: S, values: &[f64], first: f64) -> Moments {
+    let zero = f64x8::splat(simd, 0.0);
+    let (mut offsets, mut distances) = (zero, zero);
+    for_each_vector(simd, values, first, #[inline(always)] |value| {
+        offsets += value - first;
+        distances = distances.max((value - first).abs());
+    });
+    let mean = first + offsets.iter().sum::<f64>() / values.len() as f64;
+    let scale = distances.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let (inverse, mut powers) = (1.0 / scale, [zero; 3]);
+    for_each_vector(simd, values, mean, #[inline(always)] |value| {
+        let deviation = (value - mean) * inverse;
+        let square = deviation * deviation;
+        powers = [powers[0] + square, powers[1] + square * deviation, powers[2] + square * square];
+    });
+    Moments { count: values.len() as u64, mean, scale, sums: powers.map(|parts| parts.iter().sum()) }
 }
 
 impl Moments {
     /// The moments of `values`.
     pub fn of(values: &[f64]) -> Self {
         let Some(&first) = values.first() else { return Self::default() };
-        let (offsets, distances) = vectorize(
-            #[inline(always)]
-            || {
-                let (mut offsets, mut distances) = ([0.0; PARTS], [0.0; PARTS]);
-                spread(
-                    values,
-                    #[inline(always)]
-                    |part, value| {
-                        let offset = value - first;
-                        offsets[part] += offset;
-                        distances[part] =
-                            if offset.abs() > distances[part] { offset.abs() } else { distances[part] };
-                    },
-                );
-                (offsets, distances)
-            },
-        );
-        let mean = first + offsets.iter().sum::<f64>() / values.len() as f64;
-        let scale = distances.into_iter().fold(f64::MIN_POSITIVE, f64::max);
-        let inverse = 1.0 / scale;
-        let powers = vectorize(
-            #[inline(always)]
-            || {
-                let mut powers = [[0.0; PARTS]; 3];
-                spread(
-                    values,
-                    #[inline(always)]
-                    |part, value| {
-                        let deviation = (value - mean) * inverse;
-                        let square = deviation * deviation;
-                        powers[0][part] += square;
-                        powers[1][part] += square * deviation;
-                        powers[2][part] += square * square;
-                    },
-                );
-                powers
-            },
-        );
-        Self { count: values.len() as u64, mean, scale, sums: powers.map(|parts| parts.iter().sum()) }
+        dispatch!(fearless_simd::Level::new(), simd => measure(simd, values, first))
     }
 
     /// Adds the numbers of `other`.

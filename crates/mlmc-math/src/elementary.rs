@@ -29,42 +29,48 @@ const ATANH: [f64; 7] = [
     0.14616232142260233,
 ];
 
+/// a·b + c, with one rounding if `FUSED`.
+#[inline(always)]
+fn multiply_add<const FUSED: bool>(a: f64, b: f64, c: f64) -> f64 {
+    if FUSED { a.mul_add(b, c) } else { a * b + c }
+}
+
 /// Horner's rule on the even and the odd terms apart, which halves the chain of dependent operations.
 #[inline(always)]
-pub(crate) fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+fn split_horner<const FUSED: bool, const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
     let square = x * x;
     let mut chains = [0.0; 2];
     let mut k = N;
     while k > 0 {
         k -= 1;
-        chains[k % 2] = if k + 2 >= N { coefficients[k] } else { chains[k % 2] * square + coefficients[k] };
+        chains[k % 2] = if k + 2 >= N { coefficients[k] } else { multiply_add::<FUSED>(chains[k % 2], square, coefficients[k]) };
     }
-    chains[0] + chains[1] * x
+    multiply_add::<FUSED>(chains[1], x, chains[0])
 }
 
-/// 2ⁿ for the integer that `ROUNDER` has been added to.
 #[inline(always)]
-fn power_of_two(rounded: f64) -> f64 {
-    f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
+pub(crate) fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+    split_horner::<false, N>(coefficients, x)
 }
 
 /// The exponential of `x + correction`, for a correction too small to be added to `x`.
 #[inline(always)]
-pub(crate) fn exp_of_sum(x: f64, correction: f64) -> f64 {
+pub(crate) fn exp_of_sum<const FUSED: bool>(x: f64, correction: f64) -> f64 {
     let x = x.clamp(-746.0, 710.0);
-    let n = (x * LOG2_E + ROUNDER) - ROUNDER;
-    let r = (x - n * LN_2_HIGH) - (n * LN_2_LOW - correction);
-    let mantissa = 1.0 + (r + r * r * polynomial(&EXP, r));
+    let rounded = multiply_add::<FUSED>(x, LOG2_E, ROUNDER);
+    let n = rounded - ROUNDER;
+    let r = multiply_add::<FUSED>(n, -LN_2_LOW, multiply_add::<FUSED>(n, -LN_2_HIGH, x)) + correction;
+    let mantissa = 1.0 + multiply_add::<FUSED>(r * r, split_horner::<FUSED, 10>(&EXP, r), r);
     // Two factors, because 2ⁿ alone cannot reach the subnormal or the largest results.
-    let half = n * 0.5 + ROUNDER;
-    let rest = (n - (half - ROUNDER)) + ROUNDER;
-    mantissa * power_of_two(half) * power_of_two(rest)
+    let biased = rounded.to_bits().wrapping_add(2 * 1023);
+    let half = biased >> 1;
+    mantissa * f64::from_bits(half << 52) * f64::from_bits(biased.wrapping_sub(half) << 52)
 }
 
 /// The exponential function, for every `f64`.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
-    exp_of_sum(x, 0.0)
+    exp_of_sum::<false>(x, -0.0)
 }
 
 /// The natural logarithm, for every `f64`: −∞ at 0 and NaN below.

@@ -1,3 +1,4 @@
+use crate::elementary::exp_of_sum;
 use std::ops::{Deref, DerefMut};
 
 /// How many paths advance together: enough to hide the cost of a call, few enough to stay in cache.
@@ -8,7 +9,49 @@ pub const LANES: usize = 64;
 /// Only inlined code benefits, so mark a long closure, and what it calls, `#[inline(always)]`.
 #[inline(always)]
 pub fn vectorize<R>(kernel: impl FnOnce() -> R) -> R {
-    fearless_simd::dispatch!(fearless_simd::Level::new(), _ => kernel())
+    // Other architectures have their vector instructions in the baseline. SSE4 adds too little to be worth a copy.
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    {
+        use fearless_simd::{Level, Simd};
+        match Level::new() {
+            Level::Avx2(simd) => return simd.vectorize(kernel),
+            Level::Avx512(simd) => return simd.vectorize(kernel),
+            _ => {}
+        }
+    }
+    portable(kernel)
+}
+
+#[inline(never)]
+fn portable<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+/// Replaces each lane of the first `N` of `rows` by `value(lane, old)`, on vector instructions.
+#[inline(always)]
+pub fn update_rows<const N: usize>(rows: &mut [Lanes], value: impl Fn(usize, [f64; N]) -> [f64; N]) {
+    // Results go to a local buffer first. The compiler cannot otherwise know that writing `rows` leaves alone
+    // what `value` reads, and a closure that captures references would stay scalar.
+    const PART: usize = 32;
+    vectorize(#[inline(always)] move || {
+        let rows = &mut rows[..N];
+        for part in 0..LANES / PART {
+            let mut results = [[0.0; PART]; N];
+            for offset in 0..PART {
+                let lane = part * PART + offset;
+                let mut old = [0.0; N];
+                for (old, row) in old.iter_mut().zip(&*rows) {
+                    *old = row.0[lane];
+                }
+                for (result, new) in results.iter_mut().zip(&value(lane, old)) {
+                    result[offset] = *new;
+                }
+            }
+            for (row, result) in rows.iter_mut().zip(&results) {
+                row.0[part * PART..][..PART].copy_from_slice(result);
+            }
+        }
+    });
 }
 
 /// One number for each of [`LANES`] paths.
@@ -34,11 +77,29 @@ impl Lanes {
         );
     }
 
-    /// The first lane that is NaN or infinite.
-    pub fn first_not_finite(&self) -> Option<usize> {
-        // x·0 is ±0 unless x is not finite, and this way the common case has no branch.
-        let marks = vectorize(#[inline(always)] || self.iter().fold(0, |marks, x| marks | (x * 0.0).to_bits()));
-        if marks << 1 == 0 { None } else { self.iter().position(|x| !x.is_finite()) }
+    /// The lanes that are NaN or infinite, as the set bits of a mask.
+    pub fn not_finite(&self) -> u64 {
+        vectorize(#[inline(always)] || {
+            // x·0 is ±0 unless x is not finite, which settles the common case in a few instructions.
+            if self.iter().fold(0, |marks, x| marks | (x * 0.0).to_bits()) << 1 == 0 {
+                return 0;
+            }
+            self.iter().enumerate().fold(0, |mask, (lane, x)| mask | u64::from(!x.is_finite()) << lane)
+        })
+    }
+
+    /// Replaces each lane by its exponential. It is faster than a loop over [`exp`](crate::exp), as it fuses
+    /// multiplications where the CPU can, so its last bit depends on the CPU.
+    pub fn exponentiate(&mut self) {
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        let can_fuse = fearless_simd::Level::new().as_avx2().is_some();
+        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+        let can_fuse = cfg!(target_arch = "aarch64");
+        if can_fuse {
+            self.update(#[inline(always)] |_, x| exp_of_sum::<true>(x, -0.0));
+        } else {
+            self.update(#[inline(always)] |_, x| exp_of_sum::<false>(x, -0.0));
+        }
     }
 
     /// Adds `scale` times `other`.
@@ -49,14 +110,7 @@ impl Lanes {
     /// Replaces each lane by `value(lane, old)`, on vector instructions.
     #[inline(always)]
     pub fn update(&mut self, value: impl Fn(usize, f64) -> f64) {
-        vectorize(
-            #[inline(always)]
-            move || {
-                for lane in 0..LANES {
-                    self.0[lane] = value(lane, self.0[lane]);
-                }
-            },
-        );
+        update_rows(std::slice::from_mut(self), #[inline(always)] move |lane, [old]| [value(lane, old)]);
     }
 }
 

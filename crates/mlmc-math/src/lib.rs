@@ -6,6 +6,6 @@ mod normal;
 mod parameter;
 
 pub use elementary::{exp, ln};
-pub use lanes::{LANES, Lanes, vectorize};
+pub use lanes::{LANES, Lanes, update_rows, vectorize};
 pub use normal::{norm_cdf, norm_pdf, norm_quantile};
 pub use parameter::{Domain, ParameterError};

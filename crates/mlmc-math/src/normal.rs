@@ -94,7 +94,7 @@ fn distance(x: f64) -> f64 {
 #[inline(always)]
 fn gaussian(x: f64) -> f64 {
     let leading = f64::from_bits(x.to_bits() & (u64::MAX << 27));
-    exp_of_sum(-0.5 * leading * leading, -0.5 * (x - leading) * (x + leading))
+    exp_of_sum::<false>(-0.5 * leading * leading, -0.5 * (x - leading) * (x + leading))
 }
 
 /// The standard normal density φ.

@@ -20,6 +20,14 @@ impl ParameterError {
         Self { name, value: value.to_string(), expected: expected.to_string() }
     }
 
+    /// Checks that a list of `length` items has the `wanted` length.
+    pub fn check_length(name: &'static str, length: usize, wanted: usize) -> Result<(), Self> {
+        if length == wanted {
+            return Ok(());
+        }
+        Err(Self::new(name, format_args!("a list of {length}"), format_args!("a list of {wanted}")))
+    }
+
     /// Returns the count `value` if `range` holds it.
     pub fn check_count<T: PartialOrd + Debug>(
         name: &'static str,

@@ -27,6 +27,9 @@ fn exact_pdf(x: f64) -> f64 {
 fn exp_and_ln_match_libm() {
     for x in sweep(-708.0, 709.7).chain(sweep(-1.0, 1.0)) {
         assert!(relative_error(exp(x), libm::exp(x)) < 5e-16, "exp {x}");
+        let mut row = Lanes::splat(x);
+        row.exponentiate();
+        assert!(relative_error(row[7], libm::exp(x)) < 5e-16, "exponentiate {x}");
     }
     for x in sweep(-744.0, 709.7).map(libm::exp).chain(sweep(0.5, 2.0)) {
         assert!(relative_error(ln(x), libm::log(x)) < 5e-16, "ln {x}");

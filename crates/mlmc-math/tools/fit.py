@@ -1,8 +1,8 @@
-"""Prints the polynomial coefficients of mlmc-math and mlmc-random, lowest power first.
+"""Prints the polynomial coefficients of mlmc-math, lowest power first.
 
 Needs mpmath. Each fit is a least-squares fit of the relative error on Chebyshev nodes, at 80 digits.
 """
-from mpmath import mp, mpf, matrix, qr_solve, cos, sin, pi, exp, log, sqrt, atanh, ncdf, findroot, polyval, erfinv
+from mpmath import mp, mpf, matrix, qr_solve, cos, pi, exp, log, sqrt, atanh, ncdf, findroot, polyval, erfinv
 
 mp.dps = 80
 
@@ -45,5 +45,3 @@ fit("(2 atanh s - 2 s) / s^3 in s^2", lambda z: 2 * (atanh(sqrt(z)) / sqrt(z) - 
 fit("Phi(-x) exp(x^2 / 2)", lambda x: ncdf(-x) * exp(x * x / 2), half_line(39, 4), 9, 10)
 fit("quantile / (2p - 1) in w = -ln 4p(1 - p)", lambda w: quantile_ratio(sqrt(w)), chebyshev(0, 4), 7, 7)
 fit("tail quantile in sqrt w - 2", lambda s: quantile_ratio(s + 2) * sqrt(1 - exp(-((s + 2) ** 2))), half_line(25.3, 3), 14, 13)
-fit("sqrt 2 sin(pi a / 2) / a in a^2", lambda z: sqrt(2) * sin(pi * sqrt(z) / 2) / sqrt(z), chebyshev(0, mpf(1) / 4), 6)
-fit("sqrt 2 cos(pi a / 2) in a^2", lambda z: sqrt(2) * cos(pi * sqrt(z) / 2), chebyshev(0, mpf(1) / 4), 6)

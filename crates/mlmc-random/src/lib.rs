@@ -1,9 +1,10 @@
 #![doc = include_str!("../README.md")]
 
+mod gamma;
 mod key;
 mod noise;
-mod transform;
 mod xoshiro;
+mod ziggurat;
 
 pub use key::Key;
 pub use mlmc_math::{LANES, Lanes};

@@ -1,7 +1,8 @@
-use crate::xoshiro::{WIDTH, Xoshiro, seed_bytes};
-use crate::{Key, transform};
+use crate::xoshiro::{WIDTH, Xoshiro, seed_bytes, uniform};
+use crate::Key;
+use crate::ziggurat::{EXPONENTIAL, NORMAL};
 use fearless_simd::{Level, dispatch};
-use mlmc_math::{LANES, Lanes, ln};
+use mlmc_math::{LANES, Lanes};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -34,44 +35,30 @@ impl Noise {
     }
 
     /// Fills `rows` with centred normals of standard deviation `std_dev`.
+    #[inline]
     pub fn normals(&mut self, std_dev: f64, rows: &mut [Lanes]) {
         self.used |= !rows.is_empty();
-        let std_dev = if self.mirrored { -std_dev } else { std_dev };
-        dispatch!(Level::new(), simd => for row in rows {
-            self.lanes.fill(simd, &mut row[..]);
-            transform::normals(simd, std_dev, row);
-        });
+        NORMAL.fill(&mut self.lanes, &mut self.scalar, if self.mirrored { -std_dev } else { std_dev }, rows);
     }
 
     /// Fills `rows` with uniforms on the open interval (0, 1).
     pub fn uniforms(&mut self, rows: &mut [Lanes]) {
         self.used |= !rows.is_empty();
-        dispatch!(Level::new(), simd => for row in &mut *rows {
-            self.lanes.fill(simd, &mut row[..]);
-            transform::uniforms(simd, row);
+        let (offset, sign) = if self.mirrored { (1.0, -1.0) } else { (0.0, 1.0) };
+        dispatch!(Level::new(), simd => for row in rows {
+            let chunks = row.as_chunks_mut::<WIDTH>().0;
+            self.lanes.row(simd, #[inline(always)] |chunk, bits| {
+                for (value, &bits) in chunks[chunk].iter_mut().zip(bits.iter()) {
+                    *value = offset + sign * uniform(bits);
+                }
+            });
         });
-        if self.mirrored {
-            rows.iter_mut().for_each(|row| row.update(|_, u| 1.0 - u));
-        }
     }
 
     /// Fills `rows` with exponentials of mean 1.
     pub fn exponentials(&mut self, rows: &mut [Lanes]) {
-        if self.mirrored {
-            self.uniforms(rows);
-            rows.iter_mut().for_each(|row| {
-                row.update(
-                    #[inline(always)]
-                    |_, u| -ln(u),
-                )
-            });
-            return;
-        }
         self.used |= !rows.is_empty();
-        dispatch!(Level::new(), simd => for row in rows {
-            self.lanes.fill(simd, &mut row[..]);
-            transform::exponentials(simd, &mut row[..]);
-        });
+        EXPONENTIAL.fill(&mut self.lanes, &mut self.scalar, 1.0, rows);
     }
 
     /// One standard normal.
@@ -94,11 +81,11 @@ impl Noise {
     /// One uniform on the open interval (0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        let u = ((self.rng().next_u64() >> 12) as f64 + 0.5) * f64::EPSILON;
+        let u = uniform(self.rng().next_u64());
         if self.mirrored { 1.0 - u } else { u }
     }
 
-    /// A generator for any other distribution, independent of the rows.
+    /// A generator for any other distribution, independent of the other draws.
     #[inline]
     pub fn rng(&mut self) -> &mut (impl Rng + use<>) {
         self.used = true;
@@ -106,7 +93,7 @@ impl Noise {
     }
 
     /// Runs `first`, then `second` on the mirror image of its draws: −z for each normal z, and 1 − u for each
-    /// uniform u. Both get the same numbers from [`rng`](Self::rng). Later draws are independent of them.
+    /// uniform u. Their other draws are the same. Later draws are independent of them.
     pub fn mirror<E>(
         &mut self,
         first: impl FnOnce(&mut Self) -> Result<(), E>,

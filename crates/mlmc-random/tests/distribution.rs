@@ -27,7 +27,7 @@ fn assert_uniform(values: impl Iterator<Item = f64>) {
     assert!((chi_square - freedom).abs() < 5.0 * (2.0 * freedom).sqrt(), "χ² = {chi_square}");
 }
 
-/// Tests the correlation of the values and of their squares, which Box–Muller pairs could share.
+/// Tests the correlation of the values and of their squares.
 fn assert_independent(a: &[f64], b: &[f64]) {
     let root = (a.len().min(b.len()) as f64).sqrt();
     let linear: f64 = a.iter().zip(b).map(|(x, y)| x * y).sum();
@@ -44,6 +44,26 @@ fn each_kind_of_draw_has_its_law() {
     let mut noise = Noise::new(key);
     assert_uniform((0..1 << 20).map(|_| noise.uniform()));
     assert_uniform((0..1 << 20).map(|_| cdf(noise.normal())));
+}
+
+#[test]
+fn gammas_and_noncentral_chi_squares_have_their_laplace_transforms() {
+    let assert_transform = |values: Vec<f64>, exact: &dyn Fn(f64) -> f64| {
+        for s in [0.1, 1.0, 10.0] {
+            let mean = values.iter().map(|x| (-s * x).exp()).sum::<f64>() / values.len() as f64;
+            let std_error = ((exact(2.0 * s) - exact(s).powi(2)) / values.len() as f64).sqrt();
+            assert!((mean - exact(s)).abs() <= 5.0 * std_error, "{mean} against {}", exact(s));
+        }
+    };
+    for shape in [0.0, 0.04, 0.5, 1.0, 3.7] {
+        let gammas = draws(Key::new(4), 1 << 13, |noise, rows| rows.iter_mut().for_each(|row| noise.gammas(shape, row)));
+        assert_transform(gammas, &|s| (1.0 + s).powf(-shape));
+        let squares = draws(Key::new(5), 1 << 13, |noise, rows| {
+            rows.fill(Lanes::splat(1.5));
+            rows.iter_mut().for_each(|row| noise.noncentral_chi_squares(2.0 * shape, row));
+        });
+        assert_transform(squares, &|s| (1.0 + 2.0 * s).powf(-shape) * (-1.5 * s / (1.0 + 2.0 * s)).exp());
+    }
 }
 
 #[test]
@@ -94,14 +114,13 @@ fn the_first_draws_of_successive_blocks_are_a_normal_sample() {
 
 #[test]
 fn twins_mirror_each_other() {
-    let draw = |noise: &mut Noise, values: &mut [f64; 4]| {
-        let mut rows = [Lanes::ZERO; 2];
-        noise.uniforms(&mut rows[..1]);
-        noise.exponentials(&mut rows[1..]);
-        *values = [noise.normal(), noise.uniform() - 0.5, rows[0][5] - 0.5, (-rows[1][5]).exp() - 0.5];
+    let draw = |noise: &mut Noise, values: &mut [f64; 3]| {
+        let mut rows = [Lanes::ZERO];
+        noise.uniforms(&mut rows);
+        *values = [noise.normal(), noise.uniform() - 0.5, rows[0][5] - 0.5];
         Ok::<(), ()>(())
     };
-    let (mut a, mut b) = ([0.0; 4], [0.0; 4]);
+    let (mut a, mut b) = ([0.0; 3], [0.0; 3]);
     Noise::new(Key::new(3)).mirror(|noise| draw(noise, &mut a), |noise| draw(noise, &mut b)).unwrap();
     assert!(a.iter().zip(b).all(|(a, b)| (a + b).abs() < 1e-15 && *a != 0.0));
 }

@@ -57,7 +57,8 @@ impl Correlation {
         &self.factor
     }
 
-    pub(crate) fn check_size(&self, size: usize) -> Result<(), ParameterError> {
+    /// Checks that it relates `size` motions.
+    pub fn check_size(&self, size: usize) -> Result<(), ParameterError> {
         if self.size() == size {
             return Ok(());
         }

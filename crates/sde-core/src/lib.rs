@@ -22,4 +22,4 @@ pub use model::{
 pub use nalgebra;
 pub use path::Path;
 pub use scheme::{Euler, Exact, Exactness, Milstein, Scheme, Stack};
-pub use vector::{Components, Vector, set_lanes, update_lanes};
+pub use vector::{Components, Vector};

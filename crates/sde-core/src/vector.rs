@@ -1,4 +1,4 @@
-use mlmc_math::{LANES, Lanes, vectorize};
+use mlmc_math::{Lanes, update_rows};
 use nalgebra::{ArrayStorage, SVector};
 
 /// A fixed number of components: `f64`, `[f64; N]` or nalgebra's `SVector<f64, N>`.
@@ -16,6 +16,15 @@ pub trait Vector: Copy + Send + Sync + 'static {
     #[inline(always)]
     fn from_lane(rows: &[Lanes], lane: usize) -> Self {
         Self::from_fn(#[inline(always)] |index| rows[index][lane])
+    }
+
+    /// Replaces each lane of `rows` by the vector `value(lane, old)`, on vector instructions.
+    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self);
+
+    /// Sets each lane of `rows` to the vector `value(lane)`, on vector instructions.
+    #[inline(always)]
+    fn set_lanes(rows: &mut [Lanes], value: impl Fn(usize) -> Self) {
+        Self::update_lanes(rows, #[inline(always)] move |lane, _| value(lane));
     }
 
     /// `self + scale · other`.
@@ -44,6 +53,11 @@ impl Vector for f64 {
     fn component(&self, _: usize) -> f64 {
         *self
     }
+
+    #[inline(always)]
+    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self) {
+        rows[0].update(value);
+    }
 }
 
 impl<const N: usize> Vector for [f64; N] {
@@ -65,6 +79,11 @@ impl<const N: usize> Vector for [f64; N] {
     fn component(&self, index: usize) -> f64 {
         self[index]
     }
+
+    #[inline(always)]
+    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self) {
+        update_rows(rows, value);
+    }
 }
 
 impl<const N: usize> Vector for SVector<f64, N> {
@@ -78,6 +97,11 @@ impl<const N: usize> Vector for SVector<f64, N> {
     #[inline(always)]
     fn component(&self, index: usize) -> f64 {
         self.data.0[0][index]
+    }
+
+    #[inline(always)]
+    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self) {
+        update_rows(rows, #[inline(always)] move |lane, old| value(lane, Self::from_data(ArrayStorage([old]))).data.0[0]);
     }
 }
 
@@ -97,24 +121,4 @@ impl Components for Vec<f64> {
     fn components(&self) -> Vec<f64> {
         self.clone()
     }
-}
-
-/// Sets each lane of `rows` to the vector `value(lane)`, on vector instructions.
-#[inline(always)]
-pub fn set_lanes<V: Vector>(rows: &mut [Lanes], value: impl Fn(usize) -> V) {
-    update_lanes(rows, #[inline(always)] move |lane, _| value(lane));
-}
-
-/// Replaces each lane of `rows` by the vector `value(lane, old)`, on vector instructions.
-#[inline(always)]
-pub fn update_lanes<V: Vector>(rows: &mut [Lanes], value: impl Fn(usize, V) -> V) {
-    vectorize(#[inline(always)] move || {
-        let rows = &mut rows[..V::DIM];
-        for lane in 0..LANES {
-            let vector = value(lane, V::from_lane(rows, lane));
-            for (index, row) in rows.iter_mut().enumerate() {
-                row[lane] = vector.component(index);
-            }
-        }
-    });
 }

@@ -72,9 +72,13 @@ where
     }
 
     #[inline(always)]
-    fn milstein_term(&self, t: f64, x: X, h: f64, dw: X) -> X {
-        let slope = product((self.derivative.0)(t, x), (self.volatility)(t, x));
-        product(slope, X::from_fn(#[inline(always)] |i| 0.5 * (dw.component(i) * dw.component(i) - h)))
+    fn stochastic_integral(&self, t: f64, x: X, h: f64, dw: X) -> X {
+        let slope = (self.derivative.0)(t, x);
+        let corrected = X::from_fn(#[inline(always)] |i| {
+            let (half_slope, dw) = (0.5 * slope.component(i), dw.component(i));
+            dw + half_slope * (dw * dw - h)
+        });
+        product((self.volatility)(t, x), corrected)
     }
 }
 

@@ -36,47 +36,39 @@ pub trait Diffusion: Drift {
     }
 }
 
-/// The step of a central difference, as a fraction of a move of the path.
-const DIFFERENCE_STEP: f64 = 1.0 / 65_536.0;
+/// The step of a finite difference, as a fraction of a move of the path.
+const DIFFERENCE_STEP: f64 = 1.0 / 131_072.0;
 
 #[inline(always)]
-pub(crate) fn central_difference<M: Diffusion + ?Sized>(
-    model: &M,
-    t: f64,
-    x: M::State,
-    direction: M::State,
-    dw: M::Noise,
-) -> M::State {
-    let ahead = model.diffusion(t, x.plus(DIFFERENCE_STEP, direction), dw);
-    let behind = model.diffusion(t, x.plus(-DIFFERENCE_STEP, direction), dw);
-    Vector::from_fn(#[inline(always)] |i| (ahead.component(i) - behind.component(i)) * (0.5 / DIFFERENCE_STEP))
+pub(crate) fn finite_difference<M: Diffusion + ?Sized>(model: &M, t: f64, x: M::State, direction: M::State, dw: M::Noise) -> M::State {
+    let (here, ahead) = (model.diffusion(t, x, dw), model.diffusion(t, x.plus(DIFFERENCE_STEP, direction), dw));
+    Vector::from_fn(#[inline(always)] |i| (ahead.component(i) - here.component(i)) * (1.0 / DIFFERENCE_STEP))
 }
 
 /// A diffusion that is differentiable in the state, as [`Milstein`](crate::Milstein) needs.
 ///
-/// An empty `impl` uses central differences. Their error has mean zero in the scheme, so it adds no bias.
+/// An empty `impl` uses finite differences. Their error has mean zero in the scheme, so it adds no bias.
 pub trait DiffusionDerivative: Diffusion {
     /// The derivative of b(t, x)·`dw` as x moves along `direction`.
     #[inline(always)]
     fn diffusion_derivative(&self, t: f64, x: Self::State, direction: Self::State, dw: Self::Noise) -> Self::State {
-        central_difference(self, t, x, direction, dw)
+        finite_difference(self, t, x, direction, dw)
     }
 
-    /// What Milstein's scheme adds to Euler's over a step `h`, Lévy areas aside:
-    /// ½ Σⱼₖ (bⱼ·∇)bₖ (ΔWⱼΔWₖ − δⱼₖ h). Override it where structure makes it cheaper.
+    /// ∫ b dW over a step `h` to second order, Lévy areas aside: b ΔW + ½ Σⱼₖ (bⱼ·∇)bₖ (ΔWⱼΔWₖ − δⱼₖ h).
+    /// Override it where structure makes it cheaper.
     #[inline(always)]
-    fn milstein_term(&self, t: f64, x: Self::State, h: f64, dw: Self::Noise) -> Self::State {
-        let zero = Self::State::from_fn(|_| 0.0);
+    fn stochastic_integral(&self, t: f64, x: Self::State, h: f64, dw: Self::Noise) -> Self::State {
         if Self::Noise::DIM == 1 {
-            let slope = quadratic(self, t, x, Vector::along(0, 1.0));
-            let factor = 0.5 * (dw.component(0) * dw.component(0) - h);
-            return Vector::from_fn(#[inline(always)] |i| factor * slope.component(i));
+            let (unit, dw) = (Vector::along(0, 1.0), dw.component(0));
+            let (column, slope) = (self.diffusion(t, x, unit), quadratic(self, t, x, unit));
+            return Vector::from_fn(#[inline(always)] |i| column.component(i) * dw + slope.component(i) * (0.5 * (dw * dw - h)));
         }
-        let mut term = zero.plus(0.5, quadratic(self, t, x, dw));
+        let mut integral = self.diffusion(t, x, dw).plus(0.5, quadratic(self, t, x, dw));
         for factor in 0..Self::Noise::DIM {
-            term = term.plus(-0.5 * h, quadratic(self, t, x, Vector::along(factor, 1.0)));
+            integral = integral.plus(-0.5 * h, quadratic(self, t, x, Vector::along(factor, 1.0)));
         }
-        term
+        integral
     }
 }
 

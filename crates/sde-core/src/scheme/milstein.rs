@@ -1,6 +1,6 @@
 use super::euler::euler_step;
 use super::pointwise::Pointwise;
-use crate::model::central_difference;
+use crate::model::finite_difference;
 use crate::{CommutativeNoise, Components, DiffusionDerivative, Key, Noise, ParameterError, Vector};
 
 const TRIAL_PATHS: usize = 4;
@@ -37,14 +37,14 @@ impl<M: DiffusionDerivative> Milstein<M> {
         let (along_v, along_w) = (model.diffusion(t, x, v), model.diffusion(t, x, w));
         let differ = |a: M::State, b: M::State| {
             (0..M::State::DIM).any(|i| {
-                let rounding = 1e-7 * (along_v.component(i).abs() + along_w.component(i).abs());
+                let rounding = 1e-6 * (along_v.component(i).abs() + along_w.component(i).abs());
                 let (a, b) = (a.component(i), b.component(i));
                 (a - b).abs() > 1e-3 * (a.abs() + b.abs()) + rounding
             })
         };
         let stated = model.diffusion_derivative(t, x, along_v, w);
         [
-            differ(stated, central_difference(model, t, x, along_v, w)),
+            differ(stated, finite_difference(model, t, x, along_v, w)),
             self.commutes && differ(stated, model.diffusion_derivative(t, x, along_w, v)),
         ]
     }
@@ -60,7 +60,7 @@ impl<M: DiffusionDerivative> Pointwise for Milstein<M> {
 
     #[inline(always)]
     fn advance(&self, t: f64, x: M::State, h: f64, dw: M::Noise) -> M::State {
-        euler_step(&self.model, t, x, h, dw).plus(1.0, self.model.milstein_term(t, x, h, dw))
+        x.plus(h, self.model.drift(t, x)).plus(1.0, self.model.stochastic_integral(t, x, h, dw))
     }
 
     fn check_model(&self, start: M::State, horizon: f64) -> Result<(), ParameterError> {
@@ -82,7 +82,7 @@ impl<M: DiffusionDerivative> Pointwise for Milstein<M> {
             }
         }
         let claims = [
-            ("derivative", "different from a central difference", "the derivative of the diffusion"),
+            ("derivative", "different from a finite difference", "the derivative of the diffusion"),
             ("noise", "not commutative", "commutative for Milstein; use Euler, or `without_levy_areas` with a twin"),
         ];
         // A kink in the diffusion can spoil a difference at the starting point, or at another by chance.

@@ -69,10 +69,7 @@ pub trait Scheme: Sync {
 }
 
 fn check_start(dimension: usize, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
-    if start.len() != dimension || dimension == 0 {
-        let expected = format!("a list of {dimension}, and not empty");
-        return Err(ParameterError::new("start", format!("a list of {}", start.len()), expected));
-    }
+    ParameterError::check_length("start", start.len(), dimension.max(1))?;
     start.iter().try_for_each(|&value| Domain::Finite.check("start", value).map(drop))?;
     Domain::NonNegative.check("horizon", horizon).map(drop)
 }

@@ -1,7 +1,7 @@
 //! Lifts a step that is written for one path to a [`Scheme`] on lanes.
 
 use super::{Exactness, Scheme, check_start};
-use crate::{Brownian, Diffusion, Drift, Lanes, ParameterError, Vector, set_lanes};
+use crate::{Brownian, Diffusion, Drift, Lanes, ParameterError, Vector};
 
 pub(super) type State<S> = <<S as Pointwise>::Model as Drift>::State;
 pub(super) type Increment<S> = <<S as Pointwise>::Model as Diffusion>::Noise;
@@ -41,7 +41,7 @@ impl<S: Pointwise> Scheme for S {
     }
 
     fn step(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) {
-        set_lanes(to, #[inline(always)] move |lane| {
+        Vector::set_lanes(to, #[inline(always)] move |lane| {
             self.advance(t, Vector::from_lane(from, lane), h, Vector::from_lane(increments, lane))
         });
     }
@@ -53,7 +53,7 @@ impl<S: Pointwise> Scheme for S {
 
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]) {
         let weights = State::<S>::from_fn(|index| weights[index]);
-        set_lanes(loadings, #[inline(always)] move |lane| {
+        Vector::set_lanes(loadings, #[inline(always)] move |lane| {
             let x = Vector::from_lane(x, lane);
             Increment::<S>::from_fn(#[inline(always)] |factor| {
                 dot(weights, self.model().diffusion(t, x, Vector::along(factor, 1.0)))

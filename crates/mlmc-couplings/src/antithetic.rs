@@ -1,0 +1,51 @@
+use mlmc_core::{Batch, Depth, Level, LevelSampler, Noise, SampleError};
+
+/// Any sampler, with each sample averaged with its mirror image: every normal z becomes −z, and every uniform
+/// u becomes 1 − u.
+///
+/// The twin has the same law, so no mean changes. It pays where the outputs are monotone in the noise, and
+/// wastes half the work where they are even. For noise that does not commute, see
+/// [`CouplingBuilder::reversed_twin`](crate::CouplingBuilder::reversed_twin).
+#[derive(Clone, Copy, Debug)]
+pub struct Antithetic<S>(S);
+
+impl<S: LevelSampler> Antithetic<S> {
+    /// Pairs the samples of `sampler`.
+    pub fn new(sampler: S) -> Self {
+        Self(sampler)
+    }
+}
+
+impl<S: LevelSampler> LevelSampler for Antithetic<S> {
+    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        let mut twin = Batch::new(level, batch.len(), self.outputs());
+        noise.mirror(|noise| self.0.sample(level, noise, batch), |noise| self.0.sample(level, noise, &mut twin))?;
+        let average = |own: &mut [f64], twin: &[f64]| own.iter_mut().zip(twin).for_each(|(a, b)| *a = 0.5 * (*a + b));
+        for output in 0..self.outputs() {
+            average(batch.fine_mut(output), twin.fine(output));
+            average(batch.coarse_mut(output), twin.coarse(output));
+        }
+        twin.charged().into_iter().for_each(|work| batch.charge(work));
+        Ok(())
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        2.0 * self.0.cost(level)
+    }
+
+    fn outputs(&self) -> usize {
+        self.0.outputs()
+    }
+
+    fn lanes(&self) -> usize {
+        self.0.lanes()
+    }
+
+    fn depth(&self) -> Depth {
+        self.0.depth()
+    }
+
+    fn weak_rate(&self) -> Option<f64> {
+        self.0.weak_rate()
+    }
+}

@@ -1,0 +1,111 @@
+//! Fine and coarse paths on one Brownian path.
+
+mod builder;
+mod track;
+mod walk;
+
+pub use builder::CouplingBuilder;
+pub(crate) use builder::grid_for;
+pub(crate) use walk::Walk;
+
+use crate::{DriftShift, Functional};
+use mlmc_core::{Batch, Depth, Level, LevelSampler, SampleError};
+use sde_core::{LANES, Noise, ParameterError, Scheme, TimeGrid};
+
+/// The hierarchy ends before a path has more steps than this.
+const MAX_FINE_STEPS: u64 = 1 << 25;
+
+/// The level sampler of a functional of an SDE.
+///
+/// Level l has `steps`·`refinement`ˡ steps, and its coarse path takes the sums of the fine path's increments.
+/// The cost of a sample is its number of fine steps. If the scheme is exact in all that the functional sees,
+/// level 0 is the only level. The crate's front page has an example.
+#[derive(Clone, Debug)]
+pub struct Coupling<S: Scheme, F> {
+    pub(crate) scheme: S,
+    pub(crate) driver: S::Driver,
+    pub(crate) functional: F,
+    start: Vec<f64>,
+    pub(crate) grid: TimeGrid,
+    refinement: usize,
+    weights: Option<Vec<f64>>,
+    twin: bool,
+    pub(crate) shift: Option<DriftShift>,
+}
+
+impl<S: Scheme, F: Functional> Coupling<S, F> {
+    /// Paths of `scheme` from `start` at time 0 to `horizon`, with one step on level 0, halved on each level.
+    pub fn new(scheme: S, start: S::State, horizon: f64, functional: F) -> Result<Self, ParameterError> {
+        Self::builder(scheme, start, horizon, functional).build()
+    }
+
+    /// The same, with options.
+    pub fn builder(scheme: S, start: S::State, horizon: f64, functional: F) -> CouplingBuilder<S, F> {
+        CouplingBuilder::new(scheme, start, horizon, functional)
+    }
+
+    /// The number of fine steps on `level`.
+    pub fn steps(&self, level: usize) -> u64 {
+        (self.refinement as u64).saturating_pow(level.min(64) as u32).saturating_mul(self.grid.steps())
+    }
+
+    /// The drift shift in use, given or found.
+    pub fn shift(&self) -> Option<&DriftShift> {
+        self.shift.as_ref()
+    }
+
+    pub(crate) fn is_random(&self) -> bool {
+        !self.scheme.is_noiseless() && self.grid.horizon() > 0.0
+    }
+
+    pub(crate) fn is_exact(&self) -> bool {
+        self.grid.horizon() == 0.0 || self.functional.watch().is_exact_with(self.scheme.exactness())
+    }
+}
+
+impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
+    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        let mut walk = Walk::new(self, level);
+        for first in (0..batch.len()).step_by(LANES) {
+            let count = LANES.min(batch.len() - first);
+            walk.run(noise);
+            if let Some(lane) = walk.failed_lane().filter(|&lane| lane < count) {
+                let advice = "the path blew up or left the model's domain; take more steps on level 0, or adaptive steps";
+                return Err(SampleError::new(first + lane, advice));
+            }
+            walk.weigh();
+            for output in 0..self.outputs() {
+                batch.fine_mut(output)[first..][..count].copy_from_slice(&walk.fine(output)[..count]);
+                if level.is_coupled() {
+                    batch.coarse_mut(output)[first..][..count].copy_from_slice(&walk.coarse(output)[..count]);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        let steps = self.steps(level.index());
+        let paths = if self.twin && level.is_coupled() { 2.0 } else { 1.0 };
+        paths * steps as f64 + self.functional.extra_cost(steps)
+    }
+
+    fn outputs(&self) -> usize {
+        self.functional.outputs()
+    }
+
+    fn lanes(&self) -> usize {
+        LANES
+    }
+
+    fn depth(&self) -> Depth {
+        if self.is_exact() {
+            return Depth::ExactAt(0);
+        }
+        Depth::UpTo((MAX_FINE_STEPS / self.grid.steps()).max(1).ilog(self.refinement as u64) as usize)
+    }
+
+    fn weak_rate(&self) -> Option<f64> {
+        Some((self.refinement as f64).log2())
+    }
+}

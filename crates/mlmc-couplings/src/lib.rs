@@ -1,0 +1,20 @@
+#![doc = include_str!("../README.md")]
+
+mod antithetic;
+mod control;
+mod coupling;
+mod functional;
+mod shift;
+
+pub use antithetic::Antithetic;
+pub use control::ControlVariate;
+pub use coupling::{Coupling, CouplingBuilder};
+pub use functional::{
+    BridgeDraw, ChangeOfMeasure, Conditional, Extremum, Fold, Functional, Move, Splitting, Step, Barrier, Terminal,
+    TimeAverage, Watch,
+};
+pub use shift::DriftShift;
+pub use {mlmc_core, mlmc_math, sde_core};
+
+/// Streams from here on are for pilots, so that what they choose is independent of any run's samples.
+const PILOT_STREAM: u64 = 1 << 63;

@@ -1,0 +1,109 @@
+use super::{Market, VOLATILITY};
+use crate::assembly::{Assembly, Underlying};
+use crate::functional::Scale;
+use crate::payoff::Style;
+use crate::{Average, Payoff, Pricer, SchemeKind, Simulation};
+use mlmc_math::{Domain, ParameterError, exp};
+use sde_core::{CommutativeNoise, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact, ExactTransition, Exactness, Milstein};
+use std::convert::identity;
+
+/// Geometric Brownian motion, dS = (r − q) S dt + σ S dW: the model of Black and Scholes.
+///
+/// It has closed forms for every payoff but arithmetic Asians and discretely monitored barriers. It is also an
+/// `sde-core` model, for use with a functional of your own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Gbm {
+    pub(crate) spot: f64,
+    pub(crate) rate: f64,
+    pub(crate) volatility: f64,
+    pub(crate) dividend: f64,
+}
+
+impl Gbm {
+    /// Takes a positive spot, any rate, and a volatility of 0 or more.
+    pub fn new(spot: f64, rate: f64, volatility: f64) -> Result<Self, ParameterError> {
+        Ok(Self {
+            spot: Domain::Positive.check("spot", spot)?,
+            rate: Domain::Finite.check("rate", rate)?,
+            volatility: VOLATILITY.check("volatility", volatility)?,
+            dividend: 0.0,
+        })
+    }
+
+    /// Sets the continuous dividend yield q.
+    pub fn with_dividend(self, dividend: f64) -> Result<Self, ParameterError> {
+        Ok(Self { dividend: Domain::Finite.check("dividend", dividend)?, ..self })
+    }
+
+    /// The drift of ln S.
+    #[inline(always)]
+    pub(crate) fn log_drift(&self) -> f64 {
+        self.rate - self.dividend - 0.5 * self.volatility * self.volatility
+    }
+}
+
+impl Market for Gbm {
+    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
+        let underlying = Underlying::single(self.spot, self.rate, self.dividend, self.volatility.powi(2));
+        let assembly = Assembly::new(&underlying, payoff, simulation)?;
+        match assembly.scheme(|payoff| !matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })) {
+            kind @ SchemeKind::Euler => assembly.on_paths((kind, Scale::Price), Euler::new(*self), self.spot, identity),
+            // The logarithm is a Brownian motion, so its bridges are exact too.
+            kind @ SchemeKind::Exact => {
+                let scheme = Exact::new(DriftedBrownian::new(self.log_drift(), self.volatility)?);
+                assembly.on_paths((kind, Scale::Log), scheme, mlmc_math::ln(self.spot), identity)
+            }
+            kind => assembly.on_paths((kind, Scale::Price), Milstein::new(*self), self.spot, identity),
+        }
+    }
+
+    fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
+        crate::closed_form::black_scholes(self, payoff)
+    }
+}
+
+impl Drift for Gbm {
+    type State = f64;
+
+    #[inline(always)]
+    fn drift(&self, _: f64, price: f64) -> f64 {
+        (self.rate - self.dividend) * price
+    }
+}
+
+impl Diffusion for Gbm {
+    type Noise = f64;
+
+    #[inline(always)]
+    fn diffusion(&self, _: f64, price: f64, dw: f64) -> f64 {
+        self.volatility * price * dw
+    }
+
+    fn is_noiseless(&self) -> bool {
+        self.volatility == 0.0
+    }
+}
+
+impl DiffusionDerivative for Gbm {
+    #[inline(always)]
+    fn diffusion_derivative(&self, _: f64, _: f64, direction: f64, dw: f64) -> f64 {
+        self.volatility * direction * dw
+    }
+
+    #[inline(always)]
+    fn stochastic_integral(&self, _: f64, price: f64, h: f64, dw: f64) -> f64 {
+        let half_variance = 0.5 * self.volatility * self.volatility;
+        price * (dw * (self.volatility + half_variance * dw) - half_variance * h)
+    }
+}
+
+impl CommutativeNoise for Gbm {}
+
+impl ExactTransition for Gbm {
+    const EXACTNESS: Exactness = Exactness::AtSteps;
+
+    #[inline(always)]
+    fn transition(&self, _: f64, price: f64, h: f64, dw: f64) -> f64 {
+        price * exp(self.log_drift() * h + self.volatility * dw)
+    }
+}

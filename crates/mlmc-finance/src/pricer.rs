@@ -1,0 +1,62 @@
+use crate::SchemeKind;
+use mlmc_core::{Batch, Depth, Level, LevelSampler, Noise, SampleError};
+use std::fmt;
+
+/// The level sampler of a discounted payoff, which a [`Market`](crate::Market) makes.
+pub struct Pricer {
+    pub(crate) sampler: Box<dyn LevelSampler + Send>,
+    pub(crate) scheme: SchemeKind,
+    pub(crate) steps: u64,
+    pub(crate) techniques: Vec<&'static str>,
+}
+
+impl Pricer {
+    /// The scheme in use, never [`SchemeKind::Auto`].
+    pub fn scheme(&self) -> SchemeKind {
+        self.scheme
+    }
+
+    /// The number of steps on level 0.
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// The names of the techniques that were chosen, such as `importance sampling`.
+    pub fn techniques(&self) -> &[&'static str] {
+        &self.techniques
+    }
+}
+
+impl fmt::Debug for Pricer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Pricer");
+        fields.field("scheme", &self.scheme).field("steps", &self.steps).field("techniques", &self.techniques);
+        fields.finish_non_exhaustive()
+    }
+}
+
+impl LevelSampler for Pricer {
+    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        self.sampler.sample(level, noise, batch)
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        self.sampler.cost(level)
+    }
+
+    fn outputs(&self) -> usize {
+        self.sampler.outputs()
+    }
+
+    fn lanes(&self) -> usize {
+        self.sampler.lanes()
+    }
+
+    fn depth(&self) -> Depth {
+        self.sampler.depth()
+    }
+
+    fn weak_rate(&self) -> Option<f64> {
+        self.sampler.weak_rate()
+    }
+}
