@@ -9,6 +9,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
 
+const MAX_THREADS: usize = 1024;
+
 /// A root-mean-square error to reach, bias included.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -173,6 +175,25 @@ impl Estimator {
         self
     }
 
+    /// Checks the options that do not depend on a sampler. A run does this too.
+    pub fn check(&self) -> Result<(), ParameterError> {
+        self.execution.max_work.map(|work| Domain::Positive.check("max_work", work)).transpose()?;
+        self.execution
+            .threads
+            .map(|threads| ParameterError::check_count("threads", threads, 1..=MAX_THREADS))
+            .transpose()?;
+        ParameterError::check_count("max_level", self.max_level, 0..=MAX_LEVEL)?;
+        match &self.goal {
+            Goal::Every(tolerance) => tolerance.checked().map(drop),
+            Goal::Each(tolerances) => {
+                tolerances.iter().try_for_each(|tolerance| tolerance.checked().map(drop))
+            }
+            Goal::Samples(counts) => counts.iter().try_for_each(|&count| {
+                ParameterError::check_count("samples", count, 1..=MAX_SAMPLES).map(drop)
+            }),
+        }
+    }
+
     /// Estimates the expectation of a sampler with one output.
     pub fn run(&self, sampler: &impl LevelSampler) -> Result<Estimate, Error> {
         if sampler.outputs() != 1 {
@@ -192,8 +213,7 @@ impl Estimator {
         let outputs = ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
         ParameterError::check_count("lanes", sampler.lanes(), 1..=1 << 16)?;
         sampler.weak_rate().map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
-        self.execution.max_work.map(|work| Domain::Positive.check("max_work", work)).transpose()?;
-        ParameterError::check_count("max_level", self.max_level, 0..=MAX_LEVEL)?;
+        self.check()?;
         let finest = self.max_level.min(sampler.depth().finest());
         ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
         let mut executor = Executor::new(sampler, &self.execution)?;
@@ -205,14 +225,10 @@ impl Estimator {
                 let last =
                     last.ok_or_else(|| ParameterError::new("samples", "empty", "one count or more"))?;
                 ParameterError::check_count("levels", last, 0..=finest)?;
-                for &count in counts {
-                    ParameterError::check_count("samples", count, 1..=MAX_SAMPLES)?;
-                }
                 return adaptive::with_counts(self, &mut executor, counts);
             }
         };
         ParameterError::check_length("tolerances", tolerances.len(), outputs)?;
-        tolerances.iter().try_for_each(|tolerance| tolerance.checked().map(drop))?;
         adaptive::to_tolerance(self, &mut executor, &tolerances, finest)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::blocks::{Block, Rounding, blocks};
 use crate::tally::Tally;
-use crate::{Error, LevelSampler, ParameterError, Status};
+use crate::{Error, LevelSampler, Status};
 use rayon::prelude::*;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -11,7 +11,6 @@ use std::time::{Duration, Instant};
 
 /// Results wait in memory until a wave of blocks is merged. This many sets of moments take under 1 MB.
 const WAVE_OUTPUTS: usize = 1024;
-const MAX_THREADS: usize = 1024;
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,10 +52,7 @@ pub(crate) struct Executor<'a> {
 
 impl<'a> Executor<'a> {
     pub(crate) fn new(sampler: &'a dyn LevelSampler, settings: &'a Execution) -> Result<Self, Error> {
-        let workers = match settings.threads {
-            Some(threads) => ParameterError::check_count("threads", threads, 1..=MAX_THREADS)?,
-            None => rayon::current_num_threads(),
-        };
+        let workers = settings.threads.unwrap_or_else(rayon::current_num_threads);
         let pool = (settings.threads.is_some() && workers > 1)
             .then(|| rayon::ThreadPoolBuilder::new().num_threads(workers).build())
             .transpose()

@@ -38,18 +38,30 @@ fn for_each_vector<S: Simd>(simd: S, values: &[f64], padding: f64, mut add: impl
 fn measure<S: Simd>(simd: S, values: &[f64], first: f64) -> Moments {
     let zero = f64x8::splat(simd, 0.0);
     let (mut offsets, mut distances) = (zero, zero);
-    for_each_vector(simd, values, first, #[inline(always)] |value| {
-        offsets += value - first;
-        distances = distances.max((value - first).abs());
-    });
+    for_each_vector(
+        simd,
+        values,
+        first,
+        #[inline(always)]
+        |value| {
+            offsets += value - first;
+            distances = distances.max((value - first).abs());
+        },
+    );
     let mean = first + offsets.iter().sum::<f64>() / values.len() as f64;
     let scale = distances.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
     let (inverse, mut powers) = (1.0 / scale, [zero; 3]);
-    for_each_vector(simd, values, mean, #[inline(always)] |value| {
-        let deviation = (value - mean) * inverse;
-        let square = deviation * deviation;
-        powers = [powers[0] + square, powers[1] + square * deviation, powers[2] + square * square];
-    });
+    for_each_vector(
+        simd,
+        values,
+        mean,
+        #[inline(always)]
+        |value| {
+            let deviation = (value - mean) * inverse;
+            let square = deviation * deviation;
+            powers = [powers[0] + square, powers[1] + square * deviation, powers[2] + square * square];
+        },
+    );
     Moments { count: values.len() as u64, mean, scale, sums: powers.map(|parts| parts.iter().sum()) }
 }
 

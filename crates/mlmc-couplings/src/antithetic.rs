@@ -19,8 +19,12 @@ impl<S: LevelSampler> Antithetic<S> {
 impl<S: LevelSampler> LevelSampler for Antithetic<S> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         let mut twin = Batch::new(level, batch.len(), self.outputs());
-        noise.mirror(|noise| self.0.sample(level, noise, batch), |noise| self.0.sample(level, noise, &mut twin))?;
-        let average = |own: &mut [f64], twin: &[f64]| own.iter_mut().zip(twin).for_each(|(a, b)| *a = 0.5 * (*a + b));
+        noise.mirror(
+            |noise| self.0.sample(level, noise, batch),
+            |noise| self.0.sample(level, noise, &mut twin),
+        )?;
+        let average =
+            |own: &mut [f64], twin: &[f64]| own.iter_mut().zip(twin).for_each(|(a, b)| *a = 0.5 * (*a + b));
         for output in 0..self.outputs() {
             average(batch.fine_mut(output), twin.fine(output));
             average(batch.coarse_mut(output), twin.coarse(output));

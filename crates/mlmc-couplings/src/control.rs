@@ -53,9 +53,12 @@ impl<S: LevelSampler> ControlVariate<S> {
         (self.sampler.sample(level, &mut noise, &mut pilot))
             .map_err(|error| SampleError::new(0, format!("in the control variate's pilot, {error}")))?;
         let [f, g] = [0, 1].map(|output| terms(&pilot, output));
-        let [(f_mean, _), (g_mean, g_std_dev)] = [&f, &g].map(|values| Moments::of(values)).map(|m| (m.mean(), m.std_dev()));
-        let scaled_covariance: f64 = f.iter().zip(&g).map(|(f, g)| (f - f_mean) * ((g - g_mean) / g_std_dev)).sum();
-        let coefficient = if g_std_dev == 0.0 { 0.0 } else { scaled_covariance / (f.len() - 1) as f64 / g_std_dev };
+        let [(f_mean, _), (g_mean, g_std_dev)] =
+            [&f, &g].map(|values| Moments::of(values)).map(|m| (m.mean(), m.std_dev()));
+        let scaled_covariance: f64 =
+            f.iter().zip(&g).map(|(f, g)| (f - f_mean) * ((g - g_mean) / g_std_dev)).sum();
+        let coefficient =
+            if g_std_dev == 0.0 { 0.0 } else { scaled_covariance / (f.len() - 1) as f64 / g_std_dev };
         known.insert(level, coefficient);
         Ok(coefficient)
     }

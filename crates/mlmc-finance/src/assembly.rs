@@ -38,12 +38,12 @@ impl Underlying {
         let maturity = payoff.maturity;
         Some(match &payoff.style {
             Style::European => self.forward(|rate| (rate * maturity).exp()),
-            Style::Asian { average: Average::Arithmetic, dates: None } => {
-                self.forward(|rate| if rate * maturity == 0.0 { 1.0 } else { (rate * maturity).exp_m1() / (rate * maturity) })
-            }
-            Style::Asian { average: Average::Arithmetic, dates: Some(dates) } => {
-                self.forward(|rate| dates.iter().map(|date| (rate * date).exp()).sum::<f64>() / dates.len() as f64)
-            }
+            Style::Asian { average: Average::Arithmetic, dates: None } => self.forward(|rate| {
+                if rate * maturity == 0.0 { 1.0 } else { (rate * maturity).exp_m1() / (rate * maturity) }
+            }),
+            Style::Asian { average: Average::Arithmetic, dates: Some(dates) } => self.forward(|rate| {
+                dates.iter().map(|date| (rate * date).exp()).sum::<f64>() / dates.len() as f64
+            }),
             _ => return None,
         })
     }
@@ -62,7 +62,11 @@ pub(crate) struct Assembly {
 }
 
 impl Assembly {
-    pub(crate) fn new(underlying: &Underlying, payoff: &Payoff, simulation: &Simulation) -> Result<Self, ParameterError> {
+    pub(crate) fn new(
+        underlying: &Underlying,
+        payoff: &Payoff,
+        simulation: &Simulation,
+    ) -> Result<Self, ParameterError> {
         let (maturity, horizon, spot) = (payoff.maturity, payoff.horizon(), underlying.forward(|_| 1.0));
         let growth = underlying.holdings.iter().map(|(_, rate)| rate.abs()).fold(0.0, f64::max);
         let fastest = growth.max(underlying.rate.abs());
@@ -72,7 +76,11 @@ impl Assembly {
         }
         let stays_positive = underlying.holdings.iter().all(|(value, _)| *value >= 0.0) && spot > 0.0;
         if matches!(payoff.style, Style::Asian { average: Average::Geometric, .. }) && !stays_positive {
-            return Err(ParameterError::new("average", "geometric", "arithmetic for an underlying that can be negative"));
+            return Err(ParameterError::new(
+                "average",
+                "geometric",
+                "arithmetic for an underlying that can be negative",
+            ));
         }
         let discount = (-underlying.rate * maturity).exp();
         let mut terms = Terms { sign: payoff.side.sign(), strike: payoff.strike, discount, offset: 0.0 };
@@ -99,7 +107,11 @@ impl Assembly {
     pub(crate) fn scheme(&self, is_exact_for: impl Fn(&Payoff) -> bool) -> SchemeKind {
         let is_smoothed = !matches!(self.simulation.smoothing, Smoothing::Auto | Smoothing::None);
         match self.simulation.scheme {
-            SchemeKind::Auto if !self.simulation.multilevel && !is_smoothed && self.payoff().is_none_or(is_exact_for) => SchemeKind::Exact,
+            SchemeKind::Auto
+                if !self.simulation.multilevel && !is_smoothed && self.payoff().is_none_or(is_exact_for) =>
+            {
+                SchemeKind::Exact
+            }
             SchemeKind::Auto => SchemeKind::Milstein,
             scheme => scheme,
         }
@@ -135,11 +147,19 @@ impl Assembly {
         configure: impl FnOnce(CouplingBuilder<S, AnyFunctional>) -> CouplingBuilder<S, AnyFunctional>,
     ) -> Result<Pricer, ParameterError> {
         let Simulation { steps, refinement, importance_sampling, .. } = self.simulation;
-        let wanted = if functional.watch().is_exact_with(scheme.exactness()) { 1.0 } else { self.stable_steps };
+        let wanted =
+            if functional.watch().is_exact_with(scheme.exactness()) { 1.0 } else { self.stable_steps };
         let steps = steps.unwrap_or((wanted.clamp(1.0, 65_536.0).ceil() as u64).next_power_of_two());
-        let builder = configure(Coupling::builder(scheme, start, self.horizon, functional)).steps(steps).refinement(refinement);
+        let builder = configure(Coupling::builder(scheme, start, self.horizon, functional))
+            .steps(steps)
+            .refinement(refinement);
         let coupling = if importance_sampling { builder.auto_shift() } else { builder }.build()?;
         self.techniques.extend(coupling.shift().map(|_| "importance sampling"));
-        Ok(Pricer { steps: coupling.steps(0), sampler: Box::new(coupling), scheme: kind, techniques: self.techniques })
+        Ok(Pricer {
+            steps: coupling.steps(0),
+            sampler: Box::new(coupling),
+            scheme: kind,
+            techniques: self.techniques,
+        })
     }
 }

@@ -2,7 +2,9 @@
 
 use crate::payoff::Style;
 use crate::{Average, Direction, Knock, Payoff, Smoothing};
-use mlmc_couplings::{Barrier, ChangeOfMeasure, Conditional, Extremum, Fold, Functional, Splitting, Terminal, TimeAverage};
+use mlmc_couplings::{
+    Barrier, ChangeOfMeasure, Conditional, Extremum, Fold, Functional, Splitting, Terminal, TimeAverage,
+};
 use mlmc_math::{exp, ln, norm_cdf};
 
 pub(crate) type AnyFunctional = Box<dyn Functional + Send>;
@@ -41,49 +43,87 @@ fn on_scale<const LOG: bool>(price: f64) -> f64 {
 }
 
 /// The functional, and the name of its technique if it has one.
-pub(crate) fn for_payoff(payoff: &Payoff, terms: Terms, scale: Scale, smoothing: Smoothing, spot: f64) -> (AnyFunctional, Option<&'static str>) {
+pub(crate) fn for_payoff(
+    payoff: &Payoff,
+    terms: Terms,
+    scale: Scale,
+    smoothing: Smoothing,
+    spot: f64,
+) -> (AnyFunctional, Option<&'static str>) {
     match scale {
         Scale::Price => on_path::<false>(payoff, terms, smoothing, spot),
         Scale::Log => on_path::<true>(payoff, terms, smoothing, spot),
     }
 }
 
-fn on_path<const LOG: bool>(payoff: &Payoff, terms: Terms, smoothing: Smoothing, spot: f64) -> (AnyFunctional, Option<&'static str>) {
+fn on_path<const LOG: bool>(
+    payoff: &Payoff,
+    terms: Terms,
+    smoothing: Smoothing,
+    spot: f64,
+) -> (AnyFunctional, Option<&'static str>) {
     let bridge = |functional: AnyFunctional| (functional, Some("Brownian bridge"));
     match &payoff.style {
-        Style::European => (Box::new(Terminal::new(#[inline(always)] move |y| terms.vanilla(price::<LOG>(y)))), None),
-        Style::Digital { cash } => digital(terms.sign, on_scale::<LOG>(terms.strike), cash * terms.discount, smoothing),
+        Style::European => (
+            Box::new(Terminal::new(
+                #[inline(always)]
+                move |y| terms.vanilla(price::<LOG>(y)),
+            )),
+            None,
+        ),
+        Style::Digital { cash } => {
+            digital(terms.sign, on_scale::<LOG>(terms.strike), cash * terms.discount, smoothing)
+        }
         Style::Asian { average, dates } => {
             // A crude step can take a price below 0, where it has no logarithm.
             let floor = 1e-12 * spot;
             match (average, LOG) {
                 (Average::Arithmetic, false) | (Average::Geometric, true) if dates.is_none() => {
-                    bridge(Box::new(TimeAverage::new(#[inline(always)] move |mean, _| terms.vanilla(price::<LOG>(mean)))))
+                    bridge(Box::new(TimeAverage::new(
+                        #[inline(always)]
+                        move |mean, _| terms.vanilla(price::<LOG>(mean)),
+                    )))
                 }
-                (Average::Arithmetic, _) => {
-                    (average_of(dates, #[inline(always)] |y| price::<LOG>(y), move |mean| terms.vanilla(mean)), None)
-                }
+                (Average::Arithmetic, _) => (
+                    average_of(
+                        dates,
+                        #[inline(always)]
+                        |y| price::<LOG>(y),
+                        move |mean| terms.vanilla(mean),
+                    ),
+                    None,
+                ),
                 (Average::Geometric, _) => (
                     average_of(
                         dates,
-                        #[inline(always)] move |y| if LOG { y } else { ln(y.max(floor)) },
-                        #[inline(always)] move |mean| terms.vanilla(exp(mean)),
+                        #[inline(always)]
+                        move |y| if LOG { y } else { ln(y.max(floor)) },
+                        #[inline(always)]
+                        move |mean| terms.vanilla(exp(mean)),
                     ),
                     None,
                 ),
             }
         }
-        Style::FloatingLookback => bridge(extremum(-terms.sign, #[inline(always)] move |extreme, end| {
-            terms.discount * terms.sign * (price::<LOG>(end) - price::<LOG>(extreme))
-        })),
-        Style::FixedLookback => {
-            bridge(extremum(terms.sign, #[inline(always)] move |extreme, _| terms.vanilla(price::<LOG>(extreme))))
-        }
+        Style::FloatingLookback => bridge(extremum(
+            -terms.sign,
+            #[inline(always)]
+            move |extreme, end| terms.discount * terms.sign * (price::<LOG>(end) - price::<LOG>(extreme)),
+        )),
+        Style::FixedLookback => bridge(extremum(
+            terms.sign,
+            #[inline(always)]
+            move |extreme, _| terms.vanilla(price::<LOG>(extreme)),
+        )),
         Style::Barrier { level, direction, knock, dates } => {
             let (untouched, gain) = if *knock == Knock::In { (0.0, 1.0) } else { (1.0, -1.0) };
-            let functional = barrier(on_scale::<LOG>(*level), *direction, dates, #[inline(always)] move |touched, end| {
-                (untouched + gain * touched) * terms.vanilla(price::<LOG>(end))
-            });
+            let functional = barrier(
+                on_scale::<LOG>(*level),
+                *direction,
+                dates,
+                #[inline(always)]
+                move |touched, end| (untouched + gain * touched) * terms.vanilla(price::<LOG>(end)),
+            );
             if dates.is_none() { bridge(functional) } else { (functional, None) }
         }
     }
@@ -92,12 +132,21 @@ fn on_path<const LOG: bool>(payoff: &Payoff, terms: Terms, smoothing: Smoothing,
 fn digital(sign: f64, strike: f64, cash: f64, smoothing: Smoothing) -> (AnyFunctional, Option<&'static str>) {
     let indicator = move |y: f64| {
         let excess = sign * (y - strike);
-        if excess > 0.0 { cash } else if excess == 0.0 { 0.5 * cash } else { 0.0 }
+        if excess > 0.0 {
+            cash
+        } else if excess == 0.0 {
+            0.5 * cash
+        } else {
+            0.0
+        }
     };
     match smoothing {
         Smoothing::Auto | Smoothing::None => (Box::new(Terminal::new(indicator)), None),
         Smoothing::Conditional => (
-            Box::new(Conditional::new(#[inline(always)] move |mean, std_dev| cash * norm_cdf(sign * (mean - strike) / std_dev))),
+            Box::new(Conditional::new(
+                #[inline(always)]
+                move |mean, std_dev| cash * norm_cdf(sign * (mean - strike) / std_dev),
+            )),
             Some("conditional expectation"),
         ),
         Smoothing::Splitting => (Box::new(Splitting::new(indicator)), Some("splitting")),
@@ -113,16 +162,25 @@ fn average_of(
 ) -> AnyFunctional {
     if let Some(dates) = dates {
         let count = dates.len() as f64;
-        let sum = Fold::new(|_| 0.0, #[inline(always)] move |sum, date| sum + term(date.to), #[inline(always)] move |sum, _| pay(sum / count));
+        let sum = Fold::new(
+            |_| 0.0,
+            #[inline(always)]
+            move |sum, date| sum + term(date.to),
+            #[inline(always)]
+            move |sum, _| pay(sum / count),
+        );
         return Box::new(sum.on_dates(dates.clone()));
     }
     Box::new(Fold::new(
-        #[inline(always)] move |start| [0.0, 0.0, term(start)],
-        #[inline(always)] move |[integral, _, before], step| {
+        #[inline(always)]
+        move |start| [0.0, 0.0, term(start)],
+        #[inline(always)]
+        move |[integral, _, before], step| {
             let after = term(step.to);
             [integral + 0.5 * step.size * (before + after), step.time, after]
         },
-        #[inline(always)] move |[integral, time, last], _| pay(if time > 0.0 { integral / time } else { last }),
+        #[inline(always)]
+        move |[integral, time, last], _| pay(if time > 0.0 { integral / time } else { last }),
     ))
 }
 
@@ -130,11 +188,26 @@ fn extremum(sign: f64, pay: impl Fn(f64, f64) -> f64 + Send + Sync + 'static) ->
     Box::new(if sign > 0.0 { Extremum::maximum(pay) } else { Extremum::minimum(pay) })
 }
 
-fn barrier(level: f64, direction: Direction, dates: &Option<Vec<f64>>, pay: impl Fn(f64, f64) -> f64 + Send + Sync + 'static) -> AnyFunctional {
+fn barrier(
+    level: f64,
+    direction: Direction,
+    dates: &Option<Vec<f64>>,
+    pay: impl Fn(f64, f64) -> f64 + Send + Sync + 'static,
+) -> AnyFunctional {
     let Some(dates) = dates else {
-        return Box::new(if direction == Direction::Down { Barrier::down(level, pay) } else { Barrier::up(level, pay) });
+        return Box::new(if direction == Direction::Down {
+            Barrier::down(level, pay)
+        } else {
+            Barrier::up(level, pay)
+        });
     };
     let sign = direction.clear_sign();
-    let watch = Fold::new(|_| 0.0, move |touched, date: mlmc_couplings::Move<f64>| if sign * (date.to - level) > 0.0 { touched } else { 1.0 }, pay);
+    let watch = Fold::new(
+        |_| 0.0,
+        move |touched, date: mlmc_couplings::Move<f64>| {
+            if sign * (date.to - level) > 0.0 { touched } else { 1.0 }
+        },
+        pay,
+    );
     Box::new(watch.on_dates(dates.clone()))
 }

@@ -109,7 +109,12 @@ impl Payoff {
     /// (S − K)⁺ for a call, and (K − S)⁺ for a put.
     pub fn european(side: Side, strike: f64, maturity: f64) -> Result<Self, ParameterError> {
         let strike = Domain::NonNegative.check("strike", strike)?;
-        Ok(Self { side, strike, maturity: Domain::NonNegative.check("maturity", maturity)?, style: Style::European })
+        Ok(Self {
+            side,
+            strike,
+            maturity: Domain::NonNegative.check("maturity", maturity)?,
+            style: Style::European,
+        })
     }
 
     /// `cash` if the option ends in the money, and half of it exactly at the strike.
@@ -119,7 +124,13 @@ impl Payoff {
     }
 
     /// A European option on the average price. The last fixing may come before maturity.
-    pub fn asian(side: Side, strike: f64, maturity: f64, average: Average, fixings: Monitoring) -> Result<Self, ParameterError> {
+    pub fn asian(
+        side: Side,
+        strike: f64,
+        maturity: f64,
+        average: Average,
+        fixings: Monitoring,
+    ) -> Result<Self, ParameterError> {
         let vanilla = Self::european(side, strike, maturity)?;
         Ok(Self { style: Style::Asian { average, dates: fixings.dates("fixings", maturity)? }, ..vanilla })
     }
@@ -135,11 +146,22 @@ impl Payoff {
     }
 
     /// This European option, knocked in or out by a positive `barrier`, with no rebate.
-    pub fn with_barrier(self, barrier: f64, direction: Direction, knock: Knock, monitoring: Monitoring) -> Result<Self, ParameterError> {
+    pub fn with_barrier(
+        self,
+        barrier: f64,
+        direction: Direction,
+        knock: Knock,
+        monitoring: Monitoring,
+    ) -> Result<Self, ParameterError> {
         if self.style != Style::European {
-            return Err(ParameterError::new("barrier", "on a path-dependent or digital payoff", "on a European one"));
+            return Err(ParameterError::new(
+                "barrier",
+                "on a path-dependent or digital payoff",
+                "on a European one",
+            ));
         }
-        let (level, dates) = (Domain::Positive.check("barrier", barrier)?, monitoring.dates("monitoring", self.maturity)?);
+        let (level, dates) =
+            (Domain::Positive.check("barrier", barrier)?, monitoring.dates("monitoring", self.maturity)?);
         Ok(Self { style: Style::Barrier { level, direction, knock, dates }, ..self })
     }
 

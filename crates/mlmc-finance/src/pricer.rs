@@ -30,7 +30,10 @@ impl Pricer {
 impl fmt::Debug for Pricer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Pricer");
-        fields.field("scheme", &self.scheme).field("steps", &self.steps).field("techniques", &self.techniques);
+        fields
+            .field("scheme", &self.scheme)
+            .field("steps", &self.steps)
+            .field("techniques", &self.techniques);
         fields.finish_non_exhaustive()
     }
 }

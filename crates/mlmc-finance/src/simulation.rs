@@ -50,7 +50,8 @@ pub enum Smoothing {
 
 impl Smoothing {
     /// Every treatment.
-    pub const ALL: &[Self] = &[Self::Auto, Self::None, Self::Conditional, Self::Splitting, Self::ChangeOfMeasure];
+    pub const ALL: &[Self] =
+        &[Self::Auto, Self::None, Self::Conditional, Self::Splitting, Self::ChangeOfMeasure];
 }
 
 impl fmt::Display for Smoothing {
@@ -79,7 +80,14 @@ pub struct Simulation {
 
 impl Default for Simulation {
     fn default() -> Self {
-        Self { scheme: SchemeKind::Auto, steps: None, refinement: 2, smoothing: Smoothing::Auto, importance_sampling: true, multilevel: false }
+        Self {
+            scheme: SchemeKind::Auto,
+            steps: None,
+            refinement: 2,
+            smoothing: Smoothing::Auto,
+            importance_sampling: true,
+            multilevel: false,
+        }
     }
 }
 

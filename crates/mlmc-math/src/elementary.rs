@@ -43,7 +43,11 @@ fn split_horner<const FUSED: bool, const N: usize>(coefficients: &[f64; N], x: f
     let mut k = N;
     while k > 0 {
         k -= 1;
-        chains[k % 2] = if k + 2 >= N { coefficients[k] } else { multiply_add::<FUSED>(chains[k % 2], square, coefficients[k]) };
+        chains[k % 2] = if k + 2 >= N {
+            coefficients[k]
+        } else {
+            multiply_add::<FUSED>(chains[k % 2], square, coefficients[k])
+        };
     }
     multiply_add::<FUSED>(chains[1], x, chains[0])
 }

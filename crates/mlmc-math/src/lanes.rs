@@ -27,31 +27,37 @@ fn portable<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
-/// Replaces each lane of the first `N` of `rows` by `value(lane, old)`, on vector instructions.
+/// Replaces each lane of the first `N` rows of each of `sets` by `value(lane, old)`, on vector instructions.
 #[inline(always)]
-pub fn update_rows<const N: usize>(rows: &mut [Lanes], value: impl Fn(usize, [f64; N]) -> [f64; N]) {
-    // Results go to a local buffer first. The compiler cannot otherwise know that writing `rows` leaves alone
+pub fn update_rows<const K: usize, const N: usize>(
+    sets: [&mut [Lanes]; K],
+    value: impl Fn(usize, [[f64; N]; K]) -> [[f64; N]; K],
+) {
+    // Results go to a local buffer first. The compiler cannot otherwise know that writing the rows leaves alone
     // what `value` reads, and a closure that captures references would stay scalar.
-    const PART: usize = 32;
-    vectorize(#[inline(always)] move || {
-        let rows = &mut rows[..N];
-        for part in 0..LANES / PART {
-            let mut results = [[0.0; PART]; N];
-            for offset in 0..PART {
-                let lane = part * PART + offset;
-                let mut old = [0.0; N];
-                for (old, row) in old.iter_mut().zip(&*rows) {
-                    *old = row.0[lane];
+    const PART: usize = 16;
+    vectorize(
+        #[inline(always)]
+        move || {
+            for part in 0..LANES / PART {
+                let mut results = [[[0.0; PART]; N]; K];
+                for offset in 0..PART {
+                    let (lane, mut old) = (part * PART + offset, [[0.0; N]; K]);
+                    for index in 0..K * N {
+                        old[index / N][index % N] = sets[index / N][index % N].0[lane];
+                    }
+                    let new = value(lane, old);
+                    for index in 0..K * N {
+                        results[index / N][index % N][offset] = new[index / N][index % N];
+                    }
                 }
-                for (result, new) in results.iter_mut().zip(&value(lane, old)) {
-                    result[offset] = *new;
+                for index in 0..K * N {
+                    sets[index / N][index % N].0[part * PART..][..PART]
+                        .copy_from_slice(&results[index / N][index % N]);
                 }
             }
-            for (row, result) in rows.iter_mut().zip(&results) {
-                row.0[part * PART..][..PART].copy_from_slice(result);
-            }
-        }
-    });
+        },
+    );
 }
 
 /// One number for each of [`LANES`] paths.
@@ -79,13 +85,16 @@ impl Lanes {
 
     /// The lanes that are NaN or infinite, as the set bits of a mask.
     pub fn not_finite(&self) -> u64 {
-        vectorize(#[inline(always)] || {
-            // x·0 is ±0 unless x is not finite, which settles the common case in a few instructions.
-            if self.iter().fold(0, |marks, x| marks | (x * 0.0).to_bits()) << 1 == 0 {
-                return 0;
-            }
-            self.iter().enumerate().fold(0, |mask, (lane, x)| mask | u64::from(!x.is_finite()) << lane)
-        })
+        vectorize(
+            #[inline(always)]
+            || {
+                // x·0 is ±0 unless x is not finite, which settles the common case in a few instructions.
+                if self.iter().fold(0, |marks, x| marks | (x * 0.0).to_bits()) << 1 == 0 {
+                    return 0;
+                }
+                self.iter().enumerate().fold(0, |mask, (lane, x)| mask | u64::from(!x.is_finite()) << lane)
+            },
+        )
     }
 
     /// Replaces each lane by its exponential. It is faster than a loop over [`exp`](crate::exp), as it fuses
@@ -96,21 +105,34 @@ impl Lanes {
         #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
         let can_fuse = cfg!(target_arch = "aarch64");
         if can_fuse {
-            self.update(#[inline(always)] |_, x| exp_of_sum::<true>(x, -0.0));
+            self.update(
+                #[inline(always)]
+                |_, x| exp_of_sum::<true>(x, -0.0),
+            );
         } else {
-            self.update(#[inline(always)] |_, x| exp_of_sum::<false>(x, -0.0));
+            self.update(
+                #[inline(always)]
+                |_, x| exp_of_sum::<false>(x, -0.0),
+            );
         }
     }
 
     /// Adds `scale` times `other`.
     pub fn add_scaled(&mut self, scale: f64, other: &Self) {
-        self.update(#[inline(always)] move |lane, sum| sum + scale * other[lane]);
+        self.update(
+            #[inline(always)]
+            move |lane, sum| sum + scale * other[lane],
+        );
     }
 
     /// Replaces each lane by `value(lane, old)`, on vector instructions.
     #[inline(always)]
     pub fn update(&mut self, value: impl Fn(usize, f64) -> f64) {
-        update_rows(std::slice::from_mut(self), #[inline(always)] move |lane, [old]| [value(lane, old)]);
+        update_rows(
+            [std::slice::from_mut(self)],
+            #[inline(always)]
+            move |lane, [[old]]| [[value(lane, old)]],
+        );
     }
 }
 

@@ -16,7 +16,10 @@ impl Noise {
         let mut exponentials = Lanes::ZERO;
         self.normals(1.0, from_mut(row));
         self.exponentials(from_mut(&mut exponentials));
-        row.update(#[inline(always)] |lane, normal| propose(c, d, normal, exponentials[lane]));
+        row.update(
+            #[inline(always)]
+            |lane, normal| propose(c, d, normal, exponentials[lane]),
+        );
         // At most one lane in twenty is rejected, so those are redrawn one at a time.
         for value in row.iter_mut() {
             while *value < 0.0 {
@@ -26,7 +29,10 @@ impl Noise {
         if shape < 1.0 {
             self.exponentials(from_mut(&mut exponentials));
             let scale = -1.0 / shape;
-            row.update(#[inline(always)] |lane, gamma| gamma * exp(scale * exponentials[lane]));
+            row.update(
+                #[inline(always)]
+                |lane, gamma| gamma * exp(scale * exponentials[lane]),
+            );
         }
     }
 
@@ -36,7 +42,10 @@ impl Noise {
         if freedom >= 1.0 {
             self.normals(1.0, &mut normals[..1]);
             self.gammas(0.5 * (freedom - 1.0), &mut gammas);
-            row.update(#[inline(always)] |lane, lambda| (normals[0][lane] + lambda.sqrt()).powi(2) + 2.0 * gammas[lane]);
+            row.update(
+                #[inline(always)]
+                |lane, lambda| (normals[0][lane] + lambda.sqrt()).powi(2) + 2.0 * gammas[lane],
+            );
             return;
         }
         // The law is χ² with 2N more degrees of freedom, for a Poisson count N of mean λ/2. If its first
@@ -45,11 +54,14 @@ impl Noise {
         self.normals(1.0, &mut normals);
         self.exponentials(from_mut(&mut arrivals));
         self.gammas(0.5 * freedom, &mut gammas);
-        row.update(#[inline(always)] |lane, lambda| {
-            let left = lambda - 2.0 * arrivals[lane];
-            let arrived = (normals[0][lane] + left.abs().sqrt()).powi(2) + normals[1][lane].powi(2);
-            2.0 * gammas[lane] + if left < 0.0 { 0.0 } else { arrived }
-        });
+        row.update(
+            #[inline(always)]
+            |lane, lambda| {
+                let left = lambda - 2.0 * arrivals[lane];
+                let arrived = (normals[0][lane] + left.abs().sqrt()).powi(2) + normals[1][lane].powi(2);
+                2.0 * gammas[lane] + if left < 0.0 { 0.0 } else { arrived }
+            },
+        );
     }
 }
 

@@ -1,5 +1,5 @@
-use crate::xoshiro::{WIDTH, Xoshiro, seed_bytes, uniform};
 use crate::Key;
+use crate::xoshiro::{WIDTH, Xoshiro, seed_bytes, uniform};
 use crate::ziggurat::{EXPONENTIAL, NORMAL};
 use fearless_simd::{Level, dispatch};
 use mlmc_math::{LANES, Lanes};

@@ -13,12 +13,18 @@ use std::sync::LazyLock;
 const LAYERS: usize = 2048;
 
 pub(crate) static NORMAL: LazyLock<Ziggurat> = LazyLock::new(|| {
-    let half = Density { at: |x| exp(-0.5 * x * x), inverse: |y| (-2.0 * ln(y)).sqrt(), decay: |x| x, area: FRAC_PI_2.sqrt() };
+    let half = Density {
+        at: |x| exp(-0.5 * x * x),
+        inverse: |y| (-2.0 * ln(y)).sqrt(),
+        decay: |x| x,
+        area: FRAC_PI_2.sqrt(),
+    };
     Ziggurat::new(half, true)
 });
 
-pub(crate) static EXPONENTIAL: LazyLock<Ziggurat> =
-    LazyLock::new(|| Ziggurat::new(Density { at: |x| exp(-x), inverse: |y| -ln(y), decay: |_| 1.0, area: 1.0 }, false));
+pub(crate) static EXPONENTIAL: LazyLock<Ziggurat> = LazyLock::new(|| {
+    Ziggurat::new(Density { at: |x| exp(-x), inverse: |y| -ln(y), decay: |_| 1.0, area: 1.0 }, false)
+});
 
 /// A decreasing, log-concave function on x ≥ 0 that is 1 at 0, and whose curvature is at most 1 + x² times itself.
 struct Density {
@@ -61,40 +67,44 @@ impl Ziggurat {
             covers.push(covers[covers.len() - 1] + (pair[0].0 - pair[1].0) * (pair[1].1 - pair[0].1));
         }
         let part = covers[covers.len() - 1] / LAYERS as f64;
-        let guide = (0..LAYERS).map(|k| covers.partition_point(|&area| area < part * k as f64) as u16).collect();
+        let guide =
+            (0..LAYERS).map(|k| covers.partition_point(|&area| area < part * k as f64) as u16).collect();
         Self { widths, corners, covers, guide, density, symmetric }
     }
 
     /// Fills `rows` with draws times `scale`. The slivers take their numbers from `spare`.
     pub(crate) fn fill(&self, lanes: &mut Xoshiro, spare: &mut impl Rng, scale: f64, rows: &mut [Lanes]) {
         dispatch!(Level::new(), simd => {
-            let mut layers = [[0; WIDTH]; LANES / WIDTH];
+            let mut raw = [[0; WIDTH]; LANES / WIDTH];
             for row in rows {
-                let chunks = row.as_chunks_mut::<WIDTH>().0;
-                lanes.row(simd, #[inline(always)] |chunk, bits| (layers[chunk], chunks[chunk]) = self.split(bits, scale));
-                // Through memory, the table's indices cost a load each. Taken out of a register they cost far more.
-                if self.stretch(simd, std::hint::black_box(&layers), chunks) {
+                lanes.row(simd, #[inline(always)] |chunk, bits| raw[chunk] = bits.to_array());
+                if self.transform(simd, &raw, scale, row) {
                     self.patch(spare, scale, row);
                 }
             }
         });
     }
 
-    /// The layer that `bits` pick, and `scale` times the point along it: in (−1, 1) if symmetric, or else (0, 1).
+    /// Turns raw bits into draws. Returns whether any fell in a sliver, and so is NaN.
     #[inline(always)]
-    fn split<S: Simd>(&self, bits: u64x8<S>, scale: f64) -> ([u64; WIDTH], [f64; WIDTH]) {
+    fn transform<S: Simd>(
+        &self,
+        simd: S,
+        raw: &[[u64; WIDTH]; LANES / WIDTH],
+        scale: f64,
+        row: &mut Lanes,
+    ) -> bool {
+        // The low bits make a number in [2, 4) or [1, 2), which the offset takes to (−1, 1) or (0, 1).
         let (exponent, offset) = if self.symmetric { (2f64.to_bits(), 3.0) } else { (1f64.to_bits(), 1.0) };
-        let along = ((bits >> 12) | (exponent | 1)).bitcast::<f64x8<S>>() - offset;
-        (((bits >> 3) & (LAYERS as u64 - 1)).to_array(), (along * scale).to_array())
-    }
-
-    /// Multiplies each point by the width of its layer. Returns whether any fell in a sliver, and so is NaN.
-    #[inline(always)]
-    fn stretch<S: Simd>(&self, simd: S, layers: &[[u64; WIDTH]], points: &mut [[f64; WIDTH]]) -> bool {
+        // The top bits pick the layer. Read again from memory they cost a load each, far less than out of a register.
+        let again = std::hint::black_box(raw);
         let mut sum = f64x8::splat(simd, 0.0);
-        for (points, layers) in points.iter_mut().zip(layers) {
-            let draws = f64x8::from_fn(simd, |lane| self.widths[layers[lane] as usize]) * f64x8::load_array_ref(simd, points);
-            draws.store_array(points);
+        for ((bits, again), out) in raw.iter().zip(again).zip(row.as_chunks_mut::<WIDTH>().0) {
+            let widths =
+                f64x8::from_fn(simd, |lane| self.widths[(again[lane] >> (64 - LAYERS.ilog2())) as usize]);
+            let along = (u64x8::load_array_ref(simd, bits) & ((1 << 52) - 1)) | (exponent | 1);
+            let draws = (along.bitcast::<f64x8<S>>() - offset) * scale * widths;
+            draws.store_array(out);
             sum += draws;
         }
         sum.simd_eq(sum).any_false()
@@ -105,7 +115,8 @@ impl Ziggurat {
         let mut missing = row.not_finite();
         while missing != 0 {
             let sign = (rng.next_u64() >> 63 & u64::from(self.symmetric)) << 63;
-            row[missing.trailing_zeros() as usize] = scale * f64::from_bits(self.sliver(rng).to_bits() ^ sign);
+            row[missing.trailing_zeros() as usize] =
+                scale * f64::from_bits(self.sliver(rng).to_bits() ^ sign);
             missing &= missing - 1;
         }
     }
@@ -148,11 +159,7 @@ mod tests {
         for bits in [0, u64::MAX] {
             let draw = |level| {
                 let mut row = Lanes::ZERO;
-                dispatch!(level, simd => {
-                    let (layers, mut points) = NORMAL.split(u64x8::splat(simd, bits), 1.0);
-                    NORMAL.stretch(simd, &[layers], std::slice::from_mut(&mut points));
-                    row[0] = points[0];
-                });
+                dispatch!(level, simd => NORMAL.transform(simd, &[[bits; WIDTH]; LANES / WIDTH], 1.0, &mut row));
                 NORMAL.patch(&mut rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(0), 1.0, &mut row);
                 row[0]
             };
@@ -174,7 +181,10 @@ mod tests {
                 let in_layers: f64 = layers.iter().map(|width| (1.0 - x / width).max(0.0)).sum();
                 let chance = (LAYERS as f64 * tail(x) - in_layers) / (LAYERS - layers.len()) as f64;
                 let share = draws.iter().filter(|&&draw| draw > x).count() as f64 / DRAWS as f64;
-                assert!((share - chance).abs() < 5.0 * (chance * (1.0 - chance) / DRAWS as f64).sqrt(), "{x}");
+                assert!(
+                    (share - chance).abs() < 5.0 * (chance * (1.0 - chance) / DRAWS as f64).sqrt(),
+                    "{x}"
+                );
             }
         }
     }

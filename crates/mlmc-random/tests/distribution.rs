@@ -56,7 +56,9 @@ fn gammas_and_noncentral_chi_squares_have_their_laplace_transforms() {
         }
     };
     for shape in [0.0, 0.04, 0.5, 1.0, 3.7] {
-        let gammas = draws(Key::new(4), 1 << 13, |noise, rows| rows.iter_mut().for_each(|row| noise.gammas(shape, row)));
+        let gammas = draws(Key::new(4), 1 << 13, |noise, rows| {
+            rows.iter_mut().for_each(|row| noise.gammas(shape, row))
+        });
         assert_transform(gammas, &|s| (1.0 + s).powf(-shape));
         let squares = draws(Key::new(5), 1 << 13, |noise, rows| {
             rows.fill(Lanes::splat(1.5));

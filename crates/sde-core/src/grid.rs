@@ -52,7 +52,8 @@ impl TimeGrid {
             Segment { start, end, steps, ends_on_date }
         };
         let starts = std::iter::once(&0.0).chain(dates);
-        let mut segments: Vec<_> = starts.zip(dates).map(|(&start, &end)| segment(start, end, true)).collect();
+        let mut segments: Vec<_> =
+            starts.zip(dates).map(|(&start, &end)| segment(start, end, true)).collect();
         if horizon == 0.0 || dates.last() != Some(&horizon) {
             segments.push(segment(dates.last().copied().unwrap_or(0.0), horizon, false));
         }
@@ -63,7 +64,9 @@ impl TimeGrid {
     pub fn check_dates(name: &'static str, dates: &[f64], horizon: f64) -> Result<(), ParameterError> {
         dates.iter().try_for_each(|&date| Domain::Between(0.0, horizon).check(name, date).map(drop))?;
         match dates.windows(2).find(|pair| pair[0] >= pair[1]) {
-            Some(pair) => Err(ParameterError::new(name, format!("{:?} then {:?}", pair[0], pair[1]), "increasing")),
+            Some(pair) => {
+                Err(ParameterError::new(name, format!("{:?} then {:?}", pair[0], pair[1]), "increasing"))
+            }
             None => Ok(()),
         }
     }
@@ -86,7 +89,8 @@ impl TimeGrid {
     /// Every time, from 0 to the horizon.
     pub fn times(&self) -> impl Iterator<Item = f64> {
         let ends = self.segments.iter().flat_map(|&Segment { start, end, steps, .. }| {
-            (1..=steps).map(move |k| if k == steps { end } else { start + (end - start) * k as f64 / steps as f64 })
+            (1..=steps)
+                .map(move |k| if k == steps { end } else { start + (end - start) * k as f64 / steps as f64 })
         });
         std::iter::once(0.0).chain(ends)
     }

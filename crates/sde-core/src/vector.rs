@@ -15,29 +15,52 @@ pub trait Vector: Copy + Send + Sync + 'static {
     /// The vector of one lane, from a row for each component.
     #[inline(always)]
     fn from_lane(rows: &[Lanes], lane: usize) -> Self {
-        Self::from_fn(#[inline(always)] |index| rows[index][lane])
+        Self::from_fn(
+            #[inline(always)]
+            |index| rows[index][lane],
+        )
     }
 
     /// Replaces each lane of `rows` by the vector `value(lane, old)`, on vector instructions.
-    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self);
+    #[inline(always)]
+    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self) {
+        Self::update_sets(
+            [rows],
+            #[inline(always)]
+            move |lane, [old]| [value(lane, old)],
+        );
+    }
+
+    /// The same for several sets of rows in one pass.
+    fn update_sets<const K: usize>(sets: [&mut [Lanes]; K], value: impl Fn(usize, [Self; K]) -> [Self; K]);
 
     /// Sets each lane of `rows` to the vector `value(lane)`, on vector instructions.
     #[inline(always)]
     fn set_lanes(rows: &mut [Lanes], value: impl Fn(usize) -> Self) {
-        Self::update_lanes(rows, #[inline(always)] move |lane, _| value(lane));
+        Self::update_lanes(
+            rows,
+            #[inline(always)]
+            move |lane, _| value(lane),
+        );
     }
 
     /// `self + scale · other`.
     #[inline(always)]
     #[must_use]
     fn plus(self, scale: f64, other: Self) -> Self {
-        Self::from_fn(#[inline(always)] |index| self.component(index) + scale * other.component(index))
+        Self::from_fn(
+            #[inline(always)]
+            |index| self.component(index) + scale * other.component(index),
+        )
     }
 
     /// `length` along `axis`, and 0 elsewhere.
     #[inline(always)]
     fn along(axis: usize, length: f64) -> Self {
-        Self::from_fn(#[inline(always)] |index| if index == axis { length } else { 0.0 })
+        Self::from_fn(
+            #[inline(always)]
+            |index| if index == axis { length } else { 0.0 },
+        )
     }
 }
 
@@ -55,8 +78,8 @@ impl Vector for f64 {
     }
 
     #[inline(always)]
-    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self) {
-        rows[0].update(value);
+    fn update_sets<const K: usize>(sets: [&mut [Lanes]; K], value: impl Fn(usize, [Self; K]) -> [Self; K]) {
+        update_vectors::<Self, K, 1>(sets, value);
     }
 }
 
@@ -81,8 +104,8 @@ impl<const N: usize> Vector for [f64; N] {
     }
 
     #[inline(always)]
-    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self) {
-        update_rows(rows, value);
+    fn update_sets<const K: usize>(sets: [&mut [Lanes]; K], value: impl Fn(usize, [Self; K]) -> [Self; K]) {
+        update_vectors::<Self, K, N>(sets, value);
     }
 }
 
@@ -100,8 +123,8 @@ impl<const N: usize> Vector for SVector<f64, N> {
     }
 
     #[inline(always)]
-    fn update_lanes(rows: &mut [Lanes], value: impl Fn(usize, Self) -> Self) {
-        update_rows(rows, #[inline(always)] move |lane, old| value(lane, Self::from_data(ArrayStorage([old]))).data.0[0]);
+    fn update_sets<const K: usize>(sets: [&mut [Lanes]; K], value: impl Fn(usize, [Self; K]) -> [Self; K]) {
+        update_vectors::<Self, K, N>(sets, value);
     }
 }
 
@@ -121,4 +144,32 @@ impl Components for Vec<f64> {
     fn components(&self) -> Vec<f64> {
         self.clone()
     }
+}
+
+#[inline(always)]
+fn update_vectors<V: Vector, const K: usize, const N: usize>(
+    sets: [&mut [Lanes]; K],
+    value: impl Fn(usize, [V; K]) -> [V; K],
+) {
+    update_rows(
+        sets,
+        #[inline(always)]
+        move |lane, mut arrays: [[f64; N]; K]| {
+            let mut vectors = [V::from_fn(|_| 0.0); K];
+            for set in 0..K {
+                vectors[set] = V::from_fn(
+                    #[inline(always)]
+                    |index| arrays[set][index],
+                );
+            }
+            let vectors = value(lane, vectors);
+            for set in 0..K {
+                arrays[set] = Vector::from_fn(
+                    #[inline(always)]
+                    |index| vectors[set].component(index),
+                );
+            }
+            arrays
+        },
+    );
 }

@@ -47,7 +47,10 @@ fn a_refined_path_has_the_covariance_min_s_t() {
 fn singular_correlations_work_and_indefinite_ones_do_not() {
     assert_eq!(Correlation::constant(3, 1.0).unwrap().factor().column(0).sum(), 3.0);
     assert!(Correlation::constant(3, -0.5).is_ok() && Correlation::constant(3, -0.6).is_err());
-    for rows in [[[1.0, 0.9, -0.9], [0.9, 1.0, 0.9], [-0.9, 0.9, 1.0]], [[1.0, 1.0, 0.0], [1.0, 1.0, 0.5], [0.0, 0.5, 1.0]]] {
+    for rows in [
+        [[1.0, 0.9, -0.9], [0.9, 1.0, 0.9], [-0.9, 0.9, 1.0]],
+        [[1.0, 1.0, 0.0], [1.0, 1.0, 0.5], [0.0, 0.5, 1.0]],
+    ] {
         assert_eq!(Correlation::new(&rows).unwrap_err().expected, "positive semi-definite");
     }
     assert!(Correlation::new(&[[1.0, 0.5], [0.4, 1.0]]).is_err() && Correlation::new(&[[1.0, 0.5]]).is_err());

@@ -8,7 +8,7 @@ use crate::{Status, Tolerance};
 /// Each round cuts the error by at most this factor, so that a poor early variance cannot waste much.
 const STRIDE: f64 = 2.5;
 /// Hours of time steps on one core. More is taken for a mistake, unless the user has set a limit.
-const INFEASIBLE_WORK: f64 = 1e13;
+pub(super) const INFEASIBLE_WORK: f64 = 1e13;
 /// How long to look for a rare event, or for the sign of a value, before saying that none was found.
 const SEARCH_WORK: f64 = 67_108_864.0;
 const SEARCH_SAMPLES: f64 = 1024.0;

@@ -9,8 +9,9 @@ use crate::blocks::Rounding;
 use crate::estimate::mismatch_warnings;
 use crate::executor::Executor;
 use crate::tally::{Tally, summarise};
-use crate::{Depth, Error, Estimate, Estimator, Level, LevelCost, Method, Status, Tolerance};
+use crate::{Depth, Error, Estimate, Estimator, Level, LevelCost, Method, ParameterError, Status, Tolerance};
 use assessment::Assessment;
+use decision::INFEASIBLE_WORK;
 use driver::{Outcome, drive};
 
 /// The 97.5% quantile of the normal law.
@@ -25,6 +26,15 @@ pub(crate) fn with_counts(
     let levels = (0..counts.len()).map(|term| Level::term(options.coarsest_level, term));
     executor.projected_work =
         levels.clone().zip(counts).map(|(level, &count)| sampler.cost(level) * count as f64).sum();
+    if executor.projected_work > INFEASIBLE_WORK && !executor.is_limited() {
+        let value = format!("a work of {:.1e} in all", executor.projected_work);
+        return Err(ParameterError::new(
+            "samples",
+            value,
+            format!("at most {INFEASIBLE_WORK:e} without a work or time limit"),
+        )
+        .into());
+    }
     let mut tallies: Vec<_> = levels.map(|level| Tally::new(level, sampler.outputs())).collect();
     executor.extend(&mut tallies, counts, Rounding::Exact)?;
     let complete = tallies.iter().map(Tally::samples).eq(counts.iter().copied());

@@ -22,7 +22,18 @@ pub struct CouplingBuilder<S, F> {
 impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
     pub(super) fn new(scheme: S, start: S::State, horizon: f64, functional: F) -> Self {
         let start = start.components();
-        Self { scheme, functional, start, horizon, steps: 1, refinement: 2, weights: None, twin: false, shift: None, auto_shift: false }
+        Self {
+            scheme,
+            functional,
+            start,
+            horizon,
+            steps: 1,
+            refinement: 2,
+            weights: None,
+            twin: false,
+            shift: None,
+            auto_shift: false,
+        }
     }
 
     /// The number of steps on level 0. The default is 1. A functional's dates may add more.
@@ -64,7 +75,8 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
 
     /// Checks the options against each other.
     pub fn build(self) -> Result<Coupling<S, F>, ParameterError> {
-        let Self { scheme, functional, start, horizon, steps, refinement, weights, twin, shift, auto_shift } = self;
+        let Self { scheme, functional, start, horizon, steps, refinement, weights, twin, shift, auto_shift } =
+            self;
         scheme.check(&start, horizon)?;
         functional.check()?;
         ParameterError::check_count("refinement", refinement, 2..=256)?;
@@ -85,7 +97,8 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         }
         let grid = grid_for(&functional, horizon, steps)?;
         let driver = scheme.driver();
-        let mut coupling = Coupling { scheme, driver, functional, start, grid, refinement, weights, twin, shift };
+        let mut coupling =
+            Coupling { scheme, driver, functional, start, grid, refinement, weights, twin, shift };
         if auto_shift {
             crate::shift::apply_if_rare(&mut coupling, steps)?;
         }
@@ -94,7 +107,11 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
 }
 
 /// The steps of level 0.
-pub(crate) fn grid_for(functional: &impl Functional, horizon: f64, steps: u64) -> Result<TimeGrid, ParameterError> {
+pub(crate) fn grid_for(
+    functional: &impl Functional,
+    horizon: f64,
+    steps: u64,
+) -> Result<TimeGrid, ParameterError> {
     ParameterError::check_count("steps", steps, 1..=MAX_FINE_STEPS)?;
     TimeGrid::through(horizon, steps, if let Watch::Dates(dates) = functional.watch() { dates } else { &[] })
 }

@@ -22,7 +22,13 @@ impl Span {
         Self { start: self.start + self.size * count as u32 as f64, ..self }
     }
 
-    fn step<'a>(self, from: &'a [Lanes], to: &'a [Lanes], volatility: &'a Lanes, draw: &'a Lanes) -> Step<'a> {
+    fn step<'a>(
+        self,
+        from: &'a [Lanes],
+        to: &'a [Lanes],
+        volatility: &'a Lanes,
+        draw: &'a Lanes,
+    ) -> Step<'a> {
         Step { time: self.start + self.size, size: self.size, from, to, volatility, draw }
     }
 }
@@ -64,13 +70,24 @@ pub(super) struct Track<'a, S: Scheme, F> {
 impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
     pub(super) fn new(coupling: &'a Coupling<S, F>) -> Self {
         let rows = |count: usize| vec![Lanes::ZERO; count];
-        let now = Box::new(Point { state: rows(coupling.start.len()), observed: rows(coupling.weights.is_some().into()) });
+        let now = Box::new(Point {
+            state: rows(coupling.start.len()),
+            observed: rows(coupling.weights.is_some().into()),
+        });
         let (loadings, cuts) = match (coupling.functional.watch(), coupling.driver.brownian_factors()) {
             (Watch::Bridge(_) | Watch::LastStep, factors) => (factors + usize::from(factors != 1), 2),
             _ => (0, 0),
         };
         let memory = rows(coupling.functional.memory());
-        Self { coupling, watch: coupling.functional.watch(), before: now.clone(), now, loadings: rows(loadings), cuts: rows(cuts), memory }
+        Self {
+            coupling,
+            watch: coupling.functional.watch(),
+            before: now.clone(),
+            now,
+            loadings: rows(loadings),
+            cuts: rows(cuts),
+            memory,
+        }
     }
 
     fn weights(&self) -> &'a [f64] {
@@ -79,6 +96,10 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
 
     pub(super) fn state(&self) -> &[Lanes] {
         &self.now.state
+    }
+
+    pub(super) fn state_mut(&mut self) -> &mut [Lanes] {
+        &mut self.now.state
     }
 
     pub(super) fn restart(&mut self) {
@@ -109,7 +130,9 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
         swap(&mut self.now, &mut self.before);
         self.coupling.scheme.step(span.start, span.size, &self.before.state, increment, &mut self.now.state);
         match self.watch {
-            Watch::Bridge(_) if parts.len() > increment.len() => self.show_in_parts(span, increment, parts, draws),
+            Watch::Bridge(_) if parts.len() > increment.len() => {
+                self.show_in_parts(span, increment, parts, draws)
+            }
             Watch::Bridge(_) | Watch::Steps => self.show(span, draws.first().unwrap_or(NONE)),
             _ => {}
         }
@@ -140,7 +163,12 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
                 cut(share, [first, last, from], loadings, [&parts[index * factors..], increment], later);
                 &*later
             };
-            let step = fine.later(index).step(from_ref(from), from_ref(to), volatility, draws.get(index).unwrap_or(NONE));
+            let step = fine.later(index).step(
+                from_ref(from),
+                from_ref(to),
+                volatility,
+                draws.get(index).unwrap_or(NONE),
+            );
             self.coupling.functional.update(&step, &mut self.memory);
             swap(&mut earlier, &mut later);
         }
@@ -154,17 +182,32 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
 
     /// The law of the end of an Euler step over `span`, given the increment `known` of all but its last `unknown`
     /// of time.
-    pub(super) fn last_law(&mut self, span: Span, known: &[Lanes], unknown: f64, [mean, std_dev]: &mut [Lanes; 2]) {
+    pub(super) fn last_law(
+        &mut self,
+        span: Span,
+        known: &[Lanes],
+        unknown: f64,
+        [mean, std_dev]: &mut [Lanes; 2],
+    ) {
         self.linearise(span.start);
         self.now.observe(self.coupling.weights.as_deref());
         self.coupling.scheme.drift_of(self.weights(), span.start, &self.now.state, mean);
         let (start, volatility) = (&self.now.seen()[0], self.loadings.last().unwrap_or(NONE));
-        mean.update(#[inline(always)] move |lane, drift| start[lane] + drift * span.size);
+        mean.update(
+            #[inline(always)]
+            move |lane, drift| start[lane] + drift * span.size,
+        );
         for (loading, dw) in self.loadings.iter().zip(known).take(self.coupling.driver.brownian_factors()) {
-            mean.update(#[inline(always)] move |lane, mean| mean + loading[lane] * dw[lane]);
+            mean.update(
+                #[inline(always)]
+                move |lane, mean| mean + loading[lane] * dw[lane],
+            );
         }
         let root = unknown.sqrt();
-        std_dev.set(#[inline(always)] move |lane| root * volatility[lane].abs());
+        std_dev.set(
+            #[inline(always)]
+            move |lane| root * volatility[lane].abs(),
+        );
     }
 
     pub(super) fn finish(&mut self, outputs: &mut [Lanes]) {
@@ -179,19 +222,44 @@ pub(super) fn fill(row: &mut Lanes, value: f64) {
 
 fn root_sum_of_squares(rows: &[Lanes], total: &mut Lanes) {
     *total = Lanes::ZERO;
-    rows.iter().for_each(|row| total.update(#[inline(always)] move |lane, sum| sum + row[lane] * row[lane]));
-    total.update(#[inline(always)] |_, sum| sum.sqrt());
+    rows.iter().for_each(|row| {
+        total.update(
+            #[inline(always)]
+            move |lane, sum| sum + row[lane] * row[lane],
+        )
+    });
+    total.update(
+        #[inline(always)]
+        |_, sum| sum.sqrt(),
+    );
 }
 
 /// The point a `share` of the way from `first` to `last` beyond `from`, moved as the `part` of the increment
 /// departs from its share of the `whole`.
-fn cut(share: f64, [first, last, from]: [&Lanes; 3], loadings: &[Lanes], [part, whole]: [&[Lanes]; 2], to: &mut Lanes) {
+fn cut(
+    share: f64,
+    [first, last, from]: [&Lanes; 3],
+    loadings: &[Lanes],
+    [part, whole]: [&[Lanes]; 2],
+    to: &mut Lanes,
+) {
     let mut terms = loadings.iter().zip(part).zip(whole).map(|((loading, part), whole)| {
         move |lane: usize| loading[lane] * (part[lane] - share * whole[lane])
     });
     match terms.next() {
-        Some(term) => to.set(#[inline(always)] move |lane| from[lane] + share * (last[lane] - first[lane]) + term(lane)),
-        None => to.set(#[inline(always)] move |lane| from[lane] + share * (last[lane] - first[lane])),
+        Some(term) => to.set(
+            #[inline(always)]
+            move |lane| from[lane] + share * (last[lane] - first[lane]) + term(lane),
+        ),
+        None => to.set(
+            #[inline(always)]
+            move |lane| from[lane] + share * (last[lane] - first[lane]),
+        ),
     }
-    terms.for_each(|term| to.update(#[inline(always)] move |lane, to| to + term(lane)));
+    terms.for_each(|term| {
+        to.update(
+            #[inline(always)]
+            move |lane, to| to + term(lane),
+        )
+    });
 }

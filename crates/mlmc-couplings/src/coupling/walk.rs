@@ -35,11 +35,15 @@ pub(crate) struct Walk<'a, S: Scheme, F> {
 impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
     pub(crate) fn new(coupling: &'a Coupling<S, F>, level: Level) -> Self {
         let rows = |count: usize| vec![Lanes::ZERO; count];
-        let (parts, paths) = if level.is_coupled() { (coupling.refinement, 2 + usize::from(coupling.twin)) } else { (1, 1) };
-        let (watch, factors, driver_start) = (coupling.functional.watch(), coupling.driver.factors(), coupling.driver.start());
-        let per_base_step = coupling.steps(level.index() - usize::from(level.is_coupled())) / coupling.grid.steps();
+        let (parts, paths) =
+            if level.is_coupled() { (coupling.refinement, 2 + usize::from(coupling.twin)) } else { (1, 1) };
+        let (watch, factors, driver_start) =
+            (coupling.functional.watch(), coupling.driver.factors(), coupling.driver.start());
+        let per_base_step =
+            coupling.steps(level.index() - usize::from(level.is_coupled())) / coupling.grid.steps();
         let sizes = |segment: &Segment| {
-            [1, per_base_step, per_base_step * parts as u64].map(|cuts| (segment.end - segment.start) / (segment.steps as f64 * cuts as f64))
+            [1, per_base_step, per_base_step * parts as u64]
+                .map(|cuts| (segment.end - segment.start) / (segment.steps as f64 * cuts as f64))
         };
         let has_draws = matches!(watch, Watch::Bridge(draw) if draw != BridgeDraw::None);
         Self {
@@ -58,7 +62,8 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
             draws: rows(if has_draws { parts } else { 0 }),
             laws: vec![[Lanes::ZERO; 2]; if watch == Watch::LastStep { paths } else { 0 }],
             outputs: rows(paths * coupling.functional.outputs()),
-            tilt: (coupling.shift.as_ref().filter(|_| coupling.is_random())).map(|shift| Tilt::new(shift, coupling.grid.horizon())),
+            tilt: (coupling.shift.as_ref().filter(|_| coupling.is_random()))
+                .map(|shift| Tilt::new(shift, coupling.grid.horizon())),
         }
     }
 
@@ -85,10 +90,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
                         return self.finish_by_laws(span, fine, noise);
                     }
                     self.draw(fine.size, self.parts, noise);
-                    self.advance_fine(fine, self.parts);
-                    if let [_, .., coarse] = &mut self.tracks[..] {
-                        coarse.advance(span, &self.summed, &self.increments, &self.draws);
-                    }
+                    self.advance(span, fine);
                 }
             }
             if segment.ends_on_date {
@@ -99,7 +101,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         self.tracks.iter_mut().zip(outputs).for_each(|(track, outputs)| track.finish(outputs));
     }
 
-    /// Draws all that the first `count` fine steps of a coarse one need, and sums their increments.
+    /// Draws all that the first `count` fine steps of a coarse one need.
     #[inline(always)]
     fn draw(&mut self, size: f64, count: usize, noise: &mut Noise) {
         let driver = &self.coupling.driver;
@@ -117,7 +119,28 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
             Watch::Bridge(BridgeDraw::Exponential) => noise.exponentials(&mut self.draws),
             _ => {}
         }
-        sum_steps(increments, &mut self.summed);
+    }
+
+    /// Takes every path through the coarse step `span`, whose first fine step is `fine`.
+    #[inline(always)]
+    fn advance(&mut self, span: Span, fine: Span) {
+        if let ([fine_track, coarse], 2, Watch::End | Watch::Dates(_) | Watch::LastStep) =
+            (&mut self.tracks[..], self.parts, self.watch)
+            && self.coupling.scheme.step_pair(
+                fine.start,
+                fine.size,
+                &self.increments,
+                fine_track.state_mut(),
+                coarse.state_mut(),
+            )
+        {
+            return;
+        }
+        self.advance_fine(fine, self.parts);
+        if let [_, .., coarse] = &mut self.tracks[..] {
+            sum_steps(&self.increments, &mut self.summed);
+            coarse.advance(span, &self.summed, &self.increments, &self.draws);
+        }
     }
 
     /// Takes `count` fine steps from `first` on, in reverse order of increments for a twin.
@@ -140,10 +163,12 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         let Coupling { functional, grid, .. } = self.coupling;
         self.draw(fine.size, self.parts - 1, noise);
         self.advance_fine(fine, self.parts - 1);
+        sum_steps(&self.increments[..(self.parts - 1) * self.summed.len()], &mut self.summed);
         let last = fine.later(self.parts - 1);
         let coarse = self.level.is_coupled().then(|| self.tracks.len() - 1);
         for (index, (track, law)) in self.tracks.iter_mut().zip(&mut self.laws).enumerate() {
-            let (span, known) = if Some(index) == coarse { (span, &self.summed[..]) } else { (last, &[][..]) };
+            let (span, known) =
+                if Some(index) == coarse { (span, &self.summed[..]) } else { (last, &[][..]) };
             track.last_law(span, known, last.size, law);
         }
         let steps = self.coupling.steps(self.level.index());
@@ -169,7 +194,10 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         if self.tracks.len() == 3 {
             let (fine, twin) = self.outputs.split_at_mut(count);
             for (fine, twin) in fine.iter_mut().zip(&*twin) {
-                fine.update(#[inline(always)] move |lane, fine| 0.5 * (fine + twin[lane]));
+                fine.update(
+                    #[inline(always)]
+                    move |lane, fine| 0.5 * (fine + twin[lane]),
+                );
             }
         }
         if let Some(tilt) = &self.tilt {
@@ -191,7 +219,10 @@ fn sum_steps(increments: &[Lanes], summed: &mut [Lanes]) {
     let factors = summed.len();
     for (factor, sum) in summed.iter_mut().enumerate() {
         let (first, second) = (&increments[factor], increments.get(factor + factors).unwrap_or(NONE));
-        sum.set(#[inline(always)] move |lane| first[lane] + second[lane]);
+        sum.set(
+            #[inline(always)]
+            move |lane| first[lane] + second[lane],
+        );
         let mut row = factor + 2 * factors;
         while let Some(increment) = increments.get(row) {
             sum.add_scaled(1.0, increment);

@@ -26,9 +26,10 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> TimeAverage<F> {
 fn integrate(step: &Step<'_>, integral: &mut Lanes) {
     let (from, to, volatility, draw) = (&step.from[0], &step.to[0], step.volatility, step.draw);
     let (half, spread) = (0.5 * step.size, step.size * (step.size / 12.0).sqrt());
-    integral.update(#[inline(always)] move |lane, sum| {
-        sum + half * (from[lane] + to[lane]) + spread * volatility[lane] * draw[lane]
-    });
+    integral.update(
+        #[inline(always)]
+        move |lane, sum| sum + half * (from[lane] + to[lane]) + spread * volatility[lane] * draw[lane],
+    );
 }
 
 impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for TimeAverage<F> {
@@ -59,6 +60,12 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for TimeAverage<F> {
     fn finish(&self, horizon: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
         // The average over no time is the state itself.
         let (integral, scale) = if horizon > 0.0 { (&memory[0], 1.0 / horizon) } else { (&state[0], 1.0) };
-        pay(integral, &state[0], outputs, #[inline(always)] |integral, end| (self.payoff)(scale * integral, end));
+        pay(
+            integral,
+            &state[0],
+            outputs,
+            #[inline(always)]
+            |integral, end| (self.payoff)(scale * integral, end),
+        );
     }
 }

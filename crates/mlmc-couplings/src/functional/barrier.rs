@@ -32,14 +32,20 @@ fn risk(barrier: f64, sign: f64, step: &Step<'_>, touched: &mut Lanes) {
     let (from, to, volatility) = (&step.from[0], &step.to[0], step.volatility);
     let scale = -2.0 / step.size;
     let mut chance = Lanes::ZERO;
-    chance.set(#[inline(always)] move |lane| {
-        let (before, after) = (sign * (from[lane] - barrier), sign * (to[lane] - barrier));
-        let exponent = scale * before * after / (volatility[lane] * volatility[lane]);
-        if (before > 0.0) & (after > 0.0) { exponent } else { 0.0 }
-    });
+    chance.set(
+        #[inline(always)]
+        move |lane| {
+            let (before, after) = (sign * (from[lane] - barrier), sign * (to[lane] - barrier));
+            let exponent = scale * before * after / (volatility[lane] * volatility[lane]);
+            if (before > 0.0) & (after > 0.0) { exponent } else { 0.0 }
+        },
+    );
     chance.exponentiate();
     let chance = &chance;
-    touched.update(#[inline(always)] move |lane, touched| touched + (1.0 - touched) * chance[lane]);
+    touched.update(
+        #[inline(always)]
+        move |lane, touched| touched + (1.0 - touched) * chance[lane],
+    );
 }
 
 impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for Barrier<F> {

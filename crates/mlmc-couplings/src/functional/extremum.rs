@@ -27,12 +27,15 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Extremum<F> {
 fn raise(sign: f64, step: &Step<'_>, record: &mut Lanes) {
     let (from, to, volatility, draw) = (&step.from[0], &step.to[0], step.volatility, step.draw);
     let twice_size = 2.0 * step.size;
-    record.update(#[inline(always)] move |lane, record| {
-        let rise = to[lane] - from[lane];
-        let reach = (rise * rise + twice_size * volatility[lane] * volatility[lane] * draw[lane]).sqrt();
-        let peak = 0.5 * (sign * (from[lane] + to[lane]) + reach);
-        record.max(peak)
-    });
+    record.update(
+        #[inline(always)]
+        move |lane, record| {
+            let rise = to[lane] - from[lane];
+            let reach = (rise * rise + twice_size * volatility[lane] * volatility[lane] * draw[lane]).sqrt();
+            let peak = 0.5 * (sign * (from[lane] + to[lane]) + reach);
+            record.max(peak)
+        },
+    );
 }
 
 impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for Extremum<F> {
@@ -62,6 +65,12 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for Extremum<F> {
     }
 
     fn finish(&self, _: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
-        pay(&memory[0], &state[0], outputs, #[inline(always)] |record, end| (self.payoff)(self.sign * record, end));
+        pay(
+            &memory[0],
+            &state[0],
+            outputs,
+            #[inline(always)]
+            |record, end| (self.payoff)(self.sign * record, end),
+        );
     }
 }

@@ -79,18 +79,31 @@ where
     }
 
     fn start(&self, state: &[Lanes], memory: &mut [Lanes]) {
-        Vector::set_lanes(memory, #[inline(always)] move |lane| (self.start)(X::from_lane(state, lane)));
+        Vector::set_lanes(
+            memory,
+            #[inline(always)]
+            move |lane| (self.start)(X::from_lane(state, lane)),
+        );
     }
 
     fn update(&self, &Step { time, size, from, to, .. }: &Step<'_>, memory: &mut [Lanes]) {
-        Vector::update_lanes(memory, #[inline(always)] move |lane, old| {
-            (self.update)(old, Move { time, size, from: X::from_lane(from, lane), to: X::from_lane(to, lane) })
-        });
+        Vector::update_lanes(
+            memory,
+            #[inline(always)]
+            move |lane, old| {
+                (self.update)(
+                    old,
+                    Move { time, size, from: X::from_lane(from, lane), to: X::from_lane(to, lane) },
+                )
+            },
+        );
     }
 
     fn finish(&self, _: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
-        Vector::set_lanes(outputs, #[inline(always)] move |lane| {
-            (self.finish)(M::from_lane(memory, lane), X::from_lane(state, lane))
-        });
+        Vector::set_lanes(
+            outputs,
+            #[inline(always)]
+            move |lane| (self.finish)(M::from_lane(memory, lane), X::from_lane(state, lane)),
+        );
     }
 }

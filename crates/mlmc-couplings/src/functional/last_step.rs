@@ -67,13 +67,23 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for Conditional<F> {
     watches_last_step!();
 
     fn finish(&self, _: f64, law: &[Lanes], _: &[Lanes], outputs: &mut [Lanes]) {
-        pay(&law[0], &law[1], outputs, #[inline(always)] |mean, std_dev| (self.0)(mean, std_dev + f64::MIN_POSITIVE));
+        pay(
+            &law[0],
+            &law[1],
+            outputs,
+            #[inline(always)]
+            |mean, std_dev| (self.0)(mean, std_dev + f64::MIN_POSITIVE),
+        );
     }
 }
 
 /// The payoff at the mean, which is the whole answer for a path without noise.
 fn pay_mean<Y: Vector>(payoff: &impl Fn(f64) -> Y, law: &[Lanes], outputs: &mut [Lanes]) {
-    Vector::set_lanes(outputs, #[inline(always)] move |lane| payoff(law[0][lane]));
+    Vector::set_lanes(
+        outputs,
+        #[inline(always)]
+        move |lane| payoff(law[0][lane]),
+    );
 }
 
 fn splits(steps: u64) -> f64 {
@@ -87,15 +97,23 @@ impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for Splitting<F> {
         pay_mean(&self.0, law, outputs);
     }
 
-    fn finish_jointly(&self, laws: &[[Lanes; 2]], steps: u64, noise: &mut Noise, outputs: &mut [Lanes]) -> bool {
+    fn finish_jointly(
+        &self,
+        laws: &[[Lanes; 2]],
+        steps: u64,
+        noise: &mut Noise,
+        outputs: &mut [Lanes],
+    ) -> bool {
         let mut normal = [Lanes::ZERO];
         outputs.fill(Lanes::ZERO);
         for _ in 0..splits(steps) as u64 {
             noise.normals(1.0, &mut normal);
             for ([mean, std_dev], sums) in laws.iter().zip(outputs.chunks_mut(Y::DIM)) {
-                Vector::update_lanes(sums, #[inline(always)] |lane, sum: Y| {
-                    sum.plus(1.0, (self.0)(mean[lane] + std_dev[lane] * normal[0][lane]))
-                });
+                Vector::update_lanes(
+                    sums,
+                    #[inline(always)]
+                    |lane, sum: Y| sum.plus(1.0, (self.0)(mean[lane] + std_dev[lane] * normal[0][lane])),
+                );
             }
         }
         let count = splits(steps);
@@ -117,25 +135,46 @@ fn shared_ending(laws: &[[Lanes; 2]], noise: &mut Noise) -> (Lanes, Vec<Lanes>) 
     }
     for (index, [mean, std_dev]) in laws.iter().enumerate() {
         let threshold = index as f64 / laws.len() as f64;
-        ending.update(#[inline(always)] |lane, earlier| {
-            if choice[0][lane] >= threshold { mean[lane] + std_dev[lane] * normal[0][lane] } else { earlier }
-        });
+        ending.update(
+            #[inline(always)]
+            |lane, earlier| {
+                if choice[0][lane] >= threshold {
+                    mean[lane] + std_dev[lane] * normal[0][lane]
+                } else {
+                    earlier
+                }
+            },
+        );
     }
     // A law with no spread is a point mass: an enormous density on its mean and none elsewhere.
     let (mut weights, mut largest) = (vec![Lanes::ZERO; laws.len()], Lanes::splat(f64::MIN));
     for ([mean, std_dev], log_density) in laws.iter().zip(&mut weights) {
-        log_density.set(#[inline(always)] |lane| {
-            let std_dev = std_dev[lane] + f64::MIN_POSITIVE;
-            -0.5 * ((ending[lane] - mean[lane]) / std_dev).powi(2) - ln(std_dev)
-        });
-        largest.update(#[inline(always)] |lane, largest| largest.max(log_density[lane]));
+        log_density.set(
+            #[inline(always)]
+            |lane| {
+                let std_dev = std_dev[lane] + f64::MIN_POSITIVE;
+                -0.5 * ((ending[lane] - mean[lane]) / std_dev).powi(2) - ln(std_dev)
+            },
+        );
+        largest.update(
+            #[inline(always)]
+            |lane, largest| largest.max(log_density[lane]),
+        );
     }
     let mut mixture = Lanes::ZERO;
     for density in &mut weights {
-        density.update(#[inline(always)] |lane, log_density| exp(log_density - largest[lane]));
+        density.update(
+            #[inline(always)]
+            |lane, log_density| exp(log_density - largest[lane]),
+        );
         mixture.add_scaled(1.0 / laws.len() as f64, density);
     }
-    weights.iter_mut().for_each(|weight| weight.update(#[inline(always)] |lane, density| density / mixture[lane]));
+    weights.iter_mut().for_each(|weight| {
+        weight.update(
+            #[inline(always)]
+            |lane, density| density / mixture[lane],
+        )
+    });
     (ending, weights)
 }
 
@@ -149,10 +188,14 @@ impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for ChangeOfMeasure<F> {
     fn finish_jointly(&self, laws: &[[Lanes; 2]], _: u64, noise: &mut Noise, outputs: &mut [Lanes]) -> bool {
         let (ending, weights) = shared_ending(laws, noise);
         for (weight, outputs) in weights.iter().zip(outputs.chunks_mut(Y::DIM)) {
-            Vector::set_lanes(outputs, #[inline(always)] |lane| {
-                let centre = (self.0)(laws[0][0][lane]);
-                centre.plus(weight[lane], (self.0)(ending[lane]).plus(-1.0, centre))
-            });
+            Vector::set_lanes(
+                outputs,
+                #[inline(always)]
+                |lane| {
+                    let centre = (self.0)(laws[0][0][lane]);
+                    centre.plus(weight[lane], (self.0)(ending[lane]).plus(-1.0, centre))
+                },
+            );
         }
         true
     }

@@ -1,17 +1,17 @@
 //! A functional folds over a path as it is made, so memory does not grow with the number of steps.
 
 mod average;
+mod barrier;
 mod extremum;
 mod fold;
 mod last_step;
-mod barrier;
 mod terminal;
 
 pub use average::TimeAverage;
+pub use barrier::Barrier;
 pub use extremum::Extremum;
 pub use fold::{Fold, Move};
 pub use last_step::{ChangeOfMeasure, Conditional, Splitting};
-pub use barrier::Barrier;
 pub use terminal::Terminal;
 
 use sde_core::{Exactness, Lanes, Noise, ParameterError, Vector};
@@ -104,7 +104,13 @@ pub trait Functional: Sync {
 
     /// Ends coupled paths together, for a [`Watch::LastStep`] that draws noise of its own. `outputs` has the
     /// rows of each law in turn, and `steps` counts the fine steps. Returns `false` to leave it to `finish`.
-    fn finish_jointly(&self, _laws: &[[Lanes; 2]], _steps: u64, _noise: &mut Noise, _outputs: &mut [Lanes]) -> bool {
+    fn finish_jointly(
+        &self,
+        _laws: &[[Lanes; 2]],
+        _steps: u64,
+        _noise: &mut Noise,
+        _outputs: &mut [Lanes],
+    ) -> bool {
         false
     }
 
@@ -142,7 +148,13 @@ impl<F: Functional + ?Sized> Functional for Box<F> {
     fn finish(&self, horizon: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
         F::finish(self, horizon, state, memory, outputs);
     }
-    fn finish_jointly(&self, laws: &[[Lanes; 2]], steps: u64, noise: &mut Noise, outputs: &mut [Lanes]) -> bool {
+    fn finish_jointly(
+        &self,
+        laws: &[[Lanes; 2]],
+        steps: u64,
+        noise: &mut Noise,
+        outputs: &mut [Lanes],
+    ) -> bool {
         F::finish_jointly(self, laws, steps, noise, outputs)
     }
     fn extra_cost(&self, steps: u64) -> f64 {
@@ -156,5 +168,9 @@ impl<F: Functional + ?Sized> Functional for Box<F> {
 /// Writes `payoff(statistic, end)`, for the functionals that keep one number about a one-dimensional path.
 #[inline(always)]
 fn pay<Y: Vector>(statistic: &Lanes, end: &Lanes, outputs: &mut [Lanes], payoff: impl Fn(f64, f64) -> Y) {
-    Vector::set_lanes(outputs, #[inline(always)] move |lane| payoff(statistic[lane], end[lane]));
+    Vector::set_lanes(
+        outputs,
+        #[inline(always)]
+        move |lane| payoff(statistic[lane], end[lane]),
+    );
 }

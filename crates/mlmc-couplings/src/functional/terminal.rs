@@ -30,6 +30,10 @@ impl<X: Vector, Y: Vector, F: Fn(X) -> Y + Sync> Functional for Terminal<X, F> {
     }
 
     fn finish(&self, _: f64, state: &[Lanes], _: &[Lanes], outputs: &mut [Lanes]) {
-        Vector::set_lanes(outputs, #[inline(always)] move |lane| (self.payoff)(X::from_lane(state, lane)));
+        Vector::set_lanes(
+            outputs,
+            #[inline(always)]
+            move |lane| (self.payoff)(X::from_lane(state, lane)),
+        );
     }
 }

@@ -35,13 +35,17 @@ struct Search<'a, S: Scheme, F> {
 }
 
 /// Gives `coupling`, which was asked for `steps` steps, a shift if its first output is rare and one helps.
-pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>, steps: u64) -> Result<(), ParameterError> {
+pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(
+    coupling: &mut Coupling<S, F>,
+    steps: u64,
+) -> Result<(), ParameterError> {
     let factors = coupling.driver.brownian_factors();
     if factors == 0 || !coupling.is_random() {
         return Ok(());
     }
     let (plain_grid, exact) = (coupling.grid.clone(), coupling.is_exact());
-    let mut search = Search { coupling, noise: Noise::new(Key::new(0).stream(PILOT_STREAM)), factors, pieces: 1 };
+    let mut search =
+        Search { coupling, noise: Noise::new(Key::new(0).stream(PILOT_STREAM)), factors, pieces: 1 };
     // One step may be too crude to show what is rare: with a smoothed last step it is not even random.
     let mut steps = if exact { steps } else { steps.max(4) };
     search.use_steps(steps)?;
@@ -66,7 +70,8 @@ pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(coupling: &mut Coupling<S,
 impl<S: Scheme, F: Functional> Search<'_, S, F> {
     fn use_steps(&mut self, steps: u64) -> Result<(), ParameterError> {
         self.coupling.grid = grid_for(&self.coupling.functional, self.coupling.grid.horizon(), steps)?;
-        self.pieces = (self.coupling.grid.steps() as usize).min(MAX_PIECES).min(MAX_UNKNOWNS / self.factors).max(1);
+        self.pieces =
+            (self.coupling.grid.steps() as usize).min(MAX_PIECES).min(MAX_UNKNOWNS / self.factors).max(1);
         Ok(())
     }
 
@@ -76,7 +81,8 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
         if self.coupling.sample(level, &mut self.noise, &mut batch).is_err() {
             return Default::default();
         }
-        let corrections: Vec<_> = batch.fine(0).iter().zip(batch.coarse(0)).map(|(fine, coarse)| fine - coarse).collect();
+        let corrections: Vec<_> =
+            batch.fine(0).iter().zip(batch.coarse(0)).map(|(fine, coarse)| fine - coarse).collect();
         [Moments::of(batch.fine(0)), Moments::of(&corrections)]
     }
 
@@ -93,7 +99,8 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
     }
 
     fn resample(&self, drift: &[f64], pieces: usize) -> Vec<f64> {
-        let source = |row: usize| row / self.factors * pieces / self.pieces * self.factors + row % self.factors;
+        let source =
+            |row: usize| row / self.factors * pieces / self.pieces * self.factors + row % self.factors;
         (0..self.pieces * self.factors).map(|row| drift[source(row)]).collect()
     }
 
@@ -107,9 +114,13 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
         let total = log_sum(modes.iter().map(|mode| mode.log_mass));
         // Part of the probability is spread evenly, in case a mass was underestimated.
         let share = |mode: &Candidate| 0.7 * (mode.log_mass - total).exp() + 0.3 / modes.len() as f64;
-        let shifted = modes.iter().map(|mode| Mode { probability: (1.0 - UNSHIFTED_SHARE) * share(mode), drift: mode.drift.clone() });
+        let shifted = modes.iter().map(|mode| Mode {
+            probability: (1.0 - UNSHIFTED_SHARE) * share(mode),
+            drift: mode.drift.clone(),
+        });
         let unshifted = Mode { probability: UNSHIFTED_SHARE, drift: vec![0.0; self.pieces * self.factors] };
-        self.coupling.shift = Some(DriftShift { pieces: self.pieces, modes: shifted.chain([unshifted]).collect() });
+        self.coupling.shift =
+            Some(DriftShift { pieces: self.pieces, modes: shifted.chain([unshifted]).collect() });
     }
 
     /// Paths under `drift`. For each that pays: the logarithm of payoff times ratio, and its own mean drifts.
@@ -138,7 +149,8 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
     /// The best point of the ray along `direction`, if any path near it pays.
     fn follow_ray(&mut self, direction: &[f64]) -> Option<Vec<f64>> {
         let length = self.distance(direction, &vec![0.0; direction.len()]);
-        let radii = std::iter::successors(Some(1.0), |radius| Some(1.1 * radius + 0.5)).take_while(|&radius| radius < FARTHEST);
+        let radii = std::iter::successors(Some(1.0), |radius| Some(1.1 * radius + 0.5))
+            .take_while(|&radius| radius < FARTHEST);
         let points = radii.map(|radius| {
             let drift: Vec<_> = direction.iter().map(|theta| theta * radius / length).collect();
             let paths = self.trial(&drift, LANES);
@@ -196,10 +208,12 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
             }
             log_mass = log_sum(paths.iter().map(|path| path.0)) - (samples as f64).ln();
             let weights = tempered(&paths, (samples as f64 / 10.0).min(paths.len() as f64 / 2.0));
-            let mean = |row: usize| paths.iter().zip(&weights).map(|((_, own), weight)| weight * own[row]).sum();
+            let mean =
+                |row: usize| paths.iter().zip(&weights).map(|((_, own), weight)| weight * own[row]).sum();
             let next: Vec<_> = (0..drift.len()).map(mean).collect();
             // Sampling alone moves the mean by about the square root of unknowns over effective samples.
-            let noise = (drift.len() as f64 * weights.iter().map(|weight| weight * weight).sum::<f64>()).sqrt();
+            let noise =
+                (drift.len() as f64 * weights.iter().map(|weight| weight * weight).sum::<f64>()).sqrt();
             settled = if self.distance(&drift, &next) < 0.1 + 2.0 * noise.min(0.4) { settled + 1 } else { 0 };
             drift = next;
             if known.iter().any(|mode| self.distance(&mode.drift, &drift) < 1.0) {

@@ -34,7 +34,10 @@ impl<'a> Tilt<'a> {
         let (choice, mut threshold) = (&choice[0], 0.0);
         for mode in &self.shift.modes {
             for (row, &theta) in self.drifts.iter_mut().zip(&mode.drift) {
-                row.update(#[inline(always)] move |lane, earlier| if choice[lane] > threshold { theta } else { earlier });
+                row.update(
+                    #[inline(always)]
+                    move |lane, earlier| if choice[lane] > threshold { theta } else { earlier },
+                );
             }
             threshold += mode.probability;
         }
@@ -60,16 +63,21 @@ impl<'a> Tilt<'a> {
         let factors = self.shift.factors();
         let mut total = Lanes::ZERO;
         for (index, mode) in self.shift.modes.iter().enumerate() {
-            let energy = mode.drift.iter().enumerate().map(|(row, theta)| theta * theta * self.durations[row / factors]);
+            let energy = mode
+                .drift
+                .iter()
+                .enumerate()
+                .map(|(row, theta)| theta * theta * self.durations[row / factors]);
             let mut density = Lanes::splat(mode.probability.ln() - 0.5 * energy.sum::<f64>());
             let terms = mode.drift.iter().zip(&self.moves).filter(|(theta, _)| **theta != 0.0);
             terms.for_each(|(&theta, moved)| density.add_scaled(theta, moved));
             if index == 0 {
                 total = density;
             } else {
-                total.update(#[inline(always)] |lane, sum| {
-                    sum.max(density[lane]) + ln(1.0 + exp(-(sum - density[lane]).abs()))
-                });
+                total.update(
+                    #[inline(always)]
+                    |lane, sum| sum.max(density[lane]) + ln(1.0 + exp(-(sum - density[lane]).abs())),
+                );
             }
         }
         total.update(|_, density| -density);
@@ -81,6 +89,11 @@ impl<'a> Tilt<'a> {
         let mut root = self.log_ratio();
         root.update(|_, log_ratio| 0.5 * log_ratio);
         root.exponentiate();
-        outputs.iter_mut().for_each(|row| row.update(#[inline(always)] |lane, output| output * root[lane] * root[lane]));
+        outputs.iter_mut().for_each(|row| {
+            row.update(
+                #[inline(always)]
+                |lane, output| output * root[lane] * root[lane],
+            )
+        });
     }
 }

@@ -8,9 +8,12 @@ mod scalar;
 use criterion::Criterion;
 use mlmc_core::{Estimator, Key, LevelSampler, Noise};
 use mlmc_couplings::{Coupling, Terminal};
-use mlmc_finance::{Basket, Correlation, Direction, Gbm, Heston, Knock, Market, Monitoring, Payoff, SchemeKind, Side, Simulation};
+use mlmc_finance::{
+    Basket, Correlation, Direction, Gbm, Heston, Knock, Market, Monitoring, Payoff, SchemeKind, Side,
+    Simulation,
+};
 use race::race;
-use scalar::Kind;
+use scalar::{BARRIER, EUROPEAN, LOOKBACK};
 use sde_core::{LANES, Lanes, Milstein, ScalarSde};
 use std::hint::black_box;
 use std::time::Duration;
@@ -27,10 +30,13 @@ fn run(sampler: &impl LevelSampler, level: usize) {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let criterion = Criterion::default().warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(1));
+    let criterion = Criterion::default()
+        .warm_up_time(Duration::from_millis(300))
+        .measurement_time(Duration::from_secs(1));
     let criterion = &mut criterion.sample_size(10).configure_from_args();
     rayon::ThreadPoolBuilder::new().num_threads(2).build_global()?;
-    let (market, milstein) = (Gbm::new(100.0, 0.05, 0.2)?, Simulation::default().scheme(SchemeKind::Milstein));
+    let (market, milstein) =
+        (Gbm::new(100.0, 0.05, 0.2)?, Simulation::default().scheme(SchemeKind::Milstein));
     let call = Payoff::european(Side::Call, 100.0, 1.0)?;
     let european = market.pricer_with(&call, &milstein)?;
 
@@ -39,49 +45,83 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let own_sde = ScalarSde::new(|_, x| rate * x, |_, x| volatility * x);
     let own_call = Terminal::new(|x: f64| discount * (x - strike).max(0.0));
     let own = Coupling::new(Milstein::new(own_sde), 100.0, 1.0, own_call)?;
-    let own_with_derivative = Coupling::new(Milstein::new(own_sde.with_derivative(|_, _| volatility)), 100.0, 1.0, own_call)?;
+    let own_with_derivative =
+        Coupling::new(Milstein::new(own_sde.with_derivative(|_, _| volatility)), 100.0, 1.0, own_call)?;
     let normals = || {
         let (mut noise, mut rows) = (Noise::new(Key::new(0)), [Lanes::ZERO; 2]);
         (0..STEPS / (2 * LANES as u64)).for_each(|_| noise.normals(1.0, black_box(&mut rows)));
     };
     for (name, level) in [("coupled", LEVEL), ("level 0", 0)] {
-        race(criterion, name, STEPS as f64, &[
-            ("scalar", &|| _ = black_box(scalar::sums(Kind::European, level as u32, STEPS >> level))),
-            ("built-in", &|| run(&european, level)),
-            ("own model", &|| run(&own_with_derivative, level)),
-            ("own model, no derivative", &|| run(&own, level)),
-            ("normals alone", &normals),
-        ]);
+        race(
+            criterion,
+            name,
+            STEPS as f64,
+            &[
+                ("scalar", &|| {
+                    if level == 0 {
+                        black_box(scalar::level_zero(STEPS));
+                    } else {
+                        black_box(scalar::coupled::<EUROPEAN>(level, STEPS >> level));
+                    }
+                }),
+                ("built-in", &|| run(&european, level)),
+                ("own model", &|| run(&own_with_derivative, level)),
+                ("own model, no derivative", &|| run(&own, level)),
+                ("normals alone", &normals),
+            ],
+        );
     }
 
     let lookback = market.pricer_with(&Payoff::floating_lookback(Side::Call, 1.0)?, &milstein)?;
-    race(criterion, "lookback", STEPS as f64, &[
-        ("scalar", &|| _ = black_box(scalar::sums(Kind::Lookback, LEVEL as u32, STEPS >> LEVEL))),
-        ("built-in", &|| run(&lookback, LEVEL)),
-    ]);
+    race(
+        criterion,
+        "lookback",
+        STEPS as f64,
+        &[
+            ("scalar", &|| _ = black_box(scalar::coupled::<LOOKBACK>(LEVEL, STEPS >> LEVEL))),
+            ("built-in", &|| run(&lookback, LEVEL)),
+        ],
+    );
     let barrier = call.clone().with_barrier(85.0, Direction::Down, Knock::Out, Monitoring::Continuous)?;
     let barrier = market.pricer_with(&barrier, &milstein)?;
-    race(criterion, "barrier", STEPS as f64, &[
-        ("scalar", &|| _ = black_box(scalar::sums(Kind::Barrier, LEVEL as u32, STEPS >> LEVEL))),
-        ("built-in", &|| run(&barrier, LEVEL)),
-    ]);
+    race(
+        criterion,
+        "barrier",
+        STEPS as f64,
+        &[
+            ("scalar", &|| _ = black_box(scalar::coupled::<BARRIER>(LEVEL, STEPS >> LEVEL))),
+            ("built-in", &|| run(&barrier, LEVEL)),
+        ],
+    );
 
-    let basket = Basket::new(vec![market; 5], Correlation::constant(5, 0.25)?)?.pricer_with(&call, &milstein)?;
+    let basket =
+        Basket::new(vec![market; 5], Correlation::constant(5, 0.25)?)?.pricer_with(&call, &milstein)?;
     let feller = Heston::new(100.0, 0.05, 0.04, 5.0, 0.04, 0.25, -0.5)?.pricer(&call)?;
     let no_feller = Heston::new(100.0, 0.0, 0.04, 0.5, 0.04, 1.0, -0.9)?.pricer(&call)?;
-    race(criterion, "models", STEPS as f64, &[
-        ("gbm", &|| run(&european, LEVEL)),
-        ("basket of 5", &|| run(&basket, LEVEL)),
-        ("heston", &|| run(&feller, LEVEL)),
-        ("heston, no Feller", &|| run(&no_feller, LEVEL)),
-    ]);
+    race(
+        criterion,
+        "models",
+        STEPS as f64,
+        &[
+            ("gbm", &|| run(&european, LEVEL)),
+            ("basket of 5", &|| run(&basket, LEVEL)),
+            ("heston", &|| run(&feller, LEVEL)),
+            ("heston, no Feller", &|| run(&no_feller, LEVEL)),
+        ],
+    );
 
-    let whole_run = |estimator: Estimator| black_box(estimator.run(&european)).map_or(0.0, |estimate| estimate.cost);
+    let whole_run =
+        |estimator: Estimator| black_box(estimator.run(&european)).map_or(0.0, |estimate| estimate.cost);
     let estimator = Estimator::absolute(0.002);
-    race(criterion, "threads", whole_run(estimator.clone()), &[
-        ("one", &|| _ = whole_run(estimator.clone().threads(1))),
-        ("two", &|| _ = whole_run(estimator.clone())),
-    ]);
+    race(
+        criterion,
+        "threads",
+        whole_run(estimator.clone()),
+        &[
+            ("one", &|| _ = whole_run(estimator.clone().threads(1))),
+            ("two", &|| _ = whole_run(estimator.clone())),
+        ],
+    );
     criterion.final_summary();
     Ok(())
 }

@@ -33,7 +33,8 @@ pub(crate) fn race(criterion: &mut Criterion, name: &str, work: f64, entrants: &
         figures[ROUNDS / 2]
     };
     for (index, (entrant, _)) in entrants.iter().enumerate() {
-        let (nanoseconds, ratio) = (median(&|round| round[index]) * 1e9 / work, median(&|round| round[0] / round[index]));
+        let (nanoseconds, ratio) =
+            (median(&|round| round[index]) * 1e9 / work, median(&|round| round[0] / round[index]));
         println!("ratio {name}/{entrant}: {nanoseconds:.2} ns a step, {ratio:.2} times {}", entrants[0].0);
     }
     println!();

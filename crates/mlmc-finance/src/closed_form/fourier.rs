@@ -11,7 +11,12 @@ const MAX_NODES: u32 = 4_000_000;
 
 /// The price, for the `cumulant` z ↦ ln E (S/F)ᶻ of the final price S over its `forward` F. There is none if the
 /// payoff is not terminal or the integral does not settle. The error is about 10⁻¹⁴ of the forward.
-fn lewis(payoff: &Payoff, forward: f64, discount: f64, cumulant: impl Fn(Complex<f64>) -> Complex<f64>) -> Option<f64> {
+fn lewis(
+    payoff: &Payoff,
+    forward: f64,
+    discount: f64,
+    cumulant: impl Fn(Complex<f64>) -> Complex<f64>,
+) -> Option<f64> {
     let cash = match payoff.style {
         Style::European => None,
         Style::Digital { cash } => Some(cash),
@@ -22,7 +27,8 @@ fn lewis(payoff: &Payoff, forward: f64, discount: f64, cumulant: impl Fn(Complex
     let mut integral = 0.0;
     for node in 0..=MAX_NODES {
         let z = Complex::new(0.5, STEP * f64::from(node));
-        let term = (z * (forward / strike).ln() + cumulant(z)).exp() / if cash.is_some() { z } else { z * (1.0 - z) };
+        let term = (z * (forward / strike).ln() + cumulant(z)).exp()
+            / if cash.is_some() { z } else { z * (1.0 - z) };
         integral += term.re * STEP / PI * if node == 0 { 0.5 } else { 1.0 };
         if term.modulus() < 1e-17 {
             let value = match cash {
@@ -37,7 +43,8 @@ fn lewis(payoff: &Payoff, forward: f64, discount: f64, cumulant: impl Fn(Complex
 
 pub(crate) fn heston(model: &Heston, payoff: &Payoff) -> Option<f64> {
     let (&Heston { spot, rate, dividend, v0, kappa, theta, xi, rho }, time) = (model, payoff.maturity);
-    if payoff.is_terminal() && (xi == 0.0 || time == 0.0 || payoff.strike == 0.0 || v0 + kappa * theta == 0.0) {
+    if payoff.is_terminal() && (xi == 0.0 || time == 0.0 || payoff.strike == 0.0 || v0 + kappa * theta == 0.0)
+    {
         let memory = if kappa * time == 0.0 { 1.0 } else { -(-kappa * time).exp_m1() / (kappa * time) };
         let volatility = (theta + (v0 - theta) * memory).sqrt();
         return Gbm { spot, rate, volatility, dividend }.closed_form(payoff);
@@ -49,8 +56,13 @@ pub(crate) fn heston(model: &Heston, payoff: &Payoff) -> Option<f64> {
         let slope = z * (z - 1.0) / (reversion + root);
         let (ratio, decay) = (xi * xi * slope / (reversion + root), (-root * time).exp());
         let excess = ratio * (1.0 - decay) / (1.0 - ratio);
-        let logarithm = if excess.modulus() < 1e-5 { excess * (1.0 - excess * (0.5 - excess / 3.0)) } else { (1.0 + excess).ln() };
-        kappa * theta * (slope * time - 2.0 * logarithm / (xi * xi)) + v0 * slope * (1.0 - decay) / (1.0 - ratio * decay)
+        let logarithm = if excess.modulus() < 1e-5 {
+            excess * (1.0 - excess * (0.5 - excess / 3.0))
+        } else {
+            (1.0 + excess).ln()
+        };
+        kappa * theta * (slope * time - 2.0 * logarithm / (xi * xi))
+            + v0 * slope * (1.0 - decay) / (1.0 - ratio * decay)
     };
     lewis(payoff, spot * ((rate - dividend) * time).exp(), (-rate * time).exp(), cumulant)
 }

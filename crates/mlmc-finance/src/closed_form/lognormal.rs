@@ -13,7 +13,8 @@ fn scaled_cdf(a: f64, d: f64) -> f64 {
         norm_cdf(d).ln()
     } else {
         let inverse = d.powi(-2);
-        -0.5 * d * d + (norm_pdf(0.0) / -d * (1.0 - inverse * (1.0 - 3.0 * inverse * (1.0 - 5.0 * inverse)))).ln()
+        -0.5 * d * d
+            + (norm_pdf(0.0) / -d * (1.0 - inverse * (1.0 - 3.0 * inverse * (1.0 - 5.0 * inverse)))).ln()
     };
     (a + log_cdf).exp()
 }
@@ -49,7 +50,8 @@ impl Normal {
         let (s, d) = (self.std_dev, (self.mean - k) / self.std_dev);
         if c.abs() * (s + self.mean.abs() + k) < 1e-6 {
             // The general form is 0/0 here, so expand it to first order in c.
-            let (first, second) = (d * norm_cdf(d) + norm_pdf(d), (1.0 + d * d) * norm_cdf(d) + d * norm_pdf(d));
+            let (first, second) =
+                (d * norm_cdf(d) + norm_pdf(d), (1.0 + d * d) * norm_cdf(d) + d * norm_pdf(d));
             return (c * k).exp() * (s * first + 0.5 * c * s * s * second);
         }
         (self.tilted(c).mass((k, f64::INFINITY)) - scaled_cdf(c * k, d)) / c
@@ -77,7 +79,11 @@ pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
         let (k, toward) = (way * (price / spot).ln(), Normal { mean: way * end.mean, ..end });
         let reflected = Normal { mean: -toward.mean, ..end };
         let negligible = end.std_dev < 1e-7 * end.mean.abs();
-        let turning = if negligible { 0.0 } else { reflected.tail_integral(way + 2.0 * toward.mean / end.std_dev.powi(2), k) };
+        let turning = if negligible {
+            0.0
+        } else {
+            reflected.tail_integral(way + 2.0 * toward.mean / end.std_dev.powi(2), k)
+        };
         spot * (toward.tail_integral(way, k) + turning)
     };
     let undiscounted = match &payoff.style {
@@ -94,13 +100,19 @@ pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
         Style::FloatingLookback => {
             sign * spot * ((model.rate - model.dividend) * maturity).exp_m1() + overshoot(-sign, spot)
         }
-        Style::FixedLookback if sign * (spot - strike) > 0.0 => sign * (spot - strike) + overshoot(sign, spot),
+        Style::FixedLookback if sign * (spot - strike) > 0.0 => {
+            sign * (spot - strike) + overshoot(sign, spot)
+        }
         Style::FixedLookback => overshoot(sign, strike),
         Style::Barrier { level, direction, knock, dates: None } => {
             let (edge, clear) = ((level / spot).ln(), Direction::clear_sign(*direction));
             let paying = overlap(in_the_money, beyond(clear, edge));
             // The paths that touch the barrier and come back are those of a mirror image.
-            let image = Normal { mean: end.mean + 2.0 * edge, log_weight: 2.0 * end.mean * edge / end.std_dev.powi(2), ..end };
+            let image = Normal {
+                mean: end.mean + 2.0 * edge,
+                log_weight: 2.0 * end.mean * edge / end.std_dev.powi(2),
+                ..end
+            };
             let returned = if end.std_dev < 1e-7 * edge.abs() { 0.0 } else { vanilla(image, paying) };
             match knock {
                 Knock::Out => vanilla(end, paying) - returned,

@@ -35,7 +35,12 @@ impl Basket {
         Ok(Self { weights, ..self })
     }
 
-    fn stacked<S>(&self, assembly: Assembly, kind: SchemeKind, scheme: fn(Gbm) -> S) -> Result<Pricer, ParameterError>
+    fn stacked<S>(
+        &self,
+        assembly: Assembly,
+        kind: SchemeKind,
+        scheme: fn(Gbm) -> S,
+    ) -> Result<Pricer, ParameterError>
     where
         S: Scheme<State = f64, Driver = Brownian> + Send + 'static,
     {
@@ -50,12 +55,18 @@ impl Market for Basket {
         let held = self.assets.iter().zip(&self.weights);
         let underlying = Underlying {
             rate: self.assets[0].rate,
-            holdings: held.map(|(asset, weight)| (weight * asset.spot, asset.rate - asset.dividend)).collect(),
+            holdings: held
+                .map(|(asset, weight)| (weight * asset.spot, asset.rate - asset.dividend))
+                .collect(),
             variance: self.assets.iter().map(|asset| asset.volatility.powi(2)).fold(0.0, f64::max),
         };
         let assembly = Assembly::new(&underlying, payoff, simulation)?;
         let sees_only_dates = |payoff: &Payoff| {
-            payoff.is_terminal() || matches!(payoff.style, Style::Asian { dates: Some(_), .. } | Style::Barrier { dates: Some(_), .. })
+            payoff.is_terminal()
+                || matches!(
+                    payoff.style,
+                    Style::Asian { dates: Some(_), .. } | Style::Barrier { dates: Some(_), .. }
+                )
         };
         match assembly.scheme(sees_only_dates) {
             kind @ SchemeKind::Euler => self.stacked(assembly, kind, Euler::new),

@@ -4,7 +4,10 @@ use crate::functional::Scale;
 use crate::payoff::Style;
 use crate::{Average, Payoff, Pricer, SchemeKind, Simulation};
 use mlmc_math::{Domain, ParameterError, exp};
-use sde_core::{CommutativeNoise, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact, ExactTransition, Exactness, Milstein};
+use sde_core::{
+    CommutativeNoise, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact, ExactTransition,
+    Exactness, Milstein,
+};
 use std::convert::identity;
 
 /// Geometric Brownian motion, dS = (r − q) S dt + σ S dW: the model of Black and Scholes.
@@ -46,8 +49,12 @@ impl Market for Gbm {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
         let underlying = Underlying::single(self.spot, self.rate, self.dividend, self.volatility.powi(2));
         let assembly = Assembly::new(&underlying, payoff, simulation)?;
-        match assembly.scheme(|payoff| !matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })) {
-            kind @ SchemeKind::Euler => assembly.on_paths((kind, Scale::Price), Euler::new(*self), self.spot, identity),
+        match assembly.scheme(|payoff| {
+            !matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })
+        }) {
+            kind @ SchemeKind::Euler => {
+                assembly.on_paths((kind, Scale::Price), Euler::new(*self), self.spot, identity)
+            }
             // The logarithm is a Brownian motion, so its bridges are exact too.
             kind @ SchemeKind::Exact => {
                 let scheme = Exact::new(DriftedBrownian::new(self.log_drift(), self.volatility)?);

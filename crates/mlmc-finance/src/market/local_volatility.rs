@@ -36,13 +36,21 @@ impl<F: Fn(f64, f64) -> f64> LocalVolatility<F> {
 impl<F: Fn(f64, f64) -> f64 + Clone + Send + Sync + 'static> Market for LocalVolatility<F> {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
         let Gbm { spot, rate, dividend, volatility } = self.frozen;
-        let assembly = Assembly::new(&Underlying::single(spot, rate, dividend, volatility.powi(2)), payoff, simulation)?;
+        let assembly =
+            Assembly::new(&Underlying::single(spot, rate, dividend, volatility.powi(2)), payoff, simulation)?;
         match assembly.scheme(|_| false) {
-            kind @ SchemeKind::Euler => assembly.on_paths((kind, Scale::Price), Euler::new(self.clone()), spot, identity),
+            kind @ SchemeKind::Euler => {
+                assembly.on_paths((kind, Scale::Price), Euler::new(self.clone()), spot, identity)
+            }
             SchemeKind::Exact if simulation.scheme == SchemeKind::Exact => {
                 Err(ParameterError::new("scheme", "exact", "auto, euler or milstein for a local volatility"))
             }
-            _ => assembly.on_paths((SchemeKind::Milstein, Scale::Price), Milstein::new(self.clone()), spot, identity),
+            _ => assembly.on_paths(
+                (SchemeKind::Milstein, Scale::Price),
+                Milstein::new(self.clone()),
+                spot,
+                identity,
+            ),
         }
     }
 }

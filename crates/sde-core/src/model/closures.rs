@@ -27,7 +27,12 @@ impl<X: Vector, A: Fn(f64, X) -> X, B: Fn(f64, X) -> X> DiagonalSde<X, A, B> {
 
     /// Gives the vector ∂bᵢ/∂xᵢ, which makes Milstein's scheme faster. Each bᵢ must depend on xᵢ alone.
     pub fn with_derivative<D: Fn(f64, X) -> X>(self, derivative: D) -> DiagonalSde<X, A, B, Given<D>> {
-        DiagonalSde { drift: self.drift, volatility: self.volatility, derivative: Given(derivative), state: PhantomData }
+        DiagonalSde {
+            drift: self.drift,
+            volatility: self.volatility,
+            derivative: Given(derivative),
+            state: PhantomData,
+        }
     }
 }
 
@@ -42,7 +47,10 @@ impl<X: Vector, A: Fn(f64, X) -> X + Sync, B: Sync, D: Sync> Drift for DiagonalS
 
 #[inline(always)]
 fn product<X: Vector>(a: X, b: X) -> X {
-    X::from_fn(#[inline(always)] |i| a.component(i) * b.component(i))
+    X::from_fn(
+        #[inline(always)]
+        |i| a.component(i) * b.component(i),
+    )
 }
 
 impl<X: Vector, A, B, D: Sync> Diffusion for DiagonalSde<X, A, B, D>
@@ -74,10 +82,13 @@ where
     #[inline(always)]
     fn stochastic_integral(&self, t: f64, x: X, h: f64, dw: X) -> X {
         let slope = (self.derivative.0)(t, x);
-        let corrected = X::from_fn(#[inline(always)] |i| {
-            let (half_slope, dw) = (0.5 * slope.component(i), dw.component(i));
-            dw + half_slope * (dw * dw - h)
-        });
+        let corrected = X::from_fn(
+            #[inline(always)]
+            |i| {
+                let (half_slope, dw) = (0.5 * slope.component(i), dw.component(i));
+                dw + half_slope * (dw * dw - h)
+            },
+        );
         product((self.volatility)(t, x), corrected)
     }
 }
@@ -144,14 +155,20 @@ where
 
 /// The matrix with these columns times `w`. nalgebra's own product is not always inlined.
 #[inline(always)]
-pub(super) fn multiply<V: Vector, const N: usize, const M: usize>(columns: &[[f64; N]; M], w: impl Vector) -> V {
-    V::from_fn(#[inline(always)] |i| {
-        let mut sum = -0.0;
-        for (j, column) in columns.iter().enumerate() {
-            sum += column[i] * w.component(j);
-        }
-        sum
-    })
+pub(super) fn multiply<V: Vector, const N: usize, const M: usize>(
+    columns: &[[f64; N]; M],
+    w: impl Vector,
+) -> V {
+    V::from_fn(
+        #[inline(always)]
+        |i| {
+            let mut sum = -0.0;
+            for (j, column) in columns.iter().enumerate() {
+                sum += column[i] * w.component(j);
+            }
+            sum
+        },
+    )
 }
 
 impl<A, B, const N: usize, const M: usize, const C: bool> DiffusionDerivative for MatrixSde<A, B, N, M, C> where
@@ -159,4 +176,7 @@ impl<A, B, const N: usize, const M: usize, const C: bool> DiffusionDerivative fo
 {
 }
 
-impl<A, B, const N: usize, const M: usize> CommutativeNoise for MatrixSde<A, B, N, M, true> where Self: Diffusion {}
+impl<A, B, const N: usize, const M: usize> CommutativeNoise for MatrixSde<A, B, N, M, true> where
+    Self: Diffusion
+{
+}

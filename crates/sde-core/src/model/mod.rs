@@ -40,9 +40,19 @@ pub trait Diffusion: Drift {
 const DIFFERENCE_STEP: f64 = 1.0 / 131_072.0;
 
 #[inline(always)]
-pub(crate) fn finite_difference<M: Diffusion + ?Sized>(model: &M, t: f64, x: M::State, direction: M::State, dw: M::Noise) -> M::State {
-    let (here, ahead) = (model.diffusion(t, x, dw), model.diffusion(t, x.plus(DIFFERENCE_STEP, direction), dw));
-    Vector::from_fn(#[inline(always)] |i| (ahead.component(i) - here.component(i)) * (1.0 / DIFFERENCE_STEP))
+pub(crate) fn finite_difference<M: Diffusion + ?Sized>(
+    model: &M,
+    t: f64,
+    x: M::State,
+    direction: M::State,
+    dw: M::Noise,
+) -> M::State {
+    let (here, ahead) =
+        (model.diffusion(t, x, dw), model.diffusion(t, x.plus(DIFFERENCE_STEP, direction), dw));
+    Vector::from_fn(
+        #[inline(always)]
+        |i| (ahead.component(i) - here.component(i)) * (1.0 / DIFFERENCE_STEP),
+    )
 }
 
 /// A diffusion that is differentiable in the state, as [`Milstein`](crate::Milstein) needs.
@@ -51,7 +61,13 @@ pub(crate) fn finite_difference<M: Diffusion + ?Sized>(model: &M, t: f64, x: M::
 pub trait DiffusionDerivative: Diffusion {
     /// The derivative of b(t, x)·`dw` as x moves along `direction`.
     #[inline(always)]
-    fn diffusion_derivative(&self, t: f64, x: Self::State, direction: Self::State, dw: Self::Noise) -> Self::State {
+    fn diffusion_derivative(
+        &self,
+        t: f64,
+        x: Self::State,
+        direction: Self::State,
+        dw: Self::Noise,
+    ) -> Self::State {
         finite_difference(self, t, x, direction, dw)
     }
 
@@ -62,7 +78,10 @@ pub trait DiffusionDerivative: Diffusion {
         if Self::Noise::DIM == 1 {
             let (unit, dw) = (Vector::along(0, 1.0), dw.component(0));
             let (column, slope) = (self.diffusion(t, x, unit), quadratic(self, t, x, unit));
-            return Vector::from_fn(#[inline(always)] |i| column.component(i) * dw + slope.component(i) * (0.5 * (dw * dw - h)));
+            return Vector::from_fn(
+                #[inline(always)]
+                |i| column.component(i) * dw + slope.component(i) * (0.5 * (dw * dw - h)),
+            );
         }
         let mut integral = self.diffusion(t, x, dw).plus(0.5, quadratic(self, t, x, dw));
         for factor in 0..Self::Noise::DIM {

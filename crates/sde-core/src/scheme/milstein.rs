@@ -83,7 +83,11 @@ impl<M: DiffusionDerivative> Pointwise for Milstein<M> {
         }
         let claims = [
             ("derivative", "different from a finite difference", "the derivative of the diffusion"),
-            ("noise", "not commutative", "commutative for Milstein; use Euler, or `without_levy_areas` with a twin"),
+            (
+                "noise",
+                "not commutative",
+                "commutative for Milstein; use Euler, or `without_levy_areas` with a twin",
+            ),
         ];
         // A kink in the diffusion can spoil a difference at the starting point, or at another by chance.
         match faults.iter().zip(claims).find(|(places, _)| places.len() > TRIAL_PATHS + 1) {

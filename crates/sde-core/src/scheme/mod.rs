@@ -46,6 +46,21 @@ pub trait Scheme: Sync {
     /// Writes into `to` the states that `from` reach at time `t + h`.
     fn step(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]);
 
+    /// Takes `fine` through two steps of `h`, and `coarse` through one of 2`h` by the sum of their `increments`.
+    ///
+    /// It is a short cut with the same result as three calls of [`step`](Self::step). A scheme that has none
+    /// does nothing and returns `false`.
+    fn step_pair(
+        &self,
+        _t: f64,
+        _h: f64,
+        _increments: &[Lanes],
+        _fine: &mut [Lanes],
+        _coarse: &mut [Lanes],
+    ) -> bool {
+        false
+    }
+
     /// Writes the drift of the sum `weights`·X.
     fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes);
 

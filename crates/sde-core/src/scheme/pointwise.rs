@@ -41,24 +41,58 @@ impl<S: Pointwise> Scheme for S {
     }
 
     fn step(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) {
-        Vector::set_lanes(to, #[inline(always)] move |lane| {
-            self.advance(t, Vector::from_lane(from, lane), h, Vector::from_lane(increments, lane))
-        });
+        Vector::set_lanes(
+            to,
+            #[inline(always)]
+            move |lane| {
+                self.advance(t, Vector::from_lane(from, lane), h, Vector::from_lane(increments, lane))
+            },
+        );
+    }
+
+    fn step_pair(
+        &self,
+        t: f64,
+        h: f64,
+        increments: &[Lanes],
+        fine: &mut [Lanes],
+        coarse: &mut [Lanes],
+    ) -> bool {
+        let (first, second) = increments.split_at(Increment::<S>::DIM);
+        Vector::update_sets(
+            [fine, coarse],
+            #[inline(always)]
+            move |lane, [fine, coarse]| {
+                let (first, second) =
+                    (Increment::<S>::from_lane(first, lane), Vector::from_lane(second, lane));
+                let fine = self.advance(t + h, self.advance(t, fine, h, first), h, second);
+                [fine, self.advance(t, coarse, 2.0 * h, first.plus(1.0, second))]
+            },
+        );
+        true
     }
 
     fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes) {
         let weights = State::<S>::from_fn(|index| weights[index]);
-        drift.set(#[inline(always)] move |lane| dot(weights, self.model().drift(t, Vector::from_lane(x, lane))));
+        drift.set(
+            #[inline(always)]
+            move |lane| dot(weights, self.model().drift(t, Vector::from_lane(x, lane))),
+        );
     }
 
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]) {
         let weights = State::<S>::from_fn(|index| weights[index]);
-        Vector::set_lanes(loadings, #[inline(always)] move |lane| {
-            let x = Vector::from_lane(x, lane);
-            Increment::<S>::from_fn(#[inline(always)] |factor| {
-                dot(weights, self.model().diffusion(t, x, Vector::along(factor, 1.0)))
-            })
-        });
+        Vector::set_lanes(
+            loadings,
+            #[inline(always)]
+            move |lane| {
+                let x = Vector::from_lane(x, lane);
+                Increment::<S>::from_fn(
+                    #[inline(always)]
+                    |factor| dot(weights, self.model().diffusion(t, x, Vector::along(factor, 1.0))),
+                )
+            },
+        );
     }
 
     fn exactness(&self) -> Exactness {

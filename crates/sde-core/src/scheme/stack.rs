@@ -23,7 +23,9 @@ impl<S: Scheme<State = f64, Driver = Brownian>> Stack<S> {
 
     /// The independent motions that drive part `index`, each with its weight.
     fn mixture(&self, index: usize) -> impl Iterator<Item = (usize, f64)> {
-        (0..=index).map(move |j| (j, self.correlation.factor()[(index, j)])).filter(|&(_, weight)| weight != 0.0)
+        (0..=index)
+            .map(move |j| (j, self.correlation.factor()[(index, j)]))
+            .filter(|&(_, weight)| weight != 0.0)
     }
 }
 

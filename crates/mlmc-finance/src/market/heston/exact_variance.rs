@@ -31,21 +31,32 @@ impl ExactVariance {
 
     /// The new state, for `own` times √(integrated variance) of sampled noise and the rest left `unsampled`.
     #[inline(always)]
-    fn advance(&self, h: f64, from: &[Lanes], change: &Lanes, to: &mut [Lanes], noise: impl Fn(usize, f64) -> [f64; 2]) {
+    fn advance(
+        &self,
+        h: f64,
+        from: &[Lanes],
+        change: &Lanes,
+        to: &mut [Lanes],
+        noise: impl Fn(usize, f64) -> [f64; 2],
+    ) {
         let Heston { rate, dividend, kappa, theta, xi, rho, .. } = self.model;
         let reverted = decay_integral(kappa, h);
         // The trapezoid's h/2 becomes tanh(κh/2)/κ, which is exact for the mean reversion. Without that, the
         // error of the integral would be magnified by 1/ξ below.
         let weight = reverted / (2.0 - kappa * reverted);
         let leverage = if xi == 0.0 { 0.0 } else { rho / xi };
-        Vector::set_lanes(to, #[inline(always)] move |lane| {
-            let [log_price, variance, unsampled] = <[f64; 3]>::from_lane(from, lane);
-            let next = (variance + change[lane]).max(0.0);
-            let integral = (theta * (h - 2.0 * weight) + weight * (variance + next)).max(0.0);
-            let shared = leverage * (change[lane] - kappa * (theta * h - integral));
-            let [moved, left] = noise(lane, (1.0 - rho * rho) * integral);
-            [log_price + (rate - dividend) * h - 0.5 * integral + shared + moved, next, unsampled + left]
-        });
+        Vector::set_lanes(
+            to,
+            #[inline(always)]
+            move |lane| {
+                let [log_price, variance, unsampled] = <[f64; 3]>::from_lane(from, lane);
+                let next = (variance + change[lane]).max(0.0);
+                let integral = (theta * (h - 2.0 * weight) + weight * (variance + next)).max(0.0);
+                let shared = leverage * (change[lane] - kappa * (theta * h - integral));
+                let [moved, left] = noise(lane, (1.0 - rho * rho) * integral);
+                [log_price + (rate - dividend) * h - 0.5 * integral + shared + moved, next, unsampled + left]
+            },
+        );
     }
 }
 
@@ -100,9 +111,23 @@ impl Scheme for ExactVariance {
     fn step(&self, _: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) {
         if let [own, change] = increments {
             let per_time = if h > 0.0 { 1.0 / h } else { 0.0 };
-            self.advance(h, from, change, to, #[inline(always)] move |lane, variance| [(variance * per_time).sqrt() * own[lane], 0.0]);
+            self.advance(
+                h,
+                from,
+                change,
+                to,
+                #[inline(always)]
+                move |lane, variance| [(variance * per_time).sqrt() * own[lane], 0.0],
+            );
         } else {
-            self.advance(h, from, &increments[0], to, #[inline(always)] |_, variance| [0.0, variance]);
+            self.advance(
+                h,
+                from,
+                &increments[0],
+                to,
+                #[inline(always)]
+                |_, variance| [0.0, variance],
+            );
         }
     }
 
@@ -132,8 +157,13 @@ mod tests {
     #[test]
     fn far_from_the_feller_condition_the_variance_keeps_its_mean_and_the_price_its_sign() {
         let model = Heston::new(100.0, 0.0, 0.04, 0.5, 0.04, 1.0, -0.9).unwrap();
-        let ends = Terminal::new(|[log_price, v, _]: [f64; 3]| [v, v * v, f64::from(log_price.exp() > 0.0 && v >= 0.0)]);
-        let sampler = Coupling::builder(ExactVariance::sampled(model), [100f64.ln(), 0.04, 0.0], 10.0, ends).steps(8).build().unwrap();
+        let ends = Terminal::new(|[log_price, v, _]: [f64; 3]| {
+            [v, v * v, f64::from(log_price.exp() > 0.0 && v >= 0.0)]
+        });
+        let sampler = Coupling::builder(ExactVariance::sampled(model), [100f64.ln(), 0.04, 0.0], 10.0, ends)
+            .steps(8)
+            .build()
+            .unwrap();
         let estimates = Estimator::samples([1 << 20]).run_all(&sampler).unwrap();
         let second_moment = 0.04f64.powi(2) + 0.04 * (1.0 - f64::exp(-10.0));
         for (estimate, exact) in estimates.iter().zip([0.04, second_moment, 1.0]) {

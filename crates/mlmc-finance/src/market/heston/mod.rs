@@ -32,7 +32,15 @@ pub struct Heston {
 
 impl Heston {
     /// Takes a positive spot, any rate, `v0`, `kappa`, `theta` and `xi` of 0 or more, and `rho` from −1 to 1.
-    pub fn new(spot: f64, rate: f64, v0: f64, kappa: f64, theta: f64, xi: f64, rho: f64) -> Result<Self, ParameterError> {
+    pub fn new(
+        spot: f64,
+        rate: f64,
+        v0: f64,
+        kappa: f64,
+        theta: f64,
+        xi: f64,
+        rho: f64,
+    ) -> Result<Self, ParameterError> {
         // Below this, dividing by ξ would lose more than leaving it out does.
         let is_steady = VOLATILITY.check("xi", xi)? < 1e-6;
         Domain::Between(-1.0, 1.0).check("rho", rho)?;
@@ -64,26 +72,40 @@ impl Market for Heston {
         let mut assembly = Assembly::new(&underlying, payoff, simulation)?;
         let kind = if simulation.scheme == SchemeKind::Auto { SchemeKind::Exact } else { simulation.scheme };
         // With ρ > 0, a long step gives the price an infinite variance.
-        let speed = (if kind == SchemeKind::Exact { 0.4 } else { 1.0 } * self.kappa).max((0.5 + 4.0 * self.rho.max(0.0)) * self.xi);
+        let speed = (if kind == SchemeKind::Exact { 0.4 } else { 1.0 } * self.kappa)
+            .max((0.5 + 4.0 * self.rho.max(0.0)) * self.xi);
         assembly.stable_steps = assembly.stable_steps.max(speed * payoff.horizon());
         let (start, log_price) = ([ln(self.spot), self.v0], [1.0, 0.0]);
         match (kind, assembly.payoff()) {
             (SchemeKind::Euler, _) => {
-                assembly.on_paths((kind, Scale::Log), Euler::new(Truncated(*self)), start, |builder| builder.observe(log_price))
+                assembly.on_paths((kind, Scale::Log), Euler::new(Truncated(*self)), start, |builder| {
+                    builder.observe(log_price)
+                })
             }
             (SchemeKind::Milstein, _) => {
                 assembly.techniques.push("antithetic twin in place of Lévy areas");
                 let scheme = Milstein::without_levy_areas(Truncated(*self));
-                assembly.on_paths((kind, Scale::Log), scheme, start, |builder| builder.observe(log_price).reversed_twin())
+                assembly.on_paths((kind, Scale::Log), scheme, start, |builder| {
+                    builder.observe(log_price).reversed_twin()
+                })
             }
             (_, Some(payoff)) if payoff.is_terminal() => {
                 let functional = given_variance(payoff, assembly.terms);
                 assembly.techniques.push("Black's formula given the variance");
-                assembly.with_functional(kind, ExactVariance::conditional(*self), [start[0], self.v0, 0.0], functional, identity)
+                assembly.with_functional(
+                    kind,
+                    ExactVariance::conditional(*self),
+                    [start[0], self.v0, 0.0],
+                    functional,
+                    identity,
+                )
             }
-            _ => assembly.on_paths((kind, Scale::Log), ExactVariance::sampled(*self), [start[0], self.v0, 0.0], |builder| {
-                builder.observe([1.0, 0.0, 0.0])
-            }),
+            _ => assembly.on_paths(
+                (kind, Scale::Log),
+                ExactVariance::sampled(*self),
+                [start[0], self.v0, 0.0],
+                |builder| builder.observe([1.0, 0.0, 0.0]),
+            ),
         }
     }
 
@@ -97,14 +119,21 @@ fn given_variance(payoff: &Payoff, terms: Terms) -> AnyFunctional {
     let Terms { sign, strike, discount, offset } = terms;
     let log_strike = ln(strike);
     if let Style::Digital { cash } = payoff.style {
-        return Box::new(Terminal::new(#[inline(always)] move |[mean, _, variance]: [f64; 3]| {
-            discount * cash * norm_cdf(sign * (mean - log_strike) / (variance.sqrt() + f64::MIN_POSITIVE))
-        }));
+        return Box::new(Terminal::new(
+            #[inline(always)]
+            move |[mean, _, variance]: [f64; 3]| {
+                discount * cash * norm_cdf(sign * (mean - log_strike) / (variance.sqrt() + f64::MIN_POSITIVE))
+            },
+        ));
     }
-    Box::new(Terminal::new(#[inline(always)] move |[mean, _, variance]: [f64; 3]| {
-        let std_dev = variance.sqrt() + f64::MIN_POSITIVE;
-        let d = (mean - log_strike) / std_dev;
-        let value = exp(mean + 0.5 * variance) * norm_cdf(sign * (d + std_dev)) - strike * norm_cdf(sign * d);
-        discount * sign * value + offset
-    }))
+    Box::new(Terminal::new(
+        #[inline(always)]
+        move |[mean, _, variance]: [f64; 3]| {
+            let std_dev = variance.sqrt() + f64::MIN_POSITIVE;
+            let d = (mean - log_strike) / std_dev;
+            let value =
+                exp(mean + 0.5 * variance) * norm_cdf(sign * (d + std_dev)) - strike * norm_cdf(sign * d);
+            discount * sign * value + offset
+        },
+    ))
 }

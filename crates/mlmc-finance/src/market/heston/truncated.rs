@@ -40,7 +40,13 @@ impl Diffusion for Truncated {
 
 impl DiffusionDerivative for Truncated {
     #[inline(always)]
-    fn diffusion_derivative(&self, _: f64, [_, variance]: [f64; 2], direction: [f64; 2], dw: [f64; 2]) -> [f64; 2] {
+    fn diffusion_derivative(
+        &self,
+        _: f64,
+        [_, variance]: [f64; 2],
+        direction: [f64; 2],
+        dw: [f64; 2],
+    ) -> [f64; 2] {
         self.direction(if variance > 0.0 { 0.5 * direction[1] / variance.sqrt() } else { 0.0 }, dw)
     }
 }

@@ -1,0 +1,84 @@
+use crate::problem::choose;
+use clap::{Args, Parser};
+use mlmc_core::Method;
+use mlmc_finance::SchemeKind;
+use std::path::PathBuf;
+
+/// Option prices by multilevel Monte Carlo, with an error bar that includes the bias.
+///
+/// Exit status: 0 converged, 2 bad input, 3 stopped short of the tolerance, 1 anything else.
+#[derive(Debug, Parser)]
+#[command(name = "mlmc", version)]
+pub(crate) enum Command {
+    /// Price a problem file to a tolerance
+    Run(Run),
+    /// Sample every level, and show the rates and the checks
+    Diagnose(Diagnose),
+    /// List the built-in problem files, or print one
+    Example {
+        /// The one to print
+        name: Option<String>,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Shared {
+    /// The problem file, or - for standard input
+    pub(crate) file: PathBuf,
+    /// auto, euler, milstein or exact
+    #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, SchemeKind::ALL))]
+    pub(crate) scheme: Option<SchemeKind>,
+    /// The seed [default: 0]
+    #[arg(long, value_name = "N")]
+    pub(crate) seed: Option<u64>,
+    /// How many threads to use [default: one for each core]
+    #[arg(long, value_name = "N")]
+    pub(crate) threads: Option<usize>,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Debug, Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct Run {
+    /// The root-mean-square error to reach, bias included
+    #[arg(long, value_name = "E", conflicts_with = "rel_eps")]
+    pub(crate) eps: Option<f64>,
+    /// The same as a fraction of the value [default: 0.001]
+    #[arg(long, value_name = "R")]
+    pub(crate) rel_eps: Option<f64>,
+    /// auto, mc or mlmc
+    #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Method::ALL))]
+    pub(crate) estimator: Option<Method>,
+    /// The finest level allowed
+    #[arg(long, value_name = "L")]
+    pub(crate) max_level: Option<usize>,
+    /// Stop after this long, with the best estimate so far
+    #[arg(long, value_name = "S")]
+    pub(crate) max_seconds: Option<f64>,
+    /// Stop after this many time steps, with the best estimate so far
+    #[arg(long, value_name = "W")]
+    pub(crate) max_work: Option<f64>,
+    #[command(flatten)]
+    pub(crate) shared: Shared,
+}
+
+#[derive(Debug, Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct Diagnose {
+    /// Sample levels 0 to L [default: up to 256 times the steps of level 0]
+    #[arg(long, value_name = "L")]
+    pub(crate) levels: Option<usize>,
+    /// The samples on each level [default: 100000, or fewer if they are dear]
+    #[arg(long, value_name = "N")]
+    pub(crate) samples: Option<u64>,
+    /// Add a table of the cost of reaching each of these tolerances
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
+    pub(crate) eps: Vec<f64>,
+    /// Draw the six-panel convergence figure
+    #[arg(long, value_name = "OUT.svg")]
+    pub(crate) plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) shared: Shared,
+}

@@ -1,0 +1,45 @@
+/// A built-in problem file. Its first line says what it is, and its second gives its value from another method.
+#[derive(Clone, Copy, Debug)]
+pub struct Example {
+    /// What `mlmc example` calls it.
+    pub name: &'static str,
+    /// The file.
+    pub text: &'static str,
+}
+
+macro_rules! examples {
+    ($($name:literal),* $(,)?) => {
+        &[$(Example { name: $name, text: include_str!(concat!("../problems/", $name, ".toml")) }),*]
+    };
+}
+
+impl Example {
+    /// Every built-in file.
+    pub const ALL: &[Self] = examples![
+        "european",
+        "european-put-dividend",
+        "asian",
+        "digital",
+        "lookback",
+        "lookback-put",
+        "barrier",
+        "barrier-near",
+        "barrier-up-in-put",
+        "basket",
+        "basket-digital",
+        "heston",
+        "heston-no-feller",
+        "far-european",
+        "far-digital",
+    ];
+
+    /// What it prices.
+    pub fn summary(&self) -> &'static str {
+        self.text.lines().next().unwrap_or_default().trim_start_matches("# ")
+    }
+
+    /// Its value from another method.
+    pub fn reference(&self) -> Option<f64> {
+        self.text.split_once("# Reference value: ")?.1.split(' ').next()?.parse().ok()
+    }
+}

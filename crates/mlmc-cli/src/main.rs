@@ -1,0 +1,5 @@
+//! The `mlmc` program.
+
+fn main() -> std::process::ExitCode {
+    mlmc_cli::main()
+}

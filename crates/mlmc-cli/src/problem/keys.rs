@@ -1,0 +1,28 @@
+//! What each key accepts, for a value that cannot be read at all. The libraries check the exact ranges.
+
+pub(super) fn accepts(key: &str) -> Option<&'static str> {
+    Some(match key {
+        "volatility" => "a number of 0 or more, such as 0.2 for 20% (in a basket, also a list)",
+        "rate" | "dividend" => "a number, such as 0.05 for 5%",
+        "spot" => "a number above 0, such as 100 (in a basket, a list)",
+        "barrier" => "a number above 0, such as 85",
+        "strike" | "cash" => "a number of 0 or more, such as 100",
+        "maturity" => "a number of years, 0 or more, such as 0.5",
+        "v0" | "theta" | "kappa" | "xi" => "a number of 0 or more, such as 0.04",
+        "rho" => "a number from -1 to 1, such as -0.5",
+        "correlation" => "a number from -1 to 1, or a matrix such as [[1, 0.5], [0.5, 1]]",
+        "weights" => "a list of numbers, such as [0.5, 0.5]",
+        "fixings" | "monitoring" => {
+            "a number of dates such as 12, a list of times such as [0.5, 1], or \"continuous\""
+        }
+        "eps" | "rel_eps" | "max_seconds" | "max_work" => "a number above 0, such as 0.005",
+        "seed" | "max_level" | "format" => "a whole number of 0 or more",
+        "threads" | "steps" | "refinement" => "a whole number above 0",
+        "importance_sampling" => "true or false",
+        "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing" => {
+            "a name in straight quotes"
+        }
+        "model" | "payoff" | "method" => "a table",
+        _ => return None,
+    })
+}

@@ -1,0 +1,94 @@
+//! The `[model]` table.
+
+use super::table::{Fault, FromValue, Kind, Table};
+use crate::Failure;
+use mlmc_core::ParameterError;
+use mlmc_finance::{Basket, Correlation, Gbm, Heston, Market};
+use toml::de::DeValue;
+
+type AnyMarket = Box<dyn Market + Sync>;
+
+const KINDS: &[(&str, Kind<AnyMarket>)] = &[
+    ("gbm", Kind { keys: &["spot", "rate", "volatility", "dividend"], read: gbm }),
+    (
+        "basket",
+        Kind { keys: &["spot", "rate", "volatility", "dividend", "correlation", "weights"], read: basket },
+    ),
+    (
+        "heston",
+        Kind { keys: &["spot", "rate", "dividend", "v0", "kappa", "theta", "xi", "rho"], read: heston },
+    ),
+];
+
+pub(super) fn read(table: &Table<'_>) -> Result<AnyMarket, Failure> {
+    table.by_kind(KINDS)
+}
+
+/// One value for all, or one for each.
+enum Spread<T> {
+    One(f64),
+    Each(Vec<T>),
+}
+
+impl<T: FromValue> FromValue for Spread<T> {
+    fn from_value(value: &DeValue<'_>) -> Option<Self> {
+        f64::from_value(value).map(Self::One).or_else(|| Vec::from_value(value).map(Self::Each))
+    }
+}
+
+impl Spread<f64> {
+    fn for_assets(self, key: &'static str, assets: usize) -> Result<Vec<f64>, ParameterError> {
+        match self {
+            Self::One(value) => Ok(vec![value; assets]),
+            Self::Each(values) => ParameterError::check_length(key, values.len(), assets).map(|()| values),
+        }
+    }
+}
+
+fn gbm(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    let model = Gbm::new(table.required("spot")?, table.required("rate")?, table.required("volatility")?)?;
+    Ok(Box::new(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?))
+}
+
+fn basket(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    let (spots, rate): (Vec<f64>, _) = (table.required("spot")?, table.required("rate")?);
+    let count = spots.len();
+    if !(1..=Correlation::MAX_SIZE).contains(&count) {
+        let expected = format!("a list of 1 to {} prices", Correlation::MAX_SIZE);
+        return Err(ParameterError::new("spot", format!("a list of {count}"), expected).into());
+    }
+    let volatilities = table.required::<Spread<f64>>("volatility")?.for_assets("volatility", count)?;
+    let dividends = table.optional("dividend")?.unwrap_or(Spread::One(0.0)).for_assets("dividend", count)?;
+    let assets = (0..count).map(|i| Gbm::new(spots[i], rate, volatilities[i])?.with_dividend(dividends[i]));
+    let correlation = match table.required::<Spread<Vec<f64>>>("correlation")? {
+        Spread::One(rho) => Correlation::constant(count, rho)?,
+        Spread::Each(rows) => Correlation::new(&rows)?,
+    };
+    let basket = Basket::new(assets.collect::<Result<_, _>>()?, correlation)?;
+    Ok(Box::new(table.optional("weights")?.into_iter().try_fold(basket, Basket::with_weights)?))
+}
+
+fn heston(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    let [spot, rate, v0, kappa, theta, xi, rho] =
+        ["spot", "rate", "v0", "kappa", "theta", "xi", "rho"].map(|key| table.required(key));
+    let model = Heston::new(spot?, rate?, v0?, kappa?, theta?, xi?, rho?)?;
+    Ok(Box::new(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?))
+}
+
+/// Values that are valid, but are more likely percentages than fractions.
+pub(super) fn warnings(table: &Table<'_>) -> Vec<String> {
+    let suspicious = [("volatility", 3.0), ("rate", 0.5), ("dividend", 0.5), ("v0", 2.0), ("theta", 2.0)];
+    let warning = |(key, limit): (&'static str, f64)| {
+        let values = match table.optional::<Spread<f64>>(key).ok()?? {
+            Spread::One(value) => vec![value],
+            Spread::Each(values) => values,
+        };
+        let value = values.into_iter().find(|value| value.abs() >= limit)?;
+        let (line, percent, fraction) =
+            (table.line(key), (value * 1e8).round() / 1e6, (value * 1e8).round() / 1e10);
+        Some(format!(
+            "line {line}: `{key}` is {value}, which means {percent}%; for {value}%, write {fraction}"
+        ))
+    };
+    suspicious.into_iter().filter_map(warning).collect()
+}

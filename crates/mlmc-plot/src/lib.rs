@@ -1,0 +1,8 @@
+#![doc = include_str!("../README.md")]
+
+mod axis;
+mod convergence;
+mod figure;
+mod render;
+
+pub use figure::{Figure, Panel, PlotError, Series};

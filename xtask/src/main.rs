@@ -1,0 +1,43 @@
+//! `cargo xtask`: the tasks that take too long for a test.
+
+mod figures;
+mod markdown;
+mod problems;
+mod validate;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+#[derive(Parser)]
+#[command(name = "cargo xtask")]
+enum Task {
+    /// Regenerate the figures and tables of docs/report.md from real runs
+    Figures {
+        /// Only these sections
+        names: Vec<String>,
+    },
+    /// Check over many seeds that errors are within tolerance and that intervals hold
+    Validate {
+        /// Only the cases whose names contain one of these
+        names: Vec<String>,
+        /// How many seeds each case is run with
+        #[arg(long, default_value_t = 400, value_parser = clap::value_parser!(u64).range(1..))]
+        seeds: u64,
+    },
+}
+
+fn main() -> ExitCode {
+    let outcome = match Task::parse() {
+        Task::Figures { names } => figures::run(&names),
+        Task::Validate { names, seeds } => validate::run(&names, seeds),
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}

@@ -1,0 +1,21 @@
+//! Tables and numbers for the report.
+
+use mlmc_core::{Estimate, Rate};
+
+/// A row of a table, from cells that are already joined by `|`.
+pub(crate) fn row(cells: &str) -> String {
+    format!("| {cells} |\n")
+}
+
+pub(crate) fn header(cells: &str) -> String {
+    format!("{}|{}\n", row(cells), "---|".repeat(cells.split(" | ").count()))
+}
+
+/// The value and its error, as the first line of a result has them.
+pub(crate) fn value(estimate: &Estimate) -> String {
+    estimate.to_string().lines().next().unwrap_or_default().trim_start_matches("value ").to_owned()
+}
+
+pub(crate) fn rate(rate: Option<Rate>) -> String {
+    rate.map_or_else(|| "none".into(), |rate| format!("{:.2} ± {:.2}", rate.value, rate.std_error))
+}

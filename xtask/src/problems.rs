@@ -1,0 +1,37 @@
+//! The built-in problem files, and what has been published about them.
+
+use crate::Result;
+use mlmc_cli::{Example, Problem};
+use mlmc_core::Method;
+use mlmc_finance::{SchemeKind, Simulation};
+
+/// Total fine steps with Milstein's scheme, from the manual of the R package mlmc: problem, tolerance, cost.
+pub(crate) const PUBLISHED_COSTS: [(&str, f64, f64); 5] = [
+    ("european", 0.005, 1.355e7),
+    ("asian", 0.005, 4.736e6),
+    ("lookback", 0.005, 2.198e7),
+    ("barrier", 0.005, 1.928e7),
+    ("digital", 0.01, 2.958e6),
+];
+
+/// A built-in problem and its reference value.
+pub(crate) fn example(name: &str) -> Result<(Problem, f64)> {
+    let example = Example::ALL.iter().find(|example| example.name == name).ok_or("no such example")?;
+    Ok((Problem::parse(example.text)?, example.reference().ok_or("no reference value")?))
+}
+
+/// The same by multilevel Monte Carlo with `scheme`.
+pub(crate) fn multilevel(name: &str, scheme: SchemeKind) -> Result<(Problem, f64)> {
+    let (mut problem, reference) = example(name)?;
+    (problem.method.estimator, problem.method.simulation) =
+        (Method::Mlmc, Simulation::default().scheme(scheme));
+    Ok((problem, reference))
+}
+
+/// The published level variances of `payoff`, if there are any.
+pub(crate) fn published_variances(scheme: SchemeKind, payoff: &str) -> Option<Vec<f64>> {
+    let table = include_str!("../../crates/mlmc-finance/tests/data/level_tables.csv");
+    let mut rows = table.lines().map(|line| line.split(',').collect::<Vec<_>>());
+    let row = rows.find(|row| row[0] == scheme.to_string() && row[2] == payoff && row[4] == "variance")?;
+    Some(row[5..].iter().map_while(|cell| cell.parse().ok()).collect())
+}

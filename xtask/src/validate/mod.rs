@@ -1,0 +1,88 @@
+//! Runs each case with many seeds, and compares the errors made with the errors claimed.
+
+mod finance;
+
+use crate::Result;
+use crate::markdown::{header, row};
+use mlmc_core::{Estimate, Estimator, Tolerance};
+use rayon::prelude::*;
+use std::time::Instant;
+
+const MAX_ERROR: f64 = 1.1;
+const MIN_COVERAGE: f64 = 0.91;
+const MAX_COST: f64 = 1.2;
+
+/// One run, given the seed and the threads to apply to its estimator.
+type Run = Box<dyn Fn(&dyn Fn(Estimator) -> Estimator) -> Result<Estimate> + Sync>;
+
+struct Case {
+    name: String,
+    truth: f64,
+    tolerance: Tolerance,
+    published_cost: Option<f64>,
+    /// Makes the run, which may take a pilot, only if the case is selected.
+    prepare: Box<dyn FnOnce() -> Result<Run>>,
+}
+
+impl Case {
+    /// Prints the case's row, and returns whether it passed.
+    fn check(self, seeds: u64) -> Result<bool> {
+        let start = Instant::now();
+        let run = (self.prepare)()?;
+        let estimates =
+            (0..seeds).into_par_iter().map(|seed| run(&|estimator| estimator.seed(seed).threads(1)));
+        let estimates = estimates.collect::<Result<Vec<_>>>()?;
+        let mean =
+            |figure: &dyn Fn(&Estimate) -> f64| estimates.iter().map(figure).sum::<f64>() / seeds as f64;
+        let eps = match self.tolerance {
+            Tolerance::Absolute(eps) => eps,
+            Tolerance::Relative(eps) => eps * self.truth.abs(),
+            _ => return Err("unknown kind of tolerance".into()),
+        };
+        let error = mean(&|estimate| ((estimate.value - self.truth) / eps).powi(2)).sqrt();
+        let bias = mean(&|estimate| (estimate.value - self.truth) / eps);
+        let coverage =
+            mean(&|estimate| (estimate.interval[0]..=estimate.interval[1]).contains(&self.truth).into());
+        let (converged, cost) =
+            (mean(&|estimate| estimate.is_converged().into()), mean(&|estimate| estimate.cost));
+        let relative_cost = self.published_cost.map(|published| cost / published);
+        let passed = error <= MAX_ERROR
+            && coverage >= MIN_COVERAGE
+            && converged == 1.0
+            && relative_cost.is_none_or(|ratio| ratio <= MAX_COST);
+        let cells = format!(
+            "{} | {eps:.1e} | {error:.2} | {bias:+.2} | {:.1}% | {:.1}% | {cost:.2e} | {} | {:.1} | {}",
+            self.name,
+            100.0 * coverage,
+            100.0 * converged,
+            relative_cost.map_or_else(String::new, |ratio| format!("{ratio:.2}")),
+            start.elapsed().as_secs_f64(),
+            if passed { "ok" } else { "FAILED" },
+        );
+        print!("{}", row(&cells));
+        Ok(passed)
+    }
+}
+
+pub(crate) fn run(names: &[String], seeds: u64) -> Result<()> {
+    let mut cases = finance::cases()?;
+    cases.retain(|case| names.is_empty() || names.iter().any(|name| case.name.contains(name)));
+    if cases.is_empty() {
+        return Err("no case has such a name".into());
+    }
+    println!(
+        "{seeds} seeds. A case passes if every run converges, RMS error ≤ {MAX_ERROR} ε, coverage ≥ {MIN_COVERAGE}"
+    );
+    println!("and cost ≤ {MAX_COST} times any published one.\n");
+    print!(
+        "{}",
+        header(
+            "case | ε | RMS error / ε | mean error / ε | coverage | converged | cost | / published | seconds | result"
+        )
+    );
+    let mut failures = 0;
+    for case in cases {
+        failures += usize::from(!case.check(seeds)?);
+    }
+    if failures == 0 { Ok(()) } else { Err(format!("{failures} cases failed").into()) }
+}
