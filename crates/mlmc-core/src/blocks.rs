@@ -51,8 +51,10 @@ impl Block {
 /// How a count of samples is met.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Rounding {
-    /// With whole blocks, so that the level can be extended later.
-    WholeBlocks,
+    /// To the nearest whole block, so that the level can be extended later.
+    Nearest,
+    /// Up to a whole block.
+    Up,
     /// Exactly, by cutting the last block short.
     Exact,
 }
@@ -76,6 +78,9 @@ pub(crate) fn blocks(
         let missing = target.checked_sub(first_sample).filter(|&missing| missing > 0)?;
         let whole = lanes << (number / BLOCKS_PER_DOUBLING).min(most_doublings);
         let samples = if rounding == Rounding::Exact { whole.min(missing) } else { whole };
+        if rounding == Rounding::Nearest && 2 * missing < whole {
+            return None;
+        }
         let block = Block { level, number, first_sample, samples, cost };
         first_sample += samples;
         Some(block)

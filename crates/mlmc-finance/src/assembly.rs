@@ -1,6 +1,6 @@
 //! Puts a model's scheme and a payoff together, with the choices that suit the pair.
 
-use crate::functional::{AnyFunctional, Scale, Terms, for_payoff};
+use crate::functional::{AnyFunctional, Scale, Terms, Treatment, for_payoff};
 use crate::payoff::Style;
 use crate::{Average, Payoff, Pricer, SchemeKind, Side, Simulation, Smoothing};
 use mlmc_core::{Depth, from_fn};
@@ -133,7 +133,13 @@ impl Assembly {
             Smoothing::Auto if kind == SchemeKind::Milstein => Smoothing::Conditional,
             smoothing => smoothing,
         };
-        let (functional, technique) = for_payoff(payoff, self.terms, scale, smoothing, self.spot);
+        let (functional, technique) = for_payoff(
+            payoff,
+            self.terms,
+            scale,
+            Treatment { smoothing, bridged_average: kind != SchemeKind::Euler },
+            self.spot,
+        );
         self.techniques.extend(technique);
         self.with_functional(kind, scheme, start, functional, configure)
     }

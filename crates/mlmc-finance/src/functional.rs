@@ -42,24 +42,32 @@ fn on_scale<const LOG: bool>(price: f64) -> f64 {
     if LOG { ln(price) } else { price }
 }
 
+/// The choices that depend on the scheme.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Treatment {
+    pub(crate) smoothing: Smoothing,
+    /// Whether an average takes in the bridges, which doubles the draws. Euler's error is too large to gain much.
+    pub(crate) bridged_average: bool,
+}
+
 /// The functional, and the name of its technique if it has one.
 pub(crate) fn for_payoff(
     payoff: &Payoff,
     terms: Terms,
     scale: Scale,
-    smoothing: Smoothing,
+    treatment: Treatment,
     spot: f64,
 ) -> (AnyFunctional, Option<&'static str>) {
     match scale {
-        Scale::Price => on_path::<false>(payoff, terms, smoothing, spot),
-        Scale::Log => on_path::<true>(payoff, terms, smoothing, spot),
+        Scale::Price => on_path::<false>(payoff, terms, treatment, spot),
+        Scale::Log => on_path::<true>(payoff, terms, treatment, spot),
     }
 }
 
 fn on_path<const LOG: bool>(
     payoff: &Payoff,
     terms: Terms,
-    smoothing: Smoothing,
+    treatment: Treatment,
     spot: f64,
 ) -> (AnyFunctional, Option<&'static str>) {
     let bridge = |functional: AnyFunctional| (functional, Some("Brownian bridge"));
@@ -72,13 +80,15 @@ fn on_path<const LOG: bool>(
             None,
         ),
         Style::Digital { cash } => {
-            digital(terms.sign, on_scale::<LOG>(terms.strike), cash * terms.discount, smoothing)
+            digital(terms.sign, on_scale::<LOG>(terms.strike), cash * terms.discount, treatment.smoothing)
         }
         Style::Asian { average, dates } => {
             // A crude step can take a price below 0, where it has no logarithm.
             let floor = 1e-12 * spot;
             match (average, LOG) {
-                (Average::Arithmetic, false) | (Average::Geometric, true) if dates.is_none() => {
+                (Average::Arithmetic, false) | (Average::Geometric, true)
+                    if dates.is_none() && treatment.bridged_average =>
+                {
                     bridge(Box::new(TimeAverage::new(
                         #[inline(always)]
                         move |mean, _| terms.vanilla(price::<LOG>(mean)),

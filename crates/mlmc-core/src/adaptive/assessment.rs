@@ -42,7 +42,7 @@ impl Assessment {
         let alpha = extrapolation_rate(sampler.weak_rate(), &rates, clear_means(tallies, output));
         let exact =
             tallies.last().is_some_and(|tally| sampler.depth() == Depth::ExactAt(tally.level.index()));
-        let bias = |doubt: f64| if exact { 0.0 } else { extrapolated_bias(&terms[1..], alpha, doubt) };
+        let (least_bias, bias) = if exact { (0.0, 0.0) } else { extrapolated_bias(&terms[1..], alpha) };
 
         let random = tallies.iter().any(|tally| tally.used_noise);
         let output_reach = match fine().map(Moments::reach).fold(0.0, f64::max) {
@@ -64,8 +64,8 @@ impl Assessment {
             counts: terms.iter().map(|term| term.count() as f64).collect(),
             measured: with_costs(measured_std_devs(&terms)),
             guarded: with_costs(guarded_std_devs(&terms, output_reach, alpha)),
-            bias: bias(0.0),
-            least_bias: bias(2.0),
+            bias,
+            least_bias,
             knows_bias: exact || terms.len() > 2,
             alpha,
             rates,
@@ -140,12 +140,22 @@ fn extrapolation_rate(theory: Option<f64>, rates: &Rates, mut means: Vec<(f64, f
     with_last.min(without_last).max(LEAST_ALPHA).min(ceiling)
 }
 
-/// The sum of the corrections beyond the last, if they fall at the rate `alpha` from any of the last few.
-/// Each mean is first reduced by `doubt` standard errors.
-fn extrapolated_bias(corrections: &[Moments], alpha: f64, doubt: f64) -> f64 {
-    let carried =
-        corrections.iter().rev().take(BIAS_LEVELS).enumerate().map(|(back, term)| {
-            (term.mean().abs() - doubt * term.std_error()) * (-alpha * back as f64).exp2()
-        });
-    carried.fold(0.0, f64::max) / (alpha.exp2() - 1.0)
+/// The sum of the corrections beyond the last, if they fall at the rate `alpha`: the least that any of the last few
+/// shows beyond doubt, and the likeliest.
+fn extrapolated_bias(corrections: &[Moments], alpha: f64) -> (f64, f64) {
+    let carried: Vec<_> = (corrections.iter().rev().take(BIAS_LEVELS).enumerate())
+        .map(|(back, term)| {
+            [term.mean(), term.std_error()].map(|value| value * (-alpha * back as f64).exp2())
+        })
+        .collect();
+    let least = carried.iter().map(|[mean, error]| mean.abs() - 2.0 * error).fold(0.0, f64::max);
+    // The largest of several noisy means would overstate the bias, so the last two are pooled by their precision.
+    let pooled = match carried[..] {
+        [[last, last_error], [before, error], ..] if last_error > 0.0 && error > 0.0 => {
+            last + (before - last) / (1.0 + (error / last_error).powi(2))
+        }
+        _ => carried.iter().map(|[mean, _]| mean.abs()).fold(0.0, f64::max),
+    };
+    let tail = 1.0 / (alpha.exp2() - 1.0);
+    (least * tail, least.max(pooled.abs()) * tail)
 }

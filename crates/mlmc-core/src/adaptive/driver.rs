@@ -35,8 +35,7 @@ pub(super) fn drive(
         while tallies.len() < targets.len() {
             tallies.push(Tally::new(Level::term(*levels.start(), tallies.len()), sampler.outputs()));
         }
-        let counts: Vec<_> = targets.iter().map(|target| (target.ceil() as u64).min(MAX_SAMPLES)).collect();
-        executor.extend(&mut tallies, &counts, Rounding::WholeBlocks)?;
+        sample_round(executor, &mut tallies, &targets)?;
 
         let bounds = Bounds { room: most_terms - tallies.len(), pilot, limited: executor.is_limited() };
         let present: Vec<_> = tallies.iter().map(|tally| tally.samples() as f64).collect();
@@ -68,6 +67,27 @@ pub(super) fn drive(
             return Ok(Outcome { tallies, statuses });
         }
     }
+}
+
+/// Rounding every level up would overshoot by a few percent. So counts go to the nearest block, and if that
+/// changes nothing, only the level that lacks the most work goes up.
+fn sample_round(executor: &mut Executor<'_>, tallies: &mut [Tally], targets: &[f64]) -> Result<(), Error> {
+    let mut counts: Vec<_> = targets.iter().map(|target| (target.ceil() as u64).min(MAX_SAMPLES)).collect();
+    let samples = |tallies: &[Tally]| tallies.iter().map(Tally::samples).sum::<u64>();
+    let before = samples(tallies);
+    executor.extend(tallies, &counts, Rounding::Nearest)?;
+    if samples(tallies) > before {
+        return Ok(());
+    }
+    let lack =
+        |term: usize| counts[term].saturating_sub(tallies[term].samples()) as f64 * tallies[term].cost();
+    let neediest = (0..counts.len()).max_by(|&a, &b| lack(a).total_cmp(&lack(b)));
+    counts
+        .iter_mut()
+        .enumerate()
+        .filter(|&(term, _)| Some(term) != neediest)
+        .for_each(|(_, count)| *count = 0);
+    executor.extend(tallies, &counts, Rounding::Up)
 }
 
 /// Scales a round down to the work that is left, keeping its proportions. Returns whether anything remains.

@@ -5,7 +5,7 @@
 
 use super::{DriftShift, Mode};
 use crate::coupling::{Walk, grid_for};
-use crate::{Coupling, Functional, PILOT_STREAM};
+use crate::{BridgeDraw, Coupling, Functional, PILOT_STREAM, Watch};
 use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
 use sde_core::{Driver, LANES, Noise, ParameterError, Scheme};
 
@@ -52,7 +52,7 @@ pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(
     let plain = search.relative_variance();
     if plain > RARE {
         let mut modes = search.explore();
-        while !modes.is_empty() && !exact && steps < MAX_STEPS && search.is_too_coarse(&modes) {
+        while !modes.is_empty() && steps < MAX_STEPS && search.is_too_coarse(&modes) {
             let pieces = search.pieces;
             steps *= 2;
             search.use_steps(steps)?;
@@ -94,6 +94,14 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
     /// Whether level 0 misses so much of the shifted paths that it is not worth having.
     fn is_too_coarse(&mut self, modes: &[Candidate]) -> bool {
         self.mix(modes);
+        if self.coupling.is_exact() {
+            // A bridge's own draws are not shifted, so with long steps they may still be what is rare.
+            let has_draws =
+                matches!(self.coupling.functional.watch(), Watch::Bridge(draw) if draw != BridgeDraw::None);
+            return has_draws
+                && self.coupling.grid.steps() < MAX_PIECES as u64
+                && self.relative_variance() > RARE;
+        }
         let [outputs, corrections] = self.pilot(Level::new(1));
         corrections.std_dev().hypot(corrections.mean()) > outputs.std_dev() / 3.0
     }
