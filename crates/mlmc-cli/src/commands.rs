@@ -100,7 +100,7 @@ fn diagnose(arguments: &Diagnose) -> Result<u8, Failure> {
     let mut problem = load(&arguments.shared)?;
     problem.method.simulation = problem.method.simulation.multilevel();
     let pricer = problem.pricer()?;
-    let (deepest, cost) = (pricer.depth().finest(), |level| pricer.cost(Level::new(level)));
+    let (deepest, cost) = (pricer.hierarchy().depth.finest(), |level| pricer.cost(Level::new(level)));
     let mut levels = arguments
         .levels
         .unwrap_or_else(|| (0..=deepest).take_while(|&l| l < 3 || cost(l) <= 256.0 * cost(0)).count() - 1);

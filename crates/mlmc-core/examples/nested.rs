@@ -14,7 +14,8 @@ fn sample(level: Level, noise: &mut Noise) -> (f64, f64) {
 }
 
 fn main() -> Result<(), Error> {
-    let sampler = from_fn(|level| f64::from(1 << level.index()), sample).with_weak_rate(1.0);
+    let sampler = from_fn(|level| f64::from(1 << level.index()), sample)
+        .with_hierarchy(mlmc_core::Hierarchy::default().weak_rate(1.0));
     println!("{}\n", Estimator::absolute(5e-4).run(&sampler)?);
     println!("{}", Study::new(8, 50_000).tolerances([2e-3, 1e-3]).run(&sampler)?);
     Ok(())

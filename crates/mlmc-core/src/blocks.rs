@@ -19,6 +19,7 @@ pub(crate) struct Block {
     pub(crate) first_sample: u64,
     samples: u64,
     cost: f64,
+    lanes: usize,
 }
 
 impl Block {
@@ -28,7 +29,7 @@ impl Block {
     }
 
     pub(crate) fn run(&self, sampler: &dyn LevelSampler, seed: u64) -> Result<Tally, Error> {
-        let (outputs, lanes) = (sampler.outputs(), sampler.lanes());
+        let (outputs, lanes) = (sampler.outputs(), self.lanes);
         let batch_size = (BATCH_SAMPLES.min(BATCH_VALUES / outputs) / lanes).max(1) * lanes;
         let mut noise = Noise::new(Key::new(seed).stream(self.level.stream()).block(self.number));
         let mut tally = Tally::new(self.level, outputs);
@@ -65,23 +66,23 @@ pub(crate) enum Rounding {
 /// oversampled even if its cost is stated in other units.
 pub(crate) fn blocks(
     sampler: &dyn LevelSampler,
+    lanes: usize,
     tally: &Tally,
     target: u64,
     rounding: Rounding,
 ) -> Result<impl Iterator<Item = Block> + use<>, Error> {
     let level = tally.level;
     let cost = Domain::Positive.check("cost", sampler.cost(level))?;
-    let lanes = sampler.lanes() as u64;
-    let most_doublings = u64::from(((FULL_BLOCK_WORK / cost.max(1.0)) as u64 / lanes).max(1).ilog2());
+    let most_doublings = u64::from(((FULL_BLOCK_WORK / cost.max(1.0)) as usize / lanes).max(1).ilog2());
     let mut first_sample = tally.samples();
     Ok((tally.blocks..).map_while(move |number| {
         let missing = target.checked_sub(first_sample).filter(|&missing| missing > 0)?;
-        let whole = lanes << (number / BLOCKS_PER_DOUBLING).min(most_doublings);
+        let whole = (lanes as u64) << (number / BLOCKS_PER_DOUBLING).min(most_doublings);
         let samples = if rounding == Rounding::Exact { whole.min(missing) } else { whole };
         if rounding == Rounding::Nearest && 2 * missing < whole {
             return None;
         }
-        let block = Block { level, number, first_sample, samples, cost };
+        let block = Block { level, number, first_sample, samples, cost, lanes };
         first_sample += samples;
         Some(block)
     }))

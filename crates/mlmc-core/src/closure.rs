@@ -1,4 +1,4 @@
-use crate::{Batch, Depth, Level, LevelSampler, Noise, SampleError};
+use crate::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 
 /// A sampler from two closures: the `cost` of a level, and one `sample` of it as `(fine, coarse)`.
 ///
@@ -8,29 +8,22 @@ where
     C: Fn(Level) -> f64 + Sync,
     S: Fn(Level, &mut Noise) -> (f64, f64) + Sync,
 {
-    FnSampler { cost, sample, depth: Depth::UpTo(20), weak_rate: None }
+    FnSampler { cost, sample, hierarchy: Hierarchy::default() }
 }
 
 /// The sampler that [`from_fn`] makes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct FnSampler<C, S> {
     cost: C,
     sample: S,
-    depth: Depth,
-    weak_rate: Option<f64>,
+    hierarchy: Hierarchy,
 }
 
 impl<C, S> FnSampler<C, S> {
-    /// States [`LevelSampler::depth`].
+    /// States what else is known of the hierarchy.
     #[must_use]
-    pub fn with_depth(self, depth: Depth) -> Self {
-        Self { depth, ..self }
-    }
-
-    /// States [`LevelSampler::weak_rate`].
-    #[must_use]
-    pub fn with_weak_rate(self, alpha: f64) -> Self {
-        Self { weak_rate: Some(alpha), ..self }
+    pub fn with_hierarchy(self, hierarchy: Hierarchy) -> Self {
+        Self { hierarchy, ..self }
     }
 }
 
@@ -51,11 +44,7 @@ where
         (self.cost)(level)
     }
 
-    fn depth(&self) -> Depth {
-        self.depth
-    }
-
-    fn weak_rate(&self) -> Option<f64> {
-        self.weak_rate
+    fn hierarchy(&self) -> Hierarchy {
+        self.hierarchy.clone()
     }
 }

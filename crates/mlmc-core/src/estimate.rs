@@ -76,6 +76,10 @@ pub enum Status {
     Completed,
     /// The bias is too large, or unknown, at the finest level allowed.
     LevelLimit,
+    /// The sampler has a bias that no level removes, and that leaves too little of the tolerance.
+    BiasLimit,
+    /// The tolerance seems to be reached, but the sampler has doubts of its own.
+    Doubtful,
     /// The work allowed is spent.
     WorkLimit,
     /// The time allowed is spent.
@@ -98,7 +102,10 @@ impl Status {
     /// What happened and what to do about it, if the run stopped short.
     pub(crate) fn advice(self) -> Option<String> {
         Some(match self {
-            Self::Converged | Self::Completed => return None,
+            Self::Converged | Self::Completed | Self::Doubtful => return None,
+            Self::BiasLimit => {
+                "the sampler has a bias that no level removes: build it for this tolerance".into()
+            }
             Self::LevelLimit => {
                 "stopped at the level limit with the bias too large or unknown: allow more levels, \
                                  or check that the corrections tend to 0"
@@ -131,6 +138,8 @@ impl fmt::Display for Status {
             Self::Converged => "converged",
             Self::Completed => "completed",
             Self::LevelLimit => "level-limit",
+            Self::BiasLimit => "bias-limit",
+            Self::Doubtful => "doubtful",
             Self::WorkLimit => "work-limit",
             Self::TimeLimit => "time-limit",
             Self::Cancelled => "cancelled",

@@ -137,7 +137,7 @@ impl Estimator {
         Self { coarsest_level: level, ..self }
     }
 
-    /// Adds no level above `level`. The sampler's [`depth`](LevelSampler::depth) is a limit too.
+    /// Adds no level above `level`. The sampler's [`Depth`](crate::Depth) is a limit too.
     pub fn max_level(self, level: usize) -> Self {
         Self { max_level: level, ..self }
     }
@@ -211,12 +211,10 @@ impl Estimator {
 
     fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Vec<Estimate>, Error> {
         let outputs = ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
-        ParameterError::check_count("lanes", sampler.lanes(), 1..=1 << 16)?;
-        sampler.weak_rate().map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
         self.check()?;
-        let finest = self.max_level.min(sampler.depth().finest());
-        ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
         let mut executor = Executor::new(sampler, &self.execution)?;
+        let finest = self.max_level.min(executor.hierarchy.depth.finest());
+        ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
         let tolerances = match &self.goal {
             Goal::Every(tolerance) => vec![*tolerance; outputs],
             Goal::Each(tolerances) => tolerances.clone(),

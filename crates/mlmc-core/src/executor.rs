@@ -2,7 +2,7 @@
 
 use crate::blocks::{Block, Rounding, blocks};
 use crate::tally::Tally;
-use crate::{Error, LevelSampler, Status};
+use crate::{Error, Hierarchy, LevelSampler, Status};
 use rayon::prelude::*;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -38,6 +38,7 @@ pub(crate) struct Execution {
 
 pub(crate) struct Executor<'a> {
     pub(crate) sampler: &'a dyn LevelSampler,
+    pub(crate) hierarchy: Hierarchy,
     settings: &'a Execution,
     pool: Option<rayon::ThreadPool>,
     workers: usize,
@@ -58,7 +59,17 @@ impl<'a> Executor<'a> {
             .transpose()
             .map_err(|error| Error::Threads(error.to_string()))?;
         let deadline = settings.max_time.and_then(|time| Instant::now().checked_add(time));
-        Ok(Self { sampler, settings, pool, workers, deadline, work: 0.0, projected_work: 0.0, stopped: None })
+        Ok(Self {
+            sampler,
+            hierarchy: sampler.hierarchy().checked()?,
+            settings,
+            pool,
+            workers,
+            deadline,
+            work: 0.0,
+            projected_work: 0.0,
+            stopped: None,
+        })
     }
 
     pub(crate) fn work_left(&self) -> f64 {
@@ -81,7 +92,10 @@ impl<'a> Executor<'a> {
         // The dearest blocks go first, so that the threads finish together.
         let mut queues = Vec::new();
         for (term, (tally, &target)) in tallies.iter().zip(targets).enumerate().rev() {
-            queues.push((term, blocks(self.sampler, tally, target, rounding)?.peekable()));
+            queues.push((
+                term,
+                blocks(self.sampler, self.hierarchy.lanes, tally, target, rounding)?.peekable(),
+            ));
         }
         let wave_size = (WAVE_OUTPUTS / self.sampler.outputs()).max(4 * self.workers);
         loop {

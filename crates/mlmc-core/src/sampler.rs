@@ -1,23 +1,4 @@
-use crate::{Batch, Level, Noise, SampleError};
-
-/// Where a hierarchy of approximations ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Depth {
-    /// The approximations tend to the quantity of interest, and this is the last that can be computed.
-    UpTo(usize),
-    /// This approximation is the quantity of interest, so it has no bias.
-    ExactAt(usize),
-}
-
-impl Depth {
-    /// The last level.
-    pub fn finest(self) -> usize {
-        match self {
-            Self::UpTo(level) | Self::ExactAt(level) => level,
-        }
-    }
-}
+use crate::{Batch, Hierarchy, Level, Noise, SampleError};
 
 /// A hierarchy of random approximations P₀, P₁, …, which is all that an estimator sees of a problem.
 ///
@@ -42,20 +23,9 @@ pub trait LevelSampler: Sync {
         1
     }
 
-    /// How many samples are made together at no extra cost. Adaptive runs ask for multiples of it.
-    fn lanes(&self) -> usize {
-        1
-    }
-
-    /// Where the hierarchy ends.
-    fn depth(&self) -> Depth {
-        Depth::UpTo(20)
-    }
-
-    /// The α in |E P − E Pₗ| ∝ 2^(−αl), if theory gives it. The bias is never extrapolated faster than this,
-    /// and more slowly where the samples say so.
-    fn weak_rate(&self) -> Option<f64> {
-        None
+    /// What else is known of the hierarchy.
+    fn hierarchy(&self) -> Hierarchy {
+        Hierarchy::default()
     }
 }
 
@@ -71,14 +41,8 @@ macro_rules! forward_sampler {
             fn outputs(&self) -> usize {
                 S::outputs(self)
             }
-            fn lanes(&self) -> usize {
-                S::lanes(self)
-            }
-            fn depth(&self) -> Depth {
-                S::depth(self)
-            }
-            fn weak_rate(&self) -> Option<f64> {
-                S::weak_rate(self)
+            fn hierarchy(&self) -> Hierarchy {
+                S::hierarchy(self)
             }
         }
     )*};

@@ -82,7 +82,7 @@ impl Study {
 
     /// Makes the study.
     pub fn run(&self, sampler: &impl LevelSampler) -> Result<Convergence, Error> {
-        let deepest = sampler.depth().finest().min(self.template.max_level);
+        let deepest = sampler.hierarchy().depth.finest().min(self.template.max_level);
         ParameterError::check_count("levels", self.finest_level, 0..=deepest)?;
         ParameterError::check_count("samples", self.samples, 2..=crate::allocation::MAX_SAMPLES)?;
         ParameterError::check_count("output", self.output, 0..=sampler.outputs().saturating_sub(1))?;
@@ -94,7 +94,8 @@ impl Study {
         let Estimate { seed, rates, levels, .. } =
             run(Estimator::samples(vec![self.samples; self.finest_level + 1]))?;
 
-        let mut warnings: Vec<_> = mismatch_warnings(&levels, 4.0).collect();
+        let mut warnings = sampler.hierarchy().doubts;
+        warnings.extend(mismatch_warnings(&levels, 4.0));
         if let Some(level) = levels.iter().rfind(|level| level.kurtosis > 0.05 * level.samples as f64) {
             warnings.push(format!(
                 "level {} has a kurtosis of {:.0} in {} samples, so its variance is only a rough figure",

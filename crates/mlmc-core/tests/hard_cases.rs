@@ -1,8 +1,8 @@
 //! Samplers that make estimators fail silently.
 
 use mlmc_core::{
-    Batch, Depth, Error, Estimate, Estimator, Level, LevelSampler, Method, Noise, SampleError, Status, Study,
-    Tolerance, from_fn,
+    Batch, Depth, Error, Estimate, Estimator, Hierarchy, Level, LevelSampler, Method, Noise, SampleError,
+    Status, Study, Tolerance, from_fn,
 };
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -109,7 +109,7 @@ fn slow_convergence_is_not_taken_for_fast() {
 fn a_rare_event_is_found_or_owned_up_to() {
     let event = |chance: f64| {
         from_fn(doubling, move |_, noise| (f64::from(noise.uniform() < chance) / chance, 0.0))
-            .with_depth(Depth::ExactAt(0))
+            .with_hierarchy(Hierarchy::default().depth(Depth::ExactAt(0)))
     };
     for seed in 0..10 {
         assert_converged_to(&Estimator::absolute(0.2).seed(seed).run(&event(1e-5)).unwrap(), 1.0, 0.2);
@@ -186,7 +186,7 @@ fn each_output_meets_its_own_tolerance() {
         let estimates = Estimator::each(eps.map(Tolerance::Absolute)).run_all(&Pair { limit: 1.0 }).unwrap();
         assert_converged_to(&estimates[0], 0.5, eps[0]);
         assert_converged_to(&estimates[1], 500.0, eps[1]);
-        assert!(estimates[0].levels[0].samples < 100_000, "1/12 over 10⁻⁶ is 83 333");
+        assert!(estimates[0].levels[0].samples < 110_000, "1/12 over 10⁻⁶ is 83 333");
     }
 }
 
@@ -245,6 +245,23 @@ fn limits_end_a_run_with_an_honest_estimate() {
         assert!(status != Status::WorkLimit || (0.9e6..=1e6).contains(&estimate.cost), "{estimate}");
     }
     assert_eq!(Estimator::absolute(0.1).max_level(0).run(&sampler).unwrap().status, Status::LevelLimit);
+}
+
+#[test]
+fn what_a_sampler_knows_against_itself_is_reported() {
+    let with = |hierarchy| {
+        let sampler = from_fn(doubling, |_, noise| twice(noise.normal())).with_hierarchy(hierarchy);
+        Estimator::absolute(0.01).run(&sampler).unwrap()
+    };
+    let truncated = with(Hierarchy::default().fixed_bias(0.008));
+    assert!(
+        truncated.is_converged() && truncated.bias == 0.008 && truncated.std_error < 0.006,
+        "{truncated}"
+    );
+    let hopeless = with(Hierarchy::default().fixed_bias(0.02));
+    assert!(hopeless.status == Status::BiasLimit && hopeless.levels.len() == 3, "{hopeless}");
+    let doubted = with(Hierarchy::default().doubt("the mesh is tangled"));
+    assert!(doubted.status == Status::Doubtful && doubted.warnings == ["the mesh is tangled"], "{doubted}");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-use mlmc_core::{Batch, Depth, Level, LevelSampler, Noise, SampleError};
+use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 
 /// Any sampler, with each sample averaged with its mirror image: every normal z becomes −z, and every uniform
 /// u becomes 1 − u.
@@ -41,15 +41,7 @@ impl<S: LevelSampler> LevelSampler for Antithetic<S> {
         self.0.outputs()
     }
 
-    fn lanes(&self) -> usize {
-        self.0.lanes()
-    }
-
-    fn depth(&self) -> Depth {
-        self.0.depth()
-    }
-
-    fn weak_rate(&self) -> Option<f64> {
-        self.0.weak_rate()
+    fn hierarchy(&self) -> Hierarchy {
+        self.0.hierarchy()
     }
 }

@@ -1,5 +1,5 @@
 use crate::PILOT_STREAM;
-use mlmc_core::{Batch, Depth, Key, Level, LevelSampler, Moments, Noise, ParameterError, SampleError};
+use mlmc_core::{Batch, Hierarchy, Key, Level, LevelSampler, Moments, Noise, ParameterError, SampleError};
 use mlmc_math::Domain;
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
@@ -31,7 +31,7 @@ impl<S: LevelSampler> ControlVariate<S> {
 
     fn new(sampler: S, limit: Option<f64>) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 2..=2)?;
-        let pilot_samples = (8 * sampler.lanes()).max(64);
+        let pilot_samples = (8 * sampler.hierarchy().lanes).max(64);
         Ok(Self { sampler, limit, pilot_samples, coefficients: Mutex::default() })
     }
 
@@ -89,15 +89,7 @@ impl<S: LevelSampler> LevelSampler for ControlVariate<S> {
         self.sampler.cost(level)
     }
 
-    fn lanes(&self) -> usize {
-        self.sampler.lanes()
-    }
-
-    fn depth(&self) -> Depth {
-        self.sampler.depth()
-    }
-
-    fn weak_rate(&self) -> Option<f64> {
-        self.sampler.weak_rate()
+    fn hierarchy(&self) -> Hierarchy {
+        self.sampler.hierarchy()
     }
 }

@@ -10,8 +10,8 @@ pub use antithetic::Antithetic;
 pub use control::ControlVariate;
 pub use coupling::{Coupling, CouplingBuilder};
 pub use functional::{
-    Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Extremum, Fold, Functional, Move, Splitting, Step,
-    Terminal, TimeAverage, Watch,
+    Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Digital, Extremum, Fold, Functional, LastLaw, Move,
+    Splitting, Step, Terminal, TimeAverage, Watch,
 };
 pub use shift::DriftShift;
 pub use {mlmc_core, mlmc_math, sde_core};

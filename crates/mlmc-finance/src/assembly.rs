@@ -126,7 +126,10 @@ impl Assembly {
         configure: impl FnOnce(CouplingBuilder<S, AnyFunctional>) -> CouplingBuilder<S, AnyFunctional>,
     ) -> Result<Pricer, ParameterError> {
         let Some(payoff) = &self.payoff else {
-            let sampler = Box::new(from_fn(|_| 1.0, |_, _| (0.0, 0.0)).with_depth(Depth::ExactAt(0)));
+            let sampler = Box::new(
+                from_fn(|_| 1.0, |_, _| (0.0, 0.0))
+                    .with_hierarchy(mlmc_core::Hierarchy::default().depth(Depth::ExactAt(0))),
+            );
             return Ok(Pricer { sampler, scheme: kind, steps: 0, techniques: vec!["known to be worthless"] });
         };
         let smoothing = match self.simulation.smoothing {

@@ -3,9 +3,9 @@
 use crate::payoff::Style;
 use crate::{Average, Direction, Knock, Payoff, Smoothing};
 use mlmc_couplings::{
-    Barrier, ChangeOfMeasure, Conditional, Extremum, Fold, Functional, Splitting, Terminal, TimeAverage,
+    Barrier, ChangeOfMeasure, Digital, Extremum, Fold, Functional, Splitting, Terminal, TimeAverage,
 };
-use mlmc_math::{exp, ln, norm_cdf};
+use mlmc_math::{exp, ln};
 
 pub(crate) type AnyFunctional = Box<dyn Functional + Send>;
 
@@ -152,13 +152,12 @@ fn digital(sign: f64, strike: f64, cash: f64, smoothing: Smoothing) -> (AnyFunct
     };
     match smoothing {
         Smoothing::Auto | Smoothing::None => (Box::new(Terminal::new(indicator)), None),
-        Smoothing::Conditional => (
-            Box::new(Conditional::new(
-                #[inline(always)]
-                move |mean, std_dev| cash * norm_cdf(sign * (mean - strike) / std_dev),
-            )),
-            Some("conditional expectation"),
-        ),
+        Smoothing::Conditional => {
+            // A strike of 0 has no logarithm.
+            let (strike, pay) = (strike.max(-1e300), move |chance| cash * chance);
+            let digital = if sign > 0.0 { Digital::above(strike, pay) } else { Digital::below(strike, pay) };
+            (Box::new(digital), Some("conditional expectation"))
+        }
         Smoothing::Splitting => (Box::new(Splitting::new(indicator)), Some("splitting")),
         Smoothing::ChangeOfMeasure => (Box::new(ChangeOfMeasure::new(indicator)), Some("change of measure")),
     }

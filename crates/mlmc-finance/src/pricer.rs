@@ -1,5 +1,5 @@
 use crate::SchemeKind;
-use mlmc_core::{Batch, Depth, Level, LevelSampler, Noise, SampleError};
+use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use std::fmt;
 
 /// The level sampler of a discounted payoff, which a [`Market`](crate::Market) makes.
@@ -51,15 +51,7 @@ impl LevelSampler for Pricer {
         self.sampler.outputs()
     }
 
-    fn lanes(&self) -> usize {
-        self.sampler.lanes()
-    }
-
-    fn depth(&self) -> Depth {
-        self.sampler.depth()
-    }
-
-    fn weak_rate(&self) -> Option<f64> {
-        self.sampler.weak_rate()
+    fn hierarchy(&self) -> Hierarchy {
+        self.sampler.hierarchy()
     }
 }

@@ -40,7 +40,7 @@ pub enum Smoothing {
     Auto,
     /// The bare indicator.
     None,
-    /// As [`mlmc_couplings::Conditional`].
+    /// As [`mlmc_couplings::Digital`].
     Conditional,
     /// As [`mlmc_couplings::Splitting`].
     Splitting,

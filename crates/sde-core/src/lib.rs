@@ -21,5 +21,5 @@ pub use model::{
 };
 pub use nalgebra;
 pub use path::Path;
-pub use scheme::{Euler, Exact, Exactness, Milstein, Scheme, Stack};
+pub use scheme::{Euler, Exact, Exactness, Milstein, Pointwise, Scheme, Stack};
 pub use vector::{Components, Vector};

@@ -54,6 +54,16 @@ pub trait Vector: Copy + Send + Sync + 'static {
         )
     }
 
+    /// The inner product.
+    #[inline(always)]
+    fn inner(self, other: Self) -> f64 {
+        let mut sum = -0.0;
+        for index in 0..Self::DIM {
+            sum += self.component(index) * other.component(index);
+        }
+        sum
+    }
+
     /// `length` along `axis`, and 0 elsewhere.
     #[inline(always)]
     fn along(axis: usize, length: f64) -> Self {

@@ -2,7 +2,7 @@
 
 use crate::rates::clear_means;
 use crate::tally::Tally;
-use crate::{Depth, LevelCost, LevelSampler, Moments, Rate, Rates};
+use crate::{Depth, Hierarchy, LevelCost, Moments, Rate, Rates};
 
 /// The rate assumed when neither theory nor the samples give one.
 const CAUTIOUS_ALPHA: f64 = 0.5;
@@ -24,6 +24,8 @@ pub(super) struct Assessment {
     pub(super) bias: f64,
     /// The bias that is beyond doubt. Levels are added for this, so that they never chase noise.
     pub(super) least_bias: f64,
+    /// The part of both that no level removes.
+    pub(super) fixed_bias: f64,
     /// Whether there are enough levels for `bias` to mean something.
     pub(super) knows_bias: bool,
     /// The rate at which the bias is extrapolated.
@@ -34,14 +36,14 @@ pub(super) struct Assessment {
 }
 
 impl Assessment {
-    pub(super) fn new(sampler: &dyn LevelSampler, tallies: &[Tally], output: usize) -> Self {
+    pub(super) fn new(hierarchy: &Hierarchy, tallies: &[Tally], output: usize) -> Self {
         let terms: Vec<_> = tallies.iter().map(|tally| tally.outputs[output].term).collect();
         let fine = || tallies.iter().map(|tally| &tally.outputs[output].fine);
         let value: f64 = terms.iter().map(Moments::mean).sum();
         let rates = Rates::of(tallies, output);
-        let alpha = extrapolation_rate(sampler.weak_rate(), &rates, clear_means(tallies, output));
+        let alpha = extrapolation_rate(hierarchy.weak_rate, &rates, clear_means(tallies, output));
         let exact =
-            tallies.last().is_some_and(|tally| sampler.depth() == Depth::ExactAt(tally.level.index()));
+            tallies.last().is_some_and(|tally| hierarchy.depth == Depth::ExactAt(tally.level.index()));
         let (least_bias, bias) = if exact { (0.0, 0.0) } else { extrapolated_bias(&terms[1..], alpha) };
 
         let random = tallies.iter().any(|tally| tally.used_noise);
@@ -64,8 +66,9 @@ impl Assessment {
             counts: terms.iter().map(|term| term.count() as f64).collect(),
             measured: with_costs(measured_std_devs(&terms)),
             guarded: with_costs(guarded_std_devs(&terms, output_reach, alpha)),
-            bias,
-            least_bias,
+            bias: bias + hierarchy.fixed_bias,
+            least_bias: least_bias + hierarchy.fixed_bias,
+            fixed_bias: hierarchy.fixed_bias,
             knows_bias: exact || terms.len() > 2,
             alpha,
             rates,
@@ -152,10 +155,12 @@ fn extrapolated_bias(corrections: &[Moments], alpha: f64) -> (f64, f64) {
     // The largest of several noisy means would overstate the bias, so the last two are pooled by their precision.
     let pooled = match carried[..] {
         [[last, last_error], [before, error], ..] if last_error > 0.0 && error > 0.0 => {
-            last + (before - last) / (1.0 + (error / last_error).powi(2))
+            let share = 1.0 / (1.0 + (error / last_error).powi(2));
+            // Without the standard error, a run would tend to stop when its bias happened to look small.
+            (last + share * (before - last)).abs() + error * share.sqrt()
         }
         _ => carried.iter().map(|[mean, _]| mean.abs()).fold(0.0, f64::max),
     };
     let tail = 1.0 / (alpha.exp2() - 1.0);
-    (least * tail, least.max(pooled.abs()) * tail)
+    (least * tail, least.max(pooled) * tail)
 }

@@ -5,6 +5,8 @@ use super::plan::{Request, error_left, plan, total_work};
 use crate::allocation::cheapest_counts;
 use crate::{Status, Tolerance};
 
+/// Runs aim this far under the tolerance, because the variance and the bias are themselves estimates.
+const MARGIN: f64 = 0.96;
 /// Each round cuts the error by at most this factor, so that a poor early variance cannot waste much.
 const STRIDE: f64 = 2.5;
 /// Hours of time steps on one core. More is taken for a mistake, unless the user has set a limit.
@@ -31,13 +33,16 @@ pub(super) struct Bounds {
 
 /// The least total work that the tolerance can take: that of the present levels, with no bias.
 pub(super) fn projected_work(state: &Assessment, tolerance: Tolerance) -> f64 {
-    let loosest = tolerance.at(state.value.abs() + 3.0 * state.guarded_error() + state.bias);
+    let loosest =
+        tolerance.at(state.value.abs() + 3.0 * state.guarded_error() + state.bias).max(state.fixed_bias);
     total_work(&state.measured, &cheapest_counts(&state.measured, &state.counts, loosest))
 }
 
 pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -> Decision {
     let error = state.guarded_error();
-    let eps = tolerance.at((state.value.abs() - 2.0 * error).max(0.0));
+    let wanted = MARGIN * tolerance.at((state.value.abs() - 2.0 * error).max(0.0));
+    // An error near one that no level removes would take endless work.
+    let eps = wanted.max(1.1 * state.fixed_bias);
     let sign_unknown = matches!(tolerance, Tolerance::Relative(_)) && !state.is_nonzero();
     let work = total_work(&state.measured, &state.counts);
     let searched = work >= SEARCH_WORK && state.counts[0] >= SEARCH_SAMPLES;
@@ -47,6 +52,7 @@ pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -
         return match (state.resolved, searched) {
             (false, false) => Decision::Continue(search(state, work)),
             (false, true) if state.value.abs() <= 10.0 * error => Decision::Stop(Status::RareEvent),
+            _ if error.hypot(state.bias) > wanted => Decision::Stop(Status::BiasLimit),
             _ => Decision::Stop(if state.knows_bias { Status::Converged } else { Status::LevelLimit }),
         };
     }

@@ -26,7 +26,7 @@ pub(super) fn drive(
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Result<Outcome, Error> {
     let sampler = executor.sampler;
-    let lanes = sampler.lanes() as f64;
+    let lanes = executor.hierarchy.lanes as f64;
     let (first_pilot, pilot) = ((16.0 * lanes).max(32.0), (2.0 * lanes).max(16.0));
     let most_terms = levels.end() - levels.start() + 1;
     let mut tallies: Vec<Tally> = Vec::new();
@@ -43,7 +43,7 @@ pub(super) fn drive(
         executor.projected_work = 0.0;
         let mut statuses = Vec::new();
         for (output, &tolerance) in tolerances.iter().enumerate() {
-            let mut state = Assessment::new(sampler, &tallies, output);
+            let mut state = Assessment::new(&executor.hierarchy, &tallies, output);
             adjust(output, &mut state);
             executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
             statuses.push(match decide(&state, tolerance, bounds) {

@@ -52,7 +52,7 @@ pub(crate) fn to_tolerance(
 ) -> Result<Vec<Estimate>, Error> {
     let coarsest = options.coarsest_level;
     let method = match options.method {
-        Method::Auto if executor.sampler.depth() == Depth::ExactAt(coarsest) => Method::Mc,
+        Method::Auto if executor.hierarchy.depth == Depth::ExactAt(coarsest) => Method::Mc,
         Method::Auto => Method::Mlmc,
         method => method,
     };
@@ -83,14 +83,16 @@ fn single_level(
     };
     let mut pilot =
         drive(executor, options.coarsest_level..=finest, &halved.collect::<Vec<_>>(), discount_coarsest)?;
-    let is_usable = |status: &Status| matches!(status, Status::Converged | Status::LevelLimit);
+    let is_usable =
+        |status: &Status| matches!(status, Status::Converged | Status::LevelLimit | Status::BiasLimit);
     if let Some(&failure) = pilot.statuses.iter().find(|status| !is_usable(status)) {
         pilot.statuses.fill(failure);
         return Ok(report(options, executor, &pilot, Method::Mlmc, |_, _| {}));
     }
 
-    let states: Vec<_> =
-        (0..tolerances.len()).map(|output| Assessment::new(sampler, &pilot.tallies, output)).collect();
+    let states: Vec<_> = (0..tolerances.len())
+        .map(|output| Assessment::new(&executor.hierarchy, &pilot.tallies, output))
+        .collect();
     let bias = |term: usize, output: usize| {
         let missed = pilot.tallies[term + 1..].iter().map(|tally| tally.outputs[output].term);
         let (sum, error) =
@@ -124,16 +126,22 @@ fn report(
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Vec<Estimate> {
     let estimate = |(output, &status): (usize, &Status)| {
-        let mut state = Assessment::new(executor.sampler, &outcome.tallies, output);
+        let mut state = Assessment::new(&executor.hierarchy, &outcome.tallies, output);
         adjust(output, &mut state);
         let levels = summarise(&outcome.tallies, output);
         let mut warnings: Vec<_> =
             status.advice().into_iter().chain(mismatch_warnings(&levels, 6.0)).collect();
+        warnings.extend_from_slice(&executor.hierarchy.doubts);
+        let status = if status == Status::Converged && !executor.hierarchy.doubts.is_empty() {
+            Status::Doubtful
+        } else {
+            status
+        };
         if !state.knows_bias {
             warnings
                 .push("fewer than three levels say little about the bias, so the error may be larger".into());
         }
-        if !state.resolved && !matches!(status, Status::Converged | Status::RareEvent) {
+        if !state.resolved && !matches!(status, Status::Converged | Status::Doubtful | Status::RareEvent) {
             warnings.push("too few samples differ for the standard error to be trusted".into());
         }
         let (value, std_error, bias) = (state.value, state.std_error(), state.bias);

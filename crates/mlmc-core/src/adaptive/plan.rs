@@ -39,7 +39,10 @@ pub(super) fn plan(
     let (mut levels, mut floors) = (state.guarded.clone(), state.counts.clone());
     let mut best = (room > 0).then_some((f64::INFINITY, Request::Level));
     for added in 0..=room.min(LOOKAHEAD) {
-        if let Some(std_error) = error_left(tolerance, bias * (-state.alpha * added as f64).exp2()) {
+        if let Some(std_error) = error_left(
+            tolerance,
+            state.fixed_bias + (bias - state.fixed_bias) * (-state.alpha * added as f64).exp2(),
+        ) {
             let counts = cheapest_counts(&levels, &floors, std_error);
             let work = total_work(&levels, &counts);
             if best.as_ref().is_none_or(|(least, _)| work < *least) {

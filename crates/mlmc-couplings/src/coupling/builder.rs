@@ -86,7 +86,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             weights.iter().try_for_each(|&weight| Domain::Finite.check("weights", weight).map(drop))?;
         }
         let shown = if weights.is_some() { 1 } else { scheme.dimension() };
-        let needs_scalar = matches!(functional.watch(), Watch::Bridge(_) | Watch::LastStep);
+        let needs_scalar = matches!(functional.watch(), Watch::Bridge(_) | Watch::LastStep(_));
         if functional.inputs() != shown || (needs_scalar && shown != 1) {
             let value = format!("for states of dimension {}", functional.inputs());
             let expected = format!("for dimension {shown}; `observe` makes a path one-dimensional");
@@ -97,8 +97,18 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         }
         let grid = grid_for(&functional, horizon, steps)?;
         let driver = scheme.driver();
-        let mut coupling =
-            Coupling { scheme, driver, functional, start, grid, refinement, weights, twin, shift };
+        let mut coupling = Coupling {
+            scheme,
+            driver,
+            functional,
+            start,
+            grid,
+            refinement,
+            weights,
+            twin,
+            shift,
+            hierarchy: Default::default(),
+        };
         if auto_shift {
             crate::shift::apply_if_rare(&mut coupling, steps)?;
         }

@@ -9,7 +9,7 @@ pub(crate) use builder::grid_for;
 pub(crate) use walk::Walk;
 
 use crate::{DriftShift, Functional};
-use mlmc_core::{Batch, Depth, Level, LevelSampler, SampleError};
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError};
 use sde_core::{LANES, Noise, ParameterError, Scheme, TimeGrid};
 
 /// The hierarchy ends before a path has more steps than this.
@@ -31,6 +31,8 @@ pub struct Coupling<S: Scheme, F> {
     weights: Option<Vec<f64>>,
     twin: bool,
     pub(crate) shift: Option<DriftShift>,
+    /// What pilots have found.
+    pub(crate) hierarchy: Hierarchy,
 }
 
 impl<S: Scheme, F: Functional> Coupling<S, F> {
@@ -94,18 +96,9 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
         self.functional.outputs()
     }
 
-    fn lanes(&self) -> usize {
-        LANES
-    }
-
-    fn depth(&self) -> Depth {
-        if self.is_exact() {
-            return Depth::ExactAt(0);
-        }
-        Depth::UpTo((MAX_FINE_STEPS / self.grid.steps()).max(1).ilog(self.refinement as u64) as usize)
-    }
-
-    fn weak_rate(&self) -> Option<f64> {
-        Some((self.refinement as f64).log2())
+    fn hierarchy(&self) -> Hierarchy {
+        let deepest = (MAX_FINE_STEPS / self.grid.steps()).max(1).ilog(self.refinement as u64) as usize;
+        let depth = if self.is_exact() { Depth::ExactAt(0) } else { Depth::UpTo(deepest) };
+        self.hierarchy.clone().lanes(LANES).depth(depth).weak_rate((self.refinement as f64).log2())
     }
 }

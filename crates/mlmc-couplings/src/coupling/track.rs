@@ -1,7 +1,7 @@
 //! One of the coupled paths, for a set of lanes.
 
 use super::Coupling;
-use crate::{Functional, Step, Watch};
+use crate::{Functional, LastLaw, Step, Watch};
 use sde_core::{Driver, Lanes, Scheme};
 use std::mem::swap;
 use std::slice::from_ref;
@@ -75,7 +75,7 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
             observed: rows(coupling.weights.is_some().into()),
         });
         let (loadings, cuts) = match (coupling.functional.watch(), coupling.driver.brownian_factors()) {
-            (Watch::Bridge(_) | Watch::LastStep, factors) => (factors + usize::from(factors != 1), 2),
+            (Watch::Bridge(_) | Watch::LastStep(_), factors) => (factors + usize::from(factors != 1), 2),
             _ => (0, 0),
         };
         let memory = rows(coupling.functional.memory());
@@ -180,34 +180,44 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
         self.coupling.functional.update(&step, &mut self.memory);
     }
 
-    /// The law of the end of an Euler step over `span`, given the increment `known` of all but its last `unknown`
+    /// The law of the end of a step over `span`, given the increment `known` of all but its last `unknown`
     /// of time.
     pub(super) fn last_law(
         &mut self,
         span: Span,
         known: &[Lanes],
         unknown: f64,
-        [mean, std_dev]: &mut [Lanes; 2],
+        [centre, slope, bend]: &mut [Lanes; 3],
     ) {
         self.linearise(span.start);
         self.now.observe(self.coupling.weights.as_deref());
-        self.coupling.scheme.drift_of(self.weights(), span.start, &self.now.state, mean);
+        let (scheme, weights) = (&self.coupling.scheme, self.weights());
+        scheme.drift_of(weights, span.start, &self.now.state, centre);
         let (start, volatility) = (&self.now.seen()[0], self.loadings.last().unwrap_or(NONE));
-        mean.update(
+        centre.update(
             #[inline(always)]
             move |lane, drift| start[lane] + drift * span.size,
         );
         for (loading, dw) in self.loadings.iter().zip(known).take(self.coupling.driver.brownian_factors()) {
-            mean.update(
+            centre.update(
                 #[inline(always)]
-                move |lane, mean| mean + loading[lane] * dw[lane],
+                move |lane, centre| centre + loading[lane] * dw[lane],
             );
         }
-        let root = unknown.sqrt();
-        std_dev.set(
+        if self.watch == Watch::LastStep(LastLaw::Quadratic) {
+            scheme.curvature_of(weights, span.start, &self.now.state, bend);
+        }
+        // Milstein's term is c·((known + √unknown·Z)² − size), with c in `bend` so far.
+        let (known, root) = (known.first().unwrap_or(NONE), unknown.sqrt());
+        centre.update(
             #[inline(always)]
-            move |lane| root * volatility[lane].abs(),
+            |lane, centre| centre + bend[lane] * (known[lane] * known[lane] - span.size),
         );
+        slope.set(
+            #[inline(always)]
+            |lane| root * (volatility[lane] + 2.0 * bend[lane] * known[lane]).abs(),
+        );
+        bend.update(move |_, curvature| curvature * unknown);
     }
 
     pub(super) fn finish(&mut self, outputs: &mut [Lanes]) {

@@ -26,7 +26,7 @@ pub(crate) struct Walk<'a, S: Scheme, F> {
     increments: Vec<Lanes>,
     summed: Vec<Lanes>,
     draws: Vec<Lanes>,
-    laws: Vec<[Lanes; 2]>,
+    laws: Vec<[Lanes; 3]>,
     /// The outputs of each track in turn.
     outputs: Vec<Lanes>,
     pub(crate) tilt: Option<Tilt<'a>>,
@@ -60,7 +60,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
             increments: rows(parts * factors),
             summed: rows(if level.is_coupled() { factors } else { 0 }),
             draws: rows(if has_draws { parts } else { 0 }),
-            laws: vec![[Lanes::ZERO; 2]; if watch == Watch::LastStep { paths } else { 0 }],
+            laws: vec![[Lanes::ZERO; 3]; if matches!(watch, Watch::LastStep(_)) { paths } else { 0 }],
             outputs: rows(paths * coupling.functional.outputs()),
             tilt: (coupling.shift.as_ref().filter(|_| coupling.is_random()))
                 .map(|shift| Tilt::new(shift, coupling.grid.horizon())),
@@ -124,7 +124,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
     /// Takes every path through the coarse step `span`, whose first fine step is `fine`.
     #[inline(always)]
     fn advance(&mut self, span: Span, fine: Span) {
-        if let ([fine_track, coarse], 2, Watch::End | Watch::Dates(_) | Watch::LastStep) =
+        if let ([fine_track, coarse], 2, Watch::End | Watch::Dates(_) | Watch::LastStep(_)) =
             (&mut self.tracks[..], self.parts, self.watch)
             && self.coupling.scheme.step_pair(
                 fine.start,

@@ -1,9 +1,9 @@
 //! Three ways to smooth a discontinuous function of the end of a path. With Milstein's scheme each has a level
 //! variance of O(h^(3/2)), where the bare function has O(h).
 
-use super::{Functional, Watch, pay};
-use mlmc_math::{exp, ln};
-use sde_core::{Lanes, Noise, Vector};
+use super::{Functional, LastLaw, Watch, pay};
+use mlmc_math::{Domain, exp, ln, norm_cdf};
+use sde_core::{Lanes, Noise, ParameterError, Vector};
 
 /// The conditional expectation over the last step, where it is known in closed form.
 ///
@@ -19,6 +19,28 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Conditional<F> {
     /// `expectation(mean, std_dev)` is that of the payoff under a normal law. `std_dev` is never quite 0.
     pub fn new(expectation: F) -> Self {
         Self(expectation)
+    }
+}
+
+/// The conditional expectation over the last step of a payoff with one jump.
+///
+/// It takes that step as [`LastLaw::Quadratic`], so its level variances are far below those of [`Conditional`].
+#[derive(Clone, Copy, Debug)]
+pub struct Digital<F> {
+    payoff: F,
+    threshold: f64,
+    sign: f64,
+}
+
+impl<Y: Vector, F: Fn(f64) -> Y> Digital<F> {
+    /// E `payoff(probability of ending above threshold)`. The payoff should be linear.
+    pub fn above(threshold: f64, payoff: F) -> Self {
+        Self { payoff, threshold, sign: 1.0 }
+    }
+
+    /// E `payoff(probability of ending below threshold)`.
+    pub fn below(threshold: f64, payoff: F) -> Self {
+        Self { payoff, threshold, sign: -1.0 }
     }
 }
 
@@ -48,7 +70,7 @@ impl<Y: Vector, F: Fn(f64) -> Y> ChangeOfMeasure<F> {
 }
 
 macro_rules! watches_last_step {
-    () => {
+    ($law:ident) => {
         fn inputs(&self) -> usize {
             1
         }
@@ -58,13 +80,13 @@ macro_rules! watches_last_step {
         }
 
         fn watch(&self) -> Watch<'_> {
-            Watch::LastStep
+            Watch::LastStep(LastLaw::$law)
         }
     };
 }
 
 impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for Conditional<F> {
-    watches_last_step!();
+    watches_last_step!(Normal);
 
     fn finish(&self, _: f64, law: &[Lanes], _: &[Lanes], outputs: &mut [Lanes]) {
         pay(
@@ -74,6 +96,41 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for Conditional<F> {
             #[inline(always)]
             |mean, std_dev| (self.0)(mean, std_dev + f64::MIN_POSITIVE),
         );
+    }
+}
+
+/// P(a + bZ + cZ² > 0) for b ≥ 0.
+#[inline(always)]
+fn chance_positive(a: f64, b: f64, c: f64) -> f64 {
+    let discriminant = b * b - 4.0 * a * c;
+    // The roots are −a/q and −q/c, a form that holds as c tends to 0.
+    let q = 0.5 * (b + discriminant.abs().sqrt()) + f64::MIN_POSITIVE;
+    let with_roots = norm_cdf(a / q) + norm_cdf(-q / c.abs()).copysign(c);
+    if discriminant >= 0.0 {
+        with_roots
+    } else if a > 0.0 {
+        1.0
+    } else {
+        0.0
+    }
+}
+
+impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for Digital<F> {
+    watches_last_step!(Quadratic);
+
+    fn finish(&self, _: f64, law: &[Lanes], _: &[Lanes], outputs: &mut [Lanes]) {
+        Vector::set_lanes(
+            outputs,
+            #[inline(always)]
+            move |lane| {
+                let [centre, slope, bend] = Vector::from_lane(law, lane);
+                (self.payoff)(chance_positive(self.sign * (centre - self.threshold), slope, self.sign * bend))
+            },
+        );
+    }
+
+    fn check(&self) -> Result<(), ParameterError> {
+        Domain::Finite.check("threshold", self.threshold).map(drop)
     }
 }
 
@@ -91,7 +148,7 @@ fn splits(steps: u64) -> f64 {
 }
 
 impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for Splitting<F> {
-    watches_last_step!();
+    watches_last_step!(Quadratic);
 
     fn finish(&self, _: f64, law: &[Lanes], _: &[Lanes], outputs: &mut [Lanes]) {
         pay_mean(&self.0, law, outputs);
@@ -99,7 +156,7 @@ impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for Splitting<F> {
 
     fn finish_jointly(
         &self,
-        laws: &[[Lanes; 2]],
+        laws: &[[Lanes; 3]],
         steps: u64,
         noise: &mut Noise,
         outputs: &mut [Lanes],
@@ -108,11 +165,18 @@ impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for Splitting<F> {
         outputs.fill(Lanes::ZERO);
         for _ in 0..splits(steps) as u64 {
             noise.normals(1.0, &mut normal);
-            for ([mean, std_dev], sums) in laws.iter().zip(outputs.chunks_mut(Y::DIM)) {
+            for ([centre, slope, bend], sums) in laws.iter().zip(outputs.chunks_mut(Y::DIM)) {
                 Vector::update_lanes(
                     sums,
                     #[inline(always)]
-                    |lane, sum: Y| sum.plus(1.0, (self.0)(mean[lane] + std_dev[lane] * normal[0][lane])),
+                    |lane, sum: Y| {
+                        sum.plus(
+                            1.0,
+                            (self.0)(
+                                centre[lane] + normal[0][lane] * (slope[lane] + bend[lane] * normal[0][lane]),
+                            ),
+                        )
+                    },
                 );
             }
         }
@@ -127,13 +191,13 @@ impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for Splitting<F> {
 }
 
 /// An ending from the even mixture of `laws`, and each law's weight there.
-fn shared_ending(laws: &[[Lanes; 2]], noise: &mut Noise) -> (Lanes, Vec<Lanes>) {
+fn shared_ending(laws: &[[Lanes; 3]], noise: &mut Noise) -> (Lanes, Vec<Lanes>) {
     let (mut normal, mut choice, mut ending) = ([Lanes::ZERO], [Lanes::ZERO], Lanes::ZERO);
     noise.normals(1.0, &mut normal);
     if laws.len() > 1 {
         noise.uniforms(&mut choice);
     }
-    for (index, [mean, std_dev]) in laws.iter().enumerate() {
+    for (index, [mean, std_dev, _]) in laws.iter().enumerate() {
         let threshold = index as f64 / laws.len() as f64;
         ending.update(
             #[inline(always)]
@@ -148,7 +212,7 @@ fn shared_ending(laws: &[[Lanes; 2]], noise: &mut Noise) -> (Lanes, Vec<Lanes>) 
     }
     // A law with no spread is a point mass: an enormous density on its mean and none elsewhere.
     let (mut weights, mut largest) = (vec![Lanes::ZERO; laws.len()], Lanes::splat(f64::MIN));
-    for ([mean, std_dev], log_density) in laws.iter().zip(&mut weights) {
+    for ([mean, std_dev, _], log_density) in laws.iter().zip(&mut weights) {
         log_density.set(
             #[inline(always)]
             |lane| {
@@ -179,13 +243,13 @@ fn shared_ending(laws: &[[Lanes; 2]], noise: &mut Noise) -> (Lanes, Vec<Lanes>) 
 }
 
 impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for ChangeOfMeasure<F> {
-    watches_last_step!();
+    watches_last_step!(Normal);
 
     fn finish(&self, _: f64, law: &[Lanes], _: &[Lanes], outputs: &mut [Lanes]) {
         pay_mean(&self.0, law, outputs);
     }
 
-    fn finish_jointly(&self, laws: &[[Lanes; 2]], _: u64, noise: &mut Noise, outputs: &mut [Lanes]) -> bool {
+    fn finish_jointly(&self, laws: &[[Lanes; 3]], _: u64, noise: &mut Noise, outputs: &mut [Lanes]) -> bool {
         let (ending, weights) = shared_ending(laws, noise);
         for (weight, outputs) in weights.iter().zip(outputs.chunks_mut(Y::DIM)) {
             Vector::set_lanes(

@@ -11,7 +11,7 @@ pub use average::TimeAverage;
 pub use barrier::Barrier;
 pub use extremum::Extremum;
 pub use fold::{Fold, Move};
-pub use last_step::{ChangeOfMeasure, Conditional, Splitting};
+pub use last_step::{ChangeOfMeasure, Conditional, Digital, Splitting};
 pub use terminal::Terminal;
 
 use sde_core::{Exactness, Lanes, Noise, ParameterError, Vector};
@@ -31,9 +31,20 @@ pub enum Watch<'a> {
     /// A coarse step is shown in as many parts as the fine path takes, cut where the fine Brownian path puts
     /// it and with the same draws. That leaves its law alone and keeps it close to the fine path (Giles, 2008).
     Bridge(BridgeDraw),
-    /// The normal law that an Euler step gives the end of a one-dimensional path, given all but the last fine
-    /// increment. The state to finish from is its mean and its standard deviation.
-    LastStep,
+    /// The law of the end of a one-dimensional path, given all but the last fine increment. The state to finish
+    /// from is the a, b ≥ 0 and c of a + bZ + cZ², for a standard normal Z.
+    LastStep(LastLaw),
+}
+
+/// How the last step of a [`Watch::LastStep`] is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LastLaw {
+    /// By Euler's scheme, so c is 0.
+    Normal,
+    /// With Milstein's term too, if the scheme has one and there is a single Brownian motion. The fine and the
+    /// coarse law are then several times closer.
+    Quadratic,
 }
 
 impl Watch<'_> {
@@ -41,7 +52,7 @@ impl Watch<'_> {
     pub fn is_exact_with(self, exactness: Exactness) -> bool {
         match self {
             Self::End | Self::Dates(_) => exactness >= Exactness::InLaw,
-            Self::Bridge(_) | Self::LastStep => exactness >= Exactness::BetweenSteps,
+            Self::Bridge(_) | Self::LastStep(_) => exactness >= Exactness::BetweenSteps,
             Self::Steps => false,
         }
     }
@@ -106,7 +117,7 @@ pub trait Functional: Sync {
     /// rows of each law in turn, and `steps` counts the fine steps. Returns `false` to leave it to `finish`.
     fn finish_jointly(
         &self,
-        _laws: &[[Lanes; 2]],
+        _laws: &[[Lanes; 3]],
         _steps: u64,
         _noise: &mut Noise,
         _outputs: &mut [Lanes],
@@ -150,7 +161,7 @@ impl<F: Functional + ?Sized> Functional for Box<F> {
     }
     fn finish_jointly(
         &self,
-        laws: &[[Lanes; 2]],
+        laws: &[[Lanes; 3]],
         steps: u64,
         noise: &mut Noise,
         outputs: &mut [Lanes],

@@ -76,6 +76,6 @@ fn one_step_is_exact_for_a_sum_of_correlated_brownian_motions() {
     let stack = Stack::new(parts.into(), Correlation::constant(2, 0.5).unwrap()).unwrap();
     let builder = Coupling::builder(stack, vec![0.0; 2], 1.0, Extremum::maximum(|peak, _| peak));
     let sampler = builder.observe([1.0, -1.0]).build().unwrap();
-    assert_eq!(sampler.depth(), Depth::ExactAt(0));
+    assert_eq!(sampler.hierarchy().depth, Depth::ExactAt(0));
     assert_limit(&sampler, (3.0 * 2.0 / std::f64::consts::PI).sqrt(), 1e-3);
 }

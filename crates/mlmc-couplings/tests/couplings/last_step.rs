@@ -2,7 +2,7 @@
 
 use crate::checks::{assert_coupling, assert_limit, hyperbolic};
 use mlmc_core::Estimator;
-use mlmc_couplings::{ChangeOfMeasure, Conditional, Coupling, Functional, Splitting, Terminal};
+use mlmc_couplings::{ChangeOfMeasure, Conditional, Coupling, Digital, Functional, Splitting, Terminal};
 use mlmc_math::norm_cdf;
 use sde_core::{Milstein, ScalarSde};
 
@@ -31,6 +31,21 @@ fn conditional_expectation() {
         Coupling::builder(Milstein::new(hyperbolic()), 0.0, 1.0, conditional).refinement(3).build().unwrap();
     assert_coupling(&thirds, (norm_cdf(-0.5), 4e-4), (6, 100_000), 1.5 * 3f64.log2());
     assert_eq!(Estimator::samples([1000]).run(&thirds).unwrap().levels[0].variance, 0.0);
+}
+
+#[test]
+fn conditional_expectation_with_milsteins_term() {
+    assert_treatment(Digital::above(STRIKE, |chance| chance), 200_000, 1.5);
+    assert_treatment(Digital::below(-STRIKE, |chance| chance), 200_000, 1.5);
+    // One step of dX = 2X dW from 1 ends at 2Z² + 2Z − 1, so both roots matter, or there are none.
+    let scheme = Milstein::new(ScalarSde::new(|_, _| 0.0, |_, x| 2.0 * x));
+    let chance = |digital| {
+        Estimator::samples([1]).run(&Coupling::new(scheme, 1.0, 1.0, digital).unwrap()).unwrap().value
+    };
+    let same = |chance: f64| chance;
+    assert!((chance(Digital::above(-1.0, same)) - 0.5 - norm_cdf(-1.0)).abs() < 1e-9);
+    assert!((chance(Digital::below(-1.0, same)) - 0.5 + norm_cdf(-1.0)).abs() < 1e-9);
+    assert_eq!([chance(Digital::above(-2.0, same)), chance(Digital::below(-2.0, same))], [1.0, 0.0]);
 }
 
 #[test]

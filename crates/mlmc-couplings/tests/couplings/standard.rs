@@ -57,7 +57,7 @@ fn a_fold_sees_every_step_or_only_its_dates() {
         (6, 50_000),
         2.0,
     );
-    assert_eq!(Coupling::new(brownian, 0.0, 2.0, total).unwrap().depth(), Depth::ExactAt(0));
+    assert_eq!(Coupling::new(brownian, 0.0, 2.0, total).unwrap().hierarchy().depth, Depth::ExactAt(0));
 }
 
 #[test]

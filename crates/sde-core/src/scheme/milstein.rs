@@ -63,6 +63,16 @@ impl<M: DiffusionDerivative> Pointwise for Milstein<M> {
         x.plus(h, self.model.drift(t, x)).plus(1.0, self.model.stochastic_integral(t, x, h, dw))
     }
 
+    #[inline(always)]
+    fn curvature(&self, t: f64, x: M::State) -> M::State {
+        let still = Vector::from_fn(|_| 0.0);
+        if M::Noise::DIM == 1 {
+            self.model.stochastic_integral(t, x, -1.0, still)
+        } else {
+            Vector::from_fn(|_| 0.0)
+        }
+    }
+
     fn check_model(&self, start: M::State, horizon: f64) -> Result<(), ParameterError> {
         let h = horizon / TRIAL_STEPS as f64;
         let mut noise = Noise::new(Key::new(0));

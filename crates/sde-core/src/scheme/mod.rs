@@ -9,6 +9,7 @@ mod stack;
 pub use euler::Euler;
 pub use exact::Exact;
 pub use milstein::Milstein;
+pub use pointwise::Pointwise;
 pub use stack::Stack;
 
 use crate::{Components, Driver, Lanes, ParameterError};
@@ -66,6 +67,11 @@ pub trait Scheme: Sync {
 
     /// Writes how strongly the sum `weights`·X responds to each of the driver's Brownian motions.
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]);
+
+    /// Writes the c for which a step adds c·(ΔW² − h) to `weights`·X, if there is one Brownian motion, or else 0.
+    fn curvature_of(&self, _weights: &[f64], _t: f64, _x: &[Lanes], curvature: &mut Lanes) {
+        *curvature = Lanes::ZERO;
+    }
 
     /// How much of the law of the true path it has.
     fn exactness(&self) -> Exactness {

@@ -3,29 +3,33 @@
 use super::{Exactness, Scheme, check_start};
 use crate::{Brownian, Diffusion, Drift, Lanes, ParameterError, Vector};
 
-pub(super) type State<S> = <<S as Pointwise>::Model as Drift>::State;
-pub(super) type Increment<S> = <<S as Pointwise>::Model as Diffusion>::Noise;
+type State<S> = <<S as Pointwise>::Model as Drift>::State;
+type Increment<S> = <<S as Pointwise>::Model as Diffusion>::Noise;
 
+/// A scheme that is written for one path. It is a [`Scheme`] too, and can also take a different step in each lane.
 pub trait Pointwise: Sync {
+    /// The type of its model.
     type Model: Diffusion;
+
+    /// As [`Scheme::exactness`].
     const EXACTNESS: Exactness = Exactness::Approximate;
 
+    /// Its model.
     fn model(&self) -> &Self::Model;
 
+    /// The state that `x` reaches at time `t + h`. Mark it `#[inline(always)]`.
     fn advance(&self, t: f64, x: State<Self>, h: f64, dw: Increment<Self>) -> State<Self>;
 
+    /// As [`Scheme::curvature_of`], for each component.
+    #[inline(always)]
+    fn curvature(&self, _t: f64, _x: State<Self>) -> State<Self> {
+        Vector::from_fn(|_| 0.0)
+    }
+
+    /// Its own part of [`Scheme::check`].
     fn check_model(&self, _start: State<Self>, _horizon: f64) -> Result<(), ParameterError> {
         Ok(())
     }
-}
-
-#[inline(always)]
-fn dot<V: Vector>(a: V, b: V) -> f64 {
-    let mut sum = -0.0;
-    for index in 0..V::DIM {
-        sum += a.component(index) * b.component(index);
-    }
-    sum
 }
 
 impl<S: Pointwise> Scheme for S {
@@ -76,7 +80,7 @@ impl<S: Pointwise> Scheme for S {
         let weights = State::<S>::from_fn(|index| weights[index]);
         drift.set(
             #[inline(always)]
-            move |lane| dot(weights, self.model().drift(t, Vector::from_lane(x, lane))),
+            move |lane| weights.inner(self.model().drift(t, Vector::from_lane(x, lane))),
         );
     }
 
@@ -89,9 +93,17 @@ impl<S: Pointwise> Scheme for S {
                 let x = Vector::from_lane(x, lane);
                 Increment::<S>::from_fn(
                     #[inline(always)]
-                    |factor| dot(weights, self.model().diffusion(t, x, Vector::along(factor, 1.0))),
+                    |factor| weights.inner(self.model().diffusion(t, x, Vector::along(factor, 1.0))),
                 )
             },
+        );
+    }
+
+    fn curvature_of(&self, weights: &[f64], t: f64, x: &[Lanes], curvature: &mut Lanes) {
+        let weights = State::<S>::from_fn(|index| weights[index]);
+        curvature.set(
+            #[inline(always)]
+            move |lane| weights.inner(self.curvature(t, Vector::from_lane(x, lane))),
         );
     }
 
