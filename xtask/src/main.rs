@@ -3,6 +3,7 @@
 mod figures;
 mod markdown;
 mod problems;
+mod stopped;
 mod validate;
 
 use clap::Parser;

@@ -19,3 +19,12 @@ pub(crate) fn value(estimate: &Estimate) -> String {
 pub(crate) fn rate(rate: Option<Rate>) -> String {
     rate.map_or_else(|| "none".into(), |rate| format!("{:.2} ± {:.2}", rate.value, rate.std_error))
 }
+
+/// A rate per level as a power of the step, when each level divides the step by `refinement`.
+pub(crate) fn power_of_step(per_level: Option<Rate>, refinement: usize) -> String {
+    rate(per_level.map(|mut rate| {
+        let halvings = (refinement as f64).log2();
+        (rate.value, rate.std_error) = (rate.value / halvings, rate.std_error / halvings);
+        rate
+    }))
+}

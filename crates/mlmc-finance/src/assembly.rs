@@ -56,6 +56,7 @@ pub(crate) struct Assembly {
     pub(crate) simulation: Simulation,
     spot: f64,
     horizon: f64,
+    total_variance: f64,
     /// The fewest steps that suit a scheme which is not exact.
     pub(crate) stable_steps: f64,
     pub(crate) techniques: Vec<&'static str>,
@@ -96,19 +97,33 @@ impl Assembly {
             techniques.push("put-call parity");
         }
         let stable_steps = underlying.variance.max(growth) * horizon / CRUDE_STEP;
-        Ok(Self { payoff, terms, simulation: *simulation, spot, horizon, stable_steps, techniques })
+        Ok(Self {
+            payoff,
+            terms,
+            simulation: *simulation,
+            spot,
+            horizon,
+            total_variance: underlying.variance * horizon,
+            stable_steps,
+            techniques,
+        })
     }
 
     pub(crate) fn payoff(&self) -> Option<&Payoff> {
         self.payoff.as_ref()
     }
 
-    /// The scheme asked for. Left to choose, it is exact where that needs only one level, and otherwise Milstein's.
-    pub(crate) fn scheme(&self, is_exact_for: impl Fn(&Payoff) -> bool) -> SchemeKind {
+    /// Whether one step is a fair approximation, and the strike is within two standard deviations of the spot.
+    pub(crate) fn is_ordinary(&self) -> bool {
+        self.stable_steps <= 1.0 && (self.terms.strike / self.spot).ln().powi(2) < 4.0 * self.total_variance
+    }
+
+    /// The scheme asked for. Left to choose, it is exact where the market prefers that, and otherwise Milstein's.
+    pub(crate) fn scheme(&self, prefers_exact: impl Fn(&Payoff) -> bool) -> SchemeKind {
         let is_smoothed = !matches!(self.simulation.smoothing, Smoothing::Auto | Smoothing::None);
         match self.simulation.scheme {
             SchemeKind::Auto
-                if !self.simulation.multilevel && !is_smoothed && self.payoff().is_none_or(is_exact_for) =>
+                if !self.simulation.multilevel && !is_smoothed && self.payoff().is_none_or(prefers_exact) =>
             {
                 SchemeKind::Exact
             }

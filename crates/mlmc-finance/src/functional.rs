@@ -98,7 +98,7 @@ fn on_path<const LOG: bool>(
                     average_of(
                         dates,
                         #[inline(always)]
-                        |y| price::<LOG>(y),
+                        |y| if LOG { exp(y) } else { y },
                         move |mean| terms.vanilla(mean),
                     ),
                     None,

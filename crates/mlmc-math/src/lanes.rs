@@ -41,8 +41,8 @@ pub fn update_rows<const K: usize, const N: usize>(
         move || {
             for part in 0..LANES / PART {
                 let mut results = [[[0.0; PART]; N]; K];
-                for offset in 0..PART {
-                    let (lane, mut old) = (part * PART + offset, [[0.0; N]; K]);
+                for lane in part * PART..(part + 1) * PART {
+                    let (offset, mut old) = (lane - part * PART, [[0.0; N]; K]);
                     for index in 0..K * N {
                         old[index / N][index % N] = sets[index / N][index % N].0[lane];
                     }

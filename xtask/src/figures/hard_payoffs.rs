@@ -2,7 +2,7 @@
 
 use super::{by_level, level_slope, save};
 use crate::Result;
-use crate::markdown::{header, rate, row, value};
+use crate::markdown::{header, power_of_step, rate, row, value};
 use crate::problems::{PUBLISHED_COSTS, example, multilevel, published_variances};
 use mlmc_core::{Estimator, LevelSampler, Study};
 use mlmc_couplings::{Coupling, Terminal, TimeAverage};
@@ -32,15 +32,11 @@ pub(super) fn variance_rates() -> Result<String> {
     });
     for (scheme, name, smoothing, theory) in cases {
         let (panel, refinement, finest, samples) =
-            if scheme == SchemeKind::Euler { (0, 4, 6, 200_000) } else { (1, 2, 10, 1_000_000) };
+            if scheme == SchemeKind::Euler { (0, 4, 6, 200_000) } else { (1, 2, 10, 500_000) };
         let (mut problem, _) = multilevel(name, scheme)?;
         problem.method.simulation = problem.method.simulation.refinement(refinement).smoothing(smoothing);
         let study = Study::new(finest, samples).run(&problem.pricer()?)?;
         let per_halving = (refinement as f64).log2();
-        let power = study.rates.beta.map(|mut beta| {
-            (beta.value, beta.std_error) = (beta.value / per_halving, beta.std_error / per_halving);
-            beta
-        });
         let published = published_variances(scheme, name)
             .filter(|_| matches!(smoothing, Smoothing::Auto | Smoothing::Conditional));
         let ratios = published.map_or_else(String::new, |published| {
@@ -56,7 +52,10 @@ pub(super) fn variance_rates() -> Result<String> {
         });
         let label =
             if smoothing == Smoothing::Auto { name.to_owned() } else { format!("{name}, {smoothing}") };
-        table += &row(&format!("{scheme} | {label} | {} | {theory} | {ratios}", rate(power)));
+        table += &row(&format!(
+            "{scheme} | {label} | {} | {theory} | {ratios}",
+            power_of_step(study.rates.beta, refinement)
+        ));
         let points = by_level(&study.levels[1..], |level| level.variance);
         let is_lowest = matches!(name, "asian" | "barrier");
         let guide = is_lowest.then(|| level_slope(&format!("∝ h^{theory}"), &points, theory * per_halving));

@@ -1,7 +1,10 @@
 //! Each section of `docs/report.md` that stands between `<!-- begin NAME -->` and `<!-- end -->`.
 
+mod chaos;
+mod exits;
 mod four_levels;
 mod hard_payoffs;
+mod lorenz;
 mod options;
 mod paths;
 
@@ -24,6 +27,11 @@ const SECTIONS: &[(&str, Section)] = &[
     ("costs", hard_payoffs::costs),
     ("levy-areas", hard_payoffs::levy_areas),
     ("far-strikes", hard_payoffs::far_strikes),
+    ("lorenz-paths", chaos::paths),
+    ("lorenz-variances", chaos::variances),
+    ("lorenz-costs", chaos::costs),
+    ("lorenz-race", chaos::race),
+    ("exits", exits::exits),
 ];
 
 fn docs() -> PathBuf {

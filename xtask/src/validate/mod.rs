@@ -1,5 +1,6 @@
 //! Runs each case with many seeds, and compares the errors made with the errors claimed.
 
+mod dynamics;
 mod finance;
 
 use crate::Result;
@@ -66,6 +67,7 @@ impl Case {
 
 pub(crate) fn run(names: &[String], seeds: u64) -> Result<()> {
     let mut cases = finance::cases()?;
+    cases.extend(dynamics::cases());
     cases.retain(|case| names.is_empty() || names.iter().any(|name| case.name.contains(name)));
     if cases.is_empty() {
         return Err("no case has such a name".into());

@@ -4,6 +4,8 @@ use crate::{CALL, mlmc};
 use mlmc_cli::Example;
 use std::path::Path;
 
+type Lookup<'a> = &'a dyn Fn(&str) -> f64;
+
 #[test]
 fn every_example_comes_out_right() {
     let list = mlmc("example", "").stdout;
@@ -44,7 +46,7 @@ fn the_result_has_its_documented_form() {
             && number("/rates/gamma") > 0.99
     );
     let levels = 0..result["levels"].as_array().unwrap().len();
-    let sum = |term: &dyn Fn(&dyn Fn(&str) -> f64) -> f64| -> f64 {
+    let sum = |term: &dyn Fn(Lookup<'_>) -> f64| -> f64 {
         levels.clone().map(|l| term(&|key| number(&format!("/levels/{l}/{key}")))).sum()
     };
     assert_eq!(sum(&|level| level("mean")), number("/value"));

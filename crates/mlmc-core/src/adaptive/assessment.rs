@@ -136,8 +136,11 @@ fn extrapolation_rate(theory: Option<f64>, rates: &Rates, mut means: Vec<(f64, f
         *mean = envelope;
     }
     let fit = |points: &[_]| Rate::fit(points.iter().copied());
-    let slope = |rate: Rate| if theory.is_some() { rate.value + rate.std_error } else { rate.value };
-    let unseen = theory.unwrap_or(CAUTIOUS_ALPHA);
+    let slope = |rate: Rate| rate.value;
+    // Corrections may also rise before they fall, so theory is believed only as far as the samples show a fall:
+    // of the means, or failing that of the standard deviations.
+    let spread_rate = rates.beta.map_or(0.0, |beta| beta.value / 2.0);
+    let unseen = theory.map_or(CAUTIOUS_ALPHA, |theory| spread_rate.max(theory / 2.0));
     let with_last = fit(&means).map_or(unseen, slope);
     let without_last = fit(&means[..means.len().saturating_sub(1)]).map_or(unseen, slope);
     with_last.min(without_last).max(LEAST_ALPHA).min(ceiling)
@@ -157,7 +160,7 @@ fn extrapolated_bias(corrections: &[Moments], alpha: f64) -> (f64, f64) {
         [[last, last_error], [before, error], ..] if last_error > 0.0 && error > 0.0 => {
             let share = 1.0 / (1.0 + (error / last_error).powi(2));
             // Without the standard error, a run would tend to stop when its bias happened to look small.
-            (last + share * (before - last)).abs() + error * share.sqrt()
+            last.abs() + share * (before.abs() - last.abs()) + error * share.sqrt()
         }
         _ => carried.iter().map(|[mean, _]| mean.abs()).fold(0.0, f64::max),
     };

@@ -1,7 +1,13 @@
-use super::{Coupling, MAX_FINE_STEPS};
+use super::adaptive::StepRule;
+use super::spring::{Spring, SprungPair, Stiffness, sprung_pair};
+use super::{Coupling, MAX_FINE_STEPS, tuning};
+use crate::clocks::{StepEach, step_each};
+use crate::field::Field;
 use crate::{DriftShift, Functional, Watch};
 use mlmc_math::Domain;
-use sde_core::{Brownian, Components, Driver, ParameterError, Scheme, TimeGrid};
+use sde_core::{
+    Brownian, Components, Diffusion, Drift, Driver, ParameterError, Pointwise, Scheme, TimeGrid, Vector,
+};
 
 /// The options of a [`Coupling`].
 #[derive(Clone, Debug)]
@@ -17,6 +23,17 @@ pub struct CouplingBuilder<S, F> {
     twin: bool,
     shift: Option<DriftShift>,
     auto_shift: bool,
+    spring: Option<SpringRequest<S>>,
+    centre: Option<f64>,
+    step_rule: Option<StepRule<S>>,
+}
+
+#[derive(Clone, Debug)]
+struct SpringRequest<S> {
+    /// None leaves it to a pilot.
+    stiffness: Option<Stiffness>,
+    pair: SprungPair<S>,
+    step_each: StepEach<S>,
 }
 
 impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
@@ -33,6 +50,9 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             twin: false,
             shift: None,
             auto_shift: false,
+            spring: None,
+            centre: None,
+            step_rule: None,
         }
     }
 
@@ -73,30 +93,24 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         Self { shift: None, auto_shift: true, ..self }
     }
 
-    /// Checks the options against each other.
+    /// Checks the options against each other, and runs any pilots.
     pub fn build(self) -> Result<Coupling<S, F>, ParameterError> {
-        let Self { scheme, functional, start, horizon, steps, refinement, weights, twin, shift, auto_shift } =
-            self;
-        scheme.check(&start, horizon)?;
-        functional.check()?;
-        ParameterError::check_count("refinement", refinement, 2..=256)?;
-        ParameterError::check_count("outputs", functional.outputs(), 1..=usize::MAX)?;
-        if let Some(weights) = &weights {
-            ParameterError::check_length("weights", weights.len(), scheme.dimension())?;
-            weights.iter().try_for_each(|&weight| Domain::Finite.check("weights", weight).map(drop))?;
-        }
-        let shown = if weights.is_some() { 1 } else { scheme.dimension() };
-        let needs_scalar = matches!(functional.watch(), Watch::Bridge(_) | Watch::LastStep(_));
-        if functional.inputs() != shown || (needs_scalar && shown != 1) {
-            let value = format!("for states of dimension {}", functional.inputs());
-            let expected = format!("for dimension {shown}; `observe` makes a path one-dimensional");
-            return Err(ParameterError::new("functional", value, expected));
-        }
-        if let Some(shift) = &shift {
-            ParameterError::check_length("shift", shift.factors(), scheme.driver().brownian_factors())?;
-        }
-        let grid = grid_for(&functional, horizon, steps)?;
-        let driver = scheme.driver();
+        self.check()?;
+        let Self {
+            scheme,
+            functional,
+            start,
+            horizon,
+            steps,
+            refinement,
+            weights,
+            twin,
+            shift,
+            spring,
+            step_rule,
+            ..
+        } = self;
+        let (grid, driver) = (grid_for(&functional, horizon, steps)?, scheme.driver());
         let mut coupling = Coupling {
             scheme,
             driver,
@@ -107,12 +121,125 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             weights,
             twin,
             shift,
+            step_rule,
+            spring: None,
+            base_cost: 0.0,
             hierarchy: Default::default(),
         };
-        if auto_shift {
+        if let Some(SpringRequest { stiffness, pair, step_each }) = spring.filter(|_| !coupling.is_exact()) {
+            let given = stiffness.clone().unwrap_or(Stiffness::Constant(0.0));
+            coupling.spring = Some(Spring::new(&coupling.scheme, &coupling.start, given, pair)?);
+            // The short cut is for two fine steps to a coarse one. Paths on their own clocks can take any number.
+            if refinement != 2 {
+                coupling.step_rule.get_or_insert(StepRule { rule: None, step_each });
+            }
+            if stiffness.is_none() {
+                tuning::choose_spring(&mut coupling, steps)?;
+            }
+            tuning::centre(&mut coupling, self.centre);
+        }
+        if coupling.step_rule.is_some() {
+            coupling.base_cost = tuning::base_cost(&coupling);
+        }
+        if self.auto_shift {
             crate::shift::apply_if_rare(&mut coupling, steps)?;
         }
         Ok(coupling)
+    }
+
+    fn check(&self) -> Result<(), ParameterError> {
+        let Self { scheme, functional, weights, .. } = self;
+        scheme.check(&self.start, self.horizon)?;
+        functional.check()?;
+        ParameterError::check_count("refinement", self.refinement, 2..=256)?;
+        ParameterError::check_count("outputs", functional.outputs(), 1..=usize::MAX)?;
+        if let Some(weights) = weights {
+            ParameterError::check_length("weights", weights.len(), scheme.dimension())?;
+            weights.iter().try_for_each(|&weight| Domain::Finite.check("weights", weight).map(drop))?;
+        }
+        let shown = if weights.is_some() { 1 } else { scheme.dimension() };
+        let needs_scalar = matches!(functional.watch(), Watch::Bridge(_) | Watch::LastStep(_));
+        if functional.inputs() != shown || (needs_scalar && shown != 1) {
+            let value = format!("for states of dimension {}", functional.inputs());
+            let expected = format!("for dimension {shown}; `observe` makes a path one-dimensional");
+            return Err(ParameterError::new("functional", value, expected));
+        }
+        if let Some(shift) = &self.shift {
+            ParameterError::check_length("shift", shift.factors(), scheme.driver().brownian_factors())?;
+        }
+        if let Some(SpringRequest { stiffness: Some(Stiffness::Constant(stiffness)), .. }) = self.spring {
+            Domain::NonNegative.check("stiffness", stiffness)?;
+        }
+        self.centre.map(|centre| Domain::Finite.check("centre", centre)).transpose()?;
+        if self.spring.is_some() || self.step_rule.is_some() {
+            if !matches!(functional.watch(), Watch::End | Watch::Dates(_)) {
+                let expected = "one of the end or of dates, with a spring or adaptive steps";
+                return Err(ParameterError::new("functional", "one that watches steps", expected));
+            }
+            if self.twin || self.shift.is_some() || self.auto_shift {
+                return Err(ParameterError::new(
+                    "twin or shift",
+                    "set",
+                    "left out with a spring or adaptive steps",
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<S: Pointwise, F: Functional> CouplingBuilder<S, F> {
+    /// Lets each path choose its steps: `rule(t, x)` on level 0, or the grid's step if that is shorter, and that
+    /// over `refinement`ˡ on level l. The paths still share one Brownian path (Fang and Giles, 2020).
+    ///
+    /// It keeps a drift that grows faster than linearly from blowing up. A rule such as max(1, |x|) / max(1, |a(x)|)
+    /// does that. The functional must be one of the end or of dates.
+    pub fn adaptive(
+        self,
+        rule: impl Fn(f64, <S::Model as Drift>::State) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        self.with_rule(Field::new(rule))
+    }
+
+    pub(crate) fn with_rule(self, rule: Field) -> Self {
+        Self { step_rule: Some(StepRule { rule: Some(rule), step_each }), ..self }
+    }
+}
+
+impl<S, F: Functional, X: Vector> CouplingBuilder<S, F>
+where
+    S: Pointwise<Model: Diffusion<State = X, Noise = X>>,
+{
+    /// Ties the fine and the coarse path together with the drift `stiffness`·(other − own), and undoes that with
+    /// Girsanov weights (Fang and Giles, 2019).
+    ///
+    /// On a chaotic equation the level variance is then O(T·h²), where it would grow exponentially in T until the
+    /// paths were independent. The noise must be invertible, and the functional one of the end or of dates. The
+    /// rate needs constant noise, though the mean is right for any. If a pilot finds that the weights degenerate,
+    /// runs say so and do not count as converged.
+    pub fn spring(self, stiffness: f64) -> Self {
+        self.with_spring(Some(Stiffness::Constant(stiffness)))
+    }
+
+    /// A [`spring`](Self::spring) of `stiffness(t, x)`, which can be weak where the paths do not part.
+    pub fn varying_spring(self, stiffness: impl Fn(f64, X) -> f64 + Send + Sync + 'static) -> Self {
+        self.with_spring(Some(Stiffness::Varying(Field::new(stiffness))))
+    }
+
+    /// A [`spring`](Self::spring) whose stiffness a pilot chooses. The pilot also raises the steps of level 0 until
+    /// the variance of level 1 is under half of that of level 0.
+    pub fn auto_spring(self) -> Self {
+        self.with_spring(None)
+    }
+
+    /// Makes a spring's weights multiply output − `centre`. The default, a pilot's mean of each output, gives the
+    /// least variance.
+    pub fn centre(self, centre: f64) -> Self {
+        Self { centre: Some(centre), ..self }
+    }
+
+    fn with_spring(self, stiffness: Option<Stiffness>) -> Self {
+        Self { spring: Some(SpringRequest { stiffness, pair: sprung_pair, step_each }), ..self }
     }
 }
 

@@ -1,7 +1,10 @@
 //! Fine and coarse paths on one Brownian path.
 
+mod adaptive;
 mod builder;
+mod spring;
 mod track;
+mod tuning;
 mod walk;
 
 pub use builder::CouplingBuilder;
@@ -31,6 +34,10 @@ pub struct Coupling<S: Scheme, F> {
     weights: Option<Vec<f64>>,
     twin: bool,
     pub(crate) shift: Option<DriftShift>,
+    spring: Option<spring::Spring<S>>,
+    step_rule: Option<adaptive::StepRule<S>>,
+    /// The mean steps of a path on level 0, which a step rule makes more than the grid has.
+    base_cost: f64,
     /// What pilots have found.
     pub(crate) hierarchy: Hierarchy,
 }
@@ -46,7 +53,7 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
         CouplingBuilder::new(scheme, start, horizon, functional)
     }
 
-    /// The number of fine steps on `level`.
+    /// The number of fine steps on `level`, or with a step rule the least number.
     pub fn steps(&self, level: usize) -> u64 {
         (self.refinement as u64).saturating_pow(level.min(64) as u32).saturating_mul(self.grid.steps())
     }
@@ -54,6 +61,19 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
     /// The drift shift in use, given or found.
     pub fn shift(&self) -> Option<&DriftShift> {
         self.shift.as_ref()
+    }
+
+    /// The stiffness of the spring, given or found, if there is one and it is constant.
+    pub fn stiffness(&self) -> Option<f64> {
+        match self.spring.as_ref()?.stiffness {
+            spring::Stiffness::Constant(stiffness) => Some(stiffness),
+            spring::Stiffness::Varying(_) => None,
+        }
+    }
+
+    /// The time at which the paths end.
+    pub fn horizon(&self) -> f64 {
+        self.grid.horizon()
     }
 
     pub(crate) fn is_random(&self) -> bool {
@@ -72,10 +92,18 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
             let count = LANES.min(batch.len() - first);
             walk.run(noise);
             if let Some(lane) = walk.failed_lane().filter(|&lane| lane < count) {
-                let advice = "the path blew up or left the model's domain; take more steps on level 0, or adaptive steps";
+                let advice = if self.step_rule.as_ref().is_some_and(|steps| steps.rule.is_some()) {
+                    "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where \
+                     the drift is large"
+                } else {
+                    "the path blew up or left the model's domain; take more steps on level 0, or adaptive steps"
+                };
                 return Err(SampleError::new(first + lane, advice));
             }
             walk.weigh();
+            if let Some(steps) = walk.steps_taken() {
+                batch.charge(steps[..count].iter().map(|steps| steps.max(1.0)).sum());
+            }
             for output in 0..self.outputs() {
                 batch.fine_mut(output)[first..][..count].copy_from_slice(&walk.fine(output)[..count]);
                 if level.is_coupled() {
@@ -89,7 +117,8 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
     fn cost(&self, level: Level) -> f64 {
         let steps = self.steps(level.index());
         let paths = if self.twin && level.is_coupled() { 2.0 } else { 1.0 };
-        paths * steps as f64 + self.functional.extra_cost(steps)
+        paths * steps as f64 * (self.base_cost / self.grid.steps() as f64).max(1.0)
+            + self.functional.extra_cost(steps)
     }
 
     fn outputs(&self) -> usize {
@@ -97,7 +126,9 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        let deepest = (MAX_FINE_STEPS / self.grid.steps()).max(1).ilog(self.refinement as u64) as usize;
+        let deepest = (MAX_FINE_STEPS / self.grid.steps().max(self.base_cost as u64))
+            .max(1)
+            .ilog(self.refinement as u64) as usize;
         let depth = if self.is_exact() { Depth::ExactAt(0) } else { Depth::UpTo(deepest) };
         self.hierarchy.clone().lanes(LANES).depth(depth).weak_rate((self.refinement as f64).log2())
     }

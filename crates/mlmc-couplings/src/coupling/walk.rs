@@ -1,6 +1,7 @@
 //! The path loop: every option of a [`Coupling`] runs through it.
 
 use super::Coupling;
+use super::adaptive::Crossing;
 use super::track::{NONE, Span, Track, fill};
 use crate::shift::Tilt;
 use crate::{BridgeDraw, Functional, Watch};
@@ -30,6 +31,9 @@ pub(crate) struct Walk<'a, S: Scheme, F> {
     /// The outputs of each track in turn.
     outputs: Vec<Lanes>,
     pub(crate) tilt: Option<Tilt<'a>>,
+    /// For a spring on equal steps: the terms of the fine path's log-weight, then those of the coarse path's.
+    log_weight_terms: Vec<Lanes>,
+    crossing: Option<Crossing<'a, S, F>>,
 }
 
 impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
@@ -46,7 +50,11 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
                 .map(|cuts| (segment.end - segment.start) / (segment.steps as f64 * cuts as f64))
         };
         let has_draws = matches!(watch, Watch::Bridge(draw) if draw != BridgeDraw::None);
+        let crossing = coupling.step_rule.as_ref().map(|rule| Crossing::new(coupling, rule, level));
+        let is_sprung = coupling.spring.is_some() && level.is_coupled() && crossing.is_none();
         Self {
+            log_weight_terms: rows(if is_sprung { 2 * factors } else { 0 }),
+            crossing,
             coupling,
             level,
             is_random: coupling.is_random(),
@@ -74,6 +82,8 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         if let Some(tilt) = &mut self.tilt {
             tilt.restart(noise);
         }
+        self.log_weight_terms.fill(Lanes::ZERO);
+        self.crossing.iter_mut().for_each(Crossing::restart);
         let (grid, per_base_step) = (&self.coupling.grid, self.per_base_step);
         for (index, segment) in grid.segments().iter().enumerate() {
             let [base_size, size, fine_size] = self.sizes[index];
@@ -81,6 +91,11 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
                 let base_start = segment.start + base_size * base as f64;
                 if let Some(tilt) = &mut self.tilt {
                     tilt.enter(base_start + 0.5 * base_size);
+                }
+                if let Some(crossing) = &mut self.crossing {
+                    let span = Span { start: base_start, size: base_size };
+                    crossing.cross(span, &mut self.tracks, self.is_random.then_some(&mut *noise));
+                    continue;
                 }
                 for index in 0..per_base_step {
                     let span = Span { start: base_start, size }.later(index as usize);
@@ -124,6 +139,21 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
     /// Takes every path through the coarse step `span`, whose first fine step is `fine`.
     #[inline(always)]
     fn advance(&mut self, span: Span, fine: Span) {
+        if let (Some(spring), [fine_track, coarse]) = (&self.coupling.spring, &mut self.tracks[..]) {
+            let mut stiffness = Lanes::ZERO;
+            spring.stiffness_at(&Lanes::splat(span.start), fine_track.state(), &mut stiffness);
+            let (fine_terms, coarse_terms) = self.log_weight_terms.split_at_mut(self.summed.len());
+            let sets = [fine_track.state_mut(), coarse.state_mut(), fine_terms, coarse_terms];
+            return (spring.pair)(
+                &self.coupling.scheme,
+                &spring.inverse,
+                fine.start,
+                fine.size,
+                &stiffness,
+                &self.increments,
+                sets,
+            );
+        }
         if let ([fine_track, coarse], 2, Watch::End | Watch::Dates(_) | Watch::LastStep(_)) =
             (&mut self.tracks[..], self.parts, self.watch)
             && self.coupling.scheme.step_pair(
@@ -188,7 +218,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         (failed != 0).then(|| failed.trailing_zeros() as usize)
     }
 
-    /// Averages twins and applies the likelihood ratio, which leaves the outputs to report.
+    /// Averages twins and applies the likelihood ratios, which leaves the outputs to report.
     pub(super) fn weigh(&mut self) {
         let count = self.coupling.functional.outputs();
         if self.tracks.len() == 3 {
@@ -203,6 +233,34 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         if let Some(tilt) = &self.tilt {
             tilt.weigh(&mut self.outputs);
         }
+        if let Some(spring) = self.coupling.spring.as_ref().filter(|_| self.level.is_coupled()) {
+            // Each weight has mean 1, so it need only multiply the output's departure from a constant.
+            for (mut weight, outputs) in self.log_weights().into_iter().zip(self.outputs.chunks_mut(count)) {
+                weight.exponentiate();
+                for (row, &centre) in outputs.iter_mut().zip(&spring.centres) {
+                    row.update(
+                        #[inline(always)]
+                        |lane, output| centre + (output - centre) * weight[lane],
+                    );
+                }
+            }
+        }
+    }
+
+    /// The logarithms of a spring's weights for the fine and the coarse path.
+    pub(super) fn log_weights(&self) -> [Lanes; 2] {
+        [0, 1].map(|side| {
+            let mut sum =
+                self.crossing.as_ref().map_or(Lanes::ZERO, |crossing| crossing.clocks.legs[side].log_weight);
+            let terms = self.log_weight_terms.iter().skip(side * self.summed.len()).take(self.summed.len());
+            terms.for_each(|term| sum.add_scaled(1.0, term));
+            sum
+        })
+    }
+
+    /// The fine steps of each lane, if they are not those of the grid.
+    pub(super) fn steps_taken(&self) -> Option<&Lanes> {
+        self.crossing.as_ref().map(|crossing| &crossing.steps)
     }
 
     pub(crate) fn fine(&self, output: usize) -> &Lanes {

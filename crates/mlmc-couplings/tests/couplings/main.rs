@@ -2,7 +2,9 @@
 
 mod bridges;
 mod checks;
+mod exits;
 mod last_step;
+mod long_times;
 mod shifts;
 mod standard;
 mod variance_reduction;

@@ -2,6 +2,7 @@
 //!
 //! A benchmark is a crate of its own with the default release profile, so its models stand for a user's.
 
+#[path = "../../../mlmc-couplings/benches/race/mod.rs"]
 mod race;
 mod scalar;
 

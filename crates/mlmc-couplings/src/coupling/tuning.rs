@@ -1,0 +1,198 @@
+//! Pilots that find the cost of adaptive steps, and a spring's centres, stiffness and steps on level 0.
+
+use super::spring::Stiffness;
+use super::{Coupling, MAX_FINE_STEPS, Walk, grid_for};
+use crate::{Functional, PILOT_STREAM};
+use mlmc_core::{Key, Level, Moments};
+use sde_core::{LANES, Noise, ParameterError, Scheme};
+
+/// The steps of level 0 that each stiffness is tried with, over all its samples.
+const SCAN_WORK: usize = 1 << 21;
+/// The V₁/V₀ to aim at when steps must be added. With β = 2 the total cost is near its least there.
+const TARGET_RATIO: f64 = 0.15;
+/// Paths are together if their outputs differ by less than this share of the variance.
+const TOGETHER: f64 = 0.25;
+const CHECK_SAMPLES: usize = 512;
+/// With a log-weight variance above this, under a twentieth of the samples count.
+const DEGENERATE: f64 = 3.0;
+/// The search gives up where a pilot would take minutes.
+const MAX_STEPS: u64 = MAX_FINE_STEPS / 32;
+
+/// Samples of level 1.
+struct Pilot {
+    /// For each output, its fine and its coarse values before any weight.
+    outputs: Vec<[Vec<f64>; 2]>,
+    log_weights: [Vec<f64>; 2],
+}
+
+impl Pilot {
+    /// There is none if a path fails.
+    fn run<S: Scheme, F: Functional>(coupling: &Coupling<S, F>, samples: usize) -> Option<Self> {
+        let mut noise = Noise::new(Key::new(2).stream(PILOT_STREAM));
+        let mut walk = Walk::new(coupling, Level::new(1));
+        let mut pilot = Self {
+            outputs: vec![Default::default(); coupling.functional.outputs()],
+            log_weights: Default::default(),
+        };
+        for _ in 0..samples / LANES {
+            walk.run(&mut noise);
+            if walk.failed_lane().is_some() {
+                return None;
+            }
+            for (output, [fine, coarse]) in pilot.outputs.iter_mut().enumerate() {
+                fine.extend(**walk.fine(output));
+                coarse.extend(**walk.coarse(output));
+            }
+            pilot.log_weights.iter_mut().zip(walk.log_weights()).for_each(|(all, row)| all.extend(*row));
+        }
+        Some(pilot)
+    }
+
+    /// The variance of `term` of the first output's fine and coarse values and log-weights, over that output's.
+    fn relative_variance(&self, term: impl Fn([f64; 4], &Moments) -> f64) -> f64 {
+        let ([fine, coarse], [fine_log, coarse_log]) = (&self.outputs[0], &self.log_weights);
+        let output = Moments::of(fine);
+        let terms: Vec<_> = (0..fine.len())
+            .map(|i| term([fine[i], coarse[i], fine_log[i], coarse_log[i]], &output))
+            .collect();
+        let spread = Moments::of(&terms).std_dev();
+        if spread == 0.0 { 0.0 } else { (spread / output.std_dev()).powi(2).min(f64::MAX) }
+    }
+
+    /// V₁/V₀.
+    fn measured(&self) -> f64 {
+        self.relative_variance(|[fine, coarse, fine_log, coarse_log], output| {
+            (fine - output.mean()) * fine_log.exp() - (coarse - output.mean()) * coarse_log.exp()
+        })
+    }
+
+    /// V₁/V₀ to first order in the weights. It is steadier than the measured one, which even falls when the
+    /// weights collapse.
+    fn predicted(&self) -> f64 {
+        self.parting()
+            + self.relative_variance(|[.., fine_log, coarse_log], output| {
+                (fine_log - coarse_log) * output.std_dev()
+            })
+    }
+
+    /// V₁/V₀ without the weights.
+    fn parting(&self) -> f64 {
+        self.relative_variance(|[fine, coarse, ..], _| fine - coarse)
+    }
+
+    /// A normal log-weight's mean is minus half of its variance, which shows a collapse that the spread may not.
+    fn log_weight_variance(&self) -> f64 {
+        let logs = Moments::of(&self.log_weights.concat());
+        if logs.mean().is_finite() {
+            logs.variance().max(-2.0 * (logs.mean() + 3.0 * logs.std_error()))
+        } else {
+            f64::INFINITY
+        }
+    }
+}
+
+/// The mean steps of a path on level 0.
+pub(super) fn base_cost<S: Scheme, F: Functional>(coupling: &Coupling<S, F>) -> f64 {
+    let mut walk = Walk::new(coupling, Level::new(0));
+    walk.run(&mut Noise::new(Key::new(2).stream(PILOT_STREAM)));
+    walk.steps_taken().map_or(0.0, |steps| steps.iter().sum::<f64>() / LANES as f64)
+}
+
+/// Sets the centres, unless one is given, and raises a doubt if the weights degenerate.
+pub(super) fn centre<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>, given: Option<f64>) {
+    let pilot = Pilot::run(coupling, CHECK_SAMPLES / 2);
+    let mean = |output: usize| {
+        pilot
+            .as_ref()
+            .map(|pilot| Moments::of(&pilot.outputs[output][0]).mean())
+            .filter(|mean| mean.is_finite())
+    };
+    let centres = (0..coupling.functional.outputs())
+        .map(|output| given.or_else(|| mean(output)).unwrap_or(0.0))
+        .collect();
+    if let Some(spring) = &mut coupling.spring {
+        spring.centres = centres;
+    }
+    if let Some(variance) =
+        pilot.map(|pilot| pilot.log_weight_variance()).filter(|&variance| variance > DEGENERATE)
+    {
+        coupling.hierarchy = coupling.hierarchy.clone().doubt(format!(
+            "the spring's weights degenerate: on level 1 their logarithm has a variance of {variance:.1}, so a few \
+             samples outweigh the rest; take more steps on level 0 or another spring, or use `auto_spring`"
+        ));
+    }
+}
+
+/// Raises the steps of level 0 from `steps` until the best stiffness, which may be 0, gives V₀ > 2·V₁.
+pub(super) fn choose_spring<S: Scheme, F: Functional>(
+    coupling: &mut Coupling<S, F>,
+    mut steps: u64,
+) -> Result<(), ParameterError> {
+    let horizon = coupling.grid.horizon();
+    let mut is_chosen = false;
+    while steps <= MAX_STEPS {
+        coupling.grid = grid_for(&coupling.functional, horizon, steps)?;
+        let ratio = if is_chosen {
+            Pilot::run(coupling, CHECK_SAMPLES)
+                .map_or(f64::INFINITY, |pilot| pilot.measured().max(pilot.predicted()))
+        } else {
+            let Some(ratio) = choose_stiffness(coupling) else {
+                steps *= 2;
+                continue;
+            };
+            ratio
+        };
+        if is_chosen && ratio < 0.5 {
+            return Ok(());
+        }
+        is_chosen = true;
+        // While the paths stay together the ratio is proportional to h², and the best stiffness does not change.
+        let factor = if ratio < 0.5 {
+            1.0
+        } else if ratio.is_finite() {
+            (ratio / TARGET_RATIO).sqrt().min(64.0)
+        } else {
+            2.0
+        };
+        steps = (steps as f64 * factor).ceil() as u64;
+    }
+    let expected =
+        "enough for the paths to stay finite and together; try a shorter horizon or adaptive steps";
+    Err(ParameterError::new("steps", format!("at most {MAX_STEPS} in the search for a spring"), expected))
+}
+
+/// Sets the stiffness of least V₁/V₀ among those that keep the paths together, and returns that ratio.
+fn choose_stiffness<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>) -> Option<f64> {
+    let (horizon, steps) = (coupling.grid.horizon(), coupling.grid.steps());
+    let samples = (SCAN_WORK / steps as usize).clamp(LANES, CHECK_SAMPLES);
+    let mut predict = |stiffness: f64| {
+        set_stiffness(coupling, stiffness);
+        let pilot = Pilot::run(coupling, samples).filter(|pilot| pilot.parting() < TOGETHER);
+        pilot.map_or(f64::INFINITY, |pilot| pilot.predicted())
+    };
+    // From the stiffest that a coarse step can bear, down to where the paths part or the spring no longer acts.
+    let candidates =
+        std::iter::successors(Some(0.25 * steps as f64 / horizon), |stiffness| Some(stiffness / 1.6));
+    let scan: Vec<_> = (candidates.take_while(|stiffness| stiffness * horizon > 0.1))
+        .map(|stiffness| (stiffness, predict(stiffness)))
+        .take_while(|(_, ratio)| ratio.is_finite())
+        .collect();
+    // The minimum is flat and the ratios are noisy, so each is averaged with its neighbours.
+    let smoothed = |index: usize| {
+        let [stiffer, own, softer] =
+            [index.saturating_sub(1), index, (index + 1).min(scan.len() - 1)].map(|index| scan[index].1);
+        stiffer * own * own * softer
+    };
+    let (stiffness, ratio) = scan[(0..scan.len()).min_by(|&a, &b| smoothed(a).total_cmp(&smoothed(b)))?];
+    // A spring costs little, and also tames partings too rare for a pilot to see, so it is dropped only if it hurts.
+    let plain = predict(0.0);
+    if plain < 0.5 * ratio {
+        return Some(plain);
+    }
+    set_stiffness(coupling, stiffness);
+    Some(ratio)
+}
+
+fn set_stiffness<S: Scheme, F>(coupling: &mut Coupling<S, F>, stiffness: f64) {
+    coupling.spring.iter_mut().for_each(|spring| spring.stiffness = Stiffness::Constant(stiffness));
+}
