@@ -1,6 +1,7 @@
 //! `cargo xtask`: the tasks that take too long for a test.
 
 mod figures;
+mod lattice;
 mod markdown;
 mod problems;
 mod stopped;
@@ -19,6 +20,8 @@ enum Task {
         /// Only these sections
         names: Vec<String>,
     },
+    /// Search for the generating vector of the lattice, and write it into mlmc-random
+    Lattice,
     /// Check over many seeds that errors are within tolerance and that intervals hold
     Validate {
         /// Only the cases whose names contain one of these
@@ -32,6 +35,7 @@ enum Task {
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Figures { names } => figures::run(&names),
+        Task::Lattice => lattice::run(),
         Task::Validate { names, seeds } => validate::run(&names, seeds),
     };
     outcome.map_or_else(

@@ -48,7 +48,7 @@ pub(crate) struct Run {
     /// The same as a fraction of the value [default: 0.001]
     #[arg(long, value_name = "R")]
     pub(crate) rel_eps: Option<f64>,
-    /// auto, mc or mlmc
+    /// auto, mc, qmc, mlmc, mlqmc, unbiased or ml2r
     #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Method::ALL))]
     pub(crate) estimator: Option<Method>,
     /// The finest level allowed

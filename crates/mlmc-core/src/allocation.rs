@@ -134,3 +134,25 @@ fn fill(
         }
     }
 }
+
+/// The counts that reach `std_error` by doubling, each time, the level that gains most for its cost (Giles and
+/// Waterhouse). Doubling divides the variance of a level's mean by its entry of `gains`, or else by 2.
+pub(crate) fn cheapest_doublings(
+    levels: &[LevelCost],
+    floors: &[f64],
+    gains: &[f64],
+    std_error: f64,
+) -> Vec<f64> {
+    let mut counts = floors.to_vec();
+    let share = |(level, count): (&LevelCost, &f64)| ((level.std_dev / std_error).powi(2) / count).min(1e100);
+    let mut shares: Vec<_> =
+        levels.iter().zip(floors).map(|pair| if pair.0.std_dev == 0.0 { 0.0 } else { share(pair) }).collect();
+    while shares.iter().sum::<f64>() > 1.0 {
+        let gain = |l: usize| gains.get(l).copied().unwrap_or(2.0);
+        let worth = |l: usize| shares[l] * (1.0 - 1.0 / gain(l)) / (counts[l] * levels[l].cost);
+        let Some(best) = (0..levels.len()).max_by(|&a, &b| worth(a).total_cmp(&worth(b))) else { break };
+        counts[best] *= 2.0;
+        shares[best] /= gain(best);
+    }
+    counts
+}

@@ -15,8 +15,18 @@ pub struct Batch {
 impl Batch {
     /// Room for `len` samples of `outputs` numbers on `level`.
     pub fn new(level: Level, len: usize, outputs: usize) -> Self {
-        let fine = vec![f64::NAN; len * outputs];
-        let coarse = if level.is_coupled() { fine.clone() } else { Vec::new() };
+        let unwritten = |count: usize| {
+            mlmc_math::vectorize(
+                #[inline(always)]
+                || {
+                    let mut values = Vec::with_capacity(count);
+                    values.extend(std::iter::repeat_n(f64::NAN, count));
+                    values
+                },
+            )
+        };
+        let (fine, coarse) =
+            (unwritten(len * outputs), unwritten(if level.is_coupled() { len * outputs } else { 0 }));
         Self { len, fine, coarse, work: None }
     }
 
@@ -76,9 +86,15 @@ impl Batch {
     /// Replaces the coarse values of `output` by fine − coarse, and returns them.
     pub(crate) fn subtract(&mut self, output: usize) -> &[f64] {
         let range = output * self.len..(output + 1) * self.len;
-        for (coarse, fine) in self.coarse[range.clone()].iter_mut().zip(&self.fine[range.clone()]) {
-            *coarse = fine - *coarse;
-        }
+        let (coarse, fine) = (&mut self.coarse[range.clone()], &self.fine[range.clone()]);
+        mlmc_math::vectorize(
+            #[inline(always)]
+            || {
+                for (coarse, fine) in coarse.iter_mut().zip(fine) {
+                    *coarse = fine - *coarse;
+                }
+            },
+        );
         &self.coarse[range]
     }
 }

@@ -1,15 +1,15 @@
 //! The unit of work: a block of samples, which depends only on the seed, the level and its own number.
 
 use crate::tally::Tally;
-use crate::{Batch, Error, Key, Level, LevelSampler, Noise};
-use mlmc_math::Domain;
+use crate::{Batch, Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
+use mlmc_math::{Domain, LANES};
 
 /// The work of a full block, large enough to hide its seeding and scheduling.
 const FULL_BLOCK_WORK: f64 = 131_072.0;
 /// Sizes double after this many blocks, so rounding a count up to whole blocks adds little to it.
 const BLOCKS_PER_DOUBLING: u64 = 16;
-/// A batch is kept within the fastest caches.
-const BATCH_SAMPLES: usize = 2048;
+/// A batch is long enough to hide its allocations, and stays in the second-level cache.
+const BATCH_SAMPLES: usize = 8192;
 const BATCH_VALUES: usize = 32_768;
 
 #[derive(Clone, Copy, Debug)]
@@ -19,7 +19,6 @@ pub(crate) struct Block {
     pub(crate) first_sample: u64,
     samples: u64,
     cost: f64,
-    lanes: usize,
 }
 
 impl Block {
@@ -28,13 +27,27 @@ impl Block {
         self.cost * self.samples as f64
     }
 
-    pub(crate) fn run(&self, sampler: &dyn LevelSampler, seed: u64) -> Result<Tally, Error> {
-        let (outputs, lanes) = (sampler.outputs(), self.lanes);
-        let batch_size = (BATCH_SAMPLES.min(BATCH_VALUES / outputs) / lanes).max(1) * lanes;
-        let mut noise = Noise::new(Key::new(seed).stream(self.level.stream()).block(self.number));
-        let mut tally = Tally::new(self.level, outputs);
+    /// Makes the block's samples. Streams are numbered afresh for each `stage` of a run.
+    pub(crate) fn run(
+        &self,
+        sampler: &dyn LevelSampler,
+        hierarchy: &Hierarchy,
+        (seed, stage): (u64, u64),
+        quasi: Option<Quasi>,
+    ) -> Result<Tally, Error> {
+        let (outputs, lanes) = (sampler.outputs(), hierarchy.lanes);
+        let mut batch_size = (BATCH_SAMPLES.min(BATCH_VALUES / outputs) / lanes).max(1) * lanes;
+        let key = Key::new(seed).stream(stage << 8 | self.level.stream());
+        let mut noise = Noise::new(key.block(self.number));
+        // Draws can be matched to samples only if those come singly or in whole rows.
+        if let Some(quasi) = quasi.filter(|_| lanes == 1 || lanes.is_multiple_of(LANES)) {
+            noise = noise.with_points(quasi, key, lanes > 1);
+            batch_size = if hierarchy.begins_paths { batch_size } else { lanes };
+        }
+        let mut tally = Tally::new(self.level, outputs, quasi.is_some());
         for done in (0..self.samples).step_by(batch_size) {
             let (first, len) = (self.first_sample + done, batch_size.min((self.samples - done) as usize));
+            noise.seek(first);
             let mut batch = Batch::new(self.level, len, outputs);
             sampler
                 .sample(self.level, &mut noise, &mut batch)
@@ -74,15 +87,21 @@ pub(crate) fn blocks(
     let level = tally.level;
     let cost = Domain::Positive.check("cost", sampler.cost(level))?;
     let most_doublings = u64::from(((FULL_BLOCK_WORK / cost.max(1.0)) as usize / lanes).max(1).ilog2());
-    let mut first_sample = tally.samples();
+    let (mut first_sample, is_quasi) = (tally.samples(), tally.is_quasi());
     Ok((tally.blocks..).map_while(move |number| {
         let missing = target.checked_sub(first_sample).filter(|&missing| missing > 0)?;
-        let whole = (lanes as u64) << (number / BLOCKS_PER_DOUBLING).min(most_doublings);
+        // Points are at their best in powers of two, so those must be ends of blocks.
+        let doublings = if is_quasi {
+            (first_sample / (2 * lanes as u64)).max(1).ilog2().into()
+        } else {
+            number / BLOCKS_PER_DOUBLING
+        };
+        let whole = (lanes as u64) << doublings.min(most_doublings);
         let samples = if rounding == Rounding::Exact { whole.min(missing) } else { whole };
         if rounding == Rounding::Nearest && 2 * missing < whole {
             return None;
         }
-        let block = Block { level, number, first_sample, samples, cost, lanes };
+        let block = Block { level, number, first_sample, samples, cost };
         first_sample += samples;
         Some(block)
     }))

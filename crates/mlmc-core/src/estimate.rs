@@ -11,7 +11,7 @@ pub struct Estimate {
     pub value: f64,
     /// Its root-mean-square error, √(`std_error`² + `bias`²).
     pub rmse: f64,
-    /// The sampling error, √(Σ Vₗ/Nₗ).
+    /// The sampling error, which for multilevel Monte Carlo is √(Σ Vₗ/Nₗ).
     pub std_error: f64,
     /// An estimate of the size of the error left by stopping at the finest level.
     pub bias: f64,
@@ -33,7 +33,22 @@ pub struct Estimate {
     pub warnings: Vec<String>,
 }
 
+/// The 97.5% quantile of the normal law.
+const Z_95: f64 = 1.959_963_984_540_054;
+
 impl Estimate {
+    pub(crate) fn with_error(self, value: f64, std_error: f64, bias: f64) -> Self {
+        let margin = Z_95 * std_error + bias;
+        Self {
+            value,
+            rmse: std_error.hypot(bias),
+            std_error,
+            bias,
+            interval: [value - margin, value + margin],
+            ..self
+        }
+    }
+
     /// Whether the tolerance was reached.
     pub fn is_converged(&self) -> bool {
         self.status == Status::Converged
@@ -51,6 +66,10 @@ pub struct LevelSummary {
     pub samples: u64,
     /// The mean of the terms.
     pub mean: f64,
+    /// The standard error of that mean: √(Vₗ/Nₗ), or under quasi-Monte Carlo that of the replicates.
+    pub std_error: f64,
+    /// What the mean is multiplied by in the estimate: 1, unless it is extrapolated or unbiased.
+    pub weight: f64,
     /// Their variance Vₗ.
     pub variance: f64,
     /// Their kurtosis, or 0 if they are all equal.

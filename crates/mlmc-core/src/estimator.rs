@@ -1,8 +1,8 @@
-use crate::adaptive;
+use crate::adaptive::{self, Target};
 use crate::allocation::MAX_SAMPLES;
 use crate::executor::{Execution, Executor};
 use crate::level::MAX_LEVEL;
-use crate::{Error, Estimate, LevelSampler, ParameterError, Progress};
+use crate::{Error, Estimate, LevelSampler, Method, ParameterError, Progress, Quasi, Tolerance};
 use mlmc_math::Domain;
 use std::fmt;
 use std::ops::ControlFlow;
@@ -11,67 +11,11 @@ use std::time::Duration;
 
 const MAX_THREADS: usize = 1024;
 
-/// A root-mean-square error to reach, bias included.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Tolerance {
-    /// In the units of the output.
-    Absolute(f64),
-    /// As a fraction of the value.
-    Relative(f64),
-}
-
-impl Tolerance {
-    /// Returns the tolerance if it is positive and finite.
-    pub fn checked(self) -> Result<Self, ParameterError> {
-        match self {
-            Self::Absolute(eps) => Domain::Positive.check("eps", eps).map(Self::Absolute),
-            Self::Relative(eps) => Domain::Positive.check("rel_eps", eps).map(Self::Relative),
-        }
-    }
-
-    /// The absolute tolerance for a value of this size.
-    pub(crate) fn at(self, size: f64) -> f64 {
-        match self {
-            Self::Absolute(eps) => eps,
-            Self::Relative(eps) => eps * size,
-        }
-    }
-}
-
-/// A way to estimate an expectation.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
-#[non_exhaustive]
-pub enum Method {
-    /// Plain Monte Carlo if the coarsest level is exact, otherwise multilevel.
-    #[default]
-    Auto,
-    /// Plain Monte Carlo on one level, which a multilevel pilot chooses so that the bias is known.
-    Mc,
-    /// Multilevel Monte Carlo.
-    Mlmc,
-}
-
-impl Method {
-    /// Every method.
-    pub const ALL: &[Self] = &[Self::Auto, Self::Mc, Self::Mlmc];
-}
-
-impl fmt::Display for Method {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Auto => "auto",
-            Self::Mc => "mc",
-            Self::Mlmc => "mlmc",
-        })
-    }
-}
-
 #[derive(Clone, Debug)]
 enum Goal {
     Every(Tolerance),
     Each(Vec<Tolerance>),
+    Norm(Tolerance),
     Samples(Vec<u64>),
 }
 
@@ -85,6 +29,7 @@ enum Goal {
 pub struct Estimator {
     goal: Goal,
     pub(crate) method: Method,
+    pub(crate) quasi: Quasi,
     pub(crate) coarsest_level: usize,
     pub(crate) max_level: usize,
     pub(crate) execution: Execution,
@@ -95,6 +40,7 @@ impl Estimator {
         Self {
             goal,
             method: Method::Auto,
+            quasi: Quasi::default(),
             coarsest_level: 0,
             max_level: MAX_LEVEL,
             execution: Execution::default(),
@@ -121,8 +67,17 @@ impl Estimator {
         Self::with_goal(Goal::Each(tolerances.into_iter().collect()))
     }
 
+    /// Aims at `tolerance` for the Euclidean norm of the errors of all the outputs.
+    pub fn norm(tolerance: Tolerance) -> Self {
+        Self::with_goal(Goal::Norm(tolerance))
+    }
+
+    pub(crate) fn with_tolerances(self, tolerances: Vec<Tolerance>) -> Self {
+        Self { goal: Goal::Each(tolerances), ..self }
+    }
+
     /// Takes exactly these numbers of samples, from the coarsest level up: one count for plain Monte Carlo,
-    /// two for the two-level estimator, and so on.
+    /// two for the two-level estimator, and so on. Quasi-Monte Carlo is best with powers of two.
     pub fn samples(counts: impl IntoIterator<Item = u64>) -> Self {
         Self::with_goal(Goal::Samples(counts.into_iter().collect()))
     }
@@ -130,6 +85,11 @@ impl Estimator {
     /// Chooses the estimator. The default is [`Method::Auto`].
     pub fn method(self, method: Method) -> Self {
         Self { method, ..self }
+    }
+
+    /// Chooses the points and the path construction of quasi-Monte Carlo. The default is Sobol points and a bridge.
+    pub fn quasi(self, quasi: Quasi) -> Self {
+        Self { quasi, ..self }
     }
 
     /// Starts the telescoping sum at `level` and not at 0.
@@ -184,7 +144,7 @@ impl Estimator {
             .transpose()?;
         ParameterError::check_count("max_level", self.max_level, 0..=MAX_LEVEL)?;
         match &self.goal {
-            Goal::Every(tolerance) => tolerance.checked().map(drop),
+            Goal::Every(tolerance) | Goal::Norm(tolerance) => tolerance.checked().map(drop),
             Goal::Each(tolerances) => {
                 tolerances.iter().try_for_each(|tolerance| tolerance.checked().map(drop))
             }
@@ -215,9 +175,13 @@ impl Estimator {
         let mut executor = Executor::new(sampler, &self.execution)?;
         let finest = self.max_level.min(executor.hierarchy.depth.finest());
         ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
-        let tolerances = match &self.goal {
-            Goal::Every(tolerance) => vec![*tolerance; outputs],
-            Goal::Each(tolerances) => tolerances.clone(),
+        let target = match &self.goal {
+            Goal::Every(tolerance) => Target::Each(vec![*tolerance; outputs]),
+            Goal::Norm(tolerance) => Target::Norm(*tolerance, outputs),
+            Goal::Each(tolerances) => {
+                ParameterError::check_length("tolerances", tolerances.len(), outputs)?;
+                Target::Each(tolerances.clone())
+            }
             Goal::Samples(counts) => {
                 let last = (self.coarsest_level + counts.len()).checked_sub(1).filter(|_| !counts.is_empty());
                 let last =
@@ -226,8 +190,7 @@ impl Estimator {
                 return adaptive::with_counts(self, &mut executor, counts);
             }
         };
-        ParameterError::check_length("tolerances", tolerances.len(), outputs)?;
-        adaptive::to_tolerance(self, &mut executor, &tolerances, finest)
+        adaptive::to_tolerance(self, &mut executor, &target, self.coarsest_level..=finest)
     }
 }
 

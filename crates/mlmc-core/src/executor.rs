@@ -2,7 +2,7 @@
 
 use crate::blocks::{Block, Rounding, blocks};
 use crate::tally::Tally;
-use crate::{Error, Hierarchy, LevelSampler, Status};
+use crate::{Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi, Status};
 use rayon::prelude::*;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -30,6 +30,8 @@ pub(crate) type Observer = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Syn
 #[derive(Clone, Default)]
 pub(crate) struct Execution {
     pub(crate) seed: u64,
+    /// Sets apart the streams of runs that make one answer together.
+    pub(crate) stage: u64,
     pub(crate) threads: Option<usize>,
     pub(crate) max_work: Option<f64>,
     pub(crate) max_time: Option<Duration>,
@@ -43,6 +45,9 @@ pub(crate) struct Executor<'a> {
     pool: Option<rayon::ThreadPool>,
     workers: usize,
     deadline: Option<Instant>,
+    stage: u64,
+    /// The points of new tallies, if they have any.
+    pub(crate) quasi: Option<Quasi>,
     /// All the work done so far.
     pub(crate) work: f64,
     /// What the observer is told to expect.
@@ -66,10 +71,26 @@ impl<'a> Executor<'a> {
             pool,
             workers,
             deadline,
+            stage: settings.stage,
+            quasi: None,
             work: 0.0,
             projected_work: 0.0,
             stopped: None,
         })
+    }
+
+    pub(crate) fn seed(&self) -> u64 {
+        self.settings.seed
+    }
+
+    pub(crate) fn tally(&self, level: Level) -> Tally {
+        Tally::new(level, self.sampler.outputs(), self.quasi.is_some())
+    }
+
+    /// Makes later samples independent of earlier ones, and returns noise that is independent of both.
+    pub(crate) fn next_stage(&mut self) -> Noise {
+        self.stage += 1;
+        Noise::new(Key::new(self.seed()).stream(self.stage << 8 | 0xff))
     }
 
     pub(crate) fn work_left(&self) -> f64 {
@@ -134,7 +155,11 @@ impl<'a> Executor<'a> {
             let index = next.fetch_add(1, Ordering::Relaxed);
             let Some((_, block)) = wave.get(index) else { break };
             if (is_essential(block) || !self.is_late())
-                && results[index].get_or_init(|| block.run(self.sampler, self.settings.seed)).is_err()
+                && results[index]
+                    .get_or_init(|| {
+                        block.run(self.sampler, &self.hierarchy, (self.seed(), self.stage), self.quasi)
+                    })
+                    .is_err()
             {
                 next.store(wave.len(), Ordering::Relaxed);
             }

@@ -29,6 +29,9 @@ pub struct Hierarchy {
     pub depth: Depth,
     /// How many samples are made together at no extra cost. Adaptive runs ask for multiples of it.
     pub lanes: usize,
+    /// Whether the sampler calls [`Noise::begin_paths`](crate::Noise::begin_paths) for each set of lanes. If not,
+    /// quasi-Monte Carlo asks for one set at a time.
+    pub begins_paths: bool,
     /// The α in |E P − E Pₗ| ∝ 2^(−αl), if theory gives it. The bias is never extrapolated faster than this, and
     /// more slowly where the samples say so.
     pub weak_rate: Option<f64>,
@@ -40,7 +43,14 @@ pub struct Hierarchy {
 
 impl Default for Hierarchy {
     fn default() -> Self {
-        Self { depth: Depth::UpTo(20), lanes: 1, weak_rate: None, fixed_bias: 0.0, doubts: Vec::new() }
+        Self {
+            depth: Depth::UpTo(20),
+            lanes: 1,
+            begins_paths: false,
+            weak_rate: None,
+            fixed_bias: 0.0,
+            doubts: Vec::new(),
+        }
     }
 }
 
@@ -53,6 +63,11 @@ impl Hierarchy {
     /// Sets how many samples are made together.
     pub fn lanes(self, lanes: usize) -> Self {
         Self { lanes, ..self }
+    }
+
+    /// States that the sampler makes paths in rows, and begins each set of lanes.
+    pub fn begins_paths(self) -> Self {
+        Self { begins_paths: true, lanes: mlmc_math::LANES, ..self }
     }
 
     /// Sets α.

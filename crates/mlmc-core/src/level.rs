@@ -3,6 +3,9 @@ use std::fmt;
 /// The largest level that a hierarchy may have.
 pub(crate) const MAX_LEVEL: usize = 60;
 
+/// No run uses this random stream, so what a pilot chooses from it is independent of any run's samples.
+pub const PILOT_STREAM: u64 = 1 << 63;
+
 /// What a sampler is asked for: an approximation, alone or coupled to the next coarser one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Level {
@@ -36,7 +39,7 @@ impl Level {
         Self { index: coarsest + term, coupled: term > 0 }
     }
 
-    /// The random stream of this level. Streams from 2⁶³ on are left to samplers' own pilots.
+    /// The random stream of this level. It is below 2⁸.
     pub(crate) const fn stream(self) -> u64 {
         (self.index as u64) << 1 | self.coupled as u64
     }

@@ -75,9 +75,8 @@ fn finer_half<T>(points: &[T]) -> &[T] {
 /// Level, mean and standard error of the corrections that α is fitted to.
 pub(crate) fn clear_means(tallies: &[Tally], output: usize) -> Vec<(f64, f64, f64)> {
     let clear: Vec<_> = (tallies.iter().skip(1))
-        .map(|tally| (tally.level.index() as f64, tally.outputs[output].term))
-        .filter(|(_, term)| term.mean().abs() > 3.0 * term.std_error())
-        .map(|(level, term)| (level, term.mean(), term.std_error()))
+        .map(|tally| (tally.level.index() as f64, tally.outputs[output].term.mean(), tally.std_error(output)))
+        .filter(|(_, mean, error)| mean.abs() > 3.0 * error)
         .collect();
     finer_half(&clear).to_vec()
 }

@@ -1,4 +1,5 @@
 use crate::{Batch, Error, Level, LevelSummary, Moments};
+use mlmc_random::REPLICATES;
 
 /// Sums of larger outputs could overflow.
 const LARGEST_OUTPUT: f64 = 1e300;
@@ -12,6 +13,51 @@ pub(crate) struct OutputMoments {
     pub(crate) coarse: Moments,
 }
 
+/// The count and the mean of the terms of each replicate of a point set.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Replicates([(f64, f64); REPLICATES]);
+
+impl Replicates {
+    /// Of `terms`, which begin with sample `first` and have the overall `mean`.
+    fn of(terms: &[f64], first: u64, mean: f64) -> Self {
+        let (chunks, rest) = terms.as_chunks::<REPLICATES>();
+        let mut sums = mlmc_math::vectorize(
+            #[inline(always)]
+            || {
+                let mut sums = [0.0; REPLICATES];
+                for chunk in chunks {
+                    sums.iter_mut().zip(chunk).for_each(|(sum, term)| *sum += term - mean);
+                }
+                sums
+            },
+        );
+        sums.iter_mut().zip(rest).for_each(|(sum, term)| *sum += term - mean);
+        let mut replicates = Self::default();
+        for (offset, sum) in sums.iter().enumerate().take(terms.len()) {
+            let count = (terms.len() - offset).div_ceil(REPLICATES) as f64;
+            replicates.0[((first + offset as u64) % REPLICATES as u64) as usize] =
+                (count, mean + sum / count);
+        }
+        replicates
+    }
+
+    fn merge(&mut self, other: &Self) {
+        for ((count, mean), &(more, other_mean)) in
+            self.0.iter_mut().zip(&other.0).filter(|(_, other)| other.0 > 0.0)
+        {
+            *count += more;
+            *mean += (other_mean - *mean) * (more / *count);
+        }
+    }
+
+    /// The spread of the means, raised as Student's law is wider than the normal.
+    fn std_error(&self) -> f64 {
+        let means: Vec<_> = self.0.iter().filter(|(count, _)| *count > 0.0).map(|(_, mean)| *mean).collect();
+        let freedom = (means.len() as f64 - 1.0).max(3.0);
+        Moments::of(&means).std_error() * (freedom / (freedom - 2.0)).sqrt()
+    }
+}
+
 /// All that is kept of the samples of a level, or of one block of them.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tally {
@@ -20,12 +66,34 @@ pub(crate) struct Tally {
     pub(crate) work: f64,
     pub(crate) used_noise: bool,
     pub(crate) outputs: Vec<OutputMoments>,
+    /// One for each output under quasi-Monte Carlo, and otherwise none.
+    replicates: Vec<Replicates>,
 }
 
 impl Tally {
-    pub(crate) fn new(level: Level, outputs: usize) -> Self {
-        let outputs = vec![OutputMoments::default(); outputs];
-        Self { level, blocks: 0, work: 0.0, used_noise: false, outputs }
+    pub(crate) fn new(level: Level, outputs: usize, is_quasi: bool) -> Self {
+        let replicates = vec![Replicates::default(); if is_quasi { outputs } else { 0 }];
+        Self {
+            level,
+            blocks: 0,
+            work: 0.0,
+            used_noise: false,
+            outputs: vec![OutputMoments::default(); outputs],
+            replicates,
+        }
+    }
+
+    pub(crate) fn is_quasi(&self) -> bool {
+        !self.replicates.is_empty()
+    }
+
+    /// The standard error of the mean of the terms.
+    pub(crate) fn std_error(&self, output: usize) -> f64 {
+        let term = &self.outputs[output].term;
+        // Replicates can all agree where a jump falls in one cell of each, so one sample's worth is added.
+        let of_replicates =
+            |replicates: &Replicates| replicates.std_error().hypot(term.reach() / term.count() as f64);
+        self.replicates.get(output).map_or_else(|| term.std_error(), of_replicates)
     }
 
     pub(crate) fn samples(&self) -> u64 {
@@ -57,7 +125,11 @@ impl Tally {
                 }
             };
             let (fine, coarse) = (checked(batch.fine(output))?, checked(batch.coarse(output))?);
-            let term = if level.is_coupled() { Moments::of(batch.subtract(output)) } else { fine };
+            let terms = if level.is_coupled() { batch.subtract(output) } else { batch.fine(output) };
+            let term = if level.is_coupled() { Moments::of(terms) } else { fine };
+            if let Some(replicates) = self.replicates.get_mut(output) {
+                replicates.merge(&Replicates::of(terms, first, term.mean()));
+            }
             moments.merge(&OutputMoments { term, fine, coarse });
         }
         Ok(())
@@ -67,6 +139,7 @@ impl Tally {
         self.blocks += other.blocks;
         self.work += other.work;
         self.used_noise |= other.used_noise;
+        self.replicates.iter_mut().zip(&other.replicates).for_each(|(own, other)| own.merge(other));
         self.outputs.iter_mut().zip(&other.outputs).for_each(|(own, other)| own.merge(other));
     }
 }
@@ -83,11 +156,14 @@ impl OutputMoments {
 pub(crate) fn summarise(tallies: &[Tally], output: usize) -> Vec<LevelSummary> {
     let summary = |(index, tally): (usize, &Tally)| {
         let OutputMoments { term, fine, coarse } = tally.outputs[output];
-        let below = index.checked_sub(1).map(|below| &tallies[below].outputs[output].fine);
+        let below = tallies[..index].last().filter(|below| below.level.index() + 1 == tally.level.index());
+        let below = below.map(|below| &below.outputs[output].fine);
         LevelSummary {
             level: tally.level.index(),
             samples: tally.samples(),
             mean: term.mean(),
+            std_error: tally.std_error(output),
+            weight: 1.0,
             variance: term.variance(),
             kurtosis: term.kurtosis(),
             cost: tally.cost(),

@@ -115,7 +115,8 @@ fn a_rare_event_is_found_or_owned_up_to() {
         assert_converged_to(&Estimator::absolute(0.2).seed(seed).run(&event(1e-5)).unwrap(), 1.0, 0.2);
     }
     for estimator in [Estimator::absolute(0.2), Estimator::relative(0.2)] {
-        assert_eq!(estimator.run(&event(1e-14)).unwrap().status, Status::RareEvent);
+        let estimate = estimator.run(&event(1e-14)).unwrap();
+        assert_eq!((estimate.status, estimate.rmse), (Status::RareEvent, f64::INFINITY));
     }
 }
 

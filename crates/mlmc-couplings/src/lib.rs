@@ -10,6 +10,8 @@ mod functional;
 mod invariant;
 mod shift;
 
+use mlmc_core::PILOT_STREAM;
+
 pub use antithetic::Antithetic;
 pub use control::ControlVariate;
 pub use coupling::{Coupling, CouplingBuilder};
@@ -21,6 +23,3 @@ pub use functional::{
 pub use invariant::Invariant;
 pub use shift::DriftShift;
 pub use {mlmc_core, mlmc_math, sde_core};
-
-/// Streams from here on are for pilots, so that what they choose is independent of any run's samples.
-const PILOT_STREAM: u64 = 1 << 63;

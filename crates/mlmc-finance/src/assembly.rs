@@ -56,7 +56,6 @@ pub(crate) struct Assembly {
     pub(crate) simulation: Simulation,
     spot: f64,
     horizon: f64,
-    total_variance: f64,
     /// The fewest steps that suit a scheme which is not exact.
     pub(crate) stable_steps: f64,
     pub(crate) techniques: Vec<&'static str>,
@@ -97,25 +96,11 @@ impl Assembly {
             techniques.push("put-call parity");
         }
         let stable_steps = underlying.variance.max(growth) * horizon / CRUDE_STEP;
-        Ok(Self {
-            payoff,
-            terms,
-            simulation: *simulation,
-            spot,
-            horizon,
-            total_variance: underlying.variance * horizon,
-            stable_steps,
-            techniques,
-        })
+        Ok(Self { payoff, terms, simulation: *simulation, spot, horizon, stable_steps, techniques })
     }
 
     pub(crate) fn payoff(&self) -> Option<&Payoff> {
         self.payoff.as_ref()
-    }
-
-    /// Whether one step is a fair approximation, and the strike is within two standard deviations of the spot.
-    pub(crate) fn is_ordinary(&self) -> bool {
-        self.stable_steps <= 1.0 && (self.terms.strike / self.spot).ln().powi(2) < 4.0 * self.total_variance
     }
 
     /// The scheme asked for. Left to choose, it is exact where the market prefers that, and otherwise Milstein's.
@@ -145,7 +130,13 @@ impl Assembly {
                 from_fn(|_| 1.0, |_, _| (0.0, 0.0))
                     .with_hierarchy(mlmc_core::Hierarchy::default().depth(Depth::ExactAt(0))),
             );
-            return Ok(Pricer { sampler, scheme: kind, steps: 0, techniques: vec!["known to be worthless"] });
+            return Ok(Pricer {
+                sampler,
+                scheme: kind,
+                steps: 0,
+                discount: self.terms.discount,
+                techniques: vec!["known to be worthless"],
+            });
         };
         let smoothing = match self.simulation.smoothing {
             Smoothing::Auto if kind == SchemeKind::Milstein => Smoothing::Conditional,
@@ -181,6 +172,7 @@ impl Assembly {
         self.techniques.extend(coupling.shift().map(|_| "importance sampling"));
         Ok(Pricer {
             steps: coupling.steps(0),
+            discount: self.terms.discount,
             sampler: Box::new(coupling),
             scheme: kind,
             techniques: self.techniques,

@@ -79,6 +79,13 @@ fn on_path<const LOG: bool>(
             )),
             None,
         ),
+        Style::Underlying => (
+            Box::new(Terminal::new(
+                #[inline(always)]
+                |y| if LOG { exp(y) } else { y },
+            )),
+            None,
+        ),
         Style::Digital { cash } => {
             digital(terms.sign, on_scale::<LOG>(terms.strike), cash * terms.discount, treatment.smoothing)
         }

@@ -88,12 +88,24 @@ impl Monitoring {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Style {
+    /// The final price itself.
+    Underlying,
     European,
-    Digital { cash: f64 },
-    Asian { average: Average, dates: Option<Vec<f64>> },
+    Digital {
+        cash: f64,
+    },
+    Asian {
+        average: Average,
+        dates: Option<Vec<f64>>,
+    },
     FloatingLookback,
     FixedLookback,
-    Barrier { level: f64, direction: Direction, knock: Knock, dates: Option<Vec<f64>> },
+    Barrier {
+        level: f64,
+        direction: Direction,
+        knock: Knock,
+        dates: Option<Vec<f64>>,
+    },
 }
 
 /// An option on one underlying, paid at its maturity. Strikes and maturities are 0 or more.
@@ -183,7 +195,7 @@ impl Payoff {
         let needs_fall_to = |price: f64| self.side == Side::Put && self.strike <= price;
         match &self.style {
             Style::Digital { cash: 0.0 } => return None,
-            Style::FloatingLookback => {}
+            Style::FloatingLookback | Style::Underlying => {}
             _ if stays_positive && needs_fall_to(0.0) => return None,
             Style::FixedLookback | Style::European | Style::Digital { .. } | Style::Asian { .. } => {}
             Style::Barrier { level, direction, knock, dates } => {

@@ -7,6 +7,7 @@ pub struct Pricer {
     pub(crate) sampler: Box<dyn LevelSampler + Send>,
     pub(crate) scheme: SchemeKind,
     pub(crate) steps: u64,
+    pub(crate) discount: f64,
     pub(crate) techniques: Vec<&'static str>,
 }
 

@@ -1,4 +1,5 @@
 use crate::elementary::exp_of_sum;
+use crate::normal::central_quantile;
 use std::ops::{Deref, DerefMut};
 
 /// How many paths advance together: enough to hide the cost of a call, few enough to stay in cache.
@@ -84,6 +85,7 @@ impl Lanes {
     }
 
     /// The lanes that are NaN or infinite, as the set bits of a mask.
+    #[inline]
     pub fn not_finite(&self) -> u64 {
         vectorize(
             #[inline(always)]
@@ -114,6 +116,37 @@ impl Lanes {
                 #[inline(always)]
                 |_, x| exp_of_sum::<false>(x, -0.0),
             );
+        }
+    }
+
+    /// Replaces each lane by its [`norm_quantile`](crate::norm_quantile), faster than a loop over that.
+    pub fn invert_norm_cdf(&mut self) {
+        let uniforms = *self;
+        self.update(
+            #[inline(always)]
+            |_, p| central_quantile(p),
+        );
+        let mut in_tails = self.not_finite();
+        while in_tails != 0 {
+            let lane = in_tails.trailing_zeros() as usize;
+            self[lane] = crate::norm_quantile(uniforms[lane]);
+            in_tails &= in_tails - 1;
+        }
+    }
+
+    /// Copies as many lanes as fit into `values`.
+    #[inline]
+    pub fn store(&self, values: &mut [f64]) {
+        match values.first_chunk_mut() {
+            // In halves, which are copied in line and not by a call.
+            Some::<&mut [f64; LANES]>(all) => vectorize(
+                #[inline(always)]
+                || {
+                    all[..LANES / 2].copy_from_slice(&self[..LANES / 2]);
+                    all[LANES / 2..].copy_from_slice(&self[LANES / 2..]);
+                },
+            ),
+            None => values.copy_from_slice(&self[..values.len()]),
         }
     }
 

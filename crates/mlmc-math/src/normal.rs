@@ -123,3 +123,12 @@ pub fn norm_quantile(p: f64) -> f64 {
     let quantile = top / bottom;
     if w == f64::INFINITY { w.copysign(centred) } else { quantile }
 }
+
+/// [`norm_quantile`] for all but the outer 1% of probabilities, and NaN there.
+#[inline(always)]
+pub(crate) fn central_quantile(p: f64) -> f64 {
+    let w = -ln(4.0 * p * (1.0 - p));
+    let quantile =
+        (2.0 * p - 1.0) * polynomial(&CENTRAL_QUANTILE_TOP, w) / polynomial(&CENTRAL_QUANTILE_BOTTOM, w);
+    if w < 4.0 { quantile } else { f64::NAN }
+}

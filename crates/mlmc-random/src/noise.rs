@@ -1,95 +1,167 @@
-use crate::Key;
+use crate::quasi::Source;
 use crate::xoshiro::{WIDTH, Xoshiro, seed_bytes, uniform};
 use crate::ziggurat::{EXPONENTIAL, NORMAL};
+use crate::{Key, Quasi};
 use fearless_simd::{Level, dispatch};
-use mlmc_math::{LANES, Lanes};
+use mlmc_math::{LANES, Lanes, ln, norm_quantile};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use std::slice::from_mut;
 
-/// A source of random numbers.
+/// A source of random numbers, pseudo-random or quasi-random.
 ///
 /// A row holds the same input for each of [`LANES`] samples, so a sampler that advances paths together
 /// draws one row for each input. A sampler that makes one sample at a time calls [`normal`](Self::normal),
-/// [`uniform`](Self::uniform) or [`rng`](Self::rng) as often as it likes.
+/// [`uniform`](Self::uniform) or [`rng`](Self::rng) as often as it likes. Draw the inputs that matter most
+/// first: under quasi-Monte Carlo they get the most even coordinates.
 #[derive(Clone, Debug)]
 pub struct Noise {
-    lanes: Xoshiro,
-    scalar: Xoshiro256PlusPlus,
+    streams: Streams,
+    quasi: Option<Box<Source>>,
     spare_normals: Lanes,
     spare_count: usize,
-    mirrored: bool,
+    /// −1 in a mirror image, and otherwise 1.
+    sign: f64,
     used: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Streams {
+    lanes: Xoshiro,
+    scalar: Xoshiro256PlusPlus,
+}
+
+impl Streams {
+    #[inline]
+    fn normals(&mut self, std_dev: f64, rows: &mut [Lanes]) {
+        NORMAL.fill(&mut self.lanes, &mut self.scalar, std_dev, rows);
+    }
+
+    fn uniforms(&mut self, row: &mut Lanes) {
+        let chunks = row.as_chunks_mut::<WIDTH>().0;
+        dispatch!(Level::new(), simd => self.lanes.row(simd, #[inline(always)] |chunk, bits| {
+            for (value, &bits) in chunks[chunk].iter_mut().zip(bits.iter()) {
+                *value = uniform(bits);
+            }
+        }));
+    }
 }
 
 impl Noise {
     /// The start of the stream that `key` names.
     pub fn new(key: Key) -> Self {
-        Self {
-            lanes: Xoshiro::new(key),
-            scalar: Xoshiro256PlusPlus::from_seed(seed_bytes(key.state(WIDTH as u64))),
-            spare_normals: Lanes::ZERO,
-            spare_count: 0,
-            mirrored: false,
-            used: false,
+        let scalar = Xoshiro256PlusPlus::from_seed(seed_bytes(key.state(WIDTH as u64)));
+        let streams = Streams { lanes: Xoshiro::new(key), scalar };
+        Self { streams, quasi: None, spare_normals: Lanes::ZERO, spare_count: 0, sign: 1.0, used: false }
+    }
+
+    /// Takes rows, if `by_rows`, or else single draws, from the points that `randomisation` names. Other draws, and
+    /// those beyond the points' dimensions, still come from the stream.
+    #[must_use]
+    pub fn with_points(self, quasi: Quasi, randomisation: Key, by_rows: bool) -> Self {
+        Self { quasi: Some(Box::new(quasi.source(randomisation, by_rows))), ..self }
+    }
+
+    /// Moves to the first coordinate of `sample`, which for rows should be a multiple of [`LANES`]. Sample j is
+    /// point j / 16 of replicate j mod 16. Without points it does nothing.
+    pub fn seek(&mut self, sample: u64) {
+        self.quasi.iter_mut().for_each(|source| source.seek(sample));
+    }
+
+    /// Starts a set of lanes, whose paths will take `steps` steps of `factors` [`increments`](Self::increments).
+    /// Each call but the first after a [`seek`](Self::seek) moves on to the next samples' points.
+    #[inline]
+    pub fn begin_paths(&mut self, steps: u64, factors: usize) {
+        if let Some(source) = &mut self.quasi {
+            source.begin_paths(steps, factors, |row| self.streams.normals(1.0, from_mut(row)));
         }
+    }
+
+    /// The same in law as [`normals`](Self::normals), for the Brownian increments of a path, step by step. With
+    /// points, they follow the [`Construction`](crate::Construction).
+    #[inline]
+    pub fn increments(&mut self, std_dev: f64, rows: &mut [Lanes]) {
+        if self.quasi.is_none() {
+            return self.normals(std_dev, rows);
+        }
+        for row in rows {
+            self.used = true;
+            let detail = |row: &mut Lanes| self.streams.normals(1.0, from_mut(row));
+            if !self.quasi.as_mut().is_some_and(|source| source.increments(self.sign * std_dev, row, detail))
+            {
+                self.normals(std_dev, from_mut(row));
+            }
+        }
+    }
+
+    /// Fills as many of `rows` as the points can with uniforms, applies `transform` to each, and returns the rest.
+    #[inline]
+    fn take_points<'a>(&mut self, rows: &'a mut [Lanes], transform: impl Fn(&mut Lanes)) -> &'a mut [Lanes] {
+        self.used |= !rows.is_empty();
+        let Some(source) = &mut self.quasi else { return rows };
+        let filled = rows.iter_mut().map_while(|row| source.uniforms(row).then(|| transform(row))).count();
+        &mut rows[filled..]
     }
 
     /// Fills `rows` with centred normals of standard deviation `std_dev`.
     #[inline]
     pub fn normals(&mut self, std_dev: f64, rows: &mut [Lanes]) {
-        self.used |= !rows.is_empty();
-        NORMAL.fill(&mut self.lanes, &mut self.scalar, if self.mirrored { -std_dev } else { std_dev }, rows);
+        let scale = self.sign * std_dev;
+        let rest = self.take_points(rows, |row| to_normals(scale, row));
+        self.streams.normals(scale, rest);
     }
 
     /// Fills `rows` with uniforms on the open interval (0, 1).
     pub fn uniforms(&mut self, rows: &mut [Lanes]) {
-        self.used |= !rows.is_empty();
-        let (offset, sign) = if self.mirrored { (1.0, -1.0) } else { (0.0, 1.0) };
-        dispatch!(Level::new(), simd => for row in rows {
-            let chunks = row.as_chunks_mut::<WIDTH>().0;
-            self.lanes.row(simd, #[inline(always)] |chunk, bits| {
-                for (value, &bits) in chunks[chunk].iter_mut().zip(bits.iter()) {
-                    *value = offset + sign * uniform(bits);
-                }
-            });
-        });
+        self.take_points(rows, |_| {}).iter_mut().for_each(|row| self.streams.uniforms(row));
+        if self.sign < 0.0 {
+            rows.iter_mut().for_each(|row| row.update(|_, u| 1.0 - u));
+        }
     }
 
     /// Fills `rows` with exponentials of mean 1.
     pub fn exponentials(&mut self, rows: &mut [Lanes]) {
-        self.used |= !rows.is_empty();
-        EXPONENTIAL.fill(&mut self.lanes, &mut self.scalar, 1.0, rows);
+        let rest = self.take_points(rows, |row| {
+            row.update(
+                #[inline(always)]
+                |_, u| -ln(u),
+            )
+        });
+        EXPONENTIAL.fill(&mut self.streams.lanes, &mut self.streams.scalar, 1.0, rest);
+    }
+
+    #[inline]
+    fn coordinate(&mut self) -> Option<f64> {
+        self.used = true;
+        self.quasi.as_mut()?.uniform()
     }
 
     /// One standard normal.
     #[inline]
     pub fn normal(&mut self) -> f64 {
+        if let Some(u) = self.coordinate() {
+            return self.sign * norm_quantile(u);
+        }
         if self.spare_count == 0 {
-            self.refill();
+            self.streams.normals(self.sign, from_mut(&mut self.spare_normals));
+            self.spare_count = LANES;
         }
         self.spare_count -= 1;
         self.spare_normals[self.spare_count]
     }
 
-    #[cold]
-    fn refill(&mut self) {
-        let mut row = [Lanes::ZERO];
-        self.normals(1.0, &mut row);
-        (self.spare_normals, self.spare_count) = (row[0], LANES);
-    }
-
     /// One uniform on the open interval (0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        let u = uniform(self.rng().next_u64());
-        if self.mirrored { 1.0 - u } else { u }
+        let u = self.coordinate().unwrap_or_else(|| uniform(self.streams.scalar.next_u64()));
+        if self.sign < 0.0 { 1.0 - u } else { u }
     }
 
-    /// A generator for any other distribution, independent of the other draws.
+    /// A generator for any other distribution. It is always pseudo-random.
     #[inline]
     pub fn rng(&mut self) -> &mut (impl Rng + use<>) {
         self.used = true;
-        &mut self.scalar
+        &mut self.streams.scalar
     }
 
     /// Runs `first`, then `second` on the mirror image of its draws: −z for each normal z, and 1 − u for each
@@ -99,11 +171,12 @@ impl Noise {
         first: impl FnOnce(&mut Self) -> Result<(), E>,
         second: impl FnOnce(&mut Self) -> Result<(), E>,
     ) -> Result<(), E> {
-        let rng = &mut self.scalar;
+        let rng = &mut self.streams.scalar;
         let key = Key::new(rng.next_u64()).stream(rng.next_u64()).block(rng.next_u64());
-        let mut twins = [self.mirrored, !self.mirrored].map(|mirrored| Self { mirrored, ..Self::new(key) });
-        let result = first(&mut twins[0]).and_then(|()| second(&mut twins[1]));
-        self.used |= twins[0].used;
+        let [mut own, mut image] =
+            [self.sign, -self.sign].map(|sign| Self { sign, quasi: self.quasi.clone(), ..Self::new(key) });
+        let result = first(&mut own).and_then(|()| second(&mut image));
+        (self.used, self.quasi) = (self.used || own.used, own.quasi);
         result
     }
 
@@ -111,4 +184,9 @@ impl Noise {
     pub fn is_used(&self) -> bool {
         self.used
     }
+}
+
+fn to_normals(scale: f64, uniforms: &mut Lanes) {
+    uniforms.invert_norm_cdf();
+    uniforms.update(move |_, normal| scale * normal);
 }

@@ -45,6 +45,6 @@ impl Driver for Brownian {
 
     #[inline]
     fn draw(&self, size: f64, noise: &mut Noise, _: &mut [Lanes], increments: &mut [Lanes]) {
-        noise.normals(size.sqrt(), increments);
+        noise.increments(size.sqrt(), increments);
     }
 }

@@ -72,11 +72,13 @@ impl TimeGrid {
     }
 
     /// The stretches between the dates.
+    #[inline]
     pub fn segments(&self) -> &[Segment] {
         &self.segments
     }
 
     /// The last time.
+    #[inline]
     pub fn horizon(&self) -> f64 {
         self.segments.last().map_or(0.0, |segment| segment.end)
     }

@@ -1,16 +1,15 @@
 //! The Lorenz system with and without a spring.
 
 use super::lorenz::{self, State};
-use super::save;
+use super::{save, timed};
 use crate::Result;
 use crate::markdown::{header, rate, row, value};
 use mlmc_core::{
-    Batch, Complexity, Estimator, Key, Level, LevelCost, LevelSampler, LevelSummary, Noise, Rate,
+    Batch, Complexity, Estimator, Key, Level, LevelCost, LevelSampler, LevelSummary, Method, Noise, Rate,
 };
 use mlmc_couplings::Terminal;
 use mlmc_plot::{Figure, Panel, Series};
 use rayon::prelude::*;
-use std::time::Instant;
 
 type Side = fn(&Batch, usize) -> &[f64];
 
@@ -127,7 +126,7 @@ pub(super) fn costs() -> Result<String> {
     for (name, sampler, tolerances) in runs {
         let points = tolerances
             .iter()
-            .map(|&eps| Ok((eps, Estimator::absolute(eps).run(&sampler)?.cost)))
+            .map(|&eps| Ok((eps, Estimator::absolute(eps).method(Method::Mlmc).run(&sampler)?.cost)))
             .collect::<Result<Vec<_>>>()?;
         table += &row(&format!(
             "{name} | {}",
@@ -141,11 +140,6 @@ pub(super) fn costs() -> Result<String> {
         panel = panel.with(Series::marked(name, points)).with(guide);
     }
     Ok(table + &save("lorenz-costs", "Cost against tolerance", &Figure::new([panel]))?)
-}
-
-fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
-    let start = Instant::now();
-    Ok((work()?, start.elapsed().as_secs_f64()))
 }
 
 pub(super) fn race() -> Result<String> {

@@ -4,7 +4,7 @@ use super::{by_level, level_slope, save};
 use crate::Result;
 use crate::markdown::{header, power_of_step, rate, row, value};
 use crate::problems::{PUBLISHED_COSTS, example, multilevel, published_variances};
-use mlmc_core::{Estimator, LevelSampler, Study};
+use mlmc_core::{Estimator, LevelSampler, Method, Study};
 use mlmc_couplings::{Coupling, Terminal, TimeAverage};
 use mlmc_finance::{Gbm, SchemeKind, Smoothing};
 use mlmc_plot::{Figure, Panel, Series};
@@ -68,18 +68,20 @@ pub(super) fn variance_rates() -> Result<String> {
 
 pub(super) fn costs() -> Result<String> {
     const SEEDS: u64 = 20;
-    let mut table =
-        header("call | ε | fine steps with Milstein | published | ratio | steps with the default scheme");
+    let mut table = header("call | ε | fine steps with Milstein | published | ratio | steps by default");
     for (name, eps, published) in PUBLISHED_COSTS {
-        let mean_cost = |scheme| -> Result<f64> {
+        let mean_cost = |scheme, method| -> Result<f64> {
             let (mut problem, _) = multilevel(name, scheme)?;
-            problem.method.estimator = mlmc_core::Method::Auto;
+            problem.method.estimator = method;
             let pricer = problem.pricer()?;
             (0..SEEDS)
-                .map(|seed| Ok(Estimator::absolute(eps).seed(seed).run(&pricer)?.cost / SEEDS as f64))
+                .map(|seed| {
+                    Ok(Estimator::absolute(eps).method(method).seed(seed).run(&pricer)?.cost / SEEDS as f64)
+                })
                 .sum()
         };
-        let (cost, default) = (mean_cost(SchemeKind::Milstein)?, mean_cost(SchemeKind::Auto)?);
+        let (cost, default) =
+            (mean_cost(SchemeKind::Milstein, Method::Mlmc)?, mean_cost(SchemeKind::Auto, Method::Auto)?);
         table += &row(&format!(
             "{name} | {eps} | {cost:.3e} | {published:.3e} | {:.2} | {default:.3e}",
             cost / published
@@ -104,8 +106,10 @@ pub(super) fn levy_areas() -> Result<String> {
         ("standard", builder().build()?, ("∝ h", 1.0)),
         ("antithetic", builder().reversed_twin().build()?, ("∝ h²", 2.0)),
     ] {
-        let (study, estimate) =
-            (Study::new(8, 200_000).run(&sampler)?, Estimator::absolute(1e-4).run(&sampler)?);
+        let (study, estimate) = (
+            Study::new(8, 200_000).run(&sampler)?,
+            Estimator::absolute(1e-4).method(Method::Mlmc).run(&sampler)?,
+        );
         table += &row(&format!(
             "{name} | {} | {theory} | {} | {:.2e}",
             rate(study.rates.beta),

@@ -1,6 +1,7 @@
 //! Each section of `docs/report.md` that stands between `<!-- begin NAME -->` and `<!-- end -->`.
 
 mod chaos;
+mod estimators;
 mod exits;
 mod four_levels;
 mod hard_payoffs;
@@ -32,6 +33,11 @@ const SECTIONS: &[(&str, Section)] = &[
     ("lorenz-costs", chaos::costs),
     ("lorenz-race", chaos::race),
     ("exits", exits::exits),
+    ("bridge", estimators::bridge),
+    ("mlqmc", estimators::mlqmc),
+    ("ml2r", estimators::ml2r),
+    ("auto", estimators::auto),
+    ("distributions", estimators::distributions),
 ];
 
 fn docs() -> PathBuf {
@@ -77,4 +83,9 @@ fn level_slope(label: &str, points: &[(f64, f64)], rate: f64) -> Series {
         [(last / 2.0).floor().max(1.0), last]
             .map(|level| (level, 0.5 * size * (rate * (last - level)).exp2())),
     )
+}
+
+fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
+    let start = Instant::now();
+    Ok((work()?, start.elapsed().as_secs_f64()))
 }

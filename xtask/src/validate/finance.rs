@@ -4,8 +4,8 @@ use super::{Case, Run};
 use crate::Result;
 use crate::problems::{PUBLISHED_COSTS, example, multilevel};
 use mlmc_cli::{Example, Problem};
-use mlmc_core::{Method, Tolerance};
-use mlmc_finance::{SchemeKind, Smoothing};
+use mlmc_core::{Construction, Distribution, Estimator, Method, PointSet, Quasi, Tail, Tolerance};
+use mlmc_finance::{Gbm, Market, SchemeKind, Simulation, Smoothing};
 
 fn case(name: String, (problem, truth): (Problem, f64)) -> Case {
     let tolerance = problem.method.tolerance;
@@ -52,7 +52,9 @@ pub(super) fn cases() -> Result<Vec<Case>> {
         "far-european",
         "far-digital",
     ] {
-        cases.push(case(format!("{name}, milstein"), multilevel(name, SchemeKind::Milstein)?));
+        let problem = multilevel(name, SchemeKind::Milstein)?;
+        let problem = if ["barrier-near", "heston"].contains(&name) { at(0.03, problem) } else { problem };
+        cases.push(case(format!("{name}, milstein"), problem));
     }
     for (name, eps) in [
         ("european", 0.01),
@@ -69,9 +71,62 @@ pub(super) fn cases() -> Result<Vec<Case>> {
         digital.0.method.simulation = digital.0.method.simulation.smoothing(smoothing);
         cases.push(case(format!("digital, smoothing {smoothing}"), digital));
     }
-    let mut plain = at(0.03, multilevel("european", SchemeKind::Milstein)?);
-    plain.0.method.estimator = Method::Mc;
-    cases.push(case("european, plain Monte Carlo".into(), plain));
+    let others = [
+        (Method::Mc, SchemeKind::Milstein, &[("european", 0.03)][..]),
+        (Method::Qmc, SchemeKind::Milstein, &[("european", 0.005), ("asian", 0.005)]),
+        (
+            Method::Mlqmc,
+            SchemeKind::Milstein,
+            &[
+                ("european", 0.005),
+                ("asian", 0.005),
+                ("lookback", 0.005),
+                ("barrier", 0.005),
+                ("digital", 0.005),
+                ("basket", 0.005),
+            ],
+        ),
+        (Method::Mlqmc, SchemeKind::Euler, &[("digital", 0.1)]),
+        (
+            Method::Unbiased,
+            SchemeKind::Milstein,
+            &[("european", 0.02), ("lookback", 0.02), ("digital", 0.01)],
+        ),
+        (Method::Ml2r, SchemeKind::Euler, &[("european", 0.02), ("digital", 0.1)]),
+    ];
+    for (method, scheme, problems) in others {
+        for &(name, eps) in problems {
+            let mut problem = at(eps, multilevel(name, scheme)?);
+            problem.0.method.estimator = method;
+            cases.push(case(format!("{name}, {method} with {scheme} steps"), problem));
+        }
+    }
+    let mut lattice = multilevel("european", SchemeKind::Milstein)?;
+    (lattice.0.method.estimator, lattice.0.method.quasi) =
+        (Method::Mlqmc, Quasi::new(PointSet::Lattice, Construction::Pca));
+    cases.push(case("european, mlqmc with a lattice and PCA".into(), lattice));
+    for (name, probability, truth) in
+        [("1% quantile", 0.01, 64.709_020), ("median", 0.5, 103.045_453), ("1% shortfall", 0.01, 60.582_279)]
+    {
+        let prepare = move || -> Result<Run> {
+            let prices = Gbm::new(100.0, 0.05, 0.2)?.final_price(1.0, &Simulation::default().multilevel())?;
+            Ok(Box::new(move |seeded| {
+                let law = Distribution::new(&prices)?.with_options(seeded(Estimator::absolute(0.05)));
+                Ok(if name.ends_with("shortfall") {
+                    law.shortfall(probability, Tail::Lower, 0.05)
+                } else {
+                    law.quantile(probability, 0.05)
+                }?)
+            }))
+        };
+        cases.push(Case {
+            name: format!("final price, {name}"),
+            truth,
+            tolerance: Tolerance::Absolute(0.05),
+            published_cost: None,
+            prepare: Box::new(prepare),
+        });
+    }
     for (name, volatility, strike, method) in [
         ("strike 200", 0.2, 200.0, "eps = 2e-4"),
         ("strike 200, milstein", 0.2, 200.0, "eps = 2e-4, scheme = 'milstein'"),
@@ -79,11 +134,11 @@ pub(super) fn cases() -> Result<Vec<Case>> {
             "strike 200, milstein, no shift",
             0.2,
             200.0,
-            "eps = 2e-4, scheme = 'milstein', importance_sampling = false",
+            "eps = 2e-4, estimator = 'mlmc', importance_sampling = false",
         ),
         ("volatility 2, euler", 2.0, 100.0, "eps = 0.1, scheme = 'euler'"),
         ("volatility 2, strike 1000", 2.0, 1000.0, "eps = 0.1"),
-        ("loose tolerance, milstein", 0.2, 100.0, "eps = 0.3, scheme = 'milstein'"),
+        ("loose tolerance, milstein", 0.2, 100.0, "eps = 0.3, estimator = 'mlmc'"),
     ] {
         cases.push(case(name.into(), hard_call(volatility, strike, method)?));
     }

@@ -19,9 +19,8 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "seed" | "max_level" | "format" => "a whole number of 0 or more",
         "threads" | "steps" | "refinement" => "a whole number above 0",
         "importance_sampling" => "true or false",
-        "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing" => {
-            "a name in straight quotes"
-        }
+        "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing"
+        | "points" | "construction" => "a name in straight quotes",
         "model" | "payoff" | "method" => "a table",
         _ => return None,
     })

@@ -2,7 +2,7 @@
 
 use super::table::Table;
 use crate::Failure;
-use mlmc_core::{Estimator, Method, ParameterError, Tolerance};
+use mlmc_core::{Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
 use mlmc_finance::{SchemeKind, Simulation, Smoothing};
 use std::time::Duration;
 
@@ -20,6 +20,8 @@ const KEYS: &[&str] = &[
     "refinement",
     "smoothing",
     "importance_sampling",
+    "points",
+    "construction",
 ];
 
 /// The choices that flags may override.
@@ -31,6 +33,8 @@ pub struct MethodOptions {
     pub estimator: Method,
     /// How the paths are made.
     pub simulation: Simulation,
+    /// The points of quasi-Monte Carlo.
+    pub quasi: Quasi,
     pub(crate) seed: u64,
     pub(crate) threads: Option<usize>,
     pub(crate) max_level: Option<usize>,
@@ -46,6 +50,7 @@ impl Default for MethodOptions {
             tolerance,
             estimator,
             simulation,
+            quasi: Quasi::default(),
             seed: 0,
             threads: None,
             max_level: None,
@@ -88,6 +93,10 @@ impl MethodOptions {
             tolerance: tolerance.unwrap_or(default.tolerance),
             estimator: table.optional_choice("estimator", Method::ALL)?.unwrap_or(default.estimator),
             simulation,
+            quasi: Quasi::new(
+                table.optional_choice("points", PointSet::ALL)?.unwrap_or_default(),
+                table.optional_choice("construction", Construction::ALL)?.unwrap_or_default(),
+            ),
             seed: table.optional("seed")?.unwrap_or(default.seed),
             threads: table.optional("threads")?,
             max_level: table.optional("max_level")?,
@@ -105,7 +114,8 @@ impl MethodOptions {
                 ParameterError::new("max_seconds", format!("{seconds:?}"), "a number above 0 and below 1e19")
             })
         };
-        let mut estimator = Estimator::new(self.tolerance).method(self.estimator).seed(self.seed);
+        let mut estimator =
+            Estimator::new(self.tolerance).method(self.estimator).quasi(self.quasi).seed(self.seed);
         estimator = self.threads.into_iter().fold(estimator, Estimator::threads);
         estimator = self.max_level.into_iter().fold(estimator, Estimator::max_level);
         estimator = self.max_work.into_iter().fold(estimator, Estimator::max_work);

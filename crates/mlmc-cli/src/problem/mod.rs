@@ -11,7 +11,7 @@ pub(crate) use table::{choose, nearest};
 
 use crate::Failure;
 use method::MethodOptions;
-use mlmc_core::{Method, ParameterError};
+use mlmc_core::ParameterError;
 use mlmc_finance::{Market, Payoff, Pricer};
 use std::path::Path;
 use table::Table;
@@ -70,7 +70,7 @@ impl Problem {
     pub fn pricer(&self) -> Result<Pricer, Failure> {
         let simulation = self.method.simulation;
         let simulation =
-            if self.method.estimator == Method::Mlmc { simulation.multilevel() } else { simulation };
+            if self.method.estimator.is_multilevel() { simulation.multilevel() } else { simulation };
         self.market.pricer_with(&self.payoff, &simulation).map_err(|error| {
             match self.lines.iter().find(|(key, _)| key == error.name) {
                 Some(&(_, line)) => Failure::at_line(line, error),

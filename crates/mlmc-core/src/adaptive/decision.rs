@@ -2,7 +2,6 @@
 
 use super::assessment::Assessment;
 use super::plan::{Request, error_left, plan, total_work};
-use crate::allocation::cheapest_counts;
 use crate::{Status, Tolerance};
 
 /// Runs aim this far under the tolerance, because the variance and the bias are themselves estimates.
@@ -35,7 +34,7 @@ pub(super) struct Bounds {
 pub(super) fn projected_work(state: &Assessment, tolerance: Tolerance) -> f64 {
     let loosest =
         tolerance.at(state.value.abs() + 3.0 * state.guarded_error() + state.bias).max(state.fixed_bias);
-    total_work(&state.measured, &cheapest_counts(&state.measured, &state.counts, loosest))
+    total_work(&state.measured, &state.allocate(&state.measured, &state.counts, loosest))
 }
 
 pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -> Decision {
@@ -84,7 +83,7 @@ pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -
         Some(_) => state.bias / 30.0,
         None => (state.bias / 10.0).max(eps / 2f64.sqrt()),
     };
-    let counts = cheapest_counts(&state.guarded, &state.counts, worthwhile.max(error / STRIDE));
+    let counts = state.allocate(&state.guarded, &state.counts, worthwhile.max(error / STRIDE));
     if error > 1.05 * worthwhile && counts != state.counts {
         Decision::Continue(Request::Samples(counts))
     } else {

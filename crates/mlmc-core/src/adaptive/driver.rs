@@ -1,5 +1,6 @@
 //! The loop that every estimator runs: assess, decide, sample.
 
+use super::Target;
 use super::assessment::Assessment;
 use super::decision::{Bounds, Decision, decide, projected_work};
 use super::plan::Request;
@@ -7,7 +8,7 @@ use crate::allocation::MAX_SAMPLES;
 use crate::blocks::Rounding;
 use crate::executor::Executor;
 use crate::tally::Tally;
-use crate::{Error, Level, Status, Tolerance};
+use crate::{Error, Level, Status};
 use std::ops::RangeInclusive;
 
 /// Where a run of the loop ended.
@@ -16,24 +17,42 @@ pub(super) struct Outcome {
     pub(super) statuses: Vec<Status>,
 }
 
-/// Samples `levels`, as far up as is needed, until every output has reached its tolerance or cannot.
+impl Outcome {
+    /// Whether a pilot ended in a way that must end the whole run. If so, every output is given that ending.
+    pub(super) fn failed_as_pilot(&mut self) -> bool {
+        let is_usable =
+            |status: &&Status| matches!(status, Status::Converged | Status::LevelLimit | Status::BiasLimit);
+        let failure = self.statuses.iter().find(|status| !is_usable(status)).copied();
+        failure.map(|failure| self.statuses.fill(failure)).is_some()
+    }
+}
+
+/// The first samples of the first three levels, and of each later one.
+pub(super) fn pilot_sizes(executor: &Executor<'_>) -> (f64, f64) {
+    let lanes = executor.hierarchy.lanes as f64;
+    if executor.quasi.is_some() {
+        ((4.0 * lanes).max(32.0), lanes.max(32.0))
+    } else {
+        ((16.0 * lanes).max(32.0), (2.0 * lanes).max(16.0))
+    }
+}
+
+/// Samples `levels`, going on from `tallies` and as far up as is needed, until every output has reached its tolerance or cannot.
 ///
 /// `adjust` may change what an output's samples are taken to say.
 pub(super) fn drive(
     executor: &mut Executor<'_>,
     levels: RangeInclusive<usize>,
-    tolerances: &[Tolerance],
+    mut tallies: Vec<Tally>,
+    target: &Target,
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Result<Outcome, Error> {
-    let sampler = executor.sampler;
-    let lanes = executor.hierarchy.lanes as f64;
-    let (first_pilot, pilot) = ((16.0 * lanes).max(32.0), (2.0 * lanes).max(16.0));
+    let (first_pilot, pilot) = pilot_sizes(executor);
     let most_terms = levels.end() - levels.start() + 1;
-    let mut tallies: Vec<Tally> = Vec::new();
     let mut targets = vec![first_pilot; most_terms.min(3)];
     loop {
         while tallies.len() < targets.len() {
-            tallies.push(Tally::new(Level::term(*levels.start(), tallies.len()), sampler.outputs()));
+            tallies.push(executor.tally(Level::term(*levels.start(), tallies.len())));
         }
         sample_round(executor, &mut tallies, &targets)?;
 
@@ -42,9 +61,9 @@ pub(super) fn drive(
         targets.clone_from(&present);
         executor.projected_work = 0.0;
         let mut statuses = Vec::new();
-        for (output, &tolerance) in tolerances.iter().enumerate() {
-            let mut state = Assessment::new(&executor.hierarchy, &tallies, output);
-            adjust(output, &mut state);
+        let mut states = Assessment::all(&executor.hierarchy, &tallies);
+        states.iter_mut().enumerate().for_each(|(output, state)| adjust(output, state));
+        for (state, tolerance) in target.apply(states) {
             executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
             statuses.push(match decide(&state, tolerance, bounds) {
                 Decision::Stop(status) => Some(status),
@@ -57,6 +76,13 @@ pub(super) fn drive(
                     None
                 }
             });
+        }
+        // A norm has one status for all its outputs.
+        statuses.resize(executor.sampler.outputs(), statuses[0]);
+        if executor.quasi.is_some() {
+            for (target, present) in targets.iter_mut().zip(&present) {
+                *target = present * (*target / present).log2().ceil().exp2();
+            }
         }
         let refusal = statuses.iter().flatten().find(|status| matches!(status, Status::Infeasible { .. }));
         let mut stop = executor.stopped.or(refusal.copied());
@@ -71,10 +97,15 @@ pub(super) fn drive(
 
 /// Rounding every level up would overshoot by a few percent. So counts go to the nearest block, and if that
 /// changes nothing, only the level that lacks the most work goes up.
-fn sample_round(executor: &mut Executor<'_>, tallies: &mut [Tally], targets: &[f64]) -> Result<(), Error> {
+pub(super) fn sample_round(
+    executor: &mut Executor<'_>,
+    tallies: &mut [Tally],
+    targets: &[f64],
+) -> Result<(), Error> {
     let mut counts: Vec<_> = targets.iter().map(|target| (target.ceil() as u64).min(MAX_SAMPLES)).collect();
     let samples = |tallies: &[Tally]| tallies.iter().map(Tally::samples).sum::<u64>();
     let before = samples(tallies);
+    counts.resize(tallies.len(), 0);
     executor.extend(tallies, &counts, Rounding::Nearest)?;
     if samples(tallies) > before {
         return Ok(());

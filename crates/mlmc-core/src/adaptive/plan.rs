@@ -2,7 +2,6 @@
 
 use super::assessment::Assessment;
 use crate::LevelCost;
-use crate::allocation::cheapest_counts;
 
 /// How many levels ahead the split between bias and variance is weighed.
 const LOOKAHEAD: usize = 8;
@@ -37,13 +36,24 @@ pub(super) fn plan(
     let rate = |rate: Option<crate::Rate>| rate.map_or(1.0, |rate| rate.value.max(0.0));
     let (shrink, growth) = ((-rate(state.rates.beta) / 2.0).exp2(), rate(state.rates.gamma).exp2());
     let (mut levels, mut floors) = (state.guarded.clone(), state.counts.clone());
+    // A bias that is mostly the noise of the last means falls with the sampling error, and a new level brings noise
+    // of its own, which the best allocation makes proportional to (Vₗ Cₗ)^¼.
+    let error = state.guarded_error();
+    let is_noise = state.least_bias == state.fixed_bias && bias > 2.0 * state.fixed_bias && error > 0.0;
+    let noise_shrink = (shrink * growth.sqrt()).sqrt();
     let mut best = (room > 0).then_some((f64::INFINITY, Request::Level));
     for added in 0..=room.min(LOOKAHEAD) {
-        if let Some(std_error) = error_left(
-            tolerance,
-            state.fixed_bias + (bias - state.fixed_bias) * (-state.alpha * added as f64).exp2(),
-        ) {
-            let counts = cheapest_counts(&levels, &floors, std_error);
+        let left = if is_noise {
+            let noise = state.fixed_bias + (bias - state.fixed_bias) * noise_shrink.powi(added as i32);
+            Some(tolerance * error / error.hypot(noise))
+        } else {
+            error_left(
+                tolerance,
+                state.fixed_bias + (bias - state.fixed_bias) * (-state.alpha * added as f64).exp2(),
+            )
+        };
+        if let Some(std_error) = left {
+            let counts = state.allocate(&levels, &floors, std_error);
             let work = total_work(&levels, &counts);
             if best.as_ref().is_none_or(|(least, _)| work < *least) {
                 best = Some((work, if added == 0 { Request::Samples(counts) } else { Request::Level }));

@@ -87,7 +87,7 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
 
 impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        let mut walk = Walk::new(self, level);
+        let (mut walk, outputs) = (Walk::new(self, level), self.outputs());
         for first in (0..batch.len()).step_by(LANES) {
             let count = LANES.min(batch.len() - first);
             walk.run(noise);
@@ -104,10 +104,10 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
             if let Some(steps) = walk.steps_taken() {
                 batch.charge(steps[..count].iter().map(|steps| steps.max(1.0)).sum());
             }
-            for output in 0..self.outputs() {
-                batch.fine_mut(output)[first..][..count].copy_from_slice(&walk.fine(output)[..count]);
+            for output in 0..outputs {
+                walk.fine(output).store(&mut batch.fine_mut(output)[first..]);
                 if level.is_coupled() {
-                    batch.coarse_mut(output)[first..][..count].copy_from_slice(&walk.coarse(output)[..count]);
+                    walk.coarse(output).store(&mut batch.coarse_mut(output)[first..]);
                 }
             }
         }
@@ -130,6 +130,6 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
             .max(1)
             .ilog(self.refinement as u64) as usize;
         let depth = if self.is_exact() { Depth::ExactAt(0) } else { Depth::UpTo(deepest) };
-        self.hierarchy.clone().lanes(LANES).depth(depth).weak_rate((self.refinement as f64).log2())
+        self.hierarchy.clone().begins_paths().depth(depth).weak_rate((self.refinement as f64).log2())
     }
 }

@@ -41,6 +41,7 @@ struct Point {
 }
 
 impl Point {
+    #[inline]
     fn observe(&mut self, weights: Option<&[f64]>) {
         if let Some(weights) = weights {
             self.observed[0] = Lanes::ZERO;
@@ -49,6 +50,7 @@ impl Point {
         }
     }
 
+    #[inline]
     fn seen(&self) -> &[Lanes] {
         if self.observed.is_empty() { &self.state } else { &self.observed }
     }
@@ -220,12 +222,14 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
         bend.update(move |_, curvature| curvature * unknown);
     }
 
+    #[inline(always)]
     pub(super) fn finish(&mut self, outputs: &mut [Lanes]) {
         self.now.observe(self.coupling.weights.as_deref());
         self.coupling.functional.finish(self.coupling.grid.horizon(), self.now.seen(), &self.memory, outputs);
     }
 }
 
+#[inline]
 pub(super) fn fill(row: &mut Lanes, value: f64) {
     row.set(move |_| value);
 }

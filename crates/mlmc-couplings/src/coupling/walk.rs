@@ -13,6 +13,9 @@ pub(crate) struct Walk<'a, S: Scheme, F> {
     coupling: &'a Coupling<S, F>,
     level: Level,
     is_random: bool,
+    /// The fine steps whose increments the driver draws.
+    drawn_steps: u64,
+    output_count: usize,
     watch: Watch<'a>,
     /// Fine steps in a coarse one, or 1 if there is no coarse path.
     parts: usize,
@@ -54,7 +57,13 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         let is_sprung = coupling.spring.is_some() && level.is_coupled() && crossing.is_none();
         Self {
             log_weight_terms: rows(if is_sprung { 2 * factors } else { 0 }),
+            drawn_steps: if crossing.is_some() {
+                0
+            } else {
+                coupling.steps(level.index()) - u64::from(matches!(watch, Watch::LastStep(_)))
+            },
             crossing,
+            output_count: coupling.functional.outputs(),
             coupling,
             level,
             is_random: coupling.is_random(),
@@ -77,18 +86,19 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
 
     /// Makes one set of paths, and their outputs before any weight.
     pub(crate) fn run(&mut self, noise: &mut Noise) {
+        noise.begin_paths(self.drawn_steps, self.coupling.driver.brownian_factors());
         self.tracks.iter_mut().for_each(Track::restart);
         self.driver_memory.iter_mut().zip(&self.driver_start).for_each(|(row, &value)| fill(row, value));
         if let Some(tilt) = &mut self.tilt {
             tilt.restart(noise);
         }
-        self.log_weight_terms.fill(Lanes::ZERO);
+        self.log_weight_terms.iter_mut().for_each(|row| fill(row, 0.0));
         self.crossing.iter_mut().for_each(Crossing::restart);
         let (grid, per_base_step) = (&self.coupling.grid, self.per_base_step);
         for (index, segment) in grid.segments().iter().enumerate() {
             let [base_size, size, fine_size] = self.sizes[index];
             for base in 0..segment.steps {
-                let base_start = segment.start + base_size * base as f64;
+                let base_start = segment.start + base_size * f64::from(base as u32);
                 if let Some(tilt) = &mut self.tilt {
                     tilt.enter(base_start + 0.5 * base_size);
                 }
@@ -112,8 +122,9 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
                 self.tracks.iter_mut().for_each(|track| track.show_date(segment.end));
             }
         }
-        let outputs = self.outputs.chunks_mut(self.coupling.functional.outputs());
-        self.tracks.iter_mut().zip(outputs).for_each(|(track, outputs)| track.finish(outputs));
+        for (index, track) in self.tracks.iter_mut().enumerate() {
+            track.finish(&mut self.outputs[index * self.output_count..][..self.output_count]);
+        }
     }
 
     /// Draws all that the first `count` fine steps of a coarse one need.
@@ -219,8 +230,9 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
     }
 
     /// Averages twins and applies the likelihood ratios, which leaves the outputs to report.
+    #[inline]
     pub(super) fn weigh(&mut self) {
-        let count = self.coupling.functional.outputs();
+        let count = self.output_count;
         if self.tracks.len() == 3 {
             let (fine, twin) = self.outputs.split_at_mut(count);
             for (fine, twin) in fine.iter_mut().zip(&*twin) {
@@ -268,7 +280,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
     }
 
     pub(super) fn coarse(&self, output: usize) -> &Lanes {
-        &self.outputs[self.outputs.len() - self.coupling.functional.outputs() + output]
+        &self.outputs[self.outputs.len() - self.output_count + output]
     }
 }
 

@@ -113,7 +113,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let whole_run =
         |estimator: Estimator| black_box(estimator.run(&european)).map_or(0.0, |estimate| estimate.cost);
-    let estimator = Estimator::absolute(0.002);
+    let estimator = Estimator::absolute(0.002).method(mlmc_core::Method::Mlmc);
     race(
         criterion,
         "threads",

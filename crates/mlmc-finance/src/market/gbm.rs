@@ -49,11 +49,8 @@ impl Market for Gbm {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
         let underlying = Underlying::single(self.spot, self.rate, self.dividend, self.volatility.powi(2));
         let assembly = Assembly::new(&underlying, payoff, simulation)?;
-        // An average of prices has no exact step. A digital has, but its smoothed levels are ten times less work.
-        let prefers_exact = |payoff: &Payoff| match payoff.style {
-            Style::Asian { average: Average::Arithmetic, dates: None } => false,
-            Style::Digital { .. } => !assembly.is_ordinary(),
-            _ => true,
+        let prefers_exact = |payoff: &Payoff| {
+            !matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })
         };
         match assembly.scheme(prefers_exact) {
             kind @ SchemeKind::Euler => {

@@ -10,7 +10,9 @@ pub use gbm::Gbm;
 pub use heston::Heston;
 pub use local_volatility::LocalVolatility;
 
-use crate::{ParameterError, Payoff, Pricer, Simulation};
+use crate::payoff::Style;
+use crate::{ParameterError, Payoff, Pricer, Side, Simulation};
+use mlmc_core::Family;
 use mlmc_math::Domain;
 
 /// Volatilities above a hundred thousand percent overflow too easily to be worth allowing.
@@ -25,6 +27,29 @@ pub trait Market {
 
     /// The same, with some of the choices made by `simulation`.
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError>;
+
+    /// The sampler of the price at `maturity`, for its [`Distribution`](mlmc_core::Distribution).
+    fn final_price(&self, maturity: f64, simulation: &Simulation) -> Result<Pricer, ParameterError> {
+        let payoff = Payoff { style: Style::Underlying, ..Payoff::european(Side::Call, 0.0, maturity)? };
+        self.pricer_with(&payoff, &simulation.importance_sampling(false))
+    }
+
+    /// The sampler of European options at each of `strikes`, from the same paths. It has an output for each.
+    fn ladder(
+        &self,
+        side: Side,
+        strikes: &[f64],
+        maturity: f64,
+        simulation: &Simulation,
+    ) -> Result<Pricer, ParameterError> {
+        strikes.iter().try_for_each(|&strike| Payoff::european(side, strike, maturity).map(drop))?;
+        let (prices, sign) = (self.final_price(maturity, simulation)?, side.sign());
+        let discount = prices.discount;
+        let options = Family::new(prices.sampler, strikes.to_vec(), move |price, strike| {
+            discount * (sign * (price - strike)).max(0.0)
+        })?;
+        Ok(Pricer { sampler: Box::new(options), ..prices })
+    }
 
     /// The price by a formula, where there is one.
     fn closed_form(&self, _payoff: &Payoff) -> Option<f64> {

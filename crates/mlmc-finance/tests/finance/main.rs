@@ -1,6 +1,7 @@
 //! Prices against closed forms, published tables and identities.
 
 mod closed_forms;
+mod estimators;
 mod limits;
 mod prices;
 mod published;

@@ -1,7 +1,7 @@
 //! Level means, variances, sample counts and costs that others have published.
 
 use crate::{barrier, european, reference_market};
-use mlmc_core::{Allocation, Estimator, LevelCost, Study};
+use mlmc_core::{Allocation, Estimator, LevelCost, Method, Study};
 use mlmc_finance::{
     Average, Direction, Gbm, Knock, Market, Monitoring, Payoff, SchemeKind, Side, Simulation,
 };
@@ -60,8 +60,11 @@ fn costs_are_near_the_published_ones() {
         let pricer = reference_market()
             .pricer_with(&payoff(name), &Simulation::default().scheme(SchemeKind::Milstein))
             .unwrap();
-        let cost: f64 =
-            (0..10).map(|seed| Estimator::absolute(eps).seed(seed).run(&pricer).unwrap().cost / 10.0).sum();
+        let cost: f64 = (0..10)
+            .map(|seed| {
+                Estimator::absolute(eps).method(Method::Mlmc).seed(seed).run(&pricer).unwrap().cost / 10.0
+            })
+            .sum();
         assert!(cost <= 1.2 * published, "{name}: {cost:e}");
     }
 }

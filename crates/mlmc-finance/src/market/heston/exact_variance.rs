@@ -80,7 +80,7 @@ impl Driver for ExactVariance {
         for increment in increments.chunks_exact_mut(self.factors()) {
             let (own, change) = increment.split_at_mut(self.brownian_factors());
             let change = &mut change[0];
-            noise.normals(size.sqrt(), own);
+            noise.increments(size.sqrt(), own);
             if scale == 0.0 {
                 change.set(|lane| kappa * reverted * (theta - variance[lane]));
                 variance.add_scaled(1.0, change);

@@ -83,10 +83,17 @@ impl Market for Heston {
                 })
             }
             (SchemeKind::Milstein, _) => {
-                assembly.techniques.push("antithetic twin in place of Lévy areas");
+                // The mean of two twins has the right mean, but not the law of the price.
+                let has_twin = payoff.style != Style::Underlying;
+                assembly.techniques.push(if has_twin {
+                    "antithetic twin in place of Lévy areas"
+                } else {
+                    "no Lévy areas, so strong order 1/2"
+                });
                 let scheme = Milstein::without_levy_areas(Truncated(*self));
                 assembly.on_paths((kind, Scale::Log), scheme, start, |builder| {
-                    builder.observe(log_price).reversed_twin()
+                    let builder = builder.observe(log_price);
+                    if has_twin { builder.reversed_twin() } else { builder }
                 })
             }
             (_, Some(payoff)) if payoff.is_terminal() => {

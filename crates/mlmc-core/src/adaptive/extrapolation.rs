@@ -1,0 +1,66 @@
+//! Multilevel Richardson–Romberg extrapolation (Lemaire and Pagès, 2017).
+//!
+//! If the bias of level l is a power series in 2^(−αl), the polynomial through the means of levels 0 to L, taken at
+//! 0, has a bias of order 2^(−αL(L+1)/2). That value is a weighted sum of the corrections.
+
+use super::assessment::{Assessment, Term};
+use crate::{Depth, Hierarchy, LevelCost, Method, ParameterError};
+
+/// What `method` does to an assessment: nothing, unless it extrapolates.
+pub(super) fn for_method(
+    method: Method,
+    hierarchy: &Hierarchy,
+) -> Result<impl Fn(usize, &mut Assessment) + Copy + use<>, ParameterError> {
+    let missing =
+        || ParameterError::new("estimator", method, "another one for a sampler that states no weak rate");
+    // A hierarchy that ends has no series to extrapolate.
+    let extrapolates = method == Method::Ml2r && !matches!(hierarchy.depth, Depth::ExactAt(_));
+    let alpha = extrapolates.then(|| hierarchy.weak_rate.ok_or_else(missing)).transpose()?;
+    Ok(move |_, state: &mut Assessment| alpha.into_iter().for_each(|alpha| extrapolate(state, alpha)))
+}
+
+/// The weight of each of `count` terms.
+fn weights(count: usize, alpha: f64) -> Vec<f64> {
+    let lagrange = |level: usize| -> f64 {
+        let others = (0..count).filter(|&other| other != level);
+        others.map(|other| 1.0 / (1.0 - (alpha * (other as f64 - level as f64)).exp2())).product()
+    };
+    (0..count).map(|term| if term == 0 { 1.0 } else { (term..count).map(lagrange).sum() }).collect()
+}
+
+/// What the last of `terms` changes in the extrapolated value.
+fn last_change(terms: &[Term], alpha: f64) -> Term {
+    let before = weights(terms.len() - 1, alpha).into_iter().chain([0.0]);
+    let changes = weights(terms.len(), alpha).into_iter().zip(before).map(|(now, before)| now - before);
+    changes.zip(terms).fold(Term::default(), |sum, (change, term)| Term {
+        mean: sum.mean + change * term.mean,
+        error: sum.error.hypot(change * term.error),
+    })
+}
+
+fn extrapolate(state: &mut Assessment, alpha: f64) {
+    let count = state.terms.len();
+    if count < 3 {
+        return;
+    }
+    state.weights = weights(count, alpha);
+    state.value = state.terms.iter().zip(&state.weights).map(|(term, weight)| weight * term.mean).sum();
+    for levels in [&mut state.measured, &mut state.guarded] {
+        let weighted = levels.iter_mut().zip(&state.weights);
+        weighted.for_each(|(level, weight)| {
+            *level = LevelCost::from_std_dev(level.std_dev() * weight.abs(), level.cost())
+        });
+    }
+    // The last change is the bias of the value before it. Theory says that the next is 2^(−αL) times that, but
+    // the series may not exist, so a slower fall is believed if the changes show one.
+    let (last, before) = (last_change(&state.terms, alpha), last_change(&state.terms[..count - 1], alpha));
+    let clear = |change: Term| (change.mean.abs() - 2.0 * change.error).max(0.0);
+    let shown = clear(last) / (before.mean.abs() + before.error + f64::MIN_POSITIVE);
+    let ratio = shown.clamp(0.25, 0.9);
+    let tail = ratio / (1.0 - ratio);
+    // A change can be small by accident, so the one before counts too.
+    let least = clear(last).max(clear(before) * (-alpha * (count - 1) as f64).exp2());
+    state.least_bias = tail * least + state.fixed_bias;
+    state.bias = tail * least.max(last.mean.abs() + last.error) + state.fixed_bias;
+    state.alpha = -ratio.log2();
+}

@@ -1,0 +1,294 @@
+//! The law of a sampler's output, from smoothed indicators (Giles, Nagapetyan and Ritter, 2015).
+
+use crate::level::PILOT_STREAM;
+use crate::{
+    Batch, Error, Estimate, Estimator, Family, Key, Level, LevelSampler, Noise, ParameterError, Status,
+    Tolerance,
+};
+use mlmc_math::Domain;
+use std::time::Instant;
+
+/// The smoothing's bias is a fifteenth of the change from doubling the width if the density is smooth. A larger
+/// share is counted, in case it is less so.
+const BIAS_SHARE: f64 = 0.25;
+const MAX_ROUNDS: usize = 40;
+
+/// Which end of a distribution.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tail {
+    /// Below a quantile.
+    Lower,
+    /// Above it.
+    Upper,
+}
+
+/// The distribution function, density, quantiles and expected shortfall of a sampler's one output.
+///
+/// The output must have a density, and be the random quantity itself, not one that is weighted or averaged with
+/// a twin. Indicators are smoothed by a kernel of order 4, whose error is measured and counted in the bias. Each
+/// `eps` is an absolute root-mean-square error.
+///
+/// ```
+/// use mlmc_core::{Distribution, from_fn};
+///
+/// let normal = from_fn(|level| f64::from(1 << level.index()), |_, noise| [noise.normal(); 2].into());
+/// let quantile = Distribution::new(&normal)?.quantile(0.975, 0.01)?;
+/// assert!((quantile.value - 1.96).abs() < 0.04);
+/// # Ok::<(), mlmc_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Distribution<S> {
+    sampler: S,
+    options: Estimator,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    Probability,
+    Density,
+}
+
+/// The kernel (15/32)(1 − u²)(3 − 7u²) on [−1, 1], or its integral, about `point`.
+#[derive(Clone, Copy, Debug)]
+struct Smoothed {
+    kind: Kind,
+    point: f64,
+    width: f64,
+}
+
+impl Smoothed {
+    #[inline(always)]
+    fn at(&self, x: f64, widths: f64) -> f64 {
+        let inverse = 1.0 / (widths * self.width);
+        let u = ((self.point - x) * inverse).clamp(-1.0, 1.0);
+        match self.kind {
+            Kind::Probability => 0.5 + u * (45.0 - u * u * (50.0 - 21.0 * u * u)) / 32.0,
+            Kind::Density => 15.0 / 32.0 * inverse * (1.0 - u * u) * (3.0 - 7.0 * u * u),
+        }
+    }
+}
+
+/// The runs that make one answer, which share the limits and add up their work.
+struct Runs<'a, S> {
+    of: &'a Distribution<S>,
+    start: Instant,
+    count: u64,
+    work: f64,
+    /// What the widths are multiplied by, once they have proved too wide.
+    narrowing: f64,
+}
+
+impl<S: LevelSampler> Distribution<S> {
+    /// The law of the one output of `sampler`.
+    pub fn new(sampler: S) -> Result<Self, ParameterError> {
+        ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
+        Ok(Self { sampler, options: Estimator::absolute(1.0) })
+    }
+
+    /// Takes the method, seed, threads and limits of `options`, but not its tolerance.
+    #[must_use]
+    pub fn with_options(self, options: Estimator) -> Self {
+        Self { options, ..self }
+    }
+
+    /// P(X ≤ x) for each x of `points`.
+    pub fn cdf(&self, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
+        self.on_points(Kind::Probability, points, eps)
+    }
+
+    /// The density at each of `points`.
+    pub fn density(&self, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
+        self.on_points(Kind::Density, points, eps)
+    }
+
+    /// The x with P(X ≤ x) = `probability`. Its table of levels is that of the distribution function there.
+    pub fn quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
+        Domain::Positive.check("eps", eps)?;
+        Ok(self.runs().quantile(probability, |_| eps)?.0)
+    }
+
+    /// The mean of X in one `tail` beyond its quantile at `probability`.
+    pub fn shortfall(&self, probability: f64, tail: Tail, eps: f64) -> Result<Estimate, Error> {
+        Domain::Positive.check("eps", eps)?;
+        let (sign, mass) = if tail == Tail::Lower { (-1.0, probability) } else { (1.0, 1.0 - probability) };
+        // q + E(X − q)⁺/mass is stationary at the quantile, so an error d in that costs only f·d²/(2·mass).
+        let mut runs = self.runs();
+        let (quantile, density) =
+            runs.quantile(probability, |density| (0.1 * eps * mass / density).sqrt())?;
+        let excess = Family::new(&self.sampler, vec![quantile.value], |x, q| {
+            q + sign * (sign * (x - q)).max(0.0) / mass
+        })?;
+        let mut estimate = runs.run(&excess, vec![Tolerance::Absolute(0.95 * eps)])?.swap_remove(0);
+        if estimate.is_converged() && !quantile.is_converged() {
+            (estimate.status, estimate.warnings) = (quantile.status, quantile.warnings);
+        }
+        let (value, std_error, bias) = (estimate.value, estimate.std_error, estimate.bias);
+        Ok(estimate.with_error(value, std_error, bias + 0.5 * density * quantile.rmse.powi(2) / mass))
+    }
+
+    fn runs(&self) -> Runs<'_, S> {
+        Runs { of: self, start: Instant::now(), count: 0, work: 0.0, narrowing: 1.0 }
+    }
+
+    fn on_points(&self, kind: Kind, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
+        Domain::Positive.check("eps", eps)?;
+        points.iter().try_for_each(|&point| Domain::Finite.check("points", point).map(drop))?;
+        let mut runs = self.runs();
+        let (_, density) = runs.rough_quantile(0.5)?;
+        let scale = 0.4 / density;
+        let relative = if kind == Kind::Density { eps * scale } else { eps };
+        runs.smoothed(
+            &points
+                .iter()
+                .map(|&point| (Smoothed { kind, point, width: width(scale, relative) }, eps))
+                .collect::<Vec<_>>(),
+        )
+    }
+}
+
+/// The width whose bias, for a normal law of standard deviation `scale`, is a small part of `relative_error`.
+fn width(scale: f64, relative_error: f64) -> f64 {
+    scale * (10.0 * relative_error).powf(0.25).min(0.5)
+}
+
+impl<S: LevelSampler> Runs<'_, S> {
+    fn run(
+        &mut self,
+        sampler: &impl LevelSampler,
+        tolerances: Vec<Tolerance>,
+    ) -> Result<Vec<Estimate>, Error> {
+        let mut estimator = self.of.options.clone().with_tolerances(tolerances);
+        let execution = &mut estimator.execution;
+        self.count += 1;
+        execution.stage = self.count << 8;
+        execution.max_work = execution.max_work.map(|limit| (limit - self.work).max(f64::MIN_POSITIVE));
+        execution.max_time = execution.max_time.map(|limit| limit.saturating_sub(self.start.elapsed()));
+        let mut estimates = estimator.run_all(sampler)?;
+        self.work += estimates[0].cost;
+        estimates.iter_mut().for_each(|estimate| estimate.cost = self.work);
+        Ok(estimates)
+    }
+
+    /// A quantile and the density there, from the sorted samples of one level.
+    fn rough_quantile(&mut self, probability: f64) -> Result<(f64, f64), Error> {
+        let Distribution { sampler, options } = self.of;
+        let mass =
+            Domain::Between(1e-5, 1.0 - 1e-5).check("probability", probability)?.min(1.0 - probability);
+        let level = Level::single(
+            sampler.hierarchy().depth.finest().min(options.max_level).min(options.coarsest_level + 3),
+        );
+        let mut batch = Batch::new(level, (64.0 / mass) as usize, 1);
+        let mut noise = Noise::new(Key::new(options.execution.seed).stream(PILOT_STREAM));
+        Family::new(sampler, vec![()], |x, ()| x)?
+            .sample(level, &mut noise, &mut batch)
+            .map_err(|error| error.locate(level, 0))?;
+        self.work += batch.charged().unwrap_or(sampler.cost(level) * batch.len() as f64);
+        let values = batch.fine_mut(0);
+        values.sort_by(f64::total_cmp);
+        let rank = (probability * values.len() as f64) as usize;
+        let density = mass / (values[rank + 32] - values[rank - 32]);
+        if !density.is_finite() {
+            return Err(ParameterError::new(
+                "output",
+                format!("often exactly {:?}", values[rank]),
+                "spread out, with a density",
+            )
+            .into());
+        }
+        Ok((values[rank], density))
+    }
+
+    /// Each function to its tolerance, narrowing the kernels until their bias fits.
+    fn smoothed(&mut self, requests: &[(Smoothed, f64)]) -> Result<Vec<Estimate>, Error> {
+        let mut round = 0;
+        loop {
+            let narrowed = requests
+                .iter()
+                .map(|(kernel, _)| Smoothed { width: self.narrowing * kernel.width, ..*kernel });
+            let members = narrowed.flat_map(|kernel| [(kernel, false), (kernel, true)]).collect();
+            let family = Family::new(
+                &self.of.sampler,
+                members,
+                #[inline(always)]
+                |x, &(kernel, is_bias): &(Smoothed, bool)| {
+                    if is_bias {
+                        BIAS_SHARE * (kernel.at(x, 1.0) - kernel.at(x, 2.0))
+                    } else {
+                        kernel.at(x, 1.0)
+                    }
+                },
+            )?;
+            let tolerances = requests
+                .iter()
+                .flat_map(|(_, eps)| [0.9 * eps, 0.3 * eps].map(Tolerance::Absolute))
+                .collect();
+            let estimates = self.run(&family, tolerances)?;
+            let counted = estimates.chunks_exact(2).map(|pair| {
+                pair[0].clone().with_error(
+                    pair[0].value,
+                    pair[0].std_error,
+                    pair[0].bias + pair[1].value.abs(),
+                )
+            });
+            let mut estimates: Vec<_> = counted.collect();
+            let mut too_wide = estimates
+                .iter_mut()
+                .zip(requests)
+                .filter(|(estimate, (_, eps))| estimate.is_converged() && estimate.rmse > *eps)
+                .peekable();
+            round += 1;
+            if too_wide.peek().is_some() && round < 8 {
+                self.narrowing *= 0.6;
+                continue;
+            }
+            for (estimate, _) in too_wide {
+                estimate.status = Status::BiasLimit;
+                estimate
+                    .warnings
+                    .push("no kernel is narrow enough here: the output may have no smooth density".into());
+            }
+            return Ok(estimates);
+        }
+    }
+
+    /// Newton's method on the distribution function, with a tolerance that tightens as it closes in. `eps` gives
+    /// the tolerance from the density, which is returned too.
+    fn quantile(&mut self, probability: f64, eps: impl Fn(f64) -> f64) -> Result<(Estimate, f64), Error> {
+        let (mut point, mut density) = self.rough_quantile(probability)?;
+        let mass = probability.min(1.0 - probability);
+        let mut aim = 0.05 * mass / density;
+        let mut round = 0;
+        loop {
+            // The distance over which the density changes much.
+            let (scale, goal) = (mass / density, eps(density));
+            aim = aim.max(0.9 * goal);
+            let kernel = |kind, relative_error| Smoothed { kind, point, width: width(scale, relative_error) };
+            let requests = [
+                (kernel(Kind::Probability, aim / scale), aim * density),
+                (kernel(Kind::Density, 0.03), 0.03 * density),
+            ];
+            let mut estimates = self.smoothed(&requests)?;
+            let (slope, below) = (estimates.swap_remove(1), estimates.swap_remove(0));
+            density = slope.value.clamp(density / 4.0, density * 4.0);
+            let step = ((probability - below.value) / density).clamp(-scale, scale);
+            point += step;
+            let (std_error, bias) = (
+                below.std_error.hypot(step * slope.rmse) / density,
+                below.bias / density + step * step / scale,
+            );
+            let mut estimate = below.with_error(point, std_error, bias);
+            round += 1;
+            if !estimate.is_converged() || estimate.rmse <= goal {
+                return Ok((estimate, density));
+            }
+            if round == MAX_ROUNDS {
+                estimate.status = Status::Doubtful;
+                estimate.warnings.push(
+                    "the search for the quantile did not settle: the output may have a gap there".into(),
+                );
+                return Ok((estimate, density));
+            }
+            aim = aim.min(estimate.rmse / 4.0).max(aim / 4.0);
+        }
+    }
+}

@@ -1,0 +1,46 @@
+use std::fmt;
+
+/// A way to estimate an expectation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
+#[non_exhaustive]
+pub enum Method {
+    /// A pilot drops coarse levels that do not pay, and for a sampler of paths chooses between Monte Carlo and
+    /// quasi-Monte Carlo. The result names the choice.
+    #[default]
+    Auto,
+    /// Plain Monte Carlo on one level, which a multilevel pilot chooses so that the bias is known.
+    Mc,
+    /// The same with randomised quasi-Monte Carlo.
+    Qmc,
+    /// Multilevel Monte Carlo.
+    Mlmc,
+    /// Multilevel quasi-Monte Carlo (Giles and Waterhouse, 2009), with 16 randomisations of the points.
+    Mlqmc,
+    /// The estimator of Rhee and Glynn (2015), which gives every level a chance and so has no bias. It needs β > γ.
+    Unbiased,
+    /// Multilevel Richardson–Romberg extrapolation (Lemaire and Pagès, 2017), which needs few levels. The bias must
+    /// be a power series in the step, whose leading rate the sampler states.
+    Ml2r,
+}
+
+impl Method {
+    /// Every method.
+    pub const ALL: &[Self] =
+        &[Self::Auto, Self::Mc, Self::Qmc, Self::Mlmc, Self::Mlqmc, Self::Unbiased, Self::Ml2r];
+
+    /// Whether it is meant for several levels.
+    pub fn is_multilevel(self) -> bool {
+        !matches!(self, Self::Auto | Self::Mc | Self::Qmc)
+    }
+
+    pub(crate) fn is_quasi(self) -> bool {
+        matches!(self, Self::Qmc | Self::Mlqmc)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}

@@ -1,0 +1,175 @@
+use mlmc_math::Lanes;
+use std::f64::consts::PI;
+use std::fmt;
+
+/// The most stretches of a path that points decide. Finer detail gains little from them, and would take memory.
+const MAX_STRETCHES: usize = 32;
+const MAX_COORDINATES: usize = 128;
+
+/// How the coordinates of a point become the increments of Brownian motions.
+///
+/// Each is an orthogonal map of normals, so the law is the same. They differ in how much of a path the first
+/// coordinates, which are the most even, decide. With several motions, those take turns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Construction {
+    /// One coordinate for each step, in order of time.
+    Cholesky,
+    /// The end first, then the middle, then the quarters, down to 32 stretches. The rest is pseudo-random.
+    #[default]
+    BrownianBridge,
+    /// The principal components of those stretches, largest first. The rest is pseudo-random.
+    Pca,
+}
+
+impl Construction {
+    /// Every construction.
+    pub const ALL: &[Self] = &[Self::Cholesky, Self::BrownianBridge, Self::Pca];
+}
+
+impl fmt::Display for Construction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Cholesky => "cholesky",
+            Self::BrownianBridge => "bridge",
+            Self::Pca => "pca",
+        })
+    }
+}
+
+/// The sums of unit increments over a few stretches of a path, handed out step by step.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Skeleton {
+    factors: usize,
+    /// The steps before each stretch, and then all of them.
+    bounds: Vec<u64>,
+    /// What is left of each stretch, factor by factor.
+    sums: Vec<Lanes>,
+    /// For the principal components: cosines, and the normals that they weigh.
+    cosines: Vec<f64>,
+    normals: Vec<Lanes>,
+    step: u64,
+    stretch: usize,
+    factor: usize,
+}
+
+impl Skeleton {
+    /// Starts a path. `normal` fills a row from the next coordinate.
+    pub(super) fn build(
+        &mut self,
+        construction: Construction,
+        steps: u64,
+        factors: usize,
+        mut normal: impl FnMut(&mut Lanes),
+    ) {
+        let wanted = if construction == Construction::Cholesky || factors == 0 {
+            0
+        } else {
+            (MAX_COORDINATES / factors).clamp(1, MAX_STRETCHES)
+        };
+        let stretches = steps.min(wanted as u64) as usize;
+        (self.factors, self.step, self.stretch, self.factor) = (factors, 0, 0, 0);
+        self.bounds.clear();
+        self.bounds.extend(
+            (0..=stretches)
+                .map(|index| (u128::from(steps) * index as u128 / stretches.max(1) as u128) as u64),
+        );
+        self.sums.resize(stretches * factors, Lanes::ZERO);
+        match construction {
+            _ if stretches == 0 => {}
+            Construction::Pca => self.by_components(stretches, &mut normal),
+            _ => self.by_halving(stretches, &mut normal),
+        }
+    }
+
+    /// The sum over a range of stretches is kept in its first, until the range is split.
+    fn by_halving(&mut self, stretches: usize, normal: &mut impl FnMut(&mut Lanes)) {
+        let (factors, bounds) = (self.factors, &self.bounds);
+        let root = (bounds[stretches] as f64).sqrt();
+        for sum in &mut self.sums[..factors] {
+            normal(sum);
+            sum.update(move |_, normal| root * normal);
+        }
+        let (mut ranges, mut count) = ([(0, stretches as u8); 2 * MAX_STRETCHES], 1);
+        for next in 0..2 * stretches - 1 {
+            let (first, last) = (usize::from(ranges[next].0), usize::from(ranges[next].1));
+            let middle = first.midpoint(last);
+            if middle == first {
+                continue;
+            }
+            let [early, late] =
+                [bounds[middle] - bounds[first], bounds[last] - bounds[middle]].map(|steps| steps as f64);
+            let (share, spread) = (late / (early + late), (early * late / (early + late)).sqrt());
+            let (before, after) = self.sums.split_at_mut(middle * factors);
+            for (whole, part) in before[first * factors..].iter_mut().zip(&mut after[..factors]) {
+                normal(part);
+                part.update(
+                    #[inline(always)]
+                    |lane, normal| share * whole[lane] - spread * normal,
+                );
+                whole.add_scaled(-1.0, part);
+            }
+            ranges[count..count + 2]
+                .copy_from_slice(&[(first as u8, middle as u8), (middle as u8, last as u8)]);
+            count += 2;
+        }
+    }
+
+    /// The increments of the eigenvectors of min(i, j) are a cosine transform.
+    fn by_components(&mut self, stretches: usize, normal: &mut impl FnMut(&mut Lanes)) {
+        let period = 4 * (2 * stretches + 1);
+        if self.cosines.len() != period {
+            self.cosines = (0..period).map(|k| (2.0 * PI * k as f64 / period as f64).cos()).collect();
+        }
+        self.normals.resize(self.sums.len(), Lanes::ZERO);
+        self.normals.iter_mut().for_each(normal);
+        for (row, sum) in self.sums.iter_mut().enumerate() {
+            let (stretch, factor) = (row / self.factors, row % self.factors);
+            let scale =
+                (16.0 * (self.bounds[stretch + 1] - self.bounds[stretch]) as f64 / period as f64).sqrt();
+            *sum = Lanes::ZERO;
+            for (component, normal) in self.normals.iter().skip(factor).step_by(self.factors).enumerate() {
+                sum.add_scaled(
+                    scale * self.cosines[(2 * component + 1) * (2 * stretch + 1) % period],
+                    normal,
+                );
+            }
+        }
+    }
+
+    /// Whether there is a next increment.
+    pub(super) fn has_next(&self) -> bool {
+        self.stretch + 1 < self.bounds.len()
+    }
+
+    /// Writes `scale` times the next increment. `pseudo_normal` fills a row, for the detail within a stretch.
+    pub(super) fn next(&mut self, scale: f64, row: &mut Lanes, pseudo_normal: impl FnOnce(&mut Lanes)) {
+        let (left, sum) = (
+            self.bounds[self.stretch + 1] - self.step,
+            &mut self.sums[self.stretch * self.factors + self.factor],
+        );
+        if left == 1 {
+            row.set(
+                #[inline(always)]
+                |lane| scale * sum[lane],
+            );
+        } else {
+            let share = 1.0 / left as f64;
+            let spread = (1.0 - share).sqrt();
+            pseudo_normal(row);
+            mlmc_math::update_rows(
+                [std::slice::from_mut(row), std::slice::from_mut(sum)],
+                #[inline(always)]
+                move |_, [[normal], [sum]]| {
+                    let increment = share * sum + spread * normal;
+                    [[scale * increment], [sum - increment]]
+                },
+            );
+        }
+        self.factor += 1;
+        if self.factor == self.factors {
+            (self.factor, self.step, self.stretch) =
+                (0, self.step + 1, self.stretch + usize::from(left == 1));
+        }
+    }
+}

@@ -1,0 +1,104 @@
+use super::construction::{Construction, Skeleton};
+use super::points::{Points, REPLICATES};
+use mlmc_math::{LANES, Lanes};
+
+/// After a path's skeleton, this many more draws come from the points. Later ones would cost more than they gain.
+const AFTER_SKELETON: usize = 16;
+
+/// A place in the points. Sample j is point j / 16 of replicate j mod 16, and each draw is its next coordinate.
+#[derive(Clone, Debug)]
+pub(crate) struct Source {
+    cursor: Cursor,
+    construction: Construction,
+    skeleton: Skeleton,
+    /// Whether rows take the points, or single draws do.
+    by_rows: bool,
+    has_begun: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Cursor {
+    points: Points,
+    sample: u64,
+    dimension: usize,
+    dimensions: usize,
+}
+
+impl Cursor {
+    fn next_dimension(&mut self) -> Option<usize> {
+        let dimension = (self.dimension < self.dimensions).then_some(self.dimension)?;
+        self.dimension += 1;
+        Some(dimension)
+    }
+
+    fn uniforms(&mut self, row: &mut Lanes) -> bool {
+        self.next_dimension()
+            .map(|dimension| self.points.row(self.sample / REPLICATES as u64, dimension, row))
+            .is_some()
+    }
+}
+
+impl Source {
+    pub(super) fn new(points: Points, construction: Construction, by_rows: bool) -> Self {
+        let cursor = Cursor { dimensions: points.dimensions(), points, sample: 0, dimension: 0 };
+        Self { cursor, construction, skeleton: Skeleton::default(), by_rows, has_begun: false }
+    }
+
+    pub(crate) fn seek(&mut self, sample: u64) {
+        (self.cursor.sample, self.cursor.dimension, self.cursor.dimensions) =
+            (sample, 0, self.cursor.points.dimensions());
+        self.has_begun = false;
+        self.skeleton.build(self.construction, 0, 0, |_| {});
+    }
+
+    /// `pseudo_normal` fills a row, for a skeleton with more motions than there are dimensions.
+    pub(crate) fn begin_paths(
+        &mut self,
+        steps: u64,
+        factors: usize,
+        mut pseudo_normal: impl FnMut(&mut Lanes),
+    ) {
+        if !self.by_rows {
+            return;
+        }
+        self.seek(self.cursor.sample + if self.has_begun { LANES as u64 } else { 0 });
+        self.has_begun = true;
+        let cursor = &mut self.cursor;
+        self.skeleton.build(self.construction, steps, factors, |row| {
+            if cursor.uniforms(row) { row.invert_norm_cdf() } else { pseudo_normal(row) }
+        });
+        if self.construction != Construction::Cholesky {
+            cursor.dimensions = cursor.dimensions.min(cursor.dimension + AFTER_SKELETON);
+        }
+    }
+
+    /// Fills `row` from the next coordinate, if there is one for rows.
+    pub(crate) fn uniforms(&mut self, row: &mut Lanes) -> bool {
+        self.by_rows && self.cursor.uniforms(row)
+    }
+
+    /// The next coordinate, if there is one for single draws.
+    pub(crate) fn uniform(&mut self) -> Option<f64> {
+        let (cursor, replicates) = (Some(&mut self.cursor).filter(|_| !self.by_rows)?, REPLICATES as u64);
+        let dimension = cursor.next_dimension()?;
+        Some(cursor.points.coordinate(
+            (cursor.sample % replicates) as usize,
+            cursor.sample / replicates,
+            dimension,
+        ))
+    }
+
+    /// Fills `row` with `scale` times the next increment of the skeleton, if there is one.
+    pub(crate) fn increments(
+        &mut self,
+        scale: f64,
+        row: &mut Lanes,
+        pseudo_normal: impl FnOnce(&mut Lanes),
+    ) -> bool {
+        let has_next = self.skeleton.has_next();
+        if has_next {
+            self.skeleton.next(scale, row, pseudo_normal);
+        }
+        has_next
+    }
+}
