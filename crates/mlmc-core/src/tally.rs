@@ -176,7 +176,7 @@ pub(crate) fn summarise(tallies: &[Tally], output: usize) -> Vec<LevelSummary> {
 }
 
 /// How many standard errors apart two means are that should be equal.
-fn mismatch(a: &Moments, b: &Moments) -> f64 {
+pub(crate) fn mismatch(a: &Moments, b: &Moments) -> f64 {
     // A rare event may have shown in only one of the two, so each is allowed one more of the largest seen.
     let unseen = a.reach().max(b.reach()) / a.count().min(b.count()) as f64;
     let rounding = 1e-12 * a.mean().abs().max(b.mean().abs()) + f64::MIN_POSITIVE;

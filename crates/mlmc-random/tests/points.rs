@@ -106,9 +106,18 @@ fn rows_and_single_draws_are_the_addressed_points() {
 }
 
 /// Paths as `[step × factors + factor][sample]`.
-fn increments(construction: Construction, steps: usize, factors: usize, sets: usize) -> Vec<Vec<f64>> {
-    let mut noise =
-        Noise::new(Key::new(0)).with_points(Quasi::new(PointSet::Sobol, construction), Key::new(1), true);
+fn increments(
+    construction: Construction,
+    steps: usize,
+    factors: usize,
+    sets: usize,
+    seed: u64,
+) -> Vec<Vec<f64>> {
+    let mut noise = Noise::new(Key::new(seed)).with_points(
+        Quasi::new(PointSet::Sobol, construction),
+        Key::new(seed).stream(1),
+        true,
+    );
     let (mut rows, mut paths) = (vec![Lanes::ZERO; steps * factors], vec![Vec::new(); steps * factors]);
     for _ in 0..sets {
         noise.begin_paths(steps as u64, factors);
@@ -122,13 +131,19 @@ fn increments(construction: Construction, steps: usize, factors: usize, sets: us
 fn every_construction_gives_independent_increments() {
     for &construction in Construction::ALL {
         for (steps, factors) in [(1, 1), (7, 2), (45, 1), (3, 50)] {
-            let paths = increments(construction, steps, factors, 256);
+            // Two coordinates of one set can be far more alike than chance, so each set of lanes is randomised
+            // afresh. It has 4 points of each replicate, which bounds the variance by 4 times that of streams.
+            let mut paths = vec![Vec::new(); steps * factors];
+            for seed in 0..1024 {
+                let set = increments(construction, steps, factors, 1, seed);
+                paths.iter_mut().zip(set).for_each(|(all, more)| all.extend(more));
+            }
             let count = paths[0].len() as f64;
             for (i, a) in paths.iter().enumerate() {
                 for (j, b) in paths[..=i].iter().enumerate() {
                     let covariance = a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>() / count;
                     assert!(
-                        (covariance - f64::from(i == j)).abs() < 5.0 * (2.0 / count).sqrt(),
+                        (covariance - f64::from(i == j)).abs() < 5.0 * (8.0 / count).sqrt(),
                         "{construction} {i} {j}"
                     );
                 }
@@ -149,7 +164,7 @@ fn the_first_coordinate_decides_what_each_construction_says() {
         (Construction::Pca, &|step| (step..STEPS).map(eigenvector).sum()),
     ];
     for (construction, direction) in directions {
-        let path = increments(construction, STEPS, 1, 1);
+        let path = increments(construction, STEPS, 1, 1, 0);
         let length = (0..STEPS).map(|step| direction(step).powi(2)).sum::<f64>().sqrt();
         assert!(
             ((0..STEPS).map(|step| direction(step) * path[step][0]).sum::<f64>() / length - first).abs()

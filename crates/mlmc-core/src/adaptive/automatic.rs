@@ -6,7 +6,7 @@ use super::driver::{pilot_sizes, sample_round};
 use super::plan::total_work;
 use crate::allocation::cheapest_counts;
 use crate::executor::Executor;
-use crate::tally::Tally;
+use crate::tally::{Tally, mismatch};
 use crate::{Error, Estimator, Level, LevelCost, Method};
 use std::ops::RangeInclusive;
 
@@ -91,5 +91,7 @@ fn is_better_without(executor: &Executor<'_>, tallies: &[Tally], output: usize, 
     let stated = |level: Level| executor.sampler.cost(level);
     let single_cost = second.cost() * stated(Level::single(second.level.index())) / stated(second.level);
     let is_needed = next.term.mean().abs() - 2.0 * second.std_error(output) > eps;
-    is_needed && next.fine.std_dev() * single_cost.sqrt() < 0.95 * together
+    // Dropping a level that does not telescope would hide the fault.
+    let telescopes = mismatch(&base.fine, &next.coarse) < 4.0;
+    is_needed && telescopes && next.fine.std_dev() * single_cost.sqrt() < 0.95 * together
 }

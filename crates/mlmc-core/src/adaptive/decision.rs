@@ -28,6 +28,8 @@ pub(super) struct Bounds {
     pub(super) pilot: f64,
     /// Whether the user has limited the work or the time.
     pub(super) limited: bool,
+    /// Whether the variance of any output is believed.
+    pub(super) any_resolved: bool,
 }
 
 /// The least total work that the tolerance can take: that of the present levels, with no bias.
@@ -44,7 +46,9 @@ pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -
     let eps = wanted.max(1.1 * state.fixed_bias);
     let sign_unknown = matches!(tolerance, Tolerance::Relative(_)) && !state.is_nonzero();
     let work = total_work(&state.measured, &state.counts);
-    let searched = work >= SEARCH_WORK && state.counts[0] >= SEARCH_SAMPLES;
+    // Beside outputs that vary, one that is always the same number other than 0 is no reason for a long search.
+    let is_constant = bounds.any_resolved && state.value != 0.0 && state.std_error() == 0.0;
+    let searched = (is_constant || work >= SEARCH_WORK) && state.counts[0] >= SEARCH_SAMPLES;
 
     if !sign_unknown && error.hypot(state.bias) <= eps {
         // A rare event can be lived with if the value plainly comes from the common samples.

@@ -56,13 +56,18 @@ pub(super) fn drive(
         }
         sample_round(executor, &mut tallies, &targets)?;
 
-        let bounds = Bounds { room: most_terms - tallies.len(), pilot, limited: executor.is_limited() };
         let present: Vec<_> = tallies.iter().map(|tally| tally.samples() as f64).collect();
         targets.clone_from(&present);
         executor.projected_work = 0.0;
         let mut statuses = Vec::new();
         let mut states = Assessment::all(&executor.hierarchy, &tallies);
         states.iter_mut().enumerate().for_each(|(output, state)| adjust(output, state));
+        let bounds = Bounds {
+            room: most_terms - tallies.len(),
+            pilot,
+            limited: executor.is_limited(),
+            any_resolved: states.iter().any(|state| state.resolved),
+        };
         for (state, tolerance) in target.apply(states) {
             executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
             statuses.push(match decide(&state, tolerance, bounds) {
