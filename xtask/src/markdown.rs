@@ -13,7 +13,7 @@ pub(crate) fn header(cells: &str) -> String {
 
 /// The value and its error, as the first line of a result has them.
 pub(crate) fn value(estimate: &Estimate) -> String {
-    estimate.to_string().lines().next().unwrap_or_default().trim_start_matches("value ").to_owned()
+    estimate.brief().to_string()
 }
 
 pub(crate) fn rate(rate: Option<Rate>) -> String {

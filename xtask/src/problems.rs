@@ -2,8 +2,10 @@
 
 use crate::Result;
 use mlmc_cli::{Example, Problem};
-use mlmc_core::Method;
+use mlmc_core::{LevelSampler, Method};
+use mlmc_couplings::{Coupling, Jumps, Terminal};
 use mlmc_finance::{SchemeKind, Simulation};
+use sde_core::{Milstein, ScalarSde};
 
 /// Total fine steps with Milstein's scheme, from the manual of the R package mlmc: problem, tolerance, cost.
 pub(crate) const PUBLISHED_COSTS: [(&str, f64, f64); 5] = [
@@ -34,4 +36,13 @@ pub(crate) fn published_variances(scheme: SchemeKind, payoff: &str) -> Option<Ve
     let mut rows = table.lines().map(|line| line.split(',').collect::<Vec<_>>());
     let row = rows.find(|row| row[0] == scheme.to_string() && row[2] == payoff && row[4] == "variance")?;
     Some(row[5..].iter().map_while(|cell| cell.parse().ok()).collect())
+}
+
+/// E X(1) = 1 for a martingale that jumps up by 30% at the rate 2/(1 + X²).
+pub(crate) fn thinned(change_of_measure: bool) -> Result<impl LevelSampler> {
+    let rate = |x: f64| 2.0 / (1.0 + x * x);
+    let sde = ScalarSde::new(move |_, x| -0.3 * rate(x) * x, |_, x| 0.3 * x);
+    let jumps = Jumps::new(2.0, |_, x: f64, _: f64| 1.3 * x).thinned(move |_, x| rate(x));
+    let builder = Coupling::builder(Milstein::new(sde), 1.0, 1.0, Terminal::new(|x: f64| x));
+    Ok(builder.jumps(jumps.change_of_measure(change_of_measure)).build()?)
 }

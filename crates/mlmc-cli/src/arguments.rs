@@ -1,7 +1,7 @@
 use crate::problem::choose;
 use clap::{Args, Parser};
 use mlmc_core::Method;
-use mlmc_finance::SchemeKind;
+use mlmc_finance::{Greek, SchemeKind};
 use std::path::PathBuf;
 
 /// Option prices by multilevel Monte Carlo, with an error bar that includes the bias.
@@ -25,7 +25,7 @@ pub(crate) enum Command {
 pub(crate) struct Shared {
     /// The problem file, or - for standard input
     pub(crate) file: PathBuf,
-    /// auto, euler, milstein or exact
+    /// auto, euler, milstein, exact or series
     #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, SchemeKind::ALL))]
     pub(crate) scheme: Option<SchemeKind>,
     /// The seed [default: 0]
@@ -51,6 +51,9 @@ pub(crate) struct Run {
     /// auto, mc, qmc, mlmc, mlqmc, unbiased or ml2r
     #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Method::ALL))]
     pub(crate) estimator: Option<Method>,
+    /// Also estimate these, from the same paths: delta, gamma, vega, rho
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = |name: &str| choose(name, Greek::ALL))]
+    pub(crate) greeks: Vec<Greek>,
     /// The finest level allowed
     #[arg(long, value_name = "L")]
     pub(crate) max_level: Option<usize>,

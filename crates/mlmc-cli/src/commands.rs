@@ -3,8 +3,8 @@ use crate::problem::nearest;
 use crate::progress::Bar;
 use crate::{Example, Failure, Problem};
 use clap::Parser;
-use mlmc_core::{Level, LevelSampler, Study, Tolerance};
-use mlmc_finance::Pricer;
+use mlmc_core::{Estimate, Level, LevelSampler, Study, Tolerance};
+use mlmc_finance::{Pricer, SchemeKind};
 use mlmc_plot::Figure;
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
@@ -64,8 +64,9 @@ fn report(
     value: serde_json::Result<serde_json::Value>,
 ) -> Result<(), Failure> {
     if !shared.json {
+        let unit = if pricer.scheme() == SchemeKind::Series { "term" } else { "step" };
         let steps =
-            format!("{} step{} on level 0", pricer.steps(), if pricer.steps() == 1 { "" } else { "s" });
+            format!("{} {unit}{} on level 0", pricer.steps(), if pricer.steps() == 1 { "" } else { "s" });
         let details: Vec<_> =
             std::iter::once(steps.as_str()).chain(pricer.techniques().iter().copied()).collect();
         return print(format_args!("{text}\nscheme {}, {}", pricer.scheme(), details.join(", ")));
@@ -86,19 +87,42 @@ fn run(arguments: &Run) -> Result<u8, Failure> {
     method.max_level = arguments.max_level.or(method.max_level);
     method.max_seconds = arguments.max_seconds.or(method.max_seconds);
     method.max_work = arguments.max_work.or(method.max_work);
+    if !arguments.greeks.is_empty() {
+        method.simulation = method.simulation.greeks(arguments.greeks.iter().copied());
+    }
 
     let (estimator, pricer) = (problem.method.to_estimator()?, problem.pricer()?);
     let bar = Bar::new();
-    let mut estimate = estimator.observer(bar.observer()).run(&pricer)?;
+    let mut greeks = estimator.observer(bar.observer()).run_all(&pricer)?;
     drop(bar);
+    let mut estimate = greeks.remove(0);
     estimate.warnings.splice(0..0, problem.warnings);
-    report(&arguments.shared, &pricer, &estimate, serde_json::to_value(&estimate))?;
+    let (mut lines, mut by_name) = (String::new(), serde_json::Map::new());
+    for (name, greek) in pricer.greeks().iter().zip(&greeks) {
+        let news = greek.warnings.iter().filter(|&warning| !estimate.warnings.contains(warning));
+        let news: Vec<_> = news.map(|warning| format!("{name}: {warning}")).collect();
+        estimate.warnings.extend(news);
+        estimate.status = if estimate.is_converged() { greek.status } else { estimate.status };
+        lines += &format!("\n{name} {}", greek.brief());
+        let Estimate { value, rmse, std_error, bias, interval, status, .. } = greek;
+        let entry = serde_json::json!({
+            "value": value, "rmse": rmse, "std_error": std_error, "bias": bias, "interval": interval, "status": status,
+        });
+        by_name.insert(name.to_string(), entry);
+    }
+    let json = serde_json::to_value(&estimate).map(|mut json| {
+        if !by_name.is_empty() {
+            json["greeks"] = by_name.into();
+        }
+        json
+    });
+    report(&arguments.shared, &pricer, format_args!("{estimate}{lines}"), json)?;
     Ok(if estimate.is_converged() { 0 } else { STOPPED_SHORT })
 }
 
 fn diagnose(arguments: &Diagnose) -> Result<u8, Failure> {
     let mut problem = load(&arguments.shared)?;
-    problem.method.simulation = problem.method.simulation.multilevel();
+    problem.method.simulation = problem.method.simulation.multilevel().greeks([]);
     let pricer = problem.pricer()?;
     let (deepest, cost) = (pricer.hierarchy().depth.finest(), |level| pricer.cost(Level::new(level)));
     let mut levels = arguments

@@ -31,6 +31,11 @@ impl Example {
         "heston-no-feller",
         "far-european",
         "far-digital",
+        "merton",
+        "variance-gamma",
+        "nig",
+        "cgmy",
+        "bermudan",
     ];
 
     /// What it prices.

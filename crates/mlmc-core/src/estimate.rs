@@ -17,6 +17,10 @@ pub struct Estimate {
     pub bias: f64,
     /// A 95% interval, `value` ± (1.96 `std_error` + `bias`).
     pub interval: [f64; 2],
+    /// For a sampler that [brackets](crate::Hierarchy::is_bracket) its quantity, the lower and the upper bound. Each is
+    /// moved out by its own bias and three standard errors.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub bounds: Option<[f64; 2]>,
     /// Whether the tolerance was reached, or why not.
     pub status: Status,
     /// The estimator that was used.

@@ -2,7 +2,9 @@ use crate::adaptive::{self, Target};
 use crate::allocation::MAX_SAMPLES;
 use crate::executor::{Execution, Executor};
 use crate::level::MAX_LEVEL;
-use crate::{Error, Estimate, LevelSampler, Method, ParameterError, Progress, Quasi, Tolerance};
+use crate::{
+    Error, Estimate, Hierarchy, LevelSampler, Method, ParameterError, Progress, Quasi, Tolerance, bracket,
+};
 use mlmc_math::Domain;
 use std::fmt;
 use std::ops::ControlFlow;
@@ -156,7 +158,7 @@ impl Estimator {
 
     /// Estimates the expectation of a sampler with one output.
     pub fn run(&self, sampler: &impl LevelSampler) -> Result<Estimate, Error> {
-        if sampler.outputs() != 1 {
+        if sampler.outputs() != 1 && !sampler.hierarchy().is_bracket {
             return Err(
                 ParameterError::new("outputs", sampler.outputs(), "1; `run_all` takes several").into()
             );
@@ -166,7 +168,18 @@ impl Estimator {
 
     /// Estimates the expectation of every output, from the same samples.
     pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Vec<Estimate>, Error> {
-        self.run_dyn(sampler)
+        let estimates = self.run_dyn(sampler)?;
+        let tolerance = match &self.goal {
+            Goal::Every(tolerance) | Goal::Norm(tolerance) => Some(*tolerance),
+            Goal::Each(tolerances) => tolerances.first().copied(),
+            Goal::Samples(_) => None,
+        };
+        Ok(match &estimates[..] {
+            [middle, half] if sampler.hierarchy().is_bracket => {
+                vec![bracket::combine(middle, half, tolerance)]
+            }
+            _ => estimates,
+        })
     }
 
     fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Vec<Estimate>, Error> {
@@ -175,7 +188,14 @@ impl Estimator {
         let mut executor = Executor::new(sampler, &self.execution)?;
         let finest = self.max_level.min(executor.hierarchy.depth.finest());
         ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
+        let Hierarchy { scales, is_bracket, .. } = &executor.hierarchy;
         let target = match &self.goal {
+            Goal::Every(tolerance) | Goal::Norm(tolerance) if *is_bracket => {
+                Target::Scaled(*tolerance, bracket::SHARES.into())
+            }
+            Goal::Every(tolerance) if !scales.is_empty() => {
+                Target::Scaled(*tolerance, scales.iter().map(|scale| scale / scales[0]).collect())
+            }
             Goal::Every(tolerance) => Target::Each(vec![*tolerance; outputs]),
             Goal::Norm(tolerance) => Target::Norm(*tolerance, outputs),
             Goal::Each(tolerances) => {

@@ -66,7 +66,7 @@ impl<'a> Executor<'a> {
         let deadline = settings.max_time.and_then(|time| Instant::now().checked_add(time));
         Ok(Self {
             sampler,
-            hierarchy: sampler.hierarchy().checked()?,
+            hierarchy: sampler.hierarchy().checked(sampler.outputs())?,
             settings,
             pool,
             workers,

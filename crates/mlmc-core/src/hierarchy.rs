@@ -39,6 +39,15 @@ pub struct Hierarchy {
     pub fixed_bias: f64,
     /// Reasons to distrust the samples. They become warnings, and keep a run from counting as converged.
     pub doubts: Vec<String>,
+    /// The units of the outputs, if they differ. One tolerance is then met by the first, and by each other in
+    /// proportion to its scale, so a relative tolerance can serve outputs that are 0.
+    pub scales: Vec<f64>,
+    /// How accurately the outputs after the first are computed, as a fraction of its value in their units. It counts
+    /// in their bias, as the error of a finite difference must.
+    pub resolution: f64,
+    /// Whether the quantity is known only to lie within the mean of output 1 of the mean of output 0. The two then
+    /// give one [`Estimate`](crate::Estimate), with `bounds`.
+    pub is_bracket: bool,
 }
 
 impl Default for Hierarchy {
@@ -50,6 +59,9 @@ impl Default for Hierarchy {
             weak_rate: None,
             fixed_bias: 0.0,
             doubts: Vec::new(),
+            scales: Vec::new(),
+            resolution: 0.0,
+            is_bracket: false,
         }
     }
 }
@@ -86,9 +98,38 @@ impl Hierarchy {
         self
     }
 
-    pub(crate) fn checked(self) -> Result<Self, ParameterError> {
+    /// Sets the units of the outputs, a positive number for each.
+    pub fn scales(self, scales: impl IntoIterator<Item = f64>) -> Self {
+        Self { scales: scales.into_iter().collect(), ..self }
+    }
+
+    /// Sets how accurately the outputs after the first are computed.
+    pub fn resolution(self, resolution: f64) -> Self {
+        Self { resolution, ..self }
+    }
+
+    /// The error of `output` that no level removes, when the first has this `value`.
+    pub(crate) fn fixed_bias_of(&self, output: usize, value: f64) -> f64 {
+        let unit = self.scales.get(output).map_or(1.0, |scale| scale / self.scales[0]);
+        unit * (self.fixed_bias + if output == 0 { 0.0 } else { self.resolution * value.abs() })
+    }
+
+    /// States that the two outputs are the middle and the half-width of a bracket.
+    pub fn bracket(self) -> Self {
+        Self { is_bracket: true, ..self }
+    }
+
+    pub(crate) fn checked(self, outputs: usize) -> Result<Self, ParameterError> {
+        if self.is_bracket {
+            ParameterError::check_count("outputs", outputs, 2..=2)?;
+        }
+        if !self.scales.is_empty() {
+            ParameterError::check_length("scales", self.scales.len(), outputs)?;
+        }
+        self.scales.iter().try_for_each(|&scale| Domain::Positive.check("scales", scale).map(drop))?;
         ParameterError::check_count("lanes", self.lanes, 1..=1 << 16)?;
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
+        Domain::NonNegative.check("resolution", self.resolution)?;
         Domain::NonNegative.check("fixed_bias", self.fixed_bias).map(|_| self)
     }
 }

@@ -4,6 +4,7 @@ mod adaptive;
 mod allocation;
 mod batch;
 mod blocks;
+mod bracket;
 mod closure;
 mod complexity;
 mod distribution;

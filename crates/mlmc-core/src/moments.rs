@@ -34,42 +34,56 @@ fn for_each_vector<S: Simd>(simd: S, values: &[f64], padding: f64, mut add: impl
     add(f64x8::load_array(simd, last));
 }
 
+/// The largest size of (x − `origin`)·`inverse` over `values`, and the sums of its first four powers.
 #[inline(always)]
-fn measure<S: Simd>(simd: S, values: &[f64], first: f64) -> Moments {
+fn power_sums<S: Simd>(simd: S, values: &[f64], origin: f64, inverse: Option<f64>) -> (f64, [f64; 4]) {
     let zero = f64x8::splat(simd, 0.0);
-    let (mut offsets, mut distances) = (zero, zero);
+    let (mut largest, mut sums) = (zero, [zero; 4]);
     for_each_vector(
         simd,
         values,
-        first,
+        origin,
         #[inline(always)]
         |value| {
-            offsets += value - first;
-            distances = distances.max((value - first).abs());
+            let offset =
+                if let Some(inverse) = inverse { (value - origin) * inverse } else { value - origin };
+            let square = offset * offset;
+            largest = largest.max(offset.abs());
+            sums = [sums[0] + offset, sums[1] + square, sums[2] + square * offset, sums[3] + square * square];
         },
     );
-    let mean = first + offsets.iter().sum::<f64>() / values.len() as f64;
-    let scale = distances.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-    let (inverse, mut powers) = (1.0 / scale, [zero; 3]);
-    for_each_vector(
-        simd,
-        values,
-        mean,
-        #[inline(always)]
-        |value| {
-            let deviation = (value - mean) * inverse;
-            let square = deviation * deviation;
-            powers = [powers[0] + square, powers[1] + square * deviation, powers[2] + square * square];
-        },
-    );
-    Moments { count: values.len() as u64, mean, scale, sums: powers.map(|parts| parts.iter().sum()) }
+    (largest.iter().copied().fold(0.0, f64::max), sums.map(|parts| parts.iter().sum()))
+}
+
+/// In one pass, about the first value. That lies within √n standard deviations of the mean, so little cancels.
+#[inline(always)]
+fn measure<S: Simd>(simd: S, values: &[f64]) -> Moments {
+    let (first, count) = (values[0], values.len() as f64);
+    let (largest, [a, b, c, d]) = power_sums(simd, values, first, None);
+    let scale = largest.max(f64::MIN_POSITIVE);
+    let inverse = 1.0 / scale;
+    let [s1, s2, s3, s4] = if (1e-70..1e70).contains(&largest) {
+        [a * inverse, b * inverse.powi(2), c * inverse.powi(3), d * inverse.powi(4)]
+    } else {
+        power_sums(simd, values, first, Some(inverse)).1
+    };
+    let m = s1 / count;
+    let sums = [
+        s2 - m * s1,
+        s3 - m * (3.0 * s2 - 2.0 * m * s1),
+        s4 - m * (4.0 * s3 - m * (6.0 * s2 - 3.0 * m * s1)),
+    ];
+    Moments { count: values.len() as u64, mean: first + scale * m, scale, sums }
 }
 
 impl Moments {
     /// The moments of `values`.
     pub fn of(values: &[f64]) -> Self {
-        let Some(&first) = values.first() else { return Self::default() };
-        dispatch!(fearless_simd::Level::new(), simd => measure(simd, values, first))
+        let mut moments = Self::default();
+        for chunk in values.chunks(8192) {
+            moments.merge(&dispatch!(fearless_simd::Level::new(), simd => measure(simd, chunk)));
+        }
+        moments
     }
 
     /// Adds the numbers of `other`.

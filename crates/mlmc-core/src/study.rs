@@ -85,7 +85,8 @@ impl Study {
         let deepest = sampler.hierarchy().depth.finest().min(self.template.max_level);
         ParameterError::check_count("levels", self.finest_level, 0..=deepest)?;
         ParameterError::check_count("samples", self.samples, 2..=crate::allocation::MAX_SAMPLES)?;
-        ParameterError::check_count("output", self.output, 0..=sampler.outputs().saturating_sub(1))?;
+        let results = if sampler.hierarchy().is_bracket { 1 } else { sampler.outputs() };
+        ParameterError::check_count("output", self.output, 0..=results.saturating_sub(1))?;
         self.tolerances.iter().try_for_each(|&eps| Tolerance::Absolute(eps).checked().map(drop))?;
         let run = |mut estimator: Estimator| -> Result<Estimate, Error> {
             estimator.execution = self.template.execution.clone();

@@ -63,12 +63,29 @@ fn write_warnings(f: &mut Formatter<'_>, warnings: &[String]) -> fmt::Result {
     warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
 }
 
+struct WithError(f64, f64);
+
+impl Display for WithError {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write_with_error(f, self.0, self.1)
+    }
+}
+
+impl Estimate {
+    /// The value and its root-mean-square error, as in `10.4512 ± 0.0049`.
+    pub fn brief(&self) -> impl Display + use<> {
+        WithError(self.value, self.rmse)
+    }
+}
+
 impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.write_str("value ")?;
-        write_with_error(f, self.value, self.rmse)?;
-        write!(f, "\n{LEVEL_HEADER}")?;
+        write!(f, "value {}\n{LEVEL_HEADER}", self.brief())?;
         self.levels.iter().try_for_each(|level| write_level(f, level))?;
+        if let Some(bounds) = self.bounds {
+            let digits = (decade(self.value) - decade(self.rmse) + 2).clamp(2, 17) as usize;
+            write!(f, "\nbounds {:.digits$} to {:.digits$}", Short(bounds[0]), Short(bounds[1]))?;
+        }
         write!(f, "\nstatus {}: standard error {:.2}, ", self.status, Short(self.std_error))?;
         write!(f, "bias {:.2}, cost {:.4}", Short(self.bias), Short(self.cost))?;
         if self.rates != Rates::default() {
@@ -124,15 +141,7 @@ mod tests {
 
     #[test]
     fn a_value_is_written_to_the_place_of_its_error() {
-        let text = |value, error| {
-            struct Pair(f64, f64);
-            impl Display for Pair {
-                fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-                    write_with_error(f, self.0, self.1)
-                }
-            }
-            Pair(value, error).to_string()
-        };
+        let text = |value, error| WithError(value, error).to_string();
         assert_eq!(text(10.451_234, 0.004_91), "10.4512 ± 0.0049");
         assert_eq!(text(-12_345.6, 210.0), "-12346 ± 210");
         assert_eq!(text(4.671_328e-58, 4.6e-60), "4.671e-58 ± 4.6e-60");

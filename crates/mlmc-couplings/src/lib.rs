@@ -8,18 +8,22 @@ mod exit;
 mod field;
 mod functional;
 mod invariant;
+mod nested;
 mod shift;
+mod stopping;
 
 use mlmc_core::PILOT_STREAM;
 
 pub use antithetic::Antithetic;
 pub use control::ControlVariate;
-pub use coupling::{Coupling, CouplingBuilder};
+pub use coupling::{Coupling, CouplingBuilder, Derivative, Jumps};
 pub use exit::{Ball, Cuboid, FeynmanKac, FeynmanKacBuilder, HalfSpace, Region};
 pub use functional::{
     Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Digital, Extremum, Fold, Functional, LastLaw, Move,
     Splitting, Step, Terminal, TimeAverage, Watch,
 };
 pub use invariant::Invariant;
+pub use nested::Nested;
 pub use shift::DriftShift;
+pub use stopping::{OptimalStopping, Reward, RewardFn};
 pub use {mlmc_core, mlmc_math, sde_core};

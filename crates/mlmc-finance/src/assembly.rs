@@ -2,8 +2,9 @@
 
 use crate::functional::{AnyFunctional, Scale, Terms, Treatment, for_payoff};
 use crate::payoff::Style;
+use crate::underlying::{Bump, Underlying};
 use crate::{Average, Payoff, Pricer, SchemeKind, Side, Simulation, Smoothing};
-use mlmc_core::{Depth, from_fn};
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_couplings::{Coupling, CouplingBuilder};
 use sde_core::{ParameterError, Scheme};
 
@@ -13,49 +14,20 @@ const MAX_GROWTH: f64 = 200.0;
 const CRUDE_STEP: f64 = 0.26;
 /// From this σ²T on, much of a call's value lies in paths too rare to sample well.
 const HEAVY_TAIL: f64 = 1.5;
+pub(crate) const MAX_STEPS: f64 = 65_536.0;
 
-/// What assembly must know of a market.
-#[derive(Clone, Debug)]
-pub(crate) struct Underlying {
-    pub(crate) rate: f64,
-    /// The value today, and the growth rate of the forward, of each holding.
-    pub(crate) holdings: Vec<(f64, f64)>,
-    /// The largest σ², or a typical one.
-    pub(crate) variance: f64,
-}
-
-impl Underlying {
-    pub(crate) fn single(spot: f64, rate: f64, dividend: f64, variance: f64) -> Self {
-        Self { rate, holdings: vec![(spot, rate - dividend)], variance }
-    }
-
-    fn forward(&self, growth: impl Fn(f64) -> f64) -> f64 {
-        self.holdings.iter().map(|&(value, rate)| value * growth(rate)).sum()
-    }
-
-    /// The mean of what a European or an arithmetic Asian option is struck on.
-    fn mean(&self, payoff: &Payoff) -> Option<f64> {
-        let maturity = payoff.maturity;
-        Some(match &payoff.style {
-            Style::European => self.forward(|rate| (rate * maturity).exp()),
-            Style::Asian { average: Average::Arithmetic, dates: None } => self.forward(|rate| {
-                if rate * maturity == 0.0 { 1.0 } else { (rate * maturity).exp_m1() / (rate * maturity) }
-            }),
-            Style::Asian { average: Average::Arithmetic, dates: Some(dates) } => self.forward(|rate| {
-                dates.iter().map(|date| (rate * date).exp()).sum::<f64>() / dates.len() as f64
-            }),
-            _ => return None,
-        })
-    }
-}
+/// The paths of a market, which a payoff's functional is still to be put on.
+pub(crate) type Paths<S> = Result<CouplingBuilder<S, AnyFunctional>, ParameterError>;
 
 pub(crate) struct Assembly {
     /// What is left to price, or nothing if that is worthless.
     payoff: Option<Payoff>,
-    pub(crate) terms: Terms,
+    pub(crate) underlying: Underlying,
+    /// Whether a call is priced as a put plus a forward.
+    by_parity: bool,
     pub(crate) simulation: Simulation,
-    spot: f64,
-    horizon: f64,
+    maturity: f64,
+    pub(crate) horizon: f64,
     /// The fewest steps that suit a scheme which is not exact.
     pub(crate) stable_steps: f64,
     pub(crate) techniques: Vec<&'static str>,
@@ -63,18 +35,18 @@ pub(crate) struct Assembly {
 
 impl Assembly {
     pub(crate) fn new(
-        underlying: &Underlying,
+        underlying: Underlying,
         payoff: &Payoff,
         simulation: &Simulation,
     ) -> Result<Self, ParameterError> {
-        let (maturity, horizon, spot) = (payoff.maturity, payoff.horizon(), underlying.forward(|_| 1.0));
+        let (maturity, horizon, stays_positive) =
+            (payoff.maturity, payoff.horizon(), underlying.stays_positive());
         let growth = underlying.holdings.iter().map(|(_, rate)| rate.abs()).fold(0.0, f64::max);
         let fastest = growth.max(underlying.rate.abs());
         if fastest * maturity > MAX_GROWTH {
             let expected = format!("at most {:.3e} at a rate of {fastest:?} a year", MAX_GROWTH / fastest);
             return Err(ParameterError::new("maturity", format!("{maturity:?}"), expected));
         }
-        let stays_positive = underlying.holdings.iter().all(|(value, _)| *value >= 0.0) && spot > 0.0;
         if matches!(payoff.style, Style::Asian { average: Average::Geometric, .. }) && !stays_positive {
             return Err(ParameterError::new(
                 "average",
@@ -82,100 +54,170 @@ impl Assembly {
                 "arithmetic for an underlying that can be negative",
             ));
         }
-        let discount = (-underlying.rate * maturity).exp();
-        let mut terms = Terms { sign: payoff.side.sign(), strike: payoff.strike, discount, offset: 0.0 };
-        let mut techniques = Vec::new();
-        let payoff = payoff.given_spot(spot, stays_positive);
-        if let Some(payoff) = &payoff
-            && payoff.side == Side::Call
-            && stays_positive
-            && underlying.variance * horizon >= HEAVY_TAIL
-            && let Some(mean) = underlying.mean(payoff).filter(|mean| payoff.strike <= 5.0 * mean)
-        {
-            terms = Terms { sign: -1.0, offset: discount * (mean - payoff.strike), ..terms };
-            techniques.push("put-call parity");
-        }
+        let payoff = payoff.given_spot(underlying.spot(), stays_positive);
+        let by_parity = payoff.as_ref().is_some_and(|payoff| {
+            let is_near = |mean: f64| payoff.strike <= 5.0 * mean || !underlying.has_variance;
+            payoff.side == Side::Call
+                && stays_positive
+                && underlying.tail * horizon >= HEAVY_TAIL
+                && underlying.mean(payoff).is_some_and(is_near)
+        });
+        let techniques = if by_parity { vec!["put-call parity"] } else { Vec::new() };
         let stable_steps = underlying.variance.max(growth) * horizon / CRUDE_STEP;
-        Ok(Self { payoff, terms, simulation: *simulation, spot, horizon, stable_steps, techniques })
+        Ok(Self {
+            payoff,
+            underlying,
+            by_parity,
+            simulation: *simulation,
+            maturity,
+            horizon,
+            stable_steps,
+            techniques,
+        })
     }
 
     pub(crate) fn payoff(&self) -> Option<&Payoff> {
         self.payoff.as_ref()
     }
 
+    pub(crate) fn terms(&self, payoff: &Payoff, bump: Bump) -> Terms {
+        let (underlying, strike) = (self.underlying.bumped(bump), payoff.strike);
+        let discount = (-underlying.rate * self.maturity).exp();
+        match underlying.mean(payoff).filter(|_| self.by_parity) {
+            Some(mean) => Terms { sign: -1.0, strike, discount, offset: discount * (mean - strike) },
+            None => Terms { sign: payoff.side.sign(), strike, discount, offset: 0.0 },
+        }
+    }
+
     /// The scheme asked for. Left to choose, it is exact where the market prefers that, and otherwise Milstein's.
-    pub(crate) fn scheme(&self, prefers_exact: impl Fn(&Payoff) -> bool) -> SchemeKind {
-        let is_smoothed = !matches!(self.simulation.smoothing, Smoothing::Auto | Smoothing::None);
-        match self.simulation.scheme {
+    pub(crate) fn scheme(
+        &self,
+        prefers_exact: impl Fn(&Payoff) -> bool,
+    ) -> Result<SchemeKind, ParameterError> {
+        let is_digital = self.payoff().is_some_and(|payoff| matches!(payoff.style, Style::Digital { .. }));
+        let is_smoothed = match self.simulation.smoothing {
+            Smoothing::Auto => is_digital && self.simulation.has_greeks(),
+            smoothing => smoothing != Smoothing::None,
+        };
+        Ok(match self.simulation.scheme {
             SchemeKind::Auto
                 if !self.simulation.multilevel && !is_smoothed && self.payoff().is_none_or(prefers_exact) =>
             {
                 SchemeKind::Exact
             }
             SchemeKind::Auto => SchemeKind::Milstein,
+            SchemeKind::Series => {
+                return Err(ParameterError::new(
+                    "scheme",
+                    "series",
+                    "another one for a model other than Heston's",
+                ));
+            }
             scheme => scheme,
+        })
+    }
+
+    /// For a model with jumps, whose last step is not normal.
+    pub(crate) fn forbid_smoothing(&mut self) -> Result<(), ParameterError> {
+        match std::mem::replace(&mut self.simulation.smoothing, Smoothing::None) {
+            Smoothing::Auto | Smoothing::None => Ok(()),
+            smoothing => {
+                Err(ParameterError::new("smoothing", smoothing, "auto or none for a model with jumps"))
+            }
         }
     }
 
-    /// The pricer of the payoff on the paths of `scheme`, which is of this `kind` and on this `scale`.
-    pub(crate) fn on_paths<S: Scheme<Driver: Send> + Send + 'static>(
+    /// The pricer of the payoff on `paths`, which are of this `kind` and on this `scale`.
+    pub(crate) fn on_paths<S: Scheme<Driver: Send + PartialEq> + Send + 'static>(
         mut self,
         (kind, scale): (SchemeKind, Scale),
-        scheme: S,
-        start: S::State,
-        configure: impl FnOnce(CouplingBuilder<S, AnyFunctional>) -> CouplingBuilder<S, AnyFunctional>,
+        paths: impl Fn(Bump, AnyFunctional) -> Paths<S>,
     ) -> Result<Pricer, ParameterError> {
-        let Some(payoff) = &self.payoff else {
-            let sampler = Box::new(
-                from_fn(|_| 1.0, |_, _| (0.0, 0.0))
-                    .with_hierarchy(mlmc_core::Hierarchy::default().depth(Depth::ExactAt(0))),
-            );
-            return Ok(Pricer {
-                sampler,
-                scheme: kind,
-                steps: 0,
-                discount: self.terms.discount,
-                techniques: vec!["known to be worthless"],
-            });
+        let Some(payoff) = self.payoff.clone() else {
+            self.techniques = vec!["known to be worthless"];
+            let outputs = 1 + self.simulation.wanted_greeks().count();
+            return Ok(self.pricer(kind, 0, Worthless(outputs)));
         };
         let smoothing = match self.simulation.smoothing {
             Smoothing::Auto if kind == SchemeKind::Milstein => Smoothing::Conditional,
             smoothing => smoothing,
         };
-        let (functional, technique) = for_payoff(
-            payoff,
-            self.terms,
-            scale,
-            Treatment { smoothing, bridged_average: kind != SchemeKind::Euler },
-            self.spot,
-        );
-        self.techniques.extend(technique);
-        self.with_functional(kind, scheme, start, functional, configure)
+        let is_continuous = match &payoff.style {
+            Style::Digital { .. } => smoothing == Smoothing::Conditional,
+            Style::Barrier { dates, .. } => dates.is_none() && self.underlying.is_diffusion,
+            _ => true,
+        };
+        let (treatment, spot) =
+            (Treatment { smoothing, bridged_average: kind != SchemeKind::Euler }, self.underlying.spot());
+        let functional = |terms| for_payoff(&payoff, terms, scale, treatment, spot);
+        self.techniques
+            .extend(functional(self.terms(&payoff, Bump::NONE))?.1.filter(|_| !self.underlying.is_pure_jump));
+        self.with_functional((kind, &payoff, is_continuous), |terms| Ok(functional(terms)?.0), paths)
     }
 
-    pub(crate) fn with_functional<S: Scheme<Driver: Send> + Send + 'static>(
+    /// The same with a `functional` of the market's own, which `is_continuous` in the parameters or not.
+    pub(crate) fn with_functional<S: Scheme<Driver: Send + PartialEq> + Send + 'static>(
         mut self,
-        kind: SchemeKind,
-        scheme: S,
-        start: S::State,
-        functional: AnyFunctional,
-        configure: impl FnOnce(CouplingBuilder<S, AnyFunctional>) -> CouplingBuilder<S, AnyFunctional>,
+        (kind, payoff, is_continuous): (SchemeKind, &Payoff, bool),
+        functional: impl Fn(Terms) -> Result<AnyFunctional, ParameterError>,
+        paths: impl Fn(Bump, AnyFunctional) -> Paths<S>,
     ) -> Result<Pricer, ParameterError> {
-        let Simulation { steps, refinement, importance_sampling, .. } = self.simulation;
-        let wanted =
-            if functional.watch().is_exact_with(scheme.exactness()) { 1.0 } else { self.stable_steps };
-        let steps = steps.unwrap_or((wanted.clamp(1.0, 65_536.0).ceil() as u64).next_power_of_two());
-        let builder = configure(Coupling::builder(scheme, start, self.horizon, functional))
-            .steps(steps)
-            .refinement(refinement);
-        let coupling = if importance_sampling { builder.auto_shift() } else { builder }.build()?;
+        let (Simulation { steps, refinement, importance_sampling, .. }, spot) =
+            (self.simulation, self.underlying.spot());
+        let derivative = |greek: crate::Greek| greek.derivative(&self.underlying, payoff, is_continuous);
+        let derivatives = self.simulation.wanted_greeks().map(derivative).collect::<Result<Vec<_>, _>>()?;
+        let coupling =
+            Coupling::with_derivatives([spot, 0.0, 0.0], &derivatives, |[moved, volatility, rate]| {
+                let bump = Bump { spot: if moved == spot { 1.0 } else { moved / spot }, volatility, rate };
+                let builder = paths(bump, functional(self.terms(payoff, bump))?)?;
+                let wanted = if builder.is_exact() { 1.0 } else { self.stable_steps };
+                let steps = steps.unwrap_or((wanted.clamp(1.0, MAX_STEPS).ceil() as u64).next_power_of_two());
+                let builder = builder.steps(steps).refinement(refinement);
+                Ok(if importance_sampling { builder.auto_shift() } else { builder })
+            })?;
         self.techniques.extend(coupling.shift().map(|_| "importance sampling"));
-        Ok(Pricer {
-            steps: coupling.steps(0),
-            discount: self.terms.discount,
-            sampler: Box::new(coupling),
-            scheme: kind,
+        Ok(self.pricer(kind, coupling.steps(0), coupling))
+    }
+
+    pub(crate) fn pricer(
+        self,
+        scheme: SchemeKind,
+        steps: u64,
+        sampler: impl LevelSampler + Send + 'static,
+    ) -> Pricer {
+        let is_wild = !self.underlying.has_variance
+            && !self.by_parity
+            && self.payoff().is_some_and(Payoff::is_unbounded);
+        Pricer {
+            sampler: Box::new(sampler),
+            scheme,
+            steps,
+            discount: (-self.underlying.rate * self.maturity).exp(),
             techniques: self.techniques,
-        })
+            greeks: self.simulation.wanted_greeks().collect(),
+            doubt: is_wild.then_some("the price has an infinite variance in this model, so the error of this payoff may be far larger"),
+        }
+    }
+}
+
+/// This many outputs that are all 0.
+struct Worthless(usize);
+
+impl LevelSampler for Worthless {
+    fn sample(&self, _: Level, _: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        (0..self.0).for_each(|output| batch.fine_mut(output).fill(0.0));
+        Ok(())
+    }
+
+    fn cost(&self, _: Level) -> f64 {
+        1.0
+    }
+
+    fn outputs(&self) -> usize {
+        self.0
+    }
+
+    fn hierarchy(&self) -> Hierarchy {
+        Hierarchy::default().depth(Depth::ExactAt(0))
     }
 }

@@ -1,7 +1,7 @@
 //! Each payoff as a functional of the underlying's path.
 
 use crate::payoff::Style;
-use crate::{Average, Direction, Knock, Payoff, Smoothing};
+use crate::{Average, Direction, Knock, ParameterError, Payoff, Smoothing};
 use mlmc_couplings::{
     Barrier, ChangeOfMeasure, Digital, Extremum, Fold, Functional, Splitting, Terminal, TimeAverage,
 };
@@ -57,7 +57,7 @@ pub(crate) fn for_payoff(
     scale: Scale,
     treatment: Treatment,
     spot: f64,
-) -> (AnyFunctional, Option<&'static str>) {
+) -> Result<(AnyFunctional, Option<&'static str>), ParameterError> {
     match scale {
         Scale::Price => on_path::<false>(payoff, terms, treatment, spot),
         Scale::Log => on_path::<true>(payoff, terms, treatment, spot),
@@ -69,9 +69,16 @@ fn on_path<const LOG: bool>(
     terms: Terms,
     treatment: Treatment,
     spot: f64,
-) -> (AnyFunctional, Option<&'static str>) {
+) -> Result<(AnyFunctional, Option<&'static str>), ParameterError> {
     let bridge = |functional: AnyFunctional| (functional, Some("Brownian bridge"));
-    match &payoff.style {
+    Ok(match &payoff.style {
+        Style::Bermudan { .. } => {
+            return Err(ParameterError::new(
+                "kind",
+                "bermudan",
+                "another payoff, unless the model is GBM, a basket, variance gamma or NIG",
+            ));
+        }
         Style::European => (
             Box::new(Terminal::new(
                 #[inline(always)]
@@ -143,7 +150,7 @@ fn on_path<const LOG: bool>(
             );
             if dates.is_none() { bridge(functional) } else { (functional, None) }
         }
-    }
+    })
 }
 
 fn digital(sign: f64, strike: f64, cash: f64, smoothing: Smoothing) -> (AnyFunctional, Option<&'static str>) {

@@ -2,6 +2,7 @@ use mlmc_math::{Domain, ParameterError};
 use sde_core::TimeGrid;
 
 const MAX_DATES: usize = 100_000;
+const MAX_EXERCISES: usize = 512;
 
 /// Whether an option gains from a rise or from a fall.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,6 +101,9 @@ pub(crate) enum Style {
     },
     FloatingLookback,
     FixedLookback,
+    Bermudan {
+        dates: Vec<f64>,
+    },
     Barrier {
         level: f64,
         direction: Direction,
@@ -108,7 +112,7 @@ pub(crate) enum Style {
     },
 }
 
-/// An option on one underlying, paid at its maturity. Strikes and maturities are 0 or more.
+/// An option on one underlying, paid at its maturity unless it is Bermudan. Strikes and maturities are 0 or more.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Payoff {
     pub(crate) side: Side,
@@ -157,6 +161,25 @@ impl Payoff {
         Ok(Self { style: Style::FixedLookback, ..Self::european(side, strike, maturity)? })
     }
 
+    /// The right to a European option's payoff on any one of up to 512 `exercises`, paid on that date.
+    pub fn bermudan(
+        side: Side,
+        strike: f64,
+        maturity: f64,
+        exercises: Monitoring,
+    ) -> Result<Self, ParameterError> {
+        let vanilla = Self::european(side, strike, maturity)?;
+        let refusal =
+            |value: String| ParameterError::new("exercises", value, format!("1 to {MAX_EXERCISES} dates"));
+        match exercises.dates("exercises", maturity)? {
+            Some(dates) if dates.len() <= MAX_EXERCISES => {
+                Ok(Self { style: Style::Bermudan { dates }, ..vanilla })
+            }
+            Some(dates) => Err(refusal(format!("{} dates", dates.len()))),
+            None => Err(refusal("continuous".into())),
+        }
+    }
+
     /// This European option, knocked in or out by a positive `barrier`, with no rebate.
     pub fn with_barrier(
         self,
@@ -180,8 +203,19 @@ impl Payoff {
     /// The last time that matters to the amount paid.
     pub(crate) fn horizon(&self) -> f64 {
         match &self.style {
-            Style::Asian { dates: Some(dates), .. } => dates[dates.len() - 1],
+            Style::Asian { dates: Some(dates), .. } | Style::Bermudan { dates } => dates[dates.len() - 1],
             _ => self.maturity,
+        }
+    }
+
+    /// Whether it grows with the price without limit.
+    pub(crate) fn is_unbounded(&self) -> bool {
+        match self.style {
+            Style::Digital { .. }
+            | Style::Underlying
+            | Style::Barrier { direction: Direction::Up, knock: Knock::Out, .. } => false,
+            Style::FloatingLookback => true,
+            _ => self.side == Side::Call,
         }
     }
 
@@ -197,7 +231,11 @@ impl Payoff {
             Style::Digital { cash: 0.0 } => return None,
             Style::FloatingLookback | Style::Underlying => {}
             _ if stays_positive && needs_fall_to(0.0) => return None,
-            Style::FixedLookback | Style::European | Style::Digital { .. } | Style::Asian { .. } => {}
+            Style::Bermudan { .. }
+            | Style::FixedLookback
+            | Style::European
+            | Style::Digital { .. }
+            | Style::Asian { .. } => {}
             Style::Barrier { level, direction, knock, dates } => {
                 let looks_at = |time: f64| dates.as_ref().is_none_or(|dates| dates.contains(&time));
                 if looks_at(0.0) && direction.clear_sign() * (spot - level) <= 0.0 {

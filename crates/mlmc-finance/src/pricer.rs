@@ -1,4 +1,4 @@
-use crate::SchemeKind;
+use crate::{Greek, SchemeKind};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use std::fmt;
 
@@ -9,6 +9,8 @@ pub struct Pricer {
     pub(crate) steps: u64,
     pub(crate) discount: f64,
     pub(crate) techniques: Vec<&'static str>,
+    pub(crate) greeks: Vec<Greek>,
+    pub(crate) doubt: Option<&'static str>,
 }
 
 impl Pricer {
@@ -20,6 +22,11 @@ impl Pricer {
     /// The number of steps on level 0.
     pub fn steps(&self) -> u64 {
         self.steps
+    }
+
+    /// The Greeks whose outputs follow that of the price.
+    pub fn greeks(&self) -> &[Greek] {
+        &self.greeks
     }
 
     /// The names of the techniques that were chosen, such as `importance sampling`.
@@ -53,6 +60,6 @@ impl LevelSampler for Pricer {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        self.sampler.hierarchy()
+        self.doubt.into_iter().fold(self.sampler.hierarchy(), Hierarchy::doubt)
     }
 }

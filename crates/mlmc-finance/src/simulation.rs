@@ -1,3 +1,4 @@
+use crate::Greek;
 use std::fmt;
 
 /// How a market model is stepped.
@@ -11,13 +12,16 @@ pub enum SchemeKind {
     Euler,
     /// Milstein, with an antithetic twin where the noise does not commute.
     Milstein,
-    /// Exact transitions: of the prices for geometric Brownian motion, and of the variance for Heston.
+    /// Exact transitions: of the prices, or for Heston of the variance.
     Exact,
+    /// For Heston's model and a European or digital option: one step, with the series of Glasserman and Kim for
+    /// the integrated variance. A level doubles its terms.
+    Series,
 }
 
 impl SchemeKind {
     /// Every scheme.
-    pub const ALL: &[Self] = &[Self::Auto, Self::Euler, Self::Milstein, Self::Exact];
+    pub const ALL: &[Self] = &[Self::Auto, Self::Euler, Self::Milstein, Self::Exact, Self::Series];
 }
 
 impl fmt::Display for SchemeKind {
@@ -27,6 +31,7 @@ impl fmt::Display for SchemeKind {
             Self::Euler => "euler",
             Self::Milstein => "milstein",
             Self::Exact => "exact",
+            Self::Series => "series",
         })
     }
 }
@@ -76,6 +81,7 @@ pub struct Simulation {
     pub(crate) smoothing: Smoothing,
     pub(crate) importance_sampling: bool,
     pub(crate) multilevel: bool,
+    greeks: [Option<Greek>; Greek::ALL.len()],
 }
 
 impl Default for Simulation {
@@ -87,6 +93,7 @@ impl Default for Simulation {
             smoothing: Smoothing::Auto,
             importance_sampling: true,
             multilevel: false,
+            greeks: Default::default(),
         }
     }
 }
@@ -115,6 +122,27 @@ impl Simulation {
     /// Allows or forbids a drift shift for a payoff that rests on rare paths. By default it is allowed.
     pub fn importance_sampling(self, importance_sampling: bool) -> Self {
         Self { importance_sampling, ..self }
+    }
+
+    /// Follows the price with an output for each of `greeks`, from the same paths. Repeats are left out.
+    ///
+    /// A tolerance ε is that of the price. Each Greek gets the error that would move the price by ε over a small change
+    /// of its parameter: for the spot a quarter of a standard deviation, and for the volatility a quarter of itself.
+    pub fn greeks(mut self, greeks: impl IntoIterator<Item = Greek>) -> Self {
+        self.greeks = Default::default();
+        for greek in greeks {
+            let slot = self.greeks.iter_mut().find(|slot| slot.is_none_or(|known| known == greek));
+            slot.into_iter().for_each(|slot| *slot = Some(greek));
+        }
+        self
+    }
+
+    pub(crate) fn wanted_greeks(&self) -> impl Iterator<Item = Greek> + use<> {
+        self.greeks.into_iter().flatten()
+    }
+
+    pub(crate) fn has_greeks(&self) -> bool {
+        self.greeks[0].is_some()
     }
 
     /// Keeps [`SchemeKind::Auto`] from choosing a scheme with only one level, as a convergence study must.

@@ -171,13 +171,24 @@ impl Noise {
         first: impl FnOnce(&mut Self) -> Result<(), E>,
         second: impl FnOnce(&mut Self) -> Result<(), E>,
     ) -> Result<(), E> {
-        let rng = &mut self.streams.scalar;
-        let key = Key::new(rng.next_u64()).stream(rng.next_u64()).block(rng.next_u64());
+        let key = self.fresh_key();
         let [mut own, mut image] =
             [self.sign, -self.sign].map(|sign| Self { sign, quasi: self.quasi.clone(), ..Self::new(key) });
         let result = first(&mut own).and_then(|()| second(&mut image));
         (self.used, self.quasi) = (self.used || own.used, own.quasi);
         result
+    }
+
+    fn fresh_key(&mut self) -> Key {
+        let rng = &mut self.streams.scalar;
+        Key::new(rng.next_u64()).stream(rng.next_u64()).block(rng.next_u64())
+    }
+
+    /// An independent pseudo-random stream, for inner samples that are not laid out one to a lane.
+    #[must_use]
+    pub fn fork(&mut self) -> Self {
+        self.used = true;
+        Self { sign: self.sign, ..Self::new(self.fresh_key()) }
     }
 
     /// Whether anything has been drawn. Outputs that never vary are exact only if nothing was.

@@ -126,3 +126,26 @@ fn twins_mirror_each_other() {
     Noise::new(Key::new(3)).mirror(|noise| draw(noise, &mut a), |noise| draw(noise, &mut b)).unwrap();
     assert!(a.iter().zip(b).all(|(a, b)| (a + b).abs() < 1e-15 && *a != 0.0));
 }
+
+#[test]
+fn inverse_gaussians_are_positive_and_have_their_law_at_any_shape() {
+    const ROWS: usize = 2000;
+    let (mut noise, mut row) = (Noise::new(Key::new(3)), Lanes::ZERO);
+    for shape in [1e-30, 1e-9, 0.3, 20.0] {
+        let mut draws = Vec::new();
+        for _ in 0..ROWS {
+            noise.inverse_gaussians(shape, &mut row);
+            draws.extend(*row);
+        }
+        assert!(draws.iter().all(|draw| *draw > 0.0 && draw.is_finite()));
+        for x in [0.7, 1.0, 1.3].map(|factor| factor * shape.min(1.0)) {
+            let (root, phi) = ((shape / x).sqrt(), |z: f64| 0.5 * libm::erfc(-z / 2f64.sqrt()));
+            let chance = phi(root * (x - 1.0)) + (2.0 * shape).exp() * phi(-root * (x + 1.0));
+            let share = draws.iter().filter(|&&draw| draw <= x).count() as f64 / draws.len() as f64;
+            assert!(
+                (share - chance).abs() < 5.0 * (chance * (1.0 - chance) / draws.len() as f64).sqrt(),
+                "{shape} {x}"
+            );
+        }
+    }
+}

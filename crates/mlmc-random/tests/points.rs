@@ -155,7 +155,7 @@ fn every_construction_gives_independent_increments() {
 #[test]
 fn the_first_coordinate_decides_what_each_construction_says() {
     const STEPS: usize = 24;
-    let mut points = Points::new(PointSet::Sobol, Key::new(1));
+    let mut points = Points::new(PointSet::Sobol, Key::new(0).stream(1));
     let first = mlmc_math::norm_quantile(points.coordinate(0, 0, 0));
     let eigenvector = |time: usize| (std::f64::consts::PI * (time + 1) as f64 / (2 * STEPS + 1) as f64).sin();
     let directions: [(_, &dyn Fn(usize) -> f64); 3] = [

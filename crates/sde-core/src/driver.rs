@@ -19,6 +19,22 @@ pub trait Driver: Clone + std::fmt::Debug + Sync {
 
     /// Fills `increments` with successive steps of length `size`, [`factors`](Self::factors) rows each.
     fn draw(&self, size: f64, noise: &mut Noise, memory: &mut [Lanes], increments: &mut [Lanes]);
+
+    /// The driver for steps of `size` beside coarse ones of `coarse_size`. One that is only approximated, and
+    /// better for shorter steps, prepares itself here.
+    #[must_use]
+    fn for_steps(&self, _size: f64, _coarse_size: f64) -> Self {
+        self.clone()
+    }
+
+    /// Turns a sum of increments into the increment of the coarse step, if that is approximated more crudely.
+    #[inline]
+    fn coarsen(&self, _summed: &mut [Lanes]) {}
+
+    /// The power of the step in the error of the law of its increments, or nothing if they are exact.
+    fn weak_order(&self) -> Option<f64> {
+        None
+    }
 }
 
 /// Independent standard Brownian motions.

@@ -4,6 +4,7 @@ mod brownian;
 mod correlation;
 mod driver;
 mod grid;
+mod levy;
 mod model;
 mod path;
 mod scheme;
@@ -13,6 +14,7 @@ pub use brownian::BrownianPath;
 pub use correlation::Correlation;
 pub use driver::{Brownian, Driver};
 pub use grid::{Segment, TimeGrid};
+pub use levy::{Cgmy, Levy, NormalInverseGaussian, SmallJumps, VarianceGamma};
 pub use mlmc_math::{LANES, Lanes, ParameterError};
 pub use mlmc_random::{Key, Noise};
 pub use model::{
@@ -21,5 +23,5 @@ pub use model::{
 };
 pub use nalgebra;
 pub use path::Path;
-pub use scheme::{Euler, Exact, Exactness, Milstein, Pointwise, Scheme, Stack};
+pub use scheme::{Driven, Euler, Exact, Exactness, Milstein, Pointwise, Scheme, Stack};
 pub use vector::{Components, Vector};

@@ -119,7 +119,7 @@ pub(super) fn costs() -> Result<String> {
     let (plain, sprung) = (lorenz::norm(5.0).steps(5 * 512).build()?, lorenz::tuned(12.0).build()?);
     let runs: [(&str, &dyn LevelSampler, &[f64]); 2] = [
         ("no spring, T = 5", &plain, &[0.05, 0.025, 0.0125, 0.006]),
-        ("spring, T = 12", &sprung, &[0.4, 0.2, 0.1, 0.05]),
+        ("spring, T = 12", &sprung, &[0.1, 0.07, 0.05, 0.035]),
     ];
     let mut panel = Panel::new("tolerance ε", "fine steps").log_x().log_y();
     let mut table = header("coupling | cost ∝ ε^−p, with p");

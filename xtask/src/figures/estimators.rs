@@ -8,7 +8,7 @@ use mlmc_cli::Example;
 use mlmc_core::{
     Construction, Distribution, Estimator, LevelSampler, Method, Moments, PointSet, Quasi, Rate, Tail,
 };
-use mlmc_finance::{Gbm, Market, Payoff, SchemeKind, Side, Simulation};
+use mlmc_finance::{Gbm, Heston, Market, Payoff, SchemeKind, Side, Simulation};
 use mlmc_plot::{Figure, Panel, Series};
 
 /// The mean cost and the median seconds of some runs on one thread.
@@ -122,12 +122,13 @@ pub(super) fn auto() -> Result<String> {
                 (method, Simulation::default().scheme(scheme));
             let mut runs = Vec::new();
             for seed in 0..5 {
-                let estimator = problem
-                    .method
-                    .to_estimator()?
-                    .seed(seed)
-                    .threads(1)
-                    .max_time(std::time::Duration::from_millis(250));
+                let estimator = problem.method.to_estimator()?.seed(seed).threads(1).max_time(
+                    std::time::Duration::from_millis(if ["cgmy", "bermudan"].contains(name) {
+                        2000
+                    } else {
+                        250
+                    }),
+                );
                 let ((estimate, scheme), seconds) = timed(|| {
                     problem
                         .pricer()
@@ -177,10 +178,18 @@ pub(super) fn distributions() -> Result<String> {
     }
     table += &format!("\n{}", header("50 strikes from 75.5 to 124.5 | ε | ladder, ms | 50 runs, ms | ratio"));
     let strikes: Vec<_> = (0..50).map(|k| 75.5 + f64::from(k)).collect();
-    for (name, method, simulation, eps) in [
-        ("MLQMC, Milstein", Method::Mlqmc, simulation, 0.001),
-        ("MLMC, Milstein", Method::Mlmc, simulation, 0.02),
-        ("the default: one exact step", Method::Auto, Simulation::default(), 0.001),
+    let heston = Heston::new(100.0, 0.05, 0.04, 5.0, 0.04, 0.25, -0.5)?;
+    for (name, market, method, simulation, eps) in [
+        (
+            "GBM by default: one exact step",
+            &market as &dyn Market,
+            Method::Auto,
+            Simulation::default(),
+            0.001,
+        ),
+        ("GBM, MLQMC, Milstein", &market, Method::Mlqmc, simulation, 0.001),
+        ("GBM, MLMC, Milstein", &market, Method::Mlmc, simulation, 0.02),
+        ("Heston, MLQMC, Milstein", &heston, Method::Mlqmc, simulation, 0.01),
     ] {
         let estimator = Estimator::absolute(eps).method(method);
         let ladder = effort(&estimator, &market.ladder(Side::Call, &strikes, 1.0, &simulation)?, 5)?.1;

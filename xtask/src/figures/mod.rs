@@ -6,6 +6,7 @@ mod exits;
 mod four_levels;
 mod hard_payoffs;
 mod lorenz;
+mod more_finance;
 mod options;
 mod paths;
 
@@ -38,6 +39,10 @@ const SECTIONS: &[(&str, Section)] = &[
     ("ml2r", estimators::ml2r),
     ("auto", estimators::auto),
     ("distributions", estimators::distributions),
+    ("greeks", more_finance::greeks),
+    ("jumps", more_finance::jumps),
+    ("nesting", more_finance::nesting),
+    ("bermudan", more_finance::bermudan),
 ];
 
 fn docs() -> PathBuf {

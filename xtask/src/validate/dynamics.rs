@@ -1,9 +1,9 @@
-//! Invariant measures, exit problems and noise that does not commute.
+//! Invariant measures, exit problems, nesting, thinning and noise that does not commute.
 
 use super::{Case, Run};
 use crate::{Result, stopped};
 use mlmc_core::{Estimator, LevelSampler, Tolerance};
-use mlmc_couplings::{Coupling, Invariant, Terminal};
+use mlmc_couplings::{Coupling, Invariant, Nested, Terminal};
 use sde_core::{DiagonalSde, Euler, Milstein, ScalarSde};
 
 fn case<S: LevelSampler + 'static>(
@@ -45,6 +45,13 @@ pub(super) fn cases() -> Vec<Case> {
     };
     vec![
         case("Lévy area, reversed twin", 1.0 / 1f64.cosh().sqrt(), 1e-3, levy_area),
+        case("nested, positive part", mlmc_math::norm_pdf(0.0), 1e-3, |_| {
+            Ok(Nested::new(|z: f64| z, |x, w: f64| x + w, |mean| mean.max(0.0)))
+        }),
+        case("nested, probability", mlmc_math::norm_cdf(-1.0), 3e-3, |_| {
+            Ok(Nested::new(|z: f64| z, |x, w: f64| x + w, |mean| f64::from(mean > 1.0)))
+        }),
+        case("thinned jumps", 1.0, 2e-3, |_| Ok(crate::problems::thinned(true)?)),
         case("invariant, double well, E abs X", 1.865_623_27, 4e-3, invariant(2.0, 0.5, f64::abs, 0.0)),
         case(
             "invariant, double well, E X², time average",

@@ -66,8 +66,17 @@ pub(super) fn cases() -> Result<Vec<Case>> {
     ] {
         cases.push(case(format!("{name}, euler"), at(eps, multilevel(name, SchemeKind::Euler)?)));
     }
+    for (name, scheme, eps) in [
+        ("heston", SchemeKind::Series, 0.01),
+        ("heston-no-feller", SchemeKind::Series, 0.05),
+        ("heston", SchemeKind::Exact, 0.02),
+        ("heston-no-feller", SchemeKind::Exact, 0.05),
+        ("merton", SchemeKind::Milstein, 0.05),
+    ] {
+        cases.push(case(format!("{name}, mlmc with {scheme}"), at(eps, multilevel(name, scheme)?)));
+    }
     for smoothing in [Smoothing::None, Smoothing::Splitting, Smoothing::ChangeOfMeasure] {
-        let mut digital = at(0.05, multilevel("digital", SchemeKind::Milstein)?);
+        let mut digital = at(0.1, multilevel("digital", SchemeKind::Milstein)?);
         digital.0.method.simulation = digital.0.method.simulation.smoothing(smoothing);
         cases.push(case(format!("digital, smoothing {smoothing}"), digital));
     }

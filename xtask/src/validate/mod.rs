@@ -2,6 +2,7 @@
 
 mod dynamics;
 mod finance;
+mod greeks;
 
 use crate::Result;
 use crate::markdown::{header, row};
@@ -11,6 +12,7 @@ use std::time::Instant;
 
 const MAX_ERROR: f64 = 1.1;
 const MIN_COVERAGE: f64 = 0.91;
+const MIN_BRACKETED: f64 = 0.985;
 const MAX_COST: f64 = 1.2;
 
 /// One run, given the seed and the threads to apply to its estimator.
@@ -47,7 +49,11 @@ impl Case {
         let (converged, cost) =
             (mean(&|estimate| estimate.is_converged().into()), mean(&|estimate| estimate.cost));
         let relative_cost = self.published_cost.map(|published| cost / published);
-        let passed = error <= MAX_ERROR
+        let is_bracketed = |estimate: &Estimate| {
+            estimate.bounds.is_none_or(|[low, high]| (low..=high).contains(&self.truth))
+        };
+        let passed = mean(&|estimate| is_bracketed(estimate).into()) >= MIN_BRACKETED
+            && error <= MAX_ERROR
             && coverage >= MIN_COVERAGE
             && converged == 1.0
             && relative_cost.is_none_or(|ratio| ratio <= MAX_COST);
@@ -67,6 +73,7 @@ impl Case {
 
 pub(crate) fn run(names: &[String], seeds: u64) -> Result<()> {
     let mut cases = finance::cases()?;
+    cases.extend(greeks::cases()?);
     cases.extend(dynamics::cases());
     cases.retain(|case| names.is_empty() || names.iter().any(|name| case.name.contains(name)));
     if cases.is_empty() {
@@ -84,7 +91,10 @@ pub(crate) fn run(names: &[String], seeds: u64) -> Result<()> {
     );
     let mut failures = 0;
     for case in cases {
-        failures += usize::from(!case.check(seeds)?);
+        let name = case.name.clone();
+        let passed =
+            case.check(seeds).inspect_err(|error| print!("{}", row(&format!("{name} | FAILED: {error}"))));
+        failures += usize::from(!passed.unwrap_or(false));
     }
     if failures == 0 { Ok(()) } else { Err(format!("{failures} cases failed").into()) }
 }

@@ -8,7 +8,12 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "barrier" => "a number above 0, such as 85",
         "strike" | "cash" => "a number of 0 or more, such as 100",
         "maturity" => "a number of years, 0 or more, such as 0.5",
-        "v0" | "theta" | "kappa" | "xi" => "a number of 0 or more, such as 0.04",
+        "theta" | "beta" | "jump_mean" => "a number, such as 0.04",
+        "jump_rate" | "alpha" | "delta" | "c" | "g" | "m" => "a number above 0, such as 5",
+        "y" => "a number between 0 and 2, such as 0.5",
+        "exercises" => "a number of dates such as 12, or a list of times such as [0.5, 1]",
+        "greeks" => "a list of some of \"delta\", \"gamma\", \"vega\" and \"rho\"",
+        "v0" | "kappa" | "xi" | "sigma" | "nu" | "jump_std" => "a number of 0 or more, such as 0.04",
         "rho" => "a number from -1 to 1, such as -0.5",
         "correlation" => "a number from -1 to 1, or a matrix such as [[1, 0.5], [0.5, 1]]",
         "weights" => "a list of numbers, such as [0.5, 0.5]",
@@ -20,7 +25,7 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "threads" | "steps" | "refinement" => "a whole number above 0",
         "importance_sampling" => "true or false",
         "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing"
-        | "points" | "construction" => "a name in straight quotes",
+        | "points" | "small_jumps" | "construction" => "a name in straight quotes",
         "model" | "payoff" | "method" => "a table",
         _ => return None,
     })

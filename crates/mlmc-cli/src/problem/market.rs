@@ -3,7 +3,10 @@
 use super::table::{Fault, FromValue, Kind, Table};
 use crate::Failure;
 use mlmc_core::ParameterError;
-use mlmc_finance::{Basket, Correlation, Gbm, Heston, Market};
+use mlmc_finance::{
+    Basket, Cgmy, Correlation, ExponentialLevy, Gbm, Heston, Levy, Market, Merton, NormalInverseGaussian,
+    SmallJumps, VarianceGamma,
+};
 use toml::de::DeValue;
 
 type AnyMarket = Box<dyn Market + Sync>;
@@ -18,6 +21,19 @@ const KINDS: &[(&str, Kind<AnyMarket>)] = &[
         "heston",
         Kind { keys: &["spot", "rate", "dividend", "v0", "kappa", "theta", "xi", "rho"], read: heston },
     ),
+    (
+        "merton",
+        Kind {
+            keys: &["spot", "rate", "volatility", "dividend", "jump_rate", "jump_mean", "jump_std"],
+            read: merton,
+        },
+    ),
+    (
+        "variance-gamma",
+        Kind { keys: &["spot", "rate", "dividend", "sigma", "nu", "theta"], read: variance_gamma },
+    ),
+    ("nig", Kind { keys: &["spot", "rate", "dividend", "alpha", "beta", "delta"], read: nig }),
+    ("cgmy", Kind { keys: &["spot", "rate", "dividend", "c", "g", "m", "y", "small_jumps"], read: cgmy }),
 ];
 
 pub(super) fn read(table: &Table<'_>) -> Result<AnyMarket, Failure> {
@@ -45,9 +61,42 @@ impl Spread<f64> {
     }
 }
 
-fn gbm(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+fn lognormal(table: &Table<'_>) -> Result<Gbm, Fault> {
     let model = Gbm::new(table.required("spot")?, table.required("rate")?, table.required("volatility")?)?;
+    Ok(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?)
+}
+
+fn gbm(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    Ok(Box::new(lognormal(table)?))
+}
+
+fn merton(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    let [rate, mean, std] = ["jump_rate", "jump_mean", "jump_std"].map(|key| table.required(key));
+    Ok(Box::new(Merton::new(lognormal(table)?, rate?, mean?, std?)?))
+}
+
+fn exponential(
+    table: &Table<'_>,
+    process: impl Levy + PartialEq + Send + 'static,
+) -> Result<AnyMarket, Fault> {
+    let model = ExponentialLevy::new(table.required("spot")?, table.required("rate")?, process)?;
     Ok(Box::new(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?))
+}
+
+fn variance_gamma(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    let [sigma, nu, theta] = ["sigma", "nu", "theta"].map(|key| table.required(key));
+    exponential(table, VarianceGamma::new(sigma?, nu?, theta?)?)
+}
+
+fn nig(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    let [alpha, beta, delta] = ["alpha", "beta", "delta"].map(|key| table.required(key));
+    exponential(table, NormalInverseGaussian::new(alpha?, beta?, delta?)?)
+}
+
+fn cgmy(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+    let [c, g, m, y] = ["c", "g", "m", "y"].map(|key| table.required(key));
+    let small_jumps = table.optional_choice("small_jumps", SmallJumps::ALL)?.unwrap_or_default();
+    exponential(table, Cgmy::new(c?, g?, m?, y?)?.small_jumps(small_jumps))
 }
 
 fn basket(table: &Table<'_>) -> Result<AnyMarket, Fault> {
@@ -77,7 +126,15 @@ fn heston(table: &Table<'_>) -> Result<AnyMarket, Fault> {
 
 /// Values that are valid, but are more likely percentages than fractions.
 pub(super) fn warnings(table: &Table<'_>) -> Vec<String> {
-    let suspicious = [("volatility", 3.0), ("rate", 0.5), ("dividend", 0.5), ("v0", 2.0), ("theta", 2.0)];
+    let suspicious = [
+        ("volatility", 3.0),
+        ("rate", 0.5),
+        ("dividend", 0.5),
+        ("v0", 2.0),
+        ("theta", 2.0),
+        ("sigma", 3.0),
+        ("jump_std", 2.0),
+    ];
     let warning = |(key, limit): (&'static str, f64)| {
         let values = match table.optional::<Spread<f64>>(key).ok()?? {
             Spread::One(value) => vec![value],

@@ -1,10 +1,11 @@
 //! The `[method]` table.
 
-use super::table::Table;
+use super::table::{FromValue, Table, choose};
 use crate::Failure;
 use mlmc_core::{Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
-use mlmc_finance::{SchemeKind, Simulation, Smoothing};
+use mlmc_finance::{Greek, SchemeKind, Simulation, Smoothing};
 use std::time::Duration;
+use toml::de::DeValue;
 
 const KEYS: &[&str] = &[
     "eps",
@@ -22,7 +23,14 @@ const KEYS: &[&str] = &[
     "importance_sampling",
     "points",
     "construction",
+    "greeks",
 ];
+
+impl FromValue for Greek {
+    fn from_value(value: &DeValue<'_>) -> Option<Self> {
+        choose(value.as_str()?, Self::ALL).ok()
+    }
+}
 
 /// The choices that flags may override.
 #[derive(Clone, Debug)]
@@ -89,6 +97,7 @@ impl MethodOptions {
             .optional("importance_sampling")?
             .into_iter()
             .fold(simulation, Simulation::importance_sampling);
+        simulation = table.optional::<Vec<Greek>>("greeks")?.into_iter().fold(simulation, Simulation::greeks);
         let options = Self {
             tolerance: tolerance.unwrap_or(default.tolerance),
             estimator: table.optional_choice("estimator", Method::ALL)?.unwrap_or(default.estimator),

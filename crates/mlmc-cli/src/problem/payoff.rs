@@ -9,6 +9,7 @@ const KINDS: &[(&str, Kind<Payoff>)] = &[
     ("european", Kind { keys: &["side", "strike", "maturity"], read: european }),
     ("digital", Kind { keys: &["side", "strike", "maturity", "cash"], read: digital }),
     ("asian", Kind { keys: &["side", "strike", "maturity", "average", "fixings"], read: asian }),
+    ("bermudan", Kind { keys: &["side", "strike", "maturity", "exercises"], read: bermudan }),
     ("lookback", Kind { keys: &["side", "strike", "maturity"], read: lookback }),
     (
         "barrier",
@@ -51,6 +52,15 @@ fn asian(table: &Table<'_>) -> Result<Payoff, Fault> {
     let average = table.named("average", &averages, Some(Average::Arithmetic))?;
     let fixings = table.optional("fixings")?.unwrap_or(Monitoring::Continuous);
     Ok(Payoff::asian(side(table)?, table.required("strike")?, table.required("maturity")?, average, fixings)?)
+}
+
+fn bermudan(table: &Table<'_>) -> Result<Payoff, Fault> {
+    Ok(Payoff::bermudan(
+        side(table)?,
+        table.required("strike")?,
+        table.required("maturity")?,
+        table.required("exercises")?,
+    )?)
 }
 
 fn lookback(table: &Table<'_>) -> Result<Payoff, Fault> {

@@ -142,3 +142,31 @@ fn diagnose_tabulates_and_draws() {
     assert_eq!(std::fs::read_to_string(folder.join("a&b.toml")).unwrap(), CALL);
     assert_eq!(mlmc("diagnose - --levels 3 --plot no/such/folder.svg", CALL).status, 1);
 }
+
+#[test]
+fn greeks_come_by_flag_or_by_key() {
+    let result = mlmc("run - --json --greeks Vega,delta,vega", CALL).json();
+    let greeks = result["greeks"].as_object().unwrap();
+    assert!(greeks.keys().eq(["vega", "delta"]) && result["status"] == "converged");
+    for (greek, exact) in greeks.values().zip([37.524_035, 0.636_830_65]) {
+        assert!((greek["value"].as_f64().unwrap() - exact).abs() < 4.0 * greek["rmse"].as_f64().unwrap());
+    }
+    assert_eq!(mlmc("run - --json", format!("{CALL}greeks = ['vega', 'delta']")).json(), result);
+    assert!(mlmc("run - --greeks delta", CALL).stdout.contains("\ndelta 0.6"));
+    assert!(mlmc("run - --json", CALL).json().get("greeks").is_none());
+    mlmc("run - --greeks theta", CALL).assert_refused(&["gamma"]);
+}
+
+#[test]
+fn a_bermudan_has_bounds_and_a_model_with_no_martingale_is_refused() {
+    let result = mlmc("run - --json --eps 0.05", mlmc("example bermudan", "").stdout).json();
+    assert!(
+        result["bounds"][0].as_f64() < result["value"].as_f64()
+            && result["value"].as_f64() < result["bounds"][1].as_f64()
+    );
+    mlmc("run -", mlmc("example cgmy", "").stdout.replace("m = 5", "m = 1")).assert_refused(&[
+        "line 10",
+        "`m`",
+        "martingale",
+    ]);
+}

@@ -92,6 +92,8 @@ impl Assessment {
         let is_carried = |fine: &Moments| {
             fine.kurtosis() > 0.0 && fine.count() as f64 >= TRUSTED_SAMPLES * fine.kurtosis()
         };
+        let fixed_bias =
+            hierarchy.fixed_bias_of(output, tallies.iter().map(|tally| tally.outputs[0].term.mean()).sum());
         let guard = if is_quasi { QUASI_GUARD } else { 1.0 };
         Self {
             value,
@@ -111,9 +113,9 @@ impl Assessment {
                     .map(|(unseen, seen)| unseen.hypot(guard * seen))
                     .collect(),
             ),
-            bias: bias + hierarchy.fixed_bias,
-            least_bias: least_bias + hierarchy.fixed_bias,
-            fixed_bias: hierarchy.fixed_bias,
+            bias: bias + fixed_bias,
+            least_bias: least_bias + fixed_bias,
+            fixed_bias,
             knows_bias: exact || terms.len() > 2,
             alpha,
             rates,

@@ -91,7 +91,12 @@ pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -
     if error > 1.05 * worthwhile && counts != state.counts {
         Decision::Continue(Request::Samples(counts))
     } else {
-        Decision::Stop(if sign_unknown { Status::ValueNearZero } else { Status::LevelLimit })
+        let is_hidden_by_bias = state.least_bias > 4.0 * error;
+        Decision::Stop(if sign_unknown && !is_hidden_by_bias {
+            Status::ValueNearZero
+        } else {
+            Status::LevelLimit
+        })
     }
 }
 

@@ -27,11 +27,14 @@ pub(crate) enum Target {
     Each(Vec<Tolerance>),
     /// One for the Euclidean norm of the errors of this many outputs.
     Norm(Tolerance, usize),
+    /// One for the first output, and for each output a multiple of the error that this allows.
+    Scaled(Tolerance, Vec<f64>),
 }
 
 impl Target {
     fn scaled(&self, factor: f64) -> Self {
         match self {
+            Self::Scaled(tolerance, factors) => Self::Scaled(tolerance.scaled(factor), factors.clone()),
             Self::Each(tolerances) => {
                 Self::Each(tolerances.iter().map(|tolerance| tolerance.scaled(factor)).collect())
             }
@@ -43,6 +46,14 @@ impl Target {
     fn apply(&self, states: Vec<Assessment>) -> Vec<(Assessment, Tolerance)> {
         match self {
             Self::Each(tolerances) => states.into_iter().zip(tolerances.iter().copied()).collect(),
+            Self::Scaled(tolerance, factors) => {
+                // While the first value may be 0, the others must not chase a tolerance of 0.
+                let first = &states[0];
+                let unclear = matches!(tolerance, Tolerance::Relative(_)) && !first.is_nonzero();
+                let eps = if unclear { f64::MAX } else { tolerance.at(first.value.abs()) };
+                let others = factors[1..].iter().map(|factor| Tolerance::Absolute((factor * eps).min(1e300)));
+                states.into_iter().zip([tolerance.scaled(factors[0])].into_iter().chain(others)).collect()
+            }
             Self::Norm(tolerance, _) => states
                 .into_iter()
                 .reduce(Assessment::pooled)
@@ -57,7 +68,7 @@ impl Target {
         let each =
             self.apply(states.to_vec()).into_iter().map(|(state, tolerance)| tolerance.at(state.value.abs()));
         match self {
-            Self::Each(_) => each.collect(),
+            Self::Each(_) | Self::Scaled(..) => each.collect(),
             Self::Norm(_, outputs) => {
                 each.flat_map(|eps| vec![eps / (*outputs as f64).sqrt(); *outputs]).collect()
             }

@@ -37,6 +37,7 @@ pub(super) fn report(
             std_error: 0.0,
             bias: 0.0,
             interval: [0.0; 2],
+            bounds: None,
             status,
             estimator: method,
             seed,

@@ -17,7 +17,7 @@ use std::ops::RangeInclusive;
 
 /// The pilot's levels are at least this many, so that β can be told from γ.
 const PILOT_LEVELS: usize = 6;
-const PILOT_GROWTH: f64 = 256.0;
+const PILOT_RETRIES: usize = 4;
 /// With β closer to γ than this, the variance or the cost is infinite or too near it.
 const LEAST_GAP: f64 = 0.2;
 /// The counts cannot be topped up, so they aim well under the tolerance.
@@ -73,23 +73,21 @@ pub(super) fn estimate(
     if pilot.failed_as_pilot() {
         return Ok(report(executor, &pilot, Method::Mlmc, |_, _| {}));
     }
-    let more = terms.iter().take(PILOT_LEVELS).skip(pilot.tallies.len());
-    pilot.tallies.extend(more.map(|&level| executor.tally(level)));
     let is_exact = executor.hierarchy.depth == Depth::ExactAt(*levels.end());
-    let mut floor = 2.0 * pilot_sizes(executor).0;
+    // Variances often rise before they fall, so a low β gets more levels and samples before it is refused.
+    let mut retries = 0;
     let states = loop {
-        let floors = vec![floor; pilot.tallies.len().min(PILOT_LEVELS)];
+        let more = terms.iter().take(PILOT_LEVELS + retries).skip(pilot.tallies.len());
+        pilot.tallies.extend(more.map(|&level| executor.tally(level)));
+        let floor = f64::from(2 << retries) * pilot_sizes(executor).0;
+        let floors = vec![floor; pilot.tallies.len().min(PILOT_LEVELS + retries)];
         sample_round(executor, &mut pilot.tallies, &floors)?;
         let states = Assessment::all(&executor.hierarchy, &pilot.tallies);
-        let checked =
-            |errors| states.iter().filter(|_| !is_exact).try_for_each(|state| check_rates(state, errors));
-        // A β that is too low only by its own noise gets more samples before it is refused.
-        let may_grow = floor < PILOT_GROWTH * pilot_sizes(executor).0 && executor.stopped.is_none();
-        checked(if may_grow { 3.0 } else { 0.0 })?;
-        if checked(0.0).is_ok() {
-            break states;
+        match states.iter().filter(|_| !is_exact).try_for_each(check_rates) {
+            Ok(()) => break states,
+            Err(error) if retries == PILOT_RETRIES || executor.stopped.is_some() => return Err(error.into()),
+            Err(_) => retries += 1,
         }
-        floor *= 4.0;
     };
 
     let models: Vec<_> = states.iter().map(|state| Model::new(state, terms.len(), is_exact)).collect();
@@ -177,10 +175,9 @@ pub(super) fn estimate(
     }
 }
 
-/// Refuses a β that is too low even when raised by this many standard `errors`.
-fn check_rates(state: &Assessment, errors: f64) -> Result<(), ParameterError> {
+fn check_rates(state: &Assessment) -> Result<(), ParameterError> {
     match (state.rates.beta, state.rates.gamma) {
-        (Some(beta), Some(gamma)) if beta.value + errors * beta.std_error < gamma.value + LEAST_GAP => {
+        (Some(beta), Some(gamma)) if beta.value < gamma.value + LEAST_GAP => {
             let (beta, gamma) = (beta.value, gamma.value);
             let expected = format!(
                 "mlmc or ml2r here: it needs β clearly above γ, and the pilot found {beta:.2} and {gamma:.2}"

@@ -4,7 +4,7 @@
 use criterion::Criterion;
 use std::time::Instant;
 
-const ROUNDS: usize = 101;
+const ROUNDS: usize = 41;
 
 pub(crate) type Entrant<'a> = (&'a str, &'a dyn Fn());
 

@@ -1,4 +1,5 @@
 use super::adaptive::StepRule;
+use super::jumps::{JumpLaw, Jumps};
 use super::spring::{Spring, SprungPair, Stiffness, sprung_pair};
 use super::{Coupling, MAX_FINE_STEPS, tuning};
 use crate::clocks::{StepEach, step_each};
@@ -26,6 +27,7 @@ pub struct CouplingBuilder<S, F> {
     spring: Option<SpringRequest<S>>,
     centre: Option<f64>,
     step_rule: Option<StepRule<S>>,
+    jumps: Option<(JumpLaw, StepEach<S>)>,
 }
 
 #[derive(Clone, Debug)]
@@ -53,6 +55,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             spring: None,
             centre: None,
             step_rule: None,
+            jumps: None,
         }
     }
 
@@ -93,6 +96,11 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         Self { shift: None, auto_shift: true, ..self }
     }
 
+    /// Whether the scheme is exact in all that the functional sees, so that more steps would gain nothing.
+    pub fn is_exact(&self) -> bool {
+        self.functional.watch().is_exact_with(self.scheme.exactness())
+    }
+
     /// Checks the options against each other, and runs any pilots.
     pub fn build(self) -> Result<Coupling<S, F>, ParameterError> {
         self.check()?;
@@ -108,6 +116,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             shift,
             spring,
             step_rule,
+            jumps,
             ..
         } = self;
         let (grid, driver) = (grid_for(&functional, horizon, steps)?, scheme.driver());
@@ -122,6 +131,10 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             twin,
             shift,
             step_rule,
+            jumps,
+            centres: Vec::new(),
+            variants: Vec::new(),
+            stencils: Vec::new(),
             spring: None,
             base_cost: 0.0,
             hierarchy: Default::default(),
@@ -136,6 +149,8 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             if stiffness.is_none() {
                 tuning::choose_spring(&mut coupling, steps)?;
             }
+        }
+        if coupling.spring.is_some() || coupling.jumps.as_ref().is_some_and(|(law, _)| law.has_weights()) {
             tuning::centre(&mut coupling, self.centre);
         }
         if coupling.step_rule.is_some() {
@@ -145,6 +160,32 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             crate::shift::apply_if_rare(&mut coupling, steps)?;
         }
         Ok(coupling)
+    }
+
+    /// The coupling with no pilots of its own, if it can be walked on the noise of `base`.
+    pub(super) fn build_beside(self, base: &Coupling<S, F>) -> Result<Coupling<S, F>, ParameterError>
+    where
+        S::Driver: PartialEq,
+    {
+        let variant = Self { auto_shift: false, centre: Some(0.0), ..self }.build()?;
+        let shape = |coupling: &Coupling<S, F>| {
+            let jumps = coupling.jumps.as_ref().map(|(law, _)| (law.rate, law.is_thinned()));
+            (
+                coupling.horizon(),
+                coupling.refinement,
+                coupling.start.len(),
+                coupling.functional.outputs(),
+                jumps,
+            )
+        };
+        if shape(&variant) != shape(base)
+            || variant.functional.watch() != base.functional.watch()
+            || variant.driver != base.driver
+        {
+            let expected = "one that leaves alone the times, the dimensions and the law of the noise";
+            return Err(ParameterError::new("parameter", "one that changes how paths are drawn", expected));
+        }
+        Ok(variant)
     }
 
     fn check(&self) -> Result<(), ParameterError> {
@@ -171,6 +212,17 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             Domain::NonNegative.check("stiffness", stiffness)?;
         }
         self.centre.map(|centre| Domain::Finite.check("centre", centre)).transpose()?;
+        if let Some((law, _)) = &self.jumps {
+            law.check(self.horizon)?;
+            if self.spring.is_some()
+                || self.step_rule.is_some()
+                || self.twin
+                || matches!(functional.watch(), Watch::LastStep(_))
+            {
+                let expected = "left out with a spring, adaptive steps, a twin or a smoothed last step";
+                return Err(ParameterError::new("jumps", "set", expected));
+            }
+        }
         if self.spring.is_some() || self.step_rule.is_some() {
             if !matches!(functional.watch(), Watch::End | Watch::Dates(_)) {
                 let expected = "one of the end or of dates, with a spring or adaptive steps";
@@ -199,6 +251,11 @@ impl<S: Pointwise, F: Functional> CouplingBuilder<S, F> {
         rule: impl Fn(f64, <S::Model as Drift>::State) -> f64 + Send + Sync + 'static,
     ) -> Self {
         self.with_rule(Field::new(rule))
+    }
+
+    /// Adds `jumps`. Each path's steps then end at its jumps too, so the scheme and the bridges keep their rates.
+    pub fn jumps(self, jumps: Jumps<<S::Model as Drift>::State>) -> Self {
+        Self { jumps: Some((jumps.law, step_each)), ..self }
     }
 
     pub(crate) fn with_rule(self, rule: Field) -> Self {

@@ -2,6 +2,8 @@
 
 mod adaptive;
 mod builder;
+mod derivatives;
+mod jumps;
 mod spring;
 mod track;
 mod tuning;
@@ -9,11 +11,14 @@ mod walk;
 
 pub use builder::CouplingBuilder;
 pub(crate) use builder::grid_for;
+pub use derivatives::Derivative;
+pub use jumps::Jumps;
 pub(crate) use walk::Walk;
 
+use crate::clocks::StepEach;
 use crate::{DriftShift, Functional};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError};
-use sde_core::{LANES, Noise, ParameterError, Scheme, TimeGrid};
+use sde_core::{Driver, LANES, Noise, ParameterError, Scheme, TimeGrid};
 
 /// The hierarchy ends before a path has more steps than this.
 const MAX_FINE_STEPS: u64 = 1 << 25;
@@ -36,6 +41,13 @@ pub struct Coupling<S: Scheme, F> {
     pub(crate) shift: Option<DriftShift>,
     spring: Option<spring::Spring<S>>,
     step_rule: Option<adaptive::StepRule<S>>,
+    jumps: Option<(jumps::JumpLaw, StepEach<S>)>,
+    /// What each output is measured from before a spring's or a jump's weight multiplies it.
+    centres: Vec<f64>,
+    /// The same problem with other parameters, walked on the same noise.
+    variants: Vec<Self>,
+    /// For each derivative, variants and the weights of their changes of the outputs.
+    stencils: Vec<Vec<(usize, f64)>>,
     /// The mean steps of a path on level 0, which a step rule makes more than the grid has.
     base_cost: f64,
     /// What pilots have found.
@@ -76,8 +88,12 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
         self.grid.horizon()
     }
 
+    fn with_variants(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(&self.variants)
+    }
+
     pub(crate) fn is_random(&self) -> bool {
-        !self.scheme.is_noiseless() && self.grid.horizon() > 0.0
+        self.with_variants().any(|coupling| !coupling.scheme.is_noiseless()) && self.grid.horizon() > 0.0
     }
 
     pub(crate) fn is_exact(&self) -> bool {
@@ -95,6 +111,8 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
                 let advice = if self.step_rule.as_ref().is_some_and(|steps| steps.rule.is_some()) {
                     "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where \
                      the drift is large"
+                } else if self.jumps.as_ref().is_some_and(|(law, _)| law.is_thinned()) {
+                    "the rate of jumps is negative or above its bound, or else the path blew up"
                 } else {
                     "the path blew up or left the model's domain; take more steps on level 0, or adaptive steps"
                 };
@@ -117,12 +135,13 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
     fn cost(&self, level: Level) -> f64 {
         let steps = self.steps(level.index());
         let paths = if self.twin && level.is_coupled() { 2.0 } else { 1.0 };
-        paths * steps as f64 * (self.base_cost / self.grid.steps() as f64).max(1.0)
-            + self.functional.extra_cost(steps)
+        let jumps = self.jumps.as_ref().map_or(0.0, |(law, _)| law.rate * self.grid.horizon());
+        let own = paths * steps as f64 * (self.base_cost / self.grid.steps() as f64).max(1.0) + jumps;
+        (own + self.functional.extra_cost(steps)) * (1 + self.variants.len()) as f64
     }
 
     fn outputs(&self) -> usize {
-        self.functional.outputs()
+        self.functional.outputs() * (1 + self.stencils.len())
     }
 
     fn hierarchy(&self) -> Hierarchy {
@@ -130,6 +149,7 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
             .max(1)
             .ilog(self.refinement as u64) as usize;
         let depth = if self.is_exact() { Depth::ExactAt(0) } else { Depth::UpTo(deepest) };
-        self.hierarchy.clone().begins_paths().depth(depth).weak_rate((self.refinement as f64).log2())
+        let order = self.driver.weak_order().map_or(1.0, |order| order.min(1.0));
+        self.hierarchy.clone().begins_paths().depth(depth).weak_rate(order * (self.refinement as f64).log2())
     }
 }

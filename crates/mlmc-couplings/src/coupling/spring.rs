@@ -22,8 +22,7 @@ pub(super) struct Spring<S> {
     pub(super) stiffness: Stiffness,
     /// σ⁻¹ at the start, by rows.
     pub(super) inverse: Vec<f64>,
-    /// What each output is measured from before it is weighted.
-    pub(super) centres: Vec<f64>,
+
     pub(super) pair: SprungPair<S>,
 }
 
@@ -47,7 +46,7 @@ impl<S: Scheme> Spring<S> {
         let inverse = inverse.ok_or_else(|| {
             ParameterError::new("noise", "singular at the start", "invertible for a spring")
         })?;
-        Ok(Self { stiffness, inverse: inverse.transpose().as_slice().to_vec(), centres: Vec::new(), pair })
+        Ok(Self { stiffness, inverse: inverse.transpose().as_slice().to_vec(), pair })
     }
 
     pub(super) fn stiffness_at(&self, times: &Lanes, states: &[Lanes], values: &mut Lanes) {

@@ -1,6 +1,8 @@
 //! One of the coupled paths, for a set of lanes.
 
 use super::Coupling;
+use crate::clocks::StepEach;
+use crate::functional::Times;
 use crate::{Functional, LastLaw, Step, Watch};
 use sde_core::{Driver, Lanes, Scheme};
 use std::mem::swap;
@@ -22,15 +24,17 @@ impl Span {
         Self { start: self.start + self.size * count as u32 as f64, ..self }
     }
 
-    fn step<'a>(
-        self,
-        from: &'a [Lanes],
-        to: &'a [Lanes],
-        volatility: &'a Lanes,
-        draw: &'a Lanes,
-    ) -> Step<'a> {
-        Step { time: self.start + self.size, size: self.size, from, to, volatility, draw }
+    #[inline]
+    fn times(self) -> Times<'static> {
+        Times::Even { end: self.start + self.size, size: self.size }
     }
+}
+
+/// The fine steps of a coarse one: equal parts of a span, or what each lane has between its own bounds.
+#[derive(Clone, Copy)]
+enum Parts<'a> {
+    Even(Span, usize),
+    Uneven(&'a [Lanes]),
 }
 
 /// The states at one time, and the weighted sum of their components if that is what the functional sees.
@@ -57,7 +61,7 @@ impl Point {
 }
 
 pub(super) struct Track<'a, S: Scheme, F> {
-    coupling: &'a Coupling<S, F>,
+    pub(super) coupling: &'a Coupling<S, F>,
     watch: Watch<'a>,
     /// Boxed, so that they swap cheaply.
     now: Box<Point>,
@@ -133,25 +137,58 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
         self.coupling.scheme.step(span.start, span.size, &self.before.state, increment, &mut self.now.state);
         match self.watch {
             Watch::Bridge(_) if parts.len() > increment.len() => {
-                self.show_in_parts(span, increment, parts, draws)
+                self.show_in_parts(Parts::Even(span, self.coupling.refinement), increment, parts, draws)
             }
-            Watch::Bridge(_) | Watch::Steps => self.show(span, draws.first().unwrap_or(NONE)),
+            Watch::Bridge(_) | Watch::Steps => self.show(span.times(), draws.first().unwrap_or(NONE)),
             _ => {}
         }
     }
 
-    fn show(&mut self, span: Span, draw: &Lanes) {
+    /// The same from the first of each lane's `bounds` to the last, within a step of the grid that began at `time`.
+    pub(super) fn advance_unevenly(
+        &mut self,
+        step_each: StepEach<S>,
+        (time, bounds): (f64, &[Lanes]),
+        [increment, parts, draws]: [&[Lanes]; 3],
+    ) {
+        if let Watch::Bridge(_) = self.watch {
+            self.linearise(time);
+        }
+        let (starts, ends) = (&bounds[0], &bounds[bounds.len() - 1]);
+        swap(&mut self.now, &mut self.before);
+        step_each(&self.coupling.scheme, [starts, ends], &self.before.state, increment, &mut self.now.state);
+        match self.watch {
+            Watch::Bridge(_) if bounds.len() > 2 => {
+                self.show_in_parts(Parts::Uneven(bounds), increment, parts, draws)
+            }
+            Watch::Bridge(_) | Watch::Steps => {
+                self.show(Times::Uneven { starts, ends }, draws.first().unwrap_or(NONE))
+            }
+            _ => {}
+        }
+    }
+
+    /// Moves the state at `times` by `jump(from, to)`.
+    pub(super) fn jump(&mut self, times: &Lanes, jump: impl FnOnce(&[Lanes], &mut [Lanes])) {
+        swap(&mut self.now, &mut self.before);
+        jump(&self.before.state, &mut self.now.state);
+        if let Watch::Bridge(_) | Watch::Steps = self.watch {
+            self.show(Times::Uneven { starts: times, ends: times }, NONE);
+        }
+    }
+
+    fn show(&mut self, times: Times<'_>, draw: &Lanes) {
         self.now.observe(self.coupling.weights.as_deref());
-        let step = span.step(self.before.seen(), self.now.seen(), self.loadings.last().unwrap_or(NONE), draw);
+        let volatility = self.loadings.last().unwrap_or(NONE);
+        let step = Step { times, from: self.before.seen(), to: self.now.seen(), volatility, draw };
         self.coupling.functional.update(&step, &mut self.memory);
     }
 
     /// Shows a coarse step as the bridge through the points that the fine increments give it.
-    fn show_in_parts(&mut self, span: Span, increment: &[Lanes], parts: &[Lanes], draws: &[Lanes]) {
+    #[inline(always)]
+    fn show_in_parts(&mut self, timing: Parts<'_>, increment: &[Lanes], parts: &[Lanes], draws: &[Lanes]) {
         self.now.observe(self.coupling.weights.as_deref());
         let (count, factors) = (self.coupling.refinement, increment.len());
-        let share = 1.0 / count as f64;
-        let fine = Span { size: share * span.size, ..span };
         let (first, last) = (&self.before.seen()[0], &self.now.seen()[0]);
         let loadings = &self.loadings[..self.coupling.driver.brownian_factors()];
         let volatility = self.loadings.last().unwrap_or(NONE);
@@ -159,18 +196,30 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
         let (mut earlier, mut later) = (earlier, later);
         for index in 0..count {
             let from = if index == 0 { first } else { &*earlier };
-            let to = if index + 1 == count {
-                last
-            } else {
-                cut(share, [first, last, from], loadings, [&parts[index * factors..], increment], later);
-                &*later
+            let (points, increments, is_last) =
+                ([first, last, from], [&parts[index * factors..], increment], index + 1 == count);
+            let times = match timing {
+                Parts::Even(span, count) => {
+                    let share = 1.0 / count as f64;
+                    if !is_last {
+                        cut(move |_| share, points, loadings, increments, later);
+                    }
+                    Span { size: share * span.size, ..span }.later(index).times()
+                }
+                Parts::Uneven(bounds) => {
+                    let (starts, ends, whole) =
+                        (&bounds[index], &bounds[index + 1], [&bounds[0], &bounds[count]]);
+                    let share = move |lane: usize| {
+                        (ends[lane] - starts[lane]) / (whole[1][lane] - whole[0][lane] + f64::MIN_POSITIVE)
+                    };
+                    if !is_last {
+                        cut(share, points, loadings, increments, later);
+                    }
+                    Times::Uneven { starts, ends }
+                }
             };
-            let step = fine.later(index).step(
-                from_ref(from),
-                from_ref(to),
-                volatility,
-                draws.get(index).unwrap_or(NONE),
-            );
+            let (to, draw) = (if is_last { last } else { &*later }, draws.get(index).unwrap_or(NONE));
+            let step = Step { times, from: from_ref(from), to: from_ref(to), volatility, draw };
             self.coupling.functional.update(&step, &mut self.memory);
             swap(&mut earlier, &mut later);
         }
@@ -178,7 +227,8 @@ impl<'a, S: Scheme, F: Functional> Track<'a, S, F> {
 
     pub(super) fn show_date(&mut self, time: f64) {
         self.now.observe(self.coupling.weights.as_deref());
-        let step = Span { start: time, size: 0.0 }.step(self.now.seen(), self.now.seen(), NONE, NONE);
+        let (times, state) = (Times::Even { end: time, size: 0.0 }, self.now.seen());
+        let step = Step { times, from: state, to: state, volatility: NONE, draw: NONE };
         self.coupling.functional.update(&step, &mut self.memory);
     }
 
@@ -251,23 +301,23 @@ fn root_sum_of_squares(rows: &[Lanes], total: &mut Lanes) {
 /// The point a `share` of the way from `first` to `last` beyond `from`, moved as the `part` of the increment
 /// departs from its share of the `whole`.
 fn cut(
-    share: f64,
+    share: impl Fn(usize) -> f64 + Copy,
     [first, last, from]: [&Lanes; 3],
     loadings: &[Lanes],
     [part, whole]: [&[Lanes]; 2],
     to: &mut Lanes,
 ) {
     let mut terms = loadings.iter().zip(part).zip(whole).map(|((loading, part), whole)| {
-        move |lane: usize| loading[lane] * (part[lane] - share * whole[lane])
+        move |lane: usize| loading[lane] * (part[lane] - share(lane) * whole[lane])
     });
     match terms.next() {
         Some(term) => to.set(
             #[inline(always)]
-            move |lane| from[lane] + share * (last[lane] - first[lane]) + term(lane),
+            move |lane| from[lane] + share(lane) * (last[lane] - first[lane]) + term(lane),
         ),
         None => to.set(
             #[inline(always)]
-            move |lane| from[lane] + share * (last[lane] - first[lane]),
+            move |lane| from[lane] + share(lane) * (last[lane] - first[lane]),
         ),
     }
     terms.for_each(|term| {

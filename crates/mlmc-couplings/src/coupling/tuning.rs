@@ -107,12 +107,10 @@ pub(super) fn centre<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>, gi
             .map(|pilot| Moments::of(&pilot.outputs[output][0]).mean())
             .filter(|mean| mean.is_finite())
     };
-    let centres = (0..coupling.functional.outputs())
+    coupling.centres = (0..coupling.functional.outputs())
         .map(|output| given.or_else(|| mean(output)).unwrap_or(0.0))
         .collect();
-    if let Some(spring) = &mut coupling.spring {
-        spring.centres = centres;
-    }
+
     if let Some(variance) =
         pilot.map(|pilot| pilot.log_weight_variance()).filter(|&variance| variance > DEGENERATE)
     {

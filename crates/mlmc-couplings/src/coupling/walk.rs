@@ -2,11 +2,33 @@
 
 use super::Coupling;
 use super::adaptive::Crossing;
+use super::jumps::Arrivals;
 use super::track::{NONE, Span, Track, fill};
 use crate::shift::Tilt;
 use crate::{BridgeDraw, Functional, Watch};
 use mlmc_core::Level;
 use sde_core::{Driver, Lanes, Noise, Scheme, Segment};
+
+/// The noise of one coarse step.
+pub(super) struct Increments {
+    /// Of each fine step in turn.
+    pub(super) fine: Vec<Lanes>,
+    pub(super) summed: Vec<Lanes>,
+    /// A bridge's draw for each fine step.
+    pub(super) draws: Vec<Lanes>,
+    kind: BridgeDraw,
+}
+
+impl Increments {
+    #[inline(always)]
+    pub(super) fn draw_for_bridges(&mut self, noise: &mut Noise) {
+        match self.kind {
+            BridgeDraw::Normal => noise.normals(1.0, &mut self.draws),
+            BridgeDraw::Exponential => noise.exponentials(&mut self.draws),
+            BridgeDraw::None => {}
+        }
+    }
+}
 
 /// The coupled paths of one level, for a set of lanes, and the buffers they reuse.
 pub(crate) struct Walk<'a, S: Scheme, F> {
@@ -23,20 +45,24 @@ pub(crate) struct Walk<'a, S: Scheme, F> {
     per_base_step: u64,
     /// For each segment of the grid, the length of a step of level 0, of the coarsest path and of the fine one.
     sizes: Vec<[f64; 3]>,
-    /// The fine path, its twin if any, and the coarse path if any.
+    /// The driver for each segment.
+    drivers: Vec<S::Driver>,
+    /// For the coupling and then each variant, a set of `paths`: the fine one, any twin, and any coarse one.
     tracks: Vec<Track<'a, S, F>>,
+    paths: usize,
     driver_start: Vec<f64>,
     driver_memory: Vec<Lanes>,
-    increments: Vec<Lanes>,
-    summed: Vec<Lanes>,
-    draws: Vec<Lanes>,
+    drawn: Increments,
     laws: Vec<[Lanes; 3]>,
     /// The outputs of each track in turn.
     outputs: Vec<Lanes>,
+    /// The derivatives of the fine outputs, then those of the coarse ones.
+    derivatives: Vec<Lanes>,
     pub(crate) tilt: Option<Tilt<'a>>,
     /// For a spring on equal steps: the terms of the fine path's log-weight, then those of the coarse path's.
     log_weight_terms: Vec<Lanes>,
     crossing: Option<Crossing<'a, S, F>>,
+    arrivals: Option<Arrivals<'a, S>>,
 }
 
 impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
@@ -52,33 +78,47 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
             [1, per_base_step, per_base_step * parts as u64]
                 .map(|cuts| (segment.end - segment.start) / (segment.steps as f64 * cuts as f64))
         };
-        let has_draws = matches!(watch, Watch::Bridge(draw) if draw != BridgeDraw::None);
+        let sizes: Vec<_> = coupling.grid.segments().iter().map(sizes).collect();
+        let kind = match watch {
+            Watch::Bridge(kind) if coupling.driver.brownian_factors() > 0 => kind,
+            _ => BridgeDraw::None,
+        };
         let crossing = coupling.step_rule.as_ref().map(|rule| Crossing::new(coupling, rule, level));
         let is_sprung = coupling.spring.is_some() && level.is_coupled() && crossing.is_none();
+        let tracks: Vec<_> =
+            coupling.with_variants().flat_map(|variant| (0..paths).map(|_| Track::new(variant))).collect();
+        let (output_count, has_laws) = (coupling.functional.outputs(), matches!(watch, Watch::LastStep(_)));
         Self {
             log_weight_terms: rows(if is_sprung { 2 * factors } else { 0 }),
             drawn_steps: if crossing.is_some() {
                 0
             } else {
-                coupling.steps(level.index()) - u64::from(matches!(watch, Watch::LastStep(_)))
+                coupling.steps(level.index()) - u64::from(has_laws)
             },
             crossing,
-            output_count: coupling.functional.outputs(),
+            arrivals: coupling.jumps.as_ref().map(|jumps| Arrivals::new(jumps, parts, factors, tracks.len())),
+            output_count,
             coupling,
             level,
             is_random: coupling.is_random(),
             watch,
             parts,
             per_base_step,
-            sizes: coupling.grid.segments().iter().map(sizes).collect(),
-            tracks: (0..paths).map(|_| Track::new(coupling)).collect(),
+            drivers: sizes.iter().map(|&[_, coarse, fine]| coupling.driver.for_steps(fine, coarse)).collect(),
+            sizes,
+            paths,
             driver_memory: rows(driver_start.len()),
             driver_start,
-            increments: rows(parts * factors),
-            summed: rows(if level.is_coupled() { factors } else { 0 }),
-            draws: rows(if has_draws { parts } else { 0 }),
-            laws: vec![[Lanes::ZERO; 3]; if matches!(watch, Watch::LastStep(_)) { paths } else { 0 }],
-            outputs: rows(paths * coupling.functional.outputs()),
+            drawn: Increments {
+                fine: rows(parts * factors),
+                summed: rows(if level.is_coupled() { factors } else { 0 }),
+                draws: rows(if kind == BridgeDraw::None { 0 } else { parts }),
+                kind,
+            },
+            laws: vec![[Lanes::ZERO; 3]; if has_laws { tracks.len() } else { 0 }],
+            outputs: rows(tracks.len() * output_count),
+            derivatives: rows(paths.min(2) * coupling.stencils.len() * output_count),
+            tracks,
             tilt: (coupling.shift.as_ref().filter(|_| coupling.is_random()))
                 .map(|shift| Tilt::new(shift, coupling.grid.horizon())),
         }
@@ -92,11 +132,14 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         if let Some(tilt) = &mut self.tilt {
             tilt.restart(noise);
         }
+        if let Some(arrivals) = &mut self.arrivals {
+            arrivals.restart(noise);
+        }
         self.log_weight_terms.iter_mut().for_each(|row| fill(row, 0.0));
         self.crossing.iter_mut().for_each(Crossing::restart);
         let (grid, per_base_step) = (&self.coupling.grid, self.per_base_step);
-        for (index, segment) in grid.segments().iter().enumerate() {
-            let [base_size, size, fine_size] = self.sizes[index];
+        for (number, segment) in grid.segments().iter().enumerate() {
+            let [base_size, size, fine_size] = self.sizes[number];
             for base in 0..segment.steps {
                 let base_start = segment.start + base_size * f64::from(base as u32);
                 if let Some(tilt) = &mut self.tilt {
@@ -114,8 +157,13 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
                     if !self.laws.is_empty() && base + 1 == segment.steps && index + 1 == per_base_step {
                         return self.finish_by_laws(span, fine, noise);
                     }
-                    self.draw(fine.size, self.parts, noise);
-                    self.advance(span, fine);
+                    self.draw(number, self.parts, noise);
+                    match &mut self.arrivals {
+                        Some(arrivals) if arrivals.come_in(span) => {
+                            arrivals.cross(span, (&mut self.tracks, self.paths), &mut self.drawn, noise)
+                        }
+                        _ => self.advance(span, fine),
+                    }
                 }
             }
             if segment.ends_on_date {
@@ -127,24 +175,20 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         }
     }
 
-    /// Draws all that the first `count` fine steps of a coarse one need.
+    /// Draws all that the first `count` fine steps of a coarse one need, in this `segment` of the grid.
     #[inline(always)]
-    fn draw(&mut self, size: f64, count: usize, noise: &mut Noise) {
-        let driver = &self.coupling.driver;
+    fn draw(&mut self, segment: usize, count: usize, noise: &mut Noise) {
         if !self.is_random {
             return;
         }
+        let (driver, [.., size]) = (&self.drivers[segment], self.sizes[segment]);
         let factors = driver.factors();
-        let increments = &mut self.increments[..count * factors];
+        let increments = &mut self.drawn.fine[..count * factors];
         driver.draw(size, noise, &mut self.driver_memory, increments);
         if let Some(tilt) = &mut self.tilt {
             increments.chunks_exact_mut(factors).for_each(|increment| tilt.apply(size, increment));
         }
-        match self.watch {
-            Watch::Bridge(BridgeDraw::Normal) => noise.normals(1.0, &mut self.draws),
-            Watch::Bridge(BridgeDraw::Exponential) => noise.exponentials(&mut self.draws),
-            _ => {}
-        }
+        self.drawn.draw_for_bridges(noise);
     }
 
     /// Takes every path through the coarse step `span`, whose first fine step is `fine`.
@@ -153,69 +197,86 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         if let (Some(spring), [fine_track, coarse]) = (&self.coupling.spring, &mut self.tracks[..]) {
             let mut stiffness = Lanes::ZERO;
             spring.stiffness_at(&Lanes::splat(span.start), fine_track.state(), &mut stiffness);
-            let (fine_terms, coarse_terms) = self.log_weight_terms.split_at_mut(self.summed.len());
+            let (fine_terms, coarse_terms) = self.log_weight_terms.split_at_mut(self.drawn.summed.len());
             let sets = [fine_track.state_mut(), coarse.state_mut(), fine_terms, coarse_terms];
+            let (scheme, increments) = (&self.coupling.scheme, &self.drawn.fine);
             return (spring.pair)(
-                &self.coupling.scheme,
+                scheme,
                 &spring.inverse,
                 fine.start,
                 fine.size,
                 &stiffness,
-                &self.increments,
+                increments,
                 sets,
             );
         }
-        if let ([fine_track, coarse], 2, Watch::End | Watch::Dates(_) | Watch::LastStep(_)) =
-            (&mut self.tracks[..], self.parts, self.watch)
-            && self.coupling.scheme.step_pair(
-                fine.start,
-                fine.size,
-                &self.increments,
-                fine_track.state_mut(),
-                coarse.state_mut(),
-            )
+        if let (2, 2, Watch::End | Watch::Dates(_) | Watch::LastStep(_)) =
+            (self.paths, self.parts, self.watch)
         {
-            return;
+            // Every set has the same type of scheme, so all have the short cut or none.
+            let step_pair = |[own, coarse]: &mut [Track<'a, S, F>; 2]| {
+                let scheme = &own.coupling.scheme;
+                scheme.step_pair(fine.start, fine.size, &self.drawn.fine, own.state_mut(), coarse.state_mut())
+            };
+            if self.tracks.as_chunks_mut().0.iter_mut().all(step_pair) {
+                return;
+            }
         }
         self.advance_fine(fine, self.parts);
-        if let [_, .., coarse] = &mut self.tracks[..] {
-            sum_steps(&self.increments, &mut self.summed);
-            coarse.advance(span, &self.summed, &self.increments, &self.draws);
+        if self.paths > 1 {
+            let Increments { fine, summed, draws, .. } = &mut self.drawn;
+            sum_steps(fine, summed);
+            self.coupling.driver.coarsen(summed);
+            let mut coarse = self.paths - 1;
+            while let Some(track) = self.tracks.get_mut(coarse) {
+                track.advance(span, summed, fine, draws);
+                coarse += self.paths;
+            }
         }
     }
 
     /// Takes `count` fine steps from `first` on, in reverse order of increments for a twin.
     #[inline(always)]
     fn advance_fine(&mut self, first: Span, count: usize) {
-        let factors = self.coupling.driver.factors();
-        let fine_tracks = (self.tracks.len() - 1).max(1);
-        for (is_twin, track) in self.tracks[..fine_tracks].iter_mut().enumerate() {
-            for index in 0..count {
-                let source = if is_twin == 1 { count - 1 - index } else { index };
-                let increment = &self.increments[source * factors..][..factors];
-                let draws = self.draws.get(source..).unwrap_or_default();
-                track.advance(first.later(index), increment, increment, draws);
+        let (factors, fine_paths) = (self.coupling.driver.factors(), (self.paths - 1).max(1));
+        let mut set = 0;
+        while set < self.tracks.len() {
+            for (is_twin, track) in self.tracks[set..set + fine_paths].iter_mut().enumerate() {
+                for index in 0..count {
+                    let source = if is_twin == 1 { count - 1 - index } else { index };
+                    let increment = &self.drawn.fine[source * factors..][..factors];
+                    let draws = self.drawn.draws.get(source..).unwrap_or_default();
+                    track.advance(first.later(index), increment, increment, draws);
+                }
             }
+            set += self.paths;
         }
     }
 
     /// Stops one fine step short, and hands the functional the law of each path's end.
     fn finish_by_laws(&mut self, span: Span, fine: Span, noise: &mut Noise) {
-        let Coupling { functional, grid, .. } = self.coupling;
-        self.draw(fine.size, self.parts - 1, noise);
+        self.draw(0, self.parts - 1, noise);
         self.advance_fine(fine, self.parts - 1);
-        sum_steps(&self.increments[..(self.parts - 1) * self.summed.len()], &mut self.summed);
-        let last = fine.later(self.parts - 1);
-        let coarse = self.level.is_coupled().then(|| self.tracks.len() - 1);
-        for (index, (track, law)) in self.tracks.iter_mut().zip(&mut self.laws).enumerate() {
-            let (span, known) =
-                if Some(index) == coarse { (span, &self.summed[..]) } else { (last, &[][..]) };
-            track.last_law(span, known, last.size, law);
-        }
-        let steps = self.coupling.steps(self.level.index());
-        if !(self.is_random && functional.finish_jointly(&self.laws, steps, noise, &mut self.outputs)) {
-            for (law, outputs) in self.laws.iter().zip(self.outputs.chunks_mut(functional.outputs())) {
-                functional.finish(grid.horizon(), law, &[], outputs);
+        let Increments { fine: increments, summed, .. } = &mut self.drawn;
+        sum_steps(&increments[..(self.parts - 1) * summed.len()], summed);
+        let (last, steps) = (fine.later(self.parts - 1), self.coupling.steps(self.level.index()));
+        let sets = self.tracks.chunks_exact_mut(self.paths).zip(self.laws.chunks_exact_mut(self.paths));
+        let outputs = self.outputs.chunks_exact_mut(self.paths * self.output_count);
+        for (number, ((tracks, laws), outputs)) in sets.zip(outputs).enumerate().rev() {
+            for (index, (track, law)) in tracks.iter_mut().zip(&mut *laws).enumerate() {
+                let is_coarse = index > 0 && index + 1 == self.paths;
+                let (span, known) = if is_coarse { (span, &summed[..]) } else { (last, &[][..]) };
+                track.last_law(span, known, last.size, law);
+            }
+            // Variants come first, and draw from copies of the noise.
+            let (functional, mut copy) =
+                (&tracks[0].coupling.functional, (number > 0).then(|| noise.clone()));
+            if !(self.is_random
+                && functional.finish_jointly(laws, steps, copy.as_mut().unwrap_or(noise), outputs))
+            {
+                for (law, outputs) in laws.iter().zip(outputs.chunks_mut(self.output_count)) {
+                    functional.finish(self.coupling.grid.horizon(), law, &[], outputs);
+                }
             }
         }
     }
@@ -229,43 +290,66 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         (failed != 0).then(|| failed.trailing_zeros() as usize)
     }
 
-    /// Averages twins and applies the likelihood ratios, which leaves the outputs to report.
+    /// Averages twins, applies the likelihood ratios and takes derivatives, which leaves the outputs to report.
     #[inline]
     pub(super) fn weigh(&mut self) {
-        let count = self.output_count;
-        if self.tracks.len() == 3 {
-            let (fine, twin) = self.outputs.split_at_mut(count);
-            for (fine, twin) in fine.iter_mut().zip(&*twin) {
-                fine.update(
-                    #[inline(always)]
-                    move |lane, fine| 0.5 * (fine + twin[lane]),
-                );
+        let (count, centres) = (self.output_count, &self.coupling.centres);
+        if self.paths == 3 {
+            for set in self.outputs.chunks_exact_mut(3 * count) {
+                let (fine, twin) = set.split_at_mut(count);
+                for (fine, twin) in fine.iter_mut().zip(&*twin) {
+                    fine.update(
+                        #[inline(always)]
+                        move |lane, fine| 0.5 * (fine + twin[lane]),
+                    );
+                }
             }
+        }
+        if self.coupling.spring.is_some() && self.level.is_coupled() {
+            let mut weights = self.log_weights();
+            weights.iter_mut().for_each(Lanes::exponentiate);
+            weigh_departures(&weights, centres, &mut self.outputs);
+        }
+        if let Some(arrivals) = self.arrivals.as_ref().filter(|arrivals| !arrivals.weights.is_empty()) {
+            weigh_departures(&arrivals.weights, centres, &mut self.outputs);
         }
         if let Some(tilt) = &self.tilt {
             tilt.weigh(&mut self.outputs);
         }
-        if let Some(spring) = self.coupling.spring.as_ref().filter(|_| self.level.is_coupled()) {
-            // Each weight has mean 1, so it need only multiply the output's departure from a constant.
-            for (mut weight, outputs) in self.log_weights().into_iter().zip(self.outputs.chunks_mut(count)) {
-                weight.exponentiate();
-                for (row, &centre) in outputs.iter_mut().zip(&spring.centres) {
-                    row.update(
-                        #[inline(always)]
-                        |lane, output| centre + (output - centre) * weight[lane],
-                    );
-                }
+        if !self.derivatives.is_empty() {
+            self.differentiate();
+        }
+    }
+
+    fn differentiate(&mut self) {
+        let (count, stencils) = (self.output_count, &self.coupling.stencils);
+        for (index, derivative) in self.derivatives.iter_mut().enumerate() {
+            let (side, stencil) = (index / count / stencils.len(), &stencils[index / count % stencils.len()]);
+            let row = |set: usize| {
+                &self.outputs[(set * self.paths + side * (self.paths - 1)) * count + index % count]
+            };
+            fill(derivative, 0.0);
+            for &(variant, weight) in stencil {
+                let (base, moved) = (row(0), row(1 + variant));
+                derivative.update(
+                    #[inline(always)]
+                    move |lane, sum| sum + weight * (moved[lane] - base[lane]),
+                );
             }
         }
     }
 
     /// The logarithms of a spring's weights for the fine and the coarse path.
     pub(super) fn log_weights(&self) -> [Lanes; 2] {
+        let factors = self.drawn.summed.len();
         [0, 1].map(|side| {
             let mut sum =
                 self.crossing.as_ref().map_or(Lanes::ZERO, |crossing| crossing.clocks.legs[side].log_weight);
-            let terms = self.log_weight_terms.iter().skip(side * self.summed.len()).take(self.summed.len());
-            terms.for_each(|term| sum.add_scaled(1.0, term));
+            self.log_weight_terms
+                .iter()
+                .skip(side * factors)
+                .take(factors)
+                .for_each(|term| sum.add_scaled(1.0, term));
             sum
         })
     }
@@ -276,16 +360,33 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
     }
 
     pub(crate) fn fine(&self, output: usize) -> &Lanes {
-        &self.outputs[output]
+        output
+            .checked_sub(self.output_count)
+            .map_or_else(|| &self.outputs[output], |row| &self.derivatives[row])
     }
 
     pub(super) fn coarse(&self, output: usize) -> &Lanes {
-        &self.outputs[self.outputs.len() - self.output_count + output]
+        match output.checked_sub(self.output_count) {
+            Some(row) => &self.derivatives[self.derivatives.len() / 2 + row],
+            None => &self.outputs[(self.paths - 1) * self.output_count + output],
+        }
+    }
+}
+
+/// Each track's weight has mean 1, so it need only multiply an output's departure from a constant.
+fn weigh_departures(weights: &[Lanes], centres: &[f64], outputs: &mut [Lanes]) {
+    for (weight, outputs) in weights.iter().zip(outputs.chunks_mut(centres.len())) {
+        for (row, &centre) in outputs.iter_mut().zip(centres) {
+            row.update(
+                #[inline(always)]
+                |lane, output| centre + (output - centre) * weight[lane],
+            );
+        }
     }
 }
 
 /// Sums successive increments, each of as many rows as `summed` has.
-fn sum_steps(increments: &[Lanes], summed: &mut [Lanes]) {
+pub(super) fn sum_steps(increments: &[Lanes], summed: &mut [Lanes]) {
     let factors = summed.len();
     for (factor, sum) in summed.iter_mut().enumerate() {
         let (first, second) = (&increments[factor], increments.get(factor + factors).unwrap_or(NONE));

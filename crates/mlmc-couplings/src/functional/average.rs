@@ -1,4 +1,4 @@
-use super::{BridgeDraw, Functional, Step, Watch, pay};
+use super::{BridgeDraw, Functional, Step, Watch, pay, with_times};
 use sde_core::{Lanes, Vector};
 
 /// A function of the time average of a one-dimensional path, and of its end.
@@ -25,11 +25,13 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> TimeAverage<F> {
 
 fn integrate(step: &Step<'_>, integral: &mut Lanes) {
     let (from, to, volatility, draw) = (&step.from[0], &step.to[0], step.volatility, step.draw);
-    let (half, spread) = (0.5 * step.size, step.size * (step.size / 12.0).sqrt());
-    integral.update(
+    with_times!(step, at => integral.update(
         #[inline(always)]
-        move |lane, sum| sum + half * (from[lane] + to[lane]) + spread * volatility[lane] * draw[lane],
-    );
+        move |lane, sum| {
+            let (_, size) = at(lane);
+            sum + 0.5 * size * (from[lane] + to[lane]) + size * (size / 12.0).sqrt() * volatility[lane] * draw[lane]
+        },
+    ));
 }
 
 impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for TimeAverage<F> {

@@ -1,4 +1,4 @@
-use super::{BridgeDraw, Functional, Step, Watch, pay};
+use super::{BridgeDraw, Functional, Step, Watch, pay, with_times};
 use mlmc_math::Domain;
 use sde_core::{Lanes, ParameterError, Vector};
 
@@ -30,16 +30,15 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Barrier<F> {
 /// The probability of a touch is kept, and not of survival, so that a tiny one keeps its digits.
 fn risk(barrier: f64, sign: f64, step: &Step<'_>, touched: &mut Lanes) {
     let (from, to, volatility) = (&step.from[0], &step.to[0], step.volatility);
-    let scale = -2.0 / step.size;
     let mut chance = Lanes::ZERO;
-    chance.set(
+    with_times!(step, at => chance.set(
         #[inline(always)]
         move |lane| {
             let (before, after) = (sign * (from[lane] - barrier), sign * (to[lane] - barrier));
-            let exponent = scale * before * after / (volatility[lane] * volatility[lane]);
+            let exponent = before * after / (-0.5 * at(lane).1 * volatility[lane] * volatility[lane]);
             if (before > 0.0) & (after > 0.0) { exponent } else { 0.0 }
         },
-    );
+    ));
     chance.exponentiate();
     let chance = &chance;
     touched.update(

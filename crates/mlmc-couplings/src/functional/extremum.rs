@@ -1,4 +1,4 @@
-use super::{BridgeDraw, Functional, Step, Watch, pay};
+use super::{BridgeDraw, Functional, Step, Watch, pay, with_times};
 use sde_core::{Lanes, Vector};
 
 /// A function of the minimum or the maximum of a one-dimensional path, and of its end.
@@ -26,16 +26,15 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Extremum<F> {
 
 fn raise(sign: f64, step: &Step<'_>, record: &mut Lanes) {
     let (from, to, volatility, draw) = (&step.from[0], &step.to[0], step.volatility, step.draw);
-    let twice_size = 2.0 * step.size;
-    record.update(
+    with_times!(step, at => record.update(
         #[inline(always)]
         move |lane, record| {
             let rise = to[lane] - from[lane];
-            let reach = (rise * rise + twice_size * volatility[lane] * volatility[lane] * draw[lane]).sqrt();
+            let reach = (rise * rise + 2.0 * at(lane).1 * volatility[lane] * volatility[lane] * draw[lane]).sqrt();
             let peak = 0.5 * (sign * (from[lane] + to[lane]) + reach);
-            record.max(peak)
+            if peak > record { peak } else { record }
         },
-    );
+    ));
 }
 
 impl<Y: Vector, F: Fn(f64, f64) -> Y + Sync> Functional for Extremum<F> {

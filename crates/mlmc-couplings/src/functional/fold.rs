@@ -1,4 +1,4 @@
-use super::{Functional, Step, Watch};
+use super::{Functional, Step, Watch, with_times};
 use sde_core::{Lanes, Vector};
 use std::marker::PhantomData;
 
@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 pub struct Move<X> {
     /// When it ends.
     pub time: f64,
-    /// How long it is: 0 for a date.
+    /// How long it is: 0 for a date, a jump, or a wait for the jumps of other paths.
     pub size: f64,
     /// The state before it.
     pub from: X,
@@ -86,17 +86,16 @@ where
         );
     }
 
-    fn update(&self, &Step { time, size, from, to, .. }: &Step<'_>, memory: &mut [Lanes]) {
-        Vector::update_lanes(
+    fn update(&self, step: &Step<'_>, memory: &mut [Lanes]) {
+        let Step { from, to, .. } = *step;
+        with_times!(step, at => Vector::update_lanes(
             memory,
             #[inline(always)]
             move |lane, old| {
-                (self.update)(
-                    old,
-                    Move { time, size, from: X::from_lane(from, lane), to: X::from_lane(to, lane) },
-                )
+                let ((time, size), from, to) = (at(lane), X::from_lane(from, lane), X::from_lane(to, lane));
+                (self.update)(old, Move { time, size, from, to })
             },
-        );
+        ));
     }
 
     fn finish(&self, _: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {

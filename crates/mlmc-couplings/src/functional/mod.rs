@@ -71,13 +71,13 @@ pub enum BridgeDraw {
 }
 
 /// One step of many paths.
+///
+/// With [`Jumps`](crate::Jumps), each lane has its own times. A jump is then a step of length 0, and so is a lane's
+/// wait for the others, in which nothing changes.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Step<'a> {
-    /// When it ends.
-    pub time: f64,
-    /// How long it is: 0 for a date.
-    pub size: f64,
+    pub(crate) times: Times<'a>,
     /// The state before it, a row for each component.
     pub from: &'a [Lanes],
     /// The state after it.
@@ -87,6 +87,50 @@ pub struct Step<'a> {
     /// For a bridge, its [`BridgeDraw`]. Otherwise 0.
     pub draw: &'a Lanes,
 }
+
+/// When a step is taken.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Times<'a> {
+    Even { end: f64, size: f64 },
+    Uneven { starts: &'a Lanes, ends: &'a Lanes },
+}
+
+impl Step<'_> {
+    /// When it ends in `lane`.
+    #[inline(always)]
+    pub fn time(&self, lane: usize) -> f64 {
+        match self.times {
+            Times::Even { end, .. } => end,
+            Times::Uneven { ends, .. } => ends[lane],
+        }
+    }
+
+    /// How long it is in `lane`: 0 for a date.
+    #[inline(always)]
+    pub fn size(&self, lane: usize) -> f64 {
+        match self.times {
+            Times::Even { size, .. } => size,
+            Times::Uneven { starts, ends } => ends[lane] - starts[lane],
+        }
+    }
+}
+
+/// Runs `$body` with `$at`, from a lane to the end and the length of `$step`, once compiled for each kind of times.
+macro_rules! with_times {
+    ($step:expr, $at:ident => $body:expr) => {
+        match $step.times {
+            super::Times::Even { end, size } => {
+                let $at = move |_: usize| (end, size);
+                $body
+            }
+            super::Times::Uneven { starts, ends } => {
+                let $at = move |lane: usize| (ends[lane], ends[lane] - starts[lane]);
+                $body
+            }
+        }
+    };
+}
+use with_times;
 
 /// A function of a path, computed for many paths at once. [`Terminal`] and [`Fold`] make one from closures.
 pub trait Functional: Sync {

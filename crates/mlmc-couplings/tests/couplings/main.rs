@@ -2,9 +2,12 @@
 
 mod bridges;
 mod checks;
+mod derivatives;
 mod exits;
+mod jumps;
 mod last_step;
 mod long_times;
+mod nesting;
 mod shifts;
 mod standard;
 mod variance_reduction;

@@ -8,10 +8,10 @@ mod scalar;
 
 use criterion::Criterion;
 use mlmc_core::{Estimator, Key, LevelSampler, Noise};
-use mlmc_couplings::{Coupling, Terminal};
+use mlmc_couplings::{Coupling, Nested, Terminal};
 use mlmc_finance::{
-    Basket, Correlation, Direction, Gbm, Heston, Knock, Market, Monitoring, Payoff, SchemeKind, Side,
-    Simulation,
+    Basket, Cgmy, Correlation, Direction, ExponentialLevy, Gbm, Greek, Heston, Knock, Market, Merton,
+    Monitoring, NormalInverseGaussian, Payoff, Pricer, SchemeKind, Side, Simulation, VarianceGamma,
 };
 use race::race;
 use scalar::{BARRIER, EUROPEAN, LOOKBACK};
@@ -23,11 +23,15 @@ const LEVEL: usize = 6;
 const STEPS: u64 = 1 << 22;
 
 /// About [`STEPS`] fine steps on `level`, which is 0 or [`LEVEL`].
-fn run(sampler: &impl LevelSampler, level: usize) {
-    let samples = STEPS / sampler.cost(mlmc_core::Level::new(level)) as u64;
+fn run(sampler: &Pricer, level: usize) {
+    run_steps(sampler, sampler.steps(), level);
+}
+
+fn run_steps(sampler: &impl LevelSampler, first_steps: u64, level: usize) {
+    let samples = STEPS / (first_steps << level);
     let counts = if level == 0 { vec![samples] } else { vec![1, samples] };
     let estimator = Estimator::samples(counts).coarsest_level(level.saturating_sub(1));
-    black_box(estimator.threads(1).run(sampler)).unwrap();
+    black_box(estimator.threads(1).run_all(sampler)).unwrap();
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -66,8 +70,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                     }
                 }),
                 ("built-in", &|| run(&european, level)),
-                ("own model", &|| run(&own_with_derivative, level)),
-                ("own model, no derivative", &|| run(&own, level)),
+                ("own model", &|| run_steps(&own_with_derivative, 1, level)),
+                ("own model, no derivative", &|| run_steps(&own, 1, level)),
                 ("normals alone", &normals),
             ],
         );
@@ -95,10 +99,34 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         ],
     );
 
+    let greeks = market.pricer_with(&call, &milstein.greeks([Greek::Delta, Greek::Vega, Greek::Rho]))?;
+    for (name, level) in [("greeks", LEVEL), ("greeks on level 0", 0)] {
+        race(
+            criterion,
+            name,
+            STEPS as f64,
+            &[
+                ("with delta, vega and rho", &|| run(&greeks, level)),
+                ("price alone", &|| run(&european, level)),
+            ],
+        );
+    }
+
+    let lookback_call = Payoff::floating_lookback(Side::Call, 1.0)?;
+    let merton = Merton::new(market, 1.0, 0.1, 0.2)?.pricer_with(&call, &milstein)?;
+    let gamma =
+        ExponentialLevy::new(100.0, 0.1, VarianceGamma::new(0.12, 0.2, -0.14)?)?.pricer(&lookback_call)?;
+    let nig = ExponentialLevy::new(100.0, 0.05, NormalInverseGaussian::new(15.0, -5.0, 0.5)?)?
+        .pricer(&lookback_call)?;
+    let cgmy = ExponentialLevy::new(100.0, 0.1, Cgmy::new(1.0, 5.0, 5.0, 0.5)?)?.pricer(&call)?;
+    let exact = Simulation::default().scheme(SchemeKind::Exact);
+    let series = Heston::new(100.0, 0.05, 0.04, 5.0, 0.04, 0.25, -0.5)?.pricer(&call)?;
+    let bermudan = market.pricer(&Payoff::bermudan(Side::Put, 100.0, 1.0, Monitoring::Evenly(12))?)?;
+    let nested = Nested::new(|z: f64| z, |x, w: f64| x + w, |mean| mean.max(0.0));
     let basket =
         Basket::new(vec![market; 5], Correlation::constant(5, 0.25)?)?.pricer_with(&call, &milstein)?;
-    let feller = Heston::new(100.0, 0.05, 0.04, 5.0, 0.04, 0.25, -0.5)?.pricer(&call)?;
-    let no_feller = Heston::new(100.0, 0.0, 0.04, 0.5, 0.04, 1.0, -0.9)?.pricer(&call)?;
+    let feller = Heston::new(100.0, 0.05, 0.04, 5.0, 0.04, 0.25, -0.5)?.pricer_with(&call, &exact)?;
+    let no_feller = Heston::new(100.0, 0.0, 0.04, 0.5, 0.04, 1.0, -0.9)?.pricer_with(&call, &exact)?;
     race(
         criterion,
         "models",
@@ -108,6 +136,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             ("basket of 5", &|| run(&basket, LEVEL)),
             ("heston", &|| run(&feller, LEVEL)),
             ("heston, no Feller", &|| run(&no_feller, LEVEL)),
+            ("heston, series", &|| run(&series, LEVEL)),
+            ("merton", &|| run(&merton, LEVEL)),
+            ("variance gamma, lookback", &|| run(&gamma, LEVEL)),
+            ("nig, lookback", &|| run(&nig, LEVEL)),
+            ("cgmy", &|| run(&cgmy, LEVEL)),
+            ("bermudan, lower bound", &|| run(&bermudan, 0)),
+            ("nested", &|| run_steps(&nested, 1, LEVEL)),
         ],
     );
 

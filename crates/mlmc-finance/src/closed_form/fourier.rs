@@ -41,6 +41,20 @@ fn lewis(
     None
 }
 
+/// For the spot and the rates of `market`, and the `cumulant` of a year's change of ln S, drift aside.
+pub(crate) fn exponential_levy(
+    market: &Gbm,
+    payoff: &Payoff,
+    cumulant: impl Fn(Complex<f64>) -> Option<Complex<f64>>,
+) -> Option<f64> {
+    let (&Gbm { spot, rate, dividend, .. }, time, growth) = (market, payoff.maturity, cumulant(1.0.into())?);
+    if payoff.is_terminal() && (time == 0.0 || payoff.strike == 0.0) {
+        return market.closed_form(payoff);
+    }
+    let compensated = |z| time * (cumulant(z).unwrap_or(f64::NAN.into()) - z * growth);
+    lewis(payoff, spot * ((rate - dividend) * time).exp(), (-rate * time).exp(), compensated)
+}
+
 pub(crate) fn heston(model: &Heston, payoff: &Payoff) -> Option<f64> {
     let (&Heston { spot, rate, dividend, v0, kappa, theta, xi, rho }, time) = (model, payoff.maturity);
     if payoff.is_terminal() && (xi == 0.0 || time == 0.0 || payoff.strike == 0.0 || v0 + kappa * theta == 0.0)

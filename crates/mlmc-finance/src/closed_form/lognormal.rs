@@ -119,7 +119,9 @@ pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
                 Knock::In => vanilla(end, overlap(in_the_money, beyond(-clear, edge))) + returned,
             }
         }
-        Style::Asian { .. } | Style::Barrier { .. } | Style::Underlying => return None,
+        Style::Asian { .. } | Style::Barrier { .. } | Style::Bermudan { .. } | Style::Underlying => {
+            return None;
+        }
     };
     Some((-model.rate * maturity).exp() * undiscounted.max(0.0)).filter(|_| undiscounted.is_finite())
 }

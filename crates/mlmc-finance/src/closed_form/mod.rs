@@ -3,5 +3,5 @@
 mod fourier;
 mod lognormal;
 
-pub(crate) use fourier::heston;
+pub(crate) use fourier::{exponential_levy, heston};
 pub(crate) use lognormal::black_scholes;

@@ -1,8 +1,11 @@
 use super::{Gbm, Market};
-use crate::assembly::{Assembly, Underlying};
+use crate::assembly::Assembly;
+use crate::bermudan::{self, LogPrices};
 use crate::functional::Scale;
 use crate::payoff::Style;
+use crate::underlying::Underlying;
 use crate::{Payoff, Pricer, SchemeKind, Simulation};
+use mlmc_couplings::Coupling;
 use mlmc_math::{Domain, ParameterError};
 use sde_core::{Brownian, Correlation, Euler, Exact, Milstein, Scheme, Stack};
 
@@ -44,31 +47,50 @@ impl Basket {
     where
         S: Scheme<State = f64, Driver = Brownian> + Send + 'static,
     {
-        let stack = Stack::new(self.assets.iter().copied().map(scheme).collect(), self.correlation.clone())?;
-        let spots = self.assets.iter().map(|asset| asset.spot).collect();
-        assembly.on_paths((kind, Scale::Price), stack, spots, |builder| builder.observe(self.weights.clone()))
+        let horizon = assembly.horizon;
+        assembly.on_paths((kind, Scale::Price), |bump, functional| {
+            let assets = || self.assets.iter().map(|asset| asset.bumped(bump));
+            let stack = Stack::new(assets().map(scheme).collect(), self.correlation.clone())?;
+            let spots = assets().map(|asset| asset.spot).collect();
+            Ok(Coupling::builder(stack, spots, horizon, functional).observe(self.weights.clone()))
+        })
     }
 }
 
 impl Market for Basket {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
         let held = self.assets.iter().zip(&self.weights);
+        let largest = self.assets.iter().map(|asset| asset.volatility).fold(0.0, f64::max);
+        let prices = LogPrices::lognormal(&self.assets, &self.weights, &self.correlation);
         let underlying = Underlying {
-            rate: self.assets[0].rate,
             holdings: held
                 .map(|(asset, weight)| (weight * asset.spot, asset.rate - asset.dividend))
                 .collect(),
-            variance: self.assets.iter().map(|asset| asset.volatility.powi(2)).fold(0.0, f64::max),
+            smoothness: prices.variance().unwrap_or(largest * largest),
+            ..Underlying::lognormal(0.0, self.assets[0].rate, 0.0, largest)
         };
-        let assembly = Assembly::new(&underlying, payoff, simulation)?;
+        let assembly = Assembly::new(underlying, payoff, simulation)?;
+        if let Some(option) = bermudan::of(&assembly) {
+            let stack = Stack::new(
+                self.assets.iter().map(Gbm::logarithm).collect::<Result<_, _>>()?,
+                self.correlation.clone(),
+            )?;
+            return bermudan::pricer(
+                assembly,
+                option,
+                stack,
+                self.assets.iter().map(|asset| asset.spot.ln()).collect(),
+                prices,
+            );
+        }
+        // A digital on several assets gains more from a smoothed last step than from exact ones.
         let sees_only_dates = |payoff: &Payoff| {
-            payoff.is_terminal()
-                || matches!(
-                    payoff.style,
-                    Style::Asian { dates: Some(_), .. } | Style::Barrier { dates: Some(_), .. }
-                )
+            matches!(
+                payoff.style,
+                Style::European | Style::Asian { dates: Some(_), .. } | Style::Barrier { dates: Some(_), .. }
+            )
         };
-        match assembly.scheme(sees_only_dates) {
+        match assembly.scheme(sees_only_dates)? {
             kind @ SchemeKind::Euler => self.stacked(assembly, kind, Euler::new),
             kind @ SchemeKind::Exact => self.stacked(assembly, kind, Exact::new),
             kind => self.stacked(assembly, kind, Milstein::new),

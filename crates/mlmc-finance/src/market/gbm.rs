@@ -1,14 +1,16 @@
 use super::{Market, VOLATILITY};
-use crate::assembly::{Assembly, Underlying};
+use crate::assembly::Assembly;
+use crate::bermudan::{self, LogPrices};
 use crate::functional::Scale;
 use crate::payoff::Style;
+use crate::underlying::{Bump, Underlying};
 use crate::{Average, Payoff, Pricer, SchemeKind, Simulation};
-use mlmc_math::{Domain, ParameterError, exp};
+use mlmc_couplings::{Coupling, CouplingBuilder, Jumps};
+use mlmc_math::{Domain, ParameterError, exp, ln};
 use sde_core::{
-    CommutativeNoise, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact, ExactTransition,
-    Exactness, Milstein,
+    CommutativeNoise, Correlation, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact,
+    ExactTransition, Exactness, Milstein,
 };
-use std::convert::identity;
 
 /// Geometric Brownian motion, dS = (r − q) S dt + σ S dW: the model of Black and Scholes.
 ///
@@ -38,6 +40,51 @@ impl Gbm {
         Ok(Self { dividend: Domain::Finite.check("dividend", dividend)?, ..self })
     }
 
+    pub(crate) fn bumped(self, bump: Bump) -> Self {
+        Self {
+            spot: self.spot * bump.spot,
+            rate: self.rate + bump.rate,
+            volatility: self.volatility + bump.volatility,
+            ..self
+        }
+    }
+
+    pub(crate) fn underlying(&self) -> Underlying {
+        Underlying::lognormal(self.spot, self.rate, self.dividend, self.volatility)
+    }
+
+    /// The scheme of ln S. That is a Brownian motion, so its bridges are exact too.
+    pub(crate) fn logarithm(&self) -> Result<Exact<DriftedBrownian>, ParameterError> {
+        Ok(Exact::new(DriftedBrownian::new(self.log_drift(), self.volatility)?))
+    }
+
+    /// The pricer of `assembly`, with the jumps that `jumps` gives on each scale.
+    pub(crate) fn assemble(
+        self,
+        assembly: Assembly,
+        jumps: impl Fn(Scale) -> Option<Jumps<f64>>,
+    ) -> Result<Pricer, ParameterError> {
+        let prefers_exact = |payoff: &Payoff| {
+            !matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })
+        };
+        let (kind, horizon) = (assembly.scheme(prefers_exact)?, assembly.horizon);
+        let scale = if kind == SchemeKind::Exact { Scale::Log } else { Scale::Price };
+        macro_rules! on_paths {
+            (|$model:ident| $scheme:expr, $start:expr) => {
+                assembly.on_paths((kind, scale), |bump, functional| {
+                    let $model = self.bumped(bump);
+                    let builder = Coupling::builder($scheme, $start, horizon, functional);
+                    Ok(jumps(scale).into_iter().fold(builder, CouplingBuilder::jumps))
+                })
+            };
+        }
+        match kind {
+            SchemeKind::Euler => on_paths!(|model| Euler::new(model), model.spot),
+            SchemeKind::Exact => on_paths!(|model| model.logarithm()?, ln(model.spot)),
+            _ => on_paths!(|model| Milstein::new(model), model.spot),
+        }
+    }
+
     /// The drift of ln S.
     #[inline(always)]
     pub(crate) fn log_drift(&self) -> f64 {
@@ -47,22 +94,12 @@ impl Gbm {
 
 impl Market for Gbm {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let underlying = Underlying::single(self.spot, self.rate, self.dividend, self.volatility.powi(2));
-        let assembly = Assembly::new(&underlying, payoff, simulation)?;
-        let prefers_exact = |payoff: &Payoff| {
-            !matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })
-        };
-        match assembly.scheme(prefers_exact) {
-            kind @ SchemeKind::Euler => {
-                assembly.on_paths((kind, Scale::Price), Euler::new(*self), self.spot, identity)
-            }
-            // The logarithm is a Brownian motion, so its bridges are exact too.
-            kind @ SchemeKind::Exact => {
-                let scheme = Exact::new(DriftedBrownian::new(self.log_drift(), self.volatility)?);
-                assembly.on_paths((kind, Scale::Log), scheme, mlmc_math::ln(self.spot), identity)
-            }
-            kind => assembly.on_paths((kind, Scale::Price), Milstein::new(*self), self.spot, identity),
+        let assembly = Assembly::new(self.underlying(), payoff, simulation)?;
+        if let Some(option) = bermudan::of(&assembly) {
+            let prices = LogPrices::lognormal(&[*self], &[1.0], &Correlation::constant(1, 0.0)?);
+            return bermudan::pricer(assembly, option, self.logarithm()?, ln(self.spot), prices);
         }
+        self.assemble(assembly, |_| None)
     }
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {

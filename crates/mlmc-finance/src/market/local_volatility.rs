@@ -1,9 +1,10 @@
 use super::{Gbm, Market};
-use crate::assembly::{Assembly, Underlying};
+use crate::assembly::Assembly;
 use crate::functional::Scale;
+use crate::underlying::Bump;
 use crate::{Payoff, Pricer, SchemeKind, Simulation};
+use mlmc_couplings::Coupling;
 use sde_core::{CommutativeNoise, Diffusion, DiffusionDerivative, Drift, Euler, Milstein, ParameterError};
-use std::convert::identity;
 
 /// dS = (r − q) S dt + σ(t, S) S dW, with σ from a closure. A price that reaches 0 stays there.
 ///
@@ -18,13 +19,15 @@ pub struct LocalVolatility<F> {
     /// The model with σ frozen at its starting value.
     frozen: Gbm,
     volatility: F,
+    /// What is added to σ, for vega.
+    shift: f64,
 }
 
 impl<F: Fn(f64, f64) -> f64> LocalVolatility<F> {
     /// Takes a positive spot, any rate, and `volatility(time, price)`, which is called for positive prices only.
     pub fn new(spot: f64, rate: f64, volatility: F) -> Result<Self, ParameterError> {
         Gbm::new(spot, rate, 0.0)?;
-        Ok(Self { frozen: Gbm::new(spot, rate, volatility(0.0, spot))?, volatility })
+        Ok(Self { frozen: Gbm::new(spot, rate, volatility(0.0, spot))?, volatility, shift: 0.0 })
     }
 
     /// Sets the continuous dividend yield q.
@@ -35,22 +38,20 @@ impl<F: Fn(f64, f64) -> f64> LocalVolatility<F> {
 
 impl<F: Fn(f64, f64) -> f64 + Clone + Send + Sync + 'static> Market for LocalVolatility<F> {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let Gbm { spot, rate, dividend, volatility } = self.frozen;
-        let assembly =
-            Assembly::new(&Underlying::single(spot, rate, dividend, volatility.powi(2)), payoff, simulation)?;
-        match assembly.scheme(|_| false) {
-            kind @ SchemeKind::Euler => {
-                assembly.on_paths((kind, Scale::Price), Euler::new(self.clone()), spot, identity)
-            }
+        let assembly = Assembly::new(self.frozen.underlying(), payoff, simulation)?;
+        let (spot, horizon) = (self.frozen.spot, assembly.horizon);
+        let bumped =
+            |bump: Bump| Self { frozen: self.frozen.bumped(bump), shift: bump.volatility, ..self.clone() };
+        match assembly.scheme(|_| false)? {
+            kind @ SchemeKind::Euler => assembly.on_paths((kind, Scale::Price), |bump, functional| {
+                Ok(Coupling::builder(Euler::new(bumped(bump)), spot * bump.spot, horizon, functional))
+            }),
             SchemeKind::Exact if simulation.scheme == SchemeKind::Exact => {
                 Err(ParameterError::new("scheme", "exact", "auto, euler or milstein for a local volatility"))
             }
-            _ => assembly.on_paths(
-                (SchemeKind::Milstein, Scale::Price),
-                Milstein::new(self.clone()),
-                spot,
-                identity,
-            ),
+            _ => assembly.on_paths((SchemeKind::Milstein, Scale::Price), |bump, functional| {
+                Ok(Coupling::builder(Milstein::new(bumped(bump)), spot * bump.spot, horizon, functional))
+            }),
         }
     }
 }
@@ -70,7 +71,7 @@ impl<F: Fn(f64, f64) -> f64 + Sync> Diffusion for LocalVolatility<F> {
     #[inline(always)]
     fn diffusion(&self, t: f64, price: f64, dw: f64) -> f64 {
         let (inside, alive) = if price > 0.0 { (price, price) } else { (self.frozen.spot, 0.0) };
-        (self.volatility)(t, inside) * alive * dw
+        ((self.volatility)(t, inside) + self.shift) * alive * dw
     }
 }
 

@@ -3,12 +3,16 @@
 mod basket;
 mod gbm;
 mod heston;
+mod levy;
 mod local_volatility;
+mod merton;
 
 pub use basket::Basket;
 pub use gbm::Gbm;
 pub use heston::Heston;
+pub use levy::ExponentialLevy;
 pub use local_volatility::LocalVolatility;
+pub use merton::Merton;
 
 use crate::payoff::Style;
 use crate::{ParameterError, Payoff, Pricer, Side, Simulation};
@@ -31,7 +35,7 @@ pub trait Market {
     /// The sampler of the price at `maturity`, for its [`Distribution`](mlmc_core::Distribution).
     fn final_price(&self, maturity: f64, simulation: &Simulation) -> Result<Pricer, ParameterError> {
         let payoff = Payoff { style: Style::Underlying, ..Payoff::european(Side::Call, 0.0, maturity)? };
-        self.pricer_with(&payoff, &simulation.importance_sampling(false))
+        self.pricer_with(&payoff, &simulation.importance_sampling(false).greeks([]))
     }
 
     /// The sampler of European options at each of `strikes`, from the same paths. It has an output for each.

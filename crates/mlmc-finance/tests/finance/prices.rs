@@ -114,7 +114,7 @@ fn exact_variance_steps_telescope_at_their_rates() {
     let average = Payoff::asian(Side::Call, 100.0, 1.0, Average::Arithmetic, Monitoring::Evenly(1)).unwrap();
     let lookback = Payoff::floating_lookback(Side::Call, 1.0).unwrap();
     for (payoff, beta) in [(call, 2.0), (average, 1.0), (lookback, 1.0)] {
-        let pricer = market.pricer(&payoff).unwrap();
+        let pricer = market.pricer_with(&payoff, &Simulation::default().scheme(SchemeKind::Exact)).unwrap();
         assert!(
             Study::new(2, 1_000_000).run(&pricer).unwrap().levels.iter().all(|level| level.mismatch < 4.0)
         );

@@ -1,11 +1,13 @@
 //! A scheme is one step of a model, for many paths at once.
 
+mod driven;
 mod euler;
 mod exact;
 mod milstein;
 mod pointwise;
 mod stack;
 
+pub use driven::Driven;
 pub use euler::Euler;
 pub use exact::Exact;
 pub use milstein::Milstein;

@@ -4,7 +4,7 @@ use super::Heston;
 use sde_core::{Driver, Lanes, Noise, Scheme, Vector};
 
 /// (1 − e^(−κh))/κ, also for κ = 0.
-fn decay_integral(kappa: f64, h: f64) -> f64 {
+pub(super) fn decay_integral(kappa: f64, h: f64) -> f64 {
     if kappa * h == 0.0 { h } else { -(-kappa * h).exp_m1() / kappa }
 }
 
@@ -57,6 +57,14 @@ impl ExactVariance {
                 [log_price + (rate - dividend) * h - 0.5 * integral + shared + moved, next, unsampled + left]
             },
         );
+    }
+}
+
+/// As drivers, two are equal if they draw alike, whatever their spots and rates.
+impl PartialEq for ExactVariance {
+    fn eq(&self, other: &Self) -> bool {
+        let law = |&Self { model, sampled }: &Self| (model.v0, model.kappa, model.theta, model.xi, sampled);
+        law(self) == law(other)
     }
 }
 

@@ -1,23 +1,26 @@
 mod exact_variance;
+mod series;
 mod truncated;
 
 use super::{Market, VOLATILITY};
-use crate::assembly::{Assembly, Underlying};
+use crate::assembly::Assembly;
 use crate::functional::{AnyFunctional, Scale, Terms};
 use crate::payoff::Style;
+use crate::underlying::{Bump, Underlying};
 use crate::{Payoff, Pricer, SchemeKind, Simulation};
 use exact_variance::ExactVariance;
-use mlmc_couplings::Terminal;
+use mlmc_couplings::{Coupling, Terminal};
+
 use mlmc_math::{Domain, ParameterError, exp, ln, norm_cdf};
 use sde_core::{Euler, Milstein};
-use std::convert::identity;
+use series::Series;
 use truncated::Truncated;
 
 /// Heston's model: dS = (r − q) S dt + √v S dW, and dv = κ(θ − v) dt + ξ √v dB, with dW·dB = ρ dt.
 ///
-/// By default the variance takes exact steps, so nothing depends on the Feller condition 2κθ ≥ ξ², and a level
-/// refines only its integral. European and digital options are then valued by Black's formula given the
-/// variance's path, with a level variance of O(h²). They also have a closed form, by a Fourier integral.
+/// By default the variance is drawn exactly, so nothing depends on the Feller condition 2κθ ≥ ξ², and a level
+/// refines only its integral. European and digital options are valued by Black's formula given that integral, which
+/// [`SchemeKind::Series`] draws. They also have a closed form, by a Fourier integral.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Heston {
     pub(crate) spot: f64,
@@ -61,6 +64,37 @@ impl Heston {
         Ok(Self { dividend: Domain::Finite.check("dividend", dividend)?, ..self })
     }
 
+    fn bumped(self, bump: Bump) -> Self {
+        Self { spot: self.spot * bump.spot, rate: self.rate + bump.rate, ..self }
+    }
+
+    /// When E Sᵖ becomes infinite (Andersen and Piterbarg, 2007).
+    fn explosion_time(&self, p: f64) -> f64 {
+        let growth = self.rho * self.xi * p - self.kappa;
+        let discriminant = growth * growth - self.xi * self.xi * p * (p - 1.0);
+        let root = discriminant.abs().sqrt();
+        match (discriminant < 0.0, growth > 0.0) {
+            (true, _) => 2.0 * root.atan2(growth) / root,
+            (false, true) => (2.0 * root / (growth - root)).ln_1p() / root.max(f64::MIN_POSITIVE),
+            (false, false) => f64::INFINITY,
+        }
+    }
+
+    fn underlying(&self, horizon: f64) -> Underlying {
+        let typical =
+            Underlying::lognormal(self.spot, self.rate, self.dividend, self.v0.max(self.theta).sqrt());
+        let feller = (2.0 * self.kappa * self.theta / (self.xi * self.xi)).min(1.0);
+        Underlying {
+            tail: if horizon < self.explosion_time(4.0) { typical.tail } else { f64::INFINITY },
+            has_variance: horizon < self.explosion_time(2.0),
+            // Without the Feller condition the variance is often near 0, and the law of the price has a peak.
+            smoothness: typical.variance * feller.max(0.05),
+            volatility: None,
+            is_diffusion: typical.is_diffusion && feller >= 1.0,
+            ..typical
+        }
+    }
+
     fn is_noiseless(&self) -> bool {
         self.v0 == 0.0 && self.kappa * self.theta == 0.0
     }
@@ -68,20 +102,43 @@ impl Heston {
 
 impl Market for Heston {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let underlying = Underlying::single(self.spot, self.rate, self.dividend, self.v0.max(self.theta));
-        let mut assembly = Assembly::new(&underlying, payoff, simulation)?;
+        let mut assembly = Assembly::new(self.underlying(payoff.horizon()), payoff, simulation)?;
+        let terminal = assembly.payoff().filter(|payoff| payoff.is_terminal()).cloned();
+        let series = || {
+            let expected = "another one, unless the option is European or digital and has no Greeks";
+            let payoff = terminal.as_ref().filter(|_| !simulation.has_greeks());
+            let payoff = payoff.ok_or_else(|| ParameterError::new("scheme", "series", expected))?;
+            Series::new(
+                *self,
+                payoff.maturity,
+                simulation.steps,
+                given_variance(payoff, assembly.terms(payoff, Bump::NONE)),
+            )
+        };
+        let series = match simulation.scheme {
+            SchemeKind::Series if assembly.payoff().is_some() => Some(series()?),
+            SchemeKind::Auto => series().ok(),
+            _ => None,
+        };
+        if let Some(series) = series {
+            assembly.techniques.push("Black's formula given the variance");
+            return Ok(assembly.pricer(SchemeKind::Series, series.terms(0), series));
+        }
         let kind = if simulation.scheme == SchemeKind::Auto { SchemeKind::Exact } else { simulation.scheme };
         // With ρ > 0, a long step gives the price an infinite variance.
         let speed = (if kind == SchemeKind::Exact { 0.4 } else { 1.0 } * self.kappa)
             .max((0.5 + 4.0 * self.rho.max(0.0)) * self.xi);
         assembly.stable_steps = assembly.stable_steps.max(speed * payoff.horizon());
-        let (start, log_price) = ([ln(self.spot), self.v0], [1.0, 0.0]);
-        match (kind, assembly.payoff()) {
-            (SchemeKind::Euler, _) => {
-                assembly.on_paths((kind, Scale::Log), Euler::new(Truncated(*self)), start, |builder| {
-                    builder.observe(log_price)
-                })
-            }
+        let (horizon, log_price) = (assembly.horizon, [1.0, 0.0]);
+        let start = |bump: Bump| [ln(self.spot * bump.spot), self.v0];
+        let exact_paths = |scheme: fn(Self) -> ExactVariance, bump, functional| {
+            Coupling::builder(scheme(self.bumped(bump)), [start(bump)[0], self.v0, 0.0], horizon, functional)
+        };
+        match (kind, terminal) {
+            (SchemeKind::Euler, _) => assembly.on_paths((kind, Scale::Log), |bump, functional| {
+                let scheme = Euler::new(Truncated(self.bumped(bump)));
+                Ok(Coupling::builder(scheme, start(bump), horizon, functional).observe(log_price))
+            }),
             (SchemeKind::Milstein, _) => {
                 // The mean of two twins has the right mean, but not the law of the price.
                 let has_twin = payoff.style != Style::Underlying;
@@ -90,29 +147,25 @@ impl Market for Heston {
                 } else {
                     "no Lévy areas, so strong order 1/2"
                 });
-                let scheme = Milstein::without_levy_areas(Truncated(*self));
-                assembly.on_paths((kind, Scale::Log), scheme, start, |builder| {
-                    let builder = builder.observe(log_price);
-                    if has_twin { builder.reversed_twin() } else { builder }
+                assembly.on_paths((kind, Scale::Log), |bump, functional| {
+                    let scheme = Milstein::without_levy_areas(Truncated(self.bumped(bump)));
+                    let builder =
+                        Coupling::builder(scheme, start(bump), horizon, functional).observe(log_price);
+                    Ok(if has_twin { builder.reversed_twin() } else { builder })
                 })
             }
-            (_, Some(payoff)) if payoff.is_terminal() => {
-                let functional = given_variance(payoff, assembly.terms);
+            (_, Some(payoff)) => {
                 assembly.techniques.push("Black's formula given the variance");
+                let is_continuous = payoff.style == Style::European;
                 assembly.with_functional(
-                    kind,
-                    ExactVariance::conditional(*self),
-                    [start[0], self.v0, 0.0],
-                    functional,
-                    identity,
+                    (kind, &payoff, is_continuous),
+                    |terms| Ok(given_variance(&payoff, terms)),
+                    |bump, functional| Ok(exact_paths(ExactVariance::conditional, bump, functional)),
                 )
             }
-            _ => assembly.on_paths(
-                (kind, Scale::Log),
-                ExactVariance::sampled(*self),
-                [start[0], self.v0, 0.0],
-                |builder| builder.observe([1.0, 0.0, 0.0]),
-            ),
+            _ => assembly.on_paths((kind, Scale::Log), |bump, functional| {
+                Ok(exact_paths(ExactVariance::sampled, bump, functional).observe([1.0, 0.0, 0.0]))
+            }),
         }
     }
 

@@ -1,0 +1,26 @@
+//! One estimate from the middle and the half-width of a bracket.
+
+use crate::{Estimate, Status, Tolerance};
+
+/// The shares of the tolerance for the two outputs. With them, the margins of the bounds stay within it.
+pub(crate) const SHARES: [f64; 2] = [0.2, 0.08];
+
+pub(crate) fn combine(middle: &Estimate, half: &Estimate, tolerance: Option<Tolerance>) -> Estimate {
+    let bias = middle.bias + half.value.max(0.0) + half.bias;
+    let half_error = if half.std_error.is_finite() { half.std_error } else { 0.0 };
+    let mut estimate = middle.clone().with_error(middle.value, middle.std_error.hypot(half_error), bias);
+    let reach = bias + 3.0 * middle.std_error.hypot(2.0 * half_error);
+    estimate.bounds = Some([middle.value - reach, middle.value + reach]);
+    let is_reached = tolerance.is_some_and(|tolerance| estimate.rmse <= tolerance.at(estimate.value.abs()));
+    // Bounds that coincide on every sample are what a good policy gives, and no sign of a missed event.
+    let is_settled = half.is_converged() || half.status == Status::RareEvent;
+    if middle.is_converged() && !is_settled {
+        (estimate.status, estimate.warnings) = (half.status, half.warnings.clone());
+    } else if middle.is_converged() && !is_reached {
+        estimate.status = Status::BiasLimit;
+        estimate
+            .warnings
+            .push("the bounds are too far apart for the tolerance, and samples cannot close them".into());
+    }
+    estimate
+}

@@ -1,0 +1,191 @@
+//! Derivatives of an expectation, from copies of its paths that have other parameters and the same noise.
+
+use super::{Coupling, CouplingBuilder};
+use crate::{Functional, PILOT_STREAM};
+use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
+use mlmc_math::Domain;
+use sde_core::{Noise, ParameterError, Scheme};
+
+/// As fractions of a parameter's scale: the move that differentiates a path, and the one between wide differences.
+const NUDGE: f64 = 1.0 / 1_048_576.0;
+const WIDTH: f64 = 1.0 / 16.0;
+/// About the relative error of the differences that these give, rounding included.
+const RESOLUTION: f64 = 2e-7;
+const PILOT_SAMPLES: usize = 8192;
+
+/// A derivative with respect to one parameter, for [`Coupling::with_derivatives`].
+///
+/// Each takes the parameter's number and its `scale`: a change over which the expectation bends noticeably, such as
+/// one standard deviation of the end of the path for its start. A tolerance ε then allows a derivative the error
+/// that would move the value by ε over a quarter of that change.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Derivative {
+    parameter: usize,
+    scale: f64,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    Pathwise,
+    Difference,
+    Second,
+}
+
+impl Derivative {
+    /// The mean of each path's own derivative, to about six digits. It costs one more path.
+    ///
+    /// The outputs must be continuous in the parameter, as those of [`Digital`](crate::Digital) and
+    /// [`Barrier`](crate::Barrier) are. If a pilot finds them jumping, runs say so and do not count as converged.
+    pub fn pathwise(parameter: usize, scale: f64) -> Self {
+        Self { parameter, scale, kind: Kind::Pathwise }
+    }
+
+    /// A central difference of order 4, over ±`scale`/8. It suits outputs that jump, and costs four more paths.
+    pub fn difference(parameter: usize, scale: f64) -> Self {
+        Self { parameter, scale, kind: Kind::Difference }
+    }
+
+    /// The second derivative, from the same four paths as [`difference`](Self::difference).
+    pub fn second(parameter: usize, scale: f64) -> Self {
+        Self { parameter, scale, kind: Kind::Second }
+    }
+
+    /// Moves of the parameter, each with what its change of the output is multiplied by.
+    fn stencil(&self) -> Vec<Term> {
+        let (nudge, width) = (NUDGE * self.scale, WIDTH * self.scale);
+        let wide = |weights: [f64; 4], unit: f64| {
+            [-2.0, -1.0, 1.0, 2.0]
+                .into_iter()
+                .zip(weights)
+                .map(|(k, weight)| (self.parameter, k * width, weight / (12.0 * unit)))
+                .collect()
+        };
+        match self.kind {
+            Kind::Pathwise => vec![(self.parameter, nudge, 1.0 / nudge)],
+            Kind::Difference => wide([1.0, -8.0, 8.0, -1.0], width),
+            Kind::Second => wide([-1.0, 16.0, 16.0, -1.0], width * width),
+        }
+    }
+
+    fn unit(&self) -> f64 {
+        if self.kind == Kind::Second { 32.0 / self.scale / self.scale } else { 4.0 / self.scale }
+    }
+}
+
+/// A parameter, its move, and a weight.
+type Term = (usize, f64, f64);
+
+impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
+    /// The coupling that `make` gives for `parameters`, with its outputs followed by each of their `derivatives`.
+    ///
+    /// `make` is also called with the parameters moved a little. They may change the start, the coefficients, the
+    /// jumps and the functional, but not the times or the law of the noise. Springs and adaptive steps are refused.
+    ///
+    /// ```
+    /// use mlmc_couplings::mlmc_core::Estimator;
+    /// use mlmc_couplings::sde_core::{Milstein, ScalarSde};
+    /// use mlmc_couplings::{Coupling, Derivative, Terminal};
+    ///
+    /// let wanted = [Derivative::pathwise(0, 20.0), Derivative::pathwise(1, 0.2)];
+    /// let sampler = Coupling::with_derivatives([100.0, 0.2], &wanted, |[spot, sigma]| {
+    ///     let sde = ScalarSde::new(|_, x| 0.05 * x, move |_, x| sigma * x);
+    ///     let call = Terminal::new(|x: f64| f64::exp(-0.05) * (x - 100.0).max(0.0));
+    ///     Ok(Coupling::builder(Milstein::new(sde), spot, 1.0, call))
+    /// })?;
+    /// let [price, delta, vega] = &Estimator::absolute(0.05).run_all(&sampler)?[..] else { unreachable!() };
+    /// assert!((delta.value - 0.6368).abs() < 0.04 && (vega.value - 37.52).abs() < 4.0);
+    /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
+    /// ```
+    pub fn with_derivatives<const N: usize>(
+        parameters: [f64; N],
+        derivatives: &[Derivative],
+        make: impl Fn([f64; N]) -> Result<CouplingBuilder<S, F>, ParameterError>,
+    ) -> Result<Self, ParameterError> {
+        for derivative in derivatives {
+            let value = *parameters.get(derivative.parameter).ok_or_else(|| {
+                ParameterError::new(
+                    "parameter",
+                    derivative.parameter,
+                    format!("below {N}, the number of parameters"),
+                )
+            })?;
+            // A smaller nudge would be lost in rounding.
+            let least = (1e-5 * Domain::Finite.check("parameter", value)?.abs()).max(1e-140);
+            Domain::Between(least, 1e140).check("scale", derivative.scale)?;
+        }
+        let mut coupling = make(parameters)?.build()?;
+        if derivatives.is_empty() {
+            return Ok(coupling);
+        }
+        if coupling.spring.is_some() || coupling.step_rule.is_some() {
+            return Err(ParameterError::new(
+                "derivatives",
+                "asked for",
+                "left out with a spring or adaptive steps",
+            ));
+        }
+        let moved = |parameter: usize, shift: f64| {
+            let mut parameters = parameters;
+            parameters[parameter] += shift;
+            make(parameters)
+        };
+
+        for derivative in derivatives.iter().filter(|derivative| derivative.kind == Kind::Pathwise) {
+            let error_over = |width: f64| {
+                let (parameter, shift) = (derivative.parameter, width * derivative.scale);
+                [derivative.stencil(), vec![(parameter, shift, -1.0 / shift)]].concat()
+            };
+            // The wide moves are only a check, so one that leaves the parameter's range is no error.
+            let probes = [error_over(WIDTH), error_over(WIDTH / 8.0), derivative.stencil()];
+            if coupling.vary(&probes, moved).is_ok() && coupling.outputs_jump() {
+                coupling.hierarchy = coupling.hierarchy.clone().doubt(format!(
+                    "the outputs jump as parameter {} moves, which a pathwise derivative misses: smooth the functional, \
+                     or use `Derivative::difference`",
+                    derivative.parameter
+                ));
+            }
+        }
+        coupling.vary(&derivatives.iter().map(Derivative::stencil).collect::<Vec<_>>(), moved)?;
+        let units = [1.0].into_iter().chain(derivatives.iter().map(Derivative::unit));
+        let count = coupling.functional.outputs();
+        coupling.hierarchy = coupling
+            .hierarchy
+            .scales(units.flat_map(|unit| std::iter::repeat_n(unit, count)))
+            .resolution(RESOLUTION);
+        Ok(coupling)
+    }
+
+    /// Replaces the variants by those that `stencils` need.
+    fn vary(
+        &mut self,
+        stencils: &[Vec<Term>],
+        moved: impl Fn(usize, f64) -> Result<CouplingBuilder<S, F>, ParameterError>,
+    ) -> Result<(), ParameterError> {
+        let mut moves = Vec::new();
+        let mut place = |&(parameter, shift, weight): &Term| {
+            let known = moves.iter().position(|&other| other == (parameter, shift));
+            moves.extend(known.is_none().then_some((parameter, shift)));
+            (known.unwrap_or(moves.len() - 1), weight)
+        };
+        let stencils = stencils.iter().map(|stencil| stencil.iter().map(&mut place).collect()).collect();
+        let variants = moves.iter().map(|&(parameter, shift)| moved(parameter, shift)?.build_beside(self));
+        (self.variants, self.stencils) = (variants.collect::<Result<_, _>>()?, stencils);
+        Ok(())
+    }
+
+    /// Whether a difference quotient strays further from the pathwise derivative as it narrows, which only a jump
+    /// makes it do. The stencils must give those two errors and then the derivative. A failure is left for the run.
+    fn outputs_jump(&self) -> bool {
+        let (level, count) = (Level::single(if self.is_exact() { 0 } else { 1 }), self.functional.outputs());
+        let mut batch = Batch::new(level, PILOT_SAMPLES, self.outputs());
+        let is_sampled =
+            self.sample(level, &mut Noise::new(Key::new(5).stream(PILOT_STREAM)), &mut batch).is_ok();
+        is_sampled
+            && (0..count).any(|output| {
+                let [wide, narrow, derivative] =
+                    [1, 2, 3].map(|stencil| Moments::of(batch.fine(stencil * count + output)).std_dev());
+                narrow > 1.5 * wide + 1e-3 * derivative
+            })
+    }
+}
