@@ -53,7 +53,7 @@ fn prices_match_their_fourier_integrals() {
         (1.9, SmallJumps::Gaussian),
     ] {
         let market =
-            levy(0.05, Cgmy::new(0.01 + (1.9 - y).powi(2), 4.0, 9.0, y).unwrap().small_jumps(small_jumps));
+            levy(0.05, Cgmy::new(0.01 + f64::powi(1.9 - y, 2), 4.0, 9.0, y).unwrap().small_jumps(small_jumps));
         assert_price(&*market, &put, SchemeKind::Auto, market.closed_form(&put).unwrap(), 0.05);
     }
 }
