@@ -1,4 +1,4 @@
-use crate::{Method, Rates};
+use crate::{Level, Method, Rates};
 use std::fmt;
 
 /// An expectation with its error. As text, the first line is `value 10.4512 ± 0.0049`, the second number
@@ -64,8 +64,11 @@ impl Estimate {
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct LevelSummary {
-    /// The level.
+    /// The level, or the sum of a multi-index.
     pub level: usize,
+    /// The multi-index, if the estimator has them.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub indices: Option<Level>,
     /// Nₗ.
     pub samples: u64,
     /// The mean of the terms.

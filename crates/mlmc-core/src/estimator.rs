@@ -3,7 +3,8 @@ use crate::allocation::MAX_SAMPLES;
 use crate::executor::{Execution, Executor};
 use crate::level::MAX_LEVEL;
 use crate::{
-    Error, Estimate, Hierarchy, LevelSampler, Method, ParameterError, Progress, Quasi, Tolerance, bracket,
+    Error, Estimate, Hierarchy, IndexSet, LevelSampler, Method, ParameterError, Progress, Quasi, Tolerance,
+    bracket,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -32,6 +33,7 @@ pub struct Estimator {
     goal: Goal,
     pub(crate) method: Method,
     pub(crate) quasi: Quasi,
+    pub(crate) index_set: IndexSet,
     pub(crate) coarsest_level: usize,
     pub(crate) max_level: usize,
     pub(crate) execution: Execution,
@@ -43,6 +45,7 @@ impl Estimator {
             goal,
             method: Method::Auto,
             quasi: Quasi::default(),
+            index_set: IndexSet::default(),
             coarsest_level: 0,
             max_level: MAX_LEVEL,
             execution: Execution::default(),
@@ -92,6 +95,11 @@ impl Estimator {
     /// Chooses the points and the path construction of quasi-Monte Carlo. The default is Sobol points and a bridge.
     pub fn quasi(self, quasi: Quasi) -> Self {
         Self { quasi, ..self }
+    }
+
+    /// Chooses the index set of multi-index estimators. The default is the adaptive one.
+    pub fn index_set(self, index_set: IndexSet) -> Self {
+        Self { index_set, ..self }
     }
 
     /// Starts the telescoping sum at `level` and not at 0.

@@ -1,4 +1,5 @@
 use crate::ParameterError;
+use crate::level::MAX_DIRECTIONS;
 use mlmc_math::Domain;
 
 /// Where a hierarchy of approximations ends.
@@ -7,7 +8,8 @@ use mlmc_math::Domain;
 pub enum Depth {
     /// The approximations tend to the quantity of interest, and this is the last that can be computed.
     UpTo(usize),
-    /// This approximation is the quantity of interest, so it has no bias.
+    /// This approximation is the quantity of interest, so it has no bias. Unless a weak rate says how the others near
+    /// it, every run goes up to it.
     ExactAt(usize),
 }
 
@@ -27,6 +29,10 @@ impl Depth {
 pub struct Hierarchy {
     /// Where it ends. The default is level 20.
     pub depth: Depth,
+    /// How many things can be refined apart, up to 6. A multi-index may have as high a sum as the last level has.
+    pub directions: usize,
+    /// The last index in any one direction, if that is beyond the last level.
+    pub depth_along: usize,
     /// How many samples are made together at no extra cost. Adaptive runs ask for multiples of it.
     pub lanes: usize,
     /// Whether the sampler calls [`Noise::begin_paths`](crate::Noise::begin_paths) for each set of lanes. If not,
@@ -54,6 +60,8 @@ impl Default for Hierarchy {
     fn default() -> Self {
         Self {
             depth: Depth::UpTo(20),
+            directions: 1,
+            depth_along: 0,
             lanes: 1,
             begins_paths: false,
             weak_rate: None,
@@ -70,6 +78,16 @@ impl Hierarchy {
     /// Sets where it ends.
     pub fn depth(self, depth: Depth) -> Self {
         Self { depth, ..self }
+    }
+
+    /// Sets how many things can be refined apart.
+    pub fn directions(self, directions: usize) -> Self {
+        Self { directions, ..self }
+    }
+
+    /// Sets the last index in any one direction.
+    pub fn depth_along(self, depth_along: usize) -> Self {
+        Self { depth_along, ..self }
     }
 
     /// Sets how many samples are made together.
@@ -127,6 +145,7 @@ impl Hierarchy {
             ParameterError::check_length("scales", self.scales.len(), outputs)?;
         }
         self.scales.iter().try_for_each(|&scale| Domain::Positive.check("scales", scale).map(drop))?;
+        ParameterError::check_count("directions", self.directions, 1..=MAX_DIRECTIONS)?;
         ParameterError::check_count("lanes", self.lanes, 1..=1 << 16)?;
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
         Domain::NonNegative.check("resolution", self.resolution)?;

@@ -37,7 +37,7 @@ pub use executor::Progress;
 pub use family::Family;
 pub use hierarchy::{Depth, Hierarchy};
 pub use level::{Level, PILOT_STREAM};
-pub use method::Method;
+pub use method::{IndexSet, Method};
 pub use mlmc_math::ParameterError;
 pub use mlmc_random::{Construction, Key, Noise, PointSet, Quasi};
 pub use moments::Moments;

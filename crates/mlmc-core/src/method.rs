@@ -6,7 +6,7 @@ use std::fmt;
 #[non_exhaustive]
 pub enum Method {
     /// A pilot drops coarse levels that do not pay, and for a sampler of paths chooses between Monte Carlo and
-    /// quasi-Monte Carlo. The result names the choice.
+    /// quasi-Monte Carlo. With several directions and β < γ it takes multi-indices. The result names the choice.
     #[default]
     Auto,
     /// Plain Monte Carlo on one level, which a multilevel pilot chooses so that the bias is known.
@@ -22,12 +22,39 @@ pub enum Method {
     /// Multilevel Richardson–Romberg extrapolation (Lemaire and Pagès, 2017), which needs few levels. The bias must
     /// be a power series in the step, whose leading rate the sampler states.
     Ml2r,
+    /// Multi-index Monte Carlo (Haji-Ali, Nobile and Tempone, 2016), which refines each of a sampler's directions
+    /// apart, over an [`IndexSet`]. With one direction it is multilevel Monte Carlo.
+    Mimc,
+    /// The same with randomised quasi-Monte Carlo.
+    Miqmc,
+}
+
+/// Which multi-indices a run takes, as it grows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IndexSet {
+    /// All up to some largest index.
+    Full,
+    /// All up to some sum of indices.
+    TotalDegree,
+    /// Those that promise to remove most bias for their cost.
+    #[default]
+    Adaptive,
 }
 
 impl Method {
     /// Every method.
-    pub const ALL: &[Self] =
-        &[Self::Auto, Self::Mc, Self::Qmc, Self::Mlmc, Self::Mlqmc, Self::Unbiased, Self::Ml2r];
+    pub const ALL: &[Self] = &[
+        Self::Auto,
+        Self::Mc,
+        Self::Qmc,
+        Self::Mlmc,
+        Self::Mlqmc,
+        Self::Unbiased,
+        Self::Ml2r,
+        Self::Mimc,
+        Self::Miqmc,
+    ];
 
     /// Whether it is meant for several levels.
     pub fn is_multilevel(self) -> bool {
@@ -35,7 +62,11 @@ impl Method {
     }
 
     pub(crate) fn is_quasi(self) -> bool {
-        matches!(self, Self::Qmc | Self::Mlqmc)
+        matches!(self, Self::Qmc | Self::Mlqmc | Self::Miqmc)
+    }
+
+    pub(crate) fn is_multi_index(self) -> bool {
+        matches!(self, Self::Mimc | Self::Miqmc)
     }
 }
 

@@ -73,7 +73,7 @@ fn finer_half<T>(points: &[T]) -> &[T] {
 }
 
 /// Level, mean and standard error of the corrections that α is fitted to.
-pub(crate) fn clear_means(tallies: &[Tally], output: usize) -> Vec<(f64, f64, f64)> {
+pub(crate) fn clear_means(tallies: &[&Tally], output: usize) -> Vec<(f64, f64, f64)> {
     let clear: Vec<_> = (tallies.iter().skip(1))
         .map(|tally| (tally.level.index() as f64, tally.outputs[output].term.mean(), tally.std_error(output)))
         .filter(|(_, mean, error)| mean.abs() > 3.0 * error)
@@ -82,7 +82,7 @@ pub(crate) fn clear_means(tallies: &[Tally], output: usize) -> Vec<(f64, f64, f6
 }
 
 impl Rates {
-    pub(crate) fn of(tallies: &[Tally], output: usize) -> Self {
+    pub(crate) fn of(tallies: &[&Tally], output: usize) -> Self {
         let corrections = finer_half(tallies.get(1..).unwrap_or_default());
         let std_devs = corrections.iter().map(|tally| {
             let term = &tally.outputs[output].term;

@@ -156,10 +156,16 @@ impl OutputMoments {
 pub(crate) fn summarise(tallies: &[Tally], output: usize) -> Vec<LevelSummary> {
     let summary = |(index, tally): (usize, &Tally)| {
         let OutputMoments { term, fine, coarse } = tally.outputs[output];
-        let below = tallies[..index].last().filter(|below| below.level.index() + 1 == tally.level.index());
-        let below = below.map(|below| &below.outputs[output].fine);
+        let fine_of = |corner: Level| {
+            let is_there =
+                |below: &&Tally| below.level.corners().next().is_some_and(|(own, _)| own == corner);
+            tallies[..index].iter().find(is_there).map(|below| below.outputs[output].fine)
+        };
+        let below: Option<Vec<_>> =
+            tally.level.corners().skip(1).map(|(corner, sign)| Some((-sign, fine_of(corner)?))).collect();
         LevelSummary {
             level: tally.level.index(),
+            indices: Some(tally.level).filter(Level::is_mixed),
             samples: tally.samples(),
             mean: term.mean(),
             std_error: tally.std_error(output),
@@ -169,16 +175,19 @@ pub(crate) fn summarise(tallies: &[Tally], output: usize) -> Vec<LevelSummary> {
             cost: tally.cost(),
             fine_mean: fine.mean(),
             fine_variance: fine.variance(),
-            mismatch: below.map_or(0.0, |below| mismatch(below, &coarse)),
+            mismatch: below.filter(|below| !below.is_empty()).map_or(0.0, |below| mismatch(&below, &coarse)),
         }
     };
     tallies.iter().enumerate().map(summary).collect()
 }
 
-/// How many standard errors apart two means are that should be equal.
-pub(crate) fn mismatch(a: &Moments, b: &Moments) -> f64 {
-    // A rare event may have shown in only one of the two, so each is allowed one more of the largest seen.
-    let unseen = a.reach().max(b.reach()) / a.count().min(b.count()) as f64;
-    let rounding = 1e-12 * a.mean().abs().max(b.mean().abs()) + f64::MIN_POSITIVE;
-    (a.mean() - b.mean()).abs() / (a.std_error().hypot(b.std_error()).hypot(unseen) + rounding)
+/// How many standard errors the mean of `coarse` is from the sum of those of `below`, each with its sign.
+pub(crate) fn mismatch(below: &[(f64, Moments)], coarse: &Moments) -> f64 {
+    let all = || below.iter().copied().chain([(-1.0, *coarse)]);
+    let most = |figure: fn(&Moments) -> f64| all().map(|(_, moments)| figure(&moments)).fold(0.0, f64::max);
+    // A rare event may have shown in only one of them, so each is allowed one more of the largest seen.
+    let unseen = most(Moments::reach) * most(|moments| 1.0 / moments.count() as f64);
+    let rounding = 1e-12 * most(|moments| moments.mean().abs()) + f64::MIN_POSITIVE;
+    let error = all().map(|(_, moments)| moments.std_error()).fold(unseen, f64::hypot);
+    all().map(|(sign, moments)| sign * moments.mean()).sum::<f64>().abs() / (error + rounding)
 }

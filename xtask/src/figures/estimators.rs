@@ -143,7 +143,7 @@ pub(super) fn auto() -> Result<String> {
             runs.sort_by(|a, b| a.0.total_cmp(&b.0));
             Ok(runs.swap_remove(2))
         };
-        let fixed = Method::ALL[1..]
+        let fixed = Method::ALL[1..7]
             .iter()
             .flat_map(|&method| SchemeKind::ALL[1..].iter().map(move |&scheme| (method, scheme)));
         let best = fixed

@@ -1,16 +1,11 @@
 //! What the samples so far say about the error of one output.
 
+use super::bias::Remainder;
+use super::indices;
 use crate::allocation::{cheapest_counts, cheapest_doublings};
-use crate::rates::clear_means;
 use crate::tally::Tally;
-use crate::{Depth, Hierarchy, LevelCost, Moments, Rate, Rates};
+use crate::{Hierarchy, Level, LevelCost, Moments, Rates};
 
-/// The rate assumed when neither theory nor the samples give one.
-const CAUTIOUS_ALPHA: f64 = 0.5;
-/// The rate used for corrections that do not shrink, which makes the bias 14 times their size.
-const LEAST_ALPHA: f64 = 0.1;
-/// The bias is extrapolated from each of this many levels, since one may be small by accident.
-const BIAS_LEVELS: usize = 3;
 /// A variance is trusted once this many samples carry it: N/kurtosis counts the hits of a rare event.
 const TRUSTED_SAMPLES: f64 = 20.0;
 
@@ -22,6 +17,12 @@ const QUASI_GUARD: f64 = 1.15;
 pub(super) struct Term {
     pub(super) mean: f64,
     pub(super) error: f64,
+}
+
+impl Term {
+    pub(super) fn of(tally: &Tally, output: usize) -> Self {
+        Self { mean: tally.outputs[output].term.mean(), error: tally.std_error(output) }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -47,6 +48,10 @@ pub(super) struct Assessment {
     /// The rate at which the bias is extrapolated.
     pub(super) alpha: f64,
     pub(super) rates: Rates,
+    /// The terms that have no finer one, in some direction.
+    pub(super) edge: Vec<usize>,
+    /// The multi-indices just beyond them, each with the bias that is put down to it.
+    pub(super) margin: Vec<(Level, f64)>,
     /// Whether enough samples differ for the variance to be believed.
     pub(super) resolved: bool,
 }
@@ -54,11 +59,7 @@ pub(super) struct Assessment {
 impl Assessment {
     pub(super) fn new(hierarchy: &Hierarchy, tallies: &[Tally], output: usize) -> Self {
         let moments: Vec<_> = tallies.iter().map(|tally| tally.outputs[output].term).collect();
-        let terms: Vec<_> = tallies
-            .iter()
-            .zip(&moments)
-            .map(|(tally, term)| Term { mean: term.mean(), error: tally.std_error(output) })
-            .collect();
+        let terms: Vec<_> = tallies.iter().map(|tally| Term::of(tally, output)).collect();
         let is_quasi = tallies[0].is_quasi();
         let std_devs: Vec<_> = terms
             .iter()
@@ -71,11 +72,10 @@ impl Assessment {
             .collect();
         let fine = || tallies.iter().map(|tally| &tally.outputs[output].fine);
         let value: f64 = terms.iter().map(|term| term.mean).sum();
-        let rates = Rates::of(tallies, output);
-        let alpha = extrapolation_rate(hierarchy.weak_rate, &rates, clear_means(tallies, output));
-        let exact =
-            tallies.last().is_some_and(|tally| hierarchy.depth == Depth::ExactAt(tally.level.index()));
-        let (least_bias, bias) = if exact { (0.0, 0.0) } else { extrapolated_bias(&terms[1..], alpha) };
+        let is_mixed = tallies[0].level.is_mixed();
+        let remainder =
+            if is_mixed { indices::remainder } else { Remainder::of_levels }(hierarchy, tallies, output);
+        let Remainder { least_bias, bias, knows_bias, alpha, rates, edge, margin } = remainder;
 
         let random = tallies.iter().any(|tally| tally.used_noise);
         let output_reach = match fine().map(Moments::reach).fold(0.0, f64::max) {
@@ -107,16 +107,22 @@ impl Assessment {
             counts: moments.iter().map(|term| term.count() as f64).collect(),
             measured: with_costs(measured_std_devs(&moments, &std_devs)),
             guarded: with_costs(
-                unseen_std_devs(&moments, output_reach, alpha)
-                    .into_iter()
-                    .zip(&std_devs)
-                    .map(|(unseen, seen)| unseen.hypot(guard * seen))
-                    .collect(),
+                if is_mixed {
+                    indices::unseen_std_devs(tallies, output, output_reach, alpha)
+                } else {
+                    unseen_std_devs(&moments, output_reach, alpha)
+                }
+                .into_iter()
+                .zip(&std_devs)
+                .map(|(unseen, seen)| unseen.hypot(guard * seen))
+                .collect(),
             ),
             bias: bias + fixed_bias,
             least_bias: least_bias + fixed_bias,
             fixed_bias,
-            knows_bias: exact || terms.len() > 2,
+            knows_bias,
+            edge,
+            margin,
             alpha,
             rates,
             resolved: (!random && output_reach == 0.0) || fine().any(is_carried),
@@ -212,45 +218,4 @@ fn unseen_std_devs(terms: &[Moments], output_reach: f64, alpha: f64) -> Vec<f64>
         reach_below / (term.count() as f64).sqrt()
     };
     terms.iter().enumerate().map(guard).collect()
-}
-
-/// The slowest of the rates that theory and the samples suggest.
-fn extrapolation_rate(theory: Option<f64>, rates: &Rates, mut means: Vec<(f64, f64, f64)>) -> f64 {
-    // Early levels often fall faster than the limit. Without theory, credit no more than the cost buys.
-    let ceiling = theory.unwrap_or_else(|| rates.gamma.map_or(1.0, |gamma| gamma.value.max(1.0)));
-    // Where the corrections change sign, one is near 0: fit their envelope, with and without the last.
-    let mut envelope = 0.0f64;
-    for (_, mean, _) in means.iter_mut().rev() {
-        envelope = envelope.max(mean.abs());
-        *mean = envelope;
-    }
-    let fit = |points: &[_]| Rate::fit(points.iter().copied());
-    let slope = |rate: Rate| rate.value;
-    // Corrections may also rise before they fall, so theory is believed only as far as the samples show a fall:
-    // of the means, or failing that of the standard deviations.
-    let spread_rate = rates.beta.map_or(0.0, |beta| beta.value / 2.0);
-    let unseen = theory.map_or(CAUTIOUS_ALPHA, |theory| spread_rate.max(theory / 2.0));
-    let with_last = fit(&means).map_or(unseen, slope);
-    let without_last = fit(&means[..means.len().saturating_sub(1)]).map_or(unseen, slope);
-    with_last.min(without_last).max(LEAST_ALPHA).min(ceiling)
-}
-
-/// The sum of the corrections beyond the last, if they fall at the rate `alpha`: the least that any of the last few
-/// shows beyond doubt, and the likeliest.
-fn extrapolated_bias(corrections: &[Term], alpha: f64) -> (f64, f64) {
-    let carried: Vec<_> = (corrections.iter().rev().take(BIAS_LEVELS).enumerate())
-        .map(|(back, term)| [term.mean, term.error].map(|value| value * (-alpha * back as f64).exp2()))
-        .collect();
-    let least = carried.iter().map(|[mean, error]| mean.abs() - 2.0 * error).fold(0.0, f64::max);
-    // The largest of several noisy means would overstate the bias, so the last two are pooled by their precision.
-    let pooled = match carried[..] {
-        [[last, last_error], [before, error], ..] if last_error > 0.0 && error > 0.0 => {
-            let share = 1.0 / (1.0 + (error / last_error).powi(2));
-            // Without the standard error, a run would tend to stop when its bias happened to look small.
-            last.abs() + share * (before.abs() - last.abs()) + error * share.sqrt()
-        }
-        _ => carried.iter().map(|[mean, _]| mean.abs()).fold(0.0, f64::max),
-    };
-    let tail = 1.0 / (alpha.exp2() - 1.0);
-    (least * tail, least.max(pooled) * tail)
 }

@@ -7,7 +7,7 @@ use super::plan::total_work;
 use crate::allocation::cheapest_counts;
 use crate::executor::Executor;
 use crate::tally::{Tally, mismatch};
-use crate::{Error, Estimator, Level, LevelCost, Method};
+use crate::{Error, Estimator, Level, LevelCost, Method, Rates};
 use std::ops::RangeInclusive;
 
 /// About how many times longer a step takes from points than from a stream.
@@ -43,6 +43,12 @@ pub(super) fn choose(
         coarsest += 1;
     };
 
+    let rates = Rates::of(&tallies.iter().collect::<Vec<_>>(), 0);
+    let is_fine_heavy = rates.beta.zip(rates.gamma).is_some_and(|(beta, gamma)| beta.value < gamma.value);
+    if executor.hierarchy.directions > 1 && is_fine_heavy {
+        executor.quasi = None;
+        return Ok((Method::Mimc, coarsest..=finest, Vec::new()));
+    }
     let is_quasi = executor.quasi.is_some() && points_pay(executor, target, &mut tallies)?;
     let method = match (is_quasi, coarsest == finest) {
         (true, true) => Method::Qmc,
@@ -92,6 +98,6 @@ fn is_better_without(executor: &Executor<'_>, tallies: &[Tally], output: usize, 
     let single_cost = second.cost() * stated(Level::single(second.level.index())) / stated(second.level);
     let is_needed = next.term.mean().abs() - 2.0 * second.std_error(output) > eps;
     // Dropping a level that does not telescope would hide the fault.
-    let telescopes = mismatch(&base.fine, &next.coarse) < 4.0;
+    let telescopes = mismatch(&[(1.0, base.fine)], &next.coarse) < 4.0;
     is_needed && telescopes && next.fine.std_dev() * single_cost.sqrt() < 0.95 * together
 }

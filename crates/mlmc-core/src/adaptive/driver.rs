@@ -4,12 +4,12 @@ use super::Target;
 use super::assessment::Assessment;
 use super::decision::{Bounds, Decision, decide, projected_work};
 use super::plan::Request;
+use super::terms::Terms;
 use crate::allocation::MAX_SAMPLES;
 use crate::blocks::Rounding;
 use crate::executor::Executor;
 use crate::tally::Tally;
-use crate::{Error, Level, Status};
-use std::ops::RangeInclusive;
+use crate::{Error, Status};
 
 /// Where a run of the loop ended.
 pub(super) struct Outcome {
@@ -37,23 +37,25 @@ pub(super) fn pilot_sizes(executor: &Executor<'_>) -> (f64, f64) {
     }
 }
 
-/// Samples `levels`, going on from `tallies` and as far up as is needed, until every output has reached its tolerance or cannot.
+/// Samples `terms`, going on from `tallies` and as far up as is needed, until every output has reached its tolerance or cannot.
 ///
 /// `adjust` may change what an output's samples are taken to say.
 pub(super) fn drive(
     executor: &mut Executor<'_>,
-    levels: RangeInclusive<usize>,
+    terms: &Terms,
     mut tallies: Vec<Tally>,
     target: &Target,
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Result<Outcome, Error> {
     let (first_pilot, pilot) = pilot_sizes(executor);
-    let most_terms = levels.end() - levels.start() + 1;
-    let mut targets = vec![first_pilot; most_terms.min(3)];
+    let first = terms.first(executor);
+    let mut targets: Vec<_> = first
+        .iter()
+        .map(|level| if level.index() < first[0].index() + 3 { first_pilot } else { pilot })
+        .collect();
+    let mut added: Vec<_> = first.into_iter().skip(tallies.len()).collect();
     loop {
-        while tallies.len() < targets.len() {
-            tallies.push(executor.tally(Level::term(*levels.start(), tallies.len())));
-        }
+        tallies.extend(added.drain(..).map(|level| executor.tally(level)));
         sample_round(executor, &mut tallies, &targets)?;
 
         let present: Vec<_> = tallies.iter().map(|tally| tally.samples() as f64).collect();
@@ -62,18 +64,17 @@ pub(super) fn drive(
         let mut statuses = Vec::new();
         let mut states = Assessment::all(&executor.hierarchy, &tallies);
         states.iter_mut().enumerate().for_each(|(output, state)| adjust(output, state));
-        let bounds = Bounds {
-            room: most_terms - tallies.len(),
-            pilot,
-            limited: executor.is_limited(),
-            any_resolved: states.iter().any(|state| state.resolved),
-        };
+        let any_resolved = states.iter().any(|state| state.resolved);
         for (state, tolerance) in target.apply(states) {
+            let (next, room) = terms.next(executor, &tallies, &state);
+            let bounds = Bounds { room, pilot, limited: executor.is_limited(), any_resolved };
             executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
             statuses.push(match decide(&state, tolerance, bounds) {
                 Decision::Stop(status) => Some(status),
                 Decision::Continue(Request::Level) => {
-                    targets.resize(present.len() + 1, pilot);
+                    for level in next {
+                        added.extend((!added.contains(&level)).then_some(level));
+                    }
                     None
                 }
                 Decision::Continue(Request::Samples(counts)) => {
@@ -91,9 +92,15 @@ pub(super) fn drive(
         }
         let refusal = statuses.iter().flatten().find(|status| matches!(status, Status::Infeasible { .. }));
         let mut stop = executor.stopped.or(refusal.copied());
-        if stop.is_none() && !fit_to_work_limit(executor, &tallies, &mut targets) {
+        if pilot * added.iter().map(|&level| executor.sampler.cost(level)).sum::<f64>() > executor.work_left()
+        {
+            added.clear();
+        }
+        if stop.is_none() && !fit_to_work_limit(executor, &tallies, &mut targets) && added.is_empty() {
             stop = Some(Status::WorkLimit);
         }
+        added.sort_by_key(|level| level.index());
+        targets.resize(tallies.len() + added.len(), pilot);
         if let Some(statuses) = statuses.into_iter().map(|status| status.or(stop)).collect() {
             return Ok(Outcome { tallies, statuses });
         }
@@ -127,12 +134,8 @@ pub(super) fn sample_round(
 }
 
 /// Scales a round down to the work that is left, keeping its proportions. Returns whether anything remains.
-fn fit_to_work_limit(executor: &Executor<'_>, tallies: &[Tally], targets: &mut Vec<f64>) -> bool {
+fn fit_to_work_limit(executor: &Executor<'_>, tallies: &[Tally], targets: &mut [f64]) -> bool {
     let left = executor.work_left();
-    let next = Level::new(tallies[0].level.index() + tallies.len());
-    if targets.get(tallies.len()).is_some_and(|pilot| pilot * executor.sampler.cost(next) > left) {
-        targets.pop();
-    }
     let extra = |(tally, target): (&Tally, &f64)| (target - tally.samples() as f64) * tally.cost();
     let wanted: f64 = tallies.iter().zip(targets.iter()).map(extra).sum();
     if wanted > left {
@@ -141,5 +144,5 @@ fn fit_to_work_limit(executor: &Executor<'_>, tallies: &[Tally], targets: &mut V
             *target = present + (*target - present) * left / wanted;
         }
     }
-    left > 0.0 && (wanted > 0.0 || targets.len() > tallies.len())
+    left > 0.0 && wanted > 0.0
 }

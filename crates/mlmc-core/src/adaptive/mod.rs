@@ -2,23 +2,27 @@
 
 mod assessment;
 mod automatic;
+mod bias;
 mod decision;
 mod driver;
 mod extrapolation;
+mod indices;
 mod plan;
 mod report;
 mod single_level;
+mod terms;
 mod unbiased;
 
 use crate::blocks::Rounding;
 use crate::executor::Executor;
 use crate::tally::Tally;
-use crate::{Error, Estimate, Estimator, Level, Method, ParameterError, Status, Tolerance};
+use crate::{Depth, Error, Estimate, Estimator, Level, Method, ParameterError, Status, Tolerance};
 use assessment::Assessment;
 use decision::INFEASIBLE_WORK;
 use driver::{Outcome, drive};
 use report::report;
 use std::ops::RangeInclusive;
+use terms::Terms;
 
 /// What a run must reach.
 #[derive(Clone, Debug)]
@@ -107,9 +111,9 @@ pub(crate) fn with_counts(
         .into());
     }
     let method = match (options.method, counts.len()) {
-        (Method::Unbiased, _) => {
+        (method @ (Method::Unbiased | Method::Mimc | Method::Miqmc), _) => {
             return Err(
-                ParameterError::new("estimator", "unbiased", "another one for given sample counts").into()
+                ParameterError::new("estimator", method, "another one for given sample counts").into()
             );
         }
         (Method::Qmc | Method::Mlqmc, 1) => Method::Qmc,
@@ -140,6 +144,13 @@ pub(crate) fn to_tolerance(
         method => (method, levels, Vec::new()),
     };
     let adjust = extrapolation::for_method(method, &executor.hierarchy)?;
-    let outcome = drive(executor, levels, pilot, target, adjust)?;
+    let terms = if method.is_multi_index() && executor.hierarchy.directions > 1 {
+        let is_exact = matches!(executor.hierarchy.depth, Depth::ExactAt(_));
+        let deepest = executor.hierarchy.depth_along.min(options.max_level) * usize::from(!is_exact);
+        Terms::Indices(options.index_set, *levels.start()..=deepest.max(*levels.end()))
+    } else {
+        Terms::Levels(levels)
+    };
+    let outcome = drive(executor, &terms, pilot, target, adjust)?;
     Ok(report(executor, &outcome, method, adjust))
 }

@@ -11,7 +11,7 @@ const LOOKAHEAD: usize = 8;
 pub(super) enum Request {
     /// These total counts.
     Samples(Vec<f64>),
-    /// One more level.
+    /// One more level, or more multi-indices.
     Level,
 }
 
@@ -41,6 +41,11 @@ pub(super) fn plan(
     let error = state.guarded_error();
     let is_noise = state.least_bias == state.fixed_bias && bias > 2.0 * state.fixed_bias && error > 0.0;
     let noise_shrink = (shrink * growth.sqrt()).sqrt();
+    // The terms of an edge count as one, which takes as much work as all of them.
+    let edge = || state.edge.iter().filter_map(|&term| state.guarded.get(term));
+    let cost: f64 = edge().map(LevelCost::cost).sum();
+    let mut last =
+        LevelCost::from_std_dev(edge().map(|term| term.std_dev() * (term.cost() / cost).sqrt()).sum(), cost);
     let mut best = (room > 0).then_some((f64::INFINITY, Request::Level));
     for added in 0..=room.min(LOOKAHEAD) {
         let left = if is_noise {
@@ -59,8 +64,8 @@ pub(super) fn plan(
                 best = Some((work, if added == 0 { Request::Samples(counts) } else { Request::Level }));
             }
         }
-        let last = levels[levels.len() - 1];
-        levels.push(LevelCost::from_std_dev(last.std_dev() * shrink, last.cost() * growth));
+        last = LevelCost::from_std_dev(last.std_dev() * shrink, last.cost() * growth);
+        levels.push(last);
         floors.push(pilot);
     }
     best.map(|(_, request)| request)

@@ -4,6 +4,7 @@ use super::Target;
 use super::assessment::Assessment;
 use super::driver::drive;
 use super::report::report;
+use super::terms::Terms;
 use crate::executor::Executor;
 use crate::{Error, Estimate, Level, LevelCost, Method};
 use std::ops::RangeInclusive;
@@ -21,7 +22,8 @@ pub(super) fn estimate(
             *level = LevelCost::from_std_dev(level.std_dev() / 16.0, level.cost());
         }
     };
-    let mut pilot = drive(executor, levels.clone(), Vec::new(), &target.scaled(0.5), discount_coarsest)?;
+    let mut pilot =
+        drive(executor, &Terms::Levels(levels.clone()), Vec::new(), &target.scaled(0.5), discount_coarsest)?;
     if pilot.failed_as_pilot() {
         return Ok(report(executor, &pilot, pilot_method, |_, _| {}));
     }
@@ -50,6 +52,6 @@ pub(super) fn estimate(
         (state.knows_bias, state.rates) = (pilot.knows_bias, pilot.rates);
     };
     let level = levels.start() + term;
-    let outcome = drive(executor, level..=level, Vec::new(), target, from_pilot)?;
+    let outcome = drive(executor, &Terms::Levels(level..=level), Vec::new(), target, from_pilot)?;
     Ok(report(executor, &outcome, method, from_pilot))
 }

@@ -9,6 +9,7 @@ use super::decision::INFEASIBLE_WORK;
 use super::driver::{Outcome, drive, pilot_sizes, sample_round};
 use super::plan::error_left;
 use super::report::report;
+use super::terms::Terms;
 use super::{Target, take};
 use crate::allocation::{MAX_SAMPLES, cheapest_counts};
 use crate::executor::Executor;
@@ -69,7 +70,8 @@ pub(super) fn estimate(
 ) -> Result<Vec<Estimate>, Error> {
     let terms: Vec<_> =
         (0..=levels.end() - levels.start()).map(|term| Level::term(*levels.start(), term)).collect();
-    let mut pilot = drive(executor, levels.clone(), Vec::new(), &target.scaled(4.0), |_, _| {})?;
+    let mut pilot =
+        drive(executor, &Terms::Levels(levels.clone()), Vec::new(), &target.scaled(4.0), |_, _| {})?;
     if pilot.failed_as_pilot() {
         return Ok(report(executor, &pilot, Method::Mlmc, |_, _| {}));
     }

@@ -10,7 +10,8 @@ fn every_estimator_prices_every_payoff() {
     for payoff in payoffs_with_closed_forms(Side::Call, 100.0, 1.0) {
         let pricer =
             market.pricer_with(&payoff, &Simulation::default().scheme(SchemeKind::Milstein)).unwrap();
-        for &method in Method::ALL {
+        for method in [Method::Auto, Method::Qmc, Method::Mlmc, Method::Mlqmc, Method::Unbiased, Method::Ml2r]
+        {
             let estimate = Estimator::absolute(0.02).method(method).run(&pricer).unwrap();
             assert!(
                 estimate.is_converged()

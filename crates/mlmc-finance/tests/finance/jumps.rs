@@ -52,8 +52,10 @@ fn prices_match_their_fourier_integrals() {
         (1.0, SmallJumps::Gaussian),
         (1.9, SmallJumps::Gaussian),
     ] {
-        let market =
-            levy(0.05, Cgmy::new(0.01 + f64::powi(1.9 - y, 2), 4.0, 9.0, y).unwrap().small_jumps(small_jumps));
+        let market = levy(
+            0.05,
+            Cgmy::new(0.01 + f64::powi(1.9 - y, 2), 4.0, 9.0, y).unwrap().small_jumps(small_jumps),
+        );
         assert_price(&*market, &put, SchemeKind::Auto, market.closed_form(&put).unwrap(), 0.05);
     }
 }

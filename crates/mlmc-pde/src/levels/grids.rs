@@ -1,0 +1,102 @@
+use super::store;
+use crate::{Elliptic, FieldSampler, Grid, Output, SolveError};
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+/// The hierarchy ends before a grid has more cells than this, in all or along one axis.
+const MOST_CELLS: usize = 1 << 22;
+const MOST_ALONG: usize = 1 << 12;
+
+type Prepared = OnceLock<Result<Option<FieldSampler>, ParameterError>>;
+
+/// The sampler whose level l has 2ˡ times the cells of level 0 along each axis. Each axis is also a direction for
+/// multi-index estimators.
+#[derive(Debug)]
+pub struct GridLevels {
+    problem: Elliptic,
+    output: Output,
+    fields: Mutex<HashMap<Level, Arc<Prepared>>>,
+}
+
+impl Elliptic {
+    /// The sampler of `output` whose levels are grids.
+    pub fn sampler(self, output: Output) -> Result<GridLevels, ParameterError> {
+        self.check(Grid::new(&vec![self.cells; self.dimension])?)?;
+        output.check(self.dimension)?;
+        Ok(GridLevels { problem: self, output, fields: Mutex::default() })
+    }
+}
+
+impl GridLevels {
+    fn cells(&self, level: Level) -> impl Iterator<Item = f64> {
+        (0..self.problem.dimension)
+            .map(move |axis| self.problem.cells as f64 * (level.along(axis) as f64).exp2())
+    }
+
+    /// The fine and the coarse outputs of one sample.
+    fn one(
+        &self,
+        level: Level,
+        grids: &[Grid],
+        field: Option<&FieldSampler>,
+        noise: &mut Noise,
+    ) -> Result<[Vec<f64>; 2], SolveError> {
+        let (inputs, conductivities) = self.problem.draw(grids, field, noise);
+        let (mut fine, mut coarse) = (Vec::new(), vec![0.0; self.output.count]);
+        for (corner, (&grid, (_, sign))) in grids.iter().zip(level.corners()).enumerate() {
+            let system = self.problem.system(grid, conductivities.get(corner).map(Vec::as_slice), &inputs)?;
+            let values = self.output.of(&self.problem.solve_system(&system, &inputs)?);
+            if corner == 0 {
+                fine = values;
+            } else {
+                coarse.iter_mut().zip(values).for_each(|(sum, value)| *sum -= sign * value);
+            }
+        }
+        Ok([fine, coarse])
+    }
+}
+
+impl LevelSampler for GridLevels {
+    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        let grid =
+            |(corner, _)| Grid::new(&self.cells(corner).map(|cells| cells as usize).collect::<Vec<_>>());
+        let grids = level
+            .corners()
+            .map(grid)
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(|error| SampleError::new(0, error))?;
+        let prepared =
+            self.fields.lock().unwrap_or_else(PoisonError::into_inner).entry(level).or_default().clone();
+        let field = prepared
+            .get_or_init(|| self.problem.field_on(&grids))
+            .as_ref()
+            .map_err(|error| SampleError::new(0, error.clone()))?;
+        for sample in 0..batch.len() {
+            let [fine, coarse] = self
+                .one(level, &grids, field.as_ref(), noise)
+                .map_err(|error| SampleError::new(sample, error))?;
+            store(batch, sample, &fine, &coarse);
+        }
+        Ok(())
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        let field =
+            self.problem.field.map_or(0.0, |field| field.cost(&self.cells(level).collect::<Vec<_>>()));
+        field + level.corners().map(|(corner, _)| self.cells(corner).product::<f64>()).sum::<f64>()
+    }
+
+    fn outputs(&self) -> usize {
+        self.output.count
+    }
+
+    fn hierarchy(&self) -> Hierarchy {
+        let Elliptic { dimension, cells, field, .. } = self.problem;
+        let deepest = (MOST_CELLS / cells.pow(dimension as u32)).max(1).ilog2() as usize / dimension;
+        let hierarchy = Hierarchy::default().depth(Depth::UpTo(deepest)).directions(dimension);
+        hierarchy
+            .depth_along((MOST_ALONG / cells).max(1).ilog2() as usize)
+            .weak_rate(field.map_or(2.0, |field| field.covariance.weak_order()))
+    }
+}

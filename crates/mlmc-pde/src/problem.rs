@@ -1,0 +1,300 @@
+use crate::field::exponentiate;
+use crate::grid::{indices, place, strides};
+use crate::solver::{Iteration, Operator, Wall};
+use crate::{FieldSampler, GaussianField, Grid, Solution, SolveError};
+use mlmc_core::{Noise, ParameterError};
+use mlmc_math::Domain;
+use std::sync::Arc;
+
+/// A function of a point and of the random inputs.
+type Datum = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
+
+/// The problem −∇·(k∇p) = f on the unit interval, square or cube, with random data.
+///
+/// k is a [`coefficient`](Self::coefficient) times a [`lognormal`](Self::lognormal) field, each 1 by default. The
+/// closures take a point and the standard normal [`inputs`](Self::inputs) of the sample.
+#[derive(Clone)]
+#[must_use]
+pub struct Elliptic {
+    pub(crate) dimension: usize,
+    pub(crate) cells: usize,
+    pub(crate) inputs: usize,
+    pub(crate) field: Option<GaussianField>,
+    coefficient: Option<Datum>,
+    source: Option<Datum>,
+    boundary: Datum,
+    /// Whether the pressure is given only where x₀ is 0 or 1.
+    is_sealed: bool,
+    pub(crate) tolerance: f64,
+    pub(crate) max_iterations: usize,
+}
+
+/// One sample's equations on one grid.
+pub(crate) struct System {
+    grid: Grid,
+    pub(crate) operator: Operator,
+    /// The pressure on each wall.
+    given: Vec<f64>,
+}
+
+impl Elliptic {
+    /// In one, two or three dimensions, with p = 0 on the whole boundary and f = 0.
+    pub fn new(dimension: usize) -> Result<Self, ParameterError> {
+        Ok(Self {
+            dimension: ParameterError::check_count("dimension", dimension, 1..=3)?,
+            cells: 4,
+            inputs: 0,
+            field: None,
+            coefficient: None,
+            source: None,
+            boundary: Arc::new(|_, _| 0.0),
+            is_sealed: false,
+            tolerance: 1e-9,
+            max_iterations: 200,
+        })
+    }
+
+    /// With p = 1 where x₀ = 0, p = 0 where x₀ = 1, and no flow through the other sides.
+    pub fn flow_cell(dimension: usize) -> Result<Self, ParameterError> {
+        Ok(Self { is_sealed: true, ..Self::new(dimension)? }.boundary(|x, _| 1.0 - x[0]))
+    }
+
+    /// Sets the cells along each axis on level 0. The default is 4. They should be no wider than a correlation length.
+    pub fn cells(self, cells: usize) -> Self {
+        Self { cells, ..self }
+    }
+
+    /// Sets how many standard normals the closures are given. The default is none.
+    pub fn inputs(self, inputs: usize) -> Self {
+        Self { inputs, ..self }
+    }
+
+    /// Multiplies k by the exponential of `field`, whose value in a cell is the mean of those at its corners.
+    pub fn lognormal(self, field: GaussianField) -> Self {
+        Self { field: Some(field), ..self }
+    }
+
+    /// Multiplies k by `coefficient(x, inputs)`, which must be positive. It is taken on the faces of the cells.
+    pub fn coefficient(self, coefficient: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'static) -> Self {
+        Self { coefficient: Some(Arc::new(coefficient)), ..self }
+    }
+
+    /// Sets f to `source(x, inputs)`.
+    pub fn source(self, source: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'static) -> Self {
+        Self { source: Some(Arc::new(source)), ..self }
+    }
+
+    /// Sets p to `pressure(x, inputs)` on the sides where it is given.
+    pub fn boundary(self, pressure: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'static) -> Self {
+        Self { boundary: Arc::new(pressure), ..self }
+    }
+
+    /// Sets the factor by which a solve must cut its error in the energy norm. The default is 10⁻⁹.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    /// Sets the iterations after which a solve is an error. The default is 200, and about 12 are usual.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { max_iterations, ..self }
+    }
+
+    /// Draws the data and solves on `grid`.
+    pub fn solve(&self, grid: Grid, noise: &mut Noise) -> Result<Solution, SolveError> {
+        self.check(grid)?;
+        let (inputs, cells) = self.draw(&[grid], self.field_on(&[grid])?.as_ref(), noise);
+        self.solve_system(&self.system(grid, cells.first().map(Vec::as_slice), &inputs)?, &inputs)
+    }
+
+    /// Solves for these `inputs`, with these `conductivities` of the cells in place of the lognormal field.
+    pub fn solve_given(
+        &self,
+        grid: Grid,
+        conductivities: &[f64],
+        inputs: &[f64],
+    ) -> Result<Solution, SolveError> {
+        self.check(grid)?;
+        ParameterError::check_length("conductivities", conductivities.len(), grid.count())?;
+        ParameterError::check_length("inputs", inputs.len(), self.inputs)?;
+        self.solve_system(&self.system(grid, Some(conductivities), inputs)?, inputs)
+    }
+
+    pub(crate) fn check(&self, grid: Grid) -> Result<(), ParameterError> {
+        ParameterError::check_count(
+            "dimension of the grid",
+            grid.dimension(),
+            self.dimension..=self.dimension,
+        )?;
+        ParameterError::check_count("inputs", self.inputs, 0..=1 << 24)?;
+        Domain::Between(1e-15, 0.5).check("tolerance", self.tolerance).map(drop)
+    }
+
+    pub(crate) fn field_on(&self, grids: &[Grid]) -> Result<Option<FieldSampler>, ParameterError> {
+        self.field.map(|field| field.on(grids)).transpose()
+    }
+
+    /// The inputs, and if there is a `field`, its conductivities on each of its `grids`.
+    pub(crate) fn draw(
+        &self,
+        grids: &[Grid],
+        field: Option<&FieldSampler>,
+        noise: &mut Noise,
+    ) -> (Vec<f64>, Vec<Vec<f64>>) {
+        let inputs = (0..self.inputs).map(|_| noise.normal()).collect();
+        let mut fields = field.map_or_else(Vec::new, |field| field.draw(noise));
+        for (values, grid) in fields.iter_mut().zip(grids) {
+            *values = grid.cell_means(values);
+            exponentiate(values);
+        }
+        (inputs, fields)
+    }
+
+    pub(crate) fn system(
+        &self,
+        grid: Grid,
+        cells: Option<&[f64]>,
+        inputs: &[f64],
+    ) -> Result<System, ParameterError> {
+        let check = |k: f64| Domain::Between(1e-150, 1e150).check("conductivity", k);
+        cells
+            .into_iter()
+            .flatten()
+            .filter(|k| !(1e-150..=1e150).contains(*k))
+            .try_for_each(|&k| check(k).map(drop))?;
+        let on_face =
+            self.coefficient.as_ref().map(|coefficient| move |x: &[f64]| check(coefficient(x, inputs)));
+        self.system_with(grid, cells, on_face, inputs)
+    }
+
+    /// The equations for a coefficient that is `on_face` times the harmonic mean of the `cells` beside it.
+    pub(crate) fn system_with(
+        &self,
+        grid: Grid,
+        cells: Option<&[f64]>,
+        on_face: Option<impl Fn(&[f64]) -> Result<f64, ParameterError>>,
+        inputs: &[f64],
+    ) -> Result<System, ParameterError> {
+        let (shape, dimension) = (grid.shape, self.dimension);
+        let face = |cell: [usize; 3], axis: usize, side: usize| {
+            let mut point = grid.point(cell, 0.5);
+            point[axis] = (cell[axis] + side) as f64 / shape[axis] as f64;
+            point
+        };
+        let (mut links, mut walls, mut given) = (<[Vec<f64>; 3]>::default(), Vec::new(), Vec::new());
+        for (axis, links) in links.iter_mut().enumerate().take(dimension) {
+            let (stride, geometry) =
+                (strides(shape)[axis], (shape[axis] as f64).powi(2) / grid.count() as f64);
+            if shape[axis] > 1 {
+                *links = vec![geometry; grid.count()];
+                if let Some(cells) = cells {
+                    links
+                        .iter_mut()
+                        .zip(cells.iter().zip(&cells[stride..]))
+                        .for_each(|(link, (a, b))| *link *= 2.0 * a * b / (a + b));
+                }
+                if let Some(on_face) = &on_face {
+                    for (link, cell) in links.iter_mut().zip(indices(shape)) {
+                        *link *= on_face(&face(cell, axis, 1)[..dimension])?;
+                    }
+                }
+                links
+                    .chunks_exact_mut(stride * shape[axis])
+                    .for_each(|block| block[stride * (shape[axis] - 1)..].fill(0.0));
+            }
+            let side_shape = std::array::from_fn(|other| if other == axis { 1 } else { shape[other] });
+            for side in (0..2).filter(|_| axis == 0 || !self.is_sealed) {
+                for mut cell in indices(side_shape) {
+                    cell[axis] = side * (shape[axis] - 1);
+                    let point = &face(cell, axis, side)[..dimension];
+                    let factor = on_face.as_ref().map_or(Ok(1.0), |on_face| on_face(point))?;
+                    walls.push(Wall {
+                        cell,
+                        axis,
+                        conductance: 2.0
+                            * geometry
+                            * factor
+                            * cells.map_or(1.0, |cells| cells[place(cell, shape)]),
+                    });
+                    given.push(Domain::Finite.check("boundary", (self.boundary)(point, inputs))?);
+                }
+            }
+        }
+        Ok(System { grid, operator: Operator::new(shape, links, walls), given })
+    }
+
+    /// The source's part of the right-hand side.
+    pub(crate) fn sources(&self, grid: Grid, inputs: &[f64]) -> Result<Vec<f64>, ParameterError> {
+        let Some(source) = &self.source else { return Ok(vec![0.0; grid.count()]) };
+        let volume = 1.0 / grid.count() as f64;
+        grid.centres()
+            .map(|x| Ok(volume * Domain::Finite.check("source", source(&x[..self.dimension], inputs))?))
+            .collect()
+    }
+
+    pub(crate) fn begin(&self, system: &System, inputs: &[f64]) -> Result<Iteration, ParameterError> {
+        let mut rhs = self.sources(system.grid, inputs)?;
+        system.add_walls(&mut rhs);
+        // The walls hold a fine grid's error in a thin layer, and from a poor guess that would set the scale of the
+        // tolerance. So the guess joins the pressures at the two ends of each row.
+        let (length, ends) = (system.grid.shape[0], system.grid.count() / system.grid.shape[0]);
+        let mut guess = vec![0.0; rhs.len()];
+        for (row, (left, right)) in
+            guess.chunks_exact_mut(length).zip(system.given.iter().zip(&system.given[ends..]))
+        {
+            let slope = (right - left) / length as f64;
+            row.iter_mut().zip(0u32..).for_each(|(value, i)| *value = left + slope * (f64::from(i) + 0.5));
+        }
+        Ok(Iteration::new(&system.operator, rhs, guess))
+    }
+
+    /// Goes on to `tolerance`, or fails.
+    pub(crate) fn converge(
+        &self,
+        system: &System,
+        iteration: &mut Iteration,
+        tolerance: f64,
+    ) -> Result<(), SolveError> {
+        iteration.run(&system.operator, tolerance, self.max_iterations);
+        match iteration.error() {
+            error if error <= tolerance => Ok(()),
+            error => Err(SolveError::NotConverged { iterations: iteration.count, error }),
+        }
+    }
+
+    pub(crate) fn solve_system(&self, system: &System, inputs: &[f64]) -> Result<Solution, SolveError> {
+        let mut iteration = self.begin(system, inputs)?;
+        self.converge(system, &mut iteration, self.tolerance)?;
+        Ok(system.solution(iteration.x, iteration.count))
+    }
+}
+
+impl System {
+    /// Adds the walls' part of the right-hand side.
+    pub(crate) fn add_walls(&self, rhs: &mut [f64]) {
+        let walls = self.operator.walls.iter().zip(&self.given);
+        walls.for_each(|(wall, given)| rhs[place(wall.cell, self.grid.shape)] += wall.conductance * given);
+    }
+
+    pub(crate) fn solution(&self, pressures: Vec<f64>, iterations: usize) -> Solution {
+        let ends = self.grid.count() / self.grid.shape[0];
+        let outlets = self
+            .operator
+            .walls
+            .iter()
+            .copied()
+            .zip(self.given.iter().copied())
+            .skip(ends)
+            .take(ends)
+            .collect();
+        Solution { grid: self.grid, pressures, outlets, iterations }
+    }
+}
+
+impl std::fmt::Debug for Elliptic {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Elliptic")
+            .field("dimension", &self.dimension)
+            .field("field", &self.field)
+            .finish_non_exhaustive()
+    }
+}

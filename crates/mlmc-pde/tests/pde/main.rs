@@ -1,0 +1,5 @@
+//! Fields against their covariances, solves against exact solutions, and the hierarchies.
+
+mod fields;
+mod levels;
+mod solves;
