@@ -5,6 +5,7 @@ use mlmc_cli::{Example, Problem};
 use mlmc_core::{LevelSampler, Method};
 use mlmc_couplings::{Coupling, Jumps, Terminal};
 use mlmc_finance::{SchemeKind, Simulation};
+use mlmc_pde::{Covariance, Elliptic, GaussianField, GridLevels, Output};
 use sde_core::{Milstein, ScalarSde};
 
 /// Total fine steps with Milstein's scheme, from the manual of the R package mlmc: problem, tolerance, cost.
@@ -45,4 +46,13 @@ pub(crate) fn thinned(change_of_measure: bool) -> Result<impl LevelSampler> {
     let jumps = Jumps::new(2.0, |_, x: f64, _: f64| 1.3 * x).thinned(move |_, x| rate(x));
     let builder = Coupling::builder(Milstein::new(sde), 1.0, 1.0, Terminal::new(|x: f64| x));
     Ok(builder.jumps(jumps.change_of_measure(change_of_measure)).build()?)
+}
+
+/// The flow cell with σ² = 1 and an exponential covariance of length 0.3, with the log of its outflow if it is not a line.
+pub(crate) fn flow_cell(dimension: usize, method: fn(Covariance) -> GaussianField) -> Result<GridLevels> {
+    let output =
+        if dimension == 1 { Output::outflow() } else { Output::new(|solution| solution.outflow().ln()) };
+    Ok(Elliptic::flow_cell(dimension)?
+        .lognormal(method(Covariance::exponential(1.0, 0.3)?))
+        .sampler(output)?)
 }

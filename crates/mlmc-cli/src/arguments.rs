@@ -4,13 +4,13 @@ use mlmc_core::Method;
 use mlmc_finance::{Greek, SchemeKind};
 use std::path::PathBuf;
 
-/// Option prices by multilevel Monte Carlo, with an error bar that includes the bias.
+/// Option prices, or the mean of your own simulator, by multilevel Monte Carlo, with an error bar that includes the bias.
 ///
 /// Exit status: 0 converged, 2 bad input, 3 stopped short of the tolerance, 1 anything else.
 #[derive(Debug, Parser)]
 #[command(name = "mlmc", version)]
 pub(crate) enum Command {
-    /// Price a problem file to a tolerance
+    /// Solve a problem file to a tolerance
     Run(Run),
     /// Sample every level, and show the rates and the checks
     Diagnose(Diagnose),
@@ -63,6 +63,12 @@ pub(crate) struct Run {
     /// Stop after this many time steps, with the best estimate so far
     #[arg(long, value_name = "W")]
     pub(crate) max_work: Option<f64>,
+    /// Keep the samples in this file, and resume from it if it is there
+    #[arg(long, value_name = "FILE")]
+    pub(crate) checkpoint: Option<PathBuf>,
+    /// Write it this often [default: about every second]
+    #[arg(long, value_name = "S", requires = "checkpoint")]
+    pub(crate) checkpoint_seconds: Option<f64>,
     #[command(flatten)]
     pub(crate) shared: Shared,
 }

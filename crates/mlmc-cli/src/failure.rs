@@ -31,6 +31,7 @@ impl From<mlmc_core::Error> for Failure {
     fn from(error: mlmc_core::Error) -> Self {
         match error {
             mlmc_core::Error::Parameter(error) => error.into(),
+            mlmc_core::Error::Checkpoint { .. } => Self::Input(error.to_string()),
             other => Self::Other(other.to_string()),
         }
     }

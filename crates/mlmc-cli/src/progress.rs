@@ -8,16 +8,17 @@ const TICKS: u64 = 1000;
 pub(crate) struct Bar(ProgressBar);
 
 impl Bar {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(is_shown: bool) -> Self {
         let style = ProgressStyle::with_template("{elapsed:>4} {wide_bar} {percent:>3}% {msg}");
-        Self(ProgressBar::new(TICKS).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())))
+        let bar = if is_shown { ProgressBar::new(TICKS) } else { ProgressBar::hidden() };
+        Self(bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())))
     }
 
     pub(crate) fn observer(&self) -> impl Fn(&Progress) -> ControlFlow<()> + use<> {
         let bar = self.0.clone();
         move |progress| {
             bar.set_message(format!(
-                "of {:.1e} steps, to level {}",
+                "of a cost of {:.1e}, to level {}",
                 progress.projected_work, progress.finest_level
             ));
             bar.set_position((TICKS as f64 * progress.work / progress.projected_work) as u64);

@@ -10,6 +10,7 @@ pub struct Batch {
     fine: Vec<f64>,
     coarse: Vec<f64>,
     work: Option<f64>,
+    failures: u64,
 }
 
 impl Batch {
@@ -27,7 +28,7 @@ impl Batch {
         };
         let (fine, coarse) =
             (unwritten(len * outputs), unwritten(if level.is_coupled() { len * outputs } else { 0 }));
-        Self { len, fine, coarse, work: None }
+        Self { len, fine, coarse, work: None, failures: 0 }
     }
 
     /// How many samples are wanted.
@@ -76,6 +77,21 @@ impl Batch {
     /// Adds to the work counted for this batch, which then replaces the sampler's stated cost.
     pub fn charge(&mut self, work: f64) {
         *self.work.get_or_insert(0.0) += work;
+    }
+
+    /// Counts samples that failed and were replaced by fresh ones. The result then states the bias that this may cause.
+    pub fn count_failures(&mut self, failures: u64) {
+        self.failures += failures;
+    }
+
+    /// Takes over the work and the failures that were counted for `other`, as a sampler that wraps another must.
+    pub fn add_counts(&mut self, other: &Self) {
+        other.work.into_iter().for_each(|work| self.charge(work));
+        self.failures += other.failures;
+    }
+
+    pub(crate) fn failures(&self) -> u64 {
+        self.failures
     }
 
     /// The work charged, if any was.

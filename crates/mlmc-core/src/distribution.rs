@@ -159,6 +159,14 @@ impl<S: LevelSampler> Runs<'_, S> {
     ) -> Result<Vec<Estimate>, Error> {
         let mut estimator = self.of.options.clone().with_tolerances(tolerances);
         let execution = &mut estimator.execution;
+        if execution.checkpoint.is_some() {
+            return Err(ParameterError::new(
+                "checkpoint",
+                "set",
+                "left out for a distribution, whose runs each sample another function",
+            )
+            .into());
+        }
         self.count += 1;
         execution.stage = self.count << 8;
         execution.max_work = execution.max_work.map(|limit| (limit - self.work).max(f64::MIN_POSITIVE));

@@ -35,6 +35,24 @@ pub enum Error {
         /// The sampler's own error.
         cause: Cause,
     },
+    /// The checkpoint was refused.
+    #[error("the checkpoint {path:?} {fault}")]
+    #[non_exhaustive]
+    Checkpoint {
+        /// Where it is.
+        path: std::path::PathBuf,
+        /// What is wrong with it.
+        fault: crate::CheckpointFault,
+    },
+    /// Another process of a cluster failed.
+    #[error("on rank {rank}: {message}")]
+    #[non_exhaustive]
+    Rank {
+        /// Which one.
+        rank: usize,
+        /// Its own error.
+        message: String,
+    },
     /// The operating system would not start the threads.
     #[error("could not start the worker threads: {0}")]
     Threads(String),

@@ -71,6 +71,8 @@ pub struct LevelSummary {
     pub indices: Option<Level>,
     /// Nₗ.
     pub samples: u64,
+    /// How many more failed, and were replaced.
+    pub failures: u64,
     /// The mean of the terms.
     pub mean: f64,
     /// The standard error of that mean: √(Vₗ/Nₗ), or under quasi-Monte Carlo that of the replicates.
@@ -110,7 +112,7 @@ pub enum Status {
     WorkLimit,
     /// The time allowed is spent.
     TimeLimit,
-    /// The observer stopped the run.
+    /// The observer or the interrupt stopped the run.
     Cancelled,
     /// The tolerance was refused as out of reach.
     #[non_exhaustive]
@@ -130,7 +132,7 @@ impl Status {
         Some(match self {
             Self::Converged | Self::Completed | Self::Doubtful => return None,
             Self::BiasLimit => {
-                "the sampler has a bias that no level removes: build it for this tolerance".into()
+                "a bias that no level removes leaves too little of the tolerance: loosen it, or build the sampler for it".into()
             }
             Self::LevelLimit => {
                 "stopped at the level limit with the bias too large or unknown: allow more levels, \

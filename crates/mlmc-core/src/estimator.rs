@@ -1,18 +1,19 @@
 use crate::adaptive::{self, Target};
 use crate::allocation::MAX_SAMPLES;
-use crate::executor::{Execution, Executor};
+use crate::execution::{Execution, Executor};
 use crate::level::MAX_LEVEL;
 use crate::{
-    Error, Estimate, Hierarchy, IndexSet, LevelSampler, Method, ParameterError, Progress, Quasi, Tolerance,
-    bracket,
+    Checkpoint, Error, Estimate, Hierarchy, IndexSet, LevelSampler, Method, ParameterError, Progress, Quasi,
+    Tolerance, bracket,
 };
 use mlmc_math::Domain;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-const MAX_THREADS: usize = 1024;
+pub(crate) const MAX_THREADS: usize = 1024;
 
 #[derive(Clone, Debug)]
 enum Goal {
@@ -136,12 +137,32 @@ impl Estimator {
         self
     }
 
-    /// Calls `observer` between waves of blocks. If it breaks, the run ends with its best estimate.
+    /// Calls `observer` as blocks finish, about ten times a second or more. If it breaks, the run ends with its best estimate.
     pub fn observer(
         mut self,
         observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
         self.execution.observer = Some(Arc::new(observer));
+        self
+    }
+
+    /// Ends the run with its best estimate once `flag` is set, as soon as the blocks under way have finished.
+    /// `signal_hook::flag::register` sets such a flag on SIGINT or SIGTERM.
+    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.execution.interrupt = Some(flag);
+        self
+    }
+
+    /// Resumes from `checkpoint` if its file is there, and keeps the samples in it.
+    pub fn checkpoint(mut self, checkpoint: Checkpoint) -> Self {
+        self.execution.checkpoint = Some(checkpoint);
+        self
+    }
+
+    /// Shares the blocks among the ranks of `cluster`. The result has the same bits as on one.
+    #[cfg(feature = "mpi")]
+    pub fn cluster(mut self, cluster: &crate::Cluster) -> Self {
+        self.execution.peers = Some(cluster.0.clone());
         self
     }
 
@@ -176,7 +197,16 @@ impl Estimator {
 
     /// Estimates the expectation of every output, from the same samples.
     pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Vec<Estimate>, Error> {
-        let estimates = self.run_dyn(sampler)?;
+        self.run_dyn(sampler)
+    }
+
+    fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Vec<Estimate>, Error> {
+        ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
+        self.check()?;
+        let mut executor = Executor::new(sampler, &self.execution)?;
+        let (estimates, warning) = (self.reach_goal(&mut executor), executor.finish());
+        let mut estimates = estimates?;
+        estimates.iter_mut().for_each(|estimate| estimate.warnings.extend(warning.clone()));
         let tolerance = match &self.goal {
             Goal::Every(tolerance) | Goal::Norm(tolerance) => Some(*tolerance),
             Goal::Each(tolerances) => tolerances.first().copied(),
@@ -190,10 +220,8 @@ impl Estimator {
         })
     }
 
-    fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Vec<Estimate>, Error> {
-        let outputs = ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
-        self.check()?;
-        let mut executor = Executor::new(sampler, &self.execution)?;
+    fn reach_goal(&self, executor: &mut Executor<'_>) -> Result<Vec<Estimate>, Error> {
+        let outputs = executor.sampler.outputs();
         let finest = self.max_level.min(executor.hierarchy.depth.finest());
         ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
         let Hierarchy { scales, is_bracket, .. } = &executor.hierarchy;
@@ -215,10 +243,10 @@ impl Estimator {
                 let last =
                     last.ok_or_else(|| ParameterError::new("samples", "empty", "one count or more"))?;
                 ParameterError::check_count("levels", last, 0..=finest)?;
-                return adaptive::with_counts(self, &mut executor, counts);
+                return adaptive::with_counts(self, executor, counts);
             }
         };
-        adaptive::to_tolerance(self, &mut executor, &target, self.coarsest_level..=finest)
+        adaptive::to_tolerance(self, executor, &target, self.coarsest_level..=finest)
     }
 }
 

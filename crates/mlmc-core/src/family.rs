@@ -40,7 +40,7 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
             apply(batch.fine_mut(output), inner.fine(0));
             apply(batch.coarse_mut(output), inner.coarse(0));
         }
-        inner.charged().into_iter().for_each(|work| batch.charge(work));
+        batch.add_counts(&inner);
         Ok(())
     }
 

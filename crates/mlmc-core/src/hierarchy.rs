@@ -1,4 +1,5 @@
 use crate::ParameterError;
+use crate::estimator::MAX_THREADS;
 use crate::level::MAX_DIRECTIONS;
 use mlmc_math::Domain;
 
@@ -38,6 +39,11 @@ pub struct Hierarchy {
     /// Whether the sampler calls [`Noise::begin_paths`](crate::Noise::begin_paths) for each set of lanes. If not,
     /// quasi-Monte Carlo asks for one set at a time.
     pub begins_paths: bool,
+    /// How many samples to make at once, in place of the count of threads, for a sampler that waits and does not compute.
+    pub concurrency: Option<usize>,
+    /// About how many time steps, of a few nanoseconds each, take as long as a unit of its cost. It sets the size of
+    /// blocks, and how much work is taken for a mistake. The default is 1.
+    pub work_unit: f64,
     /// The α in |E P − E Pₗ| ∝ 2^(−αl), if theory gives it. The bias is never extrapolated faster than this, and
     /// more slowly where the samples say so.
     pub weak_rate: Option<f64>,
@@ -45,6 +51,8 @@ pub struct Hierarchy {
     pub fixed_bias: f64,
     /// Reasons to distrust the samples. They become warnings, and keep a run from counting as converged.
     pub doubts: Vec<String>,
+    /// What else a result should say. They become warnings too, and change no status.
+    pub notes: Vec<String>,
     /// The units of the outputs, if they differ. One tolerance is then met by the first, and by each other in
     /// proportion to its scale, so a relative tolerance can serve outputs that are 0.
     pub scales: Vec<f64>,
@@ -67,6 +75,9 @@ impl Default for Hierarchy {
             weak_rate: None,
             fixed_bias: 0.0,
             doubts: Vec::new(),
+            notes: Vec::new(),
+            concurrency: None,
+            work_unit: 1.0,
             scales: Vec::new(),
             resolution: 0.0,
             is_bracket: false,
@@ -98,6 +109,22 @@ impl Hierarchy {
     /// States that the sampler makes paths in rows, and begins each set of lanes.
     pub fn begins_paths(self) -> Self {
         Self { begins_paths: true, lanes: mlmc_math::LANES, ..self }
+    }
+
+    /// Sets how many samples to make at once.
+    pub fn concurrency(self, concurrency: usize) -> Self {
+        Self { concurrency: Some(concurrency), ..self }
+    }
+
+    /// Sets how many time steps a unit of cost is worth.
+    pub fn work_unit(self, work_unit: f64) -> Self {
+        Self { work_unit, ..self }
+    }
+
+    /// Adds something that a result should say.
+    pub fn note(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
     }
 
     /// Sets α.
@@ -146,6 +173,10 @@ impl Hierarchy {
         }
         self.scales.iter().try_for_each(|&scale| Domain::Positive.check("scales", scale).map(drop))?;
         ParameterError::check_count("directions", self.directions, 1..=MAX_DIRECTIONS)?;
+        self.concurrency
+            .map(|count| ParameterError::check_count("concurrency", count, 1..=MAX_THREADS))
+            .transpose()?;
+        Domain::Positive.check("work_unit", self.work_unit)?;
         ParameterError::check_count("lanes", self.lanes, 1..=1 << 16)?;
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
         Domain::NonNegative.check("resolution", self.resolution)?;

@@ -115,6 +115,33 @@ impl Level {
         })
     }
 
+    /// Whether it is coupled, its directions (0 for a plain level), its coarsest index, and its indices.
+    pub(crate) fn to_bytes(self) -> [u8; 3 + MAX_DIRECTIONS] {
+        let (directions, coarsest) = self.mixed.map_or((0, 0), |mixed| (mixed.directions, mixed.coarsest));
+        std::array::from_fn(|place| match place {
+            0..3 => [self.coupled.into(), directions, coarsest][place],
+            _ => {
+                if place - 3 < self.directions() {
+                    self.along(place - 3) as u8
+                } else {
+                    0
+                }
+            }
+        })
+    }
+
+    pub(crate) fn from_bytes(
+        [coupled, directions, coarsest, indices @ ..]: [u8; 3 + MAX_DIRECTIONS],
+    ) -> Option<Self> {
+        let mixed = (directions > 0).then_some(MultiIndex { indices, directions, coarsest });
+        let level = Self {
+            index: indices.iter().map(|&index| usize::from(index)).sum(),
+            coupled: coupled != 0,
+            mixed,
+        };
+        (usize::from(directions) <= MAX_DIRECTIONS).then_some(level)
+    }
+
     /// The random stream of this level. It leaves bits 8 to 25 free for the stage of a run.
     pub(crate) fn stream(self) -> u64 {
         match self.mixed {

@@ -3,7 +3,6 @@
 mod adaptive;
 mod allocation;
 mod batch;
-mod blocks;
 mod bracket;
 mod closure;
 mod complexity;
@@ -11,7 +10,7 @@ mod distribution;
 mod error;
 mod estimate;
 mod estimator;
-mod executor;
+mod execution;
 mod family;
 mod hierarchy;
 mod level;
@@ -33,7 +32,9 @@ pub use distribution::{Distribution, Tail};
 pub use error::{Error, SampleError};
 pub use estimate::{Estimate, LevelSummary, Status};
 pub use estimator::Estimator;
-pub use executor::Progress;
+#[cfg(feature = "mpi")]
+pub use execution::Cluster;
+pub use execution::{Checkpoint, CheckpointFault, Progress};
 pub use family::Family;
 pub use hierarchy::{Depth, Hierarchy};
 pub use level::{Level, PILOT_STREAM};

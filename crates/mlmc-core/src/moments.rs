@@ -161,6 +161,18 @@ impl Moments {
         self.std_dev() * self.kurtosis().sqrt()
     }
 
+    /// All but the count.
+    pub(crate) fn parts(&self) -> [f64; 5] {
+        [self.mean, self.scale, self.sums[0], self.sums[1], self.sums[2]]
+    }
+
+    pub(crate) fn from_parts(count: u64, [mean, scale, sums @ ..]: [f64; 5]) -> Option<Self> {
+        // No deviation is more than a few times the scale.
+        let is_sound =
+            (scale > 0.0 || count == 0) && sums[0] >= 0.0 && sums.iter().all(|sum| sum.abs() < 1e40);
+        (is_sound && mean.abs() + scale < 1e305).then_some(Self { count, mean, scale, sums })
+    }
+
     /// The largest size that a number can have had.
     pub(crate) fn bound(&self) -> f64 {
         self.mean.abs() + self.scale

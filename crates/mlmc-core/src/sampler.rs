@@ -12,8 +12,8 @@ pub trait LevelSampler: Sync {
     /// The coarse outputs are read only if [`Level::is_coupled`].
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError>;
 
-    /// The work of one sample. Only ratios decide the allocation, but block sizes and default limits suit a
-    /// unit of a few nanoseconds, such as one time step or one unknown.
+    /// The work of one sample. Only ratios decide the allocation. If the unit is far more than a few nanoseconds, say
+    /// so by [`Hierarchy::work_unit`].
     ///
     /// If the work is random, give a guess here and the real figure to [`Batch::charge`].
     fn cost(&self, level: Level) -> f64;

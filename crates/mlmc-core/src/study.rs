@@ -75,6 +75,12 @@ impl Study {
         Self { template: self.template.threads(threads), ..self }
     }
 
+    /// As [`Estimator::cluster`].
+    #[cfg(feature = "mpi")]
+    pub fn cluster(self, cluster: &crate::Cluster) -> Self {
+        Self { template: self.template.cluster(cluster), ..self }
+    }
+
     /// As [`Estimator::observer`], for each run in turn.
     pub fn observer(self, observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         Self { template: self.template.observer(observer), ..self }
@@ -95,7 +101,7 @@ impl Study {
         let Estimate { seed, rates, levels, .. } =
             run(Estimator::samples(vec![self.samples; self.finest_level + 1]))?;
 
-        let mut warnings = sampler.hierarchy().doubts;
+        let mut warnings = [sampler.hierarchy().doubts, sampler.hierarchy().notes].concat();
         warnings.extend(mismatch_warnings(&levels, 4.0));
         if let Some(level) = levels.iter().rfind(|level| level.kurtosis > 0.05 * level.samples as f64) {
             warnings.push(format!(

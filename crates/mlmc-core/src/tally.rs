@@ -1,3 +1,4 @@
+use crate::execution::codec::{Reader, Writer};
 use crate::{Batch, Error, Level, LevelSummary, Moments};
 use mlmc_random::REPLICATES;
 
@@ -64,6 +65,7 @@ pub(crate) struct Tally {
     pub(crate) level: Level,
     pub(crate) blocks: u64,
     pub(crate) work: f64,
+    pub(crate) failures: u64,
     pub(crate) used_noise: bool,
     pub(crate) outputs: Vec<OutputMoments>,
     /// One for each output under quasi-Monte Carlo, and otherwise none.
@@ -77,6 +79,7 @@ impl Tally {
             level,
             blocks: 0,
             work: 0.0,
+            failures: 0,
             used_noise: false,
             outputs: vec![OutputMoments::default(); outputs],
             replicates,
@@ -108,6 +111,7 @@ impl Tally {
     /// Adds a batch that began with sample `first` of the level.
     pub(crate) fn record(&mut self, mut batch: Batch, first: u64) -> Result<(), Error> {
         let level = self.level;
+        self.failures += batch.failures();
         for (output, moments) in self.outputs.iter_mut().enumerate() {
             let checked = |values: &[f64]| {
                 let moments = Moments::of(values);
@@ -138,9 +142,55 @@ impl Tally {
     pub(crate) fn merge(&mut self, other: &Self) {
         self.blocks += other.blocks;
         self.work += other.work;
+        self.failures += other.failures;
         self.used_noise |= other.used_noise;
         self.replicates.iter_mut().zip(&other.replicates).for_each(|(own, other)| own.merge(other));
         self.outputs.iter_mut().zip(&other.outputs).for_each(|(own, other)| own.merge(other));
+    }
+}
+
+impl Tally {
+    /// All but its level. `docs/clusters.md` has the layout.
+    pub(crate) fn encode(&self, writer: &mut Writer) {
+        writer.integers(&[self.blocks, self.samples(), self.failures, self.used_noise.into()]);
+        writer.numbers(&[self.work]);
+        self.outputs
+            .iter()
+            .flat_map(|output| [output.term, output.fine, output.coarse])
+            .for_each(|moments| writer.numbers(&moments.parts()));
+        self.replicates
+            .iter()
+            .flat_map(|replicates| replicates.0)
+            .for_each(|(count, mean)| writer.numbers(&[count, mean]));
+    }
+
+    /// Nothing if the bytes are not those of a tally.
+    pub(crate) fn decode(
+        reader: &mut Reader<'_>,
+        level: Level,
+        outputs: usize,
+        is_quasi: bool,
+    ) -> Option<Self> {
+        let ([blocks, samples, failures, used_noise], [work]) = (reader.integers()?, reader.numbers()?);
+        let is_sound = (1..=samples).contains(&blocks)
+            && samples.max(failures) <= crate::allocation::MAX_SAMPLES
+            && work > 0.0;
+        let mut tally = is_sound.then(|| Self {
+            blocks,
+            work,
+            failures,
+            used_noise: used_noise != 0,
+            ..Self::new(level, outputs, is_quasi)
+        })?;
+        for output in &mut tally.outputs {
+            let counts = [samples, samples, if level.is_coupled() { samples } else { 0 }];
+            let [term, fine, coarse] = counts.map(|count| Moments::from_parts(count, reader.numbers()?));
+            *output = OutputMoments { term: term?, fine: fine?, coarse: coarse? };
+        }
+        for replicate in tally.replicates.iter_mut().flat_map(|replicates| &mut replicates.0) {
+            *replicate = reader.numbers().filter(|[count, _]| *count >= 0.0)?.into();
+        }
+        Some(tally)
     }
 }
 
@@ -167,6 +217,7 @@ pub(crate) fn summarise(tallies: &[Tally], output: usize) -> Vec<LevelSummary> {
             level: tally.level.index(),
             indices: Some(tally.level).filter(Level::is_mixed),
             samples: tally.samples(),
+            failures: tally.failures,
             mean: term.mean(),
             std_error: tally.std_error(output),
             weight: 1.0,

@@ -29,7 +29,7 @@ impl<S: LevelSampler> LevelSampler for Antithetic<S> {
             average(batch.fine_mut(output), twin.fine(output));
             average(batch.coarse_mut(output), twin.coarse(output));
         }
-        twin.charged().into_iter().for_each(|work| batch.charge(work));
+        batch.add_counts(&twin);
         Ok(())
     }
 

@@ -81,7 +81,7 @@ impl<S: LevelSampler> LevelSampler for ControlVariate<S> {
         };
         correct(batch.fine_mut(0), pairs.fine(0), pairs.fine(1));
         correct(batch.coarse_mut(0), pairs.coarse(0), pairs.coarse(1));
-        pairs.charged().into_iter().for_each(|work| batch.charge(work));
+        batch.add_counts(&pairs);
         Ok(())
     }
 
@@ -90,6 +90,6 @@ impl<S: LevelSampler> LevelSampler for ControlVariate<S> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        self.sampler.hierarchy()
+        self.sampler.hierarchy().scales([])
     }
 }

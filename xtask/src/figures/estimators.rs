@@ -8,7 +8,7 @@ use mlmc_cli::Example;
 use mlmc_core::{
     Construction, Distribution, Estimator, LevelSampler, Method, Moments, PointSet, Quasi, Rate, Tail,
 };
-use mlmc_finance::{Gbm, Heston, Market, Payoff, SchemeKind, Side, Simulation};
+use mlmc_finance::{Basket, Correlation, Gbm, Market, Payoff, SchemeKind, Side, Simulation};
 use mlmc_plot::{Figure, Panel, Series};
 
 /// The mean cost and the median seconds of some runs on one thread.
@@ -178,7 +178,9 @@ pub(super) fn distributions() -> Result<String> {
     }
     table += &format!("\n{}", header("50 strikes from 75.5 to 124.5 | ε | ladder, ms | 50 runs, ms | ratio"));
     let strikes: Vec<_> = (0..50).map(|k| 75.5 + f64::from(k)).collect();
-    let heston = Heston::new(100.0, 0.05, 0.04, 5.0, 0.04, 0.25, -0.5)?;
+    let assets = [0.2, 0.25, 0.3, 0.35, 0.4].into_iter().map(|volatility| Gbm::new(100.0, 0.05, volatility));
+    let basket =
+        Basket::new(assets.collect::<std::result::Result<_, _>>()?, Correlation::constant(5, 0.25)?)?;
     for (name, market, method, simulation, eps) in [
         (
             "GBM by default: one exact step",
@@ -189,7 +191,7 @@ pub(super) fn distributions() -> Result<String> {
         ),
         ("GBM, MLQMC, Milstein", &market, Method::Mlqmc, simulation, 0.001),
         ("GBM, MLMC, Milstein", &market, Method::Mlmc, simulation, 0.02),
-        ("Heston, MLQMC, Milstein", &heston, Method::Mlqmc, simulation, 0.01),
+        ("basket of 5 by default", &basket, Method::Auto, Simulation::default(), 0.002),
     ] {
         let estimator = Estimator::absolute(eps).method(method);
         let ladder = effort(&estimator, &market.ladder(Side::Call, &strikes, 1.0, &simulation)?, 5)?.1;

@@ -9,6 +9,7 @@ mod lorenz;
 mod more_finance;
 mod options;
 mod paths;
+mod pde;
 
 use crate::Result;
 use mlmc_core::LevelSummary;
@@ -43,6 +44,10 @@ const SECTIONS: &[(&str, Section)] = &[
     ("jumps", more_finance::jumps),
     ("nesting", more_finance::nesting),
     ("bermudan", more_finance::bermudan),
+    ("pde-rates", pde::rates),
+    ("pde-saving", pde::saving),
+    ("mimc", pde::multi_index),
+    ("pde-levels", pde::other_levels),
 ];
 
 fn docs() -> PathBuf {

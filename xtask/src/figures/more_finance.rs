@@ -4,11 +4,11 @@ use super::{by_level, level_slope, save};
 use crate::Result;
 use crate::markdown::{header, rate, row, value};
 use crate::problems::{example, multilevel, thinned};
-use mlmc_core::{Convergence, Estimator, LevelSampler, Method, Study};
+use mlmc_core::{Batch, Convergence, Estimator, Key, Level, LevelSampler, Method, Moments, Noise, Study};
 use mlmc_couplings::Nested;
 use mlmc_finance::{
-    Average, Cgmy, Direction, ExponentialLevy, Gbm, Greek, Knock, Market, Merton, Monitoring,
-    NormalInverseGaussian, Payoff, SchemeKind, Side, Simulation, SmallJumps, VarianceGamma,
+    Average, Basket, Cgmy, Correlation, Direction, ExponentialLevy, Gbm, Greek, Knock, Market, Merton,
+    Monitoring, NormalInverseGaussian, Payoff, SchemeKind, Side, Simulation, SmallJumps, VarianceGamma,
 };
 use mlmc_plot::{Figure, Panel, Series};
 
@@ -47,15 +47,12 @@ impl RateTable {
 
 pub(super) fn greeks() -> Result<String> {
     let mut rates = RateTable::new();
-    for (name, greeks, beta) in [
-        ("european", &[Greek::Delta, Greek::Vega][..], 1.0),
-        ("digital", &[Greek::Delta, Greek::Vega], 0.5),
-        ("lookback", &[Greek::Delta, Greek::Vega], 2.0),
-        ("barrier", &[Greek::Delta, Greek::Vega], 0.5),
-    ] {
+    for (name, betas) in
+        [("european", [1.0, 1.0]), ("digital", [0.5, 0.5]), ("lookback", [2.0, 1.0]), ("barrier", [0.5, 0.5])]
+    {
         let (mut problem, _) = multilevel(name, SchemeKind::Milstein)?;
         let mut rows = Vec::new();
-        for &greek in greeks {
+        for (greek, beta) in [Greek::Delta, Greek::Vega].into_iter().zip(betas) {
             problem.method.simulation = problem.method.simulation.greeks([greek]);
             rows.push((
                 greek.to_string(),
@@ -139,35 +136,40 @@ pub(super) fn nesting() -> Result<String> {
         study("x > 1", |x| f64::from(x > 1.0), 0.5)?,
     ];
     rates.group("f(E[Z + W given Z])", &rows);
-    let dual = Study::new(9, 4096).run(&example("bermudan")?.0.pricer()?)?;
+    let dual = Study::new(6, 4096).run(&example("bermudan")?.0.pricer()?)?;
     rates.group("Bermudan put", &[("upper bound".into(), dual, [1.0, 1.5])]);
     rates.finish("nesting", "Level variances of nested estimators")
 }
 
 pub(super) fn bermudan() -> Result<String> {
-    let (problem, exact) = example("bermudan")?;
-    let pricer = problem.pricer()?;
-    let mut table = header("ε | estimate | bounds | apart | steps | steps on one level, projected | saving");
-    for eps in [0.01, 0.003] {
+    let (put, single) =
+        (Payoff::bermudan(Side::Put, 40.0, 1.0, Monitoring::Evenly(12))?, Gbm::new(36.0, 0.06, 0.2)?);
+    let pair = Basket::new(
+        vec![single, Gbm::new(36.0, 0.06, 0.6)?.with_dividend(0.1)?],
+        Correlation::constant(2, -0.5)?,
+    )?;
+    let mut table = header(
+        "put on | ε | estimate | bounds | apart | steps for the gap | on one level, projected | saving",
+    );
+    for (name, market, eps) in [
+        ("one asset", &single as &dyn Market, 0.01),
+        ("one asset", &single, 0.003),
+        ("two assets", &pair, 0.01),
+    ] {
+        let pricer = market.pricer(&put)?;
         let estimate = Estimator::absolute(eps).method(Method::Mlmc).run(&pricer)?;
         let [lower, upper] = estimate.bounds.ok_or("no bounds")?;
-        // The rival also takes the lower bound apart, and then only the gap with the same inner paths and error.
         let (corrections, finest) = (&estimate.levels[1..], estimate.levels[estimate.levels.len() - 1]);
-        let mut gaps = mlmc_core::Batch::new(mlmc_core::Level::new(finest.level), 2048, 2);
-        pricer.sample(
-            mlmc_core::Level::new(finest.level),
-            &mut mlmc_core::Noise::new(mlmc_core::Key::new(0)),
-            &mut gaps,
-        )?;
+        let (level, mut noise) = (Level::new(finest.level), Noise::new(Key::new(0)));
+        let mut gaps = Batch::new(level, 256, 2);
+        pricer.sample(level, &mut noise, &mut gaps)?;
         let variance: f64 = corrections.iter().map(|level| level.std_error.powi(2)).sum();
-        let nested = mlmc_core::Moments::of(gaps.fine(1)).variance() / variance * finest.cost;
-        let single = estimate.levels[0].cost * estimate.levels[0].samples as f64 + nested;
+        let rival = (Moments::of(gaps.fine(1)).variance() / variance).max(128.0) * finest.cost;
+        let own: f64 = corrections.iter().map(|level| level.cost * level.samples as f64).sum();
+        let (apart, saving) = (100.0 * (upper - lower) / estimate.value, rival / own);
         table += &row(&format!(
-            "{eps} | {} | {lower:.4} to {upper:.4} | {:.2}% | {:.2e} | {single:.2e} | {:.2}",
-            value(&estimate),
-            100.0 * (upper - lower) / exact,
-            estimate.cost,
-            single / estimate.cost
+            "{name} | {eps} | {} | {lower:.4} to {upper:.4} | {apart:.2}% | {own:.2e} | {rival:.2e} | {saving:.2}",
+            value(&estimate)
         ));
     }
     Ok(table)

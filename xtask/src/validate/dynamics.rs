@@ -6,7 +6,17 @@ use mlmc_core::{Estimator, LevelSampler, Tolerance};
 use mlmc_couplings::{Coupling, Invariant, Nested, Terminal};
 use sde_core::{DiagonalSde, Euler, Milstein, ScalarSde};
 
-fn case<S: LevelSampler + 'static>(
+pub(super) fn case<S: LevelSampler + 'static>(
+    name: &str,
+    truth: f64,
+    eps: f64,
+    sampler: impl FnOnce(f64) -> Result<S> + 'static,
+) -> Case {
+    case_by(Estimator::absolute(eps), name, truth, eps, sampler)
+}
+
+pub(super) fn case_by<S: LevelSampler + 'static>(
+    estimator: Estimator,
     name: &str,
     truth: f64,
     eps: f64,
@@ -14,7 +24,7 @@ fn case<S: LevelSampler + 'static>(
 ) -> Case {
     let prepare = move || -> Result<Run> {
         let sampler = sampler(eps)?;
-        Ok(Box::new(move |seeded| Ok(seeded(Estimator::absolute(eps)).run(&sampler)?)))
+        Ok(Box::new(move |seeded| Ok(seeded(estimator.clone()).run(&sampler)?)))
     };
     Case {
         name: name.into(),
@@ -51,7 +61,7 @@ pub(super) fn cases() -> Vec<Case> {
         case("nested, probability", mlmc_math::norm_cdf(-1.0), 3e-3, |_| {
             Ok(Nested::new(|z: f64| z, |x, w: f64| x + w, |mean| f64::from(mean > 1.0)))
         }),
-        case("thinned jumps", 1.0, 2e-3, |_| Ok(crate::problems::thinned(true)?)),
+        case("thinned jumps", 1.0, 2e-3, |_| crate::problems::thinned(true)),
         case("invariant, double well, E abs X", 1.865_623_27, 4e-3, invariant(2.0, 0.5, f64::abs, 0.0)),
         case(
             "invariant, double well, E X², time average",

@@ -3,6 +3,7 @@
 mod dynamics;
 mod finance;
 mod greeks;
+mod pde;
 
 use crate::Result;
 use crate::markdown::{header, row};
@@ -75,6 +76,7 @@ pub(crate) fn run(names: &[String], seeds: u64) -> Result<()> {
     let mut cases = finance::cases()?;
     cases.extend(greeks::cases()?);
     cases.extend(dynamics::cases());
+    cases.extend(pde::cases());
     cases.retain(|case| names.is_empty() || names.iter().any(|name| case.name.contains(name)));
     if cases.is_empty() {
         return Err("no case has such a name".into());

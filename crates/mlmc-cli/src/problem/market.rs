@@ -1,5 +1,6 @@
 //! The `[model]` table.
 
+use super::outside;
 use super::table::{Fault, FromValue, Kind, Table};
 use crate::Failure;
 use mlmc_core::ParameterError;
@@ -7,11 +8,20 @@ use mlmc_finance::{
     Basket, Cgmy, Correlation, ExponentialLevy, Gbm, Heston, Levy, Market, Merton, NormalInverseGaussian,
     SmallJumps, VarianceGamma,
 };
+use mlmc_umbridge::SimulatorBuilder;
 use toml::de::DeValue;
 
-type AnyMarket = Box<dyn Market + Sync>;
+/// What a `[model]` table describes.
+pub(super) enum Model {
+    Market(Box<dyn Market + Sync>),
+    Outside(SimulatorBuilder),
+}
 
-const KINDS: &[(&str, Kind<AnyMarket>)] = &[
+fn market(market: impl Market + Sync + 'static) -> Result<Model, Fault> {
+    Ok(Model::Market(Box::new(market)))
+}
+
+const KINDS: &[(&str, Kind<Model>)] = &[
     ("gbm", Kind { keys: &["spot", "rate", "volatility", "dividend"], read: gbm }),
     (
         "basket",
@@ -34,9 +44,10 @@ const KINDS: &[(&str, Kind<AnyMarket>)] = &[
     ),
     ("nig", Kind { keys: &["spot", "rate", "dividend", "alpha", "beta", "delta"], read: nig }),
     ("cgmy", Kind { keys: &["spot", "rate", "dividend", "c", "g", "m", "y", "small_jumps"], read: cgmy }),
+    ("umbridge", Kind { keys: outside::KEYS, read: |table| outside::read(table).map(Model::Outside) }),
 ];
 
-pub(super) fn read(table: &Table<'_>) -> Result<AnyMarket, Failure> {
+pub(super) fn read(table: &Table<'_>) -> Result<Model, Failure> {
     table.by_kind(KINDS)
 }
 
@@ -66,40 +77,37 @@ fn lognormal(table: &Table<'_>) -> Result<Gbm, Fault> {
     Ok(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?)
 }
 
-fn gbm(table: &Table<'_>) -> Result<AnyMarket, Fault> {
-    Ok(Box::new(lognormal(table)?))
+fn gbm(table: &Table<'_>) -> Result<Model, Fault> {
+    market(lognormal(table)?)
 }
 
-fn merton(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+fn merton(table: &Table<'_>) -> Result<Model, Fault> {
     let [rate, mean, std] = ["jump_rate", "jump_mean", "jump_std"].map(|key| table.required(key));
-    Ok(Box::new(Merton::new(lognormal(table)?, rate?, mean?, std?)?))
+    market(Merton::new(lognormal(table)?, rate?, mean?, std?)?)
 }
 
-fn exponential(
-    table: &Table<'_>,
-    process: impl Levy + PartialEq + Send + 'static,
-) -> Result<AnyMarket, Fault> {
+fn exponential(table: &Table<'_>, process: impl Levy + PartialEq + Send + 'static) -> Result<Model, Fault> {
     let model = ExponentialLevy::new(table.required("spot")?, table.required("rate")?, process)?;
-    Ok(Box::new(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?))
+    market(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?)
 }
 
-fn variance_gamma(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+fn variance_gamma(table: &Table<'_>) -> Result<Model, Fault> {
     let [sigma, nu, theta] = ["sigma", "nu", "theta"].map(|key| table.required(key));
     exponential(table, VarianceGamma::new(sigma?, nu?, theta?)?)
 }
 
-fn nig(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+fn nig(table: &Table<'_>) -> Result<Model, Fault> {
     let [alpha, beta, delta] = ["alpha", "beta", "delta"].map(|key| table.required(key));
     exponential(table, NormalInverseGaussian::new(alpha?, beta?, delta?)?)
 }
 
-fn cgmy(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+fn cgmy(table: &Table<'_>) -> Result<Model, Fault> {
     let [c, g, m, y] = ["c", "g", "m", "y"].map(|key| table.required(key));
     let small_jumps = table.optional_choice("small_jumps", SmallJumps::ALL)?.unwrap_or_default();
     exponential(table, Cgmy::new(c?, g?, m?, y?)?.small_jumps(small_jumps))
 }
 
-fn basket(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+fn basket(table: &Table<'_>) -> Result<Model, Fault> {
     let (spots, rate): (Vec<f64>, _) = (table.required("spot")?, table.required("rate")?);
     let count = spots.len();
     if !(1..=Correlation::MAX_SIZE).contains(&count) {
@@ -114,14 +122,14 @@ fn basket(table: &Table<'_>) -> Result<AnyMarket, Fault> {
         Spread::Each(rows) => Correlation::new(&rows)?,
     };
     let basket = Basket::new(assets.collect::<Result<_, _>>()?, correlation)?;
-    Ok(Box::new(table.optional("weights")?.into_iter().try_fold(basket, Basket::with_weights)?))
+    market(table.optional("weights")?.into_iter().try_fold(basket, Basket::with_weights)?)
 }
 
-fn heston(table: &Table<'_>) -> Result<AnyMarket, Fault> {
+fn heston(table: &Table<'_>) -> Result<Model, Fault> {
     let [spot, rate, v0, kappa, theta, xi, rho] =
         ["spot", "rate", "v0", "kappa", "theta", "xi", "rho"].map(|key| table.required(key));
     let model = Heston::new(spot?, rate?, v0?, kappa?, theta?, xi?, rho?)?;
-    Ok(Box::new(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?))
+    market(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?)
 }
 
 /// Values that are valid, but are more likely percentages than fractions.

@@ -32,6 +32,11 @@ impl FromValue for Greek {
     }
 }
 
+pub(crate) fn seconds(name: &'static str, seconds: f64) -> Result<Duration, ParameterError> {
+    let time = Duration::try_from_secs_f64(seconds).ok().filter(|_| seconds > 0.0);
+    time.ok_or_else(|| ParameterError::new(name, format!("{seconds:?}"), "a number above 0 and below 1e19"))
+}
+
 /// The choices that flags may override.
 #[derive(Clone, Debug)]
 pub struct MethodOptions {
@@ -117,19 +122,17 @@ impl MethodOptions {
 
     /// The estimator that these options describe, if they are valid.
     pub fn to_estimator(&self) -> Result<Estimator, ParameterError> {
-        let duration = |seconds: f64| {
-            let time = Duration::try_from_secs_f64(seconds).ok().filter(|_| seconds > 0.0);
-            time.ok_or_else(|| {
-                ParameterError::new("max_seconds", format!("{seconds:?}"), "a number above 0 and below 1e19")
-            })
-        };
         let mut estimator =
             Estimator::new(self.tolerance).method(self.estimator).quasi(self.quasi).seed(self.seed);
         estimator = self.threads.into_iter().fold(estimator, Estimator::threads);
         estimator = self.max_level.into_iter().fold(estimator, Estimator::max_level);
         estimator = self.max_work.into_iter().fold(estimator, Estimator::max_work);
-        estimator =
-            self.max_seconds.map(duration).transpose()?.into_iter().fold(estimator, Estimator::max_time);
+        estimator = self
+            .max_seconds
+            .map(|time| seconds("max_seconds", time))
+            .transpose()?
+            .into_iter()
+            .fold(estimator, Estimator::max_time);
         estimator.check().map(|()| estimator)
     }
 }

@@ -24,9 +24,13 @@ pub(crate) fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> &
         .unwrap_or_default()
 }
 
+fn normalised(name: &str) -> String {
+    name.trim().to_lowercase().replace(['_', ' '], "-")
+}
+
 /// The option called `name`, in any case and with `_` or a space for `-`, or else a list of the names.
 pub(crate) fn choose<T: Copy + Display>(name: &str, options: &[T]) -> Result<T, String> {
-    let name = name.trim().to_lowercase().replace(['_', ' '], "-");
+    let name = normalised(name);
     let names = || options.iter().map(|option| format!("\"{option}\"")).collect::<Vec<_>>().join(", ");
     options
         .iter()
@@ -88,9 +92,47 @@ impl FromValue for bool {
     }
 }
 
+impl FromValue for String {
+    fn from_value(value: &DeValue<'_>) -> Option<Self> {
+        value.as_str().map(Self::from)
+    }
+}
+
 impl<T: FromValue> FromValue for Vec<T> {
     fn from_value(value: &DeValue<'_>) -> Option<Self> {
         value.as_array()?.iter().map(|item| T::from_value(item.get_ref())).collect()
+    }
+}
+
+fn sorted<'a>(table: &'a DeTable<'a>) -> impl Iterator<Item = (&'a str, &'a DeValue<'a>)> {
+    let mut entries: Vec<_> =
+        table.iter().map(|(key, value)| (key.get_ref().as_ref(), value.get_ref())).collect();
+    entries.sort_by_key(|&(key, _): &(&str, _)| key);
+    entries.into_iter()
+}
+
+/// What goes to a server `is_literal`: it may tell 1 from 1.0, and one case from another.
+fn canonical(key: &str, value: &DeValue<'_>, is_literal: bool) -> String {
+    let is_literal = is_literal || matches!(key, "config" | "name");
+    let joined = |items: Vec<String>| items.join(", ");
+    match value {
+        DeValue::String(text) if is_literal => format!("{text:?}"),
+        DeValue::String(text) => normalised(text),
+        DeValue::Integer(integer) if is_literal || integer.radix() != 10 => integer.to_string(),
+        DeValue::Array(items) => format!(
+            "[{}]",
+            joined(items.iter().map(|item| canonical("", item.get_ref(), is_literal)).collect())
+        ),
+        DeValue::Table(table) => format!(
+            "{{{}}}",
+            joined(
+                sorted(table)
+                    .map(|(key, value)| format!("{key:?} = {}", canonical(key, value, is_literal)))
+                    .collect()
+            )
+        ),
+        DeValue::Boolean(flag) => flag.to_string(),
+        _ => f64::from_value(value).map_or_else(String::new, |number| format!("{number:?}")),
     }
 }
 
@@ -169,6 +211,33 @@ impl<'a> Table<'a> {
         self.optional_table(key)?.ok_or_else(|| {
             Failure::Input(format!("there is no [{key}] table; `mlmc example european` prints a whole file"))
         })
+    }
+
+    /// A list of tables.
+    pub(super) fn tables(&self, key: &'static str) -> Result<Vec<Self>, Failure> {
+        // Lines are counted on from the entry before, or a long list would take quadratic time.
+        let (mut offset, mut line) = (0, 1);
+        let entry = |item: &'a Spanned<DeValue<'a>>| {
+            line += self
+                .text
+                .get(offset..item.span().start)
+                .map_or(0, |between| line_of(between, usize::MAX) - 1);
+            offset = item.span().start;
+            Some(Self {
+                text: self.text,
+                name: format!("an entry of `{key}`"),
+                line,
+                entries: item.get_ref().as_table()?,
+            })
+        };
+        let tables = self.read(key, |value| value.as_array()?.iter().map(entry).collect())?;
+        tables.ok_or_else(|| self.missing(key, accepts(key).unwrap_or("given")))
+    }
+
+    /// A line for each key that `matters`, the same however the file orders and spells it.
+    pub(super) fn canonical(&self, matters: impl Fn(&str) -> bool) -> Vec<String> {
+        let kept = sorted(self.entries).filter(|(key, _)| matters(key));
+        kept.map(|(key, value)| format!("{} {key} = {}", self.name, canonical(key, value, false))).collect()
     }
 
     pub(super) fn optional_choice<T: Copy + Display>(

@@ -1,10 +1,16 @@
 //! The program, as a user runs it.
 
+#[cfg(unix)]
+mod checkpoints;
 mod commands;
 mod files;
+mod outside;
+#[cfg(feature = "mpi")]
+mod ranks;
 
 use std::io::Write;
-use std::process::{Command, Stdio};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
 
 const CALL: &str = r#"[model]
 kind = "gbm"
@@ -44,15 +50,32 @@ impl Output {
     }
 }
 
-/// Runs `mlmc` with the space-separated `arguments` and this standard input.
-fn mlmc(arguments: &str, input: impl AsRef<[u8]>) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_mlmc"));
-    command.args(arguments.split(' ')).current_dir(env!("CARGO_TARGET_TMPDIR"));
+const MLMC: &str = env!("CARGO_BIN_EXE_mlmc");
+
+/// Starts `command` in the scratch folder, with more space-separated `arguments` and this standard input.
+fn start(command: &[&str], arguments: &str, input: impl AsRef<[u8]>) -> Child {
+    let mut process = Command::new(command[0]);
+    process.args(&command[1..]).args(arguments.split(' ')).current_dir(env!("CARGO_TARGET_TMPDIR"));
     let mut child =
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        process.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     // The program may refuse its input before it has read all of it.
     _ = child.stdin.take().unwrap().write_all(input.as_ref());
+    child
+}
+
+fn finish(child: Child) -> Output {
     let output = child.wait_with_output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     Output { status: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+}
+
+fn mlmc(arguments: &str, input: impl AsRef<[u8]>) -> Output {
+    finish(start(&[MLMC], arguments, input))
+}
+
+/// A path in the scratch folder with no file at it.
+fn fresh(name: &str) -> PathBuf {
+    let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(name);
+    _ = std::fs::remove_file(&path);
+    path
 }

@@ -1,6 +1,6 @@
 //! What the samples so far say about the error of one output.
 
-use super::bias::Remainder;
+use super::bias::{Remainder, failure_bias};
 use super::indices;
 use crate::allocation::{cheapest_counts, cheapest_doublings};
 use crate::tally::Tally;
@@ -92,8 +92,8 @@ impl Assessment {
         let is_carried = |fine: &Moments| {
             fine.kurtosis() > 0.0 && fine.count() as f64 >= TRUSTED_SAMPLES * fine.kurtosis()
         };
-        let fixed_bias =
-            hierarchy.fixed_bias_of(output, tallies.iter().map(|tally| tally.outputs[0].term.mean()).sum());
+        let fixed_bias = failure_bias(tallies, output)
+            + hierarchy.fixed_bias_of(output, tallies.iter().map(|tally| tally.outputs[0].term.mean()).sum());
         let guard = if is_quasi { QUASI_GUARD } else { 1.0 };
         Self {
             value,

@@ -2,10 +2,10 @@
 
 use super::Target;
 use super::assessment::Assessment;
-use super::driver::{pilot_sizes, sample_round};
+use super::driver::{first_samples, sample_round};
 use super::plan::total_work;
 use crate::allocation::cheapest_counts;
-use crate::executor::Executor;
+use crate::execution::Executor;
 use crate::tally::{Tally, mismatch};
 use crate::{Error, Estimator, Level, LevelCost, Method, Rates};
 use std::ops::RangeInclusive;
@@ -29,7 +29,7 @@ pub(super) fn choose(
         let mut tallies: Vec<_> = (0..3.min(finest - coarsest + 1))
             .map(|term| executor.tally(Level::term(coarsest, term)))
             .collect();
-        let targets = vec![pilot_sizes(executor).0; tallies.len()];
+        let targets: Vec<_> = tallies.iter().map(|tally| first_samples(executor, tally.level)).collect();
         sample_round(executor, &mut tallies, &targets)?;
         let states = Assessment::all(&executor.hierarchy, &tallies);
         let tolerances = target.shares(&states);
@@ -84,7 +84,8 @@ fn points_pay(executor: &mut Executor<'_>, target: &Target, tallies: &mut [Tally
         if !is_in_doubt || samples >= LARGEST_PILOT || executor.stopped.is_some() {
             return Ok(pays);
         }
-        sample_round(executor, tallies, &vec![2.0 * samples as f64; tallies.len()])?;
+        let doubled: Vec<_> = tallies.iter().map(|tally| 2.0 * tally.samples() as f64).collect();
+        sample_round(executor, tallies, &doubled)?;
     }
 }
 

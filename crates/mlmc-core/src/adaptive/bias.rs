@@ -88,3 +88,12 @@ fn extrapolated_bias(corrections: &[Term], alpha: f64) -> (f64, f64) {
     let tail = 1.0 / (alpha.exp2() - 1.0);
     (least * tail, least.max(pooled) * tail)
 }
+
+/// How many standard deviations out the samples that failed are supposed to have lain, on average.
+pub(super) const FAILURE_REACH: f64 = 3.0;
+
+/// What replacing failed samples by others may have changed.
+pub(super) fn failure_bias(tallies: &[Tally], output: usize) -> f64 {
+    let share = |tally: &Tally| tally.failures as f64 / (tally.failures + tally.samples()) as f64;
+    tallies.iter().map(|tally| FAILURE_REACH * share(tally) * tally.outputs[output].term.std_dev()).sum()
+}

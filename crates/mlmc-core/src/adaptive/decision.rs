@@ -26,6 +26,8 @@ pub(super) struct Bounds {
     pub(super) room: usize,
     /// The samples that a new level starts with.
     pub(super) pilot: f64,
+    /// The time steps that a unit of work is worth.
+    pub(super) work_unit: f64,
     /// Whether the user has limited the work or the time.
     pub(super) limited: bool,
     /// Whether the variance of any output is believed.
@@ -48,7 +50,8 @@ pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -
     let work = total_work(&state.measured, &state.counts);
     // Beside outputs that vary, one that is always the same number other than 0 is no reason for a long search.
     let is_constant = bounds.any_resolved && state.value != 0.0 && state.std_error() == 0.0;
-    let searched = (is_constant || work >= SEARCH_WORK) && state.counts[0] >= SEARCH_SAMPLES;
+    let searched =
+        (is_constant || work * bounds.work_unit >= SEARCH_WORK) && state.counts[0] >= SEARCH_SAMPLES;
 
     if !sign_unknown && error.hypot(state.bias) <= eps {
         // A rare event can be lived with if the value plainly comes from the common samples.
@@ -60,13 +63,15 @@ pub(super) fn decide(state: &Assessment, tolerance: Tolerance, bounds: Bounds) -
         };
     }
     let projected_work = projected_work(state, tolerance);
-    let infeasible = projected_work > INFEASIBLE_WORK;
-    if sign_unknown && searched && (infeasible || state.counts[0] >= SEARCH_WORK) {
+    let infeasible = projected_work * bounds.work_unit > INFEASIBLE_WORK;
+    if sign_unknown && searched && (infeasible || state.counts[0] * bounds.work_unit >= SEARCH_WORK) {
         return Decision::Stop(if state.resolved { Status::ValueNearZero } else { Status::RareEvent });
     }
     if infeasible && !bounds.limited {
         return Decision::Stop(match tolerance {
-            _ if sign_unknown && projected_work < INFEASIBLE_WORK * SEARCH_SAMPLES => Status::ValueNearZero,
+            _ if sign_unknown && projected_work * bounds.work_unit < INFEASIBLE_WORK * SEARCH_SAMPLES => {
+                Status::ValueNearZero
+            }
             _ => Status::Infeasible { projected_work },
         });
     }

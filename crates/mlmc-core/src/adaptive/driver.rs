@@ -6,10 +6,10 @@ use super::decision::{Bounds, Decision, decide, projected_work};
 use super::plan::Request;
 use super::terms::Terms;
 use crate::allocation::MAX_SAMPLES;
-use crate::blocks::Rounding;
-use crate::executor::Executor;
+use crate::execution::Executor;
+use crate::execution::Rounding;
 use crate::tally::Tally;
-use crate::{Error, Status};
+use crate::{Error, Level, Status};
 
 /// Where a run of the loop ended.
 pub(super) struct Outcome {
@@ -37,6 +37,14 @@ pub(super) fn pilot_sizes(executor: &Executor<'_>) -> (f64, f64) {
     }
 }
 
+/// The first samples of one of the first three levels. A dear one gets no more than a later level does.
+pub(super) fn first_samples(executor: &Executor<'_>, level: Level) -> f64 {
+    const CHEAP_PILOT: f64 = 2_097_152.0;
+    let (first, later) = pilot_sizes(executor);
+    let is_cheap = first * executor.sampler.cost(level) * executor.hierarchy.work_unit <= CHEAP_PILOT;
+    if is_cheap || !level.is_coupled() { first } else { later }
+}
+
 /// Samples `terms`, going on from `tallies` and as far up as is needed, until every output has reached its tolerance or cannot.
 ///
 /// `adjust` may change what an output's samples are taken to say.
@@ -47,11 +55,15 @@ pub(super) fn drive(
     target: &Target,
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Result<Outcome, Error> {
-    let (first_pilot, pilot) = pilot_sizes(executor);
+    let (_, pilot) = pilot_sizes(executor);
     let first = terms.first(executor);
     let mut targets: Vec<_> = first
         .iter()
-        .map(|level| if level.index() < first[0].index() + 3 { first_pilot } else { pilot })
+        .map(
+            |level| {
+                if level.index() < first[0].index() + 3 { first_samples(executor, *level) } else { pilot }
+            },
+        )
         .collect();
     let mut added: Vec<_> = first.into_iter().skip(tallies.len()).collect();
     loop {
@@ -67,7 +79,13 @@ pub(super) fn drive(
         let any_resolved = states.iter().any(|state| state.resolved);
         for (state, tolerance) in target.apply(states) {
             let (next, room) = terms.next(executor, &tallies, &state);
-            let bounds = Bounds { room, pilot, limited: executor.is_limited(), any_resolved };
+            let bounds = Bounds {
+                room,
+                pilot,
+                work_unit: executor.hierarchy.work_unit,
+                limited: executor.is_limited(),
+                any_resolved,
+            };
             executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
             statuses.push(match decide(&state, tolerance, bounds) {
                 Decision::Stop(status) => Some(status),

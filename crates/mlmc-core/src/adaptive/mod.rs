@@ -13,8 +13,8 @@ mod single_level;
 mod terms;
 mod unbiased;
 
-use crate::blocks::Rounding;
-use crate::executor::Executor;
+use crate::execution::Executor;
+use crate::execution::Rounding;
 use crate::tally::Tally;
 use crate::{Depth, Error, Estimate, Estimator, Level, Method, ParameterError, Status, Tolerance};
 use assessment::Assessment;
@@ -101,12 +101,13 @@ pub(crate) fn with_counts(
     let levels = (0..counts.len()).map(|term| Level::term(options.coarsest_level, term));
     let works = levels.clone().zip(counts).map(|(level, &count)| executor.sampler.cost(level) * count as f64);
     executor.projected_work = works.sum();
-    if executor.projected_work > INFEASIBLE_WORK && !executor.is_limited() {
+    let most_work = INFEASIBLE_WORK / executor.hierarchy.work_unit;
+    if executor.projected_work > most_work && !executor.is_limited() {
         let value = format!("a work of {:.1e} in all", executor.projected_work);
         return Err(ParameterError::new(
             "samples",
             value,
-            format!("at most {INFEASIBLE_WORK:e} without a work or time limit"),
+            format!("at most {most_work:.1e} without a work or time limit"),
         )
         .into());
     }

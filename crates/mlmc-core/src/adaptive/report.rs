@@ -1,8 +1,10 @@
 use super::assessment::Assessment;
+use super::bias::{FAILURE_REACH, failure_bias};
 use super::driver::Outcome;
 use crate::estimate::mismatch_warnings;
-use crate::executor::Executor;
+use crate::execution::Executor;
 use crate::tally::summarise;
+use crate::text::Short;
 use crate::{Estimate, Method, Status};
 
 /// The result for each output. `adjust` may change what its samples are taken to say.
@@ -20,7 +22,15 @@ pub(super) fn report(
         levels.iter_mut().zip(&state.weights).for_each(|(level, &weight)| level.weight = weight);
         let mut warnings: Vec<_> =
             status.advice().into_iter().chain(mismatch_warnings(&levels, 6.0)).collect();
-        warnings.extend_from_slice(doubts);
+        warnings.extend(doubts.iter().chain(&executor.hierarchy.notes).cloned());
+        let failures: u64 = levels.iter().map(|level| level.failures).sum();
+        if failures > 0 {
+            warnings.push(format!(
+                "{failures} samples failed and were replaced; had they lain {FAILURE_REACH} standard deviations out, the \
+                 value would be off by {:.2}, which is counted in the bias, and they may have lain further",
+                Short(failure_bias(&outcome.tallies, output))
+            ));
+        }
         if !state.knows_bias {
             warnings
                 .push("fewer than three levels say little about the bias, so the error may be larger".into());

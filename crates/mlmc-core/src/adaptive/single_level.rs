@@ -5,7 +5,7 @@ use super::assessment::Assessment;
 use super::driver::drive;
 use super::report::report;
 use super::terms::Terms;
-use crate::executor::Executor;
+use crate::execution::Executor;
 use crate::{Error, Estimate, Level, LevelCost, Method};
 use std::ops::RangeInclusive;
 

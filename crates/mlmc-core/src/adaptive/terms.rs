@@ -1,7 +1,7 @@
 //! The terms that a run starts with, and those that it may add.
 
 use super::assessment::Assessment;
-use crate::executor::Executor;
+use crate::execution::Executor;
 use crate::tally::Tally;
 use crate::{Depth, IndexSet, Level};
 use std::ops::RangeInclusive;

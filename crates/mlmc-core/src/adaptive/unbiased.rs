@@ -12,7 +12,7 @@ use super::report::report;
 use super::terms::Terms;
 use super::{Target, take};
 use crate::allocation::{MAX_SAMPLES, cheapest_counts};
-use crate::executor::Executor;
+use crate::execution::Executor;
 use crate::{Depth, Error, Estimate, Level, LevelCost, Method, ParameterError, Status};
 use std::ops::RangeInclusive;
 
@@ -108,7 +108,7 @@ pub(super) fn estimate(
         expected[0] = expected[0].ceil().max(2.0);
         let projected_work =
             executor.work + expected.iter().zip(&costs).map(|(count, cost)| count * cost).sum::<f64>();
-        if projected_work > INFEASIBLE_WORK && !executor.is_limited() {
+        if projected_work * executor.hierarchy.work_unit > INFEASIBLE_WORK && !executor.is_limited() {
             pilot.statuses.fill(Status::Infeasible { projected_work });
             return Ok(report(executor, &pilot, Method::Mlmc, |_, _| {}));
         }

@@ -13,13 +13,13 @@ use sde_core::{Components, Driver, Exactness, LANES, Lanes, Noise, ParameterErro
 const MAX_DATES: usize = 512;
 const MAX_FEATURES: usize = 128;
 /// The inner samples of level 1. With fewer, their noise would be all that the level showed.
-const FIRST_INNER: usize = 8;
-const FINEST_LEVEL: usize = 16;
+const FIRST_INNER: usize = 64;
+const FINEST_LEVEL: usize = 14;
 
 /// The sampler of the best mean reward from stopping on one of some dates, such as the price of a Bermudan option.
 ///
 /// A regression gives a policy, whose value is a lower bound, and level 0. The martingale of that policy gives an
-/// upper bound (Andersen and Broadie, 2004), for which level l takes 2^(l+2) inner paths (Belomestny, Schoenmakers
+/// upper bound (Andersen and Broadie, 2004), for which level l takes 2^(l+5) inner paths (Belomestny, Schoenmakers
 /// and Dickmann, 2013). The result has both `bounds`. Its value is midway, and half their gap counts in its bias.
 ///
 /// ```

@@ -1,5 +1,5 @@
-use crate::checks::{assert_coupling, mismatch};
-use mlmc_core::{Estimator, LevelSampler, Method, Status};
+use crate::checks::assert_coupling;
+use mlmc_core::{Estimator, LevelSampler, Method, Status, Study};
 use mlmc_couplings::{Nested, OptimalStopping, RewardFn};
 use mlmc_math::{norm_cdf, norm_pdf};
 use sde_core::{DriftedBrownian, Euler, Exact};
@@ -54,8 +54,8 @@ fn the_bounds_of_a_good_policy_close_on_the_best_value() {
             "{estimate}"
         );
     }
-    assert!(mismatch(&sampler) < 4.0);
-    crate::checks::assert_rate(&sampler, (8, 40_000), 1.5);
+    assert!(Study::new(3, 100_000).run(&sampler).unwrap().warnings.is_empty());
+    crate::checks::assert_rate(&sampler, (5, 40_000), 1.5);
 }
 
 #[test]

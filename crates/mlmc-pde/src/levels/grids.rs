@@ -1,4 +1,4 @@
-use super::store;
+use super::{WORK_UNIT, store};
 use crate::{Elliptic, FieldSampler, Grid, Output, SolveError};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
 use std::collections::HashMap;
@@ -94,7 +94,8 @@ impl LevelSampler for GridLevels {
     fn hierarchy(&self) -> Hierarchy {
         let Elliptic { dimension, cells, field, .. } = self.problem;
         let deepest = (MOST_CELLS / cells.pow(dimension as u32)).max(1).ilog2() as usize / dimension;
-        let hierarchy = Hierarchy::default().depth(Depth::UpTo(deepest)).directions(dimension);
+        let hierarchy =
+            Hierarchy::default().work_unit(WORK_UNIT).depth(Depth::UpTo(deepest)).directions(dimension);
         hierarchy
             .depth_along((MOST_ALONG / cells).max(1).ilog2() as usize)
             .weak_rate(field.map_or(2.0, |field| field.covariance.weak_order()))

@@ -10,6 +10,9 @@ pub use solver::{SolverLevels, Stop};
 
 use mlmc_core::Batch;
 
+/// The time steps that take as long as one unknown.
+const WORK_UNIT: f64 = 50.0;
+
 fn store(batch: &mut Batch, sample: usize, fine: &[f64], coarse: &[f64]) {
     fine.iter().enumerate().for_each(|(output, &value)| {
         batch.set(sample, output, value, coarse.get(output).copied().unwrap_or(0.0))

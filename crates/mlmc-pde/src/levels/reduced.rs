@@ -1,6 +1,6 @@
 //! Reduced bases as levels (Vidal-Codina, Nguyen, Giles and Peraire, 2015).
 
-use super::store;
+use super::{WORK_UNIT, store};
 use crate::problem::System;
 use crate::solver::inner;
 use crate::{Elliptic, Grid, Output, SolveError};
@@ -293,6 +293,6 @@ impl LevelSampler for ReducedBasis {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        Hierarchy::default().depth(Depth::ExactAt(self.sizes.len()))
+        Hierarchy::default().work_unit(WORK_UNIT).depth(Depth::ExactAt(self.sizes.len()))
     }
 }

@@ -1,4 +1,4 @@
-use super::store;
+use super::{WORK_UNIT, store};
 use crate::{Elliptic, FieldSampler, Grid, Output, SolveError};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
 use mlmc_math::Domain;
@@ -122,6 +122,6 @@ impl LevelSampler for SolverLevels {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        Hierarchy::default().depth(Depth::ExactAt(self.stops.len()))
+        Hierarchy::default().work_unit(WORK_UNIT).depth(Depth::ExactAt(self.stops.len()))
     }
 }

@@ -14,10 +14,12 @@ const BATCH_VALUES: usize = 32_768;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Block {
-    level: Level,
-    number: u64,
-    pub(crate) first_sample: u64,
-    samples: u64,
+    pub(super) level: Level,
+    pub(super) number: u64,
+    pub(super) first_sample: u64,
+    pub(super) samples: u64,
+    /// Whether it is shorter than its number says, so that no block can follow it.
+    pub(super) is_cut: bool,
     cost: f64,
 }
 
@@ -25,6 +27,11 @@ impl Block {
     /// The work that the sampler says this block takes.
     pub(crate) fn stated_work(&self) -> f64 {
         self.cost * self.samples as f64
+    }
+
+    /// Whether it holds one of the two samples that a variance needs, which no limit may prevent.
+    pub(super) fn is_essential(&self) -> bool {
+        self.first_sample < 2
     }
 
     /// Makes the block's samples. Streams are numbered afresh for each `stage` of a run.
@@ -79,14 +86,16 @@ pub(crate) enum Rounding {
 /// oversampled even if its cost is stated in other units.
 pub(crate) fn blocks(
     sampler: &dyn LevelSampler,
-    lanes: usize,
+    hierarchy: &Hierarchy,
     tally: &Tally,
     target: u64,
     rounding: Rounding,
 ) -> Result<impl Iterator<Item = Block> + use<>, Error> {
-    let level = tally.level;
+    let (level, lanes) = (tally.level, hierarchy.lanes);
     let cost = Domain::Positive.check("cost", sampler.cost(level))?;
-    let most_doublings = u64::from(((FULL_BLOCK_WORK / cost.max(1.0)) as usize / lanes).max(1).ilog2());
+    let most_doublings = u64::from(
+        ((FULL_BLOCK_WORK / (cost * hierarchy.work_unit).max(1.0)) as usize / lanes).max(1).ilog2(),
+    );
     let (mut first_sample, is_quasi) = (tally.samples(), tally.is_quasi());
     Ok((tally.blocks..).map_while(move |number| {
         let missing = target.checked_sub(first_sample).filter(|&missing| missing > 0)?;
@@ -101,7 +110,7 @@ pub(crate) fn blocks(
         if rounding == Rounding::Nearest && 2 * missing < whole {
             return None;
         }
-        let block = Block { level, number, first_sample, samples, cost };
+        let block = Block { level, number, first_sample, samples, is_cut: samples < whole, cost };
         first_sample += samples;
         Some(block)
     }))

@@ -1,0 +1,95 @@
+//! Runs that are killed, and files that are refused.
+
+use crate::{CALL, MLMC, finish, fresh, mlmc, start};
+use mlmc_core::{Key, Noise};
+use std::time::{Duration, Instant};
+
+const LONG: &str = "run - --json --estimator mlmc --eps 0.0008 --threads 1";
+
+#[test]
+fn killed_twenty_times_a_run_gives_the_same_bits() {
+    let (path, began) = (fresh("killed"), Instant::now());
+    let (alone, mut moments, mut states) = (mlmc(LONG, CALL), Noise::new(Key::new(0)), Vec::new());
+    let (whole, resuming) =
+        (began.elapsed(), format!("{LONG} --checkpoint killed --checkpoint-seconds 0.003"));
+    for _ in 0..20 {
+        let mut child = start(&[MLMC], &resuming, CALL);
+        std::thread::sleep(whole.mul_f64(moments.uniform() / 12.0));
+        child.kill().and_then(|()| child.wait()).unwrap();
+        states.push(std::fs::read(&path).ok());
+    }
+    states.dedup();
+    let resumed = mlmc(&resuming, CALL);
+    assert!(
+        states.len() > 2 && resumed.status == 0 && resumed.stdout == alone.stdout,
+        "{} {resumed:?}",
+        states.len()
+    );
+}
+
+#[test]
+fn a_signal_writes_the_checkpoint_and_prints_the_best_estimate() {
+    for signal in ["-INT", "-TERM"] {
+        let path = fresh("signalled");
+        let arguments =
+            "run - --json --estimator mlmc --eps 1e-5 --checkpoint signalled --checkpoint-seconds 1000";
+        let child = start(&[MLMC], arguments, CALL);
+        while !path.exists() {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        assert_eq!(finish(start(&["kill", signal], &child.id().to_string(), "")).status, 0);
+        let stopped = finish(child);
+        assert!(stopped.status == 3 && stopped.json()["status"] == "cancelled");
+        // With no work allowed, every sample that it reports is from the file.
+        let kept = mlmc(&format!("{arguments} --max-seconds 1e-9"), CALL).json();
+        assert!(kept["cost"].as_f64() >= stopped.json()["cost"].as_f64());
+    }
+}
+
+#[test]
+fn a_full_disk_leaves_the_last_good_checkpoint() {
+    let path = fresh("full");
+    assert_eq!(mlmc("run - --estimator mlmc --checkpoint full", CALL).status, 0);
+    let good = std::fs::read(&path).unwrap();
+    let limited = ["sh", "-c", "trap '' XFSZ; ulimit -f 1; exec \"$@\"", "sh", MLMC];
+    let output = finish(start(&limited, "run - --estimator mlmc --eps 0.01 --checkpoint full", CALL));
+    assert!(output.status == 0 && output.stdout.contains("could not be written"), "{output:?}");
+    assert!(std::fs::read(&path).unwrap() == good && !path.with_extension("partial").exists());
+}
+
+#[test]
+fn only_the_same_problem_resumes_however_it_is_spelt() {
+    let path = fresh("spelt");
+    let first = mlmc("run - --checkpoint spelt", CALL).stdout;
+    let saved = std::fs::read(&path).unwrap();
+    let respelt = CALL
+        .replace("spot = 100.0\nrate = 0.05", "rate = 5e-2 # a comment\nspot = 100")
+        .replace("gbm", "GBM");
+    assert_eq!(mlmc("run - --checkpoint spelt --threads 3", respelt).stdout, first);
+    mlmc("run - --checkpoint spelt", CALL.replace("0.2", "0.21"))
+        .assert_refused(&["another problem", "volatility = 0.2\""]);
+    for other in ["--seed 1", "--scheme euler", "--greeks delta"] {
+        mlmc(&format!("run - --checkpoint spelt {other}"), CALL).assert_refused(&["another problem"]);
+    }
+    assert_eq!(std::fs::read(&path).unwrap(), saved);
+    std::fs::write(&path, CALL).unwrap();
+    mlmc("run spelt --checkpoint spelt", "").assert_refused(&["no checkpoint"]);
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), CALL);
+}
+
+/// The file holds `--estimator mlmc --eps 0.005` and `--estimator mlqmc --eps 0.001` of the call. Never write it again.
+#[test]
+fn a_checkpoint_of_format_1_opens_whole() {
+    for (options, eps) in [("mlmc", 0.005), ("mlqmc", 0.001)] {
+        std::fs::write(fresh("format-1"), include_bytes!("../data/format-1.checkpoint")).unwrap();
+        let result = mlmc(
+            &format!(
+                "run - --json --estimator {options} --eps {eps} --max-seconds 1e-9 --checkpoint format-1"
+            ),
+            CALL,
+        )
+        .json();
+        let [value, rmse] = ["value", "rmse"].map(|key| result[key].as_f64().unwrap());
+        assert!(rmse <= eps && (value - 10.450_583_6).abs() < 4.0 * eps, "{result}");
+    }
+}

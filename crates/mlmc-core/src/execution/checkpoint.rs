@@ -1,0 +1,202 @@
+//! A journal in a file. `docs/clusters.md` has the format.
+
+use super::codec::{Reader, Writer};
+use super::journal::Journal;
+use crate::Error;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+const MAGIC: &[u8; 8] = b"MLMCCKPT";
+const FORMAT: u64 = 1;
+/// A run spends at most one part in this many on writing, unless it is given an interval.
+const PATIENCE: u32 = 50;
+
+/// A file that keeps a run's samples, for [`Estimator::checkpoint`](crate::Estimator::checkpoint).
+///
+/// It is replaced atomically at intervals, and when the run ends for any reason. The same run then resumes from it and
+/// gives the same bits. One with another tolerance or other limits reuses its samples. A file that is damaged, or of
+/// another problem or a newer format, is refused and left as it is.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Checkpoint {
+    path: PathBuf,
+    problem: String,
+    interval: Option<Duration>,
+    pub(super) probe: bool,
+}
+
+/// What is wrong with a checkpoint.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CheckpointFault {
+    /// It is not a checkpoint, or not a whole one.
+    #[error("is damaged, or is no checkpoint; it was left untouched")]
+    Damaged,
+    /// It has this format, which a later release wrote.
+    #[error("has format {0}, and this version reads up to {FORMAT}; it was left untouched")]
+    Newer(u64),
+    /// Its fingerprint differs, in this way.
+    #[error("is of another problem ({0}); it was left untouched")]
+    OtherProblem(String),
+    /// It could not be read, or its first version could not be written.
+    #[error("cannot be used: {0}")]
+    Io(#[from] io::Error),
+}
+
+impl Checkpoint {
+    /// The file at `path`. `problem` is text that says what is sampled, with every parameter. With the seed and the
+    /// number of outputs it makes the fingerprint.
+    pub fn new(path: impl Into<PathBuf>, problem: impl Into<String>) -> Self {
+        Self { path: path.into(), problem: problem.into(), interval: None, probe: true }
+    }
+
+    /// Sets the time between writes. The default is a second, or 50 times as long as a write takes.
+    pub fn interval(self, interval: Duration) -> Self {
+        Self { interval: Some(interval), ..self }
+    }
+
+    /// By default the fingerprint also has the mean of a few samples of level 0, which catches a parameter that the
+    /// text leaves out. Turn that off for a sampler that does not repeat itself.
+    pub fn probe(self, probe: bool) -> Self {
+        Self { probe, ..self }
+    }
+
+    pub(super) fn error(&self, fault: impl Into<CheckpointFault>) -> Error {
+        Error::Checkpoint { path: self.path.clone(), fault: fault.into() }
+    }
+
+    /// The file's bytes, if it is there.
+    pub(super) fn read(&self) -> Result<Option<Vec<u8>>, CheckpointFault> {
+        match fs::metadata(&self.path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            Ok(metadata) if !metadata.is_file() => return Err(CheckpointFault::Damaged),
+            other => other?,
+        };
+        // Another kind of file may be huge, so it is refused on its first bytes.
+        let (mut file, mut bytes) = (File::open(&self.path)?, Vec::new());
+        (&mut file).take(MAGIC.len() as u64).read_to_end(&mut bytes)?;
+        if bytes != MAGIC {
+            return Err(CheckpointFault::Damaged);
+        }
+        file.read_to_end(&mut bytes)?;
+        Ok(Some(bytes))
+    }
+}
+
+/// A checkpoint in use.
+pub(super) struct Keeper {
+    checkpoint: Checkpoint,
+    fingerprint: String,
+    /// The mean and the standard deviation of the probe's samples, or zeros.
+    probe: [f64; 2],
+    pub(super) journal: Journal,
+    /// When to write next, or nothing on a rank that does not.
+    due: Option<Instant>,
+    /// Why the last write failed.
+    failure: Option<io::Error>,
+}
+
+impl Keeper {
+    /// Goes on from `bytes`, or starts the file if there are none. `facts` are the run's part of the fingerprint.
+    pub(super) fn open(
+        checkpoint: &Checkpoint,
+        bytes: Option<&[u8]>,
+        (facts, probe, outputs): (&str, [f64; 2], usize),
+        writes: bool,
+    ) -> Result<Self, CheckpointFault> {
+        let (fingerprint, due) = (format!("{facts}\n{}", checkpoint.problem), writes.then(Instant::now));
+        let mut keeper = Self {
+            checkpoint: checkpoint.clone(),
+            fingerprint,
+            probe,
+            journal: Journal::default(),
+            due,
+            failure: None,
+        };
+        if let Some(bytes) = bytes {
+            keeper.journal = keeper.decode(bytes, outputs)?;
+            return Ok(keeper);
+        }
+        keeper.save();
+        keeper.failure.take().map_or(Ok(keeper), |error| Err(error.into()))
+    }
+
+    fn decode(&self, bytes: &[u8], outputs: usize) -> Result<Journal, CheckpointFault> {
+        let (body, checksum) = bytes.split_last_chunk().ok_or(CheckpointFault::Damaged)?;
+        let mut reader = Reader(body.strip_prefix(MAGIC).ok_or(CheckpointFault::Damaged)?);
+        match reader.integers() {
+            Some([FORMAT]) if crc32fast::hash(body).to_le_bytes() == *checksum => {}
+            Some([format]) if format > FORMAT && format < 1 << 16 => {
+                return Err(CheckpointFault::Newer(format));
+            }
+            _ => return Err(CheckpointFault::Damaged),
+        }
+        let (fingerprint, probe) =
+            reader.text().zip(reader.numbers::<2>()).ok_or(CheckpointFault::Damaged)?;
+        if fingerprint != self.fingerprint {
+            let lacked = |text: &str, other: &str| {
+                let line = text.lines().find(|line| other.lines().all(|own| own != *line));
+                line.map_or_else(
+                    || "nothing".into(),
+                    |line| format!("{:?}", line.chars().take(100).collect::<String>()),
+                )
+            };
+            let [theirs, ours] =
+                [lacked(fingerprint, &self.fingerprint), lacked(&self.fingerprint, fingerprint)];
+            return Err(CheckpointFault::OtherProblem(format!("it has {theirs} where this one has {ours}")));
+        }
+        // Another CPU may round differently.
+        let allowed = 1e-9 * (probe[0].abs() + probe[1]);
+        if self.checkpoint.probe
+            && probe != [0.0; 2]
+            && probe.iter().zip(self.probe).any(|(theirs, ours)| (theirs - ours).abs() > allowed)
+        {
+            return Err(CheckpointFault::OtherProblem("the same noise gives other samples now".into()));
+        }
+        Journal::decode(reader, outputs).ok_or(CheckpointFault::Damaged)
+    }
+
+    pub(super) fn is_due(&self) -> bool {
+        self.due.is_some_and(|due| Instant::now() >= due)
+    }
+
+    /// A failure is kept for the result, and the run goes on: the disk may have room again later.
+    pub(super) fn save(&mut self) {
+        let Some(start) = self.due.map(|_| Instant::now()) else { return };
+        let mut writer = Writer(MAGIC.into());
+        writer.integers(&[FORMAT]);
+        writer.text(&self.fingerprint);
+        writer.numbers(&self.probe);
+        self.journal.encode(&mut writer);
+        writer.0.extend(crc32fast::hash(&writer.0).to_le_bytes());
+        self.failure = replace(&self.checkpoint.path, &writer.0).err();
+        let interval = self
+            .checkpoint
+            .interval
+            .unwrap_or_else(|| Duration::from_secs(1).max(PATIENCE * start.elapsed()));
+        self.due = Some(Instant::now() + interval.min(Duration::from_secs(1 << 30)));
+    }
+
+    pub(super) fn warning(&self) -> Option<String> {
+        let path = &self.checkpoint.path;
+        self.failure.as_ref().map(|error| {
+            format!("the checkpoint {path:?} could not be written ({error}), so it holds an earlier state")
+        })
+    }
+}
+
+/// Writes beside the file and renames, so that a crash leaves the old one or the new one.
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+    let mut partial = path.clone().into_os_string();
+    partial.push(".partial");
+    let mut file = File::options().write(true).create(true).truncate(false).open(&partial)?;
+    // Some file systems have no locks, which is no reason to stop.
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        return Err(io::Error::other("another run is writing it"));
+    }
+    let written = file.set_len(0).and_then(|()| file.write_all(bytes)).and_then(|()| file.sync_all());
+    written.and_then(|()| fs::rename(&partial, &path)).inspect_err(|_| _ = fs::remove_file(&partial))
+}

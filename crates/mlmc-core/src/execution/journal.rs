@@ -1,0 +1,135 @@
+//! The samples that a checkpoint holds.
+//!
+//! A run is a pure function of its tallies, so it resumes by starting again and taking each tally from here. That needs
+//! the tally at every point where a decision was made, and the latest one.
+
+use super::blocks::{Block, Rounding};
+use super::codec::{Reader, Writer};
+use crate::tally::Tally;
+use crate::{Construction, Level, PointSet, Quasi};
+use std::collections::BTreeMap;
+
+/// Names one growing tally of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Series {
+    stage: u64,
+    /// 0 for streams.
+    points: u64,
+    /// How many tallies of the same samples the run began before it, in its pilots.
+    generation: u64,
+    level: [u8; 9],
+}
+
+/// How far a series had come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mark {
+    /// Part of the way to a decision. The next mark replaces it.
+    Passing,
+    Decision,
+    /// At an exact count, within a block.
+    Cut,
+}
+
+#[derive(Default)]
+pub(super) struct Journal {
+    /// The tallies of the first blocks of each series, by their number of samples.
+    marks: BTreeMap<(Series, u64), (Mark, Tally)>,
+    /// Single blocks that finished before an earlier one, by their number.
+    loose: BTreeMap<(Series, u64), Tally>,
+    generations: BTreeMap<Series, u64>,
+}
+
+impl Journal {
+    /// The series of `tally`. One that is empty begins a new one.
+    pub(super) fn series(&mut self, tally: &Tally, stage: u64, quasi: Option<Quasi>) -> Series {
+        let code = |quasi: Quasi| {
+            let construction = [Construction::Cholesky, Construction::BrownianBridge, Construction::Pca]
+                .iter()
+                .position(|&own| own == quasi.construction);
+            1 + u64::from(quasi.points != PointSet::Sobol) + 2 * construction.unwrap_or(3) as u64
+        };
+        let first =
+            Series { stage, points: quasi.map_or(0, code), generation: 0, level: tally.level.to_bytes() };
+        let generation = self
+            .generations
+            .entry(first)
+            .and_modify(|count| *count += u64::from(tally.blocks == 0))
+            .or_default();
+        Series { generation: *generation, ..first }
+    }
+
+    /// The tally to go on from towards `target`: the first that `is_enough`, or else the last.
+    ///
+    /// In a run that is resumed, the first is where it decided before. One with another tolerance takes more samples
+    /// than it asked for, since they are paid for.
+    pub(super) fn best(
+        &self,
+        series: Series,
+        tally: &Tally,
+        (target, rounding): (u64, Rounding),
+        is_enough: impl Fn(&Tally) -> bool,
+    ) -> Option<&Tally> {
+        let later =
+            self.marks.range((series, tally.samples() + 1)..=(series, u64::MAX)).map(|(_, mark)| mark);
+        let is_usable = |(mark, known): &&(Mark, Tally)| match rounding {
+            Rounding::Exact => known.samples() == target || (known.samples() < target && *mark != Mark::Cut),
+            _ => *mark != Mark::Cut,
+        };
+        let mut usable = later.filter(is_usable).map(|(_, known)| known);
+        usable.clone().find(|known| is_enough(known)).or_else(|| usable.next_back())
+    }
+
+    pub(super) fn mark(&mut self, series: Series, tally: &Tally, mark: Mark) {
+        if tally.blocks == 0 {
+            return;
+        }
+        let passed = self.marks.range((series, 0)..(series, tally.samples())).next_back();
+        if let Some((&key, _)) =
+            passed.filter(|(_, (earlier, _))| *earlier == Mark::Passing && mark != Mark::Cut)
+        {
+            self.marks.remove(&key);
+        }
+        let (known, _) = self.marks.entry((series, tally.samples())).or_insert_with(|| (mark, tally.clone()));
+        *known = if *known == Mark::Passing { mark } else { *known };
+        self.loose.retain(|&(own, number), _| own != series || number >= tally.blocks);
+    }
+
+    pub(super) fn keep_loose(&mut self, series: Series, block: &Block, tally: &Tally) {
+        self.loose.entry((series, block.number)).or_insert_with(|| tally.clone());
+    }
+
+    pub(super) fn loose(&self, series: Series, block: &Block) -> Option<&Tally> {
+        self.loose.get(&(series, block.number)).filter(|tally| tally.samples() == block.samples)
+    }
+
+    pub(super) fn encode(&self, writer: &mut Writer) {
+        let marks = self.marks.iter().map(|(&(series, _), (mark, tally))| (series, *mark as u64, 0, tally));
+        for (series, kind, first_block, tally) in
+            marks.chain(self.loose.iter().map(|(&(series, number), tally)| (series, 3, number, tally)))
+        {
+            writer.0.extend(series.level);
+            writer.integers(&[series.stage, series.points, series.generation, kind, first_block]);
+            tally.encode(writer);
+        }
+    }
+
+    pub(super) fn decode(mut reader: Reader<'_>, outputs: usize) -> Option<Self> {
+        let mut journal = Self::default();
+        while !reader.0.is_empty() {
+            let (level, [stage, points, generation, kind, first_block]) =
+                (reader.bytes()?, reader.integers()?);
+            let (series, tally) = (
+                Series { stage, points, generation, level },
+                Tally::decode(&mut reader, Level::from_bytes(level)?, outputs, points != 0)?,
+            );
+            match [Mark::Passing, Mark::Decision, Mark::Cut].get(usize::try_from(kind).ok()?) {
+                Some(&mark) => drop(journal.marks.insert((series, tally.samples()), (mark, tally))),
+                None if kind == 3 && tally.blocks == 1 => {
+                    drop(journal.loose.insert((series, first_block), tally))
+                }
+                None => return None,
+            }
+        }
+        Some(journal)
+    }
+}

@@ -1,0 +1,11 @@
+#![doc = include_str!("../README.md")]
+
+mod client;
+mod input;
+mod reply;
+mod simulator;
+
+pub use client::RequestError;
+pub use input::Input;
+pub use simulator::{ConnectError, Model, Simulator, SimulatorBuilder};
+pub use {mlmc_core, serde_json};

@@ -1,0 +1,81 @@
+//! Replies as servers really send them.
+
+use serde_json::Value;
+
+/// JSON in which Python's bare `nan` and `inf`, in any spelling, are `null` as C++ servers have them.
+pub(crate) fn parse(body: &str) -> Option<Value> {
+    let (mut json, mut rest) = (String::with_capacity(body.len()), body);
+    while let Some(first) = rest.chars().next() {
+        let is_word = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '+' | '.');
+        let length = match first {
+            '"' => {
+                let mut is_escaped = true;
+                rest.find(|c| {
+                    let is_end = c == '"' && !is_escaped;
+                    is_escaped = c == '\\' && !is_escaped;
+                    is_end
+                })? + 1
+            }
+            _ if is_word(first) => rest.find(|c| !is_word(c)).unwrap_or(rest.len()),
+            _ => first.len_utf8(),
+        };
+        let (token, after) = rest.split_at(length);
+        json += if token.parse::<f64>().is_ok_and(|number| !number.is_finite()) { "null" } else { token };
+        rest = after;
+    }
+    serde_json::from_str(&json).ok()
+}
+
+/// The vectors of an `output`, one after another, if they have these `sizes`. A `null` is NaN.
+pub(crate) fn outputs(reply: &Value, sizes: &[usize]) -> Option<Vec<f64>> {
+    let vectors = reply.get("output")?.as_array().filter(|vectors| vectors.len() == sizes.len())?;
+    let mut values = Vec::new();
+    for (vector, &size) in vectors.iter().zip(sizes) {
+        for value in vector.as_array().filter(|vector| vector.len() == size)? {
+            values.push(if value.is_null() { f64::NAN } else { value.as_f64()? });
+        }
+    }
+    Some(values)
+}
+
+/// A server's words, short enough and safe enough for a terminal.
+pub(crate) fn excerpt(text: &str) -> String {
+    text.trim().chars().take(300).map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    #[test]
+    fn every_spelling_of_a_value_that_is_not_finite_is_read_and_text_is_left_alone() {
+        let reply =
+            parse(r#"{"note": "nan \" inf\\", "output": [[nan, -inf, Infinity, null, 1e999], [-1.5e-3]]}"#)
+                .unwrap();
+        let values = outputs(&reply, &[5, 1]).unwrap();
+        assert!(
+            values[..5].iter().all(|value| value.is_nan())
+                && values[5] == -1.5e-3
+                && reply["note"] == "nan \" inf\\"
+        );
+        assert!(
+            outputs(&reply, &[6]).is_none()
+                && outputs(&parse(r#"{"output": [["1"]]}"#).unwrap(), &[1]).is_none()
+        );
+        assert!(parse(&"[".repeat(100_000)).is_none());
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(std::env::var("PROPTEST_CASES").map_or(2000, |cases| cases.parse().unwrap())))]
+
+        #[test]
+        fn valid_json_is_read_as_it_is_and_nothing_panics(body in r#"([\[\]{}:, "\\é]|"output"|nan|-inf|null|-?[0-9](\.5)?(e9{1,2})?){0,12}"#) {
+            let read = parse(&body);
+            read.iter().for_each(|reply| _ = outputs(reply, &[1]));
+            if let Ok(plain) = serde_json::from_str::<Value>(&body) {
+                prop_assert_eq!(read, Some(plain));
+            }
+        }
+    }
+}
