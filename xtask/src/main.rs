@@ -1,5 +1,6 @@
 //! `cargo xtask`: the tasks that take too long for a test.
 
+mod compare;
 mod figures;
 mod lattice;
 mod markdown;
@@ -20,6 +21,8 @@ enum Task {
         /// Only these sections
         names: Vec<String>,
     },
+    /// Time QMCPy, QuantLib, NumPy and Numba beside this workspace, from a scratch environment
+    Compare,
     /// Search for the generating vector of the lattice, and write it into mlmc-random
     Lattice,
     /// Check over many seeds that errors are within tolerance and that intervals hold
@@ -35,6 +38,7 @@ enum Task {
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Figures { names } => figures::run(&names),
+        Task::Compare => compare::run(),
         Task::Lattice => lattice::run(),
         Task::Validate { names, seeds } => validate::run(&names, seeds),
     };

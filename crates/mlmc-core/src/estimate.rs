@@ -141,7 +141,7 @@ impl Status {
             }
             Self::WorkLimit => "stopped at the work limit, short of the tolerance".into(),
             Self::TimeLimit => "stopped at the time limit, short of the tolerance".into(),
-            Self::Cancelled => "cancelled short of the tolerance".into(),
+            Self::Cancelled => "cancelled before the end of the run".into(),
             Self::Infeasible { projected_work } => format!(
                 "refused: the tolerance needs a projected work of at least {projected_work:.1e}; loosen it, or \
                  set a work or time limit to go ahead"

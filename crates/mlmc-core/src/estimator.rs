@@ -4,7 +4,7 @@ use crate::execution::{Execution, Executor};
 use crate::level::MAX_LEVEL;
 use crate::{
     Checkpoint, Error, Estimate, Hierarchy, IndexSet, LevelSampler, Method, ParameterError, Progress, Quasi,
-    Tolerance, bracket,
+    Status, Tolerance, bracket,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -204,9 +204,17 @@ impl Estimator {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
         self.check()?;
         let mut executor = Executor::new(sampler, &self.execution)?;
-        let (estimates, warning) = (self.reach_goal(&mut executor), executor.finish());
+        let estimates = self.reach_goal(&mut executor);
+        let (is_cancelled, warning) = (executor.stopped == Some(Status::Cancelled), executor.finish());
         let mut estimates = estimates?;
-        estimates.iter_mut().for_each(|estimate| estimate.warnings.extend(warning.clone()));
+        for estimate in &mut estimates {
+            // Part of a round may be enough by chance, but a resumed run would finish it and give other bits.
+            if is_cancelled && estimate.is_converged() {
+                estimate.status = Status::Cancelled;
+                estimate.warnings.splice(0..0, Status::Cancelled.advice());
+            }
+            estimate.warnings.extend(warning.clone());
+        }
         let tolerance = match &self.goal {
             Goal::Every(tolerance) | Goal::Norm(tolerance) => Some(*tolerance),
             Goal::Each(tolerances) => tolerances.first().copied(),

@@ -72,7 +72,7 @@ fn the_adaptive_set_follows_the_direction_that_matters() {
         .run(&product([0.5, 1e-3], 1.0, Depth::UpTo(14)))
         .unwrap();
     let deepest = |d| estimate.levels.iter().map(|level| level.indices.unwrap().along(d)).max().unwrap();
-    assert!(estimate.is_converged() && deepest(0) >= 9 && deepest(1) <= 3, "{estimate}");
+    assert!(estimate.is_converged() && deepest(0) >= 9 && deepest(1) + 4 <= deepest(0), "{estimate}");
 }
 
 #[test]

@@ -46,7 +46,8 @@ fn levels_of_different_sizes_share_their_inputs_and_are_asked_about_once() {
         "{estimate}"
     );
     assert!(estimate.levels[3].variance < 1e-3 && most.load(SeqCst) == 3);
-    assert_eq!(mock.requests.lock().unwrap().len() - evaluations(&mock), 1 + 1 + 2 * 4);
+    let requests = mock.requests.lock().unwrap().len();
+    assert_eq!(requests - evaluations(&mock), 1 + 1 + 2 * 4);
     assert_eq!(mock.requests.lock().unwrap().last().unwrap().1["config"]["note"], "\"}\n");
     assert_eq!(
         Estimator::absolute(0.04).run(&builder(&mock).concurrency(1).connect().unwrap()).unwrap(),

@@ -10,7 +10,8 @@ use mlmc_plot::{Figure, Panel, Series};
 
 pub(super) fn rates() -> Result<String> {
     let pressure = |x: &[f64], z: &[f64]| {
-        (1.0 + z[0]) * x[0].exp() * x[1].sin() + (1.0 + 0.5 * z[1]) * (2.0 * x[2]).exp() * (2.0 * x[0]).cos()
+        (1.0 + 0.2 * z[0]) * x[0].exp() * x[1].sin()
+            + (1.0 + 0.1 * z[1]) * (2.0 * x[2]).exp() * (2.0 * x[0]).cos()
     };
     let boundary = Elliptic::new(3)?.inputs(2).boundary(pressure).sampler(Output::points(&[[0.5; 3]])?)?;
     let mut table = header("problem | α | β | γ | theory");

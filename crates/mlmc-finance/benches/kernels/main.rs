@@ -149,6 +149,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let whole_run =
         |estimator: Estimator| black_box(estimator.run(&european)).map_or(0.0, |estimate| estimate.cost);
     let estimator = Estimator::absolute(0.002).method(mlmc_core::Method::Mlmc);
+    // What the machine allows: half of the same samples on each thread, with no waiting.
+    let halves =
+        Estimator::samples(estimator.run(&european)?.levels.iter().map(|level| level.samples / 2)).threads(1);
+    let half_run = || whole_run(halves.clone());
     race(
         criterion,
         "threads",
@@ -156,6 +160,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         &[
             ("one", &|| _ = whole_run(estimator.clone().threads(1))),
             ("two", &|| _ = whole_run(estimator.clone())),
+            ("two that share nothing", &|| _ = rayon::join(half_run, half_run)),
         ],
     );
     criterion.final_summary();

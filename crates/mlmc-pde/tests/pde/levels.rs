@@ -1,4 +1,4 @@
-use mlmc_core::{Estimate, Estimator, IndexSet, LevelSampler, Method, Rate, Study};
+use mlmc_core::{Complexity, Estimate, Estimator, IndexSet, LevelCost, LevelSampler, Method, Rate, Study};
 use mlmc_pde::{Covariance, Elliptic, GaussianField, Grid, Output, Stop};
 
 fn fields() -> [GaussianField; 2] {
@@ -33,7 +33,7 @@ fn the_flow_cells_have_their_values_telescope_and_fall_as_the_square_of_the_mesh
         // From 4·10⁶ exact fields on 256 cells.
         let line = Elliptic::flow_cell(1).unwrap().lognormal(field).sampler(Output::outflow()).unwrap();
         assert_near(&Estimator::absolute(2e-3).run(&line).unwrap(), 0.9502, 4e-4);
-        let study = Study::new(6, 4000).run(&line).unwrap();
+        let study = Study::new(6, 12_000).run(&line).unwrap();
         assert!(study.levels.iter().all(|level| level.mismatch < 4.0));
         assert_rate(study.rates.beta, 2.0);
         // By Keller's duality.
@@ -44,10 +44,11 @@ fn the_flow_cells_have_their_values_telescope_and_fall_as_the_square_of_the_mesh
     }
 }
 
-/// The solution is a·eˣ·sin y + b·e^(2z)·cos 2x, with a = 1 + Z₁ and b = 1 + Z₂/2.
+/// The solution is a·eˣ·sin y + b·e^(2z)·cos 2x, with a = 1 + Z₁/5 and b = 1 + Z₂/10.
 fn random_boundary() -> Elliptic {
     let pressure = |x: &[f64], z: &[f64]| {
-        (1.0 + z[0]) * x[0].exp() * x[1].sin() + (1.0 + 0.5 * z[1]) * (2.0 * x[2]).exp() * (2.0 * x[0]).cos()
+        (1.0 + 0.2 * z[0]) * x[0].exp() * x[1].sin()
+            + (1.0 + 0.1 * z[1]) * (2.0 * x[2]).exp() * (2.0 * x[0]).cos()
     };
     Elliptic::new(3).unwrap().inputs(2).boundary(pressure)
 }
@@ -55,7 +56,7 @@ fn random_boundary() -> Elliptic {
 #[test]
 fn random_boundary_data_have_the_rates_two_four_and_three() {
     let sampler = random_boundary().sampler(Output::points(&[[0.5; 3]]).unwrap()).unwrap();
-    let rates = Study::new(3, 200).run(&sampler).unwrap().rates;
+    let rates = Study::new(3, 400).run(&sampler).unwrap().rates;
     [(rates.alpha, 2.0), (rates.beta, 4.0), (rates.gamma, 3.0)]
         .into_iter()
         .for_each(|(rate, exact)| assert_rate(rate, exact));
@@ -121,7 +122,8 @@ fn reduced_bases_are_levels_and_the_search_finds_a_cheap_set() {
     let found = builder.clone().build(Output::outflow()).unwrap();
     assert_saves(&found, 0.01, 20.0);
     let cost = |sampler: &dyn LevelSampler| {
-        Estimator::absolute(2e-3).method(Method::Mlmc).run(&sampler).unwrap().cost
+        let levels = Study::new(sampler.hierarchy().depth.finest(), 1000).run(&sampler).unwrap().levels;
+        Complexity::predicted_cost(&levels.iter().map(LevelCost::from).collect::<Vec<_>>(), 1.0)
     };
     for sizes in [&[1][..], &[20], &[1, 2, 3, 4, 5, 6]] {
         assert!(

@@ -1,0 +1,151 @@
+"""Times the peers for `cargo xtask compare`, and prints a line of tab-separated fields for each."""
+
+import itertools
+import statistics
+import sys
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import qmcpy
+import QuantLib as ql
+
+SEEDS = int(sys.argv[1])
+VALUES = dict(zip(["asian", "barrier", "heston"], map(float, sys.argv[2:5])))
+TOLERANCES = dict(zip(VALUES, map(float, sys.argv[5:8])))
+LEVEL, PATHS = 6, 1 << 17
+LONGEST_RUN = 3.0
+
+
+def report(*fields):
+    """Waits while the other side is timed."""
+    print(*fields, sep="\t", flush=True)
+    input()
+
+
+def timed(run, *arguments):
+    start = time.perf_counter()
+    return run(*arguments), time.perf_counter() - start
+
+
+def best(problem, peer, settings):
+    """Each setting is a name and a `run(effort, seed)` whose work about doubles with each step of effort. Its time is
+    that of the first effort which reaches the tolerance, if the next does too."""
+    found = []
+    for name, run in settings:
+        run(0, 0)
+        passed = None
+        for effort in itertools.count():
+            values, seconds = zip(*(timed(run, effort, seed) for seed in range(1, SEEDS + 1)))
+            error = statistics.fmean((value - VALUES[problem]) ** 2 for value in values) ** 0.5
+            if error <= TOLERANCES[problem] and passed:
+                found.append(passed)
+                break
+            passed = (statistics.median(seconds), error, name) if error <= TOLERANCES[problem] else None
+            if not passed and statistics.median(seconds) > min([LONGEST_RUN] + [other[0] for other in found]):
+                break
+    seconds, error, name = min(found, default=(LONGEST_RUN, float("nan"), "none reaches it in this time"))
+    report(problem, f"{peer}: {name}", error, seconds)
+
+
+@numba.njit(fastmath=True, inline="always")
+def milstein(price, h, dw):
+    return price * (1.0 + 0.05 * h + 0.2 * dw + 0.02 * (dw * dw - h))
+
+
+@numba.njit(fastmath=True, nogil=True)
+def numba_pairs(paths, generator):
+    h, sums = 0.5**LEVEL, np.zeros(6)
+    for _ in range(paths):
+        fine = coarse = 100.0
+        for _ in range(1 << (LEVEL - 1)):
+            first, second = h**0.5 * generator.standard_normal(), h**0.5 * generator.standard_normal()
+            fine, coarse = milstein(milstein(fine, h, first), h, second), milstein(coarse, 2 * h, first + second)
+        payoff = np.exp(-0.05) * max(fine - 100.0, 0.0)
+        term = payoff - np.exp(-0.05) * max(coarse - 100.0, 0.0)
+        for index, power in enumerate((term, term**2, term**3, term**4, payoff, payoff**2)):
+            sums[index] += power
+    return sums
+
+
+def numpy_pairs(paths, generator, chunk=8192):
+    h, sums, step = 0.5**LEVEL, np.zeros(6), milstein.py_func
+    for _ in range(paths // chunk):
+        fine = coarse = np.full(chunk, 100.0)
+        for _ in range(1 << (LEVEL - 1)):
+            first, second = h**0.5 * generator.standard_normal((2, chunk))
+            fine, coarse = step(step(fine, h, first), h, second), step(coarse, 2 * h, first + second)
+        payoff = np.exp(-0.05) * np.maximum(fine - 100.0, 0.0)
+        term = payoff - np.exp(-0.05) * np.maximum(coarse - 100.0, 0.0)
+        square = term * term
+        sums += [term.sum(), square.sum(), square @ term, square @ square, payoff.sum(), payoff @ payoff]
+    return sums
+
+
+def kernels():
+    def generator(seed):
+        return np.random.Generator(np.random.SFC64(seed))
+
+    threads = numba.get_num_threads()
+    with ThreadPoolExecutor(threads) as pool:
+        for peer, run in [
+            ("Numba", lambda: numba_pairs(PATHS, generator(0))),
+            ("Numba, all threads", lambda: list(pool.map(lambda seed: numba_pairs(PATHS // threads, generator(seed)), range(threads)))),
+            ("NumPy", lambda: numpy_pairs(PATHS, generator(0))),
+        ]:
+            run()
+            report("kernel", peer, "nan", statistics.median(timed(run)[1] for _ in range(15)))
+
+
+def asian():
+    def setting(criterion, points, steps, first):
+        def run(effort, seed):
+            option = qmcpy.FinancialOption(
+                points(seed), volatility=0.2, start_price=100, strike_price=100, interest_rate=0.05, d_coarsest=steps
+            )
+            return float(criterion(option, rmse_tol=TOLERANCES["asian"] * 2 ** (1.5 - effort / 2), n_init=first).integrate()[0])
+
+        return run
+
+    nets = {
+        f"{kind.__name__} × {count}": lambda seed, kind=kind, count=count: kind(seed=seed, replications=count)
+        for kind in (qmcpy.Lattice, qmcpy.DigitalNetB2)
+        for count in (8, 32)
+    }
+    choices = itertools.product((qmcpy.CubMLQMC, qmcpy.CubMLQMCCont), nets, (2, 4, 8))
+    best("asian", "QMCPy, MLQMC", [(f"{c.__name__}, {n}, {steps} steps", setting(c, nets[n], steps, 256)) for c, n, steps in choices])
+    streams = lambda seed: qmcpy.IIDStdUniform(seed=seed)
+    best("asian", "QMCPy, MLMC", [(f"{steps} steps", setting(qmcpy.CubMLMC, streams, steps, 256)) for steps in (2, 4)])
+
+
+def quantlib():
+    today, days = ql.Date(1, 1, 2025), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(today, value, days)) for value in (0.05, 0.0))
+    spot, call, expiry = ql.QuoteHandle(ql.SimpleQuote(100.0)), ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 365)
+    volatility = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days))
+    lognormal = ql.BlackScholesMertonProcess(spot, dividend, rate, volatility)
+    heston = ql.HestonProcess(rate, dividend, spot, 0.04, 5.0, 0.04, 0.25, -0.5)
+
+    def setting(option, engine, process, traits, steps):
+        def run(effort, seed):
+            # A seed leaves Sobol points as they are, so each one takes a slightly different number of them.
+            samples = int(2 ** (12 + effort) * (1 + (seed - SEEDS / 2) / (2 * SEEDS)))
+            option.setPricingEngine(engine(process, traits, timeSteps=steps, antitheticVariate=traits == "pr", requiredSamples=samples, seed=seed + 1))
+            return option.NPV()
+
+        return f"{'Sobol' if traits == 'ld' else 'antithetic'}, {steps} step{'s' * (steps > 1)}", run
+
+    barrier = ql.BarrierOption(ql.Barrier.DownOut, 85.0, 0.0, call, expiry)
+    best("barrier", "QuantLib", [setting(barrier, ql.MCBarrierEngine, lognormal, *choice) for choice in [("ld", 1), ("ld", 4), ("pr", 1)]])
+    european = ql.VanillaOption(call, expiry)
+    best("heston", "QuantLib", [setting(european, ql.MCEuropeanHestonEngine, heston, *choice) for choice in [("ld", 8), ("ld", 4), ("ld", 16), ("pr", 8)]])
+
+
+warnings.simplefilter("ignore")
+print(f"QMCPy {qmcpy.__version__}, QuantLib {ql.__version__}, NumPy {np.__version__}, Numba {numba.__version__}", flush=True)
+kernels()
+asian()
+quantlib()
