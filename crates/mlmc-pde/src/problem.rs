@@ -1,4 +1,3 @@
-use crate::field::exponentiate;
 use crate::grid::{indices, place, strides};
 use crate::solver::{Iteration, Operator, Wall};
 use crate::{FieldSampler, GaussianField, Grid, Solution, SolveError};
@@ -69,7 +68,8 @@ impl Elliptic {
         Self { inputs, ..self }
     }
 
-    /// Multiplies k by the exponential of `field`, whose value in a cell is the mean of those at its corners.
+    /// Multiplies k by the exponential of `field`. A cell takes an expansion at its centre, and the mean of an embedding at its
+    /// corners.
     pub fn lognormal(self, field: GaussianField) -> Self {
         Self { field: Some(field), ..self }
     }
@@ -102,7 +102,7 @@ impl Elliptic {
     /// Draws the data and solves on `grid`.
     pub fn solve(&self, grid: Grid, noise: &mut Noise) -> Result<Solution, SolveError> {
         self.check(grid)?;
-        let (inputs, cells) = self.draw(&[grid], self.field_on(&[grid])?.as_ref(), noise);
+        let (inputs, cells) = self.draw(self.field_on(&[grid])?.as_ref(), noise);
         self.solve_system(&self.system(grid, cells.first().map(Vec::as_slice), &inputs)?, &inputs)
     }
 
@@ -130,23 +130,13 @@ impl Elliptic {
     }
 
     pub(crate) fn field_on(&self, grids: &[Grid]) -> Result<Option<FieldSampler>, ParameterError> {
-        self.field.map(|field| field.on(grids)).transpose()
+        self.field.map(|field| field.prepare(grids, true)).transpose()
     }
 
-    /// The inputs, and if there is a `field`, its conductivities on each of its `grids`.
-    pub(crate) fn draw(
-        &self,
-        grids: &[Grid],
-        field: Option<&FieldSampler>,
-        noise: &mut Noise,
-    ) -> (Vec<f64>, Vec<Vec<f64>>) {
+    /// The inputs, and if there is a `field`, its conductivities on each of its grids.
+    pub(crate) fn draw(&self, field: Option<&FieldSampler>, noise: &mut Noise) -> (Vec<f64>, Vec<Vec<f64>>) {
         let inputs = (0..self.inputs).map(|_| noise.normal()).collect();
-        let mut fields = field.map_or_else(Vec::new, |field| field.draw(noise));
-        for (values, grid) in fields.iter_mut().zip(grids) {
-            *values = grid.cell_means(values);
-            exponentiate(values);
-        }
-        (inputs, fields)
+        (inputs, field.map_or_else(Vec::new, |field| field.draw_lognormal(noise)))
     }
 
     pub(crate) fn system(

@@ -10,16 +10,17 @@ use mlmc_plot::{Figure, Panel, Series};
 
 pub(super) fn rates() -> Result<String> {
     let pressure = |x: &[f64], z: &[f64]| {
-        (1.0 + 0.2 * z[0]) * x[0].exp() * x[1].sin()
-            + (1.0 + 0.1 * z[1]) * (2.0 * x[2]).exp() * (2.0 * x[0]).cos()
+        (1.0 + 0.2 * z[0]) * (2.0 * x[0] * x[0] - x[1] * x[1] - x[2] * x[2])
+            + (1.0 + 0.1 * z[1]) * x[0].exp() * x[1].sin()
     };
-    let boundary = Elliptic::new(3)?.inputs(2).boundary(pressure).sampler(Output::points(&[[0.5; 3]])?)?;
+    let boundary =
+        Elliptic::new(3)?.inputs(2).boundary(pressure).sampler(Output::points(&[[0.25, 0.5, 0.5]])?)?;
     let mut table = header("problem | α | β | γ | theory");
     let mut panel = Panel::new("level l, with 4·2ˡ cells a side", "variance of the correction").log_y();
     for (name, sampler, finest, samples, theory) in [
-        ("2-D flow cell, expansion", flow_cell(2, GaussianField::karhunen_loeve)?, 5, 2000, [1, 2, 2]),
-        ("2-D flow cell, embedding", flow_cell(2, GaussianField::circulant)?, 5, 2000, [1, 2, 2]),
-        ("3-D, random boundary data", boundary, 4, 200, [2, 4, 3]),
+        ("2-D flow cell, expansion", flow_cell(2, GaussianField::karhunen_loeve)?, 5, 1000, [1, 2, 2]),
+        ("2-D flow cell, embedding", flow_cell(2, GaussianField::circulant)?, 5, 1000, [1, 2, 2]),
+        ("3-D, random boundary data", boundary, 4, 60, [2, 4, 3]),
     ] {
         let study = Study::new(finest, samples).run(&sampler)?;
         let [alpha, beta, gamma] = [study.rates.alpha, study.rates.beta, study.rates.gamma].map(rate);
@@ -62,10 +63,9 @@ pub(super) fn multi_index() -> Result<String> {
         ("MLMC", Method::Mlmc, IndexSet::Full),
         ("MIMC, total degree", Method::Mimc, IndexSet::TotalDegree),
         ("MIMC, adaptive", Method::Mimc, IndexSet::Adaptive),
-        ("MIQMC, adaptive", Method::Miqmc, IndexSet::Adaptive),
     ] {
         let mut points = Vec::new();
-        for eps in [0.008, 0.004, 0.002] {
+        for eps in [0.04, 0.02, 0.01] {
             let (estimate, seconds) =
                 timed(|| Ok(Estimator::absolute(eps).method(method).index_set(set).run(&sampler)?))?;
             let status =
@@ -78,8 +78,8 @@ pub(super) fn multi_index() -> Result<String> {
             ));
             points.push((eps, estimate.cost));
         }
-        let guide = (method == Method::Miqmc)
-            .then(|| Series::guide("∝ ε⁻²", [(0.008, 0.5 * points[0].1), (0.002, 8.0 * points[0].1)]));
+        let guide = (set == IndexSet::Adaptive)
+            .then(|| Series::guide("∝ ε⁻²", [(0.04, 0.5 * points[0].1), (0.01, 8.0 * points[0].1)]));
         panel = panel.with(Series::marked(name, points)).with_all(guide);
     }
     Ok(table + &save("mimc", "Cost against tolerance in three dimensions", &Figure::new([panel]))?)

@@ -14,6 +14,8 @@ const NEGLIGIBLE: f64 = 1e-10;
 #[derive(Clone)]
 pub(super) struct Embedding {
     grids: Vec<Grid>,
+    /// Whether to give each cell the mean of its corners. The centres of nested grids do not coincide.
+    in_cells: bool,
     /// One for each axis of the periodic grid.
     transforms: Vec<Arc<dyn Fft<f64>>>,
 }
@@ -30,7 +32,11 @@ fn smooth(count: usize) -> usize {
 
 impl Embedding {
     /// With the eigenvalues of the correlation, each over their number.
-    pub(super) fn new(covariance: &Covariance, grids: &[Grid]) -> Result<(Self, Vec<f64>), ParameterError> {
+    pub(super) fn new(
+        covariance: &Covariance,
+        grids: &[Grid],
+        in_cells: bool,
+    ) -> Result<(Self, Vec<f64>), ParameterError> {
         let (grid, mut planner, mut period) = (grids[0], FftPlanner::new(), 2.0);
         loop {
             let shape = std::array::from_fn(|axis| {
@@ -39,7 +45,7 @@ impl Embedding {
             check_modes(shape)?;
             let transforms =
                 shape[..grid.dimension()].iter().map(|&length| planner.plan_fft_forward(length)).collect();
-            let embedding = Self { grids: grids.to_vec(), transforms };
+            let embedding = Self { grids: grids.to_vec(), in_cells, transforms };
             let half = shape.map(|length| length / 2 + 1);
             let nearer: Vec<_> =
                 indices(half).map(|index| covariance.correlation(&grid.point(index, 0.0))).collect();
@@ -86,6 +92,10 @@ impl Embedding {
                 |[i, j, k]: [usize; 3]| fields[0][place([i * gaps[0], j * gaps[1], k * gaps[2]], shape)];
             fields.push(indices(grid.vertex_shape()).map(value).collect());
         }
-        fields
+        if self.in_cells {
+            fields.iter().zip(&self.grids).map(|(field, grid)| grid.cell_means(field)).collect()
+        } else {
+            fields
+        }
     }
 }

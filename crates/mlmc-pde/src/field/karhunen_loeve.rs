@@ -14,7 +14,7 @@ const REFLECTION: f64 = 2e-5;
 pub(super) struct Expansion {
     /// The modes of the finest grid along each axis.
     shape: [usize; 3],
-    /// For each grid and axis, the value of each mode (row) at each vertex (column).
+    /// For each grid and axis, the value of each mode (row) at each point (column).
     bases: Vec<Vec<DMatrix<f64>>>,
 }
 
@@ -42,11 +42,12 @@ fn exponential_mode(k: usize, length: f64) -> Mode {
 }
 
 impl Expansion {
-    /// With the eigenvalues of the correlation.
+    /// With the eigenvalues of the correlation. Its values are at the vertices, or else `at_centres`.
     pub(super) fn new(
         covariance: &Covariance,
         grids: &[Grid],
         most: usize,
+        at_centres: bool,
     ) -> Result<(Self, Vec<f64>), ParameterError> {
         let (dimension, length) = (grids[0].dimension(), covariance.length);
         let is_far = |distance: &f64| covariance.correlation(&[*distance]) < REFLECTION;
@@ -84,9 +85,10 @@ impl Expansion {
             }
         };
         let basis = |grid: &Grid, axis: usize| {
-            DMatrix::from_fn(shape_of(grid)[axis], grid.shape[axis] + 1, |k, vertex| {
+            DMatrix::from_fn(shape_of(grid)[axis], grid.shape[axis] + usize::from(!at_centres), |k, index| {
                 let Mode { frequency, phase, amplitude } = modes[k];
-                amplitude * (frequency * vertex as f64 / grid.shape[axis] as f64 - phase).cos()
+                let x = (index as f64 + if at_centres { 0.5 } else { 0.0 }) / grid.shape[axis] as f64;
+                amplitude * (frequency * x - phase).cos()
             })
         };
         let bases = grids.iter().map(|grid| (0..dimension).map(|axis| basis(grid, axis)).collect()).collect();

@@ -67,6 +67,11 @@ impl GaussianField {
 
     /// Prepares to draw one field on all of `grids`. Along each axis, the cells of each must divide those of the first.
     pub fn on(&self, grids: &[Grid]) -> Result<FieldSampler, ParameterError> {
+        self.prepare(grids, false)
+    }
+
+    /// The same for one value in each cell, if `in_cells`.
+    pub(crate) fn prepare(&self, grids: &[Grid], in_cells: bool) -> Result<FieldSampler, ParameterError> {
         let finest =
             *grids.first().ok_or_else(|| ParameterError::new("grids", "empty", "one grid or more"))?;
         let is_nested = |grid: &Grid| {
@@ -81,9 +86,9 @@ impl GaussianField {
             ));
         }
         let (method, weights) = match self.max_modes {
-            Some(most) => Expansion::new(&self.covariance, grids, most)
+            Some(most) => Expansion::new(&self.covariance, grids, most, in_cells)
                 .map(|(expansion, weights)| (Method::Expansion(expansion), weights)),
-            None => Embedding::new(&self.covariance, grids)
+            None => Embedding::new(&self.covariance, grids, in_cells)
                 .map(|(embedding, weights)| (Method::Embedding(embedding), weights)),
         }?;
         let weights: Vec<_> =
@@ -150,20 +155,18 @@ impl FieldSampler {
     /// The exponentials of such a draw.
     pub fn draw_lognormal(&self, noise: &mut Noise) -> Vec<Vec<f64>> {
         let mut fields = self.draw(noise);
-        fields.iter_mut().for_each(|field| exponentiate(field));
+        mlmc_math::vectorize(
+            #[inline(always)]
+            || {
+                for field in &mut fields {
+                    for value in field {
+                        *value = mlmc_math::exp(*value);
+                    }
+                }
+            },
+        );
         fields
     }
-}
-
-pub(crate) fn exponentiate(values: &mut [f64]) {
-    mlmc_math::vectorize(
-        #[inline(always)]
-        || {
-            for value in values {
-                *value = mlmc_math::exp(*value);
-            }
-        },
-    );
 }
 
 impl std::fmt::Debug for FieldSampler {

@@ -42,7 +42,7 @@ impl GridLevels {
         field: Option<&FieldSampler>,
         noise: &mut Noise,
     ) -> Result<[Vec<f64>; 2], SolveError> {
-        let (inputs, conductivities) = self.problem.draw(grids, field, noise);
+        let (inputs, conductivities) = self.problem.draw(field, noise);
         let (mut fine, mut coarse) = (Vec::new(), vec![0.0; self.output.count]);
         for (corner, (&grid, (_, sign))) in grids.iter().zip(level.corners()).enumerate() {
             let system = self.problem.system(grid, conductivities.get(corner).map(Vec::as_slice), &inputs)?;

@@ -84,7 +84,7 @@ impl ReducedBasisBuilder {
     }
 
     fn draw(&self, noise: &mut Noise) -> (Vec<f64>, Vec<f64>) {
-        let (inputs, _) = self.problem.draw(&[], None, noise);
+        let (inputs, _) = self.problem.draw(None, noise);
         ((0..self.terms).map(|term| (self.weight)(term, &inputs)).collect(), inputs)
     }
 

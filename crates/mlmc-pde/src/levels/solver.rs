@@ -85,7 +85,7 @@ impl SolverLevels {
 
     /// The outputs from coarse to fine, and the iterations.
     fn one(&self, level: Level, noise: &mut Noise) -> Result<(Vec<Vec<f64>>, usize), SolveError> {
-        let (inputs, cells) = self.problem.draw(&[self.grid], self.field.as_ref(), noise);
+        let (inputs, cells) = self.problem.draw(self.field.as_ref(), noise);
         let system = self.problem.system(self.grid, cells.first().map(Vec::as_slice), &inputs)?;
         let (mut iteration, mut outputs) = (self.problem.begin(&system, &inputs)?, Vec::new());
         for (corner, _) in level.corners().collect::<Vec<_>>().into_iter().rev() {

@@ -77,8 +77,7 @@ impl Iteration {
     pub(crate) fn run(&mut self, operator: &Operator, tolerance: f64, most: usize) {
         while self.error() > tolerance && self.count < most {
             let Self { multigrid, x, residual, direction, scratch, energies, count } = self;
-            operator.apply(direction, scratch);
-            let length = energies[1] / inner(direction, scratch);
+            let length = energies[1] / operator.apply(direction, scratch);
             residual.iter_mut().zip(&*scratch).for_each(|(residual, product)| *residual -= length * product);
             multigrid.improve(operator, residual, scratch, false);
             let before = std::mem::replace(&mut energies[1], inner(residual, scratch));

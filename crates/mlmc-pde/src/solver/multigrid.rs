@@ -4,9 +4,9 @@
 //! are halved the coarse problem is visited twice, which keeps the count of iterations from growing with the grid.
 
 use super::band::Band;
-use super::operator::Operator;
-use crate::grid::{indices, place};
-use mlmc_math::vectorize;
+use super::operator::{Operator, PIECE};
+use std::cell::Cell;
+use std::ops::Range;
 
 /// Up to this bandwidth a direct solve costs less than the cycles would.
 const DIRECT_WIDTH: usize = 16;
@@ -20,13 +20,14 @@ pub(super) enum Multigrid {
 
 pub(super) struct Cycle {
     inverse_diagonal: Vec<f64>,
-    halved: [usize; 3],
+    /// The coarse cell of each cell.
+    parents: Vec<u32>,
+    visits: usize,
     coarse: Operator,
     below: Multigrid,
     /// The coarse right-hand side and solution.
     residual: Vec<f64>,
     correction: Vec<f64>,
-    row: Vec<f64>,
 }
 
 impl Multigrid {
@@ -40,18 +41,18 @@ impl Multigrid {
         }
         let most = operator.shape.into_iter().max().unwrap_or(1);
         let halved = operator.shape.map(|cells| usize::from(3 * cells > 2 * most));
-        let coarse = operator.coarsened(halved);
+        let ((coarse, parents), visits) = (operator.coarsened(halved), halved.iter().sum::<usize>().min(2));
         let (below, zeros) = (Self::down_to(&coarse, COARSEST_WIDTH), vec![0.0; coarse.diagonal.len()]);
         let inverse_diagonal = operator.diagonal.iter().map(|diagonal| 1.0 / diagonal).collect();
-        let row = vec![0.0; operator.shape[0]];
+
         Self::Cycle(Box::new(Cycle {
             inverse_diagonal,
-            halved,
+            parents,
+            visits,
             coarse,
             below,
             residual: zeros.clone(),
             correction: zeros,
-            row,
         }))
     }
 
@@ -63,107 +64,120 @@ impl Multigrid {
                 x.copy_from_slice(rhs);
                 band.solve(x);
             }
-            Self::Cycle(cycle) => {
-                if !goes_on {
-                    x.fill(0.0);
-                }
-                vectorize(
-                    #[inline(always)]
-                    || cycle.descend(operator, rhs, x),
-                );
-                let Cycle { halved, coarse, below, residual, correction, .. } = &mut **cycle;
-                for visit in 0..halved.iter().sum::<usize>().min(2) {
-                    below.improve(coarse, residual, correction, visit > 0);
-                }
-                vectorize(
-                    #[inline(always)]
-                    || cycle.ascend(operator, rhs, x),
-                );
-            }
+            Self::Cycle(cycle) if operator.axes().count() == 2 => cycle.run::<2>(operator, rhs, x, goes_on),
+            Self::Cycle(cycle) => cycle.run::<3>(operator, rhs, x, goes_on),
         }
     }
 }
 
 impl Cycle {
-    /// Relaxes the row of cells from `first` on, forwards or backwards.
-    #[inline(always)]
-    fn relax<const FORWARD: bool>(&mut self, operator: &Operator, first: usize, rhs: &[f64], x: &mut [f64]) {
-        let length = self.row.len();
-        self.row.copy_from_slice(&rhs[first..][..length]);
-        operator.add_neighbours(first, x, 1.0, [!FORWARD, FORWARD], &mut self.row);
-        let (x, inverse, row) =
-            (&mut x[first..][..length], &self.inverse_diagonal[first..][..length], &self.row[..length]);
-        let links = operator.links[0].get(first..first + length).unwrap_or(&[0.0]);
-        // Only one product and one sum wait for the cell before.
-        let mut before = 0.0;
-        for step in 0..length {
-            let i = if FORWARD { step } else { length - 1 - step };
-            let link = if FORWARD { links[i.saturating_sub(1)] } else { links[i] };
-            before = row[i] * inverse[i] + link * inverse[i] * before;
-            x[i] = before;
-        }
-    }
+    /// For an operator with links along `N` axes. Each transfer keeps as close to its sweep as it can, for the cache.
+    fn run<const N: usize>(&mut self, operator: &Operator, rhs: &[f64], x: &mut [f64], goes_on: bool) {
+        let (mut axes, count, lag) = (operator.axes(), x.len(), Band::width(operator));
+        let sweep = Sweep::<N> {
+            axes: std::array::from_fn(|_| axes.next().unwrap_or_default()),
+            inverse: &self.inverse_diagonal,
+            rhs,
+        };
+        let pieces = || (0..count + lag).step_by(PIECE).map(|start| start..start + PIECE);
+        let within = |cells: &Range<usize>, lag: usize| {
+            cells.start.saturating_sub(lag).min(count)..cells.end.saturating_sub(lag).min(count)
+        };
 
-    #[inline(always)]
-    fn parent_row(&self, [_, j, k]: [usize; 3]) -> usize {
-        place([0, j >> self.halved[1], k >> self.halved[2]], self.coarse.shape)
-    }
-
-    /// Smooths, and sums the residual into the coarse cells. That follows as close behind as it can, for the cache.
-    #[inline(always)]
-    fn descend(&mut self, operator: &Operator, rhs: &[f64], x: &mut [f64]) {
-        let ([length, rows, planes], mut behind) =
-            (operator.shape, indices([1, operator.shape[1], operator.shape[2]]));
-        let lag = if planes > 1 { rows } else { 1 };
         self.residual.fill(0.0);
-        for row in 0..rows * planes + lag {
-            if row < rows * planes {
-                self.relax::<true>(operator, row * length, rhs, x);
-            }
-            let Some((first, cell)) =
-                row.checked_sub(lag).and_then(|row| Some((row * length, behind.next()?)))
-            else {
-                continue;
-            };
-            operator.apply_from(first, x, &mut self.row);
-            self.row.iter_mut().zip(&rhs[first..]).for_each(|(product, rhs)| *product = rhs - *product);
-            let parent = self.parent_row(cell);
-            let sums = &mut self.residual[parent..];
-            if self.halved[0] == 1 {
-                let (pairs, odd) = self.row.as_chunks::<2>();
-                sums.iter_mut().zip(pairs).for_each(|(sum, [a, b])| *sum += a + b);
-                odd.iter().for_each(|last| sums[pairs.len()] += last);
+        let mut products = [0.0; PIECE];
+        for piece in pieces() {
+            if goes_on {
+                sweep.relax::<true, true>(within(&piece, 0), x)
             } else {
-                sums.iter_mut().zip(&self.row).for_each(|(sum, own)| *sum += own);
+                sweep.relax::<true, false>(within(&piece, 0), x)
             }
+            let behind = within(&piece, lag);
+            operator.apply_from(behind.start, x, &mut products[..behind.len()]);
+            for ((&parent, rhs), product) in
+                self.parents[behind.clone()].iter().zip(&rhs[behind]).zip(&products)
+            {
+                self.residual[parent as usize] += rhs - product;
+            }
+        }
+        for visit in 0..self.visits {
+            self.below.improve(&self.coarse, &self.residual, &mut self.correction, visit > 0);
+        }
+        for piece in pieces().rev() {
+            let ahead = within(&piece, lag);
+            x[ahead.clone()]
+                .iter_mut()
+                .zip(&self.parents[ahead])
+                .for_each(|(x, &parent)| *x += self.correction[parent as usize]);
+            sweep.relax::<false, true>(within(&piece, 0), x);
+        }
+    }
+}
+
+/// What Gauss–Seidel needs: the links and the stride of each axis, the first stride being 1.
+struct Sweep<'a, const N: usize> {
+    axes: [(&'a [f64], usize); N],
+    inverse: &'a [f64],
+    rhs: &'a [f64],
+}
+
+impl<const N: usize> Sweep<'_, N> {
+    /// Relaxes `cells`, forwards or backwards. Unless they are `KNOWN`, the values still to come are taken as 0.
+    fn relax<const FORWARD: bool, const KNOWN: bool>(&self, cells: Range<usize>, x: &mut [f64]) {
+        let (x, reach) = (Cell::from_mut(x).as_slice_of_cells(), self.axes[N - 1].1);
+        let at_edge = |i: usize| {
+            let pull = |&(links, stride): &(&[f64], usize)| {
+                let before = i.checked_sub(stride).map_or(0.0, |before| links[before] * x[before].get());
+                before + x.get(i + stride).filter(|_| KNOWN).map_or(0.0, |after| links[i] * after.get())
+            };
+            x[i].set(self.inverse[i] * (self.rhs[i] + self.axes.iter().map(pull).sum::<f64>()));
+        };
+        let start = reach.clamp(cells.start, cells.end);
+        let end = (x.len() - reach).clamp(start, cells.end);
+        if FORWARD {
+            (cells.start..start).for_each(at_edge)
+        } else {
+            (end..cells.end).rev().for_each(at_edge)
+        }
+        if start < end {
+            self.relax_inside::<FORWARD, KNOWN>(start, end - start, x);
+        }
+        if FORWARD {
+            (end..cells.end).for_each(at_edge)
+        } else {
+            (cells.start..start).rev().for_each(at_edge)
         }
     }
 
-    /// Adds the correction, and smooths the other way.
+    /// The same where every neighbour is within the list. At the end of a row its link is 0.
     #[inline(always)]
-    fn ascend(&mut self, operator: &Operator, rhs: &[f64], x: &mut [f64]) {
-        let [length, rows, planes] = operator.shape;
-        let lag = if planes > 1 { rows } else { 1 };
-        for step in (0..rows * planes + lag).rev() {
-            if let Some(row) = step.checked_sub(lag) {
-                let (own, correction) = (
-                    &mut x[row * length..][..length],
-                    &self.correction[self.parent_row([0, row % rows, row / rows])..],
-                );
-                if self.halved[0] == 1 {
-                    let (pairs, odd) = own.as_chunks_mut::<2>();
-                    pairs
-                        .iter_mut()
-                        .zip(correction)
-                        .for_each(|([a, b], more)| (*a, *b) = (*a + more, *b + more));
-                    odd.iter_mut().for_each(|last| *last += correction[length / 2]);
-                } else {
-                    own.iter_mut().zip(correction).for_each(|(own, more)| *own += more);
-                }
+    fn relax_inside<const FORWARD: bool, const KNOWN: bool>(
+        &self,
+        start: usize,
+        count: usize,
+        x: &[Cell<f64>],
+    ) {
+        let (own, inverse, rhs) =
+            (&x[start..][..count], &self.inverse[start..][..count], &self.rhs[start..][..count]);
+        // For each axis, the links and the values on the side that the sweep has passed, and on the other.
+        let mut sides = [[(rhs, own); 2]; N];
+        for (sides, &(links, stride)) in sides.iter_mut().zip(&self.axes) {
+            let (before, after) = (
+                (&links[start - stride..][..count], &x[start - stride..][..count]),
+                (&links[start..][..count], &x[start + stride..][..count]),
+            );
+            *sides = if FORWARD { [before, after] } else { [after, before] };
+        }
+        let mut last = sides[0][0].1[if FORWARD { 0 } else { count - 1 }].get();
+        for step in 0..count {
+            let (i, mut sum) = (if FORWARD { step } else { count - 1 - step }, -0.0);
+            for (axis, [passed, coming]) in sides.iter().enumerate().rev() {
+                sum += if KNOWN { coming.0[i] * coming.1[i].get() } else { -0.0 };
+                sum += if axis > 0 { passed.0[i] * passed.1[i].get() } else { rhs[i] };
             }
-            if step < rows * planes {
-                self.relax::<false>(operator, step * length, rhs, x);
-            }
+            // Only one product and one sum wait for the cell before.
+            last = sum * inverse[i] + sides[0][0].0[i] * inverse[i] * last;
+            own[i].set(last);
         }
     }
 }

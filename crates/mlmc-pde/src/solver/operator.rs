@@ -3,6 +3,9 @@
 use crate::grid::{indices, place, strides};
 use mlmc_math::vectorize;
 
+/// Passes over the cells take this many at a time, which stay in the first cache.
+pub(super) const PIECE: usize = 512;
+
 /// A face of a cell on which the pressure is given.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Wall {
@@ -45,75 +48,53 @@ impl Operator {
         self.links.iter().map(Vec::as_slice).zip(strides(self.shape)).filter(|(links, _)| !links.is_empty())
     }
 
-    /// Adds `sign` times the pull of their neighbours in `x` to `sums`, which are of the cells from `first` on. The
-    /// first axis is left out before a cell or after it, as `along_row` says.
-    #[inline(always)]
-    pub(super) fn add_neighbours(
-        &self,
-        first: usize,
-        x: &[f64],
-        sign: f64,
-        along_row: [bool; 2],
-        sums: &mut [f64],
-    ) {
-        for (axis, (links, stride)) in
-            self.links.iter().zip(strides(self.shape)).enumerate().filter(|(_, (links, _))| !links.is_empty())
-        {
-            let skipped = stride.saturating_sub(first).min(sums.len());
-            if (axis > 0 || along_row[0]) && skipped < sums.len() {
-                let from = first + skipped - stride;
-                add_products(&mut sums[skipped..], sign, &links[from..], &x[from..]);
-            }
-            if axis > 0 || along_row[1] {
-                add_products(sums, sign, &links[first..], x.get(first + stride..).unwrap_or_default());
-            }
-        }
-    }
-
     /// Writes the product with `x`, for the cells from `first` on.
-    #[inline(always)]
     pub(super) fn apply_from(&self, first: usize, x: &[f64], product: &mut [f64]) {
-        for (product, (diagonal, x)) in product.iter_mut().zip(self.diagonal[first..].iter().zip(&x[first..]))
-        {
-            *product = diagonal * x;
-        }
-        self.add_neighbours(first, x, -1.0, [true; 2], product);
-    }
-
-    pub(crate) fn apply(&self, x: &[f64], product: &mut [f64]) {
-        // In pieces that stay in the first cache.
-        const PIECE: usize = 512;
         vectorize(
             #[inline(always)]
             || {
-                for (index, piece) in product.chunks_mut(PIECE).enumerate() {
-                    self.apply_from(index * PIECE, x, piece);
+                for (product, (diagonal, x)) in
+                    product.iter_mut().zip(self.diagonal[first..].iter().zip(&x[first..]))
+                {
+                    *product = diagonal * x;
+                }
+                for (links, stride) in self.axes() {
+                    let skipped = stride.saturating_sub(first).min(product.len());
+                    let from = (first + skipped).saturating_sub(stride);
+                    add_products(&mut product[skipped..], -1.0, &links[from..], &x[from..]);
+                    add_products(product, -1.0, &links[first..], x.get(first + stride..).unwrap_or_default());
                 }
             },
         );
     }
 
-    /// The network with cells joined in pairs along the axes where `halved` is 1.
+    /// Writes the product with `x`, and returns its inner product with `x`.
+    pub(crate) fn apply(&self, x: &[f64], product: &mut [f64]) -> f64 {
+        let pieces = product.chunks_mut(PIECE).zip(x.chunks(PIECE)).enumerate();
+        pieces.fold(0.0, |sum, (index, (product, own))| {
+            self.apply_from(index * PIECE, x, product);
+            sum + super::inner(own, product)
+        })
+    }
+
+    /// The network with cells joined in pairs along the axes where `halved` is 1, and the place in it of each cell.
     ///
     /// Conductances side by side add up. Along a halved axis the centres are twice as far apart, which halves them.
-    pub(super) fn coarsened(&self, halved: [usize; 3]) -> Self {
+    pub(super) fn coarsened(&self, halved: [usize; 3]) -> (Self, Vec<u32>) {
         let shape = std::array::from_fn(|axis| self.shape[axis].div_ceil(1 << halved[axis]));
         let parent = |cell: [usize; 3]| std::array::from_fn(|axis| cell[axis] >> halved[axis]);
+        let mut parents = Vec::with_capacity(self.diagonal.len());
+        for first in indices([1, self.shape[1], self.shape[2]]).map(|row| place(parent(row), shape)) {
+            parents.extend((0..self.shape[0]).map(|i| (first + (i >> halved[0])) as u32));
+        }
         let share = halved.map(|halved| if halved == 1 { 0.5 } else { 1.0 });
         let links = std::array::from_fn(|axis| {
             let mut links = vec![0.0; if shape[axis] > 1 { shape.iter().product() } else { 0 }];
-            let rows =
-                self.links[axis].chunks_exact(self.shape[0]).zip(indices([1, self.shape[1], self.shape[2]]));
-            for (row, cell) in rows.filter(|(_, cell)| {
-                shape[axis] > 1 && (axis == 0 || cell[axis] & halved[axis] == halved[axis])
-            }) {
-                let (sums, inner) =
-                    (&mut links[place(parent(cell), shape)..], if axis == 0 { halved[0] } else { 0 });
-                row.iter()
-                    .enumerate()
-                    .skip(inner)
-                    .step_by(1 + inner)
-                    .for_each(|(i, link)| sums[i >> halved[0]] += share[axis] * link);
+            let pairs = parents.iter().zip(&parents[strides(self.shape)[axis].min(parents.len())..]);
+            for ((&own, &next), link) in
+                pairs.zip(&self.links[axis]).take(if links.is_empty() { 0 } else { usize::MAX })
+            {
+                links[own as usize] += if own == next { 0.0 } else { share[axis] * link };
             }
             links
         });
@@ -122,6 +103,6 @@ impl Operator {
             conductance: share[wall.axis] * wall.conductance,
             ..*wall
         };
-        Self::new(shape, links, self.walls.iter().map(wall).collect())
+        (Self::new(shape, links, self.walls.iter().map(wall).collect()), parents)
     }
 }

@@ -44,23 +44,23 @@ fn the_flow_cells_have_their_values_telescope_and_fall_as_the_square_of_the_mesh
     }
 }
 
-/// The solution is a·eˣ·sin y + b·e^(2z)·cos 2x, with a = 1 + Z₁/5 and b = 1 + Z₂/10.
+/// The solution is a·(2x² − y² − z²) + b·eˣ·sin y, with a = 1 + Z₁/5 and b = 1 + Z₂/10.
 fn random_boundary() -> Elliptic {
     let pressure = |x: &[f64], z: &[f64]| {
-        (1.0 + 0.2 * z[0]) * x[0].exp() * x[1].sin()
-            + (1.0 + 0.1 * z[1]) * (2.0 * x[2]).exp() * (2.0 * x[0]).cos()
+        (1.0 + 0.2 * z[0]) * (2.0 * x[0] * x[0] - x[1] * x[1] - x[2] * x[2])
+            + (1.0 + 0.1 * z[1]) * x[0].exp() * x[1].sin()
     };
     Elliptic::new(3).unwrap().inputs(2).boundary(pressure)
 }
 
 #[test]
 fn random_boundary_data_have_the_rates_two_four_and_three() {
-    let sampler = random_boundary().sampler(Output::points(&[[0.5; 3]]).unwrap()).unwrap();
+    let sampler = random_boundary().sampler(Output::points(&[[0.25, 0.5, 0.5]]).unwrap()).unwrap();
     let rates = Study::new(3, 400).run(&sampler).unwrap().rates;
     [(rates.alpha, 2.0), (rates.beta, 4.0), (rates.gamma, 3.0)]
         .into_iter()
         .for_each(|(rate, exact)| assert_rate(rate, exact));
-    let exact = 0.5f64.exp() * 0.5f64.sin() + 1f64.exp() * 1f64.cos();
+    let exact = 0.25f64.exp() * 0.5f64.sin() - 0.375;
     for (method, set) in [
         (Method::Mlqmc, IndexSet::Full),
         (Method::Miqmc, IndexSet::TotalDegree),
