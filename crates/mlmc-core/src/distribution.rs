@@ -171,7 +171,7 @@ impl<S: LevelSampler> Runs<'_, S> {
         execution.stage = self.count << 8;
         execution.max_work = execution.max_work.map(|limit| (limit - self.work).max(f64::MIN_POSITIVE));
         execution.max_time = execution.max_time.map(|limit| limit.saturating_sub(self.start.elapsed()));
-        let mut estimates = estimator.run_all(sampler)?;
+        let mut estimates = estimator.run_all(sampler)?.into_vec();
         self.work += estimates[0].cost;
         estimates.iter_mut().for_each(|estimate| estimate.cost = self.work);
         Ok(estimates)

@@ -11,7 +11,7 @@ pub enum Error {
     Parameter(#[from] ParameterError),
     /// A sample is NaN, infinite, too large to sum, or was never written.
     #[error(
-        "sample {sample} on level {level} gave {value:?} for output {output}; outputs must be finite and below 1e300"
+        "sample {sample} on level {level} gave {value:?} for output {output}; outputs must be written, finite and below 1e300"
     )]
     #[non_exhaustive]
     NotFinite {

@@ -3,8 +3,8 @@ use crate::allocation::MAX_SAMPLES;
 use crate::execution::{Execution, Executor};
 use crate::level::MAX_LEVEL;
 use crate::{
-    Checkpoint, Error, Estimate, Hierarchy, IndexSet, LevelSampler, Method, ParameterError, Progress, Quasi,
-    Status, Tolerance, bracket,
+    Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, LevelSampler, Method, ParameterError,
+    Progress, Quasi, Status, Tolerance, bracket,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -192,12 +192,12 @@ impl Estimator {
                 ParameterError::new("outputs", sampler.outputs(), "1; `run_all` takes several").into()
             );
         }
-        Ok(self.run_all(sampler)?.swap_remove(0))
+        Ok(self.run_dyn(sampler)?.swap_remove(0))
     }
 
     /// Estimates the expectation of every output, from the same samples.
-    pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Vec<Estimate>, Error> {
-        self.run_dyn(sampler)
+    pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Estimates, Error> {
+        Ok(Estimates { estimates: self.run_dyn(sampler)?, names: sampler.hierarchy().names })
     }
 
     fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Vec<Estimate>, Error> {

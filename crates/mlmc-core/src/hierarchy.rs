@@ -49,10 +49,15 @@ pub struct Hierarchy {
     pub weak_rate: Option<f64>,
     /// A bound on an error that no level removes, such as that of a finite horizon. It counts in the bias.
     pub fixed_bias: f64,
+    /// The chance of an event that may be rare and yet matter, such as a jump. Until the first level has had 50 times
+    /// its inverse in samples, a run goes on as if it had seen no variance. The default is 1.
+    pub rarest_event: f64,
     /// Reasons to distrust the samples. They become warnings, and keep a run from counting as converged.
     pub doubts: Vec<String>,
     /// What else a result should say. They become warnings too, and change no status.
     pub notes: Vec<String>,
+    /// What the first outputs are called, for [`Estimates`](crate::Estimates).
+    pub names: Vec<String>,
     /// The units of the outputs, if they differ. One tolerance is then met by the first, and by each other in
     /// proportion to its scale, so a relative tolerance can serve outputs that are 0.
     pub scales: Vec<f64>,
@@ -74,10 +79,12 @@ impl Default for Hierarchy {
             begins_paths: false,
             weak_rate: None,
             fixed_bias: 0.0,
+            rarest_event: 1.0,
             doubts: Vec::new(),
             notes: Vec::new(),
             concurrency: None,
             work_unit: 1.0,
+            names: Vec::new(),
             scales: Vec::new(),
             resolution: 0.0,
             is_bracket: false,
@@ -137,10 +144,20 @@ impl Hierarchy {
         Self { fixed_bias, ..self }
     }
 
+    /// States the chance of an event that must not be missed. Of several, the least counts.
+    pub fn rarest_event(self, chance: f64) -> Self {
+        Self { rarest_event: self.rarest_event.min(chance), ..self }
+    }
+
     /// Adds a reason to distrust the samples.
     pub fn doubt(mut self, doubt: impl Into<String>) -> Self {
         self.doubts.push(doubt.into());
         self
+    }
+
+    /// Names the first outputs.
+    pub fn names(self, names: impl IntoIterator<Item: ToString>) -> Self {
+        Self { names: names.into_iter().map(|name| name.to_string()).collect(), ..self }
     }
 
     /// Sets the units of the outputs, a positive number for each.
@@ -176,6 +193,7 @@ impl Hierarchy {
         self.concurrency
             .map(|count| ParameterError::check_count("concurrency", count, 1..=MAX_THREADS))
             .transpose()?;
+        Domain::Between(0.0, 1.0).check("rarest_event", self.rarest_event)?;
         Domain::Positive.check("work_unit", self.work_unit)?;
         ParameterError::check_count("lanes", self.lanes, 1..=1 << 16)?;
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;

@@ -9,6 +9,7 @@ mod complexity;
 mod distribution;
 mod error;
 mod estimate;
+mod estimates;
 mod estimator;
 mod execution;
 mod family;
@@ -31,6 +32,7 @@ pub use complexity::{Complexity, Regime};
 pub use distribution::{Distribution, Tail};
 pub use error::{Error, SampleError};
 pub use estimate::{Estimate, LevelSummary, Status};
+pub use estimates::Estimates;
 pub use estimator::Estimator;
 #[cfg(feature = "mpi")]
 pub use execution::Cluster;

@@ -96,7 +96,7 @@ impl Study {
         self.tolerances.iter().try_for_each(|&eps| Tolerance::Absolute(eps).checked().map(drop))?;
         let run = |mut estimator: Estimator| -> Result<Estimate, Error> {
             estimator.execution = self.template.execution.clone();
-            Ok(estimator.method(Method::Mlmc).run_all(sampler)?.swap_remove(self.output))
+            Ok(estimator.method(Method::Mlmc).run_all(sampler)?.into_vec().swap_remove(self.output))
         };
         let Estimate { seed, rates, levels, .. } =
             run(Estimator::samples(vec![self.samples; self.finest_level + 1]))?;

@@ -167,7 +167,7 @@ impl Assembly {
         let derivative = |greek: crate::Greek| greek.derivative(&self.underlying, payoff, is_continuous);
         let derivatives = self.simulation.wanted_greeks().map(derivative).collect::<Result<Vec<_>, _>>()?;
         let coupling =
-            Coupling::with_derivatives([spot, 0.0, 0.0], &derivatives, |[moved, volatility, rate]| {
+            Coupling::differentiated([spot, 0.0, 0.0], &derivatives, |[moved, volatility, rate]| {
                 let bump = Bump { spot: if moved == spot { 1.0 } else { moved / spot }, volatility, rate };
                 let builder = paths(bump, functional(self.terms(payoff, bump))?)?;
                 let wanted = if builder.is_exact() { 1.0 } else { self.stable_steps };

@@ -200,7 +200,7 @@ fn average_of(
         #[inline(always)]
         move |[integral, _, before], step| {
             let after = term(step.to);
-            [integral + 0.5 * step.size * (before + after), step.time, after]
+            [integral + 0.5 * step.size * (before + after), step.end, after]
         },
         #[inline(always)]
         move |[integral, time, last], _| pay(if time > 0.0 { integral / time } else { last }),

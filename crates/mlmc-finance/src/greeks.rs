@@ -30,7 +30,10 @@ impl Greek {
         is_continuous: bool,
     ) -> Result<Derivative, ParameterError> {
         let (spot, time) = (underlying.spot(), payoff.horizon());
-        let spread = (underlying.smoothness * time).sqrt().max(1e-3);
+        let spread = Some((underlying.smoothness * time).sqrt())
+            .filter(|spread| *spread > 0.0)
+            .unwrap_or(1e-3)
+            .max(2e-5);
         // Far from the money, a price changes by a factor e in a fraction of a standard deviation.
         let widest = (underlying.variance * time).sqrt().max(1e-3);
         let remoteness = Some((payoff.strike / spot).ln().abs() / widest)

@@ -60,6 +60,7 @@ impl LevelSampler for Pricer {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        self.doubt.into_iter().fold(self.sampler.hierarchy(), Hierarchy::doubt)
+        let names = ["price".to_owned()].into_iter().chain(self.greeks.iter().map(Greek::to_string));
+        self.doubt.into_iter().fold(self.sampler.hierarchy().names(names), Hierarchy::doubt)
     }
 }

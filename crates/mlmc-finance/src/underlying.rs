@@ -61,7 +61,11 @@ impl Underlying {
         let real = |z: f64| cumulant(z.into()).map_or(f64::INFINITY, |value| value.re);
         let decay = |u: f64| cumulant(Complex::new(0.0, u)).map_or(0.0, |value| -value.re);
         // A normal law's characteristic function falls to e⁻² at 2/(σ√T).
-        let frequency = (-8..32).map(|k| (0.5 * f64::from(k)).exp2()).find(|&u| decay(u) * maturity >= 2.0);
+        let frequency = (-8..32)
+            .map(|k| (0.5 * f64::from(k)).exp2())
+            .find(|&u| decay(u) * maturity >= 2.0)
+            .or(Some(32_768.0))
+            .filter(|_| maturity > 0.0);
         let variance = 2.0 * decay(0.25) / 0.0625;
         Self {
             variance,

@@ -37,7 +37,9 @@ impl ParameterError {
         if range.contains(&value) {
             return Ok(value);
         }
-        let expected = format!("a whole number from {:?} to {:?}", range.start(), range.end());
+        let (low, high) = range.into_inner();
+        let expected =
+            if low == high { format!("{low:?}") } else { format!("a whole number from {low:?} to {high:?}") };
         Err(Self::new(name, format_args!("{value:?}"), expected))
     }
 }

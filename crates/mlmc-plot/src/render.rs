@@ -76,7 +76,7 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> Drawn
     .y_desc(printable(&panel.labels[1]))
     .draw()?;
 
-    let mut colours = COLOURS.iter().cycle();
+    let (mut colours, mut dashes) = (COLOURS.iter().cycle(), [8, 2, 14].into_iter().cycle());
     for (series, points) in panel.series.iter().zip(lines) {
         let is_guide = series.style == Style::Guide;
         let colour = if is_guide { GREY } else { *colours.next().unwrap_or(&GREY) };
@@ -84,13 +84,13 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> Drawn
         if series.style == Style::Marked {
             chart.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.filled())))?;
         }
+        let dash = if is_guide { dashes.next().unwrap_or(8) } else { 30 };
         let drawn = if is_guide {
-            chart.draw_series([DashedPathElement::new(points, 6, 4, stroke)])?
+            chart.draw_series([DashedPathElement::new(points, dash, 4, stroke)])?
         } else {
             chart.draw_series([PathElement::new(points, stroke)])?
         };
         if !series.label.is_empty() {
-            let dash = if is_guide { 6 } else { 30 };
             let sample = move |(x, y)| DashedPathElement::new([(x, y), (x + 20, y)], dash, 4, stroke);
             drawn.label(printable(&series.label)).legend(sample);
         }

@@ -2,6 +2,7 @@ use mlmc_math::{Lanes, update_rows};
 use nalgebra::{ArrayStorage, SVector};
 
 /// A fixed number of components: `f64`, `[f64; N]` or nalgebra's `SVector<f64, N>`.
+#[diagnostic::on_unimplemented(note = "use `f64`, an array `[f64; N]` or nalgebra's `SVector<f64, N>`")]
 pub trait Vector: Copy + std::fmt::Debug + Send + Sync + 'static {
     /// How many components there are.
     const DIM: usize;

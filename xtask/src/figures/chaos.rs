@@ -119,7 +119,7 @@ pub(super) fn costs() -> Result<String> {
     let (plain, sprung) = (lorenz::norm(5.0).steps(5 * 512).build()?, lorenz::tuned(12.0).build()?);
     let runs: [(&str, &dyn LevelSampler, &[f64]); 2] = [
         ("no spring, T = 5", &plain, &[0.05, 0.025, 0.0125, 0.006]),
-        ("spring, T = 12", &sprung, &[0.1, 0.07, 0.05, 0.035]),
+        ("spring, T = 12", &sprung, &[0.2, 0.14, 0.1, 0.05]),
     ];
     let mut panel = Panel::new("tolerance ε", "fine steps").log_x().log_y();
     let mut table = header("coupling | cost ∝ ε^−p, with p");
@@ -133,10 +133,8 @@ pub(super) fn costs() -> Result<String> {
             rate(Rate::fit(points.iter().map(|&(eps, cost)| (eps.log2(), cost, 0.0))))
         ));
         let (eps, cost) = points[3];
-        let guide = Series::guide(
-            if eps < 0.01 { "∝ ε⁻²" } else { "" },
-            [1.0, 8.0].map(|factor| (eps * factor, 0.5 * cost / (factor * factor))),
-        );
+        let guide =
+            Series::guide("∝ ε⁻²", [1.0, 4.0].map(|factor| (eps * factor, 0.5 * cost / (factor * factor))));
         panel = panel.with(Series::marked(name, points)).with(guide);
     }
     Ok(table + &save("lorenz-costs", "Cost against tolerance", &Figure::new([panel]))?)

@@ -14,7 +14,7 @@ fn run(samples: u64) -> Result<Vec<Estimate>> {
     let outputs = Terminal::new(|y: f64| [y, f64::exp(-0.05) * (y - 1.0).max(0.0)]);
     let sampler =
         Coupling::builder(Euler::new(Gbm::new(1.0, 0.05, 0.2)?), 1.0, 1.0, outputs).refinement(4).build()?;
-    Ok(Estimator::samples([samples; 4]).coarsest_level(2).run_all(&sampler)?)
+    Ok(Estimator::samples([samples; 4]).coarsest_level(2).run_all(&sampler)?.into_vec())
 }
 
 pub(super) fn estimator() -> Result<String> {
@@ -80,6 +80,7 @@ pub(super) fn allocation() -> Result<String> {
         .with(Series::marked(
             "four levels",
             multilevel.into_iter().collect::<std::result::Result<Vec<_>, _>>()?,
-        ));
+        ))
+        .with(Series::guide("∝ 1/work", [(30.0, 1e-4), (3e6, 1e-9)]));
     Ok(table + &save("allocation", "Variance against work", &Figure::new([panel]))?)
 }

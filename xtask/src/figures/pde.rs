@@ -16,7 +16,7 @@ pub(super) fn rates() -> Result<String> {
     let boundary =
         Elliptic::new(3)?.inputs(2).boundary(pressure).sampler(Output::points(&[[0.25, 0.5, 0.5]])?)?;
     let mut table = header("problem | α | β | γ | theory");
-    let mut panel = Panel::new("level l, with 4·2ˡ cells a side", "variance of the correction").log_y();
+    let mut panels = Vec::new();
     for (name, sampler, finest, samples, theory) in [
         ("2-D flow cell, expansion", flow_cell(2, GaussianField::karhunen_loeve)?, 5, 1000, [1, 2, 2]),
         ("2-D flow cell, embedding", flow_cell(2, GaussianField::circulant)?, 5, 1000, [1, 2, 2]),
@@ -29,11 +29,12 @@ pub(super) fn rates() -> Result<String> {
             theory[0], theory[1], theory[2]
         ));
         let points = by_level(&study.levels[1..], |level| level.variance);
-        let guide = (!name.ends_with("embedding"))
-            .then(|| level_slope(&format!("β = {}", theory[1]), &points, theory[1].into()));
-        panel = panel.with(Series::marked(name, points)).with_all(guide);
+        let guide = level_slope(&format!("β = {}", theory[1]), &points, theory[1].into());
+        let panel =
+            Panel::new("level l, with 4·2ˡ cells a side", "variance of the correction").title(name).log_y();
+        panels.push(panel.with(Series::marked("measured", points)).with(guide));
     }
-    Ok(table + &save("pde-rates", "Level variances of three elliptic problems", &Figure::new([panel]))?)
+    Ok(table + &save("pde-rates", "Level variances of three elliptic problems", &Figure::new(panels))?)
 }
 
 pub(super) fn saving() -> Result<String> {

@@ -52,7 +52,10 @@ pub(super) fn cases() -> Result<Vec<Case>> {
                     .pricer_with(&payoff, &Simulation::default().scheme(scheme).greeks([greek]))?;
                 let tolerance = Tolerance::Absolute(eps * pricer.hierarchy().scales[1]);
                 let run: Run = Box::new(move |seeded| {
-                    Ok(seeded(Estimator::absolute(eps).method(method)).run_all(&pricer)?.swap_remove(1))
+                    Ok(seeded(Estimator::absolute(eps).method(method))
+                        .run_all(&pricer)?
+                        .into_vec()
+                        .swap_remove(1))
                 });
                 let (name, truth) = (format!("{name}, {greek}, {label}"), exact(&payoff, greek)?);
                 cases.push(Case {

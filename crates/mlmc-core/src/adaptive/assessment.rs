@@ -8,6 +8,8 @@ use crate::{Hierarchy, Level, LevelCost, Moments, Rates};
 
 /// A variance is trusted once this many samples carry it: N/kurtosis counts the hits of a rare event.
 const TRUSTED_SAMPLES: f64 = 20.0;
+/// How often an event that the sampler names must be expected to have shown.
+const EVENTS: f64 = 50.0;
 
 /// Points get a wider berth: their error rests on 16 replicates, and a run tends to stop when those agree by chance.
 const QUASI_GUARD: f64 = 1.15;
@@ -94,6 +96,8 @@ impl Assessment {
         };
         let fixed_bias = failure_bias(tallies, output)
             + hierarchy.fixed_bias_of(output, tallies.iter().map(|tally| tally.outputs[0].term.mean()).sum());
+        let has_seen_enough =
+            hierarchy.rarest_event == 1.0 || moments[0].count() as f64 * hierarchy.rarest_event >= EVENTS;
         let guard = if is_quasi { QUASI_GUARD } else { 1.0 };
         Self {
             value,
@@ -125,7 +129,7 @@ impl Assessment {
             margin,
             alpha,
             rates,
-            resolved: (!random && output_reach == 0.0) || fine().any(is_carried),
+            resolved: (!random && output_reach == 0.0) || (has_seen_enough && fine().any(is_carried)),
             terms,
         }
     }

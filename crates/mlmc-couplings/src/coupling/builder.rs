@@ -91,7 +91,8 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
     }
 
     /// Runs a small pilot, and if the first output rests on rare paths, finds a [`DriftShift`] that makes them
-    /// common. Level 0 then gets as many more steps as the shifted paths need.
+    /// common. Level 0 then gets as many more steps as the shifted paths need. It does nothing where there are
+    /// jumps, or other noise that is not Brownian.
     pub fn auto_shift(self) -> Self {
         Self { shift: None, auto_shift: true, ..self }
     }
@@ -119,6 +120,8 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             jumps,
             ..
         } = self;
+        let jumps = jumps.filter(|(law, _)| law.is_thinned() || law.rate * horizon > 0.0);
+        let chance = jumps.as_ref().map_or(1.0, |(law, _)| law.rate * horizon);
         let (grid, driver) = (grid_for(&functional, horizon, steps)?, scheme.driver());
         let mut coupling = Coupling {
             scheme,
@@ -137,7 +140,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             stencils: Vec::new(),
             spring: None,
             base_cost: 0.0,
-            hierarchy: Default::default(),
+            hierarchy: mlmc_core::Hierarchy::default().rarest_event(chance),
         };
         if let Some(SpringRequest { stiffness, pair, step_each }) = spring.filter(|_| !coupling.is_exact()) {
             let given = stiffness.clone().unwrap_or(Stiffness::Constant(0.0));
@@ -202,7 +205,8 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         let needs_scalar = matches!(functional.watch(), Watch::Bridge(_) | Watch::LastStep(_));
         if functional.inputs() != shown || (needs_scalar && shown != 1) {
             let value = format!("for states of dimension {}", functional.inputs());
-            let expected = format!("for dimension {shown}; `observe` makes a path one-dimensional");
+            let expected =
+                format!("for dimension {shown}; `CouplingBuilder::observe` makes a path one-dimensional");
             return Err(ParameterError::new("functional", value, expected));
         }
         if let Some(shift) = &self.shift {

@@ -13,7 +13,7 @@ const WIDTH: f64 = 1.0 / 16.0;
 const RESOLUTION: f64 = 2e-7;
 const PILOT_SAMPLES: usize = 8192;
 
-/// A derivative with respect to one parameter, for [`Coupling::with_derivatives`].
+/// A derivative with respect to one parameter, for [`Coupling::differentiated`].
 ///
 /// Each takes the parameter's number and its `scale`: a change over which the expectation bends noticeably, such as
 /// one standard deviation of the end of the path for its start. A tolerance ε then allows a derivative the error
@@ -42,6 +42,9 @@ impl Derivative {
     }
 
     /// A central difference of order 4, over ±`scale`/8. It suits outputs that jump, and costs four more paths.
+    ///
+    /// If a pilot finds that the expectation is not smooth over that width, the scale is cut until it is. If it never
+    /// is, as on a kink, runs say so and do not count as converged.
     pub fn difference(parameter: usize, scale: f64) -> Self {
         Self { parameter, scale, kind: Kind::Difference }
     }
@@ -68,9 +71,26 @@ impl Derivative {
         }
     }
 
+    /// What the stencil has beyond the difference of order 2, which is small where the expectation is smooth.
+    fn roughness(&self) -> Vec<Term> {
+        let width = WIDTH * self.scale;
+        let plain = if self.kind == Kind::Second {
+            [1.0; 2].map(|w| w / (width * width))
+        } else {
+            [-0.5 / width, 0.5 / width]
+        };
+        [self.stencil(), vec![(self.parameter, -width, -plain[0]), (self.parameter, width, -plain[1])]]
+            .concat()
+    }
+
     fn unit(&self) -> f64 {
         if self.kind == Kind::Second { 32.0 / self.scale / self.scale } else { 4.0 / self.scale }
     }
+}
+
+/// A smaller one would be lost in the rounding of `value`.
+fn least_scale(value: f64) -> f64 {
+    (1e-5 * value.abs()).max(1e-140)
 }
 
 /// A parameter, its move, and a weight.
@@ -88,7 +108,7 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
     /// use mlmc_couplings::{Coupling, Derivative, Terminal};
     ///
     /// let wanted = [Derivative::pathwise(0, 20.0), Derivative::pathwise(1, 0.2)];
-    /// let sampler = Coupling::with_derivatives([100.0, 0.2], &wanted, |[spot, sigma]| {
+    /// let sampler = Coupling::differentiated([100.0, 0.2], &wanted, |[spot, sigma]| {
     ///     let sde = ScalarSde::new(|_, x| 0.05 * x, move |_, x| sigma * x);
     ///     let call = Terminal::new(|x: f64| f64::exp(-0.05) * (x - 100.0).max(0.0));
     ///     Ok(Coupling::builder(Milstein::new(sde), spot, 1.0, call))
@@ -97,7 +117,7 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
     /// assert!((delta.value - 0.6368).abs() < 0.04 && (vega.value - 37.52).abs() < 4.0);
     /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
     /// ```
-    pub fn with_derivatives<const N: usize>(
+    pub fn differentiated<const N: usize>(
         parameters: [f64; N],
         derivatives: &[Derivative],
         make: impl Fn([f64; N]) -> Result<CouplingBuilder<S, F>, ParameterError>,
@@ -110,9 +130,8 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
                     format!("below {N}, the number of parameters"),
                 )
             })?;
-            // A smaller nudge would be lost in rounding.
-            let least = (1e-5 * Domain::Finite.check("parameter", value)?.abs()).max(1e-140);
-            Domain::Between(least, 1e140).check("scale", derivative.scale)?;
+            Domain::Between(least_scale(Domain::Finite.check("parameter", value)?), 1e140)
+                .check("scale", derivative.scale)?;
         }
         let mut coupling = make(parameters)?.build()?;
         if derivatives.is_empty() {
@@ -146,6 +165,25 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
                 ));
             }
         }
+        let mut derivatives = derivatives.to_vec();
+        for derivative in derivatives.iter_mut().filter(|derivative| derivative.kind != Kind::Pathwise) {
+            let least = least_scale(parameters[derivative.parameter]).max(1e-4 * derivative.scale);
+            loop {
+                coupling.vary(&[derivative.stencil(), derivative.roughness()], moved)?;
+                if !coupling.is_rough(derivative.unit()) {
+                    break;
+                }
+                if derivative.scale / 4.0 < least {
+                    let doubt = format!(
+                        "the expectation has a kink too near parameter {} for a difference to give its derivative",
+                        derivative.parameter
+                    );
+                    coupling.hierarchy = coupling.hierarchy.doubt(doubt);
+                    break;
+                }
+                derivative.scale /= 4.0;
+            }
+        }
         coupling.vary(&derivatives.iter().map(Derivative::stencil).collect::<Vec<_>>(), moved)?;
         let units = [1.0].into_iter().chain(derivatives.iter().map(Derivative::unit));
         let count = coupling.functional.outputs();
@@ -174,18 +212,33 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
         Ok(())
     }
 
-    /// Whether a difference quotient strays further from the pathwise derivative as it narrows, which only a jump
-    /// makes it do. The stencils must give those two errors and then the derivative. A failure is left for the run.
-    fn outputs_jump(&self) -> bool {
+    /// Whether `is_faulty` holds for a pilot's moments of any output, which are followed by those of its stencils. A
+    /// failure is left for the run to report.
+    fn pilot_finds<const N: usize>(&self, is_faulty: impl Fn([Moments; N]) -> bool) -> bool {
         let (level, count) = (Level::single(if self.is_exact() { 0 } else { 1 }), self.functional.outputs());
         let mut batch = Batch::new(level, PILOT_SAMPLES, self.outputs());
         let is_sampled =
             self.sample(level, &mut Noise::new(Key::new(5).stream(PILOT_STREAM)), &mut batch).is_ok();
         is_sampled
             && (0..count).any(|output| {
-                let [wide, narrow, derivative] =
-                    [1, 2, 3].map(|stencil| Moments::of(batch.fine(stencil * count + output)).std_dev());
-                narrow > 1.5 * wide + 1e-3 * derivative
+                is_faulty(std::array::from_fn(|stencil| Moments::of(batch.fine(stencil * count + output))))
             })
+    }
+
+    /// Whether a difference quotient strays further from the pathwise derivative as it narrows, which only a jump
+    /// makes it do. The stencils must give those two errors and then the derivative.
+    fn outputs_jump(&self) -> bool {
+        self.pilot_finds(|[_, wide, narrow, derivative]| {
+            narrow.std_dev() > 1.5 * wide.std_dev() + 1e-3 * derivative.std_dev()
+        })
+    }
+
+    /// Whether the second stencil, a derivative's roughness, is clearly more than a small part of the first.
+    fn is_rough(&self, unit: f64) -> bool {
+        self.pilot_finds(|[value, derivative, roughness]| {
+            let negligible =
+                0.005 * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + 1e-9 * value.mean().abs());
+            roughness.mean().abs() > 4.0 * roughness.std_error() + negligible
+        })
     }
 }

@@ -36,7 +36,7 @@ pub struct Jumps<X> {
 }
 
 #[derive(Clone)]
-pub(super) struct JumpLaw {
+pub(crate) struct JumpLaw {
     /// Of the candidates.
     pub(super) rate: f64,
     marks: usize,

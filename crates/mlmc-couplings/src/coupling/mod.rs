@@ -41,7 +41,7 @@ pub struct Coupling<S: Scheme, F> {
     pub(crate) shift: Option<DriftShift>,
     spring: Option<spring::Spring<S>>,
     step_rule: Option<adaptive::StepRule<S>>,
-    jumps: Option<(jumps::JumpLaw, StepEach<S>)>,
+    pub(crate) jumps: Option<(jumps::JumpLaw, StepEach<S>)>,
     /// What each output is measured from before a spring's or a jump's weight multiplies it.
     centres: Vec<f64>,
     /// The same problem with other parameters, walked on the same noise.
@@ -114,7 +114,8 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
                 } else if self.jumps.as_ref().is_some_and(|(law, _)| law.is_thinned()) {
                     "the rate of jumps is negative or above its bound, or else the path blew up"
                 } else {
-                    "the path blew up or left the model's domain; take more steps on level 0, or adaptive steps"
+                    "the path blew up or left the model's domain; take more steps on level 0 or adaptive steps, or clamp \
+                     what a root or a logarithm is given"
                 };
                 return Err(SampleError::new(first + lane, advice));
             }

@@ -1,4 +1,4 @@
-use super::{Functional, Step, Watch, with_times};
+use super::{Functional, Step, Times, Watch, with_times};
 use sde_core::{Lanes, Vector};
 use std::marker::PhantomData;
 
@@ -6,9 +6,11 @@ use std::marker::PhantomData;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Move<X> {
+    /// When it starts.
+    pub start: f64,
     /// When it ends.
-    pub time: f64,
-    /// How long it is: 0 for a date, a jump, or a wait for the jumps of other paths.
+    pub end: f64,
+    /// How long it is: 0 for a jump, or for a wait for the jumps of other paths.
     pub size: f64,
     /// The state before it.
     pub from: X,
@@ -44,12 +46,13 @@ where
     C: Fn(M, X) -> Y,
 {
     /// `start` makes a memory from the first state, `update` takes in each step, and `finish` gives the outputs
-    /// from the memory and the last state.
+    /// from the memory and the last state. Give the type of the state in `start`, as in `|x: f64|`. The memory is a
+    /// number or an array.
     pub fn new(start: A, update: B, finish: C) -> Self {
         Self { start, update, finish, dates: None, types: PhantomData }
     }
 
-    /// Calls `update` only on these increasing dates.
+    /// Calls `update` only on these increasing dates, with the move from the date before, or from time 0.
     #[must_use]
     pub fn on_dates(self, dates: impl IntoIterator<Item = f64>) -> Self {
         Self { dates: Some(dates.into_iter().collect()), ..self }
@@ -74,8 +77,9 @@ where
         self.dates.as_deref().map_or(Watch::Steps, Watch::Dates)
     }
 
+    /// On dates, the state and the time of the last one follow the user's memory.
     fn memory(&self) -> usize {
-        M::DIM
+        M::DIM + if self.dates.is_some() { X::DIM + 1 } else { 0 }
     }
 
     fn start(&self, state: &[Lanes], memory: &mut [Lanes]) {
@@ -84,18 +88,33 @@ where
             #[inline(always)]
             move |lane| (self.start)(X::from_lane(state, lane)),
         );
+        if let Some((time, before)) = memory[M::DIM..].split_last_mut() {
+            before.copy_from_slice(state);
+            time[0] = 0.0;
+        }
     }
 
     fn update(&self, step: &Step<'_>, memory: &mut [Lanes]) {
-        let Step { from, to, .. } = *step;
+        let ((memory, kept), reached) = (memory.split_at_mut(M::DIM), step.to);
+        let step = match kept.split_last() {
+            Some((time, from)) => {
+                Step { times: Times::Even { end: step.end(0), size: step.end(0) - time[0] }, from, ..*step }
+            }
+            None => *step,
+        };
+        let (Step { from, to, .. }, end) = (step, step.end(0));
         with_times!(step, at => Vector::update_lanes(
             memory,
             #[inline(always)]
             move |lane, old| {
-                let ((time, size), from, to) = (at(lane), X::from_lane(from, lane), X::from_lane(to, lane));
-                (self.update)(old, Move { time, size, from, to })
+                let ((end, size), from, to) = (at(lane), X::from_lane(from, lane), X::from_lane(to, lane));
+                (self.update)(old, Move { start: end - size, end, size, from, to })
             },
         ));
+        if let Some((time, before)) = kept.split_last_mut() {
+            before.copy_from_slice(reached);
+            time[0] = end;
+        }
     }
 
     fn finish(&self, _: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {

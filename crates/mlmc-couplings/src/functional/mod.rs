@@ -78,7 +78,7 @@ pub enum BridgeDraw {
 #[non_exhaustive]
 pub struct Step<'a> {
     pub(crate) times: Times<'a>,
-    /// The state before it, a row for each component.
+    /// The state before it, a row for each component. On a date it is the same as the state after.
     pub from: &'a [Lanes],
     /// The state after it.
     pub to: &'a [Lanes],
@@ -98,7 +98,7 @@ pub(crate) enum Times<'a> {
 impl Step<'_> {
     /// When it ends in `lane`.
     #[inline(always)]
-    pub fn time(&self, lane: usize) -> f64 {
+    pub fn end(&self, lane: usize) -> f64 {
         match self.times {
             Times::Even { end, .. } => end,
             Times::Uneven { ends, .. } => ends[lane],

@@ -10,7 +10,7 @@ pub struct Terminal<X, F> {
 }
 
 impl<X: Vector, Y: Vector, F: Fn(X) -> Y> Terminal<X, F> {
-    /// E `payoff`(X(T)).
+    /// E `payoff`(X(T)). Give the type of the state, as in `|x: f64|`.
     pub fn new(payoff: F) -> Self {
         Self { payoff, state: PhantomData }
     }

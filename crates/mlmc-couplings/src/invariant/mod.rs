@@ -145,7 +145,7 @@ impl Functional for OnDates {
         let mut values = Lanes::ZERO;
         self.observable.evaluate(&Lanes::ZERO, step.to, &mut values);
         if self.separately {
-            memory[self.dates.partition_point(|&date| date < step.time(0))] = values;
+            memory[self.dates.partition_point(|&date| date < step.end(0))] = values;
         } else {
             memory[0].add_scaled(1.0 / self.dates.len() as f64, &values);
         }

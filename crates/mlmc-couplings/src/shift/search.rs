@@ -40,7 +40,9 @@ pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(
     steps: u64,
 ) -> Result<(), ParameterError> {
     let factors = coupling.driver.brownian_factors();
-    if factors == 0 || !coupling.is_random() {
+    // A shift would make the Brownian way to the payoff look like the only one, and so hide any other.
+    let has_other_noise = coupling.jumps.is_some() || coupling.driver.factors() > factors;
+    if factors == 0 || has_other_noise || !coupling.is_random() {
         return Ok(());
     }
     let (plain_grid, exact) = (coupling.grid.clone(), coupling.is_exact());

@@ -254,8 +254,9 @@ impl<S: Scheme, R: Reward> LevelSampler for OptimalStopping<S, R> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        let has_choice = self.dates.len() > 1;
-        let depth = if has_choice { Depth::UpTo(FINEST_LEVEL) } else { Depth::ExactAt(0) };
+        // Without noise the regression sees the one path, and its policy is the best.
+        let has_gap = self.dates.len() > 1 && !self.scheme.is_noiseless();
+        let depth = if has_gap { Depth::UpTo(FINEST_LEVEL) } else { Depth::ExactAt(0) };
         Hierarchy::default().begins_paths().depth(depth).weak_rate(1.0).bracket()
     }
 }

@@ -27,7 +27,7 @@ impl<S: LevelSampler> LevelSampler for Only<S> {
 
 /// `functional` of X(1) = sinh(asinh x₀ + σW), with derivatives in (x₀, σ) at (0, ½).
 fn hyperbolic<F: Functional + Clone>(functional: F, wanted: &[Derivative]) -> impl LevelSampler + use<F> {
-    Coupling::with_derivatives([0.0, 0.5], wanted, |[start, sigma]| {
+    Coupling::differentiated([0.0, 0.5], wanted, |[start, sigma]| {
         let sde =
             ScalarSde::new(move |_, x| 0.5 * sigma * sigma * x, move |_, x| sigma * f64::sqrt(1.0 + x * x));
         Ok(Coupling::builder(Milstein::new(sde), start, 1.0, functional.clone()))
@@ -101,7 +101,7 @@ fn a_relative_tolerance_serves_a_derivative_that_is_zero() {
 #[test]
 fn a_thinned_rate_is_differentiated_by_its_weights() {
     // The count is Poisson of mean λ, so its mean square is λ + λ².
-    let sampler = Coupling::with_derivatives([1.5], &[Derivative::pathwise(0, 1.0)], |[rate]| {
+    let sampler = Coupling::differentiated([1.5], &[Derivative::pathwise(0, 1.0)], |[rate]| {
         let counting = Jumps::new(4.0, |_, n: f64, _: f64| n + 1.0).thinned(move |_, _| rate);
         let still = Exact::new(DriftedBrownian::new(0.0, 0.0)?);
         Ok(Coupling::builder(still, 0.0, 1.0, Terminal::new(|n: f64| n * n)).jumps(counting))
@@ -115,7 +115,7 @@ fn what_cannot_share_its_noise_is_refused() {
     let builder = |horizon| Coupling::builder(scheme, 0.0, horizon, Terminal::new(|x: f64| x));
     let refusal = |derivative, spring: bool| {
         let make = |[horizon]: [f64; 1]| Ok(if spring { builder(1.0).spring(1.0) } else { builder(horizon) });
-        Coupling::with_derivatives([1.0], &[derivative], make).err().map(|error| error.name)
+        Coupling::differentiated([1.0], &[derivative], make).err().map(|error| error.name)
     };
     assert_eq!(refusal(Derivative::pathwise(0, 1.0), false), Some("parameter"));
     assert_eq!(refusal(Derivative::pathwise(1, 1.0), false), Some("parameter"));

@@ -68,7 +68,7 @@ fn the_steps_of_a_fold_cover_the_time_once() {
     let lengths = Fold::new(
         |_| [0.0; 2],
         |[sum, area]: [f64; 2], step: Move<f64>| {
-            [sum + step.size, area + step.size * (2.0 * step.time - step.size)]
+            [sum + step.size, area + step.size * (step.start + step.end)]
         },
         |sums, _| sums,
     );

@@ -89,7 +89,8 @@ fn on_lorenz_the_pilot_finds_a_spring_that_restores_the_rate() {
         "{level:?}"
     );
     assert!((3.0..15.0).contains(&sampler.stiffness().unwrap()));
-    let levels = Estimator::samples([2, 2, 1024, 1024]).run_all(&sampler).unwrap().swap_remove(0).levels;
+    let levels =
+        Estimator::samples([2, 2, 1024, 1024]).run_all(&sampler).unwrap().into_vec().swap_remove(0).levels;
     let std_error = ((levels[2].kurtosis + levels[3].kurtosis - 2.0) / 1024.0).sqrt();
     assert!((levels[2].variance / levels[3].variance / 4.0).ln().abs() < 4.0 * std_error, "{levels:?}");
 }
@@ -100,6 +101,7 @@ fn degenerate_weights_are_never_reported_as_converged() {
         .max_work(1e8)
         .run_all(&lorenz(20).steps(20 * 128).spring(5.0).build().unwrap())
         .unwrap()
+        .into_vec()
         .swap_remove(0);
     assert!(
         !estimate.is_converged() && estimate.warnings.iter().any(|warning| warning.contains("degenerate")),

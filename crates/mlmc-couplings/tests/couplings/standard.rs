@@ -44,7 +44,7 @@ fn a_vector_state_with_correlated_noise_and_time_in_the_drift() {
 #[test]
 fn a_fold_sees_every_step_or_only_its_dates() {
     let energy =
-        Fold::new(|_: f64| 0.0, |sum, step| sum + step.size * step.time * step.to.powi(2), |sum, _| sum);
+        Fold::new(|_: f64| 0.0, |sum, step| sum + step.size * step.end * step.to.powi(2), |sum, _| sum);
     let brownian = Exact::new(DriftedBrownian::new(0.0, 1.0).unwrap());
     assert_coupling(&Coupling::new(brownian, 0.0, 1.0, energy).unwrap(), (1.0 / 3.0, 1e-3), (7, 50_000), 2.0);
 
@@ -134,4 +134,21 @@ fn options_that_do_not_fit_are_named() {
         Coupling::new(Euler::new(growth()), start, horizon, Terminal::new(|x: f64| x)).err().unwrap().name
     };
     assert_eq!([scalar(f64::NAN, 1.0), scalar(1.0, -1.0)], ["start", "horizon"]);
+}
+
+#[test]
+fn a_fold_on_dates_sees_the_moves_between_them() {
+    use mlmc_couplings::{Fold, Move};
+    let update = |[squares, area]: [f64; 2], step: Move<f64>| {
+        [squares + (step.to - step.from).powi(2), area + step.size * (step.start + step.end)]
+    };
+    let realised = Fold::new(|_: f64| [0.0; 2], update, |sums, _| sums).on_dates([0.0, 0.25, 0.5, 1.5]);
+    let brownian = sde_core::Exact::new(sde_core::DriftedBrownian::new(0.0, 1.0).unwrap());
+    let estimates = mlmc_core::Estimator::samples([100_000])
+        .run_all(&Coupling::new(brownian, 7.0, 2.0, realised).unwrap())
+        .unwrap();
+    assert!(
+        (estimates[0].value - 1.5).abs() < 4.0 * estimates[0].std_error && estimates[1].value == 2.25,
+        "{estimates}"
+    );
 }

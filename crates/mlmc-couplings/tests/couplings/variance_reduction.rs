@@ -10,7 +10,13 @@ use sde_core::{DiagonalSde, DriftedBrownian, Euler, Exact, Milstein};
 const CALL: f64 = 0.104_505_836 * 1.051_271_096;
 
 fn levels(sampler: &impl LevelSampler, count: usize, seed: u64) -> Vec<LevelSummary> {
-    Estimator::samples(vec![40_000; count]).seed(seed).run_all(sampler).unwrap().swap_remove(0).levels
+    Estimator::samples(vec![40_000; count])
+        .seed(seed)
+        .run_all(sampler)
+        .unwrap()
+        .into_vec()
+        .swap_remove(0)
+        .levels
 }
 
 #[test]

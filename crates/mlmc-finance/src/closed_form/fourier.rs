@@ -59,8 +59,7 @@ pub(crate) fn heston(model: &Heston, payoff: &Payoff) -> Option<f64> {
     let (&Heston { spot, rate, dividend, v0, kappa, theta, xi, rho }, time) = (model, payoff.maturity);
     if payoff.is_terminal() && (xi == 0.0 || time == 0.0 || payoff.strike == 0.0 || v0 + kappa * theta == 0.0)
     {
-        let memory = if kappa * time == 0.0 { 1.0 } else { -(-kappa * time).exp_m1() / (kappa * time) };
-        let volatility = (theta + (v0 - theta) * memory).sqrt();
+        let volatility = model.mean_variance(time).sqrt();
         return Gbm { spot, rate, volatility, dividend }.closed_form(payoff);
     }
     // The form of Albrecher, Mayer, Schoutens and Tistaert (2007), whose logarithm stays on one branch.

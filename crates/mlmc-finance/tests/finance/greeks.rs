@@ -150,3 +150,27 @@ fn every_market_has_greeks() {
         assert_eq!(heston(here).pricer_with(&payoff, &all()).unwrap_err().name, "greeks");
     }
 }
+
+#[test]
+fn a_price_with_finer_features_than_expected_is_differenced_finely_or_doubted() {
+    let gamma = |market: &dyn Market, payoff: &Payoff, eps| {
+        let pricer = market.pricer_with(payoff, &Simulation::default().greeks([Greek::Gamma])).unwrap();
+        Estimator::absolute(eps).max_work(1e8).run_all(&pricer).unwrap().into_vec().swap_remove(1)
+    };
+    let call = |maturity| european(Side::Call, 100.0, maturity);
+    let at_the_money = |variance: f64| 1.0 / (100.0 * (2.0 * std::f64::consts::PI * variance).sqrt());
+    let rising = Heston::new(100.0, 0.0, 0.0, 1.0, 0.04, 0.0, 0.0).unwrap();
+    let peaked =
+        ExponentialLevy::new(100.0, 0.05, mlmc_finance::VarianceGamma::new(0.2, 0.5, -0.1).unwrap()).unwrap();
+    for (estimate, exact) in [
+        (gamma(&rising, &call(0.004), 1e-4), at_the_money(0.04 * (0.004 + f64::exp_m1(-0.004)))),
+        (gamma(&reference_market(), &call(1e-8), 1e-6), at_the_money(4e-10)),
+        // By quadrature of the density.
+        (gamma(&peaked, &european(Side::Call, 100.25, 0.02), 5e-4), 3.27),
+    ] {
+        assert!((estimate.value - exact).abs() < 4.0 * estimate.rmse + 2e-3 * exact, "{exact}\n{estimate}");
+    }
+    for payoff in [call(0.0), barrier(&call(1.0), 99.9999, Direction::Down, Knock::Out)] {
+        assert_eq!(gamma(&reference_market(), &payoff, 0.01).status, mlmc_core::Status::Doubtful);
+    }
+}

@@ -167,3 +167,16 @@ fn hestons_series_has_the_limit_telescopes_and_falls_as_the_cube_of_its_terms() 
     assert_eq!(market.pricer_with(&lookback, &series).unwrap_err().name, "scheme");
     assert_eq!(reference_market().pricer_with(&lookback, &series).unwrap_err().name, "scheme");
 }
+
+#[test]
+fn jumps_that_are_rare_are_neither_missed_nor_hidden_by_a_shift() {
+    for (jump_rate, jump_mean, strike, maturity, eps) in
+        [(1.0, -0.1, 95.0, 0.004, 2e-3), (0.01, -0.5, 90.0, 0.02, 5e-4), (0.1, -0.5, 100.0, 1e-4, 8e-5)]
+    {
+        let (market, put) = (
+            Merton::new(reference_market(), jump_rate, jump_mean, 0.2).unwrap(),
+            european(Side::Put, strike, maturity),
+        );
+        assert_price(&market, &put, SchemeKind::Auto, market.closed_form(&put).unwrap(), eps);
+    }
+}

@@ -20,9 +20,8 @@ fn assert_near(estimate: &Estimate, exact: f64, error: f64) {
 #[track_caller]
 fn assert_rate(rate: Option<Rate>, exact: f64) {
     assert!(
-        rate.is_some_and(
-            |rate| (rate.value - exact).abs() < 4.0 * rate.std_error + 0.1 * exact && rate.std_error < 0.1
-        ),
+        rate.is_some_and(|rate| (rate.value - exact).abs() < 4.0 * rate.std_error + 0.1 * exact
+            && rate.std_error < 0.05 * exact),
         "{rate:?}"
     );
 }

@@ -45,8 +45,10 @@ fn a_manufactured_solution_converges_at_second_order() {
 fn layers_conduct_in_series_and_in_parallel() {
     let grid = Grid::new(&[48, 40]).unwrap();
     for (axis, exact) in [(0, 2.0 / (1.0 + 1e-4)), (1, 0.5 * (1.0 + 1e4))] {
-        let layers: Vec<_> =
-            grid.centres().map(|x| if (8.0 * x[axis]) as u32 % 2 == 0 { 1.0 } else { 1e4 }).collect();
+        let layers: Vec<_> = grid
+            .centres()
+            .map(|x| if ((8.0 * x[axis]) as u32).is_multiple_of(2) { 1.0 } else { 1e4 })
+            .collect();
         let outflow = Elliptic::flow_cell(2).unwrap().solve_given(grid, &layers, &[]).unwrap().outflow();
         assert!((outflow / exact - 1.0).abs() < 1e-6, "{outflow}");
     }

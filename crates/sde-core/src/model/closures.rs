@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 #[derive(Clone, Copy, Debug)]
 pub struct DiagonalSde<X, A, B, D = ()> {
     drift: A,
-    volatility: B,
+    diffusion: B,
     derivative: D,
     state: PhantomData<fn() -> X>,
 }
@@ -21,15 +21,15 @@ pub struct Given<D>(D);
 
 impl<X: Vector, A: Fn(f64, X) -> X, B: Fn(f64, X) -> X> DiagonalSde<X, A, B> {
     /// Each closure takes `(t, x)`.
-    pub fn new(drift: A, volatility: B) -> Self {
-        Self { drift, volatility, derivative: (), state: PhantomData }
+    pub fn new(drift: A, diffusion: B) -> Self {
+        Self { drift, diffusion, derivative: (), state: PhantomData }
     }
 
     /// Gives the vector ∂bᵢ/∂xᵢ, which makes Milstein's scheme faster. Each bᵢ must depend on xᵢ alone.
     pub fn with_derivative<D: Fn(f64, X) -> X>(self, derivative: D) -> DiagonalSde<X, A, B, Given<D>> {
         DiagonalSde {
             drift: self.drift,
-            volatility: self.volatility,
+            diffusion: self.diffusion,
             derivative: Given(derivative),
             state: PhantomData,
         }
@@ -62,7 +62,7 @@ where
 
     #[inline(always)]
     fn diffusion(&self, t: f64, x: X, dw: X) -> X {
-        product((self.volatility)(t, x), dw)
+        product((self.diffusion)(t, x), dw)
     }
 }
 
@@ -89,13 +89,14 @@ where
                 dw + half_slope * (dw * dw - h)
             },
         );
-        product((self.volatility)(t, x), corrected)
+        product((self.diffusion)(t, x), corrected)
     }
 }
 
 impl<X, A, B, D> CommutativeNoise for DiagonalSde<X, A, B, D> where Self: DiffusionDerivative {}
 
-/// dX = a(t, X) dt + b(t, X) dW, from closures for the vector a and the `N` × `M` matrix b.
+/// dX = a(t, X) dt + b(t, X) dW, from closures for the vector a and the `N` × `M` matrix b, as types of
+/// [`nalgebra`], which this crate re-exports.
 ///
 /// Milstein's scheme accepts it only after [`commutative`](Self::commutative):
 ///

@@ -68,6 +68,12 @@ impl Heston {
         Self { spot: self.spot * bump.spot, rate: self.rate + bump.rate, ..self }
     }
 
+    /// The mean of v up to `time`.
+    pub(crate) fn mean_variance(&self, time: f64) -> f64 {
+        let memory = if time == 0.0 { 1.0 } else { exact_variance::decay_integral(self.kappa, time) / time };
+        self.theta + (self.v0 - self.theta) * memory
+    }
+
     /// When E Sᵖ becomes infinite (Andersen and Piterbarg, 2007).
     fn explosion_time(&self, p: f64) -> f64 {
         let growth = self.rho * self.xi * p - self.kappa;
@@ -88,7 +94,7 @@ impl Heston {
             tail: if horizon < self.explosion_time(4.0) { typical.tail } else { f64::INFINITY },
             has_variance: horizon < self.explosion_time(2.0),
             // Without the Feller condition the variance is often near 0, and the law of the price has a peak.
-            smoothness: typical.variance * feller.max(0.05),
+            smoothness: self.mean_variance(horizon) * feller.max(0.05),
             volatility: None,
             is_diffusion: typical.is_diffusion && feller >= 1.0,
             ..typical
