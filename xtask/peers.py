@@ -1,4 +1,4 @@
-"""Times the peers for `cargo xtask compare`, and prints a line of tab-separated fields for each."""
+"""Times the peers for `cargo xtask compare`, which reads its output and tells it when to go on."""
 
 import itertools
 import statistics
@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numba
 import numpy as np
@@ -16,18 +17,21 @@ SEEDS = int(sys.argv[1])
 VALUES = dict(zip(["asian", "barrier", "heston"], map(float, sys.argv[2:5])))
 TOLERANCES = dict(zip(VALUES, map(float, sys.argv[5:8])))
 LEVEL, PATHS = 6, 1 << 17
-LONGEST_RUN = 3.0
-
-
-def report(*fields):
-    """Waits while the other side is timed."""
-    print(*fields, sep="\t", flush=True)
-    input()
+LONGEST_RUN = 10.0
 
 
 def timed(run, *arguments):
     start = time.perf_counter()
     return run(*arguments), time.perf_counter() - start
+
+
+def race(problem, peer, error, run):
+    """Times `run(seed)` for each seed, and after each waits while the other side is timed."""
+    print(problem, peer, error, sep="\t", flush=True)
+    for seed in range(1, SEEDS + 1):
+        input()
+        print(timed(run, seed)[1], flush=True)
+    input()
 
 
 def best(problem, peer, settings):
@@ -43,11 +47,11 @@ def best(problem, peer, settings):
             if error <= TOLERANCES[problem] and passed:
                 found.append(passed)
                 break
-            passed = (statistics.median(seconds), error, name) if error <= TOLERANCES[problem] else None
+            passed = (statistics.median(seconds), error, name, partial(run, effort)) if error <= TOLERANCES[problem] else None
             if not passed and statistics.median(seconds) > min([LONGEST_RUN] + [other[0] for other in found]):
                 break
-    seconds, error, name = min(found, default=(LONGEST_RUN, float("nan"), "none reaches it in this time"))
-    report(problem, f"{peer}: {name}", error, seconds)
+    _, error, name, run = min(found, key=lambda setting: setting[0])
+    race(problem, f"{peer}: {name}", error, run)
 
 
 @numba.njit(fastmath=True, inline="always")
@@ -91,12 +95,12 @@ def kernels():
     threads = numba.get_num_threads()
     with ThreadPoolExecutor(threads) as pool:
         for peer, run in [
-            ("Numba", lambda: numba_pairs(PATHS, generator(0))),
-            ("Numba, all threads", lambda: list(pool.map(lambda seed: numba_pairs(PATHS // threads, generator(seed)), range(threads)))),
-            ("NumPy", lambda: numpy_pairs(PATHS, generator(0))),
+            ("Numba", lambda seed: numba_pairs(PATHS, generator(seed))),
+            ("Numba, all threads", lambda seed: list(pool.map(lambda part: numba_pairs(PATHS // threads, generator([seed, part])), range(threads)))),
+            ("NumPy", lambda seed: numpy_pairs(PATHS, generator(seed))),
         ]:
-            run()
-            report("kernel", peer, "nan", statistics.median(timed(run)[1] for _ in range(15)))
+            run(0)
+            race("kernel", peer, "nan", run)
 
 
 def asian():

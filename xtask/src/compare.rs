@@ -6,43 +6,52 @@ use crate::markdown::{header, row};
 use crate::problems::{example, multilevel};
 use mlmc_core::{Estimator, Method};
 use mlmc_finance::SchemeKind;
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 const PACKAGES: [&str; 4] = ["qmcpy==2.4", "QuantLib==1.44", "numpy==2.4.6", "numba==0.68.1"];
 const PROBLEMS: [(&str, f64); 3] = [("asian", 0.005), ("barrier", 0.005), ("heston", 0.01)];
-const SEEDS: u64 = 12;
+const SEEDS: u64 = 16;
 
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
 
-/// The seconds for 2¹⁷ coupled Milstein pairs of 64 steps.
-fn kernel(threads: usize) -> Result<f64> {
+/// One run, given the seed and the threads to apply to its estimator.
+type Run = Box<dyn Fn(&dyn Fn(Estimator) -> Estimator) -> Result<f64>>;
+
+/// 2¹⁷ coupled Milstein pairs of 64 steps.
+fn kernel() -> Result<Run> {
     let pricer = multilevel("european", SchemeKind::Milstein)?.0.pricer()?;
-    let estimator = Estimator::samples([1, 1 << 17]).coarsest_level(5).threads(threads);
-    Ok(median((0..15).map(|_| Ok(timed(|| Ok(estimator.run(&pricer)?))?.1)).collect::<Result<_>>()?))
+    Ok(Box::new(move |set| Ok(set(Estimator::samples([1, 1 << 17]).coarsest_level(5)).run(&pricer)?.value)))
 }
 
-/// The error and the median seconds of the loosest tolerance that reaches `eps`, if the next does too. The time has the
-/// pilots in it.
-fn ours(name: &str, eps: f64, method: Method, threads: usize) -> Result<(f64, f64)> {
-    let ((mut problem, exact), mut passed) = (example(name)?, None);
-    problem.method.estimator = method;
+/// The error and the run of the loosest tolerance that reaches `eps`, if the next does too. It has the pilots in it.
+fn ours(name: &str, eps: f64, method: Method) -> Result<(f64, Run)> {
+    let mut passed = None;
     for effort in 0..16 {
+        let (mut problem, exact) = example(name)?;
+        problem.method.estimator = method;
         let estimator = Estimator::absolute(eps * (1.5 - 0.5 * f64::from(effort)).exp2()).method(method);
-        let estimator = if threads == 1 { estimator.threads(1) } else { estimator };
-        let run = |seed| timed(|| Ok(estimator.clone().seed(seed).run(&problem.pricer()?)?.value));
-        let (values, seconds): (Vec<_>, Vec<_>) = (1..=SEEDS).map(run).collect::<Result<_>>()?;
+        let run: Run = Box::new(move |set| Ok(set(estimator.clone()).run(&problem.pricer()?)?.value));
+        let values =
+            (1..=SEEDS).map(|seed| run(&|estimator| estimator.seed(seed))).collect::<Result<Vec<_>>>()?;
         let error = values.iter().map(|value| value - exact).fold(0.0, f64::hypot) / (SEEDS as f64).sqrt();
         if let Some(found) = passed.filter(|_| error <= eps) {
             return Ok(found);
         }
-        passed = (error <= eps).then(|| (error, median(seconds)));
+        passed = (error <= eps).then_some((error, run));
     }
     Err(format!("{name} never reached {eps}").into())
+}
+
+/// The seconds of a run on one thread, and on all. A first run wakes the CPU from its wait for the peer.
+fn seconds(run: &Run, seed: u64) -> Result<[f64; 2]> {
+    let on_one = || run(&|estimator| estimator.seed(seed).threads(1));
+    on_one()?;
+    Ok([timed(on_one)?.1, timed(|| run(&|estimator| estimator.seed(seed)))?.1])
 }
 
 fn succeed(command: &mut Command) -> Result<()> {
@@ -70,32 +79,38 @@ pub(crate) fn run() -> Result<()> {
             "problem | peer, at its best | its error | its ms | ours | error | ms, one thread | ms, all | times as fast"
         )
     );
-    for line in lines {
-        let line = line?;
-        let [problem, peer, error, seconds] = line.split('\t').collect::<Vec<_>>()[..] else {
+    let mut go_on = peers.stdin.take().ok_or("no input")?;
+    while let Some(line) = lines.next().transpose()? {
+        let [problem, peer, error] = line.split('\t').collect::<Vec<_>>()[..] else {
             return Err(line.into());
         };
-        let (error, seconds): (f64, f64) = (error.parse()?, seconds.parse()?);
-        let shown = |error: f64| if error.is_nan() { String::new() } else { format!("{error:.4}") };
         let method = if peer.starts_with("QMCPy, MLMC") { Method::Mlmc } else { Method::Auto };
-        let (name, [(own_error, one), (_, many)]) = match PROBLEMS.iter().find(|(name, _)| *name == problem) {
-            Some(&(name, eps)) => {
-                (format!("`{method}`"), [ours(name, eps, method, 1)?, ours(name, eps, method, all)?])
-            }
-            None => ("the same".into(), [(f64::NAN, kernel(1)?), (f64::NAN, kernel(all)?)]),
+        let (name, (own_error, run)) = match PROBLEMS.iter().find(|(name, _)| *name == problem) {
+            Some(&(name, eps)) => (format!("`{method}`"), ours(name, eps, method)?),
+            None => ("the same".into(), (f64::NAN, kernel()?)),
         };
-        let ratio = seconds / if peer.contains("all threads") { many } else { one };
-        let [seconds, one, many] = [seconds, one, many].map(|seconds| 1e3 * seconds);
-        print!(
-            "{}",
-            row(&format!(
-                "{problem} | {peer} | {} | {seconds:.1} | {name} | {} | {one:.2} | {many:.2} | {ratio:.1}",
-                shown(error),
-                shown(own_error)
-            ))
+        // The two sides take turns, so that they never run at once, and a drift in the machine's speed meets both.
+        let mut rounds = Vec::new();
+        for seed in 1..=SEEDS {
+            writeln!(go_on)?;
+            let theirs: f64 = lines.next().ok_or("the peers stopped")??.parse()?;
+            let [one, many] = seconds(&run, seed)?;
+            rounds.push([
+                1e3 * theirs,
+                1e3 * one,
+                1e3 * many,
+                theirs / if peer.contains("all threads") { many } else { one },
+            ]);
+        }
+        writeln!(go_on)?;
+        let [theirs, one, many, ratio] =
+            [0, 1, 2, 3].map(|column| median(rounds.iter().map(|round| round[column]).collect()));
+        let [error, own_error] = [error.parse()?, own_error]
+            .map(|error: f64| if error.is_nan() { String::new() } else { format!("{error:.4}") });
+        let cells = format!(
+            "{problem} | {peer} | {error} | {theirs:.1} | {name} | {own_error} | {one:.2} | {many:.2} | {ratio:.1}"
         );
-        // The peers wait for this, so that the two sides never run at once.
-        std::io::Write::write_all(peers.stdin.as_mut().ok_or("no input")?, b"\n")?;
+        print!("{}", row(&cells));
     }
     if peers.wait()?.success() { Ok(()) } else { Err("the peers failed".into()) }
 }

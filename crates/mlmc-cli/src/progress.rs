@@ -17,11 +17,11 @@ impl Bar {
     pub(crate) fn observer(&self) -> impl Fn(&Progress) -> ControlFlow<()> + use<> {
         let bar = self.0.clone();
         move |progress| {
+            bar.set_position((TICKS as f64 * progress.work / progress.projected_work) as u64);
             bar.set_message(format!(
                 "of a cost of {:.1e}, to level {}",
                 progress.projected_work, progress.finest_level
             ));
-            bar.set_position((TICKS as f64 * progress.work / progress.projected_work) as u64);
             ControlFlow::Continue(())
         }
     }

@@ -147,12 +147,14 @@ pub(crate) fn cheapest_doublings(
     let share = |(level, count): (&LevelCost, &f64)| ((level.std_dev / std_error).powi(2) / count).min(1e100);
     let mut shares: Vec<_> =
         levels.iter().zip(floors).map(|pair| if pair.0.std_dev == 0.0 { 0.0 } else { share(pair) }).collect();
+    let gain = |l: usize| gains.get(l).copied().unwrap_or(2.0);
+    let worth = |l: usize, share: f64, count: f64| share * (1.0 - 1.0 / gain(l)) / (count * levels[l].cost);
+    let mut worths: Vec<_> = (0..shares.len()).map(|l| worth(l, shares[l], counts[l])).collect();
     while shares.iter().sum::<f64>() > 1.0 {
-        let gain = |l: usize| gains.get(l).copied().unwrap_or(2.0);
-        let worth = |l: usize| shares[l] * (1.0 - 1.0 / gain(l)) / (counts[l] * levels[l].cost);
-        let Some(best) = (0..levels.len()).max_by(|&a, &b| worth(a).total_cmp(&worth(b))) else { break };
+        let Some(best) = (0..worths.len()).max_by(|&a, &b| worths[a].total_cmp(&worths[b])) else { break };
         counts[best] *= 2.0;
         shares[best] /= gain(best);
+        worths[best] = worth(best, shares[best], counts[best]);
     }
     counts
 }

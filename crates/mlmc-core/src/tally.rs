@@ -1,5 +1,6 @@
 use crate::execution::codec::{Reader, Writer};
 use crate::{Batch, Error, Level, LevelSummary, Moments};
+use mlmc_math::vectorize;
 use mlmc_random::REPLICATES;
 
 /// Sums of larger outputs could overflow.
@@ -16,46 +17,54 @@ pub(crate) struct OutputMoments {
 
 /// The count and the mean of the terms of each replicate of a point set.
 #[derive(Clone, Debug, Default, PartialEq)]
-struct Replicates([(f64, f64); REPLICATES]);
+struct Replicates {
+    counts: [f64; REPLICATES],
+    means: [f64; REPLICATES],
+}
 
 impl Replicates {
     /// Of `terms`, which begin with sample `first` and have the overall `mean`.
+    #[inline(always)]
     fn of(terms: &[f64], first: u64, mean: f64) -> Self {
-        let (chunks, rest) = terms.as_chunks::<REPLICATES>();
-        let mut sums = mlmc_math::vectorize(
-            #[inline(always)]
-            || {
-                let mut sums = [0.0; REPLICATES];
-                for chunk in chunks {
-                    sums.iter_mut().zip(chunk).for_each(|(sum, term)| *sum += term - mean);
-                }
-                sums
-            },
-        );
-        sums.iter_mut().zip(rest).for_each(|(sum, term)| *sum += term - mean);
-        let mut replicates = Self::default();
-        for (offset, sum) in sums.iter().enumerate().take(terms.len()) {
-            let count = (terms.len() - offset).div_ceil(REPLICATES) as f64;
-            replicates.0[((first + offset as u64) % REPLICATES as u64) as usize] =
-                (count, mean + sum / count);
+        let ((chunks, rest), mut sums) = (terms.as_chunks::<REPLICATES>(), [0.0; REPLICATES]);
+        for chunk in chunks {
+            sums.iter_mut().zip(chunk).for_each(|(sum, term)| *sum += term - mean);
         }
-        replicates
+        sums.iter_mut().zip(rest).for_each(|(sum, term)| *sum += term - mean);
+        let mut counts = [chunks.len() as f64; REPLICATES];
+        counts[..rest.len()].iter_mut().for_each(|count| *count += 1.0);
+        let mut means = [mean; REPLICATES];
+        for index in 0..REPLICATES {
+            means[index] += sums[index] / counts[index].max(1.0);
+        }
+        let offset = (first % REPLICATES as u64) as usize;
+        if offset > 0 {
+            [&mut counts, &mut means].into_iter().for_each(|values| values.rotate_right(offset));
+        }
+        Self { counts, means }
     }
 
+    #[inline(always)]
     fn merge(&mut self, other: &Self) {
-        for ((count, mean), &(more, other_mean)) in
-            self.0.iter_mut().zip(&other.0).filter(|(_, other)| other.0 > 0.0)
-        {
-            *count += more;
-            *mean += (other_mean - *mean) * (more / *count);
+        for index in 0..REPLICATES {
+            self.counts[index] += other.counts[index];
+            let share = other.counts[index] / self.counts[index].max(1.0);
+            self.means[index] += (other.means[index] - self.means[index]) * share;
         }
+    }
+
+    fn pairs(&self) -> impl Iterator<Item = [f64; 2]> {
+        self.counts.into_iter().zip(self.means).map(<[f64; 2]>::from)
     }
 
     /// The spread of the means, raised as Student's law is wider than the normal.
     fn std_error(&self) -> f64 {
-        let means: Vec<_> = self.0.iter().filter(|(count, _)| *count > 0.0).map(|(_, mean)| *mean).collect();
-        let freedom = (means.len() as f64 - 1.0).max(3.0);
-        Moments::of(&means).std_error() * (freedom / (freedom - 2.0)).sqrt()
+        let (mut means, mut used) = ([0.0; REPLICATES], 0);
+        for [_, mean] in self.pairs().filter(|[count, _]| *count > 0.0) {
+            (means[used], used) = (mean, used + 1);
+        }
+        let freedom = (used as f64 - 1.0).max(3.0);
+        Moments::of(&means[..used]).std_error() * (freedom / (freedom - 2.0)).sqrt()
     }
 }
 
@@ -132,7 +141,10 @@ impl Tally {
             let terms = if level.is_coupled() { batch.subtract(output) } else { batch.fine(output) };
             let term = if level.is_coupled() { Moments::of(terms) } else { fine };
             if let Some(replicates) = self.replicates.get_mut(output) {
-                replicates.merge(&Replicates::of(terms, first, term.mean()));
+                vectorize(
+                    #[inline(always)]
+                    || replicates.merge(&Replicates::of(terms, first, term.mean())),
+                );
             }
             moments.merge(&OutputMoments { term, fine, coarse });
         }
@@ -158,10 +170,7 @@ impl Tally {
             .iter()
             .flat_map(|output| [output.term, output.fine, output.coarse])
             .for_each(|moments| writer.numbers(&moments.parts()));
-        self.replicates
-            .iter()
-            .flat_map(|replicates| replicates.0)
-            .for_each(|(count, mean)| writer.numbers(&[count, mean]));
+        self.replicates.iter().flat_map(Replicates::pairs).for_each(|pair| writer.numbers(&pair));
     }
 
     /// Nothing if the bytes are not those of a tally.
@@ -187,8 +196,10 @@ impl Tally {
             let [term, fine, coarse] = counts.map(|count| Moments::from_parts(count, reader.numbers()?));
             *output = OutputMoments { term: term?, fine: fine?, coarse: coarse? };
         }
-        for replicate in tally.replicates.iter_mut().flat_map(|replicates| &mut replicates.0) {
-            *replicate = reader.numbers().filter(|[count, _]| *count >= 0.0)?.into();
+        for Replicates { counts, means } in &mut tally.replicates {
+            for (count, mean) in counts.iter_mut().zip(means) {
+                [*count, *mean] = reader.numbers().filter(|[count, _]| *count >= 0.0)?;
+            }
         }
         Some(tally)
     }

@@ -37,7 +37,7 @@ fn multiply_add<const FUSED: bool>(a: f64, b: f64, c: f64) -> f64 {
 
 /// Horner's rule on the even and the odd terms apart, which halves the chain of dependent operations.
 #[inline(always)]
-fn split_horner<const FUSED: bool, const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
+pub(crate) fn split_horner<const FUSED: bool, const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
     let square = x * x;
     let mut chains = [0.0; 2];
     let mut k = N;

@@ -1,5 +1,5 @@
 use crate::elementary::exp_of_sum;
-use crate::normal::central_quantile;
+use crate::normal::bulk_quantile;
 use std::ops::{Deref, DerefMut};
 
 /// How many paths advance together: enough to hide the cost of a call, few enough to stay in cache.
@@ -26,6 +26,15 @@ pub fn vectorize<R>(kernel: impl FnOnce() -> R) -> R {
 #[inline(never)]
 fn portable<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
+}
+
+/// Whether [`vectorize`] has an instruction for a·b + c.
+#[inline]
+fn can_fuse() -> bool {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    return fearless_simd::Level::new().as_avx2().is_some();
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    return cfg!(target_arch = "aarch64");
 }
 
 /// Replaces each lane of the first `N` rows of each of `sets` by `value(lane, old)`, on vector instructions.
@@ -102,11 +111,7 @@ impl Lanes {
     /// Replaces each lane by its exponential. It is faster than a loop over [`exp`](crate::exp), as it fuses
     /// multiplications where the CPU can, so its last bit depends on the CPU.
     pub fn exponentiate(&mut self) {
-        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-        let can_fuse = fearless_simd::Level::new().as_avx2().is_some();
-        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
-        let can_fuse = cfg!(target_arch = "aarch64");
-        if can_fuse {
+        if can_fuse() {
             self.update(
                 #[inline(always)]
                 |_, x| exp_of_sum::<true>(x, -0.0),
@@ -119,13 +124,21 @@ impl Lanes {
         }
     }
 
-    /// Replaces each lane by its [`norm_quantile`](crate::norm_quantile), faster than a loop over that.
+    /// Replaces each lane by its [`norm_quantile`](crate::norm_quantile). It is as accurate as a loop over that and
+    /// much faster, but its last bits depend on the CPU.
     pub fn invert_norm_cdf(&mut self) {
         let uniforms = *self;
-        self.update(
-            #[inline(always)]
-            |_, p| central_quantile(p),
-        );
+        if can_fuse() {
+            self.update(
+                #[inline(always)]
+                |_, p| bulk_quantile::<true>(p),
+            );
+        } else {
+            self.update(
+                #[inline(always)]
+                |_, p| bulk_quantile::<false>(p),
+            );
+        }
         let mut in_tails = self.not_finite();
         while in_tails != 0 {
             let lane = in_tails.trailing_zeros() as usize;

@@ -1,4 +1,4 @@
-use crate::elementary::{exp_of_sum, ln, polynomial};
+use crate::elementary::{exp_of_sum, ln, polynomial, split_horner};
 
 const FRAC_1_SQRT_2PI: f64 = 0.398_942_280_401_432_7;
 
@@ -49,6 +49,40 @@ const CENTRAL_QUANTILE_BOTTOM: [f64; 8] = [
     3.828570766722824e-05,
     2.93292886060218e-06,
     1.6574672042187564e-08,
+];
+const BULK_QUANTILE_TOP: [f64; 15] = [
+    4.2508664457749985,
+    23002.41076516241,
+    25683364.717658564,
+    9888244130.10486,
+    1609826419209.7852,
+    122792901384946.08,
+    4636592266764240.0,
+    8.905015679044093e16,
+    8.759304673705754e17,
+    4.361200059461355e18,
+    1.0626792477637122e19,
+    1.1860306985883277e19,
+    5.347985768561819e18,
+    7.47694716462824e17,
+    1.4474266018616252e16,
+];
+const BULK_QUANTILE_BOTTOM: [f64; 15] = [
+    1.0,
+    6185.113700338761,
+    7580180.692890081,
+    3167588917.633155,
+    558438495268.967,
+    46238178228107.586,
+    1906509344933832.5,
+    4.036259558139507e16,
+    4.436130689782098e17,
+    2.515723568983511e18,
+    7.178832307097861e18,
+    9.791702847470422e18,
+    5.801314126249926e18,
+    1.2371898136798876e18,
+    6.009204979608693e16,
 ];
 const FAR_QUANTILE_TOP: [f64; 15] = [
     2.604526122489176,
@@ -124,11 +158,11 @@ pub fn norm_quantile(p: f64) -> f64 {
     if w == f64::INFINITY { w.copysign(centred) } else { quantile }
 }
 
-/// [`norm_quantile`] for all but the outer 1% of probabilities, and NaN there.
+/// [`norm_quantile`] with no logarithm, for all but the outer 0.2% of probabilities, and NaN there.
 #[inline(always)]
-pub(crate) fn central_quantile(p: f64) -> f64 {
-    let w = -ln(4.0 * p * (1.0 - p));
-    let quantile =
-        (2.0 * p - 1.0) * polynomial(&CENTRAL_QUANTILE_TOP, w) / polynomial(&CENTRAL_QUANTILE_BOTTOM, w);
-    if w < 4.0 { quantile } else { f64::NAN }
+pub(crate) fn bulk_quantile<const FUSED: bool>(p: f64) -> f64 {
+    let t = 4.0 * p * (1.0 - p);
+    let top = (2.0 * p - 1.0) * split_horner::<FUSED, 15>(&BULK_QUANTILE_TOP, t);
+    let quantile = top / split_horner::<FUSED, 15>(&BULK_QUANTILE_BOTTOM, t);
+    if t > 1.0 / 256.0 { quantile } else { f64::NAN }
 }

@@ -47,12 +47,12 @@ fn density_and_distribution_match_libm() {
 #[test]
 fn the_quantile_inverts_the_distribution() {
     for p in sweep(-700.0, -1.0).map(libm::exp).chain(sweep(0.001, 0.49)) {
-        let x = norm_quantile(p);
         let mut row = Lanes::splat(p);
         row.invert_norm_cdf();
-        assert_eq!(row[9], x);
-        let error = (exact_cdf(x) - p) / exact_pdf(x);
-        assert!((error / x).abs() < 1e-14, "quantile {p}: {error}");
+        for x in [norm_quantile(p), row[9]] {
+            let error = (exact_cdf(x) - p) / exact_pdf(x);
+            assert!((error / x).abs() < 1e-14, "quantile {p}: {error}");
+        }
     }
     for k in 1..50 {
         let p = 0.5f64.powi(k);

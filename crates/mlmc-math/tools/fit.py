@@ -45,3 +45,4 @@ fit("(2 atanh s - 2 s) / s^3 in s^2", lambda z: 2 * (atanh(sqrt(z)) / sqrt(z) - 
 fit("Phi(-x) exp(x^2 / 2)", lambda x: ncdf(-x) * exp(x * x / 2), half_line(39, 4), 9, 10)
 fit("quantile / (2p - 1) in w = -ln 4p(1 - p)", lambda w: quantile_ratio(sqrt(w)), chebyshev(0, 4), 7, 7)
 fit("tail quantile in sqrt w - 2", lambda s: quantile_ratio(s + 2) * sqrt(1 - exp(-((s + 2) ** 2))), half_line(25.3, 3), 14, 13)
+fit("quantile / (2p - 1) in 4p(1 - p)", lambda t: quantile_ratio(sqrt(-log(t))), [exp(-w) for w in chebyshev(0, log(256))], 14, 14)

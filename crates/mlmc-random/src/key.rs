@@ -33,6 +33,7 @@ impl Key {
 }
 
 /// The output function of SplitMix64 (Steele, Lea and Flood, with Stafford's constants).
+#[inline(always)]
 pub(crate) fn scramble(word: u64) -> u64 {
     let word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);

@@ -101,7 +101,7 @@ pub(crate) fn blocks(
         let missing = target.checked_sub(first_sample).filter(|&missing| missing > 0)?;
         // Points are at their best in powers of two, so those must be ends of blocks.
         let doublings = if is_quasi {
-            (first_sample / (2 * lanes as u64)).max(1).ilog2().into()
+            (first_sample / lanes as u64).max(1).ilog2().into()
         } else {
             number / BLOCKS_PER_DOUBLING
         };

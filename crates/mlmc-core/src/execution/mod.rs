@@ -5,6 +5,7 @@ mod checkpoint;
 #[cfg(feature = "mpi")]
 mod cluster;
 pub(crate) mod codec;
+mod crew;
 mod journal;
 mod wave;
 
@@ -18,6 +19,7 @@ use crate::{Error, Hierarchy, Key, Level, LevelSampler, Noise, PILOT_STREAM, Qua
 use blocks::{Block, blocks};
 use checkpoint::Keeper;
 use codec::{Reader, Writer};
+use crew::Crew;
 use journal::Mark;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -70,9 +72,8 @@ pub(crate) struct Executor<'a> {
     pub(crate) sampler: &'a dyn LevelSampler,
     pub(crate) hierarchy: Hierarchy,
     settings: &'a Execution,
-    pool: Option<rayon::ThreadPool>,
-    workers: usize,
-    /// Those of every rank.
+    crew: Crew,
+    /// The threads of every rank.
     all_workers: usize,
     keeper: Option<Keeper>,
     is_cancelled: AtomicBool,
@@ -91,18 +92,13 @@ pub(crate) struct Executor<'a> {
 impl<'a> Executor<'a> {
     pub(crate) fn new(sampler: &'a dyn LevelSampler, settings: &'a Execution) -> Result<Self, Error> {
         let hierarchy = sampler.hierarchy().checked(sampler.outputs())?;
-        let threads = hierarchy.concurrency.or(settings.threads);
-        let workers = threads.unwrap_or_else(rayon::current_num_threads);
-        let pool = (threads.is_some() && workers > 1)
-            .then(|| rayon::ThreadPoolBuilder::new().num_threads(workers).build())
-            .transpose()
-            .map_err(|error| Error::Threads(error.to_string()))?;
+        let crew = Crew::new(hierarchy.concurrency.or(settings.threads), hierarchy.concurrency.is_some())?;
+        let workers = crew.size();
         let mut executor = Self {
             sampler,
             hierarchy,
             settings,
-            pool,
-            workers,
+            crew,
             all_workers: workers,
             keeper: None,
             is_cancelled: AtomicBool::new(false),

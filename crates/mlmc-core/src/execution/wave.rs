@@ -7,7 +7,6 @@ use super::journal::{Mark, Series};
 use super::{Executor, Peers, Progress};
 use crate::tally::Tally;
 use crate::{Error, Status};
-use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
@@ -93,15 +92,15 @@ impl<'a> Wave<'a> {
         let (executor, start, next, ledger) =
             (self.executor, Instant::now(), AtomicUsize::new(0), Mutex::new(ledger));
         let is_alone = executor.settings.peers.is_none();
-        let work = |_| loop {
+        let take_turn = || {
             let turn = next.fetch_add(1, Ordering::Relaxed);
-            let Some(&index) = own.get(turn) else { break };
+            let Some(&index) = own.get(turn) else { return false };
             let (block, is_over) = (
                 &self.blocks[index].1,
-                !is_alone && turn >= PASS_BLOCKS * executor.workers && start.elapsed() > PASS_TIME,
+                !is_alone && turn >= PASS_BLOCKS * executor.crew.size() && start.elapsed() > PASS_TIME,
             );
             if is_over || (executor.wish().is_some() && !block.is_essential()) {
-                continue;
+                return true;
             }
             if self.results[index].get_or_init(|| executor.run(block)).is_err() {
                 next.store(own.len(), Ordering::Relaxed);
@@ -113,14 +112,10 @@ impl<'a> Wave<'a> {
             {
                 self.merge(&mut ledger, false);
             }
+            true
         };
-        let workers = executor.workers.min(own.len());
-        let in_parallel = || (0..workers).into_par_iter().with_max_len(1).for_each(work);
-        match &executor.pool {
-            _ if workers <= 1 => work(0),
-            Some(pool) => pool.install(in_parallel),
-            None => in_parallel(),
-        }
+        let work: f64 = own.iter().map(|&index| self.blocks[index].1.stated_work()).sum();
+        executor.crew.share(own.len(), work * executor.hierarchy.work_unit, take_turn);
     }
 
     /// Sends the results of the blocks that were this rank's `own`, takes in those of the others, and returns any

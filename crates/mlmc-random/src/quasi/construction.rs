@@ -1,6 +1,7 @@
-use mlmc_math::Lanes;
+use mlmc_math::{Lanes, update_rows};
 use std::f64::consts::PI;
 use std::fmt;
+use std::slice::from_mut;
 
 /// The most stretches of a path that points decide. Finer detail gains little from them, and would take memory.
 const MAX_STRETCHES: usize = 32;
@@ -54,6 +55,11 @@ pub(super) struct Skeleton {
 }
 
 impl Skeleton {
+    /// Leaves no increment to hand out.
+    pub(super) fn end(&mut self) {
+        self.stretch = self.bounds.len();
+    }
+
     /// Starts a path. `normal` fills a row from the next coordinate.
     pub(super) fn build(
         &mut self,
@@ -69,11 +75,11 @@ impl Skeleton {
         };
         let stretches = steps.min(wanted as u64) as usize;
         (self.factors, self.step, self.stretch, self.factor) = (factors, 0, 0, 0);
-        self.bounds.clear();
-        self.bounds.extend(
-            (0..=stretches)
-                .map(|index| (u128::from(steps) * index as u128 / stretches.max(1) as u128) as u64),
-        );
+        if self.bounds.len() != stretches + 1 || self.bounds[stretches] != steps {
+            let bound = |index| (u128::from(steps) * index as u128 / stretches.max(1) as u128) as u64;
+            self.bounds.clear();
+            self.bounds.extend((0..=stretches).map(bound));
+        }
         self.sums.resize(stretches * factors, Lanes::ZERO);
         match construction {
             _ if stretches == 0 => {}
@@ -103,11 +109,14 @@ impl Skeleton {
             let (before, after) = self.sums.split_at_mut(middle * factors);
             for (whole, part) in before[first * factors..].iter_mut().zip(&mut after[..factors]) {
                 normal(part);
-                part.update(
+                update_rows(
+                    [from_mut(whole), from_mut(part)],
                     #[inline(always)]
-                    |lane, normal| share * whole[lane] - spread * normal,
+                    move |_, [[whole], [normal]]| {
+                        let part = share * whole - spread * normal;
+                        [[whole - part], [part]]
+                    },
                 );
-                whole.add_scaled(-1.0, part);
             }
             ranges[count..count + 2]
                 .copy_from_slice(&[(first as u8, middle as u8), (middle as u8, last as u8)]);
@@ -157,8 +166,8 @@ impl Skeleton {
             let share = 1.0 / left as f64;
             let spread = (1.0 - share).sqrt();
             pseudo_normal(row);
-            mlmc_math::update_rows(
-                [std::slice::from_mut(row), std::slice::from_mut(sum)],
+            update_rows(
+                [from_mut(row), from_mut(sum)],
                 #[inline(always)]
                 move |_, [[normal], [sum]]| {
                     let increment = share * sum + spread * normal;

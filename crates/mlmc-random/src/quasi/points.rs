@@ -119,8 +119,16 @@ impl Points {
 
     /// A tabled coordinate of the points from `first` on, with the replicates side by side.
     pub(super) fn row(&mut self, first: u64, dimension: usize, row: &mut Lanes) {
-        let digits: [_; LANES / REPLICATES] =
-            std::array::from_fn(|point| self.digits(first + point as u64, dimension));
+        const POINTS: usize = LANES / REPLICATES;
+        let digits: [_; POINTS] =
+            if self.set == PointSet::Sobol && first.is_multiple_of(POINTS as u64) && first >> 32 == 0 {
+                // The points differ only in the last two bits of their indices.
+                let (shared, &[odd, upper, ..]) =
+                    (self.digits(first, dimension), sobol_directions(dimension));
+                [0, odd, upper, odd ^ upper].map(|own| shared ^ own)
+            } else {
+                std::array::from_fn(|point| self.digits(first + point as u64, dimension))
+            };
         let (set, seeds) = (self.set, self.seeds(dimension));
         vectorize(
             #[inline(always)]
@@ -147,11 +155,17 @@ impl Points {
     fn seeds(&mut self, dimension: usize) -> &Seeds {
         while self.seeds.len() <= dimension {
             let base = scramble(self.key ^ self.seeds.len() as u64);
-            let mut seeds = [[0; REPLICATES]; 8];
-            for (index, pair) in seeds.as_flattened_mut().chunks_exact_mut(2).enumerate() {
-                let bits = scramble(base ^ index as u64);
-                pair.copy_from_slice(&[bits as u32, (bits >> 32) as u32]);
-            }
+            let seeds = vectorize(
+                #[inline(always)]
+                || {
+                    let mut seeds = [[0; REPLICATES]; 8];
+                    for (index, pair) in seeds.as_flattened_mut().as_chunks_mut().0.iter_mut().enumerate() {
+                        let bits = scramble(base ^ index as u64);
+                        *pair = [bits as u32, (bits >> 32) as u32];
+                    }
+                    seeds
+                },
+            );
             self.seeds.push(seeds);
         }
         &self.seeds[dimension]

@@ -48,7 +48,7 @@ impl Source {
         (self.cursor.sample, self.cursor.dimension, self.cursor.dimensions) =
             (sample, 0, self.cursor.points.dimensions());
         self.has_begun = false;
-        self.skeleton.build(self.construction, 0, 0, |_| {});
+        self.skeleton.end();
     }
 
     /// `pseudo_normal` fills a row, for a skeleton with more motions than there are dimensions.
