@@ -100,8 +100,8 @@ pub(super) fn other_levels() -> Result<String> {
     let mut table = header("levels | ε | E k_eff | saving over whole solves");
     for (name, sampler, eps) in [
         (
-            "1 and 3 iterations".to_owned(),
-            &unfinished(&[Stop::Iterations(1), Stop::Iterations(3)])? as &dyn LevelSampler,
+            "1 and 2 iterations".to_owned(),
+            &unfinished(&[Stop::Iterations(1), Stop::Iterations(2)])? as &dyn LevelSampler,
             0.005,
         ),
         (

@@ -4,8 +4,8 @@ use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterEr
 use mlmc_math::Domain;
 
 /// The cycles of a whole solve, and the work of setting one up in the same unit.
-const USUAL_CYCLES: f64 = 14.0;
-const SETUP_CYCLES: f64 = 2.0;
+const USUAL_CYCLES: f64 = 7.0;
+const SETUP_CYCLES: f64 = 1.0;
 
 /// Where an unfinished solve stops.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -113,7 +113,7 @@ impl LevelSampler for SolverLevels {
     fn cost(&self, level: Level) -> f64 {
         self.work(match self.stop(level) {
             Stop::Iterations(count) => count as f64,
-            Stop::Tolerance(tolerance) => -1.4 * tolerance.log10(),
+            Stop::Tolerance(tolerance) => -0.7 * tolerance.log10(),
         })
     }
 

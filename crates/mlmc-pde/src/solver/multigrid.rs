@@ -12,6 +12,8 @@ use std::ops::Range;
 const DIRECT_WIDTH: usize = 16;
 /// Cycles solve on their coarsest grid many times over, so there it is narrower.
 const COARSEST_WIDTH: usize = 4;
+/// On the finest grid. They follow each other a row apart, so they nearly halve the iterations with no more trips to memory.
+const FINEST_SWEEPS: usize = 3;
 
 pub(super) enum Multigrid {
     Direct(Band),
@@ -23,6 +25,7 @@ pub(super) struct Cycle {
     /// The coarse cell of each cell.
     parents: Vec<u32>,
     visits: usize,
+    sweeps: usize,
     coarse: Operator,
     below: Multigrid,
     /// The coarse right-hand side and solution.
@@ -32,23 +35,24 @@ pub(super) struct Cycle {
 
 impl Multigrid {
     pub(super) fn new(operator: &Operator) -> Self {
-        Self::down_to(operator, DIRECT_WIDTH)
+        Self::down_to(operator, DIRECT_WIDTH, FINEST_SWEEPS)
     }
 
-    fn down_to(operator: &Operator, width: usize) -> Self {
+    fn down_to(operator: &Operator, width: usize, sweeps: usize) -> Self {
         if Band::width(operator) <= width {
             return Self::Direct(Band::new(operator));
         }
         let most = operator.shape.into_iter().max().unwrap_or(1);
         let halved = operator.shape.map(|cells| usize::from(3 * cells > 2 * most));
         let ((coarse, parents), visits) = (operator.coarsened(halved), halved.iter().sum::<usize>().min(2));
-        let (below, zeros) = (Self::down_to(&coarse, COARSEST_WIDTH), vec![0.0; coarse.diagonal.len()]);
+        let (below, zeros) = (Self::down_to(&coarse, COARSEST_WIDTH, 1), vec![0.0; coarse.diagonal.len()]);
         let inverse_diagonal = operator.diagonal.iter().map(|diagonal| 1.0 / diagonal).collect();
 
         Self::Cycle(Box::new(Cycle {
             inverse_diagonal,
             parents,
             visits,
+            sweeps,
             coarse,
             below,
             residual: zeros.clone(),
@@ -79,7 +83,7 @@ impl Cycle {
             inverse: &self.inverse_diagonal,
             rhs,
         };
-        let pieces = || (0..count + lag).step_by(PIECE).map(|start| start..start + PIECE);
+        let pieces = || (0..count + self.sweeps * lag).step_by(PIECE).map(|start| start..start + PIECE);
         let within = |cells: &Range<usize>, lag: usize| {
             cells.start.saturating_sub(lag).min(count)..cells.end.saturating_sub(lag).min(count)
         };
@@ -92,7 +96,8 @@ impl Cycle {
             } else {
                 sweep.relax::<true, false>(within(&piece, 0), x)
             }
-            let behind = within(&piece, lag);
+            (1..self.sweeps).for_each(|later| sweep.relax::<true, true>(within(&piece, later * lag), x));
+            let behind = within(&piece, self.sweeps * lag);
             operator.apply_from(behind.start, x, &mut products[..behind.len()]);
             for ((&parent, rhs), product) in
                 self.parents[behind.clone()].iter().zip(&rhs[behind]).zip(&products)
@@ -104,12 +109,14 @@ impl Cycle {
             self.below.improve(&self.coarse, &self.residual, &mut self.correction, visit > 0);
         }
         for piece in pieces().rev() {
-            let ahead = within(&piece, lag);
+            let ahead = within(&piece, self.sweeps * lag);
             x[ahead.clone()]
                 .iter_mut()
                 .zip(&self.parents[ahead])
                 .for_each(|(x, &parent)| *x += self.correction[parent as usize]);
-            sweep.relax::<false, true>(within(&piece, 0), x);
+            (0..self.sweeps)
+                .rev()
+                .for_each(|later| sweep.relax::<false, true>(within(&piece, later * lag), x));
         }
     }
 }
