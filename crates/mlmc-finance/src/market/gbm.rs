@@ -64,11 +64,12 @@ impl Gbm {
         assembly: Assembly,
         jumps: impl Fn(Scale) -> Option<Jumps<f64>>,
     ) -> Result<Pricer, ParameterError> {
-        let prefers_exact = |payoff: &Payoff| {
-            !matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })
-        };
-        let (kind, horizon) = (assembly.scheme(prefers_exact)?, assembly.horizon);
-        let scale = if kind == SchemeKind::Exact { Scale::Log } else { Scale::Price };
+        // The integral of a bridge is known only on the scale of the average.
+        let averages_prices = assembly.payoff().is_some_and(|payoff| {
+            matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })
+        });
+        let (kind, horizon) = (assembly.scheme(|_| true)?, assembly.horizon);
+        let scale = if kind == SchemeKind::Exact && !averages_prices { Scale::Log } else { Scale::Price };
         macro_rules! on_paths {
             (|$model:ident| $scheme:expr, $start:expr) => {
                 assembly.on_paths((kind, scale), |bump, functional| {
@@ -80,6 +81,7 @@ impl Gbm {
         }
         match kind {
             SchemeKind::Euler => on_paths!(|model| Euler::new(model), model.spot),
+            SchemeKind::Exact if averages_prices => on_paths!(|model| Exact::new(model), model.spot),
             SchemeKind::Exact => on_paths!(|model| model.logarithm()?, ln(model.spot)),
             _ => on_paths!(|model| Milstein::new(model), model.spot),
         }

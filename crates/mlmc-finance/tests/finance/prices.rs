@@ -52,6 +52,16 @@ fn other_markets_agree_where_they_are_black_scholes() {
     }
 }
 
+/// The only error of a step is that of freezing its volatility, h² in size, and 1/h of those add up independently.
+#[test]
+fn exact_steps_give_an_asian_a_level_variance_of_h_cubed() {
+    let asian = Payoff::asian(Side::Call, 100.0, 1.0, Average::Arithmetic, Monitoring::Continuous).unwrap();
+    let study = Study::new(6, 40_000).run(&reference_market().pricer(&asian).unwrap()).unwrap();
+    let beta = study.rates.beta.unwrap();
+    assert!((beta.value - 3.0).abs() < 0.1 + 4.0 * beta.std_error, "{study}");
+    assert!(study.levels.iter().all(|level| level.mismatch < 4.0), "{study}");
+}
+
 #[test]
 fn a_local_volatility_that_makes_the_price_normal() {
     // dS = 20t dW, so S(1) has variance 400/3.
