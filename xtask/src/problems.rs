@@ -32,11 +32,12 @@ pub(crate) fn multilevel(name: &str, scheme: SchemeKind) -> Result<(Problem, f64
 }
 
 /// The published level variances of `payoff`, if there are any.
-pub(crate) fn published_variances(scheme: SchemeKind, payoff: &str) -> Option<Vec<f64>> {
-    let table = include_str!("../../crates/mlmc-finance/tests/data/level_tables.csv");
+pub(crate) fn published_variances(scheme: SchemeKind, payoff: &str) -> Result<Option<Vec<f64>>> {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../crates/mlmc-finance/tests/data/level_tables.csv");
+    let table = std::fs::read_to_string(path)?;
     let mut rows = table.lines().map(|line| line.split(',').collect::<Vec<_>>());
-    let row = rows.find(|row| row[0] == scheme.to_string() && row[2] == payoff && row[4] == "variance")?;
-    Some(row[5..].iter().map_while(|cell| cell.parse().ok()).collect())
+    let row = rows.find(|row| row[0] == scheme.to_string() && row[2] == payoff && row[4] == "variance");
+    Ok(row.map(|row| row[5..].iter().map_while(|cell| cell.parse().ok()).collect()))
 }
 
 /// E X(1) = 1 for a martingale that jumps up by 30% at the rate 2/(1 + X²).

@@ -37,7 +37,7 @@ pub(super) fn variance_rates() -> Result<String> {
         problem.method.simulation = problem.method.simulation.refinement(refinement).smoothing(smoothing);
         let study = Study::new(finest, samples).run(&problem.pricer()?)?;
         let per_halving = (refinement as f64).log2();
-        let published = published_variances(scheme, name)
+        let published = published_variances(scheme, name)?
             .filter(|_| matches!(smoothing, Smoothing::Auto | Smoothing::Conditional));
         let ratios = published.map_or_else(String::new, |published| {
             let ratios = study
