@@ -4,6 +4,7 @@ use crate::Result;
 use crate::figures::timed;
 use crate::markdown::{header, row};
 use crate::problems::{example, multilevel};
+use crate::validate::Run;
 use mlmc_core::{Estimator, Method};
 use mlmc_finance::SchemeKind;
 use std::io::{BufRead, BufReader, Write};
@@ -19,13 +20,10 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// One run, given the seed and the threads to apply to its estimator.
-type Run = Box<dyn Fn(&dyn Fn(Estimator) -> Estimator) -> Result<f64>>;
-
 /// 2¹⁷ coupled Milstein pairs of 64 steps.
 fn kernel() -> Result<Run> {
     let pricer = multilevel("european", SchemeKind::Milstein)?.0.pricer()?;
-    Ok(Box::new(move |set| Ok(set(Estimator::samples([1, 1 << 17]).coarsest_level(5)).run(&pricer)?.value)))
+    Ok(Box::new(move |set| Ok(set(Estimator::samples([1, 1 << 17]).coarsest_level(5)).run(&pricer)?)))
 }
 
 /// The error and the run of the loosest tolerance that reaches `eps`, if the next does too. It has the pilots in it.
@@ -35,9 +33,10 @@ fn ours(name: &str, eps: f64, method: Method) -> Result<(f64, Run)> {
         let (mut problem, exact) = example(name)?;
         problem.method.estimator = method;
         let estimator = Estimator::absolute(eps * (1.5 - 0.5 * f64::from(effort)).exp2()).method(method);
-        let run: Run = Box::new(move |set| Ok(set(estimator.clone()).run(&problem.pricer()?)?.value));
-        let values =
-            (1..=SEEDS).map(|seed| run(&|estimator| estimator.seed(seed))).collect::<Result<Vec<_>>>()?;
+        let run: Run = Box::new(move |set| Ok(set(estimator.clone()).run(&problem.pricer()?)?));
+        let values = (1..=SEEDS)
+            .map(|seed| Ok(run(&|estimator| estimator.seed(seed))?.value))
+            .collect::<Result<Vec<_>>>()?;
         let error = values.iter().map(|value| value - exact).fold(0.0, f64::hypot) / (SEEDS as f64).sqrt();
         if let Some(found) = passed.filter(|_| error <= eps) {
             return Ok(found);

@@ -17,7 +17,7 @@ const MIN_BRACKETED: f64 = 0.985;
 const MAX_COST: f64 = 1.2;
 
 /// One run, given the seed and the threads to apply to its estimator.
-type Run = Box<dyn Fn(&dyn Fn(Estimator) -> Estimator) -> Result<Estimate> + Sync>;
+pub(crate) type Run = Box<dyn Fn(&dyn Fn(Estimator) -> Estimator) -> Result<Estimate> + Sync>;
 
 struct Case {
     name: String,
