@@ -102,7 +102,7 @@ fn assert_saves(sampler: &impl LevelSampler, eps: f64, saving: f64) {
 fn unfinished_solves_are_levels() {
     let (problem, grid) =
         (Elliptic::flow_cell(2).unwrap().lognormal(fields()[0]), Grid::new(&[24, 24]).unwrap());
-    for stops in [[Stop::Iterations(1), Stop::Iterations(2)], [Stop::Tolerance(0.2), Stop::Tolerance(1e-2)]] {
+    for stops in [[Stop::Iterations(1), Stop::Iterations(3)], [Stop::Tolerance(0.2), Stop::Tolerance(1e-2)]] {
         assert_saves(
             &problem.clone().solver_levels(grid, &stops, Output::points(&[[0.3, 0.6]]).unwrap()).unwrap(),
             2e-3,
