@@ -93,3 +93,33 @@ fn a_checkpoint_of_format_1_opens_whole() {
         assert!(rmse <= eps && (value - 10.450_583_6).abs() < 4.0 * eps, "{result}");
     }
 }
+
+/// Each file in `data/format-1` is a run of the first release: its problem, its options, and the value and the samples
+/// of its first level that it ended with. Never write them again.
+#[test]
+fn every_kind_of_run_in_format_1_resumes_with_its_samples() {
+    let runs = [
+        ("auto", "asian", "--eps 0.002", 5.763_013, 65_536),
+        ("mc", "european", "--estimator mc --eps 0.03", 10.422_985, 347_136),
+        ("unbiased", "european", "--estimator unbiased --eps 0.02", 10.464_662, 700_000),
+        ("ml2r", "european", "--estimator ml2r --scheme euler --eps 0.02", 10.412_429, 1_244_160),
+        ("greeks", "european", "--greeks delta --eps 0.05", 10.472_274, 97_280),
+        ("stopped", "european", "--eps 0.01", 10.411_008, 818_176),
+        ("shifted", "far-european", "--seed 0", 4.669_712e-58, 8192),
+        ("bermudan", "bermudan", "--seed 0", 4.449_383, 16_384),
+        ("heston", "heston", "--seed 0", 10.453_513, 32_768),
+        ("rare-jumps", "../tests/data/format-1/rare-jumps", "--seed 0", 10.590_643, 1_965_056),
+    ];
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+    for (name, problem, options, value, samples) in runs {
+        let copy = format!("format-1-{name}");
+        std::fs::copy(root.join(format!("tests/data/format-1/{name}.checkpoint")), fresh(&copy)).unwrap();
+        let problem = std::fs::read(root.join(format!("problems/{problem}.toml"))).unwrap();
+        // With no time allowed, the samples can only come from the file.
+        let result =
+            mlmc(&format!("run - --json {options} --max-seconds 1e-9 --checkpoint {copy}"), problem).json();
+        let [resumed, rmse] = ["value", "rmse"].map(|key| result[key].as_f64().unwrap());
+        assert!(result["levels"][0]["samples"].as_u64() >= Some(samples), "{name}: {result}");
+        assert!((resumed - value).abs() < 0.5 * rmse, "{name}: {result}");
+    }
+}
