@@ -11,6 +11,11 @@ pub(crate) fn combine(middle: &Estimate, half: &Estimate, tolerance: Option<Tole
     let mut estimate = middle.clone().with_error(middle.value, middle.std_error.hypot(half_error), bias);
     let reach = bias + 3.0 * middle.std_error.hypot(2.0 * half_error);
     estimate.bounds = Some([middle.value - reach, middle.value + reach]);
+    // A run that ended before the level of the upper bound knows only the lower one.
+    if half.levels.len() == 1 && half.value == 0.0 && !half.is_converged() && half.status != Status::RareEvent
+    {
+        estimate.bounds = Some([middle.value - reach, f64::INFINITY]);
+    }
     let is_reached = tolerance.is_some_and(|tolerance| estimate.rmse <= tolerance.at(estimate.value.abs()));
     // Bounds that coincide on every sample are what a good policy gives, and no sign of a missed event.
     let is_settled = half.is_converged() || half.status == Status::RareEvent;

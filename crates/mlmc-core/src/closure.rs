@@ -1,4 +1,4 @@
-use crate::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use crate::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError, check_limits};
 
 /// A sampler from two closures: the `cost` of a level, and one `sample` of it as `(fine, coarse)`.
 ///
@@ -33,7 +33,9 @@ where
     S: Fn(Level, &mut Noise) -> (f64, f64) + Sync,
 {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        let cost = self.cost(level);
         for sample in 0..batch.len() {
+            check_limits(cost)?;
             let (fine, coarse) = (self.sample)(level, noise);
             batch.set(sample, 0, fine, coarse);
         }

@@ -1,10 +1,8 @@
 //! The law of a sampler's output, from smoothed indicators (Giles, Nagapetyan and Ritter, 2015).
 
-use crate::level::PILOT_STREAM;
-use crate::{
-    Batch, Error, Estimate, Estimator, Family, Key, Level, LevelSampler, Noise, ParameterError, Status,
-    Tolerance,
-};
+use crate::family::check_has_law;
+use crate::pilot::{Pilot, pilot_values};
+use crate::{Error, Estimate, Estimator, Family, LevelSampler, ParameterError, Status, Tolerance};
 use mlmc_math::Domain;
 use std::time::Instant;
 
@@ -24,8 +22,8 @@ pub enum Tail {
 
 /// The distribution function, density, quantiles and expected shortfall of a sampler's one output.
 ///
-/// The output must have a density, and be the random quantity itself, not one that is weighted or averaged with
-/// a twin. Indicators are smoothed by a kernel of order 4, whose error is measured and counted in the bias. Each
+/// The output must have a density, and be the random quantity itself, as for a [`Family`].
+/// Indicators are smoothed by a kernel of order 4, whose error is measured and counted in the bias. Each
 /// `eps` is an absolute root-mean-square error.
 ///
 /// ```
@@ -82,6 +80,7 @@ impl<S: LevelSampler> Distribution<S> {
     /// The law of the one output of `sampler`.
     pub fn new(sampler: S) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
+        check_has_law(&sampler.hierarchy())?;
         Ok(Self { sampler, options: Estimator::absolute(1.0) })
     }
 
@@ -169,8 +168,7 @@ impl<S: LevelSampler> Runs<'_, S> {
         }
         self.count += 1;
         execution.stage = self.count << 8;
-        execution.max_work = execution.max_work.map(|limit| (limit - self.work).max(f64::MIN_POSITIVE));
-        execution.max_time = execution.max_time.map(|limit| limit.saturating_sub(self.start.elapsed()));
+        execution.deduct(self.work, self.start.elapsed());
         let mut estimates = estimator.run_all(sampler)?.into_vec();
         self.work += estimates[0].cost;
         estimates.iter_mut().for_each(|estimate| estimate.cost = self.work);
@@ -182,16 +180,17 @@ impl<S: LevelSampler> Runs<'_, S> {
         let Distribution { sampler, options } = self.of;
         let mass =
             Domain::Between(1e-5, 1.0 - 1e-5).check("probability", probability)?.min(1.0 - probability);
-        let level = Level::single(
-            sampler.hierarchy().depth.finest().min(options.max_level).min(options.coarsest_level + 3),
-        );
-        let mut batch = Batch::new(level, (64.0 / mass) as usize, 1);
-        let mut noise = Noise::new(Key::new(options.execution.seed).stream(PILOT_STREAM));
-        Family::new(sampler, vec![()], |x, ()| x)?
-            .sample(level, &mut noise, &mut batch)
-            .map_err(|error| error.locate(level, 0))?;
-        self.work += batch.charged().unwrap_or(sampler.cost(level) * batch.len() as f64);
-        let values = batch.fine_mut(0);
+        let hierarchy = sampler.hierarchy();
+        let levels = options.coarsest_level..=hierarchy.depth.finest().min(options.max_level);
+        let (samples, seed) = ((64.0 / mass) as usize, options.execution.seed);
+        let mut execution = options.execution.clone();
+        let pilot = execution.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, seed));
+        if execution.pilots_cut_by != options.execution.pilots_cut_by {
+            let expected = "wide enough for the pilot that finds the scale of the distribution";
+            return Err(ParameterError::new("limits", "reached before any estimate", expected).into());
+        }
+        let Pilot { mut values, work } = pilot?;
+        self.work += work;
         values.sort_by(f64::total_cmp);
         let rank = (probability * values.len() as f64) as usize;
         let density = mass / (values[rank + 32] - values[rank - 32]);
@@ -277,6 +276,9 @@ impl<S: LevelSampler> Runs<'_, S> {
             ];
             let mut estimates = self.smoothed(&requests)?;
             let (slope, below) = (estimates.swap_remove(1), estimates.swap_remove(0));
+            if below.value.is_nan() {
+                return Ok((below.with_error(point, f64::INFINITY, 0.0), density));
+            }
             density = slope.value.clamp(density / 4.0, density * 4.0);
             let step = ((probability - below.value) / density).clamp(-scale, scale);
             point += step;

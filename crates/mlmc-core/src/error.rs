@@ -64,12 +64,24 @@ pub enum Error {
 pub struct SampleError {
     index: usize,
     cause: Cause,
+    is_unstable: bool,
 }
 
 impl SampleError {
     /// Sample `index` of the batch failed because of `cause`, an error or a message.
     pub fn new(index: usize, cause: impl Into<Cause>) -> Self {
-        Self { index, cause: cause.into() }
+        Self { index, cause: cause.into(), is_unstable: false }
+    }
+
+    /// The same for an approximation that blew up, as a finer one may not. A run to a tolerance then leaves the level
+    /// out, and fails only if finer ones blow up too.
+    pub fn unstable(index: usize, cause: impl Into<Cause>) -> Self {
+        Self { is_unstable: true, ..Self::new(index, cause) }
+    }
+
+    /// Whether it was made by [`unstable`](Self::unstable).
+    pub fn is_unstable(&self) -> bool {
+        self.is_unstable
     }
 
     /// Places the failure on `level`, in a batch that began with sample `first`.

@@ -7,7 +7,7 @@ use std::fmt;
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Estimate {
-    /// The estimate.
+    /// The estimate. It is NaN if a limit ended the run before any sample.
     pub value: f64,
     /// Its root-mean-square error, √(`std_error`² + `bias`²).
     pub rmse: f64,
@@ -102,11 +102,11 @@ pub enum Status {
     Converged,
     /// The given sample counts were taken. There was no tolerance.
     Completed,
-    /// The bias is too large, or unknown, at the finest level allowed.
+    /// At the finest level allowed, the bias is too large or unknown, or the levels do not yet converge.
     LevelLimit,
     /// The sampler has a bias that no level removes, and that leaves too little of the tolerance.
     BiasLimit,
-    /// The tolerance seems to be reached, but the sampler has doubts of its own.
+    /// The tolerance seems to be reached, but there is a reason to distrust the samples.
     Doubtful,
     /// The work allowed is spent.
     WorkLimit,
@@ -124,39 +124,6 @@ pub enum Status {
     ValueNearZero,
     /// The variance rests on too few samples to be trusted, or every sample was 0.
     RareEvent,
-}
-
-impl Status {
-    /// What happened and what to do about it, if the run stopped short.
-    pub(crate) fn advice(self) -> Option<String> {
-        Some(match self {
-            Self::Converged | Self::Completed | Self::Doubtful => return None,
-            Self::BiasLimit => {
-                "a bias that no level removes leaves too little of the tolerance: loosen it, or build the sampler for it".into()
-            }
-            Self::LevelLimit => {
-                "stopped at the level limit with the bias too large or unknown: allow more levels, \
-                                 or check that the corrections tend to 0"
-                    .into()
-            }
-            Self::WorkLimit => "stopped at the work limit, short of the tolerance".into(),
-            Self::TimeLimit => "stopped at the time limit, short of the tolerance".into(),
-            Self::Cancelled => "cancelled before the end of the run".into(),
-            Self::Infeasible { projected_work } => format!(
-                "refused: the tolerance needs a projected work of at least {projected_work:.1e}; loosen it, or \
-                 set a work or time limit to go ahead"
-            ),
-            Self::ValueNearZero => {
-                "the value cannot be told from 0, so no relative tolerance can be met: give an absolute one"
-                    .into()
-            }
-            Self::RareEvent => {
-                "the samples are all equal or a few outweigh the rest, so the error shown cannot be \
-                                trusted: the value may rest on a rare event, which needs importance sampling"
-                    .into()
-            }
-        })
-    }
 }
 
 /// A short name, such as `converged` or `level-limit`.
@@ -184,6 +151,9 @@ impl serde::Serialize for Status {
         serializer.collect_str(self)
     }
 }
+
+/// A mismatch of more standard errors than this is taken for a fault of the sampler.
+pub(crate) const MISMATCH_LIMIT: f64 = 6.0;
 
 /// A warning for each level whose coarse outputs do not match the fine outputs below.
 pub(crate) fn mismatch_warnings(levels: &[LevelSummary], threshold: f64) -> impl Iterator<Item = String> {

@@ -1,10 +1,10 @@
-use crate::adaptive::{self, Target};
+use crate::adaptive::{self, Options, Target};
 use crate::allocation::MAX_SAMPLES;
 use crate::execution::{Execution, Executor};
 use crate::level::MAX_LEVEL;
 use crate::{
     Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, LevelSampler, Method, ParameterError,
-    Progress, Quasi, Status, Tolerance, bracket,
+    Progress, Quasi, Tolerance, bracket,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -103,7 +103,8 @@ impl Estimator {
         Self { index_set, ..self }
     }
 
-    /// Starts the telescoping sum at `level` and not at 0.
+    /// Starts the telescoping sum at `level` and not at 0. A run to a tolerance moves on from there if the first levels
+    /// are unstable, or cost more than they save.
     pub fn coarsest_level(self, level: usize) -> Self {
         Self { coarsest_level: level, ..self }
     }
@@ -125,13 +126,15 @@ impl Estimator {
         self
     }
 
-    /// Spends at most `work`, in the sampler's units, beyond the first block of each level.
+    /// Spends at most `work`, in the sampler's units, where it cuts the error most. Only a first block of a few
+    /// microseconds, or a sample that charges more than it stated, can exceed it.
     pub fn max_work(mut self, work: f64) -> Self {
         self.execution.max_work = Some(work);
         self
     }
 
-    /// Starts no block after `time`, beyond the first of each level.
+    /// Ends the run after `time`. Samples under way get a tenth of a second more, and are then cut off if the sampler
+    /// calls [`check_limits`](crate::check_limits).
     pub fn max_time(mut self, time: Duration) -> Self {
         self.execution.max_time = Some(time);
         self
@@ -146,7 +149,7 @@ impl Estimator {
         self
     }
 
-    /// Ends the run with its best estimate once `flag` is set, as soon as the blocks under way have finished.
+    /// Ends the run with its best estimate once `flag` is set, as a time limit would.
     /// `signal_hook::flag::register` sets such a flag on SIGINT or SIGTERM.
     pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
         self.execution.interrupt = Some(flag);
@@ -164,6 +167,25 @@ impl Estimator {
     pub fn cluster(mut self, cluster: &crate::Cluster) -> Self {
         self.execution.peers = Some(cluster.0.clone());
         self
+    }
+
+    /// Runs `build`, which makes the sampler, within the limits and the interrupt of this estimator.
+    ///
+    /// Some samplers run pilots when they are built, to search for a drift shift or to fit an exercise policy. Those get
+    /// half of each limit, and what they use is taken from it. A pilot that is cut short leaves a sampler that is right
+    /// but slower, and the result says so.
+    ///
+    /// ```
+    /// use mlmc_core::{Estimator, from_fn};
+    /// use std::time::Duration;
+    ///
+    /// let mut estimator = Estimator::absolute(0.01).max_time(Duration::from_secs(60));
+    /// let sampler = estimator.prepare(|| from_fn(|_| 1.0, |_, noise| [noise.uniform(); 2].into()));
+    /// assert!(estimator.run(&sampler)?.is_converged());
+    /// # Ok::<(), mlmc_core::Error>(())
+    /// ```
+    pub fn prepare<T>(&mut self, build: impl FnOnce() -> T) -> T {
+        self.execution.prepare(build)
     }
 
     /// Checks the options that do not depend on a sampler. A run does this too.
@@ -192,40 +214,35 @@ impl Estimator {
                 ParameterError::new("outputs", sampler.outputs(), "1; `run_all` takes several").into()
             );
         }
-        Ok(self.run_dyn(sampler)?.swap_remove(0))
+        Ok(self.run_dyn(sampler)?.estimates.swap_remove(0))
     }
 
     /// Estimates the expectation of every output, from the same samples.
     pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Estimates, Error> {
-        Ok(Estimates { estimates: self.run_dyn(sampler)?, names: sampler.hierarchy().names })
+        self.run_dyn(sampler)
     }
 
-    fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Vec<Estimate>, Error> {
+    fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Estimates, Error> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
         self.check()?;
         let mut executor = Executor::new(sampler, &self.execution)?;
         let estimates = self.reach_goal(&mut executor);
-        let (is_cancelled, warning) = (executor.stopped == Some(Status::Cancelled), executor.finish());
+        let is_bracket = executor.hierarchy.is_bracket;
+        let names = std::mem::take(&mut executor.hierarchy.names);
+        let warnings = executor.finish();
         let mut estimates = estimates?;
         for estimate in &mut estimates {
-            // Part of a round may be enough by chance, but a resumed run would finish it and give other bits.
-            if is_cancelled && estimate.is_converged() {
-                estimate.status = Status::Cancelled;
-                estimate.warnings.splice(0..0, Status::Cancelled.advice());
-            }
-            estimate.warnings.extend(warning.clone());
+            estimate.warnings.extend(warnings.iter().cloned());
         }
         let tolerance = match &self.goal {
             Goal::Every(tolerance) | Goal::Norm(tolerance) => Some(*tolerance),
             Goal::Each(tolerances) => tolerances.first().copied(),
             Goal::Samples(_) => None,
         };
-        Ok(match &estimates[..] {
-            [middle, half] if sampler.hierarchy().is_bracket => {
-                vec![bracket::combine(middle, half, tolerance)]
-            }
-            _ => estimates,
-        })
+        if is_bracket {
+            estimates = vec![bracket::combine(&estimates[0], &estimates[1], tolerance)];
+        }
+        Ok(Estimates { estimates, names })
     }
 
     fn reach_goal(&self, executor: &mut Executor<'_>) -> Result<Vec<Estimate>, Error> {
@@ -251,10 +268,17 @@ impl Estimator {
                 let last =
                     last.ok_or_else(|| ParameterError::new("samples", "empty", "one count or more"))?;
                 ParameterError::check_count("levels", last, 0..=finest)?;
-                return adaptive::with_counts(self, executor, counts);
+                return adaptive::with_counts(
+                    executor,
+                    (self.method, self.quasi),
+                    self.coarsest_level,
+                    counts,
+                );
             }
         };
-        adaptive::to_tolerance(self, executor, &target, self.coarsest_level..=finest)
+        let Self { method, quasi, index_set, max_level, .. } = *self;
+        let options = Options { method, quasi, index_set, max_level };
+        adaptive::to_tolerance(executor, options, &target, self.coarsest_level..=finest)
     }
 }
 

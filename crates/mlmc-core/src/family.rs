@@ -1,9 +1,15 @@
-use crate::{Batch, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
+use crate::pilot::pilot_values;
+use crate::{Batch, Hierarchy, Level, LevelSampler, Moments, Noise, ParameterError, SampleError};
 use mlmc_math::vectorize;
+
+/// The samples that a function's mean slope is taken over, and the step, in their standard deviations.
+const SLOPE_SAMPLES: usize = 256;
+const SLOPE_STEP: f64 = 0.25;
 
 /// Many functions of one sampler's output, such as calls at a ladder of strikes, from the same samples.
 ///
-/// The output must be the random quantity itself, not one that is weighted or averaged with a twin.
+/// The output must be the random quantity itself. A sampler whose output is weighted, smoothed or averaged with a twin
+/// says so by [`Hierarchy::mean_only`], and is refused.
 #[derive(Clone, Debug)]
 pub struct Family<S, P, F> {
     sampler: S,
@@ -15,7 +21,37 @@ impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     /// An output `function(x, parameter)` for each of `parameters`, where x is the one output of `sampler`.
     pub fn new(sampler: S, parameters: Vec<P>, function: F) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
+        check_has_law(&sampler.hierarchy())?;
         Ok(Self { sampler, parameters, function })
+    }
+}
+
+/// Refuses a sampler whose output has only the mean of its quantity.
+pub(crate) fn check_has_law(hierarchy: &Hierarchy) -> Result<(), ParameterError> {
+    if !hierarchy.is_mean_only {
+        return Ok(());
+    }
+    let expected =
+        "one whose output is the quantity itself: build it with no shift, spring, twin, control or smoothing";
+    Err(ParameterError::new("sampler", "one whose output has only the mean of its quantity", expected))
+}
+
+impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
+    /// How far each output moves, on average, for each unit that the sampler's output moves by its `fixed_bias`.
+    fn sensitivities(&self, hierarchy: &Hierarchy) -> Option<Vec<f64>> {
+        let values = pilot_values(&self.sampler, hierarchy, 0..=hierarchy.depth.finest(), SLOPE_SAMPLES, 0)
+            .ok()?
+            .values;
+        // Over a step of less than the samples' spacing, a jump would be missed.
+        let step = hierarchy.fixed_bias.max(SLOPE_STEP * Moments::of(&values).std_dev());
+        let slope = |parameter: &P| {
+            let change = |&x: &f64| {
+                ((self.function)(x + step, parameter) - (self.function)(x - step, parameter)).abs()
+            };
+            values.iter().map(change).filter(|change| change.is_finite()).sum::<f64>()
+                / (2.0 * step * values.len() as f64)
+        };
+        Some(self.parameters.iter().map(slope).collect())
     }
 }
 
@@ -23,8 +59,9 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         let mut inner = Batch::new(level, batch.len(), 1);
         self.sampler.sample(level, noise, &mut inner)?;
+        // A function such as an indicator would hide it.
         if let Some(sample) = inner.fine(0).iter().chain(inner.coarse(0)).position(|x| !x.is_finite()) {
-            return Err(SampleError::new(sample % batch.len(), "the output is not finite"));
+            return Err(SampleError::unstable(sample % batch.len(), "the output is not finite"));
         }
         for (output, &parameter) in self.parameters.iter().enumerate() {
             let apply = |values: &mut [f64], inputs: &[f64]| {
@@ -53,6 +90,11 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        self.sampler.hierarchy()
+        let inner = self.sampler.hierarchy();
+        let mut hierarchy = Hierarchy { names: Vec::new(), scales: Vec::new(), bound: None, ..inner.clone() };
+        if inner.fixed_bias > 0.0 {
+            hierarchy.fixed_bias_factors = self.sensitivities(&inner).unwrap_or_default();
+        }
+        hierarchy
     }
 }

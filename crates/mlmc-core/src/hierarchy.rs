@@ -49,8 +49,8 @@ pub struct Hierarchy {
     pub weak_rate: Option<f64>,
     /// A bound on an error that no level removes, such as that of a finite horizon. It counts in the bias.
     pub fixed_bias: f64,
-    /// The chance of an event that may be rare and yet matter, such as a jump. Until the first level has had 50 times
-    /// its inverse in samples, a run goes on as if it had seen no variance. The default is 1.
+    /// The chance of an event that may be rare and yet matter, such as a jump. The first level gets 50 times its
+    /// inverse in samples, or if that is out of reach the run ends as doubtful. The default is 1.
     pub rarest_event: f64,
     /// Reasons to distrust the samples. They become warnings, and keep a run from counting as converged.
     pub doubts: Vec<String>,
@@ -67,6 +67,22 @@ pub struct Hierarchy {
     /// Whether the quantity is known only to lie within the mean of output 1 of the mean of output 0. The two then
     /// give one [`Estimate`](crate::Estimate), with `bounds`.
     pub is_bracket: bool,
+    /// The coarsest level that sees every feature of the problem's data, such as a pulse in time or a narrow source. No
+    /// run converges before it has a finer one. The default is 0.
+    pub resolved_from: usize,
+    /// Work that may go into checking far finer levels, if that is more than the usual share of the run. The default is 0.
+    pub scout_work: f64,
+    /// How far the first output can lie from its usual value, on average over any rare event. An event that N samples
+    /// have not shown then adds at most 3/N of that, so a payoff that is always 0 converges to 0.
+    pub bound: Option<f64>,
+    /// Whether the outputs have the mean of the quantity but not its law, as when they are weighted, smoothed or averaged
+    /// with a twin. [`Family`](crate::Family) and [`Distribution`](crate::Distribution) refuse such a sampler.
+    pub is_mean_only: bool,
+    /// Counts the changes to how the same problem is sampled, so that no checkpoint mixes the samples of two. The
+    /// default is 0.
+    pub revision: u64,
+    /// What `fixed_bias` is multiplied by for each output, where `scales` do not say.
+    pub(crate) fixed_bias_factors: Vec<f64>,
 }
 
 impl Default for Hierarchy {
@@ -88,6 +104,12 @@ impl Default for Hierarchy {
             scales: Vec::new(),
             resolution: 0.0,
             is_bracket: false,
+            resolved_from: 0,
+            scout_work: 0.0,
+            bound: None,
+            is_mean_only: false,
+            revision: 0,
+            fixed_bias_factors: Vec::new(),
         }
     }
 }
@@ -170,9 +192,39 @@ impl Hierarchy {
         Self { resolution, ..self }
     }
 
+    /// States that levels coarser than `level` miss a feature of the data. Of several, the finest counts.
+    pub fn resolved_from(self, level: usize) -> Self {
+        Self { resolved_from: self.resolved_from.max(level), ..self }
+    }
+
+    /// Sets the work that may always go into checking far finer levels.
+    pub fn scout_work(self, scout_work: f64) -> Self {
+        Self { scout_work, ..self }
+    }
+
+    /// States how far a rare event can move the first output, or with `None` that this is not known.
+    pub fn bound(self, bound: impl Into<Option<f64>>) -> Self {
+        Self { bound: bound.into(), ..self }
+    }
+
+    /// States that the outputs have the mean of the quantity, but not its law.
+    pub fn mean_only(self) -> Self {
+        Self { is_mean_only: true, ..self }
+    }
+
+    /// Sets how often the sampling of this problem has changed.
+    pub fn revision(self, revision: u64) -> Self {
+        Self { revision, ..self }
+    }
+
+    /// The unit of `output`, over that of the first.
+    pub(crate) fn unit_of(&self, output: usize) -> f64 {
+        self.scales.get(output).map_or(1.0, |scale| scale / self.scales[0])
+    }
+
     /// The error of `output` that no level removes, when the first has this `value`.
     pub(crate) fn fixed_bias_of(&self, output: usize, value: f64) -> f64 {
-        let unit = self.scales.get(output).map_or(1.0, |scale| scale / self.scales[0]);
+        let unit = self.fixed_bias_factors.get(output).copied().unwrap_or_else(|| self.unit_of(output));
         unit * (self.fixed_bias + if output == 0 { 0.0 } else { self.resolution * value.abs() })
     }
 
@@ -198,6 +250,8 @@ impl Hierarchy {
         ParameterError::check_count("lanes", self.lanes, 1..=1 << 16)?;
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
         Domain::NonNegative.check("resolution", self.resolution)?;
+        Domain::NonNegative.check("scout_work", self.scout_work)?;
+        self.bound.map(|bound| Domain::NonNegative.check("bound", bound)).transpose()?;
         Domain::NonNegative.check("fixed_bias", self.fixed_bias).map(|_| self)
     }
 }

@@ -18,6 +18,7 @@ mod level;
 mod method;
 mod moments;
 mod parametric;
+mod pilot;
 mod rates;
 mod sampler;
 mod study;
@@ -36,7 +37,7 @@ pub use estimates::Estimates;
 pub use estimator::Estimator;
 #[cfg(feature = "mpi")]
 pub use execution::Cluster;
-pub use execution::{Checkpoint, CheckpointFault, Progress};
+pub use execution::{Checkpoint, CheckpointFault, Progress, check_limits};
 pub use family::Family;
 pub use hierarchy::{Depth, Hierarchy};
 pub use level::{Level, PILOT_STREAM};

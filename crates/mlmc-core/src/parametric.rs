@@ -1,4 +1,4 @@
-use crate::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
+use crate::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError, check_limits};
 
 /// Heinrich's parametric integration: the curve λ ↦ E f(X, λ) on an interval, with the levels refining a grid.
 ///
@@ -49,6 +49,7 @@ impl<X, D: Fn(&mut Noise) -> X + Sync, F: Fn(&X, f64) -> f64 + Sync> LevelSample
         let index = level.index().min(self.finest);
         let gap = 1 << (self.finest - index);
         for sample in 0..batch.len() {
+            check_limits(self.cost(level))?;
             let x = (self.draw)(noise);
             let values: Vec<_> = grid(self.ends, index).map(|lambda| (self.function)(&x, lambda)).collect();
             let joined = |output: usize, stride: usize| {

@@ -9,7 +9,8 @@ use crate::{Batch, Hierarchy, Level, Noise, SampleError};
 pub trait LevelSampler: Sync {
     /// Fills `batch` with independent samples, taking all randomness from `noise`.
     ///
-    /// The coarse outputs are read only if [`Level::is_coupled`].
+    /// The coarse outputs are read only if [`Level::is_coupled`]. If a batch can take long, call
+    /// [`check_limits`](crate::check_limits) as it goes.
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError>;
 
     /// The work of one sample. Only ratios decide the allocation. If the unit is far more than a few nanoseconds, say
@@ -27,6 +28,12 @@ pub trait LevelSampler: Sync {
     fn hierarchy(&self) -> Hierarchy {
         Hierarchy::default()
     }
+
+    /// The sampler of the same problem with the [`revision`](Hierarchy::revision) before this one's. A checkpoint that
+    /// was begun with that goes on with it.
+    fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
+        None
+    }
 }
 
 macro_rules! forward_sampler {
@@ -43,6 +50,9 @@ macro_rules! forward_sampler {
             }
             fn hierarchy(&self) -> Hierarchy {
                 S::hierarchy(self)
+            }
+            fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
+                S::earlier_revision(self)
             }
         }
     )*};

@@ -1,9 +1,12 @@
 use crate::estimate::mismatch_warnings;
 use crate::{
-    Error, Estimate, Estimator, LevelSampler, LevelSummary, Method, ParameterError, Progress, Rates,
+    Error, Estimate, Estimator, LevelSampler, LevelSummary, Method, ParameterError, Progress, Rates, Status,
     Tolerance,
 };
 use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
 
 /// The convergence study: the same number of samples on every level, then a run for each tolerance.
 ///
@@ -33,6 +36,8 @@ pub struct Convergence {
     pub costs: Vec<CostComparison>,
     /// Failed checks.
     pub warnings: Vec<String>,
+    /// [`Status::Completed`], or the limit that ended the study.
+    pub status: Status,
 }
 
 /// A multilevel run beside plain Monte Carlo.
@@ -86,7 +91,27 @@ impl Study {
         Self { template: self.template.observer(observer), ..self }
     }
 
-    /// Makes the study.
+    /// As [`Estimator::max_work`], for the whole study.
+    pub fn max_work(self, work: f64) -> Self {
+        Self { template: self.template.max_work(work), ..self }
+    }
+
+    /// As [`Estimator::max_time`], for the whole study.
+    pub fn max_time(self, time: Duration) -> Self {
+        Self { template: self.template.max_time(time), ..self }
+    }
+
+    /// As [`Estimator::interrupt`].
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Self {
+        Self { template: self.template.interrupt(flag), ..self }
+    }
+
+    /// As [`Estimator::prepare`].
+    pub fn prepare<T>(&mut self, build: impl FnOnce() -> T) -> T {
+        self.template.prepare(build)
+    }
+
+    /// Makes the study. If a limit ends it, it has the samples and the runs that came before.
     pub fn run(&self, sampler: &impl LevelSampler) -> Result<Convergence, Error> {
         let deepest = sampler.hierarchy().depth.finest().min(self.template.max_level);
         ParameterError::check_count("levels", self.finest_level, 0..=deepest)?;
@@ -94,14 +119,22 @@ impl Study {
         let results = if sampler.hierarchy().is_bracket { 1 } else { sampler.outputs() };
         ParameterError::check_count("output", self.output, 0..=results.saturating_sub(1))?;
         self.tolerances.iter().try_for_each(|&eps| Tolerance::Absolute(eps).checked().map(drop))?;
-        let run = |mut estimator: Estimator| -> Result<Estimate, Error> {
-            estimator.execution = self.template.execution.clone();
-            Ok(estimator.method(Method::Mlmc).run_all(sampler)?.into_vec().swap_remove(self.output))
+        let mut execution = self.template.execution.clone();
+        let mut run = |mut estimator: Estimator| -> Result<Estimate, Error> {
+            let start = Instant::now();
+            estimator.execution = execution.clone();
+            let estimate =
+                estimator.method(Method::Mlmc).run_all(sampler)?.into_vec().swap_remove(self.output);
+            execution.deduct(estimate.cost, start.elapsed());
+            Ok(estimate)
         };
-        let Estimate { seed, rates, levels, .. } =
-            run(Estimator::samples(vec![self.samples; self.finest_level + 1]))?;
+        let table = run(Estimator::samples(vec![self.samples; self.finest_level + 1]))?;
+        let Estimate { seed, rates, levels, mut status, .. } = table;
 
         let mut warnings = [sampler.hierarchy().doubts, sampler.hierarchy().notes].concat();
+        if status != Status::Completed {
+            warnings.extend(table.warnings.into_iter().take(1));
+        }
         warnings.extend(mismatch_warnings(&levels, 4.0));
         if let Some(level) = levels.iter().rfind(|level| level.kurtosis > 0.05 * level.samples as f64) {
             warnings.push(format!(
@@ -111,12 +144,20 @@ impl Study {
         }
         let mut costs = Vec::new();
         for &eps in &self.tolerances {
+            if status != Status::Completed {
+                break;
+            }
             let estimate = run(Estimator::absolute(eps))?;
-            warnings.extend(estimate.status.advice().map(|advice| format!("eps {eps:?}: {advice}")));
+            if let Some(advice) = estimate.warnings.first().filter(|_| !estimate.is_converged()) {
+                warnings.push(format!("eps {eps:?}: {advice}"));
+            }
+            if matches!(estimate.status, Status::WorkLimit | Status::TimeLimit | Status::Cancelled) {
+                status = estimate.status;
+            }
             let single_level_cost = single_level_cost(sampler, &estimate, &levels, eps);
             costs.push(CostComparison { eps, estimate, single_level_cost });
         }
-        Ok(Convergence { seed, rates, levels, costs, warnings })
+        Ok(Convergence { seed, rates, levels, costs, warnings, status })
     }
 }
 

@@ -5,6 +5,8 @@ use mlmc_random::REPLICATES;
 
 /// Sums of larger outputs could overflow.
 const LARGEST_OUTPUT: f64 = 1e300;
+/// Fewer samples than this say too little of their spread for two means to be compared.
+const FEWEST_TO_COMPARE: f64 = 8.0;
 
 /// The moments of one output on one level.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -72,6 +74,8 @@ impl Replicates {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tally {
     pub(crate) level: Level,
+    /// How many tallies of the same samples the run began before it. A checkpoint keeps them apart.
+    pub(crate) generation: u64,
     pub(crate) blocks: u64,
     pub(crate) work: f64,
     pub(crate) failures: u64,
@@ -86,6 +90,7 @@ impl Tally {
         let replicates = vec![Replicates::default(); if is_quasi { outputs } else { 0 }];
         Self {
             level,
+            generation: 0,
             blocks: 0,
             work: 0.0,
             failures: 0,
@@ -93,6 +98,11 @@ impl Tally {
             outputs: vec![OutputMoments::default(); outputs],
             replicates,
         }
+    }
+
+    /// Becomes `known`, which has more of the same samples.
+    pub(crate) fn take_over(&mut self, known: &Self) {
+        *self = Self { generation: self.generation, ..known.clone() };
     }
 
     pub(crate) fn is_quasi(&self) -> bool {
@@ -247,9 +257,16 @@ pub(crate) fn summarise(tallies: &[Tally], output: usize) -> Vec<LevelSummary> {
 pub(crate) fn mismatch(below: &[(f64, Moments)], coarse: &Moments) -> f64 {
     let all = || below.iter().copied().chain([(-1.0, *coarse)]);
     let most = |figure: fn(&Moments) -> f64| all().map(|(_, moments)| figure(&moments)).fold(0.0, f64::max);
+    if most(|moments| moments.count() as f64) < FEWEST_TO_COMPARE {
+        return 0.0;
+    }
+    let std_error = |moments: Moments| match moments.count() as f64 {
+        few if few < 2.0 * FEWEST_TO_COMPARE => most(Moments::std_dev) / few.sqrt(),
+        _ => moments.std_error(),
+    };
     // A rare event may have shown in only one of them, so each is allowed one more of the largest seen.
     let unseen = most(Moments::reach) * most(|moments| 1.0 / moments.count() as f64);
     let rounding = 1e-12 * most(|moments| moments.mean().abs()) + f64::MIN_POSITIVE;
-    let error = all().map(|(_, moments)| moments.std_error()).fold(unseen, f64::hypot);
+    let error = all().map(|(_, moments)| std_error(moments)).fold(unseen, f64::hypot);
     all().map(|(sign, moments)| sign * moments.mean()).sum::<f64>().abs() / (error + rounding)
 }

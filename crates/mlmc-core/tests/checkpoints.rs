@@ -71,10 +71,13 @@ fn a_tighter_tolerance_pays_only_for_its_new_samples() {
         let run = |eps| {
             Estimator::absolute(eps).method(method).checkpoint(checkpoint.clone()).run(&sampler).unwrap()
         };
-        let (loose, tight) = (run(0.01), run(0.006));
+        let loose = run(0.01);
+        let tight = run(0.006);
         assert!(tight.is_converged() && tight.rmse <= 0.006 && (tight.value - 1.0).abs() < 0.024);
         assert!(run(0.01) == loose && run(0.006) == tight);
-        assert_eq!(count.load(Relaxed), tight.levels.iter().map(|level| level.samples).sum::<u64>());
+        // Beyond those of the result, there are only the scouts: at most 64 on each of ten levels.
+        let extra = count.load(Relaxed) - tight.levels.iter().map(|level| level.samples).sum::<u64>();
+        assert!(extra <= 640 && loose.levels[0].samples > 640, "{extra}");
     }
 }
 

@@ -125,7 +125,7 @@ fn extrapolation_needs_fewer_levels_and_survives_a_bias_that_is_no_power_series(
 }
 
 #[test]
-fn auto_drops_coarse_levels_that_do_not_pay() {
+fn coarse_levels_that_do_not_pay_are_left_out() {
     // Below level 3 an approximation has nothing to do with the next.
     let sampler = from_fn(doubling, |level, noise| {
         let (z, unrelated) = (noise.normal(), [noise.normal(), noise.normal()]);
@@ -133,9 +133,11 @@ fn auto_drops_coarse_levels_that_do_not_pay() {
         (output(level.index() as i32, unrelated[0]), output(level.index() as i32 - 1, unrelated[1]))
     });
     let run = |method| Estimator::absolute(0.01).method(method).run(&sampler).unwrap();
-    let chosen = run(Method::Auto);
-    assert_converged_to(&chosen, 0.0, 0.01);
-    assert!(chosen.levels[0].level == 3 && chosen.cost < run(Method::Mlmc).cost / 3.0, "{chosen}");
+    // Levels 0 to 3 alone would cost (1 + √2·(√2 + 2 + √8))²/ε², which is 9.7e5.
+    for chosen in [Method::Auto, Method::Mlmc].map(run) {
+        assert_converged_to(&chosen, 0.0, 0.01);
+        assert!(chosen.levels[0].level == 3 && chosen.cost < 9.7e5 / 3.0, "{chosen}");
+    }
 }
 
 #[test]

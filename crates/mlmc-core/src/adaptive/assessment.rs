@@ -2,30 +2,18 @@
 
 use super::bias::{Remainder, failure_bias};
 use super::indices;
+use super::term::Term;
 use crate::allocation::{cheapest_counts, cheapest_doublings};
 use crate::tally::Tally;
 use crate::{Hierarchy, Level, LevelCost, Moments, Rates};
 
 /// A variance is trusted once this many samples carry it: N/kurtosis counts the hits of a rare event.
 const TRUSTED_SAMPLES: f64 = 20.0;
-/// How often an event that the sampler names must be expected to have shown.
-const EVENTS: f64 = 50.0;
-
-/// Points get a wider berth: their error rests on 16 replicates, and a run tends to stop when those agree by chance.
+/// With this many samples, bounds that coincide on all of them are taken as the work of a good policy.
+const BRACKET_SAMPLES: u64 = 1024;
+/// The error of quasi-Monte Carlo is inflated by this: it rests on 16 replicates, and a run tends to stop when those
+/// agree by chance.
 const QUASI_GUARD: f64 = 1.15;
-
-/// The mean of a level, and its standard error.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Term {
-    pub(super) mean: f64,
-    pub(super) error: f64,
-}
-
-impl Term {
-    pub(super) fn of(tally: &Tally, output: usize) -> Self {
-        Self { mean: tally.outputs[output].term.mean(), error: tally.std_error(output) }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub(super) struct Assessment {
@@ -56,6 +44,10 @@ pub(super) struct Assessment {
     pub(super) margin: Vec<(Level, f64)>,
     /// Whether enough samples differ for the variance to be believed.
     pub(super) resolved: bool,
+    /// The samples of the base that would be enough for that, if its kurtosis stays as it is.
+    pub(super) resolving_count: f64,
+    /// How far a rare event can move the output, if the sampler says.
+    pub(super) bound: Option<f64>,
 }
 
 impl Assessment {
@@ -96,8 +88,8 @@ impl Assessment {
         };
         let fixed_bias = failure_bias(tallies, output)
             + hierarchy.fixed_bias_of(output, tallies.iter().map(|tally| tally.outputs[0].term.mean()).sum());
-        let has_seen_enough =
-            hierarchy.rarest_event == 1.0 || moments[0].count() as f64 * hierarchy.rarest_event >= EVENTS;
+        let is_deterministic = !random && output_reach == 0.0;
+        let is_gap = hierarchy.is_bracket && output == 1 && moments[0].count() >= BRACKET_SAMPLES;
         let guard = if is_quasi { QUASI_GUARD } else { 1.0 };
         Self {
             value,
@@ -129,7 +121,9 @@ impl Assessment {
             margin,
             alpha,
             rates,
-            resolved: (!random && output_reach == 0.0) || (has_seen_enough && fine().any(is_carried)),
+            resolved: is_deterministic || is_gap || fine().any(is_carried),
+            resolving_count: TRUSTED_SAMPLES * moments[0].kurtosis(),
+            bound: hierarchy.bound.map(|bound| bound * hierarchy.unit_of(output)),
             terms,
         }
     }
@@ -155,6 +149,7 @@ impl Assessment {
             least_bias: larger.least_bias.hypot(smaller.least_bias),
             fixed_bias: larger.fixed_bias.hypot(smaller.fixed_bias),
             resolved: larger.resolved || smaller.resolved,
+            bound: larger.bound.zip(smaller.bound).map(|(larger, smaller)| larger.hypot(smaller)),
             ..larger
         }
     }
@@ -183,6 +178,13 @@ impl Assessment {
 
     pub(super) fn guarded_error(&self) -> f64 {
         self.error_of(&self.guarded)
+    }
+
+    /// What an event that no sample has shown may add to a bounded output. By the rule of three, its chance is below
+    /// 3/N with 95% confidence.
+    pub(super) fn unseen_bias(&self) -> Option<f64> {
+        let fewest = self.counts.iter().copied().fold(f64::INFINITY, f64::min);
+        self.bound.map(|bound| 3.0 * bound / fewest)
     }
 
     /// Whether the value stands clear of 0.

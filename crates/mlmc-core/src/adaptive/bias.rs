@@ -1,6 +1,6 @@
 //! What the levels beyond the last would add.
 
-use super::assessment::Term;
+use super::term::Term;
 use crate::rates::clear_means;
 use crate::tally::Tally;
 use crate::{Depth, Hierarchy, Level, Rate, Rates};
@@ -11,6 +11,8 @@ const CAUTIOUS_ALPHA: f64 = 0.5;
 const LEAST_ALPHA: f64 = 0.1;
 /// The bias is extrapolated from each of this many levels, since one may be small by accident.
 const BIAS_LEVELS: usize = 3;
+/// A correction has leapt if it is this many times the one before.
+const LEAP: f64 = 8.0;
 
 /// The fields of an assessment that have these names, before any fixed bias.
 pub(super) struct Remainder {
@@ -30,9 +32,10 @@ impl Remainder {
             tallies.last().is_some_and(|tally| hierarchy.depth == Depth::ExactAt(tally.level.index()));
         let corrections: Vec<_> = tallies[1..].iter().map(|tally| Term::of(tally, output)).collect();
         let (least_bias, bias) = if exact { (0.0, 0.0) } else { extrapolated_bias(&corrections, alpha) };
+        let erratic = if exact { 0.0 } else { erratic_bias(hierarchy, &corrections) };
         Self {
-            least_bias,
-            bias,
+            least_bias: least_bias.max(erratic),
+            bias: bias.max(erratic),
             knows_bias: exact || tallies.len() > 2,
             alpha,
             rates,
@@ -87,6 +90,24 @@ fn extrapolated_bias(corrections: &[Term], alpha: f64) -> (f64, f64) {
     };
     let tail = 1.0 / (alpha.exp2() - 1.0);
     (least * tail, least.max(pooled) * tail)
+}
+
+/// A coefficient that jumps is hit or missed by each grid, so its corrections come in bursts, with silent levels between.
+/// Once they have leapt, they are believed to fall no faster than theory says.
+fn erratic_bias(hierarchy: &Hierarchy, corrections: &[Term]) -> f64 {
+    let Some(alpha) = hierarchy.weak_rate else { return 0.0 };
+    let has_leapt = |pair: &[Term]| pair[1].at_least(3.0) > LEAP * (pair[0].mean.abs() + pair[0].error);
+    let first = match corrections.windows(2).position(has_leapt) {
+        Some(before) => before + 1,
+        None if hierarchy.resolved_from > 0 => 0,
+        None => return 0.0,
+    };
+    let carried = corrections[first..]
+        .iter()
+        .rev()
+        .enumerate()
+        .map(|(back, term)| term.at_least(3.0) * (-alpha * back as f64).exp2());
+    carried.fold(0.0, f64::max) / (alpha.exp2() - 1.0)
 }
 
 /// How many standard deviations out the samples that failed are supposed to have lain, on average.

@@ -1,166 +1,182 @@
-//! The loop that every estimator runs: assess, decide, sample.
+//! The loop that every estimator runs: settle the levels, decide for each output, check with scouts, sample.
 
-use super::Target;
 use super::assessment::Assessment;
-use super::decision::{Bounds, Decision, decide, projected_work};
+use super::ending::Ending;
 use super::plan::Request;
-use super::terms::Terms;
-use crate::allocation::MAX_SAMPLES;
-use crate::execution::Executor;
-use crate::execution::Rounding;
-use crate::tally::Tally;
+use super::range::Unsettled;
+use super::report::Outcome;
+use super::rounds::{fit_to_work_limit, is_affordable, later_pilot};
+use super::rules::{Context, Decision, decide, projected_work};
+use super::scouts::{Claim, Finding};
+use super::settle::{Settling, first_sign, settle};
+use super::sum::Sum;
+use super::target::Target;
+use super::term::chains;
+use crate::execution::{Executor, Limit};
 use crate::{Error, Level, Status};
 
-/// Where a run of the loop ended.
-pub(super) struct Outcome {
-    pub(super) tallies: Vec<Tally>,
-    pub(super) statuses: Vec<Status>,
+/// Over this many time steps are not spent on levels that cannot settle, nor begun while one more level might show
+/// that they are unstable,
+const VAST_WORK: f64 = 1_073_741_824.0;
+/// if that level takes under this share of them.
+const CHECK_SHARE: f64 = 0.001;
+
+/// What the outputs together ask of the next round.
+#[derive(Default)]
+struct Requests {
+    /// Of each output, if it is finished.
+    endings: Vec<Option<Ending>>,
+    levels: Vec<Level>,
+    is_searching: bool,
 }
 
-impl Outcome {
-    /// Whether a pilot ended in a way that must end the whole run. If so, every output is given that ending.
-    pub(super) fn failed_as_pilot(&mut self) -> bool {
-        let is_usable =
-            |status: &&Status| matches!(status, Status::Converged | Status::LevelLimit | Status::BiasLimit);
-        let failure = self.statuses.iter().find(|status| !is_usable(status)).copied();
-        failure.map(|failure| self.statuses.fill(failure)).is_some()
-    }
-}
-
-/// The first samples of the first three levels, and of each later one.
-pub(super) fn pilot_sizes(executor: &Executor<'_>) -> (f64, f64) {
-    let lanes = executor.hierarchy.lanes as f64;
-    if executor.quasi.is_some() {
-        ((4.0 * lanes).max(32.0), lanes.max(32.0))
-    } else {
-        ((16.0 * lanes).max(32.0), (2.0 * lanes).max(16.0))
-    }
-}
-
-/// The first samples of one of the first three levels. A dear one gets no more than a later level does.
-pub(super) fn first_samples(executor: &Executor<'_>, level: Level) -> f64 {
-    const CHEAP_PILOT: f64 = 2_097_152.0;
-    let (first, later) = pilot_sizes(executor);
-    let is_cheap = first * executor.sampler.cost(level) * executor.hierarchy.work_unit <= CHEAP_PILOT;
-    if is_cheap || !level.is_coupled() { first } else { later }
-}
-
-/// Samples `terms`, going on from `tallies` and as far up as is needed, until every output has reached its tolerance or cannot.
+/// Samples `sum`, as far up as is needed, until every output has reached its tolerance or cannot.
 ///
 /// `adjust` may change what an output's samples are taken to say.
 pub(super) fn drive(
     executor: &mut Executor<'_>,
-    terms: &Terms,
-    mut tallies: Vec<Tally>,
+    mut sum: Sum,
     target: &Target,
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Result<Outcome, Error> {
-    let (_, pilot) = pilot_sizes(executor);
-    let first = terms.first(executor);
-    let mut targets: Vec<_> = first
-        .iter()
-        .map(
-            |level| {
-                if level.index() < first[0].index() + 3 { first_samples(executor, *level) } else { pilot }
-            },
-        )
-        .collect();
-    let mut added: Vec<_> = first.into_iter().skip(tallies.len()).collect();
     loop {
-        tallies.extend(added.drain(..).map(|level| executor.tally(level)));
-        sample_round(executor, &mut tallies, &targets)?;
-
-        let present: Vec<_> = tallies.iter().map(|tally| tally.samples() as f64).collect();
-        targets.clone_from(&present);
-        executor.projected_work = 0.0;
-        let mut statuses = Vec::new();
-        let mut states = Assessment::all(&executor.hierarchy, &tallies);
+        let Some(settling) = settle(executor, &mut sum, target)? else {
+            let ending = Ending::Stopped(executor.stopped.unwrap_or(Limit::Work));
+            return Ok(Outcome::new(Vec::new(), vec![ending; executor.sampler.outputs()]));
+        };
+        let mut states = settling.states.clone();
         states.iter_mut().enumerate().for_each(|(output, state)| adjust(output, state));
-        let any_resolved = states.iter().any(|state| state.resolved);
-        for (state, tolerance) in target.apply(states) {
-            let (next, room) = terms.next(executor, &tallies, &state);
-            let bounds = Bounds {
-                room,
-                pilot,
-                work_unit: executor.hierarchy.work_unit,
-                limited: executor.is_limited(),
-                any_resolved,
-            };
-            executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
-            statuses.push(match decide(&state, tolerance, bounds) {
-                Decision::Stop(status) => Some(status),
-                Decision::Continue(Request::Level) => {
-                    for level in next {
-                        added.extend((!added.contains(&level)).then_some(level));
-                    }
-                    None
-                }
-                Decision::Continue(Request::Samples(counts)) => {
-                    targets.iter_mut().zip(counts).for_each(|(target, count)| *target = target.max(count));
-                    None
-                }
-            });
+        let mut requests = gather(executor, &mut sum, target, states);
+
+        let is_finished = requests.endings.iter().all(Option::is_some);
+        let has_converged =
+            is_finished && requests.endings.iter().flatten().any(|ending| ending.is_converged());
+        let refusal =
+            requests.endings.iter().flatten().find(|ending| matches!(ending, Ending::Infeasible { .. }));
+        let mut stop = refusal.copied();
+        if executor.stopped.is_none() && (has_converged || requests.is_searching) {
+            check_finer_levels(executor, &mut sum, &settling, has_converged, &mut requests);
         }
-        // A norm has one status for all its outputs.
-        statuses.resize(executor.sampler.outputs(), statuses[0]);
-        if executor.quasi.is_some() {
-            for (target, present) in targets.iter_mut().zip(&present) {
-                *target = present * (*target / present).log2().ceil().exp2();
+        if executor.stopped.is_none() && executor.projected_work * executor.hierarchy.work_unit > VAST_WORK {
+            if let Some(next) = cheap_check(executor, &sum, &settling) {
+                sum.targets.clone_from(&settling.states[0].counts);
+                sum.add(executor, &[next]);
+                continue;
+            }
+            stop = settling.unsettled.map(Ending::Unsettled).or(stop);
+        }
+        stop = executor.stopped.map(Ending::Stopped).or(stop);
+
+        let has_samples_to_take = fit_to_work_limit(executor, &sum.tallies, &mut sum.targets);
+        if stop.is_some() || (requests.levels.is_empty() && (is_finished || !has_samples_to_take)) {
+            let stop = stop.unwrap_or(Ending::Stopped(Limit::Work));
+            let endings = requests.endings.into_iter().map(|ending| ending.unwrap_or(stop)).collect();
+            return Ok(conclude(executor, sum, &settling, endings));
+        }
+        requests.levels.sort_by_key(|level| level.index());
+        sum.add(executor, &requests.levels);
+    }
+}
+
+/// Applies the rules to each output, and raises the targets of `sum` to the most that any asks for.
+fn gather(executor: &mut Executor<'_>, sum: &mut Sum, target: &Target, states: Vec<Assessment>) -> Requests {
+    let present = sum.levels();
+    let any_resolved = states.iter().any(|state| state.resolved);
+    let mut requests = Requests::default();
+    executor.projected_work = 0.0;
+    sum.targets.clone_from(&states[0].counts);
+    for (state, tolerance) in target.apply(states) {
+        let (next, mut room) = sum.terms.next(executor, &present, &state.margin);
+        if room > 0 && !is_affordable(executor, &next) {
+            (room, sum.is_short_of_work) = (0, true);
+        }
+        let context = Context {
+            room,
+            pilot: later_pilot(executor),
+            work_unit: executor.hierarchy.work_unit,
+            is_limited: executor.is_limited(),
+            any_resolved,
+            rarest_event: executor.hierarchy.rarest_event,
+        };
+        executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
+        let decision = decide(&state, tolerance, context);
+        requests.is_searching |= matches!(decision, Decision::Search(_));
+        requests.endings.push(if let Decision::Stop(ending) = decision { Some(ending) } else { None });
+        match decision {
+            Decision::Stop(_) => {}
+            Decision::Continue(Request::Level) => requests.levels.extend(next),
+            Decision::Continue(Request::Samples(counts)) | Decision::Search(counts) => {
+                sum.targets.iter_mut().zip(counts).for_each(|(target, count)| *target = target.max(count));
             }
         }
-        let refusal = statuses.iter().flatten().find(|status| matches!(status, Status::Infeasible { .. }));
-        let mut stop = executor.stopped.or(refusal.copied());
-        if pilot * added.iter().map(|&level| executor.sampler.cost(level)).sum::<f64>() > executor.work_left()
-        {
-            added.clear();
-        }
-        if stop.is_none() && !fit_to_work_limit(executor, &tallies, &mut targets) && added.is_empty() {
-            stop = Some(Status::WorkLimit);
-        }
-        added.sort_by_key(|level| level.index());
-        targets.resize(tallies.len() + added.len(), pilot);
-        if let Some(statuses) = statuses.into_iter().map(|status| status.or(stop)).collect() {
-            return Ok(Outcome { tallies, statuses });
-        }
     }
-}
-
-/// Rounding every level up would overshoot by a few percent. So counts go to the nearest block, and if that
-/// changes nothing, only the level that lacks the most work goes up.
-pub(super) fn sample_round(
-    executor: &mut Executor<'_>,
-    tallies: &mut [Tally],
-    targets: &[f64],
-) -> Result<(), Error> {
-    let mut counts: Vec<_> = targets.iter().map(|target| (target.ceil() as u64).min(MAX_SAMPLES)).collect();
-    let samples = |tallies: &[Tally]| tallies.iter().map(Tally::samples).sum::<u64>();
-    let before = samples(tallies);
-    counts.resize(tallies.len(), 0);
-    executor.extend(tallies, &counts, Rounding::Nearest)?;
-    if samples(tallies) > before {
-        return Ok(());
-    }
-    let lack =
-        |term: usize| counts[term].saturating_sub(tallies[term].samples()) as f64 * tallies[term].cost();
-    let neediest = (0..counts.len()).max_by(|&a, &b| lack(a).total_cmp(&lack(b)));
-    counts
-        .iter_mut()
-        .enumerate()
-        .filter(|&(term, _)| Some(term) != neediest)
-        .for_each(|(_, count)| *count = 0);
-    executor.extend(tallies, &counts, Rounding::Up)
-}
-
-/// Scales a round down to the work that is left, keeping its proportions. Returns whether anything remains.
-fn fit_to_work_limit(executor: &Executor<'_>, tallies: &[Tally], targets: &mut [f64]) -> bool {
-    let left = executor.work_left();
-    let extra = |(tally, target): (&Tally, &f64)| (target - tally.samples() as f64) * tally.cost();
-    let wanted: f64 = tallies.iter().zip(targets.iter()).map(extra).sum();
-    if wanted > left {
-        for (tally, target) in tallies.iter().zip(targets.iter_mut()) {
+    // A norm has one ending for all its outputs.
+    requests.endings.resize(executor.sampler.outputs(), requests.endings[0]);
+    if executor.quasi.is_some() {
+        // Quasi-random points are at their best in powers of two.
+        for (target, tally) in sum.targets.iter_mut().zip(&sum.tallies) {
             let present = tally.samples() as f64;
-            *target = present + (*target - present) * left / wanted;
+            *target = present * (*target / present).log2().ceil().exp2();
         }
     }
-    left > 0.0 && wanted > 0.0
+    requests
+}
+
+/// Before a run stops, or searches at length, asks for the finer levels that its last corrections or its scouts call for.
+fn check_finer_levels(
+    executor: &mut Executor<'_>,
+    sum: &mut Sum,
+    settling: &Settling,
+    has_converged: bool,
+    requests: &mut Requests,
+) {
+    let Settling { states, tolerances, .. } = settling;
+    if has_converged
+        && let Some((_, Some(next))) = first_sign(executor, sum, tolerances, |range| range.faint_sign())
+    {
+        return requests.levels.push(next);
+    }
+    for (direction, chain) in chains(&sum.tallies).iter().enumerate() {
+        match sum.scouts.check(executor, &sum.terms, &Claim { chain, direction, states, tolerances }) {
+            Finding::Nothing => {}
+            Finding::Surprise(levels) if is_affordable(executor, &levels) => requests.levels.extend(levels),
+            Finding::Surprise(_) => requests.overrule(Ending::Stopped(Limit::Work)),
+            Finding::NotFinite(level) => requests.overrule(Ending::ScoutNotFinite(level)),
+        }
+    }
+}
+
+/// The next level, if the variances are not seen to fall and it costs little beside the work ahead.
+fn cheap_check(executor: &Executor<'_>, sum: &Sum, settling: &Settling) -> Option<Level> {
+    let (_, next) = first_sign(executor, sum, &settling.tolerances, |range| range.slightest_sign())?;
+    next.filter(|&next| later_pilot(executor) * executor.expected_cost(next) < CHECK_SHARE * executor.projected_work)
+}
+
+impl Requests {
+    /// Gives `ending` to the outputs that seemed to have converged.
+    fn overrule(&mut self, ending: Ending) {
+        for converged in self.endings.iter_mut().flatten().filter(|ending| ending.is_converged()) {
+            *converged = ending;
+        }
+    }
+}
+
+/// Holds the `endings` against what is known of the levels, and names the cause that the user can mend.
+fn conclude(executor: &Executor<'_>, sum: Sum, settling: &Settling, mut endings: Vec<Ending>) -> Outcome {
+    let unsettled: Option<Unsettled> =
+        first_sign(executor, &sum, &settling.tolerances, |range| range.clear_sign()).map(|(sign, _)| sign);
+    for ending in &mut endings {
+        let rests_on_the_levels = ending.is_converged() || matches!(ending, Ending::Infeasible { .. });
+        if let Some(unsettled) = unsettled.filter(|_| rests_on_the_levels) {
+            *ending = Ending::Unsettled(unsettled);
+        }
+        if sum.is_short_of_work && ending.status() == Status::LevelLimit {
+            *ending = Ending::Stopped(Limit::Work);
+        }
+    }
+    let mut notes: Vec<_> = sum.note().into_iter().collect();
+    if let Some(unsettled) = unsettled.filter(|_| matches!(endings[0], Ending::Stopped(_))) {
+        notes.push(format!("the error may be far larger than shown, since {unsettled}"));
+    }
+    Outcome { tallies: sum.tallies, endings, notes }
 }

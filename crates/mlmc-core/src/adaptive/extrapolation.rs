@@ -3,7 +3,8 @@
 //! If the bias of level l is a power series in 2^(−αl), the polynomial through the means of levels 0 to L, taken at
 //! 0, has a bias of order 2^(−αL(L+1)/2). That value is a weighted sum of the corrections.
 
-use super::assessment::{Assessment, Term};
+use super::assessment::Assessment;
+use super::term::Term;
 use crate::{Depth, Hierarchy, LevelCost, Method, ParameterError};
 
 /// What `method` does to an assessment: nothing, unless it extrapolates.

@@ -1,7 +1,7 @@
 //! What a set of multi-indices leaves out. The set always holds every index below one of its own.
 
-use super::assessment::Term;
 use super::bias::{Remainder, rates_along};
+use super::term::{Term, chains};
 use crate::tally::Tally;
 use crate::{Depth, Hierarchy, Level};
 use std::collections::HashMap;
@@ -15,14 +15,8 @@ fn places(tallies: &[Tally]) -> HashMap<Level, usize> {
 pub(super) fn remainder(hierarchy: &Hierarchy, tallies: &[Tally], output: usize) -> Remainder {
     let (places, directions) = (places(tallies), hierarchy.directions);
     let find = |level: Option<Level>| places.get(&level?).copied();
-    let axis = |direction: usize| -> Vec<_> {
-        std::iter::successors(Some(&tallies[0]), |tally| {
-            Some(&tallies[find(Some(tally.level.finer(direction)))?])
-        })
-        .collect()
-    };
-    let axes: Vec<_> =
-        (0..directions).map(|direction| rates_along(hierarchy, &axis(direction), output)).collect();
+    let chains = chains(tallies);
+    let axes: Vec<_> = chains.iter().map(|chain| rates_along(hierarchy, chain, output)).collect();
     let is_needed =
         |level: Level, direction: usize| hierarchy.depth != Depth::ExactAt(level.along(direction));
 
@@ -72,7 +66,8 @@ pub(super) fn remainder(hierarchy: &Hierarchy, tallies: &[Tally], output: usize)
         (0..directions).max_by(|&a, &b| f64::total_cmp(&by_direction[a], &by_direction[b])).unwrap_or(0);
     let (rates, alpha) = axes[worst];
     let knows = |direction: usize| {
-        axis(direction).len() > 2 || axis(direction).iter().any(|tally| !is_needed(tally.level, direction))
+        chains[direction].len() > 2
+            || chains[direction].iter().any(|tally| !is_needed(tally.level, direction))
     };
     Remainder {
         least_bias,

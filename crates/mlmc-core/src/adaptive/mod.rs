@@ -1,157 +1,97 @@
 //! The estimators, each a way of using the one loop in `driver`.
+//!
+//! A round of that loop passes through these, and each keeps its own rules with their reasons and constants:
+//!
+//! 1. `sum` takes the samples that are due, and leaves out levels that blow up.
+//! 2. `settle` moves the base as `coarsest` advises, and adds the levels that `range` calls for.
+//! 3. `rules` decides for each output, from its `assessment`: stop, sample by the cheapest `plan`, or search.
+//! 4. `scouts` look at far finer levels before a run stops.
+//! 5. `report` turns the `ending` into a status and a message.
 
 mod assessment;
 mod automatic;
 mod bias;
-mod decision;
+mod coarsest;
 mod driver;
+mod ending;
 mod extrapolation;
+mod fixed;
 mod indices;
 mod plan;
+mod range;
 mod report;
+mod rounds;
+mod rules;
+mod scouts;
+mod settle;
 mod single_level;
+mod sum;
+mod target;
+mod term;
 mod terms;
 mod unbiased;
 
+pub(crate) use fixed::with_counts;
+pub(crate) use target::Target;
+
 use crate::execution::Executor;
-use crate::execution::Rounding;
-use crate::tally::Tally;
-use crate::{Depth, Error, Estimate, Estimator, Level, Method, ParameterError, Status, Tolerance};
-use assessment::Assessment;
-use decision::INFEASIBLE_WORK;
-use driver::{Outcome, drive};
+use crate::{Depth, Error, Estimate, IndexSet, Method, Quasi};
+use driver::drive;
 use report::report;
 use std::ops::RangeInclusive;
-use terms::Terms;
+use sum::Sum;
+use terms::{FIRST_TERMS, Terms};
 
-/// What a run must reach.
-#[derive(Clone, Debug)]
-pub(crate) enum Target {
-    /// A tolerance for each output.
-    Each(Vec<Tolerance>),
-    /// One for the Euclidean norm of the errors of this many outputs.
-    Norm(Tolerance, usize),
-    /// One for the first output, and for each output a multiple of the error that this allows.
-    Scaled(Tolerance, Vec<f64>),
-}
-
-impl Target {
-    fn scaled(&self, factor: f64) -> Self {
-        match self {
-            Self::Scaled(tolerance, factors) => Self::Scaled(tolerance.scaled(factor), factors.clone()),
-            Self::Each(tolerances) => {
-                Self::Each(tolerances.iter().map(|tolerance| tolerance.scaled(factor)).collect())
-            }
-            Self::Norm(tolerance, outputs) => Self::Norm(tolerance.scaled(factor), *outputs),
-        }
-    }
-
-    /// Each state that must meet a tolerance, with that tolerance.
-    fn apply(&self, states: Vec<Assessment>) -> Vec<(Assessment, Tolerance)> {
-        match self {
-            Self::Each(tolerances) => states.into_iter().zip(tolerances.iter().copied()).collect(),
-            Self::Scaled(tolerance, factors) => {
-                // While the first value may be 0, the others must not chase a tolerance of 0.
-                let first = &states[0];
-                let unclear = matches!(tolerance, Tolerance::Relative(_)) && !first.is_nonzero();
-                let eps = if unclear { f64::MAX } else { tolerance.at(first.value.abs()) };
-                let others = factors[1..].iter().map(|factor| Tolerance::Absolute((factor * eps).min(1e300)));
-                states.into_iter().zip([tolerance.scaled(factors[0])].into_iter().chain(others)).collect()
-            }
-            Self::Norm(tolerance, _) => states
-                .into_iter()
-                .reduce(Assessment::pooled)
-                .map(|norm| (norm, *tolerance))
-                .into_iter()
-                .collect(),
-        }
-    }
-
-    /// An absolute tolerance for each output, which together meet the target.
-    fn shares(&self, states: &[Assessment]) -> Vec<f64> {
-        let each =
-            self.apply(states.to_vec()).into_iter().map(|(state, tolerance)| tolerance.at(state.value.abs()));
-        match self {
-            Self::Each(_) | Self::Scaled(..) => each.collect(),
-            Self::Norm(_, outputs) => {
-                each.flat_map(|eps| vec![eps / (*outputs as f64).sqrt(); *outputs]).collect()
-            }
-        }
-    }
-}
-
-/// Takes exactly `counts` samples of `levels`.
-fn take(
-    executor: &mut Executor<'_>,
-    levels: impl Iterator<Item = Level> + Clone,
-    counts: &[u64],
-) -> Result<Outcome, Error> {
-    let mut tallies: Vec<_> = levels.map(|level| executor.tally(level)).collect();
-    executor.extend(&mut tallies, counts, Rounding::Exact)?;
-    let complete = tallies.iter().map(Tally::samples).eq(counts.iter().copied());
-    let status = executor.stopped.filter(|_| !complete).unwrap_or(Status::Completed);
-    Ok(Outcome { tallies, statuses: vec![status; executor.sampler.outputs()] })
-}
-
-pub(crate) fn with_counts(
-    options: &Estimator,
-    executor: &mut Executor<'_>,
-    counts: &[u64],
-) -> Result<Vec<Estimate>, Error> {
-    let levels = (0..counts.len()).map(|term| Level::term(options.coarsest_level, term));
-    let works = levels.clone().zip(counts).map(|(level, &count)| executor.sampler.cost(level) * count as f64);
-    executor.projected_work = works.sum();
-    let most_work = INFEASIBLE_WORK / executor.hierarchy.work_unit;
-    if executor.projected_work > most_work && !executor.is_limited() {
-        let value = format!("a work of {:.1e} in all", executor.projected_work);
-        return Err(ParameterError::new(
-            "samples",
-            value,
-            format!("at most {most_work:.1e} without a work or time limit"),
-        )
-        .into());
-    }
-    let method = match (options.method, counts.len()) {
-        (method @ (Method::Unbiased | Method::Mimc | Method::Miqmc), _) => {
-            return Err(
-                ParameterError::new("estimator", method, "another one for given sample counts").into()
-            );
-        }
-        (Method::Qmc | Method::Mlqmc, 1) => Method::Qmc,
-        (Method::Qmc | Method::Mlqmc, _) => Method::Mlqmc,
-        (_, 1) => Method::Mc,
-        (Method::Ml2r, _) => Method::Ml2r,
-        _ => Method::Mlmc,
-    };
-    executor.quasi = method.is_quasi().then_some(options.quasi);
-    let adjust = extrapolation::for_method(method, &executor.hierarchy)?;
-    let outcome = take(executor, levels, counts)?;
-    Ok(report(executor, &outcome, method, adjust))
+/// The user's choices of method.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Options {
+    pub(crate) method: Method,
+    pub(crate) quasi: Quasi,
+    pub(crate) index_set: IndexSet,
+    pub(crate) max_level: usize,
 }
 
 pub(crate) fn to_tolerance(
-    options: &Estimator,
     executor: &mut Executor<'_>,
+    options: Options,
     target: &Target,
     levels: RangeInclusive<usize>,
 ) -> Result<Vec<Estimate>, Error> {
+    executor.is_capped = options.max_level < executor.hierarchy.depth.finest();
     executor.quasi = options.method.is_quasi().then_some(options.quasi);
-    let (method, levels, pilot) = match options.method {
-        Method::Auto => automatic::choose(options, executor, target, levels)?,
+    let (method, sum) = match options.method {
+        Method::Auto => {
+            let (method, mut sum) = automatic::choose(executor, options.quasi, target, levels)?;
+            if method.is_multi_index() {
+                let terms = indices(executor, options, sum.terms.range.clone());
+                sum.restart(executor, terms);
+            }
+            (method, sum)
+        }
         Method::Unbiased => return unbiased::estimate(executor, target, levels),
         Method::Mc | Method::Qmc if levels.start() < levels.end() => {
             return single_level::estimate(executor, target, levels);
         }
-        method => (method, levels, Vec::new()),
+        method if method.is_multi_index() && executor.hierarchy.directions > 1 => {
+            let terms = indices(executor, options, levels);
+            (method, Sum::new(executor, terms))
+        }
+        method => (method, Sum::new(executor, Terms::levels(levels))),
     };
     let adjust = extrapolation::for_method(method, &executor.hierarchy)?;
-    let terms = if method.is_multi_index() && executor.hierarchy.directions > 1 {
-        let is_exact = matches!(executor.hierarchy.depth, Depth::ExactAt(_));
-        let deepest = executor.hierarchy.depth_along.min(options.max_level) * usize::from(!is_exact);
-        Terms::Indices(options.index_set, *levels.start()..=deepest.max(*levels.end()))
-    } else {
-        Terms::Levels(levels)
-    };
-    let outcome = drive(executor, &terms, pilot, target, adjust)?;
+    let outcome = drive(executor, sum, target, adjust)?;
     Ok(report(executor, &outcome, method, adjust))
+}
+
+/// The multi-indices that stand for `levels`.
+fn indices(executor: &Executor<'_>, options: Options, levels: RangeInclusive<usize>) -> Terms {
+    let hierarchy = &executor.hierarchy;
+    let (coarsest, finest) = levels.into_inner();
+    let deepest = match hierarchy.depth {
+        Depth::ExactAt(_) => finest,
+        _ => finest.max(hierarchy.depth_along.min(options.max_level)),
+    };
+    // A feature that is narrow in every direction shows on no axis, so the origin must see it.
+    let origin = hierarchy.resolved_from.min(deepest.saturating_sub(FIRST_TERMS - 1)).max(coarsest);
+    Terms { range: origin..=deepest, index_set: Some(options.index_set) }
 }

@@ -1,11 +1,39 @@
+//! The result of a run, from its samples and the way that it ended.
+
 use super::assessment::Assessment;
 use super::bias::{FAILURE_REACH, failure_bias};
-use super::driver::Outcome;
-use crate::estimate::mismatch_warnings;
-use crate::execution::Executor;
-use crate::tally::summarise;
+use super::ending::Ending;
+use crate::estimate::{MISMATCH_LIMIT, mismatch_warnings};
+use crate::execution::{Executor, Limit};
+use crate::tally::{Tally, summarise};
 use crate::text::Short;
-use crate::{Estimate, Method, Status};
+use crate::{Estimate, Method, Rates, Status};
+
+/// Where a run of the loop ended.
+pub(super) struct Outcome {
+    /// None is empty. There are none if a limit came before any sample.
+    pub(super) tallies: Vec<Tally>,
+    /// Of each output.
+    pub(super) endings: Vec<Ending>,
+    /// What the result should say of its levels.
+    pub(super) notes: Vec<String>,
+}
+
+impl Outcome {
+    pub(super) fn new(tallies: Vec<Tally>, endings: Vec<Ending>) -> Self {
+        Self { tallies, endings, notes: Vec::new() }
+    }
+
+    /// Whether a pilot ended in a way that must end the whole run. If so, every output is given that ending.
+    pub(super) fn failed_as_pilot(&mut self) -> bool {
+        let is_usable = |ending: &&Ending| {
+            ending.is_converged()
+                || matches!(ending, Ending::TooMuchBias | Ending::UnknownBias | Ending::FixedBias)
+        };
+        let failure = self.endings.iter().find(|ending| !is_usable(ending)).copied();
+        failure.map(|failure| self.endings.fill(failure)).is_some()
+    }
+}
 
 /// The result for each output. `adjust` may change what its samples are taken to say.
 pub(super) fn report(
@@ -14,51 +42,82 @@ pub(super) fn report(
     method: Method,
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Vec<Estimate> {
-    let doubts = &executor.hierarchy.doubts;
-    let estimate = |(output, &status): (usize, &Status)| {
+    let estimate = |(output, &ending): (usize, &Ending)| {
+        let mut estimate = blank(executor, ending, method);
+        if outcome.tallies.is_empty() {
+            estimate.warnings.push("no sample was finished, so there is no value".into());
+            return estimate.with_error(f64::NAN, f64::INFINITY, 0.0);
+        }
         let mut state = Assessment::new(&executor.hierarchy, &outcome.tallies, output);
         adjust(output, &mut state);
-        let mut levels = summarise(&outcome.tallies, output);
-        levels.iter_mut().zip(&state.weights).for_each(|(level, &weight)| level.weight = weight);
-        let mut warnings: Vec<_> =
-            status.advice().into_iter().chain(mismatch_warnings(&levels, 6.0)).collect();
-        warnings.extend(doubts.iter().chain(&executor.hierarchy.notes).cloned());
-        let failures: u64 = levels.iter().map(|level| level.failures).sum();
-        if failures > 0 {
-            warnings.push(format!(
-                "{failures} samples failed and were replaced; had they lain {FAILURE_REACH} standard deviations out, the \
-                 value would be off by {:.2}, which is counted in the bias, and they may have lain further",
-                Short(failure_bias(&outcome.tallies, output))
-            ));
-        }
-        if !state.knows_bias {
-            warnings
-                .push("fewer than three levels say little about the bias, so the error may be larger".into());
-        }
-        if !state.resolved && !matches!(status, Status::Converged | Status::RareEvent) {
-            warnings.push("too few samples differ for the standard error to be trusted".into());
-        }
-        let status =
-            if status == Status::Converged && !doubts.is_empty() { Status::Doubtful } else { status };
-        let (seed, cost, rates) = (executor.seed(), executor.work, state.rates);
-        let blank = Estimate {
-            value: 0.0,
-            rmse: 0.0,
-            std_error: 0.0,
-            bias: 0.0,
-            interval: [0.0; 2],
-            bounds: None,
-            status,
-            estimator: method,
-            seed,
-            cost,
-            rates,
-            levels,
-            warnings,
-        };
-        // Samples that are all 0 put no bound on what a rare one might add.
+        estimate.rates = state.rates;
+        estimate.levels = summarise(&outcome.tallies, output);
+        estimate.levels.iter_mut().zip(&state.weights).for_each(|(level, &weight)| level.weight = weight);
+        add_doubts(executor, &mut estimate);
+        estimate.warnings.extend(executor.hierarchy.notes.iter().chain(&outcome.notes).cloned());
+        add_caveats(&mut estimate, &state, failure_bias(&outcome.tallies, output));
+
+        // Samples that are all 0 put no bound on what a rare one might add, unless the sampler does.
         let is_blind = !state.resolved && state.guarded_error() == 0.0;
-        blank.with_error(state.value, if is_blind { f64::INFINITY } else { state.std_error() }, state.bias)
+        match state.unseen_bias().filter(|_| is_blind || ending == Ending::WithinBound) {
+            Some(unseen) => estimate.with_error(state.value, state.std_error(), state.bias + unseen),
+            None if is_blind => estimate.with_error(state.value, f64::INFINITY, state.bias),
+            None => estimate.with_error(state.value, state.std_error(), state.bias),
+        }
     };
-    outcome.statuses.iter().enumerate().map(estimate).collect()
+    outcome.endings.iter().enumerate().map(estimate).collect()
+}
+
+/// An estimate with its status and the advice for that, but no figures.
+fn blank(executor: &Executor<'_>, ending: Ending, method: Method) -> Estimate {
+    // Part of a round may be enough by chance, but it has not been checked, and a resumed run would give other bits.
+    let ending = match executor.stopped {
+        Some(limit @ (Limit::Time | Limit::Cancelled)) if ending.is_converged() => Ending::Stopped(limit),
+        _ => ending,
+    };
+    Estimate {
+        value: 0.0,
+        rmse: 0.0,
+        std_error: 0.0,
+        bias: 0.0,
+        interval: [0.0; 2],
+        bounds: None,
+        status: ending.status(),
+        estimator: method,
+        seed: executor.seed(),
+        cost: executor.work,
+        rates: Rates::default(),
+        levels: Vec::new(),
+        warnings: ending.advice(executor.is_capped).into_iter().collect(),
+    }
+}
+
+/// The warnings that keep a run from counting as converged.
+fn add_doubts(executor: &Executor<'_>, estimate: &mut Estimate) {
+    let mut doubts: Vec<_> = mismatch_warnings(&estimate.levels, MISMATCH_LIMIT).collect();
+    doubts.extend(executor.hierarchy.doubts.iter().cloned());
+    if estimate.is_converged() && !doubts.is_empty() {
+        estimate.status = Status::Doubtful;
+    }
+    estimate.warnings.extend(doubts);
+}
+
+/// The warnings about what the error bar rests on.
+fn add_caveats(estimate: &mut Estimate, state: &Assessment, failure_bias: f64) {
+    let failures: u64 = estimate.levels.iter().map(|level| level.failures).sum();
+    if failures > 0 {
+        estimate.warnings.push(format!(
+            "{failures} samples failed and were replaced; had they lain {FAILURE_REACH} standard deviations out, the \
+             value would be off by {:.2}, which is counted in the bias, and they may have lain further",
+            Short(failure_bias)
+        ));
+    }
+    if !state.knows_bias {
+        estimate
+            .warnings
+            .push("fewer than three levels say little about the bias, so the error may be larger".into());
+    }
+    if !state.resolved && !matches!(estimate.status, Status::Converged | Status::RareEvent) {
+        estimate.warnings.push("too few samples differ for the standard error to be trusted".into());
+    }
 }

@@ -1,107 +1,133 @@
 //! The terms that a run starts with, and those that it may add.
 
-use super::assessment::Assessment;
 use crate::execution::Executor;
-use crate::tally::Tally;
 use crate::{Depth, IndexSet, Level};
 use std::ops::RangeInclusive;
 
+/// The fewest terms in a direction that show the bias: one level and two corrections.
+pub(super) const FIRST_TERMS: usize = 3;
 /// More multi-indices than this would cost more in first samples than they could save.
 const MAX_INDICES: usize = 4096;
+/// Multi-indices are added for this share of the bias at a time.
+const BIAS_SHARE: f64 = 0.5;
+/// None are added if those allowed have under this share of the bias of those that are not.
+const WORTHWHILE_SHARE: f64 = 0.1;
 
 #[derive(Clone, Debug)]
-pub(super) enum Terms {
-    Levels(RangeInclusive<usize>),
-    /// With each index in this range.
-    Indices(IndexSet, RangeInclusive<usize>),
+pub(super) struct Terms {
+    /// Of the level, or of the index in each direction.
+    pub(super) range: RangeInclusive<usize>,
+    /// Nothing for plain levels.
+    pub(super) index_set: Option<IndexSet>,
 }
 
 impl Terms {
+    pub(super) fn levels(range: RangeInclusive<usize>) -> Self {
+        Self { range, index_set: None }
+    }
+
+    pub(super) fn base(&self) -> usize {
+        *self.range.start()
+    }
+
     /// The fewest that show the bias.
     pub(super) fn first(&self, executor: &Executor<'_>) -> Vec<Level> {
         let hierarchy = &executor.hierarchy;
-        match self {
-            Self::Levels(levels) => {
-                let needs_all =
-                    hierarchy.depth == Depth::ExactAt(*levels.end()) && hierarchy.weak_rate.is_none();
-                let terms = levels.clone().map(|level| Level::term(*levels.start(), level - levels.start()));
-                terms.take(if needs_all { usize::MAX } else { 3 }).collect()
-            }
-            Self::Indices(set, range) => {
-                let shells = Self::Indices(
-                    if *set == IndexSet::Full { *set } else { IndexSet::TotalDegree },
-                    range.clone(),
-                );
-                let mut levels = vec![Level::origin(hierarchy.directions, *range.start())];
-                for _ in 0..2 {
-                    levels.extend(shells.beyond(executor, &levels, &[]));
-                }
-                levels
-            }
+        let Some(set) = self.index_set else {
+            let needs_all =
+                hierarchy.depth == Depth::ExactAt(*self.range.end()) && hierarchy.weak_rate.is_none();
+            let terms = self.range.clone().map(|level| Level::term(self.base(), level - self.base()));
+            return terms.take(if needs_all { usize::MAX } else { FIRST_TERMS }).collect();
+        };
+        let shells = if set == IndexSet::Full { set } else { IndexSet::TotalDegree };
+        let mut levels = vec![Level::origin(hierarchy.directions, self.base())];
+        for _ in 1..FIRST_TERMS {
+            levels.extend(self.next_indices(executor, shells, &levels, &[]));
         }
+        levels
     }
 
-    /// The terms to add to `tallies` when the bias of `state` is too large, and how often more could be added.
+    /// The term after `level` in one `direction`, if it is allowed.
+    pub(super) fn successor(&self, executor: &Executor<'_>, level: Level, direction: usize) -> Option<Level> {
+        Some(level.finer(direction)).filter(|&finer| self.allows(executor, finer))
+    }
+
+    /// The terms to add to those `present` when the bias is too large, and how often more could be added. `margin` has
+    /// the multi-indices just outside, each with its bias.
     pub(super) fn next(
         &self,
         executor: &Executor<'_>,
-        tallies: &[Tally],
-        state: &Assessment,
+        present: &[Level],
+        margin: &[(Level, f64)],
     ) -> (Vec<Level>, usize) {
-        let present: Vec<_> = tallies.iter().map(|tally| tally.level).collect();
-        let next = self.beyond(executor, &present, &state.margin);
-        let room = match self {
-            Self::Levels(levels) => levels.end() + 1 - levels.start() - present.len(),
-            Self::Indices(..) => {
-                if next.is_empty() {
-                    0
-                } else {
-                    usize::MAX
-                }
-            }
+        let Some(set) = self.index_set else {
+            let finest = present[present.len() - 1];
+            return (
+                self.successor(executor, finest, 0).into_iter().collect(),
+                self.range.end() - finest.index(),
+            );
         };
+        let next = self.next_indices(executor, set, present, margin);
+        let room = if next.is_empty() { 0 } else { usize::MAX };
         (next, room)
     }
 
-    fn beyond(&self, executor: &Executor<'_>, present: &[Level], margin: &[(Level, f64)]) -> Vec<Level> {
-        let (set, range) = match self {
-            Self::Levels(levels) => {
-                let next = Level::term(*levels.start(), present.len());
-                return levels.contains(&next.index()).then_some(next).into_iter().collect();
+    /// `wanted`, with the terms that a set of fixed shape must then have too.
+    pub(super) fn completed(
+        &self,
+        executor: &Executor<'_>,
+        present: &[Level],
+        wanted: &[Level],
+    ) -> Vec<Level> {
+        let Some(set @ (IndexSet::Full | IndexSet::TotalDegree)) =
+            self.index_set.filter(|_| !present.is_empty())
+        else {
+            return wanted.to_vec();
+        };
+        let mut all = present.to_vec();
+        while !wanted.iter().all(|level| all.contains(level)) {
+            let shell = self.next_indices(executor, set, &all, &[]);
+            if shell.is_empty() {
+                break;
             }
-            Self::Indices(set, range) => (set, range),
-        };
-        let (directions, finest) = (0..executor.hierarchy.directions, executor.hierarchy.depth.finest());
-        let is_allowed = |level: &Level| {
-            level.index() <= directions.end * finest
-                && directions.clone().all(|direction| range.contains(&level.along(direction)))
-        };
+            all.extend(shell);
+        }
+        all.extend(wanted);
+        all.split_off(present.len())
+    }
+
+    fn allows(&self, executor: &Executor<'_>, level: Level) -> bool {
+        let directions = level.directions();
+        level.index() <= directions * executor.hierarchy.depth.finest()
+            && (0..directions).all(|direction| self.range.contains(&level.along(direction)))
+    }
+
+    fn next_indices(
+        &self,
+        executor: &Executor<'_>,
+        set: IndexSet,
+        present: &[Level],
+        margin: &[(Level, f64)],
+    ) -> Vec<Level> {
+        let directions = 0..executor.hierarchy.directions;
         let mut wanted: Vec<_> = match set {
             _ if present.len() >= MAX_INDICES => Vec::new(),
-            IndexSet::Full => present
-                .last()
-                .map(|&corner| directions.clone().fold(corner, Level::finer))
-                .into_iter()
-                .collect(),
+            IndexSet::Full => {
+                let mut corner = present[0];
+                while present.contains(&corner) {
+                    corner = directions.clone().fold(corner, Level::finer);
+                }
+                vec![corner]
+            }
             IndexSet::TotalDegree => present
                 .iter()
                 .flat_map(|level| directions.clone().map(|direction| level.finer(direction)))
                 .collect(),
-            IndexSet::Adaptive => {
-                // The best buys that make up half of the bias, unless most of it is out of reach.
-                let (mut offers, barred): (Vec<_>, Vec<_>) =
-                    margin.iter().partition(|(level, _)| is_allowed(level));
-                let total = |indices: &[(Level, f64)]| indices.iter().map(|(_, bias)| bias).sum::<f64>();
-                let profit = |&(level, bias): &(Level, f64)| bias / executor.sampler.cost(level).sqrt();
-                offers.sort_by(|a, b| profit(b).total_cmp(&profit(a)));
-                let mut left = if total(&offers) > 0.1 * total(&barred) { 0.5 * total(&offers) } else { 0.0 };
-                offers
-                    .iter()
-                    .map_while(|&(level, bias)| (left > 0.0).then(|| left -= bias).map(|()| level))
-                    .collect()
-            }
+            IndexSet::Adaptive => self.most_profitable(executor, margin),
         };
-        wanted.retain(is_allowed);
+        wanted.retain(|&level| self.allows(executor, level));
+
+        // The set always holds every index below one of its own.
         let mut added = Vec::new();
         while let Some(level) = wanted.pop() {
             if !present.contains(&level) && !added.contains(&level) {
@@ -111,5 +137,27 @@ impl Terms {
         }
         added.sort_by_key(|level| (level.index(), level.stream()));
         added
+    }
+
+    /// The multi-indices of `margin` that remove most bias for their cost.
+    fn most_profitable(&self, executor: &Executor<'_>, margin: &[(Level, f64)]) -> Vec<Level> {
+        let (mut offers, barred): (Vec<_>, Vec<_>) =
+            margin.iter().partition(|(level, _)| self.allows(executor, *level));
+        let total = |indices: &[(Level, f64)]| indices.iter().map(|(_, bias)| bias).sum::<f64>();
+        if total(&offers) <= WORTHWHILE_SHARE * total(&barred) {
+            return Vec::new();
+        }
+        let profit = |&(level, bias): &(Level, f64)| bias / executor.sampler.cost(level).sqrt();
+        offers.sort_by(|a, b| profit(b).total_cmp(&profit(a)));
+        let mut left = BIAS_SHARE * total(&offers);
+        let mut chosen = Vec::new();
+        for (level, bias) in offers {
+            if left <= 0.0 {
+                break;
+            }
+            chosen.push(level);
+            left -= bias;
+        }
+        chosen
     }
 }

@@ -2,30 +2,43 @@
 //!
 //! Level l gets nₗ samples on average, for every l, and their sum is divided by nₗ. The nₗ are in the optimal
 //! proportions √(E Yₗ² / Cₗ). They come from a pilot with samples of its own, so nothing depends on the samples
-//! that are summed.
+//! that are summed. For the same reason there is one attempt: to redraw one whose error is large would bias the value.
 
 use super::assessment::Assessment;
-use super::decision::INFEASIBLE_WORK;
-use super::driver::{Outcome, drive, pilot_sizes, sample_round};
+use super::driver::drive;
+use super::ending::Ending;
+use super::fixed::take;
 use super::plan::error_left;
-use super::report::report;
+use super::report::{Outcome, report};
+use super::rounds::{first_pilot, sample_round};
+use super::rules::INFEASIBLE_WORK;
+use super::sum::Sum;
+use super::target::Target;
+use super::term::spread_error;
 use super::terms::Terms;
-use super::{Target, take};
 use crate::allocation::{MAX_SAMPLES, cheapest_counts};
 use crate::execution::Executor;
-use crate::{Depth, Error, Estimate, Level, LevelCost, Method, ParameterError, Status};
+use crate::tally::Tally;
+use crate::{Depth, Error, Estimate, Level, LevelCost, Method, ParameterError};
 use std::ops::RangeInclusive;
 
-/// The pilot's levels are at least this many, so that β can be told from γ.
+/// The pilot runs to this multiple of the tolerance.
+const PILOT_TOLERANCE: f64 = 4.0;
+/// Its levels are at least this many, so that β can be told from γ.
 const PILOT_LEVELS: usize = 6;
 const PILOT_RETRIES: usize = 4;
 /// With β closer to γ than this, the variance or the cost is infinite or too near it.
 const LEAST_GAP: f64 = 0.2;
-/// The counts cannot be topped up, so they aim well under the tolerance.
+/// The pilot goes on until it knows each standard deviation to this share,
+const PILOT_PRECISION: f64 = 0.05;
+/// or has this share of the samples that the level will get.
+const PILOT_SHARE: f64 = 0.25;
+/// The counts cannot be topped up, so they aim well under the tolerance,
 const MARGIN: f64 = 0.9;
+/// and allow for standard deviations this many standard errors above the pilot's.
+const SPREAD_ERRORS: f64 = 2.0;
 /// A level with fewer samples takes its moments from the pilot.
 const ENOUGH: u64 = 64;
-const ATTEMPTS: usize = 4;
 
 /// The pilot's view of one output on every level.
 struct Model {
@@ -51,9 +64,11 @@ impl Model {
         Self { std_devs, means, bias: left + state.fixed_bias }
     }
 
-    fn expected_counts(&self, costs: &[f64], std_error: f64) -> Vec<f64> {
+    /// `doubts` are the relative errors of the pilot's standard deviations.
+    fn expected_counts(&self, costs: &[f64], doubts: &[f64], std_error: f64) -> Vec<f64> {
         let size = |term: usize| {
-            if term == 0 { self.std_devs[0] } else { self.std_devs[term].hypot(self.means[term]) }
+            let std_dev = self.std_devs[term] * (1.0 + SPREAD_ERRORS * doubts[term.min(doubts.len() - 1)]);
+            if term == 0 { std_dev } else { std_dev.hypot(self.means[term]) }
         };
         let levels: Vec<_> =
             costs.iter().enumerate().map(|(term, &cost)| LevelCost::from_std_dev(size(term), cost)).collect();
@@ -63,118 +78,178 @@ impl Model {
     }
 }
 
+/// What the pilot says to do.
+struct Design {
+    /// These three for each output.
+    states: Vec<Assessment>,
+    models: Vec<Model>,
+    tolerances: Vec<f64>,
+    /// The mean count of each level.
+    expected: Vec<f64>,
+    work: f64,
+}
+
+impl Design {
+    fn new(executor: &Executor<'_>, pilot: &[Tally], terms: &[Level], target: &Target) -> Self {
+        let is_exact = executor.hierarchy.depth == Depth::ExactAt(terms[terms.len() - 1].index());
+        let states = Assessment::all(&executor.hierarchy, pilot);
+        let models: Vec<_> = states.iter().map(|state| Model::new(state, terms.len(), is_exact)).collect();
+        let tolerances = target.shares(&states);
+        let costs: Vec<_> = terms.iter().map(|&level| executor.sampler.cost(level)).collect();
+        let mut expected = vec![0.0f64; terms.len()];
+        for (output, (model, &eps)) in
+            models.iter().zip(&tolerances).enumerate().filter(|(_, (_, eps))| **eps > 0.0)
+        {
+            let doubts: Vec<_> =
+                pilot.iter().map(|tally| spread_error(&tally.outputs[output].term)).collect();
+            let std_error = error_left(MARGIN * eps, model.bias).unwrap_or(eps.max(model.bias / 10.0));
+            for (most, count) in expected.iter_mut().zip(model.expected_counts(&costs, &doubts, std_error)) {
+                *most = most.max(count);
+            }
+        }
+        expected[0] = expected[0].ceil().max(2.0);
+        let work = expected.iter().zip(&costs).map(|(count, cost)| count * cost).sum();
+        Self { states, models, tolerances, expected, work }
+    }
+
+    /// The counts that the pilot needs next, if any of its standard deviations is still too rough.
+    fn more_pilot(&self, pilot: &[Tally]) -> Option<Vec<f64>> {
+        let wants_more = |(tally, expected): (&Tally, &f64)| {
+            let is_rough = tally.outputs.iter().any(|output| spread_error(&output.term) > PILOT_PRECISION);
+            is_rough && 2.0 * tally.samples() as f64 <= PILOT_SHARE * expected
+        };
+        let pairs = || pilot.iter().zip(&self.expected);
+        let target =
+            |pair: (&Tally, &f64)| pair.0.samples() as f64 * if wants_more(pair) { 2.0 } else { 1.0 };
+        pairs().any(wants_more).then(|| pairs().map(target).collect())
+    }
+
+    /// The standard error of the value of `output`, when `tallies` were to have `counts`.
+    fn std_error(&self, pilot: &[Tally], tallies: &[Tally], counts: &[u64], output: usize) -> f64 {
+        let model = &self.models[output];
+        let mut std_error = 0.0f64;
+        for (term, &expected) in self.expected.iter().enumerate().filter(|(_, expected)| **expected > 0.0) {
+            let own = tallies[term].outputs[output].term;
+            let mut pooled = own;
+            if let Some(pilot) = pilot.get(term) {
+                pooled.merge(&pilot.outputs[output].term);
+            }
+            let (mean, std_dev) = if own.count() >= ENOUGH {
+                (pooled.mean(), pooled.std_dev())
+            } else {
+                (model.means[term], model.std_devs[term])
+            };
+            // A limit may have left the level short.
+            let taken = expected * (own.count() + 1) as f64 / (counts[term] + 1) as f64;
+            let count_spread = (expected.fract() * (1.0 - expected.fract())).sqrt();
+            std_error = std_error.hypot(std_dev / taken.sqrt()).hypot(mean * count_spread / expected);
+        }
+        std_error
+    }
+}
+
 pub(super) fn estimate(
     executor: &mut Executor<'_>,
     target: &Target,
     levels: RangeInclusive<usize>,
 ) -> Result<Vec<Estimate>, Error> {
-    let terms: Vec<_> =
-        (0..=levels.end() - levels.start()).map(|term| Level::term(*levels.start(), term)).collect();
-    let mut pilot =
-        drive(executor, &Terms::Levels(levels.clone()), Vec::new(), &target.scaled(4.0), |_, _| {})?;
+    let sum = Sum::new(executor, Terms::levels(levels.clone()));
+    let mut pilot = drive(executor, sum, &target.scaled(PILOT_TOLERANCE), |_, _| {})?;
+    let give_up =
+        |executor: &Executor<'_>, pilot: &Outcome| Ok(report(executor, pilot, Method::Mlmc, |_, _| {}));
     if pilot.failed_as_pilot() {
-        return Ok(report(executor, &pilot, Method::Mlmc, |_, _| {}));
+        return give_up(executor, &pilot);
     }
-    let is_exact = executor.hierarchy.depth == Depth::ExactAt(*levels.end());
-    // Variances often rise before they fall, so a low β gets more levels and samples before it is refused.
-    let mut retries = 0;
-    let states = loop {
-        let more = terms.iter().take(PILOT_LEVELS + retries).skip(pilot.tallies.len());
-        pilot.tallies.extend(more.map(|&level| executor.tally(level)));
-        let floor = f64::from(2 << retries) * pilot_sizes(executor).0;
-        let floors = vec![floor; pilot.tallies.len().min(PILOT_LEVELS + retries)];
-        sample_round(executor, &mut pilot.tallies, &floors)?;
-        let states = Assessment::all(&executor.hierarchy, &pilot.tallies);
-        match states.iter().filter(|_| !is_exact).try_for_each(check_rates) {
-            Ok(()) => break states,
-            Err(error) if retries == PILOT_RETRIES || executor.stopped.is_some() => return Err(error.into()),
-            Err(_) => retries += 1,
+    if pilot.endings.contains(&Ending::WithinBound) {
+        // No sample has shown a variance, so there are no proportions to draw the levels in.
+        let sum = Sum::new(executor, Terms::levels(levels));
+        let outcome = drive(executor, sum, target, |_, _| {})?;
+        return Ok(report(executor, &outcome, Method::Mlmc, |_, _| {}));
+    }
+    let base = pilot.tallies[0].level.index();
+    let terms: Vec<_> = (0..=levels.end() - base).map(|term| Level::term(base, term)).collect();
+    measure_rates(executor, &mut pilot.tallies, &terms)?;
+    let design = loop {
+        let design = Design::new(executor, &pilot.tallies, &terms, target);
+        let projected_work = executor.work + design.work;
+        let refusal = (projected_work * executor.hierarchy.work_unit > INFEASIBLE_WORK
+            && !executor.is_limited())
+        .then_some(Ending::Infeasible { projected_work });
+        if let Some(ending) = refusal {
+            pilot.endings.fill(ending);
+            return give_up(executor, &pilot);
+        }
+        executor.projected_work = projected_work;
+        match design.more_pilot(&pilot.tallies).filter(|_| executor.stopped.is_none()) {
+            Some(targets) => sample_round(executor, &mut pilot.tallies, &targets)?,
+            None => break design,
         }
     };
 
-    let models: Vec<_> = states.iter().map(|state| Model::new(state, terms.len(), is_exact)).collect();
-    let (tolerances, costs) =
-        (target.shares(&states), terms.iter().map(|&level| executor.sampler.cost(level)).collect::<Vec<_>>());
-    let mut expected = vec![0.0f64; terms.len()];
-    for (model, &eps) in models.iter().zip(&tolerances).filter(|(_, eps)| **eps > 0.0) {
-        let counts = model.expected_counts(
-            &costs,
-            error_left(MARGIN * eps, model.bias).unwrap_or(eps.max(model.bias / 10.0)),
-        );
-        expected.iter_mut().zip(counts).for_each(|(most, count)| *most = most.max(count));
+    let mut noise = executor.next_stage();
+    let counts: Vec<_> =
+        design.expected.iter().map(|count| ((count + noise.uniform()) as u64).min(MAX_SAMPLES)).collect();
+    let (tallies, limit) = take(executor, &terms, &counts)?;
+    if let Some(limit) = limit.filter(|_| tallies[0].samples() < pilot.tallies[0].samples()) {
+        pilot.endings.fill(Ending::Stopped(limit));
+        return give_up(executor, &pilot);
     }
-    let mut attempt = 0;
-    loop {
-        expected[0] = expected[0].ceil().max(2.0);
-        let projected_work =
-            executor.work + expected.iter().zip(&costs).map(|(count, cost)| count * cost).sum::<f64>();
-        if projected_work * executor.hierarchy.work_unit > INFEASIBLE_WORK && !executor.is_limited() {
-            pilot.statuses.fill(Status::Infeasible { projected_work });
-            return Ok(report(executor, &pilot, Method::Mlmc, |_, _| {}));
+    let outputs = 0..design.models.len();
+    let errors: Vec<_> =
+        outputs.clone().map(|output| design.std_error(&pilot.tallies, &tallies, &counts, output)).collect();
+    let ending = |output: usize| {
+        let (bias, eps) = (design.models[output].bias, design.tolerances[output]);
+        match limit {
+            Some(limit) => Ending::Stopped(limit),
+            None if !design.states[output].knows_bias => Ending::UnknownBias,
+            None if errors[output].hypot(bias) <= eps => Ending::Converged,
+            None if bias > MARGIN * eps => Ending::TooMuchBias,
+            None => Ending::PilotMisled,
         }
-        executor.projected_work = projected_work;
-        let mut noise = executor.next_stage();
-        let counts: Vec<_> =
-            expected.iter().map(|count| ((count + noise.uniform()) as u64).min(MAX_SAMPLES)).collect();
-        let Outcome { mut tallies, statuses } = take(executor, terms.iter().copied(), &counts)?;
+    };
+    let endings = outputs.map(ending).collect();
 
-        let weights: Vec<_> = counts
-            .iter()
-            .zip(&expected)
-            .map(|(&count, expected)| if count == 0 { 0.0 } else { count as f64 / expected })
-            .collect();
-        let summed = |(output, model): (usize, &Model)| {
-            let (mut value, mut std_error) = (0.0, 0.0f64);
-            for (term, tally) in tallies.iter().enumerate().filter(|&(term, _)| expected[term] > 0.0) {
-                let moments = tally.outputs[output].term;
-                let (mean, std_dev) = if moments.count() >= ENOUGH {
-                    (moments.mean(), moments.std_dev())
-                } else {
-                    (model.means[term], model.std_devs[term])
-                };
-                let (taken, fraction) = (
-                    expected[term] * (moments.count() + 1) as f64 / (counts[term] + 1) as f64,
-                    expected[term].fract(),
-                );
-                value += weights[term] * moments.mean();
-                std_error = std_error
-                    .hypot(std_dev / taken.sqrt())
-                    .hypot(mean * (fraction * (1.0 - fraction)).sqrt() / expected[term]);
-            }
-            (value, std_error)
+    let weighted = tallies.into_iter().zip(counts.iter().zip(&design.expected));
+    let (tallies, weights): (Vec<_>, Vec<_>) = weighted
+        .filter(|(tally, _)| tally.samples() > 0)
+        .map(|(tally, (&count, expected))| (tally, count as f64 / expected))
+        .unzip();
+    let adjust = |output: usize, state: &mut Assessment| {
+        let pilot = &design.states[output];
+        *state = Assessment {
+            value: state.terms.iter().zip(&weights).map(|(term, weight)| weight * term.mean).sum(),
+            bias: design.models[output].bias,
+            weights: weights.clone(),
+            counts: vec![1.0],
+            measured: vec![LevelCost::from_std_dev(errors[output], 1.0)],
+            ..pilot.clone()
         };
-        let results: Vec<_> = models.iter().enumerate().map(summed).collect();
-        let excesses: Vec<_> = (0..models.len())
-            .map(|output| {
-                results[output].1.hypot(models[output].bias) / (tolerances[output] + f64::MIN_POSITIVE)
-            })
-            .collect();
-        let worst = excesses.iter().copied().fold(0.0, f64::max);
-        let is_reachable = models.iter().zip(&tolerances).all(|(model, &eps)| model.bias <= MARGIN * eps);
-        attempt += 1;
-        if worst > 1.0 && is_reachable && executor.stopped.is_none() && attempt < ATTEMPTS {
-            expected.iter_mut().for_each(|count| *count *= (worst / MARGIN).powi(2).min(100.0));
-            continue;
+    };
+    Ok(report(executor, &Outcome { tallies, endings, notes: pilot.notes }, Method::Unbiased, adjust))
+}
+
+/// Extends the `pilot` until it shows β clearly above γ. Variances often rise before they fall, so a low β gets more
+/// levels and samples before it is refused.
+fn measure_rates(executor: &mut Executor<'_>, pilot: &mut Vec<Tally>, terms: &[Level]) -> Result<(), Error> {
+    let is_exact = executor.hierarchy.depth == Depth::ExactAt(terms[terms.len() - 1].index());
+    for retries in 0.. {
+        let more = terms.iter().take(PILOT_LEVELS + retries).skip(pilot.len());
+        pilot.extend(more.map(|&level| executor.tally(level)));
+        let mut floors =
+            vec![f64::from(2 << retries) * first_pilot(executor, Level::single(0)); PILOT_LEVELS + retries];
+        floors.resize(pilot.len(), 0.0);
+        sample_round(executor, pilot, &floors)?;
+        pilot.retain(|tally| tally.samples() > 0);
+        if is_exact || executor.stopped.is_some() {
+            break;
         }
-
-        let status = |output: usize| match statuses[output] {
-            _ if excesses[output] <= 1.0 && states[output].knows_bias => Status::Converged,
-            Status::Completed if is_reachable && states[output].knows_bias => Status::RareEvent,
-            Status::Completed => Status::LevelLimit,
-            stopped => stopped,
-        };
-        let statuses = (0..models.len()).map(status).collect();
-        tallies.retain(|tally| tally.samples() > 0);
-        let adjust = |output: usize, state: &mut Assessment| {
-            *state = Assessment {
-                weights: weights.iter().copied().filter(|&weight| weight > 0.0).collect(),
-                ..states[output].clone()
-            };
-            (state.value, state.bias, state.counts) = (results[output].0, models[output].bias, vec![1.0]);
-            state.measured = vec![LevelCost::from_std_dev(results[output].1, 1.0)];
-        };
-        return Ok(report(executor, &Outcome { tallies, statuses }, Method::Unbiased, adjust));
+        match Assessment::all(&executor.hierarchy, pilot).iter().try_for_each(check_rates) {
+            Ok(()) => break,
+            Err(error) if retries == PILOT_RETRIES => return Err(error.into()),
+            Err(_) => {}
+        }
     }
+    Ok(())
 }
 
 fn check_rates(state: &Assessment) -> Result<(), ParameterError> {

@@ -1,5 +1,7 @@
 //! The unit of work: a block of samples, which depends only on the seed, the level and its own number.
 
+use super::failure::{Failure, Fault};
+use super::limits::check_limits;
 use crate::tally::Tally;
 use crate::{Batch, Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use mlmc_math::{Domain, LANES};
@@ -29,7 +31,7 @@ impl Block {
         self.cost * self.samples as f64
     }
 
-    /// Whether it holds one of the two samples that a variance needs, which no limit may prevent.
+    /// Whether it holds one of the two samples that a variance needs, which are taken even just after a limit.
     pub(super) fn is_essential(&self) -> bool {
         self.first_sample < 2
     }
@@ -41,7 +43,7 @@ impl Block {
         hierarchy: &Hierarchy,
         (seed, stage): (u64, u64),
         quasi: Option<Quasi>,
-    ) -> Result<Tally, Error> {
+    ) -> Result<Tally, Failure> {
         let (outputs, lanes) = (sampler.outputs(), hierarchy.lanes);
         let mut batch_size = (BATCH_SAMPLES.min(BATCH_VALUES / outputs) / lanes).max(1) * lanes;
         let key = Key::new(seed).stream(stage << 8 | self.level.stream());
@@ -56,9 +58,12 @@ impl Block {
             let (first, len) = (self.first_sample + done, batch_size.min((self.samples - done) as usize));
             noise.seek(first);
             let mut batch = Batch::new(self.level, len, outputs);
-            sampler
-                .sample(self.level, &mut noise, &mut batch)
-                .map_err(|error| error.locate(self.level, first))?;
+            let sampled = check_limits(self.cost * len as f64)
+                .and_then(|()| sampler.sample(self.level, &mut noise, &mut batch));
+            if let Err(error) = sampled {
+                let fault = if error.is_unstable() { Fault::Unstable } else { Fault::Other };
+                return Err(Failure { error: error.locate(self.level, first), fault, place: None });
+            }
             tally.work +=
                 Domain::Positive.check("cost", batch.charged().unwrap_or(self.cost * len as f64))?;
             tally.record(batch, first)?;

@@ -104,16 +104,12 @@ impl Keeper {
         checkpoint: &Checkpoint,
         bytes: Option<&[u8]>,
         (facts, probe, outputs): (&str, [f64; 2], usize),
-        writes: bool,
     ) -> Result<Self, CheckpointFault> {
-        let (fingerprint, due) = (format!("{facts}\n{}", checkpoint.problem), writes.then(Instant::now));
         let mut keeper = Self {
-            checkpoint: checkpoint.clone(),
-            fingerprint,
+            fingerprint: format!("{facts}\n{}", checkpoint.problem),
             probe,
-            journal: Journal::default(),
-            due,
-            failure: None,
+            due: Some(Instant::now()),
+            ..Self::reading(checkpoint, Journal::default())
         };
         if let Some(bytes) = bytes {
             keeper.journal = keeper.decode(bytes, outputs)?;
@@ -121,6 +117,12 @@ impl Keeper {
         }
         keeper.save();
         keeper.failure.take().map_or(Ok(keeper), |error| Err(error.into()))
+    }
+
+    /// One that has the records of the file, and never writes it.
+    pub(super) fn reading(checkpoint: &Checkpoint, journal: Journal) -> Self {
+        let checkpoint = checkpoint.clone();
+        Self { checkpoint, fingerprint: String::new(), probe: [0.0; 2], journal, due: None, failure: None }
     }
 
     fn decode(&self, bytes: &[u8], outputs: usize) -> Result<Journal, CheckpointFault> {

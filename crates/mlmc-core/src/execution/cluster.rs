@@ -1,4 +1,4 @@
-use super::Peers;
+use super::settings::Peers;
 use crate::Error;
 use mpi::datatype::PartitionMut;
 use mpi::environment::Universe;

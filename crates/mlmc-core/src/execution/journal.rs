@@ -9,6 +9,9 @@ use crate::tally::Tally;
 use crate::{Construction, Level, PointSet, Quasi};
 use std::collections::BTreeMap;
 
+/// No run begins a level again more often than this.
+const MOST_LATER_GENERATIONS: u64 = 3;
+
 /// Names one growing tally of a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Series {
@@ -18,6 +21,20 @@ pub(super) struct Series {
     /// How many tallies of the same samples the run began before it, in its pilots.
     generation: u64,
     level: [u8; 9],
+}
+
+impl Series {
+    /// That of `tally`, in this `stage` of a run.
+    pub(super) fn of(tally: &Tally, stage: u64, quasi: Option<Quasi>) -> Self {
+        let code = |quasi: Quasi| {
+            let construction = [Construction::Cholesky, Construction::BrownianBridge, Construction::Pca]
+                .iter()
+                .position(|&own| own == quasi.construction);
+            1 + u64::from(quasi.points != PointSet::Sobol) + 2 * construction.unwrap_or(3) as u64
+        };
+        let points = quasi.map_or(0, code);
+        Self { stage, points, generation: tally.generation, level: tally.level.to_bytes() }
+    }
 }
 
 /// How far a series had come.
@@ -36,28 +53,9 @@ pub(super) struct Journal {
     marks: BTreeMap<(Series, u64), (Mark, Tally)>,
     /// Single blocks that finished before an earlier one, by their number.
     loose: BTreeMap<(Series, u64), Tally>,
-    generations: BTreeMap<Series, u64>,
 }
 
 impl Journal {
-    /// The series of `tally`. One that is empty begins a new one.
-    pub(super) fn series(&mut self, tally: &Tally, stage: u64, quasi: Option<Quasi>) -> Series {
-        let code = |quasi: Quasi| {
-            let construction = [Construction::Cholesky, Construction::BrownianBridge, Construction::Pca]
-                .iter()
-                .position(|&own| own == quasi.construction);
-            1 + u64::from(quasi.points != PointSet::Sobol) + 2 * construction.unwrap_or(3) as u64
-        };
-        let first =
-            Series { stage, points: quasi.map_or(0, code), generation: 0, level: tally.level.to_bytes() };
-        let generation = self
-            .generations
-            .entry(first)
-            .and_modify(|count| *count += u64::from(tally.blocks == 0))
-            .or_default();
-        Series { generation: *generation, ..first }
-    }
-
     /// The tally to go on from towards `target`: the first that `is_enough`, or else the last.
     ///
     /// In a run that is resumed, the first is where it decided before. One with another tolerance takes more samples
@@ -69,14 +67,24 @@ impl Journal {
         (target, rounding): (u64, Rounding),
         is_enough: impl Fn(&Tally) -> bool,
     ) -> Option<&Tally> {
-        let later =
-            self.marks.range((series, tally.samples() + 1)..=(series, u64::MAX)).map(|(_, mark)| mark);
         let is_usable = |(mark, known): &&(Mark, Tally)| match rounding {
             Rounding::Exact => known.samples() == target || (known.samples() < target && *mark != Mark::Cut),
             _ => *mark != Mark::Cut,
         };
-        let mut usable = later.filter(is_usable).map(|(_, known)| known);
-        usable.clone().find(|known| is_enough(known)).or_else(|| usable.next_back())
+        // A run with other decisions may have had these samples in a later generation. A resumed run never needs those.
+        let mut last: Option<&Tally> = None;
+        for generation in series.generation..=series.generation + MOST_LATER_GENERATIONS {
+            let series = Series { generation, ..series };
+            let least = last.unwrap_or(tally).samples() + 1;
+            let later = self.marks.range((series, least)..=(series, u64::MAX)).map(|(_, mark)| mark);
+            for (_, known) in later.filter(is_usable) {
+                if is_enough(known) {
+                    return Some(known);
+                }
+                last = Some(known);
+            }
+        }
+        last
     }
 
     pub(super) fn mark(&mut self, series: Series, tally: &Tally, mark: Mark) {

@@ -3,12 +3,15 @@
 use super::blocks::Block;
 use super::checkpoint::Keeper;
 use super::codec::{Reader, Writer};
+use super::crew::Crew;
+use super::failure::{Failure, Fault, Place};
 use super::journal::{Mark, Series};
-use super::{Executor, Peers, Progress};
+use super::limits::{Alarm, Limit, bound};
+use super::settings::{Observer, Peers, Progress};
 use crate::tally::Tally;
-use crate::{Error, Status};
+use crate::{Error, Hierarchy, LevelSampler, Quasi};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 /// How often finished blocks are merged, for the observer and the checkpoint.
@@ -16,7 +19,22 @@ const MERGE_PERIOD: Duration = Duration::from_millis(100);
 /// Ranks must wait for each other to do that. So they go on this long, and for this many blocks on each thread.
 const PASS_TIME: Duration = Duration::from_secs(1);
 const PASS_BLOCKS: usize = 8;
-const WISHES: [Option<Status>; 3] = [None, Some(Status::TimeLimit), Some(Status::Cancelled)];
+/// Why a rank may want to stop, in the order in which ranks number the reasons.
+const REASONS: [Option<Limit>; 3] = [None, Some(Limit::Time), Some(Limit::Cancelled)];
+
+/// Where and how the blocks of a wave are run.
+pub(super) struct Site<'a> {
+    pub(super) sampler: &'a dyn LevelSampler,
+    pub(super) hierarchy: &'a Hierarchy,
+    pub(super) seed: u64,
+    pub(super) stage: u64,
+    pub(super) quasi: Option<Quasi>,
+    pub(super) crew: &'a Crew,
+    pub(super) peers: Option<&'a dyn Peers>,
+    pub(super) alarm: &'a Arc<Alarm>,
+    pub(super) observer: Option<&'a Observer>,
+    pub(super) projected_work: f64,
+}
 
 /// What the blocks of a round are merged into.
 pub(super) struct Ledger<'a> {
@@ -24,27 +42,47 @@ pub(super) struct Ledger<'a> {
     /// With the series of each tally.
     pub(super) keeper: Option<(&'a mut Keeper, Vec<Series>)>,
     /// The work of the run before the round, and that of each tally.
-    pub(super) work_before: (f64, Vec<f64>),
-    pub(super) merged_at: Instant,
+    run_work: f64,
+    tally_works: Vec<f64>,
+    merged_at: Instant,
 }
 
-impl Ledger<'_> {
-    /// It does not depend on how the round was cut into waves, or on whether it was resumed.
-    pub(super) fn work(&self) -> f64 {
-        let (run, each) = &self.work_before;
-        run + self.tallies.iter().zip(each).map(|(tally, before)| tally.work - before).sum::<f64>()
+impl<'a> Ledger<'a> {
+    pub(super) fn new(
+        tallies: &'a mut [Tally],
+        keeper: Option<(&'a mut Keeper, Vec<Series>)>,
+        run_work: f64,
+    ) -> Self {
+        let tally_works = tallies.iter().map(|tally| tally.work).collect();
+        Self { tallies, keeper, run_work, tally_works, merged_at: Instant::now() }
+    }
+
+    /// The work of the run, with what the round has added to the tallies from `first` on. It does not depend on how
+    /// the round was cut into waves, or on whether it was resumed.
+    pub(super) fn work_from(&self, first: usize) -> f64 {
+        let added = self.tallies.iter().zip(&self.tally_works).skip(first);
+        self.run_work + added.map(|(tally, before)| tally.work - before).sum::<f64>()
+    }
+
+    /// Enters the tallies from `first` on in the journal.
+    pub(super) fn mark_from(&mut self, first: usize, mark: Mark) {
+        let Some((keeper, series)) = &mut self.keeper else { return };
+        for (&series, tally) in series.iter().zip(&*self.tallies).skip(first) {
+            keeper.journal.mark(series, tally, mark);
+        }
     }
 }
 
 pub(super) struct Wave<'a> {
-    executor: &'a Executor<'a>,
+    site: Site<'a>,
     /// Each with the number of its tally.
     blocks: Vec<(usize, Block)>,
-    results: Vec<OnceLock<Result<Tally, Error>>>,
+    /// Nothing for a block that has not run, or that a limit cut off.
+    results: Vec<OnceLock<Result<Tally, Failure>>>,
 }
 
 impl<'a> Wave<'a> {
-    pub(super) fn new(executor: &'a Executor<'a>, blocks: Vec<(usize, Block)>, ledger: &Ledger<'_>) -> Self {
+    pub(super) fn new(site: Site<'a>, blocks: Vec<(usize, Block)>, ledger: &Ledger<'_>) -> Self {
         let known = |(term, block): &(usize, Block)| {
             let tally = ledger
                 .keeper
@@ -52,118 +90,133 @@ impl<'a> Wave<'a> {
                 .and_then(|(keeper, series)| keeper.journal.loose(series[*term], block));
             tally.map_or_else(OnceLock::new, |tally| Ok(tally.clone()).into())
         };
-        Self { executor, results: blocks.iter().map(known).collect(), blocks }
+        Self { site, results: blocks.iter().map(known).collect(), blocks }
     }
 
     /// Runs and merges every block, or stops early and says why. Every rank comes to the same end.
-    pub(super) fn run(mut self, ledger: &mut Ledger<'_>) -> Result<Option<Status>, Error> {
+    ///
+    /// A failure is that of the first block that fails, and every block before it has been merged.
+    pub(super) fn run(mut self, ledger: &mut Ledger<'_>) -> Result<Option<Limit>, Failure> {
+        let (rank, size) = self.site.peers.map_or((0, 1), Peers::place);
         let mut stopped = None;
+        let mut missing = self.missing(false);
         loop {
-            let is_wanted = |index: &usize| {
-                self.results[*index].get().is_none()
-                    && (stopped.is_none() || self.blocks[*index].1.is_essential())
-            };
-            let missing: Vec<_> = (0..self.blocks.len()).filter(is_wanted).collect();
-            let (rank, size) = self.executor.place();
             let own: Vec<_> = missing.iter().copied().skip(rank).step_by(size).collect();
             self.pass(&own, ledger);
-            let wish = match &self.executor.settings.peers {
-                Some(peers) => self.share(&**peers, &own),
-                None => Ok(self.executor.wish()),
+            let reason = match self.site.peers {
+                Some(peers) => self.share(peers, &own),
+                None => Ok(self.site.alarm.reason()),
             };
             self.merge(ledger, true);
-            if let Some(failed) = self.results.iter_mut().find(|result| matches!(result.get(), Some(Err(_))))
-            {
-                failed.take().transpose()?;
-            }
-            stopped = stopped.or(wish?);
-            let is_done = |&index: &usize| {
-                self.results[index].get().is_some()
-                    || (stopped.is_some() && !self.blocks[index].1.is_essential())
-            };
-            if missing.iter().all(is_done) {
-                return Ok(stopped);
+            // After a stop, the essential blocks get one more pass.
+            let was_stopped = stopped.is_some();
+            stopped = stopped.or(reason?);
+            missing = self.missing(stopped.is_some());
+            if missing.is_empty() || was_stopped {
+                return self.take_failure().map_or(Ok(stopped), Err);
             }
         }
     }
 
+    /// The blocks that are still to run, up to the first that failed.
+    fn missing(&self, is_stopped: bool) -> Vec<usize> {
+        let before_failure =
+            (0..self.blocks.len()).take_while(|&index| !matches!(self.results[index].get(), Some(Err(_))));
+        let is_wanted = |&index: &usize| {
+            self.results[index].get().is_none() && (!is_stopped || self.blocks[index].1.is_essential())
+        };
+        before_failure.filter(is_wanted).collect()
+    }
+
+    fn take_failure(&mut self) -> Option<Failure> {
+        let index = self.results.iter().position(|result| matches!(result.get(), Some(Err(_))))?;
+        let (term, block) = self.blocks[index];
+        let place = Place { term, level: block.level, sound_samples: block.first_sample };
+        Some(Failure { place: Some(place), ..self.results[index].take()?.err()? })
+    }
+
+    /// Nothing if a limit cut the block off.
+    fn run_block(&self, block: &Block) -> Option<Result<Tally, Failure>> {
+        let Site { sampler, hierarchy, seed, stage, quasi, alarm, .. } = self.site;
+        let (result, usage) =
+            bound(alarm, f64::INFINITY, || block.run(sampler, hierarchy, (seed, stage), quasi));
+        usage.halted.is_none().then_some(result)
+    }
+
     /// Workers take blocks in order, so every block before a failed one has run, on any number of threads.
     fn pass(&self, own: &[usize], ledger: &mut Ledger<'_>) {
-        let (executor, start, next, ledger) =
-            (self.executor, Instant::now(), AtomicUsize::new(0), Mutex::new(ledger));
-        let is_alone = executor.settings.peers.is_none();
+        let Site { crew, alarm, hierarchy, peers, .. } = self.site;
+        let start = Instant::now();
+        let next = AtomicUsize::new(0);
+        let ledger = Mutex::new(ledger);
         let take_turn = || {
             let turn = next.fetch_add(1, Ordering::Relaxed);
             let Some(&index) = own.get(turn) else { return false };
-            let (block, is_over) = (
-                &self.blocks[index].1,
-                !is_alone && turn >= PASS_BLOCKS * executor.crew.size() && start.elapsed() > PASS_TIME,
-            );
-            if is_over || (executor.wish().is_some() && !block.is_essential()) {
+            let block = &self.blocks[index].1;
+            let is_time_to_share =
+                peers.is_some() && turn >= PASS_BLOCKS * crew.size() && start.elapsed() > PASS_TIME;
+            let stop = if block.is_essential() { alarm.overdue() } else { alarm.reason() };
+            if is_time_to_share || stop.is_some() {
                 return true;
             }
-            if self.results[index].get_or_init(|| executor.run(block)).is_err() {
+            let Some(result) = self.run_block(block) else { return true };
+            if self.results[index].get_or_init(|| result).is_err() {
                 next.store(own.len(), Ordering::Relaxed);
             }
             let mut ledger = ledger.lock().unwrap_or_else(PoisonError::into_inner);
-            if is_alone
-                && (ledger.merged_at.elapsed() > MERGE_PERIOD
-                    || ledger.keeper.as_ref().is_some_and(|(keeper, _)| keeper.is_due()))
-            {
+            let is_due = ledger.keeper.as_ref().is_some_and(|(keeper, _)| keeper.is_due());
+            if peers.is_none() && (is_due || ledger.merged_at.elapsed() > MERGE_PERIOD) {
                 self.merge(&mut ledger, false);
             }
             true
         };
         let work: f64 = own.iter().map(|&index| self.blocks[index].1.stated_work()).sum();
-        executor.crew.share(own.len(), work * executor.hierarchy.work_unit, take_turn);
+        crew.share(own.len(), work * hierarchy.work_unit, take_turn);
     }
 
     /// Sends the results of the blocks that were this rank's `own`, takes in those of the others, and returns any
-    /// rank's wish to stop.
-    fn share(&self, peers: &dyn Peers, own: &[usize]) -> Result<Option<Status>, Error> {
-        let (mut writer, wish) = (Writer::default(), self.executor.wish());
-        let finished = || own.iter().filter_map(|&index| Some((index, self.results[index].get()?)));
-        writer.integers(&[WISHES.iter().position(|&known| known == wish).unwrap_or(0) as u64]);
-        writer.text(
-            &finished()
-                .find_map(|(_, result)| result.as_ref().err())
-                .map_or_else(String::new, Error::to_string),
-        );
-        for (index, tally) in finished().filter_map(|(index, result)| Some((index, result.as_ref().ok()?))) {
-            writer.integers(&[index as u64]);
-            tally.encode(&mut writer);
+    /// rank's reason to stop.
+    fn share(&self, peers: &dyn Peers, own: &[usize]) -> Result<Option<Limit>, Error> {
+        let mut writer = Writer::default();
+        let reason = self.site.alarm.reason();
+        writer.integers(&[REASONS.iter().position(|&known| known == reason).unwrap_or(0) as u64]);
+        for (index, result) in own.iter().filter_map(|&index| Some((index, self.results[index].get()?))) {
+            // A tally is of kind 0, and the faults follow.
+            let fault = result.as_ref().err().map(|failure| failure.fault);
+            let kind = Fault::ALL.iter().position(|&known| Some(known) == fault).map_or(0, |place| place + 1);
+            writer.integers(&[(index << 2 | kind) as u64]);
+            match result {
+                Ok(tally) => tally.encode(&mut writer),
+                Err(failure) => writer.text(&failure.error.to_string()),
+            }
         }
 
-        let mut outcome = Ok(None);
+        let mut stop = None;
         for (rank, message) in peers.exchange(&writer.0)?.iter().enumerate() {
-            let (wish, failure) =
-                self.take_in(Reader(message)).unwrap_or((None, "it is running another problem"));
-            outcome = outcome.and_then(|known: Option<Status>| {
-                if failure.is_empty() {
-                    Ok(known.or(wish))
-                } else {
-                    Err(Error::Rank { rank, message: failure.into() })
-                }
-            });
+            let foreign = || Error::Rank { rank, message: "it is running another problem".into() };
+            stop = stop.or(self.take_in(rank, Reader(message)).ok_or_else(foreign)?);
         }
-        outcome
+        Ok(stop)
     }
 
-    /// Keeps the results in one rank's message, and returns its wish and its failure.
-    fn take_in<'m>(&self, mut reader: Reader<'m>) -> Option<(Option<Status>, &'m str)> {
-        let (wish, failure) = (*WISHES.get(reader.integers::<1>()?[0] as usize)?, reader.text()?);
+    /// Keeps the results in the message of `rank`, and returns its reason to stop. Nothing if it cannot be read.
+    fn take_in(&self, rank: usize, mut reader: Reader<'_>) -> Option<Option<Limit>> {
+        let reason = *REASONS.get(reader.integers::<1>()?[0] as usize)?;
         while !reader.0.is_empty() {
-            let index = reader.integers::<1>()?[0] as usize;
+            let head = reader.integers::<1>()?[0] as usize;
+            let (index, kind) = (head >> 2, head & 3);
             let (_, block) = self.blocks.get(index)?;
-            let tally = Tally::decode(
-                &mut reader,
-                block.level,
-                self.executor.sampler.outputs(),
-                self.executor.quasi.is_some(),
-            );
-            _ = self.results[index].set(Ok(tally.filter(|tally| tally.samples() == block.samples)?));
+            let result = if kind == 0 {
+                let (outputs, is_quasi) = (self.site.sampler.outputs(), self.site.quasi.is_some());
+                let tally = Tally::decode(&mut reader, block.level, outputs, is_quasi)?;
+                Ok(Some(tally).filter(|tally| tally.samples() == block.samples)?)
+            } else {
+                let error = Error::Rank { rank, message: reader.text()?.into() };
+                Err(Failure { error, fault: Fault::ALL[kind - 1], place: None })
+            };
+            _ = self.results[index].set(result);
         }
-        Some((wish, failure))
+        Some(reason)
     }
 
     /// Merges the finished blocks that are next in their tallies, and tells the observer. The journal is brought up to
@@ -187,22 +240,18 @@ impl<'a> Wave<'a> {
                 _ => {}
             }
         }
-        if let Some((keeper, series)) = keeper.filter(|_| is_pause || is_due) {
-            series
-                .iter()
-                .zip(&*ledger.tallies)
-                .for_each(|(&series, tally)| keeper.journal.mark(series, tally, Mark::Passing));
-            if is_due {
-                keeper.save();
-            }
+        if is_pause || is_due {
+            ledger.mark_from(0, Mark::Passing);
         }
-        let (work, finest_level) =
-            (ledger.work(), ledger.tallies.last().map_or(0, |tally| tally.level.index()));
-        self.executor.observe(&Progress {
-            work,
-            projected_work: self.executor.projected_work.max(work),
-            finest_level,
-        });
+        if let Some((keeper, _)) = ledger.keeper.as_mut().filter(|_| is_due) {
+            keeper.save();
+        }
+        let work = ledger.work_from(0);
+        let finest_level = ledger.tallies.last().map_or(0, |tally| tally.level.index());
+        let progress = Progress { work, projected_work: self.site.projected_work.max(work), finest_level };
+        if self.site.observer.is_some_and(|observer| observer(&progress).is_break()) {
+            self.site.alarm.cancel();
+        }
         ledger.merged_at = Instant::now();
     }
 }

@@ -1,0 +1,162 @@
+//! Whether the finest levels are in their asymptotic range. Only there do they say what finer ones would add.
+
+use super::term::{Term, spread_error};
+use super::terms::FIRST_TERMS;
+use crate::tally::Tally;
+use crate::{Depth, Hierarchy};
+use std::fmt;
+
+/// Levels count as not coupled if a correction has this share of the output's standard deviation.
+const UNCOUPLED: f64 = 0.5;
+/// A correction, or its standard deviation on levels that are not coupled, has fallen if it is below this share of the
+/// one before. That is a rate of ⅓.
+const FALL: f64 = 0.8;
+/// The same for the standard deviation on coupled levels, which falls slowly for an indicator.
+const SLOW_FALL: f64 = 0.97;
+/// That is judged against this many earlier levels, since a coefficient that jumps makes the variances erratic.
+const WINDOW: usize = 4;
+/// On levels that are not coupled, a standard deviation that grows by this is exploding.
+const EXPLOSION: f64 = 2.0;
+/// A correction or a standard deviation under this share of the tolerance tells nothing of the range.
+const NEGLIGIBLE: f64 = 0.1;
+/// One under this share leaves room for a few more like it.
+const SMALL: f64 = 0.4;
+/// One under this share may be nothing but rounding, as after an exact control variate.
+const ROUNDING: f64 = 1e-6;
+/// The standard errors by which a failure to fall must show, to be taken as a fact.
+const CLEAR: f64 = 3.0;
+/// The same to be worth one more level, which is cheap beside a wrong answer.
+const SUSPECT: f64 = 1.0;
+
+/// A sign that the levels are not yet in their asymptotic range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Unsettled {
+    /// The sampler has a feature that only this level and finer ones see.
+    Unresolved(usize),
+    VarianceStays,
+    CorrectionsStay,
+    CorrectionsChangeSign,
+}
+
+impl Unsettled {
+    /// What to try if finer levels cannot be had.
+    pub(super) fn other_remedy(self) -> &'static str {
+        match self {
+            Self::Unresolved(_) => "start from a finer grid",
+            Self::VarianceStays => {
+                "check that the model is stable and not chaotic, and that fine and coarse samples share their noise"
+            }
+            Self::CorrectionsStay | Self::CorrectionsChangeSign => "check that the corrections tend to 0",
+        }
+    }
+}
+
+impl fmt::Display for Unsettled {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unresolved(level) => write!(f, "the data has a feature that needs a level beyond {level}"),
+            Self::VarianceStays => f.write_str("the variances of the corrections do not fall"),
+            Self::CorrectionsStay => f.write_str("the corrections do not fall"),
+            Self::CorrectionsChangeSign => f.write_str("the corrections change sign"),
+        }
+    }
+}
+
+/// One output on a sequence of ever finer terms.
+pub(super) struct Range<'a> {
+    pub(super) hierarchy: &'a Hierarchy,
+    pub(super) chain: &'a [&'a Tally],
+    pub(super) direction: usize,
+    pub(super) output: usize,
+    pub(super) eps: f64,
+}
+
+impl Range<'_> {
+    /// What shows before a level is sampled hard: sampling these levels more would be a waste.
+    pub(super) fn early_sign(&self) -> Option<Unsettled> {
+        self.resolves_the_data().or_else(|| self.variance_falls())
+    }
+
+    /// What keeps a run from counting as converged.
+    pub(super) fn clear_sign(&self) -> Option<Unsettled> {
+        self.early_sign().or_else(|| self.corrections_fall(CLEAR))
+    }
+
+    /// What is worth one more level before a run stops.
+    pub(super) fn faint_sign(&self) -> Option<Unsettled> {
+        self.early_sign().or_else(|| self.corrections_fall(SUSPECT)).or_else(|| self.fall_is_seen())
+    }
+
+    /// What is worth one more level before a vast amount of work, or a refusal of it.
+    pub(super) fn slightest_sign(&self) -> Option<Unsettled> {
+        let (before, last) = self.last_two()?;
+        let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
+        (spread(last) > (FALL * spread(before)).max(self.eps)).then_some(Unsettled::VarianceStays)
+    }
+
+    /// The first two corrections may hide a rise in their noise. They are enough only if they fall, or are both small.
+    fn fall_is_seen(&self) -> Option<Unsettled> {
+        let (before, last) = self.last_two().filter(|_| self.chain.len() == FIRST_TERMS)?;
+        let (before, last) = (Term::of(before, self.output), Term::of(last, self.output));
+        let may_matter = last.mean.abs() + CLEAR * last.error > SMALL * self.eps;
+        (may_matter && last.mean.abs() > FALL * before.at_least(CLEAR)).then_some(Unsettled::CorrectionsStay)
+    }
+
+    fn finest(&self) -> usize {
+        self.chain[self.chain.len() - 1].level.along(self.direction)
+    }
+
+    fn is_exact(&self) -> bool {
+        self.hierarchy.depth == Depth::ExactAt(self.finest())
+    }
+
+    /// The last two corrections, if there are two and they say anything about a bias.
+    fn last_two(&self) -> Option<(&Tally, &Tally)> {
+        match self.chain {
+            [_, .., before, last] if !self.is_exact() => Some((before, last)),
+            _ => None,
+        }
+    }
+
+    /// Levels that all miss a feature agree with each other, so one correction must lie between levels that see it.
+    fn resolves_the_data(&self) -> Option<Unsettled> {
+        let first = self.hierarchy.resolved_from;
+        (first > 0 && self.finest() <= first && !self.is_exact()).then_some(Unsettled::Unresolved(first))
+    }
+
+    /// Approximations that converge come closer to each other. Unstable or chaotic ones do not, though their means may agree.
+    fn variance_falls(&self) -> Option<Unsettled> {
+        let (before, last) = self.last_two()?;
+        let output_spread = last.outputs[self.output].fine.std_dev();
+        let (before, last) = (before.outputs[self.output].term, last.outputs[self.output].term);
+        if last.std_dev() <= (NEGLIGIBLE * self.eps.min(output_spread)).max(ROUNDING * self.eps) {
+            return None;
+        }
+        let least = last.std_dev() * (1.0 - CLEAR * spread_error(&last));
+        let is_uncoupled = least > UNCOUPLED * output_spread && last.std_dev() > FALL * before.std_dev();
+        // A blow-up on a few paths leaves no precision to judge by, and needs none.
+        let is_exploding = last.std_dev() > (UNCOUPLED * output_spread).max(EXPLOSION * before.std_dev());
+        let earlier = self.chain[1..self.chain.len() - 1].iter().rev().take(WINDOW);
+        let most = |tally: &&Tally| {
+            let term = &tally.outputs[self.output].term;
+            term.std_dev() * (1.0 + CLEAR * spread_error(term))
+        };
+        let is_level = least > SLOW_FALL * earlier.map(most).fold(0.0, f64::max);
+        (is_uncoupled || is_exploding || is_level).then_some(Unsettled::VarianceStays)
+    }
+
+    /// The bias is extrapolated from the last corrections, which is wrong while they rise or pass through 0.
+    fn corrections_fall(&self, errors: f64) -> Option<Unsettled> {
+        let (before, last) = self.last_two()?;
+        let (before, last) = (Term::of(before, self.output), Term::of(last, self.output));
+        if last.at_least(errors) <= NEGLIGIBLE * self.eps {
+            return None;
+        }
+        let doubt = (errors - SUSPECT) * last.error.hypot(before.error);
+        if last.mean.abs() - doubt > FALL * before.mean.abs() {
+            return Some(Unsettled::CorrectionsStay);
+        }
+        let has_turned = (last.mean > 0.0) != (before.mean > 0.0) && before.at_least(errors) > 0.0;
+        has_turned.then_some(Unsettled::CorrectionsChangeSign)
+    }
+}

@@ -1,0 +1,76 @@
+//! How a run is executed: its seed, threads, ranks, limits and checkpoint.
+
+use super::checkpoint::Checkpoint;
+use super::limits::{Alarm, Limit, bound};
+use crate::Error;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+/// The share of each limit that a sampler's pilots may take. The rest is for the samples.
+const PILOT_SHARE: f64 = 0.5;
+/// Pilots within this time and work are never cut short, so that a tight limit does not change the sampler.
+const SMALL_PILOT_TIME: Duration = Duration::from_millis(50);
+const SMALL_PILOT_WORK: f64 = 16_777_216.0;
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The work done, in the sampler's units.
+    pub work: f64,
+    /// The total work expected at present.
+    pub projected_work: f64,
+    /// The finest level in use.
+    pub finest_level: usize,
+}
+
+pub(super) type Observer = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
+
+/// The processes that run one estimator together.
+pub(crate) trait Peers: Send + Sync {
+    /// The number of this one, and how many there are.
+    fn place(&self) -> (usize, usize);
+
+    /// Gives every process the `bytes` of each.
+    fn exchange(&self, bytes: &[u8]) -> Result<Vec<Vec<u8>>, Error>;
+}
+
+/// How blocks are run. Only the seed and the limits can change a result.
+#[derive(Clone, Default)]
+pub(crate) struct Execution {
+    pub(crate) seed: u64,
+    /// Sets apart the streams of runs that make one answer together.
+    pub(crate) stage: u64,
+    pub(crate) threads: Option<usize>,
+    pub(crate) max_work: Option<f64>,
+    pub(crate) max_time: Option<Duration>,
+    pub(crate) observer: Option<Observer>,
+    pub(crate) interrupt: Option<Arc<AtomicBool>>,
+    pub(crate) checkpoint: Option<Checkpoint>,
+    pub(crate) peers: Option<Arc<dyn Peers>>,
+    /// The limit that cut the sampler's pilots short.
+    pub(crate) pilots_cut_by: Option<Limit>,
+}
+
+impl Execution {
+    /// Runs the pilots in `build` within their share of the limits, and takes what they used from those.
+    pub(crate) fn prepare<T>(&mut self, build: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let time = self.max_time.map(|limit| limit.mul_f64(PILOT_SHARE).max(SMALL_PILOT_TIME));
+        let work = self.max_work.map_or(f64::INFINITY, |limit| PILOT_SHARE * limit + SMALL_PILOT_WORK);
+        let (built, usage) = bound(&Alarm::new(time, self.interrupt.clone()), work, build);
+        self.pilots_cut_by = self.pilots_cut_by.or(usage.halted);
+        self.deduct((usage.work.min(work) - SMALL_PILOT_WORK).max(0.0), start.elapsed());
+        built
+    }
+
+    /// Leaves what remains of the limits after `work` and `time` have been spent.
+    pub(crate) fn deduct(&mut self, work: f64, time: Duration) {
+        // A limit that is not valid stays so, for the run to refuse.
+        let left = |limit: f64| if limit > 0.0 { (limit - work).max(f64::MIN_POSITIVE) } else { limit };
+        self.max_work = self.max_work.map(left);
+        self.max_time = self.max_time.map(|limit| limit.saturating_sub(time));
+    }
+}
