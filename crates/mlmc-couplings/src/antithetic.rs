@@ -42,6 +42,6 @@ impl<S: LevelSampler> LevelSampler for Antithetic<S> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        self.0.hierarchy()
+        self.0.hierarchy().mean_only()
     }
 }

@@ -4,6 +4,13 @@ use mlmc_math::Domain;
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
+/// A control is exact if it leaves under this share of the standard deviation.
+const EXACT: f64 = 1e-9;
+/// A path on which an exact control fails is supposed to lie this many times as far out as the pilot's outliers.
+const UNSEEN_SIZE: f64 = 10.0;
+/// The last level on which a shared λ is looked for.
+const MOST_TRIED: usize = 12;
+
 /// A sampler with the two outputs (f, g), turned into one with the output f − λ(g − E g).
 ///
 /// The best λ, Cov(f, g)/Var g, cuts the variance by the factor 1 − ρ². It is estimated from a pilot on a stream
@@ -14,7 +21,15 @@ pub struct ControlVariate<S> {
     /// The limit of E g, or nothing if every term of g has mean 0.
     limit: Option<f64>,
     pilot_samples: usize,
-    coefficients: Mutex<HashMap<Level, f64>>,
+    fits: Mutex<HashMap<Level, Fit>>,
+}
+
+/// What a pilot found.
+#[derive(Clone, Copy, Debug)]
+struct Fit {
+    coefficient: f64,
+    /// If the control left no variance, how far out a path on which it fails is supposed to lie.
+    bound: Option<f64>,
 }
 
 impl<S: LevelSampler> ControlVariate<S> {
@@ -32,35 +47,64 @@ impl<S: LevelSampler> ControlVariate<S> {
     fn new(sampler: S, limit: Option<f64>) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 2..=2)?;
         let pilot_samples = (8 * sampler.hierarchy().lanes).max(64);
-        Ok(Self { sampler, limit, pilot_samples, coefficients: Mutex::default() })
+        Ok(Self { sampler, limit, pilot_samples, fits: Mutex::default() })
     }
 
     /// Sets the size of each pilot. With n samples the variance is about 1 + 1/n times the least.
     pub fn pilot_samples(self, samples: usize) -> Result<Self, ParameterError> {
         let pilot_samples = ParameterError::check_count("pilot_samples", samples, 2..=1 << 24)?;
-        Ok(Self { pilot_samples, coefficients: Mutex::default(), ..self })
+        Ok(Self { pilot_samples, fits: Mutex::default(), ..self })
     }
 
     /// The λ of `level`, from a pilot that runs the first time it is needed.
     pub fn coefficient(&self, level: Level) -> Result<f64, SampleError> {
+        Ok(self.fit(level)?.coefficient)
+    }
+
+    fn fit(&self, level: Level) -> Result<Fit, SampleError> {
         let level = if self.limit.is_some() { Level::new(0) } else { level };
-        let mut known = self.coefficients.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(&coefficient) = known.get(&level) {
-            return Ok(coefficient);
+        let mut known = self.fits.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&fit) = known.get(&level) {
+            return Ok(fit);
         }
+        let mut fit = self.pilot(level);
+        if self.limit.is_some() {
+            // The shared λ comes from the first level that is stable.
+            for index in 1..=self.sampler.hierarchy().depth.finest().min(MOST_TRIED) {
+                if fit.as_ref().is_err_and(SampleError::is_unstable) {
+                    fit = self.pilot(Level::single(index));
+                }
+            }
+        }
+        fit.inspect(|&fit| _ = known.insert(level, fit))
+    }
+
+    fn pilot(&self, level: Level) -> Result<Fit, SampleError> {
         let mut pilot = Batch::new(level, self.pilot_samples, 2);
         let mut noise = Noise::new(Key::new(1).stream(PILOT_STREAM).block(level.index() as u64));
-        (self.sampler.sample(level, &mut noise, &mut pilot))
-            .map_err(|error| SampleError::new(0, format!("in the control variate's pilot, {error}")))?;
+        if let Err(error) = self.sampler.sample(level, &mut noise, &mut pilot) {
+            let cause = format!("in the control variate's pilot, {error}");
+            return Err(if error.is_unstable() {
+                SampleError::unstable(0, cause)
+            } else {
+                SampleError::new(0, cause)
+            });
+        }
         let [f, g] = [0, 1].map(|output| terms(&pilot, output));
-        let [(f_mean, _), (g_mean, g_std_dev)] =
-            [&f, &g].map(|values| Moments::of(values)).map(|m| (m.mean(), m.std_dev()));
+        let [of_f, of_g] = [&f, &g].map(|values| Moments::of(values));
         let scaled_covariance: f64 =
-            f.iter().zip(&g).map(|(f, g)| (f - f_mean) * ((g - g_mean) / g_std_dev)).sum();
-        let coefficient =
-            if g_std_dev == 0.0 { 0.0 } else { scaled_covariance / (f.len() - 1) as f64 / g_std_dev };
-        known.insert(level, coefficient);
-        Ok(coefficient)
+            f.iter().zip(&g).map(|(f, g)| (f - of_f.mean()) * ((g - of_g.mean()) / of_g.std_dev())).sum();
+        let coefficient = if of_g.std_dev() == 0.0 {
+            0.0
+        } else {
+            scaled_covariance / (f.len() - 1) as f64 / of_g.std_dev()
+        };
+        let residuals: Vec<_> = f.iter().zip(&g).map(|(f, g)| f - coefficient * g).collect();
+        let is_exact = Moments::of(&residuals).std_dev() < EXACT * of_f.std_dev();
+        Ok(Fit {
+            coefficient,
+            bound: is_exact.then(|| UNSEEN_SIZE * of_f.std_dev() * of_f.kurtosis().sqrt()),
+        })
     }
 }
 
@@ -90,6 +134,7 @@ impl<S: LevelSampler> LevelSampler for ControlVariate<S> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        self.sampler.hierarchy().scales([])
+        let bound = self.fit(Level::new(0)).ok().and_then(|fit| fit.bound);
+        self.sampler.hierarchy().scales([]).bound(bound).mean_only()
     }
 }

@@ -27,3 +27,8 @@ pub use nested::Nested;
 pub use shift::DriftShift;
 pub use stopping::{OptimalStopping, Reward, RewardFn};
 pub use {mlmc_core, mlmc_math, sde_core};
+
+/// Whether a limit or a signal has ended the pilots on this thread.
+fn is_cut_short() -> bool {
+    mlmc_core::check_limits(0.0).is_err()
+}

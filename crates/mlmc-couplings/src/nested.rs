@@ -1,4 +1,4 @@
-use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError};
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError, check_limits};
 use sde_core::{LANES, Lanes, Noise, ParameterError, Vector};
 use std::marker::PhantomData;
 
@@ -72,6 +72,7 @@ where
             sums.fill(Lanes::ZERO);
             for sum in sums.chunks_exact_mut(U::DIM) {
                 for _ in 0..count {
+                    check_limits(LANES as f64)?;
                     noise.normals(1.0, &mut normals[..W::DIM]);
                     let (scenarios, normals) = (&scenarios[..], &normals[..]);
                     Vector::update_lanes(
@@ -136,6 +137,6 @@ where
 
     fn hierarchy(&self) -> Hierarchy {
         let deepest = (MAX_INNER / self.inner_samples).ilog2() as usize;
-        Hierarchy::default().begins_paths().depth(Depth::UpTo(deepest)).weak_rate(1.0)
+        Hierarchy::default().begins_paths().depth(Depth::UpTo(deepest)).weak_rate(1.0).mean_only()
     }
 }

@@ -191,6 +191,12 @@ impl Noise {
         Self { sign: self.sign, ..Self::new(self.fresh_key()) }
     }
 
+    /// Whether draws come from quasi-random points. A sampler that does not keep each sample to its own lane should then
+    /// [`fork`](Self::fork).
+    pub fn has_points(&self) -> bool {
+        self.quasi.is_some()
+    }
+
     /// Whether anything has been drawn. Outputs that never vary are exact only if nothing was.
     pub fn is_used(&self) -> bool {
         self.used

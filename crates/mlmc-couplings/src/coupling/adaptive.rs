@@ -5,8 +5,8 @@ use super::track::{Span, Track};
 use crate::Functional;
 use crate::clocks::{Clocks, StepEach, assign, choose, mask};
 use crate::field::Field;
-use mlmc_core::Level;
-use sde_core::{Driver, Lanes, Noise, Scheme};
+use mlmc_core::{Level, SampleError, check_limits};
+use sde_core::{Driver, LANES, Lanes, Noise, Scheme};
 
 /// A path that needs more steps than this on level 0 is taken to have exploded.
 const MAX_BASE_STEPS: f64 = 2_097_152.0;
@@ -52,7 +52,7 @@ impl<'a, S: Scheme, F: Functional> Crossing<'a, S, F> {
         span: Span,
         tracks: &mut [Track<'a, S, F>],
         mut noise: Option<&mut Noise>,
-    ) {
+    ) -> Result<(), SampleError> {
         let end = span.start + span.size;
         self.clocks.time = Lanes::splat(span.start);
         for (leg, track) in self.clocks.legs.iter_mut().zip(&*tracks) {
@@ -60,6 +60,7 @@ impl<'a, S: Scheme, F: Functional> Crossing<'a, S, F> {
             leg.due = Lanes::splat(mask(true));
         }
         while self.clocks.time.iter().any(|&time| time < end) {
+            check_limits(LANES as f64)?;
             self.ticks += 1.0;
             (0..tracks.len()).for_each(|leg| self.begin_step(leg, span.size, end));
             self.clocks.tick(&self.coupling.scheme, self.rule.step_each, noise.as_deref_mut());
@@ -68,16 +69,21 @@ impl<'a, S: Scheme, F: Functional> Crossing<'a, S, F> {
             track.state_mut().copy_from_slice(&leg.now);
             track.state_mut()[0].add_scaled(1.0, &self.failed);
         }
+        Ok(())
+    }
+
+    pub(super) fn has_patience(&self) -> bool {
+        self.ticks * self.scales[0] < MAX_BASE_STEPS
     }
 
     fn begin_step(&mut self, index: usize, longest: f64, end: f64) {
+        let has_patience = self.has_patience();
         let Clocks { time, legs, .. } = &mut self.clocks;
         let (time, scale) = (&*time, self.scales[index]);
         let mut sizes = Lanes::splat(longest);
         if let Some(rule) = &self.rule.rule {
             rule.evaluate(time, &legs[index].now, &mut sizes);
         }
-        let has_patience = self.ticks * self.scales[0] < MAX_BASE_STEPS;
         sizes.update(
             #[inline(always)]
             move |lane, size| {

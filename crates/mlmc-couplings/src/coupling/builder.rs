@@ -1,7 +1,7 @@
 use super::adaptive::StepRule;
 use super::jumps::{JumpLaw, Jumps};
 use super::spring::{Spring, SprungPair, Stiffness, sprung_pair};
-use super::{Coupling, MAX_FINE_STEPS, tuning};
+use super::{Coupling, MAX_FINE_STEPS, scan, tuning};
 use crate::clocks::{StepEach, step_each};
 use crate::field::Field;
 use crate::{DriftShift, Functional, Watch};
@@ -9,6 +9,9 @@ use mlmc_math::Domain;
 use sde_core::{
     Brownian, Components, Diffusion, Drift, Driver, ParameterError, Pointwise, Scheme, TimeGrid, Vector,
 };
+
+/// The steps, a millisecond's worth, that may always go into checking far finer levels.
+const SCOUT_WORK: f64 = 262_144.0;
 
 /// The options of a [`Coupling`].
 #[derive(Clone, Debug)]
@@ -28,6 +31,8 @@ pub struct CouplingBuilder<S, F> {
     centre: Option<f64>,
     step_rule: Option<StepRule<S>>,
     jumps: Option<(JumpLaw, StepEach<S>)>,
+    bound: Option<f64>,
+    is_autonomous: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -56,6 +61,8 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             centre: None,
             step_rule: None,
             jumps: None,
+            bound: None,
+            is_autonomous: false,
         }
     }
 
@@ -97,6 +104,19 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         Self { shift: None, auto_shift: true, ..self }
     }
 
+    /// States that the first output is never further than `bound` from its usual value, as an indicator is within 1.
+    ///
+    /// An output that is the same on every path then converges. Otherwise that may be a rare event of any size.
+    pub fn bounded(self, bound: f64) -> Self {
+        Self { bound: Some(bound), ..self }
+    }
+
+    /// States that the coefficients do not depend on time. That saves the scan, of under a millisecond, for pulses and
+    /// waves that coarse levels would miss.
+    pub fn autonomous(self) -> Self {
+        Self { is_autonomous: true, ..self }
+    }
+
     /// Whether the scheme is exact in all that the functional sees, so that more steps would gain nothing.
     pub fn is_exact(&self) -> bool {
         self.functional.watch().is_exact_with(self.scheme.exactness())
@@ -121,7 +141,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             ..
         } = self;
         let jumps = jumps.filter(|(law, _)| law.is_thinned() || law.rate * horizon > 0.0);
-        let chance = jumps.as_ref().map_or(1.0, |(law, _)| law.rate * horizon);
+        let chance = jumps.as_ref().map_or(1.0, |(law, _)| law.sampled_rate() * horizon);
         let (grid, driver) = (grid_for(&functional, horizon, steps)?, scheme.driver());
         let mut coupling = Coupling {
             scheme,
@@ -140,7 +160,10 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             stencils: Vec::new(),
             spring: None,
             base_cost: 0.0,
-            hierarchy: mlmc_core::Hierarchy::default().rarest_event(chance),
+            hierarchy: mlmc_core::Hierarchy::default()
+                .rarest_event(chance)
+                .bound(self.bound)
+                .scout_work(SCOUT_WORK),
         };
         if let Some(SpringRequest { stiffness, pair, step_each }) = spring.filter(|_| !coupling.is_exact()) {
             let given = stiffness.clone().unwrap_or(Stiffness::Constant(0.0));
@@ -162,6 +185,9 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         if self.auto_shift {
             crate::shift::apply_if_rare(&mut coupling, steps)?;
         }
+        if !self.is_autonomous && !coupling.is_exact() {
+            coupling.hierarchy.resolved_from = scan::first_resolving_level(&coupling);
+        }
         Ok(coupling)
     }
 
@@ -170,7 +196,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
     where
         S::Driver: PartialEq,
     {
-        let variant = Self { auto_shift: false, centre: Some(0.0), ..self }.build()?;
+        let variant = Self { auto_shift: false, centre: Some(0.0), is_autonomous: true, ..self }.build()?;
         let shape = |coupling: &Coupling<S, F>| {
             let jumps = coupling.jumps.as_ref().map(|(law, _)| (law.rate, law.is_thinned()));
             (
@@ -216,6 +242,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
             Domain::NonNegative.check("stiffness", stiffness)?;
         }
         self.centre.map(|centre| Domain::Finite.check("centre", centre)).transpose()?;
+        self.bound.map(|bound| Domain::NonNegative.check("bound", bound)).transpose()?;
         if let Some((law, _)) = &self.jumps {
             law.check(self.horizon)?;
             if self.spring.is_some()

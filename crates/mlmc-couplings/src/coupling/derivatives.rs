@@ -1,7 +1,7 @@
 //! Derivatives of an expectation, from copies of its paths that have other parameters and the same noise.
 
 use super::{Coupling, CouplingBuilder};
-use crate::{Functional, PILOT_STREAM};
+use crate::{Functional, PILOT_STREAM, is_cut_short};
 use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
 use mlmc_math::Domain;
 use sde_core::{Noise, ParameterError, Scheme};
@@ -183,6 +183,10 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
                 }
                 derivative.scale /= 4.0;
             }
+        }
+        if is_cut_short() {
+            let doubt = "a limit cut short the checks that the derivatives exist: allow more time or work";
+            coupling.hierarchy = coupling.hierarchy.doubt(doubt);
         }
         coupling.vary(&derivatives.iter().map(Derivative::stencil).collect::<Vec<_>>(), moved)?;
         let units = [1.0].into_iter().chain(derivatives.iter().map(Derivative::unit));

@@ -8,8 +8,9 @@ use super::walk::{Increments, sum_steps};
 use crate::Functional;
 use crate::clocks::{StepEach, choose, mask};
 use crate::field::Field;
+use mlmc_core::{SampleError, check_limits};
 use mlmc_math::{Domain, update_rows};
-use sde_core::{Lanes, Noise, ParameterError, Scheme, Vector};
+use sde_core::{LANES, Lanes, Noise, ParameterError, Scheme, Vector};
 use std::marker::PhantomData;
 use std::slice::from_mut;
 use std::sync::Arc;
@@ -43,6 +44,15 @@ pub(crate) struct JumpLaw {
     landing: Arc<Landing>,
     intensity: Option<Field>,
     change_of_measure: bool,
+    oversampling: Option<Oversampling>,
+}
+
+/// The other law of the jumps, which half of the paths follow.
+#[derive(Clone, Copy, Debug)]
+struct Oversampling {
+    rate: f64,
+    /// The mean of the first mark.
+    shift: f64,
 }
 
 impl<X: Vector> Jumps<X> {
@@ -63,7 +73,14 @@ impl<X: Vector> Jumps<X> {
             );
         });
         Self {
-            law: JumpLaw { rate, marks: Z::DIM, landing, intensity: None, change_of_measure: true },
+            law: JumpLaw {
+                rate,
+                marks: Z::DIM,
+                landing,
+                intensity: None,
+                change_of_measure: true,
+                oversampling: None,
+            },
             state: PhantomData,
         }
     }
@@ -81,11 +98,33 @@ impl<X: Vector> Jumps<X> {
         self.law.change_of_measure = change_of_measure;
         self
     }
+
+    /// Importance sampling, for jumps that are rare or whose large sizes matter. Half of the paths jump at `rate`, with
+    /// `mark_shift` added to the first component of z. The likelihood ratio that undoes this is at most 2.
+    pub fn oversampled(mut self, rate: f64, mark_shift: f64) -> Self {
+        self.law.oversampling = Some(Oversampling { rate, shift: mark_shift });
+        self
+    }
 }
 
 impl JumpLaw {
     pub(super) fn check(&self, horizon: f64) -> Result<(), ParameterError> {
-        Domain::Between(0.0, (MAX_CANDIDATES / horizon).min(1e300)).check("jump_rate", self.rate).map(drop)
+        let most = (MAX_CANDIDATES / horizon).min(1e300);
+        Domain::Between(0.0, most).check("jump_rate", self.rate)?;
+        if let Some(Oversampling { rate, shift }) = self.oversampling {
+            Domain::Between(f64::MIN_POSITIVE, most).check("oversampled rate", rate)?;
+            Domain::Finite.check("mark_shift", shift)?;
+        }
+        Ok(())
+    }
+
+    /// The mean rate of the candidates that are drawn.
+    pub(super) fn sampled_rate(&self) -> f64 {
+        self.oversampling.map_or(self.rate, |other| f64::midpoint(self.rate, other.rate))
+    }
+
+    pub(super) fn is_oversampled(&self) -> bool {
+        self.oversampling.is_some()
     }
 
     pub(super) fn is_thinned(&self) -> bool {
@@ -119,6 +158,10 @@ pub(super) struct Arrivals<'a, S> {
     chances: Vec<Lanes>,
     /// For each track, the likelihood ratio of its jumps, if they need one.
     pub(super) weights: Vec<Lanes>,
+    /// A mask of the lanes that are oversampled.
+    is_tilted: Lanes,
+    /// The logarithm of the oversampled density of each lane's candidates over the true one, waits aside.
+    log_tilt: Lanes,
 }
 
 impl<'a, S: Scheme> Arrivals<'a, S> {
@@ -134,6 +177,8 @@ impl<'a, S: Scheme> Arrivals<'a, S> {
             step_each: *step_each,
             next: Lanes::ZERO,
             earliest: 0.0,
+            is_tilted: Lanes::ZERO,
+            log_tilt: Lanes::ZERO,
             bounds: rows(parts + 1),
             pieces: rows(parts * factors),
             marks: rows(law.marks),
@@ -144,6 +189,11 @@ impl<'a, S: Scheme> Arrivals<'a, S> {
 
     pub(super) fn restart(&mut self, noise: &mut Noise) {
         self.weights.iter_mut().for_each(|weight| fill(weight, 1.0));
+        if self.law.is_oversampled() {
+            noise.uniforms(from_mut(&mut self.is_tilted));
+            self.is_tilted.update(|_, uniform| mask(uniform < 0.5));
+            fill(&mut self.log_tilt, 0.0);
+        }
         fill(&mut self.next, 0.0);
         self.postpone(&Lanes::splat(mask(true)), noise);
     }
@@ -152,9 +202,16 @@ impl<'a, S: Scheme> Arrivals<'a, S> {
     fn postpone(&mut self, due: &Lanes, noise: &mut Noise) {
         let (mut waits, mean_wait) = (Lanes::ZERO, 1.0 / self.law.rate);
         noise.exponentials(from_mut(&mut waits));
+        let tilted_wait = self.law.oversampling.map_or(mean_wait, |other| 1.0 / other.rate);
         self.next.update(
             #[inline(always)]
-            |lane, next| next + choose(due[lane], mean_wait * waits[lane], 0.0),
+            |lane, next| {
+                next + choose(
+                    due[lane],
+                    choose(self.is_tilted[lane], tilted_wait, mean_wait) * waits[lane],
+                    0.0,
+                )
+            },
         );
         let earlier = |a: f64, b: f64| if b < a { b } else { a };
         let least = self
@@ -164,6 +221,17 @@ impl<'a, S: Scheme> Arrivals<'a, S> {
             .iter()
             .fold([f64::MAX; 8], |least, chunk| Vector::from_fn(|i| earlier(least[i], chunk[i])));
         self.earliest = least.into_iter().fold(f64::MAX, earlier);
+    }
+
+    /// Multiplies `outputs` by the true density of the jumps up to `horizon` over that of the even mixture.
+    pub(super) fn undo_oversampling(&self, horizon: f64, outputs: &mut [Lanes]) {
+        let Some(other) = self.law.oversampling else { return };
+        let mut tilt = self.log_tilt;
+        tilt.update(|_, log_tilt| log_tilt - (other.rate - self.law.rate) * horizon);
+        tilt.exponentiate();
+        for row in outputs {
+            row.update(|lane, output| output * (2.0 / (1.0 + tilt[lane])));
+        }
     }
 
     #[inline]
@@ -178,11 +246,12 @@ impl<'a, S: Scheme> Arrivals<'a, S> {
         (tracks, paths): (&mut [Track<'_, S, F>], usize),
         drawn: &mut Increments,
         noise: &mut Noise,
-    ) {
+    ) -> Result<(), SampleError> {
         let (parts, end) = (self.bounds.len() - 1, span.start + span.size);
         let (fine, factors) = (Span { size: span.size / parts as f64, ..span }, self.pieces.len() / parts);
         fill(&mut self.bounds[parts], span.start);
         loop {
+            check_limits(LANES as f64)?;
             let is_last = !self.come_in(span);
             self.share_out(fine, end, &mut drawn.fine, (!is_last).then_some(&mut *noise));
             sum_steps(&self.pieces, &mut drawn.summed);
@@ -202,7 +271,7 @@ impl<'a, S: Scheme> Arrivals<'a, S> {
                 }
             }
             if is_last {
-                return;
+                return Ok(());
             }
             let mut due = Lanes::ZERO;
             due.set(
@@ -255,6 +324,14 @@ impl<'a, S: Scheme> Arrivals<'a, S> {
         let (times, mut uniforms, mut common) =
             (&self.bounds[self.bounds.len() - 1], Lanes::ZERO, Lanes::ZERO);
         noise.normals(1.0, &mut self.marks);
+        if let (Some(Oversampling { rate, shift }), [mark, ..]) = (self.law.oversampling, &mut self.marks[..])
+        {
+            mark.update(|lane, mark| mark + choose(self.is_tilted[lane], shift, 0.0));
+            let log_rates = (rate / self.law.rate).ln();
+            self.log_tilt.update(|lane, sum| {
+                sum + choose(due[lane], log_rates + shift * (mark[lane] - 0.5 * shift), 0.0)
+            });
+        }
         if self.law.is_thinned() {
             noise.uniforms(from_mut(&mut uniforms));
         }

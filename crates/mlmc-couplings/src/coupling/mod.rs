@@ -4,6 +4,7 @@ mod adaptive;
 mod builder;
 mod derivatives;
 mod jumps;
+mod scan;
 mod spring;
 mod track;
 mod tuning;
@@ -16,7 +17,7 @@ pub use jumps::Jumps;
 pub(crate) use walk::Walk;
 
 use crate::clocks::StepEach;
-use crate::{DriftShift, Functional};
+use crate::{BridgeDraw, DriftShift, Functional, Watch};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError};
 use sde_core::{Driver, LANES, Noise, ParameterError, Scheme, TimeGrid};
 
@@ -99,6 +100,34 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
     pub(crate) fn is_exact(&self) -> bool {
         self.grid.horizon() == 0.0 || self.functional.watch().is_exact_with(self.scheme.exactness())
     }
+
+    /// Whether the outputs are weighted, averaged or smoothed, so that only their means are those of the functional.
+    fn is_mean_only(&self) -> bool {
+        let is_weighted = self.shift.is_some()
+            || self.spring.is_some()
+            || self.jumps.as_ref().is_some_and(|(law, _)| law.has_weights() || law.is_oversampled());
+        is_weighted
+            || self.twin
+            || matches!(self.functional.watch(), Watch::LastStep(_) | Watch::Bridge(BridgeDraw::None))
+    }
+
+    /// Why `sample` of a finished `walk` is not finite. Shorter steps may mend all but a path that ran out of them.
+    fn failure(&self, walk: &Walk<'_, S, F>, sample: usize) -> SampleError {
+        let cause = if self.step_rule.as_ref().is_some_and(|steps| steps.rule.is_some()) {
+            "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where the drift \
+             is large"
+        } else if self.jumps.as_ref().is_some_and(|(law, _)| law.is_thinned()) {
+            "the rate of jumps is negative or above its bound, or else the path blew up"
+        } else {
+            "the path blew up or left the model's domain; allow more steps, check that the solution exists, or clamp \
+             what a root or a logarithm is given"
+        };
+        if walk.is_exhausted() || self.is_exact() {
+            SampleError::new(sample, cause)
+        } else {
+            SampleError::unstable(sample, cause)
+        }
+    }
 }
 
 impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
@@ -106,18 +135,9 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
         let (mut walk, outputs) = (Walk::new(self, level), self.outputs());
         for first in (0..batch.len()).step_by(LANES) {
             let count = LANES.min(batch.len() - first);
-            walk.run(noise);
+            walk.run(noise)?;
             if let Some(lane) = walk.failed_lane().filter(|&lane| lane < count) {
-                let advice = if self.step_rule.as_ref().is_some_and(|steps| steps.rule.is_some()) {
-                    "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where \
-                     the drift is large"
-                } else if self.jumps.as_ref().is_some_and(|(law, _)| law.is_thinned()) {
-                    "the rate of jumps is negative or above its bound, or else the path blew up"
-                } else {
-                    "the path blew up or left the model's domain; take more steps on level 0 or adaptive steps, or clamp \
-                     what a root or a logarithm is given"
-                };
-                return Err(SampleError::new(first + lane, advice));
+                return Err(self.failure(&walk, first + lane));
             }
             walk.weigh();
             if let Some(steps) = walk.steps_taken() {
@@ -151,6 +171,8 @@ impl<S: Scheme, F: Functional> LevelSampler for Coupling<S, F> {
             .ilog(self.refinement as u64) as usize;
         let depth = if self.is_exact() { Depth::ExactAt(0) } else { Depth::UpTo(deepest) };
         let order = self.driver.weak_order().map_or(1.0, |order| order.min(1.0));
-        self.hierarchy.clone().begins_paths().depth(depth).weak_rate(order * (self.refinement as f64).log2())
+        let hierarchy = self.hierarchy.clone().begins_paths().depth(depth);
+        let hierarchy = hierarchy.weak_rate(order * (self.refinement as f64).log2());
+        if self.is_mean_only() { hierarchy.mean_only() } else { hierarchy }
     }
 }

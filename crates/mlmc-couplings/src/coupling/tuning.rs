@@ -2,7 +2,7 @@
 
 use super::spring::Stiffness;
 use super::{Coupling, MAX_FINE_STEPS, Walk, grid_for};
-use crate::{Functional, PILOT_STREAM};
+use crate::{Functional, PILOT_STREAM, is_cut_short};
 use mlmc_core::{Key, Level, Moments};
 use sde_core::{LANES, Noise, ParameterError, Scheme};
 
@@ -35,7 +35,7 @@ impl Pilot {
             log_weights: Default::default(),
         };
         for _ in 0..samples / LANES {
-            walk.run(&mut noise);
+            walk.run(&mut noise).ok()?;
             if walk.failed_lane().is_some() {
                 return None;
             }
@@ -94,7 +94,8 @@ impl Pilot {
 /// The mean steps of a path on level 0.
 pub(super) fn base_cost<S: Scheme, F: Functional>(coupling: &Coupling<S, F>) -> f64 {
     let mut walk = Walk::new(coupling, Level::new(0));
-    walk.run(&mut Noise::new(Key::new(2).stream(PILOT_STREAM)));
+    // Paths that a limit cuts short still give a lower bound.
+    _ = walk.run(&mut Noise::new(Key::new(2).stream(PILOT_STREAM)));
     walk.steps_taken().map_or(0.0, |steps| steps.iter().sum::<f64>() / LANES as f64)
 }
 
@@ -111,6 +112,10 @@ pub(super) fn centre<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>, gi
         .map(|output| given.or_else(|| mean(output)).unwrap_or(0.0))
         .collect();
 
+    if is_cut_short() && coupling.spring.is_some() {
+        let doubt = "a limit cut short the check of the spring's weights: allow more time or work";
+        coupling.hierarchy = coupling.hierarchy.clone().doubt(doubt);
+    }
     if let Some(variance) =
         pilot.map(|pilot| pilot.log_weight_variance()).filter(|&variance| variance > DEGENERATE)
     {
@@ -129,6 +134,9 @@ pub(super) fn choose_spring<S: Scheme, F: Functional>(
     let horizon = coupling.grid.horizon();
     let mut is_chosen = false;
     while steps <= MAX_STEPS {
+        if is_cut_short() {
+            return Ok(());
+        }
         coupling.grid = grid_for(&coupling.functional, horizon, steps)?;
         let ratio = if is_chosen {
             Pilot::run(coupling, CHECK_SAMPLES)

@@ -5,8 +5,8 @@ mod region;
 
 pub use region::{Ball, Cuboid, HalfSpace, Region};
 
-use crate::PILOT_STREAM;
 use crate::field::Field;
+use crate::{PILOT_STREAM, is_cut_short};
 use mlmc_core::{Batch, Depth, Error, Hierarchy, Key, Level, LevelSampler, SampleError};
 use mlmc_math::Domain;
 use pool::Pool;
@@ -42,7 +42,7 @@ pub struct FeynmanKacBuilder<S: Pointwise, R> {
 ///
 /// The boundary is moved in by the mean overshoot of a step, which makes the bias O(h) (Gobet and Menozzi, 2010).
 /// When one path of a pair leaves, the other is split into 2ˡ copies, which makes the level variance O(h) where it
-/// would be O(√h) (Giles and Bernal, 2018). The cost of a sample is the number of steps that it takes.
+/// would be O(√h) (Giles and Bernal, 2018). The cost of a sample is the number of steps that it takes. It never takes quasi-random points.
 ///
 /// ```
 /// use mlmc_couplings::mlmc_core::Estimator;
@@ -132,10 +132,12 @@ impl<S: Pointwise, R: Region<State<S>>> FeynmanKacBuilder<S, R> {
         let problem = Self { step: self.step.min(self.horizon), ..self };
         let (mut sampler, level) = (FeynmanKac { problem, base_cost: 1.0 }, Level::new(0));
         let mut pilot = Batch::new(level, LANES, 1);
-        sampler
-            .sample(level, &mut Noise::new(Key::new(4).stream(PILOT_STREAM)), &mut pilot)
-            .map_err(|error| error.locate(level, 0))?;
-        sampler.base_cost = pilot.charged().unwrap_or(1.0) / LANES as f64;
+        match sampler.sample(level, &mut Noise::new(Key::new(4).stream(PILOT_STREAM)), &mut pilot) {
+            Ok(()) => sampler.base_cost = pilot.charged().unwrap_or(1.0) / LANES as f64,
+            // A run finds its own stable levels, and learns their cost from what they charge.
+            Err(error) if error.is_unstable() || is_cut_short() => {}
+            Err(error) => return Err(error.locate(level, 0)),
+        }
         Ok(sampler)
     }
 
@@ -169,6 +171,9 @@ impl<S: Pointwise, R: Region<State<S>>> LevelSampler for FeynmanKac<S, R> {
         let fine = self.problem.step / REFINEMENT.powi(level.index() as i32);
         let sizes = &[fine, REFINEMENT * fine][..1 + usize::from(level.is_coupled())];
         let copies = if self.problem.splitting { 1 << level.index().min(30) } else { 1 };
+        // A lane runs paths of several replicates in turn, whose means would then not be independent.
+        let mut stream = noise.has_points().then(|| noise.fork());
+        let noise = stream.as_mut().unwrap_or(noise);
         let (values, steps) = Pool::sample(&self.problem, sizes, copies, batch.len(), noise)?;
         values.iter().enumerate().for_each(|(sample, &[fine, coarse])| batch.set(sample, 0, fine, coarse));
         batch.charge(steps);
@@ -183,6 +188,7 @@ impl<S: Pointwise, R: Region<State<S>>> LevelSampler for FeynmanKac<S, R> {
         let deepest = ((16_777_216.0 / self.base_cost).log(REFINEMENT) as usize).max(2);
         // Lanes idle while the last paths of a batch finish, so a batch is several sets of them.
         let hierarchy = Hierarchy::default().lanes(4 * LANES).depth(Depth::UpTo(deepest));
+        let hierarchy = if self.problem.splitting { hierarchy.mean_only() } else { hierarchy };
         hierarchy.weak_rate(if self.problem.boundary_shift { 2.0 } else { 1.0 })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{FeynmanKacBuilder, Region, State};
 use crate::clocks::{Clocks, choose, mask, step_each};
-use mlmc_core::SampleError;
+use mlmc_core::{SampleError, check_limits};
 use sde_core::{Components, Driver, LANES, Lanes, Noise, Pointwise, Scheme};
 
 /// A path that is still inside after this many steps of level 0 is taken never to leave.
@@ -109,6 +109,7 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
             if busy == 0 {
                 return Ok(());
             }
+            check_limits(LANES as f64)?;
             (0..sides).for_each(|side| self.begin_step(side));
             self.clocks.tick(&self.problem.scheme, step_each, is_random.then_some(noise));
             self.steps += f64::from(busy.count_ones());
@@ -120,7 +121,7 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
             }
             for lane in set_bits(stops[0] | stops[1]) {
                 let (job, sample) = in_lane[lane];
-                self.check(lane).map_err(|advice| SampleError::new(sample, advice))?;
+                self.check(lane, sample)?;
                 for side in 0..sides {
                     let Account { integral, discount, .. } = &self.accounts[side];
                     let value = (stops[side] >> lane & 1 == 1)
@@ -191,14 +192,14 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
         excess.not_finite()
     }
 
-    fn check(&self, lane: usize) -> Result<(), &'static str> {
+    fn check(&self, lane: usize, sample: usize) -> Result<(), SampleError> {
         if self.accounts.iter().any(|account| account.integral[lane].is_nan()) {
-            return Err("the path blew up or left the model's domain; take a shorter step");
+            return Err(SampleError::unstable(sample, "the path blew up or left the model's domain"));
         }
         if self.problem.horizon.is_infinite() && self.clocks.time[lane] >= self.last_time() {
-            return Err(
-                "the path is still inside after 2^18 steps of level 0; give a horizon, or a longer step",
-            );
+            let advice =
+                "the path is still inside after 2^18 steps of level 0; give a horizon, or a longer step";
+            return Err(SampleError::new(sample, advice));
         }
         Ok(())
     }

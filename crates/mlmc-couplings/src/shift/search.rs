@@ -5,7 +5,7 @@
 
 use super::{DriftShift, Mode};
 use crate::coupling::{Walk, grid_for};
-use crate::{BridgeDraw, Coupling, Functional, PILOT_STREAM, Watch};
+use crate::{BridgeDraw, Coupling, Functional, PILOT_STREAM, Watch, is_cut_short};
 use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
 use sde_core::{Driver, LANES, Noise, ParameterError, Scheme};
 
@@ -54,7 +54,7 @@ pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(
     let plain = search.relative_variance();
     if plain > RARE {
         let mut modes = search.explore();
-        while !modes.is_empty() && steps < MAX_STEPS && search.is_too_coarse(&modes) {
+        while !modes.is_empty() && !is_cut_short() && steps < MAX_STEPS && search.is_too_coarse(&modes) {
             let pieces = search.pieces;
             steps *= 2;
             search.use_steps(steps)?;
@@ -139,7 +139,9 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
         let mut walk = Walk::new(self.coupling, Level::new(0));
         let mut paths = Vec::new();
         for _ in 0..samples.div_ceil(LANES) {
-            walk.run(&mut self.noise);
+            if walk.run(&mut self.noise).is_err() {
+                return Vec::new();
+            }
             let Some(tilt) = &walk.tilt else { break };
             let log_ratio = tilt.log_ratio();
             for lane in 0..LANES {

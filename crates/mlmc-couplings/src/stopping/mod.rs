@@ -6,7 +6,7 @@ mod reward;
 pub use reward::{Reward, RewardFn};
 
 use crate::clocks::{assign, choose, mask};
-use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError};
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError, check_limits};
 use sde_core::{Components, Driver, Exactness, LANES, Lanes, Noise, ParameterError, Scheme, TimeGrid};
 
 /// The work of the upper bound grows as the square of the number of dates.
@@ -100,7 +100,10 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         let (start, coefficients) =
             (start.into_iter().map(Lanes::splat).collect(), vec![Vec::new(); dates.len()]);
         let mut problem = Self { scheme, driver, start, dates: dates.to_vec(), reward, coefficients };
-        problem.learn().map(|()| problem)
+        if !problem.reward.is_martingale_exact() {
+            problem.learn()?;
+        }
+        Ok(problem)
     }
 
     /// Takes the states `from` the date before `date` to that one. `increments` is room for the noise.
@@ -142,7 +145,7 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         is_wanted: impl Fn(usize) -> bool,
         count: usize,
         noise: &mut Noise,
-    ) -> ([Lanes; 2], f64) {
+    ) -> Result<([Lanes; 2], f64), SampleError> {
         let lanes: Vec<_> = (0..LANES).filter(|&lane| is_wanted(lane)).collect();
         let (mut now, mut next, mut view) = (states.to_vec(), states.to_vec(), View::new(self));
         let (mut means, mut steps, mut increments) =
@@ -156,6 +159,7 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
             }
             let (mut earned, mut running) = (Lanes::ZERO, Lanes::splat(mask(true)));
             for later in date + 1..self.dates.len() {
+                check_limits(LANES as f64)?;
                 self.step(later, &now, &mut next, &mut increments, noise);
                 std::mem::swap(&mut now, &mut next);
                 view.look(self, later, &now);
@@ -175,7 +179,7 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
                 means[half(lane) % 2][lanes[half(lane) / 2]] += earned * (2.0 / count as f64);
             }
         }
-        (means, steps)
+        Ok((means, steps))
     }
 
     /// What the policy earns on `path`. With inner paths, also the duality gap by each half of them and by all, and
@@ -186,7 +190,7 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         view: &mut View,
         mut inner: Option<(usize, Noise)>,
         used: usize,
-    ) -> (Lanes, [Lanes; 3], f64) {
+    ) -> Result<(Lanes, [Lanes; 3], f64), SampleError> {
         let (mut earned, mut running, mut steps) = (Lanes::ZERO, Lanes::splat(mask(true)), 0.0);
         // The martingale's departure from the policy's value: the sum, where it stopped, of going on less stopping.
         let (mut gaps, mut regrets) = ([Lanes::ZERO; 3], [Lanes::ZERO; 3]);
@@ -202,7 +206,7 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
             let Some((count, noise)) = &mut inner else { continue };
             // It is never best to stop for nothing before the end, so those dates need no inner paths.
             let is_wanted = |lane: usize| lane < used && rewards[lane] > 0.0 && date + 1 < self.dates.len();
-            let ([early, late], taken) = self.going_on(date, states, is_wanted, *count, noise);
+            let ([early, late], taken) = self.going_on(date, states, is_wanted, *count, noise)?;
             steps += taken;
             for lane in (0..used).filter(|&lane| is_wanted(lane) || stops[lane].is_nan()) {
                 for (index, going_on) in
@@ -215,7 +219,7 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
                 }
             }
         }
-        (earned, gaps, steps)
+        Ok((earned, gaps, steps))
     }
 }
 
@@ -228,11 +232,19 @@ impl<S: Scheme, R: Reward> LevelSampler for OptimalStopping<S, R> {
         let (mut path, mut view) = (vec![Lanes::ZERO; self.dates.len() * self.start.len()], View::new(self));
         let mut known = Lanes::ZERO;
         self.reward.evaluate(0.0, &self.start, &mut view.rewards, &mut known, &mut view.features);
+        if self.reward.is_martingale_exact() {
+            (0..batch.len()).for_each(|sample| {
+                batch.set(sample, 0, known[0], known[0]);
+                batch.set(sample, 1, 0.0, 0.0);
+            });
+            return Ok(());
+        }
         for first in (0..batch.len()).step_by(LANES) {
+            check_limits((LANES * self.dates.len()) as f64)?;
             let used = LANES.min(batch.len() - first);
             self.whole_path(noise, &mut path);
             let inner = (level.index() > 0).then(|| (inner_paths(level), noise.fork()));
-            let (earned, [early, late, all], steps) = self.follow(&path, &mut view, inner, used);
+            let (earned, [early, late, all], steps) = self.follow(&path, &mut view, inner, used)?;
             batch.charge(steps + (used * self.dates.len()) as f64);
             for lane in 0..used {
                 let coarse = if level.index() > 1 { 0.25 * (early[lane] + late[lane]) } else { 0.0 };
@@ -255,8 +267,9 @@ impl<S: Scheme, R: Reward> LevelSampler for OptimalStopping<S, R> {
 
     fn hierarchy(&self) -> Hierarchy {
         // Without noise the regression sees the one path, and its policy is the best.
-        let has_gap = self.dates.len() > 1 && !self.scheme.is_noiseless();
+        let has_gap =
+            self.dates.len() > 1 && !self.scheme.is_noiseless() && !self.reward.is_martingale_exact();
         let depth = if has_gap { Depth::UpTo(FINEST_LEVEL) } else { Depth::ExactAt(0) };
-        Hierarchy::default().begins_paths().depth(depth).weak_rate(1.0).bracket()
+        Hierarchy::default().begins_paths().depth(depth).weak_rate(1.0).bracket().mean_only()
     }
 }

@@ -3,6 +3,7 @@
 use super::{OptimalStopping, Reward, View};
 use crate::PILOT_STREAM;
 use crate::clocks::assign;
+use mlmc_core::check_limits;
 use sde_core::nalgebra::{DMatrix, DVector};
 use sde_core::{Key, LANES, Lanes, Noise, ParameterError, Scheme};
 
@@ -21,6 +22,11 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         paths.chunks_exact_mut(dates * dimension).for_each(|path| self.whole_path(&mut noise, path));
         let (mut views, mut earned) = (vec![View::new(self); sets], vec![Lanes::ZERO; sets]);
         for date in (0..dates).rev() {
+            if check_limits((sets * LANES) as f64).is_err() {
+                // Any policy gives true bounds, so on the dates that are left it does not stop.
+                self.coefficients[..(date + 1).min(dates - 1)].fill(vec![f64::INFINITY]);
+                break;
+            }
             for (view, path) in views.iter_mut().zip(paths.chunks_exact(dates * dimension)) {
                 view.look(self, date, &path[date * dimension..][..dimension]);
                 if view.excess.not_finite() != 0 || view.rewards.iter().any(|&reward| reward < 0.0) {

@@ -18,6 +18,12 @@ pub trait Reward: Sync {
         martingale: &mut Lanes,
         features: &mut [Lanes],
     );
+
+    /// Whether the martingale is the value of the problem itself, as when stopping early never pays. Nothing is then
+    /// sampled.
+    fn is_martingale_exact(&self) -> bool {
+        false
+    }
 }
 
 /// A [`Reward`] from two closures.

@@ -58,11 +58,8 @@ fn a_half_space_with_a_horizon_that_is_no_multiple_of_the_step() {
 fn paths_that_cannot_be_run_are_errors() {
     let error = |drift: f64, volatility: f64, start: f64| {
         let scheme = Euler::new(ScalarSde::new(move |_, x: f64| drift * x.powi(3), move |_, _| volatility));
-        FeynmanKac::exit_time(scheme, start, HalfSpace::new(1.0, 1.0).unwrap(), 0.5)
-            .build()
-            .err()
-            .unwrap()
-            .to_string()
+        let sampler = FeynmanKac::exit_time(scheme, start, HalfSpace::new(1.0, 1.0).unwrap(), 0.5).build();
+        sampler.and_then(|sampler| mlmc_core::Estimator::absolute(0.1).run(&sampler)).unwrap_err().to_string()
     };
     assert!(error(0.0, 1.0, 2.0).contains("inside the region"));
     assert!(error(0.0, 0.0, 0.0).contains("give a horizon"));

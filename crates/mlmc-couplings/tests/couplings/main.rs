@@ -2,6 +2,7 @@
 
 mod bridges;
 mod checks;
+mod deceptions;
 mod derivatives;
 mod exits;
 mod jumps;

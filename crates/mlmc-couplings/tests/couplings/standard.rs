@@ -110,9 +110,10 @@ fn the_checks_reject_wrong_samplers() {
 fn a_path_that_blows_up_is_an_error_even_if_the_payoff_hides_it() {
     let sde = ScalarSde::new(|_, x: f64| -x.powi(3), |_, _| 1.0);
     let builder = Coupling::builder(Euler::new(sde), 10.0, 4.0, Terminal::new(|x: f64| f64::from(x > 0.0)));
-    let error = Estimator::absolute(0.01).run(&builder.clone().steps(16).build().unwrap()).unwrap_err();
-    assert!(matches!(error, Error::Sampler { .. }) && error.to_string().contains("more steps"), "{error}");
-    assert_limit(&builder.steps(512).build().unwrap(), 0.5, 0.01);
+    let sampler = builder.steps(16).build().unwrap();
+    let error = Estimator::absolute(0.01).max_level(2).run(&sampler).unwrap_err();
+    assert!(matches!(error, Error::Sampler { .. }) && error.to_string().contains("blew up"), "{error}");
+    assert_limit(&sampler, 0.5, 0.01);
 }
 
 #[test]

@@ -8,8 +8,8 @@ use super::jumps::Arrivals;
 use super::track::{NONE, Span, Track, fill};
 use crate::shift::Tilt;
 use crate::{BridgeDraw, Functional, Watch};
-use mlmc_core::Level;
-use sde_core::{Driver, Lanes, Noise, Scheme, Segment};
+use mlmc_core::{Level, SampleError, check_limits};
+use sde_core::{Driver, LANES, Lanes, Noise, Scheme, Segment};
 
 /// The noise of one coarse step.
 pub(super) struct Increments {
@@ -126,8 +126,8 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         }
     }
 
-    /// Makes one set of paths, and their outputs before any weight.
-    pub(crate) fn run(&mut self, noise: &mut Noise) {
+    /// Makes one set of paths, and their outputs before any weight. It fails if a limit ends the run.
+    pub(crate) fn run(&mut self, noise: &mut Noise) -> Result<(), SampleError> {
         noise.begin_paths(self.drawn_steps, self.coupling.driver.brownian_factors());
         self.tracks.iter_mut().for_each(Track::restart);
         self.driver_memory.iter_mut().zip(&self.driver_start).for_each(|(row, &value)| fill(row, value));
@@ -140,6 +140,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         self.log_weight_terms.iter_mut().for_each(|row| fill(row, 0.0));
         self.crossing.iter_mut().for_each(Crossing::restart);
         let (grid, per_base_step) = (&self.coupling.grid, self.per_base_step);
+        let step_work = (LANES * self.parts) as f64;
         for (number, segment) in grid.segments().iter().enumerate() {
             let [base_size, size, fine_size] = self.sizes[number];
             for base in 0..segment.steps {
@@ -149,20 +150,22 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
                 }
                 if let Some(crossing) = &mut self.crossing {
                     let span = Span { start: base_start, size: base_size };
-                    crossing.cross(span, &mut self.tracks, self.is_random.then_some(&mut *noise));
+                    crossing.cross(span, &mut self.tracks, self.is_random.then_some(&mut *noise))?;
                     continue;
                 }
                 for index in 0..per_base_step {
+                    check_limits(step_work)?;
                     let span = Span { start: base_start, size }.later(index as usize);
                     let fine = Span { size: fine_size, ..span };
                     // A functional that watches the last step has no dates, so this is the only segment.
                     if !self.laws.is_empty() && base + 1 == segment.steps && index + 1 == per_base_step {
-                        return self.finish_by_laws(span, fine, noise);
+                        self.finish_by_laws(span, fine, noise);
+                        return Ok(());
                     }
                     self.draw(number, self.parts, noise);
                     match &mut self.arrivals {
                         Some(arrivals) if arrivals.come_in(span) => {
-                            arrivals.cross(span, (&mut self.tracks, self.paths), &mut self.drawn, noise)
+                            arrivals.cross(span, (&mut self.tracks, self.paths), &mut self.drawn, noise)?
                         }
                         _ => self.advance(span, fine),
                     }
@@ -175,6 +178,7 @@ impl<'a, S: Scheme, F: Functional> Walk<'a, S, F> {
         for (index, track) in self.tracks.iter_mut().enumerate() {
             track.finish(&mut self.outputs[index * self.output_count..][..self.output_count]);
         }
+        Ok(())
     }
 
     /// Draws all that the first `count` fine steps of a coarse one need, in this `segment` of the grid.

@@ -38,6 +38,9 @@ impl<S: Scheme, F: Functional> Walk<'_, S, F> {
         if let Some(arrivals) = self.arrivals.as_ref().filter(|arrivals| !arrivals.weights.is_empty()) {
             weigh_departures(&arrivals.weights, centres, &mut self.outputs);
         }
+        if let Some(arrivals) = &self.arrivals {
+            arrivals.undo_oversampling(self.coupling.grid.horizon(), &mut self.outputs);
+        }
         if let Some(tilt) = &self.tilt {
             tilt.weigh(&mut self.outputs);
         }
@@ -77,6 +80,11 @@ impl<S: Scheme, F: Functional> Walk<'_, S, F> {
                 .for_each(|term| sum.add_scaled(1.0, term));
             sum
         })
+    }
+
+    /// Whether a path has taken more adaptive steps than finer levels could afford.
+    pub(crate) fn is_exhausted(&self) -> bool {
+        self.crossing.as_ref().is_some_and(|crossing| !crossing.has_patience())
     }
 
     /// The fine steps of each lane, if they are not those of the grid.
