@@ -3,7 +3,7 @@
 use crate::functional::{AnyFunctional, Scale, Terms, Treatment, for_payoff};
 use crate::payoff::Style;
 use crate::underlying::{Bump, Underlying};
-use crate::{Average, Payoff, Pricer, SchemeKind, Side, Simulation, Smoothing};
+use crate::{Average, Payoff, Pricer, SchemeKind, Simulation, Smoothing};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_couplings::{Coupling, CouplingBuilder};
 use sde_core::{ParameterError, Scheme};
@@ -12,8 +12,6 @@ use sde_core::{ParameterError, Scheme};
 const MAX_GROWTH: f64 = 200.0;
 /// The σ²h or |r − q|h above which one step is too crude to be a useful level 0.
 const CRUDE_STEP: f64 = 0.26;
-/// From this σ²T on, much of a call's value lies in paths too rare to sample well.
-const HEAVY_TAIL: f64 = 1.5;
 pub(crate) const MAX_STEPS: f64 = 65_536.0;
 
 /// The paths of a market, which a payoff's functional is still to be put on.
@@ -31,6 +29,12 @@ pub(crate) struct Assembly {
     /// The fewest steps that suit a scheme which is not exact.
     pub(crate) stable_steps: f64,
     pub(crate) techniques: Vec<&'static str>,
+    /// Whether the coefficients may depend on time.
+    pub(crate) is_timed: bool,
+    /// Whether a change of measure makes the paths that matter common.
+    pub(crate) is_reweighted: bool,
+    /// Whether the payoff is replaced by its conditional expectation.
+    pub(crate) is_conditioned: bool,
 }
 
 impl Assembly {
@@ -55,13 +59,7 @@ impl Assembly {
             ));
         }
         let payoff = payoff.given_spot(underlying.spot(), stays_positive);
-        let by_parity = payoff.as_ref().is_some_and(|payoff| {
-            let is_near = |mean: f64| payoff.strike <= 5.0 * mean || !underlying.has_variance;
-            payoff.side == Side::Call
-                && stays_positive
-                && underlying.tail * horizon >= HEAVY_TAIL
-                && underlying.mean(payoff).is_some_and(is_near)
-        });
+        let by_parity = payoff.as_ref().is_some_and(|payoff| underlying.prefers_parity(payoff));
         let techniques = if by_parity { vec!["put-call parity"] } else { Vec::new() };
         let stable_steps = underlying.variance.max(growth) * horizon / CRUDE_STEP;
         Ok(Self {
@@ -73,6 +71,9 @@ impl Assembly {
             horizon,
             stable_steps,
             techniques,
+            is_timed: false,
+            is_reweighted: false,
+            is_conditioned: false,
         })
     }
 
@@ -173,8 +174,10 @@ impl Assembly {
                 let wanted = if builder.is_exact() { 1.0 } else { self.stable_steps };
                 let steps = steps.unwrap_or((wanted.clamp(1.0, MAX_STEPS).ceil() as u64).next_power_of_two());
                 let builder = builder.steps(steps).refinement(refinement);
+                let builder = if self.is_timed { builder } else { builder.autonomous() };
                 Ok(if importance_sampling { builder.auto_shift() } else { builder })
             })?;
+        self.is_reweighted |= coupling.shift().is_some();
         self.techniques.extend(coupling.shift().map(|_| "importance sampling"));
         Ok(self.pricer(kind, coupling.steps(0), coupling))
     }
@@ -185,18 +188,33 @@ impl Assembly {
         steps: u64,
         sampler: impl LevelSampler + Send + 'static,
     ) -> Pricer {
-        let is_wild = !self.underlying.has_variance
-            && !self.by_parity
-            && self.payoff().is_some_and(Payoff::is_unbounded);
+        let discount = (-self.underlying.rate * self.maturity).exp();
+        let mut hierarchy = sampler.hierarchy().scout_work(0.0);
+        if let Some(payoff) = self.payoff() {
+            // A Bermudan may be paid at once.
+            hierarchy = hierarchy.bound(self.underlying.bound(payoff).map(|bound| bound * discount.max(1.0)));
+        }
+        if self.has_open_tail() {
+            hierarchy = self.underlying.own_up_to_tail(hierarchy, self.horizon, self.is_reweighted);
+        }
+        if self.by_parity || self.is_conditioned {
+            hierarchy = hierarchy.mean_only();
+        }
         Pricer {
             sampler: Box::new(sampler),
+            hierarchy,
             scheme,
             steps,
-            discount: (-self.underlying.rate * self.maturity).exp(),
             techniques: self.techniques,
             greeks: self.simulation.wanted_greeks().collect(),
-            doubt: is_wild.then_some("the price has an infinite variance in this model, so the error of this payoff may be far larger"),
+            underlying: self.underlying,
+            earlier: None,
         }
+    }
+
+    /// Whether what is sampled grows with the price without limit.
+    pub(crate) fn has_open_tail(&self) -> bool {
+        !self.by_parity && self.payoff().is_some_and(Payoff::is_unbounded)
     }
 }
 

@@ -20,6 +20,8 @@ pub(crate) struct LogPrices {
     /// A typical change of the underlying over a year.
     spread: f64,
     proxy: Option<Proxy>,
+    /// The yield, if the underlying is one lognormal asset.
+    dividend: Option<f64>,
 }
 
 /// A weighted geometric mean that starts at the underlying. It is lognormal, so its European option is known.
@@ -33,7 +35,13 @@ struct Proxy {
 
 impl LogPrices {
     pub(crate) fn single(forward: &Gbm, variance: f64) -> Self {
-        Self { rate: forward.rate, weights: vec![1.0], spread: forward.spot * variance.sqrt(), proxy: None }
+        Self {
+            rate: forward.rate,
+            weights: vec![1.0],
+            spread: forward.spot * variance.sqrt(),
+            proxy: None,
+            dividend: None,
+        }
     }
 
     pub(crate) fn lognormal(assets: &[Gbm], weights: &[f64], correlation: &Correlation) -> Self {
@@ -48,7 +56,8 @@ impl LogPrices {
             drift: held(Gbm::log_drift).sum() / spot,
             variance: (spread / spot).powi(2),
         });
-        Self { rate: assets[0].rate, weights: weights.to_vec(), spread, proxy }
+        let dividend = (assets.len() == 1 && proxy.is_some()).then(|| assets[0].dividend);
+        Self { rate: assets[0].rate, weights: weights.to_vec(), spread, proxy, dividend }
     }
 
     /// The σ² of the underlying at the start, if it is positive.
@@ -65,6 +74,13 @@ struct Exercise {
 }
 
 impl Reward for Exercise {
+    /// The European option on one lognormal asset is worth more than exercise, unless waiting costs interest or dividends.
+    fn is_martingale_exact(&self) -> bool {
+        self.prices
+            .dividend
+            .is_some_and(|dividend| self.sign * self.prices.rate >= 0.0 && self.sign * dividend <= 0.0)
+    }
+
     fn features(&self) -> usize {
         let assets = self.prices.weights.len();
         DEGREE + if assets > 1 { 3 * assets.min(MAX_DESCRIBED) } else { 0 }

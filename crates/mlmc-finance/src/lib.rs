@@ -5,6 +5,7 @@ mod bermudan;
 mod closed_form;
 mod functional;
 mod greeks;
+mod ladder;
 mod market;
 mod payoff;
 mod pricer;

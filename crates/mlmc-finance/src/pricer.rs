@@ -1,3 +1,4 @@
+use crate::underlying::Underlying;
 use crate::{Greek, SchemeKind};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use std::fmt;
@@ -7,10 +8,13 @@ pub struct Pricer {
     pub(crate) sampler: Box<dyn LevelSampler + Send>,
     pub(crate) scheme: SchemeKind,
     pub(crate) steps: u64,
-    pub(crate) discount: f64,
     pub(crate) techniques: Vec<&'static str>,
     pub(crate) greeks: Vec<Greek>,
-    pub(crate) doubt: Option<&'static str>,
+    /// The sampler's own, with what the market and the payoff add.
+    pub(crate) hierarchy: Hierarchy,
+    pub(crate) underlying: Underlying,
+    /// How the problem was sampled before, which its old checkpoints go on with.
+    pub(crate) earlier: Option<Box<Self>>,
 }
 
 impl Pricer {
@@ -32,6 +36,12 @@ impl Pricer {
     /// The names of the techniques that were chosen, such as `importance sampling`.
     pub fn techniques(&self) -> &[&'static str] {
         &self.techniques
+    }
+
+    /// This pricer as the next revision of `earlier`.
+    pub(crate) fn succeeding(mut self, earlier: Self) -> Self {
+        self.hierarchy.revision = earlier.hierarchy.revision + 1;
+        Self { earlier: Some(Box::new(earlier)), ..self }
     }
 }
 
@@ -61,6 +71,10 @@ impl LevelSampler for Pricer {
 
     fn hierarchy(&self) -> Hierarchy {
         let names = ["price".to_owned()].into_iter().chain(self.greeks.iter().map(Greek::to_string));
-        self.doubt.into_iter().fold(self.sampler.hierarchy().names(names), Hierarchy::doubt)
+        self.hierarchy.clone().names(names)
+    }
+
+    fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
+        self.earlier.as_deref().map(|earlier| earlier as &dyn LevelSampler)
     }
 }

@@ -1,6 +1,13 @@
 use crate::payoff::Style;
-use crate::{Average, Payoff};
+use crate::{Average, Direction, Knock, Payoff, Side};
+use mlmc_core::Hierarchy;
 use nalgebra::Complex;
+
+/// From this σ²T on, much of a call's value lies in paths too rare to sample well.
+pub(crate) const HEAVY_TAIL: f64 = 1.5;
+/// A call struck at over this many forwards is too small a part of its put to be priced by parity.
+const PARITY_REACH: f64 = 5.0;
+const SLOPE_STEP: f64 = 1e-3;
 
 /// A small change of a market, for its Greeks.
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +34,8 @@ pub(crate) struct Underlying {
     /// The σ² of a lognormal price with as heavy a tail. It is infinite if the fourth moment is.
     pub(crate) tail: f64,
     pub(crate) has_variance: bool,
+    /// The paths that make up the variance of the price have the chance exp(−`rarity`·T).
+    pub(crate) rarity: f64,
     pub(crate) is_pure_jump: bool,
     /// Whether every path has a Brownian part and no jumps, so that its chance of touching a barrier is continuous.
     pub(crate) is_diffusion: bool,
@@ -45,6 +54,7 @@ impl Underlying {
             variance,
             tail: variance,
             has_variance: true,
+            rarity: 2.0 * variance,
             is_pure_jump: false,
             is_diffusion: volatility > 0.0,
             smoothness: variance,
@@ -71,6 +81,12 @@ impl Underlying {
             variance,
             tail: (real(2.0) - 2.0 * real(1.0)).max((real(4.0) - 4.0 * real(1.0)) / 6.0),
             has_variance: real(2.0).is_finite(),
+            // Cramér's rate, 2κ′(2) − κ(2), with the slope taken from below.
+            rarity: if real(2.0).is_finite() {
+                2.0 * (real(2.0) - real(2.0 - SLOPE_STEP)) / SLOPE_STEP - real(2.0)
+            } else {
+                f64::INFINITY
+            },
             is_diffusion: false,
             smoothness: frequency.map_or(0.0, |u| 4.0 / (u * u * maturity)).min(variance),
             ..self
@@ -93,6 +109,64 @@ impl Underlying {
 
     fn forward(&self, growth: impl Fn(f64) -> f64) -> f64 {
         self.holdings.iter().map(|&(value, rate)| value * growth(rate)).sum()
+    }
+
+    pub(crate) fn is_heavy(&self, horizon: f64) -> bool {
+        self.tail * horizon >= HEAVY_TAIL
+    }
+
+    /// Adds to `hierarchy` what a payoff that grows with the price must say of its tail.
+    pub(crate) fn own_up_to_tail(
+        &self,
+        hierarchy: Hierarchy,
+        horizon: f64,
+        is_reweighted: bool,
+    ) -> Hierarchy {
+        if !self.has_variance {
+            hierarchy.doubt("the price has an infinite variance in this model, so the error of this payoff may be far larger")
+        } else if self.is_heavy(horizon) && !is_reweighted {
+            hierarchy.rarest_event((-self.rarity * horizon).exp().min(1.0))
+        } else {
+            hierarchy
+        }
+    }
+
+    /// Whether `payoff` is a call that is better priced as a put plus a forward.
+    pub(crate) fn prefers_parity(&self, payoff: &Payoff) -> bool {
+        let is_near = |mean: f64| payoff.strike <= PARITY_REACH * mean || !self.has_variance;
+        payoff.side == Side::Call
+            && self.stays_positive()
+            && self.is_heavy(payoff.horizon())
+            && self.mean(payoff).is_some_and(is_near)
+    }
+
+    /// How far `payoff` can be from its usual value, on average over a rare event and before discounting.
+    pub(crate) fn bound(&self, payoff: &Payoff) -> Option<f64> {
+        match payoff.style {
+            Style::Underlying => None,
+            Style::Digital { cash } => Some(cash),
+            Style::Barrier { level, direction: Direction::Up, knock: Knock::Out, dates: None }
+                if payoff.side == Side::Call =>
+            {
+                Some(level)
+            }
+            _ if self.stays_positive() && payoff.side == Side::Put && !payoff.is_unbounded() => {
+                Some(payoff.strike)
+            }
+            _ if self.prefers_parity(payoff) => Some(payoff.strike),
+            // With a light tail, a price that passes a level does so by less than that level, on average.
+            _ if self.has_variance && !self.is_heavy(payoff.horizon()) => {
+                let growth = |rate: f64| (rate * payoff.horizon()).exp().max(1.0);
+                let size: f64 = self.holdings.iter().map(|&(value, rate)| value.abs() * growth(rate)).sum();
+                let barrier = if let Style::Barrier { level, direction: Direction::Up, .. } = payoff.style {
+                    level
+                } else {
+                    0.0
+                };
+                Some(size.max(payoff.strike).max(barrier))
+            }
+            _ => None,
+        }
     }
 
     /// The mean of what a European or an arithmetic Asian option is struck on.

@@ -38,7 +38,8 @@ impl<F: Fn(f64, f64) -> f64> LocalVolatility<F> {
 
 impl<F: Fn(f64, f64) -> f64 + Clone + Send + Sync + 'static> Market for LocalVolatility<F> {
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let assembly = Assembly::new(self.frozen.underlying(), payoff, simulation)?;
+        let mut assembly = Assembly::new(self.frozen.underlying(), payoff, simulation)?;
+        assembly.is_timed = true;
         let (spot, horizon) = (self.frozen.spot, assembly.horizon);
         let bumped =
             |bump: Bump| Self { frozen: self.frozen.bumped(bump), shift: bump.volatility, ..self.clone() };

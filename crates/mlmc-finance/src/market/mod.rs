@@ -15,8 +15,7 @@ pub use local_volatility::LocalVolatility;
 pub use merton::Merton;
 
 use crate::payoff::Style;
-use crate::{ParameterError, Payoff, Pricer, Side, Simulation};
-use mlmc_core::Family;
+use crate::{ParameterError, Payoff, Pricer, Side, Simulation, ladder};
 use mlmc_math::Domain;
 
 /// Volatilities above a hundred thousand percent overflow too easily to be worth allowing.
@@ -46,13 +45,10 @@ pub trait Market {
         maturity: f64,
         simulation: &Simulation,
     ) -> Result<Pricer, ParameterError> {
-        strikes.iter().try_for_each(|&strike| Payoff::european(side, strike, maturity).map(drop))?;
-        let (prices, sign) = (self.final_price(maturity, simulation)?, side.sign());
-        let discount = prices.discount;
-        let options = Family::new(prices.sampler, strikes.to_vec(), move |price, strike| {
-            discount * (sign * (price - strike)).max(0.0)
-        })?;
-        Ok(Pricer { sampler: Box::new(options), ..prices })
+        let payoffs = strikes.iter().map(|&strike| Payoff::european(side, strike, maturity));
+        ladder::pricer(&payoffs.collect::<Result<Vec<_>, _>>()?, maturity, || {
+            self.final_price(maturity, simulation)
+        })
     }
 
     /// The price by a formula, where there is one.

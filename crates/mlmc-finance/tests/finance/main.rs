@@ -8,6 +8,7 @@ mod jumps;
 mod limits;
 mod prices;
 mod published;
+mod tails;
 
 use mlmc_core::{Estimate, Estimator};
 use mlmc_finance::{

@@ -127,6 +127,7 @@ impl Market for Heston {
             _ => None,
         };
         if let Some(series) = series {
+            assembly.is_conditioned = true;
             assembly.techniques.push("Black's formula given the variance");
             return Ok(assembly.pricer(SchemeKind::Series, series.terms(0), series));
         }
@@ -161,6 +162,7 @@ impl Market for Heston {
                 })
             }
             (_, Some(payoff)) => {
+                assembly.is_conditioned = true;
                 assembly.techniques.push("Black's formula given the variance");
                 let is_continuous = payoff.style == Style::European;
                 assembly.with_functional(

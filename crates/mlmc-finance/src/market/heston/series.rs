@@ -137,6 +137,7 @@ impl LevelSampler for Series {
                 |lane| of_shape * (shapes[lane] + spare) + of_ends * (v0 + variance[lane]),
             );
             for n in 1..=terms {
+                mlmc_core::check_limits(LANES as f64)?;
                 let (weight, intensity) = self.term(n);
                 noncentral.set(
                     #[inline(always)]
