@@ -6,7 +6,7 @@ use mlmc_math::Domain;
 use std::sync::Arc;
 
 /// A function of a point and of the random inputs.
-type Datum = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
+pub(crate) type Datum = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
 
 /// The problem −∇·(k∇p) = f on the unit interval, square or cube, with random data.
 ///
@@ -19,8 +19,8 @@ pub struct Elliptic {
     pub(crate) cells: usize,
     pub(crate) inputs: usize,
     pub(crate) field: Option<GaussianField>,
-    coefficient: Option<Datum>,
-    source: Option<Datum>,
+    pub(crate) coefficient: Option<Datum>,
+    pub(crate) source: Option<Datum>,
     boundary: Datum,
     /// Whether the pressure is given only where x₀ is 0 or 1.
     is_sealed: bool,

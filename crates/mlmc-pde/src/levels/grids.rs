@@ -1,4 +1,4 @@
-use super::{WORK_UNIT, store};
+use super::{WORK_UNIT, scan, store};
 use crate::{Elliptic, FieldSampler, Grid, Output, SolveError};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
 use std::collections::HashMap;
@@ -16,6 +16,8 @@ type Prepared = OnceLock<Result<Option<FieldSampler>, ParameterError>>;
 pub struct GridLevels {
     problem: Elliptic,
     output: Output,
+    /// The coarsest level that sees the whole of the source and the coefficient.
+    resolved_from: usize,
     fields: Mutex<HashMap<Level, Arc<Prepared>>>,
 }
 
@@ -24,7 +26,8 @@ impl Elliptic {
     pub fn sampler(self, output: Output) -> Result<GridLevels, ParameterError> {
         self.check(Grid::new(&vec![self.cells; self.dimension])?)?;
         output.check(self.dimension)?;
-        Ok(GridLevels { problem: self, output, fields: Mutex::default() })
+        let resolved_from = scan::first_resolving_level(&self)?;
+        Ok(GridLevels { resolved_from, problem: self, output, fields: Mutex::default() })
     }
 }
 
@@ -97,6 +100,7 @@ impl LevelSampler for GridLevels {
         let hierarchy =
             Hierarchy::default().work_unit(WORK_UNIT).depth(Depth::UpTo(deepest)).directions(dimension);
         hierarchy
+            .resolved_from(self.resolved_from)
             .depth_along((MOST_ALONG / cells).max(1).ilog2() as usize)
             .weak_rate(field.map_or(2.0, |field| field.covariance.weak_order()))
     }

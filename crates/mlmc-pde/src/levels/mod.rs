@@ -2,6 +2,7 @@
 
 mod grids;
 mod reduced;
+mod scan;
 mod solver;
 
 pub use grids::GridLevels;

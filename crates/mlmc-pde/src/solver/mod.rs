@@ -6,7 +6,7 @@ mod operator;
 
 pub(crate) use operator::{Operator, Wall};
 
-use mlmc_core::ParameterError;
+use mlmc_core::{ParameterError, check_limits};
 use mlmc_math::vectorize;
 use multigrid::Multigrid;
 
@@ -73,9 +73,9 @@ impl Iteration {
         if self.energies[1] == 0.0 { 0.0 } else { (self.energies[1] / self.energies[0]).sqrt() }
     }
 
-    /// Goes on until the error is within `tolerance`, or there have been `most` iterations.
+    /// Goes on until the error is within `tolerance`, or there have been `most` iterations, or a limit ends the run.
     pub(crate) fn run(&mut self, operator: &Operator, tolerance: f64, most: usize) {
-        while self.error() > tolerance && self.count < most {
+        while self.error() > tolerance && self.count < most && check_limits(self.x.len() as f64).is_ok() {
             let Self { multigrid, x, residual, direction, scratch, energies, count } = self;
             let length = energies[1] / operator.apply(direction, scratch);
             residual.iter_mut().zip(&*scratch).for_each(|(residual, product)| *residual -= length * product);

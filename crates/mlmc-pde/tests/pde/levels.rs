@@ -134,3 +134,19 @@ fn reduced_bases_are_levels_and_the_search_finds_a_cheap_set() {
     }
     assert!(builder.sizes([3, 2]).build(Output::outflow()).is_err());
 }
+
+#[test]
+fn a_source_that_the_first_grids_miss_is_found() {
+    use std::f64::consts::{PI, TAU};
+    const WIDTH: f64 = 0.01;
+    let problem = Elliptic::flow_cell(2)
+        .unwrap()
+        .inputs(2)
+        .coefficient(|x, z| (0.5 * z[0] * (PI * x[0]).cos() + 0.5 * z[1] * (PI * x[1]).cos()).exp())
+        .source(|x, _| {
+            (-0.5 * ((x[0] - 0.5).hypot(x[1] - 0.5) / WIDTH).powi(2)).exp() / (TAU * WIDTH * WIDTH)
+        });
+    let sampler = problem.sampler(Output::points(&[[0.75, 0.5]]).unwrap()).unwrap();
+    let estimate = Estimator::absolute(0.005).run(&sampler).unwrap();
+    assert!(estimate.is_converged() && (estimate.value - 0.4104).abs() < 0.02, "{estimate}");
+}

@@ -1,0 +1,73 @@
+//! Finds the coarsest grid that sees all of the source and the coefficient.
+//!
+//! Grids that all miss a narrow source or a thin layer agree with each other. So the data of one sample is measured on
+//! ever finer grids, with no solve, until the measure settles.
+
+use crate::grid::strides;
+use crate::{Elliptic, Grid};
+use mlmc_core::{Key, Noise, PILOT_STREAM, ParameterError, check_limits};
+
+/// The cells along each axis of the finest grid scanned, in one, two and three dimensions.
+const FINEST: [usize; 3] = [4096, 256, 64];
+/// A grid sees the data if its measure is within this factor of the finest grid's.
+const AGREEMENT: f64 = 1.5;
+/// A measure under this share of the data is rounding.
+const ROUNDING: f64 = 1e-9;
+
+/// A figure of the values on a grid, which tends to a limit as the grid is refined.
+type Measure = fn(&[f64], Grid) -> f64;
+
+pub(super) fn first_resolving_level(problem: &Elliptic) -> Result<usize, ParameterError> {
+    let sides = std::iter::successors(Some(problem.cells), |cells| Some(2 * cells));
+    let sides = sides.take_while(|&cells| cells <= FINEST[problem.dimension - 1]);
+    let grids =
+        sides.map(|cells| Grid::new(&vec![cells; problem.dimension])).collect::<Result<Vec<_>, _>>()?;
+    let (inputs, _) = problem.draw(None, &mut Noise::new(Key::new(8).stream(PILOT_STREAM)));
+
+    // A rough coefficient has no finite variation, and only its means matter: arithmetic along a layer, harmonic across.
+    let data: [(_, &[Measure]); 2] =
+        [(&problem.source, &[variation]), (&problem.coefficient, &[deviation, inverse_deviation])];
+    let mut level = 0;
+    for (datum, measures) in data {
+        let Some(datum) = datum else { continue };
+        let value = |x: [f64; 3]| check_limits(1.0).map_or(0.0, |()| datum(&x[..problem.dimension], &inputs));
+        let values: Vec<Vec<f64>> = grids.iter().map(|grid| grid.centres().map(value).collect()).collect();
+        for measure in measures {
+            let figures: Vec<_> =
+                values.iter().zip(&grids).map(|(values, &grid)| measure(values, grid)).collect();
+            level = level.max(settled_from(&figures));
+        }
+    }
+    Ok(level)
+}
+
+/// The first of `figures` from which all agree with the last.
+fn settled_from(figures: &[f64]) -> usize {
+    let Some(&limit) = figures.last() else { return 0 };
+    let differs = |&figure: &f64| figure > AGREEMENT * limit || limit > AGREEMENT * figure;
+    figures.iter().rposition(differs).map_or(0, |level| level + 1)
+}
+
+/// About the integral of the size of the gradient.
+fn variation(values: &[f64], grid: Grid) -> f64 {
+    let cells = grid.shape[0];
+    let mut total = 0.0;
+    for &stride in &strides(grid.shape)[..grid.dimension()] {
+        for block in values.chunks_exact(stride * cells) {
+            total += block.iter().zip(&block[stride..]).map(|(a, b)| (a - b).abs()).sum::<f64>();
+        }
+    }
+    let mean_step = total / (values.len() - values.len() / cells).max(1) as f64;
+    (mean_step * cells as f64) + ROUNDING * values[0].abs()
+}
+
+/// The mean distance from the mean, with a part of the mean so that slight ripples do not count.
+fn deviation(values: &[f64], _: Grid) -> f64 {
+    const SLIGHT: f64 = 0.02;
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    values.iter().map(|value| (value - mean).abs()).sum::<f64>() / values.len() as f64 + SLIGHT * mean
+}
+
+fn inverse_deviation(values: &[f64], grid: Grid) -> f64 {
+    deviation(&values.iter().map(|value| value.recip()).collect::<Vec<_>>(), grid)
+}
