@@ -34,6 +34,12 @@ pub(crate) struct Shared {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     pub(crate) threads: Option<usize>,
+    /// Stop after this long, with what there is so far
+    #[arg(long, value_name = "S")]
+    pub(crate) max_seconds: Option<f64>,
+    /// Stop after this much work, in the unit of the result's cost, with what there is so far
+    #[arg(long, value_name = "W")]
+    pub(crate) max_work: Option<f64>,
     /// Print JSON
     #[arg(long)]
     pub(crate) json: bool,
@@ -57,12 +63,6 @@ pub(crate) struct Run {
     /// The finest level allowed
     #[arg(long, value_name = "L")]
     pub(crate) max_level: Option<usize>,
-    /// Stop after this long, with the best estimate so far
-    #[arg(long, value_name = "S")]
-    pub(crate) max_seconds: Option<f64>,
-    /// Stop after this many time steps, with the best estimate so far
-    #[arg(long, value_name = "W")]
-    pub(crate) max_work: Option<f64>,
     /// Keep the samples in this file, and resume from it if it is there
     #[arg(long, value_name = "FILE")]
     pub(crate) checkpoint: Option<PathBuf>,

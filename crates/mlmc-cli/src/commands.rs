@@ -4,7 +4,7 @@ use crate::problem::{Sampler, nearest, seconds};
 use crate::progress::Bar;
 use crate::{Example, Failure, Problem, report};
 use clap::Parser;
-use mlmc_core::{Checkpoint, Convergence, Level, Study, Tolerance};
+use mlmc_core::{Checkpoint, Convergence, Level, Status, Study, Tolerance};
 use mlmc_plot::Figure;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use std::path::Path;
@@ -45,6 +45,8 @@ fn load(job: &Job, shared: &Shared) -> Result<Problem, Failure> {
     problem.warnings.iter().for_each(|warning| job.note(format_args!("warning: {warning}")));
     problem.method.seed = shared.seed.unwrap_or(problem.method.seed);
     problem.method.threads = shared.threads.or(problem.method.threads);
+    problem.method.max_seconds = shared.max_seconds.or(problem.method.max_seconds);
+    problem.method.max_work = shared.max_work.or(problem.method.max_work);
     if let Some(scheme) = shared.scheme {
         problem.method.simulation = problem.method.simulation.scheme(scheme);
     }
@@ -69,21 +71,21 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     method.tolerance = tolerance.unwrap_or(method.tolerance).checked()?;
     method.estimator = arguments.estimator.unwrap_or(method.estimator);
     method.max_level = arguments.max_level.or(method.max_level);
-    method.max_seconds = arguments.max_seconds.or(method.max_seconds);
-    method.max_work = arguments.max_work.or(method.max_work);
     if !arguments.greeks.is_empty() {
         method.simulation = method.simulation.greeks(arguments.greeks.iter().copied());
     }
     let interval =
         arguments.checkpoint_seconds.map(|interval| seconds("checkpoint_seconds", interval)).transpose()?;
 
-    let (mut estimator, sampler) = (job.estimator(problem.method.to_estimator()?), problem.sampler()?);
+    let mut estimator = job.estimator(problem.method.to_estimator()?);
+    if arguments.checkpoint.is_some() {
+        estimator = estimator.interrupt(interrupt()?);
+    }
+    let sampler = estimator.prepare(|| problem.sampler())?;
     if let Some(path) = &arguments.checkpoint {
         // The text leaves no parameter out, so no samples need be spent on a probe.
         let checkpoint = Checkpoint::new(path, problem.fingerprint(&sampler)).probe(false);
-        estimator = estimator
-            .checkpoint(interval.into_iter().fold(checkpoint, Checkpoint::interval))
-            .interrupt(interrupt()?);
+        estimator = estimator.checkpoint(interval.into_iter().fold(checkpoint, Checkpoint::interval));
     }
     let bar = Bar::new(job.speaks());
     let estimates = estimator.observer(bar.observer()).run_all(&sampler.levels())?;
@@ -97,7 +99,8 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
 fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
     let mut problem = load(job, &arguments.shared)?;
     problem.method.simulation = problem.method.simulation.multilevel().greeks([]);
-    let sampler = problem.sampler()?;
+    let start = Instant::now();
+    let sampler = problem.method.to_estimator()?.prepare(|| problem.sampler())?;
     let (levels, hierarchy, is_outside) =
         (sampler.levels(), sampler.levels().hierarchy(), matches!(sampler, Sampler::Outside(_)));
     let (deepest, cost) =
@@ -117,14 +120,35 @@ fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
     let bar = Bar::new(job.speaks());
     let study = job.study(Study::new(finest, samples)).seed(problem.method.seed).observer(bar.observer());
     let study = problem.method.threads.into_iter().fold(study, Study::threads);
-    let mut convergence = study.clone().tolerances(arguments.eps.clone()).run(&levels)?;
+    let time = problem.method.max_seconds.map(|time| seconds("max_seconds", time)).transpose()?;
+    let limited = |work_done: f64| {
+        let mut study = study.clone();
+        if let Some(time) = time {
+            study = study.max_time(time.saturating_sub(start.elapsed()));
+        }
+        if let Some(work) = problem.method.max_work {
+            study = study.max_work((work - work_done).max(f64::MIN_POSITIVE));
+        }
+        study
+    };
+    let mut convergence = limited(0.0).tolerances(arguments.eps.clone()).run(&levels)?;
     let spread = convergence.levels.last().map_or(0.0, |level| level.fine_variance.sqrt());
-    if arguments.plot.is_some() && arguments.eps.is_empty() && spread.is_normal() && !is_outside {
+    let is_complete = |convergence: &Convergence| convergence.status == Status::Completed;
+    if arguments.plot.is_some()
+        && is_complete(&convergence)
+        && arguments.eps.is_empty()
+        && spread.is_normal()
+        && !is_outside
+    {
         // The last two panels need runs, so make some quick ones, at round tolerances.
         let decade = spread.log10().round() - 3.0;
         let tolerances =
             [1, 2, 5, 10].into_iter().filter_map(|factor| format!("{factor}e{decade}").parse().ok());
-        convergence = study.tolerances(tolerances).run(&levels)?;
+        let work_done = convergence.levels.iter().map(|level| level.cost * level.samples as f64).sum();
+        let with_runs = limited(work_done).tolerances(tolerances).run(&levels)?;
+        if is_complete(&with_runs) {
+            convergence = with_runs;
+        }
     }
     drop(bar);
     convergence.warnings.splice(0..0, problem.warnings);
@@ -132,7 +156,8 @@ fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
     if let Some(path) = arguments.plot.as_ref().filter(|_| job.speaks()) {
         plot(path, &arguments.shared.file, &sampler, &convergence)?;
     }
-    Ok(if convergence.costs.iter().all(|run| run.estimate.is_converged()) { 0 } else { STOPPED_SHORT })
+    let has_converged = convergence.costs.iter().all(|run| run.estimate.is_converged());
+    Ok(if is_complete(&convergence) && has_converged { 0 } else { STOPPED_SHORT })
 }
 
 fn plot(path: &Path, file: &Path, sampler: &Sampler, convergence: &Convergence) -> Result<(), Failure> {

@@ -50,7 +50,8 @@ fn the_result_has_its_documented_form() {
         levels.clone().map(|l| term(&|key| number(&format!("/levels/{l}/{key}")))).sum()
     };
     assert_eq!(sum(&|level| level("mean")), number("/value"));
-    assert_eq!(sum(&|level| level("samples") * level("cost")), number("/cost"));
+    // The scouts add at most a tenth.
+    assert!((1.0..=1.1).contains(&(number("/cost") / sum(&|level| level("samples") * level("cost")))));
     assert!(
         (sum(&|level| level("variance") / level("samples")).sqrt() / number("/std_error") - 1.0).abs()
             < 1e-12

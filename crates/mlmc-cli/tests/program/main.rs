@@ -4,6 +4,7 @@
 mod checkpoints;
 mod commands;
 mod files;
+mod limits;
 mod outside;
 #[cfg(feature = "mpi")]
 mod ranks;
