@@ -32,6 +32,12 @@ enum Task {
         /// How many seeds each case is run with
         #[arg(long, default_value_t = 400, value_parser = clap::value_parser!(u64).range(1..))]
         seeds: u64,
+        /// How many problems are drawn from the random families, whose names begin with "random"
+        #[arg(long, default_value_t = 2400)]
+        draws: u64,
+        /// The seed of those problems and of their runs
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
     },
 }
 
@@ -40,7 +46,7 @@ fn main() -> ExitCode {
         Task::Figures { names } => figures::run(&names),
         Task::Compare => compare::run(),
         Task::Lattice => lattice::run(),
-        Task::Validate { names, seeds } => validate::run(&names, seeds),
+        Task::Validate { names, seeds, draws, seed } => validate::run(&names, seeds, (draws, seed)),
     };
     outcome.map_or_else(
         |error| {

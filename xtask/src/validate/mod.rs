@@ -4,6 +4,7 @@ mod dynamics;
 mod finance;
 mod greeks;
 mod pde;
+mod random;
 
 use crate::Result;
 use crate::markdown::{header, row};
@@ -72,15 +73,24 @@ impl Case {
     }
 }
 
-pub(crate) fn run(names: &[String], seeds: u64) -> Result<()> {
+pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Result<()> {
+    let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| own.contains(name));
+    let random_failures = random::run(&is_wanted, draws, seed)?;
     let mut cases = finance::cases()?;
     cases.extend(greeks::cases()?);
     cases.extend(dynamics::cases());
     cases.extend(pde::cases());
-    cases.retain(|case| names.is_empty() || names.iter().any(|name| case.name.contains(name)));
-    if cases.is_empty() {
-        return Err("no case has such a name".into());
-    }
+    cases.retain(|case| is_wanted(&case.name));
+    let failures = match (random_failures, cases.is_empty()) {
+        (None, true) => return Err("no case has such a name".into()),
+        (failures, true) => failures.unwrap_or(0),
+        (failures, false) => failures.unwrap_or(0) + check_all(cases, seeds),
+    };
+    if failures == 0 { Ok(()) } else { Err(format!("{failures} cases failed").into()) }
+}
+
+/// Prints the table of `cases`, and returns how many failed.
+fn check_all(cases: Vec<Case>, seeds: u64) -> usize {
     println!(
         "{seeds} seeds. A case passes if every run converges, RMS error ≤ {MAX_ERROR} ε, coverage ≥ {MIN_COVERAGE}"
     );
@@ -98,5 +108,5 @@ pub(crate) fn run(names: &[String], seeds: u64) -> Result<()> {
             case.check(seeds).inspect_err(|error| print!("{}", row(&format!("{name} | FAILED: {error}"))));
         failures += usize::from(!passed.unwrap_or(false));
     }
-    if failures == 0 { Ok(()) } else { Err(format!("{failures} cases failed").into()) }
+    failures
 }

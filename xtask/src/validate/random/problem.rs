@@ -1,0 +1,77 @@
+//! A problem with a known answer, and the draws that make one.
+
+use crate::Result;
+use mlmc_core::{LevelSampler, Noise};
+
+/// A name, and what draws a problem.
+pub(super) type Family = (&'static str, fn(&mut Draw) -> Problem);
+
+pub(super) struct Problem {
+    pub(super) truth: f64,
+    /// The tolerance is a share of the truth, or of this if that is larger.
+    pub(super) least_size: f64,
+    pub(super) sampler: Box<dyn Fn() -> Result<Box<dyn LevelSampler>>>,
+}
+
+impl Problem {
+    pub(super) fn new<S: LevelSampler + 'static>(
+        truth: f64,
+        sampler: impl Fn() -> Result<S> + 'static,
+    ) -> Self {
+        Self { truth, least_size: 0.0, sampler: Box::new(move || Ok(Box::new(sampler()?))) }
+    }
+
+    /// For a value that may be near 0, though its samples are not.
+    pub(super) fn at_least(self, least_size: f64) -> Self {
+        Self { least_size, ..self }
+    }
+}
+
+/// Draws parameters, and keeps their names and values.
+pub(super) struct Draw {
+    noise: Noise,
+    drawn: Vec<(&'static str, f64)>,
+    /// Values to give in place of random ones.
+    given: Vec<(&'static str, f64)>,
+}
+
+impl Draw {
+    pub(super) fn new(noise: Noise) -> Self {
+        Self { noise, drawn: Vec::new(), given: Vec::new() }
+    }
+
+    #[cfg(test)]
+    pub(super) fn given(values: &[(&'static str, f64)]) -> Self {
+        Self { given: values.to_vec(), ..Self::new(Noise::new(mlmc_core::Key::new(0))) }
+    }
+
+    fn keep(&mut self, name: &'static str, value: f64) -> f64 {
+        let value = self.given.iter().find(|(own, _)| *own == name).map_or(value, |&(_, given)| given);
+        self.drawn.push((name, value));
+        value
+    }
+
+    pub(super) fn uniform(&mut self, name: &'static str, low: f64, high: f64) -> f64 {
+        let value = low + (high - low) * self.noise.uniform();
+        self.keep(name, value)
+    }
+
+    pub(super) fn log_uniform(&mut self, name: &'static str, low: f64, high: f64) -> f64 {
+        let value = low * (high / low).powf(self.noise.uniform());
+        self.keep(name, value)
+    }
+
+    pub(super) fn one_of(&mut self, name: &'static str, values: &[f64]) -> f64 {
+        let value = values[(self.noise.uniform() * values.len() as f64) as usize];
+        self.keep(name, value)
+    }
+
+    /// From 0.3% to 0.9% of `size`.
+    pub(super) fn tolerance(&mut self, size: f64) -> f64 {
+        self.log_uniform("eps", 0.003 * size, 0.009 * size)
+    }
+
+    pub(super) fn description(&self) -> String {
+        self.drawn.iter().map(|(name, value)| format!("{name} {value:.4}")).collect::<Vec<_>>().join(", ")
+    }
+}
