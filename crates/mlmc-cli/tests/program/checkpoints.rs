@@ -101,7 +101,8 @@ fn every_kind_of_run_in_format_1_resumes_with_its_samples() {
     let runs = [
         ("auto", "asian", "--eps 0.002", 5.763_013, 65_536),
         ("mc", "european", "--estimator mc --eps 0.03", 10.422_985, 347_136),
-        ("unbiased", "european", "--estimator unbiased --eps 0.02", 10.464_662, 700_000),
+        // Its pilot now sets other counts, which take the whole blocks that fit in them.
+        ("unbiased", "european", "--estimator unbiased --eps 0.02", 10.464_662, 680_000),
         ("ml2r", "european", "--estimator ml2r --scheme euler --eps 0.02", 10.412_429, 1_244_160),
         ("greeks", "european", "--greeks delta --eps 0.05", 10.472_274, 97_280),
         ("stopped", "european", "--eps 0.01", 10.411_008, 818_176),

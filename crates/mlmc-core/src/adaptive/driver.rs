@@ -149,7 +149,9 @@ fn check_finer_levels(
 /// The next level, if the variances are not seen to fall and it costs little beside the work ahead.
 fn cheap_check(executor: &Executor<'_>, sum: &Sum, settling: &Settling) -> Option<Level> {
     let (_, next) = first_sign(executor, sum, &settling.tolerances, |range| range.slightest_sign())?;
-    next.filter(|&next| later_pilot(executor) * executor.expected_cost(next) < CHECK_SHARE * executor.projected_work)
+    next.filter(|&next| {
+        later_pilot(executor) * executor.expected_cost(next) < CHECK_SHARE * executor.projected_work
+    })
 }
 
 impl Requests {

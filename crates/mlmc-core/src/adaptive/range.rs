@@ -8,6 +8,8 @@ use std::fmt;
 
 /// Levels count as not coupled if a correction has this share of the output's standard deviation.
 const UNCOUPLED: f64 = 0.5;
+/// They are only loosely coupled with this share.
+const LOOSE: f64 = 0.2;
 /// A correction, or its standard deviation on levels that are not coupled, has fallen if it is below this share of the
 /// one before. That is a rate of ⅓.
 const FALL: f64 = 0.8;
@@ -91,7 +93,8 @@ impl Range<'_> {
     pub(super) fn slightest_sign(&self) -> Option<Unsettled> {
         let (before, last) = self.last_two()?;
         let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
-        (spread(last) > (FALL * spread(before)).max(self.eps)).then_some(Unsettled::VarianceStays)
+        let settled = (FALL * spread(before)).min(LOOSE * last.outputs[self.output].fine.std_dev());
+        (spread(last) > settled.max(self.eps)).then_some(Unsettled::VarianceStays)
     }
 
     /// The first two corrections may hide a rise in their noise. They are enough only if they fall, or are both small.

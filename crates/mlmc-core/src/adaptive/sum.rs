@@ -145,7 +145,8 @@ impl Sum {
     fn try_round(&mut self, executor: &mut Executor<'_>) -> Result<(), Failure> {
         // A new base goes alone, so that an unstable one costs a single block. Under a work limit every new level
         // does, cheap ones first.
-        let alone = if executor.work_left().is_finite() { self.tallies.len() } else { self.tallies.len().min(1) };
+        let alone =
+            if executor.work_left().is_finite() { self.tallies.len() } else { self.tallies.len().min(1) };
         for term in 0..alone {
             let tally = &mut self.tallies[term];
             if tally.samples() > 0 {
