@@ -1,5 +1,8 @@
 use crate::{Level, ParameterError};
 
+/// The newest format of checkpoint that this version reads.
+pub(crate) const FORMAT: u64 = 1;
+
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 /// Why no estimate could be made. A run that merely stops short returns a [`Status`](crate::Status).
@@ -42,7 +45,7 @@ pub enum Error {
         /// Where it is.
         path: std::path::PathBuf,
         /// What is wrong with it.
-        fault: crate::CheckpointFault,
+        fault: CheckpointFault,
     },
     /// Another process of a cluster failed.
     #[error("on rank {rank}: {message}")]
@@ -56,6 +59,24 @@ pub enum Error {
     /// The operating system would not start the threads.
     #[error("could not start the worker threads: {0}")]
     Threads(String),
+}
+
+/// What is wrong with a checkpoint.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CheckpointFault {
+    /// It is not a checkpoint, or not a whole one.
+    #[error("is damaged, or is no checkpoint; it was left untouched")]
+    Damaged,
+    /// It has this format, which a later release wrote.
+    #[error("has format {0}, and this version reads up to {FORMAT}; it was left untouched")]
+    Newer(u64),
+    /// Its fingerprint differs, in this way.
+    #[error("is of another problem ({0}); it was left untouched")]
+    OtherProblem(String),
+    /// It could not be read, or its first version could not be written.
+    #[error("cannot be used: {0}")]
+    Io(#[from] std::io::Error),
 }
 
 /// A sampler's report that one sample of a batch could not be made.

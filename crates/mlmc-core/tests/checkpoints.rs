@@ -133,3 +133,35 @@ proptest! {
         prop_assert!(is_clean);
     }
 }
+
+#[test]
+fn a_study_and_a_distribution_resume_with_the_same_bits_and_no_new_samples() {
+    let count = AtomicU64::new(0);
+    let sampler = sampler(1.0, || _ = count.fetch_add(1, Relaxed));
+    let folder = fresh("parts");
+    _ = std::fs::remove_dir_all(&folder);
+    std::fs::create_dir(&folder).unwrap();
+    let checkpoint = |problem: &str| Checkpoint::new(folder.join("run"), problem).probe(false);
+
+    let study = mlmc_core::Study::new(3, 5000).tolerances([0.02, 0.01]);
+    let alone = study.run(&sampler).unwrap();
+    let stopped = study.clone().checkpoint(checkpoint("toy")).max_work(1e5).run(&sampler).unwrap();
+    assert_eq!(stopped.status, Status::WorkLimit);
+    assert_eq!(study.clone().checkpoint(checkpoint("toy")).run(&sampler).unwrap().levels, alone.levels);
+    count.store(0, Relaxed);
+    assert!(
+        study.clone().checkpoint(checkpoint("toy")).run(&sampler).unwrap().costs[1].estimate.is_converged()
+    );
+    assert_eq!(count.load(Relaxed), 0);
+    assert!(study.checkpoint(checkpoint("another")).run(&sampler).is_err());
+
+    let law = mlmc_core::Distribution::new(&sampler).unwrap();
+    let kept = mlmc_core::Distribution::new(&sampler)
+        .unwrap()
+        .with_options(Estimator::absolute(1.0).checkpoint(checkpoint("toy")));
+    let alone = law.quantile(0.9, 0.01).unwrap();
+    let needed = count.swap(0, Relaxed);
+    assert!(kept.quantile(0.9, 0.01).unwrap() == alone && count.swap(0, Relaxed) == needed);
+    // Only the pilot that finds the scale is repeated.
+    assert!(kept.quantile(0.9, 0.01).unwrap() == alone && count.load(Relaxed) < 1000 && needed > 20_000);
+}

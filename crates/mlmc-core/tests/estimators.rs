@@ -220,3 +220,34 @@ fn a_law_with_a_kink_narrows_its_kernel_and_one_with_an_atom_is_refused() {
     );
     assert!(Distribution::new(of(|u| u.max(0.9))).unwrap().quantile(0.5, 0.01).is_err());
 }
+
+#[test]
+fn variances_and_standard_deviations_have_honest_errors() {
+    const RUNS: u64 = 200;
+    let normal = hierarchy(1.0, |h| 0.2 * h);
+    // The variance of exp(Z/2) is e^(1/4)·(e^(1/4) − 1), and an offset must cost nothing.
+    let pair =
+        Family::new(
+            &normal,
+            vec![false, true],
+            |x, &is_skewed| if is_skewed { (0.5 * x).exp() } else { 1e6 + 3.0 * x },
+        )
+        .unwrap();
+    let exact = [9.0, 0.25f64.exp() * 0.25f64.exp_m1()];
+    let spread =
+        |seed| mlmc_core::Spread::new(&pair).unwrap().with_options(Estimator::absolute(1.0).seed(seed));
+    let mut squares = Vec::new();
+    for seed in 0..RUNS {
+        for (estimate, exact) in spread(seed).variances(Tolerance::Relative(0.05)).unwrap().iter().zip(exact)
+        {
+            assert!(estimate.is_converged() && estimate.rmse <= 0.05 * estimate.value, "{estimate}");
+            squares.push(((estimate.value - exact) / estimate.rmse).powi(2));
+        }
+    }
+    let squares = Moments::of(&squares);
+    assert!(squares.mean() < 1.0 + 4.0 * squares.std_error(), "{squares:?}");
+    for (estimate, exact) in spread(0).std_devs(Tolerance::Absolute(0.01)).unwrap().iter().zip(exact) {
+        assert_converged_to(estimate, exact.sqrt(), 0.01);
+    }
+    assert_converged_to(&Distribution::new(&normal).unwrap().variance(0.01).unwrap(), 1.0, 0.01);
+}

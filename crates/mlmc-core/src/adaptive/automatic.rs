@@ -6,9 +6,9 @@ use super::settle::settle;
 use super::sum::Sum;
 use super::target::Target;
 use super::terms::Terms;
-use crate::allocation::cheapest_counts;
 use crate::execution::Executor;
-use crate::tally::Tally;
+use crate::statistics::allocation::cheapest_counts;
+use crate::statistics::tally::Tally;
 use crate::{Error, LevelCost, Method, Quasi};
 use std::ops::RangeInclusive;
 

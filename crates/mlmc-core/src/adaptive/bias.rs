@@ -1,8 +1,8 @@
 //! What the levels beyond the last would add.
 
 use super::term::Term;
-use crate::rates::clear_means;
-use crate::tally::Tally;
+use crate::statistics::rates::clear_means;
+use crate::statistics::tally::Tally;
 use crate::{Depth, Hierarchy, Level, Rate, Rates};
 
 /// The rate assumed when neither theory nor the samples give one.

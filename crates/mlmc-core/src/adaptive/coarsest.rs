@@ -7,9 +7,9 @@
 use super::rounds::{first_pilot, later_pilot};
 use super::term::Term;
 use super::terms::FIRST_TERMS;
-use crate::estimate::MISMATCH_LIMIT;
 use crate::execution::Executor;
-use crate::tally::{OutputMoments, Tally, mismatch};
+use crate::results::estimate::MISMATCH_LIMIT;
+use crate::statistics::tally::{OutputMoments, Tally, mismatch};
 use crate::{Depth, Level, Moments};
 
 /// A new base must cut the work to this share, since the variances are rough and a finer level may not be needed.

@@ -5,7 +5,7 @@ use super::extrapolation;
 use super::report::{Outcome, report};
 use super::rules::INFEASIBLE_WORK;
 use crate::execution::{Executor, Limit, Rounding};
-use crate::tally::Tally;
+use crate::statistics::tally::Tally;
 use crate::{Error, Estimate, Level, Method, ParameterError, Quasi};
 
 /// Under a limit the counts are reached in stages, each this many times the last, so that every level has its share

@@ -3,10 +3,10 @@
 use super::assessment::Assessment;
 use super::bias::{FAILURE_REACH, failure_bias};
 use super::ending::Ending;
-use crate::estimate::{MISMATCH_LIMIT, mismatch_warnings};
 use crate::execution::{Executor, Limit};
-use crate::tally::{Tally, summarise};
-use crate::text::Short;
+use crate::results::estimate::{MISMATCH_LIMIT, mismatch_warnings};
+use crate::results::text::Short;
+use crate::statistics::tally::{Tally, summarise};
 use crate::{Estimate, Method, Rates, Status};
 
 /// Where a run of the loop ended.

@@ -1,9 +1,9 @@
 //! How many samples a round takes: the first of a level, and those that fit in a work limit.
 
 use crate::Level;
-use crate::allocation::MAX_SAMPLES;
 use crate::execution::{Executor, Failure, Rounding};
-use crate::tally::Tally;
+use crate::statistics::allocation::MAX_SAMPLES;
+use crate::statistics::tally::Tally;
 
 /// A first level whose full pilot needs more time steps than this gets that of a later level.
 const CHEAP_PILOT: f64 = 2_097_152.0;

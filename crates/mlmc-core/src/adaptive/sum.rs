@@ -4,7 +4,7 @@ use super::rounds::{begin, first_pilot, is_affordable, later_pilot, sample_round
 use super::scouts::Scouts;
 use super::terms::{FIRST_TERMS, Terms};
 use crate::execution::{Executor, Failure, Fault, Limit, Place};
-use crate::tally::Tally;
+use crate::statistics::tally::Tally;
 use crate::{Error, Level};
 
 /// The search for stable levels gives up at a level whose samples need more time steps than this,

@@ -1,7 +1,7 @@
 //! The terms of the telescoping sum, as the rules read them.
 
 use crate::Moments;
-use crate::tally::Tally;
+use crate::statistics::tally::Tally;
 
 /// The mean of a level, and its standard error.
 #[derive(Clone, Copy, Debug, Default)]

@@ -16,9 +16,9 @@ use super::sum::Sum;
 use super::target::Target;
 use super::term::spread_error;
 use super::terms::Terms;
-use crate::allocation::{MAX_SAMPLES, cheapest_counts};
 use crate::execution::Executor;
-use crate::tally::Tally;
+use crate::statistics::allocation::{MAX_SAMPLES, cheapest_counts};
+use crate::statistics::tally::Tally;
 use crate::{Depth, Error, Estimate, Level, LevelCost, Method, ParameterError};
 use std::ops::RangeInclusive;
 

@@ -2,7 +2,7 @@
 
 use super::failure::{Failure, Fault};
 use super::limits::check_limits;
-use crate::tally::Tally;
+use crate::statistics::tally::Tally;
 use crate::{Batch, Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use mlmc_math::{Domain, LANES};
 

@@ -1,15 +1,15 @@
 //! A journal in a file. `docs/clusters.md` has the format.
 
-use super::codec::{Reader, Writer};
 use super::journal::Journal;
-use crate::Error;
+use crate::error::FORMAT;
+use crate::statistics::codec::{Reader, Writer};
+use crate::{CheckpointFault, Error};
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 const MAGIC: &[u8; 8] = b"MLMCCKPT";
-const FORMAT: u64 = 1;
 /// A run spends at most one part in this many on writing, unless it is given an interval.
 const PATIENCE: u32 = 50;
 
@@ -25,24 +25,6 @@ pub struct Checkpoint {
     problem: String,
     interval: Option<Duration>,
     pub(super) probe: bool,
-}
-
-/// What is wrong with a checkpoint.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum CheckpointFault {
-    /// It is not a checkpoint, or not a whole one.
-    #[error("is damaged, or is no checkpoint; it was left untouched")]
-    Damaged,
-    /// It has this format, which a later release wrote.
-    #[error("has format {0}, and this version reads up to {FORMAT}; it was left untouched")]
-    Newer(u64),
-    /// Its fingerprint differs, in this way.
-    #[error("is of another problem ({0}); it was left untouched")]
-    OtherProblem(String),
-    /// It could not be read, or its first version could not be written.
-    #[error("cannot be used: {0}")]
-    Io(#[from] io::Error),
 }
 
 impl Checkpoint {
@@ -61,6 +43,21 @@ impl Checkpoint {
     /// text leaves out. Turn that off for a sampler that does not repeat itself.
     pub fn probe(self, probe: bool) -> Self {
         Self { probe, ..self }
+    }
+
+    /// The checkpoint of one `part` of a task, in a file beside this one. This one then holds only the fingerprint, which
+    /// the process that `is_writer` checks or writes.
+    pub(crate) fn part(&self, part: &str, seed: u64, is_writer: bool) -> Result<Self, Error> {
+        let facts = format!("seed {seed}\nin parts");
+        if is_writer {
+            let opened =
+                self.read().and_then(|bytes| Keeper::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1)));
+            opened.map_err(|fault| self.error(fault))?;
+        }
+        let problem = format!("{}\n{part}", self.problem);
+        let mut path = self.path.clone().into_os_string();
+        path.push(format!(".{:08x}", crc32fast::hash(format!("{facts}\n{problem}").as_bytes())));
+        Ok(Self { path: path.into(), problem, ..self.clone() })
     }
 
     pub(super) fn error(&self, fault: impl Into<CheckpointFault>) -> Error {

@@ -2,7 +2,6 @@
 
 use super::blocks::{Block, Rounding, blocks};
 use super::checkpoint::Keeper;
-use super::codec::{Reader, Writer};
 use super::crew::Crew;
 use super::failure::{Failure, Fault};
 use super::journal::{Mark, Series};
@@ -10,7 +9,8 @@ use super::limits::{Alarm, Limit, bound};
 use super::resume::{Opening, revisions};
 use super::settings::{Execution, Peers};
 use super::wave::{Ledger, Site, Wave};
-use crate::tally::Tally;
+use crate::statistics::codec::{Reader, Writer};
+use crate::statistics::tally::Tally;
 use crate::{Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -4,7 +4,6 @@ mod blocks;
 mod checkpoint;
 #[cfg(feature = "mpi")]
 mod cluster;
-pub(crate) mod codec;
 mod crew;
 mod executor;
 mod failure;
@@ -15,7 +14,7 @@ mod settings;
 mod wave;
 
 pub(crate) use blocks::Rounding;
-pub use checkpoint::{Checkpoint, CheckpointFault};
+pub use checkpoint::Checkpoint;
 #[cfg(feature = "mpi")]
 pub use cluster::Cluster;
 pub(crate) use executor::Executor;

@@ -1,11 +1,11 @@
 //! Opens a checkpoint on every rank, and finds the sampler that its samples are of.
 
-use super::checkpoint::{Checkpoint, CheckpointFault, Keeper};
-use super::codec::{Reader, Writer};
+use super::checkpoint::{Checkpoint, Keeper};
 use super::journal::Journal;
 use super::limits::{Alarm, bound};
 use super::settings::Peers;
-use crate::{Batch, Error, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM};
+use crate::statistics::codec::{Reader, Writer};
+use crate::{Batch, CheckpointFault, Error, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM};
 use std::sync::Arc;
 
 /// If no level up to this is stable, the fingerprint goes without a probe.

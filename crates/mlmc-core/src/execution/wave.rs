@@ -2,13 +2,13 @@
 
 use super::blocks::Block;
 use super::checkpoint::Keeper;
-use super::codec::{Reader, Writer};
 use super::crew::Crew;
 use super::failure::{Failure, Fault, Place};
 use super::journal::{Mark, Series};
 use super::limits::{Alarm, Limit, bound};
 use super::settings::{Observer, Peers, Progress};
-use crate::tally::Tally;
+use crate::statistics::codec::{Reader, Writer};
+use crate::statistics::tally::Tally;
 use crate::{Error, Hierarchy, LevelSampler, Quasi};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};

@@ -1,10 +1,12 @@
 use crate::adaptive::{self, Options, Target};
-use crate::allocation::MAX_SAMPLES;
 use crate::execution::{Execution, Executor};
-use crate::level::MAX_LEVEL;
+use crate::results::bracket;
+use crate::sampling::hierarchy::MAX_THREADS;
+use crate::sampling::level::MAX_LEVEL;
+use crate::statistics::allocation::MAX_SAMPLES;
 use crate::{
     Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, LevelSampler, Method, ParameterError,
-    Progress, Quasi, Tolerance, bracket,
+    Progress, Quasi, Tolerance,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -12,8 +14,6 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
-
-pub(crate) const MAX_THREADS: usize = 1024;
 
 #[derive(Clone, Debug)]
 enum Goal {
@@ -76,6 +76,15 @@ impl Estimator {
     /// Aims at `tolerance` for the Euclidean norm of the errors of all the outputs.
     pub fn norm(tolerance: Tolerance) -> Self {
         Self::with_goal(Goal::Norm(tolerance))
+    }
+
+    /// This estimator for one `part` of a task that takes several runs. Each has a checkpoint of its own.
+    pub(crate) fn for_part(mut self, part: &str) -> Result<Self, Error> {
+        if let Some(checkpoint) = &mut self.execution.checkpoint {
+            let is_writer = self.execution.peers.as_ref().is_none_or(|peers| peers.place().0 == 0);
+            *checkpoint = checkpoint.part(part, self.execution.seed, is_writer)?;
+        }
+        Ok(self)
     }
 
     pub(crate) fn with_tolerances(self, tolerances: Vec<Tolerance>) -> Self {

@@ -1,4 +1,4 @@
-use crate::execution::codec::{Reader, Writer};
+use crate::statistics::codec::{Reader, Writer};
 use crate::{Batch, Error, Level, LevelSummary, Moments};
 use mlmc_math::vectorize;
 use mlmc_random::REPLICATES;
@@ -192,7 +192,7 @@ impl Tally {
     ) -> Option<Self> {
         let ([blocks, samples, failures, used_noise], [work]) = (reader.integers()?, reader.numbers()?);
         let is_sound = (1..=samples).contains(&blocks)
-            && samples.max(failures) <= crate::allocation::MAX_SAMPLES
+            && samples.max(failures) <= crate::statistics::allocation::MAX_SAMPLES
             && work > 0.0;
         let mut tally = is_sound.then(|| Self {
             blocks,

@@ -1,4 +1,4 @@
-use crate::estimate::mismatch_warnings;
+use crate::results::estimate::mismatch_warnings;
 use crate::{
     Error, Estimate, Estimator, LevelSampler, LevelSummary, Method, ParameterError, Progress, Rates, Status,
     Tolerance,
@@ -106,6 +106,11 @@ impl Study {
         Self { template: self.template.interrupt(flag), ..self }
     }
 
+    /// As [`Estimator::checkpoint`]. The table and each tolerance have a file of their own beside it.
+    pub fn checkpoint(self, checkpoint: crate::Checkpoint) -> Self {
+        Self { template: self.template.checkpoint(checkpoint), ..self }
+    }
+
     /// As [`Estimator::prepare`].
     pub fn prepare<T>(&mut self, build: impl FnOnce() -> T) -> T {
         self.template.prepare(build)
@@ -115,20 +120,21 @@ impl Study {
     pub fn run(&self, sampler: &impl LevelSampler) -> Result<Convergence, Error> {
         let deepest = sampler.hierarchy().depth.finest().min(self.template.max_level);
         ParameterError::check_count("levels", self.finest_level, 0..=deepest)?;
-        ParameterError::check_count("samples", self.samples, 2..=crate::allocation::MAX_SAMPLES)?;
+        ParameterError::check_count("samples", self.samples, 2..=crate::statistics::allocation::MAX_SAMPLES)?;
         let results = if sampler.hierarchy().is_bracket { 1 } else { sampler.outputs() };
         ParameterError::check_count("output", self.output, 0..=results.saturating_sub(1))?;
         self.tolerances.iter().try_for_each(|&eps| Tolerance::Absolute(eps).checked().map(drop))?;
         let mut execution = self.template.execution.clone();
-        let mut run = |mut estimator: Estimator| -> Result<Estimate, Error> {
+        let mut run = |mut estimator: Estimator, part: &str| -> Result<Estimate, Error> {
             let start = Instant::now();
             estimator.execution = execution.clone();
+            estimator = estimator.for_part(part)?;
             let estimate =
                 estimator.method(Method::Mlmc).run_all(sampler)?.into_vec().swap_remove(self.output);
             execution.deduct(estimate.cost, start.elapsed());
             Ok(estimate)
         };
-        let table = run(Estimator::samples(vec![self.samples; self.finest_level + 1]))?;
+        let table = run(Estimator::samples(vec![self.samples; self.finest_level + 1]), "the table")?;
         let Estimate { seed, rates, levels, mut status, .. } = table;
 
         let mut warnings = [sampler.hierarchy().doubts, sampler.hierarchy().notes].concat();
@@ -147,7 +153,7 @@ impl Study {
             if status != Status::Completed {
                 break;
             }
-            let estimate = run(Estimator::absolute(eps))?;
+            let estimate = run(Estimator::absolute(eps), &format!("the run to {eps:?}"))?;
             if let Some(advice) = estimate.warnings.first().filter(|_| !estimate.is_converged()) {
                 warnings.push(format!("eps {eps:?}: {advice}"));
             }

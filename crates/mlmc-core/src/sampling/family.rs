@@ -1,4 +1,4 @@
-use crate::pilot::pilot_values;
+use crate::sampling::pilot::pilot_values;
 use crate::{Batch, Hierarchy, Level, LevelSampler, Moments, Noise, ParameterError, SampleError};
 use mlmc_math::vectorize;
 
@@ -41,7 +41,8 @@ impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     fn sensitivities(&self, hierarchy: &Hierarchy) -> Option<Vec<f64>> {
         let values = pilot_values(&self.sampler, hierarchy, 0..=hierarchy.depth.finest(), SLOPE_SAMPLES, 0)
             .ok()?
-            .values;
+            .values
+            .swap_remove(0);
         // Over a step of less than the samples' spacing, a jump would be missed.
         let step = hierarchy.fixed_bias.max(SLOPE_STEP * Moments::of(&values).std_dev());
         let slope = |parameter: &P| {

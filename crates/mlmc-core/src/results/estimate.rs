@@ -162,7 +162,7 @@ pub(crate) fn mismatch_warnings(levels: &[LevelSummary], threshold: f64) -> impl
             "the mean coarse output on level {} is {:.3} standard errors from the mean fine output below it, so \
              the sum may not telescope: check the sampler",
             level.level,
-            crate::text::Short(level.mismatch),
+            crate::results::text::Short(level.mismatch),
         )
     })
 }

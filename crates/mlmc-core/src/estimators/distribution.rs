@@ -1,10 +1,9 @@
 //! The law of a sampler's output, from smoothed indicators (Giles, Nagapetyan and Ritter, 2015).
 
-use crate::family::check_has_law;
-use crate::pilot::{Pilot, pilot_values};
-use crate::{Error, Estimate, Estimator, Family, LevelSampler, ParameterError, Status, Tolerance};
+use super::runs::Runs;
+use crate::sampling::family::check_has_law;
+use crate::{Error, Estimate, Estimator, Family, LevelSampler, ParameterError, Spread, Status, Tolerance};
 use mlmc_math::Domain;
-use std::time::Instant;
 
 /// The smoothing's bias is a fifteenth of the change from doubling the width if the density is smooth. A larger
 /// share is counted, in case it is less so.
@@ -66,12 +65,10 @@ impl Smoothed {
     }
 }
 
-/// The runs that make one answer, which share the limits and add up their work.
-struct Runs<'a, S> {
-    of: &'a Distribution<S>,
-    start: Instant,
-    count: u64,
-    work: f64,
+/// The search for one answer.
+struct Search<'a, S> {
+    sampler: &'a S,
+    runs: Runs<'a>,
     /// What the widths are multiplied by, once they have proved too wide.
     narrowing: f64,
 }
@@ -84,7 +81,7 @@ impl<S: LevelSampler> Distribution<S> {
         Ok(Self { sampler, options: Estimator::absolute(1.0) })
     }
 
-    /// Takes the method, seed, threads and limits of `options`, but not its tolerance.
+    /// Takes the method, seed, threads, limits and checkpoint of `options`, but not its tolerance.
     #[must_use]
     pub fn with_options(self, options: Estimator) -> Self {
         Self { options, ..self }
@@ -103,7 +100,7 @@ impl<S: LevelSampler> Distribution<S> {
     /// The x with P(X ≤ x) = `probability`. Its table of levels is that of the distribution function there.
     pub fn quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
-        Ok(self.runs().quantile(probability, |_| eps)?.0)
+        Ok(self.search().quantile(probability, |_| eps)?.0)
     }
 
     /// The mean of X in one `tail` beyond its quantile at `probability`.
@@ -111,13 +108,20 @@ impl<S: LevelSampler> Distribution<S> {
         Domain::Positive.check("eps", eps)?;
         let (sign, mass) = if tail == Tail::Lower { (-1.0, probability) } else { (1.0, 1.0 - probability) };
         // q + E(X − q)⁺/mass is stationary at the quantile, so an error d in that costs only f·d²/(2·mass).
-        let mut runs = self.runs();
+        let mut search = self.search();
         let (quantile, density) =
-            runs.quantile(probability, |density| (0.1 * eps * mass / density).sqrt())?;
+            search.quantile(probability, |density| (0.1 * eps * mass / density).sqrt())?;
         let excess = Family::new(&self.sampler, vec![quantile.value], |x, q| {
             q + sign * (sign * (x - q)).max(0.0) / mass
         })?;
-        let mut estimate = runs.run(&excess, vec![Tolerance::Absolute(0.95 * eps)])?.swap_remove(0);
+        let mut estimate = search
+            .runs
+            .run(
+                &excess,
+                &format!("{tail:?} excess {:?} {mass:?}", quantile.value),
+                vec![Tolerance::Absolute(0.95 * eps)],
+            )?
+            .swap_remove(0);
         if estimate.is_converged() && !quantile.is_converged() {
             (estimate.status, estimate.warnings) = (quantile.status, quantile.warnings);
         }
@@ -125,18 +129,32 @@ impl<S: LevelSampler> Distribution<S> {
         Ok(estimate.with_error(value, std_error, bias + 0.5 * density * quantile.rmse.powi(2) / mass))
     }
 
-    fn runs(&self) -> Runs<'_, S> {
-        Runs { of: self, start: Instant::now(), count: 0, work: 0.0, narrowing: 1.0 }
+    /// The variance of X. [`Spread`] does the same for several outputs, or to a relative tolerance.
+    pub fn variance(&self, eps: f64) -> Result<Estimate, Error> {
+        Ok(self.spread()?.variances(Tolerance::Absolute(eps))?.swap_remove(0))
+    }
+
+    /// Its standard deviation.
+    pub fn std_dev(&self, eps: f64) -> Result<Estimate, Error> {
+        Ok(self.spread()?.std_devs(Tolerance::Absolute(eps))?.swap_remove(0))
+    }
+
+    fn spread(&self) -> Result<Spread<&S>, ParameterError> {
+        Ok(Spread::new(&self.sampler)?.with_options(self.options.clone()))
+    }
+
+    fn search(&self) -> Search<'_, S> {
+        Search { sampler: &self.sampler, runs: Runs::new(&self.options), narrowing: 1.0 }
     }
 
     fn on_points(&self, kind: Kind, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
         Domain::Positive.check("eps", eps)?;
         points.iter().try_for_each(|&point| Domain::Finite.check("points", point).map(drop))?;
-        let mut runs = self.runs();
-        let (_, density) = runs.rough_quantile(0.5)?;
+        let mut search = self.search();
+        let (_, density) = search.rough_quantile(0.5)?;
         let scale = 0.4 / density;
         let relative = if kind == Kind::Density { eps * scale } else { eps };
-        runs.smoothed(
+        search.smoothed(
             &points
                 .iter()
                 .map(|&point| (Smoothed { kind, point, width: width(scale, relative) }, eps))
@@ -150,47 +168,12 @@ fn width(scale: f64, relative_error: f64) -> f64 {
     scale * (10.0 * relative_error).powf(0.25).min(0.5)
 }
 
-impl<S: LevelSampler> Runs<'_, S> {
-    fn run(
-        &mut self,
-        sampler: &impl LevelSampler,
-        tolerances: Vec<Tolerance>,
-    ) -> Result<Vec<Estimate>, Error> {
-        let mut estimator = self.of.options.clone().with_tolerances(tolerances);
-        let execution = &mut estimator.execution;
-        if execution.checkpoint.is_some() {
-            return Err(ParameterError::new(
-                "checkpoint",
-                "set",
-                "left out for a distribution, whose runs each sample another function",
-            )
-            .into());
-        }
-        self.count += 1;
-        execution.stage = self.count << 8;
-        execution.deduct(self.work, self.start.elapsed());
-        let mut estimates = estimator.run_all(sampler)?.into_vec();
-        self.work += estimates[0].cost;
-        estimates.iter_mut().for_each(|estimate| estimate.cost = self.work);
-        Ok(estimates)
-    }
-
+impl<S: LevelSampler> Search<'_, S> {
     /// A quantile and the density there, from the sorted samples of one level.
     fn rough_quantile(&mut self, probability: f64) -> Result<(f64, f64), Error> {
-        let Distribution { sampler, options } = self.of;
         let mass =
             Domain::Between(1e-5, 1.0 - 1e-5).check("probability", probability)?.min(1.0 - probability);
-        let hierarchy = sampler.hierarchy();
-        let levels = options.coarsest_level..=hierarchy.depth.finest().min(options.max_level);
-        let (samples, seed) = ((64.0 / mass) as usize, options.execution.seed);
-        let mut execution = options.execution.clone();
-        let pilot = execution.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, seed));
-        if execution.pilots_cut_by != options.execution.pilots_cut_by {
-            let expected = "wide enough for the pilot that finds the scale of the distribution";
-            return Err(ParameterError::new("limits", "reached before any estimate", expected).into());
-        }
-        let Pilot { mut values, work } = pilot?;
-        self.work += work;
+        let mut values = self.runs.pilot(self.sampler, (64.0 / mass) as usize)?.swap_remove(0);
         values.sort_by(f64::total_cmp);
         let rank = (probability * values.len() as f64) as usize;
         let density = mass / (values[rank + 32] - values[rank - 32]);
@@ -212,9 +195,10 @@ impl<S: LevelSampler> Runs<'_, S> {
             let narrowed = requests
                 .iter()
                 .map(|(kernel, _)| Smoothed { width: self.narrowing * kernel.width, ..*kernel });
-            let members = narrowed.flat_map(|kernel| [(kernel, false), (kernel, true)]).collect();
+            let members: Vec<_> = narrowed.flat_map(|kernel| [(kernel, false), (kernel, true)]).collect();
+            let function = format!("{members:?}");
             let family = Family::new(
-                &self.of.sampler,
+                self.sampler,
                 members,
                 #[inline(always)]
                 |x, &(kernel, is_bias): &(Smoothed, bool)| {
@@ -229,7 +213,7 @@ impl<S: LevelSampler> Runs<'_, S> {
                 .iter()
                 .flat_map(|(_, eps)| [0.9 * eps, 0.3 * eps].map(Tolerance::Absolute))
                 .collect();
-            let estimates = self.run(&family, tolerances)?;
+            let estimates = self.runs.run(&family, &function, tolerances)?;
             let counted = estimates.chunks_exact(2).map(|pair| {
                 pair[0].clone().with_error(
                     pair[0].value,

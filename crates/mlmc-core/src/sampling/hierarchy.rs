@@ -1,7 +1,8 @@
 use crate::ParameterError;
-use crate::estimator::MAX_THREADS;
-use crate::level::MAX_DIRECTIONS;
+use crate::sampling::level::MAX_DIRECTIONS;
 use mlmc_math::Domain;
+
+pub(crate) const MAX_THREADS: usize = 1024;
 
 /// Where a hierarchy of approximations ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

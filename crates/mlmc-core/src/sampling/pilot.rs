@@ -13,11 +13,12 @@ const TRIAL_SAMPLES: usize = 16;
 const STABLE_SHARE: f64 = 0.5;
 
 pub(crate) struct Pilot {
-    pub(crate) values: Vec<f64>,
+    /// Of each output.
+    pub(crate) values: Vec<Vec<f64>>,
     pub(crate) work: f64,
 }
 
-/// `samples` values of the one output of `sampler`, on one of `levels` that is stable.
+/// `samples` values of each output of `sampler`, on one of `levels` that is stable.
 pub(crate) fn pilot_values(
     sampler: &dyn LevelSampler,
     hierarchy: &Hierarchy,
@@ -27,7 +28,7 @@ pub(crate) fn pilot_values(
 ) -> Result<Pilot, Error> {
     let mut work = 0.0;
     let mut sample = |level: Level, samples: usize| {
-        let mut batch = Batch::new(level, samples, 1);
+        let mut batch = Batch::new(level, samples, sampler.outputs());
         let mut noise = Noise::new(Key::new(seed).stream(PILOT_STREAM));
         let stated = sampler.cost(level) * samples as f64;
         let sampled = check_limits(0.0).and_then(|()| sampler.sample(level, &mut noise, &mut batch));
@@ -37,25 +38,29 @@ pub(crate) fn pilot_values(
     let (coarsest, finest) = levels.into_inner();
     let first = (coarsest + REFINEMENTS).max(hierarchy.resolved_from).min(finest);
     let last = (first + MOST_REFINEMENTS).min(finest);
-    let is_stable = |batch: &Batch| {
+    let is_stable = |batch: &Batch, output: usize| {
         let corrections: Vec<_> =
-            batch.fine(0).iter().zip(batch.coarse(0)).map(|(fine, coarse)| fine - coarse).collect();
+            batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
         corrections.iter().all(|correction| correction.is_finite())
-            && Moments::of(&corrections).std_dev() <= STABLE_SHARE * Moments::of(batch.fine(0)).std_dev()
+            && Moments::of(&corrections).std_dev() <= STABLE_SHARE * Moments::of(batch.fine(output)).std_dev()
     };
+    let outputs = 0..sampler.outputs();
     let mut index = first;
     while index < last {
         match sample(Level::new(index), TRIAL_SAMPLES.max(hierarchy.lanes)) {
-            Ok(batch) if is_stable(&batch) => break,
+            Ok(batch) if outputs.clone().all(|output| is_stable(&batch, output)) => break,
             Err(error) if !error.is_unstable() => return Err(error.locate(Level::new(index), 0)),
             _ => index += 1,
         }
     }
     let level = Level::single(index);
     let batch = sample(level, samples).map_err(|error| error.locate(level, 0))?;
-    let values = batch.fine(0).to_vec();
-    match values.iter().position(|value| !value.is_finite()) {
-        Some(place) => Err(Error::NotFinite { level, sample: place as u64, output: 0, value: values[place] }),
-        None => Ok(Pilot { values, work }),
+    for output in outputs.clone() {
+        if let Some((place, &value)) =
+            batch.fine(output).iter().enumerate().find(|(_, value)| !value.is_finite())
+        {
+            return Err(Error::NotFinite { level, sample: place as u64, output, value });
+        }
     }
+    Ok(Pilot { values: outputs.map(|output| batch.fine(output).to_vec()).collect(), work })
 }

@@ -1,4 +1,4 @@
-use crate::tally::Tally;
+use crate::statistics::tally::Tally;
 use std::f64::consts::LN_2;
 
 /// How far, in log₂, a level may lie off the line apart from sampling error. It keeps the best-sampled

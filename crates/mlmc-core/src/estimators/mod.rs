@@ -1,0 +1,9 @@
+//! What a user asks for: an expectation, a convergence study, or a figure of a distribution.
+
+pub(crate) mod distribution;
+pub(crate) mod estimator;
+pub(crate) mod method;
+pub(crate) mod runs;
+pub(crate) mod spread;
+pub(crate) mod study;
+pub(crate) mod tolerance;

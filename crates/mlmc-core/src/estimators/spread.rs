@@ -1,0 +1,192 @@
+//! Variances, as the mean square about a centre c that an earlier run has found.
+//!
+//! E(X − c)² exceeds the variance by (c − E X)², so a rough centre will do, and that excess counts in the bias.
+
+use super::runs::Runs;
+use crate::sampling::family::check_has_law;
+use crate::{
+    Batch, Error, Estimate, Estimator, Hierarchy, Level, LevelSampler, Moments, Noise, ParameterError,
+    SampleError, Status, Tolerance,
+};
+
+const PILOT_SAMPLES: usize = 512;
+/// The squared error of the centre is this share of the tolerance of the variance,
+const CENTRE_SHARE: f64 = 0.02;
+/// and this many times as much is counted as bias.
+const CENTRE_SQUARES: f64 = 3.0;
+/// The share of the tolerance that is left for the mean square.
+const SQUARE_SHARE: f64 = 0.9;
+/// A rough variance may set a tolerance too wide, so it is set again from the result, at most this often.
+const ROUNDS: usize = 3;
+
+/// The variances or standard deviations of a sampler's outputs, with their errors.
+///
+/// The outputs must be the random quantities themselves, as for a [`Family`](crate::Family), and have fourth moments.
+///
+/// ```
+/// use mlmc_core::{Spread, Tolerance, from_fn};
+///
+/// let uniform = from_fn(|level| f64::from(1 << level.index()), |_, noise| [noise.uniform(); 2].into());
+/// let variance = &Spread::new(uniform)?.variances(Tolerance::Relative(0.01))?[0];
+/// assert!((12.0 * variance.value - 1.0).abs() < 0.04);
+/// # Ok::<(), mlmc_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Spread<S> {
+    sampler: S,
+    options: Estimator,
+}
+
+impl<S: LevelSampler> Spread<S> {
+    /// Of the outputs of `sampler`.
+    ///
+    /// # Errors
+    ///
+    /// If they have only the means of their quantities.
+    pub fn new(sampler: S) -> Result<Self, ParameterError> {
+        check_has_law(&sampler.hierarchy())?;
+        Ok(Self { sampler, options: Estimator::absolute(1.0) })
+    }
+
+    /// Takes the method, seed, threads, limits and checkpoint of `options`, but not its tolerance.
+    #[must_use]
+    pub fn with_options(self, options: Estimator) -> Self {
+        Self { options, ..self }
+    }
+
+    /// The variance of each output, to `tolerance`.
+    pub fn variances(&self, tolerance: Tolerance) -> Result<Vec<Estimate>, Error> {
+        self.reach(tolerance, |variance| tolerance.at(variance), |estimate| estimate)
+    }
+
+    /// The standard deviation of each output, to `tolerance`.
+    pub fn std_devs(&self, tolerance: Tolerance) -> Result<Vec<Estimate>, Error> {
+        let root = |estimate: Estimate| {
+            let value = estimate.value.max(0.0).sqrt();
+            // The change of the root when the variance falls by an error, which holds near 0 too.
+            let carried = |error: f64| {
+                if error > 0.0 {
+                    error / (value + (estimate.value - error).max(0.0).sqrt()).max(error.sqrt())
+                } else {
+                    0.0
+                }
+            };
+            let (std_error, bias) = (carried(estimate.std_error), carried(estimate.bias));
+            estimate.with_error(value, std_error, bias)
+        };
+        let for_variance = |variance: f64| {
+            let eps = tolerance.at(variance.sqrt());
+            eps * (2.0 * variance.sqrt() - 2.0 * eps).max(eps)
+        };
+        self.reach(tolerance, for_variance, root)
+    }
+
+    /// `for_variance` gives the tolerance of a variance from its size, and `finish` makes a result of its estimate.
+    fn reach(
+        &self,
+        tolerance: Tolerance,
+        for_variance: impl Fn(f64) -> f64,
+        finish: impl Fn(Estimate) -> Estimate,
+    ) -> Result<Vec<Estimate>, Error> {
+        tolerance.checked()?;
+        let mut runs = Runs::new(&self.options);
+        let pilot: Vec<_> =
+            runs.pilot(&self.sampler, PILOT_SAMPLES)?.iter().map(|values| Moments::of(values)).collect();
+        let mut variances: Vec<_> = pilot.iter().map(Moments::variance).collect();
+        // An output that never varies, such as a state at its start, gives a relative tolerance nothing to go by.
+        let largest = variances.iter().copied().fold(f64::MIN_POSITIVE.sqrt(), f64::max);
+        let mut round = 0;
+        loop {
+            round += 1;
+            let tolerances: Vec<_> = variances
+                .iter()
+                .map(|&variance| for_variance(if variance > 0.0 { variance } else { largest }))
+                .collect();
+            let of_centres =
+                tolerances.iter().map(|eps| Tolerance::Absolute((CENTRE_SHARE * eps).sqrt())).collect();
+            let centres = runs.run(&self.sampler, "centres", of_centres)?;
+            let centre = |(estimate, pilot): (&Estimate, &Moments)| {
+                if estimate.value.is_nan() { pilot.mean() } else { estimate.value }
+            };
+            let squares = Squares {
+                sampler: &self.sampler,
+                centres: centres.iter().zip(&pilot).map(centre).collect(),
+                variances: &variances,
+            };
+            let of_squares = tolerances.iter().map(|eps| Tolerance::Absolute(SQUARE_SHARE * eps)).collect();
+            let estimates =
+                runs.run(&squares, &format!("squares about {:?}", squares.centres), of_squares)?;
+
+            variances = estimates.iter().map(|estimate| estimate.value.max(0.0)).collect();
+            let mut results: Vec<_> = estimates
+                .into_iter()
+                .zip(&centres)
+                .map(|(square, centre)| finish(with_centre(square, centre)))
+                .collect();
+            let is_short = |result: &&mut Estimate| {
+                result.is_converged() && result.value != 0.0 && result.rmse > tolerance.at(result.value)
+            };
+            let mut short = results.iter_mut().filter(is_short).peekable();
+            if short.peek().is_some() && round < ROUNDS {
+                continue;
+            }
+            for result in short {
+                result.status = Status::Doubtful;
+                result.warnings.push(
+                    "the variance changed from run to run: check that the output has a fourth moment".into(),
+                );
+            }
+            return Ok(results);
+        }
+    }
+}
+
+/// The mean `square`, with what the error of its `centre` adds.
+fn with_centre(mut square: Estimate, centre: &Estimate) -> Estimate {
+    if square.is_converged() && !centre.is_converged() {
+        square.status = centre.status;
+        square.warnings.clone_from(&centre.warnings);
+    }
+    let (value, std_error, bias) = (square.value, square.std_error, square.bias);
+    square.with_error(value, std_error, bias + CENTRE_SQUARES * centre.rmse.powi(2))
+}
+
+/// (X − c)² for each output X.
+struct Squares<'a> {
+    sampler: &'a dyn LevelSampler,
+    centres: Vec<f64>,
+    /// Rough ones.
+    variances: &'a [f64],
+}
+
+impl LevelSampler for Squares<'_> {
+    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        self.sampler.sample(level, noise, batch)?;
+        for (output, centre) in self.centres.iter().enumerate() {
+            let square = |value: &mut f64| *value = (*value - centre).powi(2);
+            batch.fine_mut(output).iter_mut().for_each(square);
+            batch.coarse_mut(output).iter_mut().for_each(square);
+        }
+        Ok(())
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        self.sampler.cost(level)
+    }
+
+    fn outputs(&self) -> usize {
+        self.centres.len()
+    }
+
+    fn hierarchy(&self) -> Hierarchy {
+        let inner = self.sampler.hierarchy();
+        // An error of d in X moves its square by about 2σd.
+        let fixed_bias_factors = self.variances.iter().map(|variance| 2.0 * variance.sqrt()).collect();
+        Hierarchy {
+            scales: Vec::new(),
+            bound: inner.bound.map(|bound| bound * bound),
+            fixed_bias_factors,
+            ..inner
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! What a run returns, as data and as text.
+
+pub(crate) mod bracket;
+pub(crate) mod estimate;
+pub(crate) mod estimates;
+pub(crate) mod text;
