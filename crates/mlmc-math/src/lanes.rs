@@ -23,7 +23,9 @@ pub fn vectorize<R>(kernel: impl FnOnce() -> R) -> R {
     portable(kernel)
 }
 
+/// On x86 only a CPU from before 2013 comes here, and to unroll this copy would take much of a user's build.
 #[inline(never)]
+#[cfg_attr(any(target_arch = "x86", target_arch = "x86_64"), cold)]
 fn portable<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

@@ -4,8 +4,10 @@ mod elementary;
 mod lanes;
 mod normal;
 mod parameter;
+mod scratch;
 
 pub use elementary::{exp, ln};
 pub use lanes::{LANES, Lanes, update_rows, vectorize};
 pub use normal::{norm_cdf, norm_pdf, norm_quantile};
 pub use parameter::{Domain, ParameterError};
+pub use scratch::with_scratch;

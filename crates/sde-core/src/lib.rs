@@ -7,7 +7,9 @@ mod grid;
 mod levy;
 mod model;
 mod path;
+mod rows;
 mod scheme;
+mod stepper;
 mod vector;
 
 pub use brownian::BrownianPath;
@@ -23,5 +25,7 @@ pub use model::{
 };
 pub use nalgebra;
 pub use path::Path;
-pub use scheme::{Driven, Euler, Exact, Exactness, Milstein, Pointwise, Scheme, Stack};
+pub use rows::{NoiseShape, RowModel, RowSde, SliceSde, Stratonovich, When};
+pub use scheme::{Candidate, Driven, Euler, Exact, Exactness, Milstein, Pointwise, Scheme, Stack, Uneven};
+pub use stepper::{Stepper, Stepping};
 pub use vector::{Components, Vector};

@@ -14,7 +14,7 @@ pub use milstein::Milstein;
 pub use pointwise::Pointwise;
 pub use stack::Stack;
 
-use crate::{Components, Driver, Lanes, ParameterError};
+use crate::{Brownian, Components, Driver, Lanes, ParameterError};
 use mlmc_math::Domain;
 
 /// How much of the law of the true path a scheme has.
@@ -51,8 +51,8 @@ pub trait Scheme: Sync {
 
     /// Takes `fine` through two steps of `h`, and `coarse` through one of 2`h` by the sum of their `increments`.
     ///
-    /// It is a short cut with the same result as three calls of [`step`](Self::step). A scheme that has none
-    /// does nothing and returns `false`.
+    /// It is a short cut for three calls of [`step`](Self::step). It may couple the two more closely, if each keeps
+    /// its law. A scheme that has none does nothing and returns `false`.
     fn step_pair(
         &self,
         _t: f64,
@@ -89,9 +89,46 @@ pub trait Scheme: Sync {
     fn check(&self, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
         check_start(self.dimension(), start, horizon)
     }
+
+    /// How many rows it keeps for itself after those of a state. They start at 0.
+    fn hidden_rows(&self) -> usize {
+        0
+    }
+
+    /// The power of the step in its bias, for a smooth function of the state on given dates.
+    fn weak_order(&self) -> f64 {
+        1.0
+    }
+
+    /// The ways in which it can step paths from `start` up to `horizon`, for a pilot to choose among. It may study its
+    /// model first.
+    fn candidates(&mut self, _start: &[f64], _horizon: f64) -> Vec<Candidate> {
+        Vec::new()
+    }
+
+    /// Steps as one of its [`candidates`](Self::candidates) from now on.
+    fn adopt(&mut self, _candidate: &Candidate) {}
 }
 
-fn check_start(dimension: usize, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
+/// A way of stepping that a scheme offers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// What a result calls it.
+    pub name: &'static str,
+    /// About how long a step takes, in evaluations of a coefficient.
+    pub cost: f64,
+    /// Whether it leaves out Lévy areas, which an antithetic twin would cancel.
+    pub wants_twin: bool,
+}
+
+/// A scheme that can take a different step in each lane, as jumps, adaptive steps, springs and exit times need.
+pub trait Uneven: Scheme<Driver = Brownian> {
+    /// As [`Scheme::step`], from each lane's time in `starts` to its time in `ends`.
+    fn step_each(&self, starts: &Lanes, ends: &Lanes, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]);
+}
+
+pub(crate) fn check_start(dimension: usize, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
     ParameterError::check_length("start", start.len(), dimension.max(1))?;
     start.iter().try_for_each(|&value| Domain::Finite.check("start", value).map(drop))?;
     Domain::NonNegative.check("horizon", horizon).map(drop)

@@ -1,6 +1,6 @@
 //! Lifts a step that is written for one path to a [`Scheme`] on lanes.
 
-use super::{Exactness, Scheme, check_start};
+use super::{Exactness, Scheme, Uneven, check_start};
 use crate::{Brownian, Diffusion, Drift, Lanes, ParameterError, Vector};
 
 type State<S> = <<S as Pointwise>::Model as Drift>::State;
@@ -118,5 +118,25 @@ impl<S: Pointwise> Scheme for S {
     fn check(&self, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
         check_start(self.dimension(), start, horizon)?;
         self.check_model(Vector::from_fn(|index| start[index]), horizon)
+    }
+}
+
+impl<S: Pointwise> Uneven for S {
+    fn step_each(
+        &self,
+        starts: &Lanes,
+        ends: &Lanes,
+        from: &[Lanes],
+        increments: &[Lanes],
+        to: &mut [Lanes],
+    ) {
+        Vector::set_lanes(
+            to,
+            #[inline(always)]
+            move |lane| {
+                let (x, dw) = (Vector::from_lane(from, lane), Vector::from_lane(increments, lane));
+                self.advance(starts[lane], x, ends[lane] - starts[lane], dw)
+            },
+        );
     }
 }

@@ -1,4 +1,4 @@
-use super::{Exactness, Scheme, check_start};
+use super::{Exactness, Scheme, Uneven, check_start};
 use crate::{Brownian, Correlation, Driver, Lanes, ParameterError};
 use std::slice::{from_mut, from_ref};
 
@@ -80,5 +80,22 @@ impl<S: Scheme<State = f64, Driver = Brownian>> Scheme for Stack<S> {
     fn check(&self, start: &[f64], horizon: f64) -> Result<(), ParameterError> {
         check_start(self.dimension(), start, horizon)?;
         self.parts.iter().zip(start).try_for_each(|(part, value)| part.check(from_ref(value), horizon))
+    }
+}
+
+impl<S: Uneven<State = f64>> Uneven for Stack<S> {
+    fn step_each(
+        &self,
+        starts: &Lanes,
+        ends: &Lanes,
+        from: &[Lanes],
+        increments: &[Lanes],
+        to: &mut [Lanes],
+    ) {
+        for (index, part) in self.parts.iter().enumerate() {
+            let mut dw = Lanes::ZERO;
+            self.mixture(index).for_each(|(j, weight)| dw.add_scaled(weight, &increments[j]));
+            part.step_each(starts, ends, &from[index..=index], from_ref(&dw), &mut to[index..=index]);
+        }
     }
 }

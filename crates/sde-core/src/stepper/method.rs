@@ -1,0 +1,226 @@
+//! All of a stepper but its model.
+
+use super::domain::{Bounds, Truncated};
+use super::noise::Terms;
+use super::shape::Trial;
+use super::step::{Coefficients, INSET, Step};
+use super::stepping::Stepping;
+use super::{explicit, exponential, implicit};
+use crate::{Candidate, Lanes, NoiseShape, ParameterError, When};
+use mlmc_math::with_scratch;
+
+/// What drawing and watching a step cost, in evaluations of a coefficient.
+const OVERHEAD: f64 = 3.0;
+/// A pilot tries no stepping that costs more than this.
+const DEAREST: f64 = 400.0;
+/// Exponential steps have a coupling of their own up to this many Brownian motions, since each must be tried alone.
+const MOST_OWNERS: usize = 1024;
+
+#[derive(Clone, Debug)]
+pub(super) struct Method {
+    pub(super) stepping: Stepping,
+    pub(super) shape: NoiseShape,
+    pub(super) bounds: Vec<Bounds>,
+    /// For each Brownian motion, the component that it moves most. It is empty until the model has been studied.
+    pub(super) owners: Vec<usize>,
+}
+
+impl Method {
+    pub(super) fn check(&self, start: &[f64]) -> Result<(), ParameterError> {
+        if self.stepping == Stepping::Implicit {
+            ParameterError::check_count(
+                "dimension for implicit steps",
+                start.len(),
+                1..=implicit::MAX_DIMENSION,
+            )?;
+        }
+        self.bounds.iter().try_for_each(|bounds| bounds.check(start))
+    }
+
+    pub(super) fn weak_order(&self) -> f64 {
+        let is_second = matches!(self.stepping, Stepping::SecondOrder | Stepping::RungeKutta);
+        if is_second && self.shape != NoiseShape::General && self.bounds.is_empty() { 2.0 } else { 1.0 }
+    }
+
+    /// Milstein's term gains no order on general noise without a twin, so only the steppings that get one take it.
+    fn terms(&self, stepping: Stepping) -> Terms {
+        match stepping {
+            Stepping::Euler => Terms::One,
+            Stepping::Milstein => Terms::Two,
+            Stepping::SecondOrder => Terms::Three,
+            _ if self.shape == NoiseShape::General => Terms::One,
+            Stepping::RungeKutta => Terms::Three,
+            Stepping::Tamed | Stepping::Exponential | Stepping::Implicit => Terms::Two,
+        }
+    }
+
+    pub(super) fn study(
+        &mut self,
+        model: &dyn Coefficients,
+        stated: Option<NoiseShape>,
+        start: &[f64],
+        horizon: f64,
+    ) {
+        let truncated = Truncated { model, bounds: &self.bounds };
+        let mut trial = Trial::new(&truncated, start, horizon);
+        self.shape = stated.unwrap_or_else(|| trial.shape());
+        if model.factors() <= MOST_OWNERS {
+            self.owners = trial.owners();
+        }
+    }
+
+    pub(super) fn candidates(
+        &self,
+        model: &dyn Coefficients,
+        start: &[f64],
+        is_auto: bool,
+    ) -> Vec<Candidate> {
+        let states: Vec<_> = start.iter().copied().map(Lanes::splat).collect();
+        let has_slopes = model.slopes(When::Same(0.0), &states, &mut states.clone());
+        let dimension = model.dimension() as f64;
+        let candidate = |&stepping: &Stepping| {
+            let drift_cost = match stepping {
+                Stepping::Euler | Stepping::Milstein => 1.0,
+                Stepping::Tamed => 4.0,
+                Stepping::Exponential => 10.0 + if has_slopes { 1.0 } else { 1.5 * dimension },
+                Stepping::Implicit => 5.0 + 3.0 * dimension + dimension * dimension / 3.0,
+                Stepping::SecondOrder => 3.0,
+                Stepping::RungeKutta => 7.0,
+            };
+            // Each evaluation beyond the first comes with as much work on its weights.
+            let noise_cost = 2.0 * self.terms(stepping).cost(self.shape, model.factors()) as f64 - 1.0;
+            let wants_twin = self.shape == NoiseShape::General && self.terms(stepping) != Terms::One;
+            Candidate { name: stepping.name(), cost: OVERHEAD + drift_cost + noise_cost, wants_twin }
+        };
+        if !is_auto {
+            return vec![candidate(&self.stepping)];
+        }
+        let is_distinct = |stepping: &&Stepping| match stepping {
+            Stepping::Milstein => self.shape != NoiseShape::Additive,
+            Stepping::Implicit => (2..=implicit::MAX_DIMENSION).contains(&model.dimension()),
+            _ => true,
+        };
+        Stepping::ALL
+            .iter()
+            .filter(is_distinct)
+            .map(candidate)
+            .filter(|candidate| candidate.cost <= DEAREST)
+            .collect()
+    }
+
+    pub(super) fn step_evenly(
+        &self,
+        model: &dyn Coefficients,
+        t: f64,
+        h: f64,
+        from: &[Lanes],
+        dw: &[Lanes],
+        to: &mut [Lanes],
+    ) {
+        if self.stepping == Stepping::Euler
+            && self.bounds.is_empty()
+            && model.euler(t + INSET * h, h, from, dw, to)
+        {
+            return;
+        }
+        self.step(model, (When::Same(t), &Lanes::splat(h)), from, dw, to);
+    }
+
+    pub(super) fn step(
+        &self,
+        model: &dyn Coefficients,
+        (start, size): (When<'_>, &Lanes),
+        from: &[Lanes],
+        dw: &[Lanes],
+        to: &mut [Lanes],
+    ) {
+        let take = |model: &dyn Coefficients, from: &[Lanes], to: &mut [Lanes]| {
+            let step = Step { model, shape: self.shape, start, size, from, dw: &dw[..model.factors()] };
+            let formula = match self.stepping {
+                Stepping::Euler | Stepping::Milstein => explicit::euler,
+                Stepping::Tamed => explicit::tamed,
+                Stepping::Exponential => exponential::step,
+                Stepping::Implicit => implicit::step,
+                Stepping::SecondOrder => explicit::second_order,
+                Stepping::RungeKutta => explicit::runge_kutta,
+            };
+            formula(&step, self.terms(self.stepping), to);
+        };
+        if self.bounds.is_empty() {
+            return take(model, from, to);
+        }
+        let truncated = Truncated { model, bounds: &self.bounds };
+        truncated.step(from, to, |from, to| take(&truncated, from, to));
+    }
+
+    /// Exponential steps have a coupling of their own.
+    pub(super) fn step_pair(
+        &self,
+        model: &dyn Coefficients,
+        (t, h): (f64, f64),
+        increments: &[Lanes],
+        fine: &mut [Lanes],
+        coarse: &mut [Lanes],
+    ) -> bool {
+        let factors = model.factors();
+        if self.stepping != Stepping::Exponential || self.owners.len() != factors {
+            return false;
+        }
+        let (first, second) = increments.split_at(factors);
+        with_scratch(factors + fine.len(), |rows| {
+            let (combined, between) = rows.split_at_mut(factors);
+            self.step_evenly(model, t, h, fine, first, between);
+            self.step_evenly(model, t + h, h, between, second, fine);
+
+            let (truncated, size) = (Truncated { model, bounds: &self.bounds }, Lanes::splat(h));
+            let from = &coarse[..model.dimension()];
+            let half = Step {
+                model: &truncated,
+                shape: self.shape,
+                start: When::Same(t),
+                size: &size,
+                from,
+                dw: first,
+            };
+            exponential::coarsen(&half, &self.owners, second, combined);
+            between.copy_from_slice(coarse);
+            self.step_evenly(model, t, 2.0 * h, between, combined, coarse);
+        });
+        true
+    }
+}
+
+fn weighted_sum(weights: &[f64], rows: &[Lanes], sum: &mut Lanes) {
+    *sum = Lanes::ZERO;
+    weights
+        .iter()
+        .zip(rows)
+        .filter(|(weight, _)| **weight != 0.0)
+        .for_each(|(&weight, row)| sum.add_scaled(weight, row));
+}
+
+pub(super) fn drift_of(model: &dyn Coefficients, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes) {
+    with_scratch(model.dimension(), |rows| {
+        model.drift(When::Same(t), &x[..rows.len()], rows);
+        weighted_sum(weights, rows, drift);
+    });
+}
+
+pub(super) fn loadings_of(
+    model: &dyn Coefficients,
+    weights: &[f64],
+    t: f64,
+    x: &[Lanes],
+    loadings: &mut [Lanes],
+) {
+    with_scratch(model.factors() + model.dimension(), |rows| {
+        let (unit, column) = rows.split_at_mut(model.factors());
+        unit.fill(Lanes::ZERO);
+        for (factor, loading) in loadings.iter_mut().enumerate() {
+            unit[factor] = Lanes::splat(1.0);
+            model.diffusion(When::Same(t), &x[..column.len()], unit, column);
+            unit[factor] = Lanes::ZERO;
+            weighted_sum(weights, column, loading);
+        }
+    });
+}
