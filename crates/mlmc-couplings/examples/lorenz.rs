@@ -1,7 +1,7 @@
 //! E‖X(20)‖ for the stochastic Lorenz system, which is chaotic.
 
 use mlmc_couplings::mlmc_core::Estimator;
-use mlmc_couplings::sde_core::{DiagonalSde, Euler};
+use mlmc_couplings::sde_core::{DiagonalSde, Stepper};
 use mlmc_couplings::{Coupling, Terminal};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -10,10 +10,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let drift = move |_, [x, y, z]: [f64; 3]| {
         [10.0 * (bounded(y) - x), (28.0 - z) * bounded(x) - y, bounded(x) * y - 8.0 / 3.0 * z]
     };
-    let scheme = Euler::new(DiagonalSde::new(drift, |_, _| [1.0; 3]));
+    let scheme = Stepper::auto(DiagonalSde::new(drift, |_, _| [1.0; 3]));
     let norm = Terminal::new(|[x, y, z]: [f64; 3]| (x * x + y * y + z * z).sqrt());
-    let sampler = Coupling::builder(scheme, [0.0; 3], 20.0, norm).steps(20 * 128).auto_spring().build()?;
-    println!("{}", Estimator::absolute(0.1).run(&sampler)?);
-    println!("spring {:.1}, {} steps on level 0", sampler.stiffness().unwrap_or(0.0), sampler.steps(0));
+    let sampler = Coupling::new(scheme, [0.0; 3], 20.0, norm)?;
+    println!("{}", Estimator::absolute(0.02).run(&sampler)?);
+    let (stepping, stiffness) = (sampler.scheme().stepping(), sampler.stiffness().unwrap_or(0.0));
+    println!("{stepping}, spring {stiffness:.1}, {} steps on level 0", sampler.steps(0));
     Ok(())
 }

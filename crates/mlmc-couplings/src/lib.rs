@@ -4,11 +4,15 @@ mod antithetic;
 mod clocks;
 mod control;
 mod coupling;
+mod engine;
 mod exit;
 mod field;
 mod functional;
 mod invariant;
+mod jumps;
+mod mask;
 mod nested;
+mod pilots;
 mod shift;
 mod stopping;
 
@@ -16,13 +20,16 @@ use mlmc_core::PILOT_STREAM;
 
 pub use antithetic::Antithetic;
 pub use control::ControlVariate;
-pub use coupling::{Coupling, CouplingBuilder, Derivative, Jumps};
+pub use coupling::{Coupling, CouplingBuilder, Derivative};
 pub use exit::{Ball, Cuboid, FeynmanKac, FeynmanKacBuilder, HalfSpace, Region};
+pub use field::Field;
 pub use functional::{
-    Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Digital, Extremum, Fold, Functional, LastLaw, Move,
-    Splitting, Step, Terminal, TimeAverage, Watch,
+    AtTimes, Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Corridor, Digital, Extremum, Fold,
+    Functional, LastLaw, Move, Observable, OfState, Splitting, Step, StepKind, Terminal, TimeAverage, Watch,
+    Watchlist,
 };
 pub use invariant::Invariant;
+pub use jumps::Jumps;
 pub use nested::Nested;
 pub use shift::DriftShift;
 pub use stopping::{OptimalStopping, Reward, RewardFn};

@@ -1,11 +1,5 @@
 //! Importance sampling by a shift of the drift.
 
-mod search;
-mod tilt;
-
-pub(crate) use search::apply_if_rare;
-pub(crate) use tilt::Tilt;
-
 use mlmc_math::Domain;
 use sde_core::ParameterError;
 
@@ -16,15 +10,15 @@ use sde_core::ParameterError;
 /// payoff and a tenth of the paths left unshifted, which bounds the ratio by 10.
 #[derive(Clone, Debug, PartialEq)]
 pub struct DriftShift {
-    pieces: usize,
-    modes: Vec<Mode>,
+    pub(crate) pieces: usize,
+    pub(crate) modes: Vec<Mode>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-struct Mode {
-    probability: f64,
+pub(crate) struct Mode {
+    pub(crate) probability: f64,
     /// θ for each Brownian motion, piece by piece.
-    drift: Vec<f64>,
+    pub(crate) drift: Vec<f64>,
 }
 
 impl DriftShift {
@@ -50,7 +44,7 @@ impl DriftShift {
         Ok(self)
     }
 
-    fn single(pieces: usize, drift: Vec<f64>) -> Self {
+    pub(crate) fn single(pieces: usize, drift: Vec<f64>) -> Self {
         Self { pieces, modes: vec![Mode { probability: 1.0, drift }] }
     }
 

@@ -1,6 +1,7 @@
 //! Derivatives of an expectation, from copies of its paths that have other parameters and the same noise.
 
-use super::{Coupling, CouplingBuilder};
+use super::builder::CouplingBuilder;
+use super::sampler::Coupling;
 use crate::{Functional, PILOT_STREAM, is_cut_short};
 use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
 use mlmc_math::Domain;
@@ -100,7 +101,7 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
     /// The coupling that `make` gives for `parameters`, with its outputs followed by each of their `derivatives`.
     ///
     /// `make` is also called with the parameters moved a little. They may change the start, the coefficients, the
-    /// jumps and the functional, but not the times or the law of the noise. Springs and adaptive steps are refused.
+    /// jumps and the functional, but not the times or the law of the noise. All copies take the steps and the spring's pushes of the first.
     ///
     /// ```
     /// use mlmc_couplings::mlmc_core::Estimator;
@@ -122,12 +123,23 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
         derivatives: &[Derivative],
         make: impl Fn([f64; N]) -> Result<CouplingBuilder<S, F>, ParameterError>,
     ) -> Result<Self, ParameterError> {
+        Self::differentiated_by(&parameters, derivatives, |moved| {
+            make(std::array::from_fn(|index| moved[index]))
+        })
+    }
+
+    /// The same as [`differentiated`](Self::differentiated), for any number of `parameters`.
+    pub fn differentiated_by(
+        parameters: &[f64],
+        derivatives: &[Derivative],
+        make: impl Fn(&[f64]) -> Result<CouplingBuilder<S, F>, ParameterError>,
+    ) -> Result<Self, ParameterError> {
         for derivative in derivatives {
             let value = *parameters.get(derivative.parameter).ok_or_else(|| {
                 ParameterError::new(
                     "parameter",
                     derivative.parameter,
-                    format!("below {N}, the number of parameters"),
+                    format!("below {}, the number of parameters", parameters.len()),
                 )
             })?;
             Domain::Between(least_scale(Domain::Finite.check("parameter", value)?), 1e140)
@@ -137,17 +149,10 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
         if derivatives.is_empty() {
             return Ok(coupling);
         }
-        if coupling.spring.is_some() || coupling.step_rule.is_some() {
-            return Err(ParameterError::new(
-                "derivatives",
-                "asked for",
-                "left out with a spring or adaptive steps",
-            ));
-        }
         let moved = |parameter: usize, shift: f64| {
-            let mut parameters = parameters;
+            let mut parameters = parameters.to_vec();
             parameters[parameter] += shift;
-            make(parameters)
+            make(&parameters)
         };
 
         for derivative in derivatives.iter().filter(|derivative| derivative.kind == Kind::Pathwise) {
@@ -158,7 +163,7 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
             // The wide moves are only a check, so one that leaves the parameter's range is no error.
             let probes = [error_over(WIDTH), error_over(WIDTH / 8.0), derivative.stencil()];
             if coupling.vary(&probes, moved).is_ok() && coupling.outputs_jump() {
-                coupling.hierarchy = coupling.hierarchy.clone().doubt(format!(
+                coupling.setup.doubt(format!(
                     "the outputs jump as parameter {} moves, which a pathwise derivative misses: smooth the functional, \
                      or use `Derivative::difference`",
                     derivative.parameter
@@ -178,7 +183,7 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
                         "the expectation has a kink too near parameter {} for a difference to give its derivative",
                         derivative.parameter
                     );
-                    coupling.hierarchy = coupling.hierarchy.doubt(doubt);
+                    coupling.setup.doubt(doubt);
                     break;
                 }
                 derivative.scale /= 4.0;
@@ -186,12 +191,13 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
         }
         if is_cut_short() {
             let doubt = "a limit cut short the checks that the derivatives exist: allow more time or work";
-            coupling.hierarchy = coupling.hierarchy.doubt(doubt);
+            coupling.setup.doubt(doubt);
         }
         coupling.vary(&derivatives.iter().map(Derivative::stencil).collect::<Vec<_>>(), moved)?;
         let units = [1.0].into_iter().chain(derivatives.iter().map(Derivative::unit));
-        let count = coupling.functional.outputs();
-        coupling.hierarchy = coupling
+        let count = coupling.variants[0].functional.outputs();
+        coupling.setup.hierarchy = coupling
+            .setup
             .hierarchy
             .scales(units.flat_map(|unit| std::iter::repeat_n(unit, count)))
             .resolution(RESOLUTION);
@@ -208,18 +214,21 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
         let mut place = |&(parameter, shift, weight): &Term| {
             let known = moves.iter().position(|&other| other == (parameter, shift));
             moves.extend(known.is_none().then_some((parameter, shift)));
-            (known.unwrap_or(moves.len() - 1), weight)
+            (1 + known.unwrap_or(moves.len() - 1), weight)
         };
         let stencils = stencils.iter().map(|stencil| stencil.iter().map(&mut place).collect()).collect();
         let variants = moves.iter().map(|&(parameter, shift)| moved(parameter, shift)?.build_beside(self));
-        (self.variants, self.stencils) = (variants.collect::<Result<_, _>>()?, stencils);
+        let variants = variants.collect::<Result<Vec<_>, _>>()?;
+        self.variants.splice(1.., variants);
+        self.setup.stencils = stencils;
         Ok(())
     }
 
     /// Whether `is_faulty` holds for a pilot's moments of any output, which are followed by those of its stencils. A
     /// failure is left for the run to report.
     fn pilot_finds<const N: usize>(&self, is_faulty: impl Fn([Moments; N]) -> bool) -> bool {
-        let (level, count) = (Level::single(if self.is_exact() { 0 } else { 1 }), self.functional.outputs());
+        let level = Level::single(if self.setup.is_exact { 0 } else { 1 });
+        let count = self.variants[0].functional.outputs();
         let mut batch = Batch::new(level, PILOT_SAMPLES, self.outputs());
         let is_sampled =
             self.sample(level, &mut Noise::new(Key::new(5).stream(PILOT_STREAM)), &mut batch).is_ok();

@@ -8,14 +8,19 @@ pub use region::{Ball, Cuboid, HalfSpace, Region};
 use crate::field::Field;
 use crate::{PILOT_STREAM, is_cut_short};
 use mlmc_core::{Batch, Depth, Error, Hierarchy, Key, Level, LevelSampler, SampleError};
-use mlmc_math::Domain;
-use pool::Pool;
+use mlmc_math::{Domain, with_scratch};
+use pool::{Pool, Stopped, Terms};
 use sde_core::{
-    Components, Diffusion, Drift, LANES, Lanes, Noise, ParameterError, Pointwise, Scheme, Vector,
+    Components, Diffusion, Drift, Driver, LANES, Lanes, Noise, ParameterError, Pointwise, Uneven, Vector,
+    When,
 };
 
 type State<S> = <<S as Pointwise>::Model as Drift>::State;
+/// [`Stopped::excess`], which depends on the kind of region.
+type Excess<S, R> = fn(&FeynmanKacBuilder<S, R>, &Lanes, &[Lanes], &Lanes, &mut Lanes);
 
+/// A slope is taken over this fraction of a step's move.
+const NUDGE: f64 = 1.0 / 1024.0;
 /// Each level divides the step by this, which suits a variance proportional to the step.
 const REFINEMENT: f64 = 4.0;
 /// −ζ(½)/√(2π): the mean overshoot of a Gaussian walk past a far barrier, in standard deviations of a step.
@@ -24,15 +29,11 @@ const OVERSHOOT: f64 = 0.582_597_157_939_010_7;
 /// The options of a [`FeynmanKac`] sampler. With none set, it estimates 0.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct FeynmanKacBuilder<S: Pointwise, R> {
+pub struct FeynmanKacBuilder<S: Uneven, R> {
     scheme: S,
-    start: State<S>,
     region: R,
-    step: f64,
-    horizon: f64,
-    source: Option<Field>,
-    boundary: Option<Field>,
-    killing: Option<Field>,
+    excess: Excess<S, R>,
+    terms: Terms,
     boundary_shift: bool,
     splitting: bool,
 }
@@ -54,7 +55,7 @@ pub struct FeynmanKacBuilder<S: Pointwise, R> {
 /// assert!((Estimator::absolute(0.002).run(&sampler)?.value - 1.0 / 3.0).abs() < 0.008);
 /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
 /// ```
-pub struct FeynmanKac<S: Pointwise, R> {
+pub struct FeynmanKac<S: Uneven, R> {
     problem: FeynmanKacBuilder<S, R>,
     /// The mean steps of a path on level 0.
     base_cost: f64,
@@ -63,19 +64,7 @@ pub struct FeynmanKac<S: Pointwise, R> {
 impl<S: Pointwise, R: Region<State<S>>> FeynmanKac<S, R> {
     /// Paths of `scheme` from `start` in `region`, with steps of `step` on level 0 and a quarter as long on each level.
     pub fn builder(scheme: S, start: State<S>, region: R, step: f64) -> FeynmanKacBuilder<S, R> {
-        let horizon = f64::INFINITY;
-        FeynmanKacBuilder {
-            scheme,
-            start,
-            region,
-            step,
-            horizon,
-            source: None,
-            boundary: None,
-            killing: None,
-            boundary_shift: true,
-            splitting: true,
-        }
+        FeynmanKacBuilder::new(scheme, start.components(), (region, excess_of_region), step)
     }
 
     /// The same with f = 1, for the mean of τ.
@@ -84,26 +73,70 @@ impl<S: Pointwise, R: Region<State<S>>> FeynmanKac<S, R> {
     }
 }
 
-impl<S: Pointwise, R: Region<State<S>>> FeynmanKacBuilder<S, R> {
-    /// Stops every path at this time. By default there is no horizon.
-    pub fn horizon(self, horizon: f64) -> Self {
-        Self { horizon, ..self }
+impl<S: Uneven> FeynmanKac<S, Field> {
+    /// The same as [`builder`](Self::builder) in any dimension, for the region where `distance` is negative. Any function
+    /// that passes through 0 with a slope will do.
+    pub fn on_rows(scheme: S, start: S::State, distance: Field, step: f64) -> FeynmanKacBuilder<S, Field> {
+        FeynmanKacBuilder::new(scheme, start.components(), (distance, excess_of_field), step)
     }
+}
 
+impl<S: Uneven<State = X>, R: Sync, X: Vector> FeynmanKacBuilder<S, R> {
     /// Sets f(t, x).
-    pub fn source(self, source: impl Fn(f64, State<S>) -> f64 + Send + Sync + 'static) -> Self {
-        Self { source: Some(Field::new(source)), ..self }
+    pub fn source(self, source: impl Fn(f64, X) -> f64 + Send + Sync + 'static) -> Self {
+        self.source_by(Field::new(source))
     }
 
     /// Sets g(t, x), for the boundary and the horizon. It is taken where a path stops, which is a little off the
     /// boundary, so it should be smooth there.
-    pub fn boundary_value(self, value: impl Fn(f64, State<S>) -> f64 + Send + Sync + 'static) -> Self {
-        Self { boundary: Some(Field::new(value)), ..self }
+    pub fn boundary_value(self, value: impl Fn(f64, X) -> f64 + Send + Sync + 'static) -> Self {
+        self.boundary_value_by(Field::new(value))
     }
 
     /// Sets V(t, x).
-    pub fn killing_rate(self, rate: impl Fn(f64, State<S>) -> f64 + Send + Sync + 'static) -> Self {
-        Self { killing: Some(Field::new(rate)), ..self }
+    pub fn killing_rate(self, rate: impl Fn(f64, X) -> f64 + Send + Sync + 'static) -> Self {
+        self.killing_rate_by(Field::new(rate))
+    }
+}
+
+impl<S: Uneven, R: Sync> FeynmanKacBuilder<S, R> {
+    fn new(scheme: S, start: Vec<f64>, (region, excess): (R, Excess<S, R>), step: f64) -> Self {
+        let terms = Terms {
+            start,
+            hidden_rows: scheme.hidden_rows(),
+            factors: scheme.driver().factors(),
+            is_random: !scheme.is_noiseless(),
+            step,
+            horizon: f64::INFINITY,
+            source: None,
+            boundary: None,
+            killing: None,
+        };
+        Self { scheme, region, excess, terms, boundary_shift: true, splitting: true }
+    }
+
+    /// Stops every path at this time. By default there is no horizon.
+    pub fn horizon(mut self, horizon: f64) -> Self {
+        self.terms.horizon = horizon;
+        self
+    }
+
+    /// Sets f in any dimension.
+    pub fn source_by(mut self, source: Field) -> Self {
+        self.terms.source = Some(source);
+        self
+    }
+
+    /// Sets g in any dimension.
+    pub fn boundary_value_by(mut self, value: Field) -> Self {
+        self.terms.boundary = Some(value);
+        self
+    }
+
+    /// Sets V in any dimension.
+    pub fn killing_rate_by(mut self, rate: Field) -> Self {
+        self.terms.killing = Some(rate);
+        self
     }
 
     /// Turns the boundary shift on, as it is by default, or off.
@@ -117,20 +150,21 @@ impl<S: Pointwise, R: Region<State<S>>> FeynmanKacBuilder<S, R> {
     }
 
     /// Checks the options, and runs a few paths to learn their cost.
-    pub fn build(self) -> Result<FeynmanKac<S, R>, Error> {
-        Domain::Positive.check("step", self.step)?;
-        if self.horizon != f64::INFINITY {
-            Domain::Positive.check("horizon", self.horizon)?;
+    pub fn build(mut self) -> Result<FeynmanKac<S, R>, Error> {
+        let Terms { ref start, step, horizon, .. } = self.terms;
+        Domain::Positive.check("step", step)?;
+        if horizon != f64::INFINITY {
+            Domain::Positive.check("horizon", horizon)?;
         }
-        let start = self.start.components();
-        self.scheme.check(&start, self.horizon.min(16.0 * self.step))?;
-        let distance = self.region.signed_distance(self.start);
-        if distance >= 0.0 || distance.is_nan() {
+        self.scheme.check(start, horizon.min(16.0 * step))?;
+        let mut distance = Lanes::ZERO;
+        self.excess(&Lanes::ZERO, &self.terms.first_state(), &Lanes::ZERO, &mut distance);
+        if distance[0] >= 0.0 || distance[0].is_nan() {
             return Err(ParameterError::new("start", format!("{start:?}"), "inside the region").into());
         }
         // Levels whose step is longer than the horizon would all be the same, and so seem to have converged.
-        let problem = Self { step: self.step.min(self.horizon), ..self };
-        let (mut sampler, level) = (FeynmanKac { problem, base_cost: 1.0 }, Level::new(0));
+        self.terms.step = step.min(horizon);
+        let (mut sampler, level) = (FeynmanKac { problem: self, base_cost: 1.0 }, Level::new(0));
         let mut pilot = Batch::new(level, LANES, 1);
         match sampler.sample(level, &mut Noise::new(Key::new(4).stream(PILOT_STREAM)), &mut pilot) {
             Ok(()) => sampler.base_cost = pilot.charged().unwrap_or(1.0) / LANES as f64,
@@ -141,34 +175,89 @@ impl<S: Pointwise, R: Region<State<S>>> FeynmanKacBuilder<S, R> {
         Ok(sampler)
     }
 
-    /// How far each lane is past the boundary as it is shifted for steps of these `sizes`.
-    fn excess(&self, times: &Lanes, states: &[Lanes], sizes: &Lanes, excess: &mut Lanes) {
-        // A slope is taken over this fraction of a step's move.
-        const NUDGE: f64 = 1.0 / 1024.0;
-        let scale = if self.boundary_shift { OVERSHOOT / NUDGE } else { 0.0 };
-        excess.set(
-            #[inline(always)]
-            move |lane| {
-                let x = State::<S>::from_lane(states, lane);
-                let (distance, nudge) = (self.region.signed_distance(x), NUDGE * sizes[lane].sqrt());
-                let outward = <S::Model as Diffusion>::Noise::from_fn(
-                    #[inline(always)]
-                    |factor| {
-                        let column =
-                            self.scheme.model().diffusion(times[lane], x, Vector::along(factor, 1.0));
-                        self.region.signed_distance(x.plus(nudge, column)) - distance
-                    },
-                );
-                // A state that is not finite must stop its path, whatever the region makes of it.
-                distance + scale * outward.inner(outward).sqrt() + x.inner(Vector::from_fn(|_| 0.0))
-            },
-        );
+    /// What a slope over a [`NUDGE`] is multiplied by in the shift of the boundary.
+    fn shift_scale(&self) -> f64 {
+        if self.boundary_shift { OVERSHOOT / NUDGE } else { 0.0 }
     }
 }
 
-impl<S: Pointwise, R: Region<State<S>>> LevelSampler for FeynmanKac<S, R> {
+fn excess_of_region<S: Pointwise, R: Region<State<S>>>(
+    problem: &FeynmanKacBuilder<S, R>,
+    times: &Lanes,
+    states: &[Lanes],
+    sizes: &Lanes,
+    excess: &mut Lanes,
+) {
+    let (region, model, scale) = (&problem.region, problem.scheme.model(), problem.shift_scale());
+    excess.set(
+        #[inline(always)]
+        move |lane| {
+            let x = State::<S>::from_lane(states, lane);
+            let (distance, nudge) = (region.signed_distance(x), NUDGE * sizes[lane].sqrt());
+            let outward = <S::Model as Diffusion>::Noise::from_fn(
+                #[inline(always)]
+                |factor| {
+                    let column = model.diffusion(times[lane], x, Vector::along(factor, 1.0));
+                    region.signed_distance(x.plus(nudge, column)) - distance
+                },
+            );
+            // A state that is not finite must stop its path, whatever the region makes of it.
+            distance + scale * outward.inner(outward).sqrt() + x.inner(Vector::from_fn(|_| 0.0))
+        },
+    );
+}
+
+/// A step of no length moves the state along a column of the diffusion.
+fn excess_of_field<S: Uneven>(
+    problem: &FeynmanKacBuilder<S, Field>,
+    times: &Lanes,
+    states: &[Lanes],
+    sizes: &Lanes,
+    excess: &mut Lanes,
+) {
+    let (dimension, factors, scale) =
+        (problem.terms.start.len(), problem.terms.factors, problem.shift_scale());
+    problem.region.evaluate(When::Each(times), &states[..dimension], excess);
+    let [mut outward, mut there] = [Lanes::ZERO; 2];
+    with_scratch(factors + states.len(), |rows| {
+        let (increments, moved) = rows.split_at_mut(factors);
+        increments.fill(Lanes::ZERO);
+        for factor in 0..factors {
+            increments[factor].set(|lane| NUDGE * sizes[lane].sqrt());
+            problem.scheme.step_each(times, times, states, increments, moved);
+            increments[factor] = Lanes::ZERO;
+            problem.region.evaluate(When::Each(times), &moved[..dimension], &mut there);
+            outward.update(|lane, sum| sum + (there[lane] - excess[lane]).powi(2));
+        }
+    });
+    excess.update(|lane, distance| distance + scale * outward[lane].sqrt());
+    states.iter().for_each(|row| excess.add_scaled(0.0, row));
+}
+
+impl<S: Uneven, R> Stopped for FeynmanKacBuilder<S, R> {
+    fn terms(&self) -> &Terms {
+        &self.terms
+    }
+
+    fn step_each(
+        &self,
+        starts: &Lanes,
+        ends: &Lanes,
+        from: &[Lanes],
+        increments: &[Lanes],
+        to: &mut [Lanes],
+    ) {
+        self.scheme.step_each(starts, ends, from, increments, to);
+    }
+
+    fn excess(&self, times: &Lanes, states: &[Lanes], sizes: &Lanes, excess: &mut Lanes) {
+        (self.excess)(self, times, states, sizes, excess);
+    }
+}
+
+impl<S: Uneven, R: Sync> LevelSampler for FeynmanKac<S, R> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        let fine = self.problem.step / REFINEMENT.powi(level.index() as i32);
+        let fine = self.problem.terms.step / REFINEMENT.powi(level.index() as i32);
         let sizes = &[fine, REFINEMENT * fine][..1 + usize::from(level.is_coupled())];
         let copies = if self.problem.splitting { 1 << level.index().min(30) } else { 1 };
         // A lane runs paths of several replicates in turn, whose means would then not be independent.

@@ -1,18 +1,55 @@
 //! Runs stopped paths on a set of lanes, giving each lane a new path as soon as its last one stops.
 
-use super::{FeynmanKacBuilder, Region, State};
-use crate::clocks::{Clocks, choose, mask, step_each};
+use crate::clocks::Clocks;
+use crate::field::Field;
+use crate::mask::{assign_rows, choose, mask};
 use mlmc_core::{SampleError, check_limits};
-use sde_core::{Components, Driver, LANES, Lanes, Noise, Pointwise, Scheme};
+use sde_core::{LANES, Lanes, Noise, When};
 
 /// A path that is still inside after this many steps of level 0 is taken never to leave.
 const MAX_BASE_STEPS: f64 = 262_144.0;
 /// A path that has been killed down to this has nothing left to add.
 const DEAD: f64 = 1e-18;
 
-/// What a leg has earned so far, D, and the length of its steps.
+/// All of an exit problem that has no type of the user's.
+#[derive(Clone, Debug)]
+pub(super) struct Terms {
+    pub(super) start: Vec<f64>,
+    pub(super) hidden_rows: usize,
+    pub(super) factors: usize,
+    pub(super) is_random: bool,
+    pub(super) step: f64,
+    pub(super) horizon: f64,
+    pub(super) source: Option<Field>,
+    pub(super) boundary: Option<Field>,
+    pub(super) killing: Option<Field>,
+}
+
+impl Terms {
+    /// With the scheme's hidden rows.
+    pub(super) fn first_state(&self) -> Vec<Lanes> {
+        self.start
+            .iter()
+            .copied()
+            .chain(std::iter::repeat_n(0.0, self.hidden_rows))
+            .map(Lanes::splat)
+            .collect()
+    }
+}
+
+/// An exit problem without its types.
+pub(super) trait Stopped {
+    fn terms(&self) -> &Terms;
+    fn step_each(&self, starts: &Lanes, ends: &Lanes, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]);
+    /// How far each lane is past the boundary as it is shifted for steps of these `sizes`.
+    fn excess(&self, times: &Lanes, states: &[Lanes], sizes: &Lanes, excess: &mut Lanes);
+}
+
+/// A leg's state now and at the start of its step, what it has earned so far, D, and the length of its steps.
 #[derive(Clone)]
 struct Account {
+    now: Vec<Lanes>,
+    anchor: Vec<Lanes>,
     integral: Lanes,
     discount: Lanes,
     sizes: Lanes,
@@ -27,29 +64,31 @@ struct Survivor {
     rows: Vec<f64>,
 }
 
-pub(super) struct Pool<'a, S: Pointwise, R> {
-    problem: &'a FeynmanKacBuilder<S, R>,
+pub(super) struct Pool<'a> {
+    problem: &'a dyn Stopped,
+    terms: &'a Terms,
     clocks: Clocks,
     accounts: Vec<Account>,
     steps: f64,
 }
 
-impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
+impl<'a> Pool<'a> {
     /// The fine and coarse values of `count` samples with steps of these `sizes`, and the steps that they took.
     pub(super) fn sample(
-        problem: &'a FeynmanKacBuilder<S, R>,
+        problem: &'a dyn Stopped,
         sizes: &[f64],
         copies: usize,
         count: usize,
         noise: &mut Noise,
     ) -> Result<(Vec<[f64; 2]>, f64), SampleError> {
-        let (start, mut values, mut survivors) =
-            (problem.start.components(), vec![[0.0; 2]; count], Vec::new());
+        let start = problem.terms().first_state();
+        let mut values = vec![[0.0; 2]; count];
+        let mut survivors = Vec::new();
         let mut pairs = Self::new(problem, sizes.len());
         let begin = |pool: &mut Self, lane: usize, sample: usize| {
             pool.clocks.time[lane] = 0.0;
             for ((leg, account), &size) in pool.clocks.legs.iter_mut().zip(&mut pool.accounts).zip(sizes) {
-                leg.now.iter_mut().zip(&start).for_each(|(row, &value)| row[lane] = value);
+                account.now.iter_mut().zip(&start).for_each(|(row, first)| row[lane] = first[0]);
                 (leg.due[lane], account.integral[lane], account.discount[lane], account.sizes[lane]) =
                     (mask(true), 0.0, 1.0, size);
             }
@@ -77,15 +116,28 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
         Ok((values, pairs.steps + singles.steps))
     }
 
-    fn new(problem: &'a FeynmanKacBuilder<S, R>, legs: usize) -> Self {
-        let clocks = Clocks::new(legs, problem.scheme.dimension(), problem.scheme.driver().factors(), false);
-        let account = Account { integral: Lanes::ZERO, discount: Lanes::ZERO, sizes: Lanes::ZERO };
-        Self { problem, clocks, accounts: vec![account; legs], steps: 0.0 }
+    fn new(problem: &'a dyn Stopped, legs: usize) -> Self {
+        let (terms, zero) = (problem.terms(), Lanes::ZERO);
+        let account = Account {
+            now: terms.first_state(),
+            anchor: terms.first_state(),
+            integral: zero,
+            discount: zero,
+            sizes: zero,
+        };
+        Self {
+            problem,
+            terms,
+            clocks: Clocks::new(legs, terms.factors),
+            accounts: vec![account; legs],
+            steps: 0.0,
+        }
     }
 
+    /// Everything that decides the future of a leg.
     fn rows(&mut self, side: usize) -> impl Iterator<Item = &mut Lanes> {
-        let Account { integral, discount, sizes } = &mut self.accounts[side];
-        self.clocks.legs[side].rows().chain([integral, discount, sizes])
+        let Account { now, anchor, integral, discount, sizes } = &mut self.accounts[side];
+        self.clocks.legs[side].rows().chain(now).chain(anchor).chain([integral, discount, sizes])
     }
 
     /// Runs `jobs` jobs, each until one of its legs stops. `load(pool, lane, job)` puts one in a lane and returns
@@ -97,7 +149,7 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
         load: impl Fn(&mut Self, usize, usize) -> usize,
         mut end: impl FnMut(&mut Self, usize, usize, usize, Option<f64>),
     ) -> Result<(), SampleError> {
-        let (sides, is_random) = (self.accounts.len(), !self.problem.scheme.is_noiseless());
+        let (sides, dimension) = (self.accounts.len(), self.terms.start.len());
         let (mut waiting, mut in_lane, mut busy) = (0..jobs, [(0, 0); LANES], 0u64);
         let mut stops = [0; 2];
         let mut exit_values = [Lanes::ZERO; 2];
@@ -111,12 +163,26 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
             }
             check_limits(LANES as f64)?;
             (0..sides).for_each(|side| self.begin_step(side));
-            self.clocks.tick(&self.problem.scheme, step_each, is_random.then_some(noise));
+            self.clocks.tick(&Lanes::ZERO, self.terms.is_random.then_some(noise));
+            self.clocks.gather();
+            for (leg, account) in self.clocks.legs.iter().zip(&mut self.accounts) {
+                self.problem.step_each(
+                    &leg.since,
+                    &self.clocks.time,
+                    &account.anchor,
+                    &leg.gathered,
+                    &mut account.now,
+                );
+            }
             self.steps += f64::from(busy.count_ones());
             for side in 0..sides {
                 stops[side] = self.stopped(side) & busy;
-                if let Some(boundary) = self.problem.boundary.as_ref().filter(|_| stops[side] != 0) {
-                    boundary.evaluate(&self.clocks.time, &self.clocks.legs[side].now, &mut exit_values[side]);
+                if let Some(boundary) = self.terms.boundary.as_ref().filter(|_| stops[side] != 0) {
+                    boundary.evaluate(
+                        When::Each(&self.clocks.time),
+                        &self.accounts[side].now[..dimension],
+                        &mut exit_values[side],
+                    );
                 }
             }
             for lane in set_bits(stops[0] | stops[1]) {
@@ -136,11 +202,13 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
     /// Starts the steps that are due, and books the source and the killing over them.
     fn begin_step(&mut self, side: usize) {
         let (leg, time) = (&mut self.clocks.legs[side], &self.clocks.time);
-        let Account { integral, discount, sizes } = &mut self.accounts[side];
-        leg.begin_step(time, sizes, self.problem.horizon);
+        let Account { now, anchor, integral, discount, sizes } = &mut self.accounts[side];
+        assign_rows(&leg.due, now, anchor);
+        leg.begin_step(time, sizes, &Lanes::splat(self.terms.horizon));
+        let now = &now[..self.terms.start.len()];
         let (due, until, mut rates) = (&leg.due, &leg.until, Lanes::ZERO);
-        if let Some(source) = &self.problem.source {
-            source.evaluate(time, &leg.now, &mut rates);
+        if let Some(source) = &self.terms.source {
+            source.evaluate(When::Each(time), now, &mut rates);
             integral.update(
                 #[inline(always)]
                 |lane, sum| {
@@ -148,8 +216,8 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
                 },
             );
         }
-        if let Some(killing) = &self.problem.killing {
-            killing.evaluate(time, &leg.now, &mut rates);
+        if let Some(killing) = &self.terms.killing {
+            killing.evaluate(When::Each(time), now, &mut rates);
             rates.update(
                 #[inline(always)]
                 |lane, rate| choose(due[lane], rate * (time[lane] - until[lane]), 0.0),
@@ -163,11 +231,7 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
     }
 
     fn last_time(&self) -> f64 {
-        if self.problem.horizon.is_finite() {
-            self.problem.horizon
-        } else {
-            MAX_BASE_STEPS * self.problem.step
-        }
+        if self.terms.horizon.is_finite() { self.terms.horizon } else { MAX_BASE_STEPS * self.terms.step }
     }
 
     /// The lanes in which a step has just ended and the leg goes no further.
@@ -175,7 +239,7 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
         let last_time = self.last_time();
         let (leg, time, account) = (&self.clocks.legs[side], &self.clocks.time, &mut self.accounts[side]);
         let mut excess = Lanes::ZERO;
-        self.problem.excess(time, &leg.now, &account.sizes, &mut excess);
+        self.problem.excess(time, &account.now, &account.sizes, &mut excess);
         // A path whose place is unknown must not pass for one that has left.
         account.integral.update(
             #[inline(always)]
@@ -196,7 +260,7 @@ impl<'a, S: Pointwise, R: Region<State<S>>> Pool<'a, S, R> {
         if self.accounts.iter().any(|account| account.integral[lane].is_nan()) {
             return Err(SampleError::unstable(sample, "the path blew up or left the model's domain"));
         }
-        if self.problem.horizon.is_infinite() && self.clocks.time[lane] >= self.last_time() {
+        if self.terms.horizon.is_infinite() && self.clocks.time[lane] >= self.last_time() {
             let advice =
                 "the path is still inside after 2^18 steps of level 0; give a horizon, or a longer step";
             return Err(SampleError::new(sample, advice));

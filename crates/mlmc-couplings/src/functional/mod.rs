@@ -2,82 +2,50 @@
 
 mod average;
 mod barrier;
+mod corridor;
+mod course;
 mod extremum;
 mod fold;
 mod last_step;
 mod terminal;
+mod watch;
 
 pub use average::TimeAverage;
 pub use barrier::Barrier;
+pub use corridor::Corridor;
+pub use course::AtTimes;
 pub use extremum::Extremum;
 pub use fold::{Fold, Move};
 pub use last_step::{ChangeOfMeasure, Conditional, Digital, Splitting};
-pub use terminal::Terminal;
+pub use terminal::{OfState, Terminal};
+pub(crate) use watch::Quantity;
+pub use watch::{BridgeDraw, LastLaw, Observable, Watch, Watchlist};
 
-use sde_core::{Exactness, Lanes, Noise, ParameterError, Vector};
+use sde_core::{Lanes, Noise, ParameterError, Vector, When};
 
-/// How much of a path a [`Functional`] needs. Nothing more is drawn or computed.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Which of the things that a functional watches a [`Step`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Watch<'a> {
-    /// The last state.
-    End,
-    /// The state on each of these increasing dates, which the steps then land on.
-    Dates(&'a [f64]),
-    /// Every step.
-    Steps,
-    /// Every step of a one-dimensional path, as a Brownian bridge with the volatility of the step's start.
+pub enum StepKind {
+    /// A whole step of the path, or a jump.
+    Whole,
+    /// The date with this number.
+    Date(usize),
+    /// A step, or a part of one, of the bridge with this number. Its `from` and `to` have the one row of the observable.
     ///
-    /// A coarse step is shown in as many parts as the fine path takes, cut where the fine Brownian path puts
-    /// it and with the same draws. That leaves its law alone and keeps it close to the fine path (Giles, 2008).
-    Bridge(BridgeDraw),
-    /// The law of the end of a one-dimensional path, given all but the last fine increment. The state to finish
-    /// from is the a, b ≥ 0 and c of a + bZ + cZ², for a standard normal Z.
-    LastStep(LastLaw),
-}
-
-/// How the last step of a [`Watch::LastStep`] is taken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum LastLaw {
-    /// By Euler's scheme, so c is 0.
-    Normal,
-    /// With Milstein's term too, if the scheme has one and there is a single Brownian motion. The fine and the
-    /// coarse law are then several times closer.
-    Quadratic,
-}
-
-impl Watch<'_> {
-    /// Whether a scheme of this `exactness` shows it without error, however long the steps.
-    pub fn is_exact_with(self, exactness: Exactness) -> bool {
-        match self {
-            Self::End | Self::Dates(_) => exactness >= Exactness::InLaw,
-            Self::Bridge(_) | Self::LastStep(_) => exactness >= Exactness::BetweenSteps,
-            Self::Steps => false,
-        }
-    }
-}
-
-/// The extra random number that each step of a [`Watch::Bridge`] comes with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum BridgeDraw {
-    /// None.
-    None,
-    /// A standard normal.
-    Normal,
-    /// An exponential of mean 1.
-    Exponential,
+    /// The law of the outputs must not depend on how a step is cut into parts.
+    Bridge(usize),
 }
 
 /// One step of many paths.
 ///
-/// With [`Jumps`](crate::Jumps), each lane has its own times. A jump is then a step of length 0, and so is a lane's
+/// With [`Jumps`](crate::Jumps) or adaptive steps, each lane has its own times. A jump is then a step of length 0, and so is a lane's
 /// wait for the others, in which nothing changes.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Step<'a> {
     pub(crate) times: Times<'a>,
+    pub(crate) kind: StepKind,
     /// The state before it, a row for each component. On a date it is the same as the state after.
     pub from: &'a [Lanes],
     /// The state after it.
@@ -95,7 +63,46 @@ pub(crate) enum Times<'a> {
     Uneven { starts: &'a Lanes, ends: &'a Lanes },
 }
 
-impl Step<'_> {
+impl<'a> Times<'a> {
+    pub(crate) fn end(self) -> When<'a> {
+        match self {
+            Self::Even { end, .. } => When::Same(end),
+            Self::Uneven { ends, .. } => When::Each(ends),
+        }
+    }
+
+    /// A step of no length at its end.
+    pub(crate) fn instant(self) -> Self {
+        match self {
+            Self::Even { end, .. } => Self::Even { end, size: 0.0 },
+            Self::Uneven { ends, .. } => Self::Uneven { starts: ends, ends },
+        }
+    }
+}
+
+impl<'a> Step<'a> {
+    /// What it is a step of.
+    pub fn kind(&self) -> StepKind {
+        self.kind
+    }
+
+    /// When it ends, in every lane.
+    pub fn ends(&self) -> When<'a> {
+        self.times.end()
+    }
+
+    /// How long it is, in every lane.
+    pub fn sizes(&self) -> Lanes {
+        match self.times {
+            Times::Even { size, .. } => Lanes::splat(size),
+            Times::Uneven { starts, ends } => {
+                let mut sizes = *ends;
+                sizes.add_scaled(-1.0, starts);
+                sizes
+            }
+        }
+    }
+
     /// When it ends in `lane`.
     #[inline(always)]
     pub fn end(&self, lane: usize) -> f64 {
@@ -157,6 +164,24 @@ pub trait Functional: Sync {
     /// Writes the outputs of paths that have reached `state` at the time `horizon`.
     fn finish(&self, horizon: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]);
 
+    /// May change the `state` on the date with this number, as a dose or a dividend does, and returns whether it did. That
+    /// is shown as a jump, before the date is. It is called only for a [`Watch::All`].
+    fn intervene(&self, _date: usize, _state: &mut [Lanes], _memory: &mut [Lanes]) -> bool {
+        false
+    }
+
+    /// Writes the outputs that are smoothed, for a [`Watchlist::last_step`], from its `laws` and the `state` and `memory`
+    /// before the last step. Each output may use one law, and must be linear in what that gives. The path is then
+    /// finished as usual, and [`finish`](Self::finish) writes only the other outputs.
+    fn finish_smoothed(
+        &self,
+        _laws: &[[Lanes; 3]],
+        _state: &[Lanes],
+        _memory: &[Lanes],
+        _outputs: &mut [Lanes],
+    ) {
+    }
+
     /// Ends coupled paths together, for a [`Watch::LastStep`] that draws noise of its own. `outputs` has the
     /// rows of each law in turn, and `steps` counts the fine steps. Returns `false` to leave it to `finish`.
     fn finish_jointly(
@@ -211,6 +236,12 @@ impl<F: Functional + ?Sized> Functional for Box<F> {
         outputs: &mut [Lanes],
     ) -> bool {
         F::finish_jointly(self, laws, steps, noise, outputs)
+    }
+    fn intervene(&self, date: usize, state: &mut [Lanes], memory: &mut [Lanes]) -> bool {
+        F::intervene(self, date, state, memory)
+    }
+    fn finish_smoothed(&self, laws: &[[Lanes; 3]], state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
+        F::finish_smoothed(self, laws, state, memory, outputs);
     }
     fn extra_cost(&self, steps: u64) -> f64 {
         F::extra_cost(self, steps)

@@ -7,7 +7,7 @@ use crate::{Coupling, CouplingBuilder, Functional, Step, Watch};
 use mixing::Relaxation;
 use mlmc_core::Error;
 use mlmc_math::Domain;
-use sde_core::{Diffusion, Lanes, ParameterError, Pointwise, Vector};
+use sde_core::{Components, Lanes, ParameterError, Uneven, Vector, When};
 
 /// The share of the tolerance given to stopping at a finite time. Its cost is only logarithmic.
 const TRUNCATION_SHARE: f64 = 0.1;
@@ -44,10 +44,7 @@ pub struct Invariant<S, X> {
     window: f64,
 }
 
-impl<S, X: Vector> Invariant<S, X>
-where
-    S: Pointwise<Model: Diffusion<State = X, Noise = X>> + Clone,
-{
+impl<S: Uneven<State = X> + Clone, X: Vector> Invariant<S, X> {
     /// Paths of `scheme` from `start`, with steps of at most `step`, which must be short enough to be stable.
     pub fn new(
         scheme: S,
@@ -59,12 +56,24 @@ where
             #[inline(always)]
             move |_, x| observable(x),
         );
-        Self { scheme, start, step, observable, rule: None, mixing_rate: None, window: 0.0 }
+        Self::on_rows(scheme, start, step, observable)
     }
 
     /// As [`CouplingBuilder::adaptive`].
     pub fn adaptive(self, rule: impl Fn(f64, X) -> f64 + Send + Sync + 'static) -> Self {
-        Self { rule: Some(Field::new(rule)), ..self }
+        self.adaptive_by(Field::new(rule))
+    }
+}
+
+impl<S: Uneven<State = X> + Clone, X: Components + Clone> Invariant<S, X> {
+    /// The same as [`new`](Self::new) in any dimension. The observable is given the time 0.
+    pub fn on_rows(scheme: S, start: X, step: f64, observable: Field) -> Self {
+        Self { scheme, start, step, observable, rule: None, mixing_rate: None, window: 0.0 }
+    }
+
+    /// As [`CouplingBuilder::adaptive_by`].
+    pub fn adaptive_by(self, rule: Field) -> Self {
+        Self { rule: Some(rule), ..self }
     }
 
     /// Gives the λ in |E φ(X(t)) − π(φ)| ≤ C·exp(−λt), so that only C is estimated.
@@ -95,7 +104,7 @@ where
         let truncation =
             dates.iter().map(|&date| relaxation.error_at(date)).sum::<f64>() / dates.len() as f64;
         let mut coupling = self.builder(dates, false)?.auto_spring().build()?;
-        coupling.hierarchy = coupling.hierarchy.fixed_bias(truncation);
+        coupling.setup.hierarchy.fixed_bias = truncation;
         Ok(coupling)
     }
 
@@ -106,9 +115,15 @@ where
     ) -> Result<CouplingBuilder<S, OnDates>, ParameterError> {
         let horizon = dates[dates.len() - 1];
         let steps = sde_core::TimeGrid::with_step(horizon, self.step)?.steps();
-        let functional = OnDates { observable: self.observable.clone(), inputs: X::DIM, dates, separately };
-        let builder = Coupling::builder(self.scheme.clone(), self.start, horizon, functional).steps(steps);
-        Ok(self.rule.iter().cloned().fold(builder, CouplingBuilder::with_rule))
+        let functional = OnDates {
+            observable: self.observable.clone(),
+            inputs: self.start.components().len(),
+            dates,
+            separately,
+        };
+        let builder = Coupling::builder(self.scheme.clone(), self.start.clone(), horizon, functional);
+        let builder = builder.steps(steps).autonomous().keeping_law();
+        Ok(self.rule.iter().cloned().fold(builder, CouplingBuilder::adaptive_by))
     }
 }
 
@@ -143,7 +158,7 @@ impl Functional for OnDates {
 
     fn update(&self, step: &Step<'_>, memory: &mut [Lanes]) {
         let mut values = Lanes::ZERO;
-        self.observable.evaluate(&Lanes::ZERO, step.to, &mut values);
+        self.observable.evaluate(When::Same(0.0), step.to, &mut values);
         if self.separately {
             memory[self.dates.partition_point(|&date| date < step.end(0))] = values;
         } else {

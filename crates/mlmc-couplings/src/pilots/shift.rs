@@ -3,11 +3,11 @@
 //! Rays in each direction find paths that pay. From each, the shift moves to the mean of the Brownian paths,
 //! weighted by payoff times likelihood ratio, until it settles. The distinct places it settles at are mixed.
 
-use super::{DriftShift, Mode};
-use crate::coupling::{Walk, grid_for};
-use crate::{BridgeDraw, Coupling, Functional, PILOT_STREAM, Watch, is_cut_short};
+use crate::engine::{Dynamics, Engine, Facts, Setup, Walk};
+use crate::shift::{DriftShift, Mode};
+use crate::{BridgeDraw, PILOT_STREAM, is_cut_short};
 use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
-use sde_core::{Driver, LANES, Noise, ParameterError, Scheme};
+use sde_core::{LANES, Noise, ParameterError};
 
 const PILOT_SAMPLES: usize = 2048;
 /// An output counts as rare when its variance is this many times its squared mean.
@@ -27,27 +27,36 @@ struct Candidate {
     log_mass: f64,
 }
 
-struct Search<'a, S: Scheme, F> {
-    coupling: &'a mut Coupling<S, F>,
+struct Search<'a> {
+    dynamics: &'a dyn Dynamics,
+    setup: &'a mut Setup,
     noise: Noise,
     factors: usize,
     pieces: usize,
 }
 
-/// Gives `coupling`, which was asked for `steps` steps, a shift if its first output is rare and one helps.
-pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(
-    coupling: &mut Coupling<S, F>,
+/// Gives `setup`, which was asked for `steps` steps, a shift if the first output is rare and one helps.
+pub(crate) fn apply_if_rare(
+    dynamics: &dyn Dynamics,
+    setup: &mut Setup,
     steps: u64,
 ) -> Result<(), ParameterError> {
-    let factors = coupling.driver.brownian_factors();
+    let &Facts {
+        brownian_factors: factors,
+        factors: all_factors,
+        is_noiseless,
+        ref jumps,
+        ref random_start,
+        ..
+    } = dynamics.facts();
     // A shift would make the Brownian way to the payoff look like the only one, and so hide any other.
-    let has_other_noise = coupling.jumps.is_some() || coupling.driver.factors() > factors;
-    if factors == 0 || has_other_noise || !coupling.is_random() {
+    let has_other_noise = jumps.is_some() || random_start.is_some() || all_factors > factors;
+    if factors == 0 || has_other_noise || is_noiseless || setup.grid.horizon() == 0.0 {
         return Ok(());
     }
-    let (plain_grid, exact) = (coupling.grid.clone(), coupling.is_exact());
+    let (plain_grid, exact) = (setup.grid.clone(), setup.is_exact);
     let mut search =
-        Search { coupling, noise: Noise::new(Key::new(0).stream(PILOT_STREAM)), factors, pieces: 1 };
+        Search { dynamics, setup, noise: Noise::new(Key::new(0).stream(PILOT_STREAM)), factors, pieces: 1 };
     // One step may be too crude to show what is rare: with a smoothed last step it is not even random.
     let mut steps = if exact { steps } else { steps.max(4) };
     search.use_steps(steps)?;
@@ -65,22 +74,23 @@ pub(crate) fn apply_if_rare<S: Scheme, F: Functional>(
             return Ok(());
         }
     }
-    (coupling.shift, coupling.grid) = (None, plain_grid);
+    (setup.shift, setup.grid) = (None, plain_grid);
     Ok(())
 }
 
-impl<S: Scheme, F: Functional> Search<'_, S, F> {
+impl Search<'_> {
     fn use_steps(&mut self, steps: u64) -> Result<(), ParameterError> {
-        self.coupling.grid = grid_for(&self.coupling.functional, self.coupling.grid.horizon(), steps)?;
+        self.setup.use_steps(steps)?;
         self.pieces =
-            (self.coupling.grid.steps() as usize).min(MAX_PIECES).min(MAX_UNKNOWNS / self.factors).max(1);
+            (self.setup.grid.steps() as usize).min(MAX_PIECES).min(MAX_UNKNOWNS / self.factors).max(1);
         Ok(())
     }
 
     /// The moments of the fine outputs and of the corrections. A failure is left for the run to report.
     fn pilot(&mut self, level: Level) -> [Moments; 2] {
-        let mut batch = Batch::new(level, PILOT_SAMPLES, self.coupling.outputs());
-        if self.coupling.sample(level, &mut self.noise, &mut batch).is_err() {
+        let engine = Engine { variants: &[self.dynamics], setup: self.setup };
+        let mut batch = Batch::new(level, PILOT_SAMPLES, engine.outputs());
+        if engine.sample(level, &mut self.noise, &mut batch).is_err() {
             return Default::default();
         }
         let corrections: Vec<_> =
@@ -96,12 +106,12 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
     /// Whether level 0 misses so much of the shifted paths that it is not worth having.
     fn is_too_coarse(&mut self, modes: &[Candidate]) -> bool {
         self.mix(modes);
-        if self.coupling.is_exact() {
+        if self.setup.is_exact {
             // A bridge's own draws are not shifted, so with long steps they may still be what is rare.
             let has_draws =
-                matches!(self.coupling.functional.watch(), Watch::Bridge(draw) if draw != BridgeDraw::None);
+                self.dynamics.facts().sight.bridges.iter().any(|bridge| bridge.draw != BridgeDraw::None);
             return has_draws
-                && self.coupling.grid.steps() < MAX_PIECES as u64
+                && self.setup.grid.steps() < MAX_PIECES as u64
                 && self.relative_variance() > RARE;
         }
         let [outputs, corrections] = self.pilot(Level::new(1));
@@ -117,7 +127,7 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
     /// The length of a difference of shifts, in standard deviations.
     fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
         let squares: f64 = a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum();
-        (squares * self.coupling.grid.horizon() / self.pieces as f64).sqrt()
+        (squares * self.setup.grid.horizon() / self.pieces as f64).sqrt()
     }
 
     fn mix(&mut self, modes: &[Candidate]) {
@@ -129,20 +139,20 @@ impl<S: Scheme, F: Functional> Search<'_, S, F> {
             drift: mode.drift.clone(),
         });
         let unshifted = Mode { probability: UNSHIFTED_SHARE, drift: vec![0.0; self.pieces * self.factors] };
-        self.coupling.shift =
+        self.setup.shift =
             Some(DriftShift { pieces: self.pieces, modes: shifted.chain([unshifted]).collect() });
     }
 
     /// Paths under `drift`. For each that pays: the logarithm of payoff times ratio, and its own mean drifts.
     fn trial(&mut self, drift: &[f64], samples: usize) -> Vec<(f64, Vec<f64>)> {
-        self.coupling.shift = Some(DriftShift::single(self.pieces, drift.to_vec()));
-        let mut walk = Walk::new(self.coupling, Level::new(0));
+        self.setup.shift = Some(DriftShift::single(self.pieces, drift.to_vec()));
+        let mut walk = Walk::new(&[self.dynamics], self.setup, Level::new(0));
         let mut paths = Vec::new();
         for _ in 0..samples.div_ceil(LANES) {
             if walk.run(&mut self.noise).is_err() {
                 return Vec::new();
             }
-            let Some(tilt) = &walk.tilt else { break };
+            let Some(tilt) = walk.tilt() else { break };
             let log_ratio = tilt.log_ratio();
             for lane in 0..LANES {
                 let log_weight = walk.fine(0)[lane].abs().ln() + log_ratio[lane];

@@ -1,10 +1,9 @@
 //! Pilots that find the cost of adaptive steps, and a spring's centres, stiffness and steps on level 0.
 
-use super::spring::Stiffness;
-use super::{Coupling, MAX_FINE_STEPS, Walk, grid_for};
-use crate::{Functional, PILOT_STREAM, is_cut_short};
+use crate::engine::{Dynamics, MAX_FINE_STEPS, Setup, Stiffness, Walk};
+use crate::{PILOT_STREAM, is_cut_short};
 use mlmc_core::{Key, Level, Moments};
-use sde_core::{LANES, Noise, ParameterError, Scheme};
+use sde_core::{LANES, Noise, ParameterError};
 
 /// The steps of level 0 that each stiffness is tried with, over all its samples.
 const SCAN_WORK: usize = 1 << 21;
@@ -27,11 +26,11 @@ struct Pilot {
 
 impl Pilot {
     /// There is none if a path fails.
-    fn run<S: Scheme, F: Functional>(coupling: &Coupling<S, F>, samples: usize) -> Option<Self> {
+    fn run(dynamics: &dyn Dynamics, setup: &Setup, samples: usize) -> Option<Self> {
         let mut noise = Noise::new(Key::new(2).stream(PILOT_STREAM));
-        let mut walk = Walk::new(coupling, Level::new(1));
+        let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
         let mut pilot = Self {
-            outputs: vec![Default::default(); coupling.functional.outputs()],
+            outputs: vec![Default::default(); dynamics.functional().outputs()],
             log_weights: Default::default(),
         };
         for _ in 0..samples / LANES {
@@ -92,34 +91,34 @@ impl Pilot {
 }
 
 /// The mean steps of a path on level 0.
-pub(super) fn base_cost<S: Scheme, F: Functional>(coupling: &Coupling<S, F>) -> f64 {
-    let mut walk = Walk::new(coupling, Level::new(0));
+pub(crate) fn base_cost(dynamics: &dyn Dynamics, setup: &Setup) -> f64 {
+    let mut walk = Walk::new(&[dynamics], setup, Level::new(0));
     // Paths that a limit cuts short still give a lower bound.
     _ = walk.run(&mut Noise::new(Key::new(2).stream(PILOT_STREAM)));
     walk.steps_taken().map_or(0.0, |steps| steps.iter().sum::<f64>() / LANES as f64)
 }
 
 /// Sets the centres, unless one is given, and raises a doubt if the weights degenerate.
-pub(super) fn centre<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>, given: Option<f64>) {
-    let pilot = Pilot::run(coupling, CHECK_SAMPLES / 2);
+pub(crate) fn centre(dynamics: &dyn Dynamics, setup: &mut Setup, given: Option<f64>) {
+    let pilot = Pilot::run(dynamics, setup, CHECK_SAMPLES / 2);
     let mean = |output: usize| {
         pilot
             .as_ref()
             .map(|pilot| Moments::of(&pilot.outputs[output][0]).mean())
             .filter(|mean| mean.is_finite())
     };
-    coupling.centres = (0..coupling.functional.outputs())
+    setup.centres = (0..dynamics.functional().outputs())
         .map(|output| given.or_else(|| mean(output)).unwrap_or(0.0))
         .collect();
 
-    if is_cut_short() && coupling.spring.is_some() {
+    if is_cut_short() && setup.spring.is_some() {
         let doubt = "a limit cut short the check of the spring's weights: allow more time or work";
-        coupling.hierarchy = coupling.hierarchy.clone().doubt(doubt);
+        setup.doubt(doubt);
     }
     if let Some(variance) =
         pilot.map(|pilot| pilot.log_weight_variance()).filter(|&variance| variance > DEGENERATE)
     {
-        coupling.hierarchy = coupling.hierarchy.clone().doubt(format!(
+        setup.doubt(format!(
             "the spring's weights degenerate: on level 1 their logarithm has a variance of {variance:.1}, so a few \
              samples outweigh the rest; take more steps on level 0 or another spring, or use `auto_spring`"
         ));
@@ -127,22 +126,22 @@ pub(super) fn centre<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>, gi
 }
 
 /// Raises the steps of level 0 from `steps` until the best stiffness, which may be 0, gives V₀ > 2·V₁.
-pub(super) fn choose_spring<S: Scheme, F: Functional>(
-    coupling: &mut Coupling<S, F>,
+pub(crate) fn choose_spring(
+    dynamics: &dyn Dynamics,
+    setup: &mut Setup,
     mut steps: u64,
 ) -> Result<(), ParameterError> {
-    let horizon = coupling.grid.horizon();
     let mut is_chosen = false;
     while steps <= MAX_STEPS {
         if is_cut_short() {
             return Ok(());
         }
-        coupling.grid = grid_for(&coupling.functional, horizon, steps)?;
+        setup.use_steps(steps)?;
         let ratio = if is_chosen {
-            Pilot::run(coupling, CHECK_SAMPLES)
+            Pilot::run(dynamics, setup, CHECK_SAMPLES)
                 .map_or(f64::INFINITY, |pilot| pilot.measured().max(pilot.predicted()))
         } else {
-            let Some(ratio) = choose_stiffness(coupling) else {
+            let Some(ratio) = choose_stiffness(dynamics, setup) else {
                 steps *= 2;
                 continue;
             };
@@ -156,7 +155,8 @@ pub(super) fn choose_spring<S: Scheme, F: Functional>(
         let factor = if ratio < 0.5 {
             1.0
         } else if ratio.is_finite() {
-            (ratio / TARGET_RATIO).sqrt().min(64.0)
+            // A scheme of higher order may gain much faster at first.
+            (ratio / TARGET_RATIO).sqrt().min(if setup.weak_order > 1.0 { 1.5 } else { 64.0 })
         } else {
             2.0
         };
@@ -168,12 +168,12 @@ pub(super) fn choose_spring<S: Scheme, F: Functional>(
 }
 
 /// Sets the stiffness of least V₁/V₀ among those that keep the paths together, and returns that ratio.
-fn choose_stiffness<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>) -> Option<f64> {
-    let (horizon, steps) = (coupling.grid.horizon(), coupling.grid.steps());
+fn choose_stiffness(dynamics: &dyn Dynamics, setup: &mut Setup) -> Option<f64> {
+    let (horizon, steps) = (setup.grid.horizon(), setup.grid.steps());
     let samples = (SCAN_WORK / steps as usize).clamp(LANES, CHECK_SAMPLES);
     let mut predict = |stiffness: f64| {
-        set_stiffness(coupling, stiffness);
-        let pilot = Pilot::run(coupling, samples).filter(|pilot| pilot.parting() < TOGETHER);
+        set_stiffness(setup, stiffness);
+        let pilot = Pilot::run(dynamics, setup, samples).filter(|pilot| pilot.parting() < TOGETHER);
         pilot.map_or(f64::INFINITY, |pilot| pilot.predicted())
     };
     // From the stiffest that a coarse step can bear, down to where the paths part or the spring no longer acts.
@@ -195,10 +195,10 @@ fn choose_stiffness<S: Scheme, F: Functional>(coupling: &mut Coupling<S, F>) -> 
     if plain < 0.5 * ratio {
         return Some(plain);
     }
-    set_stiffness(coupling, stiffness);
+    set_stiffness(setup, stiffness);
     Some(ratio)
 }
 
-fn set_stiffness<S: Scheme, F>(coupling: &mut Coupling<S, F>, stiffness: f64) {
-    coupling.spring.iter_mut().for_each(|spring| spring.stiffness = Stiffness::Constant(stiffness));
+fn set_stiffness(setup: &mut Setup, stiffness: f64) {
+    setup.spring.iter_mut().for_each(|spring| spring.stiffness = Stiffness::Constant(stiffness));
 }

@@ -5,7 +5,7 @@ mod reward;
 
 pub use reward::{Reward, RewardFn};
 
-use crate::clocks::{assign, choose, mask};
+use crate::mask::{assign, choose, mask};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError, check_limits};
 use sde_core::{Components, Driver, Exactness, LANES, Lanes, Noise, ParameterError, Scheme, TimeGrid};
 

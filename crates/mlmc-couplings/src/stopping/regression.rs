@@ -2,7 +2,7 @@
 
 use super::{OptimalStopping, Reward, View};
 use crate::PILOT_STREAM;
-use crate::clocks::assign;
+use crate::mask::assign;
 use mlmc_core::check_limits;
 use sde_core::nalgebra::{DMatrix, DVector};
 use sde_core::{Key, LANES, Lanes, Noise, ParameterError, Scheme};

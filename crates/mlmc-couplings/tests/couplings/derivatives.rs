@@ -113,12 +113,12 @@ fn a_thinned_rate_is_differentiated_by_its_weights() {
 fn what_cannot_share_its_noise_is_refused() {
     let scheme = Euler::new(ScalarSde::new(|_, x| -x, |_, _| 1.0));
     let builder = |horizon| Coupling::builder(scheme, 0.0, horizon, Terminal::new(|x: f64| x));
-    let refusal = |derivative, spring: bool| {
-        let make = |[horizon]: [f64; 1]| Ok(if spring { builder(1.0).spring(1.0) } else { builder(horizon) });
-        Coupling::differentiated([1.0], &[derivative], make).err().map(|error| error.name)
+    let refusal = |derivative| {
+        Coupling::differentiated([1.0], &[derivative], |[horizon]| Ok(builder(horizon)))
+            .err()
+            .map(|error| error.name)
     };
-    assert_eq!(refusal(Derivative::pathwise(0, 1.0), false), Some("parameter"));
-    assert_eq!(refusal(Derivative::pathwise(1, 1.0), false), Some("parameter"));
-    assert_eq!(refusal(Derivative::second(0, 0.0), false), Some("scale"));
-    assert_eq!(refusal(Derivative::pathwise(0, 1.0), true), Some("derivatives"));
+    assert_eq!(refusal(Derivative::pathwise(0, 1.0)), Some("parameter"));
+    assert_eq!(refusal(Derivative::pathwise(1, 1.0)), Some("parameter"));
+    assert_eq!(refusal(Derivative::second(0, 0.0)), Some("scale"));
 }

@@ -1,8 +1,6 @@
 use crate::checks::{assert_coupling, assert_limit, assert_rate, growth, hyperbolic, mismatch};
 use mlmc_core::{Error, Estimator, LevelSampler};
-use mlmc_couplings::{
-    Barrier, Coupling, Digital, Extremum, Fold, Functional, Jumps, Move, Terminal, TimeAverage,
-};
+use mlmc_couplings::{Barrier, Coupling, Extremum, Fold, Functional, Jumps, Move, Terminal, TimeAverage};
 use mlmc_math::{exp, norm_cdf, norm_pdf};
 use sde_core::{
     Cgmy, DriftedBrownian, Driven, Exact, Levy, Milstein, NormalInverseGaussian, ScalarSde, SmallJumps,
@@ -98,8 +96,7 @@ fn bad_jumps_are_errors() {
     for rate in [-1.0, f64::NAN, 1e9] {
         assert_eq!(builder().jumps(at(rate)).build().err().unwrap().name, "jump_rate");
     }
-    let smoothed = Coupling::builder(Milstein::new(growth()), 1.0, 1.0, Digital::above(1.0, |chance| chance));
-    assert!(smoothed.jumps(at(1.0)).build().is_err());
+    assert!(builder().jumps(at(1.0)).reversed_twin().build().is_err());
     let exceeded = builder().jumps(at(1.0).thinned(|_, x| x)).build().unwrap();
     let error = Estimator::absolute(0.01).run(&exceeded).unwrap_err();
     assert!(

@@ -2,7 +2,7 @@
 
 use crate::checks::{assert_coupling, assert_limit, assert_rate, hyperbolic};
 use mlmc_core::{Estimator, LevelSampler, LevelSummary, Status};
-use mlmc_couplings::{Coupling, CouplingBuilder, Functional, Invariant, Terminal, TimeAverage};
+use mlmc_couplings::{Coupling, CouplingBuilder, Functional, Invariant, Terminal};
 use sde_core::nalgebra::{Matrix2, Vector2};
 use sde_core::{DiagonalSde, Diffusion, Euler, MatrixSde, Milstein, Pointwise, ScalarSde};
 
@@ -199,7 +199,6 @@ fn what_a_spring_cannot_do_is_named() {
         .err()
         .unwrap()
         .name;
-    let average = Coupling::builder(Euler::new(hyperbolic()), 0.0, 1.0, TimeAverage::new(|mean, _| mean));
-    assert_eq!([name, average.spring(1.0).build().err().unwrap().name], ["noise", "functional"]);
+    assert_eq!(name, "noise");
     assert_eq!(lorenz(1).spring(-1.0).build().err().unwrap().name, "stiffness");
 }

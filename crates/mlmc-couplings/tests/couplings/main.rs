@@ -1,5 +1,6 @@
 //! Every coupling has the right limit, telescopes, and has its variance rate.
 
+mod boundaries;
 mod bridges;
 mod checks;
 mod deceptions;
@@ -9,6 +10,9 @@ mod jumps;
 mod last_step;
 mod long_times;
 mod nesting;
+mod pairs;
+mod rows;
 mod shifts;
 mod standard;
+mod steppings;
 mod variance_reduction;

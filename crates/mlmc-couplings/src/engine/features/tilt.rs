@@ -1,6 +1,6 @@
 //! A drift shift at work on one set of lanes.
 
-use super::DriftShift;
+use crate::DriftShift;
 use mlmc_math::{exp, ln};
 use sde_core::{Lanes, Noise};
 
@@ -11,9 +11,9 @@ pub(crate) struct Tilt<'a> {
     /// Each lane's θ, laid out as a mode's is.
     drifts: Vec<Lanes>,
     /// The shifted Brownian increment over each piece, laid out likewise.
-    pub(super) moves: Vec<Lanes>,
+    pub(crate) moves: Vec<Lanes>,
     /// The time drawn in each piece.
-    pub(super) durations: Vec<f64>,
+    pub(crate) durations: Vec<f64>,
 }
 
 impl<'a> Tilt<'a> {
@@ -58,8 +58,22 @@ impl<'a> Tilt<'a> {
         self.durations[self.piece] += size;
     }
 
+    /// The same for a step of these `sizes`. Every lane crosses the whole piece, so the caller adds its time once.
+    pub(crate) fn apply_each(&mut self, sizes: &Lanes, increment: &mut [Lanes]) {
+        let factors = self.shift.factors();
+        for (factor, dw) in increment.iter_mut().enumerate() {
+            let drift = &self.drifts[self.piece * factors + factor];
+            dw.update(|lane, dw| dw + sizes[lane] * drift[lane]);
+            self.moves[self.piece * factors + factor].add_scaled(1.0, dw);
+        }
+    }
+
+    pub(crate) fn add_time(&mut self, time: f64) {
+        self.durations[self.piece] += time;
+    }
+
     /// The logarithm of the true density over the mixture's.
-    pub(super) fn log_ratio(&self) -> Lanes {
+    pub(crate) fn log_ratio(&self) -> Lanes {
         let factors = self.shift.factors();
         let mut total = Lanes::ZERO;
         for (index, mode) in self.shift.modes.iter().enumerate() {
@@ -84,12 +98,12 @@ impl<'a> Tilt<'a> {
         total
     }
 
-    pub(crate) fn weigh(&self, outputs: &mut [Lanes]) {
+    pub(crate) fn weigh<'b>(&self, outputs: impl Iterator<Item = &'b mut Lanes>) {
         // In two halves, since a huge payoff can have a ratio too small for an `f64`.
         let mut root = self.log_ratio();
         root.update(|_, log_ratio| 0.5 * log_ratio);
         root.exponentiate();
-        outputs.iter_mut().for_each(|row| {
+        outputs.for_each(|row| {
             row.update(
                 #[inline(always)]
                 |lane, output| output * root[lane] * root[lane],

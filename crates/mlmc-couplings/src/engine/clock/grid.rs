@@ -1,0 +1,230 @@
+//! The clock of paths that take the steps of the grid.
+
+use super::coarse_step::CoarseStep;
+use super::rounds::Rounds;
+use crate::engine::paths::Paths;
+use crate::engine::set::Set;
+use crate::engine::setup::Setup;
+use crate::engine::stride::{BaseStep, BridgeNoise, Span, Timing, sum_steps};
+use crate::engine::variant::Drivers;
+use crate::mask::{ALL, fill, mask};
+use mlmc_core::{Level, SampleError, check_limits};
+use sde_core::{LANES, Lanes, Noise, Segment};
+
+/// What becomes of the last step of the grid.
+#[derive(Clone, Copy, PartialEq)]
+enum Ending {
+    Taken,
+    /// The laws of its end are worked out, and then it is taken.
+    Foreseen,
+    /// Those laws are all that is wanted.
+    OnlyForeseen,
+}
+
+pub(super) struct GridClock<'a> {
+    /// Fine steps in a coarse one, or 1 if there is no coarse path.
+    parts: usize,
+    factors: usize,
+    /// Steps of the coarsest path in a step of level 0.
+    per_base_step: u64,
+    pub(super) drawn_steps: u64,
+    /// For each segment of the grid, the length of a fine step and of a coarse one.
+    sizes: Vec<[f64; 2]>,
+    ending: Ending,
+    /// Whether the scheme may take two fine steps and a coarse one together, since nothing watches them.
+    may_pair: bool,
+    drivers: Box<dyn Drivers + 'a>,
+    driver_start: Vec<f64>,
+    driver_memory: Vec<Lanes>,
+    /// The increments of the fine steps of a coarse one, and their sum.
+    fine: Vec<Lanes>,
+    summed: Vec<Lanes>,
+    bridge_noise: BridgeNoise,
+    rounds: Rounds,
+}
+
+impl<'a> GridClock<'a> {
+    pub(super) fn new(paths: &Paths<'a>, setup: &Setup, level: Level) -> Self {
+        let (dynamics, facts) = (paths.sets[0].fine.dynamics, paths.sets[0].fine.facts);
+        let (sight, factors) = (&facts.sight, facts.factors);
+        let parts = if level.is_coupled() { setup.refinement } else { 1 };
+        let per_base_step = setup.steps(level.index() - usize::from(level.is_coupled())) / setup.grid.steps();
+        let sizes = |segment: &Segment| {
+            [per_base_step * parts as u64, per_base_step]
+                .map(|cuts| (segment.end - segment.start) / (segment.steps as f64 * cuts as f64))
+        };
+        let sizes: Vec<_> = setup.grid.segments().iter().map(sizes).collect();
+        let ending = match (sight.ends_at_laws, sight.laws.is_empty()) {
+            (true, _) => Ending::OnlyForeseen,
+            (false, false) => Ending::Foreseen,
+            (false, true) => Ending::Taken,
+        };
+        let skips_last = ending == Ending::OnlyForeseen && paths.arrivals.is_none();
+        let drivers = dynamics.drivers(&sizes);
+        let driver_start = drivers.start();
+        Self {
+            parts,
+            factors,
+            per_base_step,
+            drawn_steps: setup.steps(level.index()) - u64::from(skips_last),
+            sizes,
+            ending,
+            may_pair: parts == 2 && !setup.has_twin && !sight.follows_steps(),
+            drivers,
+            driver_memory: vec![Lanes::ZERO; driver_start.len()],
+            driver_start,
+            fine: vec![Lanes::ZERO; parts * factors],
+            summed: vec![Lanes::ZERO; if level.is_coupled() { factors } else { 0 }],
+            bridge_noise: BridgeNoise::new(sight, facts.brownian_factors, parts),
+            rounds: if paths.arrivals.is_some() { Rounds::new(parts, factors) } else { Rounds::default() },
+        }
+    }
+
+    #[inline]
+    pub(super) fn restart(&mut self) {
+        self.driver_memory.iter_mut().zip(&self.driver_start).for_each(|(row, &value)| fill(row, value));
+    }
+
+    #[inline]
+    pub(super) fn cross(
+        &mut self,
+        base: BaseStep,
+        paths: &mut Paths<'_>,
+        noise: &mut Noise,
+    ) -> Result<(), SampleError> {
+        let [part_size, size] = self.sizes[base.segment];
+        let work = (LANES * self.parts) as f64;
+        for index in 0..self.per_base_step {
+            check_limits(work)?;
+            let span = Span { size, ..base.span }.later(index as usize);
+            let timing = Timing { span, parts: self.parts, part_size, bounds: None };
+            let ending =
+                if base.is_last && index + 1 == self.per_base_step { self.ending } else { Ending::Taken };
+            if paths.is_random {
+                let skips_last = ending == Ending::OnlyForeseen && paths.arrivals.is_none();
+                self.draw(base.segment, self.parts - usize::from(skips_last), paths, noise);
+            }
+            if paths.arrivals.as_ref().is_some_and(|arrivals| arrivals.earliest < span.end()) {
+                self.cross_jumps(timing, ending, paths, noise)?;
+            } else if !(ending == Ending::Taken && self.take_short_cut(timing, paths)) {
+                let step = CoarseStep {
+                    timing,
+                    fine: &self.fine,
+                    factors: self.factors,
+                    bridge_noise: &self.bridge_noise,
+                };
+                advance(&step, ending, &mut paths.sets, &*self.drivers, &mut self.summed);
+            }
+        }
+        Ok(())
+    }
+
+    /// Draws all that the first `count` fine steps of a coarse one need, in this `segment` of the grid.
+    #[inline]
+    fn draw(&mut self, segment: usize, count: usize, paths: &mut Paths<'_>, noise: &mut Noise) {
+        let size = self.sizes[segment][0];
+        let increments = &mut self.fine[..count * self.factors];
+        self.drivers.draw(segment, size, noise, &mut self.driver_memory, increments);
+        if let Some(tilt) = &mut paths.tilt {
+            increments.chunks_exact_mut(self.factors).for_each(|increment| tilt.apply(size, increment));
+        }
+        self.bridge_noise.draw(noise);
+    }
+
+    /// Takes the step by the spring's or the scheme's own coupling, and returns whether there is one.
+    #[inline]
+    fn take_short_cut(&mut self, timing: Timing<'_>, paths: &mut Paths<'_>) -> bool {
+        if let Some(tension) = &mut paths.tension {
+            sum_steps(&self.fine, &mut self.summed);
+            let step = CoarseStep {
+                timing,
+                fine: &self.fine,
+                factors: self.factors,
+                bridge_noise: &self.bridge_noise,
+            };
+            tension.advance(&mut paths.sets, &step.stride(&self.summed));
+            return true;
+        }
+        // Every variant has the same kind of scheme, so all have the short cut or none.
+        let step_pair = |Set { fine, coarse, .. }: &mut Set<'_>| {
+            coarse.as_mut().is_some_and(|coarse| {
+                fine.dynamics.step_pair(
+                    timing.span.start,
+                    timing.part_size,
+                    &self.fine,
+                    &mut fine.now.state,
+                    &mut coarse.now.state,
+                )
+            })
+        };
+        self.may_pair = self.may_pair && paths.sets.iter_mut().all(step_pair);
+        self.may_pair
+    }
+
+    /// Crosses a coarse step in rounds, each up to a lane's next candidate for a jump.
+    fn cross_jumps(
+        &mut self,
+        timing: Timing<'_>,
+        ending: Ending,
+        paths: &mut Paths<'_>,
+        noise: &mut Noise,
+    ) -> Result<(), SampleError> {
+        let Some(arrivals) = &mut paths.arrivals else { return Ok(()) };
+        let end = timing.span.end();
+        self.rounds.begin(timing.span.start);
+        loop {
+            check_limits(LANES as f64)?;
+            let is_last = arrivals.earliest >= end;
+            self.rounds.share_out(timing, &arrivals.next, &mut self.fine, (!is_last).then_some(&mut *noise));
+            let timing = Timing { bounds: Some(&self.rounds.bounds), ..timing };
+            let step = CoarseStep {
+                timing,
+                fine: &self.rounds.pieces,
+                factors: self.factors,
+                bridge_noise: &self.bridge_noise,
+            };
+            advance(
+                &step,
+                if is_last { ending } else { Ending::Taken },
+                &mut paths.sets,
+                &*self.drivers,
+                &mut self.summed,
+            );
+            if is_last {
+                return Ok(());
+            }
+            let mut due = Lanes::ZERO;
+            due.set(
+                #[inline(always)]
+                |lane| mask(arrivals.next[lane] < end),
+            );
+            arrivals.jump([&due, ALL], &self.rounds.bounds[self.parts], &mut paths.sets, noise);
+            self.bridge_noise.draw(noise);
+        }
+    }
+}
+
+#[inline]
+fn advance(
+    step: &CoarseStep<'_>,
+    ending: Ending,
+    sets: &mut [Set<'_>],
+    drivers: &dyn Drivers,
+    summed: &mut [Lanes],
+) {
+    let parts = step.timing.parts;
+    if ending == Ending::Taken {
+        step.advance_fine(sets, 0, parts);
+    } else {
+        step.foresee(sets, summed);
+        if ending == Ending::OnlyForeseen {
+            return;
+        }
+        step.advance_fine(sets, parts - 1, parts);
+    }
+    if parts > 1 {
+        sum_steps(step.fine, summed);
+        drivers.coarsen(summed);
+        step.advance_coarse(sets, summed);
+    }
+}

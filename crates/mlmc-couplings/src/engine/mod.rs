@@ -1,0 +1,36 @@
+//! The path engine. It knows a scheme and a functional only by their rows, so it is compiled once, here.
+//!
+//! | part | job |
+//! |---|---|
+//! | `variant`, `setup` | what is to be sampled: one equation with its functional, and what all variants of it share |
+//! | `sight` | what is watched along a path |
+//! | `track`, `set` | one path, and the fine, twin and coarse paths of a variant |
+//! | `bridges`, `last_step` | what a track shows between its points, and of its end |
+//! | `clock` | how a step of level 0 is crossed: on the grid, or in each lane's own time |
+//! | `features` | one file for each option. Each acts on tracks, and knows no other |
+//! | `walk` | the one loop over time |
+//!
+//! A new feature is a file in `features`, a field of `Paths` or `Track`, and a row in `coupling/combinations.rs`.
+
+mod bridges;
+mod clock;
+mod features;
+mod last_step;
+mod paths;
+mod point;
+mod sampler;
+mod set;
+mod setup;
+mod sight;
+mod stride;
+mod track;
+mod variant;
+mod walk;
+
+pub(crate) use clock::StepRule;
+pub(crate) use features::{Boundary, Spring, Stiffness, Wall};
+pub(crate) use sampler::Engine;
+pub(crate) use setup::{MAX_FINE_STEPS, Setup};
+pub(crate) use sight::Sight;
+pub(crate) use variant::{Dynamics, Facts, RandomStart, StepEach, Variant};
+pub(crate) use walk::Walk;

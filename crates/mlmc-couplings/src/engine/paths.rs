@@ -1,0 +1,86 @@
+//! All the paths of one set of lanes, with the features that they share.
+
+use super::features::{Arrivals, Tension, Tilt};
+use super::set::Set;
+use super::setup::Setup;
+use super::variant::Dynamics;
+use sde_core::{Lanes, Noise};
+
+pub(super) struct Paths<'a> {
+    /// One for each variant. The first chooses the steps and the pushes for all.
+    pub(super) sets: Vec<Set<'a>>,
+    /// Whether there is any noise to draw along the way.
+    pub(super) is_random: bool,
+    pub(super) tilt: Option<Tilt<'a>>,
+    pub(super) arrivals: Option<Box<Arrivals<'a>>>,
+    pub(super) tension: Option<Box<Tension<'a>>>,
+    /// The normals of a random start.
+    scatter: Vec<Lanes>,
+}
+
+impl<'a> Paths<'a> {
+    pub(super) fn new(variants: &[&'a dyn Dynamics], setup: &'a Setup, is_coupled: bool) -> Self {
+        let facts = variants[0].facts();
+        let sets: Vec<_> =
+            variants.iter().map(|&variant| Set::new(variant, is_coupled, setup.has_twin)).collect();
+        let is_random =
+            variants.iter().any(|variant| !variant.facts().is_noiseless) && setup.grid.horizon() > 0.0;
+        let tracks = sets.len() * sets[0].tracks().count();
+        Self {
+            is_random,
+            tilt: setup
+                .shift
+                .as_ref()
+                .filter(|_| is_random)
+                .map(|shift| Tilt::new(shift, setup.grid.horizon())),
+            arrivals: facts.jumps.as_ref().map(|law| Box::new(Arrivals::new(law, tracks))),
+            tension: setup
+                .spring
+                .as_ref()
+                .filter(|_| is_coupled)
+                .map(|spring| Box::new(Tension::new(spring))),
+            scatter: vec![Lanes::ZERO; facts.random_start.as_ref().map_or(0, |random| random.normals)],
+            sets,
+        }
+    }
+
+    #[inline]
+    pub(super) fn restart(&mut self, noise: &mut Noise) {
+        if !self.scatter.is_empty() {
+            noise.normals(1.0, &mut self.scatter);
+        }
+        for set in &mut self.sets {
+            set.tracks_mut().for_each(|track| track.restart(&self.scatter));
+        }
+        if let Some(tilt) = &mut self.tilt {
+            tilt.restart(noise);
+        }
+        if let Some(arrivals) = &mut self.arrivals {
+            arrivals.restart(noise);
+        }
+        if let Some(tension) = &mut self.tension {
+            tension.restart();
+        }
+    }
+
+    #[inline]
+    pub(super) fn have_stopped(&self) -> bool {
+        self.sets[0].fine.has_stopped()
+            && self.sets.iter().flat_map(Set::tracks).all(|track| track.has_stopped())
+    }
+
+    /// Averages twins and applies the likelihood ratios, for paths that were followed up to `time`.
+    #[inline]
+    pub(super) fn weigh(&mut self, centres: &[f64], time: f64) {
+        self.sets.iter_mut().for_each(Set::average_twins);
+        if let Some(tension) = &self.tension {
+            tension.weigh(centres, &mut self.sets);
+        }
+        if let Some(arrivals) = &self.arrivals {
+            arrivals.weigh(centres, time, &mut self.sets);
+        }
+        if let Some(tilt) = &self.tilt {
+            tilt.weigh(self.sets.iter_mut().flat_map(Set::tracks_mut).flat_map(|track| &mut track.outputs));
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! A coupling without its types, as a level sampler.
+
+use super::clock::StepRule;
+use super::setup::{MAX_FINE_STEPS, Setup};
+use super::variant::Dynamics;
+use super::walk::Walk;
+use crate::jumps::JumpLaw;
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError};
+use sde_core::{LANES, Noise};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Engine<'a> {
+    /// The coupling itself, and then the same with other parameters, which are walked on the same noise.
+    pub(crate) variants: &'a [&'a dyn Dynamics],
+    pub(crate) setup: &'a Setup,
+}
+
+impl Engine<'_> {
+    fn jumps(&self) -> Option<&JumpLaw> {
+        self.variants[0].facts().jumps.as_ref()
+    }
+
+    /// Whether the outputs are weighted, averaged or smoothed, so that only their means are those of the functional.
+    fn is_mean_only(&self) -> bool {
+        let Setup { shift, spring, has_twin, .. } = self.setup;
+        let is_weighted = shift.is_some()
+            || spring.is_some()
+            || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled());
+        is_weighted || *has_twin || self.variants[0].facts().sight.is_smoothed()
+    }
+
+    /// Why `sample` of a finished `walk` is not finite. Shorter steps may mend all but a path that ran out of them.
+    fn failure(&self, walk: &Walk<'_>, sample: usize) -> SampleError {
+        let cause = if matches!(self.setup.step_rule, Some(StepRule::Given(_))) {
+            "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where the drift \
+             is large"
+        } else if self.jumps().is_some_and(JumpLaw::is_thinned) {
+            "the rate of jumps is negative or above its bound, or else the path blew up"
+        } else {
+            "the path blew up or left the model's domain; allow more steps, check that the solution exists, or state \
+             the domain of what a root or a logarithm is given"
+        };
+        if walk.is_exhausted() || self.setup.is_exact {
+            SampleError::new(sample, cause)
+        } else {
+            SampleError::unstable(sample, cause)
+        }
+    }
+}
+
+impl LevelSampler for Engine<'_> {
+    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        let mut walk = Walk::new(self.variants, self.setup, level);
+        let outputs = self.outputs();
+        for first in (0..batch.len()).step_by(LANES) {
+            let count = LANES.min(batch.len() - first);
+            walk.run(noise)?;
+            if let Some(lane) = walk.failed_lane().filter(|&lane| lane < count) {
+                return Err(self.failure(&walk, first + lane));
+            }
+            walk.weigh();
+            if let Some(steps) = walk.steps_taken() {
+                batch.charge(
+                    steps[..count].iter().map(|steps| steps.max(1.0)).sum::<f64>()
+                        * self.variants.len() as f64,
+                );
+            }
+            for output in 0..outputs {
+                walk.fine(output).store(&mut batch.fine_mut(output)[first..]);
+                if level.is_coupled() {
+                    walk.coarse(output).store(&mut batch.coarse_mut(output)[first..]);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        let setup = self.setup;
+        let steps = setup.steps(level.index());
+        let paths = if setup.has_twin && level.is_coupled() { 2.0 } else { 1.0 };
+        let jumps = self.jumps().map_or(0.0, |law| law.rate * setup.grid.horizon());
+        let own = paths * steps as f64 * (setup.base_cost / setup.grid.steps() as f64).max(1.0) + jumps;
+        (own + self.variants[0].functional().extra_cost(steps)) * self.variants.len() as f64
+    }
+
+    fn outputs(&self) -> usize {
+        self.variants[0].functional().outputs() * (1 + self.setup.stencils.len())
+    }
+
+    fn hierarchy(&self) -> Hierarchy {
+        let setup = self.setup;
+        let most_cuts = (MAX_FINE_STEPS / setup.grid.steps().max(setup.base_cost as u64)).max(1);
+        let depth = if setup.is_exact {
+            Depth::ExactAt(0)
+        } else {
+            Depth::UpTo(most_cuts.ilog(setup.refinement as u64) as usize)
+        };
+        let hierarchy = setup.hierarchy.clone().begins_paths().depth(depth);
+        let hierarchy = hierarchy.weak_rate(setup.weak_order * (setup.refinement as f64).log2());
+        if self.is_mean_only() { hierarchy.mean_only() } else { hierarchy }
+    }
+}

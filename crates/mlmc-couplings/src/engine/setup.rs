@@ -1,0 +1,54 @@
+//! What all the variants of a coupling share.
+
+use super::clock::StepRule;
+use super::features::Spring;
+use crate::DriftShift;
+use mlmc_core::Hierarchy;
+use sde_core::{ParameterError, TimeGrid};
+
+/// The hierarchy ends before a path has more steps than this.
+pub(crate) const MAX_FINE_STEPS: u64 = 1 << 25;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Setup {
+    /// The steps of level 0.
+    pub(crate) grid: TimeGrid,
+    /// The times that they land on: the functional's dates, and where a coefficient jumps.
+    pub(crate) landings: Vec<f64>,
+    pub(crate) refinement: usize,
+    /// How each lane chooses its own steps. Without one, all keep to the grid.
+    pub(crate) step_rule: Option<StepRule>,
+    pub(crate) has_twin: bool,
+    pub(crate) shift: Option<DriftShift>,
+    pub(crate) spring: Option<Spring>,
+    /// What each output is measured from before a spring's or a jump's weight multiplies it.
+    pub(crate) centres: Vec<f64>,
+    /// For each derivative, the numbers of variants and the weights of their changes of the outputs.
+    pub(crate) stencils: Vec<Vec<(usize, f64)>>,
+    /// The mean steps of a path on level 0, which a step rule makes more than the grid has.
+    pub(crate) base_cost: f64,
+    /// Whether level 0 has no bias.
+    pub(crate) is_exact: bool,
+    /// The power of the step in the bias.
+    pub(crate) weak_order: f64,
+    /// What the user has stated and pilots have found.
+    pub(crate) hierarchy: Hierarchy,
+}
+
+impl Setup {
+    /// The number of fine steps on `level`, or with a step rule the least number.
+    pub(crate) fn steps(&self, level: usize) -> u64 {
+        (self.refinement as u64).saturating_pow(level.min(64) as u32).saturating_mul(self.grid.steps())
+    }
+
+    /// Gives level 0 steps of at most the horizon over `steps`.
+    pub(crate) fn use_steps(&mut self, steps: u64) -> Result<(), ParameterError> {
+        ParameterError::check_count("steps", steps, 1..=MAX_FINE_STEPS)?;
+        self.grid = TimeGrid::through(self.grid.horizon(), steps, &self.landings)?;
+        Ok(())
+    }
+
+    pub(crate) fn doubt(&mut self, doubt: impl Into<String>) {
+        self.hierarchy.doubts.push(doubt.into());
+    }
+}

@@ -1,0 +1,177 @@
+//! What is watched along a path: all that the functional asks for, and the bridges that the boundaries need.
+
+use crate::field::Field;
+use crate::functional::Quantity;
+use crate::{BridgeDraw, Functional, LastLaw, Watch, Watchlist};
+use mlmc_math::Domain;
+use sde_core::ParameterError;
+
+/// Where a point keeps a number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Reading {
+    Component(usize),
+    Derived(usize),
+}
+
+/// A number that is worked out at each point.
+#[derive(Clone, Debug)]
+pub(crate) enum Derived {
+    Linear(Vec<f64>),
+    Function(Field),
+}
+
+/// An observable, as a point has it.
+#[derive(Clone, Debug)]
+pub(crate) struct Gauge {
+    pub(crate) reading: Reading,
+    /// Of each component, if it is linear.
+    pub(crate) weights: Option<Vec<f64>>,
+}
+
+/// Who is shown a bridge, and by which number they know it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Viewer {
+    Wall(usize),
+    Functional(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Bridge {
+    pub(crate) gauge: Gauge,
+    pub(crate) draw: BridgeDraw,
+    pub(crate) viewer: Viewer,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sight {
+    pub(crate) dimension: usize,
+    pub(crate) derived: Vec<Derived>,
+    /// Whether the functional is shown the first derived number, and not the state.
+    pub(crate) shows_derived: bool,
+    /// Whether the functional has anything but the end to see.
+    pub(crate) has_start: bool,
+    pub(crate) dates: Vec<f64>,
+    pub(crate) may_intervene: bool,
+    pub(crate) has_steps: bool,
+    pub(crate) bridges: Vec<Bridge>,
+    /// Whether one output may depend on several bridges.
+    pub(crate) has_joint_bridges: bool,
+    pub(crate) laws: Vec<(Gauge, LastLaw)>,
+    /// Whether the laws are all that the functional needs, so that the last step is never taken.
+    pub(crate) ends_at_laws: bool,
+    /// The row of memory that stops a path.
+    pub(crate) stop_row: Option<usize>,
+}
+
+impl Sight {
+    /// For `functional` on states of this `dimension`, or on their sum with `weights`, with walls on these components.
+    pub(crate) fn new(
+        functional: &dyn Functional,
+        dimension: usize,
+        weights: Option<&[f64]>,
+        walls: &[usize],
+    ) -> Result<Self, ParameterError> {
+        let watch = functional.watch();
+        let list = Watchlist::from(watch);
+        let mut sight = Self {
+            dimension,
+            shows_derived: weights.is_some(),
+            has_start: watch != Watch::End,
+            may_intervene: matches!(watch, Watch::All(_)),
+            has_steps: list.has_steps,
+            has_joint_bridges: walls.len() + list.bridges.len() > 1
+                && !(list.are_bridges_apart && walls.is_empty()),
+            ends_at_laws: matches!(watch, Watch::LastStep(_)),
+            stop_row: list.stop_row,
+            dates: list.dates,
+            ..Self::default()
+        };
+        let shown = weights.map(|weights| sight.gauge(&Quantity::Linear(weights.to_vec()))).transpose()?;
+        let shown_dimension = if shown.is_some() { 1 } else { dimension };
+        let misfit = || {
+            let value = format!("for states of dimension {}", functional.inputs());
+            let expected = format!(
+                "for dimension {shown_dimension}; `CouplingBuilder::observe` makes a path one-dimensional"
+            );
+            ParameterError::new("functional", value, expected)
+        };
+        if functional.inputs() != shown_dimension {
+            return Err(misfit());
+        }
+        let mut gauge = |quantity: &Quantity| match (quantity, &shown) {
+            (Quantity::Shown, Some(shown)) => Ok(shown.clone()),
+            (Quantity::Shown, None) if dimension > 1 => Err(misfit()),
+            _ => sight.gauge(quantity),
+        };
+
+        let mut bridges = Vec::new();
+        for (index, &component) in walls.iter().enumerate() {
+            let gauge = gauge(&Quantity::Component(component))?;
+            bridges.push(Bridge { gauge, draw: BridgeDraw::Exponential, viewer: Viewer::Wall(index) });
+        }
+        for (index, (observable, draw)) in list.bridges.iter().enumerate() {
+            bridges.push(Bridge {
+                gauge: gauge(&observable.0)?,
+                draw: *draw,
+                viewer: Viewer::Functional(index),
+            });
+        }
+        let mut laws = Vec::new();
+        for (observable, law) in &list.laws {
+            if matches!(observable.0, Quantity::Function(_)) {
+                return Err(ParameterError::new(
+                    "observable",
+                    "a function",
+                    "linear for a smoothed last step",
+                ));
+            }
+            laws.push((gauge(&observable.0)?, *law));
+        }
+        if let Some(row) = list.stop_row.filter(|&row| row >= functional.memory()) {
+            return Err(ParameterError::new("stopping row", row, "a row of the functional's memory"));
+        }
+        Ok(Self { bridges, laws, ..sight })
+    }
+
+    fn gauge(&mut self, quantity: &Quantity) -> Result<Gauge, ParameterError> {
+        let next = Reading::Derived(self.derived.len());
+        Ok(match quantity {
+            Quantity::Shown => return self.gauge(&Quantity::Component(0)),
+            &Quantity::Component(index) => {
+                ParameterError::check_count("component", index, 0..=self.dimension - 1)?;
+                let weights = (0..self.dimension).map(|other| f64::from(other == index)).collect();
+                Gauge { reading: Reading::Component(index), weights: Some(weights) }
+            }
+            Quantity::Linear(weights) => {
+                ParameterError::check_length("weights", weights.len(), self.dimension)?;
+                weights.iter().try_for_each(|&weight| Domain::Finite.check("weights", weight).map(drop))?;
+                self.derived.push(Derived::Linear(weights.clone()));
+                Gauge { reading: next, weights: Some(weights.clone()) }
+            }
+            Quantity::Function(function) => {
+                self.derived.push(Derived::Function(function.clone()));
+                Gauge { reading: next, weights: None }
+            }
+        })
+    }
+
+    /// Whether anything must be done after each step.
+    pub(crate) fn follows_steps(&self) -> bool {
+        self.has_steps || !self.bridges.is_empty() || self.stop_row.is_some()
+    }
+
+    /// Whether the functional takes a conditional expectation in place of what the path does.
+    pub(crate) fn is_smoothed(&self) -> bool {
+        !self.laws.is_empty() || self.bridges.iter().any(|bridge| bridge.draw == BridgeDraw::None)
+    }
+
+    /// Whether paths that are watched as `other` says take the same steps and draws.
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        let draws = |sight: &Self| {
+            sight.bridges.iter().map(|bridge| (bridge.draw, bridge.viewer)).collect::<Vec<_>>()
+        };
+        let shape =
+            |sight: &Self| (sight.dimension, sight.follows_steps(), sight.laws.len(), sight.ends_at_laws);
+        self.dates == other.dates && draws(self) == draws(other) && shape(self) == shape(other)
+    }
+}

@@ -1,0 +1,211 @@
+//! Chooses among the ways of stepping that a scheme offers, and the steps of level 0 for it.
+//!
+//! Each candidate runs a few coupled pairs on 1, 2, 4, … steps. With rₙ the mean square gap of a pair on n steps over the
+//! variance of a path, a sum that starts on n steps has a work of about c·(√n + Σ √(3·m·rₘ))², over m = n, 2n, …, where c
+//! is the cost of a step. The least of those wins.
+
+use crate::engine::{Dynamics, Setup, Walk};
+use crate::{PILOT_STREAM, is_cut_short};
+use mlmc_core::{Key, Level, Moments};
+use sde_core::{Candidate, LANES, Lanes, Noise, ParameterError};
+
+/// The sets of lanes in a trial, which are one from this many steps on.
+const SETS: usize = 2;
+const LONG_PATH: u64 = 64;
+/// No trial has more steps than this over the dimension, or than the least.
+const MOST_WORK: u64 = 1 << 15;
+const LEAST_STEPS: u64 = 512;
+/// Paths with a larger gap are not coupled, and cannot start a sum.
+const COUPLED: f64 = 0.25;
+/// A gap that is the same on every path costs only levels, and counts this much.
+const BIAS_WEIGHT: f64 = 0.25;
+/// A component that hardly varies is measured against this share of its size.
+const LEAST_SPREAD: f64 = 0.1;
+/// The base counts this much, since quasi-random points gain most there.
+const BASE_WEIGHT: f64 = 0.5;
+/// The terms beyond the trials are this many, and fall no faster than strong order 1 makes them.
+const UNSEEN_TERMS: i32 = 6;
+const FASTEST_FALL: f64 = 0.7;
+/// A sum is judged by at least this many trials.
+const LEAST_TRIALS: usize = 2;
+/// What a twin multiplies the cost by.
+const TWIN_COST: f64 = 1.6;
+/// Paths are chaotic if they stay apart over this many doublings, while their spread changes by less than this factor.
+const CHAOTIC_DOUBLINGS: usize = 5;
+const STEADY: f64 = 1.5;
+
+/// A candidate on some steps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Trial {
+    steps: u64,
+    /// The largest r of any component. It is infinite after a blow-up.
+    gap: f64,
+    /// The size of the states.
+    size: f64,
+}
+
+impl Trial {
+    pub(crate) fn run(dynamics: &dyn Dynamics, setup: &Setup) -> Self {
+        let (steps, sight) = (setup.grid.steps(), &dynamics.facts().sight);
+        // The outputs may be indicators, whose gaps are too noisy. They count only where the end does not stand for them.
+        let components = if sight.ends_at_laws { 0 } else { sight.dimension };
+        let has_own_gaps = sight.ends_at_laws || sight.follows_steps() || !sight.dates.is_empty();
+        let outputs = if has_own_gaps { dynamics.functional().outputs() } else { 0 };
+        let mut moments = vec![[Moments::default(); 2]; components + outputs];
+        let mut noise = Noise::new(Key::new(9).stream(PILOT_STREAM));
+        let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
+        let mut trial = Self { steps, gap: f64::INFINITY, size: f64::INFINITY };
+        for _ in 0..if steps < LONG_PATH { SETS } else { 1 } {
+            if walk.run(&mut noise).is_err() || walk.failed_lane().is_some() {
+                return trial;
+            }
+            walk.weigh();
+            let ends = (0..components).map(|component| walk.ends(component));
+            let pairs = ends.chain((0..outputs).map(|output| [*walk.fine(output), *walk.coarse(output)]));
+            for ([fine, coarse], [of_fine, of_gaps]) in pairs.zip(&mut moments) {
+                let mut gaps: Lanes = fine;
+                gaps.add_scaled(-1.0, &coarse);
+                of_fine.merge(&Moments::of(&fine[..LANES]));
+                of_gaps.merge(&Moments::of(&gaps[..LANES]));
+            }
+        }
+        (trial.gap, trial.size) = (0.0, 0.0);
+        for [fine, gaps] in moments {
+            let spread = fine.std_dev().max(LEAST_SPREAD * fine.mean().abs());
+            let gap = (gaps.std_dev() / spread).powi(2) + BIAS_WEIGHT * (gaps.mean() / spread).powi(2);
+            // A quantity that is 0 on every path says nothing.
+            if spread != 0.0 {
+                trial.gap = trial.gap.max(if gap.is_nan() { f64::INFINITY } else { gap });
+                trial.size = trial.size.max(spread);
+            }
+        }
+        trial
+    }
+}
+
+struct Entrant {
+    candidate: Candidate,
+    has_twin: bool,
+    trials: Vec<Trial>,
+}
+
+impl Entrant {
+    fn step_cost(&self) -> f64 {
+        self.candidate.cost * if self.has_twin { TWIN_COST } else { 1.0 }
+    }
+
+    /// The least work of a sum that starts on one of the first `starts` trials, and the number of that trial.
+    fn best(&self, starts: usize) -> Option<(f64, usize)> {
+        let term = |trial: &Trial| (3.0 * trial.steps as f64 * trial.gap).sqrt();
+        let [.., before, last] = &self.trials[..] else { return None };
+        let fall = (term(last) / (term(before) + f64::MIN_POSITIVE)).clamp(FASTEST_FALL, 1.0);
+        let unseen = term(last) * (1..=UNSEEN_TERMS).map(|power| fall.powi(power)).sum::<f64>();
+        let work = |first: usize| {
+            let trials = &self.trials[first..];
+            let root =
+                BASE_WEIGHT * (trials[0].steps as f64).sqrt() + trials.iter().map(term).sum::<f64>() + unseen;
+            trials.iter().all(|trial| trial.gap < COUPLED).then(|| (self.step_cost() * root * root, first))
+        };
+        (0..starts.min(self.trials.len() + 1 - LEAST_TRIALS))
+            .filter_map(work)
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// The first of its last trials, if those are stable and yet never coupled.
+    fn chaotic_from(&self) -> Option<usize> {
+        let first = self.trials.len().checked_sub(CHAOTIC_DOUBLINGS)?;
+        let size = self.trials[first].size;
+        let is_apart =
+            |trial: &Trial| trial.gap > COUPLED && trial.size < STEADY * size && size < STEADY * trial.size;
+        self.trials[first..].iter().all(is_apart).then_some(first)
+    }
+}
+
+pub(crate) struct Choice {
+    pub(crate) candidate: Candidate,
+    pub(crate) has_twin: bool,
+    pub(crate) steps: u64,
+    /// Whether the paths part however short the steps, so that they need a spring.
+    pub(crate) is_chaotic: bool,
+}
+
+/// What the user has left open.
+#[derive(Clone, Copy)]
+pub(crate) struct Freedom {
+    pub(crate) given_steps: Option<u64>,
+    pub(crate) may_twin: bool,
+    pub(crate) may_spring: bool,
+    pub(crate) dimension: usize,
+}
+
+/// `run` makes a trial of a candidate, of which there must be one or more.
+pub(crate) fn choose(
+    candidates: &[Candidate],
+    setup: &Setup,
+    freedom: Freedom,
+    run: &mut dyn FnMut(&Candidate, &Setup) -> Trial,
+) -> Result<Choice, ParameterError> {
+    let entrant = |&candidate: &Candidate| Entrant {
+        candidate,
+        has_twin: setup.has_twin || (candidate.wants_twin && freedom.may_twin),
+        trials: Vec::new(),
+    };
+    let mut entrants: Vec<_> = candidates.iter().map(entrant).collect();
+    let first_steps = freedom.given_steps.unwrap_or(1);
+    let choice = |entrant: &Entrant, trial: usize, is_chaotic: bool| Choice {
+        candidate: entrant.candidate,
+        has_twin: entrant.has_twin,
+        steps: first_steps << trial,
+        is_chaotic,
+    };
+    if entrants.len() == 1 {
+        return Ok(choice(&entrants[0], 0, false));
+    }
+    let (starts, last_steps) = match freedom.given_steps {
+        Some(steps) => (1, (2 * steps).min(MOST_WORK)),
+        None => (usize::MAX, (MOST_WORK / freedom.dimension as u64).max(LEAST_STEPS)),
+    };
+    let winner = |entrants: &[Entrant]| {
+        let scores =
+            entrants.iter().enumerate().filter_map(|(place, entrant)| Some((entrant.best(starts)?, place)));
+        scores.min_by(|a, b| a.0.0.total_cmp(&b.0.0))
+    };
+
+    let mut setup = setup.clone();
+    let mut steps = first_steps;
+    while steps <= last_steps && !is_cut_short() {
+        setup.use_steps(steps)?;
+        // A candidate is out once its base alone would be dearer than the best sum so far.
+        let least = winner(&entrants).map_or(f64::INFINITY, |((work, _), _)| work);
+        let mut is_open = false;
+        for entrant in
+            entrants.iter_mut().filter(|entrant| entrant.step_cost() * (steps as f64) < 2.0 * least)
+        {
+            setup.has_twin = entrant.has_twin;
+            entrant.trials.push(run(&entrant.candidate, &setup));
+            is_open = true;
+        }
+        // The last candidate is the most accurate.
+        let accurate = &entrants[entrants.len() - 1];
+        if let Some(first) =
+            accurate.chaotic_from().filter(|_| freedom.may_spring && winner(&entrants).is_none())
+        {
+            return Ok(Choice { has_twin: false, ..choice(accurate, first, true) });
+        }
+        if !is_open {
+            break;
+        }
+        steps *= 2;
+    }
+    if let Some(((_, trial), place)) = winner(&entrants) {
+        return Ok(choice(&entrants[place], trial, false));
+    }
+    // None is coupled yet. The run goes on from the stable one that is nearest to that, or of several the most accurate.
+    let gap = |entrant: &Entrant| {
+        entrant.trials.last().map_or(f64::INFINITY, |trial| trial.gap.max(10.0 * COUPLED))
+    };
+    let nearest = entrants.iter().rev().min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(&entrants[0]);
+    let stable_from =
+        nearest.trials.iter().rposition(|trial| trial.gap.is_infinite()).map_or(0, |last| last + 1);
+    Ok(choice(nearest, stable_from.min(starts - 1), false))
+}
