@@ -75,7 +75,7 @@ impl Case {
 
 pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| own.contains(name));
-    let random_failures = random::run(&is_wanted, draws, seed)?;
+    let random_failures = random::run(&is_wanted, draws, seed);
     let mut cases = finance::cases()?;
     cases.extend(greeks::cases()?);
     cases.extend(dynamics::cases());

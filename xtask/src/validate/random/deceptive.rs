@@ -2,7 +2,7 @@
 
 use super::problem::{Draw, Family, Problem};
 use super::reference::{Kolmogorov, integrate};
-use mlmc_couplings::{Coupling, Terminal};
+use mlmc_couplings::Terminal;
 use mlmc_math::{exp, norm_cdf};
 use sde_core::{Euler, ScalarSde};
 use std::f64::consts::TAU;
@@ -23,8 +23,8 @@ fn pulse(draw: &mut Draw) -> Problem {
     let truth = height * (from - 1.0).exp() * width.exp_m1();
     let sde =
         ScalarSde::new(move |t, x| if from < t && t < from + width { height - x } else { -x }, |_, _| 0.5);
-    Problem::new(truth, move || Ok(Coupling::new(Euler::new(sde), 0.0, 1.0, Terminal::new(|x: f64| x))?))
-        .at_least(0.5)
+
+    Problem::equation(truth, (Euler::new, sde), 0.0, 1.0, Terminal::new(|x: f64| x)).at_least(0.5)
 }
 
 /// A wave that is 0 on every step of the first levels.
@@ -36,8 +36,8 @@ fn alias(draw: &mut Draw) -> Problem {
     let drift = move |t: f64, x: f64| amplitude * (omega * t).sin() - x;
     let [truth] = integrate([0.0], horizon, |t, [mean]| [drift(t, mean)]);
     let sde = ScalarSde::new(drift, |_, _| 0.5);
-    Problem::new(truth, move || Ok(Coupling::new(Euler::new(sde), 0.0, horizon, Terminal::new(|x: f64| x))?))
-        .at_least(0.5)
+
+    Problem::equation(truth, (Euler::new, sde), 0.0, horizon, Terminal::new(|x: f64| x)).at_least(0.5)
 }
 
 /// A volatility that is high for a moment, as on the day of an announcement.
@@ -49,9 +49,14 @@ fn burst(draw: &mut Draw) -> Problem {
     let high = (CALM * CALM + added / width).sqrt();
     let sde =
         ScalarSde::new(|_, _| 0.0, move |t, x| x * if from < t && t < from + width { high } else { CALM });
-    Problem::new(2.0 * norm_cdf(0.5 * (CALM * CALM + added).sqrt()) - 1.0, move || {
-        Ok(Coupling::new(Euler::new(sde), 1.0, 1.0, Terminal::new(|x: f64| (x - 1.0).max(0.0)))?)
-    })
+
+    Problem::equation(
+        2.0 * norm_cdf(0.5 * (CALM * CALM + added).sqrt()) - 1.0,
+        (Euler::new, sde),
+        1.0,
+        1.0,
+        Terminal::new(|x: f64| (x - 1.0).max(0.0)),
+    )
 }
 
 /// An indicator, which stays bounded while the paths of unstable levels explode.
@@ -63,11 +68,9 @@ fn stiff_event(draw: &mut Draw) -> Problem {
     let (mean, spread) = (start * (-k).exp(), (-(-2.0 * k).exp_m1()).sqrt());
     let below = if is_two_sided { norm_cdf((-level - mean) / spread) } else { 0.0 };
     let sde = ScalarSde::new(move |_, x| -k * x, move |_, _| (2.0 * k).sqrt());
-    Problem::new(norm_cdf((mean - level) / spread) + below, move || {
-        let event = Terminal::new(move |x: f64| f64::from(if is_two_sided { x.abs() } else { x } > level));
-        Ok(Coupling::new(Euler::new(sde), start, 1.0, event)?)
-    })
-    .at_least(1.0)
+    let event = Terminal::new(move |x: f64| f64::from(if is_two_sided { x.abs() } else { x } > level));
+    Problem::equation(norm_cdf((mean - level) / spread) + below, (Euler::new, sde), start, 1.0, event)
+        .at_least(1.0)
 }
 
 /// A narrow ridge in the potential, which long steps jump over.
@@ -82,6 +85,6 @@ fn ridge(draw: &mut Draw) -> Problem {
     let truth =
         Kolmogorov { drift: &drift, volatility: 1.0, payoff: &|x| x, interval: [-4.0, 4.0] }.solve(0.0, 1.0);
     let sde = ScalarSde::new(move |_, x| drift(x), |_, _| 1.0);
-    Problem::new(truth, move || Ok(Coupling::new(Euler::new(sde), 0.0, 1.0, Terminal::new(|x: f64| x))?))
-        .at_least(1.0)
+
+    Problem::equation(truth, (Euler::new, sde), 0.0, 1.0, Terminal::new(|x: f64| x)).at_least(1.0)
 }

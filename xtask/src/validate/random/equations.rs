@@ -2,7 +2,7 @@
 
 use super::problem::{Draw, Family, Problem};
 use super::reference::{Kolmogorov, integrate};
-use mlmc_couplings::{Barrier, Coupling, Terminal, TimeAverage};
+use mlmc_couplings::{Barrier, Terminal, TimeAverage};
 use mlmc_finance::{Heston, Market, Payoff, Side};
 use mlmc_math::exp;
 use sde_core::nalgebra::{Matrix2, Vector2};
@@ -37,7 +37,8 @@ fn double_well(draw: &mut Draw) -> Problem {
     let truth = Kolmogorov { drift: &drift, volatility: s, payoff: &payoff, interval: [-5.5, 5.5] }
         .solve(start, horizon);
     let sde = ScalarSde::new(move |_, x| drift(x), move |_, _| s);
-    Problem::new(truth, move || Ok(Coupling::new(Euler::new(sde), start, horizon, Terminal::new(payoff))?))
+
+    Problem::equation(truth, (Euler::new, sde), start, horizon, Terminal::new(payoff))
         .at_least(LEAST_PROBABILITY)
 }
 
@@ -47,9 +48,14 @@ fn stiff(draw: &mut Draw) -> Problem {
     let horizon = draw.one_of("T", &[1.0, 5.0]);
     let memory = (-2.0 * k * horizon).exp();
     let sde = ScalarSde::new(move |_, x| -k * x, move |_, _| s);
-    Problem::new(k * memory + 0.5 * s * s * (1.0 - memory), move || {
-        Ok(Coupling::new(Euler::new(sde), 1.0, horizon, Terminal::new(move |x: f64| k * x * x))?)
-    })
+
+    Problem::equation(
+        k * memory + 0.5 * s * s * (1.0 - memory),
+        (Euler::new, sde),
+        1.0,
+        horizon,
+        Terminal::new(move |x: f64| k * x * x),
+    )
 }
 
 fn forced(draw: &mut Draw) -> Problem {
@@ -61,9 +67,8 @@ fn forced(draw: &mut Draw) -> Problem {
     let [mean, variance] =
         integrate([start, 0.0], 1.0, |t, [mean, variance]| [drift(t, mean), 0.25 - 2.0 * k * variance]);
     let sde = ScalarSde::new(drift, |_, _| 0.5);
-    Problem::new(mean * mean + variance, move || {
-        Ok(Coupling::new(Euler::new(sde), start, 1.0, Terminal::new(|x: f64| x * x))?)
-    })
+
+    Problem::equation(mean * mean + variance, (Euler::new, sde), start, 1.0, Terminal::new(|x: f64| x * x))
 }
 
 fn square_root(draw: &mut Draw) -> Problem {
@@ -75,10 +80,8 @@ fn square_root(draw: &mut Draw) -> Problem {
     // The bond's price is exp(−A − B·X), by its Riccati equations.
     let [a, b] = integrate([0.0; 2], horizon, |_, [_, b]| [k * m * b, 1.0 - k * b - 0.5 * s * s * b * b]);
     let sde = ScalarSde::new(move |_, x| k * (m - x), move |_, x: f64| s * x.max(0.0).sqrt());
-    Problem::new(1.0 - (-a - b * start).exp(), move || {
-        let loss = TimeAverage::new(move |mean, _| 1.0 - exp(-horizon * mean));
-        Ok(Coupling::new(Euler::new(sde), start, horizon, loss)?)
-    })
+    let loss = TimeAverage::new(move |mean, _| 1.0 - exp(-horizon * mean));
+    Problem::equation(1.0 - (-a - b * start).exp(), (Euler::new, sde), start, horizon, loss)
 }
 
 fn landau(draw: &mut Draw) -> Problem {
@@ -91,9 +94,14 @@ fn landau(draw: &mut Draw) -> Problem {
     let equation =
         Kolmogorov { drift: &drift, volatility: s, payoff: &|y| (2.0 * y).exp(), interval: [-7.0, 2.5] };
     let sde = ScalarSde::new(move |_, x| a * x - x * x * x, move |_, x| s * x);
-    Problem::new(equation.solve(start.ln(), horizon), move || {
-        Ok(Coupling::new(Milstein::new(sde), start, horizon, Terminal::new(|x: f64| x * x))?)
-    })
+
+    Problem::equation(
+        equation.solve(start.ln(), horizon),
+        (Milstein::new, sde),
+        start,
+        horizon,
+        Terminal::new(|x: f64| x * x),
+    )
 }
 
 fn fisher(draw: &mut Draw) -> Problem {
@@ -106,9 +114,14 @@ fn fisher(draw: &mut Draw) -> Problem {
         [k * (m - mean), 2.0 * k * (m * mean - square) + s * s * (mean - square)]
     });
     let sde = ScalarSde::new(move |_, x| k * (m - x), move |_, x: f64| s * (x * (1.0 - x)).max(0.0).sqrt());
-    Problem::new(2.0 * (mean - square), move || {
-        Ok(Coupling::new(Euler::new(sde), start, horizon, Terminal::new(|x: f64| 2.0 * x * (1.0 - x)))?)
-    })
+
+    Problem::equation(
+        2.0 * (mean - square),
+        (Euler::new, sde),
+        start,
+        horizon,
+        Terminal::new(|x: f64| 2.0 * x * (1.0 - x)),
+    )
 }
 
 fn passage(draw: &mut Draw) -> Problem {
@@ -121,9 +134,14 @@ fn passage(draw: &mut Draw) -> Problem {
     let equation =
         Kolmogorov { drift: &|x| -k * x, volatility: s, payoff: &payoff, interval: [-7.0 * spread, level] };
     let sde = ScalarSde::new(move |_, x| -k * x, move |_, _| s);
-    Problem::new(equation.solve(0.0, HORIZON), move || {
-        Ok(Coupling::new(Euler::new(sde), 0.0, HORIZON, Barrier::up(level, |touched, _| touched))?)
-    })
+
+    Problem::equation(
+        equation.solve(0.0, HORIZON),
+        (Euler::new, sde),
+        0.0,
+        HORIZON,
+        Barrier::up(level, |touched, _| touched),
+    )
     .at_least(LEAST_PROBABILITY)
 }
 
@@ -136,10 +154,8 @@ fn oscillator(draw: &mut Draw) -> Problem {
         [2.0 * xv, vv - w * w * xx - c * xv, s * s - 2.0 * (w * w * xv + c * vv)]
     });
     let sde = DiagonalSde::new(move |_, [x, v]: [f64; 2]| [v, -(w * w * x + c * v)], move |_, _| [0.0, s]);
-    Problem::new(xx + vv / (w * w), move || {
-        let energy = Terminal::new(move |[x, v]: [f64; 2]| x * x + (v / w).powi(2));
-        Ok(Coupling::new(Euler::new(sde), [1.0, 0.0], horizon, energy)?)
-    })
+    let energy = Terminal::new(move |[x, v]: [f64; 2]| x * x + (v / w).powi(2));
+    Problem::equation(xx + vv / (w * w), (Euler::new, sde), [1.0, 0.0], horizon, energy)
 }
 
 fn crossed(draw: &mut Draw) -> Problem {
@@ -150,9 +166,8 @@ fn crossed(draw: &mut Draw) -> Problem {
     let [xx, _] =
         integrate([1.0, 0.25], horizon, |_, [xx, yy]| [a * a * yy - 2.0 * k * xx, b * b * xx - 2.0 * k * yy]);
     let sde = DiagonalSde::new(move |_, [x, y]: [f64; 2]| [-k * x, -k * y], move |_, [x, y]| [a * y, b * x]);
-    Problem::new(xx, move || {
-        Ok(Coupling::new(Euler::new(sde), [1.0, 0.5], horizon, Terminal::new(|[x, _]: [f64; 2]| x * x))?)
-    })
+
+    Problem::equation(xx, (Euler::new, sde), [1.0, 0.5], horizon, Terminal::new(|[x, _]: [f64; 2]| x * x))
 }
 
 fn heston(draw: &mut Draw) -> Problem {
@@ -178,10 +193,14 @@ fn heston(draw: &mut Draw) -> Problem {
         },
     );
     let discount = (-RATE * horizon).exp();
-    Problem::new(by_fourier().unwrap_or(f64::NAN), move || {
-        let call = Terminal::new(move |x: Vector2<f64>| discount * (x[0] - strike).max(0.0));
-        Ok(Coupling::new(Euler::new(sde), Vector2::new(100.0, v0), horizon, call)?)
-    })
+    let call = Terminal::new(move |x: Vector2<f64>| discount * (x[0] - strike).max(0.0));
+    Problem::equation(
+        by_fourier().unwrap_or(f64::NAN),
+        (Euler::new, sde),
+        Vector2::new(100.0, v0),
+        horizon,
+        call,
+    )
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ mod samplers;
 use crate::Result;
 use crate::markdown::{header, row};
 use mlmc_core::{Estimate, Estimator, Key, Noise};
-use problem::{Draw, Family, Problem};
+use problem::{Door, Draw, Family, Problem};
 use rayon::prelude::*;
 use std::time::{Duration, Instant};
 
@@ -19,7 +19,9 @@ const TIME_LIMIT: Duration = Duration::from_secs(3);
 const MAX_WORST: f64 = 4.5;
 const MAX_RMS: f64 = 1.0;
 const MIN_COVERAGE: f64 = 0.94;
-const MIN_CONVERGED: f64 = 0.9;
+/// Each way of stating the problems, what its families' names begin with, and the share that must converge.
+const DOORS: [(Door, &str, f64); 2] =
+    [(Door::Plain, "random plain", 0.9), (Door::Choosing, "random choosing", 0.98)];
 /// With this few draws, each run that stops short or is this many tolerances out is shown in full.
 const DETAILED_DRAWS: u64 = 100;
 const NOTABLE_ERROR: f64 = 2.5;
@@ -35,19 +37,19 @@ struct Trial {
 }
 
 impl Trial {
-    fn new(&(family, make): &Family, seed: u64, number: u64) -> Self {
+    fn new(&(family, make): &Family, door: Door, seed: u64, number: u64) -> Self {
         let mut draw = Draw::new(Noise::new(Key::new(seed).stream(number)));
         let problem = make(&mut draw);
         let eps = draw.tolerance(problem.truth.abs().max(problem.least_size));
         let start = Instant::now();
-        let result = Self::solve(&problem, Estimator::absolute(eps).seed(seed << 32 | number));
+        let result = Self::solve(&problem, door, Estimator::absolute(eps).seed(seed << 32 | number));
         let label = format!("{family} {number} ({})", draw.description());
         Self { family, label, truth: problem.truth, eps, result, seconds: start.elapsed().as_secs_f64() }
     }
 
-    fn solve(problem: &Problem, estimator: Estimator) -> Result<Estimate> {
+    fn solve(problem: &Problem, door: Door, estimator: Estimator) -> Result<Estimate> {
         let mut estimator = estimator.threads(1).max_time(TIME_LIMIT);
-        let sampler = estimator.prepare(&problem.sampler)?;
+        let sampler = estimator.prepare(|| problem.sampler(door))?;
         Ok(estimator.run(&sampler)?)
     }
 
@@ -73,7 +75,7 @@ impl Trial {
 }
 
 /// Prints the row of `trials`, and returns whether they pass together.
-fn summarise(name: &str, trials: &[&Trial]) -> bool {
+fn summarise(name: &str, trials: &[&Trial], min_converged: f64) -> bool {
     let errors: Vec<_> = trials.iter().filter_map(|trial| trial.error()).collect();
     let is_covered = |trial: &&&Trial| {
         trial
@@ -101,26 +103,41 @@ fn summarise(name: &str, trials: &[&Trial]) -> bool {
         && worst <= MAX_WORST
         && rms <= MAX_RMS
         && coverage >= MIN_COVERAGE
-        && converged >= MIN_CONVERGED
+        && converged >= min_converged
 }
 
 /// Shares `draws` among the families that are wanted. Returns how many tables failed, or nothing if none is wanted.
-pub(super) fn run(is_wanted: &dyn Fn(&str) -> bool, draws: u64, seed: u64) -> Result<Option<usize>> {
-    let all = equations::FAMILIES.iter().chain(deceptive::FAMILIES).chain(samplers::FAMILIES);
-    let families: Vec<_> = all.filter(|(name, _)| is_wanted(&format!("random {name}"))).collect();
-    if families.is_empty() {
-        return Ok(None);
+pub(super) fn run(is_wanted: &dyn Fn(&str) -> bool, draws: u64, seed: u64) -> Option<usize> {
+    let mut failures = None;
+    for (door, title, min_converged) in DOORS {
+        let own_samplers = if door == Door::Plain { samplers::FAMILIES } else { &[] };
+        let all = equations::FAMILIES.iter().chain(deceptive::FAMILIES).chain(own_samplers);
+        let families: Vec<_> = all.filter(|(name, _)| is_wanted(&format!("{title} {name}"))).collect();
+        if !families.is_empty() {
+            *failures.get_or_insert(0) +=
+                usize::from(!check(&families, (door, title, min_converged), draws, seed));
+        }
     }
-    let trial = |number: usize| Trial::new(families[number % families.len()], seed, number as u64);
+    failures
+}
+
+/// Prints the table of one door, and returns whether it passed.
+fn check(
+    families: &[&Family],
+    (door, title, min_converged): (Door, &str, f64),
+    draws: u64,
+    seed: u64,
+) -> bool {
+    let trial = |number: usize| Trial::new(families[number % families.len()], door, seed, number as u64);
     let trials: Vec<_> =
         (0..families.len().max(draws as usize)).into_par_iter().with_max_len(1).map(trial).collect();
 
     println!(
-        "Random problems of seed {seed}, each with {} s on one thread. They pass if none fails, none that",
+        "{title}: problems of seed {seed}, each with {} s on one thread. They pass if none fails, none that",
         TIME_LIMIT.as_secs()
     );
     println!(
-        "converges is over {MAX_WORST} ε out, RMS error ≤ {MAX_RMS} ε, coverage ≥ {MIN_COVERAGE} and {MIN_CONVERGED} converge.\n"
+        "converges is over {MAX_WORST} ε out, RMS error ≤ {MAX_RMS} ε, coverage ≥ {MIN_COVERAGE} and {min_converged} converge.\n"
     );
     print!(
         "{}",
@@ -128,10 +145,14 @@ pub(super) fn run(is_wanted: &dyn Fn(&str) -> bool, draws: u64, seed: u64) -> Re
             "family | draws | converged | errors | RMS error / ε | worst / ε | coverage | median s | most s"
         )
     );
-    for (name, _) in &families {
-        summarise(name, &trials.iter().filter(|trial| trial.family == *name).collect::<Vec<_>>());
+    for (name, _) in families {
+        summarise(
+            name,
+            &trials.iter().filter(|trial| trial.family == *name).collect::<Vec<_>>(),
+            min_converged,
+        );
     }
-    let passed = summarise("all", &trials.iter().collect::<Vec<_>>());
+    let passed = summarise("all", &trials.iter().collect::<Vec<_>>(), min_converged);
     trials.iter().filter_map(Trial::fault).for_each(|fault| println!("\n{fault}"));
     if draws <= DETAILED_DRAWS {
         for trial in
@@ -144,5 +165,5 @@ pub(super) fn run(is_wanted: &dyn Fn(&str) -> bool, draws: u64, seed: u64) -> Re
         }
     }
     println!("\n{}\n", if passed { "ok" } else { "FAILED" });
-    Ok(Some(usize::from(!passed)))
+    passed
 }

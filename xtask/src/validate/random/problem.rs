@@ -2,15 +2,29 @@
 
 use crate::Result;
 use mlmc_core::{LevelSampler, Noise};
+use mlmc_couplings::{Coupling, Functional};
+use sde_core::{Diffusion, Scheme, Stepper};
 
 /// A name, and what draws a problem.
 pub(super) type Family = (&'static str, fn(&mut Draw) -> Problem);
+
+/// Makes a sampler.
+type Build = Box<dyn Fn() -> Result<Box<dyn LevelSampler>>>;
+
+/// How a user states a problem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Door {
+    /// Closures with Euler's or Milstein's scheme, or a sampler of their own.
+    Plain,
+    /// The same closures with the scheme that chooses.
+    Choosing,
+}
 
 pub(super) struct Problem {
     pub(super) truth: f64,
     /// The tolerance is a share of the truth, or of this if that is larger.
     pub(super) least_size: f64,
-    pub(super) sampler: Box<dyn Fn() -> Result<Box<dyn LevelSampler>>>,
+    builds: Vec<(Door, Build)>,
 }
 
 impl Problem {
@@ -18,7 +32,38 @@ impl Problem {
         truth: f64,
         sampler: impl Fn() -> Result<S> + 'static,
     ) -> Self {
-        Self { truth, least_size: 0.0, sampler: Box::new(move || Ok(Box::new(sampler()?))) }
+        Self {
+            truth,
+            least_size: 0.0,
+            builds: vec![(Door::Plain, Box::new(move || Ok(Box::new(sampler()?))))],
+        }
+    }
+
+    /// The mean of `functional` on paths of `model`, whose plain scheme `scheme` makes.
+    pub(super) fn equation<M, S, F>(
+        truth: f64,
+        (scheme, model): (fn(M) -> S, M),
+        start: M::State,
+        horizon: f64,
+        functional: F,
+    ) -> Self
+    where
+        M: Diffusion + Copy + 'static,
+        S: Scheme<State = M::State> + 'static,
+        F: Functional + Copy + 'static,
+    {
+        let mut problem =
+            Self::new(truth, move || Ok(Coupling::new(scheme(model), start, horizon, functional)?));
+        let choosing: Build =
+            Box::new(move || Ok(Box::new(Coupling::new(Stepper::auto(model), start, horizon, functional)?)));
+        problem.builds.push((Door::Choosing, choosing));
+        problem
+    }
+
+    pub(super) fn sampler(&self, door: Door) -> Result<Box<dyn LevelSampler>> {
+        let (_, build) =
+            self.builds.iter().find(|(own, _)| *own == door).ok_or("it cannot be stated that way")?;
+        build()
     }
 
     /// For a value that may be near 0, though its samples are not.
