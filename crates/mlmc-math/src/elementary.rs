@@ -1,4 +1,4 @@
-use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E};
 
 /// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
 const LN_2_HIGH: f64 = 2_977_044_471.0 / 4_294_967_296.0;
@@ -102,4 +102,68 @@ pub fn ln(x: f64) -> f64 {
         x
     };
     if (x > 0.0) & (x < f64::INFINITY) { regular } else { special }
+}
+
+/// π/2 in three parts. The first two have 33 bits, so their products with a count below 2²⁰ are exact.
+const HALF_PI: [f64; 3] =
+    [6_746_518_852.0 / 4_294_967_296.0, 6.077_100_506_303_966e-11, 2.022_266_248_795_950_6e-21];
+
+/// Taylor's coefficients of (sin r − r)/r³ and of (cos r − 1)/r², which are exact to rounding for |r| ≤ π/4.
+const SINE: [f64; 8] = taylor(3);
+const COSINE: [f64; 8] = taylor(2);
+
+/// −1/n!, 1/(n + 2)!, −1/(n + 4)!, …, for n of 2 or 3.
+const fn taylor(n: usize) -> [f64; 8] {
+    let mut terms = [if n == 2 { -0.5 } else { -1.0 / 6.0 }; 8];
+    let mut k = 1;
+    while k < terms.len() {
+        terms[k] = -terms[k - 1] / ((n + 2 * k) * (n + 2 * k - 1)) as f64;
+        k += 1;
+    }
+    terms
+}
+
+/// The sine of `x` plus this many quarter turns.
+#[inline(always)]
+fn turned_sine(x: f64, quarters: u64) -> f64 {
+    let rounded = x * FRAC_2_PI + ROUNDER;
+    let n = rounded - ROUNDER;
+    let r = x - n * HALF_PI[0] - n * HALF_PI[1] - n * HALF_PI[2];
+    let square = r * r;
+    let sine = r + r * square * polynomial(&SINE, square);
+    let cosine = 1.0 + square * polynomial(&COSINE, square);
+    let quadrant = rounded.to_bits().wrapping_add(quarters);
+    let value =
+        f64::from_bits((if quadrant & 1 == 0 { sine } else { cosine }).to_bits() ^ (quadrant & 2) << 62);
+    if x.abs() < LARGEST_ANGLE { value } else { f64::NAN }
+}
+
+/// Neighbouring numbers beyond this are a thousandth of a radian apart.
+const LARGEST_ANGLE: f64 = 4.0e12;
+
+/// The sine. Beyond 10⁶ its error grows to that of rounding `x`, and beyond 4·10¹² it is NaN.
+#[inline(always)]
+pub fn sin(x: f64) -> f64 {
+    turned_sine(x, 0)
+}
+
+/// The cosine, as [`sin`].
+#[inline(always)]
+pub fn cos(x: f64) -> f64 {
+    turned_sine(x, 1)
+}
+
+/// `x` to the power `y`, as exp(y ln |x|). It is NaN for a negative `x`, unless `y` is whole.
+#[inline(always)]
+pub fn pow(x: f64, y: f64) -> f64 {
+    let size = if (y == 0.0) | (x.abs() == 1.0) { 1.0 } else { exp(y * ln(x.abs())) };
+    let half = 0.5 * y;
+    let sign = if half.floor() == half {
+        1.0
+    } else if y.floor() == y {
+        -1.0
+    } else {
+        f64::NAN
+    };
+    if x < 0.0 { sign * size } else { size }
 }

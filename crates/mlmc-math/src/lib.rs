@@ -6,7 +6,7 @@ mod normal;
 mod parameter;
 mod scratch;
 
-pub use elementary::{exp, ln};
+pub use elementary::{cos, exp, ln, pow, sin};
 pub use lanes::{LANES, Lanes, update_rows, vectorize};
 pub use normal::{norm_cdf, norm_pdf, norm_quantile};
 pub use parameter::{Domain, ParameterError};

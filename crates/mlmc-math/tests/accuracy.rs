@@ -1,6 +1,6 @@
 //! The error bounds of the README, against libm.
 
-use mlmc_math::{Domain, LANES, Lanes, exp, ln, norm_cdf, norm_pdf, norm_quantile};
+use mlmc_math::{Domain, LANES, Lanes, cos, exp, ln, norm_cdf, norm_pdf, norm_quantile, pow, sin};
 use proptest::prelude::*;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
@@ -94,4 +94,31 @@ proptest! {
             prop_assert_eq!(vector[lane].to_bits(), scalar.to_bits());
         }
     }
+}
+
+#[test]
+fn sines_and_powers_match_libm() {
+    for x in sweep(-7.0, 7.0).chain(sweep(-1e6, 1e6)) {
+        assert!(
+            relative_error(sin(x), libm::sin(x)) < 5e-16 && relative_error(cos(x), libm::cos(x)) < 5e-16,
+            "{x}"
+        );
+    }
+    assert!((sin(1e11) - libm::sin(1e11)).abs() < 1e-4 && sin(1e13).is_nan() && cos(f64::INFINITY).is_nan());
+    for (x, y) in sweep(-30.0, 30.0).map(libm::exp).zip(sweep(-700.0, 900.0).map(|y| 10.0 * libm::sin(y))) {
+        assert!(
+            relative_error(pow(x, y), libm::pow(x, y)) < 5e-16 * (1.0 + (y * libm::log(x)).abs()),
+            "{x} {y}"
+        );
+    }
+    let corners = [
+        (0.0, 0.0),
+        (0.0, 2.5),
+        (0.0, -1.0),
+        (-1.0, 7.0),
+        (-1.0, -4.0),
+        (1.0, f64::INFINITY),
+        (f64::INFINITY, -0.5),
+    ];
+    assert!(corners.iter().all(|&(x, y)| pow(x, y) == libm::pow(x, y)) && pow(-2.0, 0.5).is_nan());
 }
