@@ -134,12 +134,11 @@ fn freedom(dynamics: &dyn Dynamics, options: &Options, can_step_each: bool) -> F
         && (can_step_each || !spring_needs_own_clock(options, sight));
     // The inverse of the noise takes as many evaluations as its size squared.
     const LARGEST_SPRUNG: usize = 64;
-    let is_invertible =
-        || sight.dimension <= LARGEST_SPRUNG && Spring::new(dynamics, Stiffness::Constant(0.0)).is_ok();
+    let is_invertible = || sight.dimension <= LARGEST_SPRUNG && Spring::suits(dynamics);
     Freedom {
         given_steps: options.steps,
-        may_twin: allows_twin(options) && !options.keeps_law,
-        may_spring: fits_spring && !options.keeps_law && is_invertible(),
+        may_twin: allows_twin(options) && !options.forbids_twin,
+        may_spring: fits_spring && !options.forbids_spring && is_invertible(),
         dimension: sight.dimension,
     }
 }
@@ -163,7 +162,9 @@ fn tune(dynamics: &dyn Dynamics, options: &Options, setup: &mut Setup) -> Result
         } else {
             Stiffness::Constant(0.0)
         };
-        setup.spring = Some(Spring::new(dynamics, stiffness)?);
+        let mut spring = Spring::new(dynamics, stiffness)?;
+        spring.holds_push = setup.weak_order > 1.0;
+        setup.spring = Some(spring);
         if spring_needs_own_clock(options, &facts.sight) {
             setup.step_rule.get_or_insert(StepRule::Grid);
         }

@@ -134,10 +134,16 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         self
     }
 
-    /// Keeps a scheme that chooses from taking a twin or a spring, which leave only the means of the outputs right. A
+    /// Keeps a scheme that chooses from taking a twin, which leaves only the means of the outputs right. A
     /// [`Distribution`](mlmc_core::Distribution) needs this.
-    pub fn keeping_law(mut self) -> Self {
-        self.options.keeps_law = true;
+    pub fn without_twin(mut self) -> Self {
+        self.options.forbids_twin = true;
+        self
+    }
+
+    /// The same for a spring.
+    pub fn without_spring(mut self) -> Self {
+        self.options.forbids_spring = true;
         self
     }
 

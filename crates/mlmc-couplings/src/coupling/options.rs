@@ -39,7 +39,8 @@ pub(super) struct Options {
     pub(super) walls: Vec<Wall>,
     pub(super) bound: Option<f64>,
     pub(super) is_autonomous: bool,
-    pub(super) keeps_law: bool,
+    pub(super) forbids_twin: bool,
+    pub(super) forbids_spring: bool,
 }
 
 impl Options {

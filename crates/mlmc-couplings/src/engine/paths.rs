@@ -50,7 +50,10 @@ impl<'a> Paths<'a> {
             noise.normals(1.0, &mut self.scatter);
         }
         for set in &mut self.sets {
-            set.tracks_mut().for_each(|track| track.restart(&self.scatter));
+            set.each_track(
+                #[inline(always)]
+                |track| track.restart(&self.scatter),
+            );
         }
         if let Some(tilt) = &mut self.tilt {
             tilt.restart(noise);

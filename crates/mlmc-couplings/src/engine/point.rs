@@ -21,8 +21,14 @@ impl Point {
     }
 
     /// Brings the derived numbers up to date with the state.
-    #[inline]
+    #[inline(always)]
     pub(super) fn observe(&mut self, sight: &Sight, time: When<'_>) {
+        if !self.derived.is_empty() {
+            self.derive(sight, time);
+        }
+    }
+
+    fn derive(&mut self, sight: &Sight, time: When<'_>) {
         for (derived, value) in sight.derived.iter().zip(&mut self.derived) {
             match derived {
                 Derived::Linear(weights) => {

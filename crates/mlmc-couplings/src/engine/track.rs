@@ -51,8 +51,9 @@ pub(super) struct Track<'a> {
     pub(super) facts: &'a Facts,
     sight: &'a Sight,
     follows_steps: bool,
-    pub(super) now: Point,
-    before: Point,
+    /// Boxed, so that they swap cheaply.
+    pub(super) now: Box<Point>,
+    before: Box<Point>,
     bridges: Bridges,
     pub(super) viewers: Viewers<'a>,
     halt: Option<Box<Halt>>,
@@ -63,7 +64,7 @@ pub(super) struct Track<'a> {
 impl<'a> Track<'a> {
     pub(super) fn new(dynamics: &'a dyn Dynamics) -> Self {
         let (facts, functional) = (dynamics.facts(), dynamics.functional());
-        let (sight, now) = (&facts.sight, Point::new(facts));
+        let (sight, now) = (&facts.sight, Box::new(Point::new(facts)));
         Self {
             dynamics,
             facts,
@@ -89,7 +90,7 @@ impl<'a> Track<'a> {
     }
 
     /// `normals` are those of a random start.
-    #[inline]
+    #[inline(always)]
     pub(super) fn restart(&mut self, normals: &[Lanes]) {
         let (state, hidden) = self.now.state.split_at_mut(self.sight.dimension);
         state.iter_mut().zip(&self.facts.start).for_each(|(row, &value)| fill(row, value));
@@ -98,16 +99,20 @@ impl<'a> Track<'a> {
             (random.scatter)(normals, state);
         }
         if self.sight.has_start || self.follows_steps {
-            self.viewers.walls.restart(state);
-            self.now.observe(self.sight, When::Same(0.0));
-            self.viewers.functional.start(self.now.shown(self.sight), &mut self.viewers.memory);
-            self.halt.iter_mut().for_each(|halt| halt.restart());
-            self.hold(When::Same(0.0), ALL);
+            self.show_start();
         }
     }
 
+    fn show_start(&mut self) {
+        self.viewers.walls.restart(&self.now.state);
+        self.now.observe(self.sight, When::Same(0.0));
+        self.viewers.functional.start(self.now.shown(self.sight), &mut self.viewers.memory);
+        self.halt.iter_mut().for_each(|halt| halt.restart());
+        self.hold(When::Same(0.0), ALL);
+    }
+
     /// Takes one step, and shows it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance(&mut self, stride: &Stride<'_>) {
         swap(&mut self.now, &mut self.before);
         let (timing, from, to) = (stride.timing, &self.before.state, &mut self.now.state);
@@ -118,11 +123,16 @@ impl<'a> Track<'a> {
             }
         }
         if self.follows_steps {
-            self.now.observe(self.sight, timing.times().end());
-            let points = [&self.before, &self.now];
-            self.bridges.show((self.dynamics, self.sight), points, stride, |piece| self.viewers.see(piece));
-            self.conclude(timing.times(), ALL);
+            self.show(stride);
         }
+    }
+
+    fn show(&mut self, stride: &Stride<'_>) {
+        let times = stride.timing.times();
+        self.now.observe(self.sight, times.end());
+        let points = [&*self.before, &*self.now];
+        self.bridges.show((self.dynamics, self.sight), points, stride, |piece| self.viewers.see(piece));
+        self.conclude(times, ALL);
     }
 
     /// Ends the steps of the lanes that are `due` at the state `reached`. The caller has shown their bridges up to the
@@ -242,7 +252,7 @@ impl<'a> Track<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish(&mut self, horizon: f64) {
         let Viewers { functional, memory, .. } = &self.viewers;
         if self.sight.ends_at_laws {
@@ -253,7 +263,7 @@ impl<'a> Track<'a> {
     }
 
     /// The lanes whose state is not finite, as bits. A payoff such as max(x, 0) would turn a NaN into a number.
-    #[inline]
+    #[inline(always)]
     pub(super) fn failed_lanes(&self) -> u64 {
         let mut failed = 0;
         self.now.state.iter().for_each(|row| failed |= row.not_finite());

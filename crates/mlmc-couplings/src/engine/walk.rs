@@ -67,7 +67,7 @@ impl<'a> Walk<'a> {
             }
             if segment.ends_on_date && self.dates.get(date) == Some(&segment.end) {
                 for set in &mut self.paths.sets {
-                    set.tracks_mut().for_each(|track| track.show_date(date, segment.end));
+                    set.each_track(|track| track.show_date(date, segment.end));
                 }
                 date += 1;
             }
@@ -87,17 +87,23 @@ impl<'a> Walk<'a> {
                 finish_jointly(set, self.fine_steps, copy.as_mut().unwrap_or(noise))
             };
             if !is_finished {
-                set.tracks_mut().for_each(|track| track.finish(horizon));
+                set.each_track(
+                    #[inline(always)]
+                    |track| track.finish(horizon),
+                );
             }
         }
     }
 
     /// The first lane whose state is not finite.
     #[inline]
-    pub(crate) fn failed_lane(&self) -> Option<usize> {
+    pub(crate) fn failed_lane(&mut self) -> Option<usize> {
         let mut failed = self.clock.failed_lanes();
-        for set in &self.paths.sets {
-            set.tracks().for_each(|track| failed |= track.failed_lanes());
+        for set in &mut self.paths.sets {
+            set.each_track(
+                #[inline(always)]
+                |track| failed |= track.failed_lanes(),
+            );
         }
         (failed != 0).then(|| failed.trailing_zeros() as usize)
     }
@@ -115,15 +121,18 @@ impl<'a> Walk<'a> {
         let sets = &self.paths.sets;
         let count = sets[0].fine.outputs.len();
         for (side, derivatives) in Side::BOTH.into_iter().zip(&mut self.derivatives) {
-            for (index, derivative) in derivatives.iter_mut().enumerate() {
-                let output = |variant: usize| &sets[variant].side(side).outputs[index % count];
-                fill(derivative, 0.0);
-                for &(variant, weight) in &self.setup.stencils[index / count] {
-                    let (base, moved) = (output(0), output(variant));
-                    derivative.update(
-                        #[inline(always)]
-                        move |lane, sum| sum + weight * (moved[lane] - base[lane]),
-                    );
+            let bases = &sets[0].side(side).outputs;
+            for (derivatives, stencil) in derivatives.chunks_exact_mut(count).zip(&self.setup.stencils) {
+                derivatives.iter_mut().for_each(|derivative| fill(derivative, 0.0));
+                for &(variant, weight) in stencil {
+                    for ((derivative, base), moved) in
+                        derivatives.iter_mut().zip(bases).zip(&sets[variant].side(side).outputs)
+                    {
+                        derivative.update(
+                            #[inline(always)]
+                            move |lane, sum| sum + weight * (moved[lane] - base[lane]),
+                        );
+                    }
                 }
             }
         }

@@ -3,7 +3,7 @@
 mod mixing;
 
 use crate::field::Field;
-use crate::{Coupling, CouplingBuilder, Functional, Step, Watch};
+use crate::{Coupling, CouplingBuilder, Functional, Jumps, Step, Watch};
 use mixing::Relaxation;
 use mlmc_core::Error;
 use mlmc_math::Domain;
@@ -42,6 +42,10 @@ pub struct Invariant<S, X> {
     rule: Option<Field>,
     mixing_rate: Option<f64>,
     window: f64,
+    /// Each with its component and its two boundaries.
+    reflections: Vec<(usize, [f64; 2])>,
+    jumps: Option<Jumps<X>>,
+    has_spring: bool,
 }
 
 impl<S: Uneven<State = X> + Clone, X: Vector> Invariant<S, X> {
@@ -68,12 +72,40 @@ impl<S: Uneven<State = X> + Clone, X: Vector> Invariant<S, X> {
 impl<S: Uneven<State = X> + Clone, X: Components + Clone> Invariant<S, X> {
     /// The same as [`new`](Self::new) in any dimension. The observable is given the time 0.
     pub fn on_rows(scheme: S, start: X, step: f64, observable: Field) -> Self {
-        Self { scheme, start, step, observable, rule: None, mixing_rate: None, window: 0.0 }
+        Self {
+            scheme,
+            start,
+            step,
+            observable,
+            rule: None,
+            mixing_rate: None,
+            window: 0.0,
+            reflections: Vec::new(),
+            jumps: None,
+            has_spring: true,
+        }
     }
 
     /// As [`CouplingBuilder::adaptive_by`].
     pub fn adaptive_by(self, rule: Field) -> Self {
         Self { rule: Some(rule), ..self }
+    }
+
+    /// As [`CouplingBuilder::reflected`].
+    pub fn reflected(mut self, component: usize, low: f64, high: f64) -> Self {
+        self.reflections.push((component, [low, high]));
+        self
+    }
+
+    /// As [`CouplingBuilder::jumps`].
+    pub fn jumps(self, jumps: Jumps<X>) -> Self {
+        Self { jumps: Some(jumps), ..self }
+    }
+
+    /// Takes no spring. The noise then need not be invertible, and the output keeps its law, but paths that do not draw
+    /// together by themselves are hardly coupled.
+    pub fn without_spring(self) -> Self {
+        Self { has_spring: false, ..self }
     }
 
     /// Gives the λ in |E φ(X(t)) − π(φ)| ≤ C·exp(−λt), so that only C is estimated.
@@ -103,7 +135,8 @@ impl<S: Uneven<State = X> + Clone, X: Components + Clone> Invariant<S, X> {
             (0..=gaps as u32).map(|k| burn_in + self.window * f64::from(k) / gaps.max(1.0)).collect();
         let truncation =
             dates.iter().map(|&date| relaxation.error_at(date)).sum::<f64>() / dates.len() as f64;
-        let mut coupling = self.builder(dates, false)?.auto_spring().build()?;
+        let builder = self.builder(dates, false)?;
+        let mut coupling = if self.has_spring { builder.auto_spring() } else { builder }.build()?;
         coupling.setup.hierarchy.fixed_bias = truncation;
         Ok(coupling)
     }
@@ -122,7 +155,13 @@ impl<S: Uneven<State = X> + Clone, X: Components + Clone> Invariant<S, X> {
             separately,
         };
         let builder = Coupling::builder(self.scheme.clone(), self.start.clone(), horizon, functional);
-        let builder = builder.steps(steps).autonomous().keeping_law();
+        let mut builder = builder.steps(steps).autonomous().without_twin().without_spring();
+        for &(component, [low, high]) in &self.reflections {
+            builder = builder.reflected(component, low, high);
+        }
+        if let Some(jumps) = &self.jumps {
+            builder = builder.jumps(jumps.clone());
+        }
         Ok(self.rule.iter().cloned().fold(builder, CouplingBuilder::adaptive_by))
     }
 }

@@ -9,9 +9,11 @@ use crate::{PILOT_STREAM, is_cut_short};
 use mlmc_core::{Key, Level, Moments};
 use sde_core::{Candidate, LANES, Lanes, Noise, ParameterError};
 
-/// The sets of lanes in a trial, which are one from this many steps on.
-const SETS: usize = 2;
-const LONG_PATH: u64 = 64;
+/// A trial has this many sets of lanes, or fewer if they would take more steps than this.
+const MOST_SETS: u64 = 4;
+const TRIAL_STEPS: u64 = 256;
+/// The gap of the state counts this much beside those of the outputs. It keeps outputs that happen to agree from deciding.
+const STATE_WEIGHT: f64 = 0.25;
 /// No trial has more steps than this over the dimension, or than the least.
 const MOST_WORK: u64 = 1 << 15;
 const LEAST_STEPS: u64 = 512;
@@ -38,7 +40,7 @@ const STEADY: f64 = 1.5;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Trial {
     steps: u64,
-    /// The largest r of any component. It is infinite after a blow-up.
+    /// The largest r of any component or output. It is infinite after a blow-up.
     gap: f64,
     /// The size of the states.
     size: f64,
@@ -47,15 +49,14 @@ pub(crate) struct Trial {
 impl Trial {
     pub(crate) fn run(dynamics: &dyn Dynamics, setup: &Setup) -> Self {
         let (steps, sight) = (setup.grid.steps(), &dynamics.facts().sight);
-        // The outputs may be indicators, whose gaps are too noisy. They count only where the end does not stand for them.
+        // Paths that stop short of their ends stop at different times.
         let components = if sight.ends_at_laws { 0 } else { sight.dimension };
-        let has_own_gaps = sight.ends_at_laws || sight.follows_steps() || !sight.dates.is_empty();
-        let outputs = if has_own_gaps { dynamics.functional().outputs() } else { 0 };
+        let outputs = dynamics.functional().outputs();
         let mut moments = vec![[Moments::default(); 2]; components + outputs];
         let mut noise = Noise::new(Key::new(9).stream(PILOT_STREAM));
         let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
         let mut trial = Self { steps, gap: f64::INFINITY, size: f64::INFINITY };
-        for _ in 0..if steps < LONG_PATH { SETS } else { 1 } {
+        for _ in 0..(TRIAL_STEPS / steps).clamp(1, MOST_SETS) {
             if walk.run(&mut noise).is_err() || walk.failed_lane().is_some() {
                 return trial;
             }
@@ -70,12 +71,13 @@ impl Trial {
             }
         }
         (trial.gap, trial.size) = (0.0, 0.0);
-        for [fine, gaps] in moments {
+        for (index, [fine, gaps]) in moments.into_iter().enumerate() {
+            let weight = if index < components { STATE_WEIGHT } else { 1.0 };
             let spread = fine.std_dev().max(LEAST_SPREAD * fine.mean().abs());
             let gap = (gaps.std_dev() / spread).powi(2) + BIAS_WEIGHT * (gaps.mean() / spread).powi(2);
             // A quantity that is 0 on every path says nothing.
             if spread != 0.0 {
-                trial.gap = trial.gap.max(if gap.is_nan() { f64::INFINITY } else { gap });
+                trial.gap = trial.gap.max(if gap.is_nan() { f64::INFINITY } else { weight * gap });
                 trial.size = trial.size.max(spread);
             }
         }

@@ -124,7 +124,7 @@ fn steps_from_their_error_gather_where_it_is() {
             .autonomous();
     let sampler = builder.clone().adaptive_to(0.002).build().unwrap();
     let exact = 1.0 + 70f64.atan() + 30f64.atan();
-    assert_coupling(&sampler, (exact, 0.005), (8, 4000), 2.0);
+    assert_coupling(&sampler, (exact, 0.005), (7, 24_000), 2.0);
     let steps = sampler.cost(mlmc_core::Level::new(0));
     let error = |sampler: &dyn LevelSampler| {
         (Estimator::samples([100_000]).run(&sampler).unwrap().value - exact).abs()

@@ -3,7 +3,8 @@
 use super::noise::{Terms, integrate};
 use super::step::{Step, split};
 use crate::Lanes;
-use mlmc_math::with_scratch;
+use mlmc_math::{update_rows, with_scratch};
+use std::slice::from_mut;
 
 /// X + a h + N.
 pub(super) fn euler(step: &Step<'_>, terms: Terms, to: &mut [Lanes]) {
@@ -59,15 +60,31 @@ pub(super) fn runge_kutta(step: &Step<'_>, terms: Terms, to: &mut [Lanes]) {
         let [sum, slope, noise] = split(rows);
         step.drift(0.0, step.from, sum);
         integrate(step, terms, sum, noise);
-        for (stage, (share, weight)) in [(0.5, 2.0), (0.5, 2.0), (1.0, 1.0)].into_iter().enumerate() {
-            if stage == 0 {
-                step.advance(share, sum, &[], to);
-            } else {
-                step.advance(share, slope, noise, to);
+        step.advance(0.5, sum, &[], to);
+        step.drift(0.5, to, slope);
+        for share in [0.5, 1.0] {
+            for (index, (sum, to)) in sum.iter_mut().zip(&mut *to).enumerate() {
+                let (from, slope, noise, size) = (&step.from[index], &slope[index], &noise[index], step.size);
+                update_rows(
+                    [from_mut(sum), from_mut(to)],
+                    #[inline(always)]
+                    move |lane, [[sum], _]| {
+                        [
+                            [sum + 2.0 * slope[lane]],
+                            [from[lane] + share * size[lane] * slope[lane] + noise[lane]],
+                        ]
+                    },
+                );
             }
             step.drift(share, to, slope);
-            sum.iter_mut().zip(&*slope).for_each(|(sum, slope)| sum.add_scaled(weight, slope));
         }
-        step.advance(1.0 / 6.0, sum, noise, to);
+        for (index, to) in to.iter_mut().enumerate() {
+            let (from, sum, slope, noise, size) =
+                (&step.from[index], &sum[index], &slope[index], &noise[index], step.size);
+            to.set(
+                #[inline(always)]
+                move |lane| from[lane] + (1.0 / 6.0) * size[lane] * (sum[lane] + slope[lane]) + noise[lane],
+            );
+        }
     });
 }

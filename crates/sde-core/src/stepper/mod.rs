@@ -72,6 +72,11 @@ impl<M: RowModel> Stepper<M> {
     pub fn stepping(&self) -> Stepping {
         self.method.stepping
     }
+
+    /// The shape of the noise, as the model states it or as a coupling has found it.
+    pub fn noise_shape(&self) -> NoiseShape {
+        self.method.shape
+    }
 }
 
 impl<M: RowModel> Scheme for Stepper<M> {

@@ -40,7 +40,7 @@ impl<'a> CoarseStep<'a> {
     }
 
     /// Takes the fine steps from `first` up to `end`, in reverse order of their noise for a twin.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance_fine(&self, sets: &mut [Set<'_>], first: usize, end: usize) {
         for set in sets {
             for part in first..end {

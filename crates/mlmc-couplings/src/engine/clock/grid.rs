@@ -204,7 +204,7 @@ impl<'a> GridClock<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn advance(
     step: &CoarseStep<'_>,
     ending: Ending,

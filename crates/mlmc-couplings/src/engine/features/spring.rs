@@ -22,6 +22,8 @@ pub(crate) enum Stiffness {
 #[derive(Clone, Debug)]
 pub(crate) struct Spring {
     pub(crate) stiffness: Stiffness,
+    /// Whether the fine path keeps its push over a coarse step too, which saves a dear scheme a quarter of its work.
+    pub(crate) holds_push: bool,
     /// σ⁻¹ at the start: for each Brownian motion, the components that push it, with their weights.
     inverse: Vec<Vec<(usize, f64)>>,
 }
@@ -30,15 +32,16 @@ impl Spring {
     pub(crate) fn new(dynamics: &dyn Dynamics, stiffness: Stiffness) -> Result<Self, ParameterError> {
         let facts = dynamics.facts();
         let singular = || ParameterError::new("noise", "singular at the start", "invertible for a spring");
-        let size = facts.start.len();
-        if facts.factors != size || facts.brownian_factors != size {
+        // Components beyond the number of Brownian motions, such as integrals, only follow the others.
+        let size = facts.factors;
+        if size == 0 || size > facts.start.len() || facts.brownian_factors != size {
             return Err(singular());
         }
         let state: Vec<_> = facts.start.iter().copied().map(Lanes::splat).collect();
-        let mut loadings = state.clone();
+        let mut loadings = vec![Lanes::ZERO; size];
         let mut sigma = DMatrix::zeros(size, size);
         for row in 0..size {
-            let unit: Vec<_> = (0..size).map(|index| f64::from(index == row)).collect();
+            let unit: Vec<_> = (0..state.len()).map(|index| f64::from(index == row)).collect();
             dynamics.loadings_of(&unit, 0.0, &state, &mut loadings);
             (0..size).for_each(|column| sigma[(row, column)] = loadings[column][0]);
         }
@@ -49,7 +52,17 @@ impl Spring {
         let sparse = |factor: usize| {
             inverse.row(factor).iter().copied().enumerate().filter(|(_, weight)| *weight != 0.0).collect()
         };
-        Ok(Self { stiffness, inverse: (0..size).map(sparse).collect() })
+        Ok(Self { stiffness, holds_push: false, inverse: (0..size).map(sparse).collect() })
+    }
+
+    /// Whether the noise is the same at another state, without which a spring gains no order.
+    pub(crate) fn suits(dynamics: &dyn Dynamics) -> bool {
+        let facts = dynamics.facts();
+        let mut state: Vec<_> = facts.start.iter().copied().map(Lanes::splat).collect();
+        state.iter_mut().for_each(|row| row[1] = 1.1 * row[0] + 0.1);
+        let mut loadings = vec![Lanes::ZERO; facts.brownian_factors];
+        dynamics.loadings_of(&vec![1.0; state.len()], 0.0, &state, &mut loadings);
+        loadings.iter().all(|row| row[0] == row[1]) && Self::new(dynamics, Stiffness::Constant(0.0)).is_ok()
     }
 
     pub(super) fn factors(&self) -> usize {

@@ -57,19 +57,26 @@ impl<'a> Tension<'a> {
         let coarse = sets[0].side(Side::Coarse);
         spring.stiffness_at(When::Same(start), sets[0].fine.state(), stiffness);
         spring.pushes(stiffness, sets[0].fine.state(), coarse.state(), early);
-        add_push(first, -h, early, increment);
-        middle.resize(coarse.now.state.len(), Lanes::ZERO);
-        coarse.dynamics.step(start, h, &coarse.now.state, increment, middle);
+        if !spring.holds_push {
+            add_push(first, -h, early, increment);
+            middle.resize(coarse.now.state.len(), Lanes::ZERO);
+            coarse.dynamics.step(start, h, &coarse.now.state, increment, middle);
+        }
         add_push(first, h, early, increment);
         step(sets, Side::Fine, stride.timing.part(0), increment);
 
-        spring.pushes(stiffness, sets[0].fine.state(), middle, late);
+        let late = if spring.holds_push {
+            &*early
+        } else {
+            spring.pushes(stiffness, sets[0].fine.state(), middle, late);
+            &*late
+        };
         add_push(second, h, late, increment);
         step(sets, Side::Fine, stride.timing.part(1), increment);
         add_push(stride.whole, -2.0 * h, early, increment);
         step(sets, Side::Coarse, stride.timing, increment);
 
-        for (((early, late), first), second) in early.iter().zip(&*late).zip(first).zip(second) {
+        for (((early, late), first), second) in early.iter().zip(late).zip(first).zip(second) {
             let term = move |push: f64, dw: f64| push * (dw + 0.5 * h * push);
             fine_log.update(
                 #[inline(always)]
