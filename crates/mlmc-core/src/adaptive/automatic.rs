@@ -56,11 +56,13 @@ pub(super) fn choose(
 /// Whether points promise to be faster than streams. Their gain grows with their number, so the pilot does too,
 /// while it is a small part of the work or has seen too little.
 fn points_pay(executor: &mut Executor<'_>, target: &Target, sum: &mut Sum) -> Result<bool, Error> {
+    // An earlier release, or a run with another tolerance, may have chosen streams.
+    let stored = executor.stored_stream_work();
     loop {
         // A run that is about to end keeps the samples that it has.
         let spent: f64 = sum.tallies.iter().map(|tally| tally.work).sum();
         if executor.stopped.is_some() || 2.0 * spent > executor.work_left() {
-            return Ok(true);
+            return Ok(stored <= spent);
         }
         let states = Assessment::all(&executor.hierarchy, &sum.tallies);
         let (mut with_streams, mut with_points) = (0.0f64, 0.0f64);
@@ -73,7 +75,8 @@ fn points_pay(executor: &mut Executor<'_>, target: &Target, sum: &mut Sum) -> Re
                 with_points.max(total_work(&plain, &state.allocate(&state.measured, &state.counts, eps)));
         }
         // Streams would have to repeat the pilot's work, and points go on from it.
-        let pays = QUASI_SLOWDOWN * (with_points - spent) <= with_streams;
+        let is_paid_for = stored >= with_streams.max(spent);
+        let pays = QUASI_SLOWDOWN * (with_points - spent) <= with_streams - stored && !is_paid_for;
         let is_unseen =
             states.iter().any(|state| !state.resolved && state.bound.is_none_or(|_| state.std_error() > 0.0));
         let is_in_doubt = is_unseen || (!pays && spent < PILOT_SHARE * with_streams);

@@ -67,6 +67,11 @@ pub(super) fn drive(
         }
         stop = executor.stopped.map(Ending::Stopped).or(stop);
 
+        // A run that ends short of its tolerance should at least have all the samples that are paid for.
+        let falls_short = is_finished && !has_converged && stop.is_none();
+        if falls_short && executor.recall(&mut sum.tallies) {
+            continue;
+        }
         let has_samples_to_take = fit_to_work_limit(executor, &sum.tallies, &mut sum.targets);
         if stop.is_some() || (requests.levels.is_empty() && (is_finished || !has_samples_to_take)) {
             let stop = stop.unwrap_or(Ending::Stopped(Limit::Work));

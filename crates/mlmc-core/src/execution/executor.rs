@@ -192,16 +192,24 @@ impl<'a> Executor<'a> {
         self.sampler.cost(level) * self.hierarchy.lanes as f64 * self.hierarchy.work_unit <= TRIFLING_WORK
     }
 
-    /// Gives each tally all the samples that the checkpoint has of it.
-    pub(crate) fn recall(&mut self, tallies: &mut [Tally]) {
-        let Some(keeper) = &self.keeper else { return };
+    /// The work that the checkpoint holds of sums on streams, if any has begun.
+    pub(crate) fn stored_stream_work(&self) -> f64 {
+        self.keeper.as_ref().map_or(0.0, |keeper| keeper.journal.stream_work(self.stage))
+    }
+
+    /// Gives each tally all the samples that the checkpoint has of it, and returns whether any has gained.
+    pub(crate) fn recall(&mut self, tallies: &mut [Tally]) -> bool {
+        let Some(keeper) = &self.keeper else { return false };
+        let mut has_gained = false;
         for tally in tallies {
             let series = Series::of(tally, self.stage, self.quasi);
             if let Some(known) = keeper.journal.best(series, tally, (u64::MAX, Rounding::Up), |_| false) {
                 self.work += known.work - tally.work;
                 tally.take_over(known);
+                has_gained = true;
             }
         }
+        has_gained
     }
 
     /// Takes each tally to its target, unless a limit stops it earlier. A tally may then even stay empty.

@@ -87,6 +87,18 @@ impl Journal {
         last
     }
 
+    /// The work of the samples from streams in `stage`. It is 0 unless some are of a base, which scouts never are.
+    pub(super) fn stream_work(&self, stage: u64) -> f64 {
+        let mut works = BTreeMap::new();
+        for ((series, _), (_, tally)) in &self.marks {
+            if series.stage == stage && series.points == 0 {
+                works.insert(series.level, (tally.level.is_coupled(), tally.work));
+            }
+        }
+        let has_base = works.values().any(|&(is_coupled, _)| !is_coupled);
+        if has_base { works.values().map(|(_, work)| work).sum() } else { 0.0 }
+    }
+
     pub(super) fn mark(&mut self, series: Series, tally: &Tally, mark: Mark) {
         if tally.blocks == 0 {
             return;
