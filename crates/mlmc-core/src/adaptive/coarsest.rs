@@ -5,7 +5,7 @@
 //! finds those as well as the ones that merely do not pay.
 
 use super::rounds::{first_pilot, later_pilot};
-use super::term::Term;
+use super::term::{Term, spread_error};
 use super::terms::FIRST_TERMS;
 use crate::execution::Executor;
 use crate::results::estimate::MISMATCH_LIMIT;
@@ -18,6 +18,8 @@ const CLEAR_SAVING: f64 = 0.5;
 const SLIGHT_SAVING: f64 = 0.9;
 /// Levels that multiply the work by this are called unstable, and are left out even if too few would remain.
 const UNSTABLE_GAIN: f64 = 100.0;
+/// A lesser saving must hold with the spreads this many standard errors out.
+const SPREAD_ERRORS: f64 = 1.5;
 /// Means lose their digits when huge ones cancel, so this share of a mean counts as its standard deviation.
 const ROUNDING: f64 = 1e-8;
 /// A level has shown its own outliers once it has this many times the samples that one takes on a coarser level.
@@ -61,8 +63,9 @@ impl Choice<'_> {
             let is_needed = Term::of(self.chain[term], output).at_least(2.0) > self.tolerances[output];
             let saving = if self.is_keen && is_needed { SLIGHT_SAVING } else { CLEAR_SAVING };
             let to_come = self.work_to_come(term, work);
-            if work < saving * present && to_come < least {
-                (best, least) = (Some((term, present > UNSTABLE_GAIN * work)), to_come);
+            let is_unstable = present > UNSTABLE_GAIN * work;
+            if work < saving * present && to_come < least && (is_unstable || self.is_sure(term, output)) {
+                (best, least) = (Some((term, is_unstable)), to_come);
             }
         }
         let Some((term, is_unstable)) = best else { return self.inquiry(present) };
@@ -71,6 +74,18 @@ impl Choice<'_> {
             _ if self.can_deepen => Some(Move::Deepen),
             _ => is_unstable.then_some(Move::Rebase { term, is_unstable }),
         }
+    }
+
+    /// Whether a move to `term` saves work even if every spread errs in its favour. With heavy tails one outlier would
+    /// otherwise move the base, and the new one would soon have its own.
+    fn is_sure(&self, term: usize, output: usize) -> bool {
+        let root = |moments: &Moments, cost: f64, errors: f64| {
+            spread(moments) * (1.0 + errors * spread_error(moments)).max(0.0) * cost.sqrt()
+        };
+        let left_out = self.chain[..=term]
+            .iter()
+            .map(|tally| root(&tally.outputs[output].term, tally.cost(), -SPREAD_ERRORS));
+        root(&self.chain[term].outputs[output].fine, self.base_cost(term), SPREAD_ERRORS) < left_out.sum()
     }
 
     /// Leaving out a level that does not telescope would hide the fault.
