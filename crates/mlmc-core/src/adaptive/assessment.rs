@@ -123,7 +123,7 @@ impl Assessment {
             rates,
             resolved: is_deterministic || is_gap || fine().any(is_carried),
             resolving_count: TRUSTED_SAMPLES * moments[0].kurtosis(),
-            bound: hierarchy.bound.map(|bound| bound * hierarchy.unit_of(output)),
+            bound: hierarchy.bound_of(output),
             terms,
         }
     }

@@ -3,6 +3,7 @@ use crate::execution::{Execution, Executor};
 use crate::results::bracket;
 use crate::sampling::hierarchy::MAX_THREADS;
 use crate::sampling::level::MAX_LEVEL;
+use crate::sampling::pilot::pilot_values;
 use crate::statistics::allocation::MAX_SAMPLES;
 use crate::{
     Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, LevelSampler, Method, ParameterError,
@@ -78,8 +79,13 @@ impl Estimator {
         Self::with_goal(Goal::Norm(tolerance))
     }
 
-    /// This estimator for one `part` of a task that takes several runs. Each has a checkpoint of its own.
-    pub(crate) fn for_part(mut self, part: &str) -> Result<Self, Error> {
+    /// This estimator for one `part` of a task that takes several runs. Its checkpoint is then a file beside the one given,
+    /// which holds only the fingerprint of the task.
+    ///
+    /// # Errors
+    ///
+    /// If that one is of another task, or cannot be written.
+    pub fn for_part(mut self, part: &str) -> Result<Self, Error> {
         if let Some(checkpoint) = &mut self.execution.checkpoint {
             let is_writer = self.execution.peers.as_ref().is_none_or(|peers| peers.place().0 == 0);
             *checkpoint = checkpoint.part(part, self.execution.seed, is_writer)?;
@@ -195,6 +201,19 @@ impl Estimator {
     /// ```
     pub fn prepare<T>(&mut self, build: impl FnOnce() -> T) -> T {
         self.execution.prepare(build)
+    }
+
+    /// A first look at the outputs of `sampler`: `samples` values of each, on a level that is stable and from a stream that
+    /// no run uses. It is held to the limits as [`prepare`](Self::prepare) is.
+    ///
+    /// # Errors
+    ///
+    /// If a sample fails, or a limit comes first.
+    pub fn pilot(&mut self, sampler: &dyn LevelSampler, samples: usize) -> Result<Vec<Vec<f64>>, Error> {
+        let hierarchy = sampler.hierarchy();
+        let levels = self.coarsest_level..=hierarchy.depth.finest().min(self.max_level);
+        let seed = self.execution.seed;
+        Ok(self.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, seed))?.values)
     }
 
     /// Checks the options that do not depend on a sampler. A run does this too.

@@ -182,11 +182,8 @@ impl LevelSampler for Squares<'_> {
         let inner = self.sampler.hierarchy();
         // An error of d in X moves its square by about 2σd.
         let fixed_bias_factors = self.variances.iter().map(|variance| 2.0 * variance.sqrt()).collect();
-        Hierarchy {
-            scales: Vec::new(),
-            bound: inner.bound.map(|bound| bound * bound),
-            fixed_bias_factors,
-            ..inner
-        }
+        let bounds =
+            (0..self.outputs()).map(|output| inner.bound_of(output).map(|bound| bound * bound)).collect();
+        Hierarchy { scales: Vec::new(), bounds, fixed_bias_factors, ..inner }
     }
 }

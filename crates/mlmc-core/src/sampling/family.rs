@@ -92,7 +92,13 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
 
     fn hierarchy(&self) -> Hierarchy {
         let inner = self.sampler.hierarchy();
-        let mut hierarchy = Hierarchy { names: Vec::new(), scales: Vec::new(), bound: None, ..inner.clone() };
+        let mut hierarchy = Hierarchy {
+            names: Vec::new(),
+            scales: Vec::new(),
+            bound: None,
+            bounds: Vec::new(),
+            ..inner.clone()
+        };
         if inner.fixed_bias > 0.0 {
             hierarchy.fixed_bias_factors = self.sensitivities(&inner).unwrap_or_default();
         }

@@ -82,6 +82,8 @@ pub struct Hierarchy {
     /// Counts the changes to how the same problem is sampled, so that no checkpoint mixes the samples of two. The
     /// default is 0.
     pub revision: u64,
+    /// The `bound` of each output, where they differ.
+    pub(crate) bounds: Vec<Option<f64>>,
     /// What `fixed_bias` is multiplied by for each output, where `scales` do not say.
     pub(crate) fixed_bias_factors: Vec<f64>,
 }
@@ -108,6 +110,7 @@ impl Default for Hierarchy {
             resolved_from: 0,
             scout_work: 0.0,
             bound: None,
+            bounds: Vec::new(),
             is_mean_only: false,
             revision: 0,
             fixed_bias_factors: Vec::new(),
@@ -208,6 +211,18 @@ impl Hierarchy {
         Self { bound: bound.into(), ..self }
     }
 
+    /// The same for each output apart.
+    pub fn bounds(self, bounds: impl IntoIterator<Item = Option<f64>>) -> Self {
+        Self { bounds: bounds.into_iter().collect(), ..self }
+    }
+
+    pub(crate) fn bound_of(&self, output: usize) -> Option<f64> {
+        self.bounds
+            .get(output)
+            .copied()
+            .unwrap_or_else(|| self.bound.map(|bound| bound * self.unit_of(output)))
+    }
+
     /// States that the outputs have the mean of the quantity, but not its law.
     pub fn mean_only(self) -> Self {
         Self { is_mean_only: true, ..self }
@@ -252,7 +267,11 @@ impl Hierarchy {
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
         Domain::NonNegative.check("resolution", self.resolution)?;
         Domain::NonNegative.check("scout_work", self.scout_work)?;
-        self.bound.map(|bound| Domain::NonNegative.check("bound", bound)).transpose()?;
+        self.bounds
+            .iter()
+            .chain([&self.bound])
+            .flatten()
+            .try_for_each(|&bound| Domain::NonNegative.check("bound", bound).map(drop))?;
         Domain::NonNegative.check("fixed_bias", self.fixed_bias).map(|_| self)
     }
 }

@@ -7,6 +7,8 @@ use std::ops::RangeInclusive;
 const REFINEMENTS: usize = 3;
 /// An unstable sampler is followed up this many levels more.
 const MOST_REFINEMENTS: usize = 16;
+/// One that is finite but loosely coupled, as chaos is, is followed only until a sample takes this many time steps.
+const LONGEST_SAMPLE: f64 = 65_536.0;
 /// The samples that show whether a level is stable.
 const TRIAL_SAMPLES: usize = 16;
 /// It is, if the corrections to it have under this share of the spread of its values.
@@ -38,17 +40,19 @@ pub(crate) fn pilot_values(
     let (coarsest, finest) = levels.into_inner();
     let first = (coarsest + REFINEMENTS).max(hierarchy.resolved_from).min(finest);
     let last = (first + MOST_REFINEMENTS).min(finest);
-    let is_stable = |batch: &Batch, output: usize| {
+    let is_stable = |batch: &Batch, output: usize, is_long: bool| {
         let corrections: Vec<_> =
             batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
-        corrections.iter().all(|correction| correction.is_finite())
-            && Moments::of(&corrections).std_dev() <= STABLE_SHARE * Moments::of(batch.fine(output)).std_dev()
+        let is_coupled =
+            Moments::of(&corrections).std_dev() <= STABLE_SHARE * Moments::of(batch.fine(output)).std_dev();
+        corrections.iter().all(|correction| correction.is_finite()) && (is_coupled || is_long)
     };
     let outputs = 0..sampler.outputs();
     let mut index = first;
     while index < last {
+        let is_long = sampler.cost(Level::new(index)) * hierarchy.work_unit > LONGEST_SAMPLE;
         match sample(Level::new(index), TRIAL_SAMPLES.max(hierarchy.lanes)) {
-            Ok(batch) if outputs.clone().all(|output| is_stable(&batch, output)) => break,
+            Ok(batch) if outputs.clone().all(|output| is_stable(&batch, output, is_long)) => break,
             Err(error) if !error.is_unstable() => return Err(error.locate(Level::new(index), 0)),
             _ => index += 1,
         }
