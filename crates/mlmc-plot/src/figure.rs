@@ -8,6 +8,7 @@ pub(crate) enum Style {
     Marked,
     Line,
     Guide,
+    Band,
 }
 
 /// Points joined by a line. Those that an axis cannot show, such as 0 on a logarithmic one, are left out.
@@ -27,6 +28,14 @@ impl Series {
     /// A thin line without marks, for a path.
     pub fn line(label: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         Self { style: Style::Line, ..Self::marked(label, points) }
+    }
+
+    /// The shaded area between a low and a high value at each x, as for a confidence interval.
+    pub fn band(label: impl Into<String>, intervals: impl IntoIterator<Item = (f64, [f64; 2])>) -> Self {
+        let intervals: Vec<_> = intervals.into_iter().collect();
+        let lower = intervals.iter().map(|&(x, [low, _])| (x, low));
+        let upper = intervals.iter().rev().map(|&(x, [_, high])| (x, high));
+        Self { style: Style::Band, ..Self::marked(label, lower.chain(upper)) }
     }
 
     /// A dashed grey line, for a theoretical value or slope.

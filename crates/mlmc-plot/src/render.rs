@@ -78,6 +78,15 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> Drawn
 
     let (mut colours, mut dashes) = (COLOURS.iter().cycle(), [8, 2, 14].into_iter().cycle());
     for (series, points) in panel.series.iter().zip(lines) {
+        if series.style == Style::Band {
+            let shade = GREY.mix(0.3).filled();
+            let drawn = chart.draw_series([Polygon::new(points, shade)])?;
+            if !series.label.is_empty() {
+                let sample = move |(x, y)| Rectangle::new([(x, y - 5), (x + 20, y + 5)], shade);
+                drawn.label(printable(&series.label)).legend(sample);
+            }
+            continue;
+        }
         let is_guide = series.style == Style::Guide;
         let colour = if is_guide { GREY } else { *colours.next().unwrap_or(&GREY) };
         let stroke = colour.stroke_width(if series.style == Style::Marked { 2 } else { 1 });
