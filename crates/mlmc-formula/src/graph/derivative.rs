@@ -1,0 +1,145 @@
+//! Symbolic derivatives, by the chain rule from the inputs up.
+
+use super::{Binary, Graph, Id, Node, Slot, Unary};
+use std::collections::HashMap;
+use std::f64::consts::{FRAC_2_SQRT_PI, TAU};
+
+impl Graph {
+    /// The derivative of `root` with respect to the input in `slot`. A jump counts for nothing, and at a kink it is that
+    /// of one side.
+    pub fn derivative(&mut self, root: Id, slot: Slot) -> Id {
+        let may_read = |id: Id| {
+            self.nodes[id.index()].1.inputs.is_some_and(|[first, last]| (first..=last).contains(&slot))
+        };
+        let mut slopes = HashMap::new();
+        for id in self.parts_where(&[root], may_read) {
+            let slope = self.chain_rule(id, |operand| slopes.get(&operand).copied().unwrap_or(Id::ZERO));
+            slopes.insert(id, slope);
+        }
+        slopes.get(&root).copied().unwrap_or(Id::ZERO)
+    }
+
+    /// The derivative of `id` from the `slope` of each operand. Only the variable itself comes here as an input.
+    fn chain_rule(&mut self, id: Id, slope: impl Fn(Id) -> Id) -> Id {
+        let node = self.node(id);
+        if !matches!(node, Node::Input(_)) && node.operands().all(|operand| slope(operand) == Id::ZERO) {
+            return Id::ZERO;
+        }
+        match node {
+            Node::Constant(_) | Node::Time => Id::ZERO,
+            Node::Input(_) => Id::ONE,
+            Node::Unary(Unary::Neg, a) => self.neg(slope(a)),
+            Node::Unary(function, a) => {
+                let outer = self.unary_slope(function, a, id);
+                self.mul(outer, slope(a))
+            }
+            Node::Binary(function, a, b) => self.binary_slope(function, [a, b], [slope(a), slope(b)], id),
+            Node::Select(condition, a, b) => self.select(condition, slope(a), slope(b)),
+            Node::Lookup { table, at, slopes } => {
+                let mut sum = Id::ZERO;
+                // Each piece is linear in each variable, so a second derivative in one is 0.
+                for axis in (0..2).filter(|&axis| !slopes[axis]) {
+                    let mut slopes = slopes;
+                    slopes[axis] = true;
+                    let outer = self.add_node(Node::Lookup { table, at, slopes });
+                    let term = self.mul(outer, slope(at[axis]));
+                    sum = self.add(sum, term);
+                }
+                sum
+            }
+        }
+    }
+
+    /// f′(x), where `value` is f(x).
+    fn unary_slope(&mut self, function: Unary, x: Id, value: Id) -> Id {
+        let square = self.mul(x, x);
+        match function {
+            Unary::Neg => self.constant(-1.0),
+            Unary::Abs => {
+                let is_negative = self.binary(Binary::Less, x, Id::ZERO);
+                let minus_one = self.constant(-1.0);
+                self.select(is_negative, minus_one, Id::ONE)
+            }
+            Unary::Floor => Id::ZERO,
+            Unary::Sqrt => {
+                let half = self.constant(0.5);
+                self.div(half, value)
+            }
+            Unary::Cbrt => {
+                let thrice = self.scale(3.0, x);
+                self.div(value, thrice)
+            }
+            Unary::Exp => value,
+            Unary::Expm1 => self.unary(Unary::Exp, x),
+            Unary::Ln => self.div(Id::ONE, x),
+            Unary::Ln1p => {
+                let sum = self.add(Id::ONE, x);
+                self.div(Id::ONE, sum)
+            }
+            Unary::Sin => self.unary(Unary::Cos, x),
+            Unary::Cos => {
+                let sine = self.unary(Unary::Sin, x);
+                self.neg(sine)
+            }
+            Unary::Asin => {
+                let rest = self.sub(Id::ONE, square);
+                let root = self.unary(Unary::Sqrt, rest);
+                self.div(Id::ONE, root)
+            }
+            Unary::Tanh => {
+                let square = self.mul(value, value);
+                self.sub(Id::ONE, square)
+            }
+            Unary::Erf => self.gaussian(FRAC_2_SQRT_PI, -1.0, square),
+            Unary::NormCdf => self.gaussian(TAU.sqrt().recip(), -0.5, square),
+        }
+    }
+
+    /// `height`·exp(`rate`·`square`).
+    pub(crate) fn gaussian(&mut self, height: f64, rate: f64, square: Id) -> Id {
+        let exponent = self.scale(rate, square);
+        let bell = self.unary(Unary::Exp, exponent);
+        self.scale(height, bell)
+    }
+
+    /// The derivative of `value`, which is f(a, b).
+    fn binary_slope(&mut self, function: Binary, [a, b]: [Id; 2], [da, db]: [Id; 2], value: Id) -> Id {
+        match function {
+            Binary::Add | Binary::Sub => self.binary(function, da, db),
+            Binary::Mul => {
+                let terms = [self.mul(da, b), self.mul(a, db)];
+                self.sum(&terms)
+            }
+            Binary::Div => {
+                let loss = self.mul(value, db);
+                let numerator = self.sub(da, loss);
+                self.div(numerator, b)
+            }
+            Binary::Pow => {
+                let lowered = self.sub(b, Id::ONE);
+                let power = self.binary(Binary::Pow, a, lowered);
+                let logarithm = self.unary(Unary::Ln, a);
+                let by_base = self.mul(b, power);
+                let by_exponent = self.mul(value, logarithm);
+                let terms = [self.mul(by_base, da), self.mul(by_exponent, db)];
+                self.sum(&terms)
+            }
+            Binary::Min | Binary::Max => {
+                let is_less = self.binary(Binary::Less, a, b);
+                if function == Binary::Min {
+                    self.select(is_less, da, db)
+                } else {
+                    self.select(is_less, db, da)
+                }
+            }
+            Binary::Atan2 => {
+                let [gain, loss] = [self.mul(b, da), self.mul(a, db)];
+                let squares = [self.mul(a, a), self.mul(b, b)];
+                let numerator = self.sub(gain, loss);
+                let denominator = self.sum(&squares);
+                self.div(numerator, denominator)
+            }
+            Binary::Less | Binary::LessOrEqual | Binary::Equal => Id::ZERO,
+        }
+    }
+}

@@ -1,0 +1,18 @@
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod functions;
+mod graph;
+mod lower;
+mod program;
+mod syntax;
+mod table;
+mod variables;
+
+pub use error::{FormulaError, Place};
+pub use graph::{Binary, Graph, Id, Interval, Node, Slot, Unary};
+pub use lower::{Bindings, Scope};
+pub use program::Program;
+pub use syntax::{Equation, Expr, IndexRange, MAX_LENGTH, MAX_NESTING, Operator, Syntax, is_name};
+pub use table::Table;
+pub use variables::Variables;

@@ -1,0 +1,72 @@
+//! The instructions.
+
+use crate::{Binary, Id, Slot, Unary};
+
+/// A row of lanes to read.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Row {
+    Input(Slot),
+    Times,
+    Register(usize),
+}
+
+/// A number that is the same in all lanes. It is the value of a node that reads no input.
+pub(super) type Scalar = Id;
+
+/// scale·first·second + addend, which covers most of a polynomial in one pass.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Polynomial {
+    pub(super) scale: Scalar,
+    pub(super) first: Row,
+    pub(super) second: Option<Row>,
+    /// A scalar, which may multiply a row.
+    pub(super) addend: (Scalar, Option<Row>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Operation {
+    Splat(Scalar),
+    Polynomial(Polynomial),
+    Unary(Unary, Row),
+    Binary(Binary, Row, Row),
+    Select(Row, Row, Row),
+    Lookup { table: usize, at: [Row; 2], slopes: [bool; 2] },
+}
+
+impl Operation {
+    pub(super) fn rows_mut(&mut self) -> Vec<&mut Row> {
+        match self {
+            Self::Splat(_) => Vec::new(),
+            Self::Polynomial(Polynomial { first, second, addend, .. }) => {
+                [first].into_iter().chain(second).chain(&mut addend.1).collect()
+            }
+            Self::Unary(_, a) => vec![a],
+            Self::Binary(_, a, b) | Self::Lookup { at: [a, b], .. } => vec![a, b],
+            Self::Select(condition, a, b) => vec![condition, a, b],
+        }
+    }
+}
+
+/// A row to write. An instruction never reads the one that it writes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Target {
+    Register(usize),
+    Result(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Code {
+    pub(super) instructions: Vec<(Operation, Target)>,
+    pub(super) registers: usize,
+    /// For each node of the graph that is a scalar, where its value is.
+    pub(super) scalars: Vec<Source>,
+    /// The scalars that depend on time, each after its operands.
+    pub(super) timed: Vec<Id>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Source {
+    Constant(f64),
+    /// Its place among the timed ones.
+    Timed(usize),
+}

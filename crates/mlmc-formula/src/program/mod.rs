@@ -1,0 +1,59 @@
+//! Evaluates formulas over rows of lanes. Each instruction does one operation on 64 lanes, so reading it costs little.
+
+mod code;
+mod machine;
+mod registers;
+mod selection;
+
+use crate::{Graph, Id};
+use code::Code;
+use mlmc_math::Lanes;
+use std::sync::OnceLock;
+
+/// Some nodes of a graph, compiled. The crate's front page has an example.
+#[derive(Clone, Debug)]
+pub struct Program {
+    graph: Graph,
+    roots: Vec<Id>,
+    /// For one time in all lanes.
+    hoisted: Code,
+    /// For a time in each lane, which few callers need.
+    unhoisted: OnceLock<Code>,
+}
+
+impl Program {
+    /// The program that writes a row for each of `roots`.
+    pub fn new(graph: &Graph, roots: &[Id]) -> Self {
+        let (mut graph, roots) = graph.extract(roots);
+        let hoisted = selection::compile(&mut graph, &roots, true);
+        Self { graph, roots, hoisted, unhoisted: OnceLock::new() }
+    }
+
+    /// How many operations on rows it takes, which is about its cost.
+    pub fn instructions(&self) -> usize {
+        self.hoisted.instructions.len()
+    }
+
+    /// Writes the `results` at `time`. `banks` has the rows that each [`Slot`](crate::Slot) refers to.
+    ///
+    /// # Panics
+    ///
+    /// If a row that it reads or writes is not there.
+    pub fn run(&self, time: f64, banks: &[&[Lanes]], results: &mut [Lanes]) {
+        machine::run(&self.hoisted, &self.graph, (time, &[]), banks, results);
+    }
+
+    /// The same with a time for each lane.
+    ///
+    /// # Panics
+    ///
+    /// As [`run`](Self::run).
+    pub fn run_each(&self, times: &Lanes, banks: &[&[Lanes]], results: &mut [Lanes]) {
+        if self.hoisted.timed.is_empty() {
+            return self.run(0.0, banks, results);
+        }
+        let code =
+            self.unhoisted.get_or_init(|| selection::compile(&mut self.graph.clone(), &self.roots, false));
+        machine::run(code, &self.graph, (0.0, std::slice::from_ref(times)), banks, results);
+    }
+}
