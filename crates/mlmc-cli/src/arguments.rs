@@ -1,10 +1,10 @@
-use crate::problem::choose;
 use clap::{Args, Parser};
 use mlmc_core::Method;
-use mlmc_finance::{Greek, SchemeKind};
+use mlmc_finance::Greek;
+use mlmc_problem::choose;
 use std::path::PathBuf;
 
-/// Option prices, or the mean of your own simulator, by multilevel Monte Carlo, with an error bar that includes the bias.
+/// Expectations for your own equations, option contracts or your own simulator, by multilevel Monte Carlo, with an error bar that includes the bias.
 ///
 /// Exit status: 0 converged, 2 bad input, 3 stopped short of the tolerance, 1 anything else.
 #[derive(Debug, Parser)]
@@ -14,6 +14,8 @@ pub(crate) enum Command {
     Run(Run),
     /// Sample every level, and show the rates and the checks
     Diagnose(Diagnose),
+    /// Write or draw sample paths of an equation
+    Paths(Paths),
     /// List the built-in problem files, or print one
     Example {
         /// The one to print
@@ -25,9 +27,13 @@ pub(crate) enum Command {
 pub(crate) struct Shared {
     /// The problem file, or - for standard input
     pub(crate) file: PathBuf,
-    /// auto, euler, milstein, exact or series
-    #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, SchemeKind::ALL))]
-    pub(crate) scheme: Option<SchemeKind>,
+    /// Override a parameter, a start or another value of the model or the payoff
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
+    pub(crate) settings: Vec<(String, String)>,
+    /// auto, euler or milstein; for contracts also exact or series; for equations also tamed, exponential, implicit,
+    /// second-order or runge-kutta
+    #[arg(long, value_name = "NAME")]
+    pub(crate) scheme: Option<String>,
     /// The seed [default: 0]
     #[arg(long, value_name = "N")]
     pub(crate) seed: Option<u64>,
@@ -40,9 +46,11 @@ pub(crate) struct Shared {
     /// Stop after this much work, in the unit of the result's cost, with what there is so far
     #[arg(long, value_name = "W")]
     pub(crate) max_work: Option<f64>,
-    /// Print JSON
-    #[arg(long)]
-    pub(crate) json: bool,
+}
+
+fn setting(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write a name and a value, as in `--set sigma=0.3`")?;
+    Ok((name.into(), value.into()))
 }
 
 #[derive(Debug, Args)]
@@ -69,6 +77,15 @@ pub(crate) struct Run {
     /// Write it this often [default: about every second]
     #[arg(long, value_name = "S", requires = "checkpoint")]
     pub(crate) checkpoint_seconds: Option<f64>,
+    /// Draw each time course and distribution, with its band
+    #[arg(long, value_name = "OUT.svg")]
+    pub(crate) plot: Option<PathBuf>,
+    /// Write a row for each estimate
+    #[arg(long, value_name = "OUT.csv")]
+    pub(crate) csv: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
     #[command(flatten)]
     pub(crate) shared: Shared,
 }
@@ -88,6 +105,34 @@ pub(crate) struct Diagnose {
     /// Draw the six-panel convergence figure
     #[arg(long, value_name = "OUT.svg")]
     pub(crate) plot: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) shared: Shared,
+}
+
+#[derive(Debug, Args)]
+#[command(allow_negative_numbers = true)]
+pub(crate) struct Paths {
+    /// How many paths [default: 10]
+    #[arg(long, value_name = "N")]
+    pub(crate) count: Option<usize>,
+    /// How many even steps in time to give them at [default: 200]
+    #[arg(long, value_name = "N")]
+    pub(crate) times: Option<usize>,
+    /// A state to show; repeat it for more [default: the first six]
+    #[arg(long, value_name = "STATE")]
+    pub(crate) of: Vec<String>,
+    /// The last time [default: the horizon]
+    #[arg(long, value_name = "T")]
+    pub(crate) until: Option<f64>,
+    /// Draw them
+    #[arg(long, value_name = "OUT.svg")]
+    pub(crate) plot: Option<PathBuf>,
+    /// Write them here. With neither this nor --plot, they are printed
+    #[arg(long, value_name = "OUT.csv")]
+    pub(crate) csv: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) shared: Shared,
 }

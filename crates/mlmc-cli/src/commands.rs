@@ -1,23 +1,32 @@
-use crate::arguments::{Command, Diagnose, Run, Shared};
+use crate::Example;
+use crate::arguments::{Command, Diagnose, Paths, Run, Shared};
 use crate::job::Job;
-use crate::problem::{Sampler, nearest, seconds};
 use crate::progress::Bar;
-use crate::{Example, Failure, Problem, report};
 use clap::Parser;
-use mlmc_core::{Checkpoint, Convergence, Level, Status, Study, Tolerance};
+use mlmc_core::Tolerance;
 use mlmc_plot::Figure;
+use mlmc_problem::{DiagnosisRequest, Failure, PathRequest, Problem, nearest, read_text};
 use signal_hook::consts::{SIGINT, SIGTERM};
-use std::path::Path;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
+const FAILED: u8 = 1;
+const BAD_INPUT: u8 = 2;
 const STOPPED_SHORT: u8 = 3;
 
 /// Runs the program on its command line.
 pub fn main() -> ExitCode {
-    let (command, start) = (Command::parse(), Instant::now());
+    ExitCode::from(main_with(std::env::args_os()))
+}
+
+/// Runs it on `arguments`, of which the first is its name, and returns the exit status.
+pub fn main_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = Command::parse_from(arguments);
+    let start = Instant::now();
     let (job, joined) = match Job::join() {
         Ok(job) => (job, Ok(())),
         Err(failure) => (Job::default(), Err(failure)),
@@ -29,26 +38,36 @@ pub fn main() -> ExitCode {
     let outcome = joined.and_then(|()| match command {
         Command::Run(arguments) => run(&job, &arguments).map(timed),
         Command::Diagnose(arguments) => diagnose(&job, &arguments).map(timed),
+        Command::Paths(arguments) => paths(&job, &arguments).map(|()| 0),
         Command::Example { name } => job.print(example(name.as_deref())?).map(|()| 0),
     });
     let status = outcome.unwrap_or_else(|failure| {
         job.pass_on(&failure);
         job.note(format_args!("error: {failure}"));
-        failure.exit_status()
+        if matches!(failure, Failure::Input(_)) { BAD_INPUT } else { FAILED }
     });
     // A launcher returns the first status that is not 0, which should be that of the rank that says why.
-    ExitCode::from(if job.speaks() { status } else { 0 })
+    if job.speaks() { status } else { 0 }
 }
 
 fn load(job: &Job, shared: &Shared) -> Result<Problem, Failure> {
-    let mut problem = Problem::read(&shared.file, job)?;
-    problem.warnings.iter().for_each(|warning| job.note(format_args!("warning: {warning}")));
-    problem.method.seed = shared.seed.unwrap_or(problem.method.seed);
-    problem.method.threads = shared.threads.or(problem.method.threads);
-    problem.method.max_seconds = shared.max_seconds.or(problem.method.max_seconds);
-    problem.method.max_work = shared.max_work.or(problem.method.max_work);
-    if let Some(scheme) = shared.scheme {
-        problem.method.simulation = problem.method.simulation.scheme(scheme);
+    let path = &shared.file;
+    let name = if path == Path::new("-") { "standard input".into() } else { format!("{path:?}") };
+    let named = |failure| Failure::Input(format!("{name}: {failure}"));
+    let text = job.share(|| read_text(path).map_err(named))?;
+    let settings: Vec<_> =
+        shared.settings.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect();
+    let mut problem = Problem::parse_with(&text, &settings).map_err(named)?;
+    for warning in problem.warnings() {
+        job.note(format_args!("warning: {warning}"));
+    }
+    let method = &mut problem.method;
+    method.seed = shared.seed.unwrap_or(method.seed);
+    method.threads = shared.threads.or(method.threads);
+    method.max_seconds = shared.max_seconds.or(method.max_seconds);
+    method.max_work = shared.max_work.or(method.max_work);
+    if let Some(scheme) = &shared.scheme {
+        problem.set_scheme(scheme)?;
     }
     Ok(problem)
 }
@@ -74,109 +93,105 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     if !arguments.greeks.is_empty() {
         method.simulation = method.simulation.greeks(arguments.greeks.iter().copied());
     }
-    let interval =
-        arguments.checkpoint_seconds.map(|interval| seconds("checkpoint_seconds", interval)).transpose()?;
+    if arguments.plot.is_some() && !problem.has_figure() {
+        return Err(Failure::Input(
+            "`--plot` needs an output with `times`, or a `cdf` or a `density` at several points".into(),
+        ));
+    }
+    check_targets(
+        &arguments.shared,
+        &[("--checkpoint", &arguments.checkpoint), ("--plot", &arguments.plot), ("--csv", &arguments.csv)],
+    )?;
 
-    let mut estimator = job.estimator(problem.method.to_estimator()?);
-    if arguments.checkpoint.is_some() {
-        estimator = estimator.interrupt(interrupt()?);
-    }
-    let sampler = estimator.prepare(|| problem.sampler())?;
-    if let Some(path) = &arguments.checkpoint {
-        // The text leaves no parameter out, so no samples need be spent on a probe.
-        let checkpoint = Checkpoint::new(path, problem.fingerprint(&sampler)).probe(false);
-        estimator = estimator.checkpoint(interval.into_iter().fold(checkpoint, Checkpoint::interval));
-    }
     let bar = Bar::new(job.speaks());
-    let estimates = estimator.observer(bar.observer()).run_all(&sampler.levels())?;
+    let mut controls = job.controls().observer(bar.observer());
+    if let Some(path) = &arguments.checkpoint {
+        controls = controls.checkpoint(path).interrupt(interrupt()?);
+    }
+    if let Some(interval) = arguments.checkpoint_seconds {
+        controls = controls.checkpoint_seconds(interval)?;
+    }
+    let answer = problem.run(&controls)?;
     drop(bar);
-    let mut overall = report::overall(&sampler, &estimates);
-    overall.warnings.splice(0..0, problem.warnings);
-    job.print(report::estimate(&sampler, &overall, &estimates[1..], arguments.shared.json)?)?;
-    Ok(if overall.is_converged() { 0 } else { STOPPED_SHORT })
+    job.print(if arguments.json { format!("{:#}", answer.to_json()) } else { answer.to_string() })?;
+    if let Some(path) = &arguments.csv {
+        write(job, path, &answer.to_csv())?;
+    }
+    if let (Some(path), Some(figure)) = (&arguments.plot, answer.figure()) {
+        draw(job, path, &figure)?;
+    }
+    Ok(if answer.is_converged() { 0 } else { STOPPED_SHORT })
 }
 
 fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
-    let mut problem = load(job, &arguments.shared)?;
-    problem.method.simulation = problem.method.simulation.multilevel().greeks([]);
-    let start = Instant::now();
-    let sampler = problem.method.to_estimator()?.prepare(|| problem.sampler())?;
-    let (levels, hierarchy, is_outside) =
-        (sampler.levels(), sampler.levels().hierarchy(), matches!(sampler, Sampler::Outside(_)));
-    let (deepest, cost) =
-        (hierarchy.depth.finest(), |level| levels.cost(Level::new(level)) * hierarchy.work_unit);
-    let is_cheap = |&level: &usize| is_outside || level < 3 || cost(level) <= 256.0 * cost(0);
-    let mut finest = arguments.levels.unwrap_or_else(|| (0..=deepest).take_while(is_cheap).count() - 1);
-    if deepest == 0 && finest > 0 {
-        problem.warnings.push("level 0 is exact, so there are no other levels".into());
-        finest = 0;
-    }
-    let samples = arguments.samples.unwrap_or(if is_outside {
-        100
-    } else {
-        (1e8 / cost(finest.min(deepest))).clamp(2e3, 1e5) as u64
-    });
+    let problem = load(job, &arguments.shared)?;
+    check_targets(&arguments.shared, &[("--plot", &arguments.plot)])?;
+    let mut request = DiagnosisRequest::default();
+    request.levels = arguments.levels;
+    request.samples = arguments.samples;
+    request.tolerances.clone_from(&arguments.eps);
+    request.is_for_figure = arguments.plot.is_some();
 
     let bar = Bar::new(job.speaks());
-    let study = job.study(Study::new(finest, samples)).seed(problem.method.seed).observer(bar.observer());
-    let study = problem.method.threads.into_iter().fold(study, Study::threads);
-    let time = problem.method.max_seconds.map(|time| seconds("max_seconds", time)).transpose()?;
-    let limited = |work_done: f64| {
-        let mut study = study.clone();
-        if let Some(time) = time {
-            study = study.max_time(time.saturating_sub(start.elapsed()));
-        }
-        if let Some(work) = problem.method.max_work {
-            study = study.max_work((work - work_done).max(f64::MIN_POSITIVE));
-        }
-        study
-    };
-    let mut convergence = limited(0.0).tolerances(arguments.eps.clone()).run(&levels)?;
-    let spread = convergence.levels.last().map_or(0.0, |level| level.fine_variance.sqrt());
-    let is_complete = |convergence: &Convergence| convergence.status == Status::Completed;
-    if arguments.plot.is_some()
-        && is_complete(&convergence)
-        && arguments.eps.is_empty()
-        && spread.is_normal()
-        && !is_outside
-    {
-        // The last two panels need runs, so make some quick ones, at round tolerances.
-        let decade = spread.log10().round() - 3.0;
-        let tolerances =
-            [1, 2, 5, 10].into_iter().filter_map(|factor| format!("{factor}e{decade}").parse().ok());
-        let work_done = convergence.levels.iter().map(|level| level.cost * level.samples as f64).sum();
-        let with_runs = limited(work_done).tolerances(tolerances).run(&levels)?;
-        if is_complete(&with_runs) {
-            convergence = with_runs;
-        }
-    }
+    let diagnosis = problem.diagnose(&request, &job.controls().observer(bar.observer()))?;
     drop(bar);
-    convergence.warnings.splice(0..0, problem.warnings);
-    job.print(report::convergence(&sampler, &convergence, arguments.shared.json)?)?;
-    if let Some(path) = arguments.plot.as_ref().filter(|_| job.speaks()) {
-        plot(path, &arguments.shared.file, &sampler, &convergence)?;
+    job.print(if arguments.json { format!("{:#}", diagnosis.to_json()) } else { diagnosis.to_string() })?;
+    if let Some(path) = &arguments.plot {
+        let stem = arguments.shared.file.file_stem().filter(|&stem| stem != "-");
+        draw(
+            job,
+            path,
+            &diagnosis.figure(&stem.map_or_else(String::new, |stem| format!("{}: ", stem.display()))),
+        )?;
     }
-    let has_converged = convergence.costs.iter().all(|run| run.estimate.is_converged());
-    Ok(if is_complete(&convergence) && has_converged { 0 } else { STOPPED_SHORT })
+    Ok(if diagnosis.is_complete() { 0 } else { STOPPED_SHORT })
 }
 
-fn plot(path: &Path, file: &Path, sampler: &Sampler, convergence: &Convergence) -> Result<(), Failure> {
-    if path.canonicalize().is_ok_and(|path| file.canonicalize().is_ok_and(|file| file == path)) {
-        return Err(Failure::Input("`--plot` names the problem file, which would be lost".into()));
+fn paths(job: &Job, arguments: &Paths) -> Result<(), Failure> {
+    let problem = load(job, &arguments.shared)?;
+    check_targets(&arguments.shared, &[("--plot", &arguments.plot), ("--csv", &arguments.csv)])?;
+    let mut request = PathRequest::default();
+    request.count = arguments.count.unwrap_or(request.count);
+    request.times = arguments.times.unwrap_or(request.times);
+    request.states.clone_from(&arguments.of);
+    request.until = arguments.until;
+
+    let paths = problem.paths(&request, &job.controls())?;
+    if let Some(path) = &arguments.plot {
+        draw(job, path, &paths.figure())?;
     }
-    let name = file
-        .file_stem()
-        .filter(|&stem| stem != "-")
-        .map_or_else(String::new, |stem| format!("{}: ", stem.display()));
-    let title = match sampler {
-        Sampler::Price(pricer) => format!("{name}{} scheme", pricer.scheme()),
-        Sampler::Outside(_) => format!("{name}outside simulator"),
+    match &arguments.csv {
+        Some(path) => write(job, path, &paths.to_csv()),
+        None if arguments.plot.is_none() => job.print(paths.to_csv().trim_end()),
+        None => Ok(()),
+    }
+}
+
+/// Refuses, before any work, a file to write that is the problem's own or that of another flag.
+fn check_targets(shared: &Shared, targets: &[(&str, &Option<PathBuf>)]) -> Result<(), Failure> {
+    let resolved = |path: &Path| {
+        path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.into())
     };
-    let svg = Figure::convergence(convergence)
-        .title(title)
-        .to_svg()
-        .map_err(|error| Failure::Other(error.to_string()))?;
-    std::fs::write(path, svg).map_err(|error| Failure::Other(format!("could not write {path:?}: {error}")))
+    let mut taken = vec![("the problem file".to_owned(), resolved(&shared.file))];
+    for (flag, path) in targets {
+        let Some(path) = path.as_deref().map(resolved) else { continue };
+        if let Some((owner, _)) = taken.iter().find(|(_, other)| *other == path) {
+            return Err(Failure::Input(format!("`{flag}` names {owner}, which would be lost")));
+        }
+        taken.push((format!("the file of `{flag}`"), path));
+    }
+    Ok(())
+}
+
+fn draw(job: &Job, path: &Path, figure: &Figure) -> Result<(), Failure> {
+    write(job, path, &figure.to_svg().map_err(|error| Failure::Other(error.to_string()))?)
+}
+
+fn write(job: &Job, path: &Path, text: &str) -> Result<(), Failure> {
+    if !job.speaks() {
+        return Ok(());
+    }
+    std::fs::write(path, text).map_err(|error| Failure::Other(format!("could not write {path:?}: {error}")))
 }
 
 fn example(name: Option<&str>) -> Result<String, Failure> {

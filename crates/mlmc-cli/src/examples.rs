@@ -16,6 +16,15 @@ macro_rules! examples {
 impl Example {
     /// Every built-in file.
     pub const ALL: &[Self] = examples![
+        "double-well",
+        "short-rate",
+        "neuron",
+        "doses",
+        "epidemic",
+        "lorenz",
+        "exit",
+        "coulomb",
+        "chain",
         "european",
         "european-put-dividend",
         "asian",
@@ -38,9 +47,14 @@ impl Example {
         "bermudan",
     ];
 
-    /// What it prices.
+    /// What it is.
     pub fn summary(&self) -> &'static str {
         self.text.lines().next().unwrap_or_default().trim_start_matches("# ")
+    }
+
+    /// Whether it is a contract, and not an equation.
+    pub fn is_contract(&self) -> bool {
+        self.text.contains("[payoff]")
     }
 
     /// Its value from another method.

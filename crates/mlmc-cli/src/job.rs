@@ -1,7 +1,6 @@
 //! The processes that run a command: this one alone, or the ranks that an MPI launcher has started.
 
-use crate::Failure;
-use mlmc_core::{Estimator, Study};
+use mlmc_problem::{Controls, Failure};
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
@@ -33,12 +32,8 @@ impl Job {
         Ok(String::from_utf8_lossy(&cluster.broadcast(text.as_bytes())?).into())
     }
 
-    pub(crate) fn estimator(&self, estimator: Estimator) -> Estimator {
-        self.cluster.iter().fold(estimator, Estimator::cluster)
-    }
-
-    pub(crate) fn study(&self, study: Study) -> Study {
-        self.cluster.iter().fold(study, Study::cluster)
+    pub(crate) fn controls(&self) -> Controls {
+        self.cluster.iter().fold(Controls::default(), Controls::cluster)
     }
 
     pub(crate) fn pass_on(&self, failure: &Failure) {
@@ -65,12 +60,8 @@ impl Job {
         read()
     }
 
-    pub(crate) fn estimator(&self, estimator: Estimator) -> Estimator {
-        estimator
-    }
-
-    pub(crate) fn study(&self, study: Study) -> Study {
-        study
+    pub(crate) fn controls(&self) -> Controls {
+        Controls::default()
     }
 
     pub(crate) fn pass_on(&self, _: &Failure) {}

@@ -3,11 +3,12 @@
 mod arguments;
 mod commands;
 mod examples;
-mod failure;
 mod job;
-mod problem;
 mod progress;
-mod report;
 
 #[doc(hidden)]
-pub use {commands::main, examples::Example, failure::Failure, problem::Problem};
+pub use {
+    commands::{main, main_with},
+    examples::Example,
+    mlmc_problem::{Failure, Problem},
+};

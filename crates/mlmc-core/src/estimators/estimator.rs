@@ -93,8 +93,14 @@ impl Estimator {
         Ok(self)
     }
 
-    pub(crate) fn with_tolerances(self, tolerances: Vec<Tolerance>) -> Self {
-        Self { goal: Goal::Each(tolerances), ..self }
+    /// Keeps its other options, and aims at one tolerance for each output.
+    pub fn tolerances(self, tolerances: impl IntoIterator<Item = Tolerance>) -> Self {
+        Self { goal: Goal::Each(tolerances.into_iter().collect()), ..self }
+    }
+
+    /// Takes from its limits the `work` and the `time` that another part of the same task has spent.
+    pub fn deduct(&mut self, work: f64, time: Duration) {
+        self.execution.deduct(work, time);
     }
 
     /// Takes exactly these numbers of samples, from the coarsest level up: one count for plain Monte Carlo,

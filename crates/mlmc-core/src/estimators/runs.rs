@@ -47,10 +47,10 @@ impl<'a> Runs<'a> {
         let mut estimator = self
             .options
             .clone()
-            .with_tolerances(tolerances)
+            .tolerances(tolerances)
             .for_part(&format!("run {} of {function}", self.count))?;
         estimator.execution.stage = self.count << 8;
-        estimator.execution.deduct(self.work, self.start.elapsed());
+        estimator.deduct(self.work, self.start.elapsed());
         let mut estimates = estimator.run_all(sampler)?.into_vec();
         self.work += estimates[0].cost;
         estimates.iter_mut().for_each(|estimate| estimate.cost = self.work);

@@ -116,6 +116,13 @@ fn a_root_needs_no_clamp_inside_its_domain() {
 }
 
 #[test]
+fn steps_from_their_error_keep_the_rates_of_their_scheme() {
+    let sde = ScalarSde::new(|_, x: f64| 1.0 - 2.0 * x, |_, x| 0.3 * x);
+    let builder = Coupling::builder(Stepper::new(sde, Stepping::Milstein), 1.0, 1.0, Terminal::new(|x: f64| x));
+    assert_coupling(&builder.adaptive_to(0.05).build().unwrap(), (0.5 + 0.5 * f64::exp(-2.0), 0.002), (5, 8000), 2.0);
+}
+
+#[test]
 fn steps_from_their_error_gather_where_it_is() {
     // The drift has a sharp peak in time, whose integral is known.
     let sde = ScalarSde::new(|t: f64, _| 0.01 / (1e-4 + (t - 0.3).powi(2)), |_, x| 0.2 * x);
@@ -124,7 +131,7 @@ fn steps_from_their_error_gather_where_it_is() {
             .autonomous();
     let sampler = builder.clone().adaptive_to(0.002).build().unwrap();
     let exact = 1.0 + 70f64.atan() + 30f64.atan();
-    assert_coupling(&sampler, (exact, 0.005), (7, 24_000), 2.0);
+    assert_limit(&sampler, exact, 0.005);
     let steps = sampler.cost(mlmc_core::Level::new(0));
     let error = |sampler: &dyn LevelSampler| {
         (Estimator::samples([100_000]).run(&sampler).unwrap().value - exact).abs()

@@ -1,6 +1,7 @@
 use mlmc_core::ParameterError;
+use mlmc_formula::FormulaError;
 
-/// Why a command gave no result.
+/// Why a problem gave no result.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
     /// The problem file or an option is wrong.
@@ -15,15 +16,17 @@ impl Failure {
     pub(crate) fn at_line(line: usize, message: impl std::fmt::Display) -> Self {
         Self::Input(format!("line {line}: {message}"))
     }
-
-    pub(crate) fn exit_status(&self) -> u8 {
-        if matches!(self, Self::Input(_)) { 2 } else { 1 }
-    }
 }
 
 impl From<ParameterError> for Failure {
     fn from(error: ParameterError) -> Self {
         Self::Input(error.to_string())
+    }
+}
+
+impl From<FormulaError> for Failure {
+    fn from(error: FormulaError) -> Self {
+        Self::at_line(error.line(), error)
     }
 }
 

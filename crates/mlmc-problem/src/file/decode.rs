@@ -6,7 +6,12 @@ use std::path::Path;
 
 const MAX_BYTES: u64 = 1 << 20;
 
-pub(super) fn read(path: &Path) -> Result<String, Failure> {
+/// The text of the problem file at `path`, or of standard input for `-`.
+///
+/// # Errors
+///
+/// If it cannot be read, or is over 1 MiB.
+pub fn read_text(path: &Path) -> Result<String, Failure> {
     let unreadable = |error: std::io::Error| Failure::Input(format!("cannot be read: {error}"));
     let source: Box<dyn Read> = if path == Path::new("-") {
         Box::new(std::io::stdin())
@@ -24,7 +29,7 @@ pub(super) fn read(path: &Path) -> Result<String, Failure> {
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Every key and value is ASCII, so bytes of an unknown code page can only be in a comment, or be refused later.
+/// Bytes of an unknown code page do no harm in a comment, and are refused in a key or a formula.
 fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())

@@ -1,27 +1,18 @@
-//! The `[model]` table.
+//! The `[model]` table of a contract.
 
-use super::outside;
-use super::table::{Fault, FromValue, Kind, Table};
-use crate::Failure;
+use crate::file::{Fault, Kind, OneOrEach, Table};
+use crate::model::Model;
 use mlmc_core::ParameterError;
 use mlmc_finance::{
     Basket, Cgmy, Correlation, ExponentialLevy, Gbm, Heston, Levy, Market, Merton, NormalInverseGaussian,
     SmallJumps, VarianceGamma,
 };
-use mlmc_umbridge::SimulatorBuilder;
-use toml::de::DeValue;
-
-/// What a `[model]` table describes.
-pub(super) enum Model {
-    Market(Box<dyn Market + Sync>),
-    Outside(SimulatorBuilder),
-}
 
 fn market(market: impl Market + Sync + 'static) -> Result<Model, Fault> {
     Ok(Model::Market(Box::new(market)))
 }
 
-const KINDS: &[(&str, Kind<Model>)] = &[
+pub(crate) const KINDS: &[(&str, Kind<Model>)] = &[
     ("gbm", Kind { keys: &["spot", "rate", "volatility", "dividend"], read: gbm }),
     (
         "basket",
@@ -44,26 +35,9 @@ const KINDS: &[(&str, Kind<Model>)] = &[
     ),
     ("nig", Kind { keys: &["spot", "rate", "dividend", "alpha", "beta", "delta"], read: nig }),
     ("cgmy", Kind { keys: &["spot", "rate", "dividend", "c", "g", "m", "y", "small_jumps"], read: cgmy }),
-    ("umbridge", Kind { keys: outside::KEYS, read: |table| outside::read(table).map(Model::Outside) }),
 ];
 
-pub(super) fn read(table: &Table<'_>) -> Result<Model, Failure> {
-    table.by_kind(KINDS)
-}
-
-/// One value for all, or one for each.
-enum Spread<T> {
-    One(f64),
-    Each(Vec<T>),
-}
-
-impl<T: FromValue> FromValue for Spread<T> {
-    fn from_value(value: &DeValue<'_>) -> Option<Self> {
-        f64::from_value(value).map(Self::One).or_else(|| Vec::from_value(value).map(Self::Each))
-    }
-}
-
-impl Spread<f64> {
+impl OneOrEach<f64> {
     fn for_assets(self, key: &'static str, assets: usize) -> Result<Vec<f64>, ParameterError> {
         match self {
             Self::One(value) => Ok(vec![value; assets]),
@@ -114,12 +88,13 @@ fn basket(table: &Table<'_>) -> Result<Model, Fault> {
         let expected = format!("a list of 1 to {} prices", Correlation::MAX_SIZE);
         return Err(ParameterError::new("spot", format!("a list of {count}"), expected).into());
     }
-    let volatilities = table.required::<Spread<f64>>("volatility")?.for_assets("volatility", count)?;
-    let dividends = table.optional("dividend")?.unwrap_or(Spread::One(0.0)).for_assets("dividend", count)?;
+    let volatilities = table.required::<OneOrEach<f64>>("volatility")?.for_assets("volatility", count)?;
+    let dividends =
+        table.optional("dividend")?.unwrap_or(OneOrEach::One(0.0)).for_assets("dividend", count)?;
     let assets = (0..count).map(|i| Gbm::new(spots[i], rate, volatilities[i])?.with_dividend(dividends[i]));
-    let correlation = match table.required::<Spread<Vec<f64>>>("correlation")? {
-        Spread::One(rho) => Correlation::constant(count, rho)?,
-        Spread::Each(rows) => Correlation::new(&rows)?,
+    let correlation = match table.required::<OneOrEach<Vec<f64>>>("correlation")? {
+        OneOrEach::One(rho) => Correlation::constant(count, rho)?,
+        OneOrEach::Each(rows) => Correlation::new(&rows)?,
     };
     let basket = Basket::new(assets.collect::<Result<_, _>>()?, correlation)?;
     market(table.optional("weights")?.into_iter().try_fold(basket, Basket::with_weights)?)
@@ -133,7 +108,7 @@ fn heston(table: &Table<'_>) -> Result<Model, Fault> {
 }
 
 /// Values that are valid, but are more likely percentages than fractions.
-pub(super) fn warnings(table: &Table<'_>) -> Vec<String> {
+pub(crate) fn warnings(table: &Table<'_>) -> Vec<String> {
     let suspicious = [
         ("volatility", 3.0),
         ("rate", 0.5),
@@ -144,9 +119,9 @@ pub(super) fn warnings(table: &Table<'_>) -> Vec<String> {
         ("jump_std", 2.0),
     ];
     let warning = |(key, limit): (&'static str, f64)| {
-        let values = match table.optional::<Spread<f64>>(key).ok()?? {
-            Spread::One(value) => vec![value],
-            Spread::Each(values) => values,
+        let values = match table.optional::<OneOrEach<f64>>(key).ok()?? {
+            OneOrEach::One(value) => vec![value],
+            OneOrEach::Each(values) => values,
         };
         let value = values.into_iter().find(|value| value.abs() >= limit)?;
         let (line, percent, fraction) =

@@ -31,10 +31,28 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "inputs" => "a list of tables, such as [{ kind = \"normal\", mean = 0, std = 1 }]",
         "config" => "a table of finite numbers, text, booleans, lists and tables",
         "mean" | "std" | "low" | "high" => "a number",
-        "importance_sampling" | "tolerate_failures" => "true or false",
+        "importance_sampling" | "tolerate_failures" | "twin" => "true or false",
         "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing"
         | "points" | "small_jumps" | "construction" => "a name in straight quotes",
-        "model" | "payoff" | "method" => "a table",
+        "model" | "payoff" | "method" | "outputs" => "a table",
+        "equations" => "a list of equations in quotes, such as [\"dX = -X*dt + dW\"]",
+        "start" | "parameters" | "set" => {
+            "a table of numbers or formulas, such as { X = 1, \"θ\" = \"2*k\" }"
+        }
+        "horizon" => "a time of 0 or more, or inf",
+        "reflect" | "absorb" => "a table of intervals, such as { X = [0, inf] }",
+        "events" => "a list of tables, such as [{ times = [1, 2], set = { X = \"X + 1\" } }]",
+        "jumps" => "a list of tables, such as [{ rate = 2, set = { X = \"X + 1\" } }]",
+        "tables" => "a table of tables, such as { f = { x = [0, 1], values = [2, 3] } }",
+        "x" | "landings" => "a list of increasing numbers",
+        "values" => "a list of numbers, or with `y` a list of such rows",
+        "of" | "stop" => "a formula in quotes",
+        "times" => "a list of times such as [0.5, 1], or in an output a count such as 50",
+        "level" => "a probability, such as 0.01",
+        "derivative" => "the name of a parameter or of a state, in quotes",
+        "order" => "1 or 2",
+        "adaptive" => "a tolerance for each step, such as 0.05",
+        "spring" => "true, false or a stiffness",
         _ => return None,
     })
 }

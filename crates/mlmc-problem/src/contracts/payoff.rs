@@ -1,7 +1,7 @@
 //! The `[payoff]` table.
 
-use super::table::{Fault, FromValue, Kind, Table, choose};
 use crate::Failure;
+use crate::file::{Fault, FromValue, Kind, Table, choose};
 use mlmc_finance::{Average, Direction, Knock, Monitoring, Payoff, Side};
 use toml::de::DeValue;
 
@@ -20,7 +20,7 @@ const KINDS: &[(&str, Kind<Payoff>)] = &[
     ),
 ];
 
-pub(super) fn read(table: &Table<'_>) -> Result<Payoff, Failure> {
+pub(crate) fn read(table: &Table<'_>) -> Result<Payoff, Failure> {
     table.by_kind(KINDS)
 }
 

@@ -1,13 +1,13 @@
 //! The `[model]` table of an outside simulator.
 
-use super::method::seconds;
-use super::table::{Fault, FromValue, Kind, Table};
+use crate::file::{Fault, FromValue, Kind, Table};
+use crate::method::seconds;
 use mlmc_core::ParameterError;
 use mlmc_umbridge::{Input, Model, Simulator, SimulatorBuilder};
 use serde_json::Value;
 use toml::de::DeValue;
 
-pub(super) const KEYS: &[&str] = &[
+pub(crate) const KEYS: &[&str] = &[
     "url",
     "name",
     "levels",
@@ -19,7 +19,7 @@ pub(super) const KEYS: &[&str] = &[
     "tolerate_failures",
 ];
 /// Those that change no sample, so that a checkpoint outlives them.
-pub(super) const INCIDENTAL_KEYS: &[&str] =
+pub(crate) const INCIDENTAL_KEYS: &[&str] =
     &["url", "concurrency", "timeout_seconds", "retries", "tolerate_failures"];
 const MAX_INPUTS: usize = 1 << 20;
 
@@ -67,7 +67,7 @@ impl FromValue for Value {
     }
 }
 
-pub(super) fn read(table: &Table<'_>) -> Result<SimulatorBuilder, Fault> {
+pub(crate) fn read(table: &Table<'_>) -> Result<SimulatorBuilder, Fault> {
     let (url, mut models, mut inputs): (String, _, _) = (table.required("url")?, Vec::new(), Vec::new());
     for level in table.tables("levels")? {
         level.allow(&["name", "config", "cost"])?;

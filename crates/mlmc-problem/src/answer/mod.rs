@@ -1,0 +1,108 @@
+//! What a run gives, in each of its forms.
+
+mod csv;
+mod description;
+mod figure;
+mod json;
+mod text;
+
+pub(crate) use csv::csv_text;
+pub(crate) use description::Description;
+
+use mlmc_core::Estimate;
+
+/// What the estimates of an output run along.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Axis {
+    /// The times of a course.
+    Time,
+    /// The values at which a distribution is taken.
+    Value,
+}
+
+impl Axis {
+    /// Its key in JSON.
+    fn key(self) -> &'static str {
+        match self {
+            Self::Time => "time",
+            Self::Value => "at",
+        }
+    }
+}
+
+/// One entry of `[outputs]`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Output {
+    /// Its key.
+    pub name: String,
+    /// For a curve, where its estimates are.
+    pub axis: Option<(Axis, Vec<f64>)>,
+    /// One, or one for each point of the axis.
+    pub estimates: Vec<Estimate>,
+    /// The beginning of its formula.
+    pub(crate) formula: String,
+}
+
+/// The result of a problem. As text it is what the `mlmc` program prints.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// That of the price or the first output, at the end of its curve if it has one. Its status, warnings and cost are
+    /// those of the whole answer.
+    pub estimate: Estimate,
+    /// Those of `[outputs]`, in the order of the file.
+    pub outputs: Vec<Output>,
+    /// Each by its name.
+    pub greeks: Vec<(String, Estimate)>,
+    /// The outputs of each run, and how its paths were made.
+    runs: Vec<(Vec<String>, Description)>,
+}
+
+impl Answer {
+    pub(crate) fn of_price(
+        price: Estimate,
+        greeks: Vec<(String, Estimate)>,
+        description: Description,
+    ) -> Self {
+        let estimate = overall(price, greeks.iter().map(|(name, greek)| (name, greek)));
+        Self { estimate, outputs: Vec::new(), greeks, runs: vec![(Vec::new(), description)] }
+    }
+
+    pub(crate) fn of_outputs(outputs: Vec<Output>, runs: Vec<(Vec<String>, Description)>, cost: f64) -> Self {
+        let first = &outputs[0].estimates;
+        let all = outputs
+            .iter()
+            .flat_map(|output| output.estimates.iter().map(|estimate| (&output.name, estimate)));
+        let mut estimate = overall(first[first.len() - 1].clone(), all);
+        estimate.cost = cost;
+        Self { estimate, outputs, greeks: Vec::new(), runs }
+    }
+
+    /// Whether every output reached its tolerance.
+    pub fn is_converged(&self) -> bool {
+        self.estimate.is_converged()
+    }
+}
+
+/// `first`, with the status and the warnings of the `others`. A curve has its say once.
+fn overall<'a>(first: Estimate, others: impl Iterator<Item = (&'a String, &'a Estimate)>) -> Estimate {
+    let mut overall = first.clone();
+    let mut last_to_warn = None;
+    for (name, other) in others {
+        let news: Vec<_> =
+            other.warnings.iter().filter(|&warning| !first.warnings.contains(warning)).collect();
+        let is_first_failure = overall.is_converged() && !other.is_converged();
+        if !news.is_empty() && (last_to_warn != Some(name) || is_first_failure) {
+            overall
+                .warnings
+                .extend(news.iter().map(|warning| format!("{}: {warning}", text::printable(name))));
+            last_to_warn = Some(name);
+        }
+        if is_first_failure {
+            overall.status = other.status;
+        }
+    }
+    overall
+}

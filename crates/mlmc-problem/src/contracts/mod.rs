@@ -1,0 +1,4 @@
+//! The markets and the payoffs of contracts.
+
+pub(crate) mod market;
+pub(crate) mod payoff;

@@ -1,0 +1,104 @@
+//! How a run is watched, stopped, saved and shared. None of it is part of the problem.
+
+use crate::method::{MethodOptions, seconds};
+use mlmc_core::{Checkpoint, Estimator, ParameterError, Progress, Study};
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+type Observer = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
+
+/// What a caller adds to a run. The default adds nothing.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Controls {
+    observer: Option<Observer>,
+    interrupt: Option<Arc<AtomicBool>>,
+    checkpoint: Option<PathBuf>,
+    interval: Option<Duration>,
+    #[cfg(feature = "mpi")]
+    cluster: Option<mlmc_core::Cluster>,
+}
+
+impl Controls {
+    /// As [`Estimator::observer`]. A problem may take several runs, each with its own progress.
+    pub fn observer(
+        mut self,
+        observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.observer = Some(Arc::new(observer));
+        self
+    }
+
+    /// As [`Estimator::interrupt`].
+    pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.interrupt = Some(flag);
+        self
+    }
+
+    /// Resumes from the file at `path` if it is there, and keeps the samples in it.
+    pub fn checkpoint(mut self, path: impl Into<PathBuf>) -> Self {
+        self.checkpoint = Some(path.into());
+        self
+    }
+
+    /// Sets the time between writes of the checkpoint.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a positive number.
+    pub fn checkpoint_seconds(mut self, interval: f64) -> Result<Self, ParameterError> {
+        self.interval = Some(seconds("checkpoint_seconds", interval)?);
+        Ok(self)
+    }
+
+    /// As [`Estimator::cluster`].
+    #[cfg(feature = "mpi")]
+    pub fn cluster(mut self, cluster: &mlmc_core::Cluster) -> Self {
+        self.cluster = Some(cluster.clone());
+        self
+    }
+
+    /// That of `method`, with all but the checkpoint.
+    pub(crate) fn estimator(&self, method: &MethodOptions) -> Result<Estimator, ParameterError> {
+        let mut estimator = method.to_estimator()?;
+        if let Some(observer) = self.observer.clone() {
+            estimator = estimator.observer(move |progress| observer(progress));
+        }
+        if let Some(flag) = &self.interrupt {
+            estimator = estimator.interrupt(flag.clone());
+        }
+        #[cfg(feature = "mpi")]
+        if let Some(cluster) = &self.cluster {
+            estimator = estimator.cluster(cluster);
+        }
+        Ok(estimator)
+    }
+
+    /// A `fingerprint` that leaves nothing out needs no `probe`.
+    pub(crate) fn with_checkpoint(&self, estimator: Estimator, fingerprint: &str, probe: bool) -> Estimator {
+        let Some(path) = &self.checkpoint else { return estimator };
+        let checkpoint = Checkpoint::new(path, fingerprint).probe(probe);
+        estimator.checkpoint(if let Some(interval) = self.interval {
+            checkpoint.interval(interval)
+        } else {
+            checkpoint
+        })
+    }
+
+    pub(crate) fn study(&self, mut study: Study) -> Study {
+        if let Some(observer) = self.observer.clone() {
+            study = study.observer(move |progress| observer(progress));
+        }
+        if let Some(flag) = &self.interrupt {
+            study = study.interrupt(flag.clone());
+        }
+        #[cfg(feature = "mpi")]
+        if let Some(cluster) = &self.cluster {
+            study = study.cluster(cluster);
+        }
+        study
+    }
+}

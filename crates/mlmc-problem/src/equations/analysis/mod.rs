@@ -1,0 +1,107 @@
+//! What the form of the equations says about how to solve them.
+
+mod domains;
+mod linear;
+mod ranges;
+mod switches;
+
+pub(super) use linear::{Linear, split_comparisons};
+
+use super::statement::Statement;
+use super::system::bank::STATE;
+use super::system::{Move, System};
+use crate::Failure;
+use mlmc_couplings::sde_core::NoiseShape;
+use mlmc_formula::{Id, Interval, Slot};
+use std::collections::HashMap;
+
+/// A drift is stiff if a state relaxes this many times over the horizon.
+const STIFF: f64 = 50.0;
+/// The findings name no more states than this.
+const MOST_NAMED: usize = 4;
+
+/// A system, and what is known of it.
+#[derive(Clone)]
+pub(super) struct Model {
+    pub(super) system: System,
+    /// The rows that their own equations keep in an interval.
+    pub(super) domains: Vec<(usize, Interval)>,
+    /// ∂aᵢ/∂xᵢ.
+    pub(super) slopes: Vec<Id>,
+    /// The largest size of those at the start.
+    pub(super) fastest_rate: f64,
+    /// Unless it takes trial states to tell.
+    pub(super) noise_shape: Option<NoiseShape>,
+}
+
+impl Model {
+    pub(super) fn new(statement: &Statement, moved: Option<&Move>) -> Result<Self, Failure> {
+        let mut system = System::new(statement, moved)?;
+        let domains = domains::find(&mut system, statement.is_stratonovich);
+        let slopes: Vec<_> = (0..system.drift.len())
+            .map(|row| system.graph.derivative(system.drift[row], Slot::new(STATE, row)))
+            .collect();
+        let start = system.usual_start();
+        let (graph, roots) = system.graph.extract(&slopes);
+        let rates = graph.evaluate(&roots, 0.0, |slot| start[slot.row()]);
+        let fastest_rate =
+            rates.iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest));
+        Ok(Self { noise_shape: noise_shape(&system), system, domains, slopes, fastest_rate })
+    }
+
+    pub(super) fn is_stiff(&self, horizon: f64) -> bool {
+        self.fastest_rate * horizon > STIFF
+    }
+
+    /// In a user's words, for noise of this `shape`.
+    pub(super) fn findings(&self, shape: NoiseShape) -> Vec<String> {
+        let System { graph, drift, labels, horizon, noises, .. } = &self.system;
+        let noise = match shape {
+            _ if noises.count == 0 => "no noise",
+            NoiseShape::Additive => "additive noise",
+            NoiseShape::Diagonal => "diagonal noise",
+            NoiseShape::Commutative => "commuting noise",
+            _ => "noise that does not commute",
+        };
+        let mut findings = vec![noise.to_owned()];
+        if graph.is_affine(drift) {
+            findings.push("linear drift".into());
+        } else if graph.growth(drift) > 1.0 {
+            findings.push("superlinear drift".into());
+        }
+        if horizon.is_finite() && self.is_stiff(*horizon) {
+            findings.push("stiff drift".into());
+        }
+        for &(row, ends) in self.domains.iter().take(MOST_NAMED) {
+            findings.push(match ends {
+                [low, f64::INFINITY] => format!("{} stays at {low} or above", labels[row]),
+                [f64::NEG_INFINITY, high] => format!("{} stays at {high} or below", labels[row]),
+                [low, high] => format!("{} stays from {low} to {high}", labels[row]),
+            });
+        }
+        if self.domains.len() > MOST_NAMED {
+            findings.push(format!("{} more states have a domain", self.domains.len() - MOST_NAMED));
+        }
+        findings
+    }
+}
+
+fn noise_shape(system: &System) -> Option<NoiseShape> {
+    let System { graph, noises, .. } = system;
+    let coefficients: Vec<_> = noises.coefficients().collect();
+    if graph.inputs(&coefficients).iter().all(|slot| slot.row() >= system.states) {
+        return Some(NoiseShape::Additive);
+    }
+    if noises.correlation.is_some() {
+        return None;
+    }
+    let mut columns: HashMap<usize, Vec<Id>> = HashMap::new();
+    for &(noise, coefficient) in noises.terms.iter().flatten() {
+        columns.entry(noise).or_default().push(coefficient);
+    }
+    let reads_only_its_own = |(&noise, column): (&usize, &Vec<Id>)| {
+        let movers = |slot: Slot| noises.terms.get(slot.row()).into_iter().flatten();
+        graph.inputs(column).into_iter().flat_map(movers).all(|&(mover, _)| mover == noise)
+    };
+    columns.iter().all(reads_only_its_own).then_some(NoiseShape::Diagonal)
+}

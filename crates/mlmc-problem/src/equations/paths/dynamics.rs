@@ -1,0 +1,101 @@
+//! The drift and the diffusion, compiled.
+
+use crate::equations::analysis::Model;
+use mlmc_couplings::Field;
+use mlmc_couplings::sde_core::{Lanes, NoiseShape, RowModel, Stepper, Stepping, When};
+use mlmc_formula::{Graph, Id, Program};
+use std::slice::from_mut;
+use std::sync::Arc;
+
+/// Runs `program` on the `banks`, in the order of their numbers.
+#[inline]
+pub(super) fn run(program: &Program, time: When<'_>, banks: &[&[Lanes]], results: &mut [Lanes]) {
+    match time {
+        When::Same(time) => program.run(time, banks, results),
+        When::Each(times) => program.run_each(times, banks, results),
+    }
+}
+
+/// A `formula` in time and the state.
+pub(super) fn field(graph: &Graph, formula: Id) -> Field {
+    let program = Program::new(graph, &[formula]);
+    Field::on_rows(move |time, state, values| run(&program, time, &[state], from_mut(values)))
+}
+
+#[derive(Debug)]
+struct Programs {
+    drift: Program,
+    diffusion: Program,
+    slopes: Program,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Dynamics {
+    programs: Arc<Programs>,
+    rows: usize,
+    noises: usize,
+    shape: Option<NoiseShape>,
+}
+
+/// The scheme for `model`, with a row after its own for the integral of each of `integrands`.
+pub(super) fn stepper(model: &mut Model, integrands: &[Id], stepping: Option<Stepping>) -> Stepper<Dynamics> {
+    let system = &mut model.system;
+    let drift = [&system.drift, integrands].concat();
+    let mut products = system.noises.products(&mut system.graph);
+    let mut slopes = model.slopes.clone();
+    products.resize(drift.len(), Id::ZERO);
+    slopes.resize(drift.len(), Id::ZERO);
+    let [drift_program, diffusion, slopes] =
+        [&drift, &products, &slopes].map(|roots| Program::new(&system.graph, roots));
+    let dynamics = Dynamics {
+        programs: Arc::new(Programs { drift: drift_program, diffusion, slopes }),
+        rows: drift.len(),
+        noises: system.noises.count,
+        shape: model.noise_shape,
+    };
+    let mut stepper = match stepping {
+        Some(stepping) => Stepper::new(dynamics, stepping),
+        None => Stepper::auto(dynamics),
+    };
+    for &(row, [low, high]) in &model.domains {
+        stepper = stepper.within(row, low, high);
+    }
+    stepper
+}
+
+impl RowModel for Dynamics {
+    type Start = Vec<f64>;
+
+    fn state_rows(&self) -> usize {
+        self.rows
+    }
+
+    fn noise_rows(&self) -> usize {
+        self.noises
+    }
+
+    fn drift_rows(&self, t: When<'_>, x: &[Lanes], drift: &mut [Lanes]) {
+        run(&self.programs.drift, t, &[x], drift);
+    }
+
+    fn diffusion_rows(&self, t: When<'_>, x: &[Lanes], dw: &[Lanes], product: &mut [Lanes]) {
+        run(&self.programs.diffusion, t, &[x, &[], &[], &[], dw], product);
+    }
+
+    fn noise_shape(&self) -> Option<NoiseShape> {
+        self.shape
+    }
+
+    fn drift_slopes(&self, t: When<'_>, x: &[Lanes], slopes: &mut [Lanes]) -> bool {
+        run(&self.programs.slopes, t, &[x], slopes);
+        // A root has no slope at 0, and any slope gives the right limit.
+        for row in &mut slopes[..self.rows] {
+            row.update(|_, slope| if slope.is_finite() { slope } else { 0.0 });
+        }
+        true
+    }
+
+    fn has_no_noise(&self) -> bool {
+        self.noises == 0
+    }
+}

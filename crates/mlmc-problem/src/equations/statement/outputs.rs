@@ -1,0 +1,171 @@
+//! The `[outputs]` table.
+
+use super::{formula, formulas};
+use crate::Failure;
+use crate::file::{Item, Table};
+use crate::method::read_tolerance;
+use mlmc_core::{ParameterError, Tail, Tolerance};
+use mlmc_couplings::mlmc_math::Domain;
+use mlmc_formula::{Expr, Syntax};
+
+const MAX_POINTS: usize = 10_000;
+/// Rarer tails are beyond the pilot that finds a quantile.
+const LEAST_LEVEL: f64 = 1e-5;
+
+/// Times, or values of an output.
+pub(in crate::equations) enum Points {
+    /// One, for a result that is a number and not a list.
+    One(Expr),
+    Listed(Vec<Expr>),
+    /// This many, evenly spaced.
+    Even(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::equations) enum Statistic {
+    Mean,
+    Variance,
+    Std,
+    Quantile(f64),
+    Shortfall(f64, Tail),
+    Cdf,
+    Density,
+}
+
+impl Statistic {
+    pub(in crate::equations) fn is_curve(self) -> bool {
+        matches!(self, Self::Cdf | Self::Density)
+    }
+}
+
+pub(in crate::equations) struct Derivative {
+    /// A parameter, or a state for its start.
+    pub(in crate::equations) parameter: Expr,
+    pub(in crate::equations) is_second: bool,
+}
+
+pub(in crate::equations) struct Output {
+    pub(in crate::equations) name: String,
+    pub(in crate::equations) of: Expr,
+    pub(in crate::equations) statistic: Statistic,
+    pub(in crate::equations) times: Option<Points>,
+    /// Where a distribution function or a density is wanted.
+    pub(in crate::equations) at: Option<Points>,
+    pub(in crate::equations) derivative: Option<Derivative>,
+    pub(in crate::equations) tolerance: Option<Tolerance>,
+}
+
+pub(super) fn read(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
+    let outputs = table.items().iter().map(output).collect::<Result<Vec<_>, _>>()?;
+    if outputs.is_empty() {
+        return Err(table.fail("[outputs] is empty; name what you want, as in `mean = \"X\"`"));
+    }
+    Ok(outputs)
+}
+
+fn output(item: &Item<'_>) -> Result<Output, Failure> {
+    let name = item.key().to_owned();
+    let Some(table) = item.table() else {
+        let of = formula(item)?;
+        return Ok(Output {
+            name,
+            of,
+            statistic: Statistic::Mean,
+            times: None,
+            at: None,
+            derivative: None,
+            tolerance: None,
+        });
+    };
+    table.allow(&[
+        "of",
+        "statistic",
+        "times",
+        "level",
+        "tail",
+        "at",
+        "derivative",
+        "order",
+        "eps",
+        "rel_eps",
+    ])?;
+    let statistic = statistic(&table)?;
+    let output = Output {
+        name,
+        of: formula(&table.required_item("of")?)?,
+        statistic,
+        times: table.item("times").map(|item| times(&table, &item)).transpose()?,
+        at: table.item("at").map(|item| listed(&item)).transpose()?,
+        derivative: derivative(&table)?,
+        tolerance: read_tolerance(&table)?,
+    };
+    if output.times.is_some() && statistic.is_curve() && !matches!(output.at, Some(Points::One(_))) {
+        return Err(table.fail("with `times`, a `cdf` or a `density` needs one number as `at`"));
+    }
+    Ok(output)
+}
+
+/// It also refuses the keys of other statistics.
+fn statistic(table: &Table<'_>) -> Result<Statistic, Failure> {
+    let names = ["mean", "variance", "std", "quantile", "shortfall", "cdf", "density"];
+    let name = table.optional_choice("statistic", &names)?.unwrap_or("mean");
+    let level = || {
+        let level = Domain::Between(LEAST_LEVEL, 1.0 - LEAST_LEVEL).check("level", table.required("level")?);
+        level.map_err(|error| table.reject(error))
+    };
+    let (statistic, keys): (_, &[&str]) = match name {
+        "variance" => (Statistic::Variance, &[]),
+        "std" => (Statistic::Std, &[]),
+        "quantile" => (Statistic::Quantile(level()?), &["level"]),
+        "shortfall" => {
+            let nearer = if level()? <= 0.5 { Tail::Lower } else { Tail::Upper };
+            let tail =
+                table.named("tail", &[("lower", Tail::Lower), ("upper", Tail::Upper)], Some(nearer))?;
+            (Statistic::Shortfall(level()?, tail), &["level", "tail"])
+        }
+        "cdf" => (Statistic::Cdf, &["at"]),
+        "density" => (Statistic::Density, &["at"]),
+        _ => (Statistic::Mean, &["derivative", "order"]),
+    };
+    for key in ["level", "tail", "at", "derivative", "order"] {
+        if table.item(key).is_some() && !keys.contains(&key) {
+            let advice = if statistic.is_curve() { ", which takes its points as `at`" } else { "" };
+            return Err(Failure::at_line(
+                table.line(key),
+                format_args!("`{key}` does not go with the statistic `{name}`{advice}"),
+            ));
+        }
+    }
+    Ok(statistic)
+}
+
+fn listed(item: &Item<'_>) -> Result<Points, Failure> {
+    let Some(list) = item.list() else { return formula(item).map(Points::One) };
+    if !(1..=MAX_POINTS).contains(&list.len()) {
+        return Err(item.refuse(&format!("a list of 1 to {MAX_POINTS} numbers")));
+    }
+    formulas(item).map(Points::Listed)
+}
+
+fn times(table: &Table<'_>, item: &Item<'_>) -> Result<Points, Failure> {
+    if item.list().is_some() {
+        return listed(item);
+    }
+    let count = ParameterError::check_count("times", table.required("times")?, 1..=MAX_POINTS);
+    count.map(Points::Even).map_err(|error| table.reject(error))
+}
+
+fn derivative(table: &Table<'_>) -> Result<Option<Derivative>, Failure> {
+    let order = table.optional::<usize>("order")?;
+    if order.is_none() && table.item("derivative").is_none() {
+        return Ok(None);
+    }
+    let item = table.required_item("derivative")?;
+    let parameter = formula(&item)?;
+    if !matches!(parameter.syntax, Syntax::Name(..)) {
+        return Err(item.refuse("the name of a parameter or of a state"));
+    }
+    let order = ParameterError::check_count("order", order.unwrap_or(1), 1..=2)
+        .map_err(|error| table.reject(error))?;
+    Ok(Some(Derivative { parameter, is_second: order == 2 }))
+}

@@ -1,0 +1,154 @@
+//! The functions that a problem adds to the language: tables, random draws, and those that look along the path.
+
+use super::bank::{DRAW, PATH, STATE};
+use super::names::{Lowered, Names};
+use mlmc_formula::{Binary, Bindings, Expr, Id, Node, Place, Slot, Unary};
+
+/// A number that depends on the path.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::equations) enum Quantity {
+    Integral(Id),
+    Maximum(Id),
+    At(Id, f64),
+    /// The chance, given the steps, that this formula has reached 0 from below.
+    Touch(Id),
+    ExitTime,
+    Stopped,
+}
+
+/// Each with its arguments.
+const SIGNATURES: &[(&str, &[&str])] = &[
+    ("normal", &["mean", "std"]),
+    ("lognormal", &["mean of the log", "std of the log"]),
+    ("uniform", &["low", "high"]),
+    ("exponential", &["mean"]),
+    ("at", &["f", "time"]),
+    ("integral", &["f"]),
+    ("average", &["f"]),
+    ("maximum", &["f"]),
+    ("minimum", &["f"]),
+];
+
+pub(super) fn names<'a>() -> impl Iterator<Item = &'a str> {
+    SIGNATURES.iter().map(|(name, _)| *name)
+}
+
+impl Names<'_> {
+    pub(super) fn function(
+        &mut self,
+        name: &str,
+        arguments: &[Expr],
+        place: &Place,
+        bindings: &Bindings,
+    ) -> Lowered<Option<Id>> {
+        if let Some(table) = self.statement.tables.iter().position(|(own, _)| own == name) {
+            return self.lookup(table, arguments, place, bindings).map(Some);
+        }
+        let Some((_, signature)) = SIGNATURES.iter().find(|(own, _)| *own == name) else { return Ok(None) };
+        if arguments.len() != signature.len() {
+            let advice = name
+                .strip_suffix("imum")
+                .map_or_else(String::new, |short| format!("; of several numbers it is `{short}`"));
+            return Err(place.error(format!("write `{name}({})`{advice}", signature.join(", "))));
+        }
+        if signature[0] != "f" {
+            return self.draw(name, arguments, bindings).map(Some);
+        }
+        let along = self.lower_reading(&arguments[0], bindings, &[STATE, PATH])?;
+        if name == "at" {
+            let date = self.date(&arguments[1], bindings)?;
+            if self.last_date(along) > date {
+                return Err(place.error("this looks at a later time than its own"));
+            }
+            return Ok(Some(self.quantity(Quantity::At(along, date))));
+        }
+        let is_state = |slot: &Slot| matches!(self.quantities[slot.row()], Quantity::Integral(_));
+        if !self.graph.inputs_from(PATH, &[along]).iter().all(is_state) {
+            return Err(place.error(format!(
+                "of the path's functions, only `integral` and `average` can be inside `{name}`"
+            )));
+        }
+        Ok(Some(match name {
+            "integral" => self.quantity(Quantity::Integral(along)),
+            "average" => {
+                let integral = self.quantity(Quantity::Integral(along));
+                let average = self.graph.div(integral, Id::TIME);
+                self.graph.select(Id::TIME, average, along)
+            }
+            "maximum" => self.maximum(along),
+            _ => {
+                let mirrored = self.graph.neg(along);
+                let maximum = self.maximum(mirrored);
+                self.graph.neg(maximum)
+            }
+        }))
+    }
+
+    /// A bridge needs a smooth function, so the two sides of |x| get one each.
+    fn maximum(&mut self, along: Id) -> Id {
+        let Node::Unary(Unary::Abs, inner) = self.graph.node(along) else {
+            return self.quantity(Quantity::Maximum(along));
+        };
+        let [above, below] =
+            [inner, self.graph.neg(inner)].map(|side| self.quantity(Quantity::Maximum(side)));
+        self.graph.binary(Binary::Max, above, below)
+    }
+
+    pub(super) fn quantity(&mut self, quantity: Quantity) -> Id {
+        let row = self.quantities.iter().position(|&known| known == quantity).unwrap_or_else(|| {
+            self.quantities.push(quantity);
+            self.quantities.len() - 1
+        });
+        self.graph.input(Slot::new(PATH, row))
+    }
+
+    /// The latest time that `formula` looks at.
+    pub(super) fn last_date(&self, formula: Id) -> f64 {
+        let date =
+            |slot: Slot| if let Quantity::At(_, date) = self.quantities[slot.row()] { date } else { 0.0 };
+        self.graph.inputs_from(PATH, &[formula]).into_iter().map(date).fold(0.0, f64::max)
+    }
+
+    fn lookup(&mut self, table: usize, arguments: &[Expr], place: &Place, bindings: &Bindings) -> Lowered {
+        let variables = self.graph.table(table).variables();
+        if arguments.len() != variables {
+            return Err(place.error(if variables == 1 {
+                "this table takes one argument"
+            } else {
+                "this table takes two arguments"
+            }));
+        }
+        let mut at = [Id::ZERO; 2];
+        for (id, argument) in at.iter_mut().zip(arguments) {
+            *id = bindings.lower(argument, self)?;
+        }
+        Ok(self.graph.lookup(table, at))
+    }
+
+    /// Every law is a function of one standard normal, so that quasi-random points serve it too.
+    fn draw(&mut self, law: &str, arguments: &[Expr], bindings: &Bindings) -> Lowered {
+        let first = bindings.lower(&arguments[0], self)?;
+        let last = arguments.get(1).map_or(Ok(first), |second| bindings.lower(second, self))?;
+        let graph = &mut self.graph;
+        let scale = if law == "uniform" { graph.sub(last, first) } else { last };
+        if graph.value(scale).is_some_and(|scale| scale < 0.0) {
+            let message = if law == "uniform" {
+                "the high end is below the low one"
+            } else {
+                "this cannot be negative"
+            };
+            return Err(arguments[arguments.len() - 1].place.error(message));
+        }
+        let normal = graph.input(Slot::new(DRAW, self.draws));
+        self.draws += 1;
+        let uniform = graph.unary(Unary::NormCdf, normal);
+        if law == "exponential" {
+            let logarithm = graph.unary(Unary::Ln, uniform);
+            let unit = graph.neg(logarithm);
+            return Ok(graph.mul(scale, unit));
+        }
+        let offset = graph.mul(scale, if law == "uniform" { uniform } else { normal });
+        let value = graph.add(first, offset);
+        Ok(if law == "lognormal" { graph.unary(Unary::Exp, value) } else { value })
+    }
+}

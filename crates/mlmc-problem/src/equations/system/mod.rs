@@ -1,0 +1,222 @@
+//! A statement with its names resolved, as nodes of one graph.
+
+mod changes;
+mod declarations;
+mod differentials;
+mod functions;
+mod label;
+mod names;
+mod noise;
+
+pub(super) use changes::{Event, Jump, Wall, snap};
+pub(super) use functions::Quantity;
+pub(super) use label::Label;
+
+use super::statement::{Output, Points, Statement};
+use crate::Failure;
+use bank::{DRAW, PATH, STATE};
+use mlmc_formula::{Bindings, Expr, Graph, Id, Slot};
+use names::Names;
+use noise::Noises;
+use std::collections::HashMap;
+
+/// The kinds of input. The later a bank, the fewer formulas may read it.
+pub(super) mod bank {
+    pub(in crate::equations) const STATE: u8 = 0;
+    /// What a functional carries along a path.
+    pub(in crate::equations) const MEMORY: u8 = 1;
+    /// Standard normals, for starts, parameters and jumps.
+    pub(in crate::equations) const DRAW: u8 = 2;
+    /// A [`Quantity`](super::Quantity), until a functional gives it a row.
+    pub(in crate::equations) const PATH: u8 = 3;
+    pub(in crate::equations) const NOISE: u8 = 4;
+    /// dt.
+    pub(in crate::equations) const STEP: u8 = 5;
+}
+
+/// A start may be given through this many others.
+const START_DEPTH: usize = 16;
+
+/// A parameter or a start, and what is added to it.
+pub(super) type Move = (Label, f64);
+
+#[derive(Clone)]
+pub(super) struct Wanted {
+    pub(super) formula: Id,
+    pub(super) times: Option<Vec<f64>>,
+    pub(super) at: Option<Vec<f64>>,
+    /// What it is differentiated by, and the value of that.
+    pub(super) parameter: Option<(Label, f64)>,
+}
+
+/// Its rows are the states, and then the random parameters, which never move.
+#[derive(Clone)]
+pub(super) struct System {
+    pub(super) graph: Graph,
+    pub(super) labels: Vec<Label>,
+    /// How many rows are states.
+    pub(super) states: usize,
+    pub(super) start: Vec<Id>,
+    /// How many normals the start takes.
+    pub(super) draws: usize,
+    /// In Itô's sense.
+    pub(super) drift: Vec<Id>,
+    pub(super) noises: Noises,
+    pub(super) horizon: f64,
+    pub(super) events: Vec<Event>,
+    pub(super) jumps: Vec<Jump>,
+    pub(super) walls: Vec<Wall>,
+    pub(super) stop: Option<Id>,
+    pub(super) quantities: Vec<Quantity>,
+    pub(super) outputs: Vec<Wanted>,
+}
+
+impl System {
+    pub(super) fn new(statement: &Statement, moved: Option<&Move>) -> Result<Self, Failure> {
+        let mut names = Names::declare(statement, moved)?;
+        let horizon = names.horizon()?;
+        let differentials = names.differentials()?;
+        let events = changes::events(&mut names, statement)?;
+        let jumps = changes::jumps(&mut names, statement)?;
+        let walls = changes::walls(&mut names, statement)?;
+        let stop = statement
+            .stop
+            .as_ref()
+            .map(|stop| names.lower_reading(stop, &Bindings::default(), &[STATE]))
+            .transpose()?;
+        let (start, draws) = starts(&mut names)?;
+        let outputs = statement.outputs.iter().map(|output| wanted(&mut names, output, horizon, &start));
+        let outputs = outputs.collect::<Result<_, _>>()?;
+
+        let (mut drift, noises) = Noises::split(&mut names, &differentials, statement)?;
+        drift.resize(start.len(), Id::ZERO);
+        Ok(Self {
+            labels: names.rows.iter().map(|row| row.label.clone()).collect(),
+            states: differentials.len(),
+            quantities: names.quantities,
+            graph: names.graph,
+            start,
+            draws,
+            drift,
+            noises,
+            horizon,
+            events,
+            jumps,
+            walls,
+            stop,
+            outputs,
+        })
+    }
+
+    /// The start with every draw at its median.
+    pub(super) fn usual_start(&self) -> Vec<f64> {
+        at_medians(&self.graph, &self.start)
+    }
+
+    pub(super) fn state(&mut self, row: usize) -> Id {
+        self.graph.input(Slot::new(STATE, row))
+    }
+
+    /// The drift and the coefficients of the noise.
+    pub(super) fn coefficients(&self) -> Vec<Id> {
+        self.drift.iter().copied().chain(self.noises.coefficients()).collect()
+    }
+
+    /// The input that stands for `quantity`.
+    pub(super) fn quantity(&mut self, quantity: Quantity) -> Id {
+        self.quantities.push(quantity);
+        self.graph.input(Slot::new(PATH, self.quantities.len() - 1))
+    }
+}
+
+fn at_medians(graph: &Graph, roots: &[Id]) -> Vec<f64> {
+    let (graph, roots) = graph.extract(roots);
+    graph.evaluate(&roots, 0.0, |_| 0.0)
+}
+
+/// `roots` with their draws numbered from 0, and the number of those.
+pub(super) fn renumber_draws(graph: &mut Graph, roots: &[Id]) -> (Vec<Id>, usize) {
+    let mut numbers = HashMap::new();
+    for (number, slot) in graph.inputs_from(DRAW, roots).into_iter().enumerate() {
+        numbers.insert(graph.input(slot), graph.input(Slot::new(DRAW, number)));
+    }
+    (graph.substitute(roots, &numbers), numbers.len())
+}
+
+/// The start of each row in terms of draws alone, and the number of those.
+fn starts(names: &mut Names<'_>) -> Result<(Vec<Id>, usize), Failure> {
+    let mut start = names.starts()?;
+    let mut replacements = HashMap::from([(Id::TIME, Id::ZERO)]);
+    for _ in 0..START_DEPTH {
+        start = names.graph.substitute(&start, &replacements);
+        let read: Vec<_> =
+            names.graph.inputs(&start).into_iter().filter(|slot| slot.bank() == STATE).collect();
+        if read.is_empty() {
+            if let Some(row) = at_medians(&names.graph, &start).iter().position(|value| !value.is_finite()) {
+                return Err(names.rows[row]
+                    .place
+                    .error(format!("the start of `{}` is not finite", names.rows[row].label))
+                    .into());
+            }
+            return Ok(renumber_draws(&mut names.graph, &start));
+        }
+        replacements = read.into_iter().map(|slot| (names.graph.input(slot), start[slot.row()])).collect();
+    }
+    let row = &names.rows[names.graph.inputs(&start).first().map_or(0, |slot| slot.row())];
+    Err(row.place.error(format!("the start of `{}` depends on itself", row.label)).into())
+}
+
+fn wanted(names: &mut Names<'_>, output: &Output, horizon: f64, start: &[Id]) -> Result<Wanted, Failure> {
+    let formula = names.lower_reading(&output.of, &Bindings::default(), &[STATE, PATH])?;
+    let times = output.times.as_ref().map(|times| course(names, output, times, horizon)).transpose()?;
+    let first_time = times.as_ref().map_or(f64::INFINITY, |times| times[0]);
+    if names.last_date(formula) > first_time {
+        return Err(output.of.place.error("this looks at a later time than the first of its `times`").into());
+    }
+    let at = match &output.at {
+        Some(Points::One(point)) => Some(vec![names.finite(point)?]),
+        Some(Points::Listed(points)) => {
+            Some(points.iter().map(|point| names.finite(point)).collect::<Result<_, _>>()?)
+        }
+        _ => None,
+    };
+    let parameter = output
+        .derivative
+        .as_ref()
+        .map(|derivative| parameter(names, &derivative.parameter, start))
+        .transpose()?;
+    Ok(Wanted { formula, times, at, parameter })
+}
+
+fn course(names: &mut Names<'_>, output: &Output, times: &Points, horizon: f64) -> Result<Vec<f64>, Failure> {
+    let listed = match times {
+        Points::Even(_) if horizon == f64::INFINITY => {
+            return Err(output.of.place.error("with no finite horizon, `times` must be a list").into());
+        }
+        &Points::Even(count) => {
+            return Ok((1..=count).map(|k| snap(horizon * k as f64 / count as f64, horizon)).collect());
+        }
+        Points::One(time) => std::slice::from_ref(time),
+        Points::Listed(times) => times,
+    };
+    let mut dates: Vec<f64> = Vec::new();
+    for time in listed {
+        let date = names.date(time, &Bindings::default())?;
+        if dates.last().is_some_and(|&earlier| date <= earlier) {
+            return Err(time.place.error("`times` must increase").into());
+        }
+        dates.push(date);
+    }
+    Ok(dates)
+}
+
+fn parameter(names: &mut Names<'_>, name: &Expr, start: &[Id]) -> Result<(Label, f64), Failure> {
+    let id = names.lower_reading(name, &Bindings::default(), &[STATE])?;
+    let label = names.label(name, &Bindings::default())?;
+    let starts = (0..start.len()).map(|row| (names.graph.input(Slot::new(STATE, row)), start[row])).collect();
+    let at_start = names.graph.substitute(&[id], &starts);
+    if !names.can_move(&label) {
+        return Err(name.place.error(format!("`{label}` is neither in `parameters` nor in `start`")).into());
+    }
+    Ok((label, at_medians(&names.graph, &at_start)[0]))
+}

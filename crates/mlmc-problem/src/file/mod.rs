@@ -1,0 +1,18 @@
+//! From the bytes of a problem file to typed values that know their lines.
+
+mod canonical;
+mod decode;
+mod item;
+mod keys;
+mod settings;
+mod table;
+mod values;
+mod words;
+
+pub(crate) use canonical::Spelling;
+pub use decode::read_text;
+pub(crate) use item::Item;
+pub(crate) use settings::apply_setting;
+pub(crate) use table::{Fault, Kind, Source, Table};
+pub(crate) use values::{FromValue, OneOrEach};
+pub use words::{choose, nearest};

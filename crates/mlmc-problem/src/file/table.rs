@@ -1,0 +1,222 @@
+//! Typed values from TOML, with errors that give the line and the key.
+
+use super::item::Item;
+use super::keys::accepts;
+use super::values::FromValue;
+use super::words::{choose, excerpt, nearest};
+use crate::Failure;
+use mlmc_core::ParameterError;
+use std::fmt::Display;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+/// The text of a file.
+pub(crate) struct Source<'a> {
+    pub(super) text: &'a str,
+    newlines: Vec<usize>,
+}
+
+impl<'a> Source<'a> {
+    pub(crate) fn new(text: &'a str) -> Self {
+        Self { text, newlines: text.match_indices('\n').map(|(offset, _)| offset).collect() }
+    }
+
+    pub(super) fn line_at(&self, offset: usize) -> usize {
+        1 + self.newlines.partition_point(|&newline| newline < offset)
+    }
+
+    pub(crate) fn parse(&self) -> Result<DeTable<'a>, Failure> {
+        let text = self.text;
+        DeTable::parse(text).map(Spanned::into_inner).map_err(|error| {
+            let message = excerpt(error.message());
+            let Some(span) = error.span() else {
+                return Failure::Input(format!("not valid TOML: {message}"));
+            };
+            let line = self.line_at(span.start);
+            let source = text.lines().nth(line - 1).unwrap_or_default();
+            let hint = source
+                .split_once('=')
+                .filter(|_| !message.contains("duplicate"))
+                .and_then(|(key, _)| Some((key.trim(), accepts(key.trim())?)));
+            let hint =
+                hint.map_or_else(String::new, |(key, accepted)| format!("; `{key}` must be {accepted}"));
+            Failure::at_line(line, format_args!("`{}` is not valid TOML ({message}){hint}", excerpt(source)))
+        })
+    }
+}
+
+pub(crate) struct Table<'a> {
+    pub(super) source: &'a Source<'a>,
+    /// How messages name it.
+    pub(super) name: String,
+    pub(super) line: usize,
+    pub(super) entries: &'a DeTable<'a>,
+}
+
+impl<'a> Table<'a> {
+    pub(crate) fn root(source: &'a Source<'a>, entries: &'a DeTable<'a>) -> Self {
+        Self { source, name: "the file".into(), line: 1, entries }
+    }
+
+    pub(crate) fn line(&self, key: &str) -> usize {
+        self.entries.get(key).map_or(self.line, |value| self.source.line_at(value.span().start))
+    }
+
+    pub(crate) fn lines(&self) -> impl Iterator<Item = (String, usize)> {
+        self.entries.keys().map(|key| (key.get_ref().to_string(), self.line(key.get_ref())))
+    }
+
+    /// Refuses any key that is not `known`. It comes before reading, so a misspelt key is not reported as missing.
+    pub(crate) fn allow(&self, known: &[&str]) -> Result<(), Failure> {
+        let unknown = self.entries.keys().filter(|key| !known.contains(&key.get_ref().as_ref()));
+        let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(()) };
+        let (word, nearest) = (excerpt(key.get_ref()), nearest(key.get_ref(), known.iter().copied()));
+        let message = format!(
+            "unknown key `{word}` in {}; the nearest valid key is `{nearest}`, of {}",
+            self.name,
+            known.join(", ")
+        );
+        Err(Failure::at_line(self.source.line_at(key.span().start), message))
+    }
+
+    /// Puts the line of its key on an error from a library.
+    pub(crate) fn reject(&self, error: ParameterError) -> Failure {
+        Failure::at_line(self.line(error.name), error)
+    }
+
+    /// An error on its first line.
+    pub(crate) fn fail(&self, message: &str) -> Failure {
+        Failure::at_line(self.line, message)
+    }
+
+    pub(crate) fn item(&self, key: &'static str) -> Option<Item<'a>> {
+        self.entries.get(key).map(|value| Item { source: self.source, key, value })
+    }
+
+    pub(crate) fn required_item(&self, key: &'static str) -> Result<Item<'a>, Failure> {
+        self.item(key).ok_or_else(|| self.missing(key, accepts(key).unwrap_or("given")))
+    }
+
+    /// In the order of the file.
+    pub(crate) fn items(&self) -> Vec<Item<'a>> {
+        let mut entries: Vec<_> = self.entries.iter().collect();
+        entries.sort_by_key(|(key, _)| key.span().start);
+        entries
+            .into_iter()
+            .map(|(key, value)| Item { source: self.source, key: key.get_ref(), value })
+            .collect()
+    }
+
+    fn mistyped(&self, key: &'static str, expected: impl Display) -> Failure {
+        let source =
+            self.entries.get(key).and_then(|value| self.source.text.get(value.span())).unwrap_or_default();
+        self.reject(ParameterError::new(key, excerpt(source), expected))
+    }
+
+    fn missing(&self, key: &str, expected: impl Display) -> Failure {
+        Failure::at_line(self.line, format_args!("{} has no `{key}`, which must be {expected}", self.name))
+    }
+
+    fn read<T>(
+        &self,
+        key: &'static str,
+        convert: impl FnOnce(&'a DeValue<'a>) -> Option<T>,
+    ) -> Result<Option<T>, Failure> {
+        let mistyped = || self.mistyped(key, accepts(key).unwrap_or("of another type"));
+        self.entries.get(key).map(|value| convert(value.get_ref()).ok_or_else(mistyped)).transpose()
+    }
+
+    pub(crate) fn optional<T: FromValue>(&self, key: &'static str) -> Result<Option<T>, Failure> {
+        self.read(key, T::from_value)
+    }
+
+    pub(crate) fn required<T: FromValue>(&self, key: &'static str) -> Result<T, Failure> {
+        self.optional(key)?.ok_or_else(|| self.missing(key, accepts(key).unwrap_or("given")))
+    }
+
+    pub(crate) fn optional_table(&self, key: &'static str) -> Result<Option<Self>, Failure> {
+        let table =
+            |entries| Self { source: self.source, name: format!("[{key}]"), line: self.line(key), entries };
+        Ok(self.read(key, DeValue::as_table)?.map(table))
+    }
+
+    pub(crate) fn table(&self, key: &'static str) -> Result<Self, Failure> {
+        self.optional_table(key)?.ok_or_else(|| {
+            let example = if key == "outputs" { "double-well" } else { "european" };
+            Failure::Input(format!("there is no [{key}] table; `mlmc example {example}` prints a whole file"))
+        })
+    }
+
+    /// A list of tables.
+    pub(crate) fn tables(&self, key: &'static str) -> Result<Vec<Self>, Failure> {
+        let entry = |item: &Item<'a>| Some(Self { name: format!("an entry of `{key}`"), ..item.table()? });
+        let tables = self.required_item(key)?.list().and_then(|items| items.iter().map(entry).collect());
+        tables.ok_or_else(|| self.mistyped(key, accepts(key).unwrap_or("a list of tables")))
+    }
+
+    pub(crate) fn optional_choice<T: Copy + Display>(
+        &self,
+        key: &'static str,
+        options: &[T],
+    ) -> Result<Option<T>, Failure> {
+        let choice =
+            self.entries.get(key).map(|value| choose(value.get_ref().as_str().unwrap_or_default(), options));
+        choice.transpose().map_err(|expected| self.mistyped(key, expected))
+    }
+
+    /// The value that goes with the name under `key`.
+    pub(crate) fn named<T: Copy>(
+        &self,
+        key: &'static str,
+        options: &[(&str, T)],
+        default: Option<T>,
+    ) -> Result<T, Failure> {
+        let names: Vec<_> = options.iter().map(|(name, _)| *name).collect();
+        let chosen = self
+            .optional_choice(key, &names)?
+            .and_then(|name| options.iter().find(|option| option.0 == name));
+        chosen
+            .map(|option| option.1)
+            .or(default)
+            .ok_or_else(|| self.missing(key, choose("", &names).err().unwrap_or_default()))
+    }
+
+    /// Reads the table with the reader for its `kind`, after refusing keys which that kind does not have.
+    pub(crate) fn by_kind<T>(&self, kinds: &[(&str, Kind<T>)]) -> Result<T, Failure> {
+        let kind = self.named("kind", kinds, None).or_else(|failure| {
+            let mut all: Vec<_> =
+                kinds.iter().flat_map(|(_, kind)| kind.keys).copied().chain(["kind"]).collect();
+            all.sort_unstable();
+            all.dedup();
+            if self.entries.contains_key("kind") { Err(failure) } else { self.allow(&all).and(Err(failure)) }
+        })?;
+        self.allow(&[&["kind"], kind.keys].concat())?;
+        (kind.read)(self).map_err(|fault| match fault {
+            Fault::Value(failure) => failure,
+            Fault::Parameter(error) => self.reject(error),
+        })
+    }
+}
+
+/// One kind of model or of payoff.
+pub(crate) struct Kind<T> {
+    pub(crate) keys: &'static [&'static str],
+    pub(crate) read: fn(&Table<'_>) -> Result<T, Fault>,
+}
+
+impl<T> Clone for Kind<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Kind<T> {}
+
+/// A value that cannot be read, or one that a library refuses and that still needs its line.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error(transparent)]
+    Value(#[from] Failure),
+    #[error(transparent)]
+    Parameter(#[from] ParameterError),
+}

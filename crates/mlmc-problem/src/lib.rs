@@ -1,0 +1,22 @@
+#![doc = include_str!("../README.md")]
+
+mod answer;
+mod contracts;
+mod controls;
+mod diagnosis;
+mod equations;
+mod failure;
+mod file;
+mod method;
+mod model;
+mod outside;
+mod problem;
+
+pub use answer::{Answer, Axis, Output};
+pub use controls::Controls;
+pub use diagnosis::{Diagnosis, DiagnosisRequest};
+pub use equations::{PathRequest, SamplePaths};
+pub use failure::Failure;
+pub use file::{choose, nearest, read_text};
+pub use method::MethodOptions;
+pub use problem::Problem;

@@ -1,0 +1,160 @@
+//! The `[method]` table.
+
+use crate::Failure;
+use crate::equations::{METHOD_KEYS, PathOptions};
+use crate::file::{FromValue, Table, choose};
+use mlmc_core::{Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
+use mlmc_finance::{Greek, SchemeKind, Simulation, Smoothing};
+use std::time::Duration;
+use toml::de::DeValue;
+
+const KEYS: &[&str] = &[
+    "eps",
+    "rel_eps",
+    "estimator",
+    "seed",
+    "threads",
+    "max_level",
+    "max_seconds",
+    "max_work",
+    "points",
+    "construction",
+];
+const CONTRACT_KEYS: &[&str] =
+    &["scheme", "steps", "refinement", "smoothing", "importance_sampling", "greeks"];
+
+impl FromValue for Greek {
+    fn from_value(value: &DeValue<'_>) -> Option<Self> {
+        choose(value.as_str()?, Self::ALL).ok()
+    }
+}
+
+pub(crate) fn seconds(name: &'static str, seconds: f64) -> Result<Duration, ParameterError> {
+    let time = Duration::try_from_secs_f64(seconds).ok().filter(|_| seconds > 0.0);
+    time.ok_or_else(|| ParameterError::new(name, format!("{seconds:?}"), "a number above 0 and below 1e19"))
+}
+
+/// The `[method]` table, which a caller may override.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MethodOptions {
+    /// What to reach.
+    pub tolerance: Tolerance,
+    /// With which estimator.
+    pub estimator: Method,
+    /// How the paths of a contract are made.
+    pub simulation: Simulation,
+    /// The points of quasi-Monte Carlo.
+    pub quasi: Quasi,
+    /// The seed.
+    pub seed: u64,
+    /// How many threads to use, if not one for each core.
+    pub threads: Option<usize>,
+    /// The finest level allowed.
+    pub max_level: Option<usize>,
+    /// The time allowed.
+    pub max_seconds: Option<f64>,
+    /// The work allowed.
+    pub max_work: Option<f64>,
+    /// How the paths of an equation are made.
+    pub(crate) paths: PathOptions,
+}
+
+impl Default for MethodOptions {
+    fn default() -> Self {
+        Self {
+            tolerance: Tolerance::Relative(1e-3),
+            estimator: Method::Auto,
+            simulation: Simulation::default(),
+            quasi: Quasi::default(),
+            seed: 0,
+            threads: None,
+            max_level: None,
+            max_seconds: None,
+            max_work: None,
+            paths: PathOptions::default(),
+        }
+    }
+}
+
+/// The `eps` or the `rel_eps` of `table`.
+pub(crate) fn read_tolerance(table: &Table<'_>) -> Result<Option<Tolerance>, Failure> {
+    let tolerance = match (table.optional("eps")?, table.optional::<f64>("rel_eps")?) {
+        (Some(_), Some(both)) => Err(ParameterError::new("rel_eps", both, "left out when `eps` is given")),
+        (eps, rel_eps) => eps
+            .map(Tolerance::Absolute)
+            .or(rel_eps.map(Tolerance::Relative))
+            .map(Tolerance::checked)
+            .transpose(),
+    };
+    tolerance.map_err(|error| table.reject(error))
+}
+
+fn read_simulation(table: &Table<'_>) -> Result<Simulation, Failure> {
+    let mut simulation = Simulation::default();
+    if let Some(scheme) = table.optional_choice("scheme", SchemeKind::ALL)? {
+        simulation = simulation.scheme(scheme);
+    }
+    if let Some(smoothing) = table.optional_choice("smoothing", Smoothing::ALL)? {
+        simulation = simulation.smoothing(smoothing);
+    }
+    if let Some(steps) = table.optional("steps")? {
+        simulation = simulation.steps(steps);
+    }
+    if let Some(refinement) = table.optional("refinement")? {
+        simulation = simulation.refinement(refinement);
+    }
+    if let Some(is_on) = table.optional("importance_sampling")? {
+        simulation = simulation.importance_sampling(is_on);
+    }
+    if let Some(greeks) = table.optional::<Vec<Greek>>("greeks")? {
+        simulation = simulation.greeks(greeks);
+    }
+    Ok(simulation)
+}
+
+impl MethodOptions {
+    pub(crate) fn read(table: &Table<'_>, is_for_equations: bool) -> Result<Self, Failure> {
+        table.allow(&[KEYS, if is_for_equations { METHOD_KEYS } else { CONTRACT_KEYS }].concat())?;
+        let default = Self::default();
+        let options = Self {
+            tolerance: read_tolerance(table)?.unwrap_or(default.tolerance),
+            estimator: table.optional_choice("estimator", Method::ALL)?.unwrap_or(default.estimator),
+            simulation: if is_for_equations { default.simulation } else { read_simulation(table)? },
+            paths: if is_for_equations { PathOptions::read(table)? } else { default.paths },
+            quasi: Quasi::new(
+                table.optional_choice("points", PointSet::ALL)?.unwrap_or_default(),
+                table.optional_choice("construction", Construction::ALL)?.unwrap_or_default(),
+            ),
+            seed: table.optional("seed")?.unwrap_or(default.seed),
+            threads: table.optional("threads")?,
+            max_level: table.optional("max_level")?,
+            max_seconds: table.optional("max_seconds")?,
+            max_work: table.optional("max_work")?,
+        };
+        options.to_estimator().map(|_| options).map_err(|error| table.reject(error))
+    }
+
+    /// The estimator that these options describe.
+    ///
+    /// # Errors
+    ///
+    /// If one is out of range.
+    pub fn to_estimator(&self) -> Result<Estimator, ParameterError> {
+        let mut estimator =
+            Estimator::new(self.tolerance).method(self.estimator).quasi(self.quasi).seed(self.seed);
+        if let Some(threads) = self.threads {
+            estimator = estimator.threads(threads);
+        }
+        if let Some(level) = self.max_level {
+            estimator = estimator.max_level(level);
+        }
+        if let Some(work) = self.max_work {
+            estimator = estimator.max_work(work);
+        }
+        if let Some(time) = self.max_seconds {
+            estimator = estimator.max_time(seconds("max_seconds", time)?);
+        }
+        estimator.check().map(|()| estimator)
+    }
+}

@@ -1,0 +1,249 @@
+//! A problem file, read and checked. `docs/command-line.md` describes the format.
+
+use crate::answer::Description;
+use crate::contracts::{market, payoff};
+use crate::equations::Equations;
+use crate::file::{Source, Spelling, Table, apply_setting, choose};
+use crate::model::{self, Model};
+use crate::{Answer, Controls, Failure, MethodOptions, PathRequest, SamplePaths, outside};
+use mlmc_core::{LevelSampler, ParameterError};
+use mlmc_finance::{Market, Payoff, Pricer, SchemeKind, Simulation};
+use mlmc_umbridge::{ConnectError, SimulatorBuilder};
+
+/// The newest format that this version reads.
+const FORMAT: u64 = 1;
+/// The keys of `[method]` that change the samples, and that the description of a run does not show.
+const SAMPLING_KEYS: &[&str] =
+    &["refinement", "smoothing", "importance_sampling", "spring", "adaptive", "landings"];
+
+enum Subject {
+    Equations(Box<Equations>),
+    Price(Box<dyn Market + Sync>, Payoff),
+    Outside(SimulatorBuilder),
+}
+
+/// Something to run. The crate's front page has an example.
+pub struct Problem {
+    subject: Subject,
+    /// How to solve it.
+    pub method: MethodOptions,
+    warnings: Vec<String>,
+    /// The line of each key that a later check may object to.
+    lines: Vec<(String, usize)>,
+    /// The keys that decide the samples. Old checkpoints depend on this text, so it must not change.
+    identity: Vec<String>,
+}
+
+impl Problem {
+    /// From the text of a file.
+    ///
+    /// # Errors
+    ///
+    /// If anything in it is wrong. The message gives the line.
+    pub fn parse(text: &str) -> Result<Self, Failure> {
+        Self::parse_with(text, &[])
+    }
+
+    /// The same, with `settings` in place of the file's values. Each names a parameter, a start, or a key of `[model]` or
+    /// `[payoff]`, and gives a TOML value or a formula.
+    ///
+    /// # Errors
+    ///
+    /// As [`parse`](Self::parse), or if the file has no such name.
+    pub fn parse_with(text: &str, settings: &[(&str, &str)]) -> Result<Self, Failure> {
+        let source = Source::new(text);
+        let mut document = source.parse()?;
+        for (name, value) in settings {
+            apply_setting(&mut document, name, value)?;
+        }
+        let root = Table::root(&source, &document);
+        if let Some(format) = root.optional::<u64>("format")?.filter(|&format| format != FORMAT) {
+            return Err(root.reject(ParameterError::new(
+                "format",
+                format,
+                format_args!("{FORMAT} for this version of mlmc"),
+            )));
+        }
+        root.allow(&["model", "payoff", "outputs", "method", "format"])?;
+        let (model, method) = (root.table("model")?, root.optional_table("method")?);
+        let mut lines: Vec<_> = method.iter().chain([&model]).flat_map(Table::lines).collect();
+        let mut warnings = Vec::new();
+        let mut identity = model.canonical(Spelling::Loose, |key| !outside::INCIDENTAL_KEYS.contains(&key));
+        let subject = match model::read(&model)? {
+            Model::Equations => {
+                root.allow(&["model", "outputs", "method", "format"])?;
+                let outputs = root.table("outputs")?;
+                identity = model.canonical(Spelling::Formulas, |key| key != "kind");
+                identity.extend(outputs.canonical_in_order(|key| key != "eps" && key != "rel_eps"));
+                Subject::Equations(Equations::read(&model, &outputs)?.into())
+            }
+            Model::Market(market) => {
+                root.allow(&["model", "payoff", "method", "format"])?;
+                let payoff = root.table("payoff")?;
+                lines.splice(0..0, payoff.lines());
+                identity.extend(payoff.canonical(Spelling::Loose, |_| true));
+                warnings = market::warnings(&model);
+                Subject::Price(market, payoff::read(&payoff)?)
+            }
+            Model::Outside(builder) => {
+                root.allow(&["model", "method", "format"])?;
+                Subject::Outside(builder)
+            }
+        };
+        let Some(method) = method else {
+            return Ok(Self { subject, method: MethodOptions::default(), warnings, lines, identity });
+        };
+        identity.extend(method.canonical(Spelling::Loose, |key| SAMPLING_KEYS.contains(&key)));
+        let method = MethodOptions::read(&method, matches!(subject, Subject::Equations(_)))?;
+        Ok(Self { subject, method, warnings, lines, identity })
+    }
+
+    /// About values that are valid, and yet look like slips. An answer has them too.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Chooses the scheme by its name, as `[method]` would.
+    ///
+    /// # Errors
+    ///
+    /// If this kind of problem has none of that name.
+    pub fn set_scheme(&mut self, name: &str) -> Result<(), Failure> {
+        let outcome = match self.subject {
+            Subject::Equations(_) => self.method.paths.set_scheme(name),
+            _ => choose(name, SchemeKind::ALL)
+                .map(|scheme| self.method.simulation = self.method.simulation.scheme(scheme)),
+        };
+        Ok(outcome.map_err(|expected| ParameterError::new("scheme", format!("{name:?}"), expected))?)
+    }
+
+    /// Whether its answer will have a [`figure`](Answer::figure).
+    pub fn has_figure(&self) -> bool {
+        matches!(&self.subject, Subject::Equations(equations) if equations.has_curves())
+    }
+
+    /// The price by a formula, where there is one.
+    pub fn closed_form(&self) -> Option<f64> {
+        if let Subject::Price(market, payoff) = &self.subject { market.closed_form(payoff) } else { None }
+    }
+
+    /// The sampler of a contract's price.
+    ///
+    /// # Errors
+    ///
+    /// If it is no contract, or the method does not suit it.
+    pub fn pricer(&self) -> Result<Pricer, Failure> {
+        self.pricer_by(&self.method)
+    }
+
+    fn pricer_by(&self, method: &MethodOptions) -> Result<Pricer, Failure> {
+        let Subject::Price(market, payoff) = &self.subject else {
+            return Err(Failure::Input("only a contract has a price".into()));
+        };
+        let simulation =
+            if method.estimator.is_multilevel() { method.simulation.multilevel() } else { method.simulation };
+        market.pricer_with(payoff, &simulation).map_err(|error| self.reject(error))
+    }
+
+    /// The sampler of its first output's mean. That of a contract has the Greeks too.
+    ///
+    /// # Errors
+    ///
+    /// If the method does not suit it, or a simulator cannot be reached.
+    pub fn levels(&self) -> Result<Box<dyn LevelSampler>, Failure> {
+        Ok(self.sampler(&self.method)?.0)
+    }
+
+    pub(crate) fn sampler(
+        &self,
+        method: &MethodOptions,
+    ) -> Result<(Box<dyn LevelSampler>, Description), Failure> {
+        self.check_simulation(method)?;
+        match &self.subject {
+            Subject::Equations(equations) => equations.first_sampler(method),
+            Subject::Price(..) => {
+                let pricer = self.pricer_by(method)?;
+                let description = describe(&pricer);
+                Ok((Box::new(pricer), description))
+            }
+            Subject::Outside(builder) => match builder.clone().connect() {
+                Ok(simulator) => Ok((Box::new(simulator), Description::default())),
+                Err(ConnectError::Parameter(error)) => Err(self.reject(error)),
+                Err(other) => Err(Failure::Other(other.to_string())),
+            },
+        }
+    }
+
+    fn check_simulation(&self, method: &MethodOptions) -> Result<(), Failure> {
+        let refusal = match self.subject {
+            Subject::Price(..) => return Ok(()),
+            _ if method.simulation.multilevel() == Simulation::default().multilevel() => return Ok(()),
+            Subject::Equations(_) => {
+                "an equation has no Greeks; ask for an output such as `{ of = \"X\", derivative = \"k\" }`"
+            }
+            Subject::Outside(_) => "an outside simulator has no scheme, steps, smoothing or Greeks to choose",
+        };
+        Err(Failure::Input(refusal.into()))
+    }
+
+    /// Solves it to its tolerance. A run that stops short is an answer too, whose status says why.
+    ///
+    /// # Errors
+    ///
+    /// If the method does not suit the problem, a sample fails, or the checkpoint is refused.
+    pub fn run(&self, controls: &Controls) -> Result<Answer, Failure> {
+        self.check_simulation(&self.method)?;
+        let mut estimator = controls.estimator(&self.method)?;
+        let mut fingerprint = self.identity.clone();
+        let mut greeks = Vec::new();
+        let (sampler, description): (Box<dyn LevelSampler>, _) = match &self.subject {
+            Subject::Equations(equations) => {
+                return equations.solve(&self.method, controls, &fingerprint.join("\n"));
+            }
+            Subject::Price(..) => {
+                let pricer = estimator.prepare(|| self.pricer())?;
+                greeks.extend(pricer.greeks().iter().map(ToString::to_string));
+                fingerprint
+                    .extend([format!("scheme {}", pricer.scheme()), format!("steps {}", pricer.steps())]);
+                fingerprint
+                    .extend(greeks.iter().zip(1..).map(|(greek, number)| format!("output {number} {greek}")));
+                let description = describe(&pricer);
+                (Box::new(pricer), description)
+            }
+            Subject::Outside(_) => estimator.prepare(|| self.sampler(&self.method))?,
+        };
+        let mut estimates =
+            controls.with_checkpoint(estimator, &fingerprint.join("\n"), false).run_all(&sampler)?.into_vec();
+        let greeks = greeks.into_iter().zip(estimates.split_off(1)).collect();
+        let mut answer = Answer::of_price(estimates.swap_remove(0), greeks, description);
+        answer.estimate.warnings.splice(0..0, self.warnings.iter().cloned());
+        Ok(answer)
+    }
+
+    /// Some paths of an equation.
+    ///
+    /// # Errors
+    ///
+    /// If it is no equation, the request is out of range, or a path fails.
+    pub fn paths(&self, request: &PathRequest, controls: &Controls) -> Result<SamplePaths, Failure> {
+        let Subject::Equations(equations) = &self.subject else {
+            return Err(Failure::Input("only a model of `kind = \"sde\"` has paths to show".into()));
+        };
+        equations.sample_paths(&self.method, controls, request)
+    }
+
+    fn reject(&self, error: ParameterError) -> Failure {
+        match self.lines.iter().find(|(key, _)| key == error.name) {
+            Some(&(_, line)) => Failure::at_line(line, error),
+            None => error.into(),
+        }
+    }
+}
+
+fn describe(pricer: &Pricer) -> Description {
+    Description {
+        scheme: Some((pricer.scheme().to_string(), pricer.steps())),
+        techniques: pricer.techniques().iter().map(ToString::to_string).collect(),
+        findings: Vec::new(),
+    }
+}
