@@ -25,9 +25,10 @@ const BIAS_WEIGHT: f64 = 0.25;
 const LEAST_SPREAD: f64 = 0.1;
 /// The base counts this much, since quasi-random points gain most there.
 const BASE_WEIGHT: f64 = 0.5;
-/// The terms beyond the trials are this many, and fall no faster than strong order 1 makes them.
-const UNSEEN_TERMS: i32 = 6;
-const FASTEST_FALL: f64 = 0.7;
+/// A sum is taken to have this many terms. Where they grow, as at a root's edge, a later start would only make it longer.
+const TERMS: usize = 8;
+/// Beyond the trials each is within these multiples of the one before, those of strong orders 1 and 0.
+const RATIOS: [f64; 2] = [0.7, 1.4];
 /// A sum is judged by at least this many trials.
 const LEAST_TRIALS: usize = 2;
 /// What a twin multiplies the cost by.
@@ -100,12 +101,12 @@ impl Entrant {
     fn best(&self, starts: usize) -> Option<(f64, usize)> {
         let term = |trial: &Trial| (3.0 * trial.steps as f64 * trial.gap).sqrt();
         let [.., before, last] = &self.trials[..] else { return None };
-        let fall = (term(last) / (term(before) + f64::MIN_POSITIVE)).clamp(FASTEST_FALL, 1.0);
-        let unseen = term(last) * (1..=UNSEEN_TERMS).map(|power| fall.powi(power)).sum::<f64>();
+        let ratio = (term(last) / (term(before) + f64::MIN_POSITIVE)).clamp(RATIOS[0], RATIOS[1]);
         let work = |first: usize| {
             let trials = &self.trials[first..];
-            let root =
-                BASE_WEIGHT * (trials[0].steps as f64).sqrt() + trials.iter().map(term).sum::<f64>() + unseen;
+            let unseen = (1..).map(|power| term(last) * ratio.powi(power));
+            let terms: f64 = trials.iter().map(term).chain(unseen).take(TERMS).sum();
+            let root = BASE_WEIGHT * (trials[0].steps as f64).sqrt() + terms;
             trials.iter().all(|trial| trial.gap < COUPLED).then(|| (self.step_cost() * root * root, first))
         };
         (0..starts.min(self.trials.len() + 1 - LEAST_TRIALS))
@@ -117,8 +118,11 @@ impl Entrant {
     fn chaotic_from(&self) -> Option<usize> {
         let first = self.trials.len().checked_sub(CHAOTIC_DOUBLINGS)?;
         let size = self.trials[first].size;
-        let is_apart =
-            |trial: &Trial| trial.gap > COUPLED && trial.size < STEADY * size && size < STEADY * trial.size;
+        let is_apart = |trial: &Trial| {
+            (COUPLED..f64::INFINITY).contains(&trial.gap)
+                && trial.size < STEADY * size
+                && size < STEADY * trial.size
+        };
         self.trials[first..].iter().all(is_apart).then_some(first)
     }
 }

@@ -118,8 +118,14 @@ fn a_root_needs_no_clamp_inside_its_domain() {
 #[test]
 fn steps_from_their_error_keep_the_rates_of_their_scheme() {
     let sde = ScalarSde::new(|_, x: f64| 1.0 - 2.0 * x, |_, x| 0.3 * x);
-    let builder = Coupling::builder(Stepper::new(sde, Stepping::Milstein), 1.0, 1.0, Terminal::new(|x: f64| x));
-    assert_coupling(&builder.adaptive_to(0.05).build().unwrap(), (0.5 + 0.5 * f64::exp(-2.0), 0.002), (5, 8000), 2.0);
+    let builder =
+        Coupling::builder(Stepper::new(sde, Stepping::Milstein), 1.0, 1.0, Terminal::new(|x: f64| x));
+    assert_coupling(
+        &builder.adaptive_to(0.05).build().unwrap(),
+        (0.5 + 0.5 * f64::exp(-2.0), 0.002),
+        (5, 8000),
+        2.0,
+    );
 }
 
 #[test]
