@@ -1,7 +1,7 @@
 //! Estimates each statistic, and turns a relative tolerance into the absolute ones that some need.
 
 use super::Equations;
-use super::paths::{Column, Prepared, Request};
+use super::paths::{Column, Prepared, Request, Source};
 use super::statement::{Points, Statistic};
 use crate::Failure;
 use crate::answer::{Axis, Description, Output};
@@ -120,16 +120,33 @@ impl Run<'_> {
         Ok(self.controls.with_checkpoint(self.estimator.clone(), self.identity, true).for_part(&part)?)
     }
 
-    /// Takes what `task` spends from the limits.
+    /// Takes what `task` spends on `columns` from the limits.
     fn spend(
         &mut self,
+        columns: &[Column],
         task: impl FnOnce() -> Result<Vec<Estimate>, Error>,
     ) -> Result<Vec<Estimate>, Failure> {
         let start = Instant::now();
-        let estimates = task()?;
+        let estimates = task().map_err(|error| self.explain(error, columns))?;
         self.work += estimates[0].cost;
         self.estimator.deduct(estimates[0].cost, start.elapsed());
         Ok(estimates)
+    }
+
+    /// Names the output that has no value.
+    fn explain(&self, error: Error, columns: &[Column]) -> Failure {
+        let Error::NotFinite { output, value, .. } = error else { return error.into() };
+        let Source::Output(output) = columns[output % columns.len()].source else { return error.into() };
+        let asked = &self.equations.statement.outputs[output];
+        let system = &self.equations.model.system;
+        let advice = if system.horizon.is_infinite() && system.stop.is_some() {
+            "if that is not from its formula, the path had not stopped, so give a finite `horizon`"
+        } else {
+            "check what its roots, logarithms and divisions are given"
+        };
+        let message =
+            format!("the output `{}` is {value:?} on some path; {advice}", asked.name.escape_debug());
+        asked.of.place.error(message).into()
     }
 
     /// A sampler of one `column`. Under an invariant measure its horizon suits `tolerance`, by way of a first rough one.
@@ -190,7 +207,7 @@ impl Run<'_> {
             }
         }
         let estimator = self.estimator_for(&columns, &prepared.description)?.tolerances(tolerances);
-        let mut estimates = self.spend(|| Ok(estimator.run_all(&prepared.sampler)?.into_vec()))?;
+        let mut estimates = self.spend(&columns, || Ok(estimator.run_all(&prepared.sampler)?.into_vec()))?;
         Ok((estimates.split_off(unasked), prepared.description))
     }
 
@@ -215,8 +232,9 @@ impl Run<'_> {
         let spread = Spread::new(&prepared.sampler)?
             .with_options(self.estimator_for(&columns, &prepared.description)?);
         let is_variance = self.equations.statement.outputs[output].statistic == Statistic::Variance;
-        let estimates = self
-            .spend(|| if is_variance { spread.variances(tolerance) } else { spread.std_devs(tolerance) })?;
+        let estimates = self.spend(&columns, || {
+            if is_variance { spread.variances(tolerance) } else { spread.std_devs(tolerance) }
+        })?;
         Ok((estimates, prepared.description))
     }
 
@@ -238,7 +256,7 @@ impl Run<'_> {
             let reach = |run: &mut Self, eps: f64| {
                 let law = Distribution::new(&prepared.sampler)?
                     .with_options(run.estimator_for(&[column], &prepared.description)?);
-                run.spend(|| match statistic {
+                run.spend(&[column], || match statistic {
                     Statistic::Quantile(level) => law.quantile(level, eps).map(|estimate| vec![estimate]),
                     Statistic::Shortfall(level, tail) => {
                         law.shortfall(level, tail, eps).map(|estimate| vec![estimate])

@@ -17,6 +17,7 @@ use std::collections::HashMap;
 
 /// A drift is stiff if a state relaxes this many times over the horizon.
 const STIFF: f64 = 50.0;
+const VERY_STIFF: f64 = 1000.0;
 /// The findings name no more states than this.
 const MOST_NAMED: usize = 4;
 
@@ -53,9 +54,14 @@ impl Model {
         self.fastest_rate * horizon > STIFF
     }
 
-    /// In a user's words, for noise of this `shape`.
-    pub(super) fn findings(&self, shape: NoiseShape) -> Vec<String> {
-        let System { graph, drift, labels, horizon, noises, .. } = &self.system;
+    /// In a user's words, for noise of this `shape`. A drift that `seems_stiff` to the pilot needs less to be called so.
+    pub(super) fn findings(&self, shape: NoiseShape, seems_stiff: bool) -> Vec<String> {
+        let System { labels, horizon, noises, states, .. } = &self.system;
+        // A random parameter is a constant along each path.
+        let (mut graph, drift) = self.system.graph.extract(&self.system.drift);
+        let parameters =
+            (*states..labels.len()).map(|row| (graph.input(Slot::new(STATE, row)), Id::TIME)).collect();
+        let drift = &graph.substitute(&drift, &parameters);
         let noise = match shape {
             _ if noises.count == 0 => "no noise",
             NoiseShape::Additive => "additive noise",
@@ -69,7 +75,7 @@ impl Model {
         } else if graph.growth(drift) > 1.0 {
             findings.push("superlinear drift".into());
         }
-        if horizon.is_finite() && self.is_stiff(*horizon) {
+        if horizon.is_finite() && self.fastest_rate * horizon > if seems_stiff { STIFF } else { VERY_STIFF } {
             findings.push("stiff drift".into());
         }
         for &(row, ends) in self.domains.iter().take(MOST_NAMED) {

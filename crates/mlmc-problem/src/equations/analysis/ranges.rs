@@ -1,8 +1,8 @@
 //! How far an output can vary. A driver needs that to believe a value that every sample agrees on.
 
 use super::Model;
-use crate::equations::system::Quantity;
 use crate::equations::system::bank::{PATH, STATE};
+use crate::equations::system::{Quantity, System};
 use mlmc_formula::{Id, Interval, Slot};
 use std::collections::HashSet;
 
@@ -14,7 +14,11 @@ impl Model {
         let input = |slot: Slot| match slot.bank() {
             STATE => self.state_range(slot.row()),
             PATH => match self.system.quantities[slot.row()] {
-                Quantity::Maximum(inner) | Quantity::At(inner, _) => self.range(inner, horizon),
+                Quantity::At(inner, _) => self.range(inner, horizon),
+                Quantity::Maximum(inner) => {
+                    let [low, high] = self.range(inner, horizon);
+                    [low.max(self.least_at_start(inner)), high]
+                }
                 Quantity::Integral(inner) => {
                     let [low, high] = self.range(inner, horizon);
                     [(low * horizon).min(0.0), (high * horizon).max(0.0)]
@@ -27,13 +31,21 @@ impl Model {
         self.system.graph.bounds(&[formula], [0.0, horizon], input)[0]
     }
 
+    fn least_at_start(&self, formula: Id) -> f64 {
+        let System { graph, start, .. } = &self.system;
+        let input =
+            |slot: Slot| if slot.bank() == STATE { self.start_range(start[slot.row()]) } else { ANYTHING };
+        graph.bounds(&[formula], [0.0; 2], input)[0][0]
+    }
+
+    fn start_range(&self, start: Id) -> Interval {
+        self.system.graph.bounds(&[start], [0.0; 2], |_| ANYTHING)[0]
+    }
+
     fn state_range(&self, row: usize) -> Interval {
         let system = &self.system;
         if row >= system.states {
-            return system
-                .start
-                .get(row)
-                .map_or(ANYTHING, |&draw| system.graph.bounds(&[draw], [0.0; 2], |_| ANYTHING)[0]);
+            return system.start.get(row).map_or(ANYTHING, |&draw| self.start_range(draw));
         }
         let walls = system.walls.iter().map(|wall| (wall.row, wall.ends));
         let own = walls.chain(self.domains.iter().copied()).filter(|&(own, _)| own == row);

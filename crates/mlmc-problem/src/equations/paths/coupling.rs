@@ -11,7 +11,7 @@ use crate::answer::Description;
 use crate::equations::analysis::Model;
 use crate::equations::options::Spring;
 use crate::equations::system::Quantity;
-use mlmc_couplings::sde_core::Stepper;
+use mlmc_couplings::sde_core::{Stepper, Stepping};
 use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
 use mlmc_formula::{Id, Program};
 
@@ -223,13 +223,14 @@ pub(super) fn describe(
     model: &Model,
     coupling: &Coupling<Stepper<Dynamics>, impl Functional>,
 ) -> Description {
-    let mut findings = model.findings(coupling.scheme().noise_shape());
+    let seems_stiff = matches!(coupling.scheme().stepping(), Stepping::Exponential | Stepping::Implicit);
+    let mut findings = model.findings(coupling.scheme().noise_shape(), seems_stiff);
     let mut techniques = Vec::new();
     if coupling.has_twin() {
         techniques.push("antithetic twin".into());
     }
     if let Some(stiffness) = coupling.stiffness().filter(|&stiffness| stiffness > 0.0) {
-        findings.push("paths that drift apart".into());
+        findings.extend(model.system.horizon.is_finite().then(|| "paths that drift apart".into()));
         techniques.push(format!("spring of stiffness {stiffness:.3}"));
     }
     if coupling.shift().is_some() {

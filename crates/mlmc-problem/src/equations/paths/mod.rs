@@ -1,6 +1,7 @@
 //! From a model and some of its outputs to a level sampler.
 
 mod coupling;
+mod derivative;
 mod dynamics;
 mod endless;
 mod exits;
@@ -18,12 +19,7 @@ use crate::Failure;
 use crate::answer::Description;
 use coupling::Design;
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
-use mlmc_couplings::{Coupling, Derivative};
 use mlmc_formula::{Binary, Id};
-use std::cell::RefCell;
-
-/// A derivative is taken to bend over this share of its parameter, or over this much if that is 0.
-const PARAMETER_SCALE: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Source {
@@ -120,67 +116,6 @@ impl Equations {
             return endless::invariant(&self.model, request, eps);
         }
         finite(&self.model, request)
-    }
-
-    /// The sampler of `request`, followed by the derivatives that `output` asks for.
-    pub(super) fn differentiated(&self, request: Request<'_>, output: usize) -> Result<Prepared, Failure> {
-        let asked = &self.statement.outputs[output];
-        let (Some((label, value)), Some(derivative)) =
-            (&self.model.system.outputs[output].parameter, &asked.derivative)
-        else {
-            return self.sampler(request, None);
-        };
-        let refuse = |reason: &str| {
-            Err(derivative.parameter.place.error(format!("there is no derivative {reason}")).into())
-        };
-        if self.is_invariant() {
-            return refuse("under an invariant measure; give a long finite horizon");
-        }
-        let scale = PARAMETER_SCALE * if *value == 0.0 { 1.0 } else { value.abs() };
-        let moved = |to: f64| Model::new(&self.statement, Some(&(label.clone(), to - value)));
-        let nearby = moved(value + scale / 1024.0)?;
-        if nearby.system.horizon != self.model.system.horizon {
-            return refuse("with respect to the horizon");
-        }
-        let design = Design::new(&self.model, request, endless::span(&self.model, request)?);
-        let jump_bound = jumps::bound_for_derivative(&self.model, &nearby, design.span.horizon)?;
-        let (_, notes) = design.builder(self.model.clone(), jump_bound)?;
-        if design.builder(nearby, jump_bound)?.1.landings != notes.landings {
-            return refuse("with respect to a time at which something happens");
-        }
-        let wanted = match (derivative.is_second, notes.is_continuous) {
-            (true, _) => Derivative::second(0, scale),
-            (false, true) => Derivative::pathwise(0, scale),
-            (false, false) => Derivative::difference(0, scale),
-        };
-        // The library's closure can fail only with its own kind of error, so the real one is kept aside.
-        let failure = RefCell::new(None);
-        let make = |parameters: &[f64]| {
-            let built = moved(parameters[0]).and_then(|model| design.builder(model, jump_bound));
-            built.map(|(builder, _)| builder).map_err(|error| {
-                failure.replace(Some(error));
-                mlmc_core::ParameterError::new(
-                    "derivative",
-                    label,
-                    "a parameter that can move a little each way",
-                )
-            })
-        };
-        let coupling =
-            Coupling::differentiated_by(&[*value], &[wanted], make).map_err(|error| {
-                match failure.take() {
-                    Some(cause) => Failure::Input(format!("{error}: {cause}")),
-                    None => error.into(),
-                }
-            })?;
-        let mut description = design.describe(&coupling, &notes);
-        let is_pathwise = notes.is_continuous && !derivative.is_second;
-        description
-            .techniques
-            .push(if is_pathwise { "pathwise derivative" } else { "common random numbers" }.into());
-        let of_derivatives = notes.widths.iter().map(|width| width.filter(|&width| width == 0.0));
-        let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
-        Ok(Prepared { sampler: Box::new(Bounded { inner: coupling, widths }), description })
     }
 }
 

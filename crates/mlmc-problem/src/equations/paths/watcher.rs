@@ -2,10 +2,13 @@
 
 use super::dynamics::field;
 use crate::equations::analysis::Linear;
-use mlmc_couplings::mlmc_math::exp;
+use mlmc_couplings::mlmc_math::{exp, norm_quantile};
 use mlmc_couplings::sde_core::Lanes;
 use mlmc_couplings::{BridgeDraw, Observable, Step};
 use mlmc_formula::{Graph, Id};
+
+/// The digits of a uniform beyond this many parts serve as a second one.
+const SECOND_UNIFORM: f64 = 65_536.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Duty {
@@ -91,14 +94,30 @@ impl Watcher {
                     return;
                 }
                 for lane in (0..peaks.len()).filter(|&lane| peaks[lane] > 0.0 || peaks[lane].is_nan()) {
-                    // The end is mirrored if the path came back. Without noise this time is of second order.
-                    let (a, b) = ends(lane);
-                    let share_left = b.abs() / (a.abs() + b.abs() + f64::MIN_POSITIVE);
-                    memory[time_row][lane] = step.end(lane) - share_left * sizes[lane];
+                    let share = crossing_time(ends(lane), variance(lane), draw[lane]);
+                    memory[time_row][lane] = step.end(lane) - (1.0 - share) * sizes[lane];
                     memory[time_row + 1][lane] = if peaks[lane].is_nan() { f64::NAN } else { 1.0 };
                     memory[self.row][lane] = f64::from(sizes[lane] > 0.0);
                 }
             }
         }
     }
+}
+
+/// The share s of its length at which a bridge from a ≤ 0 to b first passes 0, given that its exponential `draw` says it does.
+///
+/// The law must be exact, or it would depend on how a step is cut into parts, and the sum would not telescope. s/(1 − s) is
+/// inverse Gaussian, with mean |a/b| and shape a²/`variance`, and is sampled after Michael, Schucany and Haas (1976). What
+/// the draw has beyond the least that crosses is a fresh exponential.
+fn crossing_time((a, b): (f64, f64), variance: f64, draw: f64) -> f64 {
+    if a >= 0.0 {
+        return 0.0;
+    }
+    let least_draw = if b < 0.0 { 2.0 * a * b / variance } else { 0.0 };
+    let uniform = exp(least_draw - draw).clamp(f64::MIN_POSITIVE, 1.0);
+    let (before, after) = (-a, b.abs());
+    let spread = norm_quantile(0.5 * uniform).powi(2) * variance / (2.0 * before);
+    let root = after + spread + (spread * (spread + 2.0 * after)).sqrt();
+    let is_early = (SECOND_UNIFORM * uniform).fract() * (root + after) <= root;
+    if is_early { before / (before + root) } else { before * root / (before * root + after * after) }
 }
