@@ -19,7 +19,7 @@ pub(crate) const PUBLISHED_COSTS: [(&str, f64, f64); 5] = [
 
 /// A built-in problem and its reference value.
 pub(crate) fn example(name: &str) -> Result<(Problem, f64)> {
-    let example = Example::ALL.iter().find(|example| example.name == name).ok_or("no such example")?;
+    let example = Example::every().find(|example| example.name == name).ok_or("no such example")?;
     Ok((Problem::parse(example.text)?, example.reference().ok_or("no reference value")?))
 }
 

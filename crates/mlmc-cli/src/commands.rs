@@ -196,15 +196,13 @@ fn write(job: &Job, path: &Path, text: &str) -> Result<(), Failure> {
 
 fn example(name: Option<&str>) -> Result<String, Failure> {
     let Some(name) = name else {
-        let lines: Vec<_> = Example::ALL
-            .iter()
-            .map(|example| format!("{:<22} {}", example.name, example.summary()))
-            .collect();
+        let lines: Vec<_> =
+            Example::every().map(|example| format!("{:<22} {}", example.name, example.summary())).collect();
         return Ok(lines.join("\n"));
     };
-    let found = Example::ALL.iter().find(|example| example.name.eq_ignore_ascii_case(name));
+    let found = Example::every().find(|example| example.name.eq_ignore_ascii_case(name));
     found.map(|example| example.text.trim_end().into()).ok_or_else(|| {
-        let nearest = nearest(name, Example::ALL.iter().map(|example| example.name));
+        let nearest = nearest(name, Example::every().map(|example| example.name));
         Failure::Input(format!(
             "there is no example {name:?}; the nearest is `{nearest}`, and `mlmc example` lists them"
         ))

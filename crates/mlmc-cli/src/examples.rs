@@ -14,8 +14,8 @@ macro_rules! examples {
 }
 
 impl Example {
-    /// Every built-in file.
-    pub const ALL: &[Self] = examples![
+    /// The gallery of equations.
+    pub const EQUATIONS: &[Self] = examples![
         "double-well",
         "short-rate",
         "neuron",
@@ -25,6 +25,10 @@ impl Example {
         "exit",
         "coulomb",
         "chain",
+    ];
+
+    /// Every built-in contract.
+    pub const ALL: &[Self] = examples![
         "european",
         "european-put-dividend",
         "asian",
@@ -47,14 +51,14 @@ impl Example {
         "bermudan",
     ];
 
+    /// The equations, then the contracts.
+    pub fn every() -> impl Iterator<Item = &'static Self> + Clone {
+        Self::EQUATIONS.iter().chain(Self::ALL)
+    }
+
     /// What it is.
     pub fn summary(&self) -> &'static str {
         self.text.lines().next().unwrap_or_default().trim_start_matches("# ")
-    }
-
-    /// Whether it is a contract, and not an equation.
-    pub fn is_contract(&self) -> bool {
-        self.text.contains("[payoff]")
     }
 
     /// Its value from another method.

@@ -9,7 +9,7 @@ type Lookup<'a> = &'a dyn Fn(&str) -> f64;
 #[test]
 fn every_example_comes_out_right() {
     let list = mlmc("example", "").stdout;
-    for example in Example::ALL {
+    for example in Example::every() {
         assert!(list.contains(example.name));
         let output = mlmc("run - --json", mlmc(&format!("example {}", example.name), "").stdout);
         let result = output.json();

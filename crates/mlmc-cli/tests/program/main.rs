@@ -3,6 +3,7 @@
 #[cfg(unix)]
 mod checkpoints;
 mod commands;
+mod equations;
 mod files;
 mod limits;
 mod outside;
@@ -27,6 +28,21 @@ maturity = 1
 
 [method]
 eps = 0.05
+"#;
+
+const DECAY: &str = r#"[model]
+kind = "sde"
+equations = ["dX = -k*X*dt + 0.3*dW"]
+start = { X = 1 }
+parameters = { k = 1 }
+horizon = 1
+
+[outputs]
+mean = "X"
+course = { of = "X^2", times = 4 }
+
+[method]
+eps = 0.001
 "#;
 
 #[derive(Debug)]

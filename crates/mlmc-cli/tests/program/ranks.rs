@@ -1,6 +1,6 @@
 //! The program under Open MPI's `mpirun`.
 
-use crate::{CALL, MLMC, Output, finish, fresh, mlmc, start};
+use crate::{CALL, DECAY, MLMC, Output, finish, fresh, mlmc, start};
 use mlmc_core::Method;
 
 const MPIRUN: [&str; 5] = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--timeout", "120"];
@@ -30,6 +30,10 @@ fn ranks_act_as_one_program() {
             );
         }
     }
+
+    let several =
+        DECAY.replace("[method]", "median = { of = 'X', statistic = 'quantile', level = 0.5 }\n[method]");
+    assert_eq!(ranks(3, "run - --json", &several).json(), mlmc("run - --json", &several).json());
 
     let (path, long) = (fresh("ranks"), "run - --json --estimator mlmc --eps 0.001");
     let stopped = ranks(2, &format!("{long} --checkpoint ranks --max-seconds 0.05"), CALL);
