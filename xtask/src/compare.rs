@@ -4,8 +4,7 @@ use crate::Result;
 use crate::figures::timed;
 use crate::markdown::{header, row};
 use crate::problems::{example, multilevel};
-use crate::validate::Run;
-use mlmc_core::{Estimator, Method};
+use mlmc_core::{Estimate, Estimator, Method};
 use mlmc_finance::SchemeKind;
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
@@ -14,6 +13,9 @@ use std::process::{Command, Stdio};
 const PACKAGES: [&str; 4] = ["qmcpy==2.4", "QuantLib==1.44", "numpy==2.4.6", "numba==0.68.1"];
 const PROBLEMS: [(&str, f64); 3] = [("asian", 0.005), ("barrier", 0.005), ("heston", 0.01)];
 const SEEDS: u64 = 16;
+
+/// It is given a function that sets the seed and the threads.
+type Run = Box<dyn Fn(&dyn Fn(Estimator) -> Estimator) -> Result<Estimate>>;
 
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);

@@ -24,7 +24,7 @@ pub(super) fn case_by<S: LevelSampler + 'static>(
 ) -> Case {
     let prepare = move || -> Result<Run> {
         let sampler = sampler(eps)?;
-        Ok(Box::new(move |seeded| Ok(seeded(estimator.clone()).run(&sampler)?)))
+        Ok(Box::new(move |seeded| Ok(seeded.apply(estimator.clone()).run(&sampler)?)))
     };
     Case {
         name: name.into(),

@@ -11,7 +11,7 @@ fn case(name: String, (problem, truth): (Problem, f64)) -> Case {
     let tolerance = problem.method.tolerance;
     let prepare = move || -> Result<Run> {
         let (pricer, estimator) = (problem.pricer()?, problem.method.to_estimator()?);
-        Ok(Box::new(move |seeded| Ok(seeded(estimator.clone()).run(&pricer)?)))
+        Ok(Box::new(move |seeded| Ok(seeded.apply(estimator.clone()).run(&pricer)?)))
     };
     Case { name, truth, tolerance, published_cost: None, prepare: Box::new(prepare) }
 }
@@ -120,7 +120,7 @@ pub(super) fn cases() -> Result<Vec<Case>> {
         let prepare = move || -> Result<Run> {
             let prices = Gbm::new(100.0, 0.05, 0.2)?.final_price(1.0, &Simulation::default().multilevel())?;
             Ok(Box::new(move |seeded| {
-                let law = Distribution::new(&prices)?.with_options(seeded(Estimator::absolute(0.05)));
+                let law = Distribution::new(&prices)?.with_options(seeded.apply(Estimator::absolute(0.05)));
                 Ok(if name.ends_with("shortfall") {
                     law.shortfall(probability, Tail::Lower, 0.05)
                 } else {

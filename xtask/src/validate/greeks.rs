@@ -52,7 +52,8 @@ pub(super) fn cases() -> Result<Vec<Case>> {
                     .pricer_with(&payoff, &Simulation::default().scheme(scheme).greeks([greek]))?;
                 let tolerance = Tolerance::Absolute(eps * pricer.hierarchy().scales[1]);
                 let run: Run = Box::new(move |seeded| {
-                    Ok(seeded(Estimator::absolute(eps).method(method))
+                    Ok(seeded
+                        .apply(Estimator::absolute(eps).method(method))
                         .run_all(&pricer)?
                         .into_vec()
                         .swap_remove(1))

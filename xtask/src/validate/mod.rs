@@ -2,6 +2,7 @@
 
 mod dynamics;
 mod finance;
+mod gallery;
 mod greeks;
 mod pde;
 mod random;
@@ -17,8 +18,20 @@ const MIN_COVERAGE: f64 = 0.91;
 const MIN_BRACKETED: f64 = 0.985;
 const MAX_COST: f64 = 1.2;
 
-/// One run, given the seed and the threads to apply to its estimator.
-pub(crate) type Run = Box<dyn Fn(&dyn Fn(Estimator) -> Estimator) -> Result<Estimate> + Sync>;
+type Run = Box<dyn Fn(Seeded) -> Result<Estimate> + Sync>;
+
+/// What tells one run of a case from the others.
+#[derive(Clone, Copy)]
+struct Seeded {
+    seed: u64,
+}
+
+impl Seeded {
+    /// The runs share the cores, so each takes one thread.
+    fn apply(self, estimator: Estimator) -> Estimator {
+        estimator.seed(self.seed).threads(1)
+    }
+}
 
 struct Case {
     name: String,
@@ -34,8 +47,7 @@ impl Case {
     fn check(self, seeds: u64) -> Result<bool> {
         let start = Instant::now();
         let run = (self.prepare)()?;
-        let estimates =
-            (0..seeds).into_par_iter().map(|seed| run(&|estimator| estimator.seed(seed).threads(1)));
+        let estimates = (0..seeds).into_par_iter().map(|seed| run(Seeded { seed }));
         let estimates = estimates.collect::<Result<Vec<_>>>()?;
         let mean =
             |figure: &dyn Fn(&Estimate) -> f64| estimates.iter().map(figure).sum::<f64>() / seeds as f64;
@@ -79,6 +91,7 @@ pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Re
     let mut cases = finance::cases()?;
     cases.extend(greeks::cases()?);
     cases.extend(dynamics::cases());
+    cases.extend(gallery::cases()?);
     cases.extend(pde::cases());
     cases.retain(|case| is_wanted(&case.name));
     let failures = match (random_failures, cases.is_empty()) {

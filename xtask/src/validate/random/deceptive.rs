@@ -24,7 +24,12 @@ fn pulse(draw: &mut Draw) -> Problem {
     let sde =
         ScalarSde::new(move |t, x| if from < t && t < from + width { height - x } else { -x }, |_, _| 0.5);
 
-    Problem::equation(truth, (Euler::new, sde), 0.0, 1.0, Terminal::new(|x: f64| x)).at_least(0.5)
+    Problem::equation(truth, (Euler::new, sde), 0.0, 1.0, Terminal::new(|x: f64| x)).at_least(0.5).written(
+        &[format!("dX = ({height}*({from} < t < {from} + {width}) - X)*dt + 0.5*dW")],
+        "X = 0",
+        1.0,
+        "X",
+    )
 }
 
 /// A wave that is 0 on every step of the first levels.
@@ -37,7 +42,9 @@ fn alias(draw: &mut Draw) -> Problem {
     let [truth] = integrate([0.0], horizon, |t, [mean]| [drift(t, mean)]);
     let sde = ScalarSde::new(drift, |_, _| 0.5);
 
-    Problem::equation(truth, (Euler::new, sde), 0.0, horizon, Terminal::new(|x: f64| x)).at_least(0.5)
+    Problem::equation(truth, (Euler::new, sde), 0.0, horizon, Terminal::new(|x: f64| x))
+        .at_least(0.5)
+        .written(&[format!("dX = ({amplitude}*sin({omega}*t) - X)*dt + 0.5*dW")], "X = 0", horizon, "X")
 }
 
 /// A volatility that is high for a moment, as on the day of an announcement.
@@ -57,6 +64,12 @@ fn burst(draw: &mut Draw) -> Problem {
         1.0,
         Terminal::new(|x: f64| (x - 1.0).max(0.0)),
     )
+    .written(
+        &[format!("dX = X*if({from} < t < {from} + {width}, {high}, {CALM})*dW")],
+        "X = 1",
+        1.0,
+        "max(X - 1, 0)",
+    )
 }
 
 /// An indicator, which stays bounded while the paths of unstable levels explode.
@@ -71,6 +84,12 @@ fn stiff_event(draw: &mut Draw) -> Problem {
     let event = Terminal::new(move |x: f64| f64::from(if is_two_sided { x.abs() } else { x } > level));
     Problem::equation(norm_cdf((mean - level) / spread) + below, (Euler::new, sde), start, 1.0, event)
         .at_least(1.0)
+        .written(
+            &[format!("dX = -{k}*X*dt + sqrt(2*{k})*dW")],
+            &format!("X = {start}"),
+            1.0,
+            &format!("{} > {level}", if is_two_sided { "abs(X)" } else { "X" }),
+        )
 }
 
 /// A narrow ridge in the potential, which long steps jump over.
@@ -86,5 +105,10 @@ fn ridge(draw: &mut Draw) -> Problem {
         Kolmogorov { drift: &drift, volatility: 1.0, payoff: &|x| x, interval: [-4.0, 4.0] }.solve(0.0, 1.0);
     let sde = ScalarSde::new(move |_, x| drift(x), |_, _| 1.0);
 
-    Problem::equation(truth, (Euler::new, sde), 0.0, 1.0, Terminal::new(|x: f64| x)).at_least(1.0)
+    Problem::equation(truth, (Euler::new, sde), 0.0, 1.0, Terminal::new(|x: f64| x)).at_least(1.0).written(
+        &[format!("dX = ({height}*u/{width}*exp(-u^2/2) - X)*dt + dW"), format!("u = (X - {place})/{width}")],
+        "X = 0",
+        1.0,
+        "X",
+    )
 }

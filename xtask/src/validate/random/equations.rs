@@ -1,4 +1,4 @@
-//! Ordinary equations, written as a user would: closures, and no option set.
+//! Ordinary equations, written as a user would: closures or formulas, and no option set.
 
 use super::problem::{Draw, Family, Problem};
 use super::reference::{Kolmogorov, integrate};
@@ -40,6 +40,12 @@ fn double_well(draw: &mut Draw) -> Problem {
 
     Problem::equation(truth, (Euler::new, sde), start, horizon, Terminal::new(payoff))
         .at_least(LEAST_PROBABILITY)
+        .written(
+            &[format!("dX = ({a}*X - {b}*X^3)*dt + {s}*dW")],
+            &format!("X = {start}"),
+            horizon,
+            if is_square { "X^2" } else { "X > 0.5" },
+        )
 }
 
 fn stiff(draw: &mut Draw) -> Problem {
@@ -56,6 +62,7 @@ fn stiff(draw: &mut Draw) -> Problem {
         horizon,
         Terminal::new(move |x: f64| k * x * x),
     )
+    .written(&[format!("dX = -{k}*X*dt + {s}*dW")], "X = 1", horizon, &format!("{k}*X^2"))
 }
 
 fn forced(draw: &mut Draw) -> Problem {
@@ -69,6 +76,12 @@ fn forced(draw: &mut Draw) -> Problem {
     let sde = ScalarSde::new(drift, |_, _| 0.5);
 
     Problem::equation(mean * mean + variance, (Euler::new, sde), start, 1.0, Terminal::new(|x: f64| x * x))
+        .written(
+            &[format!("dX = ({amplitude}*cos(2*pi*{frequency}*t) - {k}*X)*dt + 0.5*dW")],
+            &format!("X = {start}"),
+            1.0,
+            "X^2",
+        )
 }
 
 fn square_root(draw: &mut Draw) -> Problem {
@@ -81,7 +94,12 @@ fn square_root(draw: &mut Draw) -> Problem {
     let [a, b] = integrate([0.0; 2], horizon, |_, [_, b]| [k * m * b, 1.0 - k * b - 0.5 * s * s * b * b]);
     let sde = ScalarSde::new(move |_, x| k * (m - x), move |_, x: f64| s * x.max(0.0).sqrt());
     let loss = TimeAverage::new(move |mean, _| 1.0 - exp(-horizon * mean));
-    Problem::equation(1.0 - (-a - b * start).exp(), (Euler::new, sde), start, horizon, loss)
+    Problem::equation(1.0 - (-a - b * start).exp(), (Euler::new, sde), start, horizon, loss).written(
+        &[format!("dX = {k}*({m} - X)*dt + {s}*sqrt(X)*dW")],
+        &format!("X = {start}"),
+        horizon,
+        "1 - exp(-integral(X))",
+    )
 }
 
 fn landau(draw: &mut Draw) -> Problem {
@@ -102,6 +120,7 @@ fn landau(draw: &mut Draw) -> Problem {
         horizon,
         Terminal::new(|x: f64| x * x),
     )
+    .written(&[format!("dX = ({a}*X - X^3)*dt + {s}*X*dW")], &format!("X = {start}"), horizon, "X^2")
 }
 
 fn fisher(draw: &mut Draw) -> Problem {
@@ -121,6 +140,12 @@ fn fisher(draw: &mut Draw) -> Problem {
         start,
         horizon,
         Terminal::new(|x: f64| 2.0 * x * (1.0 - x)),
+    )
+    .written(
+        &[format!("dX = {k}*({m} - X)*dt + {s}*sqrt(X*(1 - X))*dW")],
+        &format!("X = {start}"),
+        horizon,
+        "2*X*(1 - X)",
     )
 }
 
@@ -143,6 +168,7 @@ fn passage(draw: &mut Draw) -> Problem {
         Barrier::up(level, |touched, _| touched),
     )
     .at_least(LEAST_PROBABILITY)
+    .written(&[format!("dX = -{k}*X*dt + {s}*dW")], "X = 0", HORIZON, &format!("maximum(X) > {level}"))
 }
 
 fn oscillator(draw: &mut Draw) -> Problem {
@@ -155,7 +181,12 @@ fn oscillator(draw: &mut Draw) -> Problem {
     });
     let sde = DiagonalSde::new(move |_, [x, v]: [f64; 2]| [v, -(w * w * x + c * v)], move |_, _| [0.0, s]);
     let energy = Terminal::new(move |[x, v]: [f64; 2]| x * x + (v / w).powi(2));
-    Problem::equation(xx + vv / (w * w), (Euler::new, sde), [1.0, 0.0], horizon, energy)
+    Problem::equation(xx + vv / (w * w), (Euler::new, sde), [1.0, 0.0], horizon, energy).written(
+        &["dx = v*dt".into(), format!("dv = -({w}^2*x + {c}*v)*dt + {s}*dW")],
+        "x = 1, v = 0",
+        horizon,
+        &format!("x^2 + (v/{w})^2"),
+    )
 }
 
 fn crossed(draw: &mut Draw) -> Problem {
@@ -168,6 +199,12 @@ fn crossed(draw: &mut Draw) -> Problem {
     let sde = DiagonalSde::new(move |_, [x, y]: [f64; 2]| [-k * x, -k * y], move |_, [x, y]| [a * y, b * x]);
 
     Problem::equation(xx, (Euler::new, sde), [1.0, 0.5], horizon, Terminal::new(|[x, _]: [f64; 2]| x * x))
+        .written(
+            &[format!("dX = -{k}*X*dt + {a}*Y*dW1"), format!("dY = -{k}*Y*dt + {b}*X*dW2")],
+            "X = 1, Y = 0.5",
+            horizon,
+            "X^2",
+        )
 }
 
 fn heston(draw: &mut Draw) -> Problem {
@@ -200,6 +237,15 @@ fn heston(draw: &mut Draw) -> Problem {
         Vector2::new(100.0, v0),
         horizon,
         call,
+    )
+    .written(
+        &[
+            format!("dS = {RATE}*S*dt + sqrt(v)*S*dW1"),
+            format!("dv = {k}*({m} - v)*dt + {xi}*sqrt(v)*({rho}*dW1 + {apart}*dW2)"),
+        ],
+        &format!("S = 100, v = {v0}"),
+        horizon,
+        &format!("exp(-{RATE}*T)*max(S - {strike}, 0)"),
     )
 }
 

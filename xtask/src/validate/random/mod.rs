@@ -8,7 +8,7 @@ mod samplers;
 
 use crate::Result;
 use crate::markdown::{header, row};
-use mlmc_core::{Estimate, Estimator, Key, Noise};
+use mlmc_core::{Estimate, Estimator, Key, Noise, Tolerance};
 use problem::{Door, Draw, Family, Problem};
 use rayon::prelude::*;
 use std::time::{Duration, Instant};
@@ -20,8 +20,11 @@ const MAX_WORST: f64 = 4.5;
 const MAX_RMS: f64 = 1.0;
 const MIN_COVERAGE: f64 = 0.94;
 /// Each way of stating the problems, what its families' names begin with, and the share that must converge.
-const DOORS: [(Door, &str, f64); 2] =
-    [(Door::Plain, "random plain", 0.9), (Door::Choosing, "random choosing", 0.98)];
+const DOORS: [(Door, &str, f64); 3] = [
+    (Door::Plain, "random plain", 0.9),
+    (Door::Choosing, "random choosing", 0.98),
+    (Door::File, "random files", 0.98),
+];
 /// With this few draws, each run that stops short or is this many tolerances out is shown in full.
 const DETAILED_DRAWS: u64 = 100;
 const NOTABLE_ERROR: f64 = 2.5;
@@ -42,7 +45,11 @@ impl Trial {
         let problem = make(&mut draw);
         let eps = draw.tolerance(problem.truth.abs().max(problem.least_size));
         let start = Instant::now();
-        let result = Self::solve(&problem, door, Estimator::absolute(eps).seed(seed << 32 | number));
+        let run_seed = seed << 32 | number;
+        let result = match door {
+            Door::File => Self::solve_file(&problem.file, eps, run_seed),
+            _ => Self::solve(&problem, door, Estimator::absolute(eps).seed(run_seed)),
+        };
         let label = format!("{family} {number} ({})", draw.description());
         Self { family, label, truth: problem.truth, eps, result, seconds: start.elapsed().as_secs_f64() }
     }
@@ -51,6 +58,15 @@ impl Trial {
         let mut estimator = estimator.threads(1).max_time(TIME_LIMIT);
         let sampler = estimator.prepare(|| problem.sampler(door))?;
         Ok(estimator.run(&sampler)?)
+    }
+
+    fn solve_file(file: &str, eps: f64, seed: u64) -> Result<Estimate> {
+        let mut problem = mlmc_problem::Problem::parse(file)?;
+        problem.method.tolerance = Tolerance::Absolute(eps);
+        problem.method.seed = seed;
+        problem.method.threads = Some(1);
+        problem.method.max_seconds = Some(TIME_LIMIT.as_secs_f64());
+        Ok(problem.run(&mlmc_problem::Controls::default())?.estimate)
     }
 
     fn converged(&self) -> Option<&Estimate> {

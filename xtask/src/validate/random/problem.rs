@@ -18,6 +18,8 @@ pub(super) enum Door {
     Plain,
     /// The same closures with the scheme that chooses.
     Choosing,
+    /// A problem file that sets nothing but the tolerance.
+    File,
 }
 
 pub(super) struct Problem {
@@ -25,6 +27,8 @@ pub(super) struct Problem {
     /// The tolerance is a share of the truth, or of this if that is larger.
     pub(super) least_size: f64,
     builds: Vec<(Door, Build)>,
+    /// Empty if it has no formulas.
+    pub(super) file: String,
 }
 
 impl Problem {
@@ -36,6 +40,7 @@ impl Problem {
             truth,
             least_size: 0.0,
             builds: vec![(Door::Plain, Box::new(move || Ok(Box::new(sampler()?))))],
+            file: String::new(),
         }
     }
 
@@ -58,6 +63,15 @@ impl Problem {
             Box::new(move || Ok(Box::new(Coupling::new(Stepper::auto(model), start, horizon, functional)?)));
         problem.builds.push((Door::Choosing, choosing));
         problem
+    }
+
+    /// Adds the same problem as formulas. `start` is the inside of its table.
+    pub(super) fn written(self, equations: &[String], start: &str, horizon: f64, output: &str) -> Self {
+        let file = format!(
+            "model = {{ kind = 'sde', equations = {equations:?}, start = {{ {start} }}, horizon = {horizon} }}
+             outputs = {{ y = '{output}' }}"
+        );
+        Self { file, ..self }
     }
 
     pub(super) fn sampler(&self, door: Door) -> Result<Box<dyn LevelSampler>> {
