@@ -140,6 +140,23 @@ pub(super) fn costs() -> Result<String> {
     Ok(table + &save("lorenz-costs", "Cost against tolerance", &Figure::new([panel]))?)
 }
 
+/// The row of the scheme that chooses.
+fn chosen(eps: f64) -> Result<String> {
+    let ((sampler, estimate), seconds) = timed(|| {
+        let sampler = lorenz::chosen(20.0).build()?;
+        let estimate = Estimator::absolute(eps).run(&sampler)?;
+        Ok((sampler, estimate))
+    })?;
+    Ok(format!(
+        "the default: `{}`, S = {:.1}, centred, {} steps on level 0 | | {seconds:.0} | {}, up to {} steps",
+        sampler.scheme().stepping(),
+        sampler.stiffness().unwrap_or(0.0),
+        sampler.steps(0),
+        value(&estimate),
+        sampler.steps(estimate.levels.last().map_or(0, |level| level.level))
+    ))
+}
+
 pub(super) fn race() -> Result<String> {
     const EPS: f64 = 0.02;
     const SAMPLES: u64 = 8192;
@@ -151,13 +168,14 @@ pub(super) fn race() -> Result<String> {
     let (stiffness, steps, finest) =
         (sampler.stiffness().unwrap_or(0.0), sampler.steps(0), sampler.steps(estimate.levels.len() - 1));
     let mut table = header("method | level variance at h = 2⁻¹² | seconds to ε = 0.02 | result");
+    table += &row(&chosen(EPS)?);
     let ours = correction(&lorenz::norm(20.0).spring(stiffness).build()?, 1, SAMPLES)?[0].variance;
     table += &row(&format!(
-        "the default: S = {stiffness:.1}, centred, {steps} steps on level 0 | {ours:.1} | {seconds:.0} | {}, up to {finest} steps",
+        "Euler: S = {stiffness:.1}, centred, {steps} steps on level 0 | {ours:.1} | {seconds:.0} | {}, up to {finest} steps",
         value(&estimate)
     ));
 
-    // The others are given the default's finest step and its sampling error.
+    // The others are given that run's finest step and its sampling error.
     let levels = (finest as f64 / 40_960.0).log2().round() as i32;
     let source = lorenz::norm(20.0).spring(5.0).centre(0.0).build()?;
     let rivals: [(&str, &dyn LevelSampler, f64); 2] = [
@@ -178,9 +196,7 @@ pub(super) fn race() -> Result<String> {
             Complexity::predicted_cost(&costs, estimate.std_error)
         ));
     }
-    for (name, steps) in
-        [("the default's finest step", finest), ("its coarsest, with the bias unknown", steps)]
-    {
+    for (name, steps) in [("Euler's finest step", finest), ("its coarsest, with the bias unknown", steps)] {
         let single = lorenz::norm(20.0).steps(steps).build()?;
         let samples = (1 << 29) / steps / 128 * 128 + 128;
         let (_, seconds) = timed(|| Ok(Estimator::samples([samples]).run(&single)?))?;
@@ -195,7 +211,7 @@ pub(super) fn race() -> Result<String> {
     });
     Ok(table
         + &format!(
-            "\nThe default's corrections add up to {:.3} ± {:.3}, which is the bias of its coarsest step.\n",
+            "\nEuler's corrections add up to {:.3} ± {:.3}, which is the bias of its coarsest step.\n",
             total.0,
             f64::sqrt(total.1)
         ))

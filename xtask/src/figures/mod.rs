@@ -10,6 +10,7 @@ mod more_finance;
 mod options;
 mod paths;
 mod pde;
+mod steppings;
 
 use crate::Result;
 use mlmc_core::LevelSummary;
@@ -28,6 +29,9 @@ const SECTIONS: &[(&str, Section)] = &[
     ("convergence", options::convergence),
     ("variance-rates", hard_payoffs::variance_rates),
     ("costs", hard_payoffs::costs),
+    ("orders", steppings::orders),
+    ("stiffness", steppings::stiffness),
+    ("dimensions", steppings::dimensions),
     ("levy-areas", hard_payoffs::levy_areas),
     ("far-strikes", hard_payoffs::far_strikes),
     ("lorenz-paths", chaos::paths),
