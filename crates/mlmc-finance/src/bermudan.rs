@@ -2,10 +2,9 @@
 
 use crate::assembly::Assembly;
 use crate::payoff::Style;
-use crate::{Correlation, Gbm, ParameterError, Pricer, SchemeKind};
+use crate::{ParameterError, Pricer, SchemeKind};
 use mlmc_couplings::{OptimalStopping, Reward};
 use mlmc_math::{exp, norm_cdf};
-use nalgebra::DVector;
 use sde_core::{Lanes, Scheme};
 
 /// The degree of the polynomial in the moneyness.
@@ -15,51 +14,25 @@ const MAX_DESCRIBED: usize = 32;
 
 /// How the underlying is made of the state.
 pub(crate) struct LogPrices {
-    rate: f64,
-    weights: Vec<f64>,
+    pub(crate) rate: f64,
+    pub(crate) weights: Vec<f64>,
     /// A typical change of the underlying over a year.
-    spread: f64,
-    proxy: Option<Proxy>,
+    pub(crate) spread: f64,
+    pub(crate) proxy: Option<Proxy>,
     /// The yield, if the underlying is one lognormal asset.
-    dividend: Option<f64>,
+    pub(crate) dividend: Option<f64>,
 }
 
 /// A weighted geometric mean that starts at the underlying. It is lognormal, so its European option is known.
-struct Proxy {
-    exponents: Vec<f64>,
-    offset: f64,
+pub(crate) struct Proxy {
+    pub(crate) exponents: Vec<f64>,
+    pub(crate) offset: f64,
     /// Of its logarithm, over a year.
-    drift: f64,
-    variance: f64,
+    pub(crate) drift: f64,
+    pub(crate) variance: f64,
 }
 
 impl LogPrices {
-    pub(crate) fn single(forward: &Gbm, variance: f64) -> Self {
-        Self {
-            rate: forward.rate,
-            weights: vec![1.0],
-            spread: forward.spot * variance.sqrt(),
-            proxy: None,
-            dividend: None,
-        }
-    }
-
-    pub(crate) fn lognormal(assets: &[Gbm], weights: &[f64], correlation: &Correlation) -> Self {
-        let held = |figure: fn(&Gbm) -> f64| {
-            DVector::from_fn(assets.len(), |i, _| weights[i] * assets[i].spot * figure(&assets[i]))
-        };
-        let (spot, spread) =
-            (held(|_| 1.0).sum(), correlation.factor().tr_mul(&held(|asset| asset.volatility)).norm());
-        let proxy = weights.iter().all(|&weight| weight >= 0.0).then(|| Proxy {
-            exponents: held(|_| 1.0).iter().map(|value| value / spot).collect(),
-            offset: spot.ln() - held(|asset| asset.spot.ln()).sum() / spot,
-            drift: held(Gbm::log_drift).sum() / spot,
-            variance: (spread / spot).powi(2),
-        });
-        let dividend = (assets.len() == 1 && proxy.is_some()).then(|| assets[0].dividend);
-        Self { rate: assets[0].rate, weights: weights.to_vec(), spread, proxy, dividend }
-    }
-
     /// The σ² of the underlying at the start, if it is positive.
     pub(crate) fn variance(&self) -> Option<f64> {
         self.proxy.as_ref().map(|proxy| proxy.variance)

@@ -1,4 +1,4 @@
-use crate::{Noise, ParameterError, Path, TimeGrid};
+use crate::{Brownian, Components, Driver, Lanes, Noise, ParameterError, Path, Scheme, TimeGrid};
 
 /// Whole paths are for plots and tests. Anything longer should be folded as it is made.
 const MAX_VALUES: u64 = 1 << 27;
@@ -58,5 +58,26 @@ impl std::ops::Deref for BrownianPath {
 
     fn deref(&self) -> &Path {
         &self.0
+    }
+}
+
+impl Path {
+    /// The path that `scheme` makes from `start` along `brownian`.
+    pub fn solve<S>(scheme: &S, start: S::State, brownian: &BrownianPath) -> Result<Self, ParameterError>
+    where
+        S: Scheme<Driver = Brownian>,
+    {
+        let (start, times, factors) = (start.components(), brownian.times(), scheme.driver().factors());
+        scheme.check(&start, times[times.len() - 1])?;
+        ParameterError::check_count("factors", brownian.dimension(), factors..=factors)?;
+        let mut path = Self::new(0.0, &start);
+        let mut state: Vec<_> = start.into_iter().map(Lanes::splat).collect();
+        for (index, ends) in times.windows(2).enumerate() {
+            let moves = brownian.state(index + 1).iter().zip(brownian.state(index));
+            let increments: Vec<_> = moves.map(|(after, before)| Lanes::splat(after - before)).collect();
+            scheme.step(ends[0], ends[1] - ends[0], &state.clone(), &increments, &mut state);
+            path.push(ends[1], &state.iter().map(|row| row[0]).collect::<Vec<_>>());
+        }
+        Ok(path)
     }
 }

@@ -1,12 +1,13 @@
 use super::{Market, VOLATILITY};
 use crate::assembly::Assembly;
-use crate::bermudan::{self, LogPrices};
+use crate::bermudan::{self, LogPrices, Proxy};
 use crate::functional::Scale;
 use crate::payoff::Style;
 use crate::underlying::{Bump, Underlying};
 use crate::{Average, Payoff, Pricer, SchemeKind, Simulation};
 use mlmc_couplings::{Coupling, CouplingBuilder, Jumps};
 use mlmc_math::{Domain, ParameterError, exp, ln};
+use nalgebra::DVector;
 use sde_core::{
     CommutativeNoise, Correlation, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact,
     ExactTransition, Exactness, Milstein,
@@ -152,5 +153,33 @@ impl ExactTransition for Gbm {
     #[inline(always)]
     fn transition(&self, _: f64, price: f64, h: f64, dw: f64) -> f64 {
         price * exp(self.log_drift() * h + self.volatility * dw)
+    }
+}
+
+impl LogPrices {
+    pub(crate) fn single(forward: &Gbm, variance: f64) -> Self {
+        Self {
+            rate: forward.rate,
+            weights: vec![1.0],
+            spread: forward.spot * variance.sqrt(),
+            proxy: None,
+            dividend: None,
+        }
+    }
+
+    pub(crate) fn lognormal(assets: &[Gbm], weights: &[f64], correlation: &Correlation) -> Self {
+        let held = |figure: fn(&Gbm) -> f64| {
+            DVector::from_fn(assets.len(), |i, _| weights[i] * assets[i].spot * figure(&assets[i]))
+        };
+        let (spot, spread) =
+            (held(|_| 1.0).sum(), correlation.factor().tr_mul(&held(|asset| asset.volatility)).norm());
+        let proxy = weights.iter().all(|&weight| weight >= 0.0).then(|| Proxy {
+            exponents: held(|_| 1.0).iter().map(|value| value / spot).collect(),
+            offset: spot.ln() - held(|asset| asset.spot.ln()).sum() / spot,
+            drift: held(Gbm::log_drift).sum() / spot,
+            variance: (spread / spot).powi(2),
+        });
+        let dividend = (assets.len() == 1 && proxy.is_some()).then(|| assets[0].dividend);
+        Self { rate: assets[0].rate, weights: weights.to_vec(), spread, proxy, dividend }
     }
 }

@@ -1,6 +1,8 @@
 //! One value of a table or a list, for keys that the user names and for values of several types.
 
-use super::table::{Source, Table};
+use super::keys::accepts;
+use super::source::Source;
+use super::table::Table;
 use super::values::FromValue;
 use super::words::excerpt;
 use crate::Failure;
@@ -65,5 +67,32 @@ impl<'a> Item<'a> {
         let rule =
             "which has letters, digits and `_`, and is not `and`, `or`, `not`, `if`, `else`, `for` or `in`";
         Failure::at_line(self.line(), format_args!("`{}` is not a name, {rule}", excerpt(self.key)))
+    }
+}
+
+impl<'a> Table<'a> {
+    pub(crate) fn item(&self, key: &'static str) -> Option<Item<'a>> {
+        self.entries.get(key).map(|value| Item { source: self.source, key, value })
+    }
+
+    pub(crate) fn required_item(&self, key: &'static str) -> Result<Item<'a>, Failure> {
+        self.item(key).ok_or_else(|| self.missing(key, accepts(key).unwrap_or("given")))
+    }
+
+    /// In the order of the file.
+    pub(crate) fn items(&self) -> Vec<Item<'a>> {
+        let mut entries: Vec<_> = self.entries.iter().collect();
+        entries.sort_by_key(|(key, _)| key.span().start);
+        entries
+            .into_iter()
+            .map(|(key, value)| Item { source: self.source, key: key.get_ref(), value })
+            .collect()
+    }
+
+    /// A list of tables.
+    pub(crate) fn tables(&self, key: &'static str) -> Result<Vec<Self>, Failure> {
+        let entry = |item: &Item<'a>| Some(Self { name: format!("an entry of `{key}`"), ..item.table()? });
+        let tables = self.required_item(key)?.list().and_then(|items| items.iter().map(entry).collect());
+        tables.ok_or_else(|| self.mistyped(key, accepts(key).unwrap_or("a list of tables")))
     }
 }

@@ -1,49 +1,13 @@
 //! Typed values from TOML, with errors that give the line and the key.
 
-use super::item::Item;
 use super::keys::accepts;
+use super::source::Source;
 use super::values::FromValue;
 use super::words::{choose, excerpt, nearest};
 use crate::Failure;
 use mlmc_core::ParameterError;
 use std::fmt::Display;
-use toml::Spanned;
 use toml::de::{DeTable, DeValue};
-
-/// The text of a file.
-pub(crate) struct Source<'a> {
-    pub(super) text: &'a str,
-    newlines: Vec<usize>,
-}
-
-impl<'a> Source<'a> {
-    pub(crate) fn new(text: &'a str) -> Self {
-        Self { text, newlines: text.match_indices('\n').map(|(offset, _)| offset).collect() }
-    }
-
-    pub(super) fn line_at(&self, offset: usize) -> usize {
-        1 + self.newlines.partition_point(|&newline| newline < offset)
-    }
-
-    pub(crate) fn parse(&self) -> Result<DeTable<'a>, Failure> {
-        let text = self.text;
-        DeTable::parse(text).map(Spanned::into_inner).map_err(|error| {
-            let message = excerpt(error.message());
-            let Some(span) = error.span() else {
-                return Failure::Input(format!("not valid TOML: {message}"));
-            };
-            let line = self.line_at(span.start);
-            let source = text.lines().nth(line - 1).unwrap_or_default();
-            let hint = source
-                .split_once('=')
-                .filter(|_| !message.contains("duplicate"))
-                .and_then(|(key, _)| Some((key.trim(), accepts(key.trim())?)));
-            let hint =
-                hint.map_or_else(String::new, |(key, accepted)| format!("; `{key}` must be {accepted}"));
-            Failure::at_line(line, format_args!("`{}` is not valid TOML ({message}){hint}", excerpt(source)))
-        })
-    }
-}
 
 pub(crate) struct Table<'a> {
     pub(super) source: &'a Source<'a>,
@@ -89,31 +53,13 @@ impl<'a> Table<'a> {
         Failure::at_line(self.line, message)
     }
 
-    pub(crate) fn item(&self, key: &'static str) -> Option<Item<'a>> {
-        self.entries.get(key).map(|value| Item { source: self.source, key, value })
-    }
-
-    pub(crate) fn required_item(&self, key: &'static str) -> Result<Item<'a>, Failure> {
-        self.item(key).ok_or_else(|| self.missing(key, accepts(key).unwrap_or("given")))
-    }
-
-    /// In the order of the file.
-    pub(crate) fn items(&self) -> Vec<Item<'a>> {
-        let mut entries: Vec<_> = self.entries.iter().collect();
-        entries.sort_by_key(|(key, _)| key.span().start);
-        entries
-            .into_iter()
-            .map(|(key, value)| Item { source: self.source, key: key.get_ref(), value })
-            .collect()
-    }
-
-    fn mistyped(&self, key: &'static str, expected: impl Display) -> Failure {
+    pub(super) fn mistyped(&self, key: &'static str, expected: impl Display) -> Failure {
         let source =
             self.entries.get(key).and_then(|value| self.source.text.get(value.span())).unwrap_or_default();
         self.reject(ParameterError::new(key, excerpt(source), expected))
     }
 
-    fn missing(&self, key: &str, expected: impl Display) -> Failure {
+    pub(super) fn missing(&self, key: &str, expected: impl Display) -> Failure {
         Failure::at_line(self.line, format_args!("{} has no `{key}`, which must be {expected}", self.name))
     }
 
@@ -145,13 +91,6 @@ impl<'a> Table<'a> {
             let example = if key == "outputs" { "double-well" } else { "european" };
             Failure::Input(format!("there is no [{key}] table; `mlmc example {example}` prints a whole file"))
         })
-    }
-
-    /// A list of tables.
-    pub(crate) fn tables(&self, key: &'static str) -> Result<Vec<Self>, Failure> {
-        let entry = |item: &Item<'a>| Some(Self { name: format!("an entry of `{key}`"), ..item.table()? });
-        let tables = self.required_item(key)?.list().and_then(|items| items.iter().map(entry).collect());
-        tables.ok_or_else(|| self.mistyped(key, accepts(key).unwrap_or("a list of tables")))
     }
 
     pub(crate) fn optional_choice<T: Copy + Display>(

@@ -1,12 +1,7 @@
 //! Heston's model with exact steps of the variance, after Broadie and Kaya (2006).
 
-use super::Heston;
+use super::model::{Heston, decay_integral};
 use sde_core::{Driver, Lanes, Noise, Scheme, Vector};
-
-/// (1 − e^(−κh))/κ, also for κ = 0.
-pub(super) fn decay_integral(kappa: f64, h: f64) -> f64 {
-    if kappa * h == 0.0 { h } else { -(-kappa * h).exp_m1() / kappa }
-}
 
 /// The scheme and its driver. The state is (ln S, v, the variance of ln S that has not been sampled).
 ///

@@ -4,8 +4,7 @@
 //! noncentral χ² with 4κθ/ξ² + 4N degrees of freedom, so no Bessel variate is needed (Choi and Kwok, 2024). The terms
 //! past a level's last are replaced by their mean, which leaves a bias and a level variance of O(terms⁻³).
 
-use super::Heston;
-use super::exact_variance::decay_integral;
+use super::model::{Heston, decay_integral};
 use crate::functional::AnyFunctional;
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
 use sde_core::{LANES, Lanes, Vector};

@@ -2,10 +2,11 @@
 
 use super::dynamics::{Dynamics, stepper};
 use super::functional::Outputs;
+use super::jumps;
 use super::layout::{Layout, needed};
+use super::request::Request;
 use super::smoothing::{Stairs, with_barriers};
 use super::watcher::Duty;
-use super::{Request, jumps};
 use crate::Failure;
 use crate::answer::Description;
 use crate::equations::analysis::Model;

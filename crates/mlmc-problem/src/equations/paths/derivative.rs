@@ -1,7 +1,8 @@
 //! Derivatives of a mean, from copies of the paths whose equations have one parameter moved.
 
 use super::coupling::Design;
-use super::{Bounded, Prepared, Request, endless, jumps};
+use super::request::{Bounded, Prepared, Request};
+use super::{endless, jumps};
 use crate::Failure;
 use crate::equations::Equations;
 use crate::equations::analysis::Model;

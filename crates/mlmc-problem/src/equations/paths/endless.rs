@@ -2,7 +2,8 @@
 
 use super::coupling::{Design, Span, describe};
 use super::dynamics::{field, stepper};
-use super::{Bounded, Column, Prepared, Request, Source, jumps};
+use super::jumps;
+use super::request::{Bounded, Column, Prepared, Request, Source};
 use crate::Failure;
 use crate::equations::analysis::Model;
 use crate::equations::options::Spring;

@@ -2,11 +2,10 @@
 
 use super::bank::{DRAW, STATE};
 use super::names::{Lowered, Names};
+use super::times::{SAME_TIME, snap};
 use crate::equations::statement::{Assignment, Schedule, Statement};
 use mlmc_formula::{Bindings, Expr, FormulaError, Id, Interval, Place};
 
-/// Times that agree to this share are one, so that 3 × 0.1 is the date 0.3.
-const SAME_TIME: f64 = 1e-12;
 const MAX_DATES: f64 = 100_000.0;
 
 /// Rows, and their new values in terms of the old ones.
@@ -38,14 +37,6 @@ pub(in crate::equations) struct Wall {
     pub(in crate::equations) row: usize,
     pub(in crate::equations) ends: Interval,
     pub(in crate::equations) absorbs: bool,
-}
-
-/// `time` without its rounding error.
-pub(in crate::equations) fn snap(time: f64, horizon: f64) -> f64 {
-    if (time - horizon).abs() <= SAME_TIME * time.abs() {
-        return horizon;
-    }
-    format!("{time:.12e}").parse().unwrap_or(time)
 }
 
 impl Event {

@@ -1,8 +1,8 @@
 //! Finds the states, the parameters and the named formulas of a statement.
 
 use super::bank::{DRAW, STATE};
+use super::label::{Label, Move};
 use super::names::{Lowered, Meaning, Names, Role, Row};
-use super::{Label, Move};
 use crate::equations::statement::{Given, Statement};
 use mlmc_formula::{Bindings, Equation, Expr, Graph, Id, Operator, Place, Slot, Syntax};
 use std::collections::{HashMap, HashSet};

@@ -2,36 +2,9 @@
 
 use super::bank::{DRAW, PATH, STATE};
 use super::names::{Lowered, Names};
+use super::quantity::Quantity;
+use super::signatures::SIGNATURES;
 use mlmc_formula::{Binary, Bindings, Expr, Id, Node, Place, Slot, Unary};
-
-/// A number that depends on the path.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::equations) enum Quantity {
-    Integral(Id),
-    Maximum(Id),
-    At(Id, f64),
-    /// The chance, given the steps, that this formula has reached 0 from below.
-    Touch(Id),
-    ExitTime,
-    Stopped,
-}
-
-/// Each with its arguments.
-const SIGNATURES: &[(&str, &[&str])] = &[
-    ("normal", &["mean", "std"]),
-    ("lognormal", &["mean of the log", "std of the log"]),
-    ("uniform", &["low", "high"]),
-    ("exponential", &["mean"]),
-    ("at", &["f", "time"]),
-    ("integral", &["f"]),
-    ("average", &["f"]),
-    ("maximum", &["f"]),
-    ("minimum", &["f"]),
-];
-
-pub(super) fn names<'a>() -> impl Iterator<Item = &'a str> {
-    SIGNATURES.iter().map(|(name, _)| *name)
-}
 
 impl Names<'_> {
     pub(super) fn function(

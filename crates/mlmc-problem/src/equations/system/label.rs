@@ -1,5 +1,8 @@
 use std::fmt;
 
+/// A parameter or a start, and what is added to it.
+pub(in crate::equations) type Move = (Label, f64);
+
 /// A name with the values of its indices, such as `x[3]`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(in crate::equations) struct Label {

@@ -1,5 +1,6 @@
 //! A statement with its names resolved, as nodes of one graph.
 
+pub(super) mod bank;
 mod changes;
 mod declarations;
 mod differentials;
@@ -7,10 +8,14 @@ mod functions;
 mod label;
 mod names;
 mod noise;
+mod quantity;
+mod signatures;
+mod times;
 
-pub(super) use changes::{Event, Jump, Wall, snap};
-pub(super) use functions::Quantity;
-pub(super) use label::Label;
+pub(super) use changes::{Event, Jump, Wall};
+pub(super) use label::{Label, Move};
+pub(super) use quantity::Quantity;
+pub(super) use times::snap;
 
 use super::statement::{Output, Points, Statement};
 use crate::Failure;
@@ -20,25 +25,8 @@ use names::Names;
 use noise::Noises;
 use std::collections::HashMap;
 
-/// The kinds of input. The later a bank, the fewer formulas may read it.
-pub(super) mod bank {
-    pub(in crate::equations) const STATE: u8 = 0;
-    /// What a functional carries along a path.
-    pub(in crate::equations) const MEMORY: u8 = 1;
-    /// Standard normals, for starts, parameters and jumps.
-    pub(in crate::equations) const DRAW: u8 = 2;
-    /// A [`Quantity`](super::Quantity), until a functional gives it a row.
-    pub(in crate::equations) const PATH: u8 = 3;
-    pub(in crate::equations) const NOISE: u8 = 4;
-    /// dt.
-    pub(in crate::equations) const STEP: u8 = 5;
-}
-
 /// A start may be given through this many others.
 const START_DEPTH: usize = 16;
-
-/// A parameter or a start, and what is added to it.
-pub(super) type Move = (Label, f64);
 
 #[derive(Clone)]
 pub(super) struct Wanted {

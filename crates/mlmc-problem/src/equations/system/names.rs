@@ -2,7 +2,9 @@
 
 use super::bank::{DRAW, NOISE, PATH, STATE, STEP};
 use super::differentials::is_differential;
-use super::{Label, Move, Quantity, snap};
+use super::label::{Label, Move};
+use super::quantity::Quantity;
+use super::times::snap;
 use crate::equations::statement::Statement;
 use mlmc_formula::{Bindings, Expr, FormulaError, Graph, Id, Place, Scope, Slot, Syntax};
 use std::collections::{HashMap, HashSet};
@@ -287,7 +289,7 @@ impl Scope for Names<'_> {
 
     fn known(&self) -> Vec<String> {
         let tables = self.statement.tables.iter().map(|(name, _)| name.as_str());
-        let built_in = ["dt", "dW", "T"].into_iter().chain(super::functions::names());
+        let built_in = ["dt", "dW", "T"].into_iter().chain(super::signatures::names());
         let mut known: Vec<_> = self
             .families
             .keys()
