@@ -8,3 +8,4 @@ pub(crate) mod level;
 pub(crate) mod parametric;
 pub(crate) mod pilot;
 pub(crate) mod sampler;
+mod sums;

@@ -37,8 +37,8 @@ pub trait LevelSampler: Sync {
 }
 
 macro_rules! forward_sampler {
-    ($($pointer:ty),*) => {$(
-        impl<S: LevelSampler + ?Sized> LevelSampler for $pointer {
+    ($($pointer:ty $(: $bound:path)?),*) => {$(
+        impl<S: LevelSampler $(+ $bound)? + ?Sized> LevelSampler for $pointer {
             fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
                 S::sample(self, level, noise, batch)
             }
@@ -58,4 +58,4 @@ macro_rules! forward_sampler {
     )*};
 }
 
-forward_sampler!(&S, Box<S>);
+forward_sampler!(&S, Box<S>, std::sync::Arc<S>: Send);
