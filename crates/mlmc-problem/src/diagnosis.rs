@@ -62,7 +62,7 @@ impl Diagnosis {
             .description
             .scheme
             .as_ref()
-            .map_or_else(|| "outside simulator".into(), |(name, _)| format!("{name} scheme"));
+            .map_or_else(|| "simulator".into(), |(name, _)| format!("{name} scheme"));
         Figure::convergence(&self.convergence).title(format!("{prefix}{subject}"))
     }
 }
@@ -85,7 +85,7 @@ impl Problem {
         let mut method = self.method.clone();
         method.simulation = method.simulation.multilevel().greeks([]);
         let (sampler, description) = controls.estimator(&method)?.prepare(|| self.sampler(&method))?;
-        let is_outside = description.scheme.is_none();
+        let is_outside = self.is_outside();
         let mut warnings = self.warnings().to_vec();
 
         let hierarchy = sampler.hierarchy();

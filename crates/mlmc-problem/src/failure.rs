@@ -1,6 +1,13 @@
 use mlmc_core::ParameterError;
 use mlmc_formula::FormulaError;
 
+/// The line of a value that is from no file.
+pub(crate) const NO_LINE: usize = 0;
+
+pub(crate) fn with_line(line: usize, message: impl std::fmt::Display) -> String {
+    if line == NO_LINE { message.to_string() } else { format!("line {line}: {message}") }
+}
+
 /// Why a problem gave no result.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -14,7 +21,7 @@ pub enum Failure {
 
 impl Failure {
     pub(crate) fn at_line(line: usize, message: impl std::fmt::Display) -> Self {
-        Self::Input(format!("line {line}: {message}"))
+        Self::Input(with_line(line, message))
     }
 }
 

@@ -7,6 +7,7 @@ mod diagnosis;
 mod equations;
 mod failure;
 mod file;
+mod kinds;
 mod method;
 mod model;
 mod outside;

@@ -3,12 +3,13 @@
 use crate::answer::Description;
 use crate::contracts::{market, payoff};
 use crate::equations::Equations;
-use crate::file::{Source, Spelling, Table, apply_setting, choose};
-use crate::model::{self, Model};
-use crate::{Answer, Controls, Failure, MethodOptions, PathRequest, SamplePaths, outside};
+use crate::file::{Source, Spelling, Table, choose};
+use crate::model::Model;
+use crate::{Answer, Controls, Failure, MethodOptions, PathRequest, SamplePaths, kinds, outside};
 use mlmc_core::{LevelSampler, ParameterError};
 use mlmc_finance::{Market, Payoff, Pricer, SchemeKind, Simulation};
 use mlmc_umbridge::{ConnectError, SimulatorBuilder};
+use std::sync::Arc;
 
 /// The newest format that this version reads.
 const FORMAT: u64 = 1;
@@ -20,6 +21,7 @@ enum Subject {
     Equations(Box<Equations>),
     Price(Box<dyn Market + Sync>, Payoff),
     Outside(SimulatorBuilder),
+    Own(Arc<dyn LevelSampler + Send>),
 }
 
 /// Something to run. The crate's front page has an example.
@@ -45,18 +47,51 @@ impl Problem {
     }
 
     /// The same, with `settings` in place of the file's values. Each names a parameter, a start, or a key of `[model]` or
-    /// `[payoff]`, and gives a TOML value or a formula.
+    /// `[payoff]`, or is `method.` and a key of that table. Its value is TOML or a formula.
     ///
     /// # Errors
     ///
     /// As [`parse`](Self::parse), or if the file has no such name.
     pub fn parse_with(text: &str, settings: &[(&str, &str)]) -> Result<Self, Failure> {
-        let source = Source::new(text);
-        let mut document = source.parse()?;
-        for (name, value) in settings {
-            apply_setting(&mut document, name, value)?;
-        }
-        let root = Table::root(&source, &document);
+        Self::read(&Source::new(text), settings)
+    }
+
+    /// The same for `text` that a program wrote from a table of values. Its messages give no lines.
+    ///
+    /// # Errors
+    ///
+    /// As [`parse_with`](Self::parse_with).
+    pub fn parse_generated(text: &str, settings: &[(&str, &str)]) -> Result<Self, Failure> {
+        Self::read(&Source::without_lines(text), settings)
+    }
+
+    /// The means of the outputs of `sampler`, with `settings` of the method. A checkpoint knows it by its `identity` and
+    /// by a few of its samples.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is wrong.
+    pub fn of_sampler(
+        sampler: impl LevelSampler + Send + 'static,
+        identity: &str,
+        settings: &[(&str, &str)],
+    ) -> Result<Self, Failure> {
+        let source = Source::without_lines("");
+        let document = source.parse_with(settings)?;
+        let method = Table::root(&source, &document).optional_table("method")?;
+        let method = method.map(|method| MethodOptions::read(&method, false)).transpose()?;
+        Ok(Self {
+            subject: Subject::Own(Arc::new(sampler)),
+            method: method.unwrap_or_default(),
+            warnings: Vec::new(),
+            lines: Vec::new(),
+            identity: vec![identity.into()],
+        })
+    }
+
+    fn read(source: &Source<'_>, settings: &[(&str, &str)]) -> Result<Self, Failure> {
+        let document = source.parse_with(settings)?;
+        let root = Table::root(source, &document);
         if let Some(format) = root.optional::<u64>("format")?.filter(|&format| format != FORMAT) {
             return Err(root.reject(ParameterError::new(
                 "format",
@@ -69,7 +104,7 @@ impl Problem {
         let mut lines: Vec<_> = method.iter().chain([&model]).flat_map(Table::lines).collect();
         let mut warnings = Vec::new();
         let mut identity = model.canonical(Spelling::Loose, |key| !outside::INCIDENTAL_KEYS.contains(&key));
-        let subject = match model::read(&model)? {
+        let subject = match kinds::read(&model)? {
             Model::Equations => {
                 root.allow(&["model", "outputs", "method", "format"])?;
                 let outputs = root.table("outputs")?;
@@ -122,6 +157,10 @@ impl Problem {
         matches!(&self.subject, Subject::Equations(equations) if equations.has_curves())
     }
 
+    pub(crate) fn is_outside(&self) -> bool {
+        matches!(self.subject, Subject::Outside(_))
+    }
+
     /// The price by a formula, where there is one.
     pub fn closed_form(&self) -> Option<f64> {
         if let Subject::Price(market, payoff) = &self.subject { market.closed_form(payoff) } else { None }
@@ -166,6 +205,7 @@ impl Problem {
                 let description = describe(&pricer);
                 Ok((Box::new(pricer), description))
             }
+            Subject::Own(sampler) => Ok((Box::new(sampler.clone()), Description::default())),
             Subject::Outside(builder) => match builder.clone().connect() {
                 Ok(simulator) => Ok((Box::new(simulator), Description::default())),
                 Err(ConnectError::Parameter(error)) => Err(self.reject(error)),
@@ -182,6 +222,7 @@ impl Problem {
                 "an equation has no Greeks; ask for an output such as `{ of = \"X\", derivative = \"k\" }`"
             }
             Subject::Outside(_) => "an outside simulator has no scheme, steps, smoothing or Greeks to choose",
+            Subject::Own(_) => "your own sampler has no scheme, steps, smoothing or Greeks to choose",
         };
         Err(Failure::Input(refusal.into()))
     }
@@ -199,6 +240,12 @@ impl Problem {
         let (sampler, description): (Box<dyn LevelSampler>, _) = match &self.subject {
             Subject::Equations(equations) => {
                 return equations.solve(&self.method, controls, &fingerprint.join("\n"));
+            }
+            Subject::Own(sampler) => {
+                let estimates = controls
+                    .with_checkpoint(estimator, &fingerprint.join("\n"), true)
+                    .run_all(&sampler.as_ref())?;
+                return Ok(Answer::of_sampler(estimates.into_vec(), &sampler.hierarchy().names));
             }
             Subject::Price(..) => {
                 let pricer = estimator.prepare(|| self.pricer())?;

@@ -10,6 +10,8 @@ fn set_overrides_a_parameter_and_a_contract() {
         mlmc("run - --set strike=90", CALL).stdout,
         mlmc("run -", CALL.replace("= 100\n", "= 90\n")).stdout
     );
+    assert_eq!(mlmc("run - --json --set method.steps=8 --set method.rel_eps=0.1", DECAY).json()["steps"], 8);
+    mlmc("run - --set volatility=[true]", CALL).assert_refused(&["volatility", "[true]"]);
     mlmc("run - --set kk=2", DECAY).assert_refused(&["`k`"]);
     mlmc("run - --set k", DECAY).assert_refused(&["sigma=0.3"]);
 }

@@ -80,6 +80,19 @@ impl Answer {
         Self { estimate, outputs, greeks: Vec::new(), runs }
     }
 
+    /// Outputs beyond the `names` are called by their numbers.
+    pub(crate) fn of_sampler(estimates: Vec<Estimate>, names: &[String]) -> Self {
+        let cost = estimates[0].cost;
+        let output = |(number, estimate): (usize, Estimate)| Output {
+            name: names.get(number).cloned().unwrap_or_else(|| number.to_string()),
+            axis: None,
+            estimates: vec![estimate],
+            formula: String::new(),
+        };
+        let outputs = estimates.into_iter().enumerate().map(output).collect();
+        Self::of_outputs(outputs, vec![(Vec::new(), Description::default())], cost)
+    }
+
     /// Whether every output reached its tolerance.
     pub fn is_converged(&self) -> bool {
         self.estimate.is_converged()

@@ -1,5 +1,6 @@
 //! The `[model]` table of a contract.
 
+use crate::failure::with_line;
 use crate::file::{Fault, Kind, OneOrEach, Table};
 use crate::model::Model;
 use mlmc_core::ParameterError;
@@ -126,8 +127,9 @@ pub(crate) fn warnings(table: &Table<'_>) -> Vec<String> {
         let value = values.into_iter().find(|value| value.abs() >= limit)?;
         let (line, percent, fraction) =
             (table.line(key), (value * 1e8).round() / 1e6, (value * 1e8).round() / 1e10);
-        Some(format!(
-            "line {line}: `{key}` is {value}, which means {percent}%; for {value}%, write {fraction}"
+        Some(with_line(
+            line,
+            format!("`{key}` is {value}, which means {percent}%; for {value}%, write {fraction}"),
         ))
     };
     suspicious.into_iter().filter_map(warning).collect()

@@ -55,7 +55,7 @@ impl<'a> Item<'a> {
 
     /// The error for a value that is not what is `expected`.
     pub(crate) fn refuse(&self, expected: &str) -> Failure {
-        let found = excerpt(self.source.text.get(self.value.span()).unwrap_or_default());
+        let found = self.source.show(self.value);
         Failure::at_line(
             self.line(),
             format_args!("`{}` has {found}, where it needs {expected}", excerpt(self.key)),

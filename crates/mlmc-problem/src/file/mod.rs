@@ -13,7 +13,6 @@ mod words;
 pub(crate) use canonical::Spelling;
 pub use decode::read_text;
 pub(crate) use item::Item;
-pub(crate) use settings::apply_setting;
 pub(crate) use source::Source;
 pub(crate) use table::{Fault, Kind, Table};
 pub(crate) use values::{FromValue, OneOrEach};

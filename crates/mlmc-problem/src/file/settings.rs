@@ -1,5 +1,6 @@
 //! Overrides one value of a file, before anything has read it.
 
+use super::source::{NOWHERE, Source};
 use super::words::{excerpt, nearest};
 use crate::Failure;
 use toml::Spanned;
@@ -7,6 +8,9 @@ use toml::de::{DeTable, DeValue};
 
 /// Where a name is looked for, in turn.
 const PLACES: &[&[&str]] = &[&["model", "parameters"], &["model", "start"], &["model"], &["payoff"]];
+
+/// One that is set replaces either of the file.
+const TOLERANCES: [&str; 2] = ["eps", "rel_eps"];
 
 fn table_at<'a, 'i>(mut table: &'a mut DeTable<'i>, path: &[&str]) -> Option<&'a mut DeTable<'i>> {
     for &key in path {
@@ -16,19 +20,49 @@ fn table_at<'a, 'i>(mut table: &'a mut DeTable<'i>, path: &[&str]) -> Option<&'a
     Some(table)
 }
 
-/// Gives `name` the `value`, which is TOML or else a formula. It keeps the line of the value that it replaces.
-pub(crate) fn apply_setting<'i>(
-    document: &mut DeTable<'i>,
-    name: &str,
-    value: &'i str,
-) -> Result<(), Failure> {
+/// `value` and all within it, marked as not from the file.
+fn detached(value: DeValue<'_>) -> Spanned<DeValue<'_>> {
+    let value = match value {
+        DeValue::Array(items) => {
+            DeValue::Array(items.into_iter().map(|item| detached(item.into_inner())).collect())
+        }
+        DeValue::Table(table) => {
+            let entries = table.into_iter().map(|(key, item)| (key.into_inner(), item.into_inner()));
+            DeValue::Table(entries.map(|(key, item)| (Spanned::new(NOWHERE, key), detached(item))).collect())
+        }
+        other => other,
+    };
+    Spanned::new(NOWHERE, value)
+}
+
+/// Any key of `[method]` may be set, whether the file has it or not.
+fn set_method<'i>(document: &mut DeTable<'i>, key: &str, value: DeValue<'i>) {
+    if !document.contains_key("method") {
+        document.insert(Spanned::new(NOWHERE, "method".into()), detached(DeValue::Table(DeTable::new())));
+    }
+    // A `method` that is no table is refused when it is read.
+    let Some(method) = table_at(document, &["method"]) else { return };
+    let is_stale =
+        |other: &str| TOLERANCES.contains(&key) && method.get(other).is_some_and(|old| old.span() != NOWHERE);
+    let stale: Vec<_> = TOLERANCES.into_iter().filter(|other| is_stale(other)).collect();
+    for other in stale {
+        method.remove(other);
+    }
+    method.insert(Spanned::new(NOWHERE, key.to_owned().into()), detached(value));
+}
+
+/// Gives `name` the `value`, which is TOML or else a formula.
+fn apply_setting<'i>(document: &mut DeTable<'i>, name: &str, value: &'i str) -> Result<(), Failure> {
     let (name, value) = (name.trim(), value.trim());
+    let new = DeValue::parse(value).map_or_else(|_| DeValue::String(value.into()), Spanned::into_inner);
+    if let Some(key) = name.strip_prefix("method.") {
+        set_method(document, key, new);
+        return Ok(());
+    }
     let mut known = Vec::new();
     for path in PLACES {
         let Some(table) = table_at(document, path) else { continue };
         if let Some(old) = table.get_mut(name) {
-            let new =
-                DeValue::parse(value).map_or_else(|_| DeValue::String(value.into()), Spanned::into_inner);
             if matches!(new, DeValue::String(_))
                 && path.len() == 1
                 && old.get_ref().as_str().is_none()
@@ -39,11 +73,21 @@ pub(crate) fn apply_setting<'i>(
                     excerpt(value)
                 )));
             }
-            *old.get_mut() = new;
+            *old = detached(new);
             return Ok(());
         }
         known.extend(table.keys().map(|key| key.get_ref().to_string()));
     }
     let nearest = excerpt(nearest(name, known.iter().map(String::as_str)));
     Err(Failure::Input(format!("there is no `{}` to set; the nearest is `{nearest}`", excerpt(name))))
+}
+
+impl<'a> Source<'a> {
+    pub(crate) fn parse_with(&self, settings: &[(&str, &'a str)]) -> Result<DeTable<'a>, Failure> {
+        let mut document = self.parse()?;
+        for (name, value) in settings {
+            apply_setting(&mut document, name, value)?;
+        }
+        Ok(document)
+    }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Table<'a> {
 
 impl<'a> Table<'a> {
     pub(crate) fn root(source: &'a Source<'a>, entries: &'a DeTable<'a>) -> Self {
-        Self { source, name: "the file".into(), line: 1, entries }
+        Self { source, name: "the file".into(), line: source.line_at(0), entries }
     }
 
     pub(crate) fn line(&self, key: &str) -> usize {
@@ -54,9 +54,8 @@ impl<'a> Table<'a> {
     }
 
     pub(super) fn mistyped(&self, key: &'static str, expected: impl Display) -> Failure {
-        let source =
-            self.entries.get(key).and_then(|value| self.source.text.get(value.span())).unwrap_or_default();
-        self.reject(ParameterError::new(key, excerpt(source), expected))
+        let shown = self.entries.get(key).map(|value| self.source.show(value)).unwrap_or_default();
+        self.reject(ParameterError::new(key, shown, expected))
     }
 
     pub(super) fn missing(&self, key: &str, expected: impl Display) -> Failure {
