@@ -10,6 +10,7 @@ use crate::file::nearest;
 use crate::method::MethodOptions;
 use mlmc_core::ParameterError;
 use mlmc_plot::{Figure, Panel, Series};
+use serde_json::{Map, Value, json};
 use std::fmt::Write;
 
 /// The most numbers on one path, and on all.
@@ -61,6 +62,13 @@ impl SamplePaths {
             }
         }
         csv
+    }
+
+    /// With the keys `times` and `states`.
+    pub fn to_json(&self) -> Value {
+        let states: Map<_, _> =
+            self.states.iter().map(|(name, paths)| (name.clone(), json!(paths))).collect();
+        json!({ "times": self.times, "states": states })
     }
 
     /// A panel for each state.

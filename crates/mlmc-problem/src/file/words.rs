@@ -11,9 +11,12 @@ pub(super) fn excerpt(text: &str) -> String {
 /// The one of `known` that is most like `word`.
 pub fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> &'a str {
     let word = excerpt(word).to_lowercase();
-    known
-        .max_by(|a, b| strsim::jaro_winkler(&word, a).total_cmp(&strsim::jaro_winkler(&word, b)))
-        .unwrap_or_default()
+    // Jaro and Winkler's measure misses a slip in a short word, so one edit outranks it.
+    let likeness = |name: &str| {
+        f64::from(word.len() > 2 && strsim::osa_distance(&word, name) <= 1)
+            + strsim::jaro_winkler(&word, name)
+    };
+    known.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
 }
 
 pub(super) fn normalised(name: &str) -> String {
