@@ -2,7 +2,22 @@
 
 Needs mpmath. Each fit is a least-squares fit of the relative error on Chebyshev nodes, at 80 digits.
 """
-from mpmath import mp, mpf, matrix, qr_solve, cos, pi, exp, log, sqrt, atanh, ncdf, findroot, polyval, erfinv
+from mpmath import (
+    atanh,
+    cos,
+    erfinv,
+    exp,
+    findroot,
+    log,
+    matrix,
+    mp,
+    mpf,
+    ncdf,
+    pi,
+    polyval,
+    qr_solve,
+    sqrt,
+)
 
 mp.dps = 80
 

@@ -1,0 +1,42 @@
+"""Multilevel Monte Carlo: state a stochastic model and a tolerance, and get an error bar that holds.
+
+>>> import mlmc_rs as mlmc
+>>> model = mlmc.SDE(lambda t, x: -x, lambda t, x: 1, start=0, horizon=1)
+>>> round(model.run(lambda x: x**2, eps=1e-3).value, 2)
+0.43
+"""
+
+from ._commands import ConvergenceWarning, Interrupted, diagnose, last_result, paths, run
+from ._native import VERSION as __version__
+from ._records import Curve, Record
+from ._results import Diagnosis, Figure, Paths, Result
+from ._samplers import Sampler
+from ._sde import SDE
+from ._sums import Sums
+from ._terms import Term, TraceError, at, average, integral, maximum, minimum
+
+__all__ = [
+    "SDE",
+    "ConvergenceWarning",
+    "Curve",
+    "Diagnosis",
+    "Figure",
+    "Interrupted",
+    "Paths",
+    "Record",
+    "Result",
+    "Sampler",
+    "Sums",
+    "Term",
+    "TraceError",
+    "__version__",
+    "at",
+    "average",
+    "diagnose",
+    "integral",
+    "last_result",
+    "maximum",
+    "minimum",
+    "paths",
+    "run",
+]

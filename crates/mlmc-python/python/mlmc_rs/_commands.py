@@ -1,0 +1,188 @@
+"""`run`, `diagnose` and `paths`, for every kind of problem."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from . import _checks, _native, _toml
+from ._progress import Bar, Progress
+from ._results import Diagnosis, Paths, Result
+from ._samplers import Sampler
+from ._specification import Specification
+from ._sums import Sums
+
+#: The path of a problem file, a dict with its tables, or your own sampler. A bare function is taken as `Sums`.
+Problem = str | os.PathLike[str] | Mapping[str, object] | Sampler | Sums | Callable[[int, int], object]
+
+_last_result: Result | None = None
+
+
+class ConvergenceWarning(UserWarning):
+    """A run stopped short of its tolerance. Its result has the best estimate so far."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a run. `result` has what was finished, and so has `last_result()`."""
+
+    def __init__(self, result: Result | Diagnosis) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+def run(
+    problem: Problem,
+    *,
+    set: Mapping[str, object] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_seconds: float | None = None,
+    progress: Progress = None,
+    **method: object,
+) -> Result:
+    """Solves `problem` to a tolerance.
+
+    Args:
+        problem: The path of a problem file, a dict with its tables, a `Sampler` or `Sums`.
+        set: New values for parameters, starts, or keys of the model or the payoff.
+        checkpoint: A file to keep the samples in, and to resume from if it is there.
+        checkpoint_seconds: How often to write it.
+        progress: Whether a long run draws a bar. By default it does on a terminal or in a notebook. A function
+            is called in its place, with the share of the work that is done and the finest level.
+        **method: Any key of `[method]`, such as `eps`, `rel_eps`, `seed`, `threads` or `max_seconds`.
+
+    Raises:
+        ValueError: The problem or an option is wrong.
+        RuntimeError: A sample is not finite, or a simulator fails.
+        Interrupted: Ctrl-C ended the run.
+    """
+    global _last_result
+    path = None if checkpoint is None else _path("checkpoint", checkpoint)
+    interval = None if checkpoint_seconds is None else _checks.positive("checkpoint_seconds", checkpoint_seconds)
+    with _opened(problem, method, is_resumable=path is not None) as source, Bar(progress) as bar:
+        report = _native.run((source, _settings(set, method)), path, interval, bar)
+    result = _last_result = Result(report)
+    _conclude(report, result)
+    return result
+
+
+def last_result() -> Result | None:
+    """The result of the latest run, also of one that Ctrl-C or an exception in your sampler ended."""
+    return _last_result
+
+
+def diagnose(
+    problem: Problem,
+    *,
+    levels: int | None = None,
+    samples: int | None = None,
+    eps: float | Sequence[float] = (),
+    set: Mapping[str, object] | None = None,
+    progress: Progress = None,
+    **method: object,
+) -> Diagnosis:
+    """Samples every level of the first output, to show its rates and checks.
+
+    Args:
+        levels: The finest level.
+        samples: How many to take on each.
+        eps: The cost of reaching each of these tolerances is measured too.
+
+    The other arguments and the errors are those of `run`.
+    """
+    levels = None if levels is None else _checks.count("levels", levels)
+    samples = None if samples is None else _checks.count("samples", samples)
+    tolerances = [_checks.positive("eps", each) for each in np.ravel(eps).tolist()]
+    with _opened(problem, method) as source, Bar(progress) as bar:
+        report = _native.diagnose((source, _settings(set, method)), levels, samples, tolerances, bar)
+    diagnosis = Diagnosis(report)
+    _conclude(report, diagnosis)
+    return diagnosis
+
+
+def paths(
+    problem: str | os.PathLike[str] | Mapping[str, object],
+    *,
+    count: int = 10,
+    times: int = 200,
+    of: str | Sequence[str] = (),
+    until: float | None = None,
+    set: Mapping[str, object] | None = None,
+    **method: object,
+) -> Paths:
+    """Makes sample paths of an equation.
+
+    Args:
+        count: How many.
+        times: How many even steps in time to give them at.
+        of: The states to give. The default is the first six.
+        until: The last time. The default is the horizon.
+
+    The other arguments and the errors are those of `run`.
+    """
+    count = _checks.count("count", count)
+    times = _checks.count("times", times)
+    states = [str(state) for state in np.ravel(of)]
+    until = None if until is None else _checks.positive("until", until)
+    with _opened(problem, method) as source:
+        report = _native.paths((source, _settings(set, method)), count, times, states, until)
+    if report.exception is not None:
+        raise report.exception
+    return Paths(report)
+
+
+@contextmanager
+def _opened(
+    problem: Problem, method: Mapping[str, object], is_resumable: bool = False
+) -> Iterator[str | Path | Specification]:
+    """`problem` in the form that the engine takes, for as long as it runs."""
+    if isinstance(problem, Mapping):
+        yield _toml.document(problem)
+    elif isinstance(problem, Sampler):
+        yield problem._specify()
+    elif isinstance(problem, Sums) or callable(problem):
+        sums = problem if isinstance(problem, Sums) else Sums(problem)
+        with sums._seeded(method.get("threads"), is_resumable) as specification:
+            yield specification
+    elif isinstance(problem, str | os.PathLike):
+        yield Path(problem)
+    else:
+        kind = type(problem).__name__
+        raise ValueError(f"a problem is a path, a dict or a sampler, not {kind}; an `SDE` has its own `run`")
+
+
+def _path(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"`{name}` is {path!r}, but must be a path")
+    return Path(path)
+
+
+def _settings(values: Mapping[str, object] | None, method: Mapping[str, object]) -> list[tuple[str, str]]:
+    if not isinstance(values, Mapping | None):
+        raise ValueError(f"`set` is {values!r}, but must be a dict of names and values")
+    settings = [(str(name), _toml.value(value, str(name))) for name, value in (values or {}).items()]
+    given = {key: value for key, value in method.items() if value is not None}
+    return settings + [(f"method.{key}", _toml.value(value, key)) for key, value in given.items()]
+
+
+def _conclude(report: _native.Report, result: Result | Diagnosis) -> None:
+    """Raises what ended the run early, or warns of what the user should know."""
+    if isinstance(report.exception, KeyboardInterrupt):
+        raise Interrupted(result) from None
+    if report.exception is not None:
+        raise report.exception
+    if not report.is_complete():
+        causes = "".join(f": {warning}" for warning in result.warnings[:1])
+        message = f"the run stopped short, with the status {result.status}{causes}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=_depth_in_package())
+
+
+def _depth_in_package() -> int:
+    """The stack level at which a warning from the caller points at the user's own line."""
+    depth = 1
+    while sys._getframe(depth).f_globals.get("__package__") == __package__:
+        depth += 1
+    return depth

@@ -1,0 +1,47 @@
+"""The JSON of a result, with its keys as attributes."""
+
+import json
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Record(dict[str, Any]):
+    """A dict whose keys are attributes too, such as an estimate or a row of the table of levels."""
+
+    def __getattr__(self, key: str) -> Any:  # noqa: ANN401 (each key of JSON has its own type)
+        if key not in self:
+            raise AttributeError(f"there is no `{key}`, only {', '.join(self)}")
+        return self[key]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+
+class Curve(list[Record]):
+    """A time course or a distribution: a list of estimates, whose keys are also NumPy arrays.
+
+    They are `time` or `at`, `value`, `rmse`, `std_error`, `bias`, `interval` (with two columns) and `status`.
+    """
+
+    def __getattr__(self, key: str) -> NDArray[Any]:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        return np.array([getattr(point, key) for point in self], dtype=str if key == "status" else float)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self[0]]
+
+
+_decode = json.JSONDecoder(object_hook=Record).decode
+
+
+def parse(text: str) -> Record:
+    """The record of a result's JSON."""
+    record: Record = _decode(text)
+    outputs = record.get("outputs", {})
+    for name, output in outputs.items():
+        if isinstance(output, list):
+            outputs[name] = Curve(output)
+    return record

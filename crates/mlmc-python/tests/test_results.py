@@ -1,0 +1,58 @@
+import copy
+import pickle
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mlmc_rs as mlmc
+
+DECAY = mlmc.SDE("dX = -X*dt + dW", start={"X": 1}, horizon=1)
+MARKUP = '<script>"&\x7f'
+
+
+@pytest.fixture(scope="module")
+def result():
+    return DECAY.run({MARKUP: {"of": "X", "times": 4}, "square": "X^2"}, eps=0.002)
+
+
+def test_a_course_is_arrays(result):
+    course = result[MARKUP]
+    assert np.abs(course.value - np.exp(-course.time)).max() < 4.5 * 0.002
+    assert course.interval.shape == (4, 2) and course[-1].value == result.value == float(result)
+    assert list(pd.DataFrame(course)["time"]) == [0.25, 0.5, 0.75, 1]
+
+
+def test_the_levels_are_a_table_that_adds_up(result):
+    levels = pd.DataFrame(result.levels)
+    assert (levels["mean"] * levels["weight"]).sum() == pytest.approx(result.value)
+
+
+def test_html_is_well_formed_and_names_stay_text(result):
+    page = ElementTree.fromstring(result._repr_html_())
+    cells = [cell.text for cell in page.iter("td")]
+    assert MARKUP in cells and "square" in cells
+    assert not list(page.iter("script")) and any(node.tag.endswith("svg") for node in page.iter())
+
+
+def test_every_kind_of_result_is_pickled_whole(result, call):
+    for original in (result, mlmc.run(call, greeks=["delta"]), DECAY.diagnose(levels=3), DECAY.paths()):
+        for twin in (pickle.loads(pickle.dumps(original)), copy.deepcopy(original)):
+            assert twin.to_dict() == original.to_dict() and repr(twin) == repr(original)
+    assert pickle.loads(pickle.dumps(result)).plot() == result.plot()
+    assert pickle.loads(pickle.dumps(result[MARKUP])) == result[MARKUP]
+
+
+def test_a_plot_is_saved_and_needs_a_curve(result, call, tmp_path):
+    result.plot().save(tmp_path / "course.svg")
+    assert ElementTree.parse(tmp_path / "course.svg").getroot().tag.endswith("svg")
+    with pytest.raises(ValueError, match="times"):
+        mlmc.run(call).plot()
+
+
+def test_a_run_that_stops_short_warns_at_the_line_that_asked():
+    with pytest.warns(mlmc.ConvergenceWarning, match="work-limit") as caught:
+        short = DECAY.run("X^2", eps=1e-7, max_work=1e4)
+    assert caught[0].filename == __file__ and not short.converged
+    assert "work-limit" in short._repr_html_() and "work-limit" in repr(short)
