@@ -8,15 +8,11 @@ use sde_core::{DiagonalSde, Euler, ScalarSde};
 use std::f64::consts::PI;
 
 type Function = fn(f64, f64) -> f64;
+type Builder =
+    mlmc_couplings::CouplingBuilder<Euler<ScalarSde<Function, Function>>, Terminal<f64, fn(f64) -> f64>>;
 
 /// One type serves every equation, which keeps the build short.
-fn scalar(
-    drift: Function,
-    diffusion: Function,
-    start: f64,
-    horizon: f64,
-    payoff: fn(f64) -> f64,
-) -> mlmc_couplings::CouplingBuilder<Euler<ScalarSde<Function, Function>>, Terminal<f64, fn(f64) -> f64>> {
+fn scalar(drift: Function, diffusion: Function, start: f64, horizon: f64, payoff: fn(f64) -> f64) -> Builder {
     Coupling::builder(Euler::new(ScalarSde::new(drift, diffusion)), start, horizon, Terminal::new(payoff))
 }
 

@@ -23,6 +23,7 @@ pub(super) struct Clock<'a> {
     base_sizes: Vec<f64>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each walk, and the grid is on the hot path")]
 enum Kind<'a> {
     /// Every lane takes the steps of the grid, cut only by its jumps.
     Grid(GridClock<'a>),

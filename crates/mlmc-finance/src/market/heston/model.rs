@@ -13,7 +13,7 @@ pub(super) fn decay_integral(kappa: f64, h: f64) -> f64 {
 ///
 /// By default the variance is drawn exactly, so nothing depends on the Feller condition 2κθ ≥ ξ², and a level
 /// refines only its integral. European and digital options are valued by Black's formula given that integral, which
-/// [`SchemeKind::Series`] draws. They also have a closed form, by a Fourier integral.
+/// [`Series`](crate::SchemeKind::Series) draws. They also have a closed form, by a Fourier integral.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Heston {
     pub(crate) spot: f64,

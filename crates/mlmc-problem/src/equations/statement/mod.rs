@@ -36,7 +36,7 @@ pub(super) type Assignment<T = Expr> = (Expr, T);
 
 pub(super) enum Schedule {
     Listed(Vec<Expr>),
-    Periodic { every: Expr, first: Option<Expr>, last: Option<Expr> },
+    Periodic { every: Box<Expr>, first: Option<Expr>, last: Option<Expr> },
 }
 
 pub(super) struct Event {
@@ -157,7 +157,7 @@ fn read_event(table: &Table<'_>) -> Result<Event, Failure> {
     let schedule = if let Some(every) = optional_formula(table, "every")? {
         table.allow(&["every", "first", "last", "set"])?;
         Schedule::Periodic {
-            every,
+            every: every.into(),
             first: optional_formula(table, "first")?,
             last: optional_formula(table, "last")?,
         }
