@@ -1,7 +1,7 @@
 //! The unit of work: a block of samples, which depends only on the seed, the level and its own number.
 
 use super::failure::{Failure, Fault};
-use super::limits::check_limits;
+use super::limits::check_batch;
 use crate::statistics::tally::Tally;
 use crate::{Batch, Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use mlmc_math::{Domain, LANES};
@@ -58,7 +58,7 @@ impl Block {
             let (first, len) = (self.first_sample + done, batch_size.min((self.samples - done) as usize));
             noise.seek(first);
             let mut batch = Batch::new(self.level, len, outputs);
-            let sampled = check_limits(self.cost * len as f64)
+            let sampled = check_batch(self.cost * len as f64)
                 .and_then(|()| sampler.sample(self.level, &mut noise, &mut batch));
             if let Err(error) = sampled {
                 let fault = if error.is_unstable() { Fault::Unstable } else { Fault::Other };

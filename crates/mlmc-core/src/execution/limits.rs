@@ -113,6 +113,17 @@ pub fn check_limits(work: f64) -> Result<(), SampleError> {
     if credit >= 0.0 { Ok(()) } else { renew_credit() }
 }
 
+/// The same for a whole batch. That much work at once is no guide to the speed, so it earns the sampler no credit.
+pub(super) fn check_batch(work: f64) -> Result<(), SampleError> {
+    check_limits(work)?;
+    SCOPE.with_borrow_mut(|scope| {
+        if let Some(scope) = scope {
+            scope.usage.work += std::mem::take(&mut scope.granted) - CREDIT.replace(0.0);
+        }
+    });
+    Ok(())
+}
+
 #[cold]
 fn renew_credit() -> Result<(), SampleError> {
     SCOPE.with_borrow_mut(|scope| {
@@ -164,4 +175,23 @@ pub(super) fn bound<T>(alarm: &Arc<Alarm>, max_work: f64, task: impl FnOnce() ->
         ..scope.usage
     });
     (result, usage)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dear_batch_is_still_checked_as_it_goes() {
+        let alarm = Alarm::new(None, None);
+        let (is_halted, _) = bound(&alarm, f64::INFINITY, || {
+            check_batch(1e12).unwrap();
+            alarm.cancel();
+            (0..1000).any(|_| {
+                std::thread::sleep(CHECK_PERIOD);
+                check_limits(1.0).is_err()
+            })
+        });
+        assert!(is_halted);
+    }
 }
