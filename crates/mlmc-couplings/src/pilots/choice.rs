@@ -211,6 +211,10 @@ pub(crate) fn choose(
         entrant.trials.last().map_or(f64::INFINITY, |trial| trial.gap.max(10.0 * COUPLED))
     };
     let nearest = entrants.iter().rev().min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(&entrants[0]);
+    if gap(nearest).is_infinite() {
+        // No scheme helps, so the fault is likely the model's own. The cheapest shows that soonest.
+        return Ok(choice(&entrants[0], 0, false));
+    }
     let stable_from =
         nearest.trials.iter().rposition(|trial| trial.gap.is_infinite()).map_or(0, |last| last + 1);
     Ok(choice(nearest, stable_from.min(starts - 1), false))
