@@ -4,6 +4,7 @@ use mlmc_core::{
     Batch, Depth, Distribution, Error, Estimate, Estimator, Family, Hierarchy, Level, LevelSampler, Method,
     Moments, Noise, SampleError, Status, Study, check_limits, from_fn,
 };
+use rayon::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
@@ -154,7 +155,8 @@ fn the_unbiased_estimator_has_no_bias_on_a_skewed_output() {
     let sampler = levels(|level, z, _| payoff(z) * (1.0 + 0.25f64.powi(level)));
     let run =
         |seed| Estimator::absolute(EPS).method(Method::Unbiased).seed(seed).threads(1).run(&sampler).unwrap();
-    let errors = Moments::of(&(0..8000).map(|seed| run(seed).value - 0.025).collect::<Vec<_>>());
+    let errors =
+        Moments::of(&(0..8000).into_par_iter().map(|seed| run(seed).value - 0.025).collect::<Vec<_>>());
     assert!(
         errors.mean().abs() < 4.0 * errors.std_error() && 4.0 * errors.std_error() < 0.05 * EPS,
         "{errors:?}"

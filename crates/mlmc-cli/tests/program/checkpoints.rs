@@ -73,7 +73,8 @@ fn only_the_same_problem_resumes_however_it_is_spelt() {
     }
     assert_eq!(std::fs::read(&path).unwrap(), saved);
     std::fs::write(&path, CALL).unwrap();
-    mlmc("run spelt --checkpoint spelt", "").assert_refused(&["no checkpoint"]);
+    mlmc("run spelt --checkpoint spelt", "").assert_refused(&["would be lost"]);
+    mlmc("run - --checkpoint spelt", CALL).assert_refused(&["no checkpoint"]);
     assert_eq!(std::fs::read_to_string(&path).unwrap(), CALL);
 }
 

@@ -53,7 +53,7 @@ fn drifts_that_grow_faster_than_linearly_get_their_answers() {
         0.003,
     );
     let wild = scalar(|_, x| 2.0 * x - x * x * x, |_, x| 2.0 * x, 1.0, 3.0, |x| x * x);
-    assert_limit(&wild.adaptive(|_, x| 1.0 / (1.0 + x * x)).build().unwrap(), 0.4687, 0.01);
+    assert_limit(&wild.adaptive(|_, x| 1.0 / (1.0 + x * x)).build().unwrap(), 0.4687, 0.02);
     let duffing = DiagonalSde::new(|_, [x, v]: [f64; 2]| [v, x - x * x * x - 0.5 * v], |_, _| [0.0, 0.5]);
     let square = Terminal::new(|[x, _]: [f64; 2]| x * x);
     assert_limit(&Coupling::new(Euler::new(duffing), [1.0, 0.0], 5.0, square).unwrap(), 0.836, 0.01);

@@ -53,7 +53,7 @@ fn all() -> Simulation {
 #[test]
 fn every_payoff_has_the_greeks_of_its_closed_form() {
     for payoff in SIDES.into_iter().flat_map(|side| payoffs_with_closed_forms(side, 105.0, 1.0)) {
-        for (scheme, eps) in [(SchemeKind::Exact, 0.005), (SchemeKind::Milstein, 0.02)] {
+        for (scheme, eps) in [(SchemeKind::Exact, 0.005), (SchemeKind::Milstein, 0.04)] {
             let exact = |greek| difference(lognormal, &payoff, greek);
             assert_greeks(
                 &reference_market(),

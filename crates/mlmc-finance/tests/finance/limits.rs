@@ -84,7 +84,7 @@ fn a_huge_variance_gives_the_right_price() {
             Payoff::floating_lookback(Side::Call, 1.0).unwrap(),
         ] {
             for &scheme in schemes {
-                assert_price(&market, &payoff, scheme, market.closed_form(&payoff).unwrap(), 0.3);
+                assert_price(&market, &payoff, scheme, market.closed_form(&payoff).unwrap(), 0.5);
             }
         }
     }

@@ -53,7 +53,7 @@ fn payoffs_with_closed_forms(side: Side, strike: f64, maturity: f64) -> Vec<Payo
 #[track_caller]
 fn price(market: &dyn Market, payoff: &Payoff, simulation: Simulation, eps: f64) -> Estimate {
     let pricer = market.pricer_with(payoff, &simulation).unwrap();
-    let estimate = Estimator::absolute(eps).max_work(6e9).run(&pricer).unwrap();
+    let estimate = Estimator::absolute(eps).max_work(4e9).run(&pricer).unwrap();
     assert!(estimate.is_converged(), "{payoff:?}\n{pricer:?}\n{estimate}");
     estimate
 }

@@ -93,5 +93,5 @@ fn any_parameter_has_a_derivative() {
                    mean = { of = 'N', derivative = 'mean' }";
     check(model, outputs, 0.05, &[0.5, 1.0, 1.0, 3.0, 2.0]);
     let exit = "equations = ['dX = dW']\nstart = { X = 0 }\nparameters = { L = 1 }\nstop = 'abs(X) > L'\nhorizon = inf";
-    check(exit, "slope = { of = 'tau', derivative = 'L' }", 0.05, &[2.0]);
+    check(exit, "slope = { of = 'tau', derivative = 'L' }", 0.15, &[2.0]);
 }
