@@ -12,7 +12,7 @@ mod variables;
 pub use error::{FormulaError, Place};
 pub use graph::{Binary, Graph, Id, Interval, Node, Slot, Unary};
 pub use lower::{Bindings, Scope};
-pub use program::Program;
+pub use program::{Kernel, Program};
 pub use syntax::{Equation, Expr, IndexRange, MAX_LENGTH, MAX_NESTING, Operator, Syntax, is_name};
 pub use table::Table;
 pub use variables::Variables;

@@ -97,6 +97,7 @@ impl Graph {
     }
 
     /// The value of a `node` that is not an input, from those of its operands.
+    #[inline]
     pub(crate) fn apply(&self, node: Node, time: f64, value: impl Fn(Id) -> f64) -> f64 {
         match node {
             Node::Constant(bits) => f64::from_bits(bits),

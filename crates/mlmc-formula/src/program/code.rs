@@ -10,7 +10,7 @@ pub(super) enum Row {
     Register(usize),
 }
 
-/// A number that is the same in all lanes. It is the value of a node that reads no input.
+/// A number that is the same in all lanes. It is the value of a node that reads no row.
 pub(super) type Scalar = Id;
 
 /// scale·first·second + addend, which covers most of a polynomial in one pass.
@@ -60,7 +60,7 @@ pub(super) struct Code {
     pub(super) registers: usize,
     /// For each node of the graph that is a scalar, where its value is.
     pub(super) scalars: Vec<Source>,
-    /// The scalars that depend on time, each after its operands.
+    /// The scalars that depend on time or on a scalar input, each after its operands.
     pub(super) timed: Vec<Id>,
 }
 

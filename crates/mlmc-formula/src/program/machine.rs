@@ -2,21 +2,31 @@
 
 use super::code::{Code, Operation, Polynomial, Row, Scalar, Source, Target};
 use crate::graph::operations::select;
-use crate::{Binary, Graph, Unary};
+use crate::{Binary, Graph, Node, Unary};
 use mlmc_math::{LANES, Lanes, vectorize, with_scratch};
 
+/// The lanes of a buffer: few enough to stay in registers,
+const SHORT: usize = 8;
+/// or enough for a long function's steps to overlap.
+const LONG: usize = 32;
+
 /// `times` is a row if the code has not hoisted the `time`.
+#[inline]
 pub(super) fn run(
     code: &Code,
     graph: &Graph,
     (time, times): (f64, &[Lanes]),
+    scalars: &[f64],
     banks: &[&[Lanes]],
     results: &mut [Lanes],
 ) {
     let mut work = |rows: &mut [Lanes]| {
         let (registers, timed) = rows.split_at_mut(code.registers);
         for (place, &id) in code.timed.iter().enumerate() {
-            let value = graph.apply(graph.node(id), time, |operand| scalar(code, timed, operand));
+            let value = match graph.node(id) {
+                Node::Input(slot) => scalars[slot.row()],
+                node => graph.apply(node, time, |operand| scalar(code, timed, operand)),
+            };
             timed[place / LANES][place % LANES] = value;
         }
         let timed = &*timed;
@@ -53,8 +63,7 @@ fn scalar(code: &Code, timed: &[Lanes], id: Scalar) -> f64 {
 
 /// Results go through a local buffer, or the compiler would have to allow for a target that overlaps the operands.
 #[inline(always)]
-fn fill(target: &mut Lanes, value: impl Fn(usize) -> f64) {
-    const PART: usize = 32;
+fn fill<const PART: usize>(target: &mut Lanes, value: impl Fn(usize) -> f64) {
     for part in 0..LANES / PART {
         let mut buffer = [0.0; PART];
         for (offset, result) in buffer.iter_mut().enumerate() {
@@ -101,7 +110,7 @@ impl Operands<'_> {
             Operation::Binary(function, a, b) => binary(function, self.row(a), self.row(b), target),
             Operation::Select(condition, a, b) => {
                 let [condition, a, b] = [self.row(condition), self.row(a), self.row(b)];
-                fill(
+                fill::<SHORT>(
                     target,
                     #[inline(always)]
                     |lane| select(condition[lane], a[lane], b[lane]),
@@ -119,14 +128,14 @@ impl Operands<'_> {
         let (scale, a) = (self.scalar(polynomial.scale), self.row(polynomial.first));
         let addend = self.scalar(polynomial.addend.0);
         match (polynomial.second, polynomial.addend.1) {
-            (None, None) => fill(
+            (None, None) => fill::<SHORT>(
                 target,
                 #[inline(always)]
                 |lane| scale * a[lane] + addend,
             ),
             (None, Some(c)) => {
                 let c = self.row(c);
-                fill(
+                fill::<SHORT>(
                     target,
                     #[inline(always)]
                     |lane| scale * a[lane] + addend * c[lane],
@@ -134,7 +143,7 @@ impl Operands<'_> {
             }
             (Some(b), None) => {
                 let b = self.row(b);
-                fill(
+                fill::<SHORT>(
                     target,
                     #[inline(always)]
                     |lane| scale * a[lane] * b[lane] + addend,
@@ -142,7 +151,7 @@ impl Operands<'_> {
             }
             (Some(b), Some(c)) => {
                 let (b, c) = (self.row(b), self.row(c));
-                fill(
+                fill::<SHORT>(
                     target,
                     #[inline(always)]
                     |lane| scale * a[lane] * b[lane] + addend * c[lane],
@@ -165,7 +174,7 @@ fn unary(function: Unary, a: &Lanes, target: &mut Lanes) {
     macro_rules! dispatch {
         ($($known:ident),+) => {
             match function {
-                $(Unary::$known => fill(target, #[inline(always)] |lane| Unary::$known.apply(a[lane])),)+
+                $(Unary::$known => fill::<LONG>(target, #[inline(always)] |lane| Unary::$known.apply(a[lane])),)+
                 _ => scalar_loop(target, &|lane| function.apply(a[lane])),
             }
         };
@@ -176,12 +185,12 @@ fn unary(function: Unary, a: &Lanes, target: &mut Lanes) {
 #[inline(always)]
 fn binary(function: Binary, a: &Lanes, b: &Lanes, target: &mut Lanes) {
     macro_rules! dispatch {
-        ($($known:ident),+) => {
+        ($($known:ident: $part:ident),+) => {
             match function {
-                $(Binary::$known => fill(target, #[inline(always)] |lane| Binary::$known.apply(a[lane], b[lane])),)+
+                $(Binary::$known => fill::<$part>(target, #[inline(always)] |lane| Binary::$known.apply(a[lane], b[lane])),)+
                 _ => scalar_loop(target, &|lane| function.apply(a[lane], b[lane])),
             }
         };
     }
-    dispatch!(Div, Pow, Min, Max, Less, LessOrEqual, Equal);
+    dispatch!(Div: SHORT, Pow: LONG, Min: SHORT, Max: SHORT, Less: SHORT, LessOrEqual: SHORT, Equal: SHORT);
 }

@@ -25,7 +25,7 @@ impl Program {
     /// The program that writes a row for each of `roots`.
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
         let (mut graph, roots) = graph.extract(roots);
-        let hoisted = selection::compile(&mut graph, &roots, true);
+        let hoisted = selection::compile(&mut graph, &roots, true, None);
         Self { graph, roots, hoisted, unhoisted: OnceLock::new() }
     }
 
@@ -40,7 +40,7 @@ impl Program {
     ///
     /// If a row that it reads or writes is not there.
     pub fn run(&self, time: f64, banks: &[&[Lanes]], results: &mut [Lanes]) {
-        machine::run(&self.hoisted, &self.graph, (time, &[]), banks, results);
+        machine::run(&self.hoisted, &self.graph, (time, &[]), &[], banks, results);
     }
 
     /// The same with a time for each lane.
@@ -52,8 +52,34 @@ impl Program {
         if self.hoisted.timed.is_empty() {
             return self.run(0.0, banks, results);
         }
-        let code =
-            self.unhoisted.get_or_init(|| selection::compile(&mut self.graph.clone(), &self.roots, false));
-        machine::run(code, &self.graph, (0.0, std::slice::from_ref(times)), banks, results);
+        let code = self
+            .unhoisted
+            .get_or_init(|| selection::compile(&mut self.graph.clone(), &self.roots, false, None));
+        machine::run(code, &self.graph, (0.0, std::slice::from_ref(times)), &[], banks, results);
+    }
+}
+
+/// A [`Program`] with one bank of inputs that are the same in all lanes, such as the length of a step.
+#[derive(Clone, Debug)]
+pub struct Kernel {
+    graph: Graph,
+    code: Code,
+}
+
+impl Kernel {
+    /// The kernel that writes a row for each of `roots`, which should not read the time.
+    pub fn new(graph: &Graph, roots: &[Id], scalar_bank: u8) -> Self {
+        let (mut graph, roots) = graph.extract(roots);
+        let code = selection::compile(&mut graph, &roots, true, Some(scalar_bank));
+        Self { graph, code }
+    }
+
+    /// As [`Program::run`], with a number in `scalars` for each row of the scalar bank.
+    ///
+    /// # Panics
+    ///
+    /// If an input or a result is not there.
+    pub fn run(&self, scalars: &[f64], banks: &[&[Lanes]], results: &mut [Lanes]) {
+        machine::run(&self.code, &self.graph, (f64::NAN, &[]), scalars, banks, results);
     }
 }

@@ -34,9 +34,17 @@ struct Selection<'a> {
     values: Vec<Value>,
 }
 
-/// Code for `roots`, in a `graph` that has little else. If it `hoists`, time is a scalar.
-pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool) -> Code {
+/// Code for `roots`, in a `graph` that has little else. If it `hoists`, time is a scalar. So are the inputs of `scalar_bank`.
+pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool, scalar_bank: Option<u8>) -> Code {
     let order = graph.parts(roots);
+    let mut has_lanes = vec![false; graph.len()];
+    for &id in &order {
+        has_lanes[id.index()] = match graph.node(id) {
+            Node::Time => !hoists,
+            Node::Input(slot) => Some(slot.bank()) != scalar_bank,
+            node => node.operands().any(|operand| has_lanes[operand.index()]),
+        };
+    }
     let mut uses = vec![0; graph.len()];
     let mut is_sensitive = vec![false; graph.len()];
     let mut results = vec![Vec::new(); graph.len()];
@@ -55,7 +63,7 @@ pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool) -> Code {
     let mut selection = Selection { graph, instructions: Vec::new(), values };
     for id in order {
         let index = id.index();
-        if selection.graph.reads_inputs(id) || (!hoists && selection.graph.reads_time(id)) {
+        if has_lanes[index] {
             let mut polynomial = selection.rows(id, is_sensitive[index]);
             if is_sensitive[index] || (uses[index] > 1 && !polynomial.is_multiple()) {
                 polynomial = Polynomial::of(selection.row(Value::Rows(polynomial)));
@@ -69,19 +77,20 @@ pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool) -> Code {
 
     let mut instructions = selection.instructions;
     let registers = registers::allocate(&mut instructions);
+    let reads_time = roots.iter().any(|&root| graph.reads_time(root));
     let mut timed = Vec::new();
     let mut scalars = Vec::new();
     for id in graph.ids() {
-        let is_timed = hoists && graph.reads_time(id) && !graph.reads_inputs(id);
+        // The nodes that selection has added are all scalars.
+        let is_scalar = !has_lanes.get(id.index()).is_some_and(|&has_lanes| has_lanes);
+        let is_timed =
+            is_scalar && (graph.reads_inputs(id) || (hoists && graph.reads_time(id) && reads_time));
         scalars.push(if is_timed {
             Source::Timed(timed.len())
         } else {
             Source::Constant(graph.value(id).unwrap_or(f64::NAN))
         });
         timed.extend(is_timed.then_some(id));
-    }
-    if !roots.iter().any(|&root| graph.reads_time(root)) {
-        timed.clear();
     }
     Code { instructions, registers, scalars, timed }
 }
