@@ -82,3 +82,26 @@ fn an_event_that_cannot_happen_converges_to_0() {
     let answer = solve(GBM, "never = 'S < 1e-3 and S > 1'", "eps = 0.001\nsmoothing = 'none'");
     assert!(answer.is_converged() && answer.estimate.value == 0.0, "{answer}");
 }
+
+/// A model of over 32 states takes its steps part by part, and a smaller one in one kernel.
+#[test]
+fn idle_states_change_no_sample() {
+    let levels = |scheme: &str, idle: usize| {
+        let model = format!(
+            "equations = ['dX = (1 + sin(3*t) - X*Y)*dt + 2*sqrt(X)*dW1', 'dY = (X - Y)*dt + cos(Y + t)*dW2', 'dZ[i] = 0 for i in 1..{idle}']
+             start = {{ X = 0.1, Y = 1, Z = 0 }}
+             horizon = 1"
+        );
+        let method = format!("scheme = '{scheme}'\nsteps = 4\nimportance_sampling = false");
+        let sampler = crate::problem(&model, "y = 'X + Y^2'", &method).levels().unwrap();
+        mlmc_core::Study::new(2, 256).run(&sampler).unwrap().levels
+    };
+    for scheme in ["euler", "milstein"] {
+        for (small, large) in levels(scheme, 1).iter().zip(levels(scheme, 40)) {
+            assert!(
+                (small.mean - large.mean).abs() < 1e-6 && (small.variance - large.variance).abs() < 1e-6,
+                "{small:?}\n{large:?}"
+            );
+        }
+    }
+}

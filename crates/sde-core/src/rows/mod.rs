@@ -6,7 +6,7 @@ mod stratonovich;
 pub use closures::{RowSde, SliceSde};
 pub use stratonovich::Stratonovich;
 
-use crate::{Components, Diffusion, Lanes, Vector};
+use crate::{Components, Diffusion, Lanes, Stepping, Vector};
 
 /// The time of a set of lanes.
 #[derive(Clone, Copy, Debug)]
@@ -81,8 +81,30 @@ pub trait RowModel: Sync {
         false
     }
 
-    /// Writes x + a·`h` + b·`dw` and returns `true`, if that is faster in one pass.
-    fn euler_rows(&self, _t: f64, _h: f64, _x: &[Lanes], _dw: &[Lanes], _to: &mut [Lanes]) -> bool {
+    /// Takes exactly the step of a [`Stepper`](crate::Stepper) in one pass, if it can. The coefficients are at the time `t`,
+    /// and the rows after the state's are the overshoots of its domains.
+    #[doc(hidden)]
+    fn fused_step(
+        &self,
+        _by: Stepping,
+        _t_and_h: (f64, f64),
+        _from: &[Lanes],
+        _dw: &[Lanes],
+        _to: &mut [Lanes],
+    ) -> bool {
+        false
+    }
+
+    /// The same for two fine steps of `h` and their coarse one, with the time of the coefficients of each.
+    #[doc(hidden)]
+    fn fused_pair(
+        &self,
+        _by: Stepping,
+        _times_and_h: ([f64; 3], f64),
+        _dw: &[Lanes],
+        _fine: &mut [Lanes],
+        _coarse: &mut [Lanes],
+    ) -> bool {
         false
     }
 

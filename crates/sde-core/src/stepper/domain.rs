@@ -92,7 +92,4 @@ impl Coefficients for Truncated<'_> {
     fn slopes(&self, t: When<'_>, x: &[Lanes], slopes: &mut [Lanes]) -> bool {
         self.inside(x, |x| self.model.slopes(t, x, slopes))
     }
-    fn euler(&self, _: f64, _: f64, _: &[Lanes], _: &[Lanes], _: &mut [Lanes]) -> bool {
-        false
-    }
 }

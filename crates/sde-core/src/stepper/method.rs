@@ -3,7 +3,7 @@
 use super::domain::{Bounds, Truncated};
 use super::noise::Terms;
 use super::shape::Trial;
-use super::step::{Coefficients, INSET, Step};
+use super::step::{Coefficients, Step};
 use super::stepping::Stepping;
 use super::{explicit, exponential, implicit};
 use crate::{Candidate, Lanes, NoiseShape, ParameterError, When};
@@ -117,12 +117,6 @@ impl Method {
         dw: &[Lanes],
         to: &mut [Lanes],
     ) {
-        if self.stepping == Stepping::Euler
-            && self.bounds.is_empty()
-            && model.euler(t + INSET * h, h, from, dw, to)
-        {
-            return;
-        }
         self.step(model, (When::Same(t), &Lanes::splat(h)), from, dw, to);
     }
 

@@ -17,7 +17,6 @@ pub(super) trait Coefficients {
     fn drift(&self, t: When<'_>, x: &[Lanes], drift: &mut [Lanes]);
     fn diffusion(&self, t: When<'_>, x: &[Lanes], dw: &[Lanes], product: &mut [Lanes]);
     fn slopes(&self, t: When<'_>, x: &[Lanes], slopes: &mut [Lanes]) -> bool;
-    fn euler(&self, t: f64, h: f64, x: &[Lanes], dw: &[Lanes], to: &mut [Lanes]) -> bool;
 }
 
 impl<M: RowModel> Coefficients for M {
@@ -35,9 +34,6 @@ impl<M: RowModel> Coefficients for M {
     }
     fn slopes(&self, t: When<'_>, x: &[Lanes], slopes: &mut [Lanes]) -> bool {
         self.drift_slopes(t, x, slopes)
-    }
-    fn euler(&self, t: f64, h: f64, x: &[Lanes], dw: &[Lanes], to: &mut [Lanes]) -> bool {
-        self.euler_rows(t, h, x, dw, to)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The drift and the diffusion, compiled.
 
+use super::fused::{Coefficients, Fused, MOST_ROWS};
 use crate::equations::analysis::Model;
 use mlmc_couplings::Field;
 use mlmc_couplings::sde_core::{Lanes, NoiseShape, RowModel, Stepper, Stepping, When};
@@ -27,6 +28,7 @@ struct Programs {
     drift: Program,
     diffusion: Program,
     slopes: Program,
+    fused: Option<Fused>,
 }
 
 #[derive(Clone, Debug)]
@@ -47,8 +49,20 @@ pub(super) fn stepper(model: &mut Model, integrands: &[Id], stepping: Option<Ste
     slopes.resize(drift.len(), Id::ZERO);
     let [drift_program, diffusion, slopes] =
         [&drift, &products, &slopes].map(|roots| Program::new(&system.graph, roots));
+    let fused = (drift.len() <= MOST_ROWS).then(|| {
+        let (graph, roots) = system.graph.extract(&[&drift[..], &products].concat());
+        let (drift, products) = roots.split_at(drift.len());
+        let coefficients = Coefficients {
+            graph,
+            drift: drift.to_vec(),
+            products: products.to_vec(),
+            domains: model.domains.clone(),
+            noises: system.noises.count,
+        };
+        Fused::new(coefficients, model.noise_shape)
+    });
     let dynamics = Dynamics {
-        programs: Arc::new(Programs { drift: drift_program, diffusion, slopes }),
+        programs: Arc::new(Programs { drift: drift_program, diffusion, slopes, fused }),
         rows: drift.len(),
         noises: system.noises.count,
         shape: model.noise_shape,
@@ -93,6 +107,28 @@ impl RowModel for Dynamics {
             row.update(|_, slope| if slope.is_finite() { slope } else { 0.0 });
         }
         true
+    }
+
+    fn fused_step(
+        &self,
+        by: Stepping,
+        t_and_h: (f64, f64),
+        from: &[Lanes],
+        dw: &[Lanes],
+        to: &mut [Lanes],
+    ) -> bool {
+        self.programs.fused.as_ref().is_some_and(|fused| fused.step(by, t_and_h, from, dw, to))
+    }
+
+    fn fused_pair(
+        &self,
+        by: Stepping,
+        times_and_h: ([f64; 3], f64),
+        dw: &[Lanes],
+        fine: &mut [Lanes],
+        coarse: &mut [Lanes],
+    ) -> bool {
+        self.programs.fused.as_ref().is_some_and(|fused| fused.pair(by, times_and_h, dw, fine, coarse))
     }
 
     fn has_no_noise(&self) -> bool {

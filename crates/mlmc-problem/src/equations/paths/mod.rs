@@ -6,6 +6,7 @@ mod dynamics;
 mod endless;
 mod exits;
 mod functional;
+mod fused;
 mod jumps;
 mod layout;
 mod request;
