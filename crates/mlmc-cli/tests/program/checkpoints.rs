@@ -125,3 +125,29 @@ fn every_kind_of_run_in_format_1_resumes_with_its_samples() {
         assert!((resumed - value).abs() < 0.5 * rmse, "{name}: {result}");
     }
 }
+
+/// The same for equations, at ε = 0.0003. A run whose choices had changed would be refused, or would begin a new part.
+#[test]
+fn every_kind_of_equation_in_format_1_resumes_with_its_samples() {
+    let runs = [
+        ("mean", 0.331_426_492_821),
+        ("course", 1.045_107_528_726),
+        ("derivative", -0.283_923_001_073),
+        ("parts", 0.093_771_410_071),
+    ];
+    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1/equations");
+    let copies = fresh("stored-equations");
+    _ = std::fs::remove_dir_all(&copies);
+    std::fs::create_dir(&copies).unwrap();
+    for file in std::fs::read_dir(&stored).unwrap().map(Result::unwrap) {
+        std::fs::copy(file.path(), copies.join(file.file_name())).unwrap();
+    }
+    for (name, value) in runs {
+        let stem = format!("stored-equations/{name}");
+        let result =
+            mlmc(&format!("run {stem}.toml --json --eps 0.0003 --checkpoint {stem}.checkpoint"), "").json();
+        assert!((result["value"].as_f64().unwrap() - value).abs() < 1e-11, "{name}: {result}");
+    }
+    let [before, after] = [stored, copies].map(|folder| std::fs::read_dir(folder).unwrap().count());
+    assert_eq!(before, after);
+}
