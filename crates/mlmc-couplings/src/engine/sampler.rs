@@ -35,7 +35,7 @@ impl Engine<'_> {
             "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where the drift \
              is large"
         } else if self.jumps().is_some_and(JumpLaw::is_thinned) {
-            "the rate of jumps is negative or above its bound, or else the path blew up"
+            "the rate of jumps is negative or above its bound, the `max_rate`, or else the path blew up"
         } else {
             "the path blew up or left the model's domain; allow more steps, check that the solution exists, or state \
              the domain of what a root or a logarithm is given"

@@ -152,3 +152,26 @@ fn an_infinite_horizon_is_the_invariant_measure() {
     let queue = "equations = ['dX = -dt + dW']\nstart = { X = 0 }\nreflect = { X = [0, inf] }\nhorizon = inf";
     check(queue, "mean = 'X'", 0.01, &[0.5]);
 }
+
+#[test]
+fn a_start_that_is_not_forgotten_gives_no_invariant_mean() {
+    let wells = "equations = ['dx = (x - x^3)*dt + 0.2*dW']\nstart = { x = 1 }\nhorizon = inf";
+    let slow = "equations = ['dx = -x*dt + dW1', 'dy = 1e-4*(1 - y)*dt + 1e-3*dW2']\nstart = { x = 0, y = 0 }\nhorizon = inf";
+    for (model, output) in [(wells, "y = 'x'"), (slow, "y = 'x + y'")] {
+        assert_says(&crate::solve(model, output, "eps = 0.02"), &["doubtful", "another start"]);
+    }
+    // A state that never settles does no harm to an output that does not feel it.
+    let free = "equations = ['dx = v*dt', 'dv = -v*dt + dW']\nstart = { x = 0, v = 0 }\nhorizon = inf";
+    check(free, "y = 'v^2'", 0.01, &[0.5]);
+}
+
+#[test]
+fn a_limit_in_the_search_for_a_horizon_is_no_error() {
+    let wells = "equations = ['dx = (x - x^3)*dt + 0.4*dW']\nstart = { x = 1 }\nhorizon = inf";
+    for model in [wells.to_owned(), format!("{wells}\nstop = 'x < -1'")] {
+        let problem = crate::problem(&model, "y = 'x'", "eps = 0.1\nmax_work = 1e6");
+        let answer = problem.run(&mlmc_problem::Controls::default()).unwrap();
+        assert!(!answer.is_converged());
+        assert_says(&answer, &["may be too short"]);
+    }
+}

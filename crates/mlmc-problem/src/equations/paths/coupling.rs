@@ -4,7 +4,7 @@ use super::dynamics::{Dynamics, stepper};
 use super::functional::Outputs;
 use super::jumps;
 use super::layout::{Layout, needed};
-use super::request::Request;
+use super::request::{Bounded, Prepared, Request};
 use super::smoothing::{Stairs, with_barriers};
 use super::watcher::Duty;
 use crate::Failure;
@@ -24,6 +24,18 @@ pub(super) struct Span {
     pub(super) horizon: f64,
     /// Where the horizon stands for an infinite one, by which every path must have stopped: the steps of level 0.
     pub(super) endless_steps: Option<u64>,
+    /// Why it may be too short to stand for an infinite one.
+    pub(super) doubt: Option<&'static str>,
+}
+
+impl Span {
+    pub(super) fn finite(horizon: f64) -> Self {
+        Self { horizon, endless_steps: None, doubt: None }
+    }
+
+    pub(super) fn endless(horizon: f64, steps: u64) -> Self {
+        Self { horizon, endless_steps: Some(steps), doubt: None }
+    }
 }
 
 /// What was found while a builder was made.
@@ -202,6 +214,14 @@ impl<'a> Design<'a> {
             Some(Spring::Stiffness(stiffness)) => builder.spring(stiffness),
             None => builder,
         }
+    }
+
+    pub(super) fn prepare(&self) -> Result<Prepared, Failure> {
+        let (builder, notes) = self.builder(self.model.clone(), None)?;
+        let coupling = builder.build()?;
+        let description = self.describe(&coupling, &notes);
+        let sampler = Bounded { inner: coupling, widths: notes.widths, doubt: self.span.doubt };
+        Ok(Prepared { sampler: Box::new(sampler), description })
     }
 
     pub(super) fn describe(

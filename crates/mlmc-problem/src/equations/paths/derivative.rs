@@ -76,6 +76,9 @@ impl Equations {
         description.techniques.push(technique.into());
         let of_derivatives = notes.widths.iter().map(|width| width.filter(|&width| width == 0.0));
         let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
-        Ok(Prepared { sampler: Box::new(Bounded { inner: coupling, widths }), description })
+        Ok(Prepared {
+            sampler: Box::new(Bounded { inner: coupling, widths, doubt: design.span.doubt }),
+            description,
+        })
     }
 }

@@ -2,14 +2,14 @@
 
 use super::coupling::{Design, Span, describe};
 use super::dynamics::{field, stepper};
-use super::jumps;
 use super::request::{Bounded, Column, Prepared, Request, Source};
+use super::{jumps, memory};
 use crate::Failure;
 use crate::equations::analysis::Model;
 use crate::equations::options::Spring;
 use crate::equations::system::bank::PATH;
 use crate::equations::system::{Quantity, Wanted};
-use mlmc_core::{Batch, Error, Key, Level, LevelSampler, Noise, PILOT_STREAM};
+use mlmc_core::{Batch, Error, Key, Level, LevelSampler, Noise, PILOT_STREAM, check_limits};
 use mlmc_couplings::Invariant;
 
 const PILOT_PATHS: usize = 1024;
@@ -30,10 +30,23 @@ const MOST_CUTS: usize = 3;
 /// For a pilot that needs no particular tolerance.
 const ROUGH_EPS: f64 = 1e-3;
 
+/// Where a limit has left no time to measure the mixing, paths last this many times as long as those of the first pilot.
+const GUESSED_BURN_IN: f64 = 32.0;
+
+fn is_cut_short() -> bool {
+    check_limits(0.0).is_err()
+}
+
+fn guess(horizon: f64) -> Span {
+    let doubt = "a limit ended the pilot that finds how long paths must be, so they may be too short: raise it, or give \
+                 a finite `horizon` if the equation settles slowly";
+    Span { doubt: Some(doubt), ..Span::finite(horizon) }
+}
+
 /// The model's own horizon, or one by which all its paths will have stopped.
 pub(super) fn span(model: &Model, request: Request<'_>) -> Result<Span, Failure> {
     if model.system.horizon.is_finite() {
-        return Ok(Span { horizon: model.system.horizon, endless_steps: None });
+        return Ok(Span::finite(model.system.horizon));
     }
     let last_date = |quantity: &Quantity| if let Quantity::At(_, date) = *quantity { date } else { 0.0 };
     let dates = model
@@ -46,10 +59,13 @@ pub(super) fn span(model: &Model, request: Request<'_>) -> Result<Span, Failure>
     let mut horizon = if model.fastest_rate > 0.0 { model.fastest_rate.recip().min(1.0) } else { 1.0 };
     let mut has_grown = false;
     for _ in 0..MOST_TRIALS {
-        let times = exit_times(model, request, horizon)?;
+        let times = match exit_times(model, request, horizon) {
+            Err(_) if is_cut_short() => return Ok(guess(horizon.max(last_date))),
+            times => times?,
+        };
         let [usual, longest] = [times[PILOT_PATHS * 9 / 10], times[PILOT_PATHS - 1]];
         if longest == 0.0 {
-            return Ok(Span { horizon: last_date, endless_steps: Some(1) });
+            return Ok(Span::endless(last_date, 1));
         }
         if usual < horizon && longest > HEAVY_TAIL * usual && has_grown {
             break;
@@ -62,7 +78,7 @@ pub(super) fn span(model: &Model, request: Request<'_>) -> Result<Span, Failure>
         } else {
             let step = 2f64.powf((usual.max(longest / HEAVY_TAIL) / STEPS_TO_STOP).log2().floor());
             let steps = ((MARGIN * longest).max(last_date) / step).ceil();
-            return Ok(Span { horizon: steps * step, endless_steps: Some(steps as u64) });
+            return Ok(Span::endless(steps * step, steps as u64));
         }
     }
     Err(Failure::Input(
@@ -77,8 +93,7 @@ fn exit_times(model: &Model, request: Request<'_>, horizon: f64) -> Result<Vec<f
     model.system.outputs = vec![Wanted { formula, times: None, at: None, parameter: None }];
     let columns = [Column { source: Source::Output(0), time: None, at_most: None }];
     let request = Request { columns: &columns, keeps_law: true, ..request };
-    let (builder, _) =
-        Design::new(&model, request, Span { horizon, endless_steps: None }).builder(model.clone(), None)?;
+    let (builder, _) = Design::new(&model, request, Span::finite(horizon)).builder(model.clone(), None)?;
     let level = Level::single(PILOT_LEVEL);
     let mut batch = Batch::new(level, PILOT_PATHS, 1);
     let sampled =
@@ -119,8 +134,7 @@ pub(super) fn invariant(model: &Model, request: Request<'_>, eps: Option<f64>) -
 
     let [shortest, longest] = RELAXATIONS.map(|count| count / model.fastest_rate);
     let horizon = if shortest.is_finite() { 1f64.clamp(shortest, longest) } else { 1.0 };
-    let trial =
-        Design::new(&model, Request { keeps_law: true, ..request }, Span { horizon, endless_steps: None });
+    let trial = Design::new(&model, Request { keeps_law: true, ..request }, Span::finite(horizon));
     let trial = trial.builder(model.clone(), None)?.0.build()?;
     let mut step = horizon / (2 * trial.steps(0)) as f64;
     let scheme = stepper(&mut model, &[], Some(trial.scheme().stepping()));
@@ -147,6 +161,9 @@ pub(super) fn invariant(model: &Model, request: Request<'_>, eps: Option<f64>) -
     let coupling = loop {
         match build(step, has_spring) {
             Ok(coupling) => break coupling,
+            Err(_) if is_cut_short() => {
+                return Design::new(&model, request, guess(GUESSED_BURN_IN * horizon)).prepare();
+            }
             Err(Error::Parameter(_)) if has_spring => has_spring = false,
             Err(Error::Sampler { .. } | Error::NotFinite { .. }) if cuts < MOST_CUTS => {
                 cuts += 1;
@@ -158,5 +175,6 @@ pub(super) fn invariant(model: &Model, request: Request<'_>, eps: Option<f64>) -
     let mut description = describe(&model, &coupling);
     description.techniques.push(format!("burn-in of {:.3}", coupling.horizon()));
     let widths = vec![model.width(formula, f64::INFINITY)];
-    Ok(Prepared { sampler: Box::new(Bounded { inner: coupling, widths }), description })
+    let doubt = memory::doubt(&model, request, &coupling, eps.unwrap_or(ROUGH_EPS));
+    Ok(Prepared { sampler: Box::new(Bounded { inner: coupling, widths, doubt }), description })
 }

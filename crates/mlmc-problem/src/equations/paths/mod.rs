@@ -9,6 +9,7 @@ mod functional;
 mod fused;
 mod jumps;
 mod layout;
+mod memory;
 mod request;
 mod smoothing;
 mod watcher;
@@ -19,15 +20,10 @@ use super::Equations;
 use super::analysis::Model;
 use crate::Failure;
 use coupling::Design;
-use request::Bounded;
 
 /// The sampler of `request`, on paths that end.
 pub(super) fn finite(model: &Model, request: Request<'_>) -> Result<Prepared, Failure> {
-    let design = Design::new(model, request, endless::span(model, request)?);
-    let (builder, notes) = design.builder(model.clone(), None)?;
-    let coupling = builder.build()?;
-    let description = design.describe(&coupling, &notes);
-    Ok(Prepared { sampler: Box::new(Bounded { inner: coupling, widths: notes.widths }), description })
+    Design::new(model, request, endless::span(model, request)?).prepare()
 }
 
 impl Equations {

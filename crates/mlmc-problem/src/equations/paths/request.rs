@@ -61,6 +61,8 @@ pub(in crate::equations) struct Prepared {
 pub(super) struct Bounded<S> {
     pub(super) inner: S,
     pub(super) widths: Vec<Option<f64>>,
+    /// A reason to distrust it.
+    pub(super) doubt: Option<&'static str>,
 }
 
 impl<S: LevelSampler> LevelSampler for Bounded<S> {
@@ -77,7 +79,11 @@ impl<S: LevelSampler> LevelSampler for Bounded<S> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        self.inner.hierarchy().bounds(self.widths.iter().copied())
+        let hierarchy = self.inner.hierarchy().bounds(self.widths.iter().copied());
+        match self.doubt {
+            Some(doubt) => hierarchy.doubt(doubt),
+            None => hierarchy,
+        }
     }
 }
 

@@ -1,0 +1,83 @@
+//! Whether an invariant measure has really been reached.
+//!
+//! Paths from one start look settled while they are held in one well, or while a slow state has hardly moved. Paths from
+//! other starts then settle elsewhere.
+
+use super::coupling::{Design, Span};
+use super::dynamics::Dynamics;
+use super::request::{Column, Request};
+use crate::equations::analysis::Model;
+use crate::equations::options::PathOptions;
+use mlmc_core::{Batch, Key, Level, Moments, Noise, PILOT_STREAM};
+use mlmc_couplings::sde_core::Stepper;
+use mlmc_couplings::{Coupling, Functional};
+use mlmc_formula::Interval;
+
+const PATHS: usize = 1024;
+/// The gap between two starts is taken after the burn-in, and after this many times as long.
+const LATER: u64 = 3;
+/// It is a memory if it is then this many standard errors,
+const CLEAR: f64 = 5.0;
+/// and still this share of what it was.
+const LASTING: f64 = 0.5;
+/// A start moves by this many times its size, or by 1 if that is more,
+const REACH: f64 = 2.0;
+/// but by no more than this share of the way to a boundary.
+const TO_BOUNDARY: f64 = 0.75;
+
+/// The reason to distrust `coupling`, whose horizon is its burn-in, if there is one.
+pub(super) fn doubt(
+    model: &Model,
+    request: Request<'_>,
+    coupling: &Coupling<Stepper<Dynamics>, impl Functional>,
+    eps: f64,
+) -> Option<&'static str> {
+    let burn_in = coupling.horizon();
+    let horizon = LATER as f64 * burn_in;
+    let columns = [burn_in, horizon].map(|time| Column { time: Some(time), ..request.columns[0] });
+    let options = PathOptions {
+        stepping: Some(coupling.scheme().stepping()),
+        steps: Some(LATER * coupling.steps(0)),
+        ..PathOptions::default()
+    };
+    let request = Request { columns: &columns, keeps_law: true, options: &options };
+    let from = |direction: f64| means(&moved(model, direction), request, horizon);
+    let own = from(0.0)?;
+    let remembers = |other: [Moments; 2]| {
+        let [early, late] = [0, 1].map(|date| (other[date].mean() - own[date].mean()).abs());
+        let error = other[1].std_error().hypot(own[1].std_error());
+        late > eps.max(CLEAR * error).max(LASTING * early)
+    };
+    [-1.0, 1.0].into_iter().filter_map(from).any(remembers).then_some(
+        "paths from another start settle elsewhere, so the equation has several wells or a slow state: give a finite \
+         `horizon`",
+    )
+}
+
+/// `model` with every state's start moved in this `direction`.
+fn moved(model: &Model, direction: f64) -> Model {
+    let mut model = model.clone();
+    let walls = model.system.walls.iter().map(|wall| (wall.row, wall.ends));
+    let bounds: Vec<(usize, Interval)> = model.domains.iter().copied().chain(walls).collect();
+    for (row, start) in model.system.usual_start().into_iter().enumerate() {
+        let mut distance = (REACH * start.abs()).max(1.0);
+        for (_, [low, high]) in bounds.iter().filter(|(bounded, _)| *bounded == row) {
+            let room = if direction < 0.0 { start - low } else { high - start };
+            distance = distance.min(TO_BOUNDARY * room);
+        }
+        model.system.start[row] = model.system.graph.constant(start + direction * distance);
+    }
+    model.system.draws = 0;
+    model
+}
+
+/// Nothing if the paths fail, as they may from a start that the model was not meant for.
+fn means(model: &Model, request: Request<'_>, horizon: f64) -> Option<[Moments; 2]> {
+    let mut model = model.clone();
+    model.system.horizon = horizon;
+    let sampler = Design::new(&model, request, Span::finite(horizon)).prepare().ok()?.sampler;
+    let level = Level::new(0);
+    let mut batch = Batch::new(level, PATHS, 2);
+    sampler.sample(level, &mut Noise::new(Key::new(1).stream(PILOT_STREAM)), &mut batch).ok()?;
+    Some([0, 1].map(|date| Moments::of(batch.fine(date))))
+}
