@@ -130,6 +130,7 @@ def seeded_sums(level, N):
     [
         (seeded_sums, {}, "same samples"),
         (sums, {"estimator": "mlqmc"}, "quasi-Monte Carlo"),
+        (lambda level, N: (sums(level, N)[0] / N, N), {}, "divide"),
         (sums, {"threads": 2}, "one thread"),
         (lambda level, N: sums(level, N)[0], {}, "no cost"),
         (lambda level, N: ([1, 2], N), {}, "six sums"),

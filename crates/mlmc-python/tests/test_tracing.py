@@ -73,6 +73,14 @@ MATRIX = np.array([[1, 0, -2], [0, 0, 0], [0.5, 3, 1]])
             (x[0] ** 2) ** 3,
             x[1] % 0.3,
         ],
+        lambda x: [
+            np.linalg.norm(x, 1),
+            np.linalg.norm(x, np.inf),
+            round(x[2]),
+            np.rint(x[0] + 2.1),
+            np.rint(x[0] + 1.1),
+        ],
+        lambda x: np.round(x / 3, 1) + np.interp(x, [0, 1], [3, 1], left=5, right=7),
         filled,
     ],
 )
@@ -105,6 +113,11 @@ def test_a_function_a_string_and_sympy_give_the_same_bits():
     assert len({model.run(lambda y: y**2, eps=0.01).value for model in models}) == 1
 
 
+@pytest.mark.parametrize("function", [lambda t, y: y + 2 * t, lambda y, time: y + 2 * time, lambda s, y: y + 2 * s])
+def test_the_time_is_known_by_its_name(function):
+    assert evaluate(function, 0.5) == 2.5
+
+
 def test_sympy_has_its_own_value():
     x, y = sympy.symbols("x y")
     pieces = sympy.Piecewise((1, x > 1), (y / x, (x > 0) & (y < 0)), (0, True))
@@ -118,6 +131,8 @@ def test_sympy_has_its_own_value():
     assert evaluate(expressions, point) == pytest.approx([float(each.subs(point)) for each in expressions])
     with pytest.raises(mlmc.TraceError, match="gamma"):
         evaluate(sympy.gamma(x), point)
+    with pytest.raises(ValueError, match="`e`"):
+        evaluate(sympy.Symbol("e") * x, point)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -169,6 +184,11 @@ def test_a_noise_that_moves_nothing_keeps_its_row_of_the_correlation():
         (lambda t, x: 1j * x, "complex"),
         (lambda t, x, kappa: x, "kappa"),
         (lambda t, x: [x, x], "shape"),
+        (lambda x, k: -k * x, "`k`"),
+        (lambda x: np.mean(x), "average"),
+        (lambda x: x.max(), "maximum"),
+        (lambda x: x[-1], "last value"),
+        (lambda x: np.sinc(x), "it may use"),
     ],
 )
 def test_what_cannot_be_traced_shows_the_way(drift, advice):

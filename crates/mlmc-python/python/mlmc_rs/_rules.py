@@ -48,6 +48,16 @@ def _arctanh(x: Node) -> Node:
     return infix("*", number(0.5), infix("-", call("log1p", x), call("log1p", prefix("-", x))))
 
 
+def _trunc(x: Node) -> Node:
+    return infix("*", call("sign", x), call("floor", call("abs", x)))
+
+
+def _rint(x: Node) -> Node:
+    """A tie goes to the even number."""
+    shifted = infix("+", x, number(0.5))
+    return infix("-", call("floor", shifted), infix("==", call("mod", shifted, number(2.0)), ONE))
+
+
 def _logaddexp(x: Node, y: Node) -> Node:
     gap = call("abs", infix("-", x, y))
     return infix("+", call("max", x, y), call("log1p", call("exp", prefix("-", gap))))
@@ -103,7 +113,11 @@ RULES: dict[str, Callable[..., Node]] = {
     "reciprocal": lambda x: infix("/", ONE, x),
     "exp2": lambda x: infix("^", number(2.0), x),
     "floor_divide": lambda x, y: call("floor", infix("/", x, y)),
-    "trunc": lambda x: infix("*", call("sign", x), call("floor", call("abs", x))),
+    "trunc": _trunc,
+    "rint": _rint,
+    "fmod": lambda x, y: infix("-", x, infix("*", y, _trunc(infix("/", x, y)))),
+    "copysign": lambda x, y: call("if", infix("<", y, ZERO), prefix("-", call("abs", x)), call("abs", x)),
+    "logical_xor": lambda x, y: infix("!=", infix("!=", x, ZERO), infix("!=", y, ZERO)),
     "deg2rad": lambda x: infix("*", x, number(math.pi / 180)),
     "rad2deg": lambda x: infix("*", x, number(180 / math.pi)),
     "expit": lambda x: infix("/", ONE, infix("+", ONE, call("exp", prefix("-", x)))),

@@ -1,5 +1,6 @@
 """The level function of Giles' teaching codes, which draws its own random numbers."""
 
+import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,9 @@ from . import _checks
 from ._specification import DEFAULT_DEPTH, Specification, note_level
 
 SUMS = 6
-TRIAL_SAMPLES = 256
+#: What single precision may do to a sum.
+ROUNDING = 1e-4
+TRIAL_SAMPLES = 64
 #: A function that gives the same sums for this many seeds has a seed of its own.
 TRIAL_SEEDS = 8
 #: Unless they rest on a few samples, and so can agree by chance. This is then their share of the fourth sum.
@@ -88,7 +91,7 @@ class Sums:
 
         sums = trial(0)
         first, second, _, fourth, _, _ = sums
-        is_random = TRIAL_SAMPLES * second > first * first * (1 + 1e-9) and np.isfinite(sums).all()
+        is_random = TRIAL_SAMPLES * second > first * first * (1 + ROUNDING) and np.isfinite(sums).all()
         is_common = fourth < FEW_SAMPLES_SHARE * second * second
         if is_random and is_common and all(trial(seed) == sums for seed in range(1, TRIAL_SEEDS)):
             raise ValueError("the function gives the same samples on every call; do not seed a generator in it")
@@ -111,8 +114,12 @@ class Sums:
                 "the function must return six sums: of the first four powers of fine - coarse, of fine, and of its "
                 "square. For one that takes an array of inputs, use `Sampler`"
             )
+        sums = sums.astype(float)
+        # Σx⁴ ≤ (Σx²)² always, and for means it is the other way round.
+        if math.sqrt(abs(sums[3])) > sums[1] * (1 + ROUNDING) > 0:
+            raise ValueError("these are no sums of powers; the function must not divide them by N")
         if self.cost is not None:
             work = samples * _checks.positive("cost", self.cost(level))
         if work is None:
             raise ValueError("the function returns no cost; give one, as `Sums(f, cost=lambda level: 2**level)`")
-        return sums.astype(float).tolist(), _checks.positive("cost", work)
+        return sums.tolist(), _checks.positive("cost", work)

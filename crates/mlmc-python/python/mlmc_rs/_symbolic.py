@@ -1,6 +1,7 @@
 """SymPy expressions as terms. SymPy is never imported, so it need not be installed."""
 
 import functools
+from collections.abc import Collection
 from typing import Any
 
 from ._formula import Node
@@ -37,6 +38,10 @@ UFUNCS = {
 }
 
 
+#: A symbol with such a name and no value is a slip, and not the constant of the language.
+CONSTANTS = ("e", "pi", "π", "inf")
+
+
 def is_sympy(value: object) -> bool:
     return any(kind.__module__.startswith("sympy.") for kind in type(value).__mro__)
 
@@ -48,9 +53,12 @@ def named(name: object) -> Term:
     return Term(Node((str(name),)))
 
 
-def from_sympy(expression: Any) -> Term:  # noqa: ANN401 (SymPy has no types)
+def from_sympy(expression: Any, declared: Collection[str]) -> Term:  # noqa: ANN401 (SymPy has no types)
+    convert = functools.partial(from_sympy, declared=declared)
     kind = type(expression).__name__
     if expression.is_Symbol:
+        if expression.name in CONSTANTS and expression.name not in declared:
+            raise ValueError(f"unknown name `{expression.name}`; give it a value in `parameters`")
         return named(expression.name)
     if kind in ("BooleanTrue", "BooleanFalse"):
         return Term(node_of(bool(expression)))
@@ -60,12 +68,12 @@ def from_sympy(expression: Any) -> Term:  # noqa: ANN401 (SymPy has no types)
         result = Term(node_of(float("nan")))
         for value, condition in reversed(expression.args):
             is_last = type(condition).__name__ == "BooleanTrue"
-            result = from_sympy(value) if is_last else apply("where", *map(from_sympy, (condition, value)), result)
+            result = convert(value) if is_last else apply("where", *map(convert, (condition, value)), result)
         return result
     name = UFUNCS.get(kind, kind)
     if name not in RULES:
         raise TraceError(f"SymPy's `{kind}` has no formula, in `{expression}`")
-    operands = [from_sympy(argument) for argument in expression.args]
+    operands = [convert(argument) for argument in expression.args]
     if len(operands) == 1:
         return apply(name, operands[0])
     return functools.reduce(functools.partial(apply, name), operands)

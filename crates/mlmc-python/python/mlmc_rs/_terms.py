@@ -12,6 +12,15 @@ from numpy.typing import NDArray
 from ._formula import Node, Table, Writer, call, number
 from ._rules import RULES
 
+#: On one number these do nothing, so whoever calls one means the whole path.
+REDUCTIONS = frozenset(
+    {"max", "amax", "min", "amin", "mean", "average", "sum", "any", "all", "std", "var", "trapezoid"}
+)
+ALONG_THE_PATH = """the state is one number, at one time. To look along the path, write
+    mlmc_rs.maximum(x)      for   np.max(x), and likewise `minimum`
+    mlmc_rs.average(x)      for   np.mean(x), or `integral`
+    mlmc_rs.at(x, time)     for   x[k]. In an output, x itself is the last value"""
+
 
 class TraceError(ValueError):
     """A function did something that no formula can."""
@@ -37,6 +46,8 @@ class Term(NDArrayOperatorsMixin):
 
     def __getattr__(self, name: str) -> Callable[..., object]:
         # NumPy applies a ufunc to a plain array of objects by calling its method of that name on each.
+        if name in REDUCTIONS:
+            raise TraceError(ALONG_THE_PATH)
         if name not in RULES:
             raise AttributeError(f"a traced number has no `{name}`")
         return functools.partial(apply, name, self)
@@ -45,6 +56,7 @@ class Term(NDArrayOperatorsMixin):
         raise TraceError(
             "the function branches on the state or the time, which are not numbers while it is traced. Write\n"
             "    np.where(x > 0, a, b)   for   a if x > 0 else b\n"
+            "    scipy.special.ndtr(x)   for   scipy.stats.norm.cdf(x)\n"
             "    np.maximum(x, 0)        for   max(x, 0)\n"
             "    (0 < x) & (x < 1)       for   0 < x < 1, and `|` and `~` for `or` and `not`"
         )
@@ -59,6 +71,9 @@ class Term(NDArrayOperatorsMixin):
         )
 
     __int__ = __index__ = __float__
+
+    def __round__(self, ndigits: int = 0) -> object:
+        return _round(self, ndigits)
 
     def __repr__(self) -> str:
         return f"Term({Writer().write([self.node])[0]})"
@@ -164,6 +179,8 @@ def _ufunc(ufunc: np.ufunc, method: str, inputs: tuple[object, ...], options: di
 
 
 def _function(function: Callable[..., object], args: tuple[object, ...], kwargs: Mapping[str, object]) -> object:
+    if function.__name__ in REDUCTIONS and args and isinstance(args[0], Term):
+        raise TraceError(ALONG_THE_PATH)
     if function in _FUNCTIONS:
         return _FUNCTIONS[function](*args, **kwargs)
     if function.__name__.endswith("_like") and isinstance(args[0], Term):
@@ -193,13 +210,30 @@ def _clip(value: object, a_min: object = None, a_max: object = None, **ends: obj
     return value
 
 
-def _interp(x: object, xp: NDArray[Any], fp: NDArray[Any]) -> object:
+def _round(value: object, decimals: int = 0) -> object:
+    scale = 10.0**decimals
+    return _each(lambda term: apply("rint", term * scale) / scale, value)
+
+
+def _interp(x: object, xp: NDArray[Any], fp: NDArray[Any], left: object = None, right: object = None) -> object:
     table = Table(tuple(map(float, xp)), tuple(map(float, fp)))
-    return _each(lambda point: Term(call(table, node_of(point))), x)
+    values = _each(lambda point: Term(call(table, node_of(point))), x)
+    for beyond, end, value in (("less", table.x[0], left), ("greater", table.x[-1], right)):
+        if value is not None:
+            values = _where(_each(functools.partial(apply, beyond), x, end), value, values)
+    return values
 
 
-def _norm(x: object) -> Term:
-    return apply("sqrt", sum(term**2 for term in np.asarray(x, dtype=object).flat))
+def _norm(x: object, ord: float | None = None) -> Term:
+    terms = np.asarray(x, dtype=object)
+    if ord is None:
+        return apply("sqrt", sum(term**2 for term in terms.flat))
+    if terms.ndim != 1 or ord <= 0:
+        raise TraceError("`norm` with an order is traced only for a vector, and an order above 0")
+    sizes = [apply("absolute", term) for term in terms]
+    if ord == np.inf:
+        return functools.reduce(functools.partial(apply, "maximum"), sizes)
+    return apply("power", sum(size**ord for size in sizes), 1 / ord)
 
 
 def _reduction(ufunc: np.ufunc) -> Callable[..., object]:
@@ -210,6 +244,8 @@ _FUNCTIONS: dict[object, Callable[..., object]] = {
     np.where: _where,
     np.select: _select,
     np.clip: _clip,
+    np.round: _round,
+    np.around: _round,
     np.interp: _interp,
     np.linalg.norm: _norm,
     np.max: _reduction(np.maximum),

@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from ._formula import Binding, Node, Writer
 from ._symbolic import from_sympy, is_sympy, named
-from ._terms import Term, Terms, TraceError, node_of
+from ._terms import ALONG_THE_PATH, Term, Terms, TraceError, node_of
 
 #: What a function may take by name, besides the states and the parameters.
 BUILT_IN = ("t", "T", "tau", "stopped")
+#: What else an argument may be called if it is the time. Any other name there is a slip, which must not pass for it.
+TIME_NAMES = ("time", "s", "_", "_t")
+TRACED = "arithmetic, comparisons, most ufuncs, sums, `@`, and NumPy's `where`, `select`, `clip` and `interp`"
 
 
 class Names:
@@ -26,9 +29,9 @@ class Names:
     def nodes(self, value: object) -> NDArray[np.object_]:
         """The formulas that `value` states, in its own shape."""
         if not callable(value) or is_sympy(value):
-            return _nodes(value)
+            return self._nodes(value)
         # A random number that the function draws would be frozen into the formula, and give a wrong answer.
-        first, second = (_nodes(self._call(value)) for _ in range(2))
+        first, second = (self._nodes(self._trace(value)) for _ in range(2))
         if _text(first) != _text(second):
             raise TraceError(
                 "the function gave two different formulas, so it may draw random numbers. State those as "
@@ -36,8 +39,29 @@ class Names:
             )
         return first
 
+    def _trace(self, function: Callable[..., object]) -> object:
+        try:
+            return self._call(function)
+        except TraceError:
+            raise
+        except (TypeError, IndexError, AttributeError, ValueError) as error:
+            advice = ALONG_THE_PATH if "'Term' object" in str(error) else f"it may use {TRACED}"
+            raise TraceError(f"the function failed while it was traced ({error}); {advice}") from error
+
+    def _nodes(self, value: object) -> NDArray[np.object_]:
+        if is_sympy(value) and hasattr(value, "tolist"):
+            value = value.tolist()
+        values = np.asarray(value, dtype=object)
+        nodes = np.empty(values.shape, dtype=object)
+        for indices, each in np.ndenumerate(values):
+            if isinstance(each, str):
+                nodes[indices] = Node((each,), Binding.LOOSE)
+            else:
+                nodes[indices] = node_of(from_sympy(each, [*self._states, *self._shapes]) if is_sympy(each) else each)
+        return nodes
+
     def _call(self, function: Callable[..., object]) -> object:
-        """Arguments are known by their names. Those that are left are the state, or the time and the state."""
+        """Arguments are known by their names. One that is left is the state."""
         if isinstance(function, np.ufunc):
             return function(self._state())
         try:
@@ -47,12 +71,15 @@ class Names:
         arguments = [each for each in listed if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
         values = {each.name: self._meaning(each.name) for each in arguments if self._is_known(each)}
         others = [each.name for each in arguments if each.name not in values and each.default is each.empty]
-        has_states = any(name in self._named_states for name in values)
-        meanings = ([] if "t" in values else [named("t")]) + ([] if has_states else [self._state()])
-        if len(others) > len(meanings) or (has_states and others not in ([], ["time"], ["_"], ["_t"])):
+        takes_state = not any(name in self._named_states for name in values)
+        takes_time = "t" not in values and len(others) > int(takes_state)
+        times = [name for name in others if name in TIME_NAMES][: int(takes_time)]
+        states = [name for name in others if name not in times]
+        if len(states) > int(takes_state):
             known = ", ".join([*self._named_states, *self._shapes, *BUILT_IN])
-            raise TraceError(f"the argument `{others[-1]}` is not the time, the state, or one of {known}")
-        values.update(zip(reversed(others), reversed(meanings), strict=False))
+            raise TraceError(f"the argument `{states[-1]}` is not the state, or one of {known}")
+        values.update({name: named("t") for name in times})
+        values.update({name: self._state() for name in states})
         positional = [values.pop(each.name, each.default) for each in arguments if each.kind != each.KEYWORD_ONLY]
         return function(*positional, **values)
 
@@ -74,19 +101,6 @@ class Names:
         for indices in np.ndindex(shape):
             terms[indices] = Term(Node((f"{name}[{', '.join(str(index + 1) for index in indices)}]",)))
         return terms.view(Terms)
-
-
-def _nodes(value: object) -> NDArray[np.object_]:
-    if is_sympy(value) and hasattr(value, "tolist"):
-        value = value.tolist()
-    values = np.asarray(value, dtype=object)
-    nodes = np.empty(values.shape, dtype=object)
-    for indices, each in np.ndenumerate(values):
-        if isinstance(each, str):
-            nodes[indices] = Node((each,), Binding.LOOSE)
-        else:
-            nodes[indices] = node_of(from_sympy(each) if is_sympy(each) else each)
-    return nodes
 
 
 def _text(nodes: NDArray[np.object_]) -> object:
