@@ -188,7 +188,7 @@ def test_a_noise_that_moves_nothing_keeps_its_row_of_the_correlation():
         (lambda x: np.mean(x), "average"),
         (lambda x: x.max(), "maximum"),
         (lambda x: x[-1], "last value"),
-        (lambda x: np.sinc(x), "it may use"),
+        (lambda x: np.linalg.solve([[2.0]], [x]), "it may use"),
     ],
 )
 def test_what_cannot_be_traced_shows_the_way(drift, advice):
