@@ -123,10 +123,10 @@ pub(super) fn auto() -> Result<String> {
             let mut runs = Vec::new();
             for seed in 0..5 {
                 let estimator = problem.method.to_estimator()?.seed(seed).threads(1).max_time(
-                    std::time::Duration::from_millis(if ["cgmy", "bermudan"].contains(name) {
-                        2000
-                    } else {
-                        250
+                    std::time::Duration::from_millis(match *name {
+                        "cgmy" => 4000,
+                        "merton" | "bermudan" => 1000,
+                        _ => 250,
                     }),
                 );
                 let ((estimate, scheme), seconds) = timed(|| {
