@@ -20,3 +20,8 @@ def positive(name: str, value: object) -> float:
     if isinstance(value, Real) and 0 < float(value) < math.inf:
         return float(value)
     raise ValueError(f"`{name}` is {value!r}, but must be a finite number above 0")
+
+
+def optional_positive(name: str, value: object) -> float | None:
+    """The same, or None."""
+    return None if value is None else positive(name, value)

@@ -61,7 +61,7 @@ def run(
     """
     global _last_result
     path = None if checkpoint is None else _path("checkpoint", checkpoint)
-    interval = None if checkpoint_seconds is None else _checks.positive("checkpoint_seconds", checkpoint_seconds)
+    interval = _checks.optional_positive("checkpoint_seconds", checkpoint_seconds)
     with _opened(problem, method, is_resumable=path is not None) as source, Bar(progress) as bar:
         report = _native.run((source, _settings(set, method)), path, interval, bar)
     result = _last_result = Result(report)
@@ -126,7 +126,7 @@ def paths(
     count = _checks.count("count", count)
     times = _checks.count("times", times)
     states = [str(state) for state in np.ravel(of)]
-    until = None if until is None else _checks.positive("until", until)
+    until = _checks.optional_positive("until", until)
     with _opened(problem, method) as source:
         report = _native.paths((source, _settings(set, method)), count, times, states, until)
     if report.exception is not None:

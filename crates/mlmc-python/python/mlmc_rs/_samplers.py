@@ -90,7 +90,7 @@ class Sampler:
             directions=int(self.directions),
             finest_level=self._finest_level(),
             is_exact=bool(self.exact),
-            weak_rate=None if self.weak_rate is None else _checks.positive("weak_rate", self.weak_rate),
+            weak_rate=_checks.optional_positive("weak_rate", self.weak_rate),
             plan=plan,
             evaluate=functools.partial(self._evaluate, len(names), cached_shape),
         )

@@ -78,7 +78,7 @@ class Sums:
             directions=1,
             finest_level=finest_level,
             is_exact=False,
-            weak_rate=None if self.weak_rate is None else _checks.positive("weak_rate", self.weak_rate),
+            weak_rate=_checks.optional_positive("weak_rate", self.weak_rate),
             plan=plan,
             evaluate=self._evaluate,
         )

@@ -26,11 +26,8 @@ class TraceError(ValueError):
     """A function did something that no formula can."""
 
 
-class Term(NDArrayOperatorsMixin):
-    """A number that is not known yet. Arithmetic, comparisons and NumPy's functions make a formula of it."""
-
-    def __init__(self, node: Node) -> None:
-        self.node = node
+class _Hooks:
+    """How NumPy hands its functions over."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> object:
         return _ufunc(ufunc, method, inputs, options)
@@ -43,6 +40,13 @@ class Term(NDArrayOperatorsMixin):
         kwargs: Mapping[str, object],
     ) -> object:
         return _function(function, tuple(args), kwargs)
+
+
+class Term(_Hooks, NDArrayOperatorsMixin):
+    """A number that is not known yet. Arithmetic, comparisons and NumPy's functions make a formula of it."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
 
     def __getattr__(self, name: str) -> Callable[..., object]:
         # NumPy applies a ufunc to a plain array of objects by calling its method of that name on each.
@@ -79,20 +83,8 @@ class Term(NDArrayOperatorsMixin):
         return f"Term({Writer().write([self.node])[0]})"
 
 
-class Terms(np.ndarray[Any, np.dtype[np.object_]]):
+class Terms(_Hooks, np.ndarray[Any, np.dtype[np.object_]]):
     """An array of terms. In a plain array of objects, NumPy would ask each comparison whether it is true."""
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> object:
-        return _ufunc(ufunc, method, inputs, options)
-
-    def __array_function__(
-        self,
-        function: Callable[..., object],
-        types: Iterable[type],
-        args: Iterable[object],
-        kwargs: Mapping[str, object],
-    ) -> object:
-        return _function(function, tuple(args), kwargs)
 
 
 def node_of(value: object) -> Node:
