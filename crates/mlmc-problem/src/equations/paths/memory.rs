@@ -41,7 +41,7 @@ pub(super) fn doubt(
         ..PathOptions::default()
     };
     let request = Request { columns: &columns, keeps_law: true, options: &options };
-    let from = |direction: f64| means(&moved(model, direction), request, horizon);
+    let from = |direction: f64| means(moved(model, direction), request, horizon);
     let own = from(0.0)?;
     let remembers = |other: [Moments; 2]| {
         let [early, late] = [0, 1].map(|date| (other[date].mean() - own[date].mean()).abs());
@@ -72,8 +72,7 @@ fn moved(model: &Model, direction: f64) -> Model {
 }
 
 /// Nothing if the paths fail, as they may from a start that the model was not meant for.
-fn means(model: &Model, request: Request<'_>, horizon: f64) -> Option<[Moments; 2]> {
-    let mut model = model.clone();
+fn means(mut model: Model, request: Request<'_>, horizon: f64) -> Option<[Moments; 2]> {
     model.system.horizon = horizon;
     let sampler = Design::new(&model, request, Span::finite(horizon)).prepare().ok()?.sampler;
     let level = Level::new(0);
