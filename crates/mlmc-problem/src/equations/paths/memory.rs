@@ -8,7 +8,7 @@ use super::dynamics::Dynamics;
 use super::request::{Column, Request};
 use crate::equations::analysis::Model;
 use crate::equations::options::PathOptions;
-use mlmc_core::{Batch, Key, Level, Moments, Noise, PILOT_STREAM};
+use mlmc_core::{Batch, Key, Level, Moments, Noise, PILOT_STREAM, check_limits};
 use mlmc_couplings::sde_core::Stepper;
 use mlmc_couplings::{Coupling, Functional};
 use mlmc_formula::Interval;
@@ -42,13 +42,17 @@ pub(super) fn doubt(
     };
     let request = Request { columns: &columns, keeps_law: true, options: &options };
     let from = |direction: f64| means(moved(model, direction), request, horizon);
-    let own = from(0.0)?;
+    let [own, lower, higher] = [0.0, -1.0, 1.0].map(from);
+    if check_limits(0.0).is_err() {
+        return Some("a limit cut short the check that the start is forgotten: allow more time or work");
+    }
+    let own = own?;
     let remembers = |other: [Moments; 2]| {
         let [early, late] = [0, 1].map(|date| (other[date].mean() - own[date].mean()).abs());
         let error = other[1].std_error().hypot(own[1].std_error());
         late > eps.max(CLEAR * error).max(LASTING * early)
     };
-    [-1.0, 1.0].into_iter().filter_map(from).any(remembers).then_some(
+    [lower, higher].into_iter().flatten().any(remembers).then_some(
         "paths from another start settle elsewhere, so the equation has several wells or a slow state: give a finite \
          `horizon`",
     )
