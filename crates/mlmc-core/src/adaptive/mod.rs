@@ -66,7 +66,9 @@ pub(crate) fn to_tolerance(
                 let terms = indices(executor, options, sum.terms.range.clone());
                 sum.restart(executor, terms);
             }
-            (method, sum)
+            let hierarchy = &executor.hierarchy;
+            let extrapolates = hierarchy.is_extrapolated && matches!(method, Method::Mlmc | Method::Mlqmc);
+            (if extrapolates && hierarchy.weak_rate.is_some() { Method::Ml2r } else { method }, sum)
         }
         Method::Unbiased => return unbiased::estimate(executor, target, levels),
         Method::Mc | Method::Qmc if levels.start() < levels.end() => {

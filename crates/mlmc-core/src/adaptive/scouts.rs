@@ -94,7 +94,8 @@ impl Scouts {
     fn plan(&self, executor: &Executor<'_>, terms: &Terms, claim: &Claim<'_>) -> Vec<(Level, u64)> {
         let hierarchy = &executor.hierarchy;
         let last = claim.last();
-        if claim.chain.len() < 2 || hierarchy.depth == Depth::ExactAt(last.level.along(claim.direction)) {
+        let is_exact = hierarchy.depth == Depth::ExactAt(last.level.along(claim.direction));
+        if claim.chain.len() < 2 || is_exact || !hierarchy.has_scouts {
             return Vec::new();
         }
         let is_blind = last.outputs.iter().all(|output| output.term.bound() == 0.0);

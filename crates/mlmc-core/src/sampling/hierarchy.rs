@@ -82,6 +82,11 @@ pub struct Hierarchy {
     /// Counts the changes to how the same problem is sampled, so that no checkpoint mixes the samples of two. The
     /// default is 0.
     pub revision: u64,
+    /// Whether [`Method::Auto`](crate::Method::Auto) extrapolates, as suits a bias that is a series in `weak_rate` where
+    /// corrections are nearly as noisy as the quantity.
+    pub is_extrapolated: bool,
+    /// Whether far finer levels are checked before a run stops. The default is that they are.
+    pub has_scouts: bool,
     /// The `bound` of each output, where they differ.
     pub(crate) bounds: Vec<Option<f64>>,
     /// What `fixed_bias` is multiplied by for each output, where `scales` do not say.
@@ -113,6 +118,8 @@ impl Default for Hierarchy {
             bounds: Vec::new(),
             is_mean_only: false,
             revision: 0,
+            is_extrapolated: false,
+            has_scouts: true,
             fixed_bias_factors: Vec::new(),
         }
     }
@@ -204,6 +211,16 @@ impl Hierarchy {
     /// Sets the work that may always go into checking far finer levels.
     pub fn scout_work(self, scout_work: f64) -> Self {
         Self { scout_work, ..self }
+    }
+
+    /// Leaves far finer levels unchecked, for a sampler whose first sample of a level costs far more than it states.
+    pub fn without_scouts(self) -> Self {
+        Self { has_scouts: false, ..self }
+    }
+
+    /// Lets [`Method::Auto`](crate::Method::Auto) extrapolate by the weak rate.
+    pub fn extrapolated(self) -> Self {
+        Self { is_extrapolated: true, ..self }
     }
 
     /// States how far a rare event can move the first output, or with `None` that this is not known.
