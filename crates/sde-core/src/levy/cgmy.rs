@@ -1,4 +1,4 @@
-use super::{Levy, check_moment};
+use super::{Levy, check_moment, counted};
 use crate::{Driver, Lanes, Noise, ParameterError, Vector};
 use mlmc_math::{Domain, exp, ln};
 use nalgebra::{Complex, ComplexField};
@@ -166,6 +166,15 @@ impl Driver for Cgmy {
 }
 
 impl Levy for Cgmy {
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        vec![("c", self.c), ("g", self.g), ("m", self.m), ("y", self.y)]
+    }
+
+    fn with_parameters(&self, values: &[f64]) -> Result<Self, ParameterError> {
+        let [c, g, m, y] = counted(values)?;
+        Ok(Self::new(c, g, m, y)?.small_jumps(self.small_jumps))
+    }
+
     /// CΓ(−Y)((M − z)^Y − M^Y + (G + z)^Y − G^Y), with its pole at Y = 1 divided out.
     fn cumulant(&self, z: Complex<f64>) -> Result<Complex<f64>, ParameterError> {
         let Self { c, g, m, y, .. } = *self;

@@ -18,6 +18,25 @@ pub trait Levy: Driver {
     fn longest_step(&self) -> f64 {
         f64::INFINITY
     }
+
+    /// The names and the values of the parameters that [`with_parameters`](Self::with_parameters) takes.
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+
+    /// The same kind of process with other `values`, in the order of [`parameters`](Self::parameters).
+    ///
+    /// # Errors
+    ///
+    /// If one is out of range, or their number is wrong.
+    fn with_parameters(&self, values: &[f64]) -> Result<Self, ParameterError> {
+        counted::<0>(values).map(|_| self.clone())
+    }
+}
+
+fn counted<const N: usize>(values: &[f64]) -> Result<[f64; N], ParameterError> {
+    ParameterError::check_length("values", values.len(), N)?;
+    Ok(std::array::from_fn(|index| values[index]))
 }
 
 /// Checks that a parameter lies strictly between the bounds that E exp(z·L) needs.

@@ -1,6 +1,6 @@
 //! Brownian motions on a random clock, whose increments can be drawn exactly.
 
-use super::{Levy, check_moment};
+use super::{Levy, check_moment, counted};
 use crate::{Driver, Lanes, Noise, ParameterError};
 use mlmc_math::Domain;
 use nalgebra::Complex;
@@ -62,6 +62,15 @@ impl Driver for VarianceGamma {
 }
 
 impl Levy for VarianceGamma {
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        vec![("sigma", self.sigma), ("nu", self.nu), ("theta", self.theta)]
+    }
+
+    fn with_parameters(&self, values: &[f64]) -> Result<Self, ParameterError> {
+        let [sigma, nu, theta] = counted(values)?;
+        Self::new(sigma, nu, theta)
+    }
+
     fn cumulant(&self, z: Complex<f64>) -> Result<Complex<f64>, ParameterError> {
         let Self { sigma, nu, theta } = *self;
         let edge = 1.0 / (nu * z.re) - 0.5 * sigma * sigma * z.re;
@@ -117,6 +126,15 @@ impl Driver for NormalInverseGaussian {
 }
 
 impl Levy for NormalInverseGaussian {
+    fn parameters(&self) -> Vec<(&'static str, f64)> {
+        vec![("alpha", self.alpha), ("beta", self.beta), ("delta", self.delta)]
+    }
+
+    fn with_parameters(&self, values: &[f64]) -> Result<Self, ParameterError> {
+        let [alpha, beta, delta] = counted(values)?;
+        Self::new(alpha, beta, delta)
+    }
+
     fn cumulant(&self, z: Complex<f64>) -> Result<Complex<f64>, ParameterError> {
         let Self { alpha, beta, delta } = *self;
         // δ(γ − √(α² − (β + z)²)), in a form that does not cancel when α is large.
