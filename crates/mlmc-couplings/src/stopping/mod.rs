@@ -14,12 +14,14 @@ const MAX_DATES: usize = 512;
 const MAX_FEATURES: usize = 128;
 /// The inner samples of level 1. With fewer, their noise would be all that the level showed.
 const FIRST_INNER: usize = 64;
+/// The same for a martingale that is a floor. That is a close control too, and leaves the inner paths little noise.
+const FIRST_INNER_ABOVE_FLOOR: usize = 8;
 const FINEST_LEVEL: usize = 14;
 
 /// The sampler of the best mean reward from stopping on one of some dates, such as the price of a Bermudan option.
 ///
 /// A regression gives a policy, whose value is a lower bound, and level 0. The martingale of that policy gives an
-/// upper bound (Andersen and Broadie, 2004), for which level l takes 2^(l+5) inner paths (Belomestny, Schoenmakers
+/// upper bound (Andersen and Broadie, 2004), whose inner paths double on each level (Belomestny, Schoenmakers
 /// and Dickmann, 2013). The result has both `bounds`. Its value is midway, and half their gap counts in its bias.
 ///
 /// ```
@@ -50,6 +52,8 @@ struct View {
     /// The reward less the martingale, which is all that is estimated.
     excess: Lanes,
     features: Vec<Lanes>,
+    /// 1 in the lanes where stopping may be best, and otherwise 0.
+    candidates: Lanes,
     /// A mask of the lanes where the policy stops.
     stops: Lanes,
 }
@@ -57,7 +61,8 @@ struct View {
 impl View {
     fn new<S: Scheme, R: Reward>(problem: &OptimalStopping<S, R>) -> Self {
         let zero = Lanes::ZERO;
-        Self { rewards: zero, excess: zero, features: vec![zero; problem.reward.features()], stops: zero }
+        let features = vec![zero; problem.reward.features()];
+        Self { rewards: zero, excess: zero, features, candidates: zero, stops: zero }
     }
 
     fn look<S: Scheme, R: Reward>(&mut self, problem: &OptimalStopping<S, R>, date: usize, states: &[Lanes]) {
@@ -69,10 +74,16 @@ impl View {
             #[inline(always)]
             |lane, martingale| rewards[lane] - martingale + 0.0 * states[0][lane],
         );
+        let least_excess = if problem.reward.is_martingale_a_floor() { 0.0 } else { f64::NEG_INFINITY };
+        let excess = &self.excess;
+        self.candidates.set(
+            #[inline(always)]
+            |lane| f64::from((rewards[lane] > 0.0) & (excess[lane] > least_excess)),
+        );
     }
 
     fn decide<S: Scheme, R>(&mut self, problem: &OptimalStopping<S, R>, date: usize) {
-        let Self { rewards, excess, features, stops } = self;
+        let Self { candidates, excess, features, stops, .. } = self;
         let Some((&constant, slopes)) = problem.coefficients[date].split_first() else {
             return *stops = Lanes::splat(mask(true));
         };
@@ -80,7 +91,7 @@ impl View {
         slopes.iter().zip(features).for_each(|(&slope, feature)| stops.add_scaled(slope, feature));
         stops.update(
             #[inline(always)]
-            |lane, going_on| mask((rewards[lane] > 0.0) & (excess[lane] > going_on)),
+            |lane, going_on| mask((candidates[lane] > 0.0) & (excess[lane] > going_on)),
         );
     }
 }
@@ -197,15 +208,16 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         for (date, states) in path.chunks_exact(self.start.len()).enumerate() {
             view.look(self, date, states);
             view.decide(self, date);
-            let View { rewards, excess, stops, .. } = &*view;
+            let View { candidates, excess, stops, .. } = &*view;
             assign(&running, excess, &mut earned);
             running.update(
                 #[inline(always)]
                 |lane, running| choose(stops[lane], 0.0, running),
             );
             let Some((count, noise)) = &mut inner else { continue };
-            // It is never best to stop for nothing before the end, so those dates need no inner paths.
-            let is_wanted = |lane: usize| lane < used && rewards[lane] > 0.0 && date + 1 < self.dates.len();
+            // A date on which stopping cannot be best needs no inner paths.
+            let is_wanted =
+                |lane: usize| lane < used && candidates[lane] > 0.0 && date + 1 < self.dates.len();
             let ([early, late], taken) = self.going_on(date, states, is_wanted, *count, noise)?;
             steps += taken;
             for lane in (0..used).filter(|&lane| is_wanted(lane) || stops[lane].is_nan()) {
@@ -221,10 +233,11 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         }
         Ok((earned, gaps, steps))
     }
-}
 
-fn inner_paths(level: Level) -> usize {
-    if level.index() == 0 { 0 } else { FIRST_INNER << (level.index().min(FINEST_LEVEL) - 1) }
+    fn inner_paths(&self, level: Level) -> usize {
+        let first = if self.reward.is_martingale_a_floor() { FIRST_INNER_ABOVE_FLOOR } else { FIRST_INNER };
+        if level.index() == 0 { 0 } else { first << (level.index().min(FINEST_LEVEL) - 1) }
+    }
 }
 
 impl<S: Scheme, R: Reward> LevelSampler for OptimalStopping<S, R> {
@@ -243,7 +256,7 @@ impl<S: Scheme, R: Reward> LevelSampler for OptimalStopping<S, R> {
             check_limits((LANES * self.dates.len()) as f64)?;
             let used = LANES.min(batch.len() - first);
             self.whole_path(noise, &mut path);
-            let inner = (level.index() > 0).then(|| (inner_paths(level), noise.fork()));
+            let inner = (level.index() > 0).then(|| (self.inner_paths(level), noise.fork()));
             let (earned, [early, late, all], steps) = self.follow(&path, &mut view, inner, used)?;
             batch.charge(steps + (used * self.dates.len()) as f64);
             for lane in 0..used {
@@ -258,7 +271,7 @@ impl<S: Scheme, R: Reward> LevelSampler for OptimalStopping<S, R> {
 
     fn cost(&self, level: Level) -> f64 {
         let dates = self.dates.len() as f64;
-        dates + inner_paths(level) as f64 * dates * (dates - 1.0) / 4.0
+        dates + self.inner_paths(level) as f64 * dates * (dates - 1.0) / 4.0
     }
 
     fn outputs(&self) -> usize {

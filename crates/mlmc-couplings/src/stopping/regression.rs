@@ -52,8 +52,6 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
 /// The constant and the slopes that best explain `earned` on the paths that could stop.
 fn fit(views: &[View], earned: &[Lanes]) -> Result<Vec<f64>, ParameterError> {
     let size = views[0].features.len() + 1;
-    let mut masks = vec![Lanes::ZERO; views.len()];
-    masks.iter_mut().zip(views).for_each(|(mask, view)| mask.set(|lane| f64::from(view.rewards[lane] > 0.0)));
     // Sums over those paths of a product of two columns: the features, then what was earned.
     let column = |set: usize, index: usize| views[set].features.get(index).unwrap_or(&earned[set]);
     let total = |term: &dyn Fn(usize, &mut Lanes)| {
@@ -61,10 +59,10 @@ fn fit(views: &[View], earned: &[Lanes]) -> Result<Vec<f64>, ParameterError> {
         (0..views.len()).for_each(|set| term(set, &mut sum));
         sum.iter().sum::<f64>()
     };
-    let count = total(&|set, sum| sum.add_scaled(1.0, &masks[set])).max(1.0);
+    let count = total(&|set, sum| sum.add_scaled(1.0, &views[set].candidates)).max(1.0);
     let mean = |index| {
         total(&|set, sum| {
-            let (mask, values) = (&masks[set], column(set, index));
+            let (mask, values) = (&views[set].candidates, column(set, index));
             sum.update(
                 #[inline(always)]
                 move |lane, sum| sum + mask[lane] * values[lane],
@@ -74,8 +72,8 @@ fn fit(views: &[View], earned: &[Lanes]) -> Result<Vec<f64>, ParameterError> {
     let means: Vec<_> = (0..size).map(mean).collect();
     let mut products = DMatrix::from_fn(size, size, |i, j| {
         let (mean_a, mean_b) = (means[i], means[j]);
-        let term = |set, sum: &mut Lanes| {
-            let (mask, a, b) = (&masks[set], column(set, i), column(set, j));
+        let term = |set: usize, sum: &mut Lanes| {
+            let (mask, a, b) = (&views[set].candidates, column(set, i), column(set, j));
             sum.update(
                 #[inline(always)]
                 move |lane, sum| sum + mask[lane] * (a[lane] - mean_a) * (b[lane] - mean_b),

@@ -24,6 +24,12 @@ pub trait Reward: Sync {
     fn is_martingale_exact(&self) -> bool {
         false
     }
+
+    /// Whether the martingale is never above the continuation value, as that of stopping only at the end is not. A date
+    /// whose reward is below it then needs no inner paths (Broadie and Cao, 2008), which saves most of the work.
+    fn is_martingale_a_floor(&self) -> bool {
+        false
+    }
 }
 
 /// A [`Reward`] from two closures.
