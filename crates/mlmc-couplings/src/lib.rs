@@ -20,13 +20,13 @@ use mlmc_core::PILOT_STREAM;
 
 pub use antithetic::Antithetic;
 pub use control::ControlVariate;
-pub use coupling::{Coupling, CouplingBuilder, Derivative};
+pub use coupling::{Coupling, CouplingBuilder, Derivative, Differences};
 pub use exit::{Ball, Cuboid, FeynmanKac, FeynmanKacBuilder, HalfSpace, Region};
 pub use field::Field;
 pub use functional::{
-    AtTimes, Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Corridor, Digital, Extremum, Fold,
-    Functional, LastLaw, Move, Observable, OfState, Splitting, Step, StepKind, Terminal, TimeAverage, Watch,
-    Watchlist,
+    AtTimes, Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Corridor, Digital, Extremum, FirstTouch,
+    Fold, Functional, LastLaw, Move, Observable, OfState, Splitting, Step, StepKind, Terminal, TimeAverage,
+    Watch, Watchlist,
 };
 pub use invariant::Invariant;
 pub use jumps::Jumps;

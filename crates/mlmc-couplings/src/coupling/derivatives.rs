@@ -2,100 +2,20 @@
 
 use super::builder::CouplingBuilder;
 use super::sampler::Coupling;
+use super::stencil::{Derivative, Kind, Term, WIDTH};
 use crate::{Functional, PILOT_STREAM, is_cut_short};
 use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
 use mlmc_math::Domain;
 use sde_core::{Noise, ParameterError, Scheme};
 
-/// As fractions of a parameter's scale: the move that differentiates a path, and the one between wide differences.
-const NUDGE: f64 = 1.0 / 1_048_576.0;
-const WIDTH: f64 = 1.0 / 16.0;
-/// About the relative error of the differences that these give, rounding included.
+/// About the relative error of the differences, rounding included.
 const RESOLUTION: f64 = 2e-7;
 const PILOT_SAMPLES: usize = 8192;
-
-/// A derivative with respect to one parameter, for [`Coupling::differentiated`].
-///
-/// Each takes the parameter's number and its `scale`: a change over which the expectation bends noticeably, such as
-/// one standard deviation of the end of the path for its start. A tolerance ε then allows a derivative the error
-/// that would move the value by ε over a quarter of that change.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Derivative {
-    parameter: usize,
-    scale: f64,
-    kind: Kind,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Kind {
-    Pathwise,
-    Difference,
-    Second,
-}
-
-impl Derivative {
-    /// The mean of each path's own derivative, to about six digits. It costs one more path.
-    ///
-    /// The outputs must be continuous in the parameter, as those of [`Digital`](crate::Digital) and
-    /// [`Barrier`](crate::Barrier) are. If a pilot finds them jumping, runs say so and do not count as converged.
-    pub fn pathwise(parameter: usize, scale: f64) -> Self {
-        Self { parameter, scale, kind: Kind::Pathwise }
-    }
-
-    /// A central difference of order 4, over ±`scale`/8. It suits outputs that jump, and costs four more paths.
-    ///
-    /// If a pilot finds that the expectation is not smooth over that width, the scale is cut until it is. If it never
-    /// is, as on a kink, runs say so and do not count as converged.
-    pub fn difference(parameter: usize, scale: f64) -> Self {
-        Self { parameter, scale, kind: Kind::Difference }
-    }
-
-    /// The second derivative, from the same four paths as [`difference`](Self::difference).
-    pub fn second(parameter: usize, scale: f64) -> Self {
-        Self { parameter, scale, kind: Kind::Second }
-    }
-
-    /// Moves of the parameter, each with what its change of the output is multiplied by.
-    fn stencil(&self) -> Vec<Term> {
-        let (nudge, width) = (NUDGE * self.scale, WIDTH * self.scale);
-        let wide = |weights: [f64; 4], unit: f64| {
-            [-2.0, -1.0, 1.0, 2.0]
-                .into_iter()
-                .zip(weights)
-                .map(|(k, weight)| (self.parameter, k * width, weight / (12.0 * unit)))
-                .collect()
-        };
-        match self.kind {
-            Kind::Pathwise => vec![(self.parameter, nudge, 1.0 / nudge)],
-            Kind::Difference => wide([1.0, -8.0, 8.0, -1.0], width),
-            Kind::Second => wide([-1.0, 16.0, 16.0, -1.0], width * width),
-        }
-    }
-
-    /// What the stencil has beyond the difference of order 2, which is small where the expectation is smooth.
-    fn roughness(&self) -> Vec<Term> {
-        let width = WIDTH * self.scale;
-        let plain = if self.kind == Kind::Second {
-            [1.0; 2].map(|w| w / (width * width))
-        } else {
-            [-0.5 / width, 0.5 / width]
-        };
-        [self.stencil(), vec![(self.parameter, -width, -plain[0]), (self.parameter, width, -plain[1])]]
-            .concat()
-    }
-
-    fn unit(&self) -> f64 {
-        if self.kind == Kind::Second { 32.0 / self.scale / self.scale } else { 4.0 / self.scale }
-    }
-}
 
 /// A smaller one would be lost in the rounding of `value`.
 fn least_scale(value: f64) -> f64 {
     (1e-5 * value.abs()).max(1e-140)
 }
-
-/// A parameter, its move, and a weight.
-type Term = (usize, f64, f64);
 
 impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
     /// The coupling that `make` gives for `parameters`, with its outputs followed by each of their `derivatives`.

@@ -4,9 +4,12 @@ mod assembly;
 mod builder;
 mod combinations;
 mod derivatives;
+mod differences;
 mod options;
 mod sampler;
+mod stencil;
 
 pub use builder::CouplingBuilder;
-pub use derivatives::Derivative;
+pub use differences::Differences;
 pub use sampler::Coupling;
+pub use stencil::Derivative;

@@ -1,7 +1,7 @@
 use crate::engine::{Dynamics, Engine, Setup, Stiffness, Variant};
 use crate::{DriftShift, Functional};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, SampleError};
-use sde_core::{Candidate, Noise, Scheme};
+use sde_core::{Candidate, Noise, Scheme, TimeGrid};
 
 /// The level sampler of a functional of an SDE.
 ///
@@ -26,6 +26,11 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
     /// The number of fine steps on `level`, or with a step rule the least number.
     pub fn steps(&self, level: usize) -> u64 {
         self.setup.steps(level)
+    }
+
+    /// The steps of level 0.
+    pub fn grid(&self) -> &TimeGrid {
+        &self.setup.grid
     }
 
     /// The times that the steps land on: the functional's dates, and those at which a coefficient is known to jump.

@@ -33,7 +33,7 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Corridor<F> {
 }
 
 /// Adds the chance that `step` leaves the interval to that of having `left` it.
-fn risk(low: f64, width: f64, step: &Step<'_>, left: &mut Lanes) {
+pub(super) fn risk(low: f64, width: f64, step: &Step<'_>, left: &mut Lanes) {
     let (from, to, volatility) = (&step.from[0], &step.to[0], step.volatility);
     // All lengths are in widths.
     let mut variance = Lanes::ZERO;

@@ -5,6 +5,7 @@ mod barrier;
 mod corridor;
 mod course;
 mod extremum;
+mod first_touch;
 mod fold;
 mod last_step;
 mod terminal;
@@ -15,6 +16,7 @@ pub use barrier::Barrier;
 pub use corridor::Corridor;
 pub use course::AtTimes;
 pub use extremum::Extremum;
+pub use first_touch::FirstTouch;
 pub use fold::{Fold, Move};
 pub use last_step::{ChangeOfMeasure, Conditional, Digital, Splitting};
 pub use terminal::{OfState, Terminal};
@@ -81,6 +83,18 @@ impl<'a> Times<'a> {
 }
 
 impl<'a> Step<'a> {
+    /// The `state` on the date with this `number`, for a functional that shows dates to another.
+    pub fn on_date(number: usize, time: f64, state: &'a [Lanes]) -> Self {
+        Self {
+            times: Times::Even { end: time, size: 0.0 },
+            kind: StepKind::Date(number),
+            from: state,
+            to: state,
+            volatility: &Lanes::ZERO,
+            draw: &Lanes::ZERO,
+        }
+    }
+
     /// What it is a step of.
     pub fn kind(&self) -> StepKind {
         self.kind

@@ -43,12 +43,13 @@ impl Watch<'_> {
             Self::End | Self::Dates(_) => exactness >= Exactness::InLaw,
             Self::Bridge(_) | Self::LastStep(_) => exactness >= Exactness::BetweenSteps,
             Self::Steps => false,
-            Self::All(list) => {
-                !list.has_steps
-                    && list.bridges.is_empty()
-                    && list.laws.is_empty()
-                    && exactness >= Exactness::InLaw
-            }
+            Self::All(list) if list.has_steps || !list.laws.is_empty() => false,
+            Self::All(list) => match &list.bridges[..] {
+                [] => exactness >= Exactness::InLaw,
+                [(Observable(Quantity::Function(_)), _)] => false,
+                [_] => exactness >= Exactness::BetweenSteps,
+                _ => false,
+            },
         }
     }
 }
@@ -122,6 +123,11 @@ impl Watchlist {
     /// also change it.
     pub fn dates(self, dates: impl IntoIterator<Item = f64>) -> Self {
         Self { dates: dates.into_iter().collect(), ..self }
+    }
+
+    /// The [`dates`](Self::dates) that have been set.
+    pub fn watched_dates(&self) -> &[f64] {
+        &self.dates
     }
 
     /// Every step. It comes after the step's bridges.
