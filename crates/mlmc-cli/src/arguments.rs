@@ -1,6 +1,6 @@
 use clap::{Args, Parser};
 use mlmc_core::Method;
-use mlmc_finance::Greek;
+use mlmc_finance::{Greek, Parameter};
 use mlmc_problem::choose;
 use std::path::PathBuf;
 
@@ -65,9 +65,12 @@ pub(crate) struct Run {
     /// auto, mc, qmc, mlmc, mlqmc, unbiased or ml2r
     #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Method::ALL))]
     pub(crate) estimator: Option<Method>,
-    /// Also estimate these, from the same paths: delta, gamma, vega, rho
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = |name: &str| choose(name, Greek::ALL))]
+    /// Also estimate these, from the same paths: delta, gamma, vega, rho, theta, and for each asset deltas, vegas
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = |name: &str| choose(name, Greek::KNOWN))]
     pub(crate) greeks: Vec<Greek>,
+    /// Also estimate the derivatives of the price by these parameters of its model, such as kappa or jump_rate
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = |name: &str| choose(name, Parameter::ALL))]
+    pub(crate) sensitivities: Vec<Parameter>,
     /// The finest level allowed
     #[arg(long, value_name = "L")]
     pub(crate) max_level: Option<usize>,

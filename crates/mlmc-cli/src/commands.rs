@@ -93,6 +93,9 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     if !arguments.greeks.is_empty() {
         method.simulation = method.simulation.greeks(arguments.greeks.iter().copied());
     }
+    if !arguments.sensitivities.is_empty() {
+        method.simulation = method.simulation.sensitivities(arguments.sensitivities.iter().copied());
+    }
     if arguments.plot.is_some() && !problem.has_figure() {
         return Err(Failure::Input(
             "`--plot` needs an output with `times`, or a `cdf` or a `density` at several points".into(),

@@ -27,7 +27,7 @@ impl Example {
         "chain",
     ];
 
-    /// Every built-in contract.
+    /// The plain contracts, one for each method.
     pub const ALL: &[Self] = examples![
         "european",
         "european-put-dividend",
@@ -51,9 +51,21 @@ impl Example {
         "bermudan",
     ];
 
+    /// Contracts as desks hold them.
+    pub const DESK: &[Self] = examples![
+        "american",
+        "autocallable",
+        "cliquet",
+        "heston-barrier",
+        "bates",
+        "sabr",
+        "rough-bergomi",
+        "book"
+    ];
+
     /// The equations, then the contracts.
     pub fn every() -> impl Iterator<Item = &'static Self> + Clone {
-        Self::EQUATIONS.iter().chain(Self::ALL)
+        Self::EQUATIONS.iter().chain(Self::ALL).chain(Self::DESK)
     }
 
     /// What it is.

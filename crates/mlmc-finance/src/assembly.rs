@@ -1,10 +1,14 @@
 //! Puts a model's scheme and a payoff together, with the choices that suit the pair.
 
-use crate::functional::{AnyFunctional, Scale, Terms, Treatment, for_payoff};
-use crate::payoff::Style;
-use crate::underlying::{Bump, Underlying};
+use crate::curves::{Piecewise, Setting};
+use crate::functional::{AnyFunctional, ExDividend, Scale, Terms, Treatment, for_payoff, technique};
+use crate::greeks::{Choices, Input, Wanted};
+use crate::known::Constants;
+use crate::payoff::{Asian, Known, Style};
+use crate::request::Request;
+use crate::underlying::Underlying;
 use crate::{Average, Payoff, Pricer, SchemeKind, Simulation, Smoothing};
-use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_core::LevelSampler;
 use mlmc_couplings::{Coupling, CouplingBuilder};
 use sde_core::{ParameterError, Scheme};
 
@@ -14,77 +18,133 @@ const MAX_GROWTH: f64 = 200.0;
 const CRUDE_STEP: f64 = 0.26;
 pub(crate) const MAX_STEPS: f64 = 65_536.0;
 
-/// The paths of a market, which a payoff's functional is still to be put on.
-pub(crate) type Paths<S> = Result<CouplingBuilder<S, AnyFunctional>, ParameterError>;
+/// The paths of a market, with a payoff's functional on them.
+pub(crate) type Paths<S> = Result<CouplingBuilder<Piecewise<S>, AnyFunctional>, ParameterError>;
 
-pub(crate) struct Assembly {
-    /// What is left to price, or nothing if that is worthless.
-    payoff: Option<Payoff>,
+pub(crate) struct Assembly<'a> {
+    pub(crate) request: &'a Request,
     pub(crate) underlying: Underlying,
     /// Whether a call is priced as a put plus a forward.
     by_parity: bool,
     pub(crate) simulation: Simulation,
-    maturity: f64,
+    /// Where the paths end.
     pub(crate) horizon: f64,
+    /// Whether the dates of a script lie inside steps, whose bridges smooth its triggers.
+    pub(crate) smooths_triggers: bool,
     /// The fewest steps that suit a scheme which is not exact.
     pub(crate) stable_steps: f64,
     pub(crate) techniques: Vec<&'static str>,
-    /// Whether the coefficients may depend on time.
+    /// Whether the coefficients may depend on time between the knots of the curves.
     pub(crate) is_timed: bool,
     /// Whether a change of measure makes the paths that matter common.
     pub(crate) is_reweighted: bool,
     /// Whether the payoff is replaced by its conditional expectation.
     pub(crate) is_conditioned: bool,
+    /// Whether a path moves continuously with its start and its rates.
+    pub(crate) are_paths_continuous: bool,
+    /// The chance of a jump that the path engine does not see.
+    pub(crate) rarest_event: f64,
+    is_revised: bool,
 }
 
-impl Assembly {
-    pub(crate) fn new(
-        underlying: Underlying,
-        payoff: &Payoff,
-        simulation: &Simulation,
-    ) -> Result<Self, ParameterError> {
-        let (maturity, horizon, stays_positive) =
-            (payoff.maturity, payoff.horizon(), underlying.stays_positive());
-        let growth = underlying.holdings.iter().map(|(_, rate)| rate.abs()).fold(0.0, f64::max);
-        let fastest = growth.max(underlying.rate.abs());
-        if fastest * maturity > MAX_GROWTH {
-            let expected = format!("at most {:.3e} at a rate of {fastest:?} a year", MAX_GROWTH / fastest);
-            return Err(ParameterError::new("maturity", format!("{maturity:?}"), expected));
+fn check(underlying: &Underlying, payoff: &Payoff) -> Result<(), ParameterError> {
+    let maturity = payoff.maturity;
+    let rates = underlying.setting.rate.values_until(maturity).map(f64::abs);
+    let fastest = rates.fold(underlying.fastest_growth(maturity), f64::max);
+    if fastest * maturity > MAX_GROWTH {
+        let expected = format!("at most {:.3e} at a rate of {fastest:?} a year", MAX_GROWTH / fastest);
+        return Err(ParameterError::new("maturity", format!("{maturity:?}"), expected));
+    }
+    let assets = underlying.weights.len();
+    match &payoff.style {
+        Style::Asian(Asian { average: Average::Geometric, .. }) if !underlying.stays_positive() => Err(
+            ParameterError::new("average", "geometric", "arithmetic for an underlying that can be negative"),
+        ),
+        Style::Rainbow { .. } if assets == 1 => {
+            Err(ParameterError::new("kind", "best-of or worst-of", "another payoff for a single asset"))
         }
-        if matches!(payoff.style, Style::Asian { average: Average::Geometric, .. }) && !stays_positive {
-            return Err(ParameterError::new(
-                "average",
-                "geometric",
-                "arithmetic for an underlying that can be negative",
-            ));
+        Style::Rainbow { .. } if underlying.weights.iter().any(|&weight| weight <= 0.0) => {
+            Err(ParameterError::new("weights", "0 or less", "positive for a best-of or a worst-of"))
         }
-        let payoff = payoff.given_spot(underlying.spot(), stays_positive);
-        let by_parity = payoff.as_ref().is_some_and(|payoff| underlying.prefers_parity(payoff));
-        let techniques = if by_parity { vec!["put-call parity"] } else { Vec::new() };
-        let stable_steps = underlying.variance.max(growth) * horizon / CRUDE_STEP;
-        Ok(Self {
-            payoff,
-            underlying,
-            by_parity,
+        Style::Script(script) if script.assets() > assets => {
+            let value = format!("a formula with S[{}]", script.assets());
+            Err(ParameterError::new("kind", value, format!("one that goes no further than S[{assets}]")))
+        }
+        _ => Ok(()),
+    }
+}
+
+impl<'a> Assembly<'a> {
+    pub(crate) fn new(underlying: Underlying, request: &'a Request) -> Result<Self, ParameterError> {
+        let Request { payoff, simulation, pin, setting, .. } = request;
+        check(&underlying, payoff)?;
+        let has_bridges =
+            !underlying.is_pure_jump && underlying.weights.len() == 1 && setting.cash.is_empty();
+        let smoothed_horizon = match &payoff.style {
+            Style::Script(script) if has_bridges && simulation.smoothing != Smoothing::None => {
+                script.landings().last().copied().filter(|_| simulation.scheme != SchemeKind::Series)
+            }
+            _ => None,
+        };
+        let pinned_horizon = pin.as_ref().and_then(|pin| pin.times.last().copied());
+        let horizon = pinned_horizon.or(smoothed_horizon).unwrap_or(payoff.horizon());
+        let mut assembly = Self {
+            request,
+            by_parity: false,
             simulation: *simulation,
-            maturity,
             horizon,
-            stable_steps,
-            techniques,
+            smooths_triggers: smoothed_horizon.is_some(),
+            stable_steps: underlying.variance.max(underlying.fastest_growth(horizon)) * horizon / CRUDE_STEP,
+            underlying,
+            techniques: Vec::new(),
             is_timed: false,
             is_reweighted: false,
             is_conditioned: false,
-        })
+            are_paths_continuous: true,
+            rarest_event: 1.0,
+            is_revised: false,
+        };
+        if pin.as_ref().map_or_else(|| assembly.underlying.prefers_parity(payoff), |pin| pin.by_parity) {
+            assembly.use_parity();
+        }
+        if !setting.cash.is_empty() && !matches!(payoff.style, Style::Script(_)) {
+            assembly.forbid_smoothing("with cash dividends")?;
+        }
+        Ok(assembly)
     }
 
-    pub(crate) fn payoff(&self) -> Option<&Payoff> {
-        self.payoff.as_ref()
+    pub(crate) fn use_parity(&mut self) {
+        self.by_parity = true;
+        self.techniques.push("put-call parity");
     }
 
-    pub(crate) fn terms(&self, payoff: &Payoff, bump: Bump) -> Terms {
-        let (underlying, strike) = (self.underlying.bumped(bump), payoff.strike);
-        let discount = (-underlying.rate * self.maturity).exp();
-        match underlying.mean(payoff).filter(|_| self.by_parity) {
+    /// Whether to take a way of sampling that `applies`, and that the first release did not take.
+    pub(crate) fn revises(&mut self, applies: bool) -> bool {
+        let is_taken = applies && !self.request.is_first_revision;
+        self.is_revised |= is_taken;
+        is_taken
+    }
+
+    /// What needs paths, if anything does.
+    pub(crate) fn payoff(&self) -> Option<&'a Payoff> {
+        Some(&self.request.payoff).filter(|payoff| !matches!(payoff.style, Style::Known(_)))
+    }
+
+    /// The payoff, if the law of the last price is all that it needs, and no cash dividend disturbs that.
+    pub(crate) fn terminal(&self) -> Option<&'a Payoff> {
+        self.payoff().filter(|payoff| payoff.is_terminal() && self.request.setting.cash.is_empty())
+    }
+
+    /// Whether the functional looks for touches or triggers on the bridges of the steps.
+    pub(crate) fn leans_on_bridges(&self) -> bool {
+        self.smooths_triggers || self.request.payoff.watches_extremes()
+    }
+
+    /// Those of the payoff on `underlying`, which may have been moved.
+    pub(crate) fn terms(&self, underlying: &Underlying) -> Terms {
+        let payoff = &self.request.payoff;
+        let (strike, discount) = (payoff.strike, underlying.setting.discount(payoff.maturity));
+        match self.by_parity.then(|| underlying.mean(payoff)).flatten() {
             Some(mean) => Terms { sign: -1.0, strike, discount, offset: discount * (mean - strike) },
             None => Terms { sign: payoff.side.sign(), strike, discount, offset: 0.0 },
         }
@@ -95,36 +155,51 @@ impl Assembly {
         &self,
         prefers_exact: impl Fn(&Payoff) -> bool,
     ) -> Result<SchemeKind, ParameterError> {
-        let is_digital = self.payoff().is_some_and(|payoff| matches!(payoff.style, Style::Digital { .. }));
+        let is_digital = matches!(self.request.payoff.style, Style::Digital { .. });
         let is_smoothed = match self.simulation.smoothing {
             Smoothing::Auto => is_digital && self.simulation.has_greeks(),
             smoothing => smoothing != Smoothing::None,
         };
-        Ok(match self.simulation.scheme {
-            SchemeKind::Auto
-                if !self.simulation.multilevel && !is_smoothed && self.payoff().is_none_or(prefers_exact) =>
-            {
-                SchemeKind::Exact
+        // Early exercise has levels of its own.
+        let needs_levels = self.simulation.multilevel && !self.request.payoff.has_early_exercise();
+        match self.simulation.scheme {
+            SchemeKind::Auto if !needs_levels && !is_smoothed && self.payoff().is_none_or(prefers_exact) => {
+                Ok(SchemeKind::Exact)
             }
-            SchemeKind::Auto => SchemeKind::Milstein,
-            SchemeKind::Series => {
-                return Err(ParameterError::new(
-                    "scheme",
-                    "series",
-                    "another one for a model other than Heston's",
-                ));
+            SchemeKind::Auto => Ok(SchemeKind::Milstein),
+            scheme @ (SchemeKind::Series | SchemeKind::QuadraticExponential) => {
+                Err(ParameterError::new("scheme", scheme, "another one for a model other than Heston's"))
             }
-            scheme => scheme,
-        })
+            scheme => Ok(scheme),
+        }
     }
 
-    /// For a model with jumps, whose last step is not normal.
-    pub(crate) fn forbid_smoothing(&mut self) -> Result<(), ParameterError> {
+    /// Refuses any scheme but the only one of this model.
+    pub(crate) fn only_scheme(&self, kind: SchemeKind) -> Result<SchemeKind, ParameterError> {
+        match self.simulation.scheme {
+            asked if asked == kind || asked == SchemeKind::Auto => Ok(kind),
+            asked => Err(ParameterError::new("scheme", asked, format!("auto or {kind} for this model"))),
+        }
+    }
+
+    /// For a last step that is not normal, for this `reason`.
+    pub(crate) fn forbid_smoothing(&mut self, reason: &str) -> Result<(), ParameterError> {
         match std::mem::replace(&mut self.simulation.smoothing, Smoothing::None) {
             Smoothing::Auto | Smoothing::None => Ok(()),
-            smoothing => {
-                Err(ParameterError::new("smoothing", smoothing, "auto or none for a model with jumps"))
-            }
+            smoothing => Err(ParameterError::new("smoothing", smoothing, format!("auto or none {reason}"))),
+        }
+    }
+
+    pub(crate) fn treatment(&self, kind: SchemeKind, scale: Scale) -> Treatment {
+        let smoothing = match self.simulation.smoothing {
+            Smoothing::Auto if kind == SchemeKind::Milstein => Smoothing::Conditional,
+            smoothing => smoothing,
+        };
+        Treatment {
+            scale,
+            smoothing,
+            bridged_average: kind != SchemeKind::Euler,
+            smooths_triggers: self.smooths_triggers,
         }
     }
 
@@ -132,68 +207,124 @@ impl Assembly {
     pub(crate) fn on_paths<S: Scheme<Driver: Send + PartialEq> + Send + 'static>(
         mut self,
         (kind, scale): (SchemeKind, Scale),
-        paths: impl Fn(Bump, AnyFunctional) -> Paths<S>,
+        paths: impl Fn(&Setting, AnyFunctional) -> Paths<S>,
     ) -> Result<Pricer, ParameterError> {
-        let Some(payoff) = self.payoff.clone() else {
-            self.techniques = vec!["known to be worthless"];
-            let outputs = 1 + self.simulation.wanted_greeks().count();
-            return Ok(self.pricer(kind, 0, Worthless(outputs)));
-        };
-        let smoothing = match self.simulation.smoothing {
-            Smoothing::Auto if kind == SchemeKind::Milstein => Smoothing::Conditional,
-            smoothing => smoothing,
-        };
+        let payoff = &self.request.payoff;
+        let treatment = self.treatment(kind, scale);
         let is_continuous = match &payoff.style {
-            Style::Digital { .. } => smoothing == Smoothing::Conditional,
-            Style::Barrier { dates, .. } => dates.is_none() && self.underlying.is_diffusion,
+            &Style::Known(known) => return Ok(self.known(kind, known)),
+            Style::Digital { .. } => treatment.smoothing == Smoothing::Conditional,
+            // A cash dividend can carry the price across a barrier.
+            Style::Barrier(barriers) => {
+                barriers.dates.is_none()
+                    && self.underlying.is_diffusion
+                    && self.request.setting.cash.is_empty()
+            }
+            Style::Script(script) => script.is_continuous(),
             _ => true,
         };
-        let (treatment, spot) =
-            (Treatment { smoothing, bridged_average: kind != SchemeKind::Euler }, self.underlying.spot());
-        let functional = |terms| for_payoff(&payoff, terms, scale, treatment, spot);
-        self.techniques
-            .extend(functional(self.terms(&payoff, Bump::NONE))?.1.filter(|_| !self.underlying.is_pure_jump));
-        self.with_functional((kind, &payoff, is_continuous), |terms| Ok(functional(terms)?.0), paths)
+        self.techniques.extend(technique(payoff, treatment).filter(|_| !self.underlying.is_pure_jump));
+        let functional = |underlying: &Underlying, terms| {
+            Ok(ExDividend::around(
+                for_payoff(payoff, underlying, terms, treatment)?,
+                &underlying.setting,
+                scale,
+            ))
+        };
+        let is_continuous = is_continuous && self.are_paths_continuous;
+        self.with_functional((kind, is_continuous), &functional, paths)
     }
 
     /// The same with a `functional` of the market's own, which `is_continuous` in the parameters or not.
     pub(crate) fn with_functional<S: Scheme<Driver: Send + PartialEq> + Send + 'static>(
         mut self,
-        (kind, payoff, is_continuous): (SchemeKind, &Payoff, bool),
-        functional: impl Fn(Terms) -> Result<AnyFunctional, ParameterError>,
-        paths: impl Fn(Bump, AnyFunctional) -> Paths<S>,
+        (kind, is_continuous): (SchemeKind, bool),
+        functional: &dyn Fn(&Underlying, Terms) -> Result<AnyFunctional, ParameterError>,
+        paths: impl Fn(&Setting, AnyFunctional) -> Paths<S>,
     ) -> Result<Pricer, ParameterError> {
-        let (Simulation { steps, refinement, importance_sampling, .. }, spot) =
-            (self.simulation, self.underlying.spot());
-        let derivative = |greek: crate::Greek| greek.derivative(&self.underlying, payoff, is_continuous);
-        let derivatives = self.simulation.wanted_greeks().map(derivative).collect::<Result<Vec<_>, _>>()?;
-        let coupling =
-            Coupling::differentiated([spot, 0.0, 0.0], &derivatives, |[moved, volatility, rate]| {
-                let bump = Bump { spot: if moved == spot { 1.0 } else { moved / spot }, volatility, rate };
-                let builder = paths(bump, functional(self.terms(payoff, bump))?)?;
-                let wanted = if builder.is_exact() { 1.0 } else { self.stable_steps };
-                let steps = steps.unwrap_or((wanted.clamp(1.0, MAX_STEPS).ceil() as u64).next_power_of_two());
-                let builder = builder.steps(steps).refinement(refinement);
-                let builder = if self.is_timed { builder } else { builder.autonomous() };
-                Ok(if importance_sampling { builder.auto_shift() } else { builder })
-            })?;
+        let wanted: Vec<_> =
+            self.request.wanted.iter().filter(|wanted| wanted.keeps_paths()).cloned().collect();
+        let derivative =
+            |one: &Wanted| one.derivative(&wanted, &self.underlying, &self.request.payoff, is_continuous);
+        let derivatives = wanted.iter().map(derivative).collect::<Result<Vec<_>, _>>()?;
+        let values: Vec<_> = wanted.iter().map(|wanted| self.value_of(wanted.input)).collect();
+        let coupling = Coupling::differentiated_by(&values, &derivatives, |moved| {
+            let mut underlying = self.underlying.clone();
+            if let Some(place) = (0..values.len()).find(|&place| moved[place] != values[place]) {
+                underlying = underlying.moved(wanted[place].input, moved[place] - values[place]);
+            }
+            let builder = paths(&underlying.setting, functional(&underlying, self.terms(&underlying))?)?;
+            Ok(self.stepped(builder))
+        })?;
         self.is_reweighted |= coupling.shift().is_some();
         self.techniques.extend(coupling.shift().map(|_| "importance sampling"));
-        Ok(self.pricer(kind, coupling.steps(0), coupling))
+        let choices = Choices {
+            grid: Some(coupling.grid().clone()),
+            shift: coupling.shift().cloned(),
+            by_parity: self.by_parity,
+        };
+        let derivatives = wanted.into_iter().map(|wanted| wanted.name).collect();
+        Ok(Pricer { choices, derivatives, ..self.pricer(kind, coupling.steps(0), coupling) })
     }
 
+    /// What the moves of `input` start from. Only a spot is large enough for its rounding to matter.
+    fn value_of(&self, input: Input) -> f64 {
+        match input {
+            Input::Spot => self.underlying.spot(),
+            Input::SpotOf(asset) => self.request.setting.assets[asset].spot,
+            _ => 0.0,
+        }
+    }
+
+    /// The steps asked for, or else the least power of two from `wanted` up.
+    pub(crate) fn steps(&self, wanted: f64) -> u64 {
+        self.simulation.steps.unwrap_or((wanted.clamp(1.0, MAX_STEPS).ceil() as u64).next_power_of_two())
+    }
+
+    /// `builder` with its steps, and any shift.
+    fn stepped<S: Scheme>(
+        &self,
+        builder: CouplingBuilder<S, AnyFunctional>,
+    ) -> CouplingBuilder<S, AnyFunctional> {
+        let mut builder = builder.refinement(self.simulation.refinement);
+        if !self.is_timed {
+            builder = builder.autonomous();
+        }
+        if let Some(pin) = &self.request.pin {
+            builder = builder.landing_on(pin.times.iter().copied());
+            return if let Some(shift) = &pin.shift { builder.shift(shift.clone()) } else { builder };
+        }
+        let steps = self.steps(if builder.is_exact() { 1.0 } else { self.stable_steps });
+        builder = builder.steps(steps).landing_on(self.request.setting.knots(self.horizon));
+        if let (Style::Script(script), true) = (&self.request.payoff.style, self.smooths_triggers) {
+            builder = builder.landing_on(script.landings());
+        }
+        if self.simulation.importance_sampling { builder.auto_shift() } else { builder }
+    }
+
+    /// The pricer of what is `known`, with all its derivatives.
+    pub(crate) fn known(mut self, scheme: SchemeKind, known: Known) -> Pricer {
+        self.techniques = vec![if known == Known::NOTHING { "known to be worthless" } else { "known today" }];
+        let wanted = &self.request.wanted;
+        let sampler = Constants::new(known, &self.underlying, wanted);
+        let hierarchy = sampler.hierarchy();
+        let derivatives = wanted.iter().map(|wanted| wanted.name.clone()).collect();
+        Pricer { hierarchy, derivatives, ..self.pricer(scheme, 0, sampler) }
+    }
+
+    /// The pricer on `sampler`, which has no derivatives.
     pub(crate) fn pricer(
         self,
         scheme: SchemeKind,
         steps: u64,
         sampler: impl LevelSampler + Send + 'static,
     ) -> Pricer {
-        let discount = (-self.underlying.rate * self.maturity).exp();
-        let mut hierarchy = sampler.hierarchy().scout_work(0.0);
-        if let Some(payoff) = self.payoff() {
-            // A Bermudan may be paid at once.
-            hierarchy = hierarchy.bound(self.underlying.bound(payoff).map(|bound| bound * discount.max(1.0)));
-        }
+        let payoff = &self.request.payoff;
+        // Some payoffs may be paid at once.
+        let discount = self.request.setting.discount(payoff.maturity).max(1.0);
+        let bound = if self.by_parity { Some(payoff.strike) } else { self.underlying.bound(payoff) };
+        let mut hierarchy = sampler.hierarchy().scout_work(0.0).bound(bound.map(|bound| bound * discount));
+        hierarchy = hierarchy.rarest_event(self.rarest_event).revision(self.is_revised.into());
         if self.has_open_tail() {
             hierarchy = self.underlying.own_up_to_tail(hierarchy, self.horizon, self.is_reweighted);
         }
@@ -207,6 +338,8 @@ impl Assembly {
             steps,
             techniques: self.techniques,
             greeks: self.simulation.wanted_greeks().collect(),
+            derivatives: Vec::new(),
+            choices: Choices::default(),
             underlying: self.underlying,
             earlier: None,
         }
@@ -214,28 +347,6 @@ impl Assembly {
 
     /// Whether what is sampled grows with the price without limit.
     pub(crate) fn has_open_tail(&self) -> bool {
-        !self.by_parity && self.payoff().is_some_and(Payoff::is_unbounded)
-    }
-}
-
-/// This many outputs that are all 0.
-struct Worthless(usize);
-
-impl LevelSampler for Worthless {
-    fn sample(&self, _: Level, _: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        (0..self.0).for_each(|output| batch.fine_mut(output).fill(0.0));
-        Ok(())
-    }
-
-    fn cost(&self, _: Level) -> f64 {
-        1.0
-    }
-
-    fn outputs(&self) -> usize {
-        self.0
-    }
-
-    fn hierarchy(&self) -> Hierarchy {
-        Hierarchy::default().depth(Depth::ExactAt(0))
+        !self.by_parity && self.request.payoff.is_unbounded()
     }
 }

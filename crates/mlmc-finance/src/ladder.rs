@@ -16,7 +16,7 @@ pub(crate) fn pricer(
     }
     let mut by_parity = on_prices(payoffs, maturity, prices()?, true)?;
     by_parity.techniques.push("put-call parity");
-    Ok(by_parity.succeeding(plain))
+    Ok(by_parity.succeeding(|| Some(plain)))
 }
 
 fn on_prices(
@@ -26,7 +26,7 @@ fn on_prices(
     allows_parity: bool,
 ) -> Result<Pricer, ParameterError> {
     let underlying = &prices.underlying;
-    let discount = (-underlying.rate * maturity).exp();
+    let discount = underlying.setting.discount(maturity);
     let is_by_parity = |payoff: &Payoff| allows_parity && underlying.prefers_parity(payoff);
     let terms = |payoff: &Payoff| {
         let strike = payoff.strike;

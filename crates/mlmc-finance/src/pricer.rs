@@ -1,7 +1,12 @@
+use crate::greeks::Choices;
 use crate::underlying::Underlying;
 use crate::{Greek, SchemeKind};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use std::fmt;
+use std::sync::LazyLock;
+
+/// It is made only if a checkpoint asks for it.
+type Earlier = LazyLock<Option<Pricer>, Box<dyn FnOnce() -> Option<Pricer> + Send>>;
 
 /// The level sampler of a discounted payoff, which a [`Market`](crate::Market) makes.
 pub struct Pricer {
@@ -10,11 +15,14 @@ pub struct Pricer {
     pub(crate) steps: u64,
     pub(crate) techniques: Vec<&'static str>,
     pub(crate) greeks: Vec<Greek>,
+    /// Of the outputs after the first.
+    pub(crate) derivatives: Vec<String>,
+    pub(crate) choices: Choices,
     /// The sampler's own, with what the market and the payoff add.
     pub(crate) hierarchy: Hierarchy,
     pub(crate) underlying: Underlying,
     /// How the problem was sampled before, which its old checkpoints go on with.
-    pub(crate) earlier: Option<Box<Self>>,
+    pub(crate) earlier: Option<Box<Earlier>>,
 }
 
 impl Pricer {
@@ -28,7 +36,8 @@ impl Pricer {
         self.steps
     }
 
-    /// The Greeks whose outputs follow that of the price.
+    /// The Greeks whose outputs follow that of the price. Its [`hierarchy`](LevelSampler::hierarchy) names every output,
+    /// also those of each asset and of the model's parameters.
     pub fn greeks(&self) -> &[Greek] {
         &self.greeks
     }
@@ -38,10 +47,15 @@ impl Pricer {
         &self.techniques
     }
 
-    /// This pricer as the next revision of `earlier`.
-    pub(crate) fn succeeding(mut self, earlier: Self) -> Self {
-        self.hierarchy.revision = earlier.hierarchy.revision + 1;
-        Self { earlier: Some(Box::new(earlier)), ..self }
+    /// How the first release sampled the same problem, if that differs. Its checkpoints go on with that.
+    pub fn earlier(&self) -> Option<&Self> {
+        LazyLock::force(self.earlier.as_deref()?).as_ref()
+    }
+
+    /// This pricer as the revision that follows the one that `earlier` makes.
+    pub(crate) fn succeeding(mut self, earlier: impl FnOnce() -> Option<Self> + Send + 'static) -> Self {
+        self.hierarchy.revision = 1;
+        Self { earlier: Some(Box::new(LazyLock::new(Box::new(earlier)))), ..self }
     }
 }
 
@@ -70,11 +84,11 @@ impl LevelSampler for Pricer {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        let names = ["price".to_owned()].into_iter().chain(self.greeks.iter().map(Greek::to_string));
+        let names = ["price".to_owned()].into_iter().chain(self.derivatives.iter().cloned());
         self.hierarchy.clone().names(names)
     }
 
     fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
-        self.earlier.as_deref().map(|earlier| earlier as &dyn LevelSampler)
+        self.earlier().map(|earlier| earlier as &dyn LevelSampler)
     }
 }

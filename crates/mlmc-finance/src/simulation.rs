@@ -1,4 +1,4 @@
-use crate::Greek;
+use crate::{Greek, Parameter};
 use std::fmt;
 
 /// How a market model is stepped.
@@ -14,14 +14,17 @@ pub enum SchemeKind {
     Milstein,
     /// Exact transitions: of the prices, or for Heston of the variance.
     Exact,
-    /// For Heston's model and a European or digital option: one step, with the series of Glasserman and Kim for
-    /// the integrated variance. A level doubles its terms.
+    /// For the models of Heston and Bates, and a payoff that looks only at dates: one step to each, with the series of
+    /// Glasserman and Kim for the integrated variance. A level doubles its terms.
     Series,
+    /// For the same models, Andersen's quadratic-exponential step of the variance.
+    QuadraticExponential,
 }
 
 impl SchemeKind {
     /// Every scheme.
-    pub const ALL: &[Self] = &[Self::Auto, Self::Euler, Self::Milstein, Self::Exact, Self::Series];
+    pub const ALL: &[Self] =
+        &[Self::Auto, Self::Euler, Self::Milstein, Self::Exact, Self::Series, Self::QuadraticExponential];
 }
 
 impl fmt::Display for SchemeKind {
@@ -32,11 +35,12 @@ impl fmt::Display for SchemeKind {
             Self::Milstein => "milstein",
             Self::Exact => "exact",
             Self::Series => "series",
+            Self::QuadraticExponential => "qe",
         })
     }
 }
 
-/// How the jump of a digital payoff is treated.
+/// How the jump of a digital payoff is treated. The triggers of a [`Script`](crate::Script) are smoothed unless it is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Smoothing {
@@ -81,7 +85,9 @@ pub struct Simulation {
     pub(crate) smoothing: Smoothing,
     pub(crate) importance_sampling: bool,
     pub(crate) multilevel: bool,
-    greeks: [Option<Greek>; Greek::ALL.len()],
+    greeks: [Option<Greek>; Greek::KNOWN.len()],
+    /// Whether each of [`Parameter::ALL`] is wanted.
+    sensitivities: [bool; Parameter::ALL.len()],
 }
 
 impl Default for Simulation {
@@ -94,6 +100,7 @@ impl Default for Simulation {
             importance_sampling: true,
             multilevel: false,
             greeks: Default::default(),
+            sensitivities: Default::default(),
         }
     }
 }
@@ -141,8 +148,26 @@ impl Simulation {
         self.greeks.into_iter().flatten()
     }
 
+    /// Follows the Greeks with the derivative with respect to each of these `parameters` of the model, in the order of
+    /// [`Parameter::ALL`]. Each costs four more paths. Its tolerance is that of the price over a quarter of the parameter.
+    pub fn sensitivities(mut self, parameters: impl IntoIterator<Item = Parameter>) -> Self {
+        self.sensitivities = Default::default();
+        parameters.into_iter().for_each(|parameter| self.sensitivities[parameter as usize] = true);
+        self
+    }
+
+    pub(crate) fn wanted_parameters(&self) -> impl Iterator<Item = Parameter> {
+        Parameter::ALL.iter().copied().filter(|&parameter| self.sensitivities[parameter as usize])
+    }
+
+    /// Whether any derivative is wanted.
     pub(crate) fn has_greeks(&self) -> bool {
-        self.greeks[0].is_some()
+        self.greeks[0].is_some() || self.sensitivities.contains(&true)
+    }
+
+    /// Whether any is wanted that changes the times or the law of the noise.
+    pub(crate) fn moves_model(&self) -> bool {
+        self.greeks.contains(&Some(Greek::Theta)) || self.sensitivities.contains(&true)
     }
 
     /// Keeps [`SchemeKind::Auto`] from choosing a scheme with only one level, as a convergence study must.

@@ -1,5 +1,7 @@
-use crate::payoff::Style;
-use crate::{Average, Direction, Knock, Payoff, Side};
+use crate::curves::Setting;
+use crate::greeks::Input;
+use crate::payoff::{Asian, Barriers, Style};
+use crate::{Average, Knock, Payoff, Side};
 use mlmc_core::Hierarchy;
 use nalgebra::Complex;
 
@@ -9,26 +11,12 @@ pub(crate) const HEAVY_TAIL: f64 = 1.5;
 const PARITY_REACH: f64 = 5.0;
 const SLOPE_STEP: f64 = 1e-3;
 
-/// A small change of a market, for its Greeks.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Bump {
-    /// What every spot is multiplied by.
-    pub(crate) spot: f64,
-    /// What is added to every volatility, and to the interest rate.
-    pub(crate) volatility: f64,
-    pub(crate) rate: f64,
-}
-
-impl Bump {
-    pub(crate) const NONE: Self = Self { spot: 1.0, volatility: 0.0, rate: 0.0 };
-}
-
 /// What assembly must know of a market.
 #[derive(Clone, Debug)]
 pub(crate) struct Underlying {
-    pub(crate) rate: f64,
-    /// The value today, and the growth rate of the forward, of each holding.
-    pub(crate) holdings: Vec<(f64, f64)>,
+    pub(crate) setting: Setting,
+    /// How much of each asset is held.
+    pub(crate) weights: Vec<f64>,
     /// The largest σ², or a typical one.
     pub(crate) variance: f64,
     /// The σ² of a lognormal price with as heavy a tail. It is infinite if the fourth moment is.
@@ -46,11 +34,17 @@ pub(crate) struct Underlying {
 }
 
 impl Underlying {
-    pub(crate) fn lognormal(spot: f64, rate: f64, dividend: f64, volatility: f64) -> Self {
+    /// One asset, with the mean of its variance up to `horizon`.
+    pub(crate) fn on(setting: &Setting, horizon: f64) -> Self {
+        Self::lognormal(setting, setting.assets[0].volatility.root_mean_square(horizon))
+    }
+
+    /// One asset, with a typical `volatility`.
+    pub(crate) fn lognormal(setting: &Setting, volatility: f64) -> Self {
         let variance = volatility * volatility;
         Self {
-            rate,
-            holdings: vec![(spot, rate - dividend)],
+            setting: setting.clone(),
+            weights: vec![1.0],
             variance,
             tail: variance,
             has_variance: true,
@@ -93,22 +87,65 @@ impl Underlying {
         }
     }
 
-    pub(crate) fn bumped(&self, bump: Bump) -> Self {
-        let holdings =
-            self.holdings.iter().map(|(value, growth)| (bump.spot * value, growth + bump.rate)).collect();
-        Self { rate: self.rate + bump.rate, holdings, ..*self }
+    /// With `shift` added to `input`, unless that is a model's own.
+    pub(crate) fn moved(mut self, input: Input, shift: f64) -> Self {
+        let factor = 1.0 + shift / self.spot();
+        let Setting { rate, assets, .. } = &mut self.setting;
+        let add = |curve: &mut crate::Curve| *curve = curve.map(|value| value + shift);
+        match input {
+            Input::Spot => assets.iter_mut().for_each(|asset| asset.spot *= factor),
+            Input::SpotOf(asset) => assets[asset].spot += shift,
+            Input::Volatility => assets.iter_mut().for_each(|asset| add(&mut asset.volatility)),
+            Input::VolatilityOf(asset) => add(&mut assets[asset].volatility),
+            Input::Rate => add(rate),
+            Input::Time => self.setting = self.setting.later(shift),
+            Input::Model(_) => {}
+        }
+        self
     }
 
     pub(crate) fn spot(&self) -> f64 {
-        self.forward(|_| 1.0)
+        self.setting.value_of(&self.weights)
     }
 
     pub(crate) fn stays_positive(&self) -> bool {
-        self.holdings.iter().all(|(value, _)| *value >= 0.0) && self.spot() > 0.0
+        self.weights.iter().all(|&weight| weight >= 0.0)
     }
 
-    fn forward(&self, growth: impl Fn(f64) -> f64) -> f64 {
-        self.holdings.iter().map(|&(value, rate)| value * growth(rate)).sum()
+    /// The value of each holding today, with the number of its asset.
+    fn holdings(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.weights.iter().zip(&self.setting.assets).map(|(weight, asset)| weight * asset.spot).enumerate()
+    }
+
+    fn forward(&self, time: f64) -> f64 {
+        self.holdings().map(|(asset, value)| value * self.setting.log_growth(asset, time).exp()).sum()
+    }
+
+    /// The mean of the forward over the times up to `maturity`.
+    fn mean_forward(&self, maturity: f64) -> f64 {
+        if maturity == 0.0 {
+            return self.spot();
+        }
+        let mut integral = 0.0;
+        for (start, end) in self.setting.periods(maturity) {
+            for (asset, value) in self.holdings() {
+                let [first, last] = [start, end].map(|time| self.setting.log_growth(asset, time));
+                let growth = if first == last { 1.0 } else { (last - first).exp_m1() / (last - first) };
+                integral += value * first.exp() * growth * (end - start);
+            }
+        }
+        integral / maturity
+    }
+
+    /// The largest |r − q| up to `horizon`.
+    pub(crate) fn fastest_growth(&self, horizon: f64) -> f64 {
+        let mut fastest: f64 = 0.0;
+        for (start, _) in self.setting.periods(horizon) {
+            let constants = (0..self.weights.len()).map(|asset| self.setting.at(asset, start));
+            fastest =
+                constants.fold(fastest, |fastest, asset| fastest.max((asset.rate - asset.dividend).abs()));
+        }
+        fastest
     }
 
     pub(crate) fn is_heavy(&self, horizon: f64) -> bool {
@@ -142,45 +179,52 @@ impl Underlying {
 
     /// How far `payoff` can be from its usual value, on average over a rare event and before discounting.
     pub(crate) fn bound(&self, payoff: &Payoff) -> Option<f64> {
-        match payoff.style {
-            Style::Underlying => None,
-            Style::Digital { cash } => Some(cash),
-            Style::Barrier { level, direction: Direction::Up, knock: Knock::Out, dates: None }
-                if payoff.side == Side::Call =>
-            {
-                Some(level)
+        match &payoff.style {
+            Style::Underlying | Style::Script(_) => None,
+            Style::Digital { cash } => Some(*cash),
+            Style::Barrier(Barriers { cash: Some(cash), rebate, .. }) => Some(cash.max(*rebate)),
+            Style::Barrier(Barriers {
+                upper: Some(level), knock: Knock::Out, dates: None, rebate, ..
+            }) if payoff.side == Side::Call => Some(level.max(*rebate)),
+            Style::Barrier(Barriers { upper, rebate, .. }) => {
+                Some(self.option_bound(payoff, upper.unwrap_or(0.0))?.max(*rebate))
             }
-            _ if self.stays_positive() && payoff.side == Side::Put && !payoff.is_unbounded() => {
-                Some(payoff.strike)
-            }
-            _ if self.prefers_parity(payoff) => Some(payoff.strike),
-            // With a light tail, a price that passes a level does so by less than that level, on average.
-            _ if self.has_variance && !self.is_heavy(payoff.horizon()) => {
-                let growth = |rate: f64| (rate * payoff.horizon()).exp().max(1.0);
-                let size: f64 = self.holdings.iter().map(|&(value, rate)| value.abs() * growth(rate)).sum();
-                let barrier = if let Style::Barrier { level, direction: Direction::Up, .. } = payoff.style {
-                    level
-                } else {
-                    0.0
-                };
-                Some(size.max(payoff.strike).max(barrier))
-            }
-            _ => None,
+            _ => self.option_bound(payoff, 0.0),
         }
+    }
+
+    /// The same for a call or a put, in which a high `barrier` may have to be passed.
+    fn option_bound(&self, payoff: &Payoff, barrier: f64) -> Option<f64> {
+        let is_put = self.stays_positive() && payoff.side == Side::Put && !payoff.is_unbounded();
+        if is_put || self.prefers_parity(payoff) {
+            return Some(payoff.strike);
+        }
+        // With a light tail, a price that passes a level does so by less than that level, on average.
+        let horizon = payoff.horizon();
+        let grown = |(asset, value): (usize, f64)| {
+            value.abs() * self.setting.log_growth(asset, horizon).exp().max(1.0)
+        };
+        let size: f64 = self.holdings().map(grown).sum();
+        (self.has_variance && !self.is_heavy(horizon)).then(|| size.max(payoff.strike).max(barrier))
     }
 
     /// The mean of what a European or an arithmetic Asian option is struck on.
     pub(crate) fn mean(&self, payoff: &Payoff) -> Option<f64> {
-        let maturity = payoff.maturity;
-        Some(match &payoff.style {
-            Style::European => self.forward(|rate| (rate * maturity).exp()),
-            Style::Asian { average: Average::Arithmetic, dates: None } => self.forward(|rate| {
-                if rate * maturity == 0.0 { 1.0 } else { (rate * maturity).exp_m1() / (rate * maturity) }
-            }),
-            Style::Asian { average: Average::Arithmetic, dates: Some(dates) } => self.forward(|rate| {
-                dates.iter().map(|date| (rate * date).exp()).sum::<f64>() / dates.len() as f64
-            }),
-            _ => return None,
-        })
+        // A cash dividend is cut short if the price is below it, so the forward is not known.
+        if !self.setting.cash.is_empty() {
+            return None;
+        }
+        match &payoff.style {
+            Style::European => Some(self.forward(payoff.maturity)),
+            Style::Asian(Asian { average: Average::Arithmetic, dates, past, is_strike: false }) => {
+                Some(past.with(match dates {
+                    None => self.mean_forward(payoff.maturity),
+                    Some(dates) => {
+                        dates.iter().map(|&date| self.forward(date)).sum::<f64>() / dates.len() as f64
+                    }
+                }))
+            }
+            _ => None,
+        }
     }
 }

@@ -77,6 +77,10 @@ impl Controls {
         Ok(estimator)
     }
 
+    pub(crate) fn has_checkpoint(&self) -> bool {
+        self.checkpoint.is_some()
+    }
+
     /// A `fingerprint` that leaves nothing out needs no `probe`.
     pub(crate) fn with_checkpoint(&self, estimator: Estimator, fingerprint: &str, probe: bool) -> Estimator {
         let Some(path) = &self.checkpoint else { return estimator };

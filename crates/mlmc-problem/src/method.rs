@@ -4,7 +4,7 @@ use crate::Failure;
 use crate::equations::{METHOD_KEYS, PathOptions};
 use crate::file::{FromValue, Table, choose};
 use mlmc_core::{Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
-use mlmc_finance::{Greek, SchemeKind, Simulation, Smoothing};
+use mlmc_finance::{Greek, Parameter, SchemeKind, Simulation, Smoothing};
 use std::time::Duration;
 use toml::de::DeValue;
 
@@ -21,9 +21,15 @@ const KEYS: &[&str] = &[
     "construction",
 ];
 const CONTRACT_KEYS: &[&str] =
-    &["scheme", "steps", "refinement", "smoothing", "importance_sampling", "greeks"];
+    &["scheme", "steps", "refinement", "smoothing", "importance_sampling", "greeks", "sensitivities"];
 
 impl FromValue for Greek {
+    fn from_value(value: &DeValue<'_>) -> Option<Self> {
+        choose(value.as_str()?, Self::KNOWN).ok()
+    }
+}
+
+impl FromValue for Parameter {
     fn from_value(value: &DeValue<'_>) -> Option<Self> {
         choose(value.as_str()?, Self::ALL).ok()
     }
@@ -109,6 +115,9 @@ fn read_simulation(table: &Table<'_>) -> Result<Simulation, Failure> {
     }
     if let Some(greeks) = table.optional::<Vec<Greek>>("greeks")? {
         simulation = simulation.greeks(greeks);
+    }
+    if let Some(parameters) = table.optional::<Vec<Parameter>>("sensitivities")? {
+        simulation = simulation.sensitivities(parameters);
     }
     Ok(simulation)
 }

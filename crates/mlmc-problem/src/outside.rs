@@ -1,6 +1,6 @@
 //! The `[model]` table of an outside simulator.
 
-use crate::file::{Fault, FromValue, Kind, Table};
+use crate::file::{Fault, FromValue, Kind, Reader, Table};
 use crate::method::seconds;
 use mlmc_core::ParameterError;
 use mlmc_umbridge::{Input, Model, Simulator, SimulatorBuilder};
@@ -23,7 +23,7 @@ pub(crate) const INCIDENTAL_KEYS: &[&str] =
     &["url", "concurrency", "timeout_seconds", "retries", "tolerate_failures"];
 const MAX_INPUTS: usize = 1 << 20;
 
-const INPUTS: &[(&str, Kind<Input>)] = &[
+const INPUTS: &[(&str, Kind<Reader<Input>>)] = &[
     (
         "normal",
         Kind {

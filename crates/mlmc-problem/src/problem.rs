@@ -1,13 +1,13 @@
 //! A problem file, read and checked. `docs/command-line.md` describes the format.
 
 use crate::answer::Description;
-use crate::contracts::{market, payoff};
+use crate::contracts::{Book, market};
 use crate::equations::Equations;
 use crate::file::{Source, Spelling, Table, choose};
 use crate::model::Model;
 use crate::{Answer, Controls, Failure, MethodOptions, PathRequest, SamplePaths, kinds, outside};
 use mlmc_core::{LevelSampler, ParameterError};
-use mlmc_finance::{Market, Payoff, Pricer, SchemeKind, Simulation};
+use mlmc_finance::{Pricer, SchemeKind, Simulation};
 use mlmc_umbridge::{ConnectError, SimulatorBuilder};
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ const SAMPLING_KEYS: &[&str] =
 
 enum Subject {
     Equations(Box<Equations>),
-    Price(Box<dyn Market + Sync>, Payoff),
+    Price(Book),
     Outside(SimulatorBuilder),
     Own(Arc<dyn LevelSampler + Send>),
 }
@@ -101,7 +101,7 @@ impl Problem {
         }
         root.allow(&["model", "payoff", "outputs", "method", "format"])?;
         let (model, method) = (root.table("model")?, root.optional_table("method")?);
-        let mut lines: Vec<_> = method.iter().chain([&model]).flat_map(Table::lines).collect();
+        let lines: Vec<_> = method.iter().chain([&model]).flat_map(Table::lines).collect();
         let mut warnings = Vec::new();
         let mut identity = model.canonical(Spelling::Loose, |key| !outside::INCIDENTAL_KEYS.contains(&key));
         let subject = match kinds::read(&model)? {
@@ -114,11 +114,10 @@ impl Problem {
             }
             Model::Market(market) => {
                 root.allow(&["model", "payoff", "method", "format"])?;
-                let payoff = root.table("payoff")?;
-                lines.splice(0..0, payoff.lines());
-                identity.extend(payoff.canonical(Spelling::Loose, |_| true));
+                let book = Book::read(market, &root, &model, lines.clone())?;
+                identity.extend_from_slice(book.identity());
                 warnings = market::warnings(&model);
-                Subject::Price(market, payoff::read(&payoff)?)
+                Subject::Price(book)
             }
             Model::Outside(builder) => {
                 root.allow(&["model", "method", "format"])?;
@@ -161,27 +160,21 @@ impl Problem {
         matches!(self.subject, Subject::Outside(_))
     }
 
-    /// The price by a formula, where there is one.
+    /// The price by a formula, where there is one. Of a book, it is that of the first payoff.
     pub fn closed_form(&self) -> Option<f64> {
-        if let Subject::Price(market, payoff) = &self.subject { market.closed_form(payoff) } else { None }
+        if let Subject::Price(book) = &self.subject { book.closed_form() } else { None }
     }
 
-    /// The sampler of a contract's price.
+    /// The sampler of a contract's price, or of the first in a book.
     ///
     /// # Errors
     ///
     /// If it is no contract, or the method does not suit it.
     pub fn pricer(&self) -> Result<Pricer, Failure> {
-        self.pricer_by(&self.method)
-    }
-
-    fn pricer_by(&self, method: &MethodOptions) -> Result<Pricer, Failure> {
-        let Subject::Price(market, payoff) = &self.subject else {
+        let Subject::Price(book) = &self.subject else {
             return Err(Failure::Input("only a contract has a price".into()));
         };
-        let simulation =
-            if method.estimator.is_multilevel() { method.simulation.multilevel() } else { method.simulation };
-        market.pricer_with(payoff, &simulation).map_err(|error| self.reject(error))
+        Ok(book.first_pricer(&self.method)?.0)
     }
 
     /// The sampler of its first output's mean. That of a contract has the Greeks too.
@@ -200,9 +193,8 @@ impl Problem {
         self.check_simulation(method)?;
         match &self.subject {
             Subject::Equations(equations) => equations.first_sampler(method),
-            Subject::Price(..) => {
-                let pricer = self.pricer_by(method)?;
-                let description = describe(&pricer);
+            Subject::Price(book) => {
+                let (pricer, description) = book.first_pricer(method)?;
                 Ok((Box::new(pricer), description))
             }
             Subject::Own(sampler) => Ok((Box::new(sampler.clone()), Description::default())),
@@ -235,36 +227,25 @@ impl Problem {
     pub fn run(&self, controls: &Controls) -> Result<Answer, Failure> {
         self.check_simulation(&self.method)?;
         let mut estimator = controls.estimator(&self.method)?;
-        let mut fingerprint = self.identity.clone();
-        let mut greeks = Vec::new();
-        let (sampler, description): (Box<dyn LevelSampler>, _) = match &self.subject {
-            Subject::Equations(equations) => {
-                return equations.solve(&self.method, controls, &fingerprint.join("\n"));
-            }
+        let identity = self.identity.join("\n");
+        match &self.subject {
+            Subject::Equations(equations) => equations.solve(&self.method, controls, &identity),
             Subject::Own(sampler) => {
-                let estimates = controls
-                    .with_checkpoint(estimator, &fingerprint.join("\n"), true)
-                    .run_all(&sampler.as_ref())?;
-                return Ok(Answer::of_sampler(estimates.into_vec(), &sampler.hierarchy().names));
+                let estimates =
+                    controls.with_checkpoint(estimator, &identity, true).run_all(&sampler.as_ref())?;
+                Ok(Answer::of_sampler(estimates.into_vec(), &sampler.hierarchy().names))
             }
-            Subject::Price(..) => {
-                let pricer = estimator.prepare(|| self.pricer())?;
-                greeks.extend(pricer.greeks().iter().map(ToString::to_string));
-                fingerprint
-                    .extend([format!("scheme {}", pricer.scheme()), format!("steps {}", pricer.steps())]);
-                fingerprint
-                    .extend(greeks.iter().zip(1..).map(|(greek, number)| format!("output {number} {greek}")));
-                let description = describe(&pricer);
-                (Box::new(pricer), description)
+            Subject::Price(book) => {
+                let mut answer = book.solve(&self.method, controls, &identity)?;
+                answer.estimate.warnings.splice(0..0, self.warnings.iter().cloned());
+                Ok(answer)
             }
-            Subject::Outside(_) => estimator.prepare(|| self.sampler(&self.method))?,
-        };
-        let mut estimates =
-            controls.with_checkpoint(estimator, &fingerprint.join("\n"), false).run_all(&sampler)?.into_vec();
-        let greeks = greeks.into_iter().zip(estimates.split_off(1)).collect();
-        let mut answer = Answer::of_price(estimates.swap_remove(0), greeks, description);
-        answer.estimate.warnings.splice(0..0, self.warnings.iter().cloned());
-        Ok(answer)
+            Subject::Outside(_) => {
+                let (sampler, description) = estimator.prepare(|| self.sampler(&self.method))?;
+                let estimate = controls.with_checkpoint(estimator, &identity, false).run(&sampler)?;
+                Ok(Answer::of_price(estimate, Vec::new(), description))
+            }
+        }
     }
 
     /// Some paths of an equation.
@@ -284,13 +265,5 @@ impl Problem {
             Some(&(_, line)) => Failure::at_line(line, error),
             None => error.into(),
         }
-    }
-}
-
-fn describe(pricer: &Pricer) -> Description {
-    Description {
-        scheme: Some((pricer.scheme().to_string(), pricer.steps())),
-        techniques: pricer.techniques().iter().map(ToString::to_string).collect(),
-        findings: Vec::new(),
     }
 }

@@ -1,5 +1,6 @@
 //! Terminal payoffs from a characteristic function, by the integral of Lewis (2001).
 
+use crate::market::LognormalJumps;
 use crate::payoff::Style;
 use crate::{Gbm, Heston, Market, Payoff, Side};
 use nalgebra::{Complex, ComplexField};
@@ -55,12 +56,17 @@ pub(crate) fn exponential_levy(
     lewis(payoff, spot * ((rate - dividend) * time).exp(), (-rate * time).exp(), compensated)
 }
 
-pub(crate) fn heston(model: &Heston, payoff: &Payoff) -> Option<f64> {
+/// With any `jumps`, it is the model of Bates.
+pub(crate) fn heston(model: &Heston, jumps: Option<LognormalJumps>, payoff: &Payoff) -> Option<f64> {
     let (&Heston { spot, rate, dividend, v0, kappa, theta, xi, rho }, time) = (model, payoff.maturity);
     if payoff.is_terminal() && (xi == 0.0 || time == 0.0 || payoff.strike == 0.0 || v0 + kappa * theta == 0.0)
     {
         let volatility = model.mean_variance(time).sqrt();
-        return Gbm { spot, rate, volatility, dividend }.closed_form(payoff);
+        let diffusion = Gbm { spot, rate, volatility, dividend };
+        let Some(jumps) = jumps else { return diffusion.closed_form(payoff) };
+        return exponential_levy(&diffusion, payoff, |z| {
+            Some(0.5 * (volatility * z).powi(2) + jumps.cumulant(z))
+        });
     }
     // The form of Albrecher, Mayer, Schoutens and Tistaert (2007), whose logarithm stays on one branch.
     let cumulant = |z: Complex<f64>| {
@@ -77,5 +83,9 @@ pub(crate) fn heston(model: &Heston, payoff: &Payoff) -> Option<f64> {
         kappa * theta * (slope * time - 2.0 * logarithm / (xi * xi))
             + v0 * slope * (1.0 - decay) / (1.0 - ratio * decay)
     };
-    lewis(payoff, spot * ((rate - dividend) * time).exp(), (-rate * time).exp(), cumulant)
+    let of_jumps =
+        |z| jumps.map_or(0.0.into(), |jumps| time * (jumps.cumulant(z) - z * jumps.compensation()));
+    lewis(payoff, spot * ((rate - dividend) * time).exp(), (-rate * time).exp(), |z| {
+        cumulant(z) + of_jumps(z)
+    })
 }

@@ -1,7 +1,7 @@
 //! Closed forms for geometric Brownian motion, all from the normal law of X = ln(S/S₀) and its reflection.
 
-use crate::payoff::Style;
-use crate::{Average, Direction, Gbm, Knock, Payoff};
+use crate::payoff::{Asian, Barriers, Lookback, Past, Style};
+use crate::{Average, Gbm, Knock, Payoff};
 use mlmc_math::{norm_cdf, norm_pdf};
 
 /// Stands in for a standard deviation of 0, so that the formulas give their limits.
@@ -68,7 +68,7 @@ fn beyond(sign: f64, edge: f64) -> (f64, f64) {
 }
 
 pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
-    let Some(payoff) = payoff.given_spot(model.spot, true) else { return Some(0.0) };
+    let payoff = payoff.given_spot(model.spot, true);
     let (spot, strike, sign, maturity) = (model.spot, payoff.strike, payoff.side.sign(), payoff.maturity);
     let (drift, variance) = (model.log_drift(), model.volatility.powi(2));
     let end = Normal::new(drift * maturity, variance * maturity);
@@ -87,9 +87,10 @@ pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
         spot * (toward.tail_integral(way, k) + turning)
     };
     let undiscounted = match &payoff.style {
+        Style::Known(known) => return Some(known.cash * (-model.rate * known.date).exp()),
         Style::European => vanilla(end, in_the_money),
         Style::Digital { cash } => cash * end.mass(in_the_money),
-        Style::Asian { average: Average::Geometric, dates } => {
+        Style::Asian(Asian { average: Average::Geometric, dates, past: Past::NONE, is_strike: false }) => {
             let (time, shared_time) = dates.as_ref().map_or((maturity / 2.0, maturity / 3.0), |dates| {
                 let count = dates.len() as f64;
                 let pairs = dates.iter().rev().enumerate().map(|(later, date)| (2 * later + 1) as f64 * date);
@@ -97,15 +98,21 @@ pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
             });
             vanilla(Normal::new(drift * time, variance * shared_time), in_the_money)
         }
-        Style::FloatingLookback => {
+        Style::Lookback(Lookback { is_floating: true, dates: None, extremum: None }) => {
             sign * spot * ((model.rate - model.dividend) * maturity).exp_m1() + overshoot(-sign, spot)
         }
-        Style::FixedLookback if sign * (spot - strike) > 0.0 => {
+        Style::Lookback(Lookback { dates: None, extremum: None, .. }) if sign * (spot - strike) > 0.0 => {
             sign * (spot - strike) + overshoot(sign, spot)
         }
-        Style::FixedLookback => overshoot(sign, strike),
-        Style::Barrier { level, direction, knock, dates: None } => {
-            let (edge, clear) = ((level / spot).ln(), Direction::clear_sign(*direction));
+        Style::Lookback(Lookback { dates: None, extremum: None, .. }) => overshoot(sign, strike),
+        Style::Barrier(Barriers { lower, upper, knock, dates: None, cash: None, rebate: 0.0 }) => {
+            // The sign is that of price − barrier while the barrier is untouched.
+            let (level, clear) = match (lower, upper) {
+                (Some(level), None) => (level, 1.0),
+                (None, Some(level)) => (level, -1.0),
+                _ => return None,
+            };
+            let edge = (level / spot).ln();
             let paying = overlap(in_the_money, beyond(clear, edge));
             // The paths that touch the barrier and come back are those of a mirror image.
             let image = Normal {
@@ -119,9 +126,7 @@ pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
                 Knock::In => vanilla(end, overlap(in_the_money, beyond(-clear, edge))) + returned,
             }
         }
-        Style::Asian { .. } | Style::Barrier { .. } | Style::Bermudan { .. } | Style::Underlying => {
-            return None;
-        }
+        _ => return None,
     };
     Some((-model.rate * maturity).exp() * undiscounted.max(0.0)).filter(|_| undiscounted.is_finite())
 }

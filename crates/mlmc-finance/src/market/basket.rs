@@ -1,10 +1,11 @@
 use super::{Gbm, Market};
 use crate::assembly::Assembly;
-use crate::bermudan::{self, LogPrices};
+use crate::exercise::{self, LogPrices};
 use crate::functional::Scale;
 use crate::payoff::Style;
+use crate::request::{Model, Request, pricers};
 use crate::underlying::Underlying;
-use crate::{Payoff, Pricer, SchemeKind, Simulation};
+use crate::{Payoff, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;
 use mlmc_math::{Domain, ParameterError};
 use sde_core::{Brownian, Correlation, Euler, Exact, Milstein, Scheme, Stack};
@@ -14,7 +15,7 @@ use sde_core::{Brownian, Correlation, Euler, Exact, Milstein, Scheme, Stack};
 pub struct Basket {
     assets: Vec<Gbm>,
     correlation: Correlation,
-    weights: Vec<f64>,
+    weights: Option<Vec<f64>>,
 }
 
 impl Basket {
@@ -25,7 +26,7 @@ impl Basket {
             let value = format!("both {:?} and {:?}", assets[0].rate, other.rate);
             return Err(ParameterError::new("rate", value, "the same for every asset"));
         }
-        Ok(Self { weights: vec![1.0 / assets.len() as f64; assets.len()], assets, correlation })
+        Ok(Self { weights: None, assets, correlation })
     }
 
     /// Sets how much of each asset is held. Weights are used as given, and may be negative, as in a spread.
@@ -35,65 +36,83 @@ impl Basket {
         if weights.iter().all(|&weight| weight == 0.0) {
             return Err(ParameterError::new("weights", "all 0", "other than 0 for some asset"));
         }
-        Ok(Self { weights, ..self })
+        Ok(Self { weights: Some(weights), ..self })
     }
 
     fn stacked<S>(
         &self,
-        assembly: Assembly,
+        assembly: Assembly<'_>,
         kind: SchemeKind,
         scheme: fn(Gbm) -> S,
     ) -> Result<Pricer, ParameterError>
     where
         S: Scheme<State = f64, Driver = Brownian> + Send + 'static,
     {
-        let horizon = assembly.horizon;
-        assembly.on_paths((kind, Scale::Price), |bump, functional| {
-            let assets = || self.assets.iter().map(|asset| asset.bumped(bump));
-            let stack = Stack::new(assets().map(scheme).collect(), self.correlation.clone())?;
-            let spots = assets().map(|asset| asset.spot).collect();
-            Ok(Coupling::builder(stack, spots, horizon, functional).observe(self.weights.clone()))
+        let (horizon, weights) = (assembly.horizon, assembly.underlying.weights.clone());
+        let sees_each_asset = assembly.request.payoff.sees_each_asset();
+        assembly.on_paths((kind, Scale::Price), |setting, functional| {
+            let stack = setting.piecewise(horizon, |time| {
+                let parts = (0..weights.len()).map(|asset| scheme(setting.at(asset, time)));
+                Stack::new(parts.collect(), self.correlation.clone())
+            })?;
+            let spots = setting.assets.iter().map(|asset| asset.spot).collect();
+            let builder = Coupling::builder(stack, spots, horizon, functional);
+            Ok(if sees_each_asset { builder } else { builder.observe(weights.clone()) })
         })
     }
 }
 
-impl Market for Basket {
-    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let held = self.assets.iter().zip(&self.weights);
-        let largest = self.assets.iter().map(|asset| asset.volatility).fold(0.0, f64::max);
-        let prices = LogPrices::lognormal(&self.assets, &self.weights, &self.correlation);
-        let underlying = Underlying {
-            holdings: held
-                .map(|(asset, weight)| (weight * asset.spot, asset.rate - asset.dividend))
-                .collect(),
-            smoothness: prices.variance().unwrap_or(largest * largest),
-            ..Underlying::lognormal(0.0, self.assets[0].rate, 0.0, largest)
+impl Model for Basket {
+    const HAS_VOLATILITY: bool = true;
+
+    fn assets(&self) -> Vec<Gbm> {
+        self.assets.clone()
+    }
+
+    fn weights(&self, payoff: &Payoff) -> Vec<f64> {
+        let count = self.assets.len();
+        let usual = if matches!(payoff.style, Style::Rainbow { .. }) { 1.0 } else { 1.0 / count as f64 };
+        self.weights.clone().unwrap_or_else(|| vec![usual; count])
+    }
+
+    fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
+        let Request { setting, payoff, .. } = request;
+        let typical = |asset: usize| Gbm {
+            volatility: setting.assets[asset].volatility.root_mean_square(payoff.horizon()),
+            ..setting.at(asset, 0.0)
         };
-        let assembly = Assembly::new(underlying, payoff, simulation)?;
-        if let Some(option) = bermudan::of(&assembly) {
-            let stack = Stack::new(
-                self.assets.iter().map(Gbm::logarithm).collect::<Result<_, _>>()?,
-                self.correlation.clone(),
-            )?;
-            return bermudan::pricer(
+        let assets: Vec<_> = (0..self.assets.len()).map(typical).collect();
+        let largest = assets.iter().map(|asset| asset.volatility).fold(0.0, f64::max);
+        let weights = self.weights(payoff);
+        let prices = LogPrices::lognormal(&assets, &weights, &self.correlation);
+        let underlying = Underlying {
+            weights,
+            smoothness: prices.variance().unwrap_or(largest * largest),
+            ..Underlying::lognormal(setting, largest)
+        };
+        let assembly = Assembly::new(underlying, request)?;
+        if exercise::has_bounds(request) {
+            let parts = assets.iter().map(Gbm::logarithm).collect::<Result<_, _>>()?;
+            let start = assets.iter().map(|asset| asset.spot.ln()).collect();
+            return exercise::by_bounds(
                 assembly,
-                option,
-                stack,
-                self.assets.iter().map(|asset| asset.spot.ln()).collect(),
+                Stack::new(parts, self.correlation.clone())?,
+                start,
                 prices,
             );
         }
         // A digital on several assets gains more from a smoothed last step than from exact ones.
-        let sees_only_dates = |payoff: &Payoff| {
-            matches!(
-                payoff.style,
-                Style::European | Style::Asian { dates: Some(_), .. } | Style::Barrier { dates: Some(_), .. }
-            )
+        let prefers_exact = |payoff: &Payoff| {
+            payoff.sees_only_dates() && !matches!(payoff.style, Style::Digital { .. } | Style::Underlying)
         };
-        match assembly.scheme(sees_only_dates)? {
+        match assembly.scheme(prefers_exact)? {
             kind @ SchemeKind::Euler => self.stacked(assembly, kind, Euler::new),
             kind @ SchemeKind::Exact => self.stacked(assembly, kind, Exact::new),
             kind => self.stacked(assembly, kind, Milstein::new),
         }
     }
+}
+
+impl Market for Basket {
+    pricers!();
 }

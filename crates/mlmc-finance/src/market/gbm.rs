@@ -1,13 +1,13 @@
 use super::{Market, VOLATILITY};
 use crate::assembly::Assembly;
-use crate::bermudan::{self, LogPrices, Proxy};
+use crate::exercise::{self, Factors, LogPrices};
 use crate::functional::Scale;
-use crate::payoff::Style;
-use crate::underlying::{Bump, Underlying};
-use crate::{Average, Payoff, Pricer, SchemeKind, Simulation};
+use crate::payoff::{Asian, Style};
+use crate::request::{Model, Request, pricers};
+use crate::underlying::Underlying;
+use crate::{Average, Payoff, Pricer, SchemeKind};
 use mlmc_couplings::{Coupling, CouplingBuilder, Jumps};
 use mlmc_math::{Domain, ParameterError, exp, ln};
-use nalgebra::DVector;
 use sde_core::{
     CommutativeNoise, Correlation, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact,
     ExactTransition, Exactness, Milstein,
@@ -15,8 +15,8 @@ use sde_core::{
 
 /// Geometric Brownian motion, dS = (r − q) S dt + σ S dW: the model of Black and Scholes.
 ///
-/// It has closed forms for every payoff but arithmetic Asians and discretely monitored barriers. It is also an
-/// `sde-core` model, for use with a functional of your own.
+/// It has closed forms for European and digital options, and for new geometric Asians, continuous lookbacks and single
+/// barriers with no rebate. It is also an `sde-core` model, for use with a functional of your own.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gbm {
     pub(crate) spot: f64,
@@ -41,51 +41,58 @@ impl Gbm {
         Ok(Self { dividend: Domain::Finite.check("dividend", dividend)?, ..self })
     }
 
-    pub(crate) fn bumped(self, bump: Bump) -> Self {
-        Self {
-            spot: self.spot * bump.spot,
-            rate: self.rate + bump.rate,
-            volatility: self.volatility + bump.volatility,
-            ..self
-        }
-    }
-
-    pub(crate) fn underlying(&self) -> Underlying {
-        Underlying::lognormal(self.spot, self.rate, self.dividend, self.volatility)
-    }
-
     /// The scheme of ln S. That is a Brownian motion, so its bridges are exact too.
     pub(crate) fn logarithm(&self) -> Result<Exact<DriftedBrownian>, ParameterError> {
-        Ok(Exact::new(DriftedBrownian::new(self.log_drift(), self.volatility)?))
+        // A difference for vega may take a piece of a curve below 0.
+        Ok(Exact::new(DriftedBrownian::new(self.log_drift(), self.volatility.abs())?))
     }
 
-    /// The pricer of `assembly`, with the jumps that `jumps` gives on each scale.
-    pub(crate) fn assemble(
-        self,
-        assembly: Assembly,
-        jumps: impl Fn(Scale) -> Option<Jumps<f64>>,
+    /// With a further yield, such as one that offsets jumps.
+    pub(crate) fn yielding(self, more: f64) -> Self {
+        Self { dividend: self.dividend + more, ..self }
+    }
+
+    /// The pricer of `assembly`, with the jumps that `jumps` gives on each scale, and their `compensation`.
+    pub(crate) fn on_paths(
+        assembly: Assembly<'_>,
+        compensation: f64,
+        jumps: &dyn Fn(Scale) -> Option<Jumps<f64>>,
     ) -> Result<Pricer, ParameterError> {
         // The integral of a bridge is known only on the scale of the average.
-        let averages_prices = assembly.payoff().is_some_and(|payoff| {
-            matches!(payoff.style, Style::Asian { average: Average::Arithmetic, dates: None })
-        });
+        let averages_prices = matches!(
+            assembly.request.payoff.style,
+            Style::Asian(Asian { average: Average::Arithmetic, dates: None, .. })
+        );
         let (kind, horizon) = (assembly.scheme(|_| true)?, assembly.horizon);
         let scale = if kind == SchemeKind::Exact && !averages_prices { Scale::Log } else { Scale::Price };
         macro_rules! on_paths {
-            (|$model:ident| $scheme:expr, $start:expr) => {
-                assembly.on_paths((kind, scale), |bump, functional| {
-                    let $model = self.bumped(bump);
-                    let builder = Coupling::builder($scheme, $start, horizon, functional);
+            (|$model:ident| $scheme:expr) => {
+                assembly.on_paths((kind, scale), |setting, functional| {
+                    let scheme = setting.piecewise(horizon, |time| {
+                        let $model = setting.at(0, time).yielding(compensation);
+                        $scheme
+                    })?;
+                    let builder = Coupling::builder(scheme, scale.of(setting.spot()), horizon, functional);
                     Ok(jumps(scale).into_iter().fold(builder, CouplingBuilder::jumps))
                 })
             };
         }
         match kind {
-            SchemeKind::Euler => on_paths!(|model| Euler::new(model), model.spot),
-            SchemeKind::Exact if averages_prices => on_paths!(|model| Exact::new(model), model.spot),
-            SchemeKind::Exact => on_paths!(|model| model.logarithm()?, ln(model.spot)),
-            _ => on_paths!(|model| Milstein::new(model), model.spot),
+            SchemeKind::Euler => on_paths!(|model| Ok(Euler::new(model))),
+            SchemeKind::Exact if averages_prices => on_paths!(|model| Ok(Exact::new(model))),
+            SchemeKind::Exact => on_paths!(|model| model.logarithm()),
+            _ => on_paths!(|model| Ok(Milstein::new(model))),
         }
+    }
+
+    /// The pricer of `assembly`, which has early exercise, with these `factors`.
+    pub(crate) fn on_policy(assembly: Assembly<'_>, factors: Factors) -> Result<Pricer, ParameterError> {
+        let kind = assembly.only_scheme(SchemeKind::Exact)?;
+        let setting = &assembly.request.setting;
+        let compensation = factors.jumps.map_or(0.0, |jumps| jumps.compensation());
+        let scheme = setting
+            .piecewise(assembly.horizon, |time| setting.at(0, time).yielding(compensation).logarithm())?;
+        exercise::by_policy(assembly, kind, factors, scheme, ln(setting.spot()))
     }
 
     /// The drift of ln S.
@@ -95,15 +102,30 @@ impl Gbm {
     }
 }
 
-impl Market for Gbm {
-    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let assembly = Assembly::new(self.underlying(), payoff, simulation)?;
-        if let Some(option) = bermudan::of(&assembly) {
-            let prices = LogPrices::lognormal(&[*self], &[1.0], &Correlation::constant(1, 0.0)?);
-            return bermudan::pricer(assembly, option, self.logarithm()?, ln(self.spot), prices);
-        }
-        self.assemble(assembly, |_| None)
+impl Model for Gbm {
+    const HAS_VOLATILITY: bool = true;
+
+    fn assets(&self) -> Vec<Self> {
+        vec![*self]
     }
+
+    fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
+        let assembly = Assembly::new(Underlying::on(&request.setting, request.payoff.horizon()), request)?;
+        if exercise::has_bounds(request) {
+            let asset = request.setting.at(0, 0.0);
+            let prices = LogPrices::lognormal(&[asset], &[1.0], &Correlation::constant(1, 0.0)?);
+            return exercise::by_bounds(assembly, asset.logarithm()?, ln(asset.spot), prices);
+        }
+        if request.payoff.has_early_exercise() {
+            let factors = Factors::of_price(Scale::Log, assembly.underlying.variance);
+            return Self::on_policy(assembly, factors);
+        }
+        Self::on_paths(assembly, 0.0, &|_| None)
+    }
+}
+
+impl Market for Gbm {
+    pricers!();
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
         crate::closed_form::black_scholes(self, payoff)
@@ -153,33 +175,5 @@ impl ExactTransition for Gbm {
     #[inline(always)]
     fn transition(&self, _: f64, price: f64, h: f64, dw: f64) -> f64 {
         price * exp(self.log_drift() * h + self.volatility * dw)
-    }
-}
-
-impl LogPrices {
-    pub(crate) fn single(forward: &Gbm, variance: f64) -> Self {
-        Self {
-            rate: forward.rate,
-            weights: vec![1.0],
-            spread: forward.spot * variance.sqrt(),
-            proxy: None,
-            dividend: None,
-        }
-    }
-
-    pub(crate) fn lognormal(assets: &[Gbm], weights: &[f64], correlation: &Correlation) -> Self {
-        let held = |figure: fn(&Gbm) -> f64| {
-            DVector::from_fn(assets.len(), |i, _| weights[i] * assets[i].spot * figure(&assets[i]))
-        };
-        let (spot, spread) =
-            (held(|_| 1.0).sum(), correlation.factor().tr_mul(&held(|asset| asset.volatility)).norm());
-        let proxy = weights.iter().all(|&weight| weight >= 0.0).then(|| Proxy {
-            exponents: held(|_| 1.0).iter().map(|value| value / spot).collect(),
-            offset: spot.ln() - held(|asset| asset.spot.ln()).sum() / spot,
-            drift: held(Gbm::log_drift).sum() / spot,
-            variance: (spread / spot).powi(2),
-        });
-        let dividend = (assets.len() == 1 && proxy.is_some()).then(|| assets[0].dividend);
-        Self { rate: assets[0].rate, weights: weights.to_vec(), spread, proxy, dividend }
     }
 }

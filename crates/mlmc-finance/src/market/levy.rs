@@ -1,9 +1,10 @@
 use super::{Gbm, Market};
 use crate::assembly::{Assembly, MAX_STEPS};
-use crate::bermudan::{self, LogPrices};
+use crate::exercise::{self, LogPrices};
 use crate::functional::Scale;
+use crate::request::{Model, Request, pricers};
 use crate::underlying::Underlying;
-use crate::{Payoff, Pricer, SchemeKind, Simulation};
+use crate::{Parameter, Payoff, Pricer, SchemeKind, Side};
 use mlmc_couplings::Coupling;
 use mlmc_math::{ParameterError, ln};
 use sde_core::{Driven, Levy};
@@ -44,38 +45,63 @@ impl<L: Levy> ExponentialLevy<L> {
     }
 }
 
-impl<L: Levy + PartialEq + Send + 'static> Market for ExponentialLevy<L> {
-    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let is_exact = self.process.weak_order().is_none();
-        let kind = if is_exact { SchemeKind::Exact } else { SchemeKind::Euler };
-        if ![SchemeKind::Auto, kind].contains(&simulation.scheme) {
-            return Err(ParameterError::new(
-                "scheme",
-                simulation.scheme,
-                format!("auto or {kind} for this model"),
-            ));
-        }
-        let shaped = self.forward.underlying().shaped(payoff.horizon(), |z| self.process.cumulant(z).ok());
+impl<L: Levy + PartialEq + Send + 'static> Model for ExponentialLevy<L> {
+    fn assets(&self) -> Vec<Gbm> {
+        vec![self.forward]
+    }
+
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        let named = |(name, value): (&str, f64)| {
+            Some((*Parameter::ALL.iter().find(|parameter| parameter.to_string() == name)?, value))
+        };
+        self.process.parameters().into_iter().filter_map(named).collect()
+    }
+
+    fn moved(&self, parameter: Parameter, shift: f64) -> Result<Self, ParameterError> {
+        let moved =
+            |(name, value): (&str, f64)| if parameter.to_string() == name { value + shift } else { value };
+        let values: Vec<_> = self.process.parameters().into_iter().map(moved).collect();
+        Self::new(self.forward.spot, self.forward.rate, self.process.with_parameters(&values)?)
+    }
+
+    fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
+        let Request { setting, payoff, .. } = request;
+        let shaped =
+            Underlying::lognormal(setting, 0.0).shaped(payoff.horizon(), |z| self.process.cumulant(z).ok());
         let mut assembly =
-            Assembly::new(Underlying { volatility: None, is_pure_jump: true, ..shaped }, payoff, simulation)?;
+            Assembly::new(Underlying { volatility: None, is_pure_jump: true, ..shaped }, request)?;
+        let is_exact = self.process.weak_order().is_none();
+        let kind = assembly.only_scheme(if is_exact { SchemeKind::Exact } else { SchemeKind::Euler })?;
         let (horizon, longest) = (assembly.horizon, self.process.longest_step());
         if horizon > MAX_STEPS * longest {
             let expected = format!("at most {:.3e} for a process with so many jumps", MAX_STEPS * longest);
             return Err(ParameterError::new("maturity", format!("{horizon:?}"), expected));
         }
-        assembly.forbid_smoothing()?;
+        assembly.forbid_smoothing("for a model with jumps")?;
         assembly.stable_steps = assembly.stable_steps.max(horizon / longest);
+        // Points gain little on so many jumps, so the variance itself counts, and a put's is the smaller.
+        let is_in_the_money =
+            assembly.underlying.mean(payoff).is_some_and(|forward| payoff.strike <= forward);
+        let is_plain_call = payoff.side == Side::Call && assembly.has_open_tail() && request.pin.is_none();
+        if assembly.revises(!is_exact && is_plain_call && is_in_the_money) {
+            assembly.use_parity();
+        }
         assembly.techniques.extend((!is_exact).then_some("jumps above a cut-off"));
         let scheme = |forward: Gbm| Driven::additive(forward.log_drift() - self.growth, self.process.clone());
-        if let Some(option) = bermudan::of(&assembly).filter(|_| is_exact) {
-            let prices = LogPrices::single(&self.forward, assembly.underlying.variance);
-            return bermudan::pricer(assembly, option, scheme(self.forward)?, ln(self.forward.spot), prices);
+        if is_exact && exercise::has_bounds(request) {
+            let forward = setting.at(0, 0.0);
+            let prices = LogPrices::single(&forward, assembly.underlying.variance);
+            return exercise::by_bounds(assembly, scheme(forward)?, ln(forward.spot), prices);
         }
-        assembly.on_paths((kind, Scale::Log), |bump, functional| {
-            let forward = self.forward.bumped(bump);
-            Ok(Coupling::builder(scheme(forward)?, ln(forward.spot), horizon, functional))
+        assembly.on_paths((kind, Scale::Log), |setting, functional| {
+            let scheme = setting.piecewise(horizon, |time| scheme(setting.at(0, time)))?;
+            Ok(Coupling::builder(scheme, ln(setting.spot()), horizon, functional))
         })
     }
+}
+
+impl<L: Levy + PartialEq + Send + 'static> Market for ExponentialLevy<L> {
+    pricers!();
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
         crate::closed_form::exponential_levy(&self.forward, payoff, |z| self.process.cumulant(z).ok())

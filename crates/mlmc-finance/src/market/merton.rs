@@ -1,11 +1,13 @@
-use super::{Gbm, Market};
+use super::{Gbm, Jumping, LognormalJumps, Market};
 use crate::assembly::Assembly;
+use crate::exercise::Factors;
 use crate::functional::Scale;
 use crate::payoff::Style;
+use crate::request::{Model, Request, pricers};
 use crate::underlying::{HEAVY_TAIL, Underlying};
-use crate::{Payoff, Pricer, Simulation};
-use mlmc_couplings::Jumps;
-use mlmc_math::{Domain, ParameterError, exp};
+use crate::{Parameter, Payoff, Pricer, SchemeKind};
+use mlmc_couplings::Coupling;
+use mlmc_math::{ParameterError, ln};
 use nalgebra::Complex;
 
 /// Jumps are oversampled if a path has fewer than this on average.
@@ -17,14 +19,13 @@ const MOST_OVERSAMPLED: f64 = 2.0;
 /// Merton's jump diffusion: a [`Gbm`] that is multiplied by lognormal factors at Poisson times, with the drift that
 /// keeps the discounted price a martingale.
 ///
-/// Its steps end at its jumps, so every payoff but a continuous arithmetic Asian is exact on one level. Jumps that
-/// are rare, or whose tail matters to a call, are oversampled.
+/// A European or digital option takes the sum of the jumps at once. Other paths have steps that end at the jumps, so every
+/// payoff but a continuous arithmetic Asian is exact on one level. Jumps that are rare, or whose tail matters to a call,
+/// are oversampled.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Merton {
     diffusion: Gbm,
-    jump_rate: f64,
-    jump_mean: f64,
-    jump_std: f64,
+    jumps: LognormalJumps,
 }
 
 impl Merton {
@@ -36,77 +37,96 @@ impl Merton {
         jump_mean: f64,
         jump_std: f64,
     ) -> Result<Self, ParameterError> {
-        Ok(Self {
-            diffusion,
-            jump_rate: Domain::Between(0.0, 1e6).check("jump_rate", jump_rate)?,
-            jump_mean: Domain::Between(-100.0, 5.0).check("jump_mean", jump_mean)?,
-            jump_std: Domain::Between(0.0, 5.0).check("jump_std", jump_std)?,
-        })
+        Ok(Self { diffusion, jumps: LognormalJumps::new(jump_rate, jump_mean, jump_std)? })
     }
 
-    /// Of a year's change of ln S, drift aside.
-    fn cumulant(&self, z: Complex<f64>) -> Complex<f64> {
-        let jump = (z * (self.jump_mean + 0.5 * self.jump_std.powi(2) * z)).exp();
-        0.5 * self.diffusion.volatility.powi(2) * z * z + self.jump_rate * (jump - 1.0)
-    }
-}
-
-impl Merton {
-    /// E Jᵖ, for the factor J of a jump.
-    fn jump_moment(&self, power: f64) -> f64 {
-        (power * (self.jump_mean + 0.5 * power * self.jump_std.powi(2))).exp()
+    /// Of a year's change of ln S, drift aside, if the diffusion has this `variance`.
+    fn cumulant(&self, variance: f64, z: Complex<f64>) -> Complex<f64> {
+        0.5 * variance * z * z + self.jumps.cumulant(z)
     }
 
     /// The rate and the shift of the marks at which to sample the jumps, if the true ones would rarely show what matters.
-    fn oversampling(&self, assembly: &Assembly) -> Option<(f64, f64)> {
-        let jumps = self.jump_rate * assembly.horizon;
+    fn oversampling(&self, assembly: &Assembly<'_>) -> Option<(f64, f64)> {
+        let jumps = self.jumps.rate * assembly.horizon;
         let is_price = assembly.payoff().is_none_or(|payoff| payoff.style == Style::Underlying);
-        if jumps == 0.0 || is_price || !assembly.simulation.importance_sampling {
+        if jumps == 0.0
+            || is_price
+            || !assembly.simulation.importance_sampling
+            || assembly.simulation.moves_model()
+        {
             return None;
         }
         // As `Underlying::tail`, for the jumps alone.
-        let tail = jumps * (self.jump_moment(4.0) - 4.0 * self.jump_moment(1.0) + 3.0) / 6.0;
+        let tail = jumps * (self.jumps.moment(4.0) - 4.0 * self.jumps.moment(1.0) + 3.0) / 6.0;
         let is_heavy = assembly.has_open_tail() && tail >= HEAVY_TAIL;
         // With the price as numeraire, the weight of a path cancels the growth from its jumps.
         let (tilted, shift) =
-            if is_heavy { (jumps * self.jump_moment(1.0), self.jump_std) } else { (jumps, 0.0) };
+            if is_heavy { (jumps * self.jumps.moment(1.0), self.jumps.std) } else { (jumps, 0.0) };
         let is_useful = (is_heavy || jumps < RARE_JUMPS) && tilted <= MOST_OVERSAMPLED;
         is_useful.then(|| (tilted.max(LEAST_OVERSAMPLED) / assembly.horizon, shift))
     }
 
-    fn assembly(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Assembly, ParameterError> {
-        let underlying = self.diffusion.underlying().shaped(payoff.horizon(), |z| Some(self.cumulant(z)));
-        let mut assembly = Assembly::new(underlying, payoff, simulation)?;
-        assembly.forbid_smoothing()?;
-        assembly.stable_steps = assembly.stable_steps.max(4.0 * self.compensation().abs() * assembly.horizon);
+    fn with_summed_jumps(&self, mut assembly: Assembly<'_>) -> Result<Pricer, ParameterError> {
+        let (jumps, horizon) = (self.jumps, assembly.horizon);
+        assembly.techniques.push("summed jumps");
+        assembly.rarest_event = jumps.chance(horizon);
+        assembly.on_paths((SchemeKind::Exact, Scale::Log), |setting, functional| {
+            let scheme = setting.piecewise(horizon, |time| {
+                let diffusion = setting.at(0, time).yielding(jumps.compensation()).logarithm()?;
+                Ok(Jumping { diffusion, jumps: Some(jumps) })
+            })?;
+            Ok(Coupling::builder(scheme, ln(setting.spot()), horizon, functional))
+        })
+    }
+}
+
+impl Model for Merton {
+    const HAS_VOLATILITY: bool = true;
+
+    fn assets(&self) -> Vec<Gbm> {
+        vec![self.diffusion]
+    }
+
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        self.jumps.parameters()
+    }
+
+    fn moved(&self, parameter: Parameter, shift: f64) -> Result<Self, ParameterError> {
+        Ok(Self { jumps: self.jumps.moved(parameter, shift)?, ..*self })
+    }
+
+    fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
+        let Request { setting, payoff, simulation, .. } = request;
+        let diffusion = Underlying::on(setting, payoff.horizon());
+        let Underlying { variance, tail, rarity, has_variance, .. } = diffusion;
+        let underlying = diffusion.shaped(payoff.horizon(), |z| Some(self.cumulant(variance, z)));
+        let mut assembly = Assembly::new(underlying, request)?;
+        assembly.forbid_smoothing("for a model with jumps")?;
+        let compensation = self.jumps.compensation();
+        assembly.stable_steps = assembly.stable_steps.max(4.0 * compensation.abs() * assembly.horizon);
+        if payoff.has_early_exercise() {
+            return Gbm::on_policy(
+                assembly,
+                Factors { jumps: Some(self.jumps), ..Factors::of_price(Scale::Log, variance) },
+            );
+        }
+        let oversampling = self.oversampling(&assembly);
+        let is_one_exact_step =
+            assembly.terminal().is_some() && assembly.scheme(|_| true)? == SchemeKind::Exact;
+        if assembly.revises(is_one_exact_step && oversampling.is_none()) {
+            return self.with_summed_jumps(assembly);
+        }
         assembly.techniques.push("jump-adapted steps");
-        Ok(assembly)
-    }
-
-    /// The yield that offsets the mean growth from the jumps.
-    fn compensation(&self) -> f64 {
-        self.jump_rate * (self.jump_mean + 0.5 * self.jump_std * self.jump_std).exp_m1()
-    }
-
-    fn assemble(
-        &self,
-        assembly: Assembly,
-        oversampling: Option<(f64, f64)>,
-    ) -> Result<Pricer, ParameterError> {
-        let Self { diffusion, jump_rate, jump_mean, jump_std } = *self;
-        Gbm { dividend: diffusion.dividend + self.compensation(), ..diffusion }.assemble(assembly, |scale| {
-            let jumps = match scale {
-                Scale::Log => Jumps::new(
-                    jump_rate,
-                    #[inline(always)]
-                    move |_, x, z: f64| x + jump_mean + jump_std * z,
-                ),
-                Scale::Price => Jumps::new(
-                    jump_rate,
-                    #[inline(always)]
-                    move |_, x, z: f64| x * exp(jump_mean + jump_std * z),
-                ),
-            };
+        let oversampling = oversampling.filter(|_| assembly.revises(true));
+        if let Some((_, shift)) = oversampling {
+            assembly.techniques.push("oversampled jumps");
+            // The tail of the jumps is dealt with, and that of the diffusion is left.
+            if shift > 0.0 {
+                assembly.underlying = Underlying { tail, rarity, has_variance, ..assembly.underlying };
+            }
+        }
+        Gbm::on_paths(assembly, compensation, &|scale| {
+            let jumps = self.jumps.at_their_times(scale, simulation);
             Some(match oversampling {
                 Some((rate, shift)) => jumps.oversampled(rate, shift),
                 None => jumps,
@@ -116,20 +136,10 @@ impl Merton {
 }
 
 impl Market for Merton {
-    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let plain = self.assemble(self.assembly(payoff, simulation)?, None)?;
-        let mut assembly = self.assembly(payoff, simulation)?;
-        let Some(oversampling @ (_, shift)) = self.oversampling(&assembly) else { return Ok(plain) };
-        assembly.techniques.push("oversampled jumps");
-        // The tail of the jumps is dealt with, and that of the diffusion is left.
-        if shift > 0.0 {
-            let Underlying { tail, rarity, has_variance, .. } = self.diffusion.underlying();
-            assembly.underlying = Underlying { tail, rarity, has_variance, ..assembly.underlying };
-        }
-        Ok(self.assemble(assembly, Some(oversampling))?.succeeding(plain))
-    }
+    pricers!();
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
-        crate::closed_form::exponential_levy(&self.diffusion, payoff, |z| Some(self.cumulant(z)))
+        let variance = self.diffusion.volatility.powi(2);
+        crate::closed_form::exponential_levy(&self.diffusion, payoff, |z| Some(self.cumulant(variance, z)))
     }
 }

@@ -1,25 +1,34 @@
 //! Risk-neutral models of an underlying. Rates are continuously compounded, and times are in years.
 
 mod basket;
+mod bates;
 mod gbm;
 mod heston;
+mod jumps;
 mod levy;
 mod local_volatility;
 mod merton;
+mod quadratic_exponential;
+mod rough_bergomi;
+mod sabr;
 
 pub use basket::Basket;
+pub use bates::Bates;
 pub use gbm::Gbm;
 pub use heston::Heston;
+pub(crate) use jumps::{Counts, Jumping, LognormalJumps};
 pub use levy::ExponentialLevy;
 pub use local_volatility::LocalVolatility;
 pub use merton::Merton;
+pub use rough_bergomi::RoughBergomi;
+pub use sabr::Sabr;
 
 use crate::payoff::Style;
-use crate::{ParameterError, Payoff, Pricer, Side, Simulation, ladder};
+use crate::{Curves, OnCurves, ParameterError, Payoff, Pricer, Side, Simulation, ladder};
 use mlmc_math::Domain;
 
 /// Volatilities above a hundred thousand percent overflow too easily to be worth allowing.
-const VOLATILITY: Domain = Domain::Between(0.0, 1000.0);
+pub(crate) const VOLATILITY: Domain = Domain::Between(0.0, 1000.0);
 
 /// A model that can price a [`Payoff`].
 pub trait Market {
@@ -31,10 +40,28 @@ pub trait Market {
     /// The same, with some of the choices made by `simulation`.
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError>;
 
+    /// The same, with `curves` in place of its constants. Every market of this crate has this.
+    fn pricer_on(
+        &self,
+        _curves: &Curves,
+        _payoff: &Payoff,
+        _simulation: &Simulation,
+    ) -> Result<Pricer, ParameterError> {
+        Err(ParameterError::new("curves", "given", "left out for this market, or given only once"))
+    }
+
+    /// This market, with `curves` in place of its constants.
+    fn with_curves(self, curves: Curves) -> OnCurves<Self>
+    where
+        Self: Sized,
+    {
+        OnCurves { market: self, curves }
+    }
+
     /// The sampler of the price at `maturity`, for its [`Distribution`](mlmc_core::Distribution).
     fn final_price(&self, maturity: f64, simulation: &Simulation) -> Result<Pricer, ParameterError> {
         let payoff = Payoff { style: Style::Underlying, ..Payoff::european(Side::Call, 0.0, maturity)? };
-        self.pricer_with(&payoff, &simulation.importance_sampling(false).greeks([]))
+        self.pricer_with(&payoff, &simulation.importance_sampling(false).greeks([]).sensitivities([]))
     }
 
     /// The sampler of European options at each of `strikes`, from the same paths. It has an output for each.

@@ -35,6 +35,15 @@ impl Expr {
     }
 }
 
+/// As [`Expr::parse`], from line 1.
+impl std::str::FromStr for Expr {
+    type Err = FormulaError;
+
+    fn from_str(text: &str) -> Parsed {
+        Self::parse(text, 1)
+    }
+}
+
 impl Equation {
     /// Reads `text`, which errors will say is from `line`.
     ///

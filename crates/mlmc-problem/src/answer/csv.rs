@@ -44,6 +44,12 @@ impl Answer {
                     estimate,
                 );
             }
+            csv.extend(
+                output
+                    .greeks
+                    .iter()
+                    .map(|(name, greek)| row(&format!("{}.{name}", output.name), None, greek)),
+            );
         }
         csv
     }

@@ -8,8 +8,17 @@ fn brief(estimate: &Estimate) -> Value {
     json!({ "value": value, "rmse": rmse, "std_error": std_error, "bias": bias, "interval": interval, "status": status })
 }
 
+fn with_greeks(mut json: Value, greeks: &[(String, Estimate)]) -> Value {
+    for (name, greek) in greeks {
+        json["greeks"][name] = brief(greek);
+    }
+    json
+}
+
 fn of_output(output: &Output) -> Value {
-    let Some((axis, points)) = &output.axis else { return brief(&output.estimates[0]) };
+    let Some((axis, points)) = &output.axis else {
+        return with_greeks(brief(&output.estimates[0]), &output.greeks);
+    };
     let placed = |(&point, estimate): (&f64, &Estimate)| {
         let mut json = brief(estimate);
         json[axis.key()] = point.into();
@@ -21,10 +30,7 @@ fn of_output(output: &Output) -> Value {
 impl Answer {
     /// With the keys that `docs/command-line.md` lists. A number that is not finite is null.
     pub fn to_json(&self) -> Value {
-        let mut json = serde_json::to_value(&self.estimate).unwrap_or_default();
-        for (name, greek) in &self.greeks {
-            json["greeks"][name] = brief(greek);
-        }
+        let mut json = with_greeks(serde_json::to_value(&self.estimate).unwrap_or_default(), &self.greeks);
         for output in &self.outputs {
             json["outputs"][&output.name] = of_output(output);
         }

@@ -31,7 +31,7 @@ impl Axis {
     }
 }
 
-/// One entry of `[outputs]`.
+/// One entry of `[outputs]`, or one payoff of a book.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Output {
@@ -41,8 +41,22 @@ pub struct Output {
     pub axis: Option<(Axis, Vec<f64>)>,
     /// One, or one for each point of the axis.
     pub estimates: Vec<Estimate>,
+    /// Those of a payoff, each by its name.
+    pub greeks: Vec<(String, Estimate)>,
     /// The beginning of its formula.
     pub(crate) formula: String,
+}
+
+impl Output {
+    /// One that is no curve and has no formula.
+    pub(crate) fn single(name: String, estimate: Estimate) -> Self {
+        Self { name, axis: None, estimates: vec![estimate], greeks: Vec::new(), formula: String::new() }
+    }
+
+    /// Its estimates, and then those of its Greeks.
+    fn all_estimates(&self) -> impl Iterator<Item = &Estimate> {
+        self.estimates.iter().chain(self.greeks.iter().map(|(_, greek)| greek))
+    }
 }
 
 /// The result of a problem. As text it is what the `mlmc` program prints.
@@ -52,7 +66,7 @@ pub struct Answer {
     /// That of the price or the first output, at the end of its curve if it has one. Its status, warnings and cost are
     /// those of the whole answer.
     pub estimate: Estimate,
-    /// Those of `[outputs]`, in the order of the file.
+    /// Those of `[outputs]` or of a book, in the order of the file.
     pub outputs: Vec<Output>,
     /// Each by its name.
     pub greeks: Vec<(String, Estimate)>,
@@ -72,9 +86,8 @@ impl Answer {
 
     pub(crate) fn of_outputs(outputs: Vec<Output>, runs: Vec<(Vec<String>, Description)>, cost: f64) -> Self {
         let first = &outputs[0].estimates;
-        let all = outputs
-            .iter()
-            .flat_map(|output| output.estimates.iter().map(|estimate| (&output.name, estimate)));
+        let all =
+            outputs.iter().flat_map(|output| output.all_estimates().map(|estimate| (&output.name, estimate)));
         let mut estimate = overall(first[first.len() - 1].clone(), all);
         estimate.cost = cost;
         Self { estimate, outputs, greeks: Vec::new(), runs }
@@ -83,11 +96,8 @@ impl Answer {
     /// Outputs beyond the `names` are called by their numbers.
     pub(crate) fn of_sampler(estimates: Vec<Estimate>, names: &[String]) -> Self {
         let cost = estimates[0].cost;
-        let output = |(number, estimate): (usize, Estimate)| Output {
-            name: names.get(number).cloned().unwrap_or_else(|| number.to_string()),
-            axis: None,
-            estimates: vec![estimate],
-            formula: String::new(),
+        let output = |(number, estimate): (usize, Estimate)| {
+            Output::single(names.get(number).cloned().unwrap_or_else(|| number.to_string()), estimate)
         };
         let outputs = estimates.into_iter().enumerate().map(output).collect();
         Self::of_outputs(outputs, vec![(Vec::new(), Description::default())], cost)

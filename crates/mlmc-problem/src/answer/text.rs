@@ -14,7 +14,14 @@ fn write_estimate(f: &mut fmt::Formatter<'_>, estimate: &Estimate) -> fmt::Resul
 
 fn write_output(f: &mut fmt::Formatter<'_>, output: &Output) -> fmt::Result {
     write!(f, "\n{}", printable(&output.name))?;
-    let Some((axis, points)) = &output.axis else { return write_estimate(f, &output.estimates[0]) };
+    let Some((axis, points)) = &output.axis else {
+        write_estimate(f, &output.estimates[0])?;
+        for (name, greek) in &output.greeks {
+            write!(f, "; {name}")?;
+            write_estimate(f, greek)?;
+        }
+        return Ok(());
+    };
     for (point, estimate) in points.iter().zip(&output.estimates) {
         write!(f, "\n  {} {point:<8?}", axis.key())?;
         write_estimate(f, estimate)?;

@@ -1,111 +1,161 @@
 //! The `[model]` table of a contract.
 
+use super::curves::{self, constants};
+use super::dates::Dates;
+use crate::Failure;
 use crate::failure::with_line;
-use crate::file::{Fault, Kind, OneOrEach, Table};
+use crate::file::{Fault, Item, Kind, OneOrEach, Reader, Table};
 use crate::model::Model;
 use mlmc_core::ParameterError;
 use mlmc_finance::{
-    Basket, Cgmy, Correlation, ExponentialLevy, Gbm, Heston, Levy, Market, Merton, NormalInverseGaussian,
-    SmallJumps, VarianceGamma,
+    Basket, Bates, Cgmy, Correlation, ExponentialLevy, Gbm, Heston, Levy, LocalVolatility, Market, Merton,
+    NormalInverseGaussian, RoughBergomi, Sabr, SmallJumps, VarianceGamma,
 };
 
-fn market(market: impl Market + Sync + 'static) -> Result<Model, Fault> {
-    Ok(Model::Market(Box::new(market)))
+type Read = Result<Model, Fault>;
+
+/// A kind of market with its `read`er, and its own keys beside those that all have.
+macro_rules! kind {
+    ($name:literal, $read:expr, $($key:literal),+) => {
+        ($name, Kind {
+            keys: &["spot", "rate", $($key,)+ "dividend", "cash_dividends", "valuation_date", "day_count"],
+            read: $read,
+        })
+    };
 }
 
-pub(crate) const KINDS: &[(&str, Kind<Model>)] = &[
-    ("gbm", Kind { keys: &["spot", "rate", "volatility", "dividend"], read: gbm }),
-    (
-        "basket",
-        Kind { keys: &["spot", "rate", "volatility", "dividend", "correlation", "weights"], read: basket },
-    ),
-    (
-        "heston",
-        Kind { keys: &["spot", "rate", "dividend", "v0", "kappa", "theta", "xi", "rho"], read: heston },
-    ),
-    (
-        "merton",
-        Kind {
-            keys: &["spot", "rate", "volatility", "dividend", "jump_rate", "jump_mean", "jump_std"],
-            read: merton,
-        },
-    ),
-    (
-        "variance-gamma",
-        Kind { keys: &["spot", "rate", "dividend", "sigma", "nu", "theta"], read: variance_gamma },
-    ),
-    ("nig", Kind { keys: &["spot", "rate", "dividend", "alpha", "beta", "delta"], read: nig }),
-    ("cgmy", Kind { keys: &["spot", "rate", "dividend", "c", "g", "m", "y", "small_jumps"], read: cgmy }),
+pub(crate) const KINDS: &[(&str, Kind<Reader<Model>>)] = &[
+    kind!("gbm", |table| with_volatility(table, lognormal(table)?), "volatility"),
+    kind!("basket", basket, "volatility", "correlation", "weights"),
+    kind!("local-volatility", local_volatility, "volatility"),
+    kind!("heston", |table| market(table, heston(table)?), "v0", "kappa", "theta", "xi", "rho"),
+    kind!("merton", merton, "volatility", "jump_rate", "jump_mean", "jump_std"),
+    kind!("bates", bates, "v0", "kappa", "theta", "xi", "rho", "jump_rate", "jump_mean", "jump_std"),
+    kind!("sabr", sabr, "alpha", "beta", "nu", "rho"),
+    kind!("rough-bergomi", rough_bergomi, "xi0", "eta", "hurst", "rho"),
+    kind!("variance-gamma", variance_gamma, "sigma", "nu", "theta"),
+    kind!("nig", nig, "alpha", "beta", "delta"),
+    kind!("cgmy", cgmy, "c", "g", "m", "y", "small_jumps"),
 ];
 
-impl OneOrEach<f64> {
-    fn for_assets(self, key: &'static str, assets: usize) -> Result<Vec<f64>, ParameterError> {
-        match self {
-            Self::One(value) => Ok(vec![value; assets]),
-            Self::Each(values) => ParameterError::check_length(key, values.len(), assets).map(|()| values),
-        }
-    }
+/// `market` with the curves of `table`.
+fn market(table: &Table<'_>, market: impl Market + Sync + 'static) -> Read {
+    Ok(Model::Market(Box::new(market.with_curves(curves::read(table, false)?))))
+}
+
+/// The same, if its volatility can be a curve too.
+fn with_volatility(table: &Table<'_>, market: impl Market + Sync + 'static) -> Read {
+    Ok(Model::Market(Box::new(market.with_curves(curves::read(table, true)?))))
+}
+
+fn dividends(table: &Table<'_>, assets: usize) -> Result<Vec<f64>, Failure> {
+    table.item("dividend").map_or(Ok(vec![0.0; assets]), |_| constants(table, "dividend", assets))
+}
+
+/// The spot, the rate and the dividend of a single asset.
+fn forward(table: &Table<'_>) -> Result<[f64; 3], Failure> {
+    Ok([table.required("spot")?, constants(table, "rate", 1)?[0], dividends(table, 1)?[0]])
 }
 
 fn lognormal(table: &Table<'_>) -> Result<Gbm, Fault> {
-    let model = Gbm::new(table.required("spot")?, table.required("rate")?, table.required("volatility")?)?;
-    Ok(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?)
+    let [spot, rate, dividend] = forward(table)?;
+    Ok(Gbm::new(spot, rate, constants(table, "volatility", 1)?[0])?.with_dividend(dividend)?)
 }
 
-fn gbm(table: &Table<'_>) -> Result<Model, Fault> {
-    market(lognormal(table)?)
+fn local_volatility(table: &Table<'_>) -> Read {
+    let [spot, rate, dividend] = forward(table)?;
+    let item = table.required_item("volatility")?;
+    let example =
+        "a surface such as { times = [0, 1], prices = [80, 120], values = [[0.3, 0.2], [0.27, 0.21]] }";
+    let surface = item.table().ok_or_else(|| item.refuse(example))?;
+    surface.allow(&["times", "prices", "values"])?;
+    let times = Dates::read(table)?.times(&surface, "times")?;
+    let (prices, values): (Vec<f64>, Vec<Vec<f64>>) =
+        (surface.required("prices")?, surface.required("values")?);
+    let model = LocalVolatility::from_table(spot, rate, &times, &prices, &values).map_err(|error| {
+        if surface.item(error.name).is_some() { surface.reject(error) } else { table.reject(error) }
+    })?;
+    market(table, model.with_dividend(dividend)?)
 }
 
-fn merton(table: &Table<'_>) -> Result<Model, Fault> {
-    let [rate, mean, std] = ["jump_rate", "jump_mean", "jump_std"].map(|key| table.required(key));
-    market(Merton::new(lognormal(table)?, rate?, mean?, std?)?)
+const JUMPS: [&str; 3] = ["jump_rate", "jump_mean", "jump_std"];
+
+fn merton(table: &Table<'_>) -> Read {
+    let [rate, mean, std] = JUMPS.map(|key| table.required(key));
+    with_volatility(table, Merton::new(lognormal(table)?, rate?, mean?, std?)?)
 }
 
-fn exponential(table: &Table<'_>, process: impl Levy + PartialEq + Send + 'static) -> Result<Model, Fault> {
-    let model = ExponentialLevy::new(table.required("spot")?, table.required("rate")?, process)?;
-    market(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?)
+fn heston(table: &Table<'_>) -> Result<Heston, Fault> {
+    let [spot, rate, dividend] = forward(table)?;
+    let [v0, kappa, theta, xi, rho] = ["v0", "kappa", "theta", "xi", "rho"].map(|key| table.required(key));
+    Ok(Heston::new(spot, rate, v0?, kappa?, theta?, xi?, rho?)?.with_dividend(dividend)?)
 }
 
-fn variance_gamma(table: &Table<'_>) -> Result<Model, Fault> {
+fn bates(table: &Table<'_>) -> Read {
+    let [rate, mean, std] = JUMPS.map(|key| table.required(key));
+    market(table, Bates::new(heston(table)?, rate?, mean?, std?)?)
+}
+
+fn sabr(table: &Table<'_>) -> Read {
+    let [spot, rate, dividend] = forward(table)?;
+    let [alpha, beta, nu, rho] = ["alpha", "beta", "nu", "rho"].map(|key| table.required(key));
+    market(table, Sabr::new(spot, rate, alpha?, beta?, nu?, rho?)?.with_dividend(dividend)?)
+}
+
+fn rough_bergomi(table: &Table<'_>) -> Read {
+    let [spot, rate, dividend] = forward(table)?;
+    let [xi0, eta, hurst, rho] = ["xi0", "eta", "hurst", "rho"].map(|key| table.required(key));
+    market(table, RoughBergomi::new(spot, rate, xi0?, eta?, hurst?, rho?)?.with_dividend(dividend)?)
+}
+
+fn exponential(table: &Table<'_>, process: impl Levy + PartialEq + Send + 'static) -> Read {
+    let [spot, rate, dividend] = forward(table)?;
+    market(table, ExponentialLevy::new(spot, rate, process)?.with_dividend(dividend)?)
+}
+
+fn variance_gamma(table: &Table<'_>) -> Read {
     let [sigma, nu, theta] = ["sigma", "nu", "theta"].map(|key| table.required(key));
     exponential(table, VarianceGamma::new(sigma?, nu?, theta?)?)
 }
 
-fn nig(table: &Table<'_>) -> Result<Model, Fault> {
+fn nig(table: &Table<'_>) -> Read {
     let [alpha, beta, delta] = ["alpha", "beta", "delta"].map(|key| table.required(key));
     exponential(table, NormalInverseGaussian::new(alpha?, beta?, delta?)?)
 }
 
-fn cgmy(table: &Table<'_>) -> Result<Model, Fault> {
+fn cgmy(table: &Table<'_>) -> Read {
     let [c, g, m, y] = ["c", "g", "m", "y"].map(|key| table.required(key));
     let small_jumps = table.optional_choice("small_jumps", SmallJumps::ALL)?.unwrap_or_default();
     exponential(table, Cgmy::new(c?, g?, m?, y?)?.small_jumps(small_jumps))
 }
 
-fn basket(table: &Table<'_>) -> Result<Model, Fault> {
-    let (spots, rate): (Vec<f64>, _) = (table.required("spot")?, table.required("rate")?);
+fn basket(table: &Table<'_>) -> Read {
+    let spots: Vec<f64> = table.required("spot")?;
     let count = spots.len();
     if !(1..=Correlation::MAX_SIZE).contains(&count) {
         let expected = format!("a list of 1 to {} prices", Correlation::MAX_SIZE);
         return Err(ParameterError::new("spot", format!("a list of {count}"), expected).into());
     }
-    let volatilities = table.required::<OneOrEach<f64>>("volatility")?.for_assets("volatility", count)?;
-    let dividends =
-        table.optional("dividend")?.unwrap_or(OneOrEach::One(0.0)).for_assets("dividend", count)?;
+    let rate = constants(table, "rate", 1)?[0];
+    let (volatilities, dividends) = (constants(table, "volatility", count)?, dividends(table, count)?);
     let assets = (0..count).map(|i| Gbm::new(spots[i], rate, volatilities[i])?.with_dividend(dividends[i]));
     let correlation = match table.required::<OneOrEach<Vec<f64>>>("correlation")? {
         OneOrEach::One(rho) => Correlation::constant(count, rho)?,
         OneOrEach::Each(rows) => Correlation::new(&rows)?,
     };
     let basket = Basket::new(assets.collect::<Result<_, _>>()?, correlation)?;
-    market(table.optional("weights")?.into_iter().try_fold(basket, Basket::with_weights)?)
+    with_volatility(table, table.optional("weights")?.into_iter().try_fold(basket, Basket::with_weights)?)
 }
 
-fn heston(table: &Table<'_>) -> Result<Model, Fault> {
-    let [spot, rate, v0, kappa, theta, xi, rho] =
-        ["spot", "rate", "v0", "kappa", "theta", "xi", "rho"].map(|key| table.required(key));
-    let model = Heston::new(spot?, rate?, v0?, kappa?, theta?, xi?, rho?)?;
-    market(model.with_dividend(table.optional("dividend")?.unwrap_or(0.0))?)
+/// Those of a value, a list, a curve or a surface.
+fn numbers(item: &Item<'_>) -> Vec<f64> {
+    let parts = match item.table() {
+        Some(curve) => {
+            ["values", "implied_volatilities"].into_iter().filter_map(|key| curve.item(key)).collect()
+        }
+        None => item.list().unwrap_or_default(),
+    };
+    item.get().into_iter().chain(parts.iter().flat_map(numbers)).collect()
 }
 
 /// Values that are valid, but are more likely percentages than fractions.
@@ -115,16 +165,13 @@ pub(crate) fn warnings(table: &Table<'_>) -> Vec<String> {
         ("rate", 0.5),
         ("dividend", 0.5),
         ("v0", 2.0),
+        ("xi0", 2.0),
         ("theta", 2.0),
         ("sigma", 3.0),
         ("jump_std", 2.0),
     ];
     let warning = |(key, limit): (&'static str, f64)| {
-        let values = match table.optional::<OneOrEach<f64>>(key).ok()?? {
-            OneOrEach::One(value) => vec![value],
-            OneOrEach::Each(values) => values,
-        };
-        let value = values.into_iter().find(|value| value.abs() >= limit)?;
+        let value = numbers(&table.item(key)?).into_iter().find(|value| value.abs() >= limit)?;
         let (line, percent, fraction) =
             (table.line(key), (value * 1e8).round() / 1e6, (value * 1e8).round() / 1e10);
         Some(with_line(

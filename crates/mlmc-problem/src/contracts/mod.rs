@@ -1,4 +1,10 @@
 //! The markets and the payoffs of contracts.
 
+mod book;
+mod curves;
+mod dates;
 pub(crate) mod market;
-pub(crate) mod payoff;
+mod payoff;
+mod script;
+
+pub(crate) use book::Book;

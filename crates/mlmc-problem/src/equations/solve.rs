@@ -6,42 +6,14 @@ use super::statement::Statistic;
 use super::statistics::Run;
 use crate::Failure;
 use crate::answer::{Answer, Description, Output};
+use crate::budget::Budget;
 use crate::controls::Controls;
 use crate::method::MethodOptions;
 use mlmc_core::{Estimator, LevelSampler, Moments};
-use std::time::{Duration, Instant};
 
-/// This share of the limits is kept back for each run to come, up to the larger share.
-const RESERVE: f64 = 0.1;
-const MOST_RESERVED: f64 = 0.5;
 const PILOT_SAMPLES: usize = 1024;
 /// An output with this kurtosis rests on about one path in as many, and may gain from importance sampling.
 const RARE_KURTOSIS: f64 = 200.0;
-
-/// What is left of the limits on time and work.
-struct Budget<'a> {
-    method: &'a MethodOptions,
-    controls: &'a Controls,
-    start: Instant,
-    work: f64,
-}
-
-impl Budget<'_> {
-    /// For a run that has `later_runs` after it.
-    fn estimator(&self, later_runs: usize) -> Result<Estimator, Failure> {
-        let mut estimator = self.controls.estimator(self.method)?;
-        let share = 1.0 - (RESERVE * later_runs as f64).min(MOST_RESERVED);
-        if let Some(seconds) = self.method.max_seconds {
-            estimator = estimator.max_time(
-                Duration::from_secs_f64(seconds).saturating_sub(self.start.elapsed()).mul_f64(share),
-            );
-        }
-        if let Some(work) = self.method.max_work {
-            estimator = estimator.max_work((share * (work - self.work)).max(f64::MIN_POSITIVE));
-        }
-        Ok(estimator)
-    }
-}
 
 impl Equations {
     /// One for each time of `output`.
@@ -103,7 +75,7 @@ impl Equations {
         controls: &Controls,
         identity: &str,
     ) -> Result<Answer, Failure> {
-        let mut budget = Budget { method, controls, start: Instant::now(), work: 0.0 };
+        let mut budget = Budget::new(method, controls);
         let groups = self.groups(method, &mut budget.estimator(self.statement.outputs.len())?)?;
         let mut outputs: Vec<(usize, Output)> = Vec::new();
         let mut descriptions: Vec<(Vec<String>, Description)> = Vec::new();

@@ -71,6 +71,7 @@ impl Run<'_> {
             outputs.push(Output {
                 name: asked.name.clone(),
                 formula,
+                greeks: Vec::new(),
                 axis,
                 estimates: estimates.by_ref().take(count).collect(),
             });

@@ -43,6 +43,7 @@ fn canonical(key: &str, value: &DeValue<'_>, spelling: Spelling) -> String {
             format!("{{{}}}", entries.join(", "))
         }
         DeValue::Boolean(flag) => flag.to_string(),
+        DeValue::Datetime(date) => normalised(&date.to_string()),
         _ => f64::from_value(value).map_or_else(String::new, |number| format!("{number:?}")),
     }
 }

@@ -6,6 +6,7 @@ use super::table::Table;
 use super::values::FromValue;
 use super::words::excerpt;
 use crate::Failure;
+use mlmc_formula::Expr;
 use toml::Spanned;
 use toml::de::DeValue;
 
@@ -32,6 +33,23 @@ impl<'a> Item<'a> {
 
     pub(crate) fn text(&self) -> Option<&'a str> {
         self.value.get_ref().as_str()
+    }
+
+    /// The text of a date, which may be in quotes.
+    pub(crate) fn date(&self) -> Option<String> {
+        let is_like_one =
+            |text: &&str| text.starts_with(|c: char| c.is_ascii_digit()) && text.matches('-').count() >= 2;
+        let date = self.value.get_ref().as_datetime().map(ToString::to_string);
+        date.or_else(|| self.text().filter(is_like_one).map(String::from))
+    }
+
+    pub(crate) fn formula(&self) -> Result<Expr, Failure> {
+        let number = self.get::<f64>().filter(|number| !number.is_nan()).map(|number| format!("{number:?}"));
+        let text = self
+            .text()
+            .or(number.as_deref())
+            .ok_or_else(|| self.refuse("a number, or a formula in quotes"))?;
+        Ok(Expr::parse(text, self.line())?)
     }
 
     pub(crate) fn list(&self) -> Option<Vec<Self>> {

@@ -14,6 +14,6 @@ pub(crate) use canonical::Spelling;
 pub use decode::read_text;
 pub(crate) use item::Item;
 pub(crate) use source::Source;
-pub(crate) use table::{Fault, Kind, Table};
+pub(crate) use table::{Fault, Kind, Reader, Table};
 pub(crate) use values::{FromValue, OneOrEach};
 pub use words::{choose, nearest};

@@ -7,7 +7,8 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 /// Where a name is looked for, in turn.
-const PLACES: &[&[&str]] = &[&["model", "parameters"], &["model", "start"], &["model"], &["payoff"]];
+const PLACES: &[&[&str]] =
+    &[&["model", "parameters"], &["model", "start"], &["payoff", "parameters"], &["model"], &["payoff"]];
 
 /// One that is set replaces either of the file.
 const TOLERANCES: [&str; 2] = ["eps", "rel_eps"];

@@ -58,6 +58,11 @@ impl<'a> Table<'a> {
         self.reject(ParameterError::new(key, shown, expected))
     }
 
+    /// The error for a value of `key` that cannot be read at all.
+    pub(crate) fn refuse(&self, key: &'static str) -> Failure {
+        self.mistyped(key, accepts(key).unwrap_or("of another type"))
+    }
+
     pub(super) fn missing(&self, key: &str, expected: impl Display) -> Failure {
         Failure::at_line(self.line, format_args!("{} has no `{key}`, which must be {expected}", self.name))
     }
@@ -67,8 +72,10 @@ impl<'a> Table<'a> {
         key: &'static str,
         convert: impl FnOnce(&'a DeValue<'a>) -> Option<T>,
     ) -> Result<Option<T>, Failure> {
-        let mistyped = || self.mistyped(key, accepts(key).unwrap_or("of another type"));
-        self.entries.get(key).map(|value| convert(value.get_ref()).ok_or_else(mistyped)).transpose()
+        self.entries
+            .get(key)
+            .map(|value| convert(value.get_ref()).ok_or_else(|| self.refuse(key)))
+            .transpose()
     }
 
     pub(crate) fn optional<T: FromValue>(&self, key: &'static str) -> Result<Option<T>, Failure> {
@@ -119,36 +126,49 @@ impl<'a> Table<'a> {
             .ok_or_else(|| self.missing(key, choose("", &names).err().unwrap_or_default()))
     }
 
-    /// Reads the table with the reader for its `kind`, after refusing keys which that kind does not have.
-    pub(crate) fn by_kind<T>(&self, kinds: &[(&str, Kind<T>)]) -> Result<T, Failure> {
+    /// Reads the table with the reader for its `kind`.
+    pub(crate) fn by_kind<T>(&self, kinds: &[(&str, Kind<Reader<T>>)]) -> Result<T, Failure> {
+        self.reader(kinds, &[])?(self).map_err(|fault| self.locate(fault))
+    }
+
+    /// The reader for its `kind`, after refusing keys which that kind does not have and which are not `other_keys`.
+    pub(crate) fn reader<R: Copy>(
+        &self,
+        kinds: &[(&str, Kind<R>)],
+        other_keys: &[&str],
+    ) -> Result<R, Failure> {
         let kind = self.named("kind", kinds, None).or_else(|failure| {
-            let mut all: Vec<_> =
-                kinds.iter().flat_map(|(_, kind)| kind.keys).copied().chain(["kind"]).collect();
+            let mut all: Vec<_> = kinds
+                .iter()
+                .flat_map(|(_, kind)| kind.keys)
+                .chain(other_keys)
+                .copied()
+                .chain(["kind"])
+                .collect();
             all.sort_unstable();
             all.dedup();
             if self.entries.contains_key("kind") { Err(failure) } else { self.allow(&all).and(Err(failure)) }
         })?;
-        self.allow(&[&["kind"], kind.keys].concat())?;
-        (kind.read)(self).map_err(|fault| match fault {
+        self.allow(&[&["kind"], other_keys, kind.keys].concat())?;
+        Ok(kind.read)
+    }
+
+    pub(crate) fn locate(&self, fault: Fault) -> Failure {
+        match fault {
             Fault::Value(failure) => failure,
             Fault::Parameter(error) => self.reject(error),
-        })
+        }
     }
 }
+
+pub(crate) type Reader<T> = fn(&Table<'_>) -> Result<T, Fault>;
 
 /// One kind of model or of payoff.
-pub(crate) struct Kind<T> {
+#[derive(Clone, Copy)]
+pub(crate) struct Kind<R> {
     pub(crate) keys: &'static [&'static str],
-    pub(crate) read: fn(&Table<'_>) -> Result<T, Fault>,
+    pub(crate) read: R,
 }
-
-impl<T> Clone for Kind<T> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<T> Copy for Kind<T> {}
 
 /// A value that cannot be read, or one that a library refuses and that still needs its line.
 #[derive(Debug, thiserror::Error)]

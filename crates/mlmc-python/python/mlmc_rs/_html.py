@@ -12,7 +12,11 @@ LEVEL_KEYS = ("level", "samples", "mean", "variance", "kurtosis", "cost", "misma
 def of_result(result: Record, figure: str | None) -> str:
     """The estimates, the figure if there is one, and how they were made."""
     estimates = result.get("outputs") or {"value": result, **result.get("greeks", {})}
-    rows = [_estimate(name, estimate) for name, estimate in estimates.items()]
+    rows = []
+    for name, estimate in estimates.items():
+        rows.append(_estimate(name, estimate))
+        if estimate is not result and isinstance(estimate, Record):
+            rows.extend(_estimate(f"{name}.{key}", greek) for key, greek in estimate.get("greeks", {}).items())
     summary = _table(("", "value", "rmse", "95% interval", "status"), rows)
     details = f"<details><summary>{escape(_method(result))}</summary>{_levels(result)}</details>"
     return f"<div>{summary}{_warnings(result)}{figure or ''}{details}</div>"

@@ -34,22 +34,15 @@ impl ExactVariance {
         to: &mut [Lanes],
         noise: impl Fn(usize, f64) -> [f64; 2],
     ) {
-        let Heston { rate, dividend, kappa, theta, xi, rho, .. } = self.model;
-        let reverted = decay_integral(kappa, h);
-        // The trapezoid's h/2 becomes tanh(κh/2)/κ, which is exact for the mean reversion. Without that, the
-        // error of the integral would be magnified by 1/ξ below.
-        let weight = reverted / (2.0 - kappa * reverted);
-        let leverage = if xi == 0.0 { 0.0 } else { rho / xi };
+        let (model, reverted) = (self.model, decay_integral(self.model.kappa, h));
         Vector::set_lanes(
             to,
             #[inline(always)]
             move |lane| {
                 let [log_price, variance, unsampled] = <[f64; 3]>::from_lane(from, lane);
-                let next = (variance + change[lane]).max(0.0);
-                let integral = (theta * (h - 2.0 * weight) + weight * (variance + next)).max(0.0);
-                let shared = leverage * (change[lane] - kappa * (theta * h - integral));
-                let [moved, left] = noise(lane, (1.0 - rho * rho) * integral);
-                [log_price + (rate - dividend) * h - 0.5 * integral + shared + moved, next, unsampled + left]
+                let [shared, own_variance] = model.log_return(h, reverted, variance, change[lane]);
+                let [moved, left] = noise(lane, own_variance);
+                [log_price + shared + moved, (variance + change[lane]).max(0.0), unsampled + left]
             },
         );
     }

@@ -1,120 +1,238 @@
+//! Chooses among the schemes for the models of Heston and Bates.
+
+mod andersen;
 mod exact_variance;
+mod expansion;
 mod model;
 mod series;
 mod truncated;
 
 pub use model::Heston;
 
-use super::Market;
+use super::{Gbm, Jumping, LognormalJumps, Market};
 use crate::assembly::Assembly;
-use crate::functional::{AnyFunctional, Scale, Terms};
+use crate::curves::Setting;
+use crate::exercise::{self, Factors};
+use crate::functional::{AnyFunctional, Scale, Terms, for_payoff, given_variance};
 use crate::payoff::Style;
-use crate::underlying::Bump;
-use crate::{Payoff, Pricer, SchemeKind, Simulation};
+use crate::request::{Model, Request, pricers, shifted};
+use crate::underlying::Underlying;
+use crate::{Parameter, Payoff, Pricer, SchemeKind};
+use andersen::Andersen;
 use exact_variance::ExactVariance;
-use mlmc_couplings::{Coupling, Terminal};
-
-use mlmc_math::{ParameterError, exp, ln, norm_cdf};
+use mlmc_couplings::Coupling;
+use mlmc_math::{ParameterError, ln};
 use sde_core::{Euler, Milstein};
 use series::Series;
 use truncated::Truncated;
 
-impl Market for Heston {
-    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        let mut assembly = Assembly::new(self.underlying(payoff.horizon()), payoff, simulation)?;
-        let terminal = assembly.payoff().filter(|payoff| payoff.is_terminal()).cloned();
-        let series = || {
-            let expected = "another one, unless the option is European or digital and has no Greeks";
-            let payoff = terminal.as_ref().filter(|_| !simulation.has_greeks());
-            let payoff = payoff.ok_or_else(|| ParameterError::new("scheme", "series", expected))?;
-            Series::new(
-                *self,
-                payoff.maturity,
-                simulation.steps,
-                given_variance(payoff, assembly.terms(payoff, Bump::NONE)),
-            )
-        };
-        let series = match simulation.scheme {
-            SchemeKind::Series if assembly.payoff().is_some() => Some(series()?),
-            SchemeKind::Auto => series().ok(),
-            _ => None,
-        };
-        if let Some(series) = series {
-            assembly.is_conditioned = true;
-            assembly.techniques.push("Black's formula given the variance");
-            return Ok(assembly.pricer(SchemeKind::Series, series.terms(0), series));
-        }
-        let kind = if simulation.scheme == SchemeKind::Auto { SchemeKind::Exact } else { simulation.scheme };
-        // With ρ > 0, a long step gives the price an infinite variance.
-        let speed = (if kind == SchemeKind::Exact { 0.4 } else { 1.0 } * self.kappa)
-            .max((0.5 + 4.0 * self.rho.max(0.0)) * self.xi);
-        assembly.stable_steps = assembly.stable_steps.max(speed * payoff.horizon());
-        let (horizon, log_price) = (assembly.horizon, [1.0, 0.0]);
-        let start = |bump: Bump| [ln(self.spot * bump.spot), self.v0];
-        let exact_paths = |scheme: fn(Self) -> ExactVariance, bump, functional| {
-            Coupling::builder(scheme(self.bumped(bump)), [start(bump)[0], self.v0, 0.0], horizon, functional)
-        };
-        match (kind, terminal) {
-            (SchemeKind::Euler, _) => assembly.on_paths((kind, Scale::Log), |bump, functional| {
-                let scheme = Euler::new(Truncated(self.bumped(bump)));
-                Ok(Coupling::builder(scheme, start(bump), horizon, functional).observe(log_price))
-            }),
-            (SchemeKind::Milstein, _) => {
-                // The mean of two twins has the right mean, but not the law of the price.
-                let has_twin = payoff.style != Style::Underlying;
-                assembly.techniques.push(if has_twin {
-                    "antithetic twin in place of Lévy areas"
-                } else {
-                    "no Lévy areas, so strong order 1/2"
-                });
-                assembly.on_paths((kind, Scale::Log), |bump, functional| {
-                    let scheme = Milstein::without_levy_areas(Truncated(self.bumped(bump)));
-                    let builder =
-                        Coupling::builder(scheme, start(bump), horizon, functional).observe(log_price);
-                    Ok(if has_twin { builder.reversed_twin() } else { builder })
-                })
-            }
-            (_, Some(payoff)) => {
-                assembly.is_conditioned = true;
-                assembly.techniques.push("Black's formula given the variance");
-                let is_continuous = payoff.style == Style::European;
-                assembly.with_functional(
-                    (kind, &payoff, is_continuous),
-                    |terms| Ok(given_variance(&payoff, terms)),
-                    |bump, functional| Ok(exact_paths(ExactVariance::conditional, bump, functional)),
-                )
-            }
-            _ => assembly.on_paths((kind, Scale::Log), |bump, functional| {
-                Ok(exact_paths(ExactVariance::sampled, bump, functional).observe([1.0, 0.0, 0.0]))
-            }),
-        }
+const BLACK: &str = "Black's formula given the variance";
+const TWIN: &str = "antithetic twin in place of Lévy areas";
+
+impl Model for Heston {
+    fn assets(&self) -> Vec<Gbm> {
+        vec![Gbm { spot: self.spot, rate: self.rate, volatility: 0.0, dividend: self.dividend }]
     }
 
-    fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
-        crate::closed_form::heston(self, payoff)
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        use Parameter::{Kappa, Rho, Theta, V0, Xi};
+        vec![(V0, self.v0), (Kappa, self.kappa), (Theta, self.theta), (Xi, self.xi), (Rho, self.rho)]
+    }
+
+    fn moved(&self, parameter: Parameter, shift: f64) -> Result<Self, ParameterError> {
+        let [v0, kappa, theta, xi, rho] = shifted(&self.parameters(), parameter, shift);
+        let moved = Self::new(self.spot, self.rate, v0, kappa, theta, xi, rho)?;
+        // A model whose variance is not random has forgotten its ρ.
+        if parameter == Parameter::Xi && self.xi * moved.xi == 0.0 {
+            return Err(ParameterError::new("xi", self.xi, "above 2e-6 for its sensitivity"));
+        }
+        Ok(moved)
+    }
+
+    fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
+        assemble(*self, None, request)
     }
 }
 
-/// A terminal payoff's value when ln S is normal, with the mean and the variance that the state holds.
-fn given_variance(payoff: &Payoff, terms: Terms) -> AnyFunctional {
-    let Terms { sign, strike, discount, offset } = terms;
-    let log_strike = ln(strike);
-    if let Style::Digital { cash } = payoff.style {
-        return Box::new(Terminal::new(
-            #[inline(always)]
-            move |[mean, _, variance]: [f64; 3]| {
-                discount * cash * norm_cdf(sign * (mean - log_strike) / (variance.sqrt() + f64::MIN_POSITIVE))
-            },
-        ));
+impl Market for Heston {
+    pricers!();
+
+    fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
+        crate::closed_form::heston(self, None, payoff)
     }
-    Box::new(Terminal::new(
-        #[inline(always)]
-        move |[mean, _, variance]: [f64; 3]| {
-            let std_dev = variance.sqrt() + f64::MIN_POSITIVE;
-            let d = (mean - log_strike) / std_dev;
-            let value =
-                exp(mean + 0.5 * variance) * norm_cdf(sign * (d + std_dev)) - strike * norm_cdf(sign * d);
-            discount * sign * value + offset
-        },
-    ))
+}
+
+/// `diffusion`, with the spread and the tail of `jumps` too.
+fn with_jumps(diffusion: Underlying, jumps: LognormalJumps, horizon: f64) -> Underlying {
+    let own = diffusion.clone().shaped(horizon, |z| Some(jumps.cumulant(z)));
+    Underlying {
+        variance: diffusion.variance + own.variance,
+        tail: diffusion.tail + own.tail,
+        rarity: diffusion.rarity + own.rarity,
+        is_diffusion: false,
+        ..diffusion
+    }
+}
+
+pub(super) fn assemble(
+    model: Heston,
+    jumps: Option<LognormalJumps>,
+    request: &Request,
+) -> Result<Pricer, ParameterError> {
+    let Request { payoff, simulation, setting, .. } = request;
+    let underlying = model.underlying(setting, payoff.horizon());
+    let underlying =
+        jumps.into_iter().fold(underlying, |own, jumps| with_jumps(own, jumps, payoff.horizon()));
+    let mut assembly = Assembly::new(underlying, request)?;
+    if jumps.is_some() {
+        assembly.forbid_smoothing("for a model with jumps")?;
+    }
+    let series = match simulation.scheme {
+        SchemeKind::Series if assembly.payoff().is_some() => Some(series(model, jumps, &assembly)?),
+        SchemeKind::Auto if assembly.terminal().is_some() => series(model, jumps, &assembly).ok(),
+        _ => None,
+    };
+    if let Some(series) = series {
+        assembly.is_conditioned = payoff.is_terminal();
+        assembly.techniques.extend(payoff.is_terminal().then_some(BLACK));
+        assembly.rarest_event = jumps.map_or(1.0, |jumps| jumps.chance(assembly.horizon));
+        return Ok(assembly.pricer(SchemeKind::Series, series.terms(0), series));
+    }
+
+    let is_andersen_only = (jumps.is_some() || payoff.has_early_exercise()) && assembly.payoff().is_some();
+    let kind = match simulation.scheme {
+        _ if is_andersen_only => assembly.only_scheme(SchemeKind::QuadraticExponential)?,
+        SchemeKind::Auto if simulation.moves_model() || assembly.revises(assembly.leans_on_bridges()) => {
+            SchemeKind::QuadraticExponential
+        }
+        SchemeKind::Auto => SchemeKind::Exact,
+        kind => kind,
+    };
+    // With ρ > 0, a long step gives the price an infinite variance.
+    let reverts_exactly = matches!(kind, SchemeKind::Exact | SchemeKind::QuadraticExponential);
+    let speed = (if reverts_exactly { 0.4 } else { 1.0 } * model.kappa)
+        .max((0.5 + 4.0 * model.rho.max(0.0)) * model.xi);
+    assembly.stable_steps = assembly.stable_steps.max(speed * payoff.horizon());
+    match kind {
+        SchemeKind::Euler | SchemeKind::Milstein => truncated(model, kind, assembly),
+        SchemeKind::QuadraticExponential => andersen(model, jumps, assembly),
+        _ => exact_variance(model, kind, assembly),
+    }
+}
+
+fn series(
+    model: Heston,
+    jumps: Option<LognormalJumps>,
+    assembly: &Assembly<'_>,
+) -> Result<Series, ParameterError> {
+    let Request { payoff, simulation, setting, .. } = assembly.request;
+    let is_on_dates = payoff.sees_only_dates() && !payoff.has_early_exercise();
+    if !is_on_dates || simulation.has_greeks() || !setting.cash.is_empty() {
+        let expected = "another one, unless the payoff looks only at dates, with no Greeks, early exercise or cash dividends";
+        return Err(ParameterError::new("scheme", "series", expected));
+    }
+    let terms = assembly.terms(&assembly.underlying);
+    let functional = if payoff.is_terminal() {
+        given_variance(payoff, terms)
+    } else {
+        for_payoff(payoff, &assembly.underlying, terms, assembly.treatment(SchemeKind::Series, Scale::Log))?
+    };
+    Series::new((model, jumps), setting, assembly.horizon, simulation.steps, functional)
+}
+
+fn truncated(model: Heston, kind: SchemeKind, mut assembly: Assembly<'_>) -> Result<Pricer, ParameterError> {
+    let horizon = assembly.horizon;
+    let start = |setting: &Setting| [ln(setting.spot()), model.v0];
+    let from = |setting: &Setting, time| Truncated(model.on(setting.at(0, time)));
+    if kind == SchemeKind::Euler {
+        return assembly.on_paths((kind, Scale::Log), |setting, functional| {
+            let scheme = setting.piecewise(horizon, |time| Ok(Euler::new(from(setting, time))))?;
+            Ok(Coupling::builder(scheme, start(setting), horizon, functional).observe([1.0, 0.0]))
+        });
+    }
+    // The mean of two twins has the right mean, but not the law of the price.
+    let has_twin = assembly.request.payoff.style != Style::Underlying;
+    assembly.techniques.push(if has_twin { TWIN } else { "no Lévy areas, so strong order 1/2" });
+    assembly.on_paths((kind, Scale::Log), |setting, functional| {
+        let scheme =
+            setting.piecewise(horizon, |time| Ok(Milstein::without_levy_areas(from(setting, time))))?;
+        let builder = Coupling::builder(scheme, start(setting), horizon, functional).observe([1.0, 0.0]);
+        Ok(if has_twin { builder.reversed_twin() } else { builder })
+    })
+}
+
+/// What gives Black's formula for `payoff`, on any terms.
+fn black(payoff: &Payoff) -> impl Fn(&Underlying, Terms) -> Result<AnyFunctional, ParameterError> {
+    move |_, terms| Ok(given_variance(payoff, terms))
+}
+
+fn exact_variance(
+    model: Heston,
+    kind: SchemeKind,
+    mut assembly: Assembly<'_>,
+) -> Result<Pricer, ParameterError> {
+    let horizon = assembly.horizon;
+    let terminal = assembly.terminal();
+    let scheme = if terminal.is_some() { ExactVariance::conditional } else { ExactVariance::sampled };
+    let paths = |setting: &Setting, functional| {
+        let scheme = setting.piecewise(horizon, |time| Ok(scheme(model.on(setting.at(0, time)))))?;
+        Ok(Coupling::builder(scheme, [ln(setting.spot()), model.v0, 0.0], horizon, functional))
+    };
+    let Some(payoff) = terminal else {
+        return assembly.on_paths((kind, Scale::Log), |setting, functional| {
+            Ok(paths(setting, functional)?.observe([1.0, 0.0, 0.0]))
+        });
+    };
+    assembly.is_conditioned = true;
+    assembly.techniques.push(BLACK);
+    assembly.with_functional((kind, payoff.style == Style::European), &black(payoff), paths)
+}
+
+fn andersen(
+    model: Heston,
+    jumps: Option<LognormalJumps>,
+    mut assembly: Assembly<'_>,
+) -> Result<Pricer, ParameterError> {
+    let Request { payoff, simulation, setting, .. } = assembly.request;
+    let (kind, horizon) = (SchemeKind::QuadraticExponential, assembly.horizon);
+    let compensation = jumps.map_or(0.0, |jumps| jumps.compensation());
+    let is_sampled = assembly.terminal().is_none();
+    let start = |setting: &Setting| [ln(setting.spot()), model.v0, 0.0];
+    let from = |setting: &Setting, time| Andersen {
+        model: model.on(setting.at(0, time).yielding(compensation)),
+        is_sampled,
+    };
+    let scheme = |setting: &Setting| setting.piecewise(horizon, |time| Ok(from(setting, time)));
+    if payoff.has_early_exercise() {
+        let factors = Factors {
+            jumps,
+            heston: Some(model),
+            ..Factors::of_price(Scale::Log, model.v0.max(model.theta))
+        };
+        return exercise::by_policy(assembly, kind, factors, scheme(setting)?, start(setting));
+    }
+    if !is_sampled {
+        assembly.is_conditioned = true;
+        assembly.techniques.push(BLACK);
+        assembly.rarest_event = jumps.map_or(1.0, |jumps| jumps.chance(horizon));
+        let is_continuous = payoff.style == Style::European;
+        return assembly.with_functional((kind, is_continuous), &black(payoff), |setting, functional| {
+            let scheme =
+                setting.piecewise(horizon, |time| Ok(Jumping { diffusion: from(setting, time), jumps }))?;
+            Ok(Coupling::builder(scheme, start(setting), horizon, functional))
+        });
+    }
+    // A twin would stray from the bridges that the fine and the coarse path share.
+    let has_twin = jumps.is_none() && !assembly.leans_on_bridges() && payoff.style != Style::Underlying;
+    assembly.techniques.extend(has_twin.then_some(TWIN));
+    assembly.techniques.extend(jumps.map(|_| "jump-adapted steps"));
+    assembly.on_paths((kind, Scale::Log), |setting, functional| {
+        let builder =
+            Coupling::builder(scheme(setting)?, start(setting), horizon, functional).observe([1.0, 0.0, 0.0]);
+        Ok(match jumps {
+            Some(jumps) => builder.jumps(jumps.at_their_times(Scale::Log, simulation)),
+            None if has_twin => builder.reversed_twin(),
+            None => builder,
+        })
+    })
 }

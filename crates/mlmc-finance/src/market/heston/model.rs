@@ -1,7 +1,9 @@
 //! The parameters, and what is known of the model without a path.
 
+use crate::Gbm;
+use crate::curves::Setting;
 use crate::market::VOLATILITY;
-use crate::underlying::{Bump, Underlying};
+use crate::underlying::Underlying;
 use mlmc_math::{Domain, ParameterError};
 
 /// (1 − e^(−κh))/κ, also for κ = 0.
@@ -11,9 +13,10 @@ pub(super) fn decay_integral(kappa: f64, h: f64) -> f64 {
 
 /// Heston's model: dS = (r − q) S dt + √v S dW, and dv = κ(θ − v) dt + ξ √v dB, with dW·dB = ρ dt.
 ///
-/// By default the variance is drawn exactly, so nothing depends on the Feller condition 2κθ ≥ ξ², and a level
+/// On dates the variance is drawn exactly, so nothing depends on the Feller condition 2κθ ≥ ξ², and a level
 /// refines only its integral. European and digital options are valued by Black's formula given that integral, which
-/// [`Series`](crate::SchemeKind::Series) draws. They also have a closed form, by a Fourier integral.
+/// [`Series`](crate::SchemeKind::Series) draws. They also have a closed form, by a Fourier integral. Barriers, lookbacks,
+/// early exercise and sensitivities take [Andersen's steps](crate::SchemeKind::QuadraticExponential).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Heston {
     pub(crate) spot: f64,
@@ -57,8 +60,23 @@ impl Heston {
         Ok(Self { dividend: Domain::Finite.check("dividend", dividend)?, ..self })
     }
 
-    pub(super) fn bumped(self, bump: Bump) -> Self {
-        Self { spot: self.spot * bump.spot, rate: self.rate + bump.rate, ..self }
+    /// With the spot and the rates of `asset`.
+    pub(super) fn on(self, asset: Gbm) -> Self {
+        Self { spot: asset.spot, rate: asset.rate, dividend: asset.dividend, ..self }
+    }
+
+    /// The change of ln S over a step `h` in which v goes `from` one value by a `change`, but for the price's own noise.
+    /// That comes second, as a variance. `reverted` is the [`decay_integral`] of the step.
+    #[inline(always)]
+    pub(super) fn log_return(&self, h: f64, reverted: f64, from: f64, change: f64) -> [f64; 2] {
+        let Self { rate, dividend, kappa, theta, xi, rho, .. } = *self;
+        // The trapezoid's h/2 becomes tanh(κh/2)/κ, which is exact for the mean reversion. Without that, the
+        // error of the integral would be magnified by 1/ξ below.
+        let weight = reverted / (2.0 - kappa * reverted);
+        let leverage = if xi == 0.0 { 0.0 } else { rho / xi };
+        let integral = (theta * (h - 2.0 * weight) + weight * (from + (from + change).max(0.0))).max(0.0);
+        let shared = leverage * (change - kappa * (theta * h - integral));
+        [(rate - dividend) * h - 0.5 * integral + shared, (1.0 - rho * rho) * integral]
     }
 
     /// The mean of v up to `time`.
@@ -79,9 +97,8 @@ impl Heston {
         }
     }
 
-    pub(super) fn underlying(&self, horizon: f64) -> Underlying {
-        let typical =
-            Underlying::lognormal(self.spot, self.rate, self.dividend, self.v0.max(self.theta).sqrt());
+    pub(crate) fn underlying(&self, setting: &Setting, horizon: f64) -> Underlying {
+        let typical = Underlying::lognormal(setting, self.v0.max(self.theta).sqrt());
         let feller = (2.0 * self.kappa * self.theta / (self.xi * self.xi)).min(1.0);
         Underlying {
             tail: if horizon < self.explosion_time(4.0) { typical.tail } else { f64::INFINITY },

@@ -89,7 +89,7 @@ impl Statement {
             equations: equations.one_or_each().iter().map(equation).collect::<Result<_, Failure>>()?,
             start: assignments(model, "start", given)?,
             parameters: assignments(model, "parameters", given)?,
-            horizon: formula(&model.required_item("horizon")?)?,
+            horizon: model.required_item("horizon")?.formula()?,
             correlation: model
                 .item("correlation")
                 .map(|item| Ok::<_, Failure>((given(&item)?, item.line())))
@@ -105,25 +105,18 @@ impl Statement {
     }
 }
 
-fn formula(item: &Item<'_>) -> Result<Expr, Failure> {
-    let number = item.get::<f64>().filter(|number| !number.is_nan()).map(|number| format!("{number:?}"));
-    let text =
-        item.text().or(number.as_deref()).ok_or_else(|| item.refuse("a number, or a formula in quotes"))?;
-    Ok(Expr::parse(text, item.line())?)
-}
-
 fn optional_formula(table: &Table<'_>, key: &'static str) -> Result<Option<Expr>, Failure> {
-    table.item(key).as_ref().map(formula).transpose()
+    table.item(key).as_ref().map(Item::formula).transpose()
 }
 
 fn formulas(item: &Item<'_>) -> Result<Vec<Expr>, Failure> {
-    item.one_or_each().iter().map(formula).collect()
+    item.one_or_each().iter().map(Item::formula).collect()
 }
 
 fn given(item: &Item<'_>) -> Result<Given, Failure> {
     match item.list() {
         Some(items) => items.iter().map(given).collect::<Result<_, _>>().map(Given::List),
-        None => formula(item).map(Given::One),
+        None => item.formula().map(Given::One),
     }
 }
 
@@ -166,16 +159,16 @@ fn read_event(table: &Table<'_>) -> Result<Event, Failure> {
         Schedule::Listed(formulas(&table.required_item("times")?)?)
     };
     table.required_item("set")?;
-    Ok(Event { schedule, set: assignments(table, "set", formula)? })
+    Ok(Event { schedule, set: assignments(table, "set", |item| item.formula())? })
 }
 
 fn read_jump(table: &Table<'_>) -> Result<Jump, Failure> {
     table.allow(&["rate", "max_rate", "set"])?;
     table.required_item("set")?;
     Ok(Jump {
-        rate: formula(&table.required_item("rate")?)?,
+        rate: table.required_item("rate")?.formula()?,
         max_rate: optional_formula(table, "max_rate")?,
-        set: assignments(table, "set", formula)?,
+        set: assignments(table, "set", |item| item.formula())?,
     })
 }
 

@@ -1,6 +1,6 @@
 //! The `[outputs]` table.
 
-use super::{formula, formulas};
+use super::formulas;
 use crate::Failure;
 use crate::file::{Item, Table};
 use crate::method::read_tolerance;
@@ -66,7 +66,7 @@ pub(super) fn read(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
 fn output(item: &Item<'_>) -> Result<Output, Failure> {
     let name = item.key().to_owned();
     let Some(table) = item.table() else {
-        let of = formula(item)?;
+        let of = item.formula()?;
         return Ok(Output {
             name,
             of,
@@ -92,7 +92,7 @@ fn output(item: &Item<'_>) -> Result<Output, Failure> {
     let statistic = statistic(&table)?;
     let output = Output {
         name,
-        of: formula(&table.required_item("of")?)?,
+        of: table.required_item("of")?.formula()?,
         statistic,
         times: table.item("times").map(|item| times(&table, &item)).transpose()?,
         at: table.item("at").map(|item| listed(&item)).transpose()?,
@@ -140,7 +140,7 @@ fn statistic(table: &Table<'_>) -> Result<Statistic, Failure> {
 }
 
 fn listed(item: &Item<'_>) -> Result<Points, Failure> {
-    let Some(list) = item.list() else { return formula(item).map(Points::One) };
+    let Some(list) = item.list() else { return item.formula().map(Points::One) };
     if !(1..=MAX_POINTS).contains(&list.len()) {
         return Err(item.refuse(&format!("a list of 1 to {MAX_POINTS} numbers")));
     }
@@ -161,7 +161,7 @@ fn derivative(table: &Table<'_>) -> Result<Option<Derivative>, Failure> {
         return Ok(None);
     }
     let item = table.required_item("derivative")?;
-    let parameter = formula(&item)?;
+    let parameter = item.formula()?;
     if !matches!(parameter.syntax, Syntax::Name(..)) {
         return Err(item.refuse("the name of a parameter or of a state"));
     }

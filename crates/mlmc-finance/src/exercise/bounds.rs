@@ -1,11 +1,13 @@
-//! Early exercise, as optimal stopping of the logarithms of the prices.
+//! Lower and upper bounds on a Bermudan option, by optimal stopping of the logarithms of the prices.
 
 use crate::assembly::Assembly;
 use crate::payoff::Style;
-use crate::{ParameterError, Pricer, SchemeKind};
+use crate::request::Request;
+use crate::{Gbm, ParameterError, Pricer, SchemeKind};
 use mlmc_couplings::{OptimalStopping, Reward};
 use mlmc_math::{exp, norm_cdf};
-use sde_core::{Lanes, Scheme};
+use nalgebra::DVector;
+use sde_core::{Correlation, Lanes, Scheme};
 
 /// The degree of the polynomial in the moneyness.
 const DEGREE: usize = 6;
@@ -33,6 +35,32 @@ pub(crate) struct Proxy {
 }
 
 impl LogPrices {
+    pub(crate) fn single(forward: &Gbm, variance: f64) -> Self {
+        Self {
+            rate: forward.rate,
+            weights: vec![1.0],
+            spread: forward.spot * variance.sqrt(),
+            proxy: None,
+            dividend: None,
+        }
+    }
+
+    pub(crate) fn lognormal(assets: &[Gbm], weights: &[f64], correlation: &Correlation) -> Self {
+        let held = |figure: fn(&Gbm) -> f64| {
+            DVector::from_fn(assets.len(), |i, _| weights[i] * assets[i].spot * figure(&assets[i]))
+        };
+        let (spot, spread) =
+            (held(|_| 1.0).sum(), correlation.factor().tr_mul(&held(|asset| asset.volatility)).norm());
+        let proxy = weights.iter().all(|&weight| weight >= 0.0).then(|| Proxy {
+            exponents: held(|_| 1.0).iter().map(|value| value / spot).collect(),
+            offset: spot.ln() - held(|asset| asset.spot.ln()).sum() / spot,
+            drift: held(Gbm::log_drift).sum() / spot,
+            variance: (spread / spot).powi(2),
+        });
+        let dividend = (assets.len() == 1 && proxy.is_some()).then(|| assets[0].dividend);
+        Self { rate: assets[0].rate, weights: weights.to_vec(), spread, proxy, dividend }
+    }
+
     /// The σ² of the underlying at the start, if it is positive.
     pub(crate) fn variance(&self) -> Option<f64> {
         self.proxy.as_ref().map(|proxy| proxy.variance)
@@ -44,6 +72,8 @@ struct Exercise {
     sign: f64,
     strike: f64,
     horizon: f64,
+    /// Whether to skip the dates on which the European option is worth more than exercise.
+    skips_dates: bool,
 }
 
 impl Reward for Exercise {
@@ -52,6 +82,10 @@ impl Reward for Exercise {
         self.prices
             .dividend
             .is_some_and(|dividend| self.sign * self.prices.rate >= 0.0 && self.sign * dividend <= 0.0)
+    }
+
+    fn is_martingale_a_floor(&self) -> bool {
+        self.skips_dates
     }
 
     fn features(&self) -> usize {
@@ -67,7 +101,7 @@ impl Reward for Exercise {
         martingale: &mut Lanes,
         features: &mut [Lanes],
     ) {
-        let &Self { ref prices, sign, strike, horizon } = self;
+        let &Self { ref prices, sign, strike, horizon, .. } = self;
         let (mut gains, mut row) = (Lanes::splat(-sign * strike), Lanes::ZERO);
         for (state, weight) in states.iter().zip(&prices.weights) {
             row = *state;
@@ -125,31 +159,21 @@ impl Reward for Exercise {
     }
 }
 
-/// The terms of a Bermudan option.
-pub(crate) struct Bermudan {
-    sign: f64,
-    strike: f64,
-    dates: Vec<f64>,
-}
-
-/// Those of `assembly`, if that is what it prices.
-pub(crate) fn of(assembly: &Assembly) -> Option<Bermudan> {
-    let payoff = assembly.payoff()?;
-    let Style::Bermudan { dates } = &payoff.style else { return None };
-    Some(Bermudan { sign: payoff.side.sign(), strike: payoff.strike, dates: dates.clone() })
+/// Whether `request` is for a Bermudan option whose bounds can be had, if its market has an exact scheme.
+pub(crate) fn has_bounds(request: &Request) -> bool {
+    let Request { payoff, setting, simulation, .. } = request;
+    matches!(payoff.style, Style::Bermudan { .. })
+        && setting.is_flat(payoff.horizon())
+        && !simulation.has_greeks()
 }
 
 /// The pricer on the exact `scheme` of the logarithms.
-pub(crate) fn pricer<S: Scheme<Driver: Send> + Send + 'static>(
-    mut assembly: Assembly,
-    Bermudan { sign, strike, dates }: Bermudan,
+pub(crate) fn by_bounds<S: Scheme<Driver: Send> + Send + 'static>(
+    mut assembly: Assembly<'_>,
     scheme: S,
     start: S::State,
     prices: LogPrices,
 ) -> Result<Pricer, ParameterError> {
-    if let Some(greek) = assembly.simulation.wanted_greeks().next() {
-        return Err(ParameterError::new("greeks", greek, "left out for a Bermudan option"));
-    }
     if !matches!(assembly.simulation.scheme, SchemeKind::Auto | SchemeKind::Exact) {
         return Err(ParameterError::new(
             "scheme",
@@ -157,9 +181,19 @@ pub(crate) fn pricer<S: Scheme<Driver: Send> + Send + 'static>(
             "auto or exact for a Bermudan option",
         ));
     }
+    let payoff = &assembly.request.payoff;
+    let dates = payoff.dates().unwrap_or_default();
     assembly.techniques.push("regression and dual bounds");
     assembly.techniques.extend(prices.proxy.as_ref().map(|_| "European control"));
-    let exercise = Exercise { prices, sign, strike, horizon: assembly.horizon };
-    let sampler = OptimalStopping::new(scheme, start, &dates, exercise)?;
+    // Only for one lognormal asset is the control the European option itself.
+    let skips_dates = assembly.revises(prices.dividend.is_some());
+    let exercise = Exercise {
+        prices,
+        sign: payoff.side.sign(),
+        strike: payoff.strike,
+        horizon: assembly.horizon,
+        skips_dates,
+    };
+    let sampler = OptimalStopping::new(scheme, start, dates, exercise)?;
     Ok(assembly.pricer(SchemeKind::Exact, dates.len() as u64, sampler))
 }

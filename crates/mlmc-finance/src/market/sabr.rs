@@ -1,0 +1,190 @@
+use super::quadratic_exponential::quadratic_exponential;
+use super::{Gbm, Market, VOLATILITY};
+use crate::assembly::Assembly;
+use crate::functional::Scale;
+use crate::payoff::Style;
+use crate::request::{Model, Request, pricers, shifted};
+use crate::underlying::Underlying;
+use crate::{Parameter, ParameterError, Pricer, SchemeKind};
+use mlmc_couplings::Coupling;
+use mlmc_math::{Domain, exp, ln};
+use sde_core::{Diffusion, Drift, Pointwise};
+use std::f64::consts::FRAC_1_SQRT_2;
+
+/// A step whose variance is under this share of the squared price is nearly six standard deviations from 0.
+const FAR_FROM_ZERO: f64 = 0.03;
+/// The largest ν²h on level 0.
+const CRUDE_STEP: f64 = 0.26;
+
+/// The SABR model of Hagan, Kumar, Lesniewski and Woodward (2002): dS = (r − q) S dt + α S^β dW, and dα = ν α dB, with
+/// dW·dB = ρ dt. A price that reaches 0 stays there. For a forward, give a dividend equal to the rate.
+///
+/// α takes exact steps, and S takes Milstein's. Near 0 it takes Andersen's quadratic-exponential step instead, which keeps
+/// its mean and can end on 0.
+///
+/// ```
+/// use mlmc_finance::mlmc_core::Estimator;
+/// use mlmc_finance::{Market, Payoff, Sabr, Side};
+///
+/// let market = Sabr::new(0.5, 0.0, 0.5, 0.5, 0.4, 0.0)?;
+/// let estimate = Estimator::absolute(5e-4).run(&market.pricer(&Payoff::european(Side::Call, 0.5, 2.0)?)?)?;
+/// assert!((estimate.value - 0.193837).abs() < 2e-3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sabr {
+    /// The model with no noise.
+    forward: Gbm,
+    alpha: f64,
+    beta: f64,
+    nu: f64,
+    rho: f64,
+}
+
+impl Sabr {
+    /// Takes a positive spot, any rate, `alpha` and `nu` of 0 or more, `beta` from 0 to 1, and `rho` from −1 to 1.
+    ///
+    /// # Errors
+    ///
+    /// If one is out of range. With β = 1 and ρ > 0 the discounted price is no martingale, so that is refused too.
+    pub fn new(
+        spot: f64,
+        rate: f64,
+        alpha: f64,
+        beta: f64,
+        nu: f64,
+        rho: f64,
+    ) -> Result<Self, ParameterError> {
+        if beta == 1.0 && rho > 0.0 && nu > 0.0 {
+            let expected = "0 or less if `beta` is 1, or the discounted price is no martingale";
+            return Err(ParameterError::new("rho", format!("{rho:?}"), expected));
+        }
+        Ok(Self {
+            forward: Gbm::new(spot, rate, 0.0)?,
+            alpha: Domain::NonNegative.check("alpha", alpha)?,
+            beta: Domain::Between(0.0, 1.0).check("beta", beta)?,
+            nu: VOLATILITY.check("nu", nu)?,
+            rho: Domain::Between(-1.0, 1.0).check("rho", rho)?,
+        })
+    }
+
+    /// Sets the continuous dividend yield q.
+    pub fn with_dividend(self, dividend: f64) -> Result<Self, ParameterError> {
+        Ok(Self { forward: self.forward.with_dividend(dividend)?, ..self })
+    }
+
+    /// The increment of W, from those of two independent motions.
+    #[inline(always)]
+    fn of_price(&self, [own, shared]: [f64; 2]) -> f64 {
+        (1.0 - self.rho * self.rho).sqrt() * own + self.rho * shared
+    }
+
+    /// α S^β.
+    #[inline(always)]
+    fn spread(&self, [price, alpha]: [f64; 2]) -> f64 {
+        let power = exp(self.beta * ln(price.max(f64::MIN_POSITIVE)));
+        if price > 0.0 { alpha * power } else { 0.0 }
+    }
+}
+
+impl Model for Sabr {
+    fn assets(&self) -> Vec<Gbm> {
+        vec![self.forward]
+    }
+
+    fn parameters(&self) -> Vec<(Parameter, f64)> {
+        use Parameter::{Alpha, Beta, Nu, Rho};
+        vec![(Alpha, self.alpha), (Beta, self.beta), (Nu, self.nu), (Rho, self.rho)]
+    }
+
+    fn moved(&self, parameter: Parameter, shift: f64) -> Result<Self, ParameterError> {
+        let [alpha, beta, nu, rho] = shifted(&self.parameters(), parameter, shift);
+        Self::new(self.forward.spot, self.forward.rate, alpha, beta, nu, rho)
+    }
+
+    fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
+        let Request { setting, payoff, .. } = request;
+        let volatility = VOLATILITY.check("alpha", self.alpha * setting.spot().powf(self.beta - 1.0))?;
+        let typical = Underlying::lognormal(setting, volatility);
+        // The rare paths that carry the tail are those on which α grows.
+        let wander = self.nu * self.nu * payoff.horizon();
+        let underlying = Underlying {
+            tail: typical.tail * (2.0 * wander).exp(),
+            has_variance: self.beta < 1.0 || self.nu == 0.0 || self.rho < -FRAC_1_SQRT_2,
+            rarity: typical.rarity.min(1.0) + 2.0 * self.nu * self.nu,
+            is_diffusion: false,
+            volatility: None,
+            ..typical
+        };
+        let mut assembly = Assembly::new(underlying, request)?;
+        let kind = assembly.only_scheme(SchemeKind::Milstein)?;
+        assembly.forbid_smoothing("for a price that can be absorbed")?;
+        assembly.stable_steps = assembly.stable_steps.max(wander / CRUDE_STEP);
+        // A path jumps a little where its kind of step changes.
+        assembly.are_paths_continuous = false;
+        let has_twin = !assembly.leans_on_bridges() && payoff.style != Style::Underlying;
+        assembly.techniques.push("quadratic-exponential steps near 0");
+        assembly.techniques.extend(has_twin.then_some("antithetic twin in place of Lévy areas"));
+        let horizon = assembly.horizon;
+        assembly.on_paths((kind, Scale::Price), |setting, functional| {
+            let scheme = setting
+                .piecewise(horizon, |time| Ok(Steps(Self { forward: setting.at(0, time), ..*self })))?;
+            let builder = Coupling::builder(scheme, [setting.spot(), self.alpha], horizon, functional)
+                .observe([1.0, 0.0]);
+            Ok(if has_twin { builder.reversed_twin() } else { builder })
+        })
+    }
+}
+
+impl Market for Sabr {
+    pricers!();
+}
+
+/// The equations for (S, α), and their scheme.
+#[derive(Clone, Copy, Debug)]
+struct Steps(Sabr);
+
+impl Drift for Steps {
+    type State = [f64; 2];
+
+    #[inline(always)]
+    fn drift(&self, t: f64, [price, _]: [f64; 2]) -> [f64; 2] {
+        [self.0.forward.drift(t, price), 0.0]
+    }
+}
+
+impl Diffusion for Steps {
+    type Noise = [f64; 2];
+
+    #[inline(always)]
+    fn diffusion(&self, _: f64, state: [f64; 2], dw: [f64; 2]) -> [f64; 2] {
+        [self.0.spread(state) * self.0.of_price(dw), self.0.nu * state[1] * dw[1]]
+    }
+
+    fn is_noiseless(&self) -> bool {
+        self.0.alpha == 0.0
+    }
+}
+
+impl Pointwise for Steps {
+    type Model = Self;
+
+    #[inline(always)]
+    fn model(&self) -> &Self {
+        self
+    }
+
+    #[inline(always)]
+    fn advance(&self, _: f64, state: [f64; 2], h: f64, increments: [f64; 2]) -> [f64; 2] {
+        let Sabr { forward, beta, nu, rho, .. } = self.0;
+        let [price, alpha] = state;
+        let (dw, db) = (self.0.of_price(increments), increments[1]);
+        let spread = self.0.spread(state);
+        let own_bend = beta * spread / (price + f64::MIN_POSITIVE) * (dw * dw - h);
+        let far = price + spread * (dw + 0.5 * (own_bend + nu * (dw * db - rho * h)));
+        let variance = spread * spread * h;
+        let near = quadratic_exponential(price, variance, dw / (h.sqrt() + f64::MIN_POSITIVE));
+        let diffused = if variance < FAR_FROM_ZERO * price * price { far.max(0.0) } else { near };
+        [diffused * exp((forward.rate - forward.dividend) * h), alpha * exp(nu * (db - 0.5 * nu * h))]
+    }
+}

@@ -1,0 +1,165 @@
+//! What the names in a script mean.
+
+use super::Script;
+use mlmc_formula::{Bindings, Expr, FormulaError, Graph, Id, Node, Place, Scope, Slot};
+use std::collections::HashMap;
+
+/// The bank of the underlying, followed by the assets.
+pub(super) const PRICES: u8 = 0;
+/// The bank of the script's own variables, followed by its looks along the path.
+pub(super) const VARIABLES: u8 = 1;
+const FUNCTIONS: [&str; 5] = ["at", "average", "integral", "maximum", "minimum"];
+/// A time within this share of the maturity from a date is on it.
+pub(super) const SAME_TIME: f64 = 1e-9;
+
+type Lowered<T = Id> = Result<T, FormulaError>;
+
+/// A look along the path.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Look {
+    At(Id, f64),
+    Integral(Id),
+    /// Of that row of the prices: the highest if the sign is 1, and the lowest if it is −1.
+    Extremum {
+        row: usize,
+        sign: f64,
+    },
+}
+
+pub(super) struct Names<'a> {
+    script: &'a Script,
+    pub(super) graph: Graph,
+    /// Each that has been used, which is nothing while it is being lowered.
+    parameters: HashMap<&'a str, Option<Id>>,
+    pub(super) looks: Vec<Look>,
+    /// The highest i of any S[i].
+    pub(super) assets: usize,
+}
+
+impl<'a> Names<'a> {
+    pub(super) fn new(script: &'a Script) -> Self {
+        Self { script, graph: Graph::default(), parameters: HashMap::new(), looks: Vec::new(), assets: 0 }
+    }
+
+    pub(super) fn row_of(&self, variable: &str) -> Option<usize> {
+        self.script.variables.iter().position(|(name, _)| name == variable)
+    }
+
+    /// Lowers a `formula` that is first used at `time`.
+    pub(super) fn lower_at(&mut self, formula: &Expr, time: f64, bindings: &Bindings) -> Lowered {
+        let id = bindings.lower(formula, self)?;
+        let is_later = |slot: &Slot| {
+            let look = slot.row().checked_sub(self.script.variables.len()).map(|look| self.looks[look]);
+            matches!(look, Some(Look::At(_, date)) if date > time + SAME_TIME * self.script.maturity)
+        };
+        if self.graph.inputs_from(VARIABLES, &[id]).iter().any(is_later) {
+            return Err(formula
+                .place
+                .error(format!("this looks at a later time than {time}, when it is first used")));
+        }
+        Ok(id)
+    }
+
+    fn look(&mut self, look: Look) -> Id {
+        let number = self.looks.iter().position(|&known| known == look).unwrap_or_else(|| {
+            self.looks.push(look);
+            self.looks.len() - 1
+        });
+        self.graph.input(Slot::new(VARIABLES, self.script.variables.len() + number))
+    }
+
+    fn parameter(&mut self, (name, formula): &'a (String, Expr), place: &Place, outer: &Bindings) -> Lowered {
+        if let Some(known) = self.parameters.get(name.as_str()) {
+            return known.ok_or_else(|| place.error(format!("`{name}` is defined in terms of itself")));
+        }
+        self.parameters.insert(name, None);
+        let id = Bindings::default().inside(outer).lower(formula, self)?;
+        self.parameters.insert(name, Some(id));
+        Ok(id)
+    }
+
+    fn at(&mut self, formula: &Expr, time: &Expr, bindings: &Bindings) -> Lowered {
+        let (id, maturity) = (bindings.lower(time, self)?, self.script.maturity);
+        let date = self.graph.value(id).filter(|date| (0.0..=maturity * (1.0 + SAME_TIME)).contains(date));
+        let date = date
+            .ok_or_else(|| time.place.error(format!("this must be a constant time from 0 to {maturity}")))?;
+        let value = self.lower_at(formula, date, bindings)?;
+        Ok(self.look(Look::At(value, date.min(maturity))))
+    }
+
+    fn extremum(&mut self, formula: &Expr, sign: f64, bindings: &Bindings) -> Lowered {
+        let id = bindings.lower(formula, self)?;
+        match self.graph.node(id) {
+            Node::Input(slot) if slot.bank() == PRICES => {
+                Ok(self.look(Look::Extremum { row: slot.row(), sign }))
+            }
+            _ => Err(formula
+                .place
+                .error("this must be `S` or one `S[i]`; on dates, `set` a variable with `max` or `min`")),
+        }
+    }
+}
+
+impl Scope for Names<'_> {
+    fn graph(&mut self) -> &mut Graph {
+        &mut self.graph
+    }
+
+    fn name(
+        &mut self,
+        name: &str,
+        indices: &[i64],
+        place: &Place,
+        bindings: &Bindings,
+    ) -> Lowered<Option<Id>> {
+        let script = self.script;
+        match (name, indices) {
+            ("S", []) => Ok(Some(self.graph.input(Slot::new(PRICES, 0)))),
+            ("S", &[asset]) if asset >= 1 => {
+                self.assets = self.assets.max(asset as usize);
+                Ok(Some(self.graph.input(Slot::new(PRICES, asset as usize))))
+            }
+            ("S", _) => Err(place.error("the assets of a basket are `S[1]`, `S[2]` and so on")),
+            (_, [_, ..]) => Ok(None),
+            _ => match (self.row_of(name), script.parameters.iter().find(|(own, _)| own == name)) {
+                (Some(row), _) => Ok(Some(self.graph.input(Slot::new(VARIABLES, row)))),
+                (None, Some(parameter)) => self.parameter(parameter, place, bindings).map(Some),
+                (None, None) => Ok((name == "T").then(|| self.graph.constant(script.maturity))),
+            },
+        }
+    }
+
+    fn call(
+        &mut self,
+        name: &str,
+        arguments: &[Expr],
+        place: &Place,
+        bindings: &Bindings,
+    ) -> Lowered<Option<Id>> {
+        match (name, arguments) {
+            ("at", [formula, time]) => self.at(formula, time, bindings).map(Some),
+            ("maximum", [formula]) => self.extremum(formula, 1.0, bindings).map(Some),
+            ("minimum", [formula]) => self.extremum(formula, -1.0, bindings).map(Some),
+            ("integral" | "average", [formula]) => {
+                let along = self.lower_at(formula, 0.0, bindings)?;
+                let integral = self.look(Look::Integral(along));
+                let average = self.graph.div(integral, Id::TIME);
+                Ok(Some(if name == "integral" {
+                    integral
+                } else {
+                    self.graph.select(Id::TIME, average, along)
+                }))
+            }
+            ("at", _) => Err(place.error("write `at(f, time)`")),
+            _ if FUNCTIONS.contains(&name) => {
+                Err(place.error(format!("write `{name}(S)`, with one argument")))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn known(&self) -> Vec<String> {
+        let own = self.script.parameters.iter().chain(&self.script.variables).map(|(name, _)| name.as_str());
+        own.chain(["S", "T"]).chain(FUNCTIONS).map(String::from).collect()
+    }
+}

@@ -1,0 +1,158 @@
+//! One payoff or many on a market. Each has a run of its own, with the scheme and the levels that suit it.
+
+use super::dates::Dates;
+use super::payoff;
+use crate::answer::{Answer, Description, Output};
+use crate::budget::Budget;
+use crate::file::{Spelling, Table};
+use crate::{Controls, Failure, MethodOptions};
+use mlmc_core::{Estimate, Estimator, LevelSampler, ParameterError};
+use mlmc_finance::{Market, Payoff, Pricer};
+use std::collections::HashSet;
+
+struct Trade {
+    name: String,
+    payoff: Payoff,
+    /// The line of each key that a later check may object to.
+    lines: Vec<(String, usize)>,
+    /// The keys that decide its samples.
+    identity: Vec<String>,
+}
+
+pub(crate) struct Book {
+    market: Box<dyn Market + Sync>,
+    trades: Vec<Trade>,
+    /// Whether the file has a list of payoffs, even of one.
+    is_list: bool,
+    /// Those of the model and the method.
+    lines: Vec<(String, usize)>,
+}
+
+/// A price, and its Greeks by name.
+type Priced = (Estimate, Vec<(String, Estimate)>);
+
+impl Book {
+    /// The payoffs of the file at `root`, on the `market` of its `model`.
+    pub(crate) fn read(
+        market: Box<dyn Market + Sync>,
+        root: &Table<'_>,
+        model: &Table<'_>,
+        lines: Vec<(String, usize)>,
+    ) -> Result<Self, Failure> {
+        let dates = Dates::read(model)?;
+        let is_list = root.item("payoff").is_some_and(|item| item.list().is_some());
+        let tables = if is_list { root.tables("payoff")? } else { vec![root.table("payoff")?] };
+        if tables.is_empty() {
+            return Err(root.refuse("payoff"));
+        }
+        let (mut trades, mut names) = (Vec::new(), HashSet::new());
+        for (table, number) in tables.iter().zip(1_usize..) {
+            let payoff = payoff::read(table, dates, if is_list { &["name"] } else { &[] })?;
+            let name = table.optional::<String>("name")?.unwrap_or_else(|| number.to_string());
+            if !names.insert(name.clone()) {
+                return Err(Failure::at_line(table.line("name"), "an earlier payoff has the same `name`"));
+            }
+            let is_formula = table.item("pay").or(table.item("events")).is_some();
+            let spelling = if is_formula { Spelling::Formulas } else { Spelling::Loose };
+            let identity = table.canonical(spelling, |key| key != "name");
+            trades.push(Trade { name, payoff, lines: table.lines().collect(), identity });
+        }
+        Ok(Self { market, trades, is_list, lines })
+    }
+
+    /// What a checkpoint knows a single payoff by. Those of a list each have a part, so that the list may change.
+    pub(crate) fn identity(&self) -> &[String] {
+        if self.is_list { &[] } else { &self.trades[0].identity }
+    }
+
+    /// That of the first payoff.
+    pub(crate) fn closed_form(&self) -> Option<f64> {
+        self.market.closed_form(&self.trades[0].payoff)
+    }
+
+    /// That of the first payoff, and how it makes its paths.
+    pub(crate) fn first_pricer(&self, method: &MethodOptions) -> Result<(Pricer, Description), Failure> {
+        self.pricer(&self.trades[0], method)
+    }
+
+    fn pricer(&self, trade: &Trade, method: &MethodOptions) -> Result<(Pricer, Description), Failure> {
+        let simulation =
+            if method.estimator.is_multilevel() { method.simulation.multilevel() } else { method.simulation };
+        let pricer =
+            self.market.pricer_with(&trade.payoff, &simulation).map_err(|error| self.reject(trade, error))?;
+        let description = Description {
+            scheme: Some((pricer.scheme().to_string(), pricer.steps())),
+            techniques: pricer.techniques().iter().map(ToString::to_string).collect(),
+            findings: Vec::new(),
+        };
+        Ok((pricer, description))
+    }
+
+    fn reject(&self, trade: &Trade, error: ParameterError) -> Failure {
+        let line_in = |lines: &[(String, usize)]| {
+            lines.iter().find(|(key, _)| key == error.name).map(|&(_, line)| line)
+        };
+        let message = if self.is_list {
+            format!("for the payoff {:?}, {error}", trade.name)
+        } else {
+            error.to_string()
+        };
+        match line_in(&trade.lines).or_else(|| line_in(&self.lines)) {
+            Some(line) => Failure::at_line(line, message),
+            None => Failure::Input(message),
+        }
+    }
+
+    /// `identity` is what a checkpoint knows the problem by.
+    pub(crate) fn solve(
+        &self,
+        method: &MethodOptions,
+        controls: &Controls,
+        identity: &str,
+    ) -> Result<Answer, Failure> {
+        if !self.is_list {
+            let mut estimator = controls.estimator(method)?;
+            let (pricer, description) = estimator.prepare(|| self.first_pricer(method))?;
+            let choices = estimator.prepare(|| choices(&pricer, controls));
+            let estimator = controls.with_checkpoint(estimator, &format!("{identity}\n{choices}"), false);
+            let (price, greeks) = run(&estimator, &pricer)?;
+            return Ok(Answer::of_price(price, greeks, description));
+        }
+        let mut budget = Budget::new(method, controls);
+        let (mut outputs, mut runs) = (Vec::new(), Vec::new());
+        for (number, trade) in self.trades.iter().enumerate() {
+            let mut estimator = budget.estimator(self.trades.len() - 1 - number)?;
+            let (pricer, description) = estimator.prepare(|| self.pricer(trade, method))?;
+            let part = format!(
+                "{}\n{}",
+                trade.identity.join("\n"),
+                estimator.prepare(|| choices(&pricer, controls))
+            );
+            let (price, greeks) =
+                run(&controls.with_checkpoint(estimator, identity, false).for_part(&part)?, &pricer)?;
+            budget.work += price.cost;
+            outputs.push(Output { greeks, ..Output::single(trade.name.clone(), price) });
+            runs.push((vec![trade.name.clone()], description));
+        }
+        Ok(Answer::of_outputs(outputs, runs, budget.work))
+    }
+}
+
+/// The part of a fingerprint that `pricer` chose. Old checkpoints depend on this text, so it has the choices of the first
+/// release, and the sampler's revision tells later ones apart.
+fn choices(pricer: &Pricer, controls: &Controls) -> String {
+    if !controls.has_checkpoint() {
+        return String::new();
+    }
+    let first = pricer.earlier().unwrap_or(pricer);
+    let mut lines = vec![format!("scheme {}", first.scheme()), format!("steps {}", first.steps())];
+    let names = pricer.hierarchy().names;
+    lines.extend(names.iter().enumerate().skip(1).map(|(number, name)| format!("output {number} {name}")));
+    lines.join("\n")
+}
+
+fn run(estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {
+    let mut estimates = estimator.run_all(pricer)?.into_vec();
+    let greeks = pricer.hierarchy().names.into_iter().skip(1).zip(estimates.split_off(1)).collect();
+    Ok((estimates.swap_remove(0), greeks))
+}
