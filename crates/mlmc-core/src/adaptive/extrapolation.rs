@@ -17,34 +17,44 @@ pub(super) fn for_method(
     // A hierarchy that ends has no series to extrapolate.
     let extrapolates = method == Method::Ml2r && !matches!(hierarchy.depth, Depth::ExactAt(_));
     let alpha = extrapolates.then(|| hierarchy.weak_rate.ok_or_else(missing)).transpose()?;
-    Ok(move |_, state: &mut Assessment| alpha.into_iter().for_each(|alpha| extrapolate(state, alpha)))
+    let series = alpha.map(|alpha| Series { alpha, has_one_term: hierarchy.is_extrapolated });
+    Ok(move |_, state: &mut Assessment| series.into_iter().for_each(|series| extrapolate(state, series)))
+}
+
+/// What the bias is taken to be.
+#[derive(Clone, Copy)]
+struct Series {
+    alpha: f64,
+    /// Whether only its leading term is known, so that only the last two levels are extrapolated.
+    has_one_term: bool,
 }
 
 /// The weight of each of `count` terms.
-fn weights(count: usize, alpha: f64) -> Vec<f64> {
+fn weights(count: usize, Series { alpha, has_one_term }: Series) -> Vec<f64> {
+    let first = if has_one_term { count.saturating_sub(2) } else { 0 };
     let lagrange = |level: usize| -> f64 {
-        let others = (0..count).filter(|&other| other != level);
+        let others = (first..count).filter(|&other| other != level);
         others.map(|other| 1.0 / (1.0 - (alpha * (other as f64 - level as f64)).exp2())).product()
     };
-    (0..count).map(|term| if term == 0 { 1.0 } else { (term..count).map(lagrange).sum() }).collect()
+    (0..count).map(|term| if term <= first { 1.0 } else { (term..count).map(lagrange).sum() }).collect()
 }
 
 /// What the last of `terms` changes in the extrapolated value.
-fn last_change(terms: &[Term], alpha: f64) -> Term {
-    let before = weights(terms.len() - 1, alpha).into_iter().chain([0.0]);
-    let changes = weights(terms.len(), alpha).into_iter().zip(before).map(|(now, before)| now - before);
+fn last_change(terms: &[Term], series: Series) -> Term {
+    let before = weights(terms.len() - 1, series).into_iter().chain([0.0]);
+    let changes = weights(terms.len(), series).into_iter().zip(before).map(|(now, before)| now - before);
     changes.zip(terms).fold(Term::default(), |sum, (change, term)| Term {
         mean: sum.mean + change * term.mean,
         error: sum.error.hypot(change * term.error),
     })
 }
 
-fn extrapolate(state: &mut Assessment, alpha: f64) {
+fn extrapolate(state: &mut Assessment, series: Series) {
     let count = state.terms.len();
     if count < 3 {
         return;
     }
-    state.weights = weights(count, alpha);
+    state.weights = weights(count, series);
     state.value = state.terms.iter().zip(&state.weights).map(|(term, weight)| weight * term.mean).sum();
     for levels in [&mut state.measured, &mut state.guarded] {
         let weighted = levels.iter_mut().zip(&state.weights);
@@ -54,13 +64,14 @@ fn extrapolate(state: &mut Assessment, alpha: f64) {
     }
     // The last change is the bias of the value before it. Theory says that the next is 2^(−αL) times that, but
     // the series may not exist, so a slower fall is believed if the changes show one.
-    let (last, before) = (last_change(&state.terms, alpha), last_change(&state.terms[..count - 1], alpha));
+    let (last, before) = (last_change(&state.terms, series), last_change(&state.terms[..count - 1], series));
     let clear = |change: Term| (change.mean.abs() - 2.0 * change.error).max(0.0);
     let shown = clear(last) / (before.mean.abs() + before.error + f64::MIN_POSITIVE);
     let ratio = shown.clamp(0.25, 0.9);
     let tail = ratio / (1.0 - ratio);
     // A change can be small by accident, so the one before counts too.
-    let least = clear(last).max(clear(before) * (-alpha * (count - 1) as f64).exp2());
+    let order = if series.has_one_term { 2 } else { count - 1 };
+    let least = clear(last).max(clear(before) * (-series.alpha * order as f64).exp2());
     state.least_bias = tail * least + state.fixed_bias;
     state.bias = tail * least.max(last.mean.abs() + last.error) + state.fixed_bias;
     state.alpha = -ratio.log2();

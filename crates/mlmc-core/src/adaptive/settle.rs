@@ -93,8 +93,8 @@ fn finer_term(executor: &Executor<'_>, sum: &Sum, level: Level, direction: usize
 fn move_base(executor: &mut Executor<'_>, sum: &mut Sum, tolerances: &[f64]) -> bool {
     let best = chains(&sum.tallies).iter().enumerate().find_map(|(direction, chain)| {
         let finer = finer_term(executor, sum, chain[chain.len() - 1].level, direction);
-        let choice =
-            Choice { executor, chain, tolerances, can_deepen: finer.is_some(), is_keen: sum.is_keen };
+        let can_deepen = finer.is_some() && executor.hierarchy.has_scouts;
+        let choice = Choice { executor, chain, tolerances, can_deepen, is_keen: sum.is_keen };
         let best = choice.best_move()?;
         let level = match best {
             Move::Rebase { term, .. } | Move::Inquire(term) => chain[term].level,

@@ -82,10 +82,10 @@ pub struct Hierarchy {
     /// Counts the changes to how the same problem is sampled, so that no checkpoint mixes the samples of two. The
     /// default is 0.
     pub revision: u64,
-    /// Whether [`Method::Auto`](crate::Method::Auto) extrapolates, as suits a bias that is a series in `weak_rate` where
-    /// corrections are nearly as noisy as the quantity.
+    /// Whether [`Method::Auto`](crate::Method::Auto) extrapolates the last two levels by `weak_rate`, as suits a slow
+    /// bias where corrections are nearly as noisy as the quantity.
     pub is_extrapolated: bool,
-    /// Whether far finer levels are checked before a run stops. The default is that they are.
+    /// Whether levels that the bias does not call for are tried, as checks or as a better base. By default they are.
     pub has_scouts: bool,
     /// The `bound` of each output, where they differ.
     pub(crate) bounds: Vec<Option<f64>>,
@@ -213,7 +213,8 @@ impl Hierarchy {
         Self { scout_work, ..self }
     }
 
-    /// Leaves far finer levels unchecked, for a sampler whose first sample of a level costs far more than it states.
+    /// Tries no level that the bias does not call for, as suits a sampler whose first sample of a level costs far more than
+    /// it states.
     pub fn without_scouts(self) -> Self {
         Self { has_scouts: false, ..self }
     }
