@@ -25,6 +25,7 @@ pub struct Derivative {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
     Pathwise,
+    Central,
     Difference,
     Second,
 }
@@ -46,6 +47,12 @@ impl Derivative {
         Self { parameter, scale, kind: Kind::Difference, room: f64::INFINITY }
     }
 
+    /// A central difference of order 2, over ±`scale`/8 unless it is kept [`within`](Self::within) less. It costs two more
+    /// paths, and has less noise than [`difference`](Self::difference) over the same width.
+    pub fn central(parameter: usize, scale: f64) -> Self {
+        Self { kind: Kind::Central, ..Self::difference(parameter, scale) }
+    }
+
     /// The second derivative, from the same four paths as [`difference`](Self::difference).
     pub fn second(parameter: usize, scale: f64) -> Self {
         Self { parameter, scale, kind: Kind::Second, room: f64::INFINITY }
@@ -65,7 +72,8 @@ impl Derivative {
     pub(super) fn one_sided(&self, sign: f64) -> Option<Vec<Term>> {
         let step = sign * self.width() / 1.5;
         let term = |(k, weight): (f64, f64)| (self.parameter, k * step, weight / (6.0 * step));
-        (self.kind == Kind::Difference).then(|| [(1.0, 18.0), (2.0, -9.0), (3.0, 2.0)].map(term).into())
+        matches!(self.kind, Kind::Central | Kind::Difference)
+            .then(|| [(1.0, 18.0), (2.0, -9.0), (3.0, 2.0)].map(term).into())
     }
 
     /// Moves of the parameter, each with what its change of the output is multiplied by.
@@ -80,12 +88,13 @@ impl Derivative {
         };
         match self.kind {
             Kind::Pathwise => vec![(self.parameter, nudge, 1.0 / nudge)],
+            Kind::Central => [-2.0, 2.0].map(|k| (self.parameter, k * width, 0.5 / (k * width))).into(),
             Kind::Difference => wide([1.0, -8.0, 8.0, -1.0], width),
             Kind::Second => wide([-1.0, 16.0, 16.0, -1.0], width * width),
         }
     }
 
-    /// What the stencil has beyond the difference of order 2, which is small where the expectation is smooth.
+    /// What the stencil has beyond a narrow difference of order 2, which is small where the expectation is smooth.
     pub(super) fn roughness(&self) -> Vec<Term> {
         let width = self.width();
         let plain = if self.kind == Kind::Second {

@@ -1,4 +1,4 @@
-//! A step as Brownian bridges, with the volatility of its start.
+//! A step as Brownian bridges, with the volatility that its scheme gives it, which is usually that of its start.
 //!
 //! A coarse step is cut where the fine Brownian path puts it, and its parts take the fine path's draws. That leaves its
 //! law alone and keeps it close to the fine path (Giles, 2008).
@@ -64,7 +64,12 @@ impl Bridges {
         for (index, bridge) in sight.bridges.iter().enumerate() {
             let (used, loadings) = self.loadings.split_at_mut(index * self.factors);
             let loadings = &mut loadings[..self.factors];
-            from.loadings(dynamics, &bridge.gauge, When::Same(timing.span.start), loadings);
+            match &bridge.gauge.weights {
+                Some(weights) => {
+                    dynamics.bridge_loadings(weights, timing.span.start, &from.state, &to.state, loadings)
+                }
+                None => from.loadings(dynamics, &bridge.gauge, When::Same(timing.span.start), loadings),
+            }
             let (first, last, viewer) = (from.read(&bridge.gauge), to.read(&bridge.gauge), bridge.viewer);
             if timing.parts == 1 {
                 let (volatility, draw) = (volatility(loadings, total), bridge_noise.of(index, stride.draw));

@@ -70,6 +70,7 @@ pub(crate) trait Dynamics: Sync {
     fn step_each(&self, starts: &Lanes, ends: &Lanes, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]);
     fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes);
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]);
+    fn bridge_loadings(&self, weights: &[f64], t: f64, from: &[Lanes], to: &[Lanes], loadings: &mut [Lanes]);
     fn curvature_of(&self, weights: &[f64], t: f64, x: &[Lanes], curvature: &mut Lanes);
 }
 
@@ -150,6 +151,9 @@ impl<S: Scheme, F: Functional> Dynamics for Variant<S, F> {
     }
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]) {
         self.scheme.loadings_of(weights, t, x, loadings);
+    }
+    fn bridge_loadings(&self, weights: &[f64], t: f64, from: &[Lanes], to: &[Lanes], loadings: &mut [Lanes]) {
+        self.scheme.bridge_loadings(weights, t, from, to, loadings);
     }
     fn curvature_of(&self, weights: &[f64], t: f64, x: &[Lanes], curvature: &mut Lanes) {
         self.scheme.curvature_of(weights, t, x, curvature);

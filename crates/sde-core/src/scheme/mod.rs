@@ -70,6 +70,19 @@ pub trait Scheme: Sync {
     /// Writes how strongly the sum `weights`·X responds to each of the driver's Brownian motions.
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]);
 
+    /// The same for the Brownian bridge of a step `from` one state `to` another. Those of its start leave a bias of O(h) in
+    /// a barrier, which a scheme may cut by using both ends.
+    fn bridge_loadings(
+        &self,
+        weights: &[f64],
+        t: f64,
+        from: &[Lanes],
+        _to: &[Lanes],
+        loadings: &mut [Lanes],
+    ) {
+        self.loadings_of(weights, t, from, loadings);
+    }
+
     /// Writes the c for which a step adds c·(ΔW² − h) to `weights`·X, if there is one Brownian motion, or else 0.
     fn curvature_of(&self, _weights: &[f64], _t: f64, _x: &[Lanes], curvature: &mut Lanes) {
         *curvature = Lanes::ZERO;
