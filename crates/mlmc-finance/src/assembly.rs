@@ -88,15 +88,16 @@ impl<'a> Assembly<'a> {
         };
         let pinned_horizon = pin.as_ref().and_then(|pin| pin.times.last().copied());
         let horizon = pinned_horizon.or(smoothed_horizon).unwrap_or(payoff.horizon());
+        let by_parity = pin.as_ref().map_or_else(|| underlying.prefers_parity(payoff), |pin| pin.by_parity);
         let mut assembly = Self {
             request,
-            by_parity: false,
+            by_parity,
             simulation: *simulation,
             horizon,
             smooths_triggers: smoothed_horizon.is_some(),
             stable_steps: underlying.variance.max(underlying.fastest_growth(horizon)) * horizon / CRUDE_STEP,
             underlying,
-            techniques: Vec::new(),
+            techniques: if by_parity { vec!["put-call parity"] } else { Vec::new() },
             is_timed: false,
             is_reweighted: false,
             is_conditioned: false,
@@ -104,18 +105,10 @@ impl<'a> Assembly<'a> {
             rarest_event: 1.0,
             is_revised: false,
         };
-        if pin.as_ref().map_or_else(|| assembly.underlying.prefers_parity(payoff), |pin| pin.by_parity) {
-            assembly.use_parity();
-        }
         if !setting.cash.is_empty() && !matches!(payoff.style, Style::Script(_)) {
             assembly.forbid_smoothing("with cash dividends")?;
         }
         Ok(assembly)
-    }
-
-    pub(crate) fn use_parity(&mut self) {
-        self.by_parity = true;
-        self.techniques.push("put-call parity");
     }
 
     /// Whether to take a way of sampling that `applies`, and that the first release did not take.
@@ -322,7 +315,7 @@ impl<'a> Assembly<'a> {
         let payoff = &self.request.payoff;
         // Some payoffs may be paid at once.
         let discount = self.request.setting.discount(payoff.maturity).max(1.0);
-        let bound = if self.by_parity { Some(payoff.strike) } else { self.underlying.bound(payoff) };
+        let bound = self.underlying.bound(payoff);
         let mut hierarchy = sampler.hierarchy().scout_work(0.0).bound(bound.map(|bound| bound * discount));
         hierarchy = hierarchy.rarest_event(self.rarest_event).revision(self.is_revised.into());
         if self.has_open_tail() {

@@ -58,6 +58,10 @@ impl<S: Scheme> Scheme for Piecewise<S> {
         self.at(t).loadings_of(weights, t, x, loadings);
     }
 
+    fn bridge_loadings(&self, weights: &[f64], t: f64, from: &[Lanes], to: &[Lanes], loadings: &mut [Lanes]) {
+        self.at(t).bridge_loadings(weights, t, from, to, loadings);
+    }
+
     fn curvature_of(&self, weights: &[f64], t: f64, x: &[Lanes], curvature: &mut Lanes) {
         self.at(t).curvature_of(weights, t, x, curvature);
     }

@@ -1,8 +1,9 @@
 //! What a path earns by following the policy of its level, less the gains of that policy's hedge.
 //!
-//! The hedge holds the slopes of the continuation value in the price and the variance. Its gains have the mean 0, as
-//! nearly as the scheme is right, and leave a variance of O(h).
+//! The hedge holds the slopes of the continuation value in the price and the variance, which leaves a variance of O(h).
+//! Where the variance of a step is known, it holds the gamma too. Its gains have the mean 0, as nearly as the scheme is right.
 
+use super::Factors;
 use super::policy::{Policies, Policy};
 use crate::functional::{LEAST_PRICE, Scale};
 use mlmc_couplings::{Functional, Step, Watch, Watchlist};
@@ -14,7 +15,7 @@ use std::sync::Arc;
 const EARNED: usize = 0;
 const IS_EXERCISED: usize = 1;
 const HEDGE: usize = 2;
-const PROGRESS: usize = 5;
+const PROGRESS: usize = 6;
 
 pub(super) struct Follower {
     policies: Arc<Policies>,
@@ -26,34 +27,37 @@ impl Follower {
         Self { policies, list: Watchlist::default().steps().stopping_on(IS_EXERCISED) }
     }
 
-    /// The continuation value of `state` before `stage`. It writes the price, and the slopes in that and in v, to `hedge`.
+    /// The continuation value of `state` before `stage`. It writes the price to `hedge`, and then what to hold of the
+    /// price's return, of the square of that, and of v.
     fn look(&self, policy: &Policy, stage: usize, state: &[Lanes], hedge: &mut [Lanes]) -> Lanes {
-        let scale = self.policies.factors.scale;
-        let prices = scale.prices(&state[0]);
-        let Some(values) = policy.before(stage) else {
-            hedge[0] = prices;
-            return Lanes::ZERO;
-        };
+        let (Factors { scale, jumps, .. }, mut held) = (self.policies.factors, Lanes::ZERO);
+        let [prices, deltas, gammas, vegas] = hedge else { return held };
+        *prices = scale.prices(&state[0]);
+        let Some(values) = policy.before(stage) else { return held };
         let floor = LEAST_PRICE * self.policies.schedule.setting.spot();
-        let mut points = [state[0], *state.get(1).unwrap_or(&Lanes::ZERO)];
+        let mut log_prices = state[0];
         if scale == Scale::Price {
-            points[0].update(
+            log_prices.update(
                 #[inline(always)]
                 move |_, price| ln(price.max(floor)),
             );
         }
-        points[1].update(|_, variance| variance.sqrt());
-        let [held, by_log_price, by_volatility] = policy.mesh.read::<true>(values, &points);
-        let spacing = policy.mesh.volatility_spacing();
-        Vector::set_lanes(
-            hedge,
+        let mut volatilities = Lanes::ZERO;
+        if let Some(variances) = state.get(1) {
+            volatilities.set(|lane| variances[lane].sqrt());
+        }
+        let gamma_share = if scale == Scale::Log && jumps.is_none() { 0.5 } else { 0.0 };
+        policy.mesh.read(
+            values,
+            [&log_prices, &volatilities],
             #[inline(always)]
-            |lane| {
-                // Beyond the mesh the slope is that of its edge, and a delta is never far from the range of ±1.
-                let delta = (by_log_price[lane] / prices[lane].max(floor)).clamp(-2.0, 2.0);
-                [prices[lane], delta, by_volatility[lane] / (2.0 * points[1][lane]).max(spacing)]
+            |lane, [value, slope, bend, by_volatility]| {
+                (held[lane], vegas[lane]) = (value, by_volatility);
+                (deltas[lane], gammas[lane]) = (slope, gamma_share * (bend - slope));
             },
         );
+        let spacing = policy.mesh.volatility_spacing();
+        vegas.update(|lane, by_volatility| by_volatility / (2.0 * volatilities[lane]).max(spacing));
         held
     }
 }
@@ -96,19 +100,22 @@ impl Functional for Follower {
         if number == 0 {
             self.look(policy, 0, step.from, hedge);
         }
-        let [before, delta, vega] = [hedge[0], hedge[1], hedge[2]];
+        let [before, delta, gamma, vega] = [hedge[0], hedge[1], hedge[2], hedge[3]];
         let held = self.look(policy, number + 1, step.to, hedge);
         let prices = &hedge[0];
         let [from, to] = [step.from, step.to].map(|state| state.get(1).unwrap_or(&Lanes::ZERO));
         let [inflow, decay] = self.policies.reversion(stage);
-        let (is_hedged, shrinkage) = (stage.size > 0.0, 1.0 / stage.growth);
         Vector::update_lanes(
             outcome,
             #[inline(always)]
             |lane, [earned, _]: [f64; 2]| {
-                let of_price = delta[lane] * (prices[lane] * shrinkage - before[lane]);
-                let of_variance = vega[lane] * (to[lane] - inflow - decay * from[lane]);
-                let gains = if is_hedged { of_price + of_variance } else { 0.0 };
+                let excess = prices[lane] / (stage.growth * before[lane]) - 1.0;
+                let mean_variance = inflow + decay * from[lane];
+                let mean_square = stage.variance + 0.5 * stage.size * (from[lane] + mean_variance);
+                let of_price = delta[lane] * excess + gamma[lane] * (excess * excess - mean_square);
+                let of_variance = vega[lane] * (to[lane] - mean_variance);
+                let gains =
+                    if (stage.size > 0.0) & (before[lane] > 0.0) { of_price + of_variance } else { 0.0 };
                 let payment = stage.discount * schedule.gain(prices[lane]);
                 let is_exercised = stage.is_open & (payment > 0.0) & (payment >= held[lane]);
                 if is_exercised { [earned - gains + payment, 1.0] } else { [earned - gains, 0.0] }

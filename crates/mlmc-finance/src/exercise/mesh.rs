@@ -2,7 +2,8 @@
 
 use super::Factors;
 use super::schedule::Schedule;
-use sde_core::{LANES, Lanes, Vector};
+use mlmc_math::vectorize;
+use sde_core::{LANES, Lanes};
 
 /// A mesh reaches this many standard deviations from the spot, and half of one more for each doubling of the steps. So what
 /// lies beyond it shows in the corrections too.
@@ -19,73 +20,43 @@ const VOLATILITY_NODES: f64 = 1.25;
 struct Axis {
     low: f64,
     spacing: f64,
-    nodes: usize,
-}
-
-/// For each lane, the first of four nodes, their weights in a value, and their weights in a slope.
-struct Stencil {
-    first: Lanes,
-    weights: [Lanes; 4],
-    slopes: [Lanes; 4],
+    /// 1 over that.
+    density: f64,
+    nodes: u32,
 }
 
 impl Axis {
     fn over([low, high]: [f64; 2], cells: f64) -> Self {
-        let cells = cells.ceil().max(2.0);
+        let cells = cells.ceil().clamp(2.0, 1e9);
         let spacing = (high - low) / cells;
-        Self { low: low - spacing, spacing, nodes: cells as usize + 3 }
+        Self { low: low - spacing, spacing, density: 1.0 / spacing, nodes: cells as u32 + 3 }
     }
 
     fn node(&self, index: usize) -> f64 {
         self.low + self.spacing * index as f64
     }
 
-    /// Lagrange's weights at `points`. One beyond the mesh is read at its edge.
-    fn stencil(&self, points: &Lanes, has_slopes: bool) -> Stencil {
-        let (low, density, last) = (self.low, 1.0 / self.spacing, (self.nodes - 2) as f64);
-        let mut place = [Lanes::ZERO; 2];
-        Vector::set_lanes(
-            &mut place,
-            #[inline(always)]
-            move |lane| {
-                let position = ((points[lane] - low) * density).max(1.0).min(last);
-                let cell = position.floor().min(last - 1.0);
-                [cell - 1.0, position - cell]
-            },
-        );
-        let [first, share] = &place;
-        let mut stencil = Stencil { first: *first, weights: [Lanes::ZERO; 4], slopes: [Lanes::ZERO; 4] };
-        Vector::set_lanes(
-            &mut stencil.weights,
-            #[inline(always)]
-            move |lane| {
-                let x = share[lane];
-                let (inner, outer) = (x * (x - 1.0) * (1.0 / 6.0), 0.5 * (x + 1.0) * (x - 2.0));
-                [-inner * (x - 2.0), outer * (x - 1.0), -outer * x, inner * (x + 1.0)]
-            },
-        );
-        if has_slopes {
-            Vector::set_lanes(
-                &mut stencil.slopes,
-                #[inline(always)]
-                move |lane| {
-                    let (x, half_square) = (share[lane], 0.5 * share[lane] * share[lane]);
-                    let [first, last] = [x - half_square - 1.0 / 3.0, half_square - 1.0 / 6.0];
-                    let [second, third] = [3.0 * half_square - 2.0 * x - 0.5, 1.0 + x - 3.0 * half_square];
-                    [density * first, density * second, density * third, density * last]
-                },
-            );
-        }
-        stencil
+    /// The first of the four nodes around `point`, and how far that is from the second to the third. A point beyond the
+    /// mesh is read at its edge.
+    #[inline(always)]
+    fn locate(&self, point: f64) -> (usize, f64) {
+        let position = ((point - self.low) * self.density).max(1.0).min(f64::from(self.nodes - 2));
+        let cell = (position as u32).min(self.nodes - 3);
+        (cell as usize - 1, position - f64::from(cell))
     }
 }
 
-/// The sum of the first four `values`, with the `weights` of `lane`.
+/// The cubic through `values` at −1, 0, 1 and 2, and its first two derivatives, at `x`.
 #[inline(always)]
-fn blend(weights: &[Lanes; 4], lane: usize, values: &[f64]) -> f64 {
-    let values = &values[..4];
-    (weights[0][lane] * values[0] + weights[1][lane] * values[1])
-        + (weights[2][lane] * values[2] + weights[3][lane] * values[3])
+fn cubic([before, first, second, after]: [f64; 4], x: f64) -> [f64; 3] {
+    let quadratic = 0.5 * (before + second) - first;
+    let cubic = (1.0 / 6.0) * (after - before) + 0.5 * (first - second);
+    let linear = second - first - quadratic - cubic;
+    [
+        first + x * (linear + x * (quadratic + x * cubic)),
+        linear + x * (2.0 * quadratic + 3.0 * x * cubic),
+        2.0 * quadratic + 6.0 * x * cubic,
+    ]
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -124,8 +95,12 @@ impl Mesh {
         Self { log_price, volatility }
     }
 
+    fn width(&self) -> usize {
+        self.log_price.nodes as usize
+    }
+
     pub(super) fn nodes(&self) -> usize {
-        self.log_price.nodes.saturating_mul(self.volatility.map_or(1, |axis| axis.nodes))
+        self.width().saturating_mul(self.volatility.map_or(1, |axis| axis.nodes as usize))
     }
 
     /// The ln S and the √v of a set of nodes, from the `first`. The last node fills the lanes that are left.
@@ -133,9 +108,8 @@ impl Mesh {
         let mut points = [Lanes::ZERO; 2];
         for lane in 0..LANES {
             let node = (first + lane).min(self.nodes() - 1);
-            points[0][lane] = self.log_price.node(node % self.log_price.nodes);
-            points[1][lane] =
-                self.volatility.map_or(0.0, |axis| axis.node(node / self.log_price.nodes).abs());
+            points[0][lane] = self.log_price.node(node % self.width());
+            points[1][lane] = self.volatility.map_or(0.0, |axis| axis.node(node / self.width()).abs());
         }
         points
     }
@@ -145,32 +119,51 @@ impl Mesh {
         self.volatility.map_or(1.0, |axis| axis.spacing)
     }
 
-    /// The function with these `values` at the nodes, at `points`. If `SLOPES`, its derivatives in ln S and √v follow.
-    pub(super) fn read<const SLOPES: bool>(&self, values: &[f64], points: &[Lanes; 2]) -> [Lanes; 3] {
-        let along = self.log_price.stencil(&points[0], SLOPES);
-        let mut results = [Lanes::ZERO; 3];
-        let Some(axis) = self.volatility else {
-            for lane in 0..LANES {
-                let values = &values[along.first[lane] as usize..];
-                results[0][lane] = blend(&along.weights, lane, values);
-                results[1][lane] = if SLOPES { blend(&along.slopes, lane, values) } else { 0.0 };
-            }
-            return results;
-        };
-        let (across, width) = (axis.stencil(&points[1], SLOPES), self.log_price.nodes);
-        for lane in 0..LANES {
-            let corner = across.first[lane] as usize * width + along.first[lane] as usize;
-            let rows: [&[f64]; 4] = std::array::from_fn(|row| &values[corner + row * width..][..4]);
-            let down = |weights: &[Lanes; 4]| -> [f64; 4] {
-                std::array::from_fn(|column| blend(weights, lane, &rows.map(|row| row[column])))
-            };
-            let line = down(&across.weights);
-            results[0][lane] = blend(&along.weights, lane, &line);
-            if SLOPES {
-                results[1][lane] = blend(&along.slopes, lane, &line);
-                results[2][lane] = blend(&along.weights, lane, &down(&across.slopes));
-            }
-        }
-        results
+    /// Hands `take` each lane, and the function with these `values` at the nodes at its point. Its first two derivatives
+    /// in ln S follow, and its first in √v.
+    #[inline(always)]
+    pub(super) fn read(
+        &self,
+        values: &[f64],
+        [log_prices, volatilities]: [&Lanes; 2],
+        mut take: impl FnMut(usize, [f64; 4]),
+    ) {
+        let four = |first: usize| [values[first], values[first + 1], values[first + 2], values[first + 3]];
+        let density = self.log_price.density;
+        vectorize(
+            #[inline(always)]
+            || {
+                for lane in 0..LANES {
+                    let (column, x) = self.log_price.locate(log_prices[lane]);
+                    let (line, by_volatility) = match &self.volatility {
+                        None => (four(column), 0.0),
+                        Some(axis) => {
+                            let (row, y) = axis.locate(volatilities[lane]);
+                            let corner = row * self.width() + column;
+                            let [a, b] = [four(corner), four(corner + self.width())];
+                            let [c, d] = [four(corner + 2 * self.width()), four(corner + 3 * self.width())];
+                            let (mut line, mut slopes) = ([0.0; 4], [0.0; 4]);
+                            for index in 0..4 {
+                                [line[index], slopes[index], _] =
+                                    cubic([a[index], b[index], c[index], d[index]], y);
+                            }
+                            (line, axis.density * cubic(slopes, x)[0])
+                        }
+                    };
+                    let [value, slope, bend] = cubic(line, x);
+                    take(lane, [value, density * slope, density * density * bend, by_volatility]);
+                }
+            },
+        );
+    }
+
+    /// Adds `weight` times that function at `points` to `sums`.
+    pub(super) fn add_to(&self, sums: &mut Lanes, weight: f64, values: &[f64], points: [&Lanes; 2]) {
+        self.read(
+            values,
+            points,
+            #[inline(always)]
+            |lane, [value, ..]| sums[lane] += weight * value,
+        );
     }
 }

@@ -170,7 +170,7 @@ where
     let builder = Coupling::builder(scheme, start, assembly.horizon, functional).landing_on(landings);
     let coupling = builder.refinement(assembly.simulation.refinement).autonomous().build()?;
     let choices = Choices { grid: Some(coupling.grid().clone()), ..Choices::default() };
-    assembly.techniques.extend(["exercise by dynamic programming", "delta hedge"]);
+    assembly.techniques.extend(["exercise by dynamic programming", "a hedge as control"]);
     assembly.rarest_event = factors.jumps.map_or(1.0, |jumps| jumps.chance(assembly.horizon));
     let mut pricer = assembly.pricer(kind, coupling.steps(0), Learner { coupling, policies });
     pricer.hierarchy.doubts.extend(doubt.map(String::from));

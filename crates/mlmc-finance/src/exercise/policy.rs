@@ -64,8 +64,9 @@ impl Policy {
     pub(super) fn premium(&self, log_price_change: f64, variance_change: f64) -> f64 {
         let [spot, variance, sign, strike] = self.today;
         let point = [spot.ln() + log_price_change, (variance + variance_change).max(0.0).sqrt()];
-        let held = self.mesh.read::<false>(&self.values, &point.map(Lanes::splat))[0][0];
-        held.max(f64::MIN_POSITIVE) - sign * (point[0].exp() - strike)
+        let mut held = Lanes::ZERO;
+        self.mesh.add_to(&mut held, 1.0, &self.values, point.map(Lanes::splat).each_ref());
+        held[0].max(f64::MIN_POSITIVE) - sign * (point[0].exp() - strike)
     }
 
     /// High standard deviations of ln S and of v over its longest step.
@@ -197,7 +198,7 @@ impl Policies {
                 move |_, price| ln(price.max(floor)),
             );
             variance.update(|_, variance| variance.sqrt());
-            sum.add_scaled(chance, &mesh.read::<false>(later, &[price, variance])[0]);
+            mesh.add_to(&mut sum, chance, later, [&price, &variance]);
         }
         sum
     }
@@ -256,9 +257,9 @@ fn before_jumps(mesh: &Mesh, sets: &[[Lanes; 2]], later: &[f64], rule: &[(f64, f
     for (points, means) in sets.iter().zip(means.chunks_mut(LANES)) {
         let mut sum = Lanes::ZERO;
         for &(change, chance) in rule {
-            let mut landed = *points;
-            landed[0].update(move |_, log_price| log_price + change);
-            sum.add_scaled(chance, &mesh.read::<false>(later, &landed)[0]);
+            let mut landed = points[0];
+            landed.update(move |_, log_price| log_price + change);
+            mesh.add_to(&mut sum, chance, later, [&landed, &points[1]]);
         }
         sum.store(means);
     }

@@ -19,6 +19,8 @@ pub(super) struct Stage {
     pub(super) dividend: f64,
     /// The mean of the price after a step, over that before.
     pub(super) growth: f64,
+    /// The variance of the price after a step over its mean, if the market's curve gives its volatility.
+    pub(super) variance: f64,
     /// The discount factor of its end.
     pub(super) discount: f64,
     /// Whether the option can be exercised after it.
@@ -104,10 +106,19 @@ impl Schedule {
         let mut stages = Vec::new();
         for (&first, &last) in [0.0].iter().chain(&self.ends).zip(&self.ends) {
             let size = (last - first) / cuts as f64;
+            let variance = (setting.at(0, first).volatility.powi(2) * size).exp_m1();
             for start in (0..cuts).map(|cut| first + cut as f64 * size) {
                 let growth = (setting.log_growth(0, start + size) - setting.log_growth(0, start)).exp();
                 let discount = setting.discount(start + size);
-                stages.push(Stage { start, size, dividend: 0.0, growth, discount, is_open: is_american });
+                stages.push(Stage {
+                    start,
+                    size,
+                    dividend: 0.0,
+                    growth,
+                    variance,
+                    discount,
+                    is_open: is_american,
+                });
             }
             if let Some(&(_, dividend)) = setting.cash.iter().find(|&&(time, _)| time == last) {
                 let discount = setting.discount(last);
@@ -116,6 +127,7 @@ impl Schedule {
                     size: 0.0,
                     dividend,
                     growth: 1.0,
+                    variance: 0.0,
                     discount,
                     is_open: is_american,
                 });

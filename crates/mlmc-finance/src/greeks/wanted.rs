@@ -14,9 +14,10 @@ const FARTHEST: f64 = 40.0;
 /// A scale may be this many times the distance to a kink, which keeps the differences clear of it.
 const CLEARANCE: f64 = 6.0;
 /// Early exercise bends a price sharply at its boundary, so first derivatives move by only this share of a scale.
-const EXERCISE_ROOM: f64 = 1.0 / 64.0;
-/// Theta moves today by at most this share of the time to the first date.
-const TIME_ROOM: f64 = 1.0 / 8.0;
+const EXERCISE_ROOM: f64 = 1.0 / 48.0;
+/// Today moves by at most this share of the time to the first date, and a rate by that of itself or of the least.
+const KINK_ROOM: f64 = 1.0 / 8.0;
+const LEAST_RATE: f64 = 0.01;
 
 /// What a price is differentiated by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,14 +100,17 @@ impl Wanted {
         let is_at_edge = self.volatility(underlying, payoff) == Some(0.0);
         Ok(match self.input {
             _ if self.is_second => Derivative::second(place, scale),
-            Input::Time => {
-                Derivative::difference(place, scale).within(TIME_ROOM * first_time(underlying, payoff))
-            }
             _ if payoff.has_early_exercise() => {
-                // The premium for early exercise sets in as the rate passes 0.
-                let rate = underlying.setting.rate.at(0.0).abs().max(0.01);
-                let room = if self.input == Input::Rate { rate / 8.0 } else { f64::INFINITY };
-                Derivative::difference(place, scale).within(room.min(EXERCISE_ROOM * scale))
+                let room = match self.input {
+                    // The premium for early exercise sets in as the rate passes 0.
+                    Input::Rate => KINK_ROOM * underlying.setting.rate.at(0.0).abs().max(LEAST_RATE),
+                    Input::Time => KINK_ROOM * first_time(underlying, payoff),
+                    _ => f64::INFINITY,
+                };
+                Derivative::central(place, scale).within(room.min(EXERCISE_ROOM * scale))
+            }
+            Input::Time => {
+                Derivative::difference(place, scale).within(KINK_ROOM * first_time(underlying, payoff))
             }
             _ if self.keeps_paths() && (is_continuous || is_at_edge) => Derivative::pathwise(place, scale),
             _ => Derivative::difference(place, scale),

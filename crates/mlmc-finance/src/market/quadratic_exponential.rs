@@ -1,21 +1,38 @@
 use mlmc_math::{ln, norm_cdf};
+use sde_core::{LANES, Lanes};
 
 /// Above this variance over squared mean, the law has an atom at 0.
 const SWITCH: f64 = 1.5;
 
-/// A number of 0 or more with this `mean` and `variance`, from a standard `normal` (Andersen, 2008).
+/// Numbers of 0 or more with these `means` and `variances`, from standard `normals` (Andersen, 2008).
 ///
-/// Far from 0 it is the square of a normal, which is Milstein's step for a square-root diffusion. Near 0 it is either 0 or
+/// Far from 0 one is the square of a normal, which is Milstein's step for a square-root diffusion. Near 0 it is either 0 or
 /// exponential.
-#[inline(always)]
-pub(super) fn quadratic_exponential(mean: f64, variance: f64, normal: f64) -> f64 {
-    let ratio = variance / (mean * mean + f64::MIN_POSITIVE);
-    let half = 0.5 * ratio.min(SWITCH);
-    let random_share = half / (1.0 + (1.0 - half).sqrt());
-    let root = (1.0 - random_share).sqrt() + random_share.sqrt() * normal;
-    let chance_positive = 2.0 / (ratio + 1.0);
-    let exponential = ln(chance_positive / norm_cdf(-normal)).max(0.0) / chance_positive;
-    mean * if ratio <= SWITCH { root * root } else { exponential }
+pub(super) fn quadratic_exponential(means: &Lanes, variances: &Lanes, normals: &Lanes) -> Lanes {
+    let mut values = Lanes::ZERO;
+    values.set(
+        #[inline(always)]
+        move |lane| {
+            let (mean, normal) = (means[lane], normals[lane]);
+            // The mean is shared between a constant and the square of the normal.
+            let constant = (mean * mean - 0.5 * variances[lane]).sqrt();
+            let random = 0.5 * variances[lane] / (mean + constant + f64::MIN_POSITIVE);
+            let square = constant + normal * (2.0 * (constant * random).sqrt() + random * normal);
+            if variances[lane] <= SWITCH * mean * mean { square.max(0.0) } else { f64::NAN }
+        },
+    );
+    // Few lanes are near 0, so they are taken one by one.
+    let near_zero = values.not_finite();
+    for lane in (0..LANES).take_while(|lane| near_zero >> lane != 0).filter(|lane| near_zero >> lane & 1 == 1)
+    {
+        let square = means[lane] * means[lane];
+        let (chance_positive, chance_above) =
+            (2.0 * square / (variances[lane] + square), norm_cdf(-normals[lane]));
+        let is_zero = chance_above >= chance_positive;
+        values[lane] =
+            if is_zero { 0.0 } else { means[lane] * ln(chance_positive / chance_above) / chance_positive };
+    }
+    values
 }
 
 #[cfg(test)]
@@ -27,11 +44,14 @@ mod tests {
     fn both_branches_have_the_mean_and_the_variance() {
         const WIDTH: f64 = 1e-3;
         for variance in [0.0, 0.1, 5.9, 6.1, 100.0] {
-            let moment = |power: i32| -> f64 {
-                let nodes = (-9000..9000).map(|node| WIDTH * f64::from(node));
-                nodes.map(|z| WIDTH * norm_pdf(z) * quadratic_exponential(2.0, variance, z).powi(power)).sum()
-            };
-            assert!((moment(1) - 2.0).abs() + (moment(2) - 4.0 - variance).abs() < 1e-4, "{variance}");
+            let mut moments = [0.0; 2];
+            for normal in (-9000..9000).map(|node| WIDTH * f64::from(node)) {
+                let [means, variances, normals] = [2.0, variance, normal].map(Lanes::splat);
+                let value = quadratic_exponential(&means, &variances, &normals)[LANES - 1];
+                moments[0] += WIDTH * norm_pdf(normal) * value;
+                moments[1] += WIDTH * norm_pdf(normal) * value * value;
+            }
+            assert!((moments[0] - 2.0).abs() + (moments[1] - 4.0 - variance).abs() < 1e-4, "{variance}");
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::underlying::Underlying;
 use crate::{Parameter, ParameterError, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;
 use mlmc_math::{Domain, exp, ln};
-use sde_core::{Diffusion, Drift, Pointwise};
+use sde_core::{Brownian, Lanes, Scheme, Vector};
 use std::f64::consts::FRAC_1_SQRT_2;
 
 /// A step whose variance is under this share of the squared price is nearly six standard deviations from 0.
@@ -72,19 +72,6 @@ impl Sabr {
     pub fn with_dividend(self, dividend: f64) -> Result<Self, ParameterError> {
         Ok(Self { forward: self.forward.with_dividend(dividend)?, ..self })
     }
-
-    /// The increment of W, from those of two independent motions.
-    #[inline(always)]
-    fn of_price(&self, [own, shared]: [f64; 2]) -> f64 {
-        (1.0 - self.rho * self.rho).sqrt() * own + self.rho * shared
-    }
-
-    /// α S^β.
-    #[inline(always)]
-    fn spread(&self, [price, alpha]: [f64; 2]) -> f64 {
-        let power = exp(self.beta * ln(price.max(f64::MIN_POSITIVE)));
-        if price > 0.0 { alpha * power } else { 0.0 }
-    }
 }
 
 impl Model for Sabr {
@@ -140,51 +127,88 @@ impl Market for Sabr {
     pricers!();
 }
 
-/// The equations for (S, α), and their scheme.
+/// The scheme for (S, α). The increments are those of the price's own motion, and of B.
 #[derive(Clone, Copy, Debug)]
 struct Steps(Sabr);
 
-impl Drift for Steps {
-    type State = [f64; 2];
+impl Steps {
+    /// S^β, which is 0 once the price is.
+    fn powers(&self, prices: &Lanes) -> Lanes {
+        let (beta, mut powers) = (self.0.beta, *prices);
+        if beta == 0.5 {
+            powers.update(|_, price| price.sqrt());
+        } else if beta < 1.0 {
+            powers.update(
+                #[inline(always)]
+                move |_, price| if price > 0.0 { beta * ln(price) } else { f64::MIN },
+            );
+            powers.exponentiate();
+        }
+        powers
+    }
 
-    #[inline(always)]
-    fn drift(&self, t: f64, [price, _]: [f64; 2]) -> [f64; 2] {
-        [self.0.forward.drift(t, price), 0.0]
+    fn own_share(&self) -> f64 {
+        (1.0 - self.0.rho * self.0.rho).sqrt()
     }
 }
 
-impl Diffusion for Steps {
-    type Noise = [f64; 2];
+impl Scheme for Steps {
+    type State = [f64; 2];
+    type Driver = Brownian;
 
-    #[inline(always)]
-    fn diffusion(&self, _: f64, state: [f64; 2], dw: [f64; 2]) -> [f64; 2] {
-        [self.0.spread(state) * self.0.of_price(dw), self.0.nu * state[1] * dw[1]]
+    fn driver(&self) -> Brownian {
+        Brownian::new(2)
+    }
+
+    fn dimension(&self) -> usize {
+        2
+    }
+
+    fn step(&self, _: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) {
+        let Sabr { forward, beta, nu, rho, .. } = self.0;
+        let (prices, alphas, db) = (&from[0], &from[1], &increments[1]);
+        let (powers, own_share) = (&self.powers(prices), self.own_share());
+        let per_root = 1.0 / (h.sqrt() + f64::MIN_POSITIVE);
+        let mut rows = [Lanes::ZERO; 3];
+        Vector::set_lanes(
+            &mut rows,
+            #[inline(always)]
+            move |lane| {
+                let dw = own_share * increments[0][lane] + rho * db[lane];
+                let spread = alphas[lane] * powers[lane];
+                let own_bend = beta * spread / (prices[lane] + f64::MIN_POSITIVE) * (dw * dw - h);
+                let far = prices[lane] + spread * (dw + 0.5 * (own_bend + nu * (dw * db[lane] - rho * h)));
+                [far.max(0.0), spread * spread * h, dw * per_root]
+            },
+        );
+        let [far, variances, normals] = &rows;
+        let near = &quadratic_exponential(prices, variances, normals);
+        let growth = exp((forward.rate - forward.dividend) * h);
+        to[0].set(
+            #[inline(always)]
+            move |lane| {
+                let is_far = variances[lane] < FAR_FROM_ZERO * prices[lane] * prices[lane];
+                growth * if is_far { far[lane] } else { near[lane] }
+            },
+        );
+        to[1].set(move |lane| nu * (db[lane] - 0.5 * nu * h));
+        to[1].exponentiate();
+        to[1].update(move |lane, factor| factor * alphas[lane]);
+    }
+
+    fn drift_of(&self, weights: &[f64], _: f64, x: &[Lanes], drift: &mut Lanes) {
+        drift.set(|lane| weights[0] * (self.0.forward.rate - self.0.forward.dividend) * x[0][lane]);
+    }
+
+    /// Those of S, which is all that a payoff watches.
+    fn loadings_of(&self, weights: &[f64], _: f64, x: &[Lanes], loadings: &mut [Lanes]) {
+        let powers = self.powers(&x[0]);
+        for (loading, share) in loadings.iter_mut().zip([self.own_share(), self.0.rho]) {
+            loading.set(|lane| weights[0] * share * x[1][lane] * powers[lane]);
+        }
     }
 
     fn is_noiseless(&self) -> bool {
         self.0.alpha == 0.0
-    }
-}
-
-impl Pointwise for Steps {
-    type Model = Self;
-
-    #[inline(always)]
-    fn model(&self) -> &Self {
-        self
-    }
-
-    #[inline(always)]
-    fn advance(&self, _: f64, state: [f64; 2], h: f64, increments: [f64; 2]) -> [f64; 2] {
-        let Sabr { forward, beta, nu, rho, .. } = self.0;
-        let [price, alpha] = state;
-        let (dw, db) = (self.0.of_price(increments), increments[1]);
-        let spread = self.0.spread(state);
-        let own_bend = beta * spread / (price + f64::MIN_POSITIVE) * (dw * dw - h);
-        let far = price + spread * (dw + 0.5 * (own_bend + nu * (dw * db - rho * h)));
-        let variance = spread * spread * h;
-        let near = quadratic_exponential(price, variance, dw / (h.sqrt() + f64::MIN_POSITIVE));
-        let diffused = if variance < FAR_FROM_ZERO * price * price { far.max(0.0) } else { near };
-        [diffused * exp((forward.rate - forward.dividend) * h), alpha * exp(nu * (db - 0.5 * nu * h))]
     }
 }

@@ -51,8 +51,7 @@ impl ExactVariance {
 /// As drivers, two are equal if they draw alike, whatever their spots and rates.
 impl PartialEq for ExactVariance {
     fn eq(&self, other: &Self) -> bool {
-        let law = |&Self { model, sampled }: &Self| (model.v0, model.kappa, model.theta, model.xi, sampled);
-        law(self) == law(other)
+        (self.model.variance_law(), self.sampled) == (other.model.variance_law(), other.sampled)
     }
 }
 
@@ -128,8 +127,7 @@ impl Scheme for ExactVariance {
     }
 
     fn drift_of(&self, weights: &[f64], _: f64, x: &[Lanes], drift: &mut Lanes) {
-        let growth = self.model.rate - self.model.dividend;
-        drift.set(|lane| weights[0] * (growth - 0.5 * x[1][lane]));
+        self.model.log_drift(weights[0], &x[1], drift);
     }
 
     /// The whole volatility is put on the price's own motion. The change in v is not normal, so a bridge that

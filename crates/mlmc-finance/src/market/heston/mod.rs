@@ -4,6 +4,7 @@ mod andersen;
 mod exact_variance;
 mod expansion;
 mod model;
+mod rotated;
 mod series;
 mod truncated;
 
@@ -22,12 +23,12 @@ use andersen::Andersen;
 use exact_variance::ExactVariance;
 use mlmc_couplings::Coupling;
 use mlmc_math::{ParameterError, ln};
+use rotated::Rotated;
 use sde_core::{Euler, Milstein};
 use series::Series;
 use truncated::Truncated;
 
 const BLACK: &str = "Black's formula given the variance";
-const TWIN: &str = "antithetic twin in place of Lévy areas";
 
 impl Model for Heston {
     fn assets(&self) -> Vec<Gbm> {
@@ -152,7 +153,11 @@ fn truncated(model: Heston, kind: SchemeKind, mut assembly: Assembly<'_>) -> Res
     }
     // The mean of two twins has the right mean, but not the law of the price.
     let has_twin = assembly.request.payoff.style != Style::Underlying;
-    assembly.techniques.push(if has_twin { TWIN } else { "no Lévy areas, so strong order 1/2" });
+    assembly.techniques.push(if has_twin {
+        "antithetic twin in place of Lévy areas"
+    } else {
+        "no Lévy areas, so strong order 1/2"
+    });
     assembly.on_paths((kind, Scale::Log), |setting, functional| {
         let scheme =
             setting.piecewise(horizon, |time| Ok(Milstein::without_levy_areas(from(setting, time))))?;
@@ -197,10 +202,17 @@ fn andersen(
     let (kind, horizon) = (SchemeKind::QuadraticExponential, assembly.horizon);
     let compensation = jumps.map_or(0.0, |jumps| jumps.compensation());
     let is_sampled = assembly.terminal().is_none();
+    let barriers = match &payoff.style {
+        Style::Barrier(own) => {
+            Some([own.lower.map_or(f64::NEG_INFINITY, ln), own.upper.map_or(f64::INFINITY, ln)])
+        }
+        _ => None,
+    };
     let start = |setting: &Setting| [ln(setting.spot()), model.v0, 0.0];
     let from = |setting: &Setting, time| Andersen {
         model: model.on(setting.at(0, time).yielding(compensation)),
         is_sampled,
+        barriers,
     };
     let scheme = |setting: &Setting| setting.piecewise(horizon, |time| Ok(from(setting, time)));
     if payoff.has_early_exercise() {
@@ -222,17 +234,16 @@ fn andersen(
             Ok(Coupling::builder(scheme, start(setting), horizon, functional))
         });
     }
-    // A twin would stray from the bridges that the fine and the coarse path share.
-    let has_twin = jumps.is_none() && !assembly.leans_on_bridges() && payoff.style != Style::Underlying;
-    assembly.techniques.extend(has_twin.then_some(TWIN));
-    assembly.techniques.extend(jumps.map(|_| "jump-adapted steps"));
+    let Some(jumps) = jumps else {
+        assembly.techniques.push("rotated increments");
+        return assembly.on_paths((kind, Scale::Log), |setting, functional| {
+            let scheme = setting.piecewise(horizon, |time| Ok(Rotated(from(setting, time))))?;
+            Ok(Coupling::builder(scheme, start(setting), horizon, functional).observe([1.0, 0.0, 0.0]))
+        });
+    };
+    assembly.techniques.push("jump-adapted steps");
     assembly.on_paths((kind, Scale::Log), |setting, functional| {
-        let builder =
-            Coupling::builder(scheme(setting)?, start(setting), horizon, functional).observe([1.0, 0.0, 0.0]);
-        Ok(match jumps {
-            Some(jumps) => builder.jumps(jumps.at_their_times(Scale::Log, simulation)),
-            None if has_twin => builder.reversed_twin(),
-            None => builder,
-        })
+        let builder = Coupling::builder(scheme(setting)?, start(setting), horizon, functional);
+        Ok(builder.observe([1.0, 0.0, 0.0]).jumps(jumps.at_their_times(Scale::Log, simulation)))
     })
 }

@@ -5,6 +5,7 @@ use crate::curves::Setting;
 use crate::market::VOLATILITY;
 use crate::underlying::Underlying;
 use mlmc_math::{Domain, ParameterError};
+use sde_core::Lanes;
 
 /// (1 − e^(−κh))/κ, also for κ = 0.
 pub(super) fn decay_integral(kappa: f64, h: f64) -> f64 {
@@ -77,6 +78,16 @@ impl Heston {
         let integral = (theta * (h - 2.0 * weight) + weight * (from + (from + change).max(0.0))).max(0.0);
         let shared = leverage * (change - kappa * (theta * h - integral));
         [(rate - dividend) * h - 0.5 * integral + shared, (1.0 - rho * rho) * integral]
+    }
+
+    /// All that the path of v depends on.
+    pub(super) fn variance_law(&self) -> [f64; 4] {
+        [self.v0, self.kappa, self.theta, self.xi]
+    }
+
+    /// Writes the drift of `weight`·ln S at these `variances`.
+    pub(super) fn log_drift(&self, weight: f64, variances: &Lanes, drift: &mut Lanes) {
+        drift.set(|lane| weight * (self.rate - self.dividend - 0.5 * variances[lane]));
     }
 
     /// The mean of v up to `time`.

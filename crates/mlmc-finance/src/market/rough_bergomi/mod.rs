@@ -15,7 +15,7 @@ use mlmc_math::{Domain, ln};
 use steps::Steps;
 
 /// On fewer steps the bias is not yet a power of their length.
-const LEAST_STEPS: f64 = 8.0;
+const LEAST_STEPS: f64 = 32.0;
 /// A step takes about as long as this many plain ones.
 const STEP_WORK: f64 = 6.0;
 
@@ -135,7 +135,7 @@ impl Model for RoughBergomi {
                 Ok(paths(setting, functional)?.observe([1.0, 0.0, 0.0]))
             })?
         };
-        pricer.hierarchy = pricer.hierarchy.work_unit(STEP_WORK).extrapolated();
+        pricer.hierarchy = pricer.hierarchy.work_unit(STEP_WORK).extrapolated().without_scouts();
         Ok(pricer)
     }
 }

@@ -8,6 +8,7 @@
 use super::RoughBergomi;
 use mlmc_math::exp;
 use sde_core::{Brownian, Lanes, Scheme, Vector};
+use std::slice::from_mut;
 
 /// The rates of the modes, over the horizon, begin here and grow by e to this power.
 const SLOWEST: f64 = 0.05;
@@ -16,6 +17,8 @@ const SPACING: f64 = 0.8;
 const MODES: usize = 30;
 /// A mode that decays by more than e to this power in a step is forgotten.
 const FORGOTTEN: f64 = 20.0;
+/// Below this exponent, 1 − e^(−x) would cancel.
+const SLIGHT: f64 = 1e-5;
 /// Older steps lose less than a millionth of the variance that the newest does.
 const COUNTED_STEPS: u32 = 100;
 
@@ -63,17 +66,23 @@ impl Steps {
         let (mut sum, db) = (Lanes::ZERO, &increments[0]);
         sum.add_scaled(scale * self.mean_kernel, db);
         sum.add_scaled(scale * self.remainder, &increments[1]);
-        for ((&(rate, weight), old), new) in self.modes.iter().zip(from).zip(to) {
-            if rate * h > FORGOTTEN {
-                new.set(|_| 0.0);
-                continue;
+        // A lane for each mode gives all their decays at once.
+        let mut decays = Lanes::ZERO;
+        decays.iter_mut().zip(&self.modes).for_each(|(decay, (rate, _))| *decay = -rate * h);
+        decays.exponentiate();
+        for (mode, &(rate, weight)) in self.modes.iter().enumerate() {
+            let (exponent, decay, old) = (rate * h, decays[mode], &from[mode]);
+            if exponent > FORGOTTEN {
+                to[mode..].fill(Lanes::ZERO);
+                break;
             }
-            let loss = -(-rate * h).exp_m1();
-            let (decay, gain) = (1.0 - loss, if loss > 0.0 { loss / (rate * h) } else { 1.0 });
-            sum.add_scaled(weight * decay, old);
-            new.set(
+            let gain = if exponent < SLIGHT { 1.0 - 0.5 * exponent } else { (1.0 - decay) / exponent };
+            Vector::update_sets(
+                [from_mut(&mut sum), &mut to[mode..]],
                 #[inline(always)]
-                move |lane| decay * old[lane] + gain * db[lane],
+                move |lane, [sum, _]: [f64; 2]| {
+                    [sum + weight * decay * old[lane], decay * old[lane] + gain * db[lane]]
+                },
             );
         }
         sum
