@@ -43,11 +43,7 @@ pub(super) fn cases() -> Result<Vec<Case>> {
         for (label, scheme, method) in
             [("by default", SchemeKind::Auto, Method::Auto), ("milstein", SchemeKind::Milstein, Method::Mlmc)]
         {
-            // Under Milstein's scheme a barrier's gamma has a kurtosis of thousands, and some runs take many seconds.
-            for &greek in greeks
-                .iter()
-                .filter(|&&greek| (name, scheme, greek) != ("barrier", SchemeKind::Milstein, Greek::Gamma))
-            {
+            for &greek in greeks {
                 let pricer = Gbm::new(100.0, 0.05, 0.2)?
                     .pricer_with(&payoff, &Simulation::default().scheme(scheme).greeks([greek]))?;
                 let tolerance = Tolerance::Absolute(eps * pricer.hierarchy().scales[1]);

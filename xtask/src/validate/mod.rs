@@ -1,5 +1,6 @@
 //! Runs each case with many seeds, and compares the errors made with the errors claimed.
 
+mod desk;
 mod dynamics;
 mod finance;
 mod gallery;
@@ -90,6 +91,7 @@ pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Re
     let random_failures = random::run(&is_wanted, draws, seed);
     let mut cases = finance::cases()?;
     cases.extend(greeks::cases()?);
+    cases.extend(desk::cases()?);
     cases.extend(dynamics::cases());
     cases.extend(gallery::cases()?);
     cases.extend(pde::cases());

@@ -1,7 +1,9 @@
 //! Problems whose parameters are drawn from the seed, so that the check is never of what was tuned for.
 
+mod contracts;
 mod deceptive;
 mod equations;
+mod pricing;
 mod problem;
 mod reference;
 mod samplers;
@@ -19,11 +21,12 @@ const TIME_LIMIT: Duration = Duration::from_secs(3);
 const MAX_WORST: f64 = 4.5;
 const MAX_RMS: f64 = 1.0;
 const MIN_COVERAGE: f64 = 0.94;
-/// Each way of stating the problems, what its families' names begin with, and the share that must converge.
-const DOORS: [(Door, &str, f64); 3] = [
-    (Door::Plain, "random plain", 0.9),
-    (Door::Choosing, "random choosing", 0.98),
-    (Door::File, "random files", 0.98),
+/// Each way of stating the problems, what its families' names begin with, the share that must converge, and the families.
+const DOORS: [(Door, &str, f64, &[&[Family]]); 4] = [
+    (Door::Plain, "random plain", 0.9, &[equations::FAMILIES, deceptive::FAMILIES, samplers::FAMILIES]),
+    (Door::Choosing, "random choosing", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
+    (Door::File, "random files", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
+    (Door::File, "random contracts", 0.98, &[contracts::FAMILIES]),
 ];
 /// With this few draws, each run that stops short or is this many tolerances out is shown in full.
 const DETAILED_DRAWS: u64 = 100;
@@ -125,9 +128,8 @@ fn summarise(name: &str, trials: &[&Trial], min_converged: f64) -> bool {
 /// Shares `draws` among the families that are wanted. Returns how many tables failed, or nothing if none is wanted.
 pub(super) fn run(is_wanted: &dyn Fn(&str) -> bool, draws: u64, seed: u64) -> Option<usize> {
     let mut failures = None;
-    for (door, title, min_converged) in DOORS {
-        let own_samplers = if door == Door::Plain { samplers::FAMILIES } else { &[] };
-        let all = equations::FAMILIES.iter().chain(deceptive::FAMILIES).chain(own_samplers);
+    for (door, title, min_converged, groups) in DOORS {
+        let all = groups.iter().copied().flatten();
         let families: Vec<_> = all.filter(|(name, _)| is_wanted(&format!("{title} {name}"))).collect();
         if !families.is_empty() {
             *failures.get_or_insert(0) +=

@@ -44,6 +44,11 @@ impl Problem {
         }
     }
 
+    /// One that is stated only as a problem file.
+    pub(super) fn of_file(truth: f64, file: String) -> Self {
+        Self { truth, least_size: 0.0, builds: Vec::new(), file }
+    }
+
     /// The mean of `functional` on paths of `model`, whose plain scheme `scheme` makes.
     pub(super) fn equation<M, S, F>(
         truth: f64,

@@ -4,7 +4,7 @@
 const CELLS: usize = 600;
 const STEPS: usize = 200;
 /// The first steps are implicit Euler's, which damps what a jump in the payoff excites (Rannacher, 1984).
-const DAMPED_STEPS: usize = 4;
+pub(super) const DAMPED_STEPS: usize = 4;
 const ODE_STEPS: usize = 20_000;
 
 /// E payoff(X(T)) for dX = drift(X) dt + volatility dW, by the backward Kolmogorov equation. A path that reaches an
@@ -60,7 +60,7 @@ impl Kolmogorov<'_> {
 }
 
 /// One step of the θ-method for a chain that moves down and up at these `rates`, by Thomas's algorithm.
-fn advance(values: &mut [f64], rates: &[[f64; 2]], size: f64, implicit: f64) {
+pub(super) fn advance(values: &mut [f64], rates: &[[f64; 2]], size: f64, implicit: f64) {
     let last = values.len() - 1;
     let mut eliminated = vec![[0.0; 2]; values.len()];
     for (index, &[down, up]) in rates.iter().enumerate() {
