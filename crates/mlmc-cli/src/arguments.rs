@@ -30,8 +30,8 @@ pub(crate) struct Shared {
     /// Override a parameter, a start or another value of the model or the payoff
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub(crate) settings: Vec<(String, String)>,
-    /// auto, euler or milstein; for contracts also exact or series; for equations also tamed, exponential, implicit,
-    /// second-order or runge-kutta
+    /// auto, euler or milstein; for contracts also exact, series or qe; for equations also tamed, exponential,
+    /// implicit, second-order or runge-kutta
     #[arg(long, value_name = "NAME")]
     pub(crate) scheme: Option<String>,
     /// The seed [default: 0]

@@ -53,16 +53,19 @@ fn a_right_that_is_not_worth_using_adds_nothing() {
 }
 
 #[test]
-fn what_has_no_bounds_is_refused() {
-    let put = bermudan(Side::Put, 100.0, 4);
-    assert_eq!(
-        Merton::new(reference_market(), 1.0, 0.0, 0.1).unwrap().pricer(&put).unwrap_err().name,
-        "kind"
-    );
-    assert_eq!(
-        reference_market().pricer_with(&put, &Simulation::default().greeks([Greek::Delta])).unwrap_err().name,
-        "greeks"
-    );
+fn a_policy_agrees_with_the_bounds() {
+    let without_jumps = Merton::new(Gbm::new(36.0, 0.06, 0.2).unwrap(), 1e-9, 0.0, 0.1).unwrap();
+    let pricer = without_jumps.pricer(&bermudan(Side::Put, 40.0, 12)).unwrap();
+    let estimate = Estimator::absolute(0.004).run(&pricer).unwrap();
+    assert!(estimate.bounds.is_none() && (estimate.value - 4.4502).abs() < 0.016, "{estimate}");
+}
+
+#[test]
+fn what_has_no_bounds_and_no_policy_is_refused() {
+    let pair = Basket::new(vec![reference_market(); 2], Correlation::constant(2, 0.5).unwrap()).unwrap();
+    let with_delta = Simulation::default().greeks([Greek::Delta]);
+    assert_eq!(pair.pricer_with(&bermudan(Side::Put, 100.0, 4), &with_delta).unwrap_err().name, "greeks");
+    assert_eq!(pair.pricer(&Payoff::american(Side::Put, 100.0, 1.0).unwrap()).unwrap_err().name, "kind");
     for exercises in [Monitoring::Continuous, Monitoring::Evenly(0), Monitoring::Evenly(513)] {
         assert_eq!(Payoff::bermudan(Side::Put, 1.0, 1.0, exercises).unwrap_err().name, "exercises");
     }

@@ -8,6 +8,7 @@ mod jumps;
 mod limits;
 mod prices;
 mod published;
+mod rough;
 mod tails;
 
 use mlmc_core::{Estimate, Estimator};

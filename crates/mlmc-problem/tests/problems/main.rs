@@ -1,6 +1,7 @@
-//! Users' equations, against closed forms.
+//! Users' equations and contracts, against closed forms.
 
 mod boundaries;
+mod contracts;
 mod files;
 mod methods;
 mod mistakes;
@@ -46,10 +47,15 @@ fn check(model: &str, outputs: &str, eps: f64, exact: &[f64]) -> Answer {
     answer
 }
 
-/// The levels of the first output telescope, and their variances fall at about the rate `beta`.
 #[track_caller]
 fn check_levels(model: &str, outputs: &str, method: &str, beta: f64) {
-    let study = Study::new(5, 30_000).run(&problem(model, outputs, method).levels().unwrap()).unwrap();
+    assert_levels(&problem(model, outputs, method), beta);
+}
+
+/// The levels of the first output telescope, and their variances fall at about the rate `beta`.
+#[track_caller]
+fn assert_levels(problem: &Problem, beta: f64) {
+    let study = Study::new(5, 30_000).run(&problem.levels().unwrap()).unwrap();
     assert!(study.levels.iter().all(|level| level.mismatch < ERRORS), "{study}");
     let rate = study.rates.beta.unwrap();
     // The levels are finite, so a tenth is allowed beside the sampling error.
