@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 import numba
 import numpy as np
@@ -14,8 +14,9 @@ import qmcpy
 import QuantLib as ql
 
 SEEDS = int(sys.argv[1])
-VALUES = dict(zip(["asian", "barrier", "heston"], map(float, sys.argv[2:5])))
-TOLERANCES = dict(zip(VALUES, map(float, sys.argv[5:8])))
+PROBLEMS = [argument.split() for argument in sys.argv[2:]]
+VALUES = {name: float(value) for name, value, _ in PROBLEMS}
+TOLERANCES = {name: float(eps) for name, _, eps in PROBLEMS}
 LEVEL, PATHS = 6, 1 << 17
 LONGEST_RUN = 10.0
 
@@ -50,6 +51,9 @@ def best(problem, peer, settings):
             passed = (statistics.median(seconds), error, name, partial(run, effort)) if error <= TOLERANCES[problem] else None
             if not passed and statistics.median(seconds) > min([LONGEST_RUN] + [other[0] for other in found]):
                 break
+    if not found:
+        print(problem, peer, "unreached", sep="\t", flush=True)
+        return
     _, error, name, run = min(found, key=lambda setting: setting[0])
     race(problem, f"{peer}: {name}", error, run)
 
@@ -124,32 +128,96 @@ def asian():
     best("asian", "QMCPy, MLMC", [(f"{steps} steps", setting(qmcpy.CubMLMC, streams, steps, 256)) for steps in (2, 4)])
 
 
-def quantlib():
-    today, days = ql.Date(1, 1, 2025), ql.Actual365Fixed()
-    ql.Settings.instance().evaluationDate = today
-    rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(today, value, days)) for value in (0.05, 0.0))
-    spot, call, expiry = ql.QuoteHandle(ql.SimpleQuote(100.0)), ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 365)
-    volatility = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days))
-    lognormal = ql.BlackScholesMertonProcess(spot, dividend, rate, volatility)
-    heston = ql.HestonProcess(rate, dividend, spot, 0.04, 5.0, 0.04, 0.25, -0.5)
+TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual365Fixed()
+ql.Settings.instance().evaluationDate = TODAY
+CALL, EXPIRY = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(TODAY + 365)
 
-    def setting(option, engine, process, traits, steps):
+
+def flat(rate):
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS))
+
+
+def quote(price):
+    return ql.QuoteHandle(ql.SimpleQuote(price))
+
+
+def lognormal(spot, rate):
+    volatility = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), 0.2, DAYS))
+    return ql.BlackScholesMertonProcess(quote(spot), flat(0.0), flat(rate), volatility)
+
+
+def sample_count(effort, seed):
+    """A seed leaves Sobol points as they are, so each one takes a slightly different number of them."""
+    return int(2 ** (12 + effort) * (1 + (seed - SEEDS / 2) / (2 * SEEDS)))
+
+
+def engine_setting(option, engine, process, traits, steps, **options):
+    def run(effort, seed):
+        samples = sample_count(effort, seed)
+        option.setPricingEngine(
+            engine(process, traits, timeSteps=steps, antitheticVariate=traits == "pr", requiredSamples=samples, seed=seed + 1, **options)
+        )
+        return option.NPV()
+
+    return f"{'Sobol' if traits == 'ld' else 'antithetic'}, {steps} step{'s' * (steps > 1)}", run
+
+
+def barrier():
+    option = ql.BarrierOption(ql.Barrier.DownOut, 85.0, 0.0, CALL, EXPIRY)
+    choices = [("ld", 1), ("ld", 4), ("pr", 1)]
+    best("barrier", "QuantLib", [engine_setting(option, ql.MCBarrierEngine, lognormal(100.0, 0.05), *choice) for choice in choices])
+
+
+def heston():
+    process = ql.HestonProcess(flat(0.05), flat(0.0), quote(100.0), 0.04, 5.0, 0.04, 0.25, -0.5)
+    option, choices = ql.VanillaOption(CALL, EXPIRY), [("ld", 8), ("ld", 4), ("ld", 16), ("pr", 8)]
+    best("heston", "QuantLib", [engine_setting(option, ql.MCEuropeanHestonEngine, process, *choice) for choice in choices])
+
+
+def heston_barrier():
+    """QuantLib has no Monte Carlo engine for this. The value is from its Sobol paths, with a Brownian bridge in each step.
+    The time is that of its European engine on the same paths, so the barrier is free."""
+    rate, level = 0.02, 90.0
+    process = ql.HestonProcess(flat(rate), flat(0.0), quote(100.0), 0.1, 1.5768, 0.0398, 0.3, -0.5711)
+
+    def setting(steps):
+        name, european = engine_setting(ql.VanillaOption(CALL, EXPIRY), ql.MCEuropeanHestonEngine, process, "ld", steps)
+        normals = ql.GaussianLowDiscrepancySequenceGenerator(ql.UniformLowDiscrepancySequenceGenerator(2 * steps, 1))
+        paths = ql.GaussianSobolMultiPathGenerator(process, ql.TimeGrid(1.0, steps), normals)
+        payoffs = []
+
+        def payoff():
+            path = paths.next().value()
+            prices, variances = np.array([[row[i] for i in range(steps + 1)] for row in (path[0], path[1])])
+            room = np.maximum(np.log(prices / level), 0.0)
+            variance = np.maximum(variances[:-1] + variances[1:], 1e-12) / (2 * steps)
+            survival = np.prod(-np.expm1(-2 * room[:-1] * room[1:] / variance))
+            return np.exp(-rate) * max(prices[-1] - 100.0, 0.0) * survival
+
+        @cache
+        def means(effort):
+            while len(payoffs) < sample_count(effort, SEEDS):
+                payoffs.append(payoff())
+            return [statistics.fmean(payoffs[: sample_count(effort, seed)]) for seed in range(SEEDS + 1)]
+
         def run(effort, seed):
-            # A seed leaves Sobol points as they are, so each one takes a slightly different number of them.
-            samples = int(2 ** (12 + effort) * (1 + (seed - SEEDS / 2) / (2 * SEEDS)))
-            option.setPricingEngine(engine(process, traits, timeSteps=steps, antitheticVariate=traits == "pr", requiredSamples=samples, seed=seed + 1))
-            return option.NPV()
+            european(effort, seed)
+            return means(effort)[seed]
 
-        return f"{'Sobol' if traits == 'ld' else 'antithetic'}, {steps} step{'s' * (steps > 1)}", run
+        return name, run
 
-    barrier = ql.BarrierOption(ql.Barrier.DownOut, 85.0, 0.0, call, expiry)
-    best("barrier", "QuantLib", [setting(barrier, ql.MCBarrierEngine, lognormal, *choice) for choice in [("ld", 1), ("ld", 4), ("pr", 1)]])
-    european = ql.VanillaOption(call, expiry)
-    best("heston", "QuantLib", [setting(european, ql.MCEuropeanHestonEngine, heston, *choice) for choice in [("ld", 8), ("ld", 4), ("ld", 16), ("pr", 8)]])
+    best("heston-barrier", "QuantLib", [setting(steps) for steps in (32, 16, 64)])
+
+
+def american():
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 40.0), ql.AmericanExercise(TODAY, TODAY + 365))
+    options = {"polynomOrder": 3, "nCalibrationSamples": 1 << 12}
+    choices = [("pr", 50), ("ld", 50), ("pr", 100)]
+    best("american", "QuantLib", [engine_setting(option, ql.MCAmericanEngine, lognormal(36.0, 0.06), *choice, **options) for choice in choices])
 
 
 warnings.simplefilter("ignore")
 print(f"QMCPy {qmcpy.__version__}, QuantLib {ql.__version__}, NumPy {np.__version__}, Numba {numba.__version__}", flush=True)
-kernels()
-asian()
-quantlib()
+RACES = {"kernel": kernels, "asian": asian, "barrier": barrier, "heston": heston, "heston-barrier": heston_barrier, "american": american}
+for wanted in VALUES:
+    RACES[wanted]()

@@ -11,7 +11,9 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 const PACKAGES: [&str; 4] = ["qmcpy==2.4", "QuantLib==1.44", "numpy==2.4.6", "numba==0.68.1"];
-const PROBLEMS: [(&str, f64); 3] = [("asian", 0.005), ("barrier", 0.005), ("heston", 0.01)];
+/// Built-in problems, each with its tolerance.
+const PROBLEMS: [(&str, f64); 5] =
+    [("asian", 0.005), ("barrier", 0.005), ("heston", 0.01), ("heston-barrier", 0.03), ("american", 0.02)];
 const SEEDS: u64 = 16;
 
 /// It is given a function that sets the seed and the threads.
@@ -59,18 +61,24 @@ fn succeed(command: &mut Command) -> Result<()> {
     if command.status()?.success() { Ok(()) } else { Err(format!("{command:?} failed").into()) }
 }
 
-pub(crate) fn run() -> Result<()> {
+/// What tells the peers of each problem among `names`, or of all: its name, its value and its tolerance.
+fn arguments(names: &[String]) -> Result<Vec<String>> {
+    let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
+    let mut arguments = Vec::from_iter(is_wanted("kernel").then(|| "kernel nan nan".into()));
+    for (name, eps) in PROBLEMS.into_iter().filter(|(name, _)| is_wanted(name)) {
+        arguments.push(format!("{name} {} {eps}", example(name)?.1));
+    }
+    if arguments.is_empty() { Err("no problem has such a name".into()) } else { Ok(arguments) }
+}
+
+pub(crate) fn run(names: &[String]) -> Result<()> {
+    let arguments = arguments(names)?;
     let (here, all) = (Path::new(env!("CARGO_MANIFEST_DIR")), rayon::current_num_threads());
     let environment = here.join("../target/compare");
     succeed(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
     succeed(Command::new(environment.join("bin/pip")).args(["install", "--quiet"]).args(PACKAGES))?;
-    let values = PROBLEMS.iter().map(|(name, _)| Ok(example(name)?.1)).collect::<Result<Vec<_>>>()?;
-    let numbers = [SEEDS as f64].into_iter().chain(values).chain(PROBLEMS.map(|(_, eps)| eps));
     let mut python = Command::new(environment.join("bin/python"));
-    python
-        .arg(here.join("peers.py"))
-        .args(numbers.map(|number| number.to_string()))
-        .env("OPENBLAS_NUM_THREADS", "1");
+    python.arg(here.join("peers.py")).arg(SEEDS.to_string()).args(arguments).env("OPENBLAS_NUM_THREADS", "1");
     let mut peers = python.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
     let mut lines = BufReader::new(peers.stdout.take().ok_or("no output")?).lines();
     println!("{}; {all} threads\n", lines.next().ok_or("the peers did not start")??);
@@ -85,6 +93,10 @@ pub(crate) fn run() -> Result<()> {
         let [problem, peer, error] = line.split('\t').collect::<Vec<_>>()[..] else {
             return Err(line.into());
         };
+        if error == "unreached" {
+            print!("{}", row(&format!("{problem} | {peer} | does not reach the tolerance | | | | | |")));
+            continue;
+        }
         let method = if peer.starts_with("QMCPy, MLMC") { Method::Mlmc } else { Method::Auto };
         let (name, (own_error, run)) = match PROBLEMS.iter().find(|(name, _)| *name == problem) {
             Some(&(name, eps)) => (format!("`{method}`"), ours(name, eps, method)?),

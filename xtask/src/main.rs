@@ -22,7 +22,10 @@ enum Task {
         names: Vec<String>,
     },
     /// Time QMCPy, QuantLib, NumPy and Numba beside this workspace, from a scratch environment
-    Compare,
+    Compare {
+        /// Only these problems
+        names: Vec<String>,
+    },
     /// Search for the generating vector of the lattice, and write it into mlmc-random
     Lattice,
     /// Check over many seeds that errors are within tolerance and that intervals hold
@@ -44,7 +47,7 @@ enum Task {
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Figures { names } => figures::run(&names),
-        Task::Compare => compare::run(),
+        Task::Compare { names } => compare::run(&names),
         Task::Lattice => lattice::run(),
         Task::Validate { names, seeds, draws, seed } => validate::run(&names, seeds, (draws, seed)),
     };
