@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import mlmc_rs as mlmc
 tomllib = pytest.importorskip("tomllib")
 
 
-@pytest.mark.parametrize("name", ["european", "asian", "heston", "bermudan", "double-well", "doses", "coulomb"])
+@pytest.mark.parametrize("name", ["european", "asian", "heston", "bermudan", "autocallable", "double-well", "doses", "coulomb"])
 def test_a_path_and_a_dict_give_the_bits_of_the_program(name, problems, program_json):
     path = problems / f"{name}.toml"
     expected = program_json("run", path, "--seed", 7, "--rel-eps", 0.02)
@@ -30,6 +31,18 @@ def test_diagnose_and_paths_give_what_the_program_does(problems, program, progra
     paths = mlmc.paths(path, count=3, times=4, set={"s": 0.5})
     assert paths.to_csv() == program("paths", path, "--count", 3, "--times", 4, "--set", "s=0.5").stdout
     assert paths["X"].shape == (3, 5) and list(paths.times) == [0, 0.25, 0.5, 0.75, 1]
+
+
+def test_a_book_takes_dates_and_gives_a_row_for_each_payoff():
+    model = {"kind": "gbm", "valuation_date": date(2027, 1, 15), "spot": 100, "volatility": 0.2}
+    model["rate"] = {"times": [date(2028, 1, 15)], "discount_factors": [0.95]}
+    option = {"kind": "european", "strike": 100, "maturity": date(2028, 1, 15)}
+    book = [{"name": side, "side": side, **option} for side in ("call", "put")]
+    book.append({"name": "forward", "kind": "formula", "maturity": np.datetime64("2028-01-15"), "pay": "S - 100"})
+    result = mlmc.run({"model": model, "payoff": book}, eps=0.002, greeks=["delta"])
+    assert result["call"].value - result["put"].value == pytest.approx(5, abs=0.012)
+    assert result["forward"].value == pytest.approx(5, abs=0.008)
+    assert result["forward"].greeks["delta"].value == pytest.approx(1, abs=0.002)
 
 
 def test_numpy_values_are_numbers_and_lists():

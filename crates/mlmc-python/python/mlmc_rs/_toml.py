@@ -45,6 +45,8 @@ def value(item: object, key: str, depth: int = 0) -> str:
         return item.isoformat()
     if isinstance(item, list | tuple | range):
         return "[" + ", ".join([value(each, key, depth + 1) for each in item]) + "]"
+    if hasattr(item, "__array__") and np.asarray(item).dtype.kind == "M":
+        return value(np.datetime_as_string(np.asarray(item), unit="auto").tolist(), key, depth + 1)
     if hasattr(item, "__array__") and np.asarray(item).dtype.kind in "biufUO":
         return value(np.asarray(item).tolist(), key, depth + 1)
     advice = "; for a function, build the model with `SDE`" if callable(item) else ""
