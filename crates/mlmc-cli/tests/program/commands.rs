@@ -155,7 +155,7 @@ fn greeks_come_by_flag_or_by_key() {
     assert_eq!(mlmc("run - --json", format!("{CALL}greeks = ['vega', 'delta']")).json(), result);
     assert!(mlmc("run - --greeks delta", CALL).stdout.contains("\ndelta 0.6"));
     assert!(mlmc("run - --json", CALL).json().get("greeks").is_none());
-    mlmc("run - --greeks theta", CALL).assert_refused(&["gamma"]);
+    mlmc("run - --greeks vanna", CALL).assert_refused(&["gamma"]);
 }
 
 #[test]

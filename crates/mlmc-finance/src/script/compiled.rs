@@ -1,5 +1,6 @@
 //! A script as one program for each kind of date.
 
+use super::growth::grows_with_price;
 use super::names::{Look, Names, PRICES, SAME_TIME, VARIABLES};
 use super::triggers::Triggers;
 use super::{Event, Script, ScriptError};
@@ -80,7 +81,7 @@ impl Compiled {
         self.code.assets
     }
 
-    /// Whether a payment may be, as far as its formula shows.
+    /// Whether a payment may grow as a power of the price, as far as its formula shows.
     pub(crate) fn is_unbounded(&self) -> bool {
         self.code.is_unbounded
     }
@@ -171,12 +172,9 @@ impl Script {
         }
         rules.extend(events);
         let payments: Vec<_> = rules.iter().map(|rule| rule.pay).collect();
-        let range = |slot: Slot| [if slot.bank() == PRICES { 0.0 } else { f64::NEG_INFINITY }, f64::INFINITY];
-        let is_bounded = graph
-            .bounds(&payments, [0.0, self.maturity], range)
-            .as_flattened()
-            .iter()
-            .all(|end| end.is_finite());
+        let mut values: Vec<_> = starts.iter().copied().enumerate().collect();
+        values.extend(rules.iter().flat_map(|rule| &rule.set).chain(&integrals));
+        let is_unbounded = grows_with_price(&graph, &payments, &values, self.maturity);
         let (rows, integrands): (Vec<_>, Vec<_>) = integrals.into_iter().unzip();
         let mut all = [starts.clone(), integrands.clone(), payments].concat();
         for rule in &rules {
@@ -188,7 +186,7 @@ impl Script {
             starts: Program::new(&graph, &starts),
             variables: starts.len(),
             integrals: (rows, Program::new(&graph, &integrands)),
-            is_unbounded: !is_bounded,
+            is_unbounded,
             is_continuous: !graph.may_jump(&all),
             dates,
             days,

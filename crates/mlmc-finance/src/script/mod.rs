@@ -2,6 +2,7 @@
 
 mod compiled;
 mod functional;
+mod growth;
 mod names;
 mod triggers;
 

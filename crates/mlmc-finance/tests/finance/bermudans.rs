@@ -64,7 +64,7 @@ fn a_policy_agrees_with_the_bounds() {
 fn what_has_no_bounds_and_no_policy_is_refused() {
     let pair = Basket::new(vec![reference_market(); 2], Correlation::constant(2, 0.5).unwrap()).unwrap();
     let with_delta = Simulation::default().greeks([Greek::Delta]);
-    assert_eq!(pair.pricer_with(&bermudan(Side::Put, 100.0, 4), &with_delta).unwrap_err().name, "greeks");
+    assert_eq!(pair.pricer_with(&bermudan(Side::Put, 100.0, 4), &with_delta).unwrap_err().name, "kind");
     assert_eq!(pair.pricer(&Payoff::american(Side::Put, 100.0, 1.0).unwrap()).unwrap_err().name, "kind");
     for exercises in [Monitoring::Continuous, Monitoring::Evenly(0), Monitoring::Evenly(513)] {
         assert_eq!(Payoff::bermudan(Side::Put, 1.0, 1.0, exercises).unwrap_err().name, "exercises");

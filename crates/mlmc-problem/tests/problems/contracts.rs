@@ -1,6 +1,7 @@
 //! Contracts as desks hold them, against published values and identities.
 
 use crate::{ERRORS, assert_levels};
+use mlmc_core::Study;
 use mlmc_problem::{Answer, Controls, Problem};
 
 const GBM: &str = "kind = 'gbm', spot = 100, rate = 0.05, volatility = 0.2";
@@ -158,7 +159,7 @@ fn a_payment_at_the_touch_is_a_coupling() {
         &problem(
             GBM,
             "kind = 'touch', barrier = 85, direction = 'down', maturity = 1",
-            "scheme = 'milstein'",
+            "scheme = 'milstein', steps = 8",
         ),
         1.5,
     );
@@ -204,7 +205,11 @@ fn formulas_agree_with_the_built_in_payoffs() {
 #[test]
 fn a_smoothed_trigger_is_a_coupling() {
     let note = "kind = 'formula', maturity = 1, pay = 'S', events = [{ times = [0.4, 0.7], pay = '120*(S > 105)', stop = 'S > 105' }]";
-    assert_levels(&problem(GBM, note, "scheme = 'milstein'"), 1.5);
+    let study =
+        Study::new(5, 100_000).run(&problem(GBM, note, "scheme = 'milstein'").levels().unwrap()).unwrap();
+    assert!(study.levels.iter().all(|level| level.mismatch < ERRORS), "{study}");
+    // A date lies elsewhere in its step on each level, so the fall is uneven. It beats h, where a bare trigger has √h.
+    assert!(study.levels[5].variance < study.levels[1].variance / 16.0, "{study}");
 }
 
 #[test]
@@ -303,7 +308,7 @@ fn hestons_series_serves_payoffs_on_dates() {
         "kind = 'formula', maturity = 1, pay = 'max(S - 100, 0)', events = [{ times = 3, pay = '0*S' }]";
     let answer = solve(HESTON, last, "eps = 0.04, scheme = 'series'");
     assert!((answer.estimate.value - closed_form(HESTON, CALL)).abs() < ERRORS * 0.04, "{answer}");
-    assert_levels(&problem(HESTON, asian, "scheme = 'series'"), 2.0);
+    assert_levels(&problem(HESTON, asian, "scheme = 'series', steps = 8"), 3.0);
 }
 
 #[test]
@@ -314,10 +319,25 @@ fn andersens_steps_and_sabrs_are_couplings() {
     for model in [HESTON, &bates] {
         let answer = solve(model, on_paths, "eps = 0.05, scheme = 'qe'");
         assert!((answer.estimate.value - closed_form(model, CALL)).abs() < ERRORS * 0.05, "{answer}");
-        assert_levels(&problem(model, on_paths, "scheme = 'qe'"), 1.0);
+        assert_levels(&problem(model, on_paths, "scheme = 'qe', steps = 16"), 1.0);
     }
     let sabr = "kind = 'sabr', spot = 100, rate = 0, alpha = 2, beta = 0.5, nu = 0.4, rho = -0.3";
-    assert_levels(&problem(sabr, CALL, ""), 1.0);
+    assert_levels(&problem(sabr, CALL, "steps = 32"), 1.5);
+}
+
+#[test]
+fn only_a_formula_that_grows_with_a_price_of_no_variance_is_doubted() {
+    let rough = "kind = 'rough-bergomi', spot = 1, rate = 0, xi0 = 0.04, eta = 1, hurst = 0.2, rho = -0.3";
+    let summed = |term: &str| {
+        format!(
+            "kind = 'formula', maturity = 1, start = {{ last = 'S', sum = 0 }}, pay = 'sum', \
+             events = [{{ times = 12, set = {{ sum = 'sum + {term}', last = 'S' }} }}]"
+        )
+    };
+    // The drift of a month adds about 1% to the realised variance, which is within the bound.
+    check(rough, &summed("log(S/last)^2"), 5e-4, 0.04);
+    let returns = problem(rough, &summed("S/last"), "eps = 0.01").run(&Controls::default()).unwrap();
+    assert!(!returns.is_converged(), "{returns}");
 }
 
 #[test]
@@ -346,7 +366,7 @@ fn what_cannot_be_priced_is_refused_by_name() {
         (GBM.into(), CALL.replace("maturity = 1", "maturity = 2028-01-15"), "valuation_date"),
         (dated, CALL.replace("maturity = 1", "maturity = 2026-01-15"), "maturity"),
         (GBM.into(), "kind = 'no-touch', maturity = 1, lower = 90, upper = 80".into(), "upper"),
-        (GBM.into(), formula("pay = 'S[2]'"), "asset"),
+        (GBM.into(), formula("pay = 'S[2]'"), "no further than S[1]"),
         (GBM.into(), formula("pay = 'a', parameters = { a = 'b', b = 'a' }"), "itself"),
         (GBM.into(), formula("events = [{ times = [0.5], pay = 'at(S, 0.75)' }]"), "later time"),
         (GBM.into(), formula("events = [{ times = [2], pay = 'S' }]"), "times"),

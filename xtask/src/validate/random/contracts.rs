@@ -411,9 +411,9 @@ fn heston_barrier(draw: &mut Draw) -> Problem {
     )
 }
 
-/// A log contract, which pays the integral of the variance on average.
+/// A log contract, which pays the integral of the variance on average. Its cap is out of reach, and gives it a variance.
 fn variance_swap(model: &str, maturity: f64, integral: f64) -> Problem {
-    let pay = format!("200*(S/{SPOT} - 1 - log(S/{SPOT}))");
+    let pay = format!("200*(min(S/{SPOT}, 100) - 1 - log(S/{SPOT}))");
     contract(
         100.0 * integral,
         &format!("{model}, rate = 0"),
