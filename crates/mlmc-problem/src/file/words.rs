@@ -33,7 +33,7 @@ pub fn choose<T: Copy + Display>(name: &str, options: &[T]) -> Result<T, String>
     let names = || options.iter().map(|option| format!("\"{option}\"")).collect::<Vec<_>>().join(", ");
     options
         .iter()
-        .find(|option| option.to_string() == name)
+        .find(|option| normalised(&option.to_string()) == name)
         .copied()
         .ok_or_else(|| format!("one of {}", names()))
 }
