@@ -110,6 +110,9 @@ fn every_kind_of_run_in_format_1_resumes_with_its_samples() {
         ("shifted", "far-european", "--seed 0", 4.669_712e-58, 8192),
         ("bermudan", "bermudan", "--seed 0", 4.449_383, 16_384),
         ("heston", "heston", "--seed 0", 10.453_513, 32_768),
+        ("heston-barrier", "heston-barrier", "--eps 0.1", 7.947_793, 16_384),
+        ("merton", "merton", "--eps 0.03", 14.223_245, 131_072),
+        ("cgmy", "cgmy", "--eps 0.1", 19.816_738, 588_800),
         ("rare-jumps", "../tests/data/format-1/rare-jumps", "--seed 0", 10.590_643, 1_965_056),
     ];
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
@@ -123,6 +126,7 @@ fn every_kind_of_run_in_format_1_resumes_with_its_samples() {
         let [resumed, rmse] = ["value", "rmse"].map(|key| result[key].as_f64().unwrap());
         assert!(result["levels"][0]["samples"].as_u64() >= Some(samples), "{name}: {result}");
         assert!((resumed - value).abs() < 0.5 * rmse, "{name}: {result}");
+        assert!(result["scheme"] != "qe", "the scheme shown is not that of the samples: {result}");
     }
 }
 

@@ -262,6 +262,7 @@ impl Estimator {
         let mut executor = Executor::new(sampler, &self.execution)?;
         let estimates = self.reach_goal(&mut executor);
         let is_bracket = executor.hierarchy.is_bracket;
+        let revision = executor.hierarchy.revision;
         let names = std::mem::take(&mut executor.hierarchy.names);
         let warnings = executor.finish();
         let mut estimates = estimates?;
@@ -276,7 +277,7 @@ impl Estimator {
         if is_bracket {
             estimates = vec![bracket::combine(&estimates[0], &estimates[1], tolerance)];
         }
-        Ok(Estimates { estimates, names })
+        Ok(Estimates { estimates, names, revision })
     }
 
     fn reach_goal(&self, executor: &mut Executor<'_>) -> Result<Vec<Estimate>, Error> {

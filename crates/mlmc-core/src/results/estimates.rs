@@ -9,9 +9,15 @@ use std::ops::Deref;
 pub struct Estimates {
     pub(crate) estimates: Vec<Estimate>,
     pub(crate) names: Vec<String>,
+    pub(crate) revision: u64,
 }
 
 impl Estimates {
+    /// The [`revision`](crate::Hierarchy::revision) that was sampled, which is an earlier one if a checkpoint began with that.
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
     /// Whether every output reached its tolerance.
     pub fn is_converged(&self) -> bool {
         self.iter().all(Estimate::is_converged)

@@ -28,8 +28,8 @@ pub(crate) struct Book {
     lines: Vec<(String, usize)>,
 }
 
-/// A price, and its Greeks by name.
-type Priced = (Estimate, Vec<(String, Estimate)>);
+/// A price, its Greeks by name, and how their paths were made.
+type Priced = (Estimate, Vec<(String, Estimate)>, Description);
 
 impl Book {
     /// The payoffs of the file at `root`, on the `market` of its `model`.
@@ -72,20 +72,15 @@ impl Book {
 
     /// That of the first payoff, and how it makes its paths.
     pub(crate) fn first_pricer(&self, method: &MethodOptions) -> Result<(Pricer, Description), Failure> {
-        self.pricer(&self.trades[0], method)
+        let pricer = self.pricer(&self.trades[0], method)?;
+        let description = describe(&pricer);
+        Ok((pricer, description))
     }
 
-    fn pricer(&self, trade: &Trade, method: &MethodOptions) -> Result<(Pricer, Description), Failure> {
+    fn pricer(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {
         let simulation =
             if method.estimator.is_multilevel() { method.simulation.multilevel() } else { method.simulation };
-        let pricer =
-            self.market.pricer_with(&trade.payoff, &simulation).map_err(|error| self.reject(trade, error))?;
-        let description = Description {
-            scheme: Some((pricer.scheme().to_string(), pricer.steps())),
-            techniques: pricer.techniques().iter().map(ToString::to_string).collect(),
-            findings: Vec::new(),
-        };
-        Ok((pricer, description))
+        self.market.pricer_with(&trade.payoff, &simulation).map_err(|error| self.reject(trade, error))
     }
 
     fn reject(&self, trade: &Trade, error: ParameterError) -> Failure {
@@ -112,23 +107,23 @@ impl Book {
     ) -> Result<Answer, Failure> {
         if !self.is_list {
             let mut estimator = controls.estimator(method)?;
-            let (pricer, description) = estimator.prepare(|| self.first_pricer(method))?;
+            let pricer = estimator.prepare(|| self.pricer(&self.trades[0], method))?;
             let choices = estimator.prepare(|| choices(&pricer, controls));
             let estimator = controls.with_checkpoint(estimator, &format!("{identity}\n{choices}"), false);
-            let (price, greeks) = run(&estimator, &pricer)?;
+            let (price, greeks, description) = run(&estimator, &pricer)?;
             return Ok(Answer::of_price(price, greeks, description));
         }
         let mut budget = Budget::new(method, controls);
         let (mut outputs, mut runs) = (Vec::new(), Vec::new());
         for (number, trade) in self.trades.iter().enumerate() {
             let mut estimator = budget.estimator(self.trades.len() - 1 - number)?;
-            let (pricer, description) = estimator.prepare(|| self.pricer(trade, method))?;
+            let pricer = estimator.prepare(|| self.pricer(trade, method))?;
             let part = format!(
                 "{}\n{}",
                 trade.identity.join("\n"),
                 estimator.prepare(|| choices(&pricer, controls))
             );
-            let (price, greeks) =
+            let (price, greeks, description) =
                 run(&controls.with_checkpoint(estimator, identity, false).for_part(&part)?, &pricer)?;
             budget.work += price.cost;
             outputs.push(Output { greeks, ..Output::single(trade.name.clone(), price) });
@@ -152,7 +147,18 @@ fn choices(pricer: &Pricer, controls: &Controls) -> String {
 }
 
 fn run(estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {
-    let mut estimates = estimator.run_all(pricer)?.into_vec();
+    let estimates = estimator.run_all(pricer)?;
+    let is_current = estimates.revision() == pricer.hierarchy().revision;
+    let sampled = if is_current { pricer } else { pricer.earlier().unwrap_or(pricer) };
+    let mut estimates = estimates.into_vec();
     let greeks = pricer.hierarchy().names.into_iter().skip(1).zip(estimates.split_off(1)).collect();
-    Ok((estimates.swap_remove(0), greeks))
+    Ok((estimates.swap_remove(0), greeks, describe(sampled)))
+}
+
+fn describe(pricer: &Pricer) -> Description {
+    Description {
+        scheme: Some((pricer.scheme().to_string(), pricer.steps())),
+        techniques: pricer.techniques().iter().map(ToString::to_string).collect(),
+        findings: Vec::new(),
+    }
 }
