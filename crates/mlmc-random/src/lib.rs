@@ -3,6 +3,7 @@
 mod gamma;
 mod key;
 mod noise;
+mod poisson;
 mod quasi;
 mod xoshiro;
 mod ziggurat;
