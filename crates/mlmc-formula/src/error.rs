@@ -23,8 +23,8 @@ pub struct Place {
 }
 
 impl Place {
-    /// The whole of `text`.
-    pub(crate) fn of(text: &str, line: usize) -> Self {
+    /// The whole of `text`, which errors will say is from `line`.
+    pub fn of(text: &str, line: usize) -> Self {
         Self { source: Arc::new(Source { text: text.into(), line }), bytes: 0..text.len() }
     }
 

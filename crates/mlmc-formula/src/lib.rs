@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod error;
+mod extras;
 mod functions;
 mod graph;
 mod lower;
@@ -10,6 +11,7 @@ mod table;
 mod variables;
 
 pub use error::{FormulaError, Place};
+pub use extras::LAWS;
 pub use graph::{Binary, Graph, Id, Interval, Node, Slot, Unary};
 pub use lower::{Bindings, Scope};
 pub use program::{Kernel, Program};

@@ -86,6 +86,20 @@ impl Graph {
     /// first, or use a [`Program`](crate::Program).
     pub fn evaluate(&self, roots: &[Id], time: f64, input: impl Fn(Slot) -> f64) -> Vec<f64> {
         let mut values = Vec::with_capacity(self.len());
+        self.evaluate_in(&mut values, Id::ZERO, time, input);
+        roots.iter().map(|root| values[root.index()]).collect()
+    }
+
+    /// The same for one `root`, with the room of `values` to work in.
+    #[inline]
+    pub fn evaluate_in(
+        &self,
+        values: &mut Vec<f64>,
+        root: Id,
+        time: f64,
+        input: impl Fn(Slot) -> f64,
+    ) -> f64 {
+        values.clear();
         for id in self.ids() {
             let value = match self.node(id) {
                 Node::Input(slot) => input(slot),
@@ -93,7 +107,7 @@ impl Graph {
             };
             values.push(value);
         }
-        roots.iter().map(|root| values[root.index()]).collect()
+        values[root.index()]
     }
 
     /// The value of a `node` that is not an input, from those of its operands.

@@ -51,7 +51,19 @@ pub struct Expr {
     pub place: Place,
 }
 
+/// The number, from no line.
+impl From<f64> for Expr {
+    fn from(value: f64) -> Self {
+        Self::new(Syntax::Number(value), Place::of(&value.to_string(), 0))
+    }
+}
+
 impl Expr {
+    /// One that was written at `place` in some other notation. It should be nested no deeper than a few hundred levels.
+    pub fn new(syntax: Syntax, place: Place) -> Self {
+        Self { syntax, place }
+    }
+
     /// The formulas that it is directly made of, without indices and ranges.
     pub fn operands(&self) -> Vec<&Self> {
         match &self.syntax {

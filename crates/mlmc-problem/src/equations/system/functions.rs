@@ -4,7 +4,7 @@ use super::bank::{DRAW, PATH, STATE};
 use super::names::{Lowered, Names};
 use super::quantity::Quantity;
 use super::signatures::SIGNATURES;
-use mlmc_formula::{Binary, Bindings, Expr, Id, Node, Place, Slot, Unary};
+use mlmc_formula::{Binary, Bindings, Expr, Id, LAWS, Node, Place, Slot, Unary};
 
 impl Names<'_> {
     pub(super) fn function(
@@ -15,7 +15,10 @@ impl Names<'_> {
         bindings: &Bindings,
     ) -> Lowered<Option<Id>> {
         if let Some(table) = self.statement.tables.iter().position(|(own, _)| own == name) {
-            return self.lookup(table, arguments, place, bindings).map(Some);
+            return bindings.lookup(table, arguments, place, self).map(Some);
+        }
+        if LAWS.iter().any(|(law, _)| *law == name) {
+            return bindings.draw((name, place), arguments, self, Self::fresh_normal).map(Some);
         }
         let Some((_, signature)) = SIGNATURES.iter().find(|(own, _)| *own == name) else { return Ok(None) };
         if arguments.len() != signature.len() {
@@ -23,9 +26,6 @@ impl Names<'_> {
                 .strip_suffix("imum")
                 .map_or_else(String::new, |short| format!("; of several numbers it is `{short}`"));
             return Err(place.error(format!("write `{name}({})`{advice}", signature.join(", "))));
-        }
-        if signature[0] != "f" {
-            return self.draw(name, arguments, bindings).map(Some);
         }
         let along = self.lower_reading(&arguments[0], bindings, &[STATE, PATH])?;
         if name == "at" {
@@ -57,6 +57,11 @@ impl Names<'_> {
         }))
     }
 
+    fn fresh_normal(&mut self) -> Id {
+        self.draws += 1;
+        self.graph.input(Slot::new(DRAW, self.draws - 1))
+    }
+
     /// A bridge needs a smooth function, so the two sides of |x| get one each.
     fn maximum(&mut self, along: Id) -> Id {
         let Node::Unary(Unary::Abs, inner) = self.graph.node(along) else {
@@ -80,48 +85,5 @@ impl Names<'_> {
         let date =
             |slot: Slot| if let Quantity::At(_, date) = self.quantities[slot.row()] { date } else { 0.0 };
         self.graph.inputs_from(PATH, &[formula]).into_iter().map(date).fold(0.0, f64::max)
-    }
-
-    fn lookup(&mut self, table: usize, arguments: &[Expr], place: &Place, bindings: &Bindings) -> Lowered {
-        let variables = self.graph.table(table).variables();
-        if arguments.len() != variables {
-            return Err(place.error(if variables == 1 {
-                "this table takes one argument"
-            } else {
-                "this table takes two arguments"
-            }));
-        }
-        let mut at = [Id::ZERO; 2];
-        for (id, argument) in at.iter_mut().zip(arguments) {
-            *id = bindings.lower(argument, self)?;
-        }
-        Ok(self.graph.lookup(table, at))
-    }
-
-    /// Every law is a function of one standard normal, so that quasi-random points serve it too.
-    fn draw(&mut self, law: &str, arguments: &[Expr], bindings: &Bindings) -> Lowered {
-        let first = bindings.lower(&arguments[0], self)?;
-        let last = arguments.get(1).map_or(Ok(first), |second| bindings.lower(second, self))?;
-        let graph = &mut self.graph;
-        let scale = if law == "uniform" { graph.sub(last, first) } else { last };
-        if graph.value(scale).is_some_and(|scale| scale < 0.0) {
-            let message = if law == "uniform" {
-                "the high end is below the low one"
-            } else {
-                "this cannot be negative"
-            };
-            return Err(arguments[arguments.len() - 1].place.error(message));
-        }
-        let normal = graph.input(Slot::new(DRAW, self.draws));
-        self.draws += 1;
-        let uniform = graph.unary(Unary::NormCdf, normal);
-        if law == "exponential" {
-            let logarithm = graph.unary(Unary::Ln, uniform);
-            let unit = graph.neg(logarithm);
-            return Ok(graph.mul(scale, unit));
-        }
-        let offset = graph.mul(scale, if law == "uniform" { uniform } else { normal });
-        let value = graph.add(first, offset);
-        Ok(if law == "lognormal" { graph.unary(Unary::Exp, value) } else { value })
     }
 }

@@ -1,11 +1,7 @@
-//! The names of the functions that a problem adds to the language.
+//! The names of the functions that look along the path.
 
 /// Each with its arguments.
 pub(super) const SIGNATURES: &[(&str, &[&str])] = &[
-    ("normal", &["mean", "std"]),
-    ("lognormal", &["mean of the log", "std of the log"]),
-    ("uniform", &["low", "high"]),
-    ("exponential", &["mean"]),
     ("at", &["f", "time"]),
     ("integral", &["f"]),
     ("average", &["f"]),
@@ -14,5 +10,5 @@ pub(super) const SIGNATURES: &[(&str, &[&str])] = &[
 ];
 
 pub(super) fn names<'a>() -> impl Iterator<Item = &'a str> {
-    SIGNATURES.iter().map(|(name, _)| *name)
+    mlmc_formula::LAWS.iter().chain(SIGNATURES).map(|(name, _)| *name)
 }
