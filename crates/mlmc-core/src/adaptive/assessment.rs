@@ -105,6 +105,11 @@ impl Assessment {
             guarded: with_costs(
                 if is_mixed {
                     indices::unseen_std_devs(tallies, output, output_reach, alpha)
+                } else if hierarchy.has_rare_corrections {
+                    moments
+                        .iter()
+                        .map(|term| output_reach.max(term.reach()) / (term.count() as f64).sqrt())
+                        .collect()
                 } else {
                     unseen_std_devs(&moments, output_reach, alpha)
                 }

@@ -1,5 +1,7 @@
 //! The law of a sampler's output, from smoothed indicators (Giles, Nagapetyan and Ritter, 2015).
 
+use super::counts;
+use super::narrowing::{SAMPLING_SHARE, narrow};
 use super::runs::Runs;
 use crate::sampling::family::check_has_law;
 use crate::{Error, Estimate, Estimator, Family, LevelSampler, ParameterError, Spread, Status, Tolerance};
@@ -8,7 +10,14 @@ use mlmc_math::Domain;
 /// The smoothing's bias is a fifteenth of the change from doubling the width if the density is smooth. A larger
 /// share is counted, in case it is less so.
 const BIAS_SHARE: f64 = 0.25;
+/// That bias is itself found to this share of the tolerance.
+const BIAS_ERROR_SHARE: f64 = 0.3;
+const NARROWING_ROUNDS: usize = 8;
 const MAX_ROUNDS: usize = 40;
+/// The levels that a quantile may have.
+const PROBABILITY: Domain = Domain::Between(1e-5, 1.0 - 1e-5);
+/// The share of a shortfall's tolerance that the error of a count's quantile may take.
+const QUANTILE_SHARE: f64 = 0.25;
 
 /// Which end of a distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +30,7 @@ pub enum Tail {
 
 /// The distribution function, density, quantiles and expected shortfall of a sampler's one output.
 ///
-/// The output must have a density, and be the random quantity itself, as for a [`Family`].
+/// The output must have a density or be [a count](Self::of_counts), and be the random quantity itself, as for a [`Family`].
 /// Indicators are smoothed by a kernel of order 4, whose error is measured and counted in the bias. Each
 /// `eps` is an absolute root-mean-square error.
 ///
@@ -37,6 +46,7 @@ pub enum Tail {
 pub struct Distribution<S> {
     sampler: S,
     options: Estimator,
+    is_count: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,7 +88,14 @@ impl<S: LevelSampler> Distribution<S> {
     pub fn new(sampler: S) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
         check_has_law(&sampler.hierarchy())?;
-        Ok(Self { sampler, options: Estimator::absolute(1.0) })
+        Ok(Self { sampler, options: Estimator::absolute(1.0), is_count: false })
+    }
+
+    /// States that the output is always a whole number. A quantile is then the least k with P(X ≤ k) at or above its
+    /// level, and the density at k is P(X = k).
+    #[must_use]
+    pub fn of_counts(self) -> Self {
+        Self { is_count: true, ..self }
     }
 
     /// Takes the method, seed, threads, limits and checkpoint of `options`, but not its tolerance.
@@ -100,6 +117,13 @@ impl<S: LevelSampler> Distribution<S> {
     /// The x with P(X ≤ x) = `probability`. Its table of levels is that of the distribution function there.
     pub fn quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
+        PROBABILITY.check("probability", probability)?;
+        if self.is_count {
+            let is_enough = |found: &counts::Bracketed| found.estimate.rmse <= eps;
+            return Ok(
+                counts::quantile(&mut self.search().runs, &self.sampler, probability, is_enough)?.estimate
+            );
+        }
         Ok(self.search().quantile(probability, |_| eps)?.0)
     }
 
@@ -109,8 +133,18 @@ impl<S: LevelSampler> Distribution<S> {
         let (sign, mass) = if tail == Tail::Lower { (-1.0, probability) } else { (1.0, 1.0 - probability) };
         // q + E(X − q)⁺/mass is stationary at the quantile, so an error d in that costs only f·d²/(2·mass).
         let mut search = self.search();
-        let (quantile, density) =
-            search.quantile(probability, |density| (0.1 * eps * mass / density).sqrt())?;
+        let (quantile, quantile_bias) = if self.is_count {
+            PROBABILITY.check("probability", probability)?;
+            let bias = |found: &counts::Bracketed| found.estimate.rmse * found.chance_error / mass;
+            let is_enough = |found: &counts::Bracketed| bias(found) <= QUANTILE_SHARE * eps;
+            let found = counts::quantile(&mut search.runs, &self.sampler, probability, is_enough)?;
+            (found.estimate.clone(), bias(&found))
+        } else {
+            let (quantile, density) =
+                search.quantile(probability, |density| (0.1 * eps * mass / density).sqrt())?;
+            let bias = 0.5 * density * quantile.rmse.powi(2) / mass;
+            (quantile, bias)
+        };
         let excess = Family::new(&self.sampler, vec![quantile.value], |x, q| {
             q + sign * (sign * (x - q)).max(0.0) / mass
         })?;
@@ -126,7 +160,7 @@ impl<S: LevelSampler> Distribution<S> {
             (estimate.status, estimate.warnings) = (quantile.status, quantile.warnings);
         }
         let (value, std_error, bias) = (estimate.value, estimate.std_error, estimate.bias);
-        Ok(estimate.with_error(value, std_error, bias + 0.5 * density * quantile.rmse.powi(2) / mass))
+        Ok(estimate.with_error(value, std_error, bias + quantile_bias))
     }
 
     /// The variance of X. [`Spread`] does the same for several outputs, or to a relative tolerance.
@@ -151,6 +185,12 @@ impl<S: LevelSampler> Distribution<S> {
         Domain::Positive.check("eps", eps)?;
         points.iter().try_for_each(|&point| Domain::Finite.check("points", point).map(drop))?;
         let mut search = self.search();
+        if self.is_count && kind == Kind::Probability {
+            return counts::cdf(&mut search.runs, &self.sampler, points, eps);
+        }
+        if self.is_count && !counts::is_spread_out(&mut search.runs, &self.sampler)? {
+            return counts::masses(&mut search.runs, &self.sampler, points, eps);
+        }
         let (_, density) = search.rough_quantile(0.5)?;
         let scale = 0.4 / density;
         let relative = if kind == Kind::Density { eps * scale } else { eps };
@@ -171,8 +211,7 @@ fn width(scale: f64, relative_error: f64) -> f64 {
 impl<S: LevelSampler> Search<'_, S> {
     /// A quantile and the density there, from the sorted samples of one level.
     fn rough_quantile(&mut self, probability: f64) -> Result<(f64, f64), Error> {
-        let mass =
-            Domain::Between(1e-5, 1.0 - 1e-5).check("probability", probability)?.min(1.0 - probability);
+        let mass = PROBABILITY.check("probability", probability)?.min(1.0 - probability);
         let mut values = self.runs.pilot(self.sampler, (64.0 / mass) as usize)?.swap_remove(0);
         values.sort_by(f64::total_cmp);
         let rank = (probability * values.len() as f64) as usize;
@@ -190,11 +229,11 @@ impl<S: LevelSampler> Search<'_, S> {
 
     /// Each function to its tolerance, narrowing the kernels until their bias fits.
     fn smoothed(&mut self, requests: &[(Smoothed, f64)]) -> Result<Vec<Estimate>, Error> {
-        let mut round = 0;
-        loop {
-            let narrowed = requests
-                .iter()
-                .map(|(kernel, _)| Smoothed { width: self.narrowing * kernel.width, ..*kernel });
+        let tolerances: Vec<_> = requests.iter().map(|&(_, eps)| Tolerance::Absolute(eps)).collect();
+        let warning = "no kernel is narrow enough here: the output may have no smooth density";
+        narrow(&mut self.narrowing, &tolerances, (NARROWING_ROUNDS, warning), |narrowing| {
+            let narrowed =
+                requests.iter().map(|(kernel, _)| Smoothed { width: narrowing * kernel.width, ..*kernel });
             let members: Vec<_> = narrowed.flat_map(|kernel| [(kernel, false), (kernel, true)]).collect();
             let function = format!("{members:?}");
             let family = Family::new(
@@ -209,37 +248,11 @@ impl<S: LevelSampler> Search<'_, S> {
                     }
                 },
             )?;
-            let tolerances = requests
-                .iter()
-                .flat_map(|(_, eps)| [0.9 * eps, 0.3 * eps].map(Tolerance::Absolute))
-                .collect();
-            let estimates = self.runs.run(&family, &function, tolerances)?;
-            let counted = estimates.chunks_exact(2).map(|pair| {
-                pair[0].clone().with_error(
-                    pair[0].value,
-                    pair[0].std_error,
-                    pair[0].bias + pair[1].value.abs(),
-                )
-            });
-            let mut estimates: Vec<_> = counted.collect();
-            let mut too_wide = estimates
-                .iter_mut()
-                .zip(requests)
-                .filter(|(estimate, (_, eps))| estimate.is_converged() && estimate.rmse > *eps)
-                .peekable();
-            round += 1;
-            if too_wide.peek().is_some() && round < 8 {
-                self.narrowing *= 0.6;
-                continue;
-            }
-            for (estimate, _) in too_wide {
-                estimate.status = Status::BiasLimit;
-                estimate
-                    .warnings
-                    .push("no kernel is narrow enough here: the output may have no smooth density".into());
-            }
-            return Ok(estimates);
-        }
+            let shares = |tolerance: &Tolerance| {
+                [SAMPLING_SHARE, BIAS_ERROR_SHARE].map(|share| tolerance.scaled(share))
+            };
+            self.runs.run(&family, &function, tolerances.iter().flat_map(shares).collect())
+        })
     }
 
     /// Newton's method on the distribution function, with a tolerance that tightens as it closes in. `eps` gives

@@ -1,8 +1,10 @@
 //! What a user asks for: an expectation, a convergence study, or a figure of a distribution.
 
+mod counts;
 pub(crate) mod distribution;
 pub(crate) mod estimator;
 pub(crate) mod method;
+mod narrowing;
 pub(crate) mod runs;
 pub(crate) mod spread;
 pub(crate) mod study;

@@ -36,6 +36,13 @@ impl<'a> Runs<'a> {
         Ok(values)
     }
 
+    /// Calls `build` under what is left of the limits.
+    pub(crate) fn prepare<T>(&self, build: impl FnOnce() -> T) -> T {
+        let mut options = self.options.clone();
+        options.deduct(self.work, self.start.elapsed());
+        options.prepare(build)
+    }
+
     /// Runs on samples that no other has. `function` says what `sampler` makes of them, which a checkpoint must know.
     pub(crate) fn run(
         &mut self,

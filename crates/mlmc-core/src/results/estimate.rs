@@ -38,7 +38,7 @@ pub struct Estimate {
 }
 
 /// The 97.5% quantile of the normal law.
-const Z_95: f64 = 1.959_963_984_540_054;
+pub(crate) const Z_95: f64 = 1.959_963_984_540_054;
 
 impl Estimate {
     pub(crate) fn with_error(self, value: f64, std_error: f64, bias: f64) -> Self {

@@ -15,6 +15,7 @@ pub struct Family<S, P, F> {
     sampler: S,
     parameters: Vec<P>,
     function: F,
+    bound: Option<f64>,
 }
 
 impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
@@ -22,7 +23,12 @@ impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     pub fn new(sampler: S, parameters: Vec<P>, function: F) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
         check_has_law(&sampler.hierarchy())?;
-        Ok(Self { sampler, parameters, function })
+        Ok(Self { sampler, parameters, function, bound: None })
+    }
+
+    /// States how far a rare event can move any of the functions.
+    pub(crate) fn bounded(self, bound: f64) -> Self {
+        Self { bound: Some(bound), ..self }
     }
 }
 
@@ -95,7 +101,7 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
         let mut hierarchy = Hierarchy {
             names: Vec::new(),
             scales: Vec::new(),
-            bound: None,
+            bound: self.bound,
             bounds: Vec::new(),
             ..inner.clone()
         };

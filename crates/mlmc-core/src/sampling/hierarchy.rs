@@ -87,6 +87,9 @@ pub struct Hierarchy {
     pub is_extrapolated: bool,
     /// Whether levels that the bias does not call for are tried, as checks or as a better base. By default they are.
     pub has_scouts: bool,
+    /// Whether a fine and a coarse sample now and then part altogether, as paths of a jump process do. Every correction is
+    /// then sampled as if it had missed one such pair.
+    pub has_rare_corrections: bool,
     /// The `bound` of each output, where they differ.
     pub(crate) bounds: Vec<Option<f64>>,
     /// What `fixed_bias` is multiplied by for each output, where `scales` do not say.
@@ -120,6 +123,7 @@ impl Default for Hierarchy {
             revision: 0,
             is_extrapolated: false,
             has_scouts: true,
+            has_rare_corrections: false,
             fixed_bias_factors: Vec::new(),
         }
     }
@@ -217,6 +221,11 @@ impl Hierarchy {
     /// it states.
     pub fn without_scouts(self) -> Self {
         Self { has_scouts: false, ..self }
+    }
+
+    /// States that large corrections become rarer on finer levels, but no smaller.
+    pub fn with_rare_corrections(self) -> Self {
+        Self { has_rare_corrections: true, ..self }
     }
 
     /// Lets [`Method::Auto`](crate::Method::Auto) extrapolate by the weak rate.
