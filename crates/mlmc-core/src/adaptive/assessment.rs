@@ -106,10 +106,7 @@ impl Assessment {
                 if is_mixed {
                     indices::unseen_std_devs(tallies, output, output_reach, alpha)
                 } else if hierarchy.has_rare_corrections {
-                    moments
-                        .iter()
-                        .map(|term| output_reach.max(term.reach()) / (term.count() as f64).sqrt())
-                        .collect()
+                    unseen_partings(&moments, output_reach)
                 } else {
                     unseen_std_devs(&moments, output_reach, alpha)
                 }
@@ -227,6 +224,17 @@ fn unseen_std_devs(terms: &[Moments], output_reach: f64, alpha: f64) -> Vec<f64>
         };
         reach_below = terms[index..].iter().map(Moments::reach).fold(inherited, f64::max);
         reach_below / (term.count() as f64).sqrt()
+    };
+    terms.iter().enumerate().map(guard).collect()
+}
+
+/// The same if large corrections become rarer on finer levels, but no smaller. The first correction shows best how large they
+/// are, and has only the output itself to go by.
+fn unseen_partings(terms: &[Moments], output_reach: f64) -> Vec<f64> {
+    let largest = terms[1..].iter().map(Moments::reach).fold(0.0, f64::max);
+    let guard = |(index, term): (usize, &Moments)| {
+        let reach = if index <= 1 || largest == 0.0 { output_reach.max(largest) } else { largest };
+        reach / (term.count() as f64).sqrt()
     };
     terms.iter().enumerate().map(guard).collect()
 }

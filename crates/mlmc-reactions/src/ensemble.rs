@@ -1,0 +1,76 @@
+//! The paths of one sample: a fine and a coarse one of each model.
+
+use crate::model::Model;
+use crate::paths::{Grid, Halt, Path, Stepping, Walk, firing_cost, freezing_cost};
+use mlmc_core::{Batch, Noise};
+use mlmc_math::{LANES, Lanes};
+
+/// A path with more events than this is too dear for the hundreds of exact samples that a last level needs.
+pub(crate) const DEAR_EVENTS: u64 = 1 << 20;
+/// One with more than this is taken to explode.
+pub(crate) const MAX_EVENTS: u64 = 30_000_000;
+
+/// The weight of each model's output in a finite difference, and in its error.
+pub(crate) type Stencils = [Vec<f64>; 2];
+
+pub(crate) struct Ensemble {
+    /// One, or one for each point of the stencils.
+    pub(crate) models: Vec<Model>,
+    pub(crate) stencils: Option<Stencils>,
+    pub(crate) grid: Grid,
+}
+
+impl Ensemble {
+    pub(crate) fn outputs(&self) -> usize {
+        self.models[0].outputs.len() * self.stencils.as_ref().map_or(1, |stencils| stencils.len())
+    }
+
+    /// Of a sample whose paths leap on these `rungs`.
+    pub(crate) fn leaping_cost(&self, rungs: &[usize]) -> f64 {
+        let model = &self.models[0];
+        let steps = || rungs.iter().map(|&rung| self.grid.total(rung) as f64);
+        let freezing = steps().sum::<f64>() * self.models.len() as f64 * freezing_cost(model);
+        (freezing + steps().fold(0.0, f64::max) * firing_cost(model, rungs.len() * self.models.len()))
+            .max(1.0)
+    }
+
+    /// Fills `batch` from paths with these `steppings`, the fine one first. Returns whether any leap clipped a value.
+    pub(crate) fn sample(
+        &self,
+        steppings: &[Stepping],
+        is_pilot: bool,
+        noise: &mut Noise,
+        batch: &mut Batch,
+    ) -> Result<bool, Halt> {
+        let paths = steppings
+            .iter()
+            .flat_map(|&stepping| self.models.iter().map(move |model| Path::new(model, stepping, is_pilot)));
+        let most_events = if is_pilot { DEAR_EVENTS } else { MAX_EVENTS };
+        let mut walk = Walk::new(paths.collect(), &self.grid, most_events);
+        for first in (0..batch.len()).step_by(LANES) {
+            walk.run(noise)?;
+            let samples = first..batch.len().min(first + LANES);
+            for output in 0..self.outputs() {
+                let mut sides = walk.paths.chunks(self.models.len()).map(|paths| self.output(paths, output));
+                sides.next().inspect(|fine| fine.store(&mut batch.fine_mut(output)[samples.clone()]));
+                sides.next().inspect(|coarse| coarse.store(&mut batch.coarse_mut(output)[samples.clone()]));
+            }
+        }
+        batch.charge(walk.work.max(batch.len() as f64));
+        Ok(walk.paths.iter().any(|path| path.has_clipped))
+    }
+
+    /// From one path of each model.
+    fn output(&self, paths: &[Path<'_>], output: usize) -> Lanes {
+        let Some(stencils) = &self.stencils else { return *paths[0].output(output) };
+        let (output, stencil) = (output / stencils.len(), &stencils[output % stencils.len()]);
+        // The weights add up to 0, and this way paths that agree give exactly that.
+        let reference = paths[0].output(output);
+        let mut sum = Lanes::ZERO;
+        for (path, weight) in paths.iter().zip(stencil) {
+            let values = path.output(output);
+            sum.update(|lane, sum| sum + weight * (values[lane] - reference[lane]));
+        }
+        sum
+    }
+}

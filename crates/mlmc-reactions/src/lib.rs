@@ -1,0 +1,22 @@
+#![doc = include_str!("../README.md")]
+
+mod ensemble;
+mod error;
+mod model;
+mod network;
+mod paths;
+mod plan;
+mod sampler;
+mod sbml;
+mod sensitivity;
+mod simulation;
+
+pub use error::NetworkError;
+pub use mlmc_core;
+pub use mlmc_formula::{self, Expr, FormulaError};
+pub use network::{Event, Network, Reaction};
+pub use plan::Choices;
+pub use sampler::Sampler;
+pub use sbml::MAX_SBML_BYTES;
+pub use sensitivity::Order;
+pub use simulation::{Scheme, Simulation};

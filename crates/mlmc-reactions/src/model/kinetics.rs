@@ -1,0 +1,194 @@
+//! The reactions of a network, compiled.
+
+use super::ceilings::Ceilings;
+use super::dates::is_stepwise;
+use super::names::Names;
+use super::scalar::Scalar;
+use super::{Lowered, STATE};
+use crate::Reaction;
+use crate::error::excerpt;
+use mlmc_formula::{Graph, Id, Interval, Place, Program, Slot};
+use std::collections::BTreeMap;
+
+/// Costs are in time steps of about 2 ns. These are of one operation on a row, for each lane,
+pub(crate) const OPERATION_COST: f64 = 0.03;
+/// of the search of a tree, and of one change to it.
+const SEARCH_COST: f64 = 15.0;
+const UPDATE_COST: f64 = 6.0;
+/// A scan also pays for the lanes that have no event left, which makes it this much dearer.
+const IDLING: f64 = 1.5;
+/// A count far above any other, to see which way a net rate runs.
+const PLENTY: f64 = 1e6;
+
+pub(crate) struct Channel {
+    /// Species, and what one firing adds to each.
+    pub(crate) changes: Vec<(usize, f64)>,
+    pub(crate) place: Place,
+}
+
+/// What an event must know to touch only the reactions that it changes (Gibson and Bruck, 2000).
+pub(crate) struct Sparse {
+    pub(crate) propensities: Vec<Scalar>,
+    /// Their upper bounds, if they vary with time, and else themselves.
+    pub(crate) ceilings: Vec<Scalar>,
+    /// For each reaction, those whose propensities it changes.
+    pub(crate) dependents: Vec<Vec<u32>>,
+    /// Of an event.
+    pub(crate) cost: f64,
+}
+
+pub(crate) struct Kinetics {
+    pub(crate) channels: Vec<Channel>,
+    pub(crate) propensities: Program,
+    /// If a propensity varies with time between dates, with the program of the upper bounds.
+    pub(crate) thinning: Option<(Ceilings, Program)>,
+    /// The reactions whose propensities are not plainly numbers of 0 or more.
+    pub(crate) watched: Vec<usize>,
+    /// The species that some reaction takes.
+    pub(crate) consumed: Vec<usize>,
+    /// Whether some reaction seems able to fire without its reactants.
+    pub(crate) may_overdraw: bool,
+    /// If that is the faster way.
+    pub(crate) sparse: Option<Sparse>,
+    /// Of working out every propensity and applying every reaction.
+    pub(crate) scan_cost: f64,
+}
+
+impl Kinetics {
+    /// `starts` are the typical ones of the rows. Any times at which a propensity switches are added to `times`.
+    pub(super) fn new(names: &mut Names<'_>, starts: &[f64], times: &mut Vec<f64>) -> Lowered<Self> {
+        let mut channels = Vec::new();
+        let mut roots = Vec::new();
+        let mut varies_with_time = false;
+        let mut may_overdraw = false;
+        for reaction in &names.network.reactions {
+            let root = names.dynamics(&reaction.propensity)?;
+            let channel = channel(names, reaction)?;
+            let probe = Probe::new(&names.graph, root, starts);
+            if reaction.is_reversible && probe.runs_backwards(&channel) {
+                return Err(reaction.place.error(
+                    "this reversible rate law is a net rate, which can be negative; split the reaction into a forward and a backward one",
+                ));
+            }
+            may_overdraw |= probe.overdraws(&channel);
+            varies_with_time |= !is_stepwise(&mut names.graph, root, times);
+            channels.push(channel);
+            roots.push(names.while_running(root));
+        }
+        let (ceilings, bounds) = varies_with_time.then(|| Ceilings::new(&mut names.graph, &roots)).unzip();
+        let bounds = bounds.unwrap_or_else(|| roots.clone());
+
+        let graph = &names.graph;
+        let ranges = graph.bounds(&roots, [0.0, f64::INFINITY], |slot| names.range_of(slot));
+        let is_plain =
+            |&number: &usize| ranges[number][0] >= 0.0 && Scalar::product(graph, roots[number]).is_some();
+        let changes = || channels.iter().flat_map(|channel| &channel.changes);
+        let mut consumed: Vec<_> =
+            changes().filter(|(_, change)| *change < 0.0).map(|&(species, _)| species).collect();
+        consumed.sort_unstable();
+        consumed.dedup();
+        let propensities = Program::new(graph, &roots);
+        let operations =
+            propensities.instructions() + 3 * channels.len() + changes().count() + consumed.len();
+        let scan_cost = OPERATION_COST * operations as f64;
+        Ok(Self {
+            sparse: sparse(graph, &channels, [&roots, &bounds], IDLING * scan_cost),
+            thinning: ceilings.map(|ceilings| (ceilings, Program::new(graph, &bounds))),
+            watched: (0..roots.len()).filter(|number| !is_plain(number)).collect(),
+            channels,
+            propensities,
+            consumed,
+            may_overdraw,
+            scan_cost,
+        })
+    }
+}
+
+impl Names<'_> {
+    /// The values that a row of the state can have.
+    pub(super) fn range_of(&self, slot: Slot) -> Interval {
+        match self.stopping {
+            Some(stopping) if slot.row() == stopping.running => [0.0, 1.0],
+            _ if slot.row() < self.network.species.len() => [0.0, f64::INFINITY],
+            _ => [f64::NEG_INFINITY, f64::INFINITY],
+        }
+    }
+}
+
+fn channel(names: &Names<'_>, reaction: &Reaction) -> Lowered<Channel> {
+    let mut changes = BTreeMap::new();
+    for (side, sign) in [(&reaction.reactants, -1.0), (&reaction.products, 1.0)] {
+        for (name, count) in side {
+            let Some(row) = names.row_of(name).filter(|&row| row < names.network.species.len()) else {
+                let name = excerpt(name);
+                return Err(reaction.place.error(format!(
+                    "the species `{name}` has no start; add it, as in `start = {{ {name} = 0 }}`"
+                )));
+            };
+            *changes.entry(row).or_insert(0.0) += sign * f64::from(*count);
+        }
+    }
+    let changes = changes.into_iter().filter(|&(_, change)| change != 0.0).collect();
+    Ok(Channel { changes, place: reaction.place.clone() })
+}
+
+/// A propensity at states that are made up.
+struct Probe<'a> {
+    graph: Graph,
+    roots: Vec<Id>,
+    starts: &'a [f64],
+}
+
+impl<'a> Probe<'a> {
+    fn new(graph: &Graph, root: Id, starts: &'a [f64]) -> Self {
+        let (graph, roots) = graph.extract(&[root]);
+        Self { graph, roots, starts }
+    }
+
+    /// `count` gives that of each species that the `channel` changes, from its row and its change.
+    fn at(&self, channel: &Channel, count: impl Fn(usize, f64) -> f64) -> f64 {
+        let input = |slot: Slot| match channel.changes.iter().find(|(row, _)| *row == slot.row()) {
+            Some(&(row, change)) => count(row, change),
+            None => self.starts[slot.row()].max(1.0),
+        };
+        self.graph.evaluate(&self.roots, 0.0, input)[0]
+    }
+
+    /// Whether it is negative with no reactants and plenty of products.
+    fn runs_backwards(&self, channel: &Channel) -> bool {
+        self.at(channel, |_, change| if change < 0.0 { 0.0 } else { PLENTY }) < 0.0
+    }
+
+    /// Whether it is positive with one molecule too few of some reactant.
+    fn overdraws(&self, channel: &Channel) -> bool {
+        let lacking =
+            |short: usize| self.at(channel, |row, change| if row == short { -change - 1.0 } else { PLENTY });
+        channel.changes.iter().any(|&(row, change)| change < 0.0 && lacking(row) > 0.0)
+    }
+}
+
+/// Nothing if an event would cost `most` or more that way.
+fn sparse(graph: &Graph, channels: &[Channel], [roots, bounds]: [&[Id]; 2], most: f64) -> Option<Sparse> {
+    let mut readers: BTreeMap<usize, Vec<u32>> = BTreeMap::new();
+    for (number, &root) in (0..).zip(roots) {
+        for slot in graph.inputs(&[root]).into_iter().filter(|slot| slot.bank() == STATE) {
+            readers.entry(slot.row()).or_default().push(number);
+        }
+    }
+    let affected =
+        |number: usize| channels[number].changes.iter().filter_map(|(species, _)| readers.get(species));
+    let updates: usize = (0..channels.len()).flat_map(affected).map(Vec::len).sum();
+    let cost = SEARCH_COST + UPDATE_COST * updates as f64 / channels.len().max(1) as f64;
+    if cost >= most {
+        return None;
+    }
+    let dependents = |number: usize| {
+        let mut own: Vec<_> = affected(number).flatten().copied().collect();
+        own.sort_unstable();
+        own.dedup();
+        own
+    };
+    let scalars = |ids: &[Id]| ids.iter().map(|&id| Scalar::new(graph, id)).collect();
+    let dependents = (0..channels.len()).map(dependents).collect();
+    Some(Sparse { propensities: scalars(roots), ceilings: scalars(bounds), dependents, cost })
+}

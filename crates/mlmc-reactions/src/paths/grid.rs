@@ -1,0 +1,49 @@
+//! The steps of leaping paths. They land on every date, and those of each rung of the ladder divide those of the rung below.
+
+use crate::model::Date;
+
+/// The steps between two dates.
+#[derive(Clone, Copy)]
+struct Segment {
+    /// On rung 0.
+    steps: u64,
+    /// The rungs that leave them alone, since they are short already.
+    delay: usize,
+}
+
+#[derive(Clone)]
+pub(crate) struct Grid {
+    segments: Vec<Segment>,
+    pub(crate) refinement: u64,
+}
+
+impl Grid {
+    /// Rung 0 has about so many `steps`, and each further one `refinement` times as many.
+    pub(crate) fn new(dates: &[Date], steps: u64, refinement: u64) -> Self {
+        /// Lengths that differ by rounding alone must get the same steps.
+        const SLACK: f64 = 1e-9;
+        let horizon = dates[dates.len() - 1].time;
+        let cut = |pair: &[Date]| {
+            let length = pair[1].time - pair[0].time;
+            let count = (steps as f64 * length / horizon - SLACK).ceil().max(1.0);
+            (count as u64, length / count)
+        };
+        let cuts: Vec<_> = dates.windows(2).map(cut).collect();
+        let longest = cuts.iter().map(|&(_, size)| size).fold(0.0, f64::max);
+        let segment = |(steps, size): (u64, f64)| Segment {
+            steps,
+            delay: ((longest / size).log(refinement as f64) + SLACK) as usize,
+        };
+        Self { segments: cuts.into_iter().map(segment).collect(), refinement }
+    }
+
+    pub(crate) fn steps(&self, segment: usize, rung: usize) -> u64 {
+        let Segment { steps, delay } = self.segments[segment];
+        steps.saturating_mul(self.refinement.saturating_pow(rung.saturating_sub(delay) as u32))
+    }
+
+    /// From 0 to the horizon.
+    pub(crate) fn total(&self, rung: usize) -> u64 {
+        (0..self.segments.len()).map(|segment| self.steps(segment, rung)).fold(0, u64::saturating_add)
+    }
+}

@@ -1,0 +1,111 @@
+//! Derivatives of a mean by a rate constant, as finite differences of coupled paths (Anderson, 2012).
+//!
+//! A count does not move with a parameter, it jumps, so there is no pathwise derivative. Copies of the path with the parameter
+//! moved by ±h and ±2h give a difference of order 4. Those at ±4h give the same for 2h, and so its error.
+
+use crate::ensemble::Stencils;
+use crate::error::excerpt;
+use crate::model::{Model, Names};
+use crate::{Choices, NetworkError, Sampler, Simulation};
+use mlmc_core::{Estimate, Estimator, ParameterError, Tolerance};
+
+/// The first h, as a share of the parameter. The variance grows as it narrows.
+const WIDTH: f64 = 0.05;
+/// The error is a fifteenth of the change from doubling h if the mean is smooth. More is counted, in case it is less so.
+const ERROR_SHARE: f64 = 0.25;
+/// In units of h. A first derivative leaves out the last.
+const POINTS: [f64; 7] = [-4.0, -2.0, -1.0, 1.0, 2.0, 4.0, 0.0];
+
+/// Which derivative.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Order {
+    First,
+    Second,
+}
+
+impl Order {
+    fn points(self) -> &'static [f64] {
+        if self == Self::First { &POINTS[..POINTS.len() - 1] } else { &POINTS }
+    }
+
+    /// The weight of the value at `offset` in the difference of width `h`.
+    fn weight(self, offset: f64, h: f64) -> f64 {
+        let weights = if self == Self::First { [0.0, 8.0, -1.0] } else { [-30.0, 16.0, -1.0] };
+        let distance = [0.0, 1.0, 2.0].into_iter().position(|distance| (offset / h).abs() == distance);
+        let weight = distance.map_or(0.0, |distance| weights[distance]) / 12.0;
+        if self == Self::First { weight * (offset / h).signum() / h } else { weight / (h * h) }
+    }
+
+    fn stencils(self, h: f64) -> Stencils {
+        let narrow = |point: &f64| self.weight(point * h, h);
+        let error = |point: &f64| ERROR_SHARE * (narrow(point) - self.weight(point * h, 2.0 * h));
+        [self.points().iter().map(narrow).collect(), self.points().iter().map(error).collect()]
+    }
+}
+
+impl Simulation<'_> {
+    /// The derivative of each output's mean with respect to `parameter`, to its own of `tolerances`, and the levels that were used.
+    /// All else comes from `estimator`. The error of the finite difference counts in the bias.
+    ///
+    /// ```
+    /// use mlmc_reactions::mlmc_core::{Estimator, Tolerance};
+    /// use mlmc_reactions::{Network, Order, Simulation};
+    ///
+    /// let decay = Network::new(1.0).species("X", 100.0).parameter("k", 1.0).reaction("X ->; k*X".parse()?);
+    /// let simulation = Simulation::new(&decay).output("X".parse()?);
+    /// let (slopes, _) = simulation.derivatives("k", Order::First, &Estimator::absolute(1.0), &[Tolerance::Relative(0.01)])?;
+    /// assert!((slopes[0].value + 100.0 * f64::exp(-1.0)).abs() < 1.5);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`sampler`](Self::sampler), or if the run fails. The parameter must be a constant other than 0, which decides no start
+    /// and no date.
+    #[doc(alias = "sensitivity")]
+    pub fn derivatives(
+        &self,
+        parameter: &str,
+        order: Order,
+        estimator: &Estimator,
+        tolerances: &[Tolerance],
+    ) -> Result<(Vec<Estimate>, Choices), NetworkError> {
+        self.check()?;
+        ParameterError::check_length("tolerances", tolerances.len(), self.outputs.len())?;
+        let formula =
+            self.network.parameters.iter().find(|(name, _)| name == parameter).map(|(_, formula)| formula);
+        let mut names = Names::declare(self.network, None)?;
+        let value = formula.and_then(|formula| names.constant(formula).ok()).filter(|&value| value != 0.0);
+        let value = value.ok_or_else(|| refusal(parameter, "a parameter that is a constant other than 0"))?;
+        let mut choices = Choices { steps: None, exact_level: Some(0) };
+        let estimates = estimator.run_narrowing(tolerances, |narrowing| {
+            let sampler = self.differenced((parameter, value), order, narrowing * WIDTH)?;
+            choices = sampler.choices();
+            Ok((sampler, format!("{:?} steps, {choices}", choices.steps)))
+        })?;
+        Ok((estimates, choices))
+    }
+
+    fn differenced(
+        &self,
+        (parameter, value): (&str, f64),
+        order: Order,
+        width: f64,
+    ) -> Result<Sampler, ParameterError> {
+        let moved = |point: &f64| {
+            Model::new(self.network, &self.outputs, Some((parameter, 1.0 + point * width))).ok()
+        };
+        let models: Option<Vec<_>> = order.points().iter().map(moved).collect();
+        let times = |model: &Model| model.dates.iter().map(|date| date.time).collect::<Vec<_>>();
+        let models = models.filter(|models| models.iter().all(|model| times(model) == times(&models[0])));
+        let models =
+            models.ok_or_else(|| refusal(parameter, "a parameter that decides no start and no time"))?;
+        self.assemble(models, Some(order.stencils(width * value)))
+    }
+}
+
+fn refusal(parameter: &str, expected: &str) -> ParameterError {
+    ParameterError::new("derivative", format!("{:?}", excerpt(parameter)), expected)
+}

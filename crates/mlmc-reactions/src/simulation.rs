@@ -1,0 +1,132 @@
+use crate::ensemble::{Ensemble, Stencils};
+use crate::model::{Model, Output};
+use crate::paths::Grid;
+use crate::plan::Plan;
+use crate::{Expr, Network, NetworkError, Sampler};
+use mlmc_core::ParameterError;
+use std::fmt;
+
+/// A level's variance falls about as its cost grows, and a factor above 2 then needs less work.
+const REFINEMENT: u64 = 3;
+const MOST_REFINEMENT: u64 = 16;
+const MOST_STEPS: u64 = 1 << 20;
+
+/// How the paths of a network are made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// Whichever of the others a pilot finds cheaper.
+    #[default]
+    Auto,
+    /// Gillespie's direct method alone.
+    #[doc(alias = "SSA", alias = "Gillespie")]
+    Exact,
+    /// Levels of midpoint tau-leaping, and a last one that is exact.
+    TauLeaping,
+}
+
+impl Scheme {
+    /// Every one.
+    pub const ALL: &[Self] = &[Self::Auto, Self::Exact, Self::TauLeaping];
+}
+
+impl fmt::Display for Scheme {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Auto => "auto",
+            Self::Exact => "exact",
+            Self::TauLeaping => "tau-leaping",
+        })
+    }
+}
+
+/// What is wanted of a [`Network`].
+///
+/// In an output a species means its count. `at(f, time)`, `integral(f)`, `average(f)`, `maximum(f)` and `minimum(f)` look along
+/// the path so far.
+///
+/// ```
+/// use mlmc_reactions::mlmc_core::Estimator;
+/// use mlmc_reactions::{Network, Simulation};
+///
+/// let decay = Network::new(2.0).species("X", 10.0).reaction("X ->; X".parse()?);
+/// let sampler = Simulation::new(&decay).output_at("X".parse()?, 1.0).output("minimum(X) == 0".parse()?).sampler()?;
+/// let estimates = Estimator::absolute(0.01).run_all(&sampler)?;
+/// assert!((estimates[0].value - 10.0 * f64::exp(-1.0)).abs() < 0.04);
+/// assert!((estimates[1].value - (1.0 - f64::exp(-2.0)).powi(10)).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Simulation<'a> {
+    pub(crate) network: &'a Network,
+    pub(crate) outputs: Vec<Output>,
+    scheme: Scheme,
+    steps: Option<u64>,
+    refinement: u64,
+}
+
+impl<'a> Simulation<'a> {
+    /// One with no outputs yet.
+    pub fn new(network: &'a Network) -> Self {
+        Self { network, outputs: Vec::new(), scheme: Scheme::Auto, steps: None, refinement: REFINEMENT }
+    }
+
+    /// Adds `formula` at the horizon.
+    pub fn output(mut self, formula: Expr) -> Self {
+        self.outputs.push((formula, None));
+        self
+    }
+
+    /// Adds `formula` at `time`.
+    pub fn output_at(mut self, formula: Expr, time: f64) -> Self {
+        self.outputs.push((formula, Some(time)));
+        self
+    }
+
+    /// Chooses the scheme.
+    pub fn scheme(self, scheme: Scheme) -> Self {
+        Self { scheme, ..self }
+    }
+
+    /// Makes level 0 leap with about this many steps, from 1 to 2²⁰. They also land on every date.
+    pub fn steps(self, steps: u64) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// Sets the leaps of a level in one of the level below, from 2 to 16. The default is 3.
+    pub fn refinement(self, refinement: u64) -> Self {
+        Self { refinement, ..self }
+    }
+
+    /// Checks the network and the outputs, and takes no sample.
+    ///
+    /// # Errors
+    ///
+    /// If a name is unknown, a start is no count, a time is beyond the horizon, or a size is beyond its limit.
+    pub fn check(&self) -> Result<(), NetworkError> {
+        Model::new(self.network, &self.outputs, None).map(drop)
+    }
+
+    /// The sampler of the outputs. Its pilot takes about the work of 400 exact paths, and keeps to the limits of
+    /// [`Estimator::prepare`](mlmc_core::Estimator::prepare).
+    ///
+    /// # Errors
+    ///
+    /// As [`check`](Self::check), or if an option is out of range.
+    pub fn sampler(&self) -> Result<Sampler, NetworkError> {
+        Ok(self.assemble(vec![Model::new(self.network, &self.outputs, None)?], None)?)
+    }
+
+    pub(crate) fn assemble(
+        &self,
+        models: Vec<Model>,
+        stencils: Option<Stencils>,
+    ) -> Result<Sampler, ParameterError> {
+        let steps = ParameterError::check_count("steps", self.steps.unwrap_or(1), 1..=MOST_STEPS)?;
+        let refinement = ParameterError::check_count("refinement", self.refinement, 2..=MOST_REFINEMENT)?;
+        let ensemble = Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils };
+        let plan = Plan::choose(&ensemble, self.scheme, self.steps.is_some());
+        Ok(Sampler { ensemble, plan, notes: self.network.notes.clone() })
+    }
+}
