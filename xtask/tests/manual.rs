@@ -10,6 +10,7 @@ fn every_problem_file_converges() {
         include_str!("../../docs/equations.md"),
         include_str!("../../docs/command-line.md"),
         include_str!("../../docs/contracts.md"),
+        include_str!("../../docs/reactions.md"),
     ];
     for page in pages {
         let files: Vec<_> =

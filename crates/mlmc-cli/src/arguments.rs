@@ -4,7 +4,7 @@ use mlmc_finance::{Greek, Parameter};
 use mlmc_problem::choose;
 use std::path::PathBuf;
 
-/// Expectations for your own equations, option contracts or your own simulator, by multilevel Monte Carlo, with an error bar that includes the bias.
+/// Expectations for your own equations, reaction networks, option contracts or your own simulator, by multilevel Monte Carlo, with an error bar that includes the bias.
 ///
 /// Exit status: 0 converged, 2 bad input, 3 stopped short of the tolerance, 1 anything else.
 #[derive(Debug, Parser)]
@@ -14,7 +14,7 @@ pub(crate) enum Command {
     Run(Run),
     /// Sample every level, and show the rates and the checks
     Diagnose(Diagnose),
-    /// Write or draw sample paths of an equation
+    /// Write or draw sample paths of an equation or a network
     Paths(Paths),
     /// List the built-in problem files, or print one
     Example {
@@ -31,7 +31,7 @@ pub(crate) struct Shared {
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub(crate) settings: Vec<(String, String)>,
     /// auto, euler or milstein; for contracts also exact, series or qe; for equations also tamed, exponential,
-    /// implicit, second-order or runge-kutta
+    /// implicit, second-order or runge-kutta. For networks auto, exact or tau-leaping
     #[arg(long, value_name = "NAME")]
     pub(crate) scheme: Option<String>,
     /// The seed [default: 0]

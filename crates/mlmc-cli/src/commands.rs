@@ -57,7 +57,7 @@ fn load(job: &Job, shared: &Shared) -> Result<Problem, Failure> {
     let text = job.share(|| read_text(path).map_err(named))?;
     let settings: Vec<_> =
         shared.settings.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect();
-    let mut problem = Problem::parse_with(&text, &settings).map_err(named)?;
+    let mut problem = Problem::parse_in(path.parent().unwrap_or(path), &text, &settings).map_err(named)?;
     for warning in problem.warnings() {
         job.note(format_args!("warning: {warning}"));
     }

@@ -27,6 +27,9 @@ impl Example {
         "chain",
     ];
 
+    /// Reaction networks.
+    pub const NETWORKS: &[Self] = examples!["dimerisation", "schloegl"];
+
     /// The plain contracts, one for each method.
     pub const ALL: &[Self] = examples![
         "european",
@@ -63,9 +66,9 @@ impl Example {
         "book"
     ];
 
-    /// The equations, then the contracts.
+    /// The equations and the networks, then the contracts.
     pub fn every() -> impl Iterator<Item = &'static Self> + Clone {
-        Self::EQUATIONS.iter().chain(Self::ALL).chain(Self::DESK)
+        Self::EQUATIONS.iter().chain(Self::NETWORKS).chain(Self::ALL).chain(Self::DESK)
     }
 
     /// What it is.

@@ -3,7 +3,7 @@
 use crate::answer::Description;
 use crate::method::seconds;
 use crate::{Controls, Failure, Problem};
-use mlmc_core::{Convergence, Level, LevelSampler, Status, Study};
+use mlmc_core::{Convergence, Depth, Level, LevelSampler, Status, Study};
 use mlmc_plot::Figure;
 use serde_json::Value;
 use std::fmt;
@@ -91,8 +91,9 @@ impl Problem {
         let hierarchy = sampler.hierarchy();
         let deepest = hierarchy.depth.finest();
         let cost = |level| sampler.cost(Level::new(level)) * hierarchy.work_unit;
+        let needs_all = is_outside || (self.is_network() && hierarchy.depth == Depth::ExactAt(deepest));
         let is_cheap =
-            |&level: &usize| is_outside || level < LEAST_LEVELS || cost(level) <= DEAREST_LEVEL * cost(0);
+            |&level: &usize| needs_all || level < LEAST_LEVELS || cost(level) <= DEAREST_LEVEL * cost(0);
         let mut finest = request.levels.unwrap_or_else(|| (0..=deepest).take_while(is_cheap).count() - 1);
         if deepest == 0 && finest > 0 {
             warnings.push("level 0 is exact, so there are no other levels".into());

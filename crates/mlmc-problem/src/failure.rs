@@ -1,5 +1,6 @@
 use mlmc_core::ParameterError;
 use mlmc_formula::FormulaError;
+use mlmc_reactions::NetworkError;
 
 /// The line of a value that is from no file.
 pub(crate) const NO_LINE: usize = 0;
@@ -42,7 +43,22 @@ impl From<mlmc_core::Error> for Failure {
         match error {
             mlmc_core::Error::Parameter(error) => error.into(),
             mlmc_core::Error::Checkpoint { .. } => Self::Input(error.to_string()),
+            // The sampler has met a fault in one of the user's formulas.
+            mlmc_core::Error::Sampler { ref cause, .. } => match cause.downcast_ref::<FormulaError>() {
+                Some(fault) => fault.clone().into(),
+                None => Self::Other(error.to_string()),
+            },
             other => Self::Other(other.to_string()),
+        }
+    }
+}
+
+impl From<NetworkError> for Failure {
+    fn from(error: NetworkError) -> Self {
+        match error {
+            NetworkError::Formula(error) => error.into(),
+            NetworkError::Run(error) => error.into(),
+            other => Self::Input(other.to_string()),
         }
     }
 }

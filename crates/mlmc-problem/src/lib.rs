@@ -11,14 +11,16 @@ mod file;
 mod kinds;
 mod method;
 mod model;
+mod outputs;
 mod outside;
 mod problem;
+mod reactions;
 
 pub use answer::{Answer, Axis, Output};
 pub use controls::Controls;
 pub use diagnosis::{Diagnosis, DiagnosisRequest};
-pub use equations::{PathRequest, SamplePaths};
 pub use failure::Failure;
 pub use file::{choose, nearest, read_text};
 pub use method::MethodOptions;
+pub use outputs::{PathRequest, SamplePaths};
 pub use problem::Problem;

@@ -3,6 +3,7 @@
 use crate::Failure;
 use crate::equations::{METHOD_KEYS, PathOptions};
 use crate::file::{FromValue, Table, choose};
+use crate::reactions::options::{self, NetworkOptions};
 use mlmc_core::{Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
 use mlmc_finance::{Greek, Parameter, SchemeKind, Simulation, Smoothing};
 use std::time::Duration;
@@ -64,6 +65,15 @@ pub struct MethodOptions {
     pub max_work: Option<f64>,
     /// How the paths of an equation are made.
     pub(crate) paths: PathOptions,
+    pub(crate) network: NetworkOptions,
+}
+
+/// Whose keys `[method]` has beside the common ones.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Dialect {
+    Contract,
+    Equations,
+    Network,
 }
 
 impl Default for MethodOptions {
@@ -79,6 +89,7 @@ impl Default for MethodOptions {
             max_seconds: None,
             max_work: None,
             paths: PathOptions::default(),
+            network: NetworkOptions::default(),
         }
     }
 }
@@ -123,14 +134,24 @@ fn read_simulation(table: &Table<'_>) -> Result<Simulation, Failure> {
 }
 
 impl MethodOptions {
-    pub(crate) fn read(table: &Table<'_>, is_for_equations: bool) -> Result<Self, Failure> {
-        table.allow(&[KEYS, if is_for_equations { METHOD_KEYS } else { CONTRACT_KEYS }].concat())?;
+    pub(crate) fn read(table: &Table<'_>, dialect: Dialect) -> Result<Self, Failure> {
+        let own_keys = match dialect {
+            Dialect::Contract => CONTRACT_KEYS,
+            Dialect::Equations => METHOD_KEYS,
+            Dialect::Network => options::KEYS,
+        };
+        table.allow(&[KEYS, own_keys].concat())?;
         let default = Self::default();
         let options = Self {
             tolerance: read_tolerance(table)?.unwrap_or(default.tolerance),
             estimator: table.optional_choice("estimator", Method::ALL)?.unwrap_or(default.estimator),
-            simulation: if is_for_equations { default.simulation } else { read_simulation(table)? },
-            paths: if is_for_equations { PathOptions::read(table)? } else { default.paths },
+            simulation: if dialect == Dialect::Contract {
+                read_simulation(table)?
+            } else {
+                default.simulation
+            },
+            paths: if dialect == Dialect::Equations { PathOptions::read(table)? } else { default.paths },
+            network: if dialect == Dialect::Network { NetworkOptions::read(table)? } else { default.network },
             quasi: Quasi::new(
                 table.optional_choice("points", PointSet::ALL)?.unwrap_or_default(),
                 table.optional_choice("construction", Construction::ALL)?.unwrap_or_default(),

@@ -5,6 +5,8 @@ use mlmc_umbridge::SimulatorBuilder;
 pub(crate) enum Model {
     /// They are read together with their outputs.
     Equations,
+    Reactions,
+    Sbml,
     Market(Box<dyn Market + Sync>),
     Outside(SimulatorBuilder),
 }

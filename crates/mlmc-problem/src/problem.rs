@@ -4,11 +4,16 @@ use crate::answer::Description;
 use crate::contracts::{Book, market};
 use crate::equations::Equations;
 use crate::file::{Source, Spelling, Table, choose};
+use crate::method::Dialect;
 use crate::model::Model;
+use crate::outputs::{Dynamic, Observed};
+use crate::reactions::{self, Reactions};
 use crate::{Answer, Controls, Failure, MethodOptions, PathRequest, SamplePaths, kinds, outside};
 use mlmc_core::{LevelSampler, ParameterError};
 use mlmc_finance::{Pricer, SchemeKind, Simulation};
+use mlmc_reactions::Scheme;
 use mlmc_umbridge::{ConnectError, SimulatorBuilder};
+use std::path::Path;
 use std::sync::Arc;
 
 /// The newest format that this version reads.
@@ -18,7 +23,8 @@ const SAMPLING_KEYS: &[&str] =
     &["refinement", "smoothing", "importance_sampling", "spring", "adaptive", "landings"];
 
 enum Subject {
-    Equations(Box<Equations>),
+    /// Equations, or a network.
+    Paths(Box<dyn Dynamic + Send + Sync>),
     Price(Book),
     Outside(SimulatorBuilder),
     Own(Arc<dyn LevelSampler + Send>),
@@ -27,6 +33,7 @@ enum Subject {
 /// Something to run. The crate's front page has an example.
 pub struct Problem {
     subject: Subject,
+    dialect: Dialect,
     /// How to solve it.
     pub method: MethodOptions,
     warnings: Vec<String>,
@@ -53,7 +60,16 @@ impl Problem {
     ///
     /// As [`parse`](Self::parse), or if the file has no such name.
     pub fn parse_with(text: &str, settings: &[(&str, &str)]) -> Result<Self, Failure> {
-        Self::read(&Source::new(text), settings)
+        Self::parse_in(Path::new(""), text, settings)
+    }
+
+    /// The same for a file in `folder`, which the paths in it are relative to. Otherwise that is the current folder.
+    ///
+    /// # Errors
+    ///
+    /// As [`parse_with`](Self::parse_with).
+    pub fn parse_in(folder: &Path, text: &str, settings: &[(&str, &str)]) -> Result<Self, Failure> {
+        Self::read(&Source::new(text), folder, settings)
     }
 
     /// The same for `text` that a program wrote from a table of values. Its messages give no lines.
@@ -62,7 +78,7 @@ impl Problem {
     ///
     /// As [`parse_with`](Self::parse_with).
     pub fn parse_generated(text: &str, settings: &[(&str, &str)]) -> Result<Self, Failure> {
-        Self::read(&Source::without_lines(text), settings)
+        Self::read(&Source::without_lines(text), Path::new(""), settings)
     }
 
     /// The means of the outputs of `sampler`, with `settings` of the method. A checkpoint knows it by its `identity` and
@@ -79,9 +95,10 @@ impl Problem {
         let source = Source::without_lines("");
         let document = source.parse_with(settings)?;
         let method = Table::root(&source, &document).optional_table("method")?;
-        let method = method.map(|method| MethodOptions::read(&method, false)).transpose()?;
+        let method = method.map(|method| MethodOptions::read(&method, Dialect::Contract)).transpose()?;
         Ok(Self {
             subject: Subject::Own(Arc::new(sampler)),
+            dialect: Dialect::Contract,
             method: method.unwrap_or_default(),
             warnings: Vec::new(),
             lines: Vec::new(),
@@ -89,7 +106,7 @@ impl Problem {
         })
     }
 
-    fn read(source: &Source<'_>, settings: &[(&str, &str)]) -> Result<Self, Failure> {
+    fn read(source: &Source<'_>, folder: &Path, settings: &[(&str, &str)]) -> Result<Self, Failure> {
         let document = source.parse_with(settings)?;
         let root = Table::root(source, &document);
         if let Some(format) = root.optional::<u64>("format")?.filter(|&format| format != FORMAT) {
@@ -104,13 +121,29 @@ impl Problem {
         let lines: Vec<_> = method.iter().chain([&model]).flat_map(Table::lines).collect();
         let mut warnings = Vec::new();
         let mut identity = model.canonical(Spelling::Loose, |key| !outside::INCIDENTAL_KEYS.contains(&key));
-        let subject = match kinds::read(&model)? {
-            Model::Equations => {
+        let kind = kinds::read(&model)?;
+        let dialect = match kind {
+            Model::Equations => Dialect::Equations,
+            Model::Reactions | Model::Sbml => Dialect::Network,
+            Model::Market(_) | Model::Outside(_) => Dialect::Contract,
+        };
+        let subject = match kind {
+            Model::Equations | Model::Reactions | Model::Sbml => {
                 root.allow(&["model", "outputs", "method", "format"])?;
                 let outputs = root.table("outputs")?;
-                identity = model.canonical(Spelling::Formulas, |key| key != "kind");
+                identity = model.canonical(Spelling::Formulas, |key| key != "kind" && key != "file");
                 identity.extend(outputs.canonical_in_order(|key| key != "eps" && key != "rel_eps"));
-                Subject::Equations(Equations::read(&model, &outputs)?.into())
+                Subject::Paths(match kind {
+                    Model::Equations => Box::new(Equations::read(&model, &outputs)?),
+                    Model::Reactions => {
+                        Box::new(Reactions::new(reactions::read::written(&model)?, &outputs)?)
+                    }
+                    _ => {
+                        let (network, contents) = reactions::read::from_sbml(&model, folder)?;
+                        identity.push(contents);
+                        Box::new(Reactions::new(network, &outputs)?)
+                    }
+                })
             }
             Model::Market(market) => {
                 root.allow(&["model", "payoff", "method", "format"])?;
@@ -125,11 +158,18 @@ impl Problem {
             }
         };
         let Some(method) = method else {
-            return Ok(Self { subject, method: MethodOptions::default(), warnings, lines, identity });
+            return Ok(Self {
+                subject,
+                dialect,
+                method: MethodOptions::default(),
+                warnings,
+                lines,
+                identity,
+            });
         };
         identity.extend(method.canonical(Spelling::Loose, |key| SAMPLING_KEYS.contains(&key)));
-        let method = MethodOptions::read(&method, matches!(subject, Subject::Equations(_)))?;
-        Ok(Self { subject, method, warnings, lines, identity })
+        let method = MethodOptions::read(&method, dialect)?;
+        Ok(Self { subject, dialect, method, warnings, lines, identity })
     }
 
     /// About values that are valid, and yet look like slips. An answer has them too.
@@ -143,9 +183,10 @@ impl Problem {
     ///
     /// If this kind of problem has none of that name.
     pub fn set_scheme(&mut self, name: &str) -> Result<(), Failure> {
-        let outcome = match self.subject {
-            Subject::Equations(_) => self.method.paths.set_scheme(name),
-            _ => choose(name, SchemeKind::ALL)
+        let outcome = match self.dialect {
+            Dialect::Equations => self.method.paths.set_scheme(name),
+            Dialect::Network => choose(name, Scheme::ALL).map(|scheme| self.method.network.scheme = scheme),
+            Dialect::Contract => choose(name, SchemeKind::ALL)
                 .map(|scheme| self.method.simulation = self.method.simulation.scheme(scheme)),
         };
         Ok(outcome.map_err(|expected| ParameterError::new("scheme", format!("{name:?}"), expected))?)
@@ -153,7 +194,11 @@ impl Problem {
 
     /// Whether its answer will have a [`figure`](Answer::figure).
     pub fn has_figure(&self) -> bool {
-        matches!(&self.subject, Subject::Equations(equations) if equations.has_curves())
+        matches!(&self.subject, Subject::Paths(model) if <dyn Observed>::has_curves(&**model))
+    }
+
+    pub(crate) fn is_network(&self) -> bool {
+        self.dialect == Dialect::Network
     }
 
     pub(crate) fn is_outside(&self) -> bool {
@@ -192,7 +237,7 @@ impl Problem {
     ) -> Result<(Box<dyn LevelSampler>, Description), Failure> {
         self.check_simulation(method)?;
         match &self.subject {
-            Subject::Equations(equations) => equations.first_sampler(method),
+            Subject::Paths(model) => <dyn Observed>::first_sampler(&**model, method),
             Subject::Price(book) => {
                 let (pricer, description) = book.first_pricer(method)?;
                 Ok((Box::new(pricer), description))
@@ -210,8 +255,8 @@ impl Problem {
         let refusal = match self.subject {
             Subject::Price(..) => return Ok(()),
             _ if method.simulation.multilevel() == Simulation::default().multilevel() => return Ok(()),
-            Subject::Equations(_) => {
-                "an equation has no Greeks; ask for an output such as `{ of = \"X\", derivative = \"k\" }`"
+            Subject::Paths(_) => {
+                "only a contract has Greeks; ask for an output such as `{ of = \"X\", derivative = \"k\" }`"
             }
             Subject::Outside(_) => "an outside simulator has no scheme, steps, smoothing or Greeks to choose",
             Subject::Own(_) => "your own sampler has no scheme, steps, smoothing or Greeks to choose",
@@ -229,7 +274,7 @@ impl Problem {
         let mut estimator = controls.estimator(&self.method)?;
         let identity = self.identity.join("\n");
         match &self.subject {
-            Subject::Equations(equations) => equations.solve(&self.method, controls, &identity),
+            Subject::Paths(model) => <dyn Observed>::solve(&**model, &self.method, controls, &identity),
             Subject::Own(sampler) => {
                 let estimates =
                     controls.with_checkpoint(estimator, &identity, true).run_all(&sampler.as_ref())?;
@@ -248,16 +293,16 @@ impl Problem {
         }
     }
 
-    /// Some paths of an equation.
+    /// Some paths of an equation or a network.
     ///
     /// # Errors
     ///
-    /// If it is no equation, the request is out of range, or a path fails.
+    /// If it is neither, the request is out of range, or a path fails.
     pub fn paths(&self, request: &PathRequest, controls: &Controls) -> Result<SamplePaths, Failure> {
-        let Subject::Equations(equations) = &self.subject else {
-            return Err(Failure::Input("only a model of `kind = \"sde\"` has paths to show".into()));
+        let Subject::Paths(model) = &self.subject else {
+            return Err(Failure::Input("only equations and networks have paths to show".into()));
         };
-        equations.sample_paths(&self.method, controls, request)
+        <dyn Dynamic>::sample_paths(&**model, &self.method, controls, request)
     }
 
     fn reject(&self, error: ParameterError) -> Failure {

@@ -27,7 +27,7 @@ impl Source {
         match self {
             Self::Table(text) => Problem::parse_generated(&text, &settings),
             Self::File(path) => read_text(&path)
-                .and_then(|text| Problem::parse_with(&text, &settings))
+                .and_then(|text| Problem::parse_in(path.parent().unwrap_or(&path), &text, &settings))
                 .map_err(|failure| Failure::Input(format!("{path:?}: {failure}"))),
             Self::Sampler(specification) => {
                 let identity = specification.identity.clone();

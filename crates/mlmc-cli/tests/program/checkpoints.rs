@@ -155,3 +155,29 @@ fn every_kind_of_equation_in_format_1_resumes_with_its_samples() {
     let [before, after] = [stored, copies].map(|folder| std::fs::read_dir(folder).unwrap().count());
     assert_eq!(before, after);
 }
+
+#[test]
+fn an_sbml_file_is_found_beside_its_problem_and_is_known_to_its_checkpoint() {
+    let folder = fresh("sbml");
+    std::fs::create_dir_all(&folder).unwrap();
+    let model = include_str!("../../../mlmc-reactions/tests/data/dimerisation.xml");
+    std::fs::write(folder.join("model.xml"), model).unwrap();
+    let problem =
+        "model = { kind = 'sbml', file = 'model.xml', horizon = 1 }\noutputs = { messengers = 'M' }";
+    std::fs::write(folder.join("problem.toml"), problem).unwrap();
+    fresh("sbml/kept");
+    let run = |options: &str| mlmc(&format!("run sbml/problem.toml --json --eps 0.2 {options}"), "");
+    let first = run("--checkpoint sbml/kept").json();
+    assert_eq!(run("--checkpoint sbml/kept").json(), first);
+    let doubled = run("--set transcription_k=50").json();
+    for (result, rate) in [(first, 25.0), (doubled, 50.0)] {
+        assert!(
+            (result["value"].as_f64().unwrap() + 10.0 * rate * f64::exp_m1(-0.1)).abs() < 4.5 * 0.2,
+            "{result}"
+        );
+    }
+    run("--set transcription=x").assert_refused(&["unknown name `x`"]);
+    run("--set missing=1").assert_refused(&["no such species"]);
+    std::fs::write(folder.join("model.xml"), model.replace("\"25\"", "\"26\"")).unwrap();
+    run("--checkpoint sbml/kept").assert_refused(&["another problem"]);
+}

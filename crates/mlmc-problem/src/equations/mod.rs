@@ -1,25 +1,23 @@
 //! Problems of `kind = "sde"`. `docs/equations.md` has the language.
 //!
 //! The file is parsed to a [`Statement`], and lowered to a [`System`] in one graph. Its structure is analysed, each group of
-//! outputs gets a sampler that suits it, and each statistic its estimator.
+//! outputs gets a sampler that suits it.
 
 mod analysis;
+mod observed;
 mod options;
 mod paths;
-mod sample_paths;
-mod solve;
-mod statement;
-mod statistics;
+pub(crate) mod statement;
 mod system;
 
 pub(crate) use options::{KEYS as METHOD_KEYS, PathOptions};
-pub use sample_paths::{PathRequest, SamplePaths};
 pub(crate) use statement::KEYS;
+pub(crate) use system::snap;
 
 use crate::Failure;
 use crate::file::Table;
 use analysis::Model;
-use statement::{Points, Statement};
+use statement::Statement;
 
 /// A user's equations and outputs, read and checked.
 pub(crate) struct Equations {
@@ -31,13 +29,5 @@ impl Equations {
     pub(crate) fn read(model: &Table<'_>, outputs: &Table<'_>) -> Result<Self, Failure> {
         let statement = Statement::read(model, outputs)?;
         Ok(Self { model: Model::new(&statement, None)?, statement })
-    }
-
-    /// Whether any output is a time course or a distribution.
-    pub(crate) fn has_curves(&self) -> bool {
-        self.statement.outputs.iter().any(|output| {
-            output.times.is_some()
-                || (output.statistic.is_curve() && !matches!(output.at, Some(Points::One(_))))
-        })
     }
 }

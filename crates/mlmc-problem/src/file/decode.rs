@@ -12,6 +12,10 @@ const MAX_BYTES: u64 = 1 << 20;
 ///
 /// If it cannot be read, or is over 1 MiB.
 pub fn read_text(path: &Path) -> Result<String, Failure> {
+    read_text_up_to(path, MAX_BYTES)
+}
+
+pub(crate) fn read_text_up_to(path: &Path, most_bytes: u64) -> Result<String, Failure> {
     let unreadable = |error: std::io::Error| Failure::Input(format!("cannot be read: {error}"));
     let source: Box<dyn Read> = if path == Path::new("-") {
         Box::new(std::io::stdin())
@@ -19,9 +23,9 @@ pub fn read_text(path: &Path) -> Result<String, Failure> {
         Box::new(std::fs::File::open(path).map_err(unreadable)?)
     };
     let mut bytes = Vec::new();
-    source.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(Failure::Input("larger than 1 MiB, which no problem file is".into()));
+    source.take(most_bytes + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > most_bytes {
+        return Err(Failure::Input(format!("larger than {} MiB, which is the limit", most_bytes >> 20)));
     }
     let text = decode(&bytes);
     // Old editors end a file with Ctrl-Z, and text pasted from a page brings its no-break spaces.

@@ -43,6 +43,11 @@ impl<'a> Item<'a> {
         date.or_else(|| self.text().filter(is_like_one).map(String::from))
     }
 
+    /// One, or a list of them.
+    pub(crate) fn formulas(&self) -> Result<Vec<Expr>, Failure> {
+        self.one_or_each().iter().map(Item::formula).collect()
+    }
+
     pub(crate) fn formula(&self) -> Result<Expr, Failure> {
         let number = self.get::<f64>().filter(|number| !number.is_nan()).map(|number| format!("{number:?}"));
         let text = self

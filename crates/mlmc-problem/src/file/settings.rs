@@ -1,7 +1,7 @@
 //! Overrides one value of a file, before anything has read it.
 
 use super::source::{NOWHERE, Source};
-use super::words::{excerpt, nearest};
+use super::words::{excerpt, nearest, normalised};
 use crate::Failure;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -52,6 +52,18 @@ fn set_method<'i>(document: &mut DeTable<'i>, key: &str, value: DeValue<'i>) {
     method.insert(Spanned::new(NOWHERE, key.to_owned().into()), detached(value));
 }
 
+/// Where an SBML model takes new values. Its names are in another file, and are checked when that is read.
+fn sbml_parameters<'a, 'i>(document: &'a mut DeTable<'i>) -> Option<&'a mut DeTable<'i>> {
+    let model = table_at(document, &["model"])?;
+    if normalised(model.get("kind")?.get_ref().as_str()?) != "sbml" {
+        return None;
+    }
+    if !model.contains_key("parameters") {
+        model.insert(Spanned::new(NOWHERE, "parameters".into()), detached(DeValue::Table(DeTable::new())));
+    }
+    table_at(model, &["parameters"])
+}
+
 /// Gives `name` the `value`, which is TOML or else a formula.
 fn apply_setting<'i>(document: &mut DeTable<'i>, name: &str, value: &'i str) -> Result<(), Failure> {
     let (name, value) = (name.trim(), value.trim());
@@ -78,6 +90,10 @@ fn apply_setting<'i>(document: &mut DeTable<'i>, name: &str, value: &'i str) -> 
             return Ok(());
         }
         known.extend(table.keys().map(|key| key.get_ref().to_string()));
+    }
+    if let Some(parameters) = sbml_parameters(document) {
+        parameters.insert(Spanned::new(NOWHERE, name.to_owned().into()), detached(new));
+        return Ok(());
     }
     let nearest = excerpt(nearest(name, known.iter().map(String::as_str)));
     Err(Failure::Input(format!("there is no `{}` to set; the nearest is `{nearest}`", excerpt(name))))

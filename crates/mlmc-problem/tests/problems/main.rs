@@ -1,4 +1,4 @@
-//! Users' equations and contracts, against closed forms.
+//! Users' equations, networks and contracts, against closed forms.
 
 mod boundaries;
 mod contracts;
@@ -6,6 +6,7 @@ mod files;
 mod methods;
 mod mistakes;
 mod models;
+mod networks;
 mod statistics;
 
 use mlmc_core::{Estimate, Study};

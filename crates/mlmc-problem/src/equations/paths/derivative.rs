@@ -1,11 +1,12 @@
 //! Derivatives of a mean, from copies of the paths whose equations have one parameter moved.
 
 use super::coupling::Design;
-use super::request::{Bounded, Prepared, Request};
+use super::request::{Bounded, Request};
 use super::{endless, jumps};
 use crate::Failure;
 use crate::equations::Equations;
 use crate::equations::analysis::Model;
+use crate::outputs::{Observed, Prepared};
 use mlmc_core::ParameterError;
 use mlmc_couplings::{Coupling, Derivative};
 use std::cell::RefCell;
@@ -18,7 +19,7 @@ const TRIAL_MOVE: f64 = 1e-4;
 
 impl Equations {
     /// The sampler of `request`, followed by the derivatives that `output` asks for.
-    pub(in crate::equations) fn differentiated(
+    pub(in crate::equations) fn with_derivatives(
         &self,
         request: Request<'_>,
         output: usize,
@@ -26,7 +27,7 @@ impl Equations {
         let asked = &self.statement.outputs[output].derivative;
         let (Some((label, value)), Some(derivative)) = (&self.model.system.outputs[output].parameter, asked)
         else {
-            return self.sampler(request, None);
+            return self.prepare(request, None);
         };
         let refuse = |reason: &str| {
             Err(derivative.parameter.place.error(format!("there is no derivative {reason}")).into())

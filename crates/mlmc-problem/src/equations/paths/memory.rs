@@ -5,9 +5,10 @@
 
 use super::coupling::{Design, Span};
 use super::dynamics::Dynamics;
-use super::request::{Column, Request};
+use super::request::Request;
 use crate::equations::analysis::Model;
 use crate::equations::options::PathOptions;
+use crate::outputs::Column;
 use mlmc_core::{Batch, Key, Level, Moments, Noise, PILOT_STREAM, check_limits};
 use mlmc_couplings::sde_core::Stepper;
 use mlmc_couplings::{Coupling, Functional};

@@ -14,11 +14,12 @@ mod request;
 mod smoothing;
 mod watcher;
 
-pub(super) use request::{Column, Prepared, Request, Source};
+pub(super) use request::Request;
 
 use super::Equations;
 use super::analysis::Model;
 use crate::Failure;
+use crate::outputs::{Observed, Prepared};
 use coupling::Design;
 
 /// The sampler of `request`, on paths that end.
@@ -27,13 +28,8 @@ pub(super) fn finite(model: &Model, request: Request<'_>) -> Result<Prepared, Fa
 }
 
 impl Equations {
-    /// Whether the horizon is infinite, and nothing stops a path.
-    pub(super) fn is_invariant(&self) -> bool {
-        self.model.system.horizon == f64::INFINITY && self.model.system.stop.is_none()
-    }
-
     /// The sampler of `request`. For an invariant measure, `eps` is the absolute tolerance that its horizon must suit.
-    pub(super) fn sampler(&self, request: Request<'_>, eps: Option<f64>) -> Result<Prepared, Failure> {
+    pub(super) fn prepare(&self, request: Request<'_>, eps: Option<f64>) -> Result<Prepared, Failure> {
         if self.is_invariant() {
             return endless::invariant(&self.model, request, eps);
         }

@@ -1,28 +1,11 @@
-//! What a sampler is asked to give, and the form that it comes in.
+//! What a sampler is asked to give.
 
-use crate::answer::Description;
 use crate::equations::analysis::Model;
 use crate::equations::options::PathOptions;
 use crate::equations::system::Quantity;
+use crate::outputs::{Column, Source};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_formula::{Binary, Id};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::equations) enum Source {
-    /// The formula of the output with this number.
-    Output(usize),
-    State(usize),
-}
-
-/// One output of a sampler.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::equations) struct Column {
-    pub(in crate::equations) source: Source,
-    /// When it is taken, if not at the end.
-    pub(in crate::equations) time: Option<f64>,
-    /// A value, if what is wanted is whether the source is at most that.
-    pub(in crate::equations) at_most: Option<f64>,
-}
 
 impl Column {
     /// Its formula, still without its time.
@@ -52,11 +35,6 @@ pub(in crate::equations) struct Request<'a> {
     pub(in crate::equations) options: &'a PathOptions,
 }
 
-pub(in crate::equations) struct Prepared {
-    pub(in crate::equations) sampler: Box<dyn LevelSampler>,
-    pub(in crate::equations) description: Description,
-}
-
 /// A sampler whose outputs are known to vary by no more than their `widths`.
 pub(super) struct Bounded<S> {
     pub(super) inner: S,
@@ -84,17 +62,5 @@ impl<S: LevelSampler> LevelSampler for Bounded<S> {
             Some(doubt) => hierarchy.doubt(doubt),
             None => hierarchy,
         }
-    }
-}
-
-/// For the fingerprint of a checkpoint, so it must not change.
-impl std::fmt::Display for Column {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self.source {
-            Source::Output(number) => write!(f, "output {number}")?,
-            Source::State(row) => write!(f, "state {row}")?,
-        }
-        self.time.iter().try_for_each(|time| write!(f, " at {time:?}"))?;
-        self.at_most.iter().try_for_each(|most| write!(f, " up to {most:?}"))
     }
 }

@@ -1,11 +1,8 @@
 //! The `[model]` table of an equation, parsed. Names have no meaning yet.
 
-mod outputs;
-
-pub(super) use outputs::{Output, Points, Statistic};
-
 use crate::Failure;
 use crate::file::{Item, OneOrEach, Table};
+use crate::outputs::{self, Output};
 use mlmc_core::ParameterError;
 use mlmc_formula::{Equation, Expr, Syntax, is_name};
 use std::sync::Arc;
@@ -26,22 +23,22 @@ pub(crate) const KEYS: &[&str] = &[
 ];
 
 /// A number or a formula, or a list of such.
-pub(super) enum Given {
+pub(crate) enum Given {
     One(Expr),
     List(Vec<Self>),
 }
 
 /// A state or a parameter, perhaps with indices, and its value.
-pub(super) type Assignment<T = Expr> = (Expr, T);
+pub(crate) type Assignment<T = Expr> = (Expr, T);
 
-pub(super) enum Schedule {
+pub(crate) enum Schedule {
     Listed(Vec<Expr>),
     Periodic { every: Box<Expr>, first: Option<Expr>, last: Option<Expr> },
 }
 
-pub(super) struct Event {
-    pub(super) schedule: Schedule,
-    pub(super) set: Vec<Assignment>,
+pub(crate) struct Event {
+    pub(crate) schedule: Schedule,
+    pub(crate) set: Vec<Assignment>,
 }
 
 pub(super) struct Jump {
@@ -105,15 +102,11 @@ impl Statement {
     }
 }
 
-fn optional_formula(table: &Table<'_>, key: &'static str) -> Result<Option<Expr>, Failure> {
+pub(crate) fn optional_formula(table: &Table<'_>, key: &'static str) -> Result<Option<Expr>, Failure> {
     table.item(key).as_ref().map(Item::formula).transpose()
 }
 
-fn formulas(item: &Item<'_>) -> Result<Vec<Expr>, Failure> {
-    item.one_or_each().iter().map(Item::formula).collect()
-}
-
-fn given(item: &Item<'_>) -> Result<Given, Failure> {
+pub(crate) fn given(item: &Item<'_>) -> Result<Given, Failure> {
     match item.list() {
         Some(items) => items.iter().map(given).collect::<Result<_, _>>().map(Given::List),
         None => item.formula().map(Given::One),
@@ -121,7 +114,7 @@ fn given(item: &Item<'_>) -> Result<Given, Failure> {
 }
 
 /// The entries of the table under `key`, whose own keys are names.
-fn assignments<T>(
+pub(crate) fn assignments<T>(
     table: &Table<'_>,
     key: &'static str,
     read: fn(&Item<'_>) -> Result<T, Failure>,
@@ -135,7 +128,7 @@ fn assignments<T>(
     table.items().into_iter().map(assignment).collect()
 }
 
-fn entries<T>(
+pub(crate) fn entries<T>(
     model: &Table<'_>,
     key: &'static str,
     read: fn(&Table<'_>) -> Result<T, Failure>,
@@ -146,7 +139,7 @@ fn entries<T>(
     model.tables(key)?.iter().map(read).collect()
 }
 
-fn read_event(table: &Table<'_>) -> Result<Event, Failure> {
+pub(crate) fn read_event(table: &Table<'_>) -> Result<Event, Failure> {
     let schedule = if let Some(every) = optional_formula(table, "every")? {
         table.allow(&["every", "first", "last", "set"])?;
         Schedule::Periodic {
@@ -156,7 +149,7 @@ fn read_event(table: &Table<'_>) -> Result<Event, Failure> {
         }
     } else {
         table.allow(&["times", "every", "set"])?;
-        Schedule::Listed(formulas(&table.required_item("times")?)?)
+        Schedule::Listed(table.required_item("times")?.formulas()?)
     };
     table.required_item("set")?;
     Ok(Event { schedule, set: assignments(table, "set", |item| item.formula())? })
@@ -174,14 +167,14 @@ fn read_jump(table: &Table<'_>) -> Result<Jump, Failure> {
 
 fn read_walls(model: &Table<'_>, key: &'static str) -> Result<Vec<Wall>, Failure> {
     let ends = |item: &Item<'_>| {
-        <[Expr; 2]>::try_from(formulas(item)?)
+        <[Expr; 2]>::try_from(item.formulas()?)
             .map_err(|_| item.refuse("a low and a high end, such as [0, inf]"))
     };
     let walls = assignments(model, key, ends)?.into_iter();
     Ok(walls.map(|(state, ends)| Wall { state, ends, absorbs: key == "absorb" }).collect())
 }
 
-fn read_tables(model: &Table<'_>) -> Result<Vec<(String, Arc<mlmc_formula::Table>)>, Failure> {
+pub(crate) fn read_tables(model: &Table<'_>) -> Result<Vec<(String, Arc<mlmc_formula::Table>)>, Failure> {
     let Some(tables) = model.optional_table("tables")? else { return Ok(Vec::new()) };
     let named = |item: Item<'_>| {
         if !is_name(item.key()) {

@@ -15,10 +15,11 @@ mod times;
 pub(super) use changes::{Event, Jump, Wall};
 pub(super) use label::{Label, Move};
 pub(super) use quantity::Quantity;
-pub(super) use times::snap;
+pub(crate) use times::snap;
 
-use super::statement::{Output, Points, Statement};
+use super::statement::Statement;
 use crate::Failure;
+use crate::outputs::{Output, Points};
 use bank::{DRAW, PATH, STATE};
 use mlmc_formula::{Bindings, Expr, Graph, Id, Slot};
 use names::Names;

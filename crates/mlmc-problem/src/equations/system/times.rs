@@ -2,7 +2,7 @@
 pub(super) const SAME_TIME: f64 = 1e-12;
 
 /// `time` without its rounding error.
-pub(in crate::equations) fn snap(time: f64, horizon: f64) -> f64 {
+pub(crate) fn snap(time: f64, horizon: f64) -> f64 {
     if (time - horizon).abs() <= SAME_TIME * time.abs() {
         return horizon;
     }

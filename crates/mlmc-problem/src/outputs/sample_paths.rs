@@ -1,11 +1,10 @@
-//! A few paths of an equation, to look at.
+//! A few paths of a model, to look at.
 
-use super::Equations;
-use super::paths::{Column, Request, Source};
-use super::system::snap;
+use super::{Column, Observed, Prepared, Source};
 use crate::Failure;
 use crate::answer::csv_text;
 use crate::controls::Controls;
+use crate::equations::snap;
 use crate::file::nearest;
 use crate::method::MethodOptions;
 use mlmc_core::ParameterError;
@@ -81,13 +80,26 @@ impl SamplePaths {
     }
 }
 
-impl Equations {
+/// A model that has paths.
+pub(crate) trait Dynamic: Observed {
+    fn horizon(&self) -> f64;
+
+    /// Of all that has a path, and how many of those are states.
+    fn labels(&self) -> (Vec<String>, usize);
+
+    /// The sampler of `columns`, on paths that go on `until` then.
+    fn paths(&self, columns: &[Column], until: f64, method: &MethodOptions) -> Result<Prepared, Failure>;
+}
+
+impl dyn Dynamic {
     fn rows_named(&self, names: &[String]) -> Result<Vec<usize>, Failure> {
-        let system = &self.model.system;
-        if names.is_empty() {
-            return Ok((0..system.states.min(MOST_UNNAMED)).collect());
+        let (labels, states) = self.labels();
+        if states == 0 {
+            return Err(Failure::Input("the model has no state to show".into()));
         }
-        let labels: Vec<_> = system.labels.iter().map(ToString::to_string).collect();
+        if names.is_empty() {
+            return Ok((0..states.min(MOST_UNNAMED)).collect());
+        }
         let mut rows = Vec::new();
         for name in names {
             let family = format!("{name}[");
@@ -111,8 +123,7 @@ impl Equations {
         controls: &Controls,
         request: &PathRequest,
     ) -> Result<SamplePaths, Failure> {
-        let horizon = self.model.system.horizon;
-        let until = request.until.unwrap_or(horizon);
+        let until = request.until.unwrap_or(self.horizon());
         if !(until > 0.0 && until.is_finite()) {
             return Err(ParameterError::new(
                 "until",
@@ -138,19 +149,13 @@ impl Equations {
         };
         let columns: Vec<_> = rows.iter().flat_map(course).collect();
 
-        let mut model = self.model.clone();
-        model.system.horizon = until;
+        let (labels, _) = self.labels();
         let mut estimator = controls.estimator(method)?;
-        let prepared = estimator.prepare(|| {
-            super::paths::finite(
-                &model,
-                Request { columns: &columns, keeps_law: true, options: &method.paths },
-            )
-        })?;
+        let prepared = estimator.prepare(|| self.paths(&columns, until, method))?;
         let values = estimator.pilot(&prepared.sampler, count)?;
         let state = |(&row, by_time): (&usize, &[Vec<f64>])| {
             let paths = (0..count).map(|path| by_time.iter().map(|values| values[path]).collect());
-            (model.system.labels[row].to_string(), paths.collect())
+            (labels[row].clone(), paths.collect())
         };
         Ok(SamplePaths { states: rows.iter().zip(values.chunks(times.len())).map(state).collect(), times })
     }

@@ -1,63 +1,44 @@
 //! Shares the outputs among runs. Means that can use the same paths do, and anything else has a run of its own.
 
-use super::Equations;
-use super::paths::{Column, Request, Source};
-use super::statement::Statistic;
 use super::statistics::Run;
+use super::{Column, Observed, Points, Source, Statistic};
 use crate::Failure;
 use crate::answer::{Answer, Description, Output};
 use crate::budget::Budget;
 use crate::controls::Controls;
 use crate::method::MethodOptions;
-use mlmc_core::{Estimator, LevelSampler, Moments};
+use mlmc_core::{Estimator, LevelSampler};
 
-const PILOT_SAMPLES: usize = 1024;
-/// An output with this kurtosis rests on about one path in as many, and may gain from importance sampling.
-const RARE_KURTOSIS: f64 = 200.0;
-
-impl Equations {
+impl dyn Observed + '_ {
     /// One for each time of `output`.
-    pub(super) fn columns(&self, output: usize) -> Vec<Column> {
+    pub(crate) fn columns(&self, output: usize) -> Vec<Column> {
         let column = |time| Column { source: Source::Output(output), time, at_most: None };
-        match &self.model.system.outputs[output].times {
+        match self.times(output) {
             Some(times) => times.iter().map(|&time| column(Some(time))).collect(),
             None => vec![column(None)],
         }
     }
 
+    /// Whether any output is a time course or a distribution.
+    pub(crate) fn has_curves(&self) -> bool {
+        self.asked().iter().any(|output| {
+            output.times.is_some()
+                || (output.statistic.is_curve() && !matches!(output.at, Some(Points::One(_))))
+        })
+    }
+
     /// The outputs of each run.
     fn groups(&self, method: &MethodOptions, estimator: &mut Estimator) -> Result<Vec<Vec<usize>>, Failure> {
-        let outputs = &self.statement.outputs;
+        let outputs = self.asked();
         let is_plain = |&output: &usize| {
             outputs[output].statistic == Statistic::Mean
                 && outputs[output].derivative.is_none()
                 && !self.is_invariant()
         };
         let (mut together, mut alone): (Vec<_>, Vec<_>) = (0..outputs.len()).partition(is_plain);
-
-        let system = &self.model.system;
-        let can_shift = system.noises.count > 0
-            && system.draws == 0
-            && system.jumps.is_empty()
-            && !method.paths.forbids_shift;
-        let at_the_end: Vec<_> =
-            together.iter().copied().filter(|&output| outputs[output].times.is_none()).collect();
-        if can_shift && together.len() > 1 && !at_the_end.is_empty() {
-            let columns: Vec<_> = at_the_end.iter().flat_map(|&output| self.columns(output)).collect();
-            let prepared = estimator.prepare(|| {
-                self.sampler(Request { columns: &columns, keeps_law: true, options: &method.paths }, None)
-            })?;
-            // A pilot that fails leaves it to the run to say why.
-            let pilot = estimator.pilot(&prepared.sampler, PILOT_SAMPLES).unwrap_or_default();
-            for (&output, values) in at_the_end.iter().zip(&pilot) {
-                let moments = Moments::of(values);
-                let is_fixed = self.model.width(system.outputs[output].formula, system.horizon) == Some(0.0);
-                if !is_fixed && (moments.variance() == 0.0 || moments.kurtosis() > RARE_KURTOSIS) {
-                    together.retain(|&other| other != output);
-                    alone.push(output);
-                }
-            }
-        }
+        let rare = self.rare_means(&together, method, estimator)?;
+        together.retain(|output| !rare.contains(output));
+        alone.extend(rare);
         let mut groups: Vec<_> = alone
             .into_iter()
             .map(|output| vec![output])
@@ -76,13 +57,13 @@ impl Equations {
         identity: &str,
     ) -> Result<Answer, Failure> {
         let mut budget = Budget::new(method, controls);
-        let groups = self.groups(method, &mut budget.estimator(self.statement.outputs.len())?)?;
+        let groups = self.groups(method, &mut budget.estimator(self.asked().len())?)?;
         let mut outputs: Vec<(usize, Output)> = Vec::new();
         let mut descriptions: Vec<(Vec<String>, Description)> = Vec::new();
         for (number, group) in groups.iter().enumerate() {
             let estimator = budget.estimator(groups.len() - 1 - number)?;
-            let is_whole = groups.len() == 1 && self.model.system.horizon.is_finite();
-            let run = Run { equations: self, method, controls, identity, is_whole, estimator, work: 0.0 };
+            let is_whole = groups.len() == 1 && self.is_whole_if_alone();
+            let run = Run { model: self, method, controls, identity, is_whole, estimator, work: 0.0 };
             let (results, description, work) = run.solve(group)?;
             budget.work += work;
             descriptions.push((results.iter().map(|output| output.name.clone()).collect(), description));
@@ -102,10 +83,7 @@ impl Equations {
         method: &MethodOptions,
     ) -> Result<(Box<dyn LevelSampler>, Description), Failure> {
         let columns = self.columns(0);
-        let prepared = self.sampler(
-            Request { columns: &columns[columns.len() - 1..], keeps_law: false, options: &method.paths },
-            None,
-        )?;
+        let prepared = self.sampler(&columns[columns.len() - 1..], false, method, None)?;
         Ok((prepared.sampler, prepared.description))
     }
 }

@@ -1,8 +1,6 @@
 //! Estimates each statistic, and turns a relative tolerance into the absolute ones that some need.
 
-use super::Equations;
-use super::paths::{Column, Prepared, Request, Source};
-use super::statement::{Points, Statistic};
+use super::{Column, Differencing, Differentiated, Observed, Points, Prepared, Solved, Source, Statistic};
 use crate::Failure;
 use crate::answer::{Axis, Description, Output};
 use crate::controls::Controls;
@@ -20,12 +18,14 @@ const NEAR_ZERO: f64 = 4.0;
 /// A distribution is drawn at about this many points, between these quantiles.
 const CURVE_POINTS: f64 = 40.0;
 const CURVE_ENDS: [f64; 2] = [0.002, 0.998];
+/// A count is taken to be spread this far, so that the window of its rough density holds a whole value.
+const COUNT_SPREAD: f64 = 0.5 / LEAST_SHARE;
 /// For the values that derivatives are taken of, which nobody has asked for.
 const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 
 /// The work on one group of outputs.
 pub(super) struct Run<'a> {
-    pub(super) equations: &'a Equations,
+    pub(super) model: &'a dyn Observed,
     pub(super) method: &'a MethodOptions,
     pub(super) controls: &'a Controls,
     pub(super) identity: &'a str,
@@ -35,21 +35,20 @@ pub(super) struct Run<'a> {
     pub(super) work: f64,
 }
 
-type Solved = (Vec<Estimate>, Description);
-
 impl Run<'_> {
     /// The outputs of `group`, how they were made, and the work.
     pub(super) fn solve(mut self, group: &[usize]) -> Result<(Vec<Output>, Description, f64), Failure> {
-        let equations = self.equations;
+        let model = self.model;
         let first = group[0];
-        let asked = &equations.statement.outputs[first];
-        let mut points = equations.model.system.outputs[first].at.clone();
+        let asked = &model.asked()[first];
+        let mut points = model.points(first).map(<[f64]>::to_vec);
         if asked.statistic.is_curve() && points.is_none() {
-            points = Some(curve_points(&self.sorted_pilot(equations.columns(first)[0])?));
+            let sorted = self.sorted_pilot(model.columns(first)[0])?;
+            points = Some(curve_points(&sorted, self.are_counts(&sorted)));
         }
         let (estimates, description) = match asked.statistic {
             Statistic::Mean => {
-                self.means(group.iter().map(|&output| (output, equations.columns(output))).collect())?
+                self.means(group.iter().map(|&output| (output, model.columns(output))).collect())?
             }
             Statistic::Cdf => self.cdf(first, points.as_deref().unwrap_or_default())?,
             Statistic::Variance | Statistic::Std => self.spreads(first)?,
@@ -58,9 +57,9 @@ impl Run<'_> {
         let mut estimates = estimates.into_iter();
         let mut outputs = Vec::new();
         for &output in group {
-            let asked = &equations.statement.outputs[output];
-            let axis = match (&equations.model.system.outputs[output].times, &points) {
-                (Some(times), _) => Some((Axis::Time, times.clone())),
+            let asked = &model.asked()[output];
+            let axis = match (model.times(output), &points) {
+                (Some(times), _) => Some((Axis::Time, times.to_vec())),
                 (None, Some(points)) if !matches!(asked.at, Some(Points::One(_))) => {
                     Some((Axis::Value, points.clone()))
                 }
@@ -80,7 +79,7 @@ impl Run<'_> {
     }
 
     fn tolerance(&self, output: usize) -> Tolerance {
-        self.equations.statement.outputs[output].tolerance.unwrap_or(self.method.tolerance)
+        self.model.asked()[output].tolerance.unwrap_or(self.method.tolerance)
     }
 
     fn prepare(
@@ -89,8 +88,7 @@ impl Run<'_> {
         keeps_law: bool,
         eps: Option<f64>,
     ) -> Result<Prepared, Failure> {
-        let request = Request { columns, keeps_law, options: &self.method.paths };
-        self.estimator.prepare(|| self.equations.sampler(request, eps))
+        self.estimator.prepare(|| self.model.sampler(columns, keeps_law, self.method, eps))
     }
 
     /// Nothing if the pilot fails, which is then for the run to report.
@@ -104,6 +102,10 @@ impl Run<'_> {
         let mut values = self.estimator.pilot(&prepared.sampler, PILOT_SAMPLES)?.swap_remove(0);
         values.sort_by(f64::total_cmp);
         Ok(values)
+    }
+
+    fn are_counts(&self, values: &[f64]) -> bool {
+        self.model.has_counts() && values.iter().all(|value| value.fract() == 0.0)
     }
 
     /// The estimator for `columns`, with their checkpoint.
@@ -129,22 +131,21 @@ impl Run<'_> {
     ) -> Result<Vec<Estimate>, Failure> {
         let start = Instant::now();
         let estimates = task().map_err(|error| self.explain(error, columns))?;
+        self.account(&estimates, start);
+        Ok(estimates)
+    }
+
+    fn account(&mut self, estimates: &[Estimate], start: Instant) {
         self.work += estimates[0].cost;
         self.estimator.deduct(estimates[0].cost, start.elapsed());
-        Ok(estimates)
     }
 
     /// Names the output that has no value.
     fn explain(&self, error: Error, columns: &[Column]) -> Failure {
         let Error::NotFinite { output, value, .. } = error else { return error.into() };
         let Source::Output(output) = columns[output % columns.len()].source else { return error.into() };
-        let asked = &self.equations.statement.outputs[output];
-        let system = &self.equations.model.system;
-        let advice = if system.horizon.is_infinite() && system.stop.is_some() {
-            "if that is not from its formula, the path had not stopped, so give a finite `horizon`"
-        } else {
-            "check what its roots, logarithms and divisions are given"
-        };
+        let asked = &self.model.asked()[output];
+        let advice = self.model.advice();
         let message =
             format!("the output `{}` is {value:?} on some path; {advice}", asked.name.escape_debug());
         asked.of.place.error(message).into()
@@ -157,7 +158,7 @@ impl Run<'_> {
         keeps_law: bool,
         tolerance: Tolerance,
     ) -> Result<Prepared, Failure> {
-        if !self.equations.is_invariant() {
+        if !self.model.is_invariant() {
             return self.prepare(&[column], keeps_law, None);
         }
         let eps = match tolerance {
@@ -178,11 +179,15 @@ impl Run<'_> {
     fn means(&mut self, outputs: Vec<(usize, Vec<Column>)>) -> Result<Solved, Failure> {
         let columns: Vec<_> = outputs.iter().flat_map(|(_, columns)| columns).copied().collect();
         let first = outputs[0].0;
-        let is_derivative = self.equations.statement.outputs[first].derivative.is_some();
+        let is_derivative = self.model.asked()[first].derivative.is_some();
         let prepared = match columns[..] {
             _ if is_derivative => {
-                let request = Request { columns: &columns, keeps_law: false, options: &self.method.paths };
-                self.estimator.prepare(|| self.equations.differentiated(request, first))?
+                match self.estimator.prepare(|| self.model.differentiated(&columns, first, self.method))? {
+                    Differentiated::Sampled(prepared) => prepared,
+                    Differentiated::Estimated(estimate) => {
+                        return self.differences(&columns, self.tolerance(first), &estimate);
+                    }
+                }
             }
             [column] => self.prepare_to(column, false, self.tolerance(first))?,
             _ => self.prepare(&columns, false, None)?,
@@ -212,19 +217,41 @@ impl Run<'_> {
         Ok((estimates.split_off(unasked), prepared.description))
     }
 
+    fn differences(
+        &mut self,
+        columns: &[Column],
+        tolerance: Tolerance,
+        estimate: &Differencing<'_>,
+    ) -> Result<Solved, Failure> {
+        let mut reach = |tolerances: &[Tolerance]| {
+            let start = Instant::now();
+            let (estimates, description) =
+                estimate(&self.estimator_for(columns, &Description::default())?, tolerances)?;
+            self.account(&estimates, start);
+            Ok::<_, Failure>((estimates, description))
+        };
+        let mut tolerances = vec![tolerance; columns.len()];
+        if let (Tolerance::Relative(share), 2..) = (tolerance, columns.len()) {
+            let (rough, _) = reach(&vec![ANY_ERROR; columns.len()])?;
+            let least = LEAST_SHARE * rough.iter().map(|point| point.value.abs()).fold(0.0, f64::max);
+            tolerances = rough.iter().map(|point| on_a_curve(share, point.value, least)).collect();
+        }
+        reach(&tolerances)
+    }
+
     /// The means of indicators, which need no density.
     fn cdf(&mut self, output: usize, points: &[f64]) -> Result<Solved, Failure> {
-        let times = self.equations.columns(output);
+        let times = self.model.columns(output);
         let at = |column: Column| points.iter().map(move |&point| Column { at_most: Some(point), ..column });
         let columns: Vec<_> = times.into_iter().flat_map(at).collect();
-        if !self.equations.is_invariant() {
+        if !self.model.is_invariant() {
             return self.means(vec![(output, columns)]);
         }
         self.of_the_law(output, points)
     }
 
     fn spreads(&mut self, output: usize) -> Result<Solved, Failure> {
-        let columns = self.equations.columns(output);
+        let columns = self.model.columns(output);
         let tolerance = self.tolerance(output);
         let prepared = match columns[..] {
             [column] => self.prepare_to(column, true, tolerance)?,
@@ -232,7 +259,7 @@ impl Run<'_> {
         };
         let spread = Spread::new(&prepared.sampler)?
             .with_options(self.estimator_for(&columns, &prepared.description)?);
-        let is_variance = self.equations.statement.outputs[output].statistic == Statistic::Variance;
+        let is_variance = self.model.asked()[output].statistic == Statistic::Variance;
         let estimates = self.spend(&columns, || {
             if is_variance { spread.variances(tolerance) } else { spread.std_devs(tolerance) }
         })?;
@@ -241,22 +268,24 @@ impl Run<'_> {
 
     /// Quantiles, shortfalls and densities, time by time.
     fn of_the_law(&mut self, output: usize, points: &[f64]) -> Result<Solved, Failure> {
-        let statistic = self.equations.statement.outputs[output].statistic;
+        let statistic = self.model.asked()[output].statistic;
         let tolerance = self.tolerance(output);
-        let columns = self.equations.columns(output);
+        let columns = self.model.columns(output);
         let is_one_number = columns.len() == 1 && points.len() <= 1;
         self.is_whole &= columns.len() == 1;
         let mut estimates = Vec::new();
         let mut description = Description::default();
         for column in columns {
-            let size = match tolerance {
-                Tolerance::Relative(_) => rough_size(statistic, &self.sorted_pilot(column)?, points),
-                _ => 1.0,
-            };
+            let is_relative = matches!(tolerance, Tolerance::Relative(_));
+            let sorted =
+                if is_relative || self.model.has_counts() { self.sorted_pilot(column)? } else { Vec::new() };
+            let is_count = self.are_counts(&sorted);
+            let size = if is_relative { rough_size(statistic, &sorted, points, is_count) } else { 1.0 };
             let prepared = self.prepare_to(column, true, tolerance)?;
             let reach = |run: &mut Self, eps: f64| {
                 let law = Distribution::new(&prepared.sampler)?
                     .with_options(run.estimator_for(&[column], &prepared.description)?);
+                let law = if is_count { law.of_counts() } else { law };
                 run.spend(&[column], || match statistic {
                     Statistic::Quantile(level) => law.quantile(level, eps).map(|estimate| vec![estimate]),
                     Statistic::Shortfall(level, tail) => {
@@ -306,14 +335,16 @@ fn along_a_curve(share: f64, pilot: &[Moments], is_cdf: bool) -> Vec<Tolerance> 
     } else {
         LEAST_SHARE * largest(|moments| moments.mean().abs().max(moments.std_dev()))
     };
-    let tolerance = |moments: &Moments| {
-        if moments.mean().abs() > least || least == 0.0 {
-            Tolerance::Relative(share)
-        } else {
-            Tolerance::Absolute(share * least)
-        }
-    };
-    pilot.iter().map(tolerance).collect()
+    pilot.iter().map(|moments| on_a_curve(share, moments.mean(), least)).collect()
+}
+
+/// That `share` of a point's `value`, or of the `least` size.
+fn on_a_curve(share: f64, value: f64, least: f64) -> Tolerance {
+    if value.abs() > least || least == 0.0 {
+        Tolerance::Relative(share)
+    } else {
+        Tolerance::Absolute(share * least)
+    }
 }
 
 fn quantile(sorted: &[f64], level: f64) -> f64 {
@@ -321,8 +352,9 @@ fn quantile(sorted: &[f64], level: f64) -> f64 {
 }
 
 /// About how large `statistic` is, or its largest value at `points`.
-fn rough_size(statistic: Statistic, sorted: &[f64], points: &[f64]) -> f64 {
-    let spread = (quantile(sorted, 0.9) - quantile(sorted, 0.1)).max(f64::MIN_POSITIVE.sqrt());
+fn rough_size(statistic: Statistic, sorted: &[f64], points: &[f64], is_count: bool) -> f64 {
+    let least_spread = if is_count { COUNT_SPREAD } else { f64::MIN_POSITIVE.sqrt() };
+    let spread = (quantile(sorted, 0.9) - quantile(sorted, 0.1)).max(least_spread);
     let below = |x: f64| sorted.partition_point(|&value| value <= x) as f64 / sorted.len() as f64;
     let width = LEAST_SHARE * spread;
     match statistic {
@@ -338,9 +370,9 @@ fn rough_size(statistic: Statistic, sorted: &[f64], points: &[f64]) -> f64 {
 }
 
 /// Round values across the bulk of a `sorted` sample.
-fn curve_points(sorted: &[f64]) -> Vec<f64> {
+fn curve_points(sorted: &[f64], is_count: bool) -> Vec<f64> {
     let [low, high] = CURVE_ENDS.map(|level| quantile(sorted, level));
-    let gap = (high - low) / CURVE_POINTS;
+    let gap = ((high - low) / CURVE_POINTS).max(f64::from(is_count));
     if gap <= 1e-12 * low.abs() {
         return vec![low];
     }

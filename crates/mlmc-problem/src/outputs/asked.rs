@@ -1,6 +1,5 @@
 //! The `[outputs]` table.
 
-use super::formulas;
 use crate::Failure;
 use crate::file::{Item, Table};
 use crate::method::read_tolerance;
@@ -13,7 +12,7 @@ const MAX_POINTS: usize = 10_000;
 const LEAST_LEVEL: f64 = 1e-5;
 
 /// Times, or values of an output.
-pub(in crate::equations) enum Points {
+pub(crate) enum Points {
     /// One, for a result that is a number and not a list.
     One(Expr),
     Listed(Vec<Expr>),
@@ -22,7 +21,7 @@ pub(in crate::equations) enum Points {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::equations) enum Statistic {
+pub(crate) enum Statistic {
     Mean,
     Variance,
     Std,
@@ -33,29 +32,29 @@ pub(in crate::equations) enum Statistic {
 }
 
 impl Statistic {
-    pub(in crate::equations) fn is_curve(self) -> bool {
+    pub(crate) fn is_curve(self) -> bool {
         matches!(self, Self::Cdf | Self::Density)
     }
 }
 
-pub(in crate::equations) struct Derivative {
+pub(crate) struct Derivative {
     /// A parameter, or a state for its start.
-    pub(in crate::equations) parameter: Expr,
-    pub(in crate::equations) is_second: bool,
+    pub(crate) parameter: Expr,
+    pub(crate) is_second: bool,
 }
 
-pub(in crate::equations) struct Output {
-    pub(in crate::equations) name: String,
-    pub(in crate::equations) of: Expr,
-    pub(in crate::equations) statistic: Statistic,
-    pub(in crate::equations) times: Option<Points>,
+pub(crate) struct Output {
+    pub(crate) name: String,
+    pub(crate) of: Expr,
+    pub(crate) statistic: Statistic,
+    pub(crate) times: Option<Points>,
     /// Where a distribution function or a density is wanted.
-    pub(in crate::equations) at: Option<Points>,
-    pub(in crate::equations) derivative: Option<Derivative>,
-    pub(in crate::equations) tolerance: Option<Tolerance>,
+    pub(crate) at: Option<Points>,
+    pub(crate) derivative: Option<Derivative>,
+    pub(crate) tolerance: Option<Tolerance>,
 }
 
-pub(super) fn read(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
+pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
     let outputs = table.items().iter().map(output).collect::<Result<Vec<_>, _>>()?;
     if outputs.is_empty() {
         return Err(table.fail("[outputs] is empty; name what you want, as in `mean = \"X\"`"));
@@ -144,7 +143,7 @@ fn listed(item: &Item<'_>) -> Result<Points, Failure> {
     if !(1..=MAX_POINTS).contains(&list.len()) {
         return Err(item.refuse(&format!("a list of 1 to {MAX_POINTS} numbers")));
     }
-    formulas(item).map(Points::Listed)
+    item.formulas().map(Points::Listed)
 }
 
 fn times(table: &Table<'_>, item: &Item<'_>) -> Result<Points, Failure> {

@@ -1,0 +1,36 @@
+use crate::answer::Description;
+use mlmc_core::LevelSampler;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Source {
+    /// The formula of the output with this number.
+    Output(usize),
+    State(usize),
+}
+
+/// One output of a sampler.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Column {
+    pub(crate) source: Source,
+    /// When it is taken, if not at the end.
+    pub(crate) time: Option<f64>,
+    /// A value, if what is wanted is whether the source is at most that.
+    pub(crate) at_most: Option<f64>,
+}
+
+pub(crate) struct Prepared {
+    pub(crate) sampler: Box<dyn LevelSampler>,
+    pub(crate) description: Description,
+}
+
+/// For the fingerprint of a checkpoint, so it must not change.
+impl std::fmt::Display for Column {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.source {
+            Source::Output(number) => write!(f, "output {number}")?,
+            Source::State(row) => write!(f, "state {row}")?,
+        }
+        self.time.iter().try_for_each(|time| write!(f, " at {time:?}"))?;
+        self.at_most.iter().try_for_each(|most| write!(f, " up to {most:?}"))
+    }
+}

@@ -1,0 +1,96 @@
+//! The `[model]` table of a network.
+
+use crate::Failure;
+use crate::equations::statement::{self, Given, Schedule};
+use crate::file::{Table, read_text_up_to};
+use mlmc_formula::{Expr, Syntax};
+use mlmc_reactions::{Event, MAX_SBML_BYTES, Network, Reaction};
+use std::path::Path;
+
+pub(crate) const KEYS: &[&str] = &["reactions", "start", "parameters", "horizon", "tables", "events", "stop"];
+pub(crate) const SBML_KEYS: &[&str] = &["file", "start", "parameters", "horizon", "events", "stop"];
+
+/// Of `kind = "reactions"`.
+pub(crate) fn written(model: &Table<'_>) -> Result<Network, Failure> {
+    let mut network = Network::new(model.required_item("horizon")?.formula()?);
+    for item in model.required_item("reactions")?.one_or_each() {
+        let text =
+            item.text().ok_or_else(|| item.refuse("a reaction in quotes, such as \"A + B -> C; k*A*B\""))?;
+        network = network.reaction(Reaction::parse(text, item.line())?);
+    }
+    model.required_item("start")?;
+    for (name, start) in statement::assignments(model, "start", |item| item.formula())? {
+        network = network.species(plain(&name)?, start);
+    }
+    for (name, given) in statement::assignments(model, "parameters", statement::given)? {
+        network = with_parameter(network, plain(&name)?, &[], given);
+    }
+    for (name, table) in statement::read_tables(model)? {
+        network = network.table(&name, table);
+    }
+    with_events(network, model)
+}
+
+/// Of `kind = "sbml"`, whose `file` is relative to `folder`, and what tells that file from others.
+pub(crate) fn from_sbml(model: &Table<'_>, folder: &Path) -> Result<(Network, String), Failure> {
+    let horizon = model.required_item("horizon")?.formula()?;
+    let item = model.required_item("file")?;
+    let file = item.text().ok_or_else(|| item.refuse("the path of an SBML file, in quotes"))?;
+    let path = if folder.as_os_str().is_empty() { Path::new(".") } else { folder }.join(file);
+    let named = |failure: Failure| Failure::Input(format!("{path:?}: {failure}"));
+    let text = read_text_up_to(&path, MAX_SBML_BYTES as u64).map_err(named)?;
+    let mut network = Network::from_sbml(&text, horizon).map_err(|error| named(error.into()))?;
+    for key in ["start", "parameters"] {
+        for (name, value) in statement::assignments(model, key, |item| item.formula())? {
+            let unknown = |_| name.place.error("the SBML has no such species, compartment or parameter");
+            network.set(plain(&name)?, value).map_err(unknown)?;
+        }
+    }
+    Ok((
+        with_events(network, model)?,
+        format!("sbml of {} bytes, {:08x}", text.len(), crc32fast::hash(text.as_bytes())),
+    ))
+}
+
+pub(super) fn plain(name: &Expr) -> Result<&str, Failure> {
+    match &name.syntax {
+        Syntax::Name(text, indices) if indices.is_empty() => Ok(text),
+        _ => Err(name.place.error("in a network, this must be a name with no index").into()),
+    }
+}
+
+/// A list is indexed from 1.
+fn with_parameter(network: Network, name: &str, indices: &[i64], given: Given) -> Network {
+    match given {
+        Given::One(formula) if indices.is_empty() => network.parameter(name, formula),
+        Given::One(formula) => network.parameter(&format!("{name}{indices:?}"), formula),
+        Given::List(items) => (1..).zip(items).fold(network, |network, (index, item)| {
+            with_parameter(network, name, &[indices, &[index]].concat(), item)
+        }),
+    }
+}
+
+fn with_events(mut network: Network, model: &Table<'_>) -> Result<Network, Failure> {
+    for event in statement::entries(model, "events", event)? {
+        network = network.event(event);
+    }
+    Ok(statement::optional_formula(model, "stop")?.into_iter().fold(network, Network::stop))
+}
+
+fn event(table: &Table<'_>) -> Result<Event, Failure> {
+    let (mut event, set) = if let Some(condition) = statement::optional_formula(table, "when")? {
+        table.allow(&["when", "set"])?;
+        table.required_item("set")?;
+        (Event::when(condition), statement::assignments(table, "set", |item| item.formula())?)
+    } else {
+        let statement::Event { schedule, set } = statement::read_event(table)?;
+        match schedule {
+            Schedule::Listed(times) => (Event::at(times), set),
+            Schedule::Periodic { every, first, last } => (Event::every(*every, first, last), set),
+        }
+    };
+    for (name, value) in set {
+        event = event.set(plain(&name)?, value);
+    }
+    Ok(event)
+}

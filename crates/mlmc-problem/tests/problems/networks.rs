@@ -1,0 +1,98 @@
+//! Reaction networks in files.
+
+use crate::{ERRORS, assert_says, estimates};
+use mlmc_problem::{Controls, DiagnosisRequest, Failure, PathRequest, Problem};
+
+/// Its count at the time t is Poisson, with the mean 6 (1 − exp(−t)).
+const QUEUE: &str = "reactions = ['-> X; rates[1]', 'X ->; k*X']\nstart = { X = 0 }\nparameters = { rates = [6], k = 1 }\nhorizon = 2";
+
+fn problem(model: &str, outputs: &str, method: &str) -> Result<Problem, Failure> {
+    Problem::parse(&format!("[model]\nkind = 'reactions'\n{model}\n[outputs]\n{outputs}\n[method]\n{method}"))
+}
+
+#[track_caller]
+fn check(model: &str, outputs: &str, method: &str, exact: &[f64]) {
+    let answer = problem(model, outputs, method).unwrap().run(&Controls::default()).unwrap();
+    assert!(answer.is_converged() && estimates(&answer).len() == exact.len(), "{answer}");
+    for (estimate, exact) in estimates(&answer).into_iter().zip(exact) {
+        assert!((estimate.value - exact).abs() <= ERRORS * estimate.rmse, "not {exact}:\n{answer}");
+    }
+}
+
+#[test]
+fn a_network_has_every_statistic() {
+    let mean = |time: f64| -6.0 * (-time).exp_m1();
+    let chance = |count: u32| {
+        (1..=count).fold((-mean(2.0)).exp(), |chance, next| chance * mean(2.0) / f64::from(next))
+    };
+    let slope = |time: f64| 6.0 * time * (-time).exp() - mean(time);
+    let outputs = "course = { of = 'X', times = [0, 1, 2] }
+                   spread = { of = 'X', statistic = 'variance', times = [0, 1] }
+                   median = { of = 'X', statistic = 'quantile', level = 0.5 }
+                   chances = { of = 'X', statistic = 'density', at = [3, 4.5] }
+                   below = { of = 'X', statistic = 'cdf', at = 1 }
+                   slopes = { of = 'X', derivative = 'k', times = [0, 1, 2] }";
+    let exact = [
+        0.0,
+        mean(1.0),
+        mean(2.0),
+        0.0,
+        mean(1.0),
+        5.0,
+        chance(3),
+        0.0,
+        chance(0) + chance(1),
+        0.0,
+        slope(1.0),
+        slope(2.0),
+    ];
+    for method in ["rel_eps = 0.02", "rel_eps = 0.03\nscheme = 'tau-leaping'"] {
+        check(QUEUE, outputs, method, &exact);
+    }
+}
+
+#[test]
+fn a_distribution_is_drawn_at_whole_numbers() {
+    let answer = problem(QUEUE, "law = { of = 'X', statistic = 'density' }", "rel_eps = 0.02")
+        .unwrap()
+        .run(&Controls::default())
+        .unwrap();
+    let (_, points) = answer.outputs[0].axis.clone().unwrap();
+    assert!(points.len() > 8 && points.windows(2).all(|pair| pair[1] - pair[0] == 1.0), "{points:?}");
+    assert_says(&answer, &["Gillespie"]);
+}
+
+#[test]
+fn events_and_a_stop_have_their_keys() {
+    let model = "reactions = '-> X; 2'\nstart = { X = 0 }\nhorizon = 40\nstop = 'X >= 5'
+                 events = [{ when = 'X == 2', set = { X = 3 } }, { times = 0, set = { X = 1 } }]";
+    check(model, "wait = 'tau'", "eps = 0.005", &[1.5]);
+}
+
+#[test]
+fn paths_are_exact_and_a_diagnosis_reaches_the_exact_level() {
+    let problem =
+        problem("reactions = ['A -> B; A']\nstart = { A = 500, B = 0 }\nhorizon = 1", "left = 'A'", "")
+            .unwrap();
+    let paths = problem.paths(&PathRequest::default(), &Controls::default()).unwrap();
+    let [(_, a), (_, b)] = &paths.states[..] else { panic!("{paths:?}") };
+    assert!(a.concat().iter().zip(b.concat()).all(|(a, b)| a + b == 500.0) && a[0][200] < 300.0);
+    let diagnosis = problem.diagnose(&DiagnosisRequest::default(), &Controls::default()).unwrap();
+    let finest = diagnosis.convergence.levels.len() - 1;
+    assert!(diagnosis.to_string().contains(&format!("exact on level {finest}")), "{diagnosis}");
+}
+
+#[test]
+fn a_fault_is_bad_input_with_its_line() {
+    for (model, words) in [
+        (QUEUE.replace("k*X", "k*Y"), "line 3: unknown name `Y`"),
+        (QUEUE.replace("k*X", "40"), "line 3: on some path this makes `X` negative"),
+        (QUEUE.replace("X = 0", "X = -1"), "line 4: this makes `X` -1.0"),
+        (QUEUE.replace("horizon = 2", "horizon = inf"), "line 6: the horizon"),
+    ] {
+        let failure = problem(&model, "mean = 'X'", "")
+            .and_then(|problem| problem.run(&Controls::default()))
+            .unwrap_err();
+        assert!(matches!(&failure, Failure::Input(message) if message.starts_with(words)), "{failure}");
+    }
+}
