@@ -9,6 +9,7 @@ mod stopped;
 mod validate;
 
 use clap::Parser;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -21,9 +22,9 @@ enum Task {
         /// Only these sections
         names: Vec<String>,
     },
-    /// Time QMCPy, QuantLib, NumPy and Numba beside this workspace, from a scratch environment
+    /// Time QMCPy, QuantLib, NumPy, Numba, rebop and libroadrunner beside this workspace, from a scratch environment
     Compare {
-        /// Only these problems
+        /// Only these: kernel, networks, or a built-in problem that is raced
         names: Vec<String>,
     },
     /// Search for the generating vector of the lattice, and write it into mlmc-random
@@ -41,6 +42,12 @@ enum Task {
         /// The seed of those problems and of their runs
         #[arg(long, default_value_t = 0)]
         seed: u64,
+        /// Check only the cases in this file: on each line, JSON with a name, a value, an eps and a problem's tables
+        #[arg(long, value_name = "FILE")]
+        cases: Option<PathBuf>,
+        /// Check only the stochastic cases of the SBML Test Suite, which are in this folder
+        #[arg(long, value_name = "FOLDER", conflicts_with = "cases")]
+        sbml: Option<PathBuf>,
     },
 }
 
@@ -49,7 +56,9 @@ fn main() -> ExitCode {
         Task::Figures { names } => figures::run(&names),
         Task::Compare { names } => compare::run(&names),
         Task::Lattice => lattice::run(),
-        Task::Validate { names, seeds, draws, seed } => validate::run(&names, seeds, (draws, seed)),
+        Task::Validate { sbml: Some(folder), seed, .. } => validate::sbml_suite(&folder, seed),
+        Task::Validate { cases: Some(file), seeds, .. } => validate::listed(&file, seeds),
+        Task::Validate { names, seeds, draws, seed, .. } => validate::run(&names, seeds, (draws, seed)),
     };
     outcome.map_or_else(
         |error| {

@@ -7,6 +7,7 @@ mod four_levels;
 mod hard_payoffs;
 mod lorenz;
 mod more_finance;
+mod networks;
 mod options;
 mod paths;
 mod pde;
@@ -48,6 +49,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("jumps", more_finance::jumps),
     ("nesting", more_finance::nesting),
     ("bermudan", more_finance::bermudan),
+    ("networks", networks::networks),
     ("pde-rates", pde::rates),
     ("pde-saving", pde::saving),
     ("mimc", pde::multi_index),

@@ -5,6 +5,7 @@ mod dynamics;
 mod finance;
 mod gallery;
 mod greeks;
+mod outside;
 mod pde;
 mod random;
 
@@ -12,6 +13,7 @@ use crate::Result;
 use crate::markdown::{header, row};
 use mlmc_core::{Estimate, Estimator, Tolerance};
 use rayon::prelude::*;
+use std::path::Path;
 use std::time::Instant;
 
 const MAX_ERROR: f64 = 1.1;
@@ -101,6 +103,18 @@ pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Re
         (failures, true) => failures.unwrap_or(0),
         (failures, false) => failures.unwrap_or(0) + check_all(cases, seeds),
     };
+    verdict(failures)
+}
+
+pub(crate) fn listed(file: &Path, seeds: u64) -> Result<()> {
+    verdict(check_all(outside::listed(file)?, seeds))
+}
+
+pub(crate) fn sbml_suite(folder: &Path, seed: u64) -> Result<()> {
+    verdict(outside::sbml_suite(folder, seed)?)
+}
+
+fn verdict(failures: usize) -> Result<()> {
     if failures == 0 { Ok(()) } else { Err(format!("{failures} cases failed").into()) }
 }
 

@@ -3,6 +3,7 @@
 mod contracts;
 mod deceptive;
 mod equations;
+mod networks;
 mod pricing;
 mod problem;
 mod reference;
@@ -22,11 +23,12 @@ const MAX_WORST: f64 = 4.5;
 const MAX_RMS: f64 = 1.0;
 const MIN_COVERAGE: f64 = 0.94;
 /// Each way of stating the problems, what its families' names begin with, the share that must converge, and the families.
-const DOORS: [(Door, &str, f64, &[&[Family]]); 4] = [
+const DOORS: [(Door, &str, f64, &[&[Family]]); 5] = [
     (Door::Plain, "random plain", 0.9, &[equations::FAMILIES, deceptive::FAMILIES, samplers::FAMILIES]),
     (Door::Choosing, "random choosing", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random files", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random contracts", 0.98, &[contracts::FAMILIES]),
+    (Door::File, "random networks", 0.98, &[networks::FAMILIES]),
 ];
 /// With this few draws, each run that stops short or is this many tolerances out is shown in full.
 const DETAILED_DRAWS: u64 = 100;

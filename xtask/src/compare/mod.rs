@@ -1,5 +1,7 @@
 //! Times QMCPy, QuantLib, NumPy and Numba beside this workspace, each at the least effort that reaches the same error.
 
+mod networks;
+
 use crate::Result;
 use crate::figures::timed;
 use crate::markdown::{header, row};
@@ -10,10 +12,11 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-const PACKAGES: [&str; 4] = ["qmcpy==2.4", "QuantLib==1.44", "numpy==2.4.6", "numba==0.68.1"];
+const PACKAGES: [&str; 5] =
+    ["libroadrunner==2.12.0", "qmcpy==2.4", "QuantLib==1.44", "numpy==2.4.6", "numba==0.68.1"];
 /// Built-in problems, each with its tolerance.
 const PROBLEMS: [(&str, f64); 5] =
-    [("asian", 0.005), ("barrier", 0.005), ("heston", 0.01), ("heston-barrier", 0.03), ("american", 0.02)];
+    [("asian", 0.005), ("barrier", 0.005), ("heston", 0.01), ("heston-barrier", 0.02), ("american", 0.02)];
 const SEEDS: u64 = 16;
 
 /// It is given a function that sets the seed and the threads.
@@ -61,22 +64,33 @@ fn succeed(command: &mut Command) -> Result<()> {
     if command.status()?.success() { Ok(()) } else { Err(format!("{command:?} failed").into()) }
 }
 
-/// What tells the peers of each problem among `names`, or of all: its name, its value and its tolerance.
-fn arguments(names: &[String]) -> Result<Vec<String>> {
-    let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
+/// What tells the peers of each problem that is wanted: its name, its value and its tolerance.
+fn arguments(is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<String>> {
     let mut arguments = Vec::from_iter(is_wanted("kernel").then(|| "kernel nan nan".into()));
     for (name, eps) in PROBLEMS.into_iter().filter(|(name, _)| is_wanted(name)) {
         arguments.push(format!("{name} {} {eps}", example(name)?.1));
     }
-    if arguments.is_empty() { Err("no problem has such a name".into()) } else { Ok(arguments) }
+    Ok(arguments)
 }
 
 pub(crate) fn run(names: &[String]) -> Result<()> {
-    let arguments = arguments(names)?;
-    let (here, all) = (Path::new(env!("CARGO_MANIFEST_DIR")), rayon::current_num_threads());
+    let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
+    let arguments = arguments(&is_wanted)?;
+    if arguments.is_empty() && !is_wanted("networks") {
+        return Err("no problem has such a name".into());
+    }
+    let here = Path::new(env!("CARGO_MANIFEST_DIR"));
     let environment = here.join("../target/compare");
     succeed(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
     succeed(Command::new(environment.join("bin/pip")).args(["install", "--quiet"]).args(PACKAGES))?;
+    if !arguments.is_empty() {
+        race_contracts(here, &environment, &arguments)?;
+    }
+    if is_wanted("networks") { networks::run(here, &environment) } else { Ok(()) }
+}
+
+fn race_contracts(here: &Path, environment: &Path, arguments: &[String]) -> Result<()> {
+    let all = rayon::current_num_threads();
     let mut python = Command::new(environment.join("bin/python"));
     python.arg(here.join("peers.py")).arg(SEEDS.to_string()).args(arguments).env("OPENBLAS_NUM_THREADS", "1");
     let mut peers = python.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
