@@ -13,8 +13,8 @@ use std::collections::BTreeMap;
 /// Costs are in time steps of about 2 ns. These are of one operation on a row, for each lane,
 pub(crate) const OPERATION_COST: f64 = 0.03;
 /// of the search of a tree, and of one change to it.
-const SEARCH_COST: f64 = 15.0;
-const UPDATE_COST: f64 = 6.0;
+const SEARCH_COST: f64 = 8.0;
+const UPDATE_COST: f64 = 4.0;
 /// A scan also pays for the lanes that have no event left, which makes it this much dearer.
 const IDLING: f64 = 1.5;
 /// A count far above any other, to see which way a net rate runs.

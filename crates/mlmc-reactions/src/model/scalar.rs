@@ -52,17 +52,25 @@ impl Scalar {
         scale.is_finite().then_some(Self::Product(scale, factors))
     }
 
-    /// `room` is space to work in.
-    #[inline]
-    pub(crate) fn value(&self, time: f64, banks: &[&[Lanes]], lane: usize, room: &mut Vec<f64>) -> f64 {
+    /// From the state and the ranges of thinning. `room` is space to work in.
+    #[inline(always)]
+    pub(crate) fn value(
+        &self,
+        time: f64,
+        [state, ranges]: [&[Lanes]; 2],
+        lane: usize,
+        room: &mut Vec<f64>,
+    ) -> f64 {
         match self {
             Self::Product(scale, factors) => {
-                let state = banks[usize::from(STATE)];
                 factors.iter().fold(*scale, |product, &(row, offset)| product * (state[row][lane] + offset))
             }
-            Self::Formula(graph, root) => {
-                graph.evaluate_in(room, *root, time, |slot| banks[usize::from(slot.bank())][slot.row()][lane])
-            }
+            Self::Formula(graph, root) => graph.evaluate_in(
+                room,
+                *root,
+                time,
+                |slot| if slot.bank() == STATE { state } else { ranges }[slot.row()][lane],
+            ),
         }
     }
 }

@@ -4,7 +4,7 @@
 //! in the paths whose own propensity is above it. Each lane has its own clock, and waits for the others at the end of a step.
 
 use super::tree::Trees;
-use super::{Halt, Path, lanes_of, lanes_where, scan};
+use super::{Halt, Path, lanes_where, scan};
 use crate::model::Model;
 use mlmc_core::{Noise, SampleError, check_limits};
 use mlmc_math::{LANES, Lanes};
@@ -97,8 +97,7 @@ impl Jumps {
                 .update(|lane, uniform| if firing >> lane & 1 == 1 { uniform * totals[lane] } else { -1.0 });
 
             if let Some((trees, sparse)) = self.trees.as_mut().zip(model.kinetics.sparse.as_ref()) {
-                lanes_of(firing)
-                    .try_for_each(|lane| trees.fire(paths, lane, [phase, times[lane]], heights[lane]))?;
+                trees.fire(paths, firing, phase, [&times, &heights])?;
                 round_work += f64::from(firing.count_ones()) * paths.len() as f64 * sparse.cost;
                 stale = 0;
             } else {

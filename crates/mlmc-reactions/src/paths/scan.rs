@@ -1,4 +1,4 @@
-//! Finds the reaction of each lane's event by going through them all, on vector instructions. That suits up to about a hundred.
+//! Finds the reaction of each lane's event by going through them all, on vector instructions. That suits up to about fifty.
 
 use super::{Path, lanes_of, lanes_where};
 use mlmc_core::SampleError;
