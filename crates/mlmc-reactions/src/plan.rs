@@ -66,6 +66,8 @@ struct Trial {
     /// Of each output, and of its difference from any coarse path.
     variances: Vec<f64>,
     differences: Vec<f64>,
+    /// The greatest value of each output, less the least.
+    ranges: Vec<f64>,
     cost: f64,
     has_clipped: bool,
 }
@@ -79,7 +81,12 @@ fn trial(ensemble: &Ensemble, steppings: &[Stepping], samples: usize) -> Result<
             batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
         Moments::of(&values).variance()
     };
+    let range = |output: usize| {
+        let values = || batch.fine(output).iter().copied();
+        values().fold(f64::NEG_INFINITY, f64::max) - values().fold(f64::INFINITY, f64::min)
+    };
     Ok(Trial {
+        ranges: (0..ensemble.outputs()).map(range).collect(),
         variances: (0..ensemble.outputs()).map(|output| Moments::of(batch.fine(output)).variance()).collect(),
         differences: (0..ensemble.outputs()).map(difference).collect(),
         cost: batch.charged().unwrap_or_default() / samples as f64,
@@ -108,9 +115,13 @@ fn coupled(ensemble: &Ensemble, rung: usize) -> Result<Option<Trial>, Halt> {
 }
 
 impl Plan {
+    /// With the range that each output showed on exact paths.
+    ///
     /// The first rung is 0 if `is_base_given`. If the pilot fails, the plan is exact paths, whose run then says why.
-    pub(crate) fn choose(ensemble: &Ensemble, scheme: Scheme, is_base_given: bool) -> Self {
+    pub(crate) fn choose(ensemble: &Ensemble, scheme: Scheme, is_base_given: bool) -> (Self, Vec<f64>) {
         let exact = trial(ensemble, &[Stepping::Exact], EXACT_SAMPLES);
+        let ranges =
+            exact.as_ref().map_or_else(|_| vec![0.0; ensemble.outputs()], |exact| exact.ranges.clone());
         let exact_cost = exact.as_ref().map_or(EVENT_COST * DEAR_EVENTS as f64, |exact| exact.cost);
         let alone = Self { first_rung: 0, exact_level: Some(0), exact_cost };
         let with_leaps = match exact {
@@ -124,7 +135,7 @@ impl Plan {
             Err(Halt::TooManyEvents) => alone.leaping_alone(ensemble, is_base_given),
             Err(Halt::Failed(_)) => Ok(None),
         };
-        with_leaps.ok().flatten().unwrap_or(alone)
+        (with_leaps.ok().flatten().unwrap_or(alone), ranges)
     }
 
     /// The cheapest hierarchy of leaps and an exact level, if it pays or `is_forced`.

@@ -3,10 +3,14 @@ use crate::paths::{Halt, Stepping};
 use crate::plan::{Choices, PAIR_COST, Plan};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_math::LANES;
+use std::collections::HashMap;
 use std::fmt;
 
 /// No path leaps more often than this.
 const MAX_STEPS: u64 = 1 << 25;
+
+/// A path is thousands of events, so a rare one takes this many times the usual work to show.
+const PATIENCE: f64 = 32.0;
 
 /// The levels of a network's outputs, for any estimator of `mlmc-core`. [`Simulation`](crate::Simulation) makes one.
 ///
@@ -15,6 +19,8 @@ const MAX_STEPS: u64 = 1 << 25;
 pub struct Sampler {
     pub(crate) ensemble: Ensemble,
     pub(crate) plan: Plan,
+    /// Of each output, in the pilot.
+    pub(crate) ranges: Vec<f64>,
     pub(crate) notes: Vec<String>,
 }
 
@@ -23,6 +29,31 @@ impl Sampler {
     pub fn choices(&self) -> Choices {
         let steps = self.plan.stepping(0).rung().map(|rung| self.ensemble.grid.total(rung));
         Choices { steps, exact_level: self.plan.exact_level }
+    }
+
+    /// How far a rare event can move each output. A point of a time course, as before a species appears or after it has died
+    /// out, is taken to move no further than the nearest ones that the pilot saw vary.
+    fn bounds(&self) -> Vec<Option<f64>> {
+        let readings = &self.ensemble.models[0].outputs;
+        let stride = self.outputs() / readings.len();
+        let mut nearest = vec![0.0; readings.len()];
+        for order in [Vec::from_iter(0..readings.len()), Vec::from_iter((0..readings.len()).rev())] {
+            let mut latest = HashMap::new();
+            for number in order {
+                let seen = latest.entry(readings[number].formula).or_insert(0.0);
+                nearest[number] = f64::max(nearest[number], *seen);
+                let own = self.ranges[stride * number];
+                *seen = if own > 0.0 && own.is_finite() { own } else { *seen };
+            }
+        }
+        let bound = |output: usize| {
+            let number = output / stride;
+            let known = readings[number].width.filter(|&width| stride == 1 || width == 0.0);
+            let guessed = Some(nearest[number]).filter(|&range| range > 0.0);
+            // Nothing waits for the error of a difference to show.
+            if output.is_multiple_of(stride) { known.or(guessed) } else { Some(0.0) }
+        };
+        (0..self.outputs()).map(bound).collect()
     }
 
     fn steppings(&self, level: Level) -> Vec<Stepping> {
@@ -59,15 +90,9 @@ impl LevelSampler for Sampler {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        let Ensemble { models, stencils, grid } = &self.ensemble;
-        let widths = models[0].outputs.iter().map(|&(_, width)| width);
-        let hierarchy = match stencils {
-            None => Hierarchy::default().bounds(widths),
-            // Nothing waits for the error of a difference to show.
-            Some(_) => Hierarchy::default()
-                .bounds(widths.flat_map(|width| [width.filter(|&width| width == 0.0), Some(0.0)])),
-        };
-        let hierarchy = self.notes.iter().fold(hierarchy.lanes(LANES), Hierarchy::note);
+        let grid = &self.ensemble.grid;
+        let hierarchy = Hierarchy::default().lanes(LANES).bounds(self.bounds()).patience(PATIENCE);
+        let hierarchy = self.notes.iter().fold(hierarchy, Hierarchy::note);
         match self.plan.exact_level {
             Some(0) => hierarchy.depth(Depth::ExactAt(0)),
             Some(level) => hierarchy.depth(Depth::ExactAt(level)).with_rare_corrections(),

@@ -126,8 +126,8 @@ pub(super) fn cases() -> Result<Vec<Case>> {
         ("American", plain, &year, 0.02, "vega", 10.9357),
         ("American", plain, &year, 0.02, "rho", -10.3327),
         ("American", plain, &year, 0.02, "theta", -0.473_61),
-        ("deep American", DEEP, &days, 2e-4, "vega", 0.001_188),
-        ("deep American", DEEP, &days, 2e-4, "rho", -0.002_753),
+        ("deep American", DEEP, &days, 1e-4, "vega", 0.001_188),
+        ("deep American", DEEP, &days, 1e-4, "rho", -0.002_753),
     ] {
         let text = file(model, payoff, &format!("eps = {eps}, greeks = ['{greek}']"));
         cases.push(case(&format!("{name}, {greek}"), text, 1, truth)?);

@@ -101,6 +101,7 @@ fn gather(executor: &mut Executor<'_>, sum: &mut Sum, target: &Target, states: V
             work_unit: executor.hierarchy.work_unit,
             is_limited: executor.is_limited(),
             any_resolved,
+            patience: executor.hierarchy.patience,
             rarest_event: executor.hierarchy.rarest_event,
         };
         executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));

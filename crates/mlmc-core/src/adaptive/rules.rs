@@ -39,6 +39,8 @@ pub(super) struct Context {
     pub(super) any_resolved: bool,
     /// The chance of the rarest event that the sampler names.
     pub(super) rarest_event: f64,
+    /// What the work of a search is multiplied by.
+    pub(super) patience: f64,
 }
 
 type Rule = fn(&Case<'_>) -> Option<Decision>;
@@ -112,7 +114,8 @@ impl<'a> Case<'a> {
         let state = self.state;
         // Beside outputs that vary, one that is always the same number other than 0 is no reason for a long search.
         let is_constant = self.context.any_resolved && state.value != 0.0 && state.std_error() == 0.0;
-        (is_constant || self.steps(&state.counts) >= SEARCH_WORK) && state.counts[0] >= SEARCH_SAMPLES
+        (is_constant || self.steps(&state.counts) >= self.context.patience * SEARCH_WORK)
+            && state.counts[0] >= SEARCH_SAMPLES
     }
 
     fn projected_steps(&self) -> f64 {

@@ -90,6 +90,8 @@ pub struct Hierarchy {
     /// Whether a fine and a coarse sample now and then part altogether, as paths of a jump process do. Every correction is
     /// then sampled as if it had missed one such pair.
     pub has_rare_corrections: bool,
+    /// What the usual work of the search for a rare event is multiplied by, before a run doubts its variance. The default is 1.
+    pub patience: f64,
     /// The `bound` of each output, where they differ.
     pub(crate) bounds: Vec<Option<f64>>,
     /// What `fixed_bias` is multiplied by for each output, where `scales` do not say.
@@ -123,6 +125,7 @@ impl Default for Hierarchy {
             revision: 0,
             is_extrapolated: false,
             has_scouts: true,
+            patience: 1.0,
             has_rare_corrections: false,
             fixed_bias_factors: Vec::new(),
         }
@@ -223,6 +226,11 @@ impl Hierarchy {
         Self { has_scouts: false, ..self }
     }
 
+    /// Sets how long to search for a rare event, as a multiple of the usual tenth of a second or so.
+    pub fn patience(self, patience: f64) -> Self {
+        Self { patience, ..self }
+    }
+
     /// States that large corrections become rarer on finer levels, but no smaller.
     pub fn with_rare_corrections(self) -> Self {
         Self { has_rare_corrections: true, ..self }
@@ -289,6 +297,7 @@ impl Hierarchy {
             .map(|count| ParameterError::check_count("concurrency", count, 1..=MAX_THREADS))
             .transpose()?;
         Domain::Between(0.0, 1.0).check("rarest_event", self.rarest_event)?;
+        Domain::Positive.check("patience", self.patience)?;
         Domain::Positive.check("work_unit", self.work_unit)?;
         ParameterError::check_count("lanes", self.lanes, 1..=1 << 16)?;
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;

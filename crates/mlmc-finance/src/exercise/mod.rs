@@ -37,6 +37,9 @@ const MARGIN: f64 = 1.3;
 /// A step takes about as long as this many plain ones.
 const STEP_WORK: f64 = 8.0;
 
+/// The hedge leaves a variance that rests on few paths, so it takes this many times the usual search to see.
+const PATIENCE: f64 = 64.0;
+
 /// What a policy must know of a model.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Factors {
@@ -77,7 +80,7 @@ impl<C: LevelSampler> LevelSampler for Learner<C> {
 
     fn hierarchy(&self) -> Hierarchy {
         let hierarchy = self.coupling.hierarchy().depth(Depth::UpTo(self.policies.finest()));
-        hierarchy.work_unit(STEP_WORK).without_scouts().mean_only()
+        hierarchy.work_unit(STEP_WORK).patience(PATIENCE).without_scouts().mean_only()
     }
 }
 

@@ -52,6 +52,19 @@ fn a_network_has_every_statistic() {
 }
 
 #[test]
+fn a_course_converges_where_a_species_has_died_out_or_been_reset() {
+    let model = "reactions = 'X ->; X'\nstart = { X = 20 }\nhorizon = 40\nevents = [{ when = 't >= 39', set = { X = 7 } }]";
+    let outputs = "mean = { of = 'X', times = [1, 30, 39] }\nspread = { of = 'X', statistic = 'std', times = [39, 40] }";
+    let left = f64::exp(-1.0);
+    check(
+        model,
+        outputs,
+        "eps = 0.02",
+        &[20.0 * left, 20.0 * f64::exp(-30.0), 7.0, 0.0, (7.0 * left * (1.0 - left)).sqrt()],
+    );
+}
+
+#[test]
 fn a_distribution_is_drawn_at_whole_numbers() {
     let answer = problem(QUEUE, "law = { of = 'X', statistic = 'density' }", "rel_eps = 0.02")
         .unwrap()

@@ -6,7 +6,7 @@ use super::names::Names;
 use crate::error::excerpt;
 use crate::network::Trigger;
 use crate::{Event, Expr};
-use mlmc_formula::{Id, Place, Program};
+use mlmc_formula::{Graph, Id, Place, Program};
 
 const MAX_DATES: f64 = 100_000.0;
 
@@ -15,6 +15,7 @@ pub(crate) struct Action {
     /// The rows that it sets, each with the place of its formula.
     pub(crate) targets: Vec<(usize, Place)>,
     pub(crate) values: Program,
+    is_constant: bool,
 }
 
 /// An event on a condition. `Event` says what the switches mean.
@@ -32,6 +33,8 @@ pub(crate) struct Events {
     pub(crate) rules: Vec<Rule>,
     /// One for each rule.
     pub(crate) conditions: Program,
+    /// Rows that the clock alone sets to a constant, each with a time at which it does.
+    pub(super) resets: Vec<(usize, f64)>,
 }
 
 impl Events {
@@ -67,7 +70,11 @@ impl Events {
         if let Some((formula, stopping)) = network.stop.as_ref().zip(names.stopping) {
             let place = formula.place.clone();
             let targets = vec![(stopping.running, place.clone()), (stopping.time, place.clone())];
-            let action = Action { targets, values: Program::new(&names.graph, &[Id::ZERO, Id::TIME]) };
+            let action = Action {
+                targets,
+                values: Program::new(&names.graph, &[Id::ZERO, Id::TIME]),
+                is_constant: false,
+            };
             conditions.push(condition(names, formula, times)?);
             rules.push(Rule {
                 action,
@@ -77,8 +84,38 @@ impl Events {
                 takes_trigger_values: false,
             });
         }
-        Ok(Self { dated, rules, conditions: Program::new(&names.graph, &conditions) })
+        let resets = resets(&names.graph, &dated, &rules, &conditions, times);
+        Ok(Self { resets, dated, rules, conditions: Program::new(&names.graph, &conditions) })
     }
+}
+
+/// Nothing unless every event is a constant one by the clock. The conditions switch only at some of `times`.
+fn resets(
+    graph: &Graph,
+    dated: &[(Action, Vec<f64>)],
+    rules: &[Rule],
+    conditions: &[Id],
+    times: &[f64],
+) -> Vec<(usize, f64)> {
+    /// A share of a time that takes it clear of its own switch.
+    const JUST_BEFORE: f64 = 1.0 - 1e3 * SAME_TIME;
+    let mut actions = dated.iter().map(|(action, _)| action).chain(rules.iter().map(|rule| &rule.action));
+    if actions.any(|action| !action.is_constant) || conditions.iter().any(|&id| graph.reads_inputs(id)) {
+        return Vec::new();
+    }
+    let mut moments: Vec<_> =
+        dated.iter().flat_map(|(action, own)| own.iter().map(move |&time| (action, time))).collect();
+    let (graph, conditions) = graph.extract(conditions);
+    for &time in times.iter().take_while(|_| !rules.is_empty()) {
+        let [before, then] =
+            [JUST_BEFORE * time, time].map(|time| graph.evaluate(&conditions, time, |_| 0.0));
+        let risen = (0..rules.len()).filter(|&rule| before[rule] == 0.0 && then[rule] != 0.0);
+        moments.extend(risen.map(|rule| (&rules[rule].action, time)));
+    }
+    moments
+        .into_iter()
+        .flat_map(|(action, time)| action.targets.iter().map(move |&(row, _)| (row, time)))
+        .collect()
 }
 
 fn action(names: &mut Names<'_>, event: &Event) -> Lowered<Action> {
@@ -94,7 +131,8 @@ fn action(names: &mut Names<'_>, event: &Event) -> Lowered<Action> {
         targets.push((row, formula.place.clone()));
         values.push(names.graph.select(running, new, old));
     }
-    Ok(Action { targets, values: Program::new(&names.graph, &values) })
+    let is_constant = values.iter().all(|&value| names.graph.value(value).is_some());
+    Ok(Action { targets, values: Program::new(&names.graph, &values), is_constant })
 }
 
 fn condition(names: &mut Names<'_>, formula: &Expr, times: &mut Vec<f64>) -> Lowered {

@@ -7,6 +7,7 @@ mod kinetics;
 mod looks;
 mod names;
 mod scalar;
+mod widths;
 
 pub(crate) use dates::Date;
 pub(crate) use events::Action;
@@ -20,7 +21,7 @@ use events::Events;
 use kinetics::Kinetics;
 use looks::Kind;
 use mlmc_core::ParameterError;
-use mlmc_formula::{Bindings, Id, Interval, Place, Program, Slot};
+use mlmc_formula::{Bindings, Id, Place, Program};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -50,6 +51,16 @@ pub(crate) struct Followed {
     pub(crate) varies_with_time: bool,
 }
 
+/// An output.
+pub(crate) struct Reading {
+    /// That of the memory which it ends up in.
+    pub(crate) row: usize,
+    /// The points of a time course have the same.
+    pub(crate) formula: Id,
+    /// How far it can vary, if that is known.
+    pub(crate) width: Option<f64>,
+}
+
 pub(crate) struct Model {
     /// The name of each, and the place of its start. They are the first rows of the state.
     pub(crate) species: Vec<(String, Place)>,
@@ -65,8 +76,7 @@ pub(crate) struct Model {
     pub(crate) maxima: Followed,
     /// From 0 to the horizon.
     pub(crate) dates: Vec<Date>,
-    /// The row of the memory that each ends up in, and how far it can vary if that is known.
-    pub(crate) outputs: Vec<(usize, Option<f64>)>,
+    pub(crate) outputs: Vec<Reading>,
 }
 
 /// The whole number that `value` is, but for rounding, if it can be a count.
@@ -113,12 +123,8 @@ impl Model {
         }
         let integrals = followed(&mut names, |kind| matches!(kind, Kind::Integral), &mut times)?;
         let maxima = followed(&mut names, |kind| matches!(kind, Kind::Maximum), &mut times)?;
-        let is_start_sure = names.draws.is_empty();
-        let ranges = ranges(&names, horizon);
-        let width = |row: usize| match names.looks[row].kind {
-            Kind::At(0.0) if is_start_sure => Some(0.0),
-            _ => Some(ranges[row][1] - ranges[row][0]).filter(|width| width.is_finite()),
-        };
+        let widths = widths::widths(&names, &events, horizon);
+        let reading = |row: usize| Reading { row, formula: names.looks[row].of, width: widths[row] };
         Ok(Self {
             species: network
                 .species
@@ -129,7 +135,7 @@ impl Model {
             start: Program::new(&names.graph, &starts),
             memory_rows: names.looks.len(),
             dates: dates(&names, &events, times, horizon),
-            outputs: rows.into_iter().map(|row| (row, width(row))).collect(),
+            outputs: rows.into_iter().map(reading).collect(),
             draws: names.draws,
             kinetics,
             events,
@@ -171,20 +177,6 @@ fn followed(names: &mut Names<'_>, is_wanted: fn(Kind) -> bool, times: &mut Vec<
         roots.push(look.of);
     }
     Ok(Followed { rows, program: Program::new(&names.graph, &roots), varies_with_time })
-}
-
-/// The values that each row of the memory can have.
-fn ranges(names: &Names<'_>, horizon: f64) -> Vec<Interval> {
-    let mut ranges: Vec<Interval> = Vec::new();
-    for look in &names.looks {
-        let input =
-            |slot: Slot| if slot.bank() == MEMORY { ranges[slot.row()] } else { names.range_of(slot) };
-        let when = if let Kind::At(time) = look.kind { [time; 2] } else { [0.0, horizon] };
-        let [low, high] = names.graph.bounds(&[look.of], when, input)[0];
-        let integral = [(low * horizon).min(0.0), (high * horizon).max(0.0)];
-        ranges.push(if matches!(look.kind, Kind::Integral) { integral } else { [low, high] });
-    }
-    ranges
 }
 
 fn dates(names: &Names<'_>, events: &Events, mut times: Vec<f64>, horizon: f64) -> Vec<Date> {

@@ -27,6 +27,8 @@ pub(crate) struct Path<'a> {
     pub(super) stepping: Stepping,
     pub(super) state: Vec<Lanes>,
     memory: Vec<Lanes>,
+    /// The lowest propensity that is not an error.
+    least_rate: f64,
     /// The propensities, or their upper bounds if an exact path thins.
     pub(super) rates: Vec<Lanes>,
     /// If it thins: the propensities themselves, and what their bounds read.
@@ -55,6 +57,7 @@ impl<'a> Path<'a> {
             model,
             stepping,
             state: rows(model.state_rows, true),
+            least_rate: -ROUNDING / model.horizon(),
             memory: rows(model.memory_rows, true),
             rates: rows(reactions, true),
             thinned: rows(reactions, !leaps && model.kinetics.thinning.is_some()),
@@ -74,7 +77,7 @@ impl<'a> Path<'a> {
 
     /// Once it has reached the horizon.
     pub(crate) fn output(&self, output: usize) -> &Lanes {
-        &self.memory[self.model.outputs[output].0]
+        &self.memory[self.model.outputs[output].row]
     }
 
     pub(super) fn restart(&mut self, draws: &[Lanes]) -> Result<(), SampleError> {
@@ -148,7 +151,7 @@ impl<'a> Path<'a> {
     /// Whether `rate` can be a propensity.
     #[inline(always)]
     pub(super) fn is_sound(&self, rate: f64) -> bool {
-        (rate * self.model.horizon() >= -ROUNDING) & (rate < f64::INFINITY)
+        (rate >= self.least_rate) & (rate < f64::INFINITY)
     }
 
     /// A reaction and a lane in which one of `rates` cannot be a propensity, if there is one.
@@ -157,6 +160,7 @@ impl<'a> Path<'a> {
         self.model.kinetics.watched.iter().find_map(|&reaction| Some((reaction, lane_of(&rates[reaction])?)))
     }
 
+    #[cold]
     pub(super) fn unsound(&self, reaction: usize, lane: usize, rate: f64) -> SampleError {
         let advice = if rate < 0.0 {
             "; if that is a net rate, write each direction as a reaction of its own"
@@ -168,11 +172,13 @@ impl<'a> Path<'a> {
         SampleError::new(lane, self.model.kinetics.channels[reaction].place.error(message))
     }
 
+    #[cold]
     pub(super) fn unbounded(&self, reaction: usize, lane: usize) -> SampleError {
         let message = "no upper bound was found for this propensity as time passes; give it one with `min`";
         SampleError::new(lane, self.model.kinetics.channels[reaction].place.error(message))
     }
 
+    #[cold]
     pub(super) fn overdrawn(&self, reaction: usize, species: usize, lane: usize) -> SampleError {
         let name = crate::error::excerpt(&self.model.species[species].0);
         let message = format!(
