@@ -14,7 +14,9 @@ import mlmc_rs as mlmc
 tomllib = pytest.importorskip("tomllib")
 
 
-@pytest.mark.parametrize("name", ["european", "asian", "heston", "bermudan", "autocallable", "schloegl", "double-well", "doses", "coulomb"])
+@pytest.mark.parametrize(
+    "name", ["european", "asian", "heston", "bermudan", "autocallable", "schloegl", "double-well", "doses", "coulomb"]
+)
 def test_a_path_and_a_dict_give_the_bits_of_the_program(name, problems, program_json):
     path = problems / f"{name}.toml"
     expected = program_json("run", path, "--seed", 7, "--rel-eps", 0.02)

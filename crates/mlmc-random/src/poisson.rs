@@ -31,7 +31,7 @@ impl Noise {
 
 #[inline(always)]
 fn is_small(mean: f64) -> bool {
-    (mean >= 0.0) & (mean < LARGE_MEAN)
+    (0.0..LARGE_MEAN).contains(&mean)
 }
 
 fn invert(means: &Lanes, uniforms: &Lanes, counts: &mut Lanes) {

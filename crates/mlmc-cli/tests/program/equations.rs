@@ -45,5 +45,5 @@ fn paths_are_printed_or_drawn() {
     assert_eq!(mlmc("paths - --plot paths.svg", DECAY).stdout, "");
     assert!(std::fs::read_to_string(figure).unwrap().matches("<polyline").count() >= 10);
     mlmc("paths - --of Y", DECAY).assert_refused(&["Y"]);
-    mlmc("paths -", CALL).assert_refused(&["sde"]);
+    mlmc("paths -", CALL).assert_refused(&["equations and networks"]);
 }

@@ -105,13 +105,13 @@ impl Mesh {
 
     /// The ln S and the √v of a set of nodes, from the `first`. The last node fills the lanes that are left.
     pub(super) fn points(&self, first: usize) -> [Lanes; 2] {
-        let mut points = [Lanes::ZERO; 2];
+        let (mut log_prices, mut volatilities) = (Lanes::ZERO, Lanes::ZERO);
         for lane in 0..LANES {
             let node = (first + lane).min(self.nodes() - 1);
-            points[0][lane] = self.log_price.node(node % self.width());
-            points[1][lane] = self.volatility.map_or(0.0, |axis| axis.node(node / self.width()).abs());
+            log_prices[lane] = self.log_price.node(node % self.width());
+            volatilities[lane] = self.volatility.map_or(0.0, |axis| axis.node(node / self.width()).abs());
         }
-        points
+        [log_prices, volatilities]
     }
 
     /// The spacing of √v.

@@ -1,6 +1,6 @@
 //! Contracts as desks hold them, against published values and identities.
 
-use crate::{ERRORS, assert_levels};
+use crate::{ERRORS, assert_levels, assert_levels_from};
 use mlmc_core::Study;
 use mlmc_problem::{Answer, Controls, Problem};
 
@@ -322,7 +322,8 @@ fn andersens_steps_and_sabrs_are_couplings() {
         assert_levels(&problem(model, on_paths, "scheme = 'qe', steps = 16"), 1.0);
     }
     let sabr = "kind = 'sabr', spot = 100, rate = 0, alpha = 2, beta = 0.5, nu = 0.4, rho = -0.3";
-    assert_levels(&problem(sabr, CALL, "steps = 32"), 1.5);
+    // Its corrections have a high kurtosis.
+    assert_levels_from(200_000, &problem(sabr, CALL, "steps = 32"), 1.5);
 }
 
 #[test]

@@ -56,7 +56,12 @@ fn check_levels(model: &str, outputs: &str, method: &str, beta: f64) {
 /// The levels of the first output telescope, and their variances fall at about the rate `beta`.
 #[track_caller]
 fn assert_levels(problem: &Problem, beta: f64) {
-    let study = Study::new(5, 30_000).run(&problem.levels().unwrap()).unwrap();
+    assert_levels_from(30_000, problem, beta);
+}
+
+#[track_caller]
+fn assert_levels_from(samples: u64, problem: &Problem, beta: f64) {
+    let study = Study::new(5, samples).run(&problem.levels().unwrap()).unwrap();
     assert!(study.levels.iter().all(|level| level.mismatch < ERRORS), "{study}");
     let rate = study.rates.beta.unwrap();
     // The levels are finite, so a tenth is allowed beside the sampling error.
