@@ -47,6 +47,15 @@ pub enum Error {
         /// What is wrong with it.
         fault: CheckpointFault,
     },
+    /// The store of evaluations was refused.
+    #[error("the store {path:?} {message}")]
+    #[non_exhaustive]
+    Store {
+        /// Where it is.
+        path: std::path::PathBuf,
+        /// What is wrong with it.
+        message: String,
+    },
     /// Another process of a cluster failed.
     #[error("on rank {rank}: {message}")]
     #[non_exhaustive]
@@ -59,6 +68,16 @@ pub enum Error {
     /// The operating system would not start the threads.
     #[error("could not start the worker threads: {0}")]
     Threads(String),
+}
+
+impl Error {
+    /// The same failure of a sample, on `level`.
+    pub(crate) fn on_level(self, level: Level) -> Self {
+        match self {
+            Self::Sampler { sample, cause, .. } => Self::Sampler { level, sample, cause },
+            other => other,
+        }
+    }
 }
 
 /// What is wrong with a checkpoint.
@@ -86,18 +105,37 @@ pub struct SampleError {
     index: usize,
     cause: Cause,
     is_unstable: bool,
+    is_replaceable: bool,
 }
 
 impl SampleError {
     /// Sample `index` of the batch failed because of `cause`, an error or a message.
     pub fn new(index: usize, cause: impl Into<Cause>) -> Self {
-        Self { index, cause: cause.into(), is_unstable: false }
+        Self { index, cause: cause.into(), is_unstable: false, is_replaceable: false }
     }
 
     /// The same for an approximation that blew up, as a finer one may not. A run to a tolerance then leaves the level
     /// out, and fails only if finer ones blow up too.
     pub fn unstable(index: usize, cause: impl Into<Cause>) -> Self {
         Self { is_unstable: true, ..Self::new(index, cause) }
+    }
+
+    /// The same for a failure at these inputs alone, which [`Models`](crate::Models) that tolerate failures replace.
+    pub fn replaceable(index: usize, cause: impl Into<Cause>) -> Self {
+        Self { is_replaceable: true, ..Self::new(index, cause) }
+    }
+
+    pub(crate) fn is_replaceable(&self) -> bool {
+        self.is_replaceable
+    }
+
+    /// The same in a batch that has so many samples `before` its own.
+    pub(crate) fn after(self, before: usize) -> Self {
+        Self { index: before + self.index, ..self }
+    }
+
+    pub(crate) fn with_context(self, context: &str) -> Self {
+        Self { cause: format!("{} ({context})", self.cause).into(), ..self }
     }
 
     /// Whether it was made by [`unstable`](Self::unstable).

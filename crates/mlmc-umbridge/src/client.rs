@@ -1,12 +1,19 @@
 //! Requests, with a time-out and a bounded number of retries.
 
+use crate::credentials::Token;
 use crate::reply::{excerpt, parse};
 use serde_json::Value;
 use std::time::Duration;
-use ureq::Agent;
+use ureq::tls::{RootCerts, TlsConfig};
+use ureq::{Agent, RequestBuilder};
 
 const MAX_REPLY_BYTES: u64 = 1 << 28;
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const DEFAULT_RETRIES: u32 = 2;
+/// Their pauses come to 25 s, in which a server can restart.
+const RESTART_RETRIES: u32 = 8;
+/// Where UM-Bridge's C++ server puts the message of an exception.
+const EXCEPTION_HEADER: &str = "exception_what";
 
 /// Why a request gave no usable answer.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -29,27 +36,31 @@ pub enum RequestError {
     NotFinite(usize),
 }
 
-#[derive(Debug)]
 pub(crate) struct Client {
     agent: Agent,
     url: String,
     timeout: Duration,
-    retries: u32,
+    retries: Option<u32>,
+    token: Option<Token>,
 }
 
 impl Client {
-    pub(crate) fn new(url: &str, timeout: Duration, retries: u32, connections: usize) -> Self {
-        let config = Agent::config_builder()
+    pub(crate) fn new(
+        url: &str,
+        (timeout, retries): (Duration, Option<u32>),
+        token: Option<Token>,
+        authorities: RootCerts,
+    ) -> Self {
+        let agent = Agent::config_builder()
             .timeout_global(Some(timeout))
             .http_status_as_error(false)
             .proxy(None)
-            .max_redirects(0);
-        let agent = config
-            .max_idle_connections(connections)
-            .max_idle_connections_per_host(connections)
+            .max_redirects(0)
+            .max_idle_connections(0)
+            .tls_config(TlsConfig::builder().root_certs(authorities).build())
             .build()
             .into();
-        Self { agent, url: url.trim_end_matches('/').into(), timeout, retries }
+        Self { agent, url: url.trim_end_matches('/').into(), timeout, retries, token }
     }
 
     /// Posts `body`, or gets if there is none, and returns what `read` makes of the reply.
@@ -63,27 +74,49 @@ impl Client {
         loop {
             match self.once(&url, body.as_deref()) {
                 Ok(reply) => {
-                    return parse(&reply)
-                        .as_ref()
-                        .and_then(&read)
-                        .ok_or_else(|| RequestError::Malformed(excerpt(&reply)));
+                    let malformed = || RequestError::Malformed(self.quote(&reply));
+                    return parse(&reply).as_ref().and_then(&read).ok_or_else(malformed);
                 }
-                Err(error @ RequestError::Refused(..500, _)) => return Err(error),
-                Err(error) if attempt == self.retries => return Err(error),
+                Err(error) if attempt >= self.retries_after(&error, path) => return Err(error),
                 Err(_) => std::thread::sleep(FIRST_PAUSE * (1 << attempt.min(8))),
             }
             attempt += 1;
         }
     }
 
+    /// A server that goes away in the middle of a run is waited for. One that was never there is not.
+    fn retries_after(&self, error: &RequestError, path: &str) -> u32 {
+        match error {
+            RequestError::Refused(..500, _) => 0,
+            RequestError::Unreachable(_) | RequestError::Refused(502 | 503, _) if path == "Evaluate" => {
+                self.retries.unwrap_or(RESTART_RETRIES)
+            }
+            _ => self.retries.unwrap_or(DEFAULT_RETRIES),
+        }
+    }
+
+    /// A server's words, fit to be shown.
+    pub(crate) fn quote(&self, text: &str) -> String {
+        self.token.as_ref().map_or_else(|| excerpt(text), |token| excerpt(&token.hidden_in(text)))
+    }
+
+    fn with_headers<B>(&self, request: RequestBuilder<B>) -> RequestBuilder<B> {
+        // UM-Bridge's C++ server gives each open connection one of its few threads.
+        let request = request.header("connection", "close");
+        match &self.token {
+            Some(token) => request.header("authorization", token.header()),
+            None => request,
+        }
+    }
+
     fn once(&self, url: &str, body: Option<&str>) -> Result<String, RequestError> {
         let broken = |error| match error {
             ureq::Error::Timeout(_) => RequestError::TimedOut(self.timeout),
-            other => RequestError::Unreachable(excerpt(&other.to_string())),
+            other => RequestError::Unreachable(self.quote(&other.to_string())),
         };
         let response = match body {
-            Some(body) => self.agent.post(url).content_type("application/json").send(body),
-            None => self.agent.get(url).call(),
+            Some(body) => self.with_headers(self.agent.post(url)).content_type("application/json").send(body),
+            None => self.with_headers(self.agent.get(url)).call(),
         };
         let mut response = response.map_err(broken)?;
         let bytes = response.body_mut().with_config().limit(MAX_REPLY_BYTES).read_to_vec().map_err(broken)?;
@@ -91,9 +124,12 @@ impl Client {
         if response.status() == 200 {
             return Ok(text);
         }
+        let exception = response.headers().get(EXCEPTION_HEADER);
+        let exception = exception.map(|reason| String::from_utf8_lossy(reason.as_bytes()).into_owned());
         let described = parse(&text).and_then(|reply| {
             Some(format!("{}: {}", reply["error"]["type"].as_str()?, reply["error"]["message"].as_str()?))
         });
-        Err(RequestError::Refused(response.status().as_u16(), excerpt(&described.unwrap_or(text))))
+        let reason = exception.or(described).unwrap_or(text);
+        Err(RequestError::Refused(response.status().as_u16(), self.quote(&reason)))
     }
 }

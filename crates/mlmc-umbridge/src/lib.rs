@@ -1,11 +1,11 @@
 #![doc = include_str!("../README.md")]
 
 mod client;
-mod input;
+mod credentials;
 mod reply;
 mod simulator;
 
 pub use client::RequestError;
-pub use input::Input;
+pub use mlmc_core::Input;
 pub use simulator::{ConnectError, Model, Simulator, SimulatorBuilder};
 pub use {mlmc_core, serde_json};

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-/// JSON in which Python's bare `nan` and `inf`, in any spelling, are `null` as C++ servers have them.
+/// JSON in which Python's bare `nan` and `inf`, in any spelling, are `null` as C++ servers have them. Its `True` is `true`.
 pub(crate) fn parse(body: &str) -> Option<Value> {
     let (mut json, mut rest) = (String::with_capacity(body.len()), body);
     while let Some(first) = rest.chars().next() {
@@ -20,19 +20,28 @@ pub(crate) fn parse(body: &str) -> Option<Value> {
             _ => first.len_utf8(),
         };
         let (token, after) = rest.split_at(length);
-        json += if token.parse::<f64>().is_ok_and(|number| !number.is_finite()) { "null" } else { token };
+        json += match token {
+            "True" => "true",
+            "False" => "false",
+            _ if token.parse::<f64>().is_ok_and(|number| !number.is_finite()) => "null",
+            _ => token,
+        };
         rest = after;
     }
     serde_json::from_str(&json).ok()
 }
 
-/// The vectors of an `output`, one after another, if they have these `sizes`. A `null` is NaN.
+/// The vectors of an `output`, one after another, if they have these `sizes`. A `null` is NaN, and `true` is 1.
 pub(crate) fn outputs(reply: &Value, sizes: &[usize]) -> Option<Vec<f64>> {
     let vectors = reply.get("output")?.as_array().filter(|vectors| vectors.len() == sizes.len())?;
     let mut values = Vec::new();
     for (vector, &size) in vectors.iter().zip(sizes) {
         for value in vector.as_array().filter(|vector| vector.len() == size)? {
-            values.push(if value.is_null() { f64::NAN } else { value.as_f64()? });
+            values.push(match value {
+                Value::Null => f64::NAN,
+                Value::Bool(holds) => f64::from(*holds),
+                number => number.as_f64()?,
+            });
         }
     }
     Some(values)
@@ -63,6 +72,8 @@ mod tests {
             outputs(&reply, &[6]).is_none()
                 && outputs(&parse(r#"{"output": [["1"]]}"#).unwrap(), &[1]).is_none()
         );
+        let flags = parse(r#"{"output": [[True, false]]}"#).unwrap();
+        assert_eq!(outputs(&flags, &[2]).unwrap(), [1.0, 0.0]);
         assert!(parse(&"[".repeat(100_000)).is_none());
     }
 

@@ -72,7 +72,7 @@ fn a_failure_is_a_clear_error_and_the_finished_work_is_kept() {
         std::thread::sleep(Duration::from_secs(5));
         None
     };
-    let failures: [(Failure, &str); 6] = [
+    let failures: [(Failure, &str); 7] = [
         (|| None, "could not be reached"),
         (stall, "did not answer"),
         (|| Some((200, "{\"output\": [[nan]] }".into())), "not finite"),
@@ -81,6 +81,7 @@ fn a_failure_is_a_clear_error_and_the_finished_work_is_kept() {
             || Some((500, r#"{"error": {"type": "Crash", "message": "no\u001b mesh"}}"#.into())),
             "Crash: no  mesh",
         ),
+        (|| Some((500, "what:singular matrix".into())), "singular matrix"),
         (|| Some((400, "<html>".into())), "status 400"),
     ];
     let (healthy, estimator) = (serve(sum), || Estimator::absolute(0.05).method(Method::Mlmc));
@@ -112,12 +113,40 @@ fn a_retry_sends_the_same_input() {
     let count = AtomicUsize::new(0);
     let flaky = serve(move |inputs| match count.fetch_add(1, SeqCst) {
         40 => None,
-        41 => Some((503, String::new())),
+        // More than a failing model is given.
+        41..=43 => Some((503, String::new())),
         _ => sum(inputs),
     });
     let run =
         |mock: &Mock| Estimator::absolute(0.1).run(&builder(mock).concurrency(1).connect().unwrap()).unwrap();
     assert_eq!(run(&flaky), run(&serve(sum)));
+}
+
+#[test]
+fn more_requests_than_the_server_has_threads_all_get_through() {
+    let simulator =
+        builder(&serve(sum)).concurrency(16).timeout(Duration::from_secs(10)).retries(0).connect().unwrap();
+    assert!(Estimator::absolute(0.05).run(&simulator).unwrap().is_converged());
+}
+
+#[test]
+fn a_failing_input_is_given_in_full() {
+    let mock = serve(|_| Some((400, String::new())));
+    let wide = builder(&mock).levels([Model::new("sum").config(json!({ "terms": 100 }))]);
+    let simulator = wide.inputs([Input::normal(0.0, 1.0).unwrap(); 100]).concurrency(1).connect().unwrap();
+    let error = Estimator::absolute(0.1).run(&simulator).unwrap_err().to_string();
+    let sent: Vec<f64> =
+        serde_json::from_value(mock.requests.lock().unwrap()[4].1["input"][0].clone()).unwrap();
+    let shown: Vec<f64> =
+        serde_json::from_str(&error[error.find('[').unwrap()..=error.rfind(']').unwrap()]).unwrap();
+    assert_eq!(shown, sent);
+}
+
+#[test]
+fn a_level_limit_names_the_level_that_is_estimated() {
+    let estimate =
+        Estimator::absolute(0.1).max_level(1).run(&builder(&serve(sum)).connect().unwrap()).unwrap();
+    assert!(!estimate.to_string().contains("estimates level 3"), "{estimate}");
 }
 
 #[test]
@@ -160,5 +189,8 @@ fn options_that_do_not_fit_the_server_are_refused() {
     ["", "localhost:4242", "file:///a", "http://"]
         .into_iter()
         .for_each(|url| assert_eq!(refused(Simulator::builder(url)), "url"));
+    assert_eq!(refused(builder(&mock).token_variable("MLMC_NO_SUCH_VARIABLE")), "token_variable");
+    assert_eq!(refused(builder(&mock).certificate("Cargo.toml")), "certificate");
+    assert_eq!(Simulator::builder("http://far.invalid").token_variable("T").check().unwrap_err().name, "url");
     assert_eq!(evaluations(&mock), 0);
 }

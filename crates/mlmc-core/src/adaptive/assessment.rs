@@ -105,6 +105,8 @@ impl Assessment {
             guarded: with_costs(
                 if is_mixed {
                     indices::unseen_std_devs(tallies, output, output_reach, alpha)
+                } else if hierarchy.last_group.is_some() {
+                    unseen_in_groups(&moments, output_reach)
                 } else if hierarchy.has_rare_corrections {
                     unseen_partings(&moments, output_reach)
                 } else {
@@ -237,4 +239,13 @@ fn unseen_partings(terms: &[Moments], output_reach: f64) -> Vec<f64> {
         reach / (term.count() as f64).sqrt()
     };
     terms.iter().enumerate().map(guard).collect()
+}
+
+/// The same for groups of models, which say nothing of each other. One whose models have always agreed may yet part altogether.
+fn unseen_in_groups(terms: &[Moments], output_reach: f64) -> Vec<f64> {
+    /// Weights leave a term that should be 0 at under this share of the output's spread.
+    const ROUNDING: f64 = 1e-6;
+    let reach =
+        |term: &Moments| if term.reach() > ROUNDING * output_reach { term.reach() } else { output_reach };
+    terms.iter().map(|term| reach(term) / (term.count() as f64).sqrt()).collect()
 }

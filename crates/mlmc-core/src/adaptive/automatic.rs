@@ -66,7 +66,9 @@ fn points_pay(executor: &mut Executor<'_>, target: &Target, sum: &mut Sum) -> Re
         }
         let states = Assessment::all(&executor.hierarchy, &sum.tallies);
         let (mut with_streams, mut with_points) = (0.0f64, 0.0f64);
-        for (output, (state, eps)) in states.iter().zip(target.shares(&states)).enumerate() {
+        for (output, (state, eps)) in
+            states.iter().zip(target.for_round(executor, sum, &states).shares(&states)).enumerate()
+        {
             let level =
                 |tally: &Tally| LevelCost::from_std_dev(tally.outputs[output].term.std_dev(), tally.cost());
             let plain: Vec<_> = sum.tallies.iter().map(level).collect();

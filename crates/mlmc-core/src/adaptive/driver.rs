@@ -6,7 +6,7 @@ use super::plan::Request;
 use super::range::Unsettled;
 use super::report::Outcome;
 use super::rounds::{fit_to_work_limit, is_affordable, later_pilot};
-use super::rules::{Context, Decision, decide, projected_work};
+use super::rules::{Context, Decision, decide, planned_counts, projected_work};
 use super::scouts::{Claim, Finding};
 use super::settle::{Settling, first_sign, settle};
 use super::sum::Sum;
@@ -46,7 +46,10 @@ pub(super) fn drive(
         };
         let mut states = settling.states.clone();
         states.iter_mut().enumerate().for_each(|(output, state)| adjust(output, state));
-        let mut requests = gather(executor, &mut sum, target, states);
+        let mut requests = gather(executor, &mut sum, &settling.target, states);
+        if executor.stops_after_pilot() {
+            return Ok(Outcome::new(sum.tallies, vec![Ending::Completed; requests.endings.len()]));
+        }
 
         let is_finished = requests.endings.iter().all(Option::is_some);
         let has_converged =
@@ -76,7 +79,14 @@ pub(super) fn drive(
         if stop.is_some() || (requests.levels.is_empty() && (is_finished || !has_samples_to_take)) {
             let stop = stop.unwrap_or(Ending::Stopped(Limit::Work));
             let endings = requests.endings.into_iter().map(|ending| ending.unwrap_or(stop)).collect();
-            return Ok(conclude(executor, sum, &settling, endings));
+            let mut outcome = conclude(executor, sum, &settling, endings);
+            if matches!(target, Target::Budget) {
+                outcome
+                    .endings
+                    .iter_mut()
+                    .for_each(|ending| *ending = ending.under_a_budget(executor.spends_time()));
+            }
+            return Ok(outcome);
         }
         requests.levels.sort_by_key(|level| level.index());
         sum.add(executor, &requests.levels);
@@ -89,6 +99,7 @@ fn gather(executor: &mut Executor<'_>, sum: &mut Sum, target: &Target, states: V
     let any_resolved = states.iter().any(|state| state.resolved);
     let mut requests = Requests::default();
     executor.projected_work = 0.0;
+    executor.planned = present.iter().map(|&level| (level, 0.0)).collect();
     sum.targets.clone_from(&states[0].counts);
     for (state, tolerance) in target.apply(states) {
         let (next, mut room) = sum.terms.next(executor, &present, &state.margin);
@@ -105,6 +116,11 @@ fn gather(executor: &mut Executor<'_>, sum: &mut Sum, target: &Target, states: V
             rarest_event: executor.hierarchy.rarest_event,
         };
         executor.projected_work = executor.projected_work.max(projected_work(&state, tolerance));
+        executor
+            .planned
+            .iter_mut()
+            .zip(planned_counts(&state, tolerance))
+            .for_each(|((_, most), count)| *most = most.max(count));
         let decision = decide(&state, tolerance, context);
         requests.is_searching |= matches!(decision, Decision::Search(_));
         requests.endings.push(if let Decision::Stop(ending) = decision { Some(ending) } else { None });
@@ -186,5 +202,5 @@ fn conclude(executor: &Executor<'_>, sum: Sum, settling: &Settling, mut endings:
     if let Some(unsettled) = unsettled.filter(|_| matches!(endings[0], Ending::Stopped(_))) {
         notes.push(format!("the error may be far larger than shown, since {unsettled}"));
     }
-    Outcome { tallies: sum.tallies, endings, notes }
+    Outcome { tallies: sum.tallies, endings, notes, weighting: sum.weighting }
 }

@@ -37,6 +37,19 @@ impl Ending {
         self.status() == Status::Converged
     }
 
+    /// To have spent a budget is no shortfall. It is of time if it `spends_time`.
+    pub(super) fn under_a_budget(self, spends_time: bool) -> Self {
+        match self {
+            Self::Converged
+            | Self::WithinBound
+            | Self::TooMuchBias
+            | Self::FixedBias
+            | Self::Stopped(Limit::Work) => Self::Completed,
+            Self::Stopped(Limit::Time) if spends_time => Self::Completed,
+            other => other,
+        }
+    }
+
     pub(super) fn status(self) -> Status {
         match self {
             Self::Converged | Self::WithinBound => Status::Converged,

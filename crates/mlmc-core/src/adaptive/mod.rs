@@ -3,7 +3,7 @@
 //! A round of that loop passes through these, and each keeps its own rules with their reasons and constants:
 //!
 //! 1. `sum` takes the samples that are due, and leaves out levels that blow up.
-//! 2. `settle` moves the base as `coarsest` advises, and adds the levels that `range` calls for.
+//! 2. `settle` moves the base as `coarsest` advises, and adds the levels that `range` calls for. `weights` are fitted if they pay.
 //! 3. `rules` decides for each output, from its `assessment`: stop, sample by the cheapest `plan`, or search.
 //! 4. `scouts` look at far finer levels before a run stops.
 //! 5. `report` turns the `ending` into a status and a message.
@@ -11,6 +11,7 @@
 mod assessment;
 mod automatic;
 mod bias;
+mod budget;
 mod coarsest;
 mod driver;
 mod ending;
@@ -30,12 +31,13 @@ mod target;
 mod term;
 mod terms;
 mod unbiased;
+mod weights;
 
 pub(crate) use fixed::with_counts;
 pub(crate) use target::Target;
 
 use crate::execution::Executor;
-use crate::{Depth, Error, Estimate, IndexSet, Method, Quasi};
+use crate::{Depth, Error, Estimate, IndexSet, Method, ParameterError, Quasi};
 use driver::drive;
 use report::report;
 use std::ops::RangeInclusive;
@@ -59,7 +61,24 @@ pub(crate) fn to_tolerance(
 ) -> Result<Vec<Estimate>, Error> {
     executor.is_capped = options.max_level < executor.hierarchy.depth.finest();
     executor.quasi = options.method.is_quasi().then_some(options.quasi);
+    let is_budget = matches!(target, Target::Budget);
+    let is_exact = executor.hierarchy.depth == Depth::ExactAt(*levels.end());
     let (method, sum) = match options.method {
+        Method::Mc | Method::Qmc if is_budget && is_exact => {
+            (options.method, Sum::new(executor, Terms::levels(*levels.end()..=*levels.end())))
+        }
+        Method::Mc | Method::Qmc | Method::Unbiased if is_budget => {
+            return Err(
+                ParameterError::new("estimator", options.method, "a multilevel one for a budget").into()
+            );
+        }
+        Method::Auto | Method::Weighted
+            if options.method == Method::Weighted || executor.stops_after_pilot() =>
+        {
+            let mut sum = Sum::new(executor, Terms::levels(levels));
+            sum.may_weigh = true;
+            (Method::Mlmc, sum)
+        }
         Method::Auto => {
             let (method, mut sum) = automatic::choose(executor, options.quasi, target, levels)?;
             if method.is_multi_index() {
@@ -68,6 +87,7 @@ pub(crate) fn to_tolerance(
             }
             let hierarchy = &executor.hierarchy;
             let extrapolates = hierarchy.is_extrapolated && matches!(method, Method::Mlmc | Method::Mlqmc);
+            sum.may_weigh = method == Method::Mlmc && !extrapolates;
             (if extrapolates && hierarchy.weak_rate.is_some() { Method::Ml2r } else { method }, sum)
         }
         Method::Unbiased => return unbiased::estimate(executor, target, levels),
@@ -82,6 +102,7 @@ pub(crate) fn to_tolerance(
     };
     let adjust = extrapolation::for_method(method, &executor.hierarchy)?;
     let outcome = drive(executor, sum, target, adjust)?;
+    let method = if outcome.weighting.is_some() { Method::Weighted } else { method };
     Ok(report(executor, &outcome, method, adjust))
 }
 

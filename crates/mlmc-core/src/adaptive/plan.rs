@@ -33,6 +33,17 @@ pub(super) fn plan(
     room: usize,
     pilot: f64,
 ) -> Option<Request> {
+    cheapest(state, tolerance, bias, room, pilot).map(|(_, request)| request)
+}
+
+/// The same, with the total work that it leads to.
+pub(super) fn cheapest(
+    state: &Assessment,
+    tolerance: f64,
+    bias: f64,
+    room: usize,
+    pilot: f64,
+) -> Option<(f64, Request)> {
     let rate = |rate: Option<crate::Rate>| rate.map_or(1.0, |rate| rate.value.max(0.0));
     let (shrink, growth) = ((-rate(state.rates.beta) / 2.0).exp2(), rate(state.rates.gamma).exp2());
     let (mut levels, mut floors) = (state.guarded.clone(), state.counts.clone());
@@ -68,5 +79,5 @@ pub(super) fn plan(
         levels.push(last);
         floors.push(pilot);
     }
-    best.map(|(_, request)| request)
+    best
 }

@@ -2,12 +2,14 @@
 
 use super::assessment::Assessment;
 use super::bias::{FAILURE_REACH, failure_bias};
+use super::budget::cautious_error;
 use super::ending::Ending;
+use super::weights::Weighting;
 use crate::execution::{Executor, Limit};
 use crate::results::estimate::{MISMATCH_LIMIT, mismatch_warnings};
 use crate::results::text::Short;
 use crate::statistics::tally::{Tally, summarise};
-use crate::{Estimate, Method, Rates, Status};
+use crate::{Depth, Estimate, Hierarchy, Method, Rates, Status};
 
 /// Where a run of the loop ended.
 pub(super) struct Outcome {
@@ -17,11 +19,12 @@ pub(super) struct Outcome {
     pub(super) endings: Vec<Ending>,
     /// What the result should say of its levels.
     pub(super) notes: Vec<String>,
+    pub(super) weighting: Option<Weighting>,
 }
 
 impl Outcome {
     pub(super) fn new(tallies: Vec<Tally>, endings: Vec<Ending>) -> Self {
-        Self { tallies, endings, notes: Vec::new() }
+        Self { tallies, endings, notes: Vec::new(), weighting: None }
     }
 
     /// Whether a pilot ended in a way that must end the whole run. If so, every output is given that ending.
@@ -45,6 +48,7 @@ pub(super) fn report(
     let estimate = |(output, &ending): (usize, &Ending)| {
         let mut estimate = blank(executor, ending, method);
         if outcome.tallies.is_empty() {
+            estimate.status = if estimate.is_complete() { Status::WorkLimit } else { estimate.status };
             estimate.warnings.push("no sample was finished, so there is no value".into());
             return estimate.with_error(f64::NAN, f64::INFINITY, 0.0);
         }
@@ -54,15 +58,29 @@ pub(super) fn report(
         estimate.levels = summarise(&outcome.tallies, output);
         estimate.levels.iter_mut().zip(&state.weights).for_each(|(level, &weight)| level.weight = weight);
         add_doubts(executor, &mut estimate);
+        if let Some(weighting) = &outcome.weighting {
+            weighting.apply(&outcome.tallies, output, &mut state);
+            estimate
+                .levels
+                .iter_mut()
+                .zip(weighting.of_levels(output))
+                .for_each(|(level, &weight)| level.weight = weight);
+        }
+        estimate.warnings.extend(what_is_estimated(&executor.hierarchy, &outcome.tallies));
         estimate.warnings.extend(executor.hierarchy.notes.iter().chain(&outcome.notes).cloned());
         add_caveats(&mut estimate, &state, failure_bias(&outcome.tallies, output));
 
         // Samples that are all 0 put no bound on what a rare one might add, unless the sampler does.
+        let std_error = if executor.has_few_samples {
+            cautious_error(&state, &outcome.tallies, output)
+        } else {
+            state.std_error()
+        };
         let is_blind = !state.resolved && state.guarded_error() == 0.0;
         match state.unseen_bias().filter(|_| is_blind || ending == Ending::WithinBound) {
-            Some(unseen) => estimate.with_error(state.value, state.std_error(), state.bias + unseen),
+            Some(unseen) => estimate.with_error(state.value, std_error, state.bias + unseen),
             None if is_blind => estimate.with_error(state.value, f64::INFINITY, state.bias),
-            None => estimate.with_error(state.value, state.std_error(), state.bias),
+            None => estimate.with_error(state.value, std_error, state.bias),
         }
     };
     outcome.endings.iter().enumerate().map(estimate).collect()
@@ -92,11 +110,27 @@ fn blank(executor: &Executor<'_>, ending: Ending, method: Method) -> Estimate {
     }
 }
 
+/// What a result should say of models that were listed, the last of which is taken as it is.
+fn what_is_estimated(hierarchy: &Hierarchy, tallies: &[Tally]) -> Option<String> {
+    let (Depth::ExactAt(last), true) = (hierarchy.depth, hierarchy.keeps_evaluations) else { return None };
+    let finest = tallies.last()?.level.index();
+    if finest < last {
+        return Some(format!("this estimates level {finest}, and not level {last}, the finest listed"));
+    }
+    let last = hierarchy.last_group.map_or(last, |(model, _)| model);
+    Some(format!(
+        "this estimates level {last}, the finest listed: that level's own error is not in the error shown"
+    ))
+}
+
 /// The warnings that keep a run from counting as converged.
 fn add_doubts(executor: &Executor<'_>, estimate: &mut Estimate) {
-    let mut doubts: Vec<_> = mismatch_warnings(&estimate.levels, MISMATCH_LIMIT).collect();
+    let has_levels = executor.hierarchy.last_group.is_none();
+    let mut doubts: Vec<_> =
+        mismatch_warnings(&estimate.levels, MISMATCH_LIMIT).filter(|_| has_levels).collect();
     doubts.extend(executor.hierarchy.doubts.iter().cloned());
-    if estimate.is_converged() && !doubts.is_empty() {
+    if (estimate.is_converged() || (estimate.is_complete() && executor.has_few_samples)) && !doubts.is_empty()
+    {
         estimate.status = Status::Doubtful;
     }
     estimate.warnings.extend(doubts);

@@ -10,7 +10,7 @@ const CHEAP_PILOT: f64 = 2_097_152.0;
 /// Under a work limit, a pilot takes at most this share of what is left.
 const PILOT_SHARE: f64 = 1.0 / 6.0;
 /// It takes this many samples all the same, and the level is out of reach if they need over half of what is left.
-const LEAST_PILOT: f64 = 4.0;
+pub(super) const LEAST_PILOT: f64 = 4.0;
 /// Halvings that find the scale of a round to well within one sample.
 const BISECTIONS: usize = 64;
 

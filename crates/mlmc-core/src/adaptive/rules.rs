@@ -79,6 +79,13 @@ pub(super) fn projected_work(state: &Assessment, tolerance: Tolerance) -> f64 {
     total_work(&state.measured, &state.allocate(&state.measured, &state.counts, loosest))
 }
 
+/// The samples that the present levels are likely to have in the end.
+pub(super) fn planned_counts(state: &Assessment, tolerance: Tolerance) -> Vec<f64> {
+    let eps = tolerance.at(state.value.abs() + state.guarded_error()).max(f64::MIN_POSITIVE);
+    let std_error = error_left(eps, state.least_bias).unwrap_or(0.0).max(eps / 2f64.sqrt());
+    state.allocate(&state.measured, &state.counts, std_error)
+}
+
 /// One output, with the figures that several rules use.
 struct Case<'a> {
     state: &'a Assessment,

@@ -3,10 +3,11 @@
 use super::assessment::Assessment;
 use super::coarsest::{Choice, Move};
 use super::range::{Range, Unsettled};
-use super::rounds::is_affordable;
+use super::rounds::{fit_to_work_limit, is_affordable};
 use super::sum::Sum;
 use super::target::Target;
 use super::term::chains;
+use super::weights::Weighting;
 use crate::execution::Executor;
 use crate::{Error, Level};
 
@@ -14,6 +15,8 @@ use crate::{Error, Level};
 pub(super) struct Settling {
     /// Of each output.
     pub(super) states: Vec<Assessment>,
+    /// What this round aims at, and its share for each output.
+    pub(super) target: Target,
     pub(super) tolerances: Vec<f64>,
     /// What is still wrong, if no finer level can be had.
     pub(super) unsettled: Option<Unsettled>,
@@ -32,20 +35,41 @@ pub(super) fn settle(
             return Ok(None);
         }
         sum.targets = sum.tallies.iter().map(|tally| tally.samples() as f64).collect();
-        let states = Assessment::all(&executor.hierarchy, &sum.tallies);
-        let tolerances = tolerances(sum, target, &states);
+        let mut states = Assessment::all(&executor.hierarchy, &sum.tallies);
+        if let Some(weighting) = &sum.weighting {
+            states
+                .iter_mut()
+                .enumerate()
+                .for_each(|(output, state)| weighting.apply(&sum.tallies, output, state));
+        }
+        let target = target.for_round(executor, sum, &states);
+        let tolerances = tolerances(sum, &target, &states);
         let sign = first_sign(executor, sum, &tolerances, |range| range.early_sign());
         if executor.stopped.is_none() {
-            if move_base(executor, sum, &tolerances) {
+            // Weights and groups have already made the most of their first levels.
+            let is_base_free = sum.weighting.is_none() && executor.hierarchy.last_group.is_none();
+            if is_base_free && move_base(executor, sum, &tolerances) {
                 continue;
             }
             if let Some((_, Some(next))) = sign {
                 sum.add(executor, &[next]);
                 continue;
             }
+            let may_weigh = sum.may_weigh
+                && is_base_free
+                && !executor.stops_after_pilot()
+                && !executor.hierarchy.is_bracket;
+            if may_weigh
+                && let Some((weighting, targets)) = Weighting::consider(&sum.tallies, &states, &tolerances)
+            {
+                sum.weighting = Some(weighting);
+                sum.targets = targets;
+                fit_to_work_limit(executor, &sum.tallies, &mut sum.targets);
+                continue;
+            }
         }
         sum.has_settled = true;
-        return Ok(Some(Settling { states, tolerances, unsettled: sign.map(|(sign, _)| sign) }));
+        return Ok(Some(Settling { states, target, tolerances, unsettled: sign.map(|(sign, _)| sign) }));
     }
 }
 

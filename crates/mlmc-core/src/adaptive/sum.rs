@@ -1,8 +1,10 @@
 //! The telescoping sum under way: its terms, their samples, and the levels that it has left out.
 
+use super::budget::first_samples;
 use super::rounds::{begin, first_pilot, is_affordable, later_pilot, sample_round};
 use super::scouts::Scouts;
 use super::terms::{FIRST_TERMS, Terms};
+use super::weights::Weighting;
 use crate::execution::{Executor, Failure, Fault, Limit, Place};
 use crate::statistics::tally::Tally;
 use crate::{Error, Level};
@@ -29,6 +31,9 @@ pub(super) struct Sum {
     pub(super) has_settled: bool,
     /// Whether a slight saving is reason enough to move the base.
     pub(super) is_keen: bool,
+    /// Whether weights may be fitted, and those that have been.
+    pub(super) may_weigh: bool,
+    pub(super) weighting: Option<Weighting>,
     first_base: usize,
     /// The levels from the first base up to this one, but not it, were left out as unstable.
     stable_from: usize,
@@ -48,6 +53,8 @@ impl Sum {
             is_short_of_work: false,
             has_settled: false,
             is_keen: false,
+            may_weigh: false,
+            weighting: None,
             first_failure: None,
             late_failures: 0,
         };
@@ -76,7 +83,8 @@ impl Sum {
             }
             let is_early =
                 self.tallies.first().is_none_or(|base| level.index() < base.level.index() + FIRST_TERMS);
-            self.targets.push(if is_early { first_pilot(executor, level) } else { later_pilot(executor) });
+            let pilot = if is_early { first_pilot(executor, level) } else { later_pilot(executor) };
+            self.targets.push(pilot.max(executor.hierarchy.least_samples(level)));
             self.tallies.push(self.scouts.take(level).unwrap_or_else(|| executor.tally(level)));
         }
     }
@@ -87,6 +95,7 @@ impl Sum {
 
     /// Makes `base` the coarsest level. Corrections beyond it keep their samples.
     pub(super) fn rebase(&mut self, executor: &mut Executor<'_>, base: usize, is_unstable: bool) {
+        self.weighting = None;
         if is_unstable {
             self.stable_from = base;
         }
@@ -143,6 +152,12 @@ impl Sum {
     }
 
     fn try_round(&mut self, executor: &mut Executor<'_>) -> Result<(), Failure> {
+        if executor.has_few_samples && executor.work == 0.0 {
+            self.targets = first_samples(executor, &self.tallies).map_err(Error::from)?;
+            self.is_short_of_work = self.targets.len() < self.tallies.len();
+            self.truncate(self.targets.len());
+            return sample_round(executor, &mut self.tallies, &self.targets);
+        }
         // A new base goes alone, so that an unstable one costs a single block. Under a work limit every new level
         // does, cheap ones first.
         let alone =

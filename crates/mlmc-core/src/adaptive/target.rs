@@ -1,7 +1,11 @@
 //! How one tolerance, or several, bear on the outputs.
 
 use super::assessment::Assessment;
+use super::budget::reachable_error;
+use super::rounds::is_affordable;
+use super::sum::Sum;
 use crate::Tolerance;
+use crate::execution::Executor;
 
 /// What a run must reach.
 #[derive(Clone, Debug)]
@@ -12,6 +16,8 @@ pub(crate) enum Target {
     Norm(Tolerance, usize),
     /// One for the first output, and for each output a multiple of the error that this allows.
     Scaled(Tolerance, Vec<f64>),
+    /// The least error that the limits allow. Each round turns that into a tolerance for each output.
+    Budget,
 }
 
 impl Target {
@@ -22,13 +28,27 @@ impl Target {
                 Self::Each(tolerances.iter().map(|tolerance| tolerance.scaled(factor)).collect())
             }
             Self::Norm(tolerance, outputs) => Self::Norm(tolerance.scaled(factor), *outputs),
+            Self::Budget => Self::Budget,
         }
+    }
+
+    /// What the round with these `states` is to aim at.
+    pub(super) fn for_round(&self, executor: &Executor<'_>, sum: &Sum, states: &[Assessment]) -> Self {
+        let Self::Budget = self else { return self.clone() };
+        let (next, room) = sum.terms.next(executor, &sum.levels(), &states[0].margin);
+        let room = if is_affordable(executor, &next) { room } else { 0 };
+        Self::Each(
+            states.iter().map(|state| Tolerance::Absolute(reachable_error(executor, state, room))).collect(),
+        )
     }
 
     /// Each state that must meet a tolerance, with that tolerance.
     pub(super) fn apply(&self, states: Vec<Assessment>) -> Vec<(Assessment, Tolerance)> {
         match self {
             Self::Each(tolerances) => states.into_iter().zip(tolerances.iter().copied()).collect(),
+            Self::Budget => {
+                states.into_iter().map(|state| (state, Tolerance::Absolute(f64::MIN_POSITIVE))).collect()
+            }
             Self::Scaled(tolerance, factors) => {
                 // While the first value may be 0, the others must not chase a tolerance of 0.
                 let first = &states[0];
@@ -51,7 +71,7 @@ impl Target {
         let each =
             self.apply(states.to_vec()).into_iter().map(|(state, tolerance)| tolerance.at(state.value.abs()));
         match self {
-            Self::Each(_) | Self::Scaled(..) => each.collect(),
+            Self::Each(_) | Self::Scaled(..) | Self::Budget => each.collect(),
             Self::Norm(_, outputs) => {
                 each.flat_map(|eps| vec![eps / (*outputs as f64).sqrt(); *outputs]).collect()
             }

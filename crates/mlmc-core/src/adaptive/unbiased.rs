@@ -225,7 +225,12 @@ pub(super) fn estimate(
             ..pilot.clone()
         };
     };
-    Ok(report(executor, &Outcome { tallies, endings, notes: pilot.notes }, Method::Unbiased, adjust))
+    Ok(report(
+        executor,
+        &Outcome { notes: pilot.notes, ..Outcome::new(tallies, endings) },
+        Method::Unbiased,
+        adjust,
+    ))
 }
 
 /// Extends the `pilot` until it shows β clearly above γ. Variances often rise before they fall, so a low β gets more

@@ -156,7 +156,7 @@ impl<S: LevelSampler> Distribution<S> {
                 vec![Tolerance::Absolute(0.95 * eps)],
             )?
             .swap_remove(0);
-        if estimate.is_converged() && !quantile.is_converged() {
+        if estimate.is_complete() && !quantile.is_complete() {
             (estimate.status, estimate.warnings) = (quantile.status, quantile.warnings);
         }
         let (value, std_error, bias) = (estimate.value, estimate.std_error, estimate.bias);
@@ -212,10 +212,16 @@ impl<S: LevelSampler> Search<'_, S> {
     /// A quantile and the density there, from the sorted samples of one level.
     fn rough_quantile(&mut self, probability: f64) -> Result<(f64, f64), Error> {
         let mass = PROBABILITY.check("probability", probability)?.min(1.0 - probability);
-        let mut values = self.runs.pilot(self.sampler, (64.0 / mass) as usize)?.swap_remove(0);
+        self.runs.spend_budget(self.sampler)?;
+        let wanted = (64.0 / mass) as usize;
+        let mut values = self.runs.pilot(self.sampler, wanted)?.swap_remove(0);
         values.sort_by(f64::total_cmp);
         let rank = (probability * values.len() as f64) as usize;
-        let density = mass / (values[rank + 32] - values[rank - 32]);
+        // A budget may have left the pilot fewer samples than it asked for.
+        let reach = ((0.5 * mass * values.len() as f64).round() as usize).max(1);
+        let [low, high] = [rank.saturating_sub(reach), (rank + reach).min(values.len() - 1)];
+        let between = if values.len() >= wanted { mass } else { (high - low) as f64 / values.len() as f64 };
+        let density = between / (values[high] - values[low]);
         if !density.is_finite() {
             return Err(ParameterError::new(
                 "output",
@@ -285,7 +291,11 @@ impl<S: LevelSampler> Search<'_, S> {
             );
             let mut estimate = below.with_error(point, std_error, bias);
             round += 1;
-            if !estimate.is_converged() || estimate.rmse <= goal {
+            // With given samples, only the steps themselves can still cut the error.
+            let is_moving = estimate.status == Status::Completed
+                && step.abs() > 0.5 * std_error
+                && round < NARROWING_ROUNDS;
+            if !is_moving && (!estimate.is_converged() || estimate.rmse <= goal) {
                 return Ok((estimate, density));
             }
             if round == MAX_ROUNDS {

@@ -1,13 +1,13 @@
-use crate::adaptive::{self, Options, Target};
-use crate::execution::{Execution, Executor};
-use crate::results::bracket;
+use super::spending::Spending;
+use crate::execution::Execution;
+use crate::groups::kept_values;
 use crate::sampling::hierarchy::MAX_THREADS;
 use crate::sampling::level::MAX_LEVEL;
 use crate::sampling::pilot::pilot_values;
 use crate::statistics::allocation::MAX_SAMPLES;
 use crate::{
-    Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, LevelSampler, Method, ParameterError,
-    Progress, Quasi, Tolerance,
+    Checkpoint, Error, Estimate, Estimates, IndexSet, LevelSampler, Method, ParameterError, Progress, Quasi,
+    Tolerance,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -16,8 +16,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+pub(super) const KEPT_PILOT: usize = 64;
+
 #[derive(Clone, Debug)]
-enum Goal {
+pub(super) enum Goal {
     Every(Tolerance),
     Each(Vec<Tolerance>),
     Norm(Tolerance),
@@ -32,7 +34,8 @@ enum Goal {
 #[derive(Clone)]
 #[must_use]
 pub struct Estimator {
-    goal: Goal,
+    pub(super) goal: Goal,
+    pub(crate) spending: Spending,
     pub(crate) method: Method,
     pub(crate) quasi: Quasi,
     pub(crate) index_set: IndexSet,
@@ -45,6 +48,7 @@ impl Estimator {
     fn with_goal(goal: Goal) -> Self {
         Self {
             goal,
+            spending: Spending::AsNeeded,
             method: Method::Auto,
             quasi: Quasi::default(),
             index_set: IndexSet::default(),
@@ -93,7 +97,7 @@ impl Estimator {
         Ok(self)
     }
 
-    /// Keeps its other options, and aims at one tolerance for each output.
+    /// Keeps its other options, and aims at one tolerance for each output. A budget outranks them.
     pub fn tolerances(self, tolerances: impl IntoIterator<Item = Tolerance>) -> Self {
         Self { goal: Goal::Each(tolerances.into_iter().collect()), ..self }
     }
@@ -210,13 +214,17 @@ impl Estimator {
     }
 
     /// A first look at the outputs of `sampler`: `samples` values of each, on a level that is stable and from a stream that
-    /// no run uses. It is held to the limits as [`prepare`](Self::prepare) is.
+    /// no run uses. It is held to the limits as [`prepare`](Self::prepare) is. Of [`Models`](crate::Models) it takes at most 64, which
+    /// are a run's own first ones on the coarsest level.
     ///
     /// # Errors
     ///
     /// If a sample fails, or a limit comes first.
     pub fn pilot(&mut self, sampler: &dyn LevelSampler, samples: usize) -> Result<Vec<Vec<f64>>, Error> {
         let hierarchy = sampler.hierarchy();
+        if hierarchy.keeps_evaluations {
+            return kept_values(self, sampler, self.affordable_pilot(samples.min(KEPT_PILOT)));
+        }
         let levels = self.coarsest_level..=hierarchy.depth.finest().min(self.max_level);
         let seed = self.execution.seed;
         Ok(self.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, seed))?.values)
@@ -248,72 +256,12 @@ impl Estimator {
                 ParameterError::new("outputs", sampler.outputs(), "1; `run_all` takes several").into()
             );
         }
-        Ok(self.run_dyn(sampler)?.estimates.swap_remove(0))
+        Ok(self.run_dyn(sampler)?.0.estimates.swap_remove(0))
     }
 
     /// Estimates the expectation of every output, from the same samples.
     pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Estimates, Error> {
-        self.run_dyn(sampler)
-    }
-
-    fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Estimates, Error> {
-        ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
-        self.check()?;
-        let mut executor = Executor::new(sampler, &self.execution)?;
-        let estimates = self.reach_goal(&mut executor);
-        let is_bracket = executor.hierarchy.is_bracket;
-        let revision = executor.hierarchy.revision;
-        let names = std::mem::take(&mut executor.hierarchy.names);
-        let warnings = executor.finish();
-        let mut estimates = estimates?;
-        for estimate in &mut estimates {
-            estimate.warnings.extend(warnings.iter().cloned());
-        }
-        let tolerance = match &self.goal {
-            Goal::Every(tolerance) | Goal::Norm(tolerance) => Some(*tolerance),
-            Goal::Each(tolerances) => tolerances.first().copied(),
-            Goal::Samples(_) => None,
-        };
-        if is_bracket {
-            estimates = vec![bracket::combine(&estimates[0], &estimates[1], tolerance)];
-        }
-        Ok(Estimates { estimates, names, revision })
-    }
-
-    fn reach_goal(&self, executor: &mut Executor<'_>) -> Result<Vec<Estimate>, Error> {
-        let outputs = executor.sampler.outputs();
-        let finest = self.max_level.min(executor.hierarchy.depth.finest());
-        ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
-        let Hierarchy { scales, is_bracket, .. } = &executor.hierarchy;
-        let target = match &self.goal {
-            Goal::Every(tolerance) | Goal::Norm(tolerance) if *is_bracket => {
-                Target::Scaled(*tolerance, bracket::SHARES.into())
-            }
-            Goal::Every(tolerance) if !scales.is_empty() => {
-                Target::Scaled(*tolerance, scales.iter().map(|scale| scale / scales[0]).collect())
-            }
-            Goal::Every(tolerance) => Target::Each(vec![*tolerance; outputs]),
-            Goal::Norm(tolerance) => Target::Norm(*tolerance, outputs),
-            Goal::Each(tolerances) => {
-                ParameterError::check_length("tolerances", tolerances.len(), outputs)?;
-                Target::Each(tolerances.clone())
-            }
-            Goal::Samples(counts) => {
-                let last = (self.coarsest_level + counts.len()).checked_sub(1).filter(|_| !counts.is_empty());
-                let last =
-                    last.ok_or_else(|| ParameterError::new("samples", "empty", "one count or more"))?;
-                ParameterError::check_count("levels", last, 0..=finest)?;
-                return adaptive::with_counts(
-                    executor,
-                    (self.method, self.quasi),
-                    self.coarsest_level,
-                    counts,
-                );
-            }
-        };
-        let Self { method, quasi, index_set, max_level, .. } = *self;
-        let options = Options { method, quasi, index_set, max_level };
-        adaptive::to_tolerance(executor, options, &target, self.coarsest_level..=finest)
+        Ok(self.run_dyn(sampler)?.0)
     }
 }
 

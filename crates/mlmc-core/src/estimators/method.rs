@@ -27,6 +27,13 @@ pub enum Method {
     Mimc,
     /// The same with randomised quasi-Monte Carlo.
     Miqmc,
+    /// Multilevel Monte Carlo with a weight for each level, and for [`Models`](crate::Models) a choice of which to use.
+    /// [`Auto`](Self::Auto) takes it where it pays.
+    Weighted,
+    /// The multilevel best linear unbiased estimator of Schaden and Ullmann (2020), for models with no order but that the last
+    /// is exact. It evaluates groups of levels, each alone on a copy of the same noise, so all should draw their inputs alike.
+    #[doc(alias = "MLBLUE", alias = "approximate control variate")]
+    Blue,
 }
 
 /// Which multi-indices a run takes, as it grows.
@@ -44,6 +51,21 @@ pub enum IndexSet {
 
 impl Method {
     /// Every method.
+    pub const KNOWN: &[Self] = &[
+        Self::Auto,
+        Self::Mc,
+        Self::Qmc,
+        Self::Mlmc,
+        Self::Mlqmc,
+        Self::Unbiased,
+        Self::Ml2r,
+        Self::Mimc,
+        Self::Miqmc,
+        Self::Weighted,
+        Self::Blue,
+    ];
+
+    /// Those that need no exact last level, and no weights.
     pub const ALL: &[Self] = &[
         Self::Auto,
         Self::Mc,

@@ -1,11 +1,14 @@
 //! Several runs that make one answer. They share the limits, and add up their work.
 
+use super::spending::Spending;
+use crate::groups::kept_values;
 use crate::sampling::pilot::{Pilot, pilot_values};
-use crate::{Error, Estimate, Estimator, LevelSampler, ParameterError, Tolerance};
+use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Tolerance};
+use std::borrow::Cow;
 use std::time::Instant;
 
 pub(crate) struct Runs<'a> {
-    options: &'a Estimator,
+    options: Cow<'a, Estimator>,
     start: Instant,
     count: u64,
     work: f64,
@@ -13,7 +16,7 @@ pub(crate) struct Runs<'a> {
 
 impl<'a> Runs<'a> {
     pub(crate) fn new(options: &'a Estimator) -> Self {
-        Self { options, start: Instant::now(), count: 0, work: 0.0 }
+        Self { options: Cow::Borrowed(options), start: Instant::now(), count: 0, work: 0.0 }
     }
 
     /// `samples` values of each output, on a level that is stable.
@@ -22,7 +25,10 @@ impl<'a> Runs<'a> {
         sampler: &dyn LevelSampler,
         samples: usize,
     ) -> Result<Vec<Vec<f64>>, Error> {
-        let (options, hierarchy) = (self.options, sampler.hierarchy());
+        let (options, hierarchy) = (&*self.options, sampler.hierarchy());
+        if hierarchy.keeps_evaluations {
+            return kept_values(options, sampler, options.affordable_pilot(samples));
+        }
         let levels = options.coarsest_level..=hierarchy.depth.finest().min(options.max_level);
         let mut execution = options.execution.clone();
         let pilot =
@@ -36,14 +42,22 @@ impl<'a> Runs<'a> {
         Ok(values)
     }
 
+    /// Spends any budget on the means of `sampler`. Later runs then repeat those samples.
+    pub(crate) fn spend_budget(&mut self, sampler: &impl LevelSampler) -> Result<(), Error> {
+        if self.options.has_budget() {
+            self.run(sampler, "means", Vec::new())?;
+        }
+        Ok(())
+    }
+
     /// Calls `build` under what is left of the limits.
     pub(crate) fn prepare<T>(&self, build: impl FnOnce() -> T) -> T {
-        let mut options = self.options.clone();
+        let mut options = (*self.options).clone();
         options.deduct(self.work, self.start.elapsed());
         options.prepare(build)
     }
 
-    /// Runs on samples that no other has. `function` says what `sampler` makes of them, which a checkpoint must know.
+    /// Runs on samples that no other has, unless the sampler keeps its evaluations. `function` says what `sampler` makes of them, which a checkpoint must know.
     pub(crate) fn run(
         &mut self,
         sampler: &impl LevelSampler,
@@ -51,15 +65,29 @@ impl<'a> Runs<'a> {
         tolerances: Vec<Tolerance>,
     ) -> Result<Vec<Estimate>, Error> {
         self.count += 1;
-        let mut estimator = self
-            .options
+        let is_kept = self.prepare(|| sampler.hierarchy()).keeps_evaluations;
+        if self.options.has_budget() && !is_kept {
+            let expected =
+                "left out for a statistic other than a mean, unless a simulator's evaluations are kept";
+            return Err(ParameterError::new("budget", "given", expected).into());
+        }
+        let mut estimator = (*self.options)
             .clone()
             .tolerances(tolerances)
             .for_part(&format!("run {} of {function}", self.count))?;
-        estimator.execution.stage = self.count << 8;
-        estimator.deduct(self.work, self.start.elapsed());
+        if !is_kept {
+            estimator.execution.stage = self.count << 8;
+        }
+        if estimator.spending == Spending::Budget {
+            estimator.method = Method::Mlmc;
+        }
+        estimator.deduct(if is_kept { 0.0 } else { self.work }, self.start.elapsed());
         let mut estimates = estimator.run_all(sampler)?.into_vec();
-        self.work += estimates[0].cost;
+        if estimator.has_budget() {
+            self.options = Cow::Owned((*self.options).clone().repeating(&estimates[0]));
+        }
+        // Runs that share their evaluations cost about as much as the dearest of them.
+        self.work = if is_kept { self.work.max(estimates[0].cost) } else { self.work + estimates[0].cost };
         estimates.iter_mut().for_each(|estimate| estimate.cost = self.work);
         Ok(estimates)
     }

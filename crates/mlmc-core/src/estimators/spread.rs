@@ -2,6 +2,7 @@
 //!
 //! E(X − c)² exceeds the variance by (c − E X)², so a rough centre will do, and that excess counts in the bias.
 
+use super::estimator::KEPT_PILOT;
 use super::runs::Runs;
 use crate::sampling::family::check_has_law;
 use crate::{
@@ -90,8 +91,14 @@ impl<S: LevelSampler> Spread<S> {
     ) -> Result<Vec<Estimate>, Error> {
         tolerance.checked()?;
         let mut runs = Runs::new(&self.options);
+        runs.spend_budget(&self.sampler)?;
+        let samples = if runs.prepare(|| self.sampler.hierarchy()).keeps_evaluations {
+            KEPT_PILOT
+        } else {
+            PILOT_SAMPLES
+        };
         let pilot: Vec<_> =
-            runs.pilot(&self.sampler, PILOT_SAMPLES)?.iter().map(|values| Moments::of(values)).collect();
+            runs.pilot(&self.sampler, samples)?.iter().map(|values| Moments::of(values)).collect();
         let mut variances: Vec<_> = pilot.iter().map(Moments::variance).collect();
         // An output that never varies, such as a state at its start, gives a relative tolerance nothing to go by.
         let largest = variances.iter().copied().fold(f64::MIN_POSITIVE.sqrt(), f64::max);
@@ -143,7 +150,7 @@ impl<S: LevelSampler> Spread<S> {
 
 /// The mean `square`, with what the error of its `centre` adds.
 fn with_centre(mut square: Estimate, centre: &Estimate) -> Estimate {
-    if square.is_converged() && !centre.is_converged() {
+    if square.is_complete() && !centre.is_complete() {
         square.status = centre.status;
         square.warnings.clone_from(&centre.warnings);
     }

@@ -57,7 +57,7 @@ impl Block {
         for done in (0..self.samples).step_by(batch_size) {
             let (first, len) = (self.first_sample + done, batch_size.min((self.samples - done) as usize));
             noise.seek(first);
-            let mut batch = Batch::new(self.level, len, outputs);
+            let mut batch = Batch::new(self.level, len, outputs).starting_at(first);
             let sampled = check_batch(self.cost * len as f64)
                 .and_then(|()| sampler.sample(self.level, &mut noise, &mut batch));
             if let Err(error) = sampled {
@@ -95,7 +95,7 @@ pub(crate) fn blocks(
     tally: &Tally,
     target: u64,
     rounding: Rounding,
-) -> Result<impl Iterator<Item = Block> + use<>, Error> {
+) -> Result<impl Iterator<Item = Block> + Clone + use<>, Error> {
     let (level, lanes) = (tally.level, hierarchy.lanes);
     let cost = Domain::Positive.check("cost", sampler.cost(level))?;
     let most_doublings = u64::from(

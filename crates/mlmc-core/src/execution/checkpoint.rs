@@ -12,11 +12,15 @@ use std::time::{Duration, Instant};
 const MAGIC: &[u8; 8] = b"MLMCCKPT";
 /// A run spends at most one part in this many on writing, unless it is given an interval.
 const PATIENCE: u32 = 50;
+const DEFAULT_INTERVAL: Duration = Duration::from_secs(1);
+/// How many characters of a line that differs are shown, and how many of those come before the difference.
+const SHOWN: usize = 100;
+const LEAD: usize = 30;
 
 /// A file that keeps a run's samples, for [`Estimator::checkpoint`](crate::Estimator::checkpoint).
 ///
 /// It is replaced atomically at intervals, and when the run ends for any reason. The same run then resumes from it and
-/// gives the same bits. One with another tolerance or other limits reuses its samples. A file that is damaged, or of
+/// gives the same bits. One with another tolerance or other limits reuses its samples. A file that is in use, damaged, or of
 /// another problem or a newer format, is refused and left as it is.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -93,6 +97,10 @@ pub(super) struct Keeper {
     due: Option<Instant>,
     /// Why the last write failed.
     failure: Option<io::Error>,
+    /// The file, locked so that no other run takes it.
+    held: Option<File>,
+    /// Why nothing can be written beside the file, if that was so from the start.
+    refusal: Option<io::ErrorKind>,
 }
 
 impl Keeper {
@@ -110,6 +118,14 @@ impl Keeper {
         };
         if let Some(bytes) = bytes {
             keeper.journal = keeper.decode(bytes, outputs)?;
+            let file = File::open(&checkpoint.path)?;
+            lock(&file)?;
+            keeper.held = Some(file);
+            let partial = partial_of(&checkpoint.path).1;
+            keeper.refusal = File::create(&partial)
+                .and_then(|_| fs::remove_file(&partial))
+                .err()
+                .map(|error| error.kind());
             return Ok(keeper);
         }
         keeper.save();
@@ -119,7 +135,16 @@ impl Keeper {
     /// One that has the records of the file, and never writes it.
     pub(super) fn reading(checkpoint: &Checkpoint, journal: Journal) -> Self {
         let checkpoint = checkpoint.clone();
-        Self { checkpoint, fingerprint: String::new(), probe: [0.0; 2], journal, due: None, failure: None }
+        Self {
+            checkpoint,
+            fingerprint: String::new(),
+            probe: [0.0; 2],
+            journal,
+            due: None,
+            failure: None,
+            held: None,
+            refusal: None,
+        }
     }
 
     fn decode(&self, bytes: &[u8], outputs: usize) -> Result<Journal, CheckpointFault> {
@@ -135,16 +160,7 @@ impl Keeper {
         let (fingerprint, probe) =
             reader.text().zip(reader.numbers::<2>()).ok_or(CheckpointFault::Damaged)?;
         if fingerprint != self.fingerprint {
-            let lacked = |text: &str, other: &str| {
-                let line = text.lines().find(|line| other.lines().all(|own| own != *line));
-                line.map_or_else(
-                    || "nothing".into(),
-                    |line| format!("{:?}", line.chars().take(100).collect::<String>()),
-                )
-            };
-            let [theirs, ours] =
-                [lacked(fingerprint, &self.fingerprint), lacked(&self.fingerprint, fingerprint)];
-            return Err(CheckpointFault::OtherProblem(format!("it has {theirs} where this one has {ours}")));
+            return Err(CheckpointFault::OtherProblem(difference(fingerprint, &self.fingerprint)));
         }
         // Another CPU may round differently.
         let allowed = 1e-9 * (probe[0].abs() + probe[1]);
@@ -155,6 +171,26 @@ impl Keeper {
             return Err(CheckpointFault::OtherProblem("the same noise gives other samples now".into()));
         }
         Journal::decode(reader, outputs).ok_or(CheckpointFault::Damaged)
+    }
+
+    /// That between writes, unless they are slow.
+    pub(super) fn interval(&self) -> Duration {
+        self.checkpoint.interval.unwrap_or(DEFAULT_INTERVAL)
+    }
+
+    /// Makes a write due now.
+    pub(super) fn hasten(&mut self) {
+        self.due = self.due.map(|_| Instant::now());
+    }
+
+    /// A file in a read-only folder gives its samples, but new ones would be lost.
+    pub(super) fn check_writable(&self) -> Result<(), Error> {
+        match self.refusal {
+            Some(kind @ (io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem)) => Err(self
+                .checkpoint
+                .error(io::Error::new(kind, "the run needs more samples, and its folder cannot be written"))),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn is_due(&self) -> bool {
@@ -170,11 +206,9 @@ impl Keeper {
         writer.numbers(&self.probe);
         self.journal.encode(&mut writer);
         writer.0.extend(crc32fast::hash(&writer.0).to_le_bytes());
-        self.failure = replace(&self.checkpoint.path, &writer.0).err();
-        let interval = self
-            .checkpoint
-            .interval
-            .unwrap_or_else(|| Duration::from_secs(1).max(PATIENCE * start.elapsed()));
+        self.failure = replace(&self.checkpoint.path, &writer.0).map(|file| self.held = Some(file)).err();
+        let interval =
+            self.checkpoint.interval.unwrap_or_else(|| DEFAULT_INTERVAL.max(PATIENCE * start.elapsed()));
         self.due = Some(Instant::now() + interval.min(Duration::from_secs(1 << 30)));
     }
 
@@ -186,16 +220,54 @@ impl Keeper {
     }
 }
 
-/// Writes beside the file and renames, so that a crash leaves the old one or the new one.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+/// A line of each fingerprint that the other lacks, from a little before the place where the two part.
+fn difference(theirs: &str, ours: &str) -> String {
+    let lacked = |text: &str, other: &str| {
+        text.lines().find(|line| other.lines().all(|own| own != *line)).map(String::from)
+    };
+    let lines = [lacked(theirs, ours), lacked(ours, theirs)];
+    let [a, b] = lines.each_ref().map(|line| line.as_deref().unwrap_or_default());
+    let shared = a.chars().zip(b.chars()).take_while(|(a, b)| a == b).count();
+    let hidden = if shared + LEAD > SHOWN { shared - LEAD } else { 0 };
+    let show = |line: String| {
+        format!(
+            "{}{:?}",
+            if hidden > 0 { "…" } else { "" },
+            line.chars().skip(hidden).take(SHOWN).collect::<String>()
+        )
+    };
+    let [theirs, ours] = lines.map(|line| line.map_or_else(|| "nothing".into(), show));
+    format!("it has {theirs} where this one has {ours}")
+}
+
+/// Keeps other runs from `file` until it is closed. Some file systems have no locks, which is no reason to stop.
+pub(crate) fn lock(file: &File) -> io::Result<()> {
+    /// A child process that is just starting holds its parent's locks for a moment.
+    const ATTEMPTS: u32 = 25;
+    const PAUSE: Duration = Duration::from_millis(20);
+    for _ in 0..ATTEMPTS {
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => std::thread::sleep(PAUSE),
+            _ => return Ok(()),
+        }
+    }
+    Err(io::Error::other("another run is using it"))
+}
+
+/// The file that `path` leads to, and the one that is written beside it.
+fn partial_of(path: &Path) -> (PathBuf, PathBuf) {
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
     let mut partial = path.clone().into_os_string();
     partial.push(".partial");
+    (path, partial.into())
+}
+
+/// Writes beside the file and renames, so that a crash leaves the old one or the new one. It returns the new one, locked.
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<File> {
+    let (path, partial) = partial_of(path);
     let mut file = File::options().write(true).create(true).truncate(false).open(&partial)?;
-    // Some file systems have no locks, which is no reason to stop.
-    if let Err(TryLockError::WouldBlock) = file.try_lock() {
-        return Err(io::Error::other("another run is writing it"));
-    }
+    lock(&file)?;
     let written = file.set_len(0).and_then(|()| file.write_all(bytes)).and_then(|()| file.sync_all());
-    written.and_then(|()| fs::rename(&partial, &path)).inspect_err(|_| _ = fs::remove_file(&partial))
+    written.and_then(|()| fs::rename(&partial, &path)).inspect_err(|_| _ = fs::remove_file(&partial))?;
+    Ok(file)
 }

@@ -9,7 +9,8 @@ use std::sync::{Arc, OnceLock};
 /// The processes of an MPI job, for [`Estimator::cluster`](crate::Estimator::cluster).
 ///
 /// Every rank makes the same calls, from the thread that made this, and gets the same results. If a rank drops it
-/// early, by an error or a panic, the calls of the others fail and none waits for ever.
+/// early, by an error or a panic, the calls of the others fail and none waits for ever. If the MPI library grants no threads, each
+/// rank runs on one, and the result says so.
 ///
 /// ```no_run
 /// use mlmc_core::{Cluster, Estimator, from_fn};
@@ -102,6 +103,10 @@ impl World {
 impl Peers for World {
     fn place(&self) -> (usize, usize) {
         (self.rank, self.size)
+    }
+
+    fn allows_threads(&self) -> bool {
+        mpi::environment::threading_support() >= mpi::Threading::Funneled
     }
 
     fn exchange(&self, bytes: &[u8]) -> Result<Vec<Vec<u8>>, Error> {

@@ -1,5 +1,6 @@
 //! Decides which blocks a round takes, within the limits of a run.
 
+use super::ahead::{Ahead, Job};
 use super::blocks::{Block, Rounding, blocks};
 use super::checkpoint::Keeper;
 use super::crew::Crew;
@@ -14,23 +15,37 @@ use crate::statistics::tally::Tally;
 use crate::{Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 /// Results wait in memory until a wave of blocks is merged. This many sets of moments take under 1 MB.
 const WAVE_OUTPUTS: usize = 1024;
 /// A level's first samples are taken whatever the work limit, if they need no more time steps than this.
 const TRIFLING_WORK: f64 = 65_536.0;
 
+/// A run plans to use this share of a budget of time.
+const TIME_SHARE: f64 = 0.97;
+/// A round then multiplies the work by at most this, since stored samples make the speed seem higher than it is.
+const MOST_GROWTH: f64 = 2.0;
+
 pub(crate) struct Executor<'a> {
     pub(crate) sampler: &'a dyn LevelSampler,
     pub(crate) hierarchy: Hierarchy,
-    settings: &'a Execution,
-    peers: Option<&'a dyn Peers>,
+    pub(super) settings: &'a Execution,
+    pub(super) peers: Option<&'a dyn Peers>,
     crew: Crew,
     /// The threads of every rank.
     all_workers: usize,
-    keeper: Option<Keeper>,
-    alarm: Arc<Alarm>,
-    stage: u64,
+    pub(super) keeper: Option<Keeper>,
+    pub(super) alarm: Arc<Alarm>,
+    pub(super) stage: u64,
+    pub(super) ahead: Option<Arc<Ahead>>,
+    start: Instant,
+    /// Under a budget of time, the work that the next round may take it to.
+    timely_work: f64,
+    /// The samples that each term is likely to have in the end.
+    pub(crate) planned: Vec<(Level, f64)>,
+    /// Whether no tolerance sees to it that each level has enough samples to know its variance.
+    pub(crate) has_few_samples: bool,
     /// How many tallies of the same samples have been begun.
     generations: BTreeMap<Series, u64>,
     /// The work that the sampler last charged, over what it had stated.
@@ -55,8 +70,12 @@ impl<'a> Executor<'a> {
     pub(crate) fn new(sampler: &'a dyn LevelSampler, settings: &'a Execution) -> Result<Self, Error> {
         let alarm = Alarm::new(settings.max_time, settings.interrupt.clone());
         // A sampler may run a pilot to describe itself.
-        let hierarchy = bound(&alarm, f64::INFINITY, || sampler.hierarchy()).0.checked(sampler.outputs())?;
-        let crew = Crew::new(hierarchy.concurrency.or(settings.threads), hierarchy.concurrency.is_some())?;
+        let mut hierarchy =
+            bound(&alarm, f64::INFINITY, || sampler.hierarchy()).0.checked(sampler.outputs())?;
+        let allows_threads = settings.peers.as_ref().is_none_or(|peers| peers.allows_threads());
+        hierarchy.concurrency = hierarchy.concurrency.filter(|_| allows_threads);
+        let threads = if allows_threads { hierarchy.concurrency.or(settings.threads) } else { Some(1) };
+        let crew = Crew::new(threads, hierarchy.concurrency.is_some())?;
         let mut executor = Self {
             sampler,
             hierarchy,
@@ -67,6 +86,11 @@ impl<'a> Executor<'a> {
             keeper: None,
             alarm,
             stage: settings.stage,
+            ahead: None,
+            start: Instant::now(),
+            timely_work: f64::INFINITY,
+            planned: Vec::new(),
+            has_few_samples: false,
             generations: BTreeMap::new(),
             charge_ratio: 1.0,
             quasi: None,
@@ -75,7 +99,10 @@ impl<'a> Executor<'a> {
             stopped: None,
             last_fault: None,
             is_capped: false,
-            warnings: Vec::new(),
+            warnings: Vec::from_iter(
+                (!allows_threads)
+                    .then(|| "the MPI library grants no threads, so each rank ran on one".into()),
+            ),
         };
         if executor.greet_peers()? {
             executor.go_on_alone();
@@ -168,13 +195,41 @@ impl<'a> Executor<'a> {
         Noise::new(Key::new(self.seed()).stream(self.stage << 8 | 0xff))
     }
 
+    /// What the next round may plan to spend.
     pub(crate) fn work_left(&self) -> f64 {
+        self.hard_work_left().min(self.timely_work - self.work)
+    }
+
+    /// What the work limit leaves.
+    pub(crate) fn hard_work_left(&self) -> f64 {
         self.settings.max_work.map_or(f64::INFINITY, |limit| limit - self.work)
     }
 
     /// Whether the user has said how long the run may go on.
     pub(crate) fn is_limited(&self) -> bool {
-        self.settings.max_work.is_some() || self.settings.max_time.is_some()
+        self.settings.is_limited()
+    }
+
+    pub(crate) fn stops_after_pilot(&self) -> bool {
+        self.settings.stops_after_pilot
+    }
+
+    pub(crate) fn spends_time(&self) -> bool {
+        self.settings.spends_time
+    }
+
+    /// Turns what is left of a budget of time into work, at the speed so far. Ranks must agree, so all take that of the first.
+    fn pace(&mut self) -> Result<(), Error> {
+        let Some(budget) = self.settings.max_time.filter(|_| self.settings.spends_time) else {
+            return Ok(());
+        };
+        let mut growth = (TIME_SHARE * budget.div_duration_f64(self.start.elapsed())).min(MOST_GROWTH);
+        if let Some(peers) = self.peers {
+            growth =
+                Reader(&peers.exchange(&growth.to_le_bytes())?[0]).numbers().map_or(1.0, |[first]| first);
+        }
+        self.timely_work = growth * self.work;
+        Ok(())
     }
 
     /// What a sample of `level` is likely to be charged, before it has any.
@@ -238,6 +293,7 @@ impl<'a> Executor<'a> {
         self.keeper = keeper;
         self.last_fault = outcome.as_ref().err().map(|failure| failure.fault);
         self.stopped = outcome?;
+        self.pace()?;
         if let Some(tally) = tallies.iter().rfind(|tally| tally.samples() > 0) {
             self.charge_ratio = tally.cost() / self.sampler.cost(tally.level);
         }
@@ -250,7 +306,7 @@ impl<'a> Executor<'a> {
         ledger: &mut Ledger<'_>,
         term: usize,
         (mut target, rounding): (u64, Rounding),
-    ) -> Result<impl Iterator<Item = Block> + use<>, Error> {
+    ) -> Result<impl Iterator<Item = Block> + Clone + use<>, Error> {
         let blocks_to =
             |tally: &Tally, target| blocks(self.sampler, &self.hierarchy, tally, target, rounding);
         let is_enough =
@@ -283,6 +339,11 @@ impl<'a> Executor<'a> {
         }
         let wave_size =
             (WAVE_OUTPUTS.max(64 * self.all_workers) / self.sampler.outputs()).max(4 * self.all_workers);
+        let likely = if rounding == Rounding::Nearest {
+            self.likely_jobs(ledger.tallies, targets)
+        } else {
+            Vec::new()
+        };
         let mut stopped = self.stopped;
         loop {
             let mut wave = Vec::new();
@@ -308,6 +369,15 @@ impl<'a> Executor<'a> {
                 let is_unfinished = queues.iter_mut().any(|(_, queue)| queue.peek().is_some());
                 return Ok(stopped.or(is_unfinished.then_some(Limit::Work)));
             }
+            if let Some(keeper) = ledger.keeper.as_ref().map(|(keeper, _)| keeper) {
+                keeper.check_writable()?;
+            }
+            if let Some(ahead) = &self.ahead {
+                // The next wave's blocks are likelier than any.
+                let next = queues.iter().flat_map(|(_, queue)| queue.clone()).take(wave_size);
+                let next = next.map(|block| Job { block, stage: self.stage, quasi: self.quasi });
+                ahead.expect(wave.len(), next.chain(likely.iter().copied()));
+            }
             stopped = stopped.or(Wave::new(self.site(), wave, ledger).run(ledger)?);
         }
     }
@@ -320,6 +390,7 @@ impl<'a> Executor<'a> {
             stage: self.stage,
             quasi: self.quasi,
             crew: &self.crew,
+            ahead: self.ahead.as_deref(),
             peers: self.peers,
             alarm: &self.alarm,
             observer: self.settings.observer.as_ref(),

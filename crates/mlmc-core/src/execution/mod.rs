@@ -1,5 +1,6 @@
 //! Runs blocks of samples on threads and ranks, within the limits of a run, and keeps them in a checkpoint.
 
+mod ahead;
 mod blocks;
 mod checkpoint;
 #[cfg(feature = "mpi")]
@@ -7,6 +8,7 @@ mod cluster;
 mod crew;
 mod executor;
 mod failure;
+mod foresight;
 mod journal;
 mod limits;
 mod resume;
@@ -15,6 +17,7 @@ mod wave;
 
 pub(crate) use blocks::Rounding;
 pub use checkpoint::Checkpoint;
+pub(crate) use checkpoint::lock;
 #[cfg(feature = "mpi")]
 pub use cluster::Cluster;
 pub(crate) use executor::Executor;

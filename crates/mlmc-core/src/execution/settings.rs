@@ -33,6 +33,11 @@ pub(crate) trait Peers: Send + Sync {
     /// The number of this one, and how many there are.
     fn place(&self) -> (usize, usize);
 
+    /// Whether a process may have other threads beside the one that calls it.
+    fn allows_threads(&self) -> bool {
+        true
+    }
+
     /// Gives every process the `bytes` of each.
     fn exchange(&self, bytes: &[u8]) -> Result<Vec<Vec<u8>>, Error>;
 }
@@ -52,6 +57,10 @@ pub(crate) struct Execution {
     pub(crate) peers: Option<Arc<dyn Peers>>,
     /// The limit that cut the sampler's pilots short.
     pub(crate) pilots_cut_by: Option<Limit>,
+    /// Whether `max_time` is a budget, which the run plans to use up.
+    pub(crate) spends_time: bool,
+    /// Whether the run ends with its first plan.
+    pub(crate) stops_after_pilot: bool,
 }
 
 impl Execution {
@@ -64,6 +73,23 @@ impl Execution {
         self.pilots_cut_by = self.pilots_cut_by.or(usage.halted);
         self.deduct((usage.work.min(work) - SMALL_PILOT_WORK).max(0.0), start.elapsed());
         built
+    }
+
+    pub(crate) fn is_limited(&self) -> bool {
+        self.max_work.is_some() || self.max_time.is_some()
+    }
+
+    /// For a pilot of given size that has run for some `time`. Its caller sees to the work, and no checkpoint holds it.
+    pub(crate) fn for_a_pilot(&self, time: Duration) -> Self {
+        let max_time = self.max_time.map(|limit| limit.saturating_sub(time));
+        Self {
+            max_work: None,
+            max_time,
+            checkpoint: None,
+            spends_time: false,
+            stops_after_pilot: true,
+            ..self.clone()
+        }
     }
 
     /// Leaves what remains of the limits after `work` and `time` have been spent.

@@ -1,5 +1,6 @@
 //! Some blocks, run on threads and ranks and merged in a fixed order.
 
+use super::ahead::{Ahead, Job};
 use super::blocks::Block;
 use super::checkpoint::Keeper;
 use super::crew::Crew;
@@ -30,6 +31,7 @@ pub(super) struct Site<'a> {
     pub(super) stage: u64,
     pub(super) quasi: Option<Quasi>,
     pub(super) crew: &'a Crew,
+    pub(super) ahead: Option<&'a Ahead>,
     pub(super) peers: Option<&'a dyn Peers>,
     pub(super) alarm: &'a Arc<Alarm>,
     pub(super) observer: Option<&'a Observer>,
@@ -137,10 +139,16 @@ impl<'a> Wave<'a> {
 
     /// Nothing if a limit cut the block off.
     fn run_block(&self, block: &Block) -> Option<Result<Tally, Failure>> {
-        let Site { sampler, hierarchy, seed, stage, quasi, alarm, .. } = self.site;
-        let (result, usage) =
-            bound(alarm, f64::INFINITY, || block.run(sampler, hierarchy, (seed, stage), quasi));
-        usage.halted.is_none().then_some(result)
+        let Site { sampler, hierarchy, seed, stage, quasi, alarm, ahead, .. } = self.site;
+        let run = || {
+            let (result, usage) =
+                bound(alarm, f64::INFINITY, || block.run(sampler, hierarchy, (seed, stage), quasi));
+            usage.halted.is_none().then_some(result)
+        };
+        match ahead {
+            Some(ahead) => ahead.take(Job { block: *block, stage, quasi }, run),
+            None => run(),
+        }
     }
 
     /// Workers take blocks in order, so every block before a failed one has run, on any number of threads.
@@ -148,22 +156,36 @@ impl<'a> Wave<'a> {
         let Site { crew, alarm, hierarchy, peers, .. } = self.site;
         let start = Instant::now();
         let next = AtomicUsize::new(0);
+        let interval = ledger.keeper.as_ref().map(|(keeper, _)| keeper.interval());
+        // With a checkpoint, ranks meet as often as it is to be written.
+        let (least_turns, least_time) = match interval {
+            Some(interval) => (crew.size(), interval.min(PASS_TIME)),
+            None => (PASS_BLOCKS * crew.size(), PASS_TIME),
+        };
         let ledger = Mutex::new(ledger);
         let take_turn = || {
             let turn = next.fetch_add(1, Ordering::Relaxed);
             let Some(&index) = own.get(turn) else { return false };
             let block = &self.blocks[index].1;
-            let is_time_to_share =
-                peers.is_some() && turn >= PASS_BLOCKS * crew.size() && start.elapsed() > PASS_TIME;
+            let is_time_to_share = peers.is_some() && turn >= least_turns && start.elapsed() > least_time;
             let stop = if block.is_essential() { alarm.overdue() } else { alarm.reason() };
             if is_time_to_share || stop.is_some() {
                 return true;
             }
+            let begun = Instant::now();
             let Some(result) = self.run_block(block) else { return true };
             if self.results[index].get_or_init(|| result).is_err() {
                 next.store(own.len(), Ordering::Relaxed);
             }
             let mut ledger = ledger.lock().unwrap_or_else(PoisonError::into_inner);
+            // The next write may be as far off as this block was long, so such a block is written at once.
+            if let Some((keeper, _)) = ledger
+                .keeper
+                .as_mut()
+                .filter(|_| interval.is_some_and(|interval| begun.elapsed() >= interval / 2))
+            {
+                keeper.hasten();
+            }
             let is_due = ledger.keeper.as_ref().is_some_and(|(keeper, _)| keeper.is_due());
             if peers.is_none() && (is_due || ledger.merged_at.elapsed() > MERGE_PERIOD) {
                 self.merge(&mut ledger, false);

@@ -1,4 +1,4 @@
-use crate::{Level, Method, Rates};
+use crate::{Group, Level, Method, Rates};
 use std::fmt;
 
 /// An expectation with its error. As text, the first line is `value 10.4512 ± 0.0049`, the second number
@@ -57,6 +57,11 @@ impl Estimate {
     pub fn is_converged(&self) -> bool {
         self.status == Status::Converged
     }
+
+    /// Whether the run did what it was asked to, with a tolerance or without.
+    pub fn is_complete(&self) -> bool {
+        matches!(self.status, Status::Converged | Status::Completed)
+    }
 }
 
 /// The samples of one level. A term is fine − coarse, or fine alone on the coarsest level.
@@ -69,6 +74,9 @@ pub struct LevelSummary {
     /// The multi-index, if the estimator has them.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub indices: Option<Level>,
+    /// Those that a sample evaluates, if the estimator has groups of models. A term is then their weighted sum.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub models: Option<Group>,
     /// Nₗ.
     pub samples: u64,
     /// How many more failed, and were replaced.
@@ -100,7 +108,7 @@ pub struct LevelSummary {
 pub enum Status {
     /// The root-mean-square error is within the tolerance.
     Converged,
-    /// The given sample counts were taken. There was no tolerance.
+    /// The given sample counts were taken, or the budget is spent. There was no tolerance.
     Completed,
     /// At the finest level allowed, the bias is too large or unknown, or the levels do not yet converge.
     LevelLimit,

@@ -49,8 +49,9 @@ impl Display for Rates {
 const LEVEL_HEADER: &str = "level      samples         mean     variance  kurtosis       cost";
 
 fn write_level(f: &mut Formatter<'_>, level: &LevelSummary) -> fmt::Result {
-    let LevelSummary { level, indices, samples, mean, variance, kurtosis, cost, .. } = *level;
-    let level = indices.map_or_else(|| level.to_string(), |indices| indices.to_string());
+    let LevelSummary { level, indices, models, samples, mean, variance, kurtosis, cost, .. } = *level;
+    let name = indices.map(|indices| indices.to_string()).or(models.map(|models| models.to_string()));
+    let level = name.unwrap_or_else(|| level.to_string());
     write!(f, "\n{level:>5} {samples:>12} {:>12.5} {:>12.5}", Short(mean), Short(variance))?;
     write!(
         f,

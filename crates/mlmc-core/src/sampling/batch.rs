@@ -7,6 +7,8 @@ use crate::Level;
 #[derive(Clone, Debug)]
 pub struct Batch {
     len: usize,
+    /// The number of its first sample on its level.
+    first: u64,
     fine: Vec<f64>,
     coarse: Vec<f64>,
     work: Option<f64>,
@@ -28,7 +30,15 @@ impl Batch {
         };
         let (fine, coarse) =
             (unwritten(len * outputs), unwritten(if level.is_coupled() { len * outputs } else { 0 }));
-        Self { len, fine, coarse, work: None, failures: 0 }
+        Self { len, first: 0, fine, coarse, work: None, failures: 0 }
+    }
+
+    pub(crate) fn starting_at(self, first: u64) -> Self {
+        Self { first, ..self }
+    }
+
+    pub(crate) fn first(&self) -> u64 {
+        self.first
     }
 
     /// How many samples are wanted.

@@ -92,6 +92,12 @@ pub struct Hierarchy {
     pub has_rare_corrections: bool,
     /// What the usual work of the search for a rare event is multiplied by, before a run doubts its variance. The default is 1.
     pub patience: f64,
+    /// Whether a sample that is asked for again costs nothing, as with [`Models`](crate::Models).
+    pub(crate) keeps_evaluations: bool,
+    /// Whether its levels alone, on equal noise, have equal inputs.
+    pub(crate) shares_inputs: bool,
+    /// If its levels stand for groups of models: the last model, and the samples that the last group has already.
+    pub(crate) last_group: Option<(usize, u64)>,
     /// The `bound` of each output, where they differ.
     pub(crate) bounds: Vec<Option<f64>>,
     /// What `fixed_bias` is multiplied by for each output, where `scales` do not say.
@@ -125,6 +131,9 @@ impl Default for Hierarchy {
             revision: 0,
             is_extrapolated: false,
             has_scouts: true,
+            keeps_evaluations: false,
+            shares_inputs: false,
+            last_group: None,
             patience: 1.0,
             has_rare_corrections: false,
             fixed_bias_factors: Vec::new(),
@@ -266,6 +275,13 @@ impl Hierarchy {
     /// Sets how often the sampling of this problem has changed.
     pub fn revision(self, revision: u64) -> Self {
         Self { revision, ..self }
+    }
+
+    /// The samples that a run must take of `level`, whatever else it needs.
+    pub(crate) fn least_samples(&self, level: crate::Level) -> f64 {
+        self.last_group
+            .filter(|_| level.index() == self.depth.finest())
+            .map_or(0.0, |(_, samples)| samples as f64)
     }
 
     /// The unit of `output`, over that of the first.

@@ -1,6 +1,7 @@
 //! What is kept of samples, and the figures that follow from it.
 
 pub(crate) mod allocation;
+pub(crate) mod cholesky;
 pub(crate) mod codec;
 pub(crate) mod complexity;
 pub(crate) mod moments;

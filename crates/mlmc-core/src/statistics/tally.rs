@@ -237,6 +237,7 @@ pub(crate) fn summarise(tallies: &[Tally], output: usize) -> Vec<LevelSummary> {
         LevelSummary {
             level: tally.level.index(),
             indices: Some(tally.level).filter(Level::is_mixed),
+            models: None,
             samples: tally.samples(),
             failures: tally.failures,
             mean: term.mean(),

@@ -1,15 +1,14 @@
-//! The options of a simulator, and the questions that it first asks its server.
+//! The options of a simulator.
 
 use super::Simulator;
-use crate::client::Client;
+use crate::credentials::is_private;
 use crate::reply::excerpt;
-use crate::{Input, RequestError};
-use mlmc_core::ParameterError;
+use mlmc_core::{Input, Inputs, ParameterError};
 use mlmc_math::Domain;
 use serde_json::{Value, json};
+use std::path::PathBuf;
 use std::time::Duration;
-
-const MAX_SIZE: u64 = 1 << 24;
+use ureq::http::Uri;
 
 /// One level of a [`Simulator`].
 #[derive(Clone, Debug, PartialEq)]
@@ -38,29 +37,19 @@ impl Model {
     }
 }
 
-/// Why a [`Simulator`] could not be made.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ConnectError {
-    /// An option is out of range, or does not fit what the server has.
-    #[error(transparent)]
-    Parameter(#[from] ParameterError),
-    /// The request with this path failed.
-    #[error("/{0} failed: {1}")]
-    Request(&'static str, RequestError),
-}
-
 /// The options of a [`Simulator`].
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct SimulatorBuilder {
-    url: String,
+    pub(super) url: String,
     pub(super) models: Vec<Model>,
-    pub(super) inputs: Vec<Input>,
-    outputs: Option<Vec<usize>>,
+    pub(super) inputs: Inputs,
+    pub(super) outputs: Option<Vec<usize>>,
     pub(super) concurrency: usize,
-    timeout: Duration,
-    retries: u32,
+    pub(super) timeout: Duration,
+    pub(super) retries: Option<u32>,
+    pub(super) token_variable: Option<String>,
+    pub(super) certificate: Option<PathBuf>,
     pub(super) tolerate_failures: bool,
 }
 
@@ -70,11 +59,13 @@ impl Simulator {
         SimulatorBuilder {
             url: url.into(),
             models: Vec::new(),
-            inputs: Vec::new(),
+            inputs: Inputs::default(),
             outputs: None,
             concurrency: 1,
             timeout: Duration::from_secs(600),
-            retries: 2,
+            retries: None,
+            token_variable: None,
+            certificate: None,
             tolerate_failures: false,
         }
     }
@@ -90,6 +81,21 @@ impl SimulatorBuilder {
     /// with a shorter vector gets its first entries. Put those that matter most first, for quasi-Monte Carlo.
     pub fn inputs(self, inputs: impl IntoIterator<Item = Input>) -> Self {
         Self { inputs: inputs.into_iter().collect(), ..self }
+    }
+
+    /// The same for inputs of which some are correlated.
+    pub fn joint_inputs(self, inputs: Inputs) -> Self {
+        Self { inputs, ..self }
+    }
+
+    /// Sends the value of the environment variable `name` as a bearer token. It needs HTTPS, or a server on this machine.
+    pub fn token_variable(self, name: impl Into<String>) -> Self {
+        Self { token_variable: Some(name.into()), ..self }
+    }
+
+    /// Trusts the authorities in the PEM file at `path`, in place of the public ones.
+    pub fn certificate(self, path: impl Into<PathBuf>) -> Self {
+        Self { certificate: Some(path.into()), ..self }
     }
 
     /// Keeps only these outputs, counted from 0 through all the output vectors. The default is all.
@@ -108,9 +114,9 @@ impl SimulatorBuilder {
     }
 
     /// Sets how often the same input is sent again after a broken connection, a time-out or a status from 500 up. The
-    /// default is 2, and the pauses double from a tenth of a second.
+    /// pauses double from a tenth of a second. The default is 2, and 8 for a server that goes away during a run.
     pub fn retries(self, retries: u32) -> Self {
-        Self { retries, ..self }
+        Self { retries: Some(retries), ..self }
     }
 
     /// Replaces by a fresh sample one that times out, is not finite or makes the model fail, where by default that
@@ -121,8 +127,8 @@ impl SimulatorBuilder {
 
     /// Checks the options that do not depend on the server. Connecting does this too.
     pub fn check(&self) -> Result<(), ParameterError> {
-        let is_plain = |uri: ureq::http::Uri| {
-            uri.scheme_str() == Some("http")
+        let is_plain = |uri: Uri| {
+            matches!(uri.scheme_str(), Some("http" | "https"))
                 && uri.host().is_some_and(|host| !host.is_empty())
                 && uri.query().is_none()
         };
@@ -130,12 +136,19 @@ impl SimulatorBuilder {
             return Err(ParameterError::new(
                 "url",
                 format!("{:?}", excerpt(&self.url)),
-                "of the form http://host:port",
+                "of the form http://host:port or https://host",
+            ));
+        }
+        if self.token_variable.is_some() && !self.url.parse().is_ok_and(|uri| is_private(&uri)) {
+            return Err(ParameterError::new(
+                "url",
+                "plain HTTP to another machine",
+                "HTTPS, to carry a token",
             ));
         }
         ParameterError::check_count("levels", self.models.len(), 1..=60)?;
         ParameterError::check_count("concurrency", self.concurrency, 1..=1024)?;
-        ParameterError::check_count("retries", self.retries, 0..=100)?;
+        ParameterError::check_count("retries", self.retries.unwrap_or(0), 0..=100)?;
         Domain::Between(1e-3, 1e9).check("timeout_seconds", self.timeout.as_secs_f64())?;
         for model in &self.models {
             model.cost.map(|cost| Domain::Between(1e-100, 1e100).check("cost", cost)).transpose()?;
@@ -155,89 +168,5 @@ impl SimulatorBuilder {
             }
         }
         Ok(())
-    }
-
-    /// Asks the server what it has, and the sizes of each level, once each.
-    pub fn connect(self) -> Result<Simulator, ConnectError> {
-        self.check()?;
-        let client = Client::new(&self.url, self.timeout, self.retries, self.concurrency);
-        let failed = |path| move |error| ConnectError::Request(path, error);
-        let names = |reply: &Value| {
-            // The protocol has the version as a string, and servers send a number.
-            let version = reply["protocolVersion"]
-                .as_f64()
-                .or_else(|| reply["protocolVersion"].as_str()?.parse().ok())?;
-            Some((version, reply["models"].as_array()?.clone()))
-        };
-        let (version, names) = client.ask("Info", None, names).map_err(failed("Info"))?;
-        if version.floor() != 1.0 {
-            return Err(ParameterError::new(
-                "url",
-                format!("a server of protocol {version:?}"),
-                "one of protocol 1",
-            )
-            .into());
-        }
-        let mut sizes = Vec::new();
-        for (level, Model { name, config, .. }) in self.models.iter().enumerate() {
-            let refusal = |expected: String| {
-                ParameterError::new("name", format!("{:?}", excerpt(name)), expected).into()
-            };
-            if !names.iter().any(|known| known == name) {
-                return Err(refusal(format!(
-                    "one of the server's models, {}",
-                    excerpt(&json!(names).to_string())
-                )));
-            }
-            let can_evaluate = || {
-                client.ask("ModelInfo", Some(&json!({ "name": name })), |reply| {
-                    reply["support"]["Evaluate"].as_bool()
-                })
-            };
-            if self.models[..level].iter().all(|earlier| earlier.name != *name)
-                && !can_evaluate().map_err(failed("ModelInfo"))?
-            {
-                return Err(refusal("a model that supports Evaluate".into()));
-            }
-            let ask = |path, key: &str| {
-                let size =
-                    |size: &Value| size.as_u64().filter(|&size| size <= MAX_SIZE).map(|size| size as usize);
-                let read =
-                    |reply: &Value| reply[key].as_array()?.iter().map(size).collect::<Option<Vec<_>>>();
-                client.ask(path, Some(&json!({ "name": name, "config": config })), read).map_err(failed(path))
-            };
-            sizes.push([ask("InputSizes", "inputSizes")?, ask("OutputSizes", "outputSizes")?]);
-        }
-
-        let longest =
-            |vector: usize| sizes.iter().filter_map(|[inputs, _]| inputs.get(vector).copied()).max();
-        let mut starts = vec![0];
-        (0..).map_while(longest).for_each(|size| starts.push(starts[starts.len() - 1] + size));
-        ParameterError::check_length("inputs", self.inputs.len(), starts[starts.len() - 1])?;
-        let counts: Vec<usize> = sizes.iter().map(|[_, outputs]| outputs.iter().sum()).collect();
-        let outputs = match &self.outputs {
-            None if counts.iter().all(|&count| count == counts[0] && count as u64 <= MAX_SIZE) => {
-                (0..counts[0]).collect()
-            }
-            None => {
-                return Err(ParameterError::new(
-                    "output",
-                    "left out",
-                    format!("chosen, as the levels have {counts:?}"),
-                )
-                .into());
-            }
-            Some(outputs) => outputs.clone(),
-        };
-        let fewest = counts.iter().copied().min().unwrap_or(0);
-        if outputs.is_empty() || outputs.iter().any(|&output| output >= fewest) {
-            return Err(ParameterError::new(
-                "output",
-                excerpt(&format!("{outputs:?}")),
-                format!("below {fewest}, the number of outputs"),
-            )
-            .into());
-        }
-        Ok(Simulator { options: self, client, sizes, starts, outputs })
     }
 }

@@ -5,6 +5,8 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
+const THREADS: usize = 8;
+
 /// A status and a body, or nothing to close the connection.
 pub(crate) type Reply = Option<(u16, String)>;
 
@@ -15,6 +17,8 @@ pub(crate) struct Mock {
 }
 
 /// The model `sum`, which has one input vector of `config.terms` entries, and evaluates as `evaluate` says.
+///
+/// Like UM-Bridge's C++ server, it gives each open connection one of a few threads, and sends a text that begins with `what:` as a header.
 pub(crate) fn serve(evaluate: impl Fn(&[f64]) -> Reply + Send + Sync + 'static) -> Mock {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let mock = Mock { url: format!("http://{}", listener.local_addr().unwrap()), requests: Arc::default() };
@@ -30,12 +34,12 @@ pub(crate) fn serve(evaluate: impl Fn(&[f64]) -> Reply + Send + Sync + 'static) 
         };
         Some((200, reply.to_string()))
     });
-    std::thread::spawn(move || {
-        for stream in listener.incoming().flatten() {
-            let answer = answer.clone();
-            std::thread::spawn(move || converse(&stream, &*answer));
-        }
-    });
+    for _ in 0..THREADS {
+        let (listener, answer) = (listener.try_clone().unwrap(), answer.clone());
+        std::thread::spawn(move || {
+            listener.incoming().flatten().for_each(|stream| _ = converse(&stream, &*answer))
+        });
+    }
     mock
 }
 
@@ -50,11 +54,15 @@ fn converse(mut stream: &TcpStream, answer: &dyn Fn(&str, Value) -> Reply) -> Op
         reader.read_exact(&mut body).ok()?;
         let (status, text) =
             answer(head.first()?.split(' ').nth(1)?, serde_json::from_slice(&body).unwrap_or_default())?;
-        stream
-            .write_all(
-                format!("HTTP/1.1 {status} -\r\ncontent-length: {}\r\n\r\n{text}", text.len()).as_bytes(),
-            )
-            .ok()?;
+        let (header, text) = match text.strip_prefix("what:") {
+            Some(what) => (format!("EXCEPTION_WHAT: {what}\r\n"), ""),
+            None => (String::new(), text.as_str()),
+        };
+        let reply = format!("HTTP/1.1 {status} -\r\n{header}content-length: {}\r\n\r\n{text}", text.len());
+        stream.write_all(reply.as_bytes()).ok()?;
+        if head.iter().any(|line| line.eq_ignore_ascii_case("connection: close")) {
+            return None;
+        }
     }
 }
 

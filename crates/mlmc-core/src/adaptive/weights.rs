@@ -1,0 +1,168 @@
+//! Weighted levels.
+//!
+//! Level l gives the mean of aₗ·fine − aₗ₋₁·coarse, where the finest level has a = 1. That telescopes for any weights, and the best ones
+//! help where a coarse level is only loosely like its fine one. They are fitted once, to the samples so far, and only later samples
+//! count in the value. So they cause no bias. The corrections themselves still show the bias of the levels.
+
+use super::assessment::Assessment;
+use super::plan::total_work;
+use super::term::Term;
+use crate::LevelCost;
+use crate::statistics::allocation::cheapest_counts;
+use crate::statistics::tally::{OutputMoments, Tally};
+
+/// Weights must promise to cut the work to this share, with the samples that they are fitted to.
+const WORTHWHILE: f64 = 0.85;
+/// They wait for more samples until this share of the work is done, or every level has this many.
+const FITTED_SHARE: f64 = 0.01;
+const ENOUGH_SAMPLES: u64 = 256;
+/// They are fitted only if this many samples carry each variance.
+const CARRYING_SAMPLES: f64 = 3.0;
+/// Nor are they unless each level shows the spread of the level below it to within this share. Otherwise it has missed a tail.
+const SPREAD_MISMATCH: f64 = 0.15;
+/// A level gets at least so many new samples at once, and at most this many times its old ones.
+const LEAST_NEW: f64 = 16.0;
+const MOST_NEW: f64 = 5.0;
+
+pub(super) struct Weighting {
+    /// The samples that they were fitted to.
+    fitted: Vec<Tally>,
+    /// For each output, that of each of those levels.
+    weights: Vec<Vec<f64>>,
+}
+
+/// That of a·fine − b·coarse.
+fn std_dev(moments: &OutputMoments, [a, b]: [f64; 2]) -> f64 {
+    let scale = moments.fine.std_dev().max(moments.coarse.std_dev()).max(f64::MIN_POSITIVE);
+    let [term, fine, coarse] =
+        [moments.term, moments.fine, moments.coarse].map(|own| (own.std_dev() / scale).powi(2));
+    scale * (a * b * term + (a - b) * (a * fine - b * coarse)).max(0.0).sqrt()
+}
+
+/// The weights with the least work. Given the root R of the work for level l − 1 alone, that for level l is the least of
+/// σ(fine − θ·coarse)√C + |θ|R, which has a closed form.
+fn best_weights(tallies: &[Tally], output: usize) -> Vec<f64> {
+    let mut root = tallies[0].outputs[output].fine.std_dev() * tallies[0].cost().sqrt();
+    let mut ratios = Vec::new();
+    for tally in &tallies[1..] {
+        let moments = &tally.outputs[output];
+        let [fine, coarse] = [moments.fine.std_dev(), moments.coarse.std_dev()];
+        let correlation = (0.5
+            * (fine / coarse + coarse / fine
+                - (moments.term.std_dev() / fine) * (moments.term.std_dev() / coarse)))
+            .clamp(-1.0, 1.0);
+        let price = root / (coarse * tally.cost().sqrt());
+        let ratio = if correlation.is_nan() {
+            1.0
+        } else if correlation.abs() <= price {
+            0.0
+        } else {
+            (correlation.abs() - price * ((1.0 - correlation.powi(2)) / (1.0 - price.powi(2))).sqrt())
+                .copysign(correlation)
+                * fine
+                / coarse
+        };
+        root = std_dev(moments, [1.0, ratio]) * tally.cost().sqrt() + ratio.abs() * root;
+        ratios.push(ratio);
+    }
+    let mut weights = vec![1.0; tallies.len()];
+    (0..ratios.len()).rev().for_each(|level| weights[level] = ratios[level] * weights[level + 1]);
+    weights
+}
+
+impl Weighting {
+    /// The weights and the samples that each term should then have, if they pay and it is time for them.
+    pub(super) fn consider(
+        tallies: &[Tally],
+        states: &[Assessment],
+        tolerances: &[f64],
+    ) -> Option<(Self, Vec<f64>)> {
+        let is_carried = |tally: &Tally| {
+            tally.outputs.iter().all(|own| CARRYING_SAMPLES * own.term.kurtosis() <= tally.samples() as f64)
+        };
+        let is_typical = |pair: &[Tally]| {
+            pair[0].outputs.iter().zip(&pair[1].outputs).all(|(below, own)| {
+                (own.coarse.std_dev() - below.fine.std_dev()).abs() <= SPREAD_MISMATCH * below.fine.std_dev()
+            })
+        };
+        if tallies.len() < 2 || !tallies.iter().all(is_carried) || !tallies.windows(2).all(is_typical) {
+            return None;
+        }
+        let weights: Vec<_> = (0..states.len()).map(|output| best_weights(tallies, output)).collect();
+        // A level of no use is for the choice of the base to drop, or a sign that the levels are not coupled.
+        if weights.iter().all(|weights| weights[0] == 0.0) {
+            return None;
+        }
+        let mut weighting = Self { fitted: Vec::new(), weights };
+        let present = &states[0].counts;
+        let mut plain = present.clone();
+        let mut fresh = vec![LEAST_NEW; tallies.len()];
+        for (output, (state, &eps)) in
+            states.iter().zip(tolerances).enumerate().filter(|(_, (_, eps))| **eps > 0.0)
+        {
+            let weighted = |(term, tally): (usize, &Tally)| {
+                LevelCost::from_std_dev(
+                    std_dev(&tally.outputs[output], weighting.of(output, term)),
+                    tally.cost(),
+                )
+            };
+            plain = cheapest_counts(&state.measured, &plain, eps);
+            fresh =
+                cheapest_counts(&tallies.iter().enumerate().map(weighted).collect::<Vec<_>>(), &fresh, eps);
+        }
+        let [spent, plain_work, fresh_work] =
+            [present, &plain, &fresh].map(|counts| total_work(&states[0].measured, counts));
+        let is_time = spent >= FITTED_SHARE * fresh_work
+            || tallies.iter().all(|tally| tally.samples() >= ENOUGH_SAMPLES);
+        if !(is_time && spent + fresh_work < WORTHWHILE * plain_work) {
+            return None;
+        }
+        weighting.fitted = tallies.into();
+        let target =
+            |(old, new): (&f64, f64)| old + (0.5 * new).clamp(LEAST_NEW, LEAST_NEW.max(MOST_NEW * old));
+        Some((weighting, present.iter().zip(fresh).map(target).collect()))
+    }
+
+    pub(super) fn of_levels(&self, output: usize) -> &[f64] {
+        &self.weights[output]
+    }
+
+    /// Those of the fine and the coarse value of `term`.
+    fn of(&self, output: usize, term: usize) -> [f64; 2] {
+        let weights = &self.weights[output];
+        [weights[term], term.checked_sub(1).map_or(0.0, |below| weights[below])]
+    }
+
+    /// The weighted term of each level that was fitted. Nothing while some have
+    /// too few later samples, or if the sum has since left them out.
+    fn terms(&self, tallies: &[Tally], output: usize) -> Option<Vec<Term>> {
+        let weigh = |(term, fitted): (usize, &Tally)| {
+            let tally = tallies
+                .get(term)
+                .filter(|tally| tally.level == fitted.level && tally.samples() >= fitted.samples() + 2)?;
+            let [all, early] = [tally, fitted].map(|tally| tally.samples() as f64);
+            let [a, b] = self.of(output, term);
+            let mean = |tally: &Tally| {
+                a * tally.outputs[output].fine.mean() - b * tally.outputs[output].coarse.mean()
+            };
+            let later = mean(tally) + (mean(tally) - mean(fitted)) * early / (all - early);
+            let spread = std_dev(&tally.outputs[output], [a, b]);
+            Some(Term { mean: later, error: spread / (all - early).sqrt() })
+        };
+        self.fitted.iter().enumerate().map(weigh).collect()
+    }
+
+    pub(super) fn apply(&self, tallies: &[Tally], output: usize, state: &mut Assessment) {
+        for (number, term) in self.terms(tallies, output).into_iter().flatten().enumerate() {
+            state.value += term.mean - state.terms[number].mean;
+            let [measured, guarded] =
+                [state.measured[number], state.guarded[number]].map(|level| level.std_dev());
+            let unseen = (guarded - measured).max(0.0).sqrt() * (guarded + measured).sqrt();
+            let [a, b] = self.of(output, number);
+            let own = term.error * state.counts[number].sqrt();
+            state.measured[number] = LevelCost::from_std_dev(own, tallies[number].cost());
+            state.guarded[number] =
+                LevelCost::from_std_dev(own.hypot(a.abs().max(b.abs()) * unseen), tallies[number].cost());
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! The course of a run: from an estimator's options to groups, levels or given counts, and from there to its estimates.
+
+use super::estimator::Goal;
+use super::spending::Spending;
+use crate::adaptive::{self, Options, Target};
+use crate::execution::Executor;
+use crate::results::bracket;
+use crate::{
+    Error, Estimate, Estimates, Estimator, Hierarchy, LevelSampler, Method, ParameterError, Tolerance, groups,
+};
+use std::time::Instant;
+
+/// The estimates, and the samples that the last round planned for each of their levels.
+type Finished = (Estimates, Vec<f64>);
+
+impl Estimator {
+    pub(crate) fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Finished, Error> {
+        ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
+        self.check()?;
+        let is_free =
+            !matches!((&self.goal, &self.spending), (Goal::Samples(_), _) | (_, Spending::Repeat(_)));
+        if is_free && self.method == Method::Blue {
+            return self.run_groups(sampler);
+        }
+        let executor = Executor::new(sampler, &self.execution)?;
+        if is_free && groups::is_worth_a_look(self, &executor.hierarchy) {
+            drop(executor);
+            return self.run_groups(sampler);
+        }
+        self.run_levels(executor)
+    }
+
+    fn run_groups(&self, sampler: &dyn LevelSampler) -> Result<Finished, Error> {
+        let start = Instant::now();
+        let choice = groups::choose(self, sampler)?;
+        let mut rest = self.clone();
+        rest.deduct(choice.spent, start.elapsed());
+        let (mut estimates, planned) = match &choice.grouped {
+            Some(grouped) => {
+                let rest = rest.method(Method::Mlmc).for_part(&grouped.identity())?;
+                rest.run_levels(Executor::new(grouped, &rest.execution)?)?
+            }
+            None => {
+                let rest = rest.method(Method::Weighted).for_part("plain levels")?;
+                rest.run_levels(Executor::new(sampler, &rest.execution)?)?
+            }
+        };
+        let is_blue = self.method == Method::Blue;
+        for estimate in &mut estimates.estimates {
+            estimate.cost += choice.spent;
+            match &choice.grouped {
+                Some(grouped) => {
+                    grouped.label(estimate, if is_blue { Method::Blue } else { Method::Weighted })
+                }
+                None if is_blue => estimate.warnings.push(
+                    "no pilot could show how the models vary together, so they were taken as plain levels"
+                        .into(),
+                ),
+                None => {}
+            }
+        }
+        Ok((estimates, planned))
+    }
+
+    fn run_levels(&self, mut executor: Executor<'_>) -> Result<Finished, Error> {
+        executor.has_few_samples = self.spending != Spending::AsNeeded;
+        let estimates = executor.working_ahead(|executor| self.reach_goal(executor));
+        let is_bracket = executor.hierarchy.is_bracket;
+        let revision = executor.hierarchy.revision;
+        let names = std::mem::take(&mut executor.hierarchy.names);
+        let planned = executor.planned.iter().map(|&(_, count)| count).collect();
+        let warnings = executor.finish();
+        let mut estimates = estimates?;
+        for estimate in &mut estimates {
+            estimate.warnings.extend(warnings.iter().cloned());
+        }
+        if is_bracket {
+            estimates = vec![bracket::combine(&estimates[0], &estimates[1], self.tolerance_of(0))];
+        }
+        Ok((Estimates { estimates, names, revision }, planned))
+    }
+
+    fn tolerance_of(&self, output: usize) -> Option<Tolerance> {
+        match &self.goal {
+            _ if self.spending != Spending::AsNeeded => None,
+            Goal::Every(tolerance) | Goal::Norm(tolerance) => Some(*tolerance),
+            Goal::Each(tolerances) => tolerances.get(output).copied(),
+            Goal::Samples(_) => None,
+        }
+    }
+
+    /// About the error that each output is to have, from its mean and its standard deviation. Under a budget only the ratios count.
+    pub(crate) fn rough_tolerances(&self, outputs: &[[f64; 2]]) -> Vec<f64> {
+        /// A pilot cannot tell a mean from 0 to better than about this share of the standard deviation.
+        const LEAST_SIZE: f64 = 0.1;
+        let rough = |(output, &[mean, spread]): (usize, &[f64; 2])| {
+            self.tolerance_of(output).map_or(spread, |tolerance| {
+                tolerance.at(mean.abs().max(LEAST_SIZE * spread)).min(1e6 * spread)
+            })
+        };
+        outputs.iter().enumerate().map(rough).collect()
+    }
+
+    fn reach_goal(&self, executor: &mut Executor<'_>) -> Result<Vec<Estimate>, Error> {
+        let outputs = executor.sampler.outputs();
+        let finest = self.max_level.min(executor.hierarchy.depth.finest());
+        ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
+        let Hierarchy { scales, is_bracket, .. } = &executor.hierarchy;
+        let target = match (&self.spending, &self.goal) {
+            (Spending::Budget, _) => Target::Budget,
+            (Spending::Repeat(counts), _) | (_, Goal::Samples(counts)) => {
+                let last = (self.coarsest_level + counts.len()).checked_sub(1).filter(|_| !counts.is_empty());
+                let last =
+                    last.ok_or_else(|| ParameterError::new("samples", "empty", "one count or more"))?;
+                ParameterError::check_count("levels", last, 0..=finest)?;
+                return adaptive::with_counts(
+                    executor,
+                    (self.method, self.quasi),
+                    self.coarsest_level,
+                    counts,
+                );
+            }
+            (_, Goal::Every(tolerance) | Goal::Norm(tolerance)) if *is_bracket => {
+                Target::Scaled(*tolerance, bracket::SHARES.into())
+            }
+            (_, Goal::Every(tolerance)) if !scales.is_empty() => {
+                Target::Scaled(*tolerance, scales.iter().map(|scale| scale / scales[0]).collect())
+            }
+            (_, Goal::Every(tolerance)) => Target::Each(vec![*tolerance; outputs]),
+            (_, Goal::Norm(tolerance)) => Target::Norm(*tolerance, outputs),
+            (_, Goal::Each(tolerances)) => {
+                ParameterError::check_length("tolerances", tolerances.len(), outputs)?;
+                Target::Each(tolerances.clone())
+            }
+        };
+        let Self { method, quasi, index_set, max_level, .. } = *self;
+        let options = Options { method, quasi, index_set, max_level };
+        adaptive::to_tolerance(executor, options, &target, self.coarsest_level..=finest)
+    }
+}

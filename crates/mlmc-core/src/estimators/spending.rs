@@ -1,0 +1,95 @@
+//! Goals that outrank a tolerance: a budget, and the samples of an earlier run.
+
+use crate::results::plan::Plan;
+use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError};
+use std::time::Duration;
+
+/// What a run may spend, its pilot included.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Budget {
+    /// In the sampler's units.
+    Work(f64),
+    /// On the clock. The samples then depend on the speed of the machine.
+    Time(Duration),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Spending {
+    /// Whatever the goal needs.
+    AsNeeded,
+    /// All that the limits allow.
+    Budget,
+    /// These counts, from the coarsest level up.
+    Repeat(Vec<u64>),
+}
+
+impl Estimator {
+    /// Aims at the least error that `budget` allows, and ends as [`Status::Completed`](crate::Status::Completed).
+    ///
+    /// A level starts from as few as 4 samples, and the standard error is raised to allow for that. Work that a
+    /// [`Store`](crate::Store) or a checkpoint already has counts in the budget, so a larger one pays only the difference.
+    ///
+    /// ```
+    /// use mlmc_core::{Budget, Depth, Estimator, Hierarchy, from_fn};
+    ///
+    /// let uniform = from_fn(|_| 1.0, |_, noise| (noise.uniform(), 0.0)).with_hierarchy(Hierarchy::default().depth(Depth::ExactAt(0)));
+    /// let estimate = Estimator::budget(Budget::Work(1200.0)).run(&uniform)?;
+    /// assert!(estimate.cost <= 1200.0 && estimate.rmse < 0.009);
+    /// # Ok::<(), mlmc_core::Error>(())
+    /// ```
+    pub fn budget(budget: Budget) -> Self {
+        let mut estimator = match budget {
+            Budget::Work(work) => Self::absolute(1.0).max_work(work),
+            Budget::Time(time) => Self::absolute(1.0).max_time(time),
+        };
+        estimator.spending = Spending::Budget;
+        estimator.execution.spends_time = matches!(budget, Budget::Time(_));
+        estimator
+    }
+
+    pub(crate) fn has_budget(&self) -> bool {
+        self.spending == Spending::Budget
+    }
+
+    /// Takes the very samples that an `earlier` run of plain levels took, whatever tolerance it is given, and has no limits. If
+    /// the sampler [keeps its evaluations](crate::Models), another output or statistic of them then costs nothing.
+    pub fn repeating(mut self, earlier: &Estimate) -> Self {
+        self.spending = Spending::Repeat(earlier.levels.iter().map(|level| level.samples).collect());
+        self.coarsest_level = earlier.levels.first().map_or(0, |base| base.level);
+        self.execution.max_work = None;
+        self.execution.max_time = None;
+        self.execution.spends_time = false;
+        self.method(Method::Mlmc)
+    }
+
+    /// So many `samples` of the coarsest level, or those that it repeats if they are fewer.
+    pub(super) fn affordable_pilot(&self, samples: usize) -> usize {
+        if let Spending::Repeat(counts) = &self.spending {
+            counts.first().map_or(samples, |&count| samples.min(count as usize))
+        } else {
+            samples
+        }
+    }
+
+    /// Takes the pilot of a run on `sampler`, and says what the run would do next.
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run), or if the estimator takes points or has several stages.
+    #[doc(alias = "dry run")]
+    pub fn plan(&self, sampler: &impl LevelSampler) -> Result<Plan, Error> {
+        if !matches!(self.method, Method::Auto | Method::Mlmc | Method::Weighted | Method::Blue) {
+            return Err(ParameterError::new(
+                "estimator",
+                self.method,
+                "auto, mlmc, weighted or blue for a plan",
+            )
+            .into());
+        }
+        let mut planner = self.clone();
+        planner.execution.stops_after_pilot = true;
+        let (estimates, counts) = planner.run_dyn(sampler)?;
+        Ok(Plan::new(&estimates[0], &counts))
+    }
+}

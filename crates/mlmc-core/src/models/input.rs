@@ -1,0 +1,244 @@
+//! The laws of a model's inputs.
+
+use crate::statistics::cholesky::{Cholesky, dot};
+use crate::{Noise, ParameterError};
+use mlmc_math::{Domain, exp, norm_cdf, norm_quantile};
+use rand_distr::{Beta, Distribution, Gamma};
+
+/// Within it no draw overflows, which JSON could not carry.
+const MODERATE: Domain = Domain::Between(-1e300, 1e300);
+const SHAPE: Domain = Domain::Between(0.05, 1e12);
+const SCALE: Domain = Domain::Between(1e-200, 1e200);
+const MOST_CORRELATED: usize = 1000;
+
+/// The law of one input of a model. Quasi-random points serve all but the beta and the gamma law.
+///
+/// Each constructor fails if a parameter is out of its range, or so large that a draw could overflow.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Input(Law);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Law {
+    Normal {
+        mean: f64,
+        std: f64,
+    },
+    Lognormal {
+        mean: f64,
+        std: f64,
+    },
+    Uniform {
+        low: f64,
+        high: f64,
+    },
+    Triangular {
+        low: f64,
+        mode: f64,
+        high: f64,
+    },
+    Beta {
+        law: Beta<f64>,
+        low: f64,
+        high: f64,
+    },
+    Gamma(Gamma<f64>),
+    Weibull {
+        shape: f64,
+        scale: f64,
+    },
+    /// `mean + std·z` within `ends`, for a standard normal z whose distribution function lies between the `chances`.
+    Truncated {
+        mean: f64,
+        std: f64,
+        chances: [f64; 2],
+        ends: [f64; 2],
+    },
+}
+
+fn interval(low: f64, high: f64) -> Result<[f64; 2], ParameterError> {
+    Ok([MODERATE.check("low", low)?, Domain::Between(low, 1e300).check("high", high)?])
+}
+
+impl Input {
+    /// A normal with this `mean` and a standard deviation `std` of 0 or more.
+    pub fn normal(mean: f64, std: f64) -> Result<Self, ParameterError> {
+        Ok(Self(Law::Normal {
+            mean: MODERATE.check("mean", mean)?,
+            std: Domain::Between(0.0, 1e300).check("std", std)?,
+        }))
+    }
+
+    /// The exponential of such a normal.
+    pub fn lognormal(mean: f64, std: f64) -> Result<Self, ParameterError> {
+        Ok(Self(Law::Lognormal {
+            mean: Domain::Between(-300.0, 300.0).check("mean", mean)?,
+            std: Domain::Between(0.0, 10.0).check("std", std)?,
+        }))
+    }
+
+    /// A uniform from `low` to `high`.
+    pub fn uniform(low: f64, high: f64) -> Result<Self, ParameterError> {
+        interval(low, high).map(|[low, high]| Self(Law::Uniform { low, high }))
+    }
+
+    /// A density that rises in a straight line from `low` to `mode`, and falls to `high`.
+    pub fn triangular(low: f64, mode: f64, high: f64) -> Result<Self, ParameterError> {
+        let [low, high] = interval(low, high)?;
+        Ok(Self(Law::Triangular { low, mode: Domain::Between(low, high).check("mode", mode)?, high }))
+    }
+
+    /// The density x^(α − 1) (1 − x)^(β − 1), stretched from the unit interval to that from `low` to `high`.
+    pub fn beta(alpha: f64, beta: f64, low: f64, high: f64) -> Result<Self, ParameterError> {
+        let [low, high] = interval(low, high)?;
+        let law = Beta::new(SHAPE.check("alpha", alpha)?, SHAPE.check("beta", beta)?);
+        Ok(Self(Law::Beta {
+            law: law.map_err(|_| ParameterError::new("alpha", alpha, "above 0"))?,
+            low,
+            high,
+        }))
+    }
+
+    /// The density x^(shape − 1) exp(−x/scale).
+    pub fn gamma(shape: f64, scale: f64) -> Result<Self, ParameterError> {
+        let law = Gamma::new(SHAPE.check("shape", shape)?, SCALE.check("scale", scale)?);
+        Ok(Self(Law::Gamma(law.map_err(|_| ParameterError::new("shape", shape, "above 0"))?)))
+    }
+
+    /// The law with P(X > x) = exp(−(x/scale)^shape).
+    pub fn weibull(shape: f64, scale: f64) -> Result<Self, ParameterError> {
+        Ok(Self(Law::Weibull { shape: SHAPE.check("shape", shape)?, scale: SCALE.check("scale", scale)? }))
+    }
+
+    /// A normal with this `mean` and `std`, given that it is from `low` to `high`. Either end may be infinite.
+    pub fn truncated_normal(mean: f64, std: f64, low: f64, high: f64) -> Result<Self, ParameterError> {
+        /// Under this, a share of the chance is no longer a normal `f64`.
+        const LEAST_CHANCE: f64 = 1e-280;
+        let (mean, std) = (MODERATE.check("mean", mean)?, SCALE.check("std", std)?);
+        // Chances are precise only in the lower tail, so an upper one is mirrored.
+        let std = if low > mean { -std } else { std };
+        let chances = [low, high].map(|end| norm_cdf((end - mean) / std));
+        if low < high && (chances[1] - chances[0]).abs() >= LEAST_CHANCE {
+            return Ok(Self(Law::Truncated { mean, std, chances, ends: [low, high] }));
+        }
+        Err(ParameterError::new("high", format!("{high:?}"), "above `low`, with some chance between them"))
+    }
+
+    /// Its value at a standard normal `z`, if it is a function of one.
+    fn at_normal(self, z: f64) -> Option<f64> {
+        match self.0 {
+            Law::Normal { mean, std } => Some(mean + std * z),
+            Law::Lognormal { mean, std } => Some(exp(mean + std * z)),
+            _ => None,
+        }
+    }
+
+    /// The value, or for a function of a normal that normal.
+    fn draw(self, noise: &mut Noise) -> f64 {
+        match self.0 {
+            Law::Normal { .. } | Law::Lognormal { .. } => noise.normal(),
+            Law::Uniform { low, high } => low + (high - low) * noise.uniform(),
+            Law::Triangular { low, mode, high } => {
+                let (uniform, width) = (noise.uniform(), high - low);
+                if uniform * width <= mode - low {
+                    low + (uniform * width).sqrt() * (mode - low).sqrt()
+                } else {
+                    high - ((1.0 - uniform) * width).sqrt() * (high - mode).sqrt()
+                }
+            }
+            Law::Beta { law, low, high } => low + (high - low) * law.sample(noise.rng()),
+            Law::Gamma(law) => law.sample(noise.rng()),
+            Law::Weibull { shape, scale } => scale * (-noise.uniform().ln()).powf(shape.recip()),
+            Law::Truncated { mean, std, chances: [first, last], ends: [low, high] } => {
+                let chance =
+                    (first + (last - first) * noise.uniform()).clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON);
+                (mean + std * norm_quantile(chance)).clamp(low, high)
+            }
+        }
+    }
+}
+
+/// The laws of all the inputs of a model, in order. They are independent, but for those that are added as correlated.
+///
+/// ```
+/// use mlmc_core::{Input, Inputs};
+///
+/// let pair = [Input::normal(0.0, 1.0)?, Input::lognormal(0.0, 0.3)?];
+/// let inputs = Inputs::default().with(Input::weibull(2.0, 1.0)?).with_correlated(pair, &[vec![1.0, 0.6], vec![0.6, 1.0]])?;
+/// assert_eq!(inputs.len(), 3);
+/// # Ok::<(), mlmc_core::ParameterError>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+#[must_use]
+pub struct Inputs {
+    laws: Vec<Input>,
+    /// The first input of each correlated run, and the factor of its correlation.
+    factors: Vec<(usize, Cholesky)>,
+}
+
+impl FromIterator<Input> for Inputs {
+    fn from_iter<I: IntoIterator<Item = Input>>(laws: I) -> Self {
+        Self { laws: laws.into_iter().collect(), factors: Vec::new() }
+    }
+}
+
+impl Inputs {
+    /// Adds an independent input.
+    pub fn with(mut self, law: Input) -> Self {
+        self.laws.push(law);
+        self
+    }
+
+    /// Adds normal or lognormal inputs, whose normals have this `correlation`.
+    ///
+    /// # Errors
+    ///
+    /// If one has another law, there are over 1000, or the matrix is no correlation of as many.
+    pub fn with_correlated(
+        mut self,
+        laws: impl IntoIterator<Item = Input>,
+        correlation: &[Vec<f64>],
+    ) -> Result<Self, ParameterError> {
+        let laws: Vec<_> = laws.into_iter().collect();
+        let size = ParameterError::check_count("count", laws.len(), 1..=MOST_CORRELATED)?;
+        let refuse = |expected: &str| Err(ParameterError::new("correlation", "as given", expected));
+        if laws.iter().any(|law| law.at_normal(0.0).is_none()) {
+            return refuse("among normal or lognormal inputs only");
+        }
+        if correlation.len() != size || correlation.iter().any(|row| row.len() != size) {
+            return refuse(&format!("a matrix of {size} by {size}"));
+        }
+        let is_symmetric = (0..size)
+            .all(|i| correlation[i][i] == 1.0 && (0..i).all(|j| correlation[i][j] == correlation[j][i]));
+        let factor = Cholesky::new(correlation);
+        if !is_symmetric || !factor.is_faithful {
+            return refuse("symmetric and positive semi-definite, with 1 on its diagonal");
+        }
+        self.factors.push((self.laws.len(), factor));
+        self.laws.extend(laws);
+        Ok(self)
+    }
+
+    /// How many there are.
+    pub fn len(&self) -> usize {
+        self.laws.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.laws.is_empty()
+    }
+
+    pub(super) fn are_independent(&self) -> bool {
+        self.factors.is_empty()
+    }
+
+    pub(super) fn draw(&self, noise: &mut Noise) -> Vec<f64> {
+        let mut values: Vec<_> = self.laws.iter().map(|law| law.draw(noise)).collect();
+        for (first, factor) in &self.factors {
+            for (offset, row) in factor.rows.iter().enumerate().rev() {
+                values[first + offset] = dot(row, &values[*first..]);
+            }
+        }
+        self.laws.iter().zip(values).map(|(law, value)| law.at_normal(value).unwrap_or(value)).collect()
+    }
+}

@@ -1,0 +1,81 @@
+use super::text::Short;
+use crate::{Estimate, Group, Method};
+use std::fmt;
+
+/// What a run would do after its pilot, from [`Estimator::plan`](crate::Estimator::plan). As text it is a table.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Plan {
+    /// The estimator.
+    pub estimator: Method,
+    /// The terms of its sum. A run may add finer ones, if the bias calls for them.
+    pub levels: Vec<PlannedLevel>,
+    /// The work of the pilot.
+    pub pilot_cost: f64,
+    /// The projected work in all, with the pilot's.
+    pub cost: f64,
+    /// The projected root-mean-square error of the first output.
+    pub rmse: f64,
+}
+
+/// One term of a [`Plan`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct PlannedLevel {
+    /// The level, or the last of its `models`.
+    pub level: usize,
+    /// Those that a sample evaluates, if the estimator has groups.
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    pub models: Option<Group>,
+    /// The samples of the pilot.
+    pub taken: u64,
+    /// The samples in all.
+    pub samples: u64,
+    /// The work of one.
+    pub cost: f64,
+}
+
+impl Plan {
+    /// From the `pilot` of the first output, and the planned `counts` of its levels.
+    pub(crate) fn new(pilot: &Estimate, counts: &[f64]) -> Self {
+        let mut plan = Self {
+            estimator: pilot.estimator,
+            levels: Vec::new(),
+            pilot_cost: pilot.cost,
+            cost: pilot.cost,
+            rmse: pilot.bias,
+        };
+        for (own, &count) in pilot.levels.iter().zip(counts) {
+            let samples = (count as u64).max(own.samples);
+            plan.cost += (samples - own.samples) as f64 * own.cost;
+            plan.rmse = plan.rmse.hypot((own.variance / samples as f64).sqrt());
+            plan.levels.push(PlannedLevel {
+                level: own.level,
+                models: own.models,
+                taken: own.samples,
+                samples,
+                cost: own.cost,
+            });
+        }
+        plan
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "    level        pilot      samples       cost")?;
+        for level in &self.levels {
+            let name = level.models.map_or_else(|| level.level.to_string(), |models| models.to_string());
+            write!(f, "\n{name:>9} {:>12} {:>12} {:>10.4}", level.taken, level.samples, Short(level.cost))?;
+        }
+        write!(
+            f,
+            "\nprojected cost {:.4}, of which the pilot's is {:.4}",
+            Short(self.cost),
+            Short(self.pilot_cost)
+        )?;
+        write!(f, "\nprojected error {:.2}, by the estimator {}", Short(self.rmse), self.estimator)
+    }
+}
