@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 /// Expectations for your own equations, reaction networks, option contracts or your own simulator, by multilevel Monte Carlo, with an error bar that includes the bias.
 ///
-/// Exit status: 0 converged, 2 bad input, 3 stopped short of the tolerance, 1 anything else.
+/// Exit status: 0 converged or the budget spent, 2 bad input, 3 stopped short of the tolerance, 1 anything else.
 #[derive(Debug, Parser)]
 #[command(name = "mlmc", version)]
 pub(crate) enum Command {
@@ -16,6 +16,11 @@ pub(crate) enum Command {
     Diagnose(Diagnose),
     /// Write or draw sample paths of an equation or a network
     Paths(Paths),
+    /// Print a store of a simulator's evaluations as CSV
+    Export {
+        /// The file that `run --store` wrote
+        store: PathBuf,
+    },
     /// List the built-in problem files, or print one
     Example {
         /// The one to print
@@ -62,8 +67,14 @@ pub(crate) struct Run {
     /// The same as a fraction of the value [default: 0.001]
     #[arg(long, value_name = "R")]
     pub(crate) rel_eps: Option<f64>,
-    /// auto, mc, qmc, mlmc, mlqmc, unbiased or ml2r
-    #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Method::ALL))]
+    /// Reach the least error that this much work allows, in the unit of the result's cost
+    #[arg(long, value_name = "W", conflicts_with_all = ["eps", "rel_eps"])]
+    pub(crate) budget: Option<f64>,
+    /// Reach the least error that this much time allows
+    #[arg(long, value_name = "S", conflicts_with_all = ["eps", "rel_eps", "budget"])]
+    pub(crate) budget_seconds: Option<f64>,
+    /// auto, mc, qmc, mlmc, mlqmc, unbiased, ml2r, weighted or blue
+    #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Method::KNOWN))]
     pub(crate) estimator: Option<Method>,
     /// Also estimate these, from the same paths: delta, gamma, vega, rho, theta, and for each asset deltas, vegas
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = |name: &str| choose(name, Greek::KNOWN))]
@@ -80,6 +91,15 @@ pub(crate) struct Run {
     /// Write it this often [default: about every second]
     #[arg(long, value_name = "S", requires = "checkpoint")]
     pub(crate) checkpoint_seconds: Option<f64>,
+    /// Keep each evaluation of a simulator in this file, and make none that it has
+    #[arg(long, value_name = "FILE")]
+    pub(crate) store: Option<PathBuf>,
+    /// Print the plan of a run on a simulator and its projected cost, and evaluate nothing
+    #[arg(long, conflicts_with_all = ["plot", "csv"])]
+    pub(crate) dry_run: bool,
+    /// The same, after taking the pilot that the plan depends on
+    #[arg(long, conflicts_with_all = ["plot", "csv", "dry_run"])]
+    pub(crate) pilot: bool,
     /// Draw each time course and distribution, with its band
     #[arg(long, value_name = "OUT.svg")]
     pub(crate) plot: Option<PathBuf>,

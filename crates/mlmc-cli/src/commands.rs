@@ -2,16 +2,14 @@ use crate::Example;
 use crate::arguments::{Command, Diagnose, Paths, Run, Shared};
 use crate::job::Job;
 use crate::progress::Bar;
+use crate::signals::interrupt;
 use clap::Parser;
 use mlmc_core::Tolerance;
 use mlmc_plot::Figure;
-use mlmc_problem::{DiagnosisRequest, Failure, PathRequest, Problem, nearest, read_text};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use mlmc_problem::{DiagnosisRequest, Failure, PathRequest, Problem, nearest, read_text, store_to_csv};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 const FAILED: u8 = 1;
@@ -39,6 +37,7 @@ pub fn main_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Run(arguments) => run(&job, &arguments).map(timed),
         Command::Diagnose(arguments) => diagnose(&job, &arguments).map(timed),
         Command::Paths(arguments) => paths(&job, &arguments).map(|()| 0),
+        Command::Export { store } => job.print(store_to_csv(&store)?.trim_end()).map(|()| 0),
         Command::Example { name } => job.print(example(name.as_deref())?).map(|()| 0),
     });
     let status = outcome.unwrap_or_else(|failure| {
@@ -72,22 +71,15 @@ fn load(job: &Job, shared: &Shared) -> Result<Problem, Failure> {
     Ok(problem)
 }
 
-/// A flag that SIGINT or SIGTERM sets. A second signal ends the program at once.
-fn interrupt() -> Result<Arc<AtomicBool>, Failure> {
-    let flag = Arc::<AtomicBool>::default();
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register_conditional_default(signal, flag.clone())
-            .and_then(|_| signal_hook::flag::register(signal, flag.clone()))
-            .map_err(|error| Failure::Other(format!("could not watch for signals: {error}")))?;
-    }
-    Ok(flag)
-}
-
 fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     let mut problem = load(job, &arguments.shared)?;
     let method = &mut problem.method;
     let tolerance = arguments.eps.map(Tolerance::Absolute).or(arguments.rel_eps.map(Tolerance::Relative));
     method.tolerance = tolerance.unwrap_or(method.tolerance).checked()?;
+    if tolerance.is_some() || arguments.budget.is_some() || arguments.budget_seconds.is_some() {
+        method.budget = arguments.budget;
+        method.budget_seconds = arguments.budget_seconds;
+    }
     method.estimator = arguments.estimator.unwrap_or(method.estimator);
     method.max_level = arguments.max_level.or(method.max_level);
     if !arguments.greeks.is_empty() {
@@ -103,16 +95,33 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     }
     check_targets(
         &arguments.shared,
-        &[("--checkpoint", &arguments.checkpoint), ("--plot", &arguments.plot), ("--csv", &arguments.csv)],
+        &[
+            ("--checkpoint", &arguments.checkpoint),
+            ("--store", &arguments.store),
+            ("--plot", &arguments.plot),
+            ("--csv", &arguments.csv),
+        ],
     )?;
 
     let bar = Bar::new(job.speaks());
     let mut controls = job.controls().observer(bar.observer());
     if let Some(path) = &arguments.checkpoint {
-        controls = controls.checkpoint(path).interrupt(interrupt()?);
+        controls = controls.checkpoint(path);
+    }
+    if let Some(path) = &arguments.store {
+        controls = controls.store(path);
+    }
+    if arguments.checkpoint.is_some() || arguments.store.is_some() {
+        controls = controls.interrupt(interrupt()?);
     }
     if let Some(interval) = arguments.checkpoint_seconds {
         controls = controls.checkpoint_seconds(interval)?;
+    }
+    if arguments.dry_run || arguments.pilot {
+        let forecast = problem.dry_run(&controls, arguments.pilot)?;
+        drop(bar);
+        job.print(if arguments.json { format!("{:#}", forecast.to_json()) } else { forecast.to_string() })?;
+        return Ok(0);
     }
     let answer = problem.run(&controls)?;
     drop(bar);
@@ -123,7 +132,7 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     if let (Some(path), Some(figure)) = (&arguments.plot, answer.figure()) {
         draw(job, path, &figure)?;
     }
-    Ok(if answer.is_converged() { 0 } else { STOPPED_SHORT })
+    Ok(if answer.is_complete() { 0 } else { STOPPED_SHORT })
 }
 
 fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {

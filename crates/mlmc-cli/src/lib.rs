@@ -5,6 +5,7 @@ mod commands;
 mod examples;
 mod job;
 mod progress;
+mod signals;
 
 #[doc(hidden)]
 pub use {

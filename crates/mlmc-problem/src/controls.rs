@@ -1,14 +1,24 @@
 //! How a run is watched, stopped, saved and shared. None of it is part of the problem.
 
+use crate::Failure;
 use crate::method::{MethodOptions, seconds};
-use mlmc_core::{Checkpoint, Estimator, ParameterError, Progress, Study};
+use mlmc_core::{Checkpoint, Estimator, ParameterError, Progress, Store, Study};
+use std::io::Read;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 type Observer = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
+
+/// Whether the file at `path` is a [`Checkpoint`].
+fn has_sums(path: &Path) -> bool {
+    let mut start = [0; 8];
+    path.is_file()
+        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *b"MLMCCKPT"
+}
 
 /// What a caller adds to a run. The default adds nothing.
 #[derive(Clone, Default)]
@@ -17,6 +27,7 @@ pub struct Controls {
     observer: Option<Observer>,
     interrupt: Option<Arc<AtomicBool>>,
     checkpoint: Option<PathBuf>,
+    store: Option<PathBuf>,
     interval: Option<Duration>,
     #[cfg(feature = "mpi")]
     cluster: Option<mlmc_core::Cluster>,
@@ -41,6 +52,13 @@ impl Controls {
     /// Resumes from the file at `path` if it is there, and keeps the samples in it.
     pub fn checkpoint(mut self, path: impl Into<PathBuf>) -> Self {
         self.checkpoint = Some(path.into());
+        self
+    }
+
+    /// Keeps each evaluation of a simulator in the [`Store`] at `path`, and makes none that it has. For a simulator,
+    /// [`checkpoint`](Self::checkpoint) means the same, unless its file has sums already.
+    pub fn store(mut self, path: impl Into<PathBuf>) -> Self {
+        self.store = Some(path.into());
         self
     }
 
@@ -79,6 +97,36 @@ impl Controls {
 
     pub(crate) fn has_checkpoint(&self) -> bool {
         self.checkpoint.is_some()
+    }
+
+    pub(crate) fn has_store(&self) -> bool {
+        self.store.is_some()
+    }
+
+    /// The same for a simulator, whose checkpoint is a store.
+    pub(crate) fn for_evaluations(&self) -> Result<Self, Failure> {
+        let mut controls = self.clone();
+        if let Some(path) = controls.checkpoint.take_if(|path| !has_sums(path))
+            && controls.store.replace(path).is_some()
+        {
+            return Err(Failure::Input(
+                "a simulator's checkpoint is a store, so give only one of them".into(),
+            ));
+        }
+        Ok(controls)
+    }
+
+    pub(crate) fn open_store(&self, version: &str) -> Result<Store, Failure> {
+        let Some(path) = &self.store else { return Ok(Store::default()) };
+        #[cfg(feature = "mpi")]
+        if let Some(cluster) = &self.cluster {
+            return Ok(Store::open_on_rank(path, version, cluster.rank())?);
+        }
+        Ok(Store::open(path, version)?)
+    }
+
+    pub(crate) fn closed_store(&self, version: &str) -> Result<Store, Failure> {
+        Ok(Store::closed(self.store.as_deref(), version)?)
     }
 
     /// A `fingerprint` that leaves nothing out needs no `probe`.

@@ -42,7 +42,9 @@ impl From<mlmc_core::Error> for Failure {
     fn from(error: mlmc_core::Error) -> Self {
         match error {
             mlmc_core::Error::Parameter(error) => error.into(),
-            mlmc_core::Error::Checkpoint { .. } => Self::Input(error.to_string()),
+            mlmc_core::Error::Checkpoint { .. } | mlmc_core::Error::Store { .. } => {
+                Self::Input(error.to_string())
+            }
             // The sampler has met a fault in one of the user's formulas.
             mlmc_core::Error::Sampler { ref cause, .. } => match cause.downcast_ref::<FormulaError>() {
                 Some(fault) => fault.clone().into(),

@@ -12,7 +12,7 @@ const REACTIONS: (&str, Kind<Reader<Model>>) =
 const SBML: (&str, Kind<Reader<Model>>) =
     ("sbml", Kind { keys: reactions::read::SBML_KEYS, read: |_| Ok(Model::Sbml) });
 const OUTSIDE: (&str, Kind<Reader<Model>>) =
-    ("umbridge", Kind { keys: outside::KEYS, read: |table| outside::read(table).map(Model::Outside) });
+    ("umbridge", Kind { keys: outside::KEYS, read: |_| Ok(Model::Outside) });
 
 pub(crate) fn read(table: &Table<'_>) -> Result<Model, Failure> {
     table.by_kind(&[&[EQUATIONS, REACTIONS, SBML], market::KINDS, &[OUTSIDE]].concat())

@@ -23,4 +23,5 @@ pub use failure::Failure;
 pub use file::{choose, nearest, read_text};
 pub use method::MethodOptions;
 pub use outputs::{PathRequest, SamplePaths};
+pub use outside::{Forecast, store_to_csv};
 pub use problem::Problem;

@@ -4,7 +4,8 @@ use crate::Failure;
 use crate::equations::{METHOD_KEYS, PathOptions};
 use crate::file::{FromValue, Table, choose};
 use crate::reactions::options::{self, NetworkOptions};
-use mlmc_core::{Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
+use mlmc_core::{Budget, Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
+use mlmc_couplings::mlmc_math::Domain;
 use mlmc_finance::{Greek, Parameter, SchemeKind, Simulation, Smoothing};
 use std::time::Duration;
 use toml::de::DeValue;
@@ -18,6 +19,8 @@ const KEYS: &[&str] = &[
     "max_level",
     "max_seconds",
     "max_work",
+    "budget",
+    "budget_seconds",
     "points",
     "construction",
 ];
@@ -63,6 +66,10 @@ pub struct MethodOptions {
     pub max_seconds: Option<f64>,
     /// The work allowed.
     pub max_work: Option<f64>,
+    /// The work to spend for the least error. It outranks the tolerance.
+    pub budget: Option<f64>,
+    /// The same in time.
+    pub budget_seconds: Option<f64>,
     /// How the paths of an equation are made.
     pub(crate) paths: PathOptions,
     pub(crate) network: NetworkOptions,
@@ -88,6 +95,8 @@ impl Default for MethodOptions {
             max_level: None,
             max_seconds: None,
             max_work: None,
+            budget: None,
+            budget_seconds: None,
             paths: PathOptions::default(),
             network: NetworkOptions::default(),
         }
@@ -144,7 +153,7 @@ impl MethodOptions {
         let default = Self::default();
         let options = Self {
             tolerance: read_tolerance(table)?.unwrap_or(default.tolerance),
-            estimator: table.optional_choice("estimator", Method::ALL)?.unwrap_or(default.estimator),
+            estimator: table.optional_choice("estimator", Method::KNOWN)?.unwrap_or(default.estimator),
             simulation: if dialect == Dialect::Contract {
                 read_simulation(table)?
             } else {
@@ -161,8 +170,14 @@ impl MethodOptions {
             max_level: table.optional("max_level")?,
             max_seconds: table.optional("max_seconds")?,
             max_work: table.optional("max_work")?,
+            budget: table.optional("budget")?,
+            budget_seconds: table.optional("budget_seconds")?,
         };
         options.to_estimator().map(|_| options).map_err(|error| table.reject(error))
+    }
+
+    pub(crate) fn has_budget(&self) -> bool {
+        self.budget.is_some() || self.budget_seconds.is_some()
     }
 
     /// The estimator that these options describe.
@@ -171,18 +186,27 @@ impl MethodOptions {
     ///
     /// If one is out of range.
     pub fn to_estimator(&self) -> Result<Estimator, ParameterError> {
-        let mut estimator =
-            Estimator::new(self.tolerance).method(self.estimator).quasi(self.quasi).seed(self.seed);
+        let goal = match (self.budget, self.budget_seconds) {
+            (Some(_), Some(both)) => {
+                return Err(ParameterError::new("budget_seconds", both, "left out when `budget` is given"));
+            }
+            (Some(work), None) => Estimator::budget(Budget::Work(Domain::Positive.check("budget", work)?)),
+            (None, Some(time)) => Estimator::budget(Budget::Time(seconds("budget_seconds", time)?)),
+            (None, None) => Estimator::new(self.tolerance),
+        };
+        let mut estimator = goal.method(self.estimator).quasi(self.quasi).seed(self.seed);
         if let Some(threads) = self.threads {
             estimator = estimator.threads(threads);
         }
         if let Some(level) = self.max_level {
             estimator = estimator.max_level(level);
         }
-        if let Some(work) = self.max_work {
+        if let Some(work) = self.max_work.filter(|&work| !self.budget.is_some_and(|budget| budget < work)) {
             estimator = estimator.max_work(work);
         }
-        if let Some(time) = self.max_seconds {
+        if let Some(time) =
+            self.max_seconds.filter(|&time| !self.budget_seconds.is_some_and(|budget| budget < time))
+        {
             estimator = estimator.max_time(seconds("max_seconds", time)?);
         }
         estimator.check().map(|()| estimator)

@@ -1,5 +1,4 @@
 use mlmc_finance::Market;
-use mlmc_umbridge::SimulatorBuilder;
 
 /// What a `[model]` table describes.
 pub(crate) enum Model {
@@ -7,6 +6,6 @@ pub(crate) enum Model {
     Equations,
     Reactions,
     Sbml,
+    Outside,
     Market(Box<dyn Market + Sync>),
-    Outside(SimulatorBuilder),
 }

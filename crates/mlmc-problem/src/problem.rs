@@ -7,12 +7,12 @@ use crate::file::{Source, Spelling, Table, choose};
 use crate::method::Dialect;
 use crate::model::Model;
 use crate::outputs::{Dynamic, Observed};
+use crate::outside::{self, Outside};
 use crate::reactions::{self, Reactions};
-use crate::{Answer, Controls, Failure, MethodOptions, PathRequest, SamplePaths, kinds, outside};
-use mlmc_core::{LevelSampler, ParameterError};
+use crate::{Answer, Controls, Failure, Forecast, MethodOptions, PathRequest, SamplePaths, kinds};
+use mlmc_core::{LevelSampler, ParameterError, SampleError};
 use mlmc_finance::{Pricer, SchemeKind, Simulation};
 use mlmc_reactions::Scheme;
-use mlmc_umbridge::{ConnectError, SimulatorBuilder};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -26,7 +26,7 @@ enum Subject {
     /// Equations, or a network.
     Paths(Box<dyn Dynamic + Send + Sync>),
     Price(Book),
-    Outside(SimulatorBuilder),
+    Outside(Box<Outside>),
     Own(Arc<dyn LevelSampler + Send>),
 }
 
@@ -37,8 +37,6 @@ pub struct Problem {
     /// How to solve it.
     pub method: MethodOptions,
     warnings: Vec<String>,
-    /// The line of each key that a later check may object to.
-    lines: Vec<(String, usize)>,
     /// The keys that decide the samples. Old checkpoints depend on this text, so it must not change.
     identity: Vec<String>,
 }
@@ -94,14 +92,36 @@ impl Problem {
     ) -> Result<Self, Failure> {
         let source = Source::without_lines("");
         let document = source.parse_with(settings)?;
-        let method = Table::root(&source, &document).optional_table("method")?;
-        let method = method.map(|method| MethodOptions::read(&method, Dialect::Contract)).transpose()?;
+        Self::with_method(Subject::Own(Arc::new(sampler)), &Table::root(&source, &document), identity)
+    }
+
+    /// A simulator whose models are a `function` from the number of a level and the inputs to the outputs. `text` is that of a
+    /// simulator's file with no `kind` and nothing of a server, and each of its levels has a `name`.
+    ///
+    /// # Errors
+    ///
+    /// As [`parse_generated`](Self::parse_generated).
+    pub fn of_function(
+        function: impl Fn(usize, &[f64]) -> Result<Vec<f64>, SampleError> + Send + Sync + 'static,
+        text: &str,
+        settings: &[(&str, &str)],
+    ) -> Result<Self, Failure> {
+        let source = Source::without_lines(text);
+        let document = source.parse_with(settings)?;
+        let root = Table::root(&source, &document);
+        let outside = Outside::read(&root, Path::new(""), Some(Arc::new(function)))?;
+        Self::with_method(Subject::Outside(outside.into()), &root, "a function")
+    }
+
+    fn with_method(subject: Subject, root: &Table<'_>, identity: &str) -> Result<Self, Failure> {
+        let dialect = Dialect::Contract;
+        let method =
+            root.optional_table("method")?.map(|method| MethodOptions::read(&method, dialect)).transpose()?;
         Ok(Self {
-            subject: Subject::Own(Arc::new(sampler)),
-            dialect: Dialect::Contract,
+            subject,
+            dialect,
             method: method.unwrap_or_default(),
             warnings: Vec::new(),
-            lines: Vec::new(),
             identity: vec![identity.into()],
         })
     }
@@ -125,7 +145,7 @@ impl Problem {
         let dialect = match kind {
             Model::Equations => Dialect::Equations,
             Model::Reactions | Model::Sbml => Dialect::Network,
-            Model::Market(_) | Model::Outside(_) => Dialect::Contract,
+            Model::Market(_) | Model::Outside => Dialect::Contract,
         };
         let subject = match kind {
             Model::Equations | Model::Reactions | Model::Sbml => {
@@ -147,29 +167,19 @@ impl Problem {
             }
             Model::Market(market) => {
                 root.allow(&["model", "payoff", "method", "format"])?;
-                let book = Book::read(market, &root, &model, lines.clone())?;
+                let book = Book::read(market, &root, &model, lines)?;
                 identity.extend_from_slice(book.identity());
                 warnings = market::warnings(&model);
                 Subject::Price(book)
             }
-            Model::Outside(builder) => {
-                root.allow(&["model", "method", "format"])?;
-                Subject::Outside(builder)
-            }
+            Model::Outside => Subject::Outside(Outside::read(&root, folder, None)?.into()),
         };
         let Some(method) = method else {
-            return Ok(Self {
-                subject,
-                dialect,
-                method: MethodOptions::default(),
-                warnings,
-                lines,
-                identity,
-            });
+            return Ok(Self { subject, dialect, method: MethodOptions::default(), warnings, identity });
         };
         identity.extend(method.canonical(Spelling::Loose, |key| SAMPLING_KEYS.contains(&key)));
         let method = MethodOptions::read(&method, dialect)?;
-        Ok(Self { subject, dialect, method, warnings, lines, identity })
+        Ok(Self { subject, dialect, method, warnings, identity })
     }
 
     /// About values that are valid, and yet look like slips. An answer has them too.
@@ -194,7 +204,11 @@ impl Problem {
 
     /// Whether its answer will have a [`figure`](Answer::figure).
     pub fn has_figure(&self) -> bool {
-        matches!(&self.subject, Subject::Paths(model) if <dyn Observed>::has_curves(&**model))
+        match &self.subject {
+            Subject::Paths(model) => <dyn Observed>::has_curves(&**model),
+            Subject::Outside(outside) => outside.has_curves(),
+            Subject::Price(_) | Subject::Own(_) => false,
+        }
     }
 
     pub(crate) fn is_network(&self) -> bool {
@@ -243,11 +257,7 @@ impl Problem {
                 Ok((Box::new(pricer), description))
             }
             Subject::Own(sampler) => Ok((Box::new(sampler.clone()), Description::default())),
-            Subject::Outside(builder) => match builder.clone().connect() {
-                Ok(simulator) => Ok((Box::new(simulator), Description::default())),
-                Err(ConnectError::Parameter(error)) => Err(self.reject(error)),
-                Err(other) => Err(Failure::Other(other.to_string())),
-            },
+            Subject::Outside(outside) => Ok((Box::new(outside.connect()?), Description::default())),
         }
     }
 
@@ -271,7 +281,12 @@ impl Problem {
     /// If the method does not suit the problem, a sample fails, or the checkpoint is refused.
     pub fn run(&self, controls: &Controls) -> Result<Answer, Failure> {
         self.check_simulation(&self.method)?;
-        let mut estimator = controls.estimator(&self.method)?;
+        if controls.has_store() && !self.is_outside() {
+            return Err(Failure::Input(
+                "only a simulator has a store of evaluations; use a checkpoint".into(),
+            ));
+        }
+        let estimator = controls.estimator(&self.method)?;
         let identity = self.identity.join("\n");
         match &self.subject {
             Subject::Paths(model) => <dyn Observed>::solve(&**model, &self.method, controls, &identity),
@@ -285,12 +300,24 @@ impl Problem {
                 answer.estimate.warnings.splice(0..0, self.warnings.iter().cloned());
                 Ok(answer)
             }
-            Subject::Outside(_) => {
-                let (sampler, description) = estimator.prepare(|| self.sampler(&self.method))?;
-                let estimate = controls.with_checkpoint(estimator, &identity, false).run(&sampler)?;
-                Ok(Answer::of_price(estimate, Vec::new(), description))
-            }
+            Subject::Outside(outside) => outside.solve(&self.method, controls, &identity),
         }
+    }
+
+    /// What a run on a simulator would do. Nothing is evaluated unless it `takes_pilot`, so the plan is otherwise known only if
+    /// the store has the pilot.
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run), or if it is no simulator.
+    pub fn dry_run(&self, controls: &Controls, takes_pilot: bool) -> Result<Forecast, Failure> {
+        let Subject::Outside(outside) = &self.subject else {
+            return Err(Failure::Input(
+                "only a simulator has a dry run; `diagnose` gives the costs of other problems".into(),
+            ));
+        };
+        self.check_simulation(&self.method)?;
+        outside.forecast(&self.method, controls, takes_pilot)
     }
 
     /// Some paths of an equation or a network.
@@ -303,12 +330,5 @@ impl Problem {
             return Err(Failure::Input("only equations and networks have paths to show".into()));
         };
         <dyn Dynamic>::sample_paths(&**model, &self.method, controls, request)
-    }
-
-    fn reject(&self, error: ParameterError) -> Failure {
-        match self.lines.iter().find(|(key, _)| key == error.name) {
-            Some(&(_, line)) => Failure::at_line(line, error),
-            None => error.into(),
-        }
     }
 }

@@ -6,9 +6,12 @@ mod commands;
 mod equations;
 mod files;
 mod limits;
+#[path = "../../../mlmc-umbridge/tests/mock/mod.rs"]
+mod mock;
 mod outside;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod stores;
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -20,6 +20,7 @@ fn row(name: &str, point: Option<(Axis, f64)>, estimate: &Estimate) -> String {
     let place = match point {
         Some((Axis::Time, time)) => format!("{time:?},"),
         Some((Axis::Value, at)) => format!(",{at:?}"),
+        Some((Axis::Input, input)) => format!(",{input}"),
         None => ",".into(),
     };
     format!(

@@ -11,7 +11,7 @@ fn panel(output: &Output) -> Option<Panel> {
     let values = along().map(|(point, estimate)| (point, estimate.value));
     let curve =
         if points.len() <= MOST_MARKS { Series::marked("", values) } else { Series::line("", values) };
-    let label = if *axis == Axis::Time { "time" } else { &output.formula };
+    let label = if *axis == Axis::Value { &output.formula } else { axis.key() };
     Some(Panel::new(label, &output.name).with(band).with(curve))
 }
 

@@ -1,4 +1,4 @@
-use super::{Answer, Output};
+use super::{Answer, Axis, Output};
 use mlmc_core::Estimate;
 use serde_json::{Value, json};
 
@@ -21,7 +21,7 @@ fn of_output(output: &Output) -> Value {
     };
     let placed = |(&point, estimate): (&f64, &Estimate)| {
         let mut json = brief(estimate);
-        json[axis.key()] = point.into();
+        json[axis.key()] = if *axis == Axis::Input { (point as u64).into() } else { point.into() };
         json
     };
     points.iter().zip(&output.estimates).map(placed).collect()

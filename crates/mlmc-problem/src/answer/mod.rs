@@ -19,6 +19,8 @@ pub enum Axis {
     Time,
     /// The values at which a distribution is taken.
     Value,
+    /// The inputs of a simulator, from 0.
+    Input,
 }
 
 impl Axis {
@@ -27,6 +29,7 @@ impl Axis {
         match self {
             Self::Time => "time",
             Self::Value => "at",
+            Self::Input => "input",
         }
     }
 }
@@ -107,6 +110,11 @@ impl Answer {
     pub fn is_converged(&self) -> bool {
         self.estimate.is_converged()
     }
+
+    /// Whether it did, or else its budget was spent with nothing amiss.
+    pub fn is_complete(&self) -> bool {
+        self.estimate.is_complete()
+    }
 }
 
 /// `first`, with the status and the warnings of the `others`. A curve has its say once.
@@ -116,7 +124,7 @@ fn overall<'a>(first: Estimate, others: impl Iterator<Item = (&'a String, &'a Es
     for (name, other) in others {
         let news: Vec<_> =
             other.warnings.iter().filter(|&warning| !first.warnings.contains(warning)).collect();
-        let is_first_failure = overall.is_converged() && !other.is_converged();
+        let is_first_failure = overall.is_complete() && !other.is_complete();
         if !news.is_empty() && (last_to_warn != Some(name) || is_first_failure) {
             overall
                 .warnings

@@ -1,4 +1,4 @@
-use super::{Answer, Output};
+use super::{Answer, Axis, Output};
 use mlmc_core::Estimate;
 use std::fmt;
 
@@ -9,7 +9,7 @@ pub(super) fn printable(name: &str) -> String {
 
 fn write_estimate(f: &mut fmt::Formatter<'_>, estimate: &Estimate) -> fmt::Result {
     write!(f, " {}", estimate.brief())?;
-    if estimate.is_converged() { Ok(()) } else { write!(f, ", {}", estimate.status) }
+    if estimate.is_complete() { Ok(()) } else { write!(f, ", {}", estimate.status) }
 }
 
 fn write_output(f: &mut fmt::Formatter<'_>, output: &Output) -> fmt::Result {
@@ -23,7 +23,8 @@ fn write_output(f: &mut fmt::Formatter<'_>, output: &Output) -> fmt::Result {
         return Ok(());
     };
     for (point, estimate) in points.iter().zip(&output.estimates) {
-        write!(f, "\n  {} {point:<8?}", axis.key())?;
+        let place = if *axis == Axis::Input { point.to_string() } else { format!("{point:?}") };
+        write!(f, "\n  {} {place:<8}", axis.key())?;
         write_estimate(f, estimate)?;
     }
     Ok(())
@@ -36,7 +37,9 @@ impl fmt::Display for Answer {
             write!(f, "\n{name} {}", greek.brief())?;
         }
         self.runs[0].1.write_lines(f)?;
-        for (names, description) in &self.runs[1..] {
+        for (names, description) in
+            self.runs[1..].iter().filter(|(_, description)| description.scheme.is_some())
+        {
             write!(f, "\nfor {}: {description}", printable(&names.join(", ")))?;
         }
         if !self.outputs.is_empty() {

@@ -33,18 +33,20 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "fixings" | "monitoring" => {
             "a number of dates such as 12, a list of times such as [0.5, 1], or \"continuous\""
         }
-        "eps" | "rel_eps" | "max_seconds" | "max_work" | "cost" | "timeout_seconds" => {
-            "a number above 0, such as 0.005"
-        }
-        "seed" | "max_level" | "format" | "output" | "retries" => "a whole number of 0 or more",
+        "eps" | "rel_eps" | "max_seconds" | "max_work" | "budget" | "budget_seconds" | "cost"
+        | "timeout_seconds" => "a number above 0, such as 0.005",
+        "seed" | "max_level" | "format" | "retries" => "a whole number of 0 or more",
+        "output" => "a whole number of 0 or more, a list of them, or \"all\"",
+        "version" | "token_variable" | "certificate" | "file" => "text in quotes",
+        "shape" | "scale" => "a number above 0, such as 2",
         "threads" | "steps" | "refinement" | "concurrency" | "count" => "a whole number above 0",
         "url" => "an address in quotes, such as \"http://127.0.0.1:4242\"",
         "name" => "text in quotes: that of one of the server's models, or any for a payoff",
         "levels" => "a list of tables, such as [{ config = { level = 0 }, cost = 1 }]",
         "inputs" => "a list of tables, such as [{ kind = \"normal\", mean = 0, std = 1 }]",
         "config" => "a table of finite numbers, text, booleans, lists and tables",
-        "mean" | "std" | "low" | "high" => "a number",
-        "importance_sampling" | "tolerate_failures" | "twin" | "touched" => "true or false",
+        "mean" | "std" | "low" | "mode" | "high" => "a number",
+        "importance_sampling" | "tolerate_failures" | "estimate_bias" | "twin" | "touched" => "true or false",
         "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing"
         | "points" | "small_jumps" | "construction" | "day_count" | "paid" => "a name in straight quotes",
         "model" | "method" | "outputs" => "a table",

@@ -10,6 +10,7 @@ use mlmc_formula::{Expr, Syntax};
 const MAX_POINTS: usize = 10_000;
 /// Rarer tails are beyond the pilot that finds a quantile.
 const LEAST_LEVEL: f64 = 1e-5;
+pub(super) const NO_SOBOL: &str = "only a simulator has Sobol indices";
 
 /// Times, or values of an output.
 pub(crate) enum Points {
@@ -29,11 +30,17 @@ pub(crate) enum Statistic {
     Shortfall(f64, Tail),
     Cdf,
     Density,
+    FirstSobol,
+    TotalSobol,
 }
 
 impl Statistic {
     pub(crate) fn is_curve(self) -> bool {
         matches!(self, Self::Cdf | Self::Density)
+    }
+
+    pub(crate) fn is_sobol(self) -> bool {
+        matches!(self, Self::FirstSobol | Self::TotalSobol)
     }
 }
 
@@ -54,7 +61,23 @@ pub(crate) struct Output {
     pub(crate) tolerance: Option<Tolerance>,
 }
 
+impl Output {
+    /// Whether its result has an axis.
+    pub(crate) fn is_curve(&self) -> bool {
+        let is_distribution = self.statistic.is_curve() && !matches!(self.at, Some(Points::One(_)));
+        self.times.is_some() || is_distribution || self.statistic.is_sobol()
+    }
+}
+
 pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
+    let outputs = read_with_sobol(table)?;
+    match outputs.iter().find(|output| output.statistic.is_sobol()) {
+        Some(output) => Err(output.of.place.error(NO_SOBOL).into()),
+        None => Ok(outputs),
+    }
+}
+
+pub(crate) fn read_with_sobol(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
     let outputs = table.items().iter().map(output).collect::<Result<Vec<_>, _>>()?;
     if outputs.is_empty() {
         return Err(table.fail("[outputs] is empty; name what you want, as in `mean = \"X\"`"));
@@ -106,7 +129,8 @@ fn output(item: &Item<'_>) -> Result<Output, Failure> {
 
 /// It also refuses the keys of other statistics.
 fn statistic(table: &Table<'_>) -> Result<Statistic, Failure> {
-    let names = ["mean", "variance", "std", "quantile", "shortfall", "cdf", "density"];
+    let names =
+        ["mean", "variance", "std", "quantile", "shortfall", "cdf", "density", "sobol", "total-sobol"];
     let name = table.optional_choice("statistic", &names)?.unwrap_or("mean");
     let level = || {
         let level = Domain::Between(LEAST_LEVEL, 1.0 - LEAST_LEVEL).check("level", table.required("level")?);
@@ -124,6 +148,8 @@ fn statistic(table: &Table<'_>) -> Result<Statistic, Failure> {
         }
         "cdf" => (Statistic::Cdf, &["at"]),
         "density" => (Statistic::Density, &["at"]),
+        "sobol" => (Statistic::FirstSobol, &[]),
+        "total-sobol" => (Statistic::TotalSobol, &[]),
         _ => (Statistic::Mean, &["derivative", "order"]),
     };
     for key in ["level", "tail", "at", "derivative", "order"] {

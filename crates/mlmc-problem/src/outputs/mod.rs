@@ -6,14 +6,14 @@ mod sample_paths;
 mod solve;
 mod statistics;
 
-pub(crate) use asked::{Output, Points, Statistic, read};
+pub(crate) use asked::{Output, Points, Statistic, read, read_with_sobol};
 pub(crate) use column::{Column, Prepared, Source};
 pub(crate) use sample_paths::Dynamic;
 pub use sample_paths::{PathRequest, SamplePaths};
 
 use crate::answer::Description;
 use crate::{Failure, MethodOptions};
-use mlmc_core::{Estimate, Estimator, Tolerance};
+use mlmc_core::{Estimate, Estimator, SobolIndices, Tolerance};
 
 /// An estimate of each column, and how they were made.
 pub(crate) type Solved = (Vec<Estimate>, Description);
@@ -64,6 +64,21 @@ pub(crate) trait Observed {
         _estimator: &mut Estimator,
     ) -> Result<Vec<usize>, Failure> {
         Ok(Vec::new())
+    }
+
+    /// Those of `output`, each to the absolute error `eps`.
+    fn sobol(&self, _output: usize, _eps: f64, _options: &Estimator) -> Result<SobolIndices, Failure> {
+        Err(Failure::Input(asked::NO_SOBOL.into()))
+    }
+
+    /// Whether its runs share their samples, so that together they cost as much as the dearest.
+    fn keeps_evaluations(&self) -> bool {
+        false
+    }
+
+    /// The run that a budget was spent on, if every other is to repeat its samples.
+    fn spent(&self) -> Option<&Estimate> {
+        None
     }
 
     /// Whether its outputs are under an invariant measure.

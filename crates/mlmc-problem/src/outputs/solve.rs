@@ -1,7 +1,7 @@
 //! Shares the outputs among runs. Means that can use the same paths do, and anything else has a run of its own.
 
 use super::statistics::Run;
-use super::{Column, Observed, Points, Source, Statistic};
+use super::{Column, Observed, Source, Statistic};
 use crate::Failure;
 use crate::answer::{Answer, Description, Output};
 use crate::budget::Budget;
@@ -21,10 +21,7 @@ impl dyn Observed + '_ {
 
     /// Whether any output is a time course or a distribution.
     pub(crate) fn has_curves(&self) -> bool {
-        self.asked().iter().any(|output| {
-            output.times.is_some()
-                || (output.statistic.is_curve() && !matches!(output.at, Some(Points::One(_))))
-        })
+        self.asked().iter().any(|output| output.is_curve())
     }
 
     /// The outputs of each run.
@@ -60,12 +57,18 @@ impl dyn Observed + '_ {
         let groups = self.groups(method, &mut budget.estimator(self.asked().len())?)?;
         let mut outputs: Vec<(usize, Output)> = Vec::new();
         let mut descriptions: Vec<(Vec<String>, Description)> = Vec::new();
+        let mut dearest = 0.0;
         for (number, group) in groups.iter().enumerate() {
             let estimator = budget.estimator(groups.len() - 1 - number)?;
+            let estimator = self.spent().into_iter().fold(estimator, Estimator::repeating);
             let is_whole = groups.len() == 1 && self.is_whole_if_alone();
             let run = Run { model: self, method, controls, identity, is_whole, estimator, work: 0.0 };
             let (results, description, work) = run.solve(group)?;
-            budget.work += work;
+            if self.keeps_evaluations() {
+                dearest = work.max(dearest);
+            } else {
+                budget.work += work;
+            }
             descriptions.push((results.iter().map(|output| output.name.clone()).collect(), description));
             outputs.extend(group.iter().copied().zip(results));
         }
@@ -73,7 +76,7 @@ impl dyn Observed + '_ {
         Ok(Answer::of_outputs(
             outputs.into_iter().map(|(_, output)| output).collect(),
             descriptions,
-            budget.work,
+            budget.work + dearest,
         ))
     }
 

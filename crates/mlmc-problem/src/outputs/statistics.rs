@@ -52,6 +52,7 @@ impl Run<'_> {
             }
             Statistic::Cdf => self.cdf(first, points.as_deref().unwrap_or_default())?,
             Statistic::Variance | Statistic::Std => self.spreads(first)?,
+            Statistic::FirstSobol | Statistic::TotalSobol => self.sobol(first)?,
             _ => self.of_the_law(first, points.as_deref().unwrap_or_default())?,
         };
         let mut estimates = estimates.into_iter();
@@ -60,6 +61,9 @@ impl Run<'_> {
             let asked = &model.asked()[output];
             let axis = match (model.times(output), &points) {
                 (Some(times), _) => Some((Axis::Time, times.to_vec())),
+                _ if asked.statistic.is_sobol() => {
+                    Some((Axis::Input, (0..estimates.len()).map(|input| input as f64).collect()))
+                }
                 (None, Some(points)) if !matches!(asked.at, Some(Points::One(_))) => {
                     Some((Axis::Value, points.clone()))
                 }
@@ -136,8 +140,14 @@ impl Run<'_> {
     }
 
     fn account(&mut self, estimates: &[Estimate], start: Instant) {
-        self.work += estimates[0].cost;
-        self.estimator.deduct(estimates[0].cost, start.elapsed());
+        let cost = estimates[0].cost;
+        if self.model.keeps_evaluations() {
+            self.work = self.work.max(cost);
+            self.estimator.deduct(0.0, start.elapsed());
+        } else {
+            self.work += cost;
+            self.estimator.deduct(cost, start.elapsed());
+        }
     }
 
     /// Names the output that has no value.
@@ -264,6 +274,16 @@ impl Run<'_> {
             if is_variance { spread.variances(tolerance) } else { spread.std_devs(tolerance) }
         })?;
         Ok((estimates, prepared.description))
+    }
+
+    /// An index is a share of the variance, so a relative tolerance is of that.
+    fn sobol(&mut self, output: usize) -> Result<Solved, Failure> {
+        let start = Instant::now();
+        let indices = self.model.sobol(output, absolute(self.tolerance(output), 1.0), &self.estimator)?;
+        let is_total = self.model.asked()[output].statistic == Statistic::TotalSobol;
+        let estimates = if is_total { indices.total } else { indices.first_order };
+        self.account(&estimates, start);
+        Ok((estimates, Description::default()))
     }
 
     /// Quantiles, shortfalls and densities, time by time.

@@ -1,0 +1,135 @@
+//! The `inputs` of a simulator.
+
+use crate::Failure;
+use crate::file::{Fault, Kind, OneOrEach, Reader, Table};
+use mlmc_core::{Input, Inputs, ParameterError};
+use mlmc_formula::is_name;
+
+const MAX_INPUTS: usize = 1 << 20;
+const MAX_CORRELATED: usize = 1000;
+const SHARED_KEYS: &[&str] = &["count", "name"];
+
+/// The laws of so many inputs.
+type Laws = fn(&Table<'_>, usize) -> Result<Vec<Input>, Fault>;
+
+const LAWS: &[(&str, Kind<Laws>)] = &[
+    (
+        "normal",
+        Kind {
+            keys: &["mean", "std", "correlation"],
+            read: |table, count| normals(table, count, Input::normal),
+        },
+    ),
+    (
+        "lognormal",
+        Kind {
+            keys: &["mean", "std", "correlation"],
+            read: |table, count| normals(table, count, Input::lognormal),
+        },
+    ),
+    ("uniform", Kind { keys: &["low", "high"], read: |table, count| copies(table, count, uniform) }),
+    (
+        "triangular",
+        Kind { keys: &["low", "mode", "high"], read: |table, count| copies(table, count, triangular) },
+    ),
+    (
+        "beta",
+        Kind { keys: &["alpha", "beta", "low", "high"], read: |table, count| copies(table, count, beta) },
+    ),
+    ("gamma", Kind { keys: &["shape", "scale"], read: |table, count| copies(table, count, gamma) }),
+    ("weibull", Kind { keys: &["shape", "scale"], read: |table, count| copies(table, count, weibull) }),
+    (
+        "truncated-normal",
+        Kind { keys: &["mean", "std", "low", "high"], read: |table, count| copies(table, count, truncated) },
+    ),
+];
+
+fn copies(table: &Table<'_>, count: usize, read: Reader<Input>) -> Result<Vec<Input>, Fault> {
+    Ok(vec![read(table)?; count])
+}
+
+fn uniform(table: &Table<'_>) -> Result<Input, Fault> {
+    Ok(Input::uniform(table.required("low")?, table.required("high")?)?)
+}
+
+fn triangular(table: &Table<'_>) -> Result<Input, Fault> {
+    Ok(Input::triangular(table.required("low")?, table.required("mode")?, table.required("high")?)?)
+}
+
+fn beta(table: &Table<'_>) -> Result<Input, Fault> {
+    let (low, high) = (table.optional("low")?.unwrap_or(0.0), table.optional("high")?.unwrap_or(1.0));
+    Ok(Input::beta(table.required("alpha")?, table.required("beta")?, low, high)?)
+}
+
+fn gamma(table: &Table<'_>) -> Result<Input, Fault> {
+    Ok(Input::gamma(table.required("shape")?, table.required("scale")?)?)
+}
+
+fn weibull(table: &Table<'_>) -> Result<Input, Fault> {
+    Ok(Input::weibull(table.required("shape")?, table.required("scale")?)?)
+}
+
+fn truncated(table: &Table<'_>) -> Result<Input, Fault> {
+    let low = table.optional("low")?.unwrap_or(f64::NEG_INFINITY);
+    let high = table.optional("high")?.unwrap_or(f64::INFINITY);
+    Ok(Input::truncated_normal(table.required("mean")?, table.required("std")?, low, high)?)
+}
+
+fn normals(
+    table: &Table<'_>,
+    count: usize,
+    law: fn(f64, f64) -> Result<Input, ParameterError>,
+) -> Result<Vec<Input>, Fault> {
+    let each = |key| match table.required(key)? {
+        OneOrEach::<f64>::One(value) => Ok::<_, Fault>(vec![value; count]),
+        OneOrEach::Each(values) => {
+            Ok(ParameterError::check_length(key, values.len(), count).map(|_| values)?)
+        }
+    };
+    let laws = each("mean")?.into_iter().zip(each("std")?).map(|(mean, std)| law(mean, std));
+    Ok(laws.collect::<Result<_, _>>()?)
+}
+
+/// Its `count`, or the length of a list in it.
+fn count_of(entry: &Table<'_>) -> Result<usize, Failure> {
+    let listed =
+        ["mean", "std", "correlation"].into_iter().find_map(|key| Some(entry.item(key)?.list()?.len()));
+    Ok(entry.optional("count")?.or(listed).unwrap_or(1))
+}
+
+fn with_entry(inputs: Inputs, entry: &Table<'_>) -> Result<Inputs, Fault> {
+    let read = entry.reader(LAWS, SHARED_KEYS)?;
+    let count = ParameterError::check_count("count", count_of(entry)?, 1..=MAX_INPUTS - inputs.len())?;
+    let laws = read(entry, count)?;
+    let correlation = match entry.optional("correlation")? {
+        None => return Ok(laws.into_iter().fold(inputs, Inputs::with)),
+        Some(OneOrEach::Each(rows)) => rows,
+        Some(OneOrEach::One(shared)) => {
+            ParameterError::check_count("count", count, 1..=MAX_CORRELATED)?;
+            (0..count).map(|i| (0..count).map(|j| if i == j { 1.0 } else { shared }).collect()).collect()
+        }
+    };
+    Ok(inputs.with_correlated(laws, &correlation)?)
+}
+
+/// Some inputs in a row that formulas know by a name.
+pub(super) struct Named {
+    pub(super) name: String,
+    pub(super) places: std::ops::Range<usize>,
+}
+
+pub(super) fn read(model: &Table<'_>) -> Result<(Inputs, Vec<Named>), Failure> {
+    let mut inputs = Inputs::default();
+    let mut named: Vec<Named> = Vec::new();
+    for entry in model.tables("inputs")? {
+        let first = inputs.len();
+        inputs = with_entry(inputs, &entry).map_err(|fault| entry.locate(fault))?;
+        let Some(item) = entry.item("name") else { continue };
+        let is_free =
+            |name: &&str| is_name(name) && *name != "y" && named.iter().all(|other| other.name != *name);
+        let name =
+            item.text().filter(is_free).ok_or_else(|| item.refuse("a name of its own, other than `y`"))?;
+        named.push(Named { name: name.into(), places: first..inputs.len() });
+    }
+    Ok((inputs, named))
+}

@@ -1,0 +1,119 @@
+//! Problems whose models are a simulator's: behind a server, or a caller's own function. `docs/simulators.md` has the keys.
+
+mod export;
+mod forecast;
+mod formulas;
+mod inputs;
+mod observed;
+mod read;
+
+pub use export::store_to_csv;
+pub use forecast::Forecast;
+pub(crate) use read::{INCIDENTAL_KEYS, KEYS};
+
+use crate::answer::Description;
+use crate::{Answer, Controls, Failure, MethodOptions};
+use formulas::Formulas;
+use mlmc_core::{LevelSampler, Models, SampleError};
+use mlmc_umbridge::{ConnectError, SimulatorBuilder};
+use observed::Simulated;
+use std::sync::Arc;
+
+/// From the number of a level and the inputs to the outputs.
+pub(crate) type Function = Arc<dyn Fn(usize, &[f64]) -> Result<Vec<f64>, SampleError> + Send + Sync>;
+
+enum Solver {
+    Server(SimulatorBuilder),
+    Function(Models),
+}
+
+/// The means of some of a simulator's outputs, or an `[outputs]` table.
+enum Wanted {
+    One(usize),
+    Several(Vec<usize>),
+    All,
+    Formulas(Formulas),
+}
+
+impl Wanted {
+    /// Outputs that every level must have. Nothing for all that there are.
+    fn numbers(&self) -> Option<Vec<usize>> {
+        match self {
+            Self::One(number) => Some(vec![*number]),
+            Self::Several(numbers) => Some(numbers.clone()),
+            Self::All => None,
+            Self::Formulas(formulas) => Some(vec![formulas.last_read()]),
+        }
+    }
+}
+
+pub(crate) struct Outside {
+    solver: Solver,
+    wanted: Wanted,
+    input_count: usize,
+    costs: Vec<Option<f64>>,
+    version: String,
+    estimates_bias: bool,
+    /// The line of each key that the server may object to.
+    lines: Vec<(String, usize)>,
+}
+
+impl Outside {
+    /// Its models, whose outputs are those that are wanted, or the formulas of `[outputs]`.
+    pub(crate) fn connect(&self) -> Result<Models, Failure> {
+        let models = match &self.solver {
+            Solver::Function(models) => models.clone(),
+            Solver::Server(builder) => match builder.clone().connect() {
+                Ok(simulator) => simulator.into_models(),
+                Err(ConnectError::Parameter(error)) => {
+                    let line = self.lines.iter().find(|(key, _)| key == error.name);
+                    return Err(match line {
+                        Some(&(_, line)) => Failure::at_line(line, error),
+                        None => error.into(),
+                    });
+                }
+                Err(other) => return Err(Failure::Other(other.to_string())),
+            },
+        };
+        let models = models.estimate_bias(self.estimates_bias);
+        let Wanted::Formulas(formulas) = &self.wanted else { return Ok(models) };
+        let all: Vec<_> = (0..formulas.asked.len()).collect();
+        Ok(models.map(all.len(), formulas.function(&all)))
+    }
+
+    pub(crate) fn has_curves(&self) -> bool {
+        matches!(&self.wanted, Wanted::Formulas(formulas) if formulas.asked.iter().any(|output| output.is_curve()))
+    }
+
+    /// `identity` is what a checkpoint of sums knows the problem by.
+    pub(crate) fn solve(
+        &self,
+        method: &MethodOptions,
+        controls: &Controls,
+        identity: &str,
+    ) -> Result<Answer, Failure> {
+        let controls = controls.for_evaluations()?;
+        if controls.has_checkpoint() && !matches!(self.wanted, Wanted::One(_)) {
+            let message =
+                "this checkpoint has the sums of one output; give a store for other outputs or statistics";
+            return Err(Failure::Input(message.into()));
+        }
+        let mut estimator = controls.estimator(method)?;
+        let store = controls.open_store(&self.version)?;
+        let models = estimator.prepare(|| Ok::<_, Failure>(self.connect()?.with_store(store)?))?;
+        match &self.wanted {
+            Wanted::Formulas(formulas) => {
+                Simulated::new(models, formulas).answer(self.input_count, method, &controls)
+            }
+            Wanted::One(_) => {
+                let estimate = controls.with_checkpoint(estimator, identity, false).run(&models)?;
+                Ok(Answer::of_price(estimate, Vec::new(), Description::default()))
+            }
+            several => {
+                let numbers = several.numbers().unwrap_or_else(|| (0..models.outputs()).collect());
+                let names: Vec<_> = numbers.iter().map(|number| format!("y[{number}]")).collect();
+                Ok(Answer::of_sampler(estimator.run_all(&models)?.into_vec(), &names))
+            }
+        }
+    }
+}

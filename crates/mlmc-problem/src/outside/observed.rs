@@ -1,0 +1,111 @@
+//! The statistics of `[outputs]`, from one set of evaluations.
+
+use super::formulas::Formulas;
+use crate::answer::Description;
+use crate::outputs::{Column, Differentiated, Observed, Output, Prepared, Source, Statistic};
+use crate::{Answer, Controls, Failure, MethodOptions};
+use mlmc_core::{Estimate, Estimator, Method, Models, SobolIndices};
+
+pub(super) struct Simulated<'a> {
+    /// Their outputs are the formulas.
+    models: Models,
+    formulas: &'a Formulas,
+    /// The run that a budget was spent on.
+    spent: Option<Estimate>,
+}
+
+impl<'a> Simulated<'a> {
+    pub(super) fn new(models: Models, formulas: &'a Formulas) -> Self {
+        Self { models, formulas, spent: None }
+    }
+
+    pub(super) fn answer(
+        mut self,
+        input_count: usize,
+        method: &MethodOptions,
+        controls: &Controls,
+    ) -> Result<Answer, Failure> {
+        let mut method = method.clone();
+        let statistics: Vec<_> = self.formulas.asked.iter().map(|output| output.statistic).collect();
+        if statistics.iter().any(|&statistic| statistic != Statistic::Mean) && method.has_budget() {
+            // The budget is spent once, on plain levels, whose samples serve every statistic.
+            let has_sobol = statistics.iter().any(|statistic| statistic.is_sobol());
+            let evaluations = if has_sobol { input_count + 2 } else { 1 };
+            method.budget = method.budget.map(|work| work / evaluations as f64);
+            method.budget_seconds = method.budget_seconds.map(|time| time / evaluations as f64);
+            let spent = controls.estimator(&method)?.method(Method::Mlmc).run_all(&self.models)?.into_vec();
+            if !spent[0].is_complete() {
+                return Ok(self.cut_short(&spent[0]));
+            }
+            self.spent = spent.into_iter().next();
+        }
+        <dyn Observed>::solve(&self, &method, controls, "")
+    }
+
+    /// No statistic has a value if the budget's own `run` did not end.
+    fn cut_short(&self, run: &Estimate) -> Answer {
+        let mut unknown = run.clone();
+        unknown.value = f64::NAN;
+        unknown.interval = [f64::NEG_INFINITY, f64::INFINITY];
+        (unknown.rmse, unknown.std_error) = (f64::INFINITY, f64::INFINITY);
+        let names: Vec<_> = self.formulas.asked.iter().map(|output| output.name.clone()).collect();
+        Answer::of_sampler(vec![unknown; names.len()], &names)
+    }
+}
+
+impl Observed for Simulated<'_> {
+    fn asked(&self) -> &[Output] {
+        &self.formulas.asked
+    }
+
+    fn times(&self, _: usize) -> Option<&[f64]> {
+        None
+    }
+
+    fn points(&self, output: usize) -> Option<&[f64]> {
+        self.formulas.points[output].as_deref()
+    }
+
+    fn sampler(
+        &self,
+        columns: &[Column],
+        _: bool,
+        _: &MethodOptions,
+        _: Option<f64>,
+    ) -> Result<Prepared, Failure> {
+        let number = |column: &Column| match column.source {
+            Source::Output(number) | Source::State(number) => number,
+        };
+        let function = self.formulas.function(&columns.iter().map(number).collect::<Vec<_>>());
+        let limits: Vec<_> = columns.iter().map(|column| column.at_most).collect();
+        let models = self.models.map(columns.len(), move |inputs, outputs| {
+            let limited = |(value, limit): (f64, &Option<f64>)| match limit {
+                Some(most) if value.is_finite() => f64::from(value <= *most),
+                _ => value,
+            };
+            function(inputs, outputs).into_iter().zip(&limits).map(limited).collect()
+        });
+        Ok(Prepared { sampler: Box::new(models), description: Description::default() })
+    }
+
+    fn differentiated(
+        &self,
+        _: &[Column],
+        _: usize,
+        _: &MethodOptions,
+    ) -> Result<Differentiated<'_>, Failure> {
+        Err(Failure::Input("a simulator has no derivatives".into()))
+    }
+
+    fn sobol(&self, output: usize, eps: f64, options: &Estimator) -> Result<SobolIndices, Failure> {
+        Ok(self.models.map(1, self.formulas.function(&[output])).sobol(0, eps, options)?)
+    }
+
+    fn keeps_evaluations(&self) -> bool {
+        true
+    }
+
+    fn spent(&self) -> Option<&Estimate> {
+        self.spent.as_ref()
+    }
+}

@@ -1,0 +1,162 @@
+//! The `[model]` table of a simulator.
+
+use super::formulas::{Formulas, MAX_OUTPUTS};
+use super::{Function, Outside, Solver, Wanted, inputs};
+use crate::file::{Fault, FromValue, Table};
+use crate::method::seconds;
+use crate::{Failure, outputs};
+use mlmc_core::{Fidelity, Inputs, Models, ParameterError, SampleError};
+use mlmc_umbridge::{Model, Simulator, SimulatorBuilder};
+use serde_json::Value;
+use std::path::Path;
+use toml::de::DeValue;
+
+pub(crate) const KEYS: &[&str] = &[
+    "url",
+    "name",
+    "levels",
+    "inputs",
+    "output",
+    "concurrency",
+    "timeout_seconds",
+    "retries",
+    "tolerate_failures",
+    "version",
+    "estimate_bias",
+    "token_variable",
+    "certificate",
+];
+const FUNCTION_KEYS: &[&str] =
+    &["levels", "inputs", "output", "concurrency", "tolerate_failures", "version", "estimate_bias"];
+/// Those that change no sample, so that a checkpoint outlives them.
+pub(crate) const INCIDENTAL_KEYS: &[&str] = &[
+    "url",
+    "concurrency",
+    "timeout_seconds",
+    "retries",
+    "tolerate_failures",
+    "token_variable",
+    "certificate",
+];
+
+/// JSON has no dates, and no numbers that are not finite.
+impl FromValue for Value {
+    fn from_value(value: &DeValue<'_>) -> Option<Self> {
+        Some(match value {
+            DeValue::String(text) => text.as_ref().into(),
+            DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix()).ok()?.into(),
+            DeValue::Float(_) => f64::from_value(value).filter(|number| number.is_finite())?.into(),
+            DeValue::Boolean(flag) => (*flag).into(),
+            DeValue::Array(_) => Self::Array(Vec::from_value(value)?),
+            DeValue::Table(table) => Self::Object(
+                table
+                    .iter()
+                    .map(|(key, value)| Some((key.get_ref().to_string(), Self::from_value(value.get_ref())?)))
+                    .collect::<Option<_>>()?,
+            ),
+            DeValue::Datetime(_) => return None,
+        })
+    }
+}
+
+impl Outside {
+    /// With the models of a server, or else of `function`.
+    pub(crate) fn read(root: &Table<'_>, folder: &Path, function: Option<Function>) -> Result<Self, Failure> {
+        root.allow(&["model", "outputs", "method", "format"])?;
+        let model = root.table("model")?;
+        if function.is_some() {
+            model.allow(FUNCTION_KEYS)?;
+        }
+        let (inputs, named) = inputs::read(&model)?;
+        let wanted = match (root.optional_table("outputs")?, model.item("output")) {
+            (Some(_), Some(item)) => return Err(item.refuse("to be left out beside [outputs]")),
+            (Some(table), None) => {
+                Wanted::Formulas(Formulas::new(outputs::read_with_sobol(&table)?, inputs.len(), &named)?)
+            }
+            (None, None) => Wanted::One(0),
+            (None, Some(item)) if item.text() == Some("all") && function.is_none() => Wanted::All,
+            (None, Some(item)) if item.list().is_some() => Wanted::Several(model.required("output")?),
+            (None, Some(_)) => Wanted::One(model.required("output")?),
+        };
+        let levels = model.tables("levels")?;
+        let input_count = inputs.len();
+        let solver = match function {
+            Some(function) => own(&model, inputs, &wanted, &function).map(Solver::Function),
+            None => server(&model, inputs, &wanted, folder).map(Solver::Server),
+        };
+        Ok(Self {
+            solver: solver.map_err(|fault| model.locate(fault))?,
+            wanted,
+            input_count,
+            costs: levels.iter().map(|level| level.optional("cost")).collect::<Result<_, _>>()?,
+            version: model.optional("version")?.unwrap_or_default(),
+            estimates_bias: model.optional("estimate_bias")?.unwrap_or(false),
+            lines: model.lines().collect(),
+        })
+    }
+}
+
+fn server(
+    table: &Table<'_>,
+    inputs: Inputs,
+    wanted: &Wanted,
+    folder: &Path,
+) -> Result<SimulatorBuilder, Fault> {
+    let url: String = table.required("url")?;
+    let mut models = Vec::new();
+    for level in table.tables("levels")? {
+        level.allow(&["name", "config", "cost"])?;
+        let name = level.optional::<String>("name")?.map_or_else(|| table.required("name"), Ok)?;
+        let model = level.optional("config")?.into_iter().fold(Model::new(name), Model::config);
+        models.push(level.optional("cost")?.into_iter().fold(model, Model::cost));
+    }
+    let mut builder = Simulator::builder(url.trim()).levels(models).joint_inputs(inputs);
+    builder = wanted.numbers().into_iter().fold(builder, SimulatorBuilder::outputs);
+    builder = table.optional("concurrency")?.into_iter().fold(builder, SimulatorBuilder::concurrency);
+    builder =
+        table.optional("tolerate_failures")?.into_iter().fold(builder, SimulatorBuilder::tolerate_failures);
+    if let Some(retries) = table.optional::<u64>("retries")? {
+        builder = builder.retries(ParameterError::check_count("retries", retries, 0..=100)? as u32);
+    }
+    if let Some(timeout) = table.optional("timeout_seconds")? {
+        builder = builder.timeout(seconds("timeout_seconds", timeout)?);
+    }
+    if let Some(name) = table.optional::<String>("token_variable")? {
+        builder = builder.token_variable(name);
+    }
+    if let Some(path) = table.optional::<String>("certificate")? {
+        builder = builder.certificate(folder.join(path));
+    }
+    Ok(builder.check().map(|()| builder)?)
+}
+
+fn own(table: &Table<'_>, inputs: Inputs, wanted: &Wanted, function: &Function) -> Result<Models, Fault> {
+    let numbers = wanted.numbers().unwrap_or_default();
+    ParameterError::check_count("output", numbers.len(), 1..=MAX_OUTPUTS)?;
+    let last = numbers.iter().copied().max().unwrap_or(0);
+    let mut fidelities = Vec::new();
+    for (number, level) in table.tables("levels")?.iter().enumerate() {
+        level.allow(&["name", "cost"])?;
+        let function = function.clone();
+        let fidelity = Fidelity::new(level.required::<String>("name")?, move |inputs| {
+            let outputs = function(number, inputs)?;
+            if outputs.len() <= last {
+                return Err(SampleError::new(
+                    0,
+                    format!("y[{last}] is wanted, and there are {} outputs", outputs.len()),
+                ));
+            }
+            Ok(outputs)
+        });
+        fidelities.push(level.optional("cost")?.into_iter().fold(fidelity, Fidelity::cost));
+    }
+    let mut models = Models::new(inputs, numbers.len(), fidelities)?
+        .map(numbers.len(), move |_, own| {
+            numbers.iter().filter_map(|&number| own.get(number).copied()).collect()
+        })
+        .tolerate_failures(table.optional("tolerate_failures")?.unwrap_or(false));
+    if let Some(concurrency) = table.optional("concurrency")? {
+        models = models.concurrency(ParameterError::check_count("concurrency", concurrency, 1..=1024)?);
+    }
+    Ok(models)
+}
