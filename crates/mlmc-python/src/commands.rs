@@ -1,10 +1,11 @@
 //! The commands of the program, as functions.
 
+use crate::models::Functions;
 use crate::pool::in_background;
 use crate::report::{Content, Report};
 use crate::samplers::{OwnSampler, Specification};
 use crate::watch::Watch;
-use mlmc_problem::{Controls, DiagnosisRequest, Failure, PathRequest, Problem, read_text};
+use mlmc_problem::{Controls, DiagnosisRequest, Failure, PathRequest, Problem, read_text, store_to_csv};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::ffi::OsString;
@@ -16,6 +17,7 @@ pub(crate) enum Source {
     Table(String),
     File(PathBuf),
     Sampler(Specification),
+    Models(Functions),
 }
 
 /// Names, and their values as TOML.
@@ -29,6 +31,7 @@ impl Source {
             Self::File(path) => read_text(&path)
                 .and_then(|text| Problem::parse_in(path.parent().unwrap_or(&path), &text, &settings))
                 .map_err(|failure| Failure::Input(format!("{path:?}: {failure}"))),
+            Self::Models(functions) => functions.into_problem(&settings, watch.clone()),
             Self::Sampler(specification) => {
                 let identity = specification.identity.clone();
                 let mut problem =
@@ -48,7 +51,11 @@ fn execute(
     command: impl FnOnce(&Problem, Controls) -> Result<Content, Failure> + Send,
 ) -> PyResult<Report> {
     let watch = Watch::default();
-    let calls_python = matches!(source, Source::Sampler(_));
+    let calls_python = match &source {
+        Source::Sampler(_) => true,
+        Source::Models(functions) => !functions.is_concurrent,
+        Source::Table(_) | Source::File(_) => false,
+    };
     let task = || command(&source.load(&settings, &watch)?, watch.controls(progress));
     // A user's function stays on the caller's thread, where Ctrl-C and a debugger reach it.
     let outcome =
@@ -69,17 +76,37 @@ pub(crate) fn run(
     problem: (Source, Settings),
     checkpoint: Option<PathBuf>,
     checkpoint_seconds: Option<f64>,
+    store: Option<PathBuf>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Report> {
     execute(py, problem, progress, |problem, mut controls| {
         if let Some(path) = checkpoint {
             controls = controls.checkpoint(path);
         }
+        controls = store.into_iter().fold(controls, Controls::store);
         if let Some(interval) = checkpoint_seconds {
             controls = controls.checkpoint_seconds(interval)?;
         }
         Ok(Content::Answer(problem.run(&controls)?.into()))
     })
+}
+
+#[pyfunction]
+pub(crate) fn dry_run(
+    py: Python<'_>,
+    problem: (Source, Settings),
+    store: Option<PathBuf>,
+    takes_pilot: bool,
+) -> PyResult<Report> {
+    execute(py, problem, None, |problem, controls| {
+        let controls = store.into_iter().fold(controls, Controls::store);
+        Ok(Content::Forecast(problem.dry_run(&controls, takes_pilot)?))
+    })
+}
+
+#[pyfunction]
+pub(crate) fn export(py: Python<'_>, store: PathBuf) -> PyResult<String> {
+    py.detach(|| store_to_csv(&store)).map_err(|failure| PyValueError::new_err(failure.to_string()))
 }
 
 #[pyfunction]

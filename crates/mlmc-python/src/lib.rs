@@ -4,6 +4,7 @@
 #![cfg(feature = "python")]
 
 mod commands;
+mod models;
 mod pool;
 mod report;
 mod samplers;
@@ -12,7 +13,7 @@ mod watch;
 #[pyo3::pymodule(name = "_native")]
 mod native {
     #[pymodule_export]
-    use super::commands::{diagnose, main, paths, run};
+    use super::commands::{diagnose, dry_run, export, main, paths, run};
     #[pymodule_export]
     use super::report::Report;
 

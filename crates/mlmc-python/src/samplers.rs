@@ -1,19 +1,16 @@
 //! A Python function as a level sampler. `_samplers.py` is the other half.
 
-use crate::watch::Watch;
+use crate::watch::{Watch, wait_for_the_stop};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError, check_limits};
 use mlmc_math::{LANES, Lanes};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
-use std::time::{Duration, Instant};
 
 /// The function gets at most this many inputs at a time, unless one set of lanes has more.
 const MOST_INPUTS: usize = 1 << 21;
 /// A unit of cost in a plain Python loop takes about as long as this many time steps.
 const SCALAR_WORK_UNIT: f64 = 100.0;
-/// A run notices that it is stopped well within this time.
-const STOP_TIME: Duration = Duration::from_secs(1);
 /// NumPy's seeds have 32 bits.
 const SEEDS: f64 = (1u64 << 32) as f64;
 
@@ -96,14 +93,14 @@ impl OwnSampler {
     }
 
     fn sample_inputs(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        let (cost, steps, factors) = self.plan(level).map_err(|error| self.stop(error))?;
+        let (cost, steps, factors) = self.plan(level).map_err(|error| self.watch.fail(error))?;
         let sets = (MOST_INPUTS / (steps * factors * LANES)).max(1);
         let at_once = if self.specification.is_vectorized { sets * LANES } else { 1 };
         for first in (0..batch.len()).step_by(at_once) {
             let samples = at_once.min(batch.len() - first);
             check_limits(cost * samples as f64)?;
             let inputs = self.draw(noise, samples, steps, factors);
-            let values = self.evaluate(level, samples, &inputs).map_err(|error| self.stop(error))?;
+            let values = self.evaluate(level, samples, &inputs).map_err(|error| self.watch.fail(error))?;
             let (fine, coarse) = values.split_at(values.len() / 2);
             for (place, (&fine, &coarse)) in fine.iter().zip(coarse).enumerate() {
                 batch.set(first + place % samples, place / samples, fine, coarse);
@@ -116,43 +113,23 @@ impl OwnSampler {
         let seed = [(); 2].map(|()| (noise.uniform() * SEEDS) as u32);
         if noise.has_points() {
             let message = "a function that draws its own random numbers cannot use quasi-Monte Carlo";
-            return Err(self.stop(PyValueError::new_err(message)));
+            return Err(self.watch.fail(PyValueError::new_err(message)));
         }
         let called = Python::attach(|py| {
             let result = self.specification.evaluate.call1(py, (level.index(), batch.len(), seed))?;
             result.extract::<([f64; 6], f64)>(py)
         });
-        let (sums, work) = called.map_err(|error| self.stop(error))?;
+        let (sums, work) = called.map_err(|error| self.watch.fail(error))?;
         batch.set_sums(0, sums);
         batch.charge(work);
         Ok(())
-    }
-
-    /// Ends the run for an exception, and keeps the samples that are finished.
-    fn stop(&self, error: PyErr) -> SampleError {
-        self.watch.stop(error);
-        self.wait_for_the_stop()
-    }
-
-    /// A run discards a batch only after `check_limits` has refused it. Any other error would be a failure.
-    fn wait_for_the_stop(&self) -> SampleError {
-        let start = Instant::now();
-        let mut work = 1.0;
-        while start.elapsed() < STOP_TIME {
-            if let Err(error) = check_limits(work) {
-                return error;
-            }
-            work *= 2.0;
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        SampleError::new(0, "an exception ended the run")
     }
 }
 
 impl LevelSampler for OwnSampler {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         if self.watch.is_stopped() {
-            return Err(self.wait_for_the_stop());
+            return Err(wait_for_the_stop());
         }
         if self.specification.law == "sums" {
             self.sample_sums(level, noise, batch)

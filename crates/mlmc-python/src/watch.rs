@@ -1,6 +1,6 @@
 //! How Python reaches a run under way: its exceptions, its signals and its progress bar.
 
-use mlmc_core::Progress;
+use mlmc_core::{Progress, SampleError, check_limits};
 use mlmc_problem::Controls;
 use pyo3::prelude::*;
 use std::ops::ControlFlow;
@@ -11,6 +11,22 @@ use std::time::{Duration, Instant};
 /// A shorter run shows no progress.
 const QUIET_TIME: Duration = Duration::from_millis(500);
 const REDRAW_PERIOD: Duration = Duration::from_millis(100);
+/// A run notices that it is stopped well within this time.
+const STOP_TIME: Duration = Duration::from_secs(1);
+
+/// A run discards a batch only after `check_limits` has refused it. Any other error would be a failure.
+pub(crate) fn wait_for_the_stop() -> SampleError {
+    let start = Instant::now();
+    let mut work = 1.0;
+    while start.elapsed() < STOP_TIME {
+        if let Err(error) = check_limits(work) {
+            return error;
+        }
+        work *= 2.0;
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    SampleError::new(0, "an exception ended the run")
+}
 
 #[derive(Clone, Default)]
 pub(crate) struct Watch {
@@ -24,6 +40,12 @@ impl Watch {
     pub(crate) fn stop(&self, error: PyErr) {
         self.raised.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
         self.is_stopped.store(true, Ordering::Relaxed);
+    }
+
+    /// The same for an exception in a sample. The samples that are finished are kept.
+    pub(crate) fn fail(&self, error: PyErr) -> SampleError {
+        self.stop(error);
+        wait_for_the_stop()
     }
 
     pub(crate) fn is_stopped(&self) -> bool {

@@ -6,10 +6,11 @@
 0.43
 """
 
-from ._commands import ConvergenceWarning, Interrupted, diagnose, last_result, paths, run
+from ._commands import ConvergenceWarning, Interrupted, diagnose, dry_run, export, last_result, paths, run
+from ._models import Models
 from ._native import VERSION as __version__
 from ._records import Curve, Record
-from ._results import Diagnosis, Figure, Paths, Result
+from ._results import Diagnosis, Figure, Forecast, Paths, Result
 from ._samplers import Sampler
 from ._sde import SDE
 from ._sums import Sums
@@ -21,7 +22,9 @@ __all__ = [
     "Curve",
     "Diagnosis",
     "Figure",
+    "Forecast",
     "Interrupted",
+    "Models",
     "Paths",
     "Record",
     "Result",
@@ -33,6 +36,8 @@ __all__ = [
     "at",
     "average",
     "diagnose",
+    "dry_run",
+    "export",
     "integral",
     "last_result",
     "maximum",

@@ -10,14 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from . import _checks, _native, _toml
+from ._models import Models
 from ._progress import Bar, Progress
-from ._results import Diagnosis, Paths, Result
+from ._results import Diagnosis, Forecast, Paths, Result
 from ._samplers import Sampler
-from ._specification import Specification
+from ._specification import Functions, Specification
 from ._sums import Sums
 
 #: The path of a problem file, a dict with its tables, or your own sampler. A bare function is taken as `Sums`.
-Problem = str | os.PathLike[str] | Mapping[str, object] | Sampler | Sums | Callable[[int, int], object]
+Problem = str | os.PathLike[str] | Mapping[str, object] | Sampler | Models | Sums | Callable[[int, int], object]
 
 _last_result: Result | None = None
 
@@ -40,19 +41,21 @@ def run(
     set: Mapping[str, object] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_seconds: float | None = None,
+    store: str | os.PathLike[str] | None = None,
     progress: Progress = None,
     **method: object,
 ) -> Result:
-    """Solves `problem` to a tolerance.
+    """Solves `problem` to a tolerance, or within a budget.
 
     Args:
-        problem: The path of a problem file, a dict with its tables, a `Sampler` or `Sums`.
+        problem: The path of a problem file, a dict with its tables, a `Sampler`, `Models` or `Sums`.
         set: New values for parameters, starts, or keys of the model or the payoff.
         checkpoint: A file to keep the samples in, and to resume from if it is there.
         checkpoint_seconds: How often to write it.
+        store: A file to keep each evaluation of a simulator or of `Models` in.
         progress: Whether a long run draws a bar. By default it does on a terminal or in a notebook. A function
             is called in its place, with the share of the work that is done and the finest level.
-        **method: Any key of `[method]`, such as `eps`, `rel_eps`, `seed`, `threads` or `max_seconds`.
+        **method: Any key of `[method]`, such as `eps`, `rel_eps`, `budget`, `seed`, `threads` or `max_seconds`.
 
     Raises:
         ValueError: The problem or an option is wrong.
@@ -62,11 +65,40 @@ def run(
     global _last_result
     path = None if checkpoint is None else _path("checkpoint", checkpoint)
     interval = _checks.optional_positive("checkpoint_seconds", checkpoint_seconds)
+    kept = None if store is None else _path("store", store)
     with _opened(problem, method, is_resumable=path is not None) as source, Bar(progress) as bar:
-        report = _native.run((source, _settings(set, method)), path, interval, bar)
+        report = _native.run((source, _settings(set, method)), path, interval, kept, bar)
     result = _last_result = Result(report)
     _conclude(report, result)
     return result
+
+
+def dry_run(
+    problem: Problem,
+    *,
+    pilot: bool = False,
+    store: str | os.PathLike[str] | None = None,
+    set: Mapping[str, object] | None = None,
+    **method: object,
+) -> Forecast:
+    """Gives the plan of a run on a simulator or on `Models`, and its projected cost.
+
+    Args:
+        pilot: Whether to take the pilot that the plan depends on. If not, nothing is evaluated.
+
+    The other arguments and the errors are those of `run`.
+    """
+    kept = None if store is None else _path("store", store)
+    with _opened(problem, method) as source:
+        report = _native.dry_run((source, _settings(set, method)), kept, bool(pilot))
+    if report.exception is not None:
+        raise report.exception
+    return Forecast(report)
+
+
+def export(store: str | os.PathLike[str]) -> str:
+    """The evaluations in `store` as CSV: each one's model, seconds, inputs and outputs."""
+    return _native.export(_path("store", store))
 
 
 def last_result() -> Result | None:
@@ -137,11 +169,11 @@ def paths(
 @contextmanager
 def _opened(
     problem: Problem, method: Mapping[str, object], is_resumable: bool = False
-) -> Iterator[str | Path | Specification]:
+) -> Iterator[str | Path | Specification | Functions]:
     """`problem` in the form that the engine takes, for as long as it runs."""
     if isinstance(problem, Mapping):
         yield _toml.document(problem)
-    elif isinstance(problem, Sampler):
+    elif isinstance(problem, Sampler | Models):
         yield problem._specify()
     elif isinstance(problem, Sums) or callable(problem):
         sums = problem if isinstance(problem, Sums) else Sums(problem)

@@ -2,11 +2,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias, final
 
-from ._specification import Specification
+from ._specification import Functions, Specification
 
-__all__ = ["VERSION", "Report", "diagnose", "main", "paths", "run"]
+__all__ = ["VERSION", "Report", "diagnose", "dry_run", "export", "main", "paths", "run"]
 
-_Problem: TypeAlias = tuple[str | Path | Specification, list[tuple[str, str]]]
+_Problem: TypeAlias = tuple[str | Path | Specification | Functions, list[tuple[str, str]]]
 _Progress: TypeAlias = Callable[[float, int], object] | None
 
 VERSION: str
@@ -22,8 +22,14 @@ class Report:
     def svg(self) -> str | None: ...
 
 def run(
-    problem: _Problem, checkpoint: Path | None, checkpoint_seconds: float | None, progress: _Progress
+    problem: _Problem,
+    checkpoint: Path | None,
+    checkpoint_seconds: float | None,
+    store: Path | None,
+    progress: _Progress,
 ) -> Report: ...
+def dry_run(problem: _Problem, store: Path | None, takes_pilot: bool) -> Report: ...
+def export(store: Path) -> str: ...
 def diagnose(
     problem: _Problem, levels: int | None, samples: int | None, tolerances: list[float], progress: _Progress
 ) -> Report: ...

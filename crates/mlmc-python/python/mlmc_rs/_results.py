@@ -161,6 +161,16 @@ class Diagnosis(_Reported):
         return _html.of_diagnosis(self._record, self._report.svg())
 
 
+class Forecast(_Reported):
+    """What a run on a simulator would do. What cannot be known without a pilot is None."""
+
+    estimator: str | None
+    levels: list[Record]
+    pilot_cost: float
+    cost: float | None
+    rmse: float | None
+
+
 class Paths(_Reported):
     """Sample paths. `paths["X"]` has a row for each path, and a column for each of `times`."""
 

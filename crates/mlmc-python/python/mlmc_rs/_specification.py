@@ -21,6 +21,15 @@ class Specification:
     evaluate: Callable[..., object]
 
 
+@dataclass(frozen=True)
+class Functions:
+    """The same for `Models`. `models.rs` reads it."""
+
+    text: str
+    evaluate: Callable[[int, list[float]], list[float]]
+    is_concurrent: bool
+
+
 def note_level(error: Exception, level: object) -> None:
     """Tells the user where their function failed, on the Pythons that can."""
     if hasattr(error, "add_note"):
