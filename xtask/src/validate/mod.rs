@@ -8,6 +8,7 @@ mod greeks;
 mod outside;
 mod pde;
 mod random;
+mod simulators;
 
 use crate::Result;
 use crate::markdown::{header, row};
@@ -90,15 +91,17 @@ impl Case {
 
 pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| own.contains(name));
-    let random_failures = random::run(&is_wanted, draws, seed);
+    let study_failures = [random::run(&is_wanted, draws, seed), simulators::studies(&is_wanted, seeds)?];
+    let study_failures = study_failures.into_iter().flatten().reduce(|a, b| a + b);
     let mut cases = finance::cases()?;
     cases.extend(greeks::cases()?);
     cases.extend(desk::cases()?);
     cases.extend(dynamics::cases());
     cases.extend(gallery::cases()?);
     cases.extend(pde::cases());
+    cases.extend(simulators::cases());
     cases.retain(|case| is_wanted(&case.name));
-    let failures = match (random_failures, cases.is_empty()) {
+    let failures = match (study_failures, cases.is_empty()) {
         (None, true) => return Err("no case has such a name".into()),
         (failures, true) => failures.unwrap_or(0),
         (failures, false) => failures.unwrap_or(0) + check_all(cases, seeds),
