@@ -104,6 +104,8 @@ fn a_plan_projects_the_cost_of_the_run() {
     let pilot = models.store().added();
     let ratio = plan.cost / estimator.run(&models).unwrap().cost;
     assert!((0.5..2.0).contains(&ratio) && 10 * pilot < models.store().added(), "{plan}");
+    let plan = Estimator::budget(Budget::Work(1e6)).plan(&models).unwrap();
+    assert!((0.99e6..=1e6).contains(&plan.cost), "{plan}");
 }
 
 #[test]

@@ -203,6 +203,10 @@ impl<S: LevelSampler> Distribution<S> {
     }
 }
 
+/// The relative error of the density at a quantile.
+const DENSITY_ERROR: f64 = 0.03;
+const ROUGH_DENSITY_ERROR: f64 = 0.15;
+
 /// The width whose bias, for a normal law of standard deviation `scale`, is a small part of `relative_error`.
 fn width(scale: f64, relative_error: f64) -> f64 {
     scale * (10.0 * relative_error).powf(0.25).min(0.5)
@@ -266,6 +270,9 @@ impl<S: LevelSampler> Search<'_, S> {
     fn quantile(&mut self, probability: f64, eps: impl Fn(f64) -> f64) -> Result<(Estimate, f64), Error> {
         let (mut point, mut density) = self.rough_quantile(probability)?;
         let mass = probability.min(1.0 - probability);
+        // The density only scales the steps and the error bar, which is not worth many dear evaluations.
+        let is_dear = self.runs.prepare(|| self.sampler.hierarchy()).keeps_evaluations;
+        let density_error = if is_dear { ROUGH_DENSITY_ERROR } else { DENSITY_ERROR };
         let mut aim = 0.05 * mass / density;
         let mut round = 0;
         loop {
@@ -275,7 +282,7 @@ impl<S: LevelSampler> Search<'_, S> {
             let kernel = |kind, relative_error| Smoothed { kind, point, width: width(scale, relative_error) };
             let requests = [
                 (kernel(Kind::Probability, aim / scale), aim * density),
-                (kernel(Kind::Density, 0.03), 0.03 * density),
+                (kernel(Kind::Density, density_error), density_error * density),
             ];
             let mut estimates = self.smoothed(&requests)?;
             let (slope, below) = (estimates.swap_remove(1), estimates.swap_remove(0));

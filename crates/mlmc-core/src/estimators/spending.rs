@@ -90,6 +90,7 @@ impl Estimator {
         let mut planner = self.clone();
         planner.execution.stops_after_pilot = true;
         let (estimates, counts) = planner.run_dyn(sampler)?;
-        Ok(Plan::new(&estimates[0], &counts))
+        let budget = self.execution.max_work.filter(|_| self.has_budget());
+        Ok(Plan::new(&estimates[0], counts, budget))
     }
 }

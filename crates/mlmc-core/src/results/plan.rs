@@ -38,8 +38,24 @@ pub struct PlannedLevel {
 }
 
 impl Plan {
-    /// From the `pilot` of the first output, and the planned `counts` of its levels.
-    pub(crate) fn new(pilot: &Estimate, counts: &[f64]) -> Self {
+    /// From the `pilot` of the first output, and the planned `counts` of its levels. A `budget` is spent in their proportions.
+    pub(crate) fn new(pilot: &Estimate, mut counts: Vec<f64>, budget: Option<f64>) -> Self {
+        let lacking: Vec<_> = pilot
+            .levels
+            .iter()
+            .zip(&counts)
+            .map(|(own, count)| (count - own.samples as f64).max(0.0))
+            .collect();
+        let work: f64 = pilot.levels.iter().zip(&lacking).map(|(own, count)| own.cost * count).sum();
+        if let Some(budget) = budget.filter(|_| work > 0.0) {
+            let scale = (budget - pilot.cost).max(0.0) / work;
+            counts = pilot
+                .levels
+                .iter()
+                .zip(lacking)
+                .map(|(own, count)| own.samples as f64 + scale * count)
+                .collect();
+        }
         let mut plan = Self {
             estimator: pilot.estimator,
             levels: Vec::new(),
@@ -47,7 +63,7 @@ impl Plan {
             cost: pilot.cost,
             rmse: pilot.bias,
         };
-        for (own, &count) in pilot.levels.iter().zip(counts) {
+        for (own, count) in pilot.levels.iter().zip(counts) {
             let samples = (count as u64).max(own.samples);
             plan.cost += (samples - own.samples) as f64 * own.cost;
             plan.rmse = plan.rmse.hypot((own.variance / samples as f64).sqrt());
