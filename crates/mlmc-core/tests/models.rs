@@ -82,6 +82,17 @@ fn weights_save_work_and_add_no_bias() {
 }
 
 #[test]
+fn a_pilot_that_misses_the_tail_does_not_set_the_weights() {
+    const EPS: f64 = 0.004;
+    for seed in 0..60 {
+        // One pilot in eight has no x above 0.9, where most of the mean of x¹⁰ is.
+        let squares = monomials(&[1, 2, 3, 4, 5], 10.0).map(1, |_, y| vec![y[0] * y[0]]);
+        let estimate = Estimator::absolute(EPS).seed(seed).threads(1).run(&squares).unwrap();
+        assert!((estimate.value - 1.0 / 11.0).abs() < ERRORS * EPS, "{estimate}");
+    }
+}
+
+#[test]
 fn a_budget_is_kept_and_a_larger_one_pays_the_difference() {
     let models = monomials(&[0, 1, 2], 8.0);
     let run = |work| Estimator::budget(Budget::Work(work)).method(Method::Mlmc).run(&models).unwrap();

@@ -8,6 +8,7 @@
 mod design;
 mod pilot;
 mod sampler;
+mod witness;
 
 pub(crate) use pilot::kept_values;
 pub(crate) use sampler::Grouped;
@@ -16,6 +17,7 @@ use crate::{Depth, Error, Estimator, Hierarchy, LevelSampler, Method, ParameterE
 use design::{Candidates, Covariance, Design};
 use pilot::{Pilot, Source};
 use std::fmt;
+use witness::Witness;
 
 /// The first pilot has this many samples, or so many for each model. With half as many, the weights of large groups now and then fit
 /// the pilot and not the law, and the error is many times what it seems.
@@ -121,7 +123,10 @@ pub(crate) fn choose<'a>(estimator: &Estimator, sampler: &'a dyn LevelSampler) -
     // Plain levels would take the same samples of the last two models, and a store then has them.
     let reused =
         if source.hierarchy.keeps_evaluations { Group::of(last.saturating_sub(1)..=last) } else { Group(0) };
-    let plain = |pilot: &Pilot| Ok(Choice { grouped: None, spent: pilot.work_outside(reused) });
+    let mut witness = Witness::default();
+    let plain = |pilot: &Pilot, witness: &Witness| {
+        Ok(Choice { grouped: None, spent: pilot.work_outside(reused) + witness.work() })
+    };
     let mut wanted = FIRST_PILOT.max((last + 1) * if is_blue { FOR_ANY_GROUPS } else { FOR_PAIRS }) as f64;
     let mut room = estimator.execution.max_work.unwrap_or(f64::INFINITY);
     if estimator.execution.is_limited() {
@@ -130,18 +135,18 @@ pub(crate) fn choose<'a>(estimator: &Estimator, sampler: &'a dyn LevelSampler) -
             || (stated > BUDGET_SHARE * room && !is_blue)
             || !pilot.extend(&source, estimator, COSTING_SAMPLES)?
         {
-            return plain(&pilot);
+            return plain(&pilot, &witness);
         }
         room = room.min(pilot.work_within(estimator.execution.max_time));
         if wanted * pilot.costs().iter().sum::<f64>()
             > if is_blue { 2.0 * BUDGET_SHARE } else { BUDGET_SHARE } * room
         {
-            return plain(&pilot);
+            return plain(&pilot, &witness);
         }
     }
     loop {
         if last == 0 || !pilot.extend(&source, estimator, wanted as usize)? {
-            return plain(&pilot);
+            return plain(&pilot, &witness);
         }
         let covariances: Vec<_> =
             (0..sampler.outputs()).map(|output| Covariance::of(&pilot.values(output))).collect();
@@ -153,7 +158,7 @@ pub(crate) fn choose<'a>(estimator: &Estimator, sampler: &'a dyn LevelSampler) -
             .filter(|(covariance, _)| covariance.of_last()[1] > 0.0)
             .collect();
         if varying.is_empty() {
-            return plain(&pilot);
+            return plain(&pilot, &witness);
         }
         let outputs: Vec<_> =
             varying.iter().copied().step_by(varying.len().div_ceil(DESIGNED_OUTPUTS)).collect();
@@ -164,13 +169,23 @@ pub(crate) fn choose<'a>(estimator: &Estimator, sampler: &'a dyn LevelSampler) -
         let plain_work =
             (0..=last).map(|base| Design::plain_work(&outputs, &costs, base)).fold(f64::INFINITY, f64::min);
         if estimator.method == Method::Auto && design.work() > WORTHWHILE * plain_work {
-            return plain(&pilot);
+            return plain(&pilot, &witness);
+        }
+        if witness.shows_a_missed_tail(&source, estimator, &pilot)? {
+            wanted = 2.0 * pilot.samples() as f64;
+            if wanted > LARGEST_PILOT || wanted * costs.iter().sum::<f64>() > 2.0 * BUDGET_SHARE * room {
+                return plain(&pilot, &witness);
+            }
+            continue;
         }
         let affordable = PILOT_WORK * work(&design) / costs.iter().sum::<f64>();
         let needed = (PILOT_SHARE * design.count_of_top(work(&design))).max(affordable).min(LARGEST_PILOT);
         if needed < 2.0 * pilot.samples() as f64 || estimator.execution.stops_after_pilot {
             let grouped = Grouped::new(source, &design.allocation(), &pilot, &covariances);
-            return Ok(Choice { spent: pilot.work_outside(grouped.top()), grouped: Some(grouped) });
+            return Ok(Choice {
+                spent: pilot.work_outside(grouped.top()) + witness.work(),
+                grouped: Some(grouped),
+            });
         }
         wanted = needed.min(PILOT_GROWTH * pilot.samples() as f64);
     }
