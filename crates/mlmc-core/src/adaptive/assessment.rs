@@ -24,6 +24,8 @@ pub(super) struct Assessment {
     /// Under quasi-Monte Carlo, what doubling each level is expected to divide its mean's variance by.
     pub(super) gains: Vec<f64>,
     pub(super) counts: Vec<f64>,
+    /// How many of those went into fitting weights, and so are not in the value. Empty if none did.
+    pub(super) set_aside: Vec<f64>,
     /// Each level as measured. Under quasi-Monte Carlo, its variance is Nₗ times that of its mean.
     pub(super) measured: Vec<LevelCost>,
     /// Each level with room for an event that its samples may have missed.
@@ -94,6 +96,7 @@ impl Assessment {
         Self {
             value,
             weights: Vec::new(),
+            set_aside: Vec::new(),
             gains: moments
                 .iter()
                 .zip(&std_devs)
@@ -160,11 +163,23 @@ impl Assessment {
 
     /// The cheapest counts of `levels`, none below its floor, that reach `std_error`.
     pub(super) fn allocate(&self, levels: &[LevelCost], floors: &[f64], std_error: f64) -> Vec<f64> {
-        if self.gains.is_empty() {
-            cheapest_counts(levels, floors, std_error)
-        } else {
-            cheapest_doublings(levels, floors, &self.gains, std_error)
+        if !self.gains.is_empty() {
+            return cheapest_doublings(levels, floors, &self.gains, std_error);
         }
+        // A variance is inflated by the share of samples that is set aside, and that share falls as more are taken.
+        let mut levels = levels.to_vec();
+        let mut floors = floors.to_vec();
+        for (term, unused) in self.set_aside.iter().enumerate().take(levels.len()) {
+            let used_share = 1.0 - unused / self.counts[term];
+            levels[term] =
+                LevelCost::from_std_dev(levels[term].std_dev() * used_share.sqrt(), levels[term].cost());
+            floors[term] -= unused;
+        }
+        let mut counts = cheapest_counts(&levels, &floors, std_error);
+        for (count, unused) in counts.iter_mut().zip(&self.set_aside) {
+            *count += unused;
+        }
+        counts
     }
 
     /// √(Σ Vₗ/Nₗ) for `levels`.

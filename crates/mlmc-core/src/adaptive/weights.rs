@@ -155,6 +155,7 @@ impl Weighting {
     pub(super) fn apply(&self, tallies: &[Tally], output: usize, state: &mut Assessment) {
         for (number, term) in self.terms(tallies, output).into_iter().flatten().enumerate() {
             state.value += term.mean - state.terms[number].mean;
+            state.set_aside.push(self.fitted[number].samples() as f64);
             let [measured, guarded] =
                 [state.measured[number], state.guarded[number]].map(|level| level.std_dev());
             let unseen = (guarded - measured).max(0.0).sqrt() * (guarded + measured).sqrt();
