@@ -18,6 +18,8 @@ const MAX_ROUNDS: usize = 40;
 const PROBABILITY: Domain = Domain::Between(1e-5, 1.0 - 1e-5);
 /// The share of a shortfall's tolerance that the error of a count's quantile may take.
 const QUANTILE_SHARE: f64 = 0.25;
+/// A shortfall that was cut short has no error bar unless about this many of its samples are in the tail.
+const LEAST_IN_TAIL: f64 = 10.0;
 
 /// Which end of a distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -159,7 +161,10 @@ impl<S: LevelSampler> Distribution<S> {
         if estimate.is_complete() && !quantile.is_complete() {
             (estimate.status, estimate.warnings) = (quantile.status, quantile.warnings);
         }
-        let (value, std_error, bias) = (estimate.value, estimate.std_error, estimate.bias);
+        let in_tail = estimate.levels.first().map_or(0.0, |base| mass * base.samples as f64);
+        let is_blind = !estimate.is_complete() && in_tail < LEAST_IN_TAIL;
+        let std_error = if is_blind { f64::INFINITY } else { estimate.std_error };
+        let (value, bias) = (estimate.value, estimate.bias);
         Ok(estimate.with_error(value, std_error, bias + quantile_bias))
     }
 
@@ -197,7 +202,7 @@ impl<S: LevelSampler> Distribution<S> {
         search.smoothed(
             &points
                 .iter()
-                .map(|&point| (Smoothed { kind, point, width: width(scale, relative) }, eps))
+                .map(|&point| (Smoothed { kind, point, width: width(scale, relative, WIDEST) }, eps))
                 .collect::<Vec<_>>(),
         )
     }
@@ -206,10 +211,14 @@ impl<S: LevelSampler> Distribution<S> {
 /// The relative error of the density at a quantile.
 const DENSITY_ERROR: f64 = 0.03;
 const ROUGH_DENSITY_ERROR: f64 = 0.15;
+/// The widest kernel, as a share of the distance over which the density changes much. The corrections of a narrow one are noisy, so
+/// dear evaluations start wider, at the risk of another round.
+const WIDEST: f64 = 0.5;
+const WIDEST_IF_DEAR: f64 = 1.1;
 
 /// The width whose bias, for a normal law of standard deviation `scale`, is a small part of `relative_error`.
-fn width(scale: f64, relative_error: f64) -> f64 {
-    scale * (10.0 * relative_error).powf(0.25).min(0.5)
+fn width(scale: f64, relative_error: f64, widest: f64) -> f64 {
+    scale * (10.0 * relative_error).powf(0.25).min(widest)
 }
 
 impl<S: LevelSampler> Search<'_, S> {
@@ -273,13 +282,15 @@ impl<S: LevelSampler> Search<'_, S> {
         // The density only scales the steps and the error bar, which is not worth many dear evaluations.
         let is_dear = self.runs.prepare(|| self.sampler.hierarchy()).keeps_evaluations;
         let density_error = if is_dear { ROUGH_DENSITY_ERROR } else { DENSITY_ERROR };
+        let widest = if is_dear { WIDEST_IF_DEAR } else { WIDEST };
         let mut aim = 0.05 * mass / density;
         let mut round = 0;
         loop {
             // The distance over which the density changes much.
             let (scale, goal) = (mass / density, eps(density));
             aim = aim.max(0.9 * goal);
-            let kernel = |kind, relative_error| Smoothed { kind, point, width: width(scale, relative_error) };
+            let kernel =
+                |kind, relative_error| Smoothed { kind, point, width: width(scale, relative_error, widest) };
             let requests = [
                 (kernel(Kind::Probability, aim / scale), aim * density),
                 (kernel(Kind::Density, density_error), density_error * density),
