@@ -3,22 +3,13 @@
 use crate::Failure;
 use crate::method::{MethodOptions, seconds};
 use mlmc_core::{Checkpoint, Estimator, ParameterError, Progress, Store, Study};
-use std::io::Read;
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 type Observer = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
-
-/// Whether the file at `path` is a [`Checkpoint`].
-fn has_sums(path: &Path) -> bool {
-    let mut start = [0; 8];
-    path.is_file()
-        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == *b"MLMCCKPT"
-}
 
 /// What a caller adds to a run. The default adds nothing.
 #[derive(Clone, Default)]
@@ -106,7 +97,7 @@ impl Controls {
     /// The same for a simulator, whose checkpoint is a store.
     pub(crate) fn for_evaluations(&self) -> Result<Self, Failure> {
         let mut controls = self.clone();
-        if let Some(path) = controls.checkpoint.take_if(|path| !has_sums(path))
+        if let Some(path) = controls.checkpoint.take_if(|path| !Checkpoint::is_at(&path))
             && controls.store.replace(path).is_some()
         {
             return Err(Failure::Input(

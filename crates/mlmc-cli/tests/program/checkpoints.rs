@@ -28,7 +28,7 @@ fn killed_twenty_times_a_run_gives_the_same_bits() {
 }
 
 #[test]
-fn a_signal_writes_the_checkpoint_and_prints_the_best_estimate() {
+fn a_checkpoint_serves_one_run_and_a_signal_writes_it_and_prints_the_best_estimate() {
     for signal in ["-INT", "-TERM"] {
         let path = fresh("signalled");
         let arguments =
@@ -37,13 +37,32 @@ fn a_signal_writes_the_checkpoint_and_prints_the_best_estimate() {
         while !path.exists() {
             std::thread::sleep(Duration::from_millis(20));
         }
-        assert_eq!(finish(start(&["kill", signal], &child.id().to_string(), "")).status, 0);
+        let rival = mlmc(&format!("{arguments} --max-seconds 5"), CALL);
+        // Twice, as GNU `timeout` sends it.
+        finish(start(&["kill", signal], &format!("{0} {0}", child.id()), ""));
         let stopped = finish(child);
+        rival.assert_refused(&["another run is using it"]);
         assert!(stopped.status == 3 && stopped.json()["status"] == "cancelled");
         // With no work allowed, every sample that it reports is from the file.
         let kept = mlmc(&format!("{arguments} --max-seconds 1e-9"), CALL).json();
         assert!(kept["cost"].as_f64() >= stopped.json()["cost"].as_f64());
     }
+}
+
+#[test]
+fn a_checkpoint_that_cannot_be_written_is_refused_before_the_work() {
+    fresh("blocked");
+    _ = std::fs::remove_dir(fresh("blocked.partial"));
+    let arguments = "run - --estimator mlmc --checkpoint blocked";
+    assert_eq!(mlmc(arguments, CALL).status, 0);
+    // Permissions do not bind the superuser, so a folder stands where the new file would go.
+    let obstacle = fresh("blocked.partial");
+    std::fs::create_dir_all(&obstacle).unwrap();
+    let tighter = mlmc(&format!("{arguments} --eps 1e-5 --max-seconds 5"), CALL);
+    let same = mlmc(arguments, CALL);
+    std::fs::remove_dir(obstacle).unwrap();
+    tighter.assert_refused(&["blocked"]);
+    assert_eq!(same.status, 0, "{same:?}");
 }
 
 #[test]

@@ -40,6 +40,22 @@ fn ranks_act_as_one_program() {
     assert!(stopped.status == 3 && stopped.json()["status"] == "time-limit", "{stopped:?}");
     assert_eq!(ranks(3, &format!("{long} --checkpoint ranks"), CALL).stdout, mlmc(long, CALL).stdout);
 
+    // The last round takes nearly all the time, so only the timer can write this often.
+    fresh("ranks");
+    let endless =
+        "run - --estimator mlmc --eps 1e-6 --max-seconds 20 --checkpoint ranks --checkpoint-seconds 0.01";
+    let mut job = start(&[&MPIRUN[..], &["-n", "2", MLMC]].concat(), endless, CALL);
+    let mut states = Vec::new();
+    while states.len() < 60 {
+        assert!(job.try_wait().unwrap().is_none(), "{} writes", states.len());
+        std::thread::sleep(std::time::Duration::from_millis(5));
+        states.push(std::fs::read(&path).ok());
+        states.dedup();
+    }
+    finish(start(&["kill"], &job.id().to_string(), ""));
+    job.wait().unwrap();
+
+    let path = fresh("ranks");
     std::fs::write(path, "damaged").unwrap();
     ranks(2, "run - --checkpoint ranks", CALL).assert_refused(&["damaged"]);
     ranks(2, "run missing.toml", "").assert_refused(&["missing.toml"]);

@@ -2,6 +2,7 @@
 
 use crate::mock::{Mock, serve, sum};
 use crate::{CALL, MLMC, fresh, mlmc, start};
+use mlmc_core::{Key, Noise};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
@@ -31,9 +32,12 @@ fn a_run_that_is_killed_again_and_again_repeats_only_what_was_under_way() {
     let needed = MADE.swap(0, SeqCst);
     let arguments = "run - --json --budget 12000 --store killed.store";
     fresh("killed.store");
-    for kill in 1..=KILLS {
+    let mut noise = Noise::new(Key::new(0));
+    let mut moments: Vec<_> = (0..KILLS).map(|_| (0.8 * noise.uniform() * needed as f64) as usize).collect();
+    moments.sort_unstable();
+    for moment in moments {
         let mut child = start(&[MLMC], arguments, &file);
-        while MADE.load(SeqCst) < kill * kill * needed / (2 * KILLS * KILLS) {
+        while MADE.load(SeqCst) < moment {
             assert!(child.try_wait().unwrap().is_none());
             std::thread::sleep(Duration::from_micros(300));
         }

@@ -49,6 +49,11 @@ impl Checkpoint {
         Self { probe, ..self }
     }
 
+    /// Whether the file at `path` starts as a checkpoint does.
+    pub fn is_at(path: impl Into<PathBuf>) -> bool {
+        matches!(Self::new(path, "").read(), Ok(Some(_)))
+    }
+
     /// The checkpoint of one `part` of a task, in a file beside this one. This one then holds only the fingerprint, which
     /// the process that `is_writer` checks or writes.
     pub(crate) fn part(&self, part: &str, seed: u64, is_writer: bool) -> Result<Self, Error> {
@@ -185,8 +190,9 @@ impl Keeper {
 
     /// A file in a read-only folder gives its samples, but new ones would be lost.
     pub(super) fn check_writable(&self) -> Result<(), Error> {
+        use io::ErrorKind::{IsADirectory, PermissionDenied, ReadOnlyFilesystem};
         match self.refusal {
-            Some(kind @ (io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem)) => Err(self
+            Some(kind @ (PermissionDenied | ReadOnlyFilesystem | IsADirectory)) => Err(self
                 .checkpoint
                 .error(io::Error::new(kind, "the run needs more samples, and its folder cannot be written"))),
             _ => Ok(()),

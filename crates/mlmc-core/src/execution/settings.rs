@@ -100,3 +100,41 @@ impl Execution {
         self.max_time = self.max_time.map(|limit| limit.saturating_sub(time));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Estimator, from_fn};
+
+    struct WithoutThreads;
+
+    impl Peers for WithoutThreads {
+        fn place(&self) -> (usize, usize) {
+            (0, 1)
+        }
+
+        fn allows_threads(&self) -> bool {
+            false
+        }
+
+        fn exchange(&self, bytes: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
+            Ok(vec![bytes.into()])
+        }
+    }
+
+    #[test]
+    fn a_rank_that_is_granted_no_threads_starts_none() {
+        let caller = std::thread::current().id();
+        let sampler = from_fn(
+            |_| 1e4,
+            |_, noise| {
+                assert_eq!(std::thread::current().id(), caller);
+                [noise.normal(); 2].into()
+            },
+        );
+        let mut estimator = Estimator::samples([200_000]).threads(4);
+        estimator.execution.peers = Some(Arc::new(WithoutThreads));
+        let warnings = estimator.run(&sampler).unwrap().warnings;
+        assert!(warnings.iter().any(|warning| warning.contains("grants no threads")));
+    }
+}
