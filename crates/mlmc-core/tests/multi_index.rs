@@ -105,3 +105,20 @@ fn a_sampler_whose_corners_disagree_is_reported() {
         .run(&sampler.with_hierarchy(Hierarchy::default().directions(2)));
     assert!(estimate.unwrap().warnings.iter().any(|warning| warning.contains("telescope")));
 }
+
+/// The limit is 1 + Z/10.
+#[test]
+fn a_variance_and_a_probability_take_no_function_of_a_mixed_difference() {
+    let sampler = product([0.3, 0.3], 1.0, Depth::UpTo(12));
+    let law = mlmc_core::Distribution::new(&sampler)
+        .unwrap()
+        .with_options(Estimator::absolute(1.0).method(Method::Mimc));
+    for (estimate, known) in
+        [(law.variance(1e-3).unwrap(), 0.01), (law.cdf(&[1.0], 0.02).unwrap().swap_remove(0), 0.5)]
+    {
+        assert!(
+            estimate.is_converged() && (estimate.value - known).abs() < 4.0 * estimate.rmse,
+            "{estimate}"
+        );
+    }
+}

@@ -191,6 +191,7 @@ impl LevelSampler for Squares<'_> {
         let fixed_bias_factors = self.variances.iter().map(|variance| 2.0 * variance.sqrt()).collect();
         let bounds =
             (0..self.outputs()).map(|output| inner.bound_of(output).map(|bound| bound * bound)).collect();
-        Hierarchy { scales: Vec::new(), bounds, fixed_bias_factors, ..inner }
+        // The coarse side of a mixed difference is a sum of corners, whose square is not the sum of theirs.
+        Hierarchy { directions: 1, scales: Vec::new(), bounds, fixed_bias_factors, ..inner }
     }
 }

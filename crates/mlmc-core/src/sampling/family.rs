@@ -99,6 +99,8 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
     fn hierarchy(&self) -> Hierarchy {
         let inner = self.sampler.hierarchy();
         let mut hierarchy = Hierarchy {
+            // The coarse side of a mixed difference is a sum of corners, which no function may be applied to.
+            directions: 1,
             names: Vec::new(),
             scales: Vec::new(),
             bound: self.bound,
