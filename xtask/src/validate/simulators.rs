@@ -111,9 +111,18 @@ pub(super) fn cases() -> Vec<Case> {
     };
     cases.push(case("variance of x⁵", MONOMIAL_VARIANCE, 0.001, Box::new(variance)));
     let quantile = move |seeded| {
-        Ok(Distribution::new(monomials()?)?.with_options(options(seeded)).quantile(0.9, 0.02)?)
+        // Without a limit, 10⁸ times the cost of the cheapest model is refused as a slip.
+        Ok(Distribution::new(monomials()?)?
+            .with_options(options(seeded).max_work(1e6))
+            .quantile(0.9, 0.02)?)
     };
     cases.push(case("quantile of x⁵", 0.9f64.powi(5), 0.02, Box::new(quantile)));
+    let of_sum = move |seeded| {
+        let models = ladder(Input::normal(0.0, 1.0)?, |_| {})?;
+        Ok(Distribution::new(models)?.with_options(options(seeded)).quantile(0.9, 0.1)?)
+    };
+    let std_dev = LADDER_STEPS.into_iter().fold(0.0, f64::hypot);
+    cases.push(case("quantile of a sum", std_dev * mlmc_math::norm_quantile(0.9), 0.1, Box::new(of_sum)));
     cases
 }
 

@@ -183,7 +183,7 @@ impl<S: LevelSampler> Distribution<S> {
     }
 
     fn search(&self) -> Search<'_, S> {
-        Search { sampler: &self.sampler, runs: Runs::new(&self.options), narrowing: 1.0 }
+        Search { sampler: &self.sampler, runs: Runs::new(&self.options).without_groups(), narrowing: 1.0 }
     }
 
     fn on_points(&self, kind: Kind, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
@@ -211,6 +211,9 @@ impl<S: LevelSampler> Distribution<S> {
 /// The relative error of the density at a quantile.
 const DENSITY_ERROR: f64 = 0.03;
 const ROUGH_DENSITY_ERROR: f64 = 0.15;
+/// With dear evaluations it is only this while the last step was over this share of the scale, since the next point is far off.
+const TRAVELLING_DENSITY_ERROR: f64 = 0.4;
+const LONG_STEP: f64 = 0.25;
 /// The widest kernel, as a share of the distance over which the density changes much. The corrections of a narrow one are noisy, so
 /// dear evaluations start wider, at the risk of another round.
 const WIDEST: f64 = 0.5;
@@ -281,7 +284,8 @@ impl<S: LevelSampler> Search<'_, S> {
         let mass = probability.min(1.0 - probability);
         // The density only scales the steps and the error bar, which is not worth many dear evaluations.
         let is_dear = self.runs.prepare(|| self.sampler.hierarchy()).keeps_evaluations;
-        let density_error = if is_dear { ROUGH_DENSITY_ERROR } else { DENSITY_ERROR };
+        let final_error = if is_dear { ROUGH_DENSITY_ERROR } else { DENSITY_ERROR };
+        let mut is_travelling = is_dear;
         let widest = if is_dear { WIDEST_IF_DEAR } else { WIDEST };
         let mut aim = 0.05 * mass / density;
         let mut round = 0;
@@ -289,6 +293,7 @@ impl<S: LevelSampler> Search<'_, S> {
             // The distance over which the density changes much.
             let (scale, goal) = (mass / density, eps(density));
             aim = aim.max(0.9 * goal);
+            let density_error = if is_travelling { TRAVELLING_DENSITY_ERROR } else { final_error };
             let kernel =
                 |kind, relative_error| Smoothed { kind, point, width: width(scale, relative_error, widest) };
             let requests = [
@@ -313,7 +318,9 @@ impl<S: LevelSampler> Search<'_, S> {
             let is_moving = estimate.status == Status::Completed
                 && step.abs() > 0.5 * std_error
                 && round < NARROWING_ROUNDS;
-            if !is_moving && (!estimate.is_converged() || estimate.rmse <= goal) {
+            let is_found = estimate.rmse <= goal && !is_travelling;
+            is_travelling &= step.abs() > LONG_STEP * scale;
+            if !is_moving && (!estimate.is_converged() || is_found) {
                 return Ok((estimate, density));
             }
             if round == MAX_ROUNDS {

@@ -12,11 +12,17 @@ pub(crate) struct Runs<'a> {
     start: Instant,
     count: u64,
     work: f64,
+    may_group: bool,
 }
 
 impl<'a> Runs<'a> {
     pub(crate) fn new(options: &'a Estimator) -> Self {
-        Self { options: Cow::Borrowed(options), start: Instant::now(), count: 0, work: 0.0 }
+        Self { options: Cow::Borrowed(options), start: Instant::now(), count: 0, work: 0.0, may_group: true }
+    }
+
+    /// For outputs that are 0 on most samples, of which a small pilot cannot show how the models vary together.
+    pub(crate) fn without_groups(self) -> Self {
+        Self { may_group: false, ..self }
     }
 
     /// `samples` values of each output, on a level that is stable.
@@ -78,7 +84,9 @@ impl<'a> Runs<'a> {
         if !is_kept {
             estimator.execution.stage = self.count << 8;
         }
-        if estimator.spending == Spending::Budget {
+        if estimator.spending == Spending::Budget
+            || (is_kept && !self.may_group && estimator.method == Method::Auto)
+        {
             estimator.method = Method::Mlmc;
         }
         estimator.deduct(if is_kept { 0.0 } else { self.work }, self.start.elapsed());
