@@ -90,7 +90,7 @@ impl Estimator {
     }
 
     /// About the error that each output is to have, from its mean and its standard deviation. Under a budget only the ratios count.
-    pub(crate) fn rough_tolerances(&self, outputs: &[[f64; 2]]) -> Vec<f64> {
+    pub fn rough_tolerances(&self, outputs: &[[f64; 2]]) -> Vec<f64> {
         /// A pilot cannot tell a mean from 0 to better than about this share of the standard deviation.
         const LEAST_SIZE: f64 = 0.1;
         let rough = |(output, &[mean, spread]): (usize, &[f64; 2])| {

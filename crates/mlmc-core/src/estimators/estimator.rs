@@ -6,12 +6,12 @@ use crate::sampling::level::MAX_LEVEL;
 use crate::sampling::pilot::pilot_values;
 use crate::statistics::allocation::MAX_SAMPLES;
 use crate::{
-    Checkpoint, Error, Estimate, Estimates, IndexSet, LevelSampler, Method, ParameterError, Progress, Quasi,
-    Tolerance,
+    Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, Key, LevelSampler, Method, PILOT_STREAM,
+    ParameterError, Progress, Quasi, Tolerance,
 };
 use mlmc_math::Domain;
 use std::fmt;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, RangeInclusive};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -211,6 +211,31 @@ impl Estimator {
     /// ```
     pub fn prepare<T>(&mut self, build: impl FnOnce() -> T) -> T {
         self.execution.prepare(build)
+    }
+
+    /// Does the `task` of a pilot on each of `items`, on the threads that a sampler with this `hierarchy` would get. The sampler
+    /// cannot do without this pilot, so it may take all of the limits. Tasks report their work to [`check_limits`](crate::check_limits).
+    ///
+    /// # Errors
+    ///
+    /// That of the first item that fails, or if a limit comes first.
+    pub fn prepare_each<T: Send>(
+        &mut self,
+        hierarchy: &Hierarchy,
+        items: &mut [T],
+        task: impl Fn(&mut T) -> Result<(), Error> + Sync,
+    ) -> Result<(), Error> {
+        self.execution.prepare_each(hierarchy, items, &task)
+    }
+
+    /// The key of noise that no run with this seed uses.
+    pub fn pilot_key(&self) -> Key {
+        Key::new(self.execution.seed).stream(PILOT_STREAM)
+    }
+
+    /// The levels that it may use.
+    pub fn allowed_levels(&self) -> RangeInclusive<usize> {
+        self.coarsest_level..=self.max_level
     }
 
     /// A first look at the outputs of `sampler`: `samples` values of each, on a level that is stable and from a stream that

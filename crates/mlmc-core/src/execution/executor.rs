@@ -72,10 +72,9 @@ impl<'a> Executor<'a> {
         // A sampler may run a pilot to describe itself.
         let mut hierarchy =
             bound(&alarm, f64::INFINITY, || sampler.hierarchy()).0.checked(sampler.outputs())?;
-        let allows_threads = settings.peers.as_ref().is_none_or(|peers| peers.allows_threads());
+        let allows_threads = settings.allows_threads();
         hierarchy.concurrency = hierarchy.concurrency.filter(|_| allows_threads);
-        let threads = if allows_threads { hierarchy.concurrency.or(settings.threads) } else { Some(1) };
-        let crew = Crew::new(threads, hierarchy.concurrency.is_some())?;
+        let crew = settings.crew(&hierarchy)?;
         let mut executor = Self {
             sampler,
             hierarchy,

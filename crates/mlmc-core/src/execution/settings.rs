@@ -1,11 +1,13 @@
 //! How a run is executed: its seed, threads, ranks, limits and checkpoint.
 
 use super::checkpoint::Checkpoint;
+use super::crew::Crew;
 use super::limits::{Alarm, Limit, bound};
-use crate::Error;
+use crate::{Error, Hierarchy, ParameterError};
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// The share of each limit that a sampler's pilots may take. The rest is for the samples.
@@ -73,6 +75,52 @@ impl Execution {
         self.pilots_cut_by = self.pilots_cut_by.or(usage.halted);
         self.deduct((usage.work.min(work) - SMALL_PILOT_WORK).max(0.0), start.elapsed());
         built
+    }
+
+    /// The threads for a sampler with this `hierarchy`.
+    pub(super) fn crew(&self, hierarchy: &Hierarchy) -> Result<Crew, Error> {
+        if !self.allows_threads() {
+            return Crew::new(Some(1), false);
+        }
+        Crew::new(hierarchy.concurrency.or(self.threads), hierarchy.concurrency.is_some())
+    }
+
+    pub(super) fn allows_threads(&self) -> bool {
+        self.peers.as_ref().is_none_or(|peers| peers.allows_threads())
+    }
+
+    /// Shares the `items` of a pilot among the threads, and the work limit evenly among the items.
+    pub(crate) fn prepare_each<T: Send>(
+        &mut self,
+        hierarchy: &Hierarchy,
+        items: &mut [T],
+        task: &(dyn Fn(&mut T) -> Result<(), Error> + Sync),
+    ) -> Result<(), Error> {
+        let start = Instant::now();
+        let alarm = Alarm::new(self.max_time, self.interrupt.clone());
+        let count = items.len();
+        let work_each = self.max_work.map_or(f64::INFINITY, |limit| limit / count as f64);
+        let waiting = Mutex::new(items.iter_mut().enumerate());
+        let finished = Mutex::new(BTreeMap::new());
+        self.crew(hierarchy)?.share(count, f64::INFINITY, || {
+            let next = waiting.lock().unwrap_or_else(PoisonError::into_inner).next();
+            let Some((number, item)) = next else { return false };
+            let (outcome, usage) = bound(&alarm, work_each, || task(item));
+            let goes_on = outcome.is_ok();
+            finished.lock().unwrap_or_else(PoisonError::into_inner).insert(number, (outcome, usage));
+            goes_on
+        });
+        let mut work = 0.0;
+        for (outcome, usage) in finished.into_inner().unwrap_or_else(PoisonError::into_inner).into_values() {
+            if usage.halted.is_some() {
+                let expected = "wide enough for the pilot that the sampler cannot do without";
+                return Err(ParameterError::new("limits", "reached before any estimate", expected).into());
+            }
+            outcome?;
+            work += usage.work;
+        }
+        self.deduct(work, start.elapsed());
+        Ok(())
     }
 
     pub(crate) fn is_limited(&self) -> bool {

@@ -1,4 +1,5 @@
 use crate::SampleError;
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -33,7 +34,12 @@ impl Fidelity {
         Self { reads: Some(ranges.into_iter().collect()), ..self }
     }
 
-    pub(super) fn own_inputs(&self, inputs: &[f64]) -> Vec<f64> {
+    /// Adds to `error` what it takes to repeat it.
+    pub(super) fn placed(&self, error: SampleError, own_inputs: &[f64]) -> SampleError {
+        error.with_context(&format!("{}, at the inputs {own_inputs:?}", self.name))
+    }
+
+    pub(super) fn own_inputs<'a>(&self, inputs: &'a [f64]) -> Cow<'a, [f64]> {
         match &self.reads {
             Some(ranges) => ranges.iter().flat_map(|range| &inputs[range.clone()]).copied().collect(),
             None => inputs.into(),

@@ -38,10 +38,15 @@ enum Law {
     },
     Beta {
         law: Beta<f64>,
+        shapes: [f64; 2],
         low: f64,
         high: f64,
     },
-    Gamma(Gamma<f64>),
+    Gamma {
+        law: Gamma<f64>,
+        shape: f64,
+        scale: f64,
+    },
     Weibull {
         shape: f64,
         scale: f64,
@@ -92,6 +97,7 @@ impl Input {
         let [low, high] = interval(low, high)?;
         let law = Beta::new(SHAPE.check("alpha", alpha)?, SHAPE.check("beta", beta)?);
         Ok(Self(Law::Beta {
+            shapes: [alpha, beta],
             law: law.map_err(|_| ParameterError::new("alpha", alpha, "above 0"))?,
             low,
             high,
@@ -101,7 +107,8 @@ impl Input {
     /// The density x^(shape − 1) exp(−x/scale).
     pub fn gamma(shape: f64, scale: f64) -> Result<Self, ParameterError> {
         let law = Gamma::new(SHAPE.check("shape", shape)?, SCALE.check("scale", scale)?);
-        Ok(Self(Law::Gamma(law.map_err(|_| ParameterError::new("shape", shape, "above 0"))?)))
+        let law = law.map_err(|_| ParameterError::new("shape", shape, "above 0"))?;
+        Ok(Self(Law::Gamma { law, shape, scale }))
     }
 
     /// The law with P(X > x) = exp(−(x/scale)^shape).
@@ -136,21 +143,46 @@ impl Input {
     fn draw(self, noise: &mut Noise) -> f64 {
         match self.0 {
             Law::Normal { .. } | Law::Lognormal { .. } => noise.normal(),
-            Law::Uniform { low, high } => low + (high - low) * noise.uniform(),
+            Law::Beta { law, low, high, .. } => low + (high - low) * law.sample(noise.rng()),
+            Law::Gamma { law, .. } => law.sample(noise.rng()),
+            _ => self.at_uniform(noise.uniform()),
+        }
+    }
+
+    /// Its value at a standard normal `z`, and the log of the weight that gives that value this law, up to a constant.
+    fn weighted_at_normal(self, z: f64) -> (f64, f64) {
+        match self.0 {
+            Law::Normal { .. } | Law::Lognormal { .. } => (self.at_normal(z).unwrap_or(z), 0.0),
+            // These two have no simple quantile, so `z` stands for a logit or a logarithm of about the right spread.
+            Law::Beta { shapes: [alpha, beta], low, high, .. } => {
+                let logit = (alpha / beta).ln() + z * (alpha.recip() + beta.recip()).sqrt();
+                let log_density = -alpha * (-logit).exp().ln_1p() - beta * logit.exp().ln_1p();
+                (low + (high - low) / (1.0 + (-logit).exp()), log_density + 0.5 * z * z)
+            }
+            Law::Gamma { shape, scale, .. } => {
+                let log = z / shape.sqrt();
+                (shape * scale * log.exp(), shape * (log - log.exp_m1()) + 0.5 * z * z)
+            }
+            _ => (self.at_uniform(norm_cdf(z).clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON)), 0.0),
+        }
+    }
+
+    /// Its value at a `uniform`. NaN for a law that is not drawn from one.
+    fn at_uniform(self, uniform: f64) -> f64 {
+        match self.0 {
+            Law::Normal { .. } | Law::Lognormal { .. } | Law::Beta { .. } | Law::Gamma { .. } => f64::NAN,
+            Law::Uniform { low, high } => low + (high - low) * uniform,
             Law::Triangular { low, mode, high } => {
-                let (uniform, width) = (noise.uniform(), high - low);
+                let width = high - low;
                 if uniform * width <= mode - low {
                     low + (uniform * width).sqrt() * (mode - low).sqrt()
                 } else {
                     high - ((1.0 - uniform) * width).sqrt() * (high - mode).sqrt()
                 }
             }
-            Law::Beta { law, low, high } => low + (high - low) * law.sample(noise.rng()),
-            Law::Gamma(law) => law.sample(noise.rng()),
-            Law::Weibull { shape, scale } => scale * (-noise.uniform().ln()).powf(shape.recip()),
+            Law::Weibull { shape, scale } => scale * (-uniform.ln()).powf(shape.recip()),
             Law::Truncated { mean, std, chances: [first, last], ends: [low, high] } => {
-                let chance =
-                    (first + (last - first) * noise.uniform()).clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON);
+                let chance = (first + (last - first) * uniform).clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON);
                 (mean + std * norm_quantile(chance)).clamp(low, high)
             }
         }
@@ -232,13 +264,36 @@ impl Inputs {
         self.factors.is_empty()
     }
 
-    pub(super) fn draw(&self, noise: &mut Noise) -> Vec<f64> {
+    /// One value of each.
+    pub fn draw(&self, noise: &mut Noise) -> Vec<f64> {
         let mut values: Vec<_> = self.laws.iter().map(|law| law.draw(noise)).collect();
+        self.correlate(&mut values);
+        self.laws.iter().zip(values).map(|(law, value)| law.at_normal(value).unwrap_or(value)).collect()
+    }
+
+    /// Turns `values`, an independent standard normal for each input, into the inputs. It returns the log of the weight that
+    /// gives them their law, up to a constant, which is 0 unless one is beta or gamma.
+    ///
+    /// # Panics
+    ///
+    /// If there is not one value for each input.
+    pub fn transform_normals(&self, values: &mut [f64]) -> f64 {
+        assert_eq!(values.len(), self.len());
+        self.correlate(values);
+        let mut log_weight = 0.0;
+        for (law, value) in self.laws.iter().zip(values) {
+            let (input, own_weight) = law.weighted_at_normal(*value);
+            *value = input;
+            log_weight += own_weight;
+        }
+        log_weight
+    }
+
+    fn correlate(&self, values: &mut [f64]) {
         for (first, factor) in &self.factors {
             for (offset, row) in factor.rows.iter().enumerate().rev() {
                 values[first + offset] = dot(row, &values[*first..]);
             }
         }
-        self.laws.iter().zip(values).map(|(law, value)| law.at_normal(value).unwrap_or(value)).collect()
     }
 }

@@ -185,6 +185,36 @@ impl Models {
         &self.store
     }
 
+    /// The laws of its inputs.
+    pub fn inputs(&self) -> &Inputs {
+        &self.inputs
+    }
+
+    /// The outputs of `model` at these `inputs`, which are neither looked up nor kept, and need not be finite.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such model, it fails, or the inputs or the outputs are too many or too few.
+    pub fn call(&self, model: usize, inputs: &[f64]) -> Result<Vec<f64>, SampleError> {
+        let fidelity = self.fidelities.get(model).filter(|_| inputs.len() == self.inputs.len());
+        let fidelity = fidelity.ok_or_else(|| SampleError::new(0, "there is no such level, or input"))?;
+        let own_inputs = fidelity.own_inputs(inputs);
+        let outputs = (fidelity.function)(&own_inputs).and_then(|own| self.mapped(inputs, own));
+        outputs.map_err(|error| fidelity.placed(error, &own_inputs))
+    }
+
+    /// The sampler's outputs, from a model's `own`.
+    fn mapped(&self, inputs: &[f64], own: Vec<f64>) -> Result<Vec<f64>, SampleError> {
+        let outputs = if let Some(mapping) = &self.mapping { mapping(inputs, &own) } else { own };
+        if outputs.len() != self.outputs {
+            return Err(SampleError::new(
+                0,
+                format!("there are {} outputs, and not {}", outputs.len(), self.outputs),
+            ));
+        }
+        Ok(outputs)
+    }
+
     /// The sampler's outputs from `model`. The seconds that it took are added to `seconds`.
     fn evaluate(&self, model: usize, point: &Point<'_>, seconds: &mut f64) -> Result<Vec<f64>, SampleError> {
         let fidelity = &self.fidelities[model];
@@ -193,18 +223,11 @@ impl Models {
         if self.store.path.is_some() {
             check_limits(self.cost(Level::single(model)))?;
         }
-        let placed =
-            |error: SampleError| error.with_context(&format!("{}, at the inputs {inputs:?}", fidelity.name));
+        let placed = |error: SampleError| fidelity.placed(error, &inputs);
         let evaluate = || (fidelity.function)(&inputs).map_err(placed);
         let (own, taken) = self.store.recall_or((&fidelity.name, point.sample), &inputs, evaluate)?;
         *seconds += taken;
-        let outputs = if let Some(mapping) = &self.mapping { mapping(point.inputs, &own) } else { own };
-        if outputs.len() != self.outputs {
-            return Err(placed(SampleError::new(
-                0,
-                format!("there are {} outputs, and not {}", outputs.len(), self.outputs),
-            )));
-        }
+        let outputs = self.mapped(point.inputs, own).map_err(placed)?;
         match outputs.iter().position(|output| !output.is_finite()) {
             Some(output) => {
                 Err(placed(SampleError::replaceable(0, format!("output {output} is not finite"))))

@@ -193,6 +193,11 @@ impl Hierarchy {
         Self { fixed_bias, ..self }
     }
 
+    /// The same for each output apart.
+    pub fn fixed_biases(self, biases: impl IntoIterator<Item = f64>) -> Self {
+        Self { fixed_bias: 1.0, fixed_bias_factors: biases.into_iter().collect(), ..self }
+    }
+
     /// States the chance of an event that must not be missed. Of several, the least counts.
     pub fn rarest_event(self, chance: f64) -> Self {
         Self { rarest_event: self.rarest_event.min(chance), ..self }
@@ -306,6 +311,9 @@ impl Hierarchy {
         }
         if !self.scales.is_empty() {
             ParameterError::check_length("scales", self.scales.len(), outputs)?;
+        }
+        for &factor in &self.fixed_bias_factors {
+            Domain::NonNegative.check("fixed_bias", factor.min(f64::MAX))?;
         }
         self.scales.iter().try_for_each(|&scale| Domain::Positive.check("scales", scale).map(drop))?;
         ParameterError::check_count("directions", self.directions, 1..=MAX_DIRECTIONS)?;
