@@ -1,0 +1,17 @@
+#![doc = include_str!("../README.md")]
+
+mod diagnostics;
+mod inference;
+mod ladder;
+mod plan;
+mod posterior;
+mod proposal;
+mod rungs;
+mod target;
+mod warm_up;
+mod weights;
+
+pub use inference::{ChainSummary, Inference};
+pub use mlmc_core;
+pub use posterior::Posterior;
+pub use proposal::Proposal;

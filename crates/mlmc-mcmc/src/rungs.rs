@@ -1,0 +1,168 @@
+//! The pilot of each level: its subchain length, how fast it mixes, and states to start chains from.
+
+use crate::diagnostics::{Agreement, worst};
+use crate::ladder::{Ladder, Observation, Rules};
+use crate::target::{State, Target};
+use crate::weights::Weights;
+use mlmc_core::{Error, Estimator, Hierarchy, Level, LevelSampler, Noise, SampleError};
+
+/// Those of a pilot. So many all miss a mode whose basin has a quarter of the prior once in a hundred runs.
+pub(crate) const CHAINS: usize = 16;
+/// The states of each that later chains may start from.
+pub(crate) const KEPT_STATES: usize = 16;
+/// Above the base, a pilot's chain takes at least this many steps, and this many times the relaxation time.
+const LEAST_STEPS: usize = 2 * KEPT_STATES;
+const RELAXATIONS: f64 = 4.0;
+
+/// What the pilot of one level has found. Times are in its own steps.
+#[derive(Clone, Debug)]
+pub(crate) struct Rung {
+    /// States from its posterior, and how many independent ones they are worth.
+    pub(crate) pool: Vec<State>,
+    pub(crate) pool_size: f64,
+    /// With the subchains below it.
+    pub(crate) step_cost: f64,
+    /// The integrated autocorrelation time of the slowest function of the state.
+    pub(crate) mixing_time: f64,
+    /// The same for forgetting the start, which takes longer as all the rungs' states must take their turn on the base.
+    pub(crate) relaxation_time: f64,
+    pub(crate) acceptance: f64,
+    pub(crate) r_hat: f64,
+    /// Of each quantity on the base, and above it of each correction.
+    pub(crate) terms: Vec<Agreement>,
+    /// Nothing on the base.
+    pub(crate) weights: Option<Weights>,
+}
+
+/// A state from the pool of each of `rungs`.
+pub(crate) fn starts(rungs: &[Rung], noise: &mut Noise) -> Vec<State> {
+    rungs.iter().map(|rung| rung.pool[(noise.uniform() * rung.pool.len() as f64) as usize].clone()).collect()
+}
+
+/// What pilots share: the threads, the limits and the noise.
+pub(crate) struct Pilot<'a> {
+    pub(crate) target: &'a Target,
+    pub(crate) estimator: Estimator,
+    pub(crate) work: f64,
+    hierarchy: Hierarchy,
+    chains_begun: u64,
+}
+
+impl<'a> Pilot<'a> {
+    pub(crate) fn new(target: &'a Target, estimator: Estimator) -> Self {
+        Self { target, estimator, work: 0.0, hierarchy: target.models.hierarchy(), chains_begun: 0 }
+    }
+
+    /// One with noise of its own.
+    pub(crate) fn ladder(&mut self, states: Vec<State>) -> Ladder<'a> {
+        self.chains_begun += 1;
+        Ladder::new(self.target, states, Noise::new(self.estimator.pilot_key().block(self.chains_begun)))
+    }
+
+    /// Does `task` on each of some `chains` of `level`.
+    pub(crate) fn each<T: Send>(
+        &mut self,
+        level: usize,
+        chains: &mut [T],
+        task: impl Fn(&Target, &mut T) -> Result<(), SampleError> + Sync,
+    ) -> Result<(), Error> {
+        let target = self.target;
+        let located =
+            |chain: &mut T| task(target, chain).map_err(|error| error.locate(Level::single(level), 0));
+        self.estimator.prepare_each(&self.hierarchy, chains, located)
+    }
+
+    /// The pilot of the level above `rungs`. Its subchain length is added to the `rules`.
+    pub(crate) fn next_rung(&mut self, rules: &mut Rules, rungs: &[Rung]) -> Result<Rung, Error> {
+        let below = &rungs[rungs.len() - 1];
+        let level = rules.base + rungs.len();
+        let own_cost = self.target.cost(level);
+        let subchain = best_subchain(below, own_cost);
+        rules.subchains.push(subchain);
+        let more_states = (rungs.len() + 1) as f64 / rungs.len() as f64;
+        let turn_time = more_states * below.relaxation_time / subchain as f64;
+        let steps = ((RELAXATIONS * turn_time) as usize).next_multiple_of(LEAST_STEPS).max(LEAST_STEPS);
+
+        let mut trials: Vec<_> = (0..CHAINS).map(|_| Trial::new(self.ladder(Vec::new()))).collect();
+        self.each(level, &mut trials, |target, trial| trial.run(target, rules, rungs, steps))?;
+        self.work += trials.iter().map(|trial| trial.ladder.work).sum::<f64>();
+
+        let seen = || trials.iter().flat_map(|trial| &trial.seen);
+        let weights = Weights::of(seen().map(|seen| seen.log_ratio).collect());
+        let holding_time = 2.0 * weights.mean_square.max(1.0) - 1.0;
+        let mixing_time = holding_time * thinned_time(below.mixing_time, subchain);
+        let relaxation_time = mixing_time.max(turn_time);
+        let of_correction = |i: usize| {
+            let series =
+                |trial: &Trial<'_>| trial.seen.iter().map(|seen| seen.fine[i] - seen.coarse[i]).collect();
+            Agreement::of(&trials.iter().map(series).collect::<Vec<_>>(), steps)
+        };
+        let terms: Vec<_> = (0..self.target.quantities()).map(of_correction).collect();
+        Ok(Rung {
+            pool: trials.iter().flat_map(|trial| &trial.kept).cloned().collect(),
+            pool_size: (0.5 * (CHAINS * steps) as f64 / relaxation_time)
+                .max(CHAINS as f64)
+                .min(below.pool_size),
+            step_cost: own_cost + subchain as f64 * below.step_cost,
+            mixing_time,
+            relaxation_time,
+            acceptance: seen().map(|seen| seen.acceptance).sum::<f64>() / (CHAINS * steps) as f64,
+            r_hat: worst(&terms, Agreement::r_hat),
+            terms,
+            weights: Some(weights),
+        })
+    }
+}
+
+/// The autocorrelation time of every n-th state of a chain whose own is `time`, if its correlations fall exponentially.
+fn thinned_time(time: f64, n: usize) -> f64 {
+    let correlation = ((time - 1.0) / (time + 1.0)).powf(n as f64);
+    (1.0 + correlation) / (1.0 - correlation)
+}
+
+/// The steps of the rung `below` that give the least work for an independent state of a level with this `cost`.
+fn best_subchain(below: &Rung, cost: f64) -> usize {
+    let work = |n: usize| (cost + n as f64 * below.step_cost) * thinned_time(below.mixing_time, n);
+    let mut subchain = 1;
+    while work(subchain + 1) < work(subchain) {
+        subchain += 1;
+    }
+    subchain
+}
+
+/// One chain of a pilot above the base.
+struct Trial<'a> {
+    ladder: Ladder<'a>,
+    seen: Vec<Observation>,
+    /// From its second half.
+    kept: Vec<State>,
+}
+
+impl<'a> Trial<'a> {
+    fn new(ladder: Ladder<'a>) -> Self {
+        Self { ladder, seen: Vec::new(), kept: Vec::new() }
+    }
+
+    fn run(
+        &mut self,
+        target: &Target,
+        rules: &Rules,
+        rungs: &[Rung],
+        steps: usize,
+    ) -> Result<(), SampleError> {
+        let ladder = &mut self.ladder;
+        ladder.states = starts(rungs, &mut ladder.noise);
+        let mut top = starts(&rungs[rungs.len() - 1..], &mut ladder.noise).swap_remove(0);
+        ladder.work += target.fit(rules.base + rungs.len(), &mut top)?;
+        ladder.states.push(top);
+        for done in 1..=steps {
+            let mut seen = Observation::new(target.quantities());
+            ladder.observe(rules, &mut seen)?;
+            self.seen.push(seen);
+            if 2 * done > steps && done % (steps / LEAST_STEPS) == 0 {
+                self.kept.push(ladder.top().clone());
+            }
+        }
+        Ok(())
+    }
+}
