@@ -1,18 +1,24 @@
 #![doc = include_str!("../README.md")]
 
+mod evolution;
 mod field;
 mod grid;
 mod levels;
 mod output;
 mod problem;
+mod profile;
+mod region;
 mod solution;
 mod solver;
 
+pub use evolution::{Coefficient, ConservationLaw, Ends, Forcing, Parabolic, Readings, Site, TimeLevels};
 pub use field::{Covariance, FieldSampler, GaussianField};
 pub use grid::Grid;
 pub use levels::{GridLevels, ReducedBasis, ReducedBasisBuilder, SolverLevels, Stop};
 pub use mlmc_core;
 pub use output::Output;
 pub use problem::Elliptic;
+pub use profile::Profile;
+pub use region::{Region, Side};
 pub use solution::Solution;
 pub use solver::SolveError;

@@ -30,12 +30,15 @@ impl Output {
         Self::new(Solution::outflow)
     }
 
-    /// The pressure at each of `points`, which must lie in the domain.
+    /// The pressure at each of `points`, whose coordinates are shares of the sides, from 0 to 1.
     pub fn points<const N: usize>(points: &[[f64; N]]) -> Result<Self, ParameterError> {
         points.iter().flatten().try_for_each(|&x| Domain::Between(0.0, 1.0).check("points", x).map(drop))?;
         let points = points.to_vec();
         let output = Self::several(points.len(), move |solution, values| {
-            values.iter_mut().zip(&points).for_each(|(value, point)| *value = solution.at(point));
+            values
+                .iter_mut()
+                .zip(&points)
+                .for_each(|(value, point)| *value = solution.profile.at_shares(point));
         });
         Ok(Self { dimension: Some(N), ..output })
     }
@@ -43,7 +46,10 @@ impl Output {
     /// The pressure at every centre of `grid`, for the whole mean field.
     pub fn field(grid: Grid) -> Self {
         let output = Self::several(grid.count(), move |solution, values| {
-            values.iter_mut().zip(grid.centres()).for_each(|(value, point)| *value = solution.at(&point));
+            values
+                .iter_mut()
+                .zip(grid.centres())
+                .for_each(|(value, point)| *value = solution.profile.at_shares(&point));
         });
         Self { dimension: Some(grid.dimension()), ..output }
     }

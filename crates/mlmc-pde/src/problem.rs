@@ -1,29 +1,32 @@
 use crate::grid::{indices, place, strides};
 use crate::solver::{Iteration, Operator, Wall};
-use crate::{FieldSampler, GaussianField, Grid, Solution, SolveError};
-use mlmc_core::{Noise, ParameterError};
+use crate::{FieldSampler, GaussianField, Grid, Profile, Region, Side, Solution, SolveError};
+use mlmc_core::{Inputs, Noise, ParameterError};
 use mlmc_math::Domain;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// A function of a point and of the random inputs.
 pub(crate) type Datum = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
 
-/// The problem −∇·(k∇p) = f on the unit interval, square or cube, with random data.
+/// The problem −∇·(k∇p) = f on an interval, a rectangle or a box, with random data.
 ///
 /// k is a [`coefficient`](Self::coefficient) times a [`lognormal`](Self::lognormal) field, each 1 by default. The
-/// closures take a point and the standard normal [`inputs`](Self::inputs) of the sample.
+/// closures take a point and the sample's inputs: the standard normal [`inputs`](Self::inputs), and then the [`random`](Self::random) ones.
 #[derive(Clone)]
 #[must_use]
 pub struct Elliptic {
     pub(crate) dimension: usize,
+    pub(crate) region: Region,
     pub(crate) cells: usize,
-    pub(crate) inputs: usize,
+    inputs: usize,
+    laws: Inputs,
     pub(crate) field: Option<GaussianField>,
     pub(crate) coefficient: Option<Datum>,
     pub(crate) source: Option<Datum>,
     boundary: Datum,
-    /// Whether the pressure is given only where x₀ is 0 or 1.
-    is_sealed: bool,
+    /// Whether nothing flows through each end of each axis.
+    is_sealed: [[bool; 2]; 3],
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: usize,
 }
@@ -31,34 +34,58 @@ pub struct Elliptic {
 /// One sample's equations on one grid.
 pub(crate) struct System {
     grid: Grid,
+    region: Region,
+    inputs: Vec<f64>,
+    /// Which walls are at the ends of the first axis.
+    ends: [Range<usize>; 2],
     pub(crate) operator: Operator,
     /// The pressure on each wall.
     given: Vec<f64>,
 }
 
 impl Elliptic {
-    /// In one, two or three dimensions, with p = 0 on the whole boundary and f = 0.
+    /// On the unit interval, square or cube, with p = 0 on the whole boundary and f = 0.
     pub fn new(dimension: usize) -> Result<Self, ParameterError> {
-        Ok(Self {
-            dimension: ParameterError::check_count("dimension", dimension, 1..=3)?,
+        ParameterError::check_count("dimension", dimension, 1..=3)?;
+        Ok(Self::on(Region::new(&vec![[0.0, 1.0]; dimension])?))
+    }
+
+    /// The same on any `region`.
+    pub fn on(region: Region) -> Self {
+        Self {
+            dimension: region.dimension(),
+            region,
+            laws: Inputs::default(),
             cells: 4,
             inputs: 0,
             field: None,
             coefficient: None,
             source: None,
             boundary: Arc::new(|_, _| 0.0),
-            is_sealed: false,
+            is_sealed: [[false; 2]; 3],
             tolerance: 1e-9,
             max_iterations: 200,
-        })
+        }
     }
 
     /// With p = 1 where x₀ = 0, p = 0 where x₀ = 1, and no flow through the other sides.
     pub fn flow_cell(dimension: usize) -> Result<Self, ParameterError> {
-        Ok(Self { is_sealed: true, ..Self::new(dimension)? }.boundary(|x, _| 1.0 - x[0]))
+        Ok(Self { is_sealed: [[false; 2], [true; 2], [true; 2]], ..Self::new(dimension)? }
+            .boundary(|x, _| 1.0 - x[0]))
     }
 
-    /// Sets the cells along each axis on level 0. The default is 4. They should be no wider than a correlation length.
+    /// Lets nothing flow through `side`.
+    pub fn sealed(mut self, side: Side) -> Self {
+        self.is_sealed[side.axis()][side.end()] = true;
+        self
+    }
+
+    /// Gives the closures inputs with these `laws`.
+    pub fn random(self, laws: Inputs) -> Self {
+        Self { laws, ..self }
+    }
+
+    /// Sets the cells along the shortest side on level 0. The default is 4. They should be no wider than a correlation length.
     pub fn cells(self, cells: usize) -> Self {
         Self { cells, ..self }
     }
@@ -71,7 +98,7 @@ impl Elliptic {
     /// Multiplies k by the exponential of `field`. A cell takes an expansion at its centre, and the mean of an embedding at its
     /// corners.
     pub fn lognormal(self, field: GaussianField) -> Self {
-        Self { field: Some(field), ..self }
+        Self { field: Some(field.on_sides(self.region.sides())), ..self }
     }
 
     /// Multiplies k by `coefficient(x, inputs)`, which must be positive. It is taken on the faces of the cells.
@@ -115,7 +142,7 @@ impl Elliptic {
     ) -> Result<Solution, SolveError> {
         self.check(grid)?;
         ParameterError::check_length("conductivities", conductivities.len(), grid.count())?;
-        ParameterError::check_length("inputs", inputs.len(), self.inputs)?;
+        ParameterError::check_length("inputs", inputs.len(), self.inputs + self.laws.len())?;
         self.solve_system(&self.system(grid, Some(conductivities), inputs)?, inputs)
     }
 
@@ -126,6 +153,9 @@ impl Elliptic {
             self.dimension..=self.dimension,
         )?;
         ParameterError::check_count("inputs", self.inputs, 0..=1 << 24)?;
+        if self.is_sealed[..self.dimension].iter().flatten().all(|&is_sealed| is_sealed) {
+            return Err(ParameterError::new("boundary", "sealed all round", "given on one side or more"));
+        }
         Domain::Between(1e-15, 0.5).check("tolerance", self.tolerance).map(drop)
     }
 
@@ -133,9 +163,16 @@ impl Elliptic {
         self.field.map(|field| field.prepare(grids, true)).transpose()
     }
 
+    pub(crate) fn typical_inputs(&self) -> Vec<f64> {
+        let mut inputs = vec![0.0; self.inputs + self.laws.len()];
+        self.laws.transform_normals(&mut inputs[self.inputs..]);
+        inputs
+    }
+
     /// The inputs, and if there is a `field`, its conductivities on each of its grids.
     pub(crate) fn draw(&self, field: Option<&FieldSampler>, noise: &mut Noise) -> (Vec<f64>, Vec<Vec<f64>>) {
-        let inputs = (0..self.inputs).map(|_| noise.normal()).collect();
+        let mut inputs: Vec<_> = (0..self.inputs).map(|_| noise.normal()).collect();
+        inputs.extend(self.laws.draw(noise));
         (inputs, field.map_or_else(Vec::new, |field| field.draw_lognormal(noise)))
     }
 
@@ -165,15 +202,14 @@ impl Elliptic {
         inputs: &[f64],
     ) -> Result<System, ParameterError> {
         let (shape, dimension) = (grid.shape, self.dimension);
-        let face = |cell: [usize; 3], axis: usize, side: usize| {
-            let mut point = grid.point(cell, 0.5);
-            point[axis] = (cell[axis] + side) as f64 / shape[axis] as f64;
-            point
-        };
+        let face = |cell: [usize; 3], axis: usize, side: usize| self.region.face(grid, cell, axis, side);
+        let mut ends = [0..0, 0..0];
         let (mut links, mut walls, mut given) = (<[Vec<f64>; 3]>::default(), Vec::new(), Vec::new());
         for (axis, links) in links.iter_mut().enumerate().take(dimension) {
-            let (stride, geometry) =
-                (strides(shape)[axis], (shape[axis] as f64).powi(2) / grid.count() as f64);
+            let stride = strides(shape)[axis];
+            // The area of a face, over the distance between two centres.
+            let geometry = (shape[axis] as f64 / self.region.sides()[axis]).powi(2) * self.region.volume()
+                / grid.count() as f64;
             if shape[axis] > 1 {
                 *links = vec![geometry; grid.count()];
                 if let Some(cells) = cells {
@@ -192,7 +228,10 @@ impl Elliptic {
                     .for_each(|block| block[stride * (shape[axis] - 1)..].fill(0.0));
             }
             let side_shape = std::array::from_fn(|other| if other == axis { 1 } else { shape[other] });
-            for side in (0..2).filter(|_| axis == 0 || !self.is_sealed) {
+            for side in (0..2).filter(|&side| !self.is_sealed[axis][side]) {
+                if axis == 0 {
+                    ends[side] = walls.len()..walls.len() + grid.count() / shape[0];
+                }
                 for mut cell in indices(side_shape) {
                     cell[axis] = side * (shape[axis] - 1);
                     let point = &face(cell, axis, side)[..dimension];
@@ -209,14 +248,16 @@ impl Elliptic {
                 }
             }
         }
-        Ok(System { grid, operator: Operator::new(shape, links, walls), given })
+        let operator = Operator::new(shape, self.region.proportions(), links, walls);
+        Ok(System { grid, region: self.region, inputs: inputs.into(), ends, operator, given })
     }
 
     /// The source's part of the right-hand side.
     pub(crate) fn sources(&self, grid: Grid, inputs: &[f64]) -> Result<Vec<f64>, ParameterError> {
         let Some(source) = &self.source else { return Ok(vec![0.0; grid.count()]) };
-        let volume = 1.0 / grid.count() as f64;
-        grid.centres()
+        let volume = self.region.volume() / grid.count() as f64;
+        self.region
+            .centres(grid)
             .map(|x| Ok(volume * Domain::Finite.check("source", source(&x[..self.dimension], inputs))?))
             .collect()
     }
@@ -226,11 +267,10 @@ impl Elliptic {
         system.add_walls(&mut rhs);
         // The walls hold a fine grid's error in a thin layer, and from a poor guess that would set the scale of the
         // tolerance. So the guess joins the pressures at the two ends of each row.
-        let (length, ends) = (system.grid.shape[0], system.grid.count() / system.grid.shape[0]);
+        let length = system.grid.shape[0];
+        let [lefts, rights] = system.ends.clone().map(|walls| &system.given[walls]);
         let mut guess = vec![0.0; rhs.len()];
-        for (row, (left, right)) in
-            guess.chunks_exact_mut(length).zip(system.given.iter().zip(&system.given[ends..]))
-        {
+        for (row, (left, right)) in guess.chunks_exact_mut(length).zip(lefts.iter().zip(rights)) {
             let slope = (right - left) / length as f64;
             row.iter_mut().zip(0u32..).for_each(|(value, i)| *value = left + slope * (f64::from(i) + 0.5));
         }
@@ -266,17 +306,10 @@ impl System {
     }
 
     pub(crate) fn solution(&self, pressures: Vec<f64>, iterations: usize) -> Solution {
-        let ends = self.grid.count() / self.grid.shape[0];
-        let outlets = self
-            .operator
-            .walls
-            .iter()
-            .copied()
-            .zip(self.given.iter().copied())
-            .skip(ends)
-            .take(ends)
-            .collect();
-        Solution { grid: self.grid, pressures, outlets, iterations }
+        let outlets =
+            self.ends[1].clone().map(|wall| (self.operator.walls[wall], self.given[wall])).collect();
+        let profile = Profile { grid: self.grid, region: self.region, values: pressures };
+        Solution { profile, inputs: self.inputs.clone(), outlets, iterations }
     }
 }
 

@@ -34,6 +34,7 @@ impl Embedding {
     /// With the eigenvalues of the correlation, each over their number.
     pub(super) fn new(
         covariance: &Covariance,
+        sides: [f64; 3],
         grids: &[Grid],
         in_cells: bool,
     ) -> Result<(Self, Vec<f64>), ParameterError> {
@@ -47,8 +48,11 @@ impl Embedding {
                 shape[..grid.dimension()].iter().map(|&length| planner.plan_fft_forward(length)).collect();
             let embedding = Self { grids: grids.to_vec(), in_cells, transforms };
             let half = shape.map(|length| length / 2 + 1);
-            let nearer: Vec<_> =
-                indices(half).map(|index| covariance.correlation(&grid.point(index, 0.0))).collect();
+            let correlation = |index: [usize; 3]| {
+                let shares = grid.point(index, 0.0);
+                covariance.correlation(&[0, 1, 2].map(|axis| shares[axis] * sides[axis]))
+            };
+            let nearer: Vec<_> = indices(half).map(correlation).collect();
             let folded = |index: [usize; 3]| {
                 nearer[place(std::array::from_fn(|axis| index[axis].min(shape[axis] - index[axis])), half)]
             };

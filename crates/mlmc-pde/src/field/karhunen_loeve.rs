@@ -45,6 +45,7 @@ impl Expansion {
     /// With the eigenvalues of the correlation. Its values are at the vertices, or else `at_centres`.
     pub(super) fn new(
         covariance: &Covariance,
+        sides: [f64; 3],
         grids: &[Grid],
         most: usize,
         at_centres: bool,
@@ -55,17 +56,21 @@ impl Expansion {
             .smoothness
             .and_then(|_| (1..).map(|k| 0.25 * length * f64::from(k)).find(is_far))
             .unwrap_or(0.0);
-        let width = 1.0 + margin;
+        // From here on, lengths are shares of the side that they lie along.
+        let lengths = sides.map(|side| length / side);
+        let margins = sides.map(|side| margin / side);
         let shape_of = |grid: &Grid| {
-            grid.vertex_shape().map(|vertices| {
-                if vertices == 1 { 1 } else { (width * vertices.min(most) as f64).ceil() as usize }
+            [0, 1, 2].map(|axis| match grid.vertex_shape()[axis] {
+                1 => 1,
+                vertices => ((1.0 + margins[axis]) * vertices.min(most) as f64).ceil() as usize,
             })
         };
         let shape = shape_of(&grids[0]);
         check_modes(shape)?;
         (0..dimension).try_for_each(|axis| check_modes([shape[axis], grids[0].shape[axis], 1]))?;
 
-        let cosine = |k: usize| {
+        let cosine = |k: usize, margin: f64| {
+            let width = 1.0 + margin;
             let frequency = PI * k as f64 / width;
             Mode {
                 frequency,
@@ -73,20 +78,31 @@ impl Expansion {
                 amplitude: (if k == 0 { 1.0 } else { 2.0 } / width).sqrt(),
             }
         };
-        let mode =
-            |k: usize| if covariance.smoothness.is_some() { cosine(k) } else { exponential_mode(k, length) };
-        let modes: Vec<_> = (0..shape.into_iter().max().unwrap_or(1)).map(mode).collect();
+        let mode = |k: usize, axis: usize| {
+            if covariance.smoothness.is_some() {
+                cosine(k, margins[axis])
+            } else {
+                exponential_mode(k, lengths[axis])
+            }
+        };
+        let modes: [Vec<_>; 3] = [0, 1, 2].map(|axis| (0..shape[axis]).map(|k| mode(k, axis)).collect());
+        let volume: f64 = sides.iter().product();
         let spectrum = covariance.smoothness.map(|nu| covariance.matern_spectrum(nu, dimension));
         let eigenvalue = |index: [usize; 3]| {
-            let squares = index[..dimension].iter().map(|&k| modes[k].frequency.powi(2));
+            let squares = (0..dimension).map(|axis| modes[axis][index[axis]].frequency.powi(2));
             match &spectrum {
-                Some(spectrum) => spectrum(squares.sum()),
-                None => squares.map(|square| 2.0 * length / (1.0 + length * length * square)).product(),
+                Some(spectrum) => {
+                    spectrum(squares.zip(sides).map(|(square, side)| square / (side * side)).sum()) / volume
+                }
+                None => squares
+                    .zip(lengths)
+                    .map(|(square, length)| 2.0 * length / (1.0 + length * length * square))
+                    .product(),
             }
         };
         let basis = |grid: &Grid, axis: usize| {
             DMatrix::from_fn(shape_of(grid)[axis], grid.shape[axis] + usize::from(!at_centres), |k, index| {
-                let Mode { frequency, phase, amplitude } = modes[k];
+                let Mode { frequency, phase, amplitude } = modes[axis][k];
                 let x = (index as f64 + if at_centres { 0.5 } else { 0.0 }) / grid.shape[axis] as f64;
                 amplitude * (frequency * x - phase).cos()
             })

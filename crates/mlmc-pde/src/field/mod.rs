@@ -34,6 +34,8 @@ pub struct GaussianField {
     mean: f64,
     /// For an expansion, the most half-waves along an axis of the domain.
     max_modes: Option<usize>,
+    /// Those of the box that its grids stand for.
+    sides: [f64; 3],
 }
 
 impl GaussianField {
@@ -43,7 +45,7 @@ impl GaussianField {
     /// The exponential's eigenfunctions are known. Matérn's are the cosines of a larger box, chosen so that the
     /// correlation is within about 10⁻⁴ of its own.
     pub fn karhunen_loeve(covariance: Covariance) -> Self {
-        Self { covariance, mean: 0.0, max_modes: Some(usize::MAX) }
+        Self { covariance, mean: 0.0, max_modes: Some(usize::MAX), sides: [1.0; 3] }
     }
 
     /// The same expansion, cut at `modes` along each axis however fine the grid. That is a smoother field.
@@ -57,7 +59,11 @@ impl GaussianField {
     /// By circulant embedding, which is exact at the vertices (Dietrich and Newsam, 1997). The embedding is padded
     /// until it has no negative eigenvalue, rounding aside. Its work is O(N log N), so it suits fine grids.
     pub fn circulant(covariance: Covariance) -> Self {
-        Self { covariance, mean: 0.0, max_modes: None }
+        Self { covariance, mean: 0.0, max_modes: None, sides: [1.0; 3] }
+    }
+
+    pub(crate) fn on_sides(self, sides: [f64; 3]) -> Self {
+        Self { sides, ..self }
     }
 
     /// Sets the mean. The default is 0.
@@ -86,9 +92,9 @@ impl GaussianField {
             ));
         }
         let (method, weights) = match self.max_modes {
-            Some(most) => Expansion::new(&self.covariance, grids, most, in_cells)
+            Some(most) => Expansion::new(&self.covariance, self.sides, grids, most, in_cells)
                 .map(|(expansion, weights)| (Method::Expansion(expansion), weights)),
-            None => Embedding::new(&self.covariance, grids, in_cells)
+            None => Embedding::new(&self.covariance, self.sides, grids, in_cells)
                 .map(|(embedding, weights)| (Method::Embedding(embedding), weights)),
         }?;
         let weights: Vec<_> =

@@ -24,7 +24,7 @@ pub struct GridLevels {
 impl Elliptic {
     /// The sampler of `output` whose levels are grids.
     pub fn sampler(self, output: Output) -> Result<GridLevels, ParameterError> {
-        self.check(Grid::new(&vec![self.cells; self.dimension])?)?;
+        self.check(self.region.grid(self.cells)?)?;
         output.check(self.dimension)?;
         let resolved_from = scan::first_resolving_level(&self)?;
         Ok(GridLevels { resolved_from, problem: self, output, fields: Mutex::default() })
@@ -33,8 +33,10 @@ impl Elliptic {
 
 impl GridLevels {
     fn cells(&self, level: Level) -> impl Iterator<Item = f64> {
-        (0..self.problem.dimension)
-            .map(move |axis| self.problem.cells as f64 * (level.along(axis) as f64).exp2())
+        let proportions = self.problem.region.proportions();
+        (0..self.problem.dimension).map(move |axis| {
+            (self.problem.cells * proportions[axis]) as f64 * (level.along(axis) as f64).exp2()
+        })
     }
 
     /// The fine and the coarse outputs of one sample.
@@ -96,7 +98,8 @@ impl LevelSampler for GridLevels {
 
     fn hierarchy(&self) -> Hierarchy {
         let Elliptic { dimension, cells, field, .. } = self.problem;
-        let deepest = (MOST_CELLS / cells.pow(dimension as u32)).max(1).ilog2() as usize / dimension;
+        let coarsest = self.cells(Level::single(0)).product::<f64>() as usize;
+        let deepest = (MOST_CELLS / coarsest).max(1).ilog2() as usize / dimension;
         let hierarchy =
             Hierarchy::default().work_unit(WORK_UNIT).depth(Depth::UpTo(deepest)).directions(dimension);
         hierarchy

@@ -2,7 +2,7 @@
 
 mod grids;
 mod reduced;
-mod scan;
+pub(crate) mod scan;
 mod solver;
 
 pub use grids::GridLevels;

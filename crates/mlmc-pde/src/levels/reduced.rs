@@ -127,7 +127,7 @@ impl ReducedBasisBuilder {
             2..=MAX_SIZE.min((1 << 28) / self.grid.count()),
         )?;
         let mut noise = Noise::new(Key::new(7).stream(PILOT_STREAM));
-        let (basis, still) = (self.basis(&mut noise)?, vec![0.0; self.problem.inputs]);
+        let (basis, still) = (self.basis(&mut noise)?, self.problem.typical_inputs());
         let (count, size) = basis.shape();
         let vectors = || basis.as_slice().chunks_exact(count);
         let (mut equations, mut outputs) = (Vec::new(), Vec::<DMatrix<f64>>::new());

@@ -4,7 +4,7 @@
 //! ever finer grids, with no solve, until the measure settles.
 
 use crate::grid::strides;
-use crate::{Elliptic, Grid};
+use crate::{Elliptic, Grid, Region};
 use mlmc_core::{Key, Noise, PILOT_STREAM, ParameterError, check_limits};
 
 /// The cells along each axis of the finest grid scanned, in one, two and three dimensions.
@@ -15,30 +15,52 @@ const AGREEMENT: f64 = 1.5;
 const ROUNDING: f64 = 1e-9;
 
 /// A figure of the values on a grid, which tends to a limit as the grid is refined.
-type Measure = fn(&[f64], Grid) -> f64;
+pub(crate) type Measure = fn(&[f64], Grid) -> f64;
+
+/// What a source must settle in.
+pub(crate) const OF_A_SOURCE: &[Measure] = &[variation];
+/// A rough coefficient has no finite variation, and only its means matter: arithmetic along a layer, harmonic across.
+pub(crate) const OF_A_CONDUCTIVITY: &[Measure] = &[deviation, inverse_deviation];
 
 pub(super) fn first_resolving_level(problem: &Elliptic) -> Result<usize, ParameterError> {
-    let sides = std::iter::successors(Some(problem.cells), |cells| Some(2 * cells));
-    let sides = sides.take_while(|&cells| cells <= FINEST[problem.dimension - 1]);
-    let grids =
-        sides.map(|cells| Grid::new(&vec![cells; problem.dimension])).collect::<Result<Vec<_>, _>>()?;
-    let (inputs, _) = problem.draw(None, &mut Noise::new(Key::new(8).stream(PILOT_STREAM)));
-
-    // A rough coefficient has no finite variation, and only its means matter: arithmetic along a layer, harmonic across.
-    let data: [(_, &[Measure]); 2] =
-        [(&problem.source, &[variation]), (&problem.coefficient, &[deviation, inverse_deviation])];
+    let grids = scanned_grids(problem.region, problem.cells)?;
+    let (inputs, _) = problem.draw(None, &mut pilot_noise());
     let mut level = 0;
-    for (datum, measures) in data {
+    for (datum, measures) in [(&problem.source, OF_A_SOURCE), (&problem.coefficient, OF_A_CONDUCTIVITY)] {
         let Some(datum) = datum else { continue };
         let value = |x: [f64; 3]| check_limits(1.0).map_or(0.0, |()| datum(&x[..problem.dimension], &inputs));
-        let values: Vec<Vec<f64>> = grids.iter().map(|grid| grid.centres().map(value).collect()).collect();
-        for measure in measures {
-            let figures: Vec<_> =
-                values.iter().zip(&grids).map(|(values, &grid)| measure(values, grid)).collect();
-            level = level.max(settled_from(&figures));
-        }
+        level = level
+            .max(first_to_see(&grids, measures, |grid| problem.region.centres(grid).map(value).collect()));
     }
     Ok(level)
+}
+
+pub(crate) fn pilot_noise() -> Noise {
+    Noise::new(Key::new(8).stream(PILOT_STREAM))
+}
+
+/// Those of the first levels, where level 0 has so many `cells` along the shortest side.
+pub(crate) fn scanned_grids(region: Region, cells: usize) -> Result<Vec<Grid>, ParameterError> {
+    let dimension = region.dimension() as u32;
+    let most = FINEST[region.dimension() - 1].pow(dimension) / region.proportions().iter().product::<usize>();
+    let sides = std::iter::successors(Some(cells), |cells| Some(2 * cells));
+    sides
+        .take_while(|cells| cells.saturating_pow(dimension) <= most)
+        .map(|cells| region.grid(cells))
+        .collect()
+}
+
+/// The first of `grids` from which the `measures` of some `values` agree with those on the last.
+pub(crate) fn first_to_see(
+    grids: &[Grid],
+    measures: &[Measure],
+    values: impl FnMut(Grid) -> Vec<f64>,
+) -> usize {
+    let values: Vec<_> = grids.iter().copied().map(values).collect();
+    let figures = |measure: &Measure| {
+        values.iter().zip(grids).map(|(values, &grid)| measure(values, grid)).collect::<Vec<_>>()
+    };
+    measures.iter().map(|measure| settled_from(&figures(measure))).max().unwrap_or(0)
 }
 
 /// The first of `figures` from which all agree with the last.
@@ -52,8 +74,8 @@ fn settled_from(figures: &[f64]) -> usize {
 fn variation(values: &[f64], grid: Grid) -> f64 {
     let cells = grid.shape[0];
     let mut total = 0.0;
-    for &stride in &strides(grid.shape)[..grid.dimension()] {
-        for block in values.chunks_exact(stride * cells) {
+    for (&stride, along) in strides(grid.shape).iter().zip(grid.cells()) {
+        for block in values.chunks_exact(stride * along) {
             total += block.iter().zip(&block[stride..]).map(|(a, b)| (a - b).abs()).sum::<f64>();
         }
     }

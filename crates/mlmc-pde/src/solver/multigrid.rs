@@ -1,6 +1,6 @@
 //! The preconditioner: one cycle of multigrid, with symmetric Gauss–Seidel smoothing and cells joined in pairs.
 //!
-//! Only the axes with the most cells are halved, so stretched cells become square before they grow. Where two or more
+//! Only the axes with the narrowest cells are halved, so stretched cells become square before they grow. Where two or more
 //! are halved the coarse problem is visited twice, which keeps the count of iterations from growing with the grid.
 
 use super::band::Band;
@@ -42,8 +42,12 @@ impl Multigrid {
         if Band::width(operator) <= width {
             return Self::Direct(Band::new(operator));
         }
-        let most = operator.shape.into_iter().max().unwrap_or(1);
-        let halved = operator.shape.map(|cells| usize::from(3 * cells > 2 * most));
+        let fineness = [0, 1, 2].map(|axis| match operator.shape[axis] {
+            1 => 0.0,
+            cells => cells as f64 / operator.proportions[axis] as f64,
+        });
+        let most = fineness.into_iter().fold(0.0, f64::max);
+        let halved = fineness.map(|own| usize::from(3.0 * own > 2.0 * most));
         let ((coarse, parents), visits) = (operator.coarsened(halved), halved.iter().sum::<usize>().min(2));
         let (below, zeros) = (Self::down_to(&coarse, COARSEST_WIDTH, 1), vec![0.0; coarse.diagonal.len()]);
         let inverse_diagonal = operator.diagonal.iter().map(|diagonal| 1.0 / diagonal).collect();

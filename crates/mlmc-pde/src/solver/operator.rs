@@ -21,6 +21,8 @@ pub(crate) struct Operator {
     pub(crate) links: [Vec<f64>; 3],
     pub(crate) walls: Vec<Wall>,
     pub(super) diagonal: Vec<f64>,
+    /// About how many times as long as the shortest each side of the region is.
+    pub(super) proportions: [usize; 3],
 }
 
 /// Adds `sign`·a·b to each sum.
@@ -32,14 +34,19 @@ pub(super) fn add_products(sums: &mut [f64], sign: f64, a: &[f64], b: &[f64]) {
 }
 
 impl Operator {
-    pub(crate) fn new(shape: [usize; 3], links: [Vec<f64>; 3], walls: Vec<Wall>) -> Self {
+    pub(crate) fn new(
+        shape: [usize; 3],
+        proportions: [usize; 3],
+        links: [Vec<f64>; 3],
+        walls: Vec<Wall>,
+    ) -> Self {
         let mut diagonal = vec![0.0; shape.iter().product()];
         for (links, stride) in links.iter().zip(strides(shape)).filter(|(links, _)| !links.is_empty()) {
             diagonal.iter_mut().zip(links).for_each(|(sum, link)| *sum += link);
             diagonal[stride..].iter_mut().zip(links).for_each(|(sum, link)| *sum += link);
         }
         walls.iter().for_each(|wall| diagonal[place(wall.cell, shape)] += wall.conductance);
-        Self { shape, links, walls, diagonal }
+        Self { shape, links, walls, diagonal, proportions }
     }
 
     /// The links of each axis that has any, with its stride.
@@ -103,6 +110,6 @@ impl Operator {
             conductance: share[wall.axis] * wall.conductance,
             ..*wall
         };
-        (Self::new(shape, links, self.walls.iter().map(wall).collect()), parents)
+        (Self::new(shape, self.proportions, links, self.walls.iter().map(wall).collect()), parents)
     }
 }
