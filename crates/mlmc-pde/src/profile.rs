@@ -15,6 +15,11 @@ impl Profile {
         &self.values
     }
 
+    /// Its region.
+    pub fn region(&self) -> Region {
+        self.region
+    }
+
     /// Those of the cells. Coordinates past the dimension are 0.
     pub fn centres(&self) -> impl Iterator<Item = [f64; 3]> + use<> {
         self.region.centres(self.grid)

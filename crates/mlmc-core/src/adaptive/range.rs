@@ -30,6 +30,9 @@ const CLEAR: f64 = 3.0;
 /// The same to be worth one more level, which is cheap beside a wrong answer.
 const SUSPECT: f64 = 1.0;
 
+/// The variance of rare corrections is believed once this many samples carry it.
+const CARRYING_SAMPLES: f64 = 20.0;
+
 /// A sign that the levels are not yet in their asymptotic range.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Unsettled {
@@ -130,9 +133,16 @@ impl Range<'_> {
     /// Approximations that converge come closer to each other. Unstable or chaotic ones do not, though their means may agree.
     fn variance_falls(&self) -> Option<Unsettled> {
         let (before, last) = self.last_two()?;
-        let output_spread = last.outputs[self.output].fine.std_dev();
+        let spread = |tally: &Tally| tally.outputs[self.output].fine.std_dev();
+        let output_spread = spread(last);
         let (before, last) = (before.outputs[self.output].term, last.outputs[self.output].term);
         if last.std_dev() <= (NEGLIGIBLE * self.eps.min(output_spread)).max(ROUNDING * self.eps) {
+            return None;
+        }
+        // Where large corrections are rare, a level that has met one or two is no sign, unless they dwarf the output itself.
+        let is_chance =
+            self.hierarchy.has_rare_corrections && (last.count() as f64) < CARRYING_SAMPLES * last.kurtosis();
+        if is_chance && last.std_dev() <= spread(self.chain[0]).max(self.eps) {
             return None;
         }
         let least = last.std_dev() * (1.0 - CLEAR * spread_error(&last));

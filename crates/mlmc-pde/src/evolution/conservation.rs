@@ -140,7 +140,12 @@ impl Scheme for Levels {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        Hierarchy::default().weak_rate(1.0).work_unit(WORK_UNIT).resolved_from(self.resolved_from)
+        // A shock seldom lies at a point that is read, but then parts the two grids by its whole height.
+        Hierarchy::default()
+            .with_rare_corrections()
+            .weak_rate(1.0)
+            .work_unit(WORK_UNIT)
+            .resolved_from(self.resolved_from)
     }
 }
 

@@ -3,7 +3,6 @@
 mod boxes;
 mod evolution;
 mod fields;
-#[path = "../../examples/homogenisation/cells.rs"]
 mod homogenisation;
 mod levels;
 mod solves;

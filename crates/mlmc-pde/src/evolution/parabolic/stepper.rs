@@ -150,7 +150,7 @@ impl<'a> Stepper<'a> {
         }
     }
 
-    /// −c ΔM ∂u/∂x + ½ c² (ΔM² − Δt) ∂²u/∂x².
+    /// −c ΔM ∂u/∂x + ½ c² (ΔM² − Δt) ∂²u/∂x². The second term carries nothing through a wall, where u does not move with M.
     fn add_transport(&mut self, step: f64, increment: &Lanes) {
         let cells = self.grid.shape[0];
         let speed = self.problem.transport_noise * cells as f64 / self.problem.setting.region.sides()[0];
@@ -164,9 +164,11 @@ impl<'a> Stepper<'a> {
             for (cell, change) in changes.iter_mut().enumerate() {
                 let before = cell.checked_sub(1).map_or(&left, |before| &line[before]);
                 let [own, after] = [&line[cell], line.get(cell + 1).unwrap_or(&right)];
+                let [inner_before, inner_after] =
+                    [&line[cell.saturating_sub(1)], &line[(cell + 1).min(cells - 1)]];
                 change.update(|lane, sum| {
                     let shift = speed * increment[lane];
-                    let curvature = before[lane] - 2.0 * own[lane] + after[lane];
+                    let curvature = inner_before[lane] - 2.0 * own[lane] + inner_after[lane];
                     sum - 0.5 * shift * (after[lane] - before[lane])
                         + 0.5 * (shift * shift - speed * speed * step) * curvature
                 });
