@@ -52,6 +52,7 @@ pub struct Panel {
     pub(crate) labels: [String; 2],
     pub(crate) logarithmic: [bool; 2],
     pub(crate) series: Vec<Series>,
+    pub(crate) cells: Vec<([f64; 2], f64)>,
 }
 
 impl Panel {
@@ -62,6 +63,7 @@ impl Panel {
             labels: [x_label.into(), y_label.into()],
             logarithmic: [false; 2],
             series: Vec::new(),
+            cells: Vec::new(),
         }
     }
 
@@ -80,6 +82,11 @@ impl Panel {
     pub fn log_y(mut self) -> Self {
         self.logarithmic[1] = true;
         self
+    }
+
+    /// Colours the cells of an even grid, each given by its centre and its value, and adds a colour bar. The axes must be linear.
+    pub fn heat_map(self, cells: impl IntoIterator<Item = ([f64; 2], f64)>) -> Self {
+        Self { cells: cells.into_iter().collect(), ..self }
     }
 
     /// Adds a series.

@@ -3,6 +3,7 @@
 mod axis;
 mod convergence;
 mod figure;
+mod heat_map;
 mod render;
 
 pub use figure::{Figure, Panel, PlotError, Series};

@@ -1,5 +1,6 @@
 use crate::axis::Axis;
 use crate::figure::Style;
+use crate::heat_map::HeatMap;
 use crate::{Figure, Panel, PlotError};
 use plotters::coord::Shift;
 use plotters::element::DashedPathElement;
@@ -7,7 +8,7 @@ use plotters::prelude::*;
 
 const PANEL_SIZE: (u32, u32) = (470, 340);
 const TITLE_HEIGHT: u32 = 34;
-const FONT: &str = "sans-serif";
+pub(crate) const FONT: &str = "sans-serif";
 const GREY: RGBColor = RGBColor(90, 90, 90);
 /// The palette of Okabe and Ito, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 7] = [
@@ -20,7 +21,7 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 0, 0),
 ];
 
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub(crate) type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
 /// The backend escapes markup, but XML has no way to write these characters.
 fn printable(text: &str) -> String {
@@ -56,11 +57,13 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> Drawn
         .map(|series| series.points.iter().map(|&(x, y)| (place(x, 0), place(y, 1))))
         .map(|points| points.filter(|(x, y)| x.abs() < 1e300 && y.abs() < 1e300).collect())
         .collect();
-    let (xs, ys): (Vec<_>, Vec<_>) = lines.iter().flatten().copied().unzip();
+    let map = HeatMap::new(&panel.cells);
+    let (xs, ys): (Vec<_>, Vec<_>) = lines.iter().flatten().copied().chain(map.corners()).unzip();
     let (x_axis, y_axis) = (Axis::around(&xs, panel.logarithmic[0]), Axis::around(&ys, panel.logarithmic[1]));
     let corner = emptiest_place(panel, &lines, [&x_axis, &y_axis]);
 
-    let mut builder = ChartBuilder::on(area);
+    let area = map.draw_bar(area)?;
+    let mut builder = ChartBuilder::on(&area);
     if !panel.title.is_empty() {
         builder.caption(printable(&panel.title), (FONT, 18));
     }
@@ -75,6 +78,8 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> Drawn
     .x_desc(printable(&panel.labels[0]))
     .y_desc(printable(&panel.labels[1]))
     .draw()?;
+
+    chart.draw_series(map.rectangles())?;
 
     let (mut colours, mut dashes) = (COLOURS.iter().cycle(), [8, 2, 14].into_iter().cycle());
     for (series, points) in panel.series.iter().zip(lines) {
