@@ -90,7 +90,8 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     }
     if arguments.plot.is_some() && !problem.has_figure() {
         return Err(Failure::Input(
-            "`--plot` needs an output with `times`, or a `cdf` or a `density` at several points".into(),
+            "`--plot` needs an output with `times`, a field, or a `cdf` or a `density` at several points"
+                .into(),
         ));
     }
     check_targets(

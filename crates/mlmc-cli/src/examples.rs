@@ -30,6 +30,9 @@ impl Example {
     /// Reaction networks.
     pub const NETWORKS: &[Self] = examples!["dimerisation", "schloegl"];
 
+    /// Partial differential equations.
+    pub const PDES: &[Self] = examples!["heat", "credit", "burgers", "aquifer"];
+
     /// The plain contracts, one for each method.
     pub const ALL: &[Self] = examples![
         "european",
@@ -66,9 +69,9 @@ impl Example {
         "book"
     ];
 
-    /// The equations and the networks, then the contracts.
+    /// The equations, the networks and the PDEs, then the contracts.
     pub fn every() -> impl Iterator<Item = &'static Self> + Clone {
-        Self::EQUATIONS.iter().chain(Self::NETWORKS).chain(Self::ALL).chain(Self::DESK)
+        Self::EQUATIONS.iter().chain(Self::NETWORKS).chain(Self::PDES).chain(Self::ALL).chain(Self::DESK)
     }
 
     /// What it is.

@@ -3,7 +3,7 @@
 use crate::contracts::market;
 use crate::file::{Kind, Reader, Table};
 use crate::model::Model;
-use crate::{Failure, equations, outside, reactions};
+use crate::{Failure, equations, outside, pdes, reactions};
 
 const EQUATIONS: (&str, Kind<Reader<Model>>) =
     ("sde", Kind { keys: equations::KEYS, read: |_| Ok(Model::Equations) });
@@ -15,5 +15,5 @@ const OUTSIDE: (&str, Kind<Reader<Model>>) =
     ("umbridge", Kind { keys: outside::KEYS, read: |_| Ok(Model::Outside) });
 
 pub(crate) fn read(table: &Table<'_>) -> Result<Model, Failure> {
-    table.by_kind(&[&[EQUATIONS, REACTIONS, SBML], market::KINDS, &[OUTSIDE]].concat())
+    table.by_kind(&[&[EQUATIONS, REACTIONS, SBML], pdes::KINDS, market::KINDS, &[OUTSIDE]].concat())
 }

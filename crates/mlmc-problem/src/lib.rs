@@ -13,6 +13,7 @@ mod method;
 mod model;
 mod outputs;
 mod outside;
+mod pdes;
 mod problem;
 mod reactions;
 

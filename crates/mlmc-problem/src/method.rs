@@ -81,6 +81,7 @@ pub(crate) enum Dialect {
     Contract,
     Equations,
     Network,
+    Pde,
 }
 
 impl Default for MethodOptions {
@@ -148,6 +149,7 @@ impl MethodOptions {
             Dialect::Contract => CONTRACT_KEYS,
             Dialect::Equations => METHOD_KEYS,
             Dialect::Network => options::KEYS,
+            Dialect::Pde => &[],
         };
         table.allow(&[KEYS, own_keys].concat())?;
         let default = Self::default();

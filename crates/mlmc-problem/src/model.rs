@@ -6,6 +6,7 @@ pub(crate) enum Model {
     Equations,
     Reactions,
     Sbml,
+    Pde(crate::pdes::Class),
     Outside,
     Market(Box<dyn Market + Sync>),
 }

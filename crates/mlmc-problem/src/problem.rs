@@ -8,6 +8,7 @@ use crate::method::Dialect;
 use crate::model::Model;
 use crate::outputs::{Dynamic, Observed};
 use crate::outside::{self, Outside};
+use crate::pdes::Pde;
 use crate::reactions::{self, Reactions};
 use crate::{Answer, Controls, Failure, Forecast, MethodOptions, PathRequest, SamplePaths, kinds};
 use mlmc_core::{LevelSampler, ParameterError, SampleError};
@@ -25,6 +26,7 @@ const SAMPLING_KEYS: &[&str] =
 enum Subject {
     /// Equations, or a network.
     Paths(Box<dyn Dynamic + Send + Sync>),
+    Pde(Box<Pde>),
     Price(Book),
     Outside(Box<Outside>),
     Own(Arc<dyn LevelSampler + Send>),
@@ -39,6 +41,19 @@ pub struct Problem {
     warnings: Vec<String>,
     /// The keys that decide the samples. Old checkpoints depend on this text, so it must not change.
     identity: Vec<String>,
+}
+
+/// The `[outputs]` of a `model` that is made of formulas, whose spelling then counts in the `identity`.
+fn outputs_of_formulas<'a>(
+    root: &Table<'a>,
+    model: &Table<'a>,
+    identity: &mut Vec<String>,
+) -> Result<Table<'a>, Failure> {
+    root.allow(&["model", "outputs", "method", "format"])?;
+    let outputs = root.table("outputs")?;
+    *identity = model.canonical(Spelling::Formulas, |key| key != "kind" && key != "file");
+    identity.extend(outputs.canonical_in_order(|key| key != "eps" && key != "rel_eps"));
+    Ok(outputs)
 }
 
 impl Problem {
@@ -145,14 +160,17 @@ impl Problem {
         let dialect = match kind {
             Model::Equations => Dialect::Equations,
             Model::Reactions | Model::Sbml => Dialect::Network,
+            Model::Pde(_) => Dialect::Pde,
             Model::Market(_) | Model::Outside => Dialect::Contract,
         };
         let subject = match kind {
+            Model::Pde(class) => {
+                let outputs = outputs_of_formulas(&root, &model, &mut identity)?;
+                identity.push(format!("{class:?}"));
+                Subject::Pde(Pde::read(class, &model, &outputs)?.into())
+            }
             Model::Equations | Model::Reactions | Model::Sbml => {
-                root.allow(&["model", "outputs", "method", "format"])?;
-                let outputs = root.table("outputs")?;
-                identity = model.canonical(Spelling::Formulas, |key| key != "kind" && key != "file");
-                identity.extend(outputs.canonical_in_order(|key| key != "eps" && key != "rel_eps"));
+                let outputs = outputs_of_formulas(&root, &model, &mut identity)?;
                 Subject::Paths(match kind {
                     Model::Equations => Box::new(Equations::read(&model, &outputs)?),
                     Model::Reactions => {
@@ -195,6 +213,7 @@ impl Problem {
     pub fn set_scheme(&mut self, name: &str) -> Result<(), Failure> {
         let outcome = match self.dialect {
             Dialect::Equations => self.method.paths.set_scheme(name),
+            Dialect::Pde => Err("left out for a PDE, which has only one".into()),
             Dialect::Network => choose(name, Scheme::ALL).map(|scheme| self.method.network.scheme = scheme),
             Dialect::Contract => choose(name, SchemeKind::ALL)
                 .map(|scheme| self.method.simulation = self.method.simulation.scheme(scheme)),
@@ -206,6 +225,7 @@ impl Problem {
     pub fn has_figure(&self) -> bool {
         match &self.subject {
             Subject::Paths(model) => <dyn Observed>::has_curves(&**model),
+            Subject::Pde(pde) => <dyn Observed>::has_curves(&**pde),
             Subject::Outside(outside) => outside.has_curves(),
             Subject::Price(_) | Subject::Own(_) => false,
         }
@@ -252,12 +272,13 @@ impl Problem {
         self.check_simulation(method)?;
         match &self.subject {
             Subject::Paths(model) => <dyn Observed>::first_sampler(&**model, method),
+            Subject::Pde(pde) => <dyn Observed>::first_sampler(&**pde, method),
             Subject::Price(book) => {
                 let (pricer, description) = book.first_pricer(method)?;
                 Ok((Box::new(pricer), description))
             }
             Subject::Own(sampler) => Ok((Box::new(sampler.clone()), Description::default())),
-            Subject::Outside(outside) => Ok((Box::new(outside.connect()?), Description::default())),
+            Subject::Outside(outside) => Ok((Box::new(outside.levels()?), Description::default())),
         }
     }
 
@@ -269,6 +290,7 @@ impl Problem {
                 "only a contract has Greeks; ask for an output such as `{ of = \"X\", derivative = \"k\" }`"
             }
             Subject::Outside(_) => "an outside simulator has no scheme, steps, smoothing or Greeks to choose",
+            Subject::Pde(_) => "a PDE has no scheme, steps, smoothing or Greeks to choose",
             Subject::Own(_) => "your own sampler has no scheme, steps, smoothing or Greeks to choose",
         };
         Err(Failure::Input(refusal.into()))
@@ -290,6 +312,7 @@ impl Problem {
         let identity = self.identity.join("\n");
         match &self.subject {
             Subject::Paths(model) => <dyn Observed>::solve(&**model, &self.method, controls, &identity),
+            Subject::Pde(pde) => <dyn Observed>::solve(&**pde, &self.method, controls, &identity),
             Subject::Own(sampler) => {
                 let estimates =
                     controls.with_checkpoint(estimator, &identity, true).run_all(&sampler.as_ref())?;

@@ -1,4 +1,4 @@
-use super::{Answer, Axis};
+use super::{Answer, Axis, COORDINATES};
 use mlmc_core::Estimate;
 
 /// A cell that stays text, also in a spreadsheet that would run it as a formula.
@@ -21,36 +21,41 @@ fn row(name: &str, point: Option<(Axis, f64)>, estimate: &Estimate) -> String {
         Some((Axis::Time, time)) => format!("{time:?},"),
         Some((Axis::Value, at)) => format!(",{at:?}"),
         Some((Axis::Input, input)) => format!(",{input}"),
-        None => ",".into(),
+        Some((Axis::Place, _)) | None => ",".into(),
     };
-    format!(
-        "{},{place},{value:?},{rmse:?},{std_error:?},{bias:?},{low:?},{high:?},{status}\n",
-        csv_text(name)
-    )
+    format!("{},{place},{value:?},{rmse:?},{std_error:?},{bias:?},{low:?},{high:?},{status}", csv_text(name))
 }
 
 impl Answer {
-    /// A row for each estimate. `low` and `high` are the ends of its 95% confidence interval.
+    /// A row for each estimate. `low` and `high` are the ends of its 95% confidence interval. If an output is a field,
+    /// the last columns have its coordinates.
     pub fn to_csv(&self) -> String {
-        let mut csv = String::from("output,time,at,value,rmse,std_error,bias,low,high,status\n");
-        if self.outputs.is_empty() {
-            csv += &row("value", None, &self.estimate);
-        }
-        csv.extend(self.greeks.iter().map(|(name, greek)| row(name, None, greek)));
-        for output in &self.outputs {
-            for (place, estimate) in output.estimates.iter().enumerate() {
-                csv += &row(
-                    &output.name,
-                    output.axis.as_ref().map(|(axis, points)| (*axis, points[place])),
-                    estimate,
-                );
-            }
+        let dimension =
+            self.outputs.iter().flat_map(|output| &output.places).map(Vec::len).max().unwrap_or(0);
+        let mut csv = String::from("output,time,at,value,rmse,std_error,bias,low,high,status");
+        csv.extend(COORDINATES[..dimension].iter().map(|name| format!(",{name}")));
+        csv.push('\n');
+        let mut add = |row: String, place: &[f64]| {
+            csv += &row;
             csv.extend(
-                output
-                    .greeks
-                    .iter()
-                    .map(|(name, greek)| row(&format!("{}.{name}", output.name), None, greek)),
+                (0..dimension).map(|axis| place.get(axis).map_or_else(|| ",".into(), |x| format!(",{x:?}"))),
             );
+            csv.push('\n');
+        };
+        if self.outputs.is_empty() {
+            add(row("value", None, &self.estimate), &[]);
+        }
+        for (name, greek) in &self.greeks {
+            add(row(name, None, greek), &[]);
+        }
+        for output in &self.outputs {
+            for (number, estimate) in output.estimates.iter().enumerate() {
+                let point = output.axis.as_ref().map(|(axis, points)| (*axis, points[number]));
+                add(row(&output.name, point, estimate), output.places.get(number).map_or(&[], Vec::as_slice));
+            }
+            for (name, greek) in &output.greeks {
+                add(row(&format!("{}.{name}", output.name), None, greek), &[]);
+            }
         }
         csv
     }

@@ -1,5 +1,6 @@
-use super::{Answer, Axis, Output};
+use super::{Answer, Axis, COORDINATES, Output};
 use mlmc_core::Estimate;
+use mlmc_mcmc::{ChainSummary, Inference};
 use serde_json::{Value, json};
 
 /// An estimate without its levels.
@@ -19,12 +20,26 @@ fn of_output(output: &Output) -> Value {
     let Some((axis, points)) = &output.axis else {
         return with_greeks(brief(&output.estimates[0]), &output.greeks);
     };
-    let placed = |(&point, estimate): (&f64, &Estimate)| {
+    let placed = |(number, (&point, estimate)): (usize, (&f64, &Estimate))| {
         let mut json = brief(estimate);
         json[axis.key()] = if *axis == Axis::Input { (point as u64).into() } else { point.into() };
+        for (key, &coordinate) in COORDINATES.iter().zip(output.places.get(number).into_iter().flatten()) {
+            json[key] = coordinate.into();
+        }
         json
     };
-    points.iter().zip(&output.estimates).map(placed).collect()
+    points.iter().zip(&output.estimates).enumerate().map(placed).collect()
+}
+
+fn of_inference(inference: &Inference) -> Value {
+    let of_chains = |&ChainSummary { level, acceptance, subchain, burn_in, length, .. }: &ChainSummary| json!({ "level": level, "acceptance": acceptance, "subchain": subchain, "burn_in": burn_in, "length": length });
+    json!({
+        "r_hat": inference.r_hat,
+        "effective_samples": inference.effective_samples,
+        "proposal": inference.proposal.to_string(),
+        "chains": inference.chains.iter().map(of_chains).collect::<Value>(),
+        "draws": inference.draws,
+    })
 }
 
 impl Answer {
@@ -33,6 +48,9 @@ impl Answer {
         let mut json = with_greeks(serde_json::to_value(&self.estimate).unwrap_or_default(), &self.greeks);
         for output in &self.outputs {
             json["outputs"][&output.name] = of_output(output);
+        }
+        if let Some(inference) = &self.inference {
+            json["posterior"] = of_inference(inference);
         }
         self.runs[0].1.add_to(&mut json);
         if self.runs.len() > 1 {

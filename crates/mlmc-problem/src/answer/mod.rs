@@ -10,6 +10,7 @@ pub(crate) use csv::csv_text;
 pub(crate) use description::Description;
 
 use mlmc_core::Estimate;
+use mlmc_mcmc::Inference;
 
 /// What the estimates of an output run along.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +22,12 @@ pub enum Axis {
     Value,
     /// The inputs of a simulator, from 0.
     Input,
+    /// The first coordinate of a field. [`Output::places`] has them all.
+    Place,
 }
+
+/// The names of the coordinates.
+pub(crate) const COORDINATES: [&str; 3] = ["x", "y", "z"];
 
 impl Axis {
     /// Its key in JSON.
@@ -30,6 +36,7 @@ impl Axis {
             Self::Time => "time",
             Self::Value => "at",
             Self::Input => "input",
+            Self::Place => COORDINATES[0],
         }
     }
 }
@@ -42,6 +49,8 @@ pub struct Output {
     pub name: String,
     /// For a curve, where its estimates are.
     pub axis: Option<(Axis, Vec<f64>)>,
+    /// For a field, the coordinates of each point. The first changes fastest.
+    pub places: Vec<Vec<f64>>,
     /// One, or one for each point of the axis.
     pub estimates: Vec<Estimate>,
     /// Those of a payoff, each by its name.
@@ -53,7 +62,14 @@ pub struct Output {
 impl Output {
     /// One that is no curve and has no formula.
     pub(crate) fn single(name: String, estimate: Estimate) -> Self {
-        Self { name, axis: None, estimates: vec![estimate], greeks: Vec::new(), formula: String::new() }
+        Self {
+            name,
+            axis: None,
+            places: Vec::new(),
+            estimates: vec![estimate],
+            greeks: Vec::new(),
+            formula: String::new(),
+        }
     }
 
     /// Its estimates, and then those of its Greeks.
@@ -73,6 +89,8 @@ pub struct Answer {
     pub outputs: Vec<Output>,
     /// Each by its name.
     pub greeks: Vec<(String, Estimate)>,
+    /// The diagnostics and the draws of a posterior.
+    pub inference: Option<Inference>,
     /// The outputs of each run, and how its paths were made.
     runs: Vec<(Vec<String>, Description)>,
 }
@@ -84,7 +102,7 @@ impl Answer {
         description: Description,
     ) -> Self {
         let estimate = overall(price, greeks.iter().map(|(name, greek)| (name, greek)));
-        Self { estimate, outputs: Vec::new(), greeks, runs: vec![(Vec::new(), description)] }
+        Self { estimate, outputs: Vec::new(), greeks, inference: None, runs: vec![(Vec::new(), description)] }
     }
 
     pub(crate) fn of_outputs(outputs: Vec<Output>, runs: Vec<(Vec<String>, Description)>, cost: f64) -> Self {
@@ -93,7 +111,7 @@ impl Answer {
             outputs.iter().flat_map(|output| output.all_estimates().map(|estimate| (&output.name, estimate)));
         let mut estimate = overall(first[first.len() - 1].clone(), all);
         estimate.cost = cost;
-        Self { estimate, outputs, greeks: Vec::new(), runs }
+        Self { estimate, outputs, greeks: Vec::new(), inference: None, runs }
     }
 
     /// Outputs beyond the `names` are called by their numbers.

@@ -59,7 +59,12 @@ impl Observed for Equations {
         if !can_shift || means.len() < 2 || at_the_end.is_empty() {
             return Ok(Vec::new());
         }
-        let column = |&output: &usize| Column { source: Source::Output(output), time: None, at_most: None };
+        let column = |&output: &usize| Column {
+            source: Source::Output(output),
+            time: None,
+            place: None,
+            at_most: None,
+        };
         let columns: Vec<_> = at_the_end.iter().map(column).collect();
         let prepared = estimator.prepare(|| self.sampler(&columns, true, method, None))?;
         // A pilot that fails leaves it to the run to say why.

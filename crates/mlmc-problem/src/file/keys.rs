@@ -48,7 +48,7 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "mean" | "std" | "low" | "mode" | "high" => "a number",
         "importance_sampling" | "tolerate_failures" | "estimate_bias" | "twin" | "touched" => "true or false",
         "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing"
-        | "points" | "small_jumps" | "construction" | "day_count" | "paid" => "a name in straight quotes",
+        | "small_jumps" | "construction" | "day_count" | "paid" => "a name in straight quotes",
         "model" | "method" | "outputs" => "a table",
         "equations" => "a list of equations in quotes, such as [\"dX = -X*dt + dW\"]",
         "start" | "parameters" | "set" => {
@@ -65,9 +65,19 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "times" => "a list of times such as [0.5, 1], or in an output a count such as 50",
         "level" => "a probability, such as 0.01",
         "derivative" => "the name of a parameter or of a state, in quotes",
+        "points" => "the name of a point set, or for a field how many points it has along each axis",
         "order" => "1 or 2",
         "adaptive" => "a tolerance for each step, such as 0.05",
         "spring" => "true, false or a stiffness",
+        "data" => "a list of numbers",
+        "noise" => {
+            "the standard deviation of the data, or for a PDE a table such as { kind = \"white\", amplitude = 1 }"
+        }
+        "draws" | "cells" => "a whole number",
+        "domain" => "the ends of an interval, such as [0, 1], or a list of two or three such pairs",
+        "flux" => "a formula of u in quotes, such as \"u^2/2\"",
+        "lognormal" => "a table such as { kind = \"exponential\", variance = 1, length = 0.3 }",
+        "variance" | "length" | "smoothness" => "a number above 0",
         _ => return None,
     })
 }

@@ -7,6 +7,8 @@ use mlmc_core::{ParameterError, Tail, Tolerance};
 use mlmc_couplings::mlmc_math::Domain;
 use mlmc_formula::{Expr, Syntax};
 
+const KEYS: &[&str] =
+    &["of", "statistic", "times", "level", "tail", "at", "derivative", "order", "eps", "rel_eps"];
 const MAX_POINTS: usize = 10_000;
 /// Rarer tails are beyond the pilot that finds a quantile.
 const LEAST_LEVEL: f64 = 1e-5;
@@ -57,11 +59,26 @@ pub(crate) struct Output {
     pub(crate) times: Option<Points>,
     /// Where a distribution function or a density is wanted.
     pub(crate) at: Option<Points>,
+    /// How many points a field has along each axis.
+    pub(crate) points: Option<usize>,
     pub(crate) derivative: Option<Derivative>,
     pub(crate) tolerance: Option<Tolerance>,
 }
 
 impl Output {
+    pub(crate) fn mean(name: String, of: Expr) -> Self {
+        Self {
+            name,
+            of,
+            statistic: Statistic::Mean,
+            times: None,
+            at: None,
+            points: None,
+            derivative: None,
+            tolerance: None,
+        }
+    }
+
     /// Whether its result has an axis.
     pub(crate) fn is_curve(&self) -> bool {
         let is_distribution = self.statistic.is_curve() && !matches!(self.at, Some(Points::One(_)));
@@ -70,7 +87,14 @@ impl Output {
 }
 
 pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
-    let outputs = read_with_sobol(table)?;
+    without_sobol(read_with_sobol(table)?)
+}
+
+pub(crate) fn read_with_fields(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
+    without_sobol(read_all(table, &[KEYS, &["points"]].concat())?)
+}
+
+fn without_sobol(outputs: Vec<Output>) -> Result<Vec<Output>, Failure> {
     match outputs.iter().find(|output| output.statistic.is_sobol()) {
         Some(output) => Err(output.of.place.error(NO_SOBOL).into()),
         None => Ok(outputs),
@@ -78,39 +102,23 @@ pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
 }
 
 pub(crate) fn read_with_sobol(table: &Table<'_>) -> Result<Vec<Output>, Failure> {
-    let outputs = table.items().iter().map(output).collect::<Result<Vec<_>, _>>()?;
+    read_all(table, KEYS)
+}
+
+fn read_all(table: &Table<'_>, keys: &[&str]) -> Result<Vec<Output>, Failure> {
+    let outputs = table.items().iter().map(|item| output(item, keys)).collect::<Result<Vec<_>, _>>()?;
     if outputs.is_empty() {
         return Err(table.fail("[outputs] is empty; name what you want, as in `mean = \"X\"`"));
     }
     Ok(outputs)
 }
 
-fn output(item: &Item<'_>) -> Result<Output, Failure> {
+fn output(item: &Item<'_>, keys: &[&str]) -> Result<Output, Failure> {
     let name = item.key().to_owned();
     let Some(table) = item.table() else {
-        let of = item.formula()?;
-        return Ok(Output {
-            name,
-            of,
-            statistic: Statistic::Mean,
-            times: None,
-            at: None,
-            derivative: None,
-            tolerance: None,
-        });
+        return Ok(Output::mean(name, item.formula()?));
     };
-    table.allow(&[
-        "of",
-        "statistic",
-        "times",
-        "level",
-        "tail",
-        "at",
-        "derivative",
-        "order",
-        "eps",
-        "rel_eps",
-    ])?;
+    table.allow(keys)?;
     let statistic = statistic(&table)?;
     let output = Output {
         name,
@@ -118,6 +126,7 @@ fn output(item: &Item<'_>) -> Result<Output, Failure> {
         statistic,
         times: table.item("times").map(|item| times(&table, &item)).transpose()?,
         at: table.item("at").map(|item| listed(&item)).transpose()?,
+        points: table.optional("points")?,
         derivative: derivative(&table)?,
         tolerance: read_tolerance(&table)?,
     };

@@ -14,6 +14,8 @@ pub(crate) struct Column {
     pub(crate) source: Source,
     /// When it is taken, if not at the end.
     pub(crate) time: Option<f64>,
+    /// The number of its point, if the source is a field.
+    pub(crate) place: Option<usize>,
     /// A value, if what is wanted is whether the source is at most that.
     pub(crate) at_most: Option<f64>,
 }
@@ -31,6 +33,7 @@ impl std::fmt::Display for Column {
             Source::State(row) => write!(f, "state {row}")?,
         }
         self.time.iter().try_for_each(|time| write!(f, " at {time:?}"))?;
+        self.place.iter().try_for_each(|place| write!(f, " in place {place}"))?;
         self.at_most.iter().try_for_each(|most| write!(f, " up to {most:?}"))
     }
 }

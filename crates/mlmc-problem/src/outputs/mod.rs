@@ -6,7 +6,7 @@ mod sample_paths;
 mod solve;
 mod statistics;
 
-pub(crate) use asked::{Output, Points, Statistic, read, read_with_sobol};
+pub(crate) use asked::{Output, Points, Statistic, read, read_with_fields, read_with_sobol};
 pub(crate) use column::{Column, Prepared, Source};
 pub(crate) use sample_paths::Dynamic;
 pub use sample_paths::{PathRequest, SamplePaths};
@@ -34,6 +34,16 @@ pub(crate) trait Observed {
 
     /// Those of an `output` that is a time course.
     fn times(&self, output: usize) -> Option<&[f64]>;
+
+    /// The points of an `output` that is a field, with the first coordinate changing fastest.
+    fn places(&self, _output: usize) -> &[Vec<f64>] {
+        &[]
+    }
+
+    /// How many samples may go into a first look at the size of the outputs.
+    fn pilot_samples(&self) -> usize {
+        2048
+    }
 
     /// Where the distribution of `output` is wanted, if that was said.
     fn points(&self, output: usize) -> Option<&[f64]>;

@@ -144,6 +144,7 @@ impl dyn Dynamic {
             times.iter().map(move |&time| Column {
                 source: Source::State(row),
                 time: Some(time),
+                place: None,
                 at_most: None,
             })
         };

@@ -10,18 +10,22 @@ use crate::method::MethodOptions;
 use mlmc_core::{Estimator, LevelSampler};
 
 impl dyn Observed + '_ {
-    /// One for each time of `output`.
+    /// One for each time or place of `output`.
     pub(crate) fn columns(&self, output: usize) -> Vec<Column> {
-        let column = |time| Column { source: Source::Output(output), time, at_most: None };
-        match self.times(output) {
-            Some(times) => times.iter().map(|&time| column(Some(time))).collect(),
-            None => vec![column(None)],
+        let column = Column { source: Source::Output(output), time: None, place: None, at_most: None };
+        match (self.times(output), self.places(output).len()) {
+            (Some(times), _) => times.iter().map(|&time| Column { time: Some(time), ..column }).collect(),
+            (None, 0) => vec![column],
+            (None, places) => (0..places).map(|place| Column { place: Some(place), ..column }).collect(),
         }
     }
 
-    /// Whether any output is a time course or a distribution.
+    /// Whether any output is a time course, a distribution or a field.
     pub(crate) fn has_curves(&self) -> bool {
-        self.asked().iter().any(|output| output.is_curve())
+        self.asked()
+            .iter()
+            .enumerate()
+            .any(|(number, output)| output.is_curve() || !self.places(number).is_empty())
     }
 
     /// The outputs of each run.

@@ -8,7 +8,6 @@ use crate::method::MethodOptions;
 use mlmc_core::{Distribution, Error, Estimate, Estimator, Moments, Spread, Status, Tolerance};
 use std::time::Instant;
 
-const PILOT_SAMPLES: usize = 2048;
 /// A relative tolerance takes no point of a course for less than this share of the course's largest value or spread.
 const LEAST_SHARE: f64 = 0.1;
 /// A size from a pilot is cut to this share, so that one run is usually enough.
@@ -59,7 +58,9 @@ impl Run<'_> {
         let mut outputs = Vec::new();
         for &output in group {
             let asked = &model.asked()[output];
+            let places = model.places(output).to_vec();
             let axis = match (model.times(output), &points) {
+                _ if !places.is_empty() => Some((Axis::Place, places.iter().map(|place| place[0]).collect())),
                 (Some(times), _) => Some((Axis::Time, times.to_vec())),
                 _ if asked.statistic.is_sobol() => {
                     Some((Axis::Input, (0..estimates.len()).map(|input| input as f64).collect()))
@@ -76,6 +77,7 @@ impl Run<'_> {
                 formula,
                 greeks: Vec::new(),
                 axis,
+                places,
                 estimates: estimates.by_ref().take(count).collect(),
             });
         }
@@ -97,13 +99,13 @@ impl Run<'_> {
 
     /// Nothing if the pilot fails, which is then for the run to report.
     fn pilot(&mut self, prepared: &Prepared) -> Option<Vec<Moments>> {
-        let values = self.estimator.pilot(&prepared.sampler, PILOT_SAMPLES).ok()?;
+        let values = self.estimator.pilot(&prepared.sampler, self.model.pilot_samples()).ok()?;
         Some(values.iter().map(|values| Moments::of(values)).collect())
     }
 
     fn sorted_pilot(&mut self, column: Column) -> Result<Vec<f64>, Failure> {
         let prepared = self.prepare(&[column], true, None)?;
-        let mut values = self.estimator.pilot(&prepared.sampler, PILOT_SAMPLES)?.swap_remove(0);
+        let mut values = self.estimator.pilot(&prepared.sampler, self.model.pilot_samples())?.swap_remove(0);
         values.sort_by(f64::total_cmp);
         Ok(values)
     }
@@ -214,7 +216,8 @@ impl Run<'_> {
                 .as_ref()
                 .filter(|_| columns.len() > 1)
                 .map(|pilot| &pilot[tolerances.len()..][..columns.len()]);
-            let is_cdf = columns[0].at_most.is_some() && columns[0].time.is_none();
+            let is_cdf =
+                columns[0].at_most.is_some() && columns[0].time.is_none() && columns[0].place.is_none();
             match (self.tolerance(*output), moments) {
                 (Tolerance::Relative(share), Some(moments)) => {
                     tolerances.extend(along_a_curve(share, moments, is_cdf))

@@ -23,6 +23,7 @@ impl Outside {
         controls: &Controls,
         takes_pilot: bool,
     ) -> Result<Forecast, Failure> {
+        self.refuse_a_posterior()?;
         let controls = controls.for_evaluations()?;
         let store = if takes_pilot {
             controls.open_store(&self.version)?

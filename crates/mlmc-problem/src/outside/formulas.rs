@@ -27,20 +27,14 @@ impl Scope for Names<'_> {
         place: &Place,
         _: &Bindings,
     ) -> Result<Option<Id>, FormulaError> {
-        let (bank, mut rows) = match (self.named.iter().find(|named| named.name == name), name) {
-            (Some(named), _) => (INPUTS, named.places.clone()),
-            (None, "x") => (INPUTS, 0..self.inputs),
-            (None, "y") => (OUTPUTS, 0..MAX_OUTPUTS),
+        let all = |count: usize| Named { name: name.into(), places: 0..count };
+        let (bank, row) = match (self.named.iter().find(|named| named.name == name), name) {
+            (Some(named), _) => (INPUTS, named.row(indices, place)?),
+            (None, "x") => (INPUTS, all(self.inputs).row(indices, place)?),
+            (None, "y") if indices.is_empty() => (OUTPUTS, 0),
+            (None, "y") => (OUTPUTS, all(MAX_OUTPUTS).row(indices, place)?),
             _ => return Ok(None),
         };
-        let count = rows.len();
-        let row = match indices {
-            [] if bank == OUTPUTS || count == 1 => rows.next(),
-            &[index] => usize::try_from(index).ok().and_then(|index| rows.nth(index)),
-            _ => None,
-        };
-        let row =
-            row.ok_or_else(|| place.error(format!("`{name}` needs one index, from 0 and below {count}")))?;
         Ok(Some(self.graph.input(Slot::new(bank, row))))
     }
 

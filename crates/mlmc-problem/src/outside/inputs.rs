@@ -3,7 +3,7 @@
 use crate::Failure;
 use crate::file::{Fault, Kind, OneOrEach, Reader, Table};
 use mlmc_core::{Input, Inputs, ParameterError};
-use mlmc_formula::is_name;
+use mlmc_formula::{FormulaError, Place, is_name};
 
 const MAX_INPUTS: usize = 1 << 20;
 const MAX_CORRELATED: usize = 1000;
@@ -113,12 +113,25 @@ fn with_entry(inputs: Inputs, entry: &Table<'_>) -> Result<Inputs, Fault> {
 }
 
 /// Some inputs in a row that formulas know by a name.
-pub(super) struct Named {
-    pub(super) name: String,
-    pub(super) places: std::ops::Range<usize>,
+pub(crate) struct Named {
+    pub(crate) name: String,
+    pub(crate) places: std::ops::Range<usize>,
 }
 
-pub(super) fn read(model: &Table<'_>) -> Result<(Inputs, Vec<Named>), Failure> {
+impl Named {
+    /// The number of the input with these `indices`.
+    pub(crate) fn row(&self, indices: &[i64], place: &Place) -> Result<usize, FormulaError> {
+        let count = self.places.len();
+        let row = match indices {
+            [] if count == 1 => Some(self.places.start),
+            &[index] => usize::try_from(index).ok().and_then(|index| self.places.clone().nth(index)),
+            _ => None,
+        };
+        row.ok_or_else(|| place.error(format!("`{}` needs one index, from 0 and below {count}", self.name)))
+    }
+}
+
+pub(crate) fn read(model: &Table<'_>) -> Result<(Inputs, Vec<Named>), Failure> {
     let mut inputs = Inputs::default();
     let mut named: Vec<Named> = Vec::new();
     for entry in model.tables("inputs")? {

@@ -3,8 +3,9 @@
 mod export;
 mod forecast;
 mod formulas;
-mod inputs;
+pub(crate) mod inputs;
 mod observed;
+mod posterior;
 mod read;
 
 pub use export::store_to_csv;
@@ -17,6 +18,7 @@ use formulas::Formulas;
 use mlmc_core::{LevelSampler, Models, SampleError};
 use mlmc_umbridge::{ConnectError, SimulatorBuilder};
 use observed::Simulated;
+use posterior::Inverse;
 use std::sync::Arc;
 
 /// From the number of a level and the inputs to the outputs.
@@ -33,6 +35,8 @@ enum Wanted {
     Several(Vec<usize>),
     All,
     Formulas(Formulas),
+    /// Their means given some data.
+    Posterior(Inverse),
 }
 
 impl Wanted {
@@ -43,6 +47,7 @@ impl Wanted {
             Self::Several(numbers) => Some(numbers.clone()),
             Self::All => None,
             Self::Formulas(formulas) => Some(vec![formulas.last_read()]),
+            Self::Posterior(inverse) => Some(vec![inverse.last_read()]),
         }
     }
 }
@@ -60,7 +65,7 @@ pub(crate) struct Outside {
 
 impl Outside {
     /// Its models, whose outputs are those that are wanted, or the formulas of `[outputs]`.
-    pub(crate) fn connect(&self) -> Result<Models, Failure> {
+    fn connect(&self) -> Result<Models, Failure> {
         let models = match &self.solver {
             Solver::Function(models) => models.clone(),
             Solver::Server(builder) => match builder.clone().connect() {
@@ -81,6 +86,22 @@ impl Outside {
         Ok(models.map(all.len(), formulas.function(&all)))
     }
 
+    /// The same as a sampler of what is wanted.
+    pub(crate) fn levels(&self) -> Result<Models, Failure> {
+        self.refuse_a_posterior()?;
+        self.connect()
+    }
+
+    fn refuse_a_posterior(&self) -> Result<(), Failure> {
+        if matches!(self.wanted, Wanted::Posterior(_)) {
+            return Err(Failure::Input(
+                "the levels of a posterior depend on its pilot; run it to a loose tolerance to see them"
+                    .into(),
+            ));
+        }
+        Ok(())
+    }
+
     pub(crate) fn has_curves(&self) -> bool {
         matches!(&self.wanted, Wanted::Formulas(formulas) if formulas.asked.iter().any(|output| output.is_curve()))
     }
@@ -92,6 +113,9 @@ impl Outside {
         controls: &Controls,
         identity: &str,
     ) -> Result<Answer, Failure> {
+        if let Wanted::Posterior(inverse) = &self.wanted {
+            return inverse.solve(&self.connect()?, method, controls);
+        }
         let controls = controls.for_evaluations()?;
         if controls.has_checkpoint() && !matches!(self.wanted, Wanted::One(_)) {
             let message =

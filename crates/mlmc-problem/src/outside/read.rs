@@ -1,7 +1,7 @@
 //! The `[model]` table of a simulator.
 
 use super::formulas::{Formulas, MAX_OUTPUTS};
-use super::{Function, Outside, Solver, Wanted, inputs};
+use super::{Function, Outside, Solver, Wanted, inputs, posterior};
 use crate::file::{Fault, FromValue, Table};
 use crate::method::seconds;
 use crate::{Failure, outputs};
@@ -25,6 +25,11 @@ pub(crate) const KEYS: &[&str] = &[
     "estimate_bias",
     "token_variable",
     "certificate",
+    "data",
+    "noise",
+    "log_likelihood",
+    "proposal",
+    "draws",
 ];
 const FUNCTION_KEYS: &[&str] =
     &["levels", "inputs", "output", "concurrency", "tolerate_failures", "version", "estimate_bias"];
@@ -65,10 +70,13 @@ impl Outside {
         root.allow(&["model", "outputs", "method", "format"])?;
         let model = root.table("model")?;
         if function.is_some() {
-            model.allow(FUNCTION_KEYS)?;
+            model.allow(&[FUNCTION_KEYS, posterior::KEYS].concat())?;
         }
         let (inputs, named) = inputs::read(&model)?;
         let wanted = match (root.optional_table("outputs")?, model.item("output")) {
+            (outputs, _) if posterior::KEYS.iter().any(|key| model.item(key).is_some()) => {
+                Wanted::Posterior(posterior::Inverse::read(&model, outputs.as_ref(), inputs.len(), &named)?)
+            }
             (Some(_), Some(item)) => return Err(item.refuse("to be left out beside [outputs]")),
             (Some(table), None) => {
                 Wanted::Formulas(Formulas::new(outputs::read_with_sobol(&table)?, inputs.len(), &named)?)

@@ -7,6 +7,7 @@ mod methods;
 mod mistakes;
 mod models;
 mod networks;
+mod pdes;
 mod statistics;
 
 use mlmc_core::{Estimate, Study};

@@ -92,7 +92,7 @@ fn exit_times(model: &Model, request: Request<'_>, horizon: f64) -> Result<Vec<f
     let mut model = model.clone();
     let formula = model.system.quantity(Quantity::ExitTime);
     model.system.outputs = vec![Wanted { formula, times: None, at: None, parameter: None }];
-    let columns = [Column { source: Source::Output(0), time: None, at_most: None }];
+    let columns = [Column { source: Source::Output(0), time: None, place: None, at_most: None }];
     let request = Request { columns: &columns, keeps_law: true, ..request };
     let (builder, _) = Design::new(&model, request, Span::finite(horizon)).builder(model.clone(), None)?;
     let level = Level::single(PILOT_LEVEL);

@@ -1,0 +1,199 @@
+//! What the names in a PDE's formulas mean.
+
+use crate::answer::COORDINATES;
+use crate::outside::inputs::Named;
+use mlmc_formula::{Bindings, Expr, FormulaError, Graph, Id, Place, Scope, Slot};
+use mlmc_pde::Region;
+
+/// The banks of a formula's inputs. A row of the time or the solution is the number of a moment.
+pub(super) const POINT: u8 = 0;
+pub(super) const TIME: u8 = 1;
+pub(super) const SOLUTION: u8 = 2;
+pub(super) const INPUTS: u8 = 3;
+pub(super) const REDUCED: u8 = 4;
+pub(super) const OUTFLOW: u8 = 5;
+
+const FUNCTIONS: [&str; 6] = ["integral", "average", "maximum", "minimum", "at", "when"];
+
+/// How a formula over the region becomes one number.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Reduction {
+    Integral,
+    Average,
+    Maximum,
+    Minimum,
+    At(Vec<f64>),
+}
+
+pub(super) struct Names {
+    pub(super) graph: Graph,
+    pub(super) parameters: Vec<(String, Expr)>,
+    pub(super) inputs: Vec<Named>,
+    /// Nothing until it is read.
+    pub(super) region: Option<Region>,
+    /// Nothing for an elliptic problem.
+    pub(super) horizon: Option<f64>,
+    /// Each with its formula, which reads only earlier ones.
+    pub(super) reductions: Vec<(Reduction, Id)>,
+    /// The times of `when`. Moment 0 is the present, and these follow it.
+    pub(super) moments: Vec<f64>,
+    moment: usize,
+}
+
+/// The place of `item` in `list`, which it is added to if it is new.
+fn number_of<T: PartialEq>(item: T, list: &mut Vec<T>) -> usize {
+    list.iter().position(|known| *known == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
+}
+
+impl Names {
+    pub(super) fn new(parameters: Vec<(String, Expr)>, inputs: Vec<Named>) -> Self {
+        Self {
+            graph: Graph::default(),
+            parameters,
+            inputs,
+            region: None,
+            horizon: None,
+            reductions: Vec::new(),
+            moments: Vec::new(),
+            moment: 0,
+        }
+    }
+
+    pub(super) fn ends(&self) -> &[[f64; 2]] {
+        self.region.as_ref().map_or(&[], Region::ends)
+    }
+
+    pub(super) fn constant(&mut self, formula: &Expr) -> Result<f64, FormulaError> {
+        self.constant_with(formula, &Bindings::default())
+    }
+
+    fn constant_with(&mut self, formula: &Expr, bindings: &Bindings) -> Result<f64, FormulaError> {
+        let id = bindings.lower(formula, self)?;
+        self.graph
+            .value(id)
+            .filter(|value| value.is_finite())
+            .ok_or_else(|| formula.place.error("this must be a finite constant"))
+    }
+
+    pub(super) fn time(&mut self, formula: &Expr, bindings: &Bindings) -> Result<f64, FormulaError> {
+        /// Times that are worked out may pass the horizon by this share.
+        const ROUNDING: f64 = 1e-12;
+        let horizon = self.horizon.ok_or_else(|| formula.place.error("an elliptic problem has no time"))?;
+        let time = self.constant_with(formula, bindings)?;
+        if !(0.0..=horizon * (1.0 + ROUNDING)).contains(&time) {
+            return Err(formula
+                .place
+                .error(format!("this time is {time:?}, and must be from 0 to the horizon")));
+        }
+        Ok(time.min(horizon))
+    }
+
+    /// Whether `id` reads any row of `bank`.
+    pub(super) fn reads(&self, id: Id, bank: u8) -> bool {
+        self.graph.inputs_from(bank, &[id]).iter().any(|slot| slot.bank() == bank)
+    }
+
+    fn when(&mut self, formula: &Expr, time: &Expr, bindings: &Bindings) -> Result<Id, FormulaError> {
+        let time = self.time(time, bindings)?;
+        let moment = 1 + number_of(time, &mut self.moments);
+        let outer = std::mem::replace(&mut self.moment, moment);
+        let lowered = bindings.lower(formula, self);
+        self.moment = outer;
+        lowered
+    }
+
+    fn point(&mut self, coordinates: &[Expr], bindings: &Bindings) -> Result<Vec<f64>, FormulaError> {
+        let mut point = Vec::new();
+        for (coordinate, [low, high]) in coordinates.iter().zip(self.ends().to_vec()) {
+            let value = self.constant_with(coordinate, bindings)?;
+            if !(low..=high).contains(&value) {
+                return Err(coordinate
+                    .place
+                    .error(format!("this is {value:?}, and the domain goes from {low:?} to {high:?}")));
+            }
+            point.push(value);
+        }
+        Ok(point)
+    }
+}
+
+impl Scope for Names {
+    fn graph(&mut self) -> &mut Graph {
+        &mut self.graph
+    }
+
+    fn name(
+        &mut self,
+        name: &str,
+        indices: &[i64],
+        place: &Place,
+        bindings: &Bindings,
+    ) -> Result<Option<Id>, FormulaError> {
+        if let Some(named) = self.inputs.iter().find(|named| named.name == name) {
+            return Ok(Some(self.graph.input(Slot::new(INPUTS, named.row(indices, place)?))));
+        }
+        if !indices.is_empty() {
+            return Ok(None);
+        }
+        if let Some((_, formula)) = self.parameters.iter().find(|(own, _)| own == name) {
+            return Bindings::default().inside(bindings).lower(&formula.clone(), self).map(Some);
+        }
+        let axis = COORDINATES[..self.ends().len()].iter().position(|&own| own == name);
+        let slot = match (name, axis, self.horizon) {
+            (_, Some(axis), _) => Slot::new(POINT, axis),
+            ("u", ..) => Slot::new(SOLUTION, self.moment),
+            ("outflow", _, None) => Slot::new(OUTFLOW, 0),
+            ("t", _, Some(_)) => Slot::new(TIME, self.moment),
+            ("T", _, Some(horizon)) => return Ok(Some(self.graph.constant(horizon))),
+            ("t" | "T", _, None) => return Err(place.error("there is no time here")),
+            _ => return Ok(None),
+        };
+        Ok(Some(self.graph.input(slot)))
+    }
+
+    fn call(
+        &mut self,
+        name: &str,
+        arguments: &[Expr],
+        place: &Place,
+        bindings: &Bindings,
+    ) -> Result<Option<Id>, FormulaError> {
+        let dimension = self.ends().len();
+        let reduction = match (name, arguments) {
+            ("integral", [_]) => Reduction::Integral,
+            ("average", [_]) => Reduction::Average,
+            ("maximum", [_]) => Reduction::Maximum,
+            ("minimum", [_]) => Reduction::Minimum,
+            ("at", [_, point @ ..]) if point.len() == dimension => {
+                Reduction::At(self.point(point, bindings)?)
+            }
+            ("when", [formula, time]) => return self.when(formula, time, bindings).map(Some),
+            ("at", _) => {
+                return Err(place.error(format!(
+                    "`at` takes a formula, and then {}",
+                    COORDINATES[..dimension].join(", ")
+                )));
+            }
+            ("when", _) => return Err(place.error("`when` takes a formula and a time")),
+            _ if FUNCTIONS.contains(&name) => return Err(place.error(format!("`{name}` takes one formula"))),
+            _ => return Ok(None),
+        };
+        let formula = bindings.lower(&arguments[0], self)?;
+        let row = number_of((reduction, formula), &mut self.reductions);
+        Ok(Some(self.graph.input(Slot::new(REDUCED, row))))
+    }
+
+    fn known(&self) -> Vec<String> {
+        let own = self
+            .parameters
+            .iter()
+            .map(|(name, _)| name.as_str())
+            .chain(self.inputs.iter().map(|named| named.name.as_str()));
+        let of_class = if self.horizon.is_some() { &["u", "t", "T"][..] } else { &["u", "outflow"] };
+        let built_in = COORDINATES[..self.ends().len()].iter().chain(of_class).chain(&FUNCTIONS).copied();
+        own.chain(built_in).map(String::from).collect()
+    }
+}

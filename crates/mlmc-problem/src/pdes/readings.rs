@@ -1,0 +1,237 @@
+//! The formulas of `[outputs]`, on the solution of one sample. One that still reads u or the place is a field.
+
+use super::data::Formula;
+use super::names::{INPUTS, Names, POINT, REDUCED, Reduction, SOLUTION, TIME};
+use crate::Failure;
+use crate::outputs::{Column, Output, Points, Source};
+use mlmc_formula::{Bindings, Slot};
+use mlmc_pde::{Grid, Profile};
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// The points of a field along each axis, in one, two and three dimensions.
+const DEFAULT_POINTS: [usize; 3] = [32, 16, 8];
+const MOST_POINTS: usize = 1 << 14;
+
+/// One output, ready to be worked out.
+pub(super) struct Quantity {
+    recipe: Arc<Recipe>,
+    /// Of a course.
+    pub(super) times: Option<Vec<f64>>,
+    /// Of a field.
+    pub(super) places: Vec<Vec<f64>>,
+    /// Where its distribution is wanted.
+    pub(super) values: Option<Vec<f64>>,
+    /// The time of an output that is no course.
+    horizon: f64,
+}
+
+struct Recipe {
+    /// Each by its row, in an order in which it can be worked out.
+    reductions: BTreeMap<usize, (Reduction, Formula)>,
+    formula: Formula,
+    /// The time of each moment that it reads, but for the present.
+    moments: BTreeMap<usize, f64>,
+}
+
+fn places(output: &Output, names: &Names) -> Result<Vec<Vec<f64>>, Failure> {
+    let place = &output.of.place;
+    if output.times.is_some() {
+        return Err(place.error("a field has no `times`; ask for `when(u, time)` at each").into());
+    }
+    if output.statistic.is_curve() && !matches!(output.at, Some(Points::One(_))) {
+        return Err(place.error("the `cdf` or the `density` of a field needs one number as `at`").into());
+    }
+    let dimension = names.ends().len();
+    let along = output.points.unwrap_or(DEFAULT_POINTS[dimension - 1]);
+    if !(1..=MOST_POINTS).contains(&along.saturating_pow(dimension as u32)) {
+        return Err(place.error(format!("a field has from 1 to {MOST_POINTS} points in all")).into());
+    }
+    let grid = Grid::new(&vec![along; dimension])?;
+    // Twelve digits leave out the residue of the arithmetic.
+    let rounded = |x: &f64| format!("{x:.11e}").parse().unwrap_or(*x);
+    Ok(names
+        .region
+        .iter()
+        .flat_map(|region| region.centres(grid))
+        .map(|centre| centre[..dimension].iter().map(rounded).collect())
+        .collect())
+}
+
+fn times(output: &Output, names: &mut Names) -> Result<Option<Vec<f64>>, Failure> {
+    let Some(points) = &output.times else { return Ok(None) };
+    let horizon = names.horizon.ok_or_else(|| output.of.place.error("an elliptic problem has no `times`"))?;
+    let formulas = match points {
+        Points::Even(count) => {
+            return Ok(Some(
+                (1..=*count).map(|k| (horizon * k as f64 / *count as f64).min(horizon)).collect(),
+            ));
+        }
+        Points::One(formula) => std::slice::from_ref(formula),
+        Points::Listed(formulas) => formulas,
+    };
+    Ok(Some(
+        formulas.iter().map(|formula| names.time(formula, &Bindings::default())).collect::<Result<_, _>>()?,
+    ))
+}
+
+impl Quantity {
+    pub(super) fn new(output: &Output, names: &mut Names) -> Result<Self, Failure> {
+        let root = output.of.lower(names)?;
+        let mut recipe = Recipe {
+            reductions: BTreeMap::new(),
+            formula: Formula::new(&names.graph, root),
+            moments: BTreeMap::new(),
+        };
+        let mut unread = vec![root];
+        while let Some(id) = unread.pop() {
+            for slot in names.graph.inputs_from(0, &[id]) {
+                if slot.bank() == REDUCED && !recipe.reductions.contains_key(&slot.row()) {
+                    let (reduction, formula) = names.reductions[slot.row()].clone();
+                    recipe.reductions.insert(slot.row(), (reduction, Formula::new(&names.graph, formula)));
+                    unread.push(formula);
+                } else if [TIME, SOLUTION].contains(&slot.bank()) && slot.row() > 0 {
+                    recipe.moments.insert(slot.row(), names.moments[slot.row() - 1]);
+                }
+            }
+        }
+        let is_field = names.reads(root, POINT) || names.reads(root, SOLUTION);
+        if !is_field && output.points.is_some() {
+            return Err(output
+                .of
+                .place
+                .error("this is one number and no field, so it has no `points`")
+                .into());
+        }
+        let values = match &output.at {
+            Some(Points::One(value)) => Some(vec![names.constant(value)?]),
+            Some(Points::Listed(all)) => {
+                Some(all.iter().map(|value| names.constant(value)).collect::<Result<_, _>>()?)
+            }
+            _ => None,
+        };
+        Ok(Self {
+            recipe: Arc::new(recipe),
+            places: if is_field { places(output, names)? } else { Vec::new() },
+            times: times(output, names)?,
+            values,
+            horizon: names.horizon.unwrap_or(0.0),
+        })
+    }
+}
+
+/// The columns of one output at one time, which share its reductions.
+struct Group {
+    recipe: Arc<Recipe>,
+    /// The number among the plan's times of each moment.
+    snapshots: Vec<usize>,
+    /// The point of each column, and what it is compared with.
+    columns: Vec<(Vec<f64>, Option<f64>)>,
+}
+
+/// How some columns come from the solution.
+pub(super) struct Plan {
+    /// When it is needed, in order.
+    pub(super) times: Vec<f64>,
+    groups: Vec<Group>,
+}
+
+impl Plan {
+    pub(super) fn new(quantities: &[Quantity], columns: &[Column]) -> Self {
+        let quantity = |column: &Column| match column.source {
+            Source::Output(number) | Source::State(number) => &quantities[number],
+        };
+        let moments = |column: &Column| {
+            let own = quantity(column);
+            own.recipe.moments.clone().into_iter().chain([(0, column.time.unwrap_or(own.horizon))])
+        };
+        let runs = || columns.chunk_by(|a, b| (a.source, a.time) == (b.source, b.time));
+        let mut times: Vec<_> = runs().flat_map(|run| moments(&run[0])).map(|(_, time)| time + 0.0).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        let group = |run: &[Column]| {
+            let own = quantity(&run[0]);
+            let mut snapshots = vec![0; own.recipe.moments.keys().last().map_or(1, |last| last + 1)];
+            for (moment, time) in moments(&run[0]) {
+                snapshots[moment] = times.partition_point(|&earlier| earlier < time);
+            }
+            let placed = |column: &Column| {
+                (column.place.map(|place| own.places[place].clone()).unwrap_or_default(), column.at_most)
+            };
+            Group { recipe: own.recipe.clone(), snapshots, columns: run.iter().map(placed).collect() }
+        };
+        Self { groups: runs().map(group).collect(), times }
+    }
+
+    /// Writes the `values` of the columns, from the solution at each of its times.
+    pub(super) fn read(&self, profiles: &[Profile], inputs: &[f64], outflow: f64, values: &mut [f64]) {
+        let mut values = values.iter_mut();
+        for group in &self.groups {
+            let mut sample = Sample {
+                times: &self.times,
+                profiles,
+                snapshots: &group.snapshots,
+                inputs,
+                outflow,
+                reduced: BTreeMap::new(),
+            };
+            for (&row, (reduction, formula)) in &group.recipe.reductions {
+                let value = sample.reduce(reduction, formula);
+                sample.reduced.insert(row, value);
+            }
+            for ((point, at_most), value) in group.columns.iter().zip(&mut values) {
+                let own = sample.value(&group.recipe.formula, point, |profile| profile.at(point));
+                *value = at_most.filter(|_| own.is_finite()).map_or(own, |most| f64::from(own <= most));
+            }
+        }
+    }
+}
+
+struct Sample<'a> {
+    times: &'a [f64],
+    profiles: &'a [Profile],
+    snapshots: &'a [usize],
+    inputs: &'a [f64],
+    outflow: f64,
+    reduced: BTreeMap<usize, f64>,
+}
+
+impl Sample<'_> {
+    /// That of `formula` at `point`, where `solution` takes u from a profile.
+    fn value(&self, formula: &Formula, point: &[f64], solution: impl Fn(&Profile) -> f64) -> f64 {
+        formula.value(|slot: Slot| match slot.bank() {
+            POINT => point[slot.row()],
+            TIME => self.times[self.snapshots[slot.row()]],
+            SOLUTION => solution(&self.profiles[self.snapshots[slot.row()]]),
+            INPUTS => self.inputs[slot.row()],
+            REDUCED => self.reduced[&slot.row()],
+            _ => self.outflow,
+        })
+    }
+
+    fn reduce(&self, reduction: &Reduction, formula: &Formula) -> f64 {
+        if let Reduction::At(point) = reduction {
+            return self.value(formula, point, |profile| profile.at(point));
+        }
+        let any = &self.profiles[0];
+        let in_cells: Cow<'_, [f64]> = match formula.bare_input().filter(|slot| slot.bank() == SOLUTION) {
+            Some(slot) => self.profiles[self.snapshots[slot.row()]].values().into(),
+            None => {
+                let in_cell = |(cell, centre): (usize, [f64; 3])| {
+                    self.value(formula, &centre, |profile| profile.values()[cell])
+                };
+                any.centres().enumerate().map(in_cell).collect()
+            }
+        };
+        let average = in_cells.iter().sum::<f64>() / in_cells.len() as f64;
+        match reduction {
+            // It must not hide behind the other values.
+            _ if average.is_nan() => f64::NAN,
+            Reduction::Maximum => in_cells.iter().copied().fold(f64::NEG_INFINITY, f64::max),
+            Reduction::Minimum => in_cells.iter().copied().fold(f64::INFINITY, f64::min),
+            Reduction::Integral => average * any.region().volume(),
+            _ => average,
+        }
+    }
+}
