@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _toml
 from ._specification import Functions
@@ -26,6 +26,12 @@ class Models:
         version: Change it when the functions change. With none, one stored evaluation is repeated as a check.
         estimate_bias: Whether they are levels that tend to the quantity, so that the bias of the last is counted.
         tolerate_failures: Whether a sample that is not finite is replaced, and counted in the bias.
+        data: Measurements of the first outputs. `inputs` are then a prior, and the results are posterior means: of the
+            inputs, or of an `[outputs]` table. Costs are then never measured, and by default double from each to the next.
+        noise: The standard deviation of the errors in `data`: one for all, or one for each.
+        log_likelihood: A formula of `y[i]` and `x[i]`, in place of `data` and `noise`.
+        proposal: `"pcn"` or `"random-walk"`, in place of the automatic choice.
+        draws: How many draws from the posterior to return, as `result.posterior.draws`.
     """
 
     functions: Mapping[str, Callable[[NDArray[np.float64]], object]]
@@ -37,6 +43,11 @@ class Models:
     version: str = ""
     estimate_bias: bool = False
     tolerate_failures: bool = False
+    data: ArrayLike | None = None
+    noise: ArrayLike | None = None
+    log_likelihood: str | None = None
+    proposal: str | None = None
+    draws: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.functions, Mapping) or not all(map(callable, self.functions.values())):
@@ -53,6 +64,11 @@ class Models:
             "version": self.version,
             "estimate_bias": self.estimate_bias,
             "tolerate_failures": self.tolerate_failures,
+            "data": None if self.data is None else np.ravel(self.data).tolist(),
+            "noise": None if self.noise is None else np.ravel(self.noise).tolist(),
+            "log_likelihood": self.log_likelihood,
+            "proposal": self.proposal,
+            "draws": self.draws,
         }
         tables: dict[str, object] = {"model": model}
         if isinstance(self.outputs, Mapping):

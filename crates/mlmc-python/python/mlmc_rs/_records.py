@@ -20,9 +20,10 @@ class Record(dict[str, Any]):
 
 
 class Curve(list[Record]):
-    """A time course or a distribution: a list of estimates, whose keys are also NumPy arrays.
+    """A time course, a distribution or a field: a list of estimates, whose keys are also NumPy arrays.
 
-    They are `time` or `at`, `value`, `rmse`, `std_error`, `bias`, `interval` (with two columns) and `status`.
+    They are `value`, `rmse`, `std_error`, `bias`, `interval` (with two columns) and `status`, and the point's
+    `time`, `at`, or `x`, `y` and `z`.
     """
 
     def __getattr__(self, key: str) -> NDArray[Any]:

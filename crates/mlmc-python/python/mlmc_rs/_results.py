@@ -72,7 +72,7 @@ class _Reported:
         """The figure that the program's `--plot` draws."""
         svg = self._report.svg()
         if svg is None:
-            raise ValueError("a plot needs an output with `times`, or a `cdf` or a `density` at several points")
+            raise ValueError("a plot needs an output with `times`, a field, or a `cdf` or a `density` at several points")
         return Figure(svg)
 
     if not TYPE_CHECKING:
@@ -113,6 +113,7 @@ class Result(_Reported):
     status: str
     outputs: Record
     greeks: Record
+    posterior: Record
     levels: list[Record]
     rates: Record
     cost: float
