@@ -1,11 +1,18 @@
 //! The built-in problem files, and what has been published about them.
 
+#[path = "../../crates/mlmc-pde/examples/homogenisation/cells.rs"]
+mod cells;
+
+pub(crate) use cells::GrowingCells;
+
 use crate::Result;
 use mlmc_cli::{Example, Problem};
 use mlmc_core::{LevelSampler, Method};
 use mlmc_couplings::{Coupling, Jumps, Terminal};
 use mlmc_finance::{SchemeKind, Simulation};
-use mlmc_pde::{Covariance, Elliptic, GaussianField, GridLevels, Output};
+use mlmc_pde::{
+    Covariance, Elliptic, Forcing, GaussianField, GridLevels, Output, Parabolic, Readings, Region, TimeLevels,
+};
 use sde_core::{Milstein, ScalarSde};
 
 /// Total fine steps with Milstein's scheme, from the manual of the R package mlmc: problem, tolerance, cost.
@@ -56,4 +63,10 @@ pub(crate) fn flow_cell(dimension: usize, method: fn(Covariance) -> GaussianFiel
     Ok(Elliptic::flow_cell(dimension)?
         .lognormal(method(Covariance::exponential(1.0, 0.3)?))
         .sampler(output)?)
+}
+
+/// ‖u(¼)‖² for du = u_xx dt + `amplitude`·dW on the unit interval, from 0.
+pub(crate) fn heat(forcing: Forcing, amplitude: f64) -> Result<TimeLevels> {
+    let problem = Parabolic::new(Region::new(&[[0.0, 1.0]])?, 0.25)?.noise(forcing, amplitude);
+    Ok(problem.sampler(Readings::new(|u| u.integral(|_, u| u * u)))?)
 }

@@ -11,6 +11,7 @@ fn every_problem_file_converges() {
         include_str!("../../docs/command-line.md"),
         include_str!("../../docs/contracts.md"),
         include_str!("../../docs/reactions.md"),
+        include_str!("../../docs/pdes.md"),
     ];
     for page in pages {
         let files: Vec<_> =

@@ -1,5 +1,6 @@
 //! Times QMCPy, QuantLib, NumPy and Numba beside this workspace, each at the least effort that reaches the same error.
 
+mod chains;
 mod networks;
 
 use crate::Result;
@@ -9,7 +10,7 @@ use crate::problems::{example, multilevel};
 use mlmc_core::{Estimate, Estimator, Method};
 use mlmc_finance::SchemeKind;
 use std::io::{BufRead, BufReader, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 const PACKAGES: [&str; 5] =
@@ -64,6 +65,26 @@ fn succeed(command: &mut Command) -> Result<()> {
     if command.status()?.success() { Ok(()) } else { Err(format!("{command:?} failed").into()) }
 }
 
+/// The numbers that `command` prints.
+fn printed(command: &mut Command) -> Result<Vec<f64>> {
+    let output = command.stderr(Stdio::inherit()).output()?;
+    if !output.status.success() {
+        return Err(format!("{command:?} failed").into());
+    }
+    Ok(String::from_utf8(output.stdout)?
+        .split_whitespace()
+        .map(str::parse)
+        .collect::<std::result::Result<_, _>>()?)
+}
+
+/// The folder of a Python environment with these `packages`, under `target/`.
+fn environment(here: &Path, name: &str, packages: &[&str]) -> Result<PathBuf> {
+    let folder = here.join("../target").join(name);
+    succeed(Command::new("python3").args(["-m", "venv"]).arg(&folder))?;
+    succeed(Command::new(folder.join("bin/pip")).args(["install", "--quiet"]).args(packages))?;
+    Ok(folder)
+}
+
 /// What tells the peers of each problem that is wanted: its name, its value and its tolerance.
 fn arguments(is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<String>> {
     let mut arguments = Vec::from_iter(is_wanted("kernel").then(|| "kernel nan nan".into()));
@@ -76,17 +97,21 @@ fn arguments(is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<String>> {
 pub(crate) fn run(names: &[String]) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
     let arguments = arguments(&is_wanted)?;
-    if arguments.is_empty() && !is_wanted("networks") {
+    if arguments.is_empty() && !["networks", "chains"].into_iter().any(is_wanted) {
         return Err("no problem has such a name".into());
     }
     let here = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let environment = here.join("../target/compare");
-    succeed(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
-    succeed(Command::new(environment.join("bin/pip")).args(["install", "--quiet"]).args(PACKAGES))?;
+    let peers = || environment(here, "compare", &PACKAGES);
     if !arguments.is_empty() {
-        race_contracts(here, &environment, &arguments)?;
+        race_contracts(here, &peers()?, &arguments)?;
     }
-    if is_wanted("networks") { networks::run(here, &environment) } else { Ok(()) }
+    if is_wanted("networks") {
+        networks::run(here, &peers()?)?;
+    }
+    if is_wanted("chains") {
+        chains::run(here)?;
+    }
+    Ok(())
 }
 
 fn race_contracts(here: &Path, environment: &Path, arguments: &[String]) -> Result<()> {

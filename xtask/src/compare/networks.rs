@@ -1,6 +1,6 @@
 //! Reaction networks, against rebop and libroadrunner. A peer's time is that of a path, times its variance over ε².
 
-use super::{median, succeed};
+use super::{median, printed, succeed};
 use crate::Result;
 use crate::figures::timed;
 use crate::markdown::{header, row};
@@ -57,14 +57,10 @@ impl Race<'_> {
         let mut rounds = Vec::new();
         let mut last = None;
         for seed in 1..=ROUNDS {
-            let output =
-                (self.peer)().args([self.network, &self.paths.to_string(), &seed.to_string()]).output()?;
-            let figures = String::from_utf8(output.stdout)?
-                .split_whitespace()
-                .map(str::parse)
-                .collect::<std::result::Result<Vec<f64>, _>>()?;
+            let figures =
+                printed((self.peer)().args([self.network, &self.paths.to_string(), &seed.to_string()]))?;
             let [per_path, mean, variance] = figures[..] else {
-                return Err(String::from_utf8_lossy(&output.stderr).into());
+                return Err("the peer gave no figures".into());
             };
             let (estimate, own) = ours(self.text, self.eps, seed)?;
             if (mean - estimate.value).abs()

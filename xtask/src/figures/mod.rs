@@ -2,6 +2,7 @@
 
 mod chaos;
 mod estimators;
+mod evolution;
 mod exits;
 mod four_levels;
 mod hard_payoffs;
@@ -11,6 +12,7 @@ mod networks;
 mod options;
 mod paths;
 mod pde;
+pub(crate) mod posteriors;
 mod steppings;
 
 use crate::Result;
@@ -54,6 +56,9 @@ const SECTIONS: &[(&str, Section)] = &[
     ("pde-saving", pde::saving),
     ("mimc", pde::multi_index),
     ("pde-levels", pde::other_levels),
+    ("evolution", evolution::rates),
+    ("fields", evolution::fields),
+    ("posterior", posteriors::flow_cell),
 ];
 
 fn docs() -> PathBuf {

@@ -1,4 +1,4 @@
-//! The built-in equations and networks, as they stand.
+//! The built-in equations, networks and PDEs, as they stand.
 
 use super::{Case, Run};
 use crate::Result;
@@ -11,8 +11,11 @@ const LEFT_OUT: &str = "lorenz";
 
 pub(super) fn cases() -> Result<Vec<Case>> {
     let mut cases = Vec::new();
-    for Example { name, .. } in
-        Example::EQUATIONS.iter().chain(Example::NETWORKS).filter(|example| example.name != LEFT_OUT)
+    for Example { name, .. } in Example::EQUATIONS
+        .iter()
+        .chain(Example::NETWORKS)
+        .chain(Example::PDES)
+        .filter(|example| example.name != LEFT_OUT)
     {
         let (problem, truth) = example(name)?;
         let run: Run = Box::new(move |seeded| {

@@ -7,6 +7,7 @@ mod gallery;
 mod greeks;
 mod outside;
 mod pde;
+mod posteriors;
 mod random;
 mod simulators;
 
@@ -91,7 +92,11 @@ impl Case {
 
 pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| own.contains(name));
-    let study_failures = [random::run(&is_wanted, draws, seed), simulators::studies(&is_wanted, seeds)?];
+    let study_failures = [
+        random::run(&is_wanted, draws, seed),
+        simulators::studies(&is_wanted, seeds)?,
+        posteriors::flow_cell(&is_wanted)?,
+    ];
     let study_failures = study_failures.into_iter().flatten().reduce(|a, b| a + b);
     let mut cases = finance::cases()?;
     cases.extend(greeks::cases()?);
@@ -99,6 +104,7 @@ pub(crate) fn run(names: &[String], seeds: u64, (draws, seed): (u64, u64)) -> Re
     cases.extend(dynamics::cases());
     cases.extend(gallery::cases()?);
     cases.extend(pde::cases());
+    cases.extend(posteriors::cases());
     cases.extend(simulators::cases());
     cases.retain(|case| is_wanted(&case.name));
     let failures = match (study_failures, cases.is_empty()) {
