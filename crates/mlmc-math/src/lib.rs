@@ -5,9 +5,11 @@ mod lanes;
 mod normal;
 mod parameter;
 mod scratch;
+mod singles;
 
 pub use elementary::{cos, exp, ln, pow, sin};
 pub use lanes::{LANES, Lanes, update_rows, vectorize};
 pub use normal::{norm_cdf, norm_pdf, norm_quantile};
 pub use parameter::{Domain, ParameterError};
 pub use scratch::with_scratch;
+pub use singles::SINGLES;

@@ -1,3 +1,4 @@
+use crate::approximate::{Accuracy, Twin};
 use crate::quasi::Source;
 use crate::xoshiro::{WIDTH, Xoshiro, seed_bytes, uniform};
 use crate::ziggurat::{EXPONENTIAL, NORMAL};
@@ -18,6 +19,8 @@ use std::slice::from_mut;
 pub struct Noise {
     streams: Streams,
     quasi: Option<Box<Source>>,
+    /// Where the increments come from, in one of two [`twins`](Self::twins).
+    twin: Option<Box<Twin>>,
     spare_normals: Lanes,
     spare_count: usize,
     /// −1 in a mirror image, and otherwise 1.
@@ -52,7 +55,15 @@ impl Noise {
     pub fn new(key: Key) -> Self {
         let scalar = Xoshiro256PlusPlus::from_seed(seed_bytes(key.state(WIDTH as u64)));
         let streams = Streams { lanes: Xoshiro::new(key), scalar };
-        Self { streams, quasi: None, spare_normals: Lanes::ZERO, spare_count: 0, sign: 1.0, used: false }
+        Self {
+            streams,
+            quasi: None,
+            twin: None,
+            spare_normals: Lanes::ZERO,
+            spare_count: 0,
+            sign: 1.0,
+            used: false,
+        }
     }
 
     /// Takes rows, if `by_rows`, or else single draws, from the points that `randomisation` names. Other draws, and
@@ -72,6 +83,9 @@ impl Noise {
     /// Each call but the first after a [`seek`](Self::seek) moves on to the next samples' points.
     #[inline]
     pub fn begin_paths(&mut self, steps: u64, factors: usize) {
+        if let Some(twin) = &mut self.twin {
+            twin.begin_paths();
+        }
         if let Some(source) = &mut self.quasi {
             source.begin_paths(steps, factors, |row| self.streams.normals(1.0, from_mut(row)));
         }
@@ -81,6 +95,10 @@ impl Noise {
     /// points, they follow the [`Construction`](crate::Construction).
     #[inline]
     pub fn increments(&mut self, std_dev: f64, rows: &mut [Lanes]) {
+        if let Some(twin) = &mut self.twin {
+            self.used = true;
+            return twin.fill(self.sign * std_dev, rows);
+        }
         if self.quasi.is_none() {
             return self.normals(std_dev, rows);
         }
@@ -91,6 +109,34 @@ impl Noise {
             {
                 self.normals(std_dev, from_mut(row));
             }
+        }
+    }
+
+    /// Two pseudo-random streams with the same bits, for mixed precision. The [`increments`](Self::increments) of the first are cheap
+    /// approximations to those of the second, which are exact. Their other draws are equal.
+    #[must_use]
+    pub fn twins(&mut self) -> (Self, Self) {
+        let rest = self.fork();
+        let approximate = Box::new(Twin::new(std::array::from_fn(|_| self.fresh_key())));
+        let mut exact = approximate.clone();
+        exact.accuracy = Accuracy::Exact;
+        (Self { twin: Some(approximate), ..rest.clone() }, Self { twin: Some(exact), ..rest })
+    }
+
+    /// Whether it is the first of two [`twins`](Self::twins). Its samples will be corrected, so they may be rounded too.
+    pub fn is_approximate(&self) -> bool {
+        self.twin.as_ref().is_some_and(|twin| twin.accuracy == Accuracy::Approximate)
+    }
+
+    /// The increments of two sets of lanes at once, as [`Lanes::singles`]. They are NaN unless it [`is_approximate`](Self::is_approximate).
+    #[inline]
+    pub fn single_increments(&mut self, std_dev: f64, rows: &mut [Lanes]) {
+        self.used = true;
+        match &mut self.twin {
+            Some(twin) if twin.accuracy == Accuracy::Approximate => {
+                twin.fill_singles(self.sign * std_dev, rows)
+            }
+            _ => rows.iter_mut().for_each(|row| row.singles_mut().fill(f32::NAN)),
         }
     }
 

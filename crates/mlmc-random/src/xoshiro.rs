@@ -17,12 +17,18 @@ impl Xoshiro {
 
     /// Calls `take(chunk, bits)` for each [`WIDTH`] lanes of a row.
     #[inline(always)]
-    pub(crate) fn row<S: Simd>(&mut self, simd: S, mut take: impl FnMut(usize, u64x8<S>)) {
+    pub(crate) fn row<S: Simd>(&mut self, simd: S, take: impl FnMut(usize, u64x8<S>)) {
+        self.chunks(simd, LANES / WIDTH, take);
+    }
+
+    /// The same for `count` chunks.
+    #[inline(always)]
+    pub(crate) fn chunks<S: Simd>(&mut self, simd: S, count: usize, mut take: impl FnMut(usize, u64x8<S>)) {
         let mut a = u64x8::load_array(simd, self.0[0]);
         let mut b = u64x8::load_array(simd, self.0[1]);
         let mut c = u64x8::load_array(simd, self.0[2]);
         let mut d = u64x8::load_array(simd, self.0[3]);
-        for chunk in 0..LANES / WIDTH {
+        for chunk in 0..count {
             take(chunk, a + d);
             let (ac, bd) = (a ^ c, b ^ d);
             (a, b, c, d) = (a ^ bd, b ^ ac, ac ^ (b << 17), (bd << 45) | (bd >> 19));

@@ -149,3 +149,34 @@ fn inverse_gaussians_are_positive_and_have_their_law_at_any_shape() {
         }
     }
 }
+
+#[test]
+fn twins_have_exact_normals_and_close_approximations_in_both_precisions() {
+    const ROWS: usize = 4096;
+    let (mut approximate, mut exact) = Noise::new(Key::new(3)).twins();
+    let mut singles = vec![Lanes::ZERO; ROWS];
+    approximate.clone().single_increments(1.0, &mut singles);
+    let mut normals = Vec::new();
+    let mut square_error = 0.0;
+    for set in 0..2 {
+        let [cheap, dear] = [&mut approximate, &mut exact].map(|noise| {
+            let mut rows = vec![Lanes::ZERO; ROWS];
+            noise.begin_paths(ROWS as u64, 1);
+            noise.increments(1.0, &mut rows);
+            rows
+        });
+        for (row, lane) in (0..ROWS).flat_map(|row| (0..LANES).map(move |lane| (row, lane))) {
+            assert_eq!(cheap[row][lane], f64::from(singles[row].singles()[set * LANES + lane]));
+            square_error += (cheap[row][lane] - dear[row][lane]).powi(2);
+            normals.push(dear[row][lane]);
+        }
+    }
+    assert_eq!(approximate.normal(), exact.normal());
+    let count = normals.len() as f64;
+    assert!(square_error / count < 2e-5);
+    for x in [-3.5, -2.0, -0.5, 0.0, 1.0, 3.0] {
+        let chance = 0.5 * libm::erfc(-x / 2f64.sqrt());
+        let share = normals.iter().filter(|&&normal| normal < x).count() as f64 / count;
+        assert!((share - chance).abs() < 5.0 * (chance * (1.0 - chance) / count).sqrt(), "{x}");
+    }
+}
