@@ -14,6 +14,7 @@ pub use error::{CheckpointFault, Error, SampleError};
 pub use estimators::distribution::{Distribution, Tail};
 pub use estimators::estimator::Estimator;
 pub use estimators::method::{IndexSet, Method};
+pub use estimators::precision::Precision;
 pub use estimators::spending::Budget;
 pub use estimators::spread::Spread;
 pub use estimators::study::{Convergence, CostComparison, Study};

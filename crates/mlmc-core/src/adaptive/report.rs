@@ -9,7 +9,7 @@ use crate::execution::{Executor, Limit};
 use crate::results::estimate::{MISMATCH_LIMIT, mismatch_warnings};
 use crate::results::text::Short;
 use crate::statistics::tally::{Tally, summarise};
-use crate::{Depth, Estimate, Hierarchy, Method, Rates, Status};
+use crate::{Depth, Estimate, Hierarchy, Method, Precision, Rates, Status};
 
 /// Where a run of the loop ended.
 pub(super) struct Outcome {
@@ -54,6 +54,9 @@ pub(super) fn report(
         }
         let mut state = Assessment::new(&executor.hierarchy, &outcome.tallies, output);
         adjust(output, &mut state);
+        if outcome.tallies.iter().any(|tally| executor.is_mixed(tally)) {
+            estimate.precision = Precision::Mixed;
+        }
         estimate.rates = state.rates;
         estimate.levels = summarise(&outcome.tallies, output);
         estimate.levels.iter_mut().zip(&state.weights).for_each(|(level, &weight)| level.weight = weight);
@@ -102,6 +105,7 @@ fn blank(executor: &Executor<'_>, ending: Ending, method: Method) -> Estimate {
         bounds: None,
         status: ending.status(),
         estimator: method,
+        precision: Precision::Double,
         seed: executor.seed(),
         cost: executor.work,
         rates: Rates::default(),

@@ -6,7 +6,8 @@ use crate::adaptive::{self, Options, Target};
 use crate::execution::Executor;
 use crate::results::bracket;
 use crate::{
-    Error, Estimate, Estimates, Estimator, Hierarchy, LevelSampler, Method, ParameterError, Tolerance, groups,
+    Error, Estimate, Estimates, Estimator, Hierarchy, LevelSampler, Method, ParameterError, Precision,
+    Tolerance, groups,
 };
 use std::time::Instant;
 
@@ -64,6 +65,11 @@ impl Estimator {
 
     fn run_levels(&self, mut executor: Executor<'_>) -> Result<Finished, Error> {
         executor.has_few_samples = self.spending != Spending::AsNeeded;
+        executor.may_mix = match self.precision {
+            Precision::Auto => self.method == Method::Auto && !matches!(self.goal, Goal::Samples(_)),
+            Precision::Double => false,
+            Precision::Mixed => true,
+        };
         let estimates = executor.working_ahead(|executor| self.reach_goal(executor));
         let is_bracket = executor.hierarchy.is_bracket;
         let revision = executor.hierarchy.revision;

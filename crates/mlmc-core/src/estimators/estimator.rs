@@ -7,7 +7,7 @@ use crate::sampling::pilot::pilot_values;
 use crate::statistics::allocation::MAX_SAMPLES;
 use crate::{
     Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, Key, LevelSampler, Method, PILOT_STREAM,
-    ParameterError, Progress, Quasi, Tolerance,
+    ParameterError, Precision, Progress, Quasi, Tolerance,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -38,6 +38,7 @@ pub struct Estimator {
     pub(crate) spending: Spending,
     pub(crate) method: Method,
     pub(crate) quasi: Quasi,
+    pub(super) precision: Precision,
     pub(crate) index_set: IndexSet,
     pub(crate) coarsest_level: usize,
     pub(crate) max_level: usize,
@@ -51,6 +52,7 @@ impl Estimator {
             spending: Spending::AsNeeded,
             method: Method::Auto,
             quasi: Quasi::default(),
+            precision: Precision::Auto,
             index_set: IndexSet::default(),
             coarsest_level: 0,
             max_level: MAX_LEVEL,
@@ -121,6 +123,11 @@ impl Estimator {
     /// Chooses the points and the path construction of quasi-Monte Carlo. The default is Sobol points and a bridge.
     pub fn quasi(self, quasi: Quasi) -> Self {
         Self { quasi, ..self }
+    }
+
+    /// Allows or forbids mixed precision. The default is [`Precision::Auto`].
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
     }
 
     /// Chooses the index set of multi-index estimators. The default is the adaptive one.

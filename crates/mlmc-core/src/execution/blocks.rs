@@ -2,6 +2,7 @@
 
 use super::failure::{Failure, Fault};
 use super::limits::check_batch;
+use super::mixing::{Arithmetic, FIRST_MIXED_SAMPLE, LEAST_SETS};
 use crate::statistics::tally::Tally;
 use crate::{Batch, Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use mlmc_math::{Domain, LANES};
@@ -23,6 +24,7 @@ pub(crate) struct Block {
     /// Whether it is shorter than its number says, so that no block can follow it.
     pub(super) is_cut: bool,
     cost: f64,
+    arithmetic: Arithmetic,
 }
 
 impl Block {
@@ -38,6 +40,21 @@ impl Block {
 
     /// Makes the block's samples. Streams are numbered afresh for each `stage` of a run.
     pub(crate) fn run(
+        &self,
+        sampler: &dyn LevelSampler,
+        hierarchy: &Hierarchy,
+        seed_and_stage: (u64, u64),
+        quasi: Option<Quasi>,
+    ) -> Result<Tally, Failure> {
+        let outcome = self.run_once(sampler, hierarchy, seed_and_stage, quasi);
+        if outcome.is_err() && matches!(self.arithmetic, Arithmetic::Mixed { .. }) {
+            let exact = Self { arithmetic: Arithmetic::Redone, ..*self };
+            return exact.run_once(sampler, hierarchy, seed_and_stage, quasi);
+        }
+        outcome
+    }
+
+    fn run_once(
         &self,
         sampler: &dyn LevelSampler,
         hierarchy: &Hierarchy,
@@ -58,8 +75,9 @@ impl Block {
             let (first, len) = (self.first_sample + done, batch_size.min((self.samples - done) as usize));
             noise.seek(first);
             let mut batch = Batch::new(self.level, len, outputs).starting_at(first);
-            let sampled = check_batch(self.cost * len as f64)
-                .and_then(|()| sampler.sample(self.level, &mut noise, &mut batch));
+            let sampled = check_batch(self.cost * len as f64).and_then(|()| {
+                self.arithmetic.sample((sampler, hierarchy), self.level, &mut noise, &mut batch)
+            });
             if let Err(error) = sampled {
                 let fault = if error.is_unstable() { Fault::Unstable } else { Fault::Other };
                 return Err(Failure { error: error.locate(self.level, first), fault, place: None });
@@ -88,19 +106,19 @@ pub(crate) enum Rounding {
 /// The blocks that take `tally` to `target` samples.
 ///
 /// They start at one set of lanes and grow to a size set by the level's cost, so a dear level is not
-/// oversampled even if its cost is stated in other units.
+/// oversampled even if its cost is stated in other units. Later ones are in mixed precision if there is a `stride` for that.
 pub(crate) fn blocks(
     sampler: &dyn LevelSampler,
     hierarchy: &Hierarchy,
     tally: &Tally,
     target: u64,
     rounding: Rounding,
+    stride: Option<usize>,
 ) -> Result<impl Iterator<Item = Block> + Clone + use<>, Error> {
     let (level, lanes) = (tally.level, hierarchy.lanes);
     let cost = Domain::Positive.check("cost", sampler.cost(level))?;
-    let most_doublings = u64::from(
-        ((FULL_BLOCK_WORK / (cost * hierarchy.work_unit).max(1.0)) as usize / lanes).max(1).ilog2(),
-    );
+    let full_samples = (FULL_BLOCK_WORK / (cost * hierarchy.work_unit).max(1.0)) as usize;
+    let most_doublings = u64::from((full_samples / lanes).max(1).ilog2());
     let (mut first_sample, is_quasi) = (tally.samples(), tally.is_quasi());
     Ok((tally.blocks..).map_while(move |number| {
         let missing = target.checked_sub(first_sample).filter(|&missing| missing > 0)?;
@@ -110,12 +128,17 @@ pub(crate) fn blocks(
         } else {
             number / BLOCKS_PER_DOUBLING
         };
-        let whole = (lanes as u64) << doublings.min(most_doublings);
+        let sets = 1 << doublings.min(most_doublings);
+        let (sets, arithmetic) = match stride.filter(|_| first_sample >= FIRST_MIXED_SAMPLE) {
+            Some(stride) => (LEAST_SETS.max(sets), Arithmetic::Mixed { stride }),
+            None => (sets, Arithmetic::Double),
+        };
+        let whole = lanes as u64 * sets;
         let samples = if rounding == Rounding::Exact { whole.min(missing) } else { whole };
         if rounding == Rounding::Nearest && 2 * missing < whole {
             return None;
         }
-        let block = Block { level, number, first_sample, samples, is_cut: samples < whole, cost };
+        let block = Block { level, number, first_sample, samples, is_cut: samples < whole, cost, arithmetic };
         first_sample += samples;
         Some(block)
     }))

@@ -7,13 +7,15 @@ use super::crew::Crew;
 use super::failure::{Failure, Fault};
 use super::journal::{Mark, Series};
 use super::limits::{Alarm, Limit, bound};
+use super::mixing::{FIRST_MIXED_SAMPLE, choose_stride};
 use super::resume::{Opening, revisions};
 use super::settings::{Execution, Peers};
 use super::wave::{Ledger, Site, Wave};
 use crate::statistics::codec::{Reader, Writer};
 use crate::statistics::tally::Tally;
 use crate::{Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
-use std::collections::BTreeMap;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -52,6 +54,9 @@ pub(crate) struct Executor<'a> {
     charge_ratio: f64,
     /// The points of new tallies, if they have any.
     pub(crate) quasi: Option<Quasi>,
+    /// Whether levels may be sampled in mixed precision, and the stride that each pilot of that has found.
+    pub(crate) may_mix: bool,
+    strides: RefCell<HashMap<Level, Option<usize>>>,
     /// All the work done so far.
     pub(crate) work: f64,
     /// What the observer is told to expect.
@@ -93,6 +98,8 @@ impl<'a> Executor<'a> {
             generations: BTreeMap::new(),
             charge_ratio: 1.0,
             quasi: None,
+            may_mix: false,
+            strides: RefCell::default(),
             work: 0.0,
             projected_work: 0.0,
             stopped: None,
@@ -306,8 +313,9 @@ impl<'a> Executor<'a> {
         term: usize,
         (mut target, rounding): (u64, Rounding),
     ) -> Result<impl Iterator<Item = Block> + Clone + use<>, Error> {
-        let blocks_to =
-            |tally: &Tally, target| blocks(self.sampler, &self.hierarchy, tally, target, rounding);
+        let blocks_to = |tally: &Tally, target| {
+            blocks(self.sampler, &self.hierarchy, tally, target, rounding, self.stride(tally, target))
+        };
         let is_enough =
             |tally: &Tally| blocks_to(tally, target).is_ok_and(|mut blocks| blocks.next().is_none());
         let tally = &mut ledger.tallies[term];
@@ -322,6 +330,21 @@ impl<'a> Executor<'a> {
             tally.take_over(known);
         }
         blocks_to(tally, target)
+    }
+
+    /// How many of the later samples of `tally`, up to `target`, share one correction, if they are in mixed precision. Points are never, since
+    /// the correction would gain nothing from them.
+    fn stride(&self, tally: &Tally, target: u64) -> Option<usize> {
+        if !self.may_mix || tally.is_quasi() || target <= FIRST_MIXED_SAMPLE {
+            return None;
+        }
+        let pilot = || choose_stride(self.sampler, &self.hierarchy, tally.level, self.seed());
+        *self.strides.borrow_mut().entry(tally.level).or_insert_with(pilot)
+    }
+
+    /// Whether `tally` has come to blocks in mixed precision.
+    pub(crate) fn is_mixed(&self, tally: &Tally) -> bool {
+        self.stride(tally, tally.samples()).is_some()
     }
 
     /// Returns the limit that has cut sampling short, now or before.

@@ -65,9 +65,10 @@ impl Executor<'_> {
             return Vec::new();
         };
         let jobs = |term: usize, reach: f64| {
-            let all = blocks(self.sampler, &self.hierarchy, &tallies[term], reach as u64, Rounding::Nearest)
-                .into_iter()
-                .flatten();
+            let all =
+                blocks(self.sampler, &self.hierarchy, &tallies[term], reach as u64, Rounding::Nearest, None)
+                    .into_iter()
+                    .flatten();
             let beyond =
                 all.filter(move |block| block.first_sample >= targets[term]).take(MOST_LINED_UP * workers);
             beyond.map(|block| Job { block, stage: self.stage, quasi: self.quasi })

@@ -11,6 +11,7 @@ mod failure;
 mod foresight;
 mod journal;
 mod limits;
+mod mixing;
 mod resume;
 mod settings;
 mod wave;

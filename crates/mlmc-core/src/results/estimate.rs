@@ -1,4 +1,4 @@
-use crate::{Group, Level, Method, Rates};
+use crate::{Group, Level, Method, Precision, Rates};
 use std::fmt;
 
 /// An expectation with its error. As text, the first line is `value 10.4512 ± 0.0049`, the second number
@@ -25,6 +25,8 @@ pub struct Estimate {
     pub status: Status,
     /// The estimator that was used.
     pub estimator: Method,
+    /// Mixed if any level was sampled so, and otherwise double.
+    pub precision: Precision,
     /// The seed.
     pub seed: u64,
     /// All the work done, pilots included, in the sampler's units.

@@ -94,6 +94,9 @@ impl Display for Estimate {
             write!(f, "\nrates {}", self.rates)?;
         }
         write!(f, "\nestimator {}, seed {}", self.estimator, self.seed)?;
+        if self.precision == crate::Precision::Mixed {
+            write!(f, ", mixed precision")?;
+        }
         write_warnings(f, &self.warnings)
     }
 }

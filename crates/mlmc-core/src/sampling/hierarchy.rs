@@ -92,6 +92,9 @@ pub struct Hierarchy {
     pub has_rare_corrections: bool,
     /// What the usual work of the search for a rare event is multiplied by, before a run doubts its variance. The default is 1.
     pub patience: f64,
+    /// What a sample costs on [approximate](crate::Noise::is_approximate) noise, as a share of its usual cost. Only a sampler that states
+    /// it is run in mixed [`Precision`](crate::Precision).
+    pub approximate_cost: Option<f64>,
     /// Whether a sample that is asked for again costs nothing, as with [`Models`](crate::Models).
     pub(crate) keeps_evaluations: bool,
     /// Whether its levels alone, on equal noise, have equal inputs.
@@ -135,6 +138,7 @@ impl Default for Hierarchy {
             shares_inputs: false,
             last_group: None,
             patience: 1.0,
+            approximate_cost: None,
             has_rare_corrections: false,
             fixed_bias_factors: Vec::new(),
         }
@@ -245,6 +249,11 @@ impl Hierarchy {
         Self { patience, ..self }
     }
 
+    /// States what share of its cost a sample has on approximate noise.
+    pub fn approximate_cost(self, share: impl Into<Option<f64>>) -> Self {
+        Self { approximate_cost: share.into(), ..self }
+    }
+
     /// States that large corrections become rarer on finer levels, but no smaller.
     pub fn with_rare_corrections(self) -> Self {
         Self { has_rare_corrections: true, ..self }
@@ -322,6 +331,7 @@ impl Hierarchy {
             .transpose()?;
         Domain::Between(0.0, 1.0).check("rarest_event", self.rarest_event)?;
         Domain::Positive.check("patience", self.patience)?;
+        self.approximate_cost.map(|share| Domain::Positive.check("approximate_cost", share)).transpose()?;
         Domain::Positive.check("work_unit", self.work_unit)?;
         ParameterError::check_count("lanes", self.lanes, 1..=1 << 16)?;
         self.weak_rate.map(|alpha| Domain::Positive.check("weak_rate", alpha)).transpose()?;
