@@ -56,12 +56,16 @@ pub(super) enum Target {
 
 #[derive(Clone, Debug)]
 pub(super) struct Code {
+    /// Above 0, and shared only with its clones.
+    pub(super) serial: u64,
     pub(super) instructions: Vec<(Operation, Target)>,
     pub(super) registers: usize,
     /// For each node of the graph that is a scalar, where its value is.
     pub(super) scalars: Vec<Source>,
     /// The scalars that depend on time or on a scalar input, each after its operands.
     pub(super) timed: Vec<Id>,
+    /// The places of those that the caller gives, each with its row of the scalar bank, or nothing for the time.
+    pub(super) arguments: Vec<(usize, Option<usize>)>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -1,18 +1,19 @@
 //! Runs the instructions, all inside one call that is compiled for this CPU's vector instructions.
 
-use super::code::{Code, Operation, Polynomial, Row, Scalar, Source, Target};
-use crate::graph::operations::select;
-use crate::{Binary, Graph, Node, Unary};
-use mlmc_math::{LANES, Lanes, vectorize, with_scratch};
+use super::code::{Code, Operation, Polynomial, Row, Scalar, Target};
+use super::real::Real;
+use super::scalars::{scalar, with_timed};
+use crate::{Binary, Graph, Unary};
+use mlmc_math::{Lanes, vectorize, with_scratch};
 
 /// The lanes of a buffer: few enough to stay in registers,
-const SHORT: usize = 8;
+const SHORT: usize = 16;
 /// or enough for a long function's steps to overlap.
 const LONG: usize = 32;
 
 /// `times` is a row if the code has not hoisted the `time`.
 #[inline]
-pub(super) fn run(
+pub(super) fn run<R: Real>(
     code: &Code,
     graph: &Graph,
     (time, times): (f64, &[Lanes]),
@@ -20,56 +21,42 @@ pub(super) fn run(
     banks: &[&[Lanes]],
     results: &mut [Lanes],
 ) {
-    let mut work = |rows: &mut [Lanes]| {
-        let (registers, timed) = rows.split_at_mut(code.registers);
-        for (place, &id) in code.timed.iter().enumerate() {
-            let value = match graph.node(id) {
-                Node::Input(slot) => scalars[slot.row()],
-                node => graph.apply(node, time, |operand| scalar(code, timed, operand)),
-            };
-            timed[place / LANES][place % LANES] = value;
+    with_timed(code, graph, time, scalars, |timed| {
+        let mut work = |registers: &mut [Lanes]| {
+            vectorize(
+                #[inline(always)]
+                || {
+                    for (operation, target) in &code.instructions {
+                        let (below, target, above) = match *target {
+                            Target::Result(result) => (&*registers, &mut results[result], &[][..]),
+                            Target::Register(register) => {
+                                let (below, rest) = registers.split_at_mut(register);
+                                let (target, above) = rest.split_at_mut(1);
+                                (&*below, &mut target[0], &*above)
+                            }
+                        };
+                        Operands { code, graph, timed, times, banks, below, above }
+                            .execute::<R>(operation, target);
+                    }
+                },
+            );
+        };
+        match code.registers {
+            0 => work(&mut []),
+            rows => with_scratch(rows, work),
         }
-        let timed = &*timed;
-        vectorize(
-            #[inline(always)]
-            || {
-                for (operation, target) in &code.instructions {
-                    let (below, target, above) = match *target {
-                        Target::Result(result) => (&*registers, &mut results[result], &[][..]),
-                        Target::Register(register) => {
-                            let (below, rest) = registers.split_at_mut(register);
-                            let (target, above) = rest.split_at_mut(1);
-                            (&*below, &mut target[0], &*above)
-                        }
-                    };
-                    Operands { code, graph, timed, times, banks, below, above }.execute(operation, target);
-                }
-            },
-        );
-    };
-    match code.registers + code.timed.len().div_ceil(LANES) {
-        0 => work(&mut []),
-        rows => with_scratch(rows, work),
-    }
-}
-
-#[inline(always)]
-fn scalar(code: &Code, timed: &[Lanes], id: Scalar) -> f64 {
-    match code.scalars[id.index()] {
-        Source::Constant(value) => value,
-        Source::Timed(place) => timed[place / LANES][place % LANES],
-    }
+    });
 }
 
 /// Results go through a local buffer, or the compiler would have to allow for a target that overlaps the operands.
 #[inline(always)]
-fn fill<const PART: usize>(target: &mut Lanes, value: impl Fn(usize) -> f64) {
-    for part in 0..LANES / PART {
-        let mut buffer = [0.0; PART];
+fn fill<R: Real, const PART: usize>(target: &mut Lanes, value: impl Fn(usize) -> R) {
+    for part in 0..R::COUNT / PART {
+        let mut buffer = [R::default(); PART];
         for (offset, result) in buffer.iter_mut().enumerate() {
             *result = value(part * PART + offset);
         }
-        target[part * PART..][..PART].copy_from_slice(&buffer);
+        R::of_mut(target)[part * PART..][..PART].copy_from_slice(&buffer);
     }
 }
 
@@ -77,7 +64,7 @@ fn fill<const PART: usize>(target: &mut Lanes, value: impl Fn(usize) -> f64) {
 struct Operands<'a> {
     code: &'a Code,
     graph: &'a Graph,
-    timed: &'a [Lanes],
+    timed: &'a [f64],
     times: &'a [Lanes],
     banks: &'a [&'a [Lanes]],
     /// The registers on either side of the target.
@@ -87,71 +74,71 @@ struct Operands<'a> {
 
 impl Operands<'_> {
     #[inline(always)]
-    fn row(&self, row: Row) -> &Lanes {
-        match row {
+    fn row<R: Real>(&self, row: Row) -> &[R] {
+        R::of(match row {
             Row::Input(slot) => &self.banks[usize::from(slot.bank())][slot.row()],
             Row::Times => &self.times[0],
             Row::Register(register) if register < self.below.len() => &self.below[register],
             Row::Register(register) => &self.above[register - self.below.len() - 1],
-        }
+        })
     }
 
     #[inline(always)]
-    fn scalar(&self, id: Scalar) -> f64 {
-        scalar(self.code, self.timed, id)
+    fn scalar<R: Real>(&self, id: Scalar) -> R {
+        R::rounded(scalar(self.code, self.timed, id))
     }
 
     #[inline(always)]
-    fn execute(&self, operation: &Operation, target: &mut Lanes) {
+    fn execute<R: Real>(&self, operation: &Operation, target: &mut Lanes) {
         match *operation {
-            Operation::Splat(value) => target.fill(self.scalar(value)),
-            Operation::Polynomial(ref polynomial) => self.polynomial(polynomial, target),
-            Operation::Unary(function, a) => unary(function, self.row(a), target),
-            Operation::Binary(function, a, b) => binary(function, self.row(a), self.row(b), target),
+            Operation::Splat(value) => R::of_mut(target).fill(self.scalar::<R>(value)),
+            Operation::Polynomial(ref polynomial) => self.polynomial::<R>(polynomial, target),
+            Operation::Unary(function, a) => unary(function, self.row::<R>(a), target),
+            Operation::Binary(function, a, b) => binary(function, self.row::<R>(a), self.row::<R>(b), target),
             Operation::Select(condition, a, b) => {
-                let [condition, a, b] = [self.row(condition), self.row(a), self.row(b)];
-                fill::<SHORT>(
+                let [condition, a, b] = [self.row::<R>(condition), self.row::<R>(a), self.row::<R>(b)];
+                fill::<R, SHORT>(
                     target,
                     #[inline(always)]
-                    |lane| select(condition[lane], a[lane], b[lane]),
+                    |lane| R::select(condition[lane], a[lane], b[lane]),
                 );
             }
             Operation::Lookup { table, at: [x, y], slopes } => {
-                let (table, x, y) = (self.graph.table(table), self.row(x), self.row(y));
-                scalar_loop(target, &|lane| table.read([x[lane], y[lane]], slopes));
+                let (table, x, y) = (self.graph.table(table), self.row::<R>(x), self.row::<R>(y));
+                scalar_loop(target, &|lane| R::rounded(table.read([x[lane].into(), y[lane].into()], slopes)));
             }
         }
     }
 
     #[inline(always)]
-    fn polynomial(&self, polynomial: &Polynomial, target: &mut Lanes) {
-        let (scale, a) = (self.scalar(polynomial.scale), self.row(polynomial.first));
-        let addend = self.scalar(polynomial.addend.0);
+    fn polynomial<R: Real>(&self, polynomial: &Polynomial, target: &mut Lanes) {
+        let (scale, a) = (self.scalar::<R>(polynomial.scale), self.row::<R>(polynomial.first));
+        let addend = self.scalar::<R>(polynomial.addend.0);
         match (polynomial.second, polynomial.addend.1) {
-            (None, None) => fill::<SHORT>(
+            (None, None) => fill::<R, SHORT>(
                 target,
                 #[inline(always)]
                 |lane| scale * a[lane] + addend,
             ),
             (None, Some(c)) => {
-                let c = self.row(c);
-                fill::<SHORT>(
+                let c = self.row::<R>(c);
+                fill::<R, SHORT>(
                     target,
                     #[inline(always)]
                     |lane| scale * a[lane] + addend * c[lane],
                 );
             }
             (Some(b), None) => {
-                let b = self.row(b);
-                fill::<SHORT>(
+                let b = self.row::<R>(b);
+                fill::<R, SHORT>(
                     target,
                     #[inline(always)]
                     |lane| scale * a[lane] * b[lane] + addend,
                 );
             }
             (Some(b), Some(c)) => {
-                let (b, c) = (self.row(b), self.row(c));
-                fill::<SHORT>(
+                let (b, c) = (self.row::<R>(b), self.row::<R>(c));
+                fill::<R, SHORT>(
                     target,
                     #[inline(always)]
                     |lane| scale * a[lane] * b[lane] + addend * c[lane],
@@ -162,20 +149,20 @@ impl Operands<'_> {
 }
 
 #[inline(never)]
-fn scalar_loop(target: &mut Lanes, value: &dyn Fn(usize) -> f64) {
-    for (lane, result) in target.iter_mut().enumerate() {
+fn scalar_loop<R: Real>(target: &mut Lanes, value: &dyn Fn(usize) -> R) {
+    for (lane, result) in R::of_mut(target).iter_mut().enumerate() {
         *result = value(lane);
     }
 }
 
 #[inline(always)]
-fn unary(function: Unary, a: &Lanes, target: &mut Lanes) {
+fn unary<R: Real>(function: Unary, a: &[R], target: &mut Lanes) {
     // Each of these gets a loop of its own, which is vectorised.
     macro_rules! dispatch {
         ($($known:ident),+) => {
             match function {
-                $(Unary::$known => fill::<LONG>(target, #[inline(always)] |lane| Unary::$known.apply(a[lane])),)+
-                _ => scalar_loop(target, &|lane| function.apply(a[lane])),
+                $(Unary::$known => fill::<R, LONG>(target, #[inline(always)] |lane| R::unary(Unary::$known, a[lane])),)+
+                _ => scalar_loop(target, &|lane| R::unary(function, a[lane])),
             }
         };
     }
@@ -183,12 +170,12 @@ fn unary(function: Unary, a: &Lanes, target: &mut Lanes) {
 }
 
 #[inline(always)]
-fn binary(function: Binary, a: &Lanes, b: &Lanes, target: &mut Lanes) {
+fn binary<R: Real>(function: Binary, a: &[R], b: &[R], target: &mut Lanes) {
     macro_rules! dispatch {
         ($($known:ident: $part:ident),+) => {
             match function {
-                $(Binary::$known => fill::<$part>(target, #[inline(always)] |lane| Binary::$known.apply(a[lane], b[lane])),)+
-                _ => scalar_loop(target, &|lane| function.apply(a[lane], b[lane])),
+                $(Binary::$known => fill::<R, $part>(target, #[inline(always)] |lane| R::binary(Binary::$known, a[lane], b[lane])),)+
+                _ => scalar_loop(target, &|lane| R::binary(function, a[lane], b[lane])),
             }
         };
     }

@@ -2,7 +2,9 @@
 
 mod code;
 mod machine;
+mod real;
 mod registers;
+mod scalars;
 mod selection;
 
 use crate::{Graph, Id};
@@ -40,10 +42,19 @@ impl Program {
     ///
     /// If a row that it reads or writes is not there.
     pub fn run(&self, time: f64, banks: &[&[Lanes]], results: &mut [Lanes]) {
-        machine::run(&self.hoisted, &self.graph, (time, &[]), &[], banks, results);
+        machine::run::<f64>(&self.hoisted, &self.graph, (time, &[]), &[], banks, results);
     }
 
-    /// The same with a time for each lane.
+    /// The same on rows of [`Lanes::singles`].
+    ///
+    /// # Panics
+    ///
+    /// As [`run`](Self::run).
+    pub fn run_singles(&self, time: f64, banks: &[&[Lanes]], results: &mut [Lanes]) {
+        machine::run::<f32>(&self.hoisted, &self.graph, (time, &[]), &[], banks, results);
+    }
+
+    /// The same as [`run`](Self::run), with a time for each lane.
     ///
     /// # Panics
     ///
@@ -55,7 +66,7 @@ impl Program {
         let code = self
             .unhoisted
             .get_or_init(|| selection::compile(&mut self.graph.clone(), &self.roots, false, None));
-        machine::run(code, &self.graph, (0.0, std::slice::from_ref(times)), &[], banks, results);
+        machine::run::<f64>(code, &self.graph, (0.0, std::slice::from_ref(times)), &[], banks, results);
     }
 }
 
@@ -80,6 +91,15 @@ impl Kernel {
     ///
     /// If an input or a result is not there.
     pub fn run(&self, scalars: &[f64], banks: &[&[Lanes]], results: &mut [Lanes]) {
-        machine::run(&self.code, &self.graph, (f64::NAN, &[]), scalars, banks, results);
+        machine::run::<f64>(&self.code, &self.graph, (f64::NAN, &[]), scalars, banks, results);
+    }
+
+    /// The same on rows of [`Lanes::singles`]. What is the same in all lanes is still worked out in double precision.
+    ///
+    /// # Panics
+    ///
+    /// As [`run`](Self::run).
+    pub fn run_singles(&self, scalars: &[f64], banks: &[&[Lanes]], results: &mut [Lanes]) {
+        machine::run::<f32>(&self.code, &self.graph, (f64::NAN, &[]), scalars, banks, results);
     }
 }

@@ -3,6 +3,9 @@
 use super::code::{Code, Operation, Polynomial, Row, Scalar, Source, Target};
 use super::registers;
 use crate::{Binary, Graph, Id, Node, Unary};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+static NEXT_SERIAL: AtomicU64 = AtomicU64::new(1);
 
 const NO_ADDEND: (Scalar, Option<Row>) = (Id::ZERO, None);
 
@@ -92,7 +95,14 @@ pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool, scalar_bank
         });
         timed.extend(is_timed.then_some(id));
     }
-    Code { instructions, registers, scalars, timed }
+    let argument = |(place, &id): (usize, &Id)| match graph.node(id) {
+        Node::Input(slot) => Some((place, Some(slot.row()))),
+        Node::Time => Some((place, None)),
+        _ => None,
+    };
+    let arguments = timed.iter().enumerate().filter_map(argument).collect();
+    let serial = NEXT_SERIAL.fetch_add(1, Ordering::Relaxed);
+    Code { serial, instructions, registers, scalars, timed, arguments }
 }
 
 /// Whether the last bit of an operand can decide `id`, at a jump or at the edge of its domain. Such an operand is worked
