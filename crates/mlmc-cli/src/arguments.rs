@@ -1,5 +1,5 @@
 use clap::{Args, Parser};
-use mlmc_core::Method;
+use mlmc_core::{Method, Precision};
 use mlmc_finance::{Greek, Parameter};
 use mlmc_problem::choose;
 use std::path::PathBuf;
@@ -76,6 +76,9 @@ pub(crate) struct Run {
     /// auto, mc, qmc, mlmc, mlqmc, unbiased, ml2r, weighted or blue
     #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Method::KNOWN))]
     pub(crate) estimator: Option<Method>,
+    /// auto, double, or mixed: most samples in f32 on approximate normals, corrected by a few exact ones
+    #[arg(long, value_name = "NAME", value_parser = |name: &str| choose(name, Precision::ALL))]
+    pub(crate) precision: Option<Precision>,
     /// Also estimate these, from the same paths: delta, gamma, vega, rho, theta, and for each asset deltas, vegas
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = |name: &str| choose(name, Greek::KNOWN))]
     pub(crate) greeks: Vec<Greek>,

@@ -81,6 +81,7 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
         method.budget_seconds = arguments.budget_seconds;
     }
     method.estimator = arguments.estimator.unwrap_or(method.estimator);
+    method.precision = arguments.precision.unwrap_or(method.precision);
     method.max_level = arguments.max_level.or(method.max_level);
     if !arguments.greeks.is_empty() {
         method.simulation = method.simulation.greeks(arguments.greeks.iter().copied());

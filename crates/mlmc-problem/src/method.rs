@@ -4,7 +4,9 @@ use crate::Failure;
 use crate::equations::{METHOD_KEYS, PathOptions};
 use crate::file::{FromValue, Table, choose};
 use crate::reactions::options::{self, NetworkOptions};
-use mlmc_core::{Budget, Construction, Estimator, Method, ParameterError, PointSet, Quasi, Tolerance};
+use mlmc_core::{
+    Budget, Construction, Estimator, Method, ParameterError, PointSet, Precision, Quasi, Tolerance,
+};
 use mlmc_couplings::mlmc_math::Domain;
 use mlmc_finance::{Greek, Parameter, SchemeKind, Simulation, Smoothing};
 use std::time::Duration;
@@ -14,6 +16,7 @@ const KEYS: &[&str] = &[
     "eps",
     "rel_eps",
     "estimator",
+    "precision",
     "seed",
     "threads",
     "max_level",
@@ -52,6 +55,8 @@ pub struct MethodOptions {
     pub tolerance: Tolerance,
     /// With which estimator.
     pub estimator: Method,
+    /// Whether in mixed precision.
+    pub precision: Precision,
     /// How the paths of a contract are made.
     pub simulation: Simulation,
     /// The points of quasi-Monte Carlo.
@@ -89,6 +94,7 @@ impl Default for MethodOptions {
         Self {
             tolerance: Tolerance::Relative(1e-3),
             estimator: Method::Auto,
+            precision: Precision::Auto,
             simulation: Simulation::default(),
             quasi: Quasi::default(),
             seed: 0,
@@ -156,6 +162,7 @@ impl MethodOptions {
         let options = Self {
             tolerance: read_tolerance(table)?.unwrap_or(default.tolerance),
             estimator: table.optional_choice("estimator", Method::KNOWN)?.unwrap_or(default.estimator),
+            precision: table.optional_choice("precision", Precision::ALL)?.unwrap_or(default.precision),
             simulation: if dialect == Dialect::Contract {
                 read_simulation(table)?
             } else {
@@ -196,7 +203,8 @@ impl MethodOptions {
             (None, Some(time)) => Estimator::budget(Budget::Time(seconds("budget_seconds", time)?)),
             (None, None) => Estimator::new(self.tolerance),
         };
-        let mut estimator = goal.method(self.estimator).quasi(self.quasi).seed(self.seed);
+        let mut estimator =
+            goal.method(self.estimator).precision(self.precision).quasi(self.quasi).seed(self.seed);
         if let Some(threads) = self.threads {
             estimator = estimator.threads(threads);
         }

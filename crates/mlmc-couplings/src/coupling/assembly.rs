@@ -4,7 +4,9 @@ use super::combinations::{self, allows_twin, spring_needs_own_clock};
 use super::options::{Options, Request};
 use super::sampler::Coupling;
 use crate::Functional;
-use crate::engine::{Dynamics, Facts, Setup, Sight, Spring, StepEach, StepRule, Stiffness, Variant};
+use crate::engine::{
+    Dynamics, Facts, Setup, Sight, Spring, StepEach, StepRule, Stiffness, Variant, fits_singles,
+};
 use crate::pilots::choice::{Choice, Freedom, Trial, choose};
 use crate::pilots::scan::Scan;
 use crate::pilots::{shift, weights};
@@ -87,6 +89,7 @@ pub(super) fn coupling<S: Scheme, F: Functional>(
     setup.weak_order = variant.driver.weak_order().map_or(order, |own| own.min(order));
 
     tune(&variant, &options, &mut setup)?;
+    setup.fits_singles = fits_singles(&variant);
     setup.hierarchy.resolved_from = scan.map_or(0, |scan| scan.first_resolving_level(&setup));
     Ok(Coupling { variants: vec![variant], setup, candidate })
 }
@@ -120,6 +123,7 @@ fn setup(
         stencils: Vec::new(),
         base_cost: 0.0,
         is_exact,
+        fits_singles: false,
         weak_order: 1.0,
         hierarchy: Hierarchy::default().rarest_event(chance).bound(options.bound).scout_work(SCOUT_WORK),
     };

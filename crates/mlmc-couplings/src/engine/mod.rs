@@ -8,6 +8,7 @@
 //! | `bridges`, `last_step` | what a track shows between its points, and of its end |
 //! | `clock` | how a step of level 0 is crossed: on the grid, or in each lane's own time |
 //! | `features` | one file for each option. Each acts on tracks, and knows no other |
+//! | `singles` | a variant in single precision |
 //! | `walk` | the one loop over time |
 //!
 //! A new feature is a file in `features`, a field of `Paths` or `Track`, and a row in `coupling/combinations.rs`.
@@ -22,6 +23,7 @@ mod sampler;
 mod set;
 mod setup;
 mod sight;
+mod singles;
 mod stride;
 mod track;
 mod variant;
@@ -32,5 +34,6 @@ pub(crate) use features::{Boundary, Spring, Stiffness, Wall};
 pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};
 pub(crate) use sight::Sight;
+pub(crate) use singles::fits_singles;
 pub(crate) use variant::{Dynamics, Facts, RandomStart, StepEach, Variant};
 pub(crate) use walk::Walk;

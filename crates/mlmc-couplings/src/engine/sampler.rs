@@ -2,11 +2,16 @@
 
 use super::clock::StepRule;
 use super::setup::{MAX_FINE_STEPS, Setup};
+use super::singles::Singles;
 use super::variant::Dynamics;
 use super::walk::Walk;
 use crate::jumps::JumpLaw;
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError};
 use sde_core::{LANES, Noise};
+
+/// About what share of its time a path takes in single precision, and on approximate normals alone if its steps are light.
+const SINGLES_COST: f64 = 0.5;
+const APPROXIMATE_COST: f64 = 0.8;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Engine<'a> {
@@ -27,6 +32,27 @@ impl Engine<'_> {
             || spring.is_some()
             || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled());
         is_weighted || *has_twin || self.variants[0].facts().sight.is_smoothed()
+    }
+
+    /// Whether all lanes take the steps of the grid, and have no weights. Those would rest on the tails.
+    fn is_plain(&self) -> bool {
+        let Setup { shift, spring, step_rule, .. } = self.setup;
+        shift.is_none() && spring.is_none() && step_rule.is_none() && self.jumps().is_none()
+    }
+
+    fn has_singles(&self) -> bool {
+        self.setup.fits_singles && self.variants.len() == 1 && self.is_plain()
+    }
+
+    /// As [`Hierarchy::approximate_cost`].
+    fn approximate_cost(&self) -> Option<f64> {
+        if self.has_singles() {
+            return Some(SINGLES_COST);
+        }
+        let facts = self.variants[0].facts();
+        let is_light = !facts.sight.follows_steps() && self.setup.hierarchy.work_unit <= 1.0;
+        let is_brownian = facts.factors == facts.brownian_factors;
+        (self.is_plain() && self.variants.len() == 1 && is_light && is_brownian).then_some(APPROXIMATE_COST)
     }
 
     /// Why `sample` of a finished `walk` is not finite. Shorter steps may mend all but a path that ran out of them.
@@ -50,12 +76,18 @@ impl Engine<'_> {
 
 impl LevelSampler for Engine<'_> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        let mut walk = Walk::new(self.variants, self.setup, level);
+        let singles = (noise.is_approximate() && self.has_singles()).then(|| Singles::new(self.variants[0]));
+        let (mut walk, sets_per_row) = match &singles {
+            Some(singles) => (Walk::new(&[singles], self.setup, level), 2),
+            None => (Walk::new(self.variants, self.setup, level), 1),
+        };
         let outputs = self.outputs();
-        for first in (0..batch.len()).step_by(LANES) {
+        for first in (0..batch.len()).step_by(sets_per_row * LANES) {
             let count = LANES.min(batch.len() - first);
             walk.run(noise)?;
-            if let Some(lane) = walk.failed_lane().filter(|&lane| lane < count) {
+            if singles.is_none()
+                && let Some(lane) = walk.failed_lane().filter(|&lane| lane < count)
+            {
                 return Err(self.failure(&walk, first + lane));
             }
             walk.weigh();
@@ -65,10 +97,13 @@ impl LevelSampler for Engine<'_> {
                         * self.variants.len() as f64,
                 );
             }
-            for output in 0..outputs {
-                walk.fine(output).store(&mut batch.fine_mut(output)[first..]);
-                if level.is_coupled() {
-                    walk.coarse(output).store(&mut batch.coarse_mut(output)[first..]);
+            for (set, first) in (first..batch.len()).step_by(LANES).take(sets_per_row).enumerate() {
+                for output in 0..outputs {
+                    let row = set * outputs + output;
+                    walk.fine(row).store(&mut batch.fine_mut(output)[first..]);
+                    if level.is_coupled() {
+                        walk.coarse(row).store(&mut batch.coarse_mut(output)[first..]);
+                    }
                 }
             }
         }
@@ -96,7 +131,8 @@ impl LevelSampler for Engine<'_> {
         } else {
             Depth::UpTo(most_cuts.ilog(setup.refinement as u64) as usize)
         };
-        let hierarchy = setup.hierarchy.clone().begins_paths().depth(depth);
+        let hierarchy =
+            setup.hierarchy.clone().begins_paths().depth(depth).approximate_cost(self.approximate_cost());
         let hierarchy = hierarchy.weak_rate(setup.weak_order * (setup.refinement as f64).log2());
         if self.is_mean_only() { hierarchy.mean_only() } else { hierarchy }
     }

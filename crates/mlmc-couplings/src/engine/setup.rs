@@ -29,6 +29,8 @@ pub(crate) struct Setup {
     pub(crate) base_cost: f64,
     /// Whether level 0 has no bias.
     pub(crate) is_exact: bool,
+    /// Whether the first variant can be walked in single precision.
+    pub(crate) fits_singles: bool,
     /// The power of the step in the bias.
     pub(crate) weak_order: f64,
     /// What the user has stated and pilots have found.

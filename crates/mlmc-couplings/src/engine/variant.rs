@@ -2,6 +2,7 @@
 
 use super::features::Wall;
 use super::sight::Sight;
+use super::stride::sum_steps;
 use crate::Functional;
 use crate::jumps::JumpLaw;
 use sde_core::{Driver, Lanes, Noise, Scheme};
@@ -59,6 +60,7 @@ pub(crate) trait Dynamics: Sync {
     /// A driver for each pair of a fine and a coarse step.
     fn drivers(&self, sizes: &[[f64; 2]]) -> Box<dyn Drivers + '_>;
     fn step(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]);
+    fn step_singles(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) -> bool;
     fn step_pair(
         &self,
         t: f64,
@@ -85,7 +87,8 @@ pub(crate) trait Drivers {
         memory: &mut [Lanes],
         increments: &mut [Lanes],
     );
-    fn coarsen(&self, summed: &mut [Lanes]);
+    /// Writes the increment of the coarse step whose fine ones have these `increments`.
+    fn coarsen(&self, increments: &[Lanes], summed: &mut [Lanes]);
 }
 
 /// The driver as it was given, and as it is prepared for each segment.
@@ -103,7 +106,8 @@ impl<D: Driver> Drivers for (&D, Vec<D>) {
     ) {
         self.1[segment].draw(size, noise, memory, increments);
     }
-    fn coarsen(&self, summed: &mut [Lanes]) {
+    fn coarsen(&self, increments: &[Lanes], summed: &mut [Lanes]) {
+        sum_steps(increments, summed);
         self.0.coarsen(summed);
     }
 }
@@ -121,6 +125,9 @@ impl<S: Scheme, F: Functional> Dynamics for Variant<S, F> {
     }
     fn step(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) {
         self.scheme.step(t, h, from, increments, to);
+    }
+    fn step_singles(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) -> bool {
+        self.scheme.step_singles(t, h, from, increments, to)
     }
     fn step_pair(
         &self,

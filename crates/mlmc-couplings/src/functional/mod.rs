@@ -178,6 +178,12 @@ pub trait Functional: Sync {
     /// Writes the outputs of paths that have reached `state` at the time `horizon`.
     fn finish(&self, horizon: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]);
 
+    /// About the same on rows of [`Lanes::singles`], for mixed precision, if it watches only the end. One that has no such form
+    /// does nothing and returns `false`, and gets the state in double precision.
+    fn finish_singles(&self, _horizon: f64, _state: &[Lanes], _outputs: &mut [Lanes]) -> bool {
+        false
+    }
+
     /// May change the `state` on the date with this number, as a dose or a dividend does, and returns whether it did. That
     /// is shown as a jump, before the date is. It is called only for a [`Watch::All`].
     fn intervene(&self, _date: usize, _state: &mut [Lanes], _memory: &mut [Lanes]) -> bool {

@@ -7,7 +7,7 @@ mod race;
 mod scalar;
 
 use criterion::Criterion;
-use mlmc_core::{Estimator, Key, LevelSampler, Noise};
+use mlmc_core::{Estimator, Key, LevelSampler, Noise, Precision};
 use mlmc_couplings::{Coupling, Nested, Terminal};
 use mlmc_finance::{
     Basket, Cgmy, Correlation, Direction, ExponentialLevy, Gbm, Greek, Heston, Knock, Market, Merton,
@@ -76,6 +76,23 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             ],
         );
     }
+
+    // A level's first 15 000 samples are always exact, so this race is longer.
+    let pairs = 1 << 20;
+    let long_run = |precision| {
+        let estimator = Estimator::samples([1, pairs]).coarsest_level(LEVEL - 1).precision(precision);
+        black_box(estimator.threads(1).run(&european)).unwrap();
+    };
+    race(
+        criterion,
+        "precision",
+        (pairs << LEVEL) as f64,
+        &[
+            ("scalar", &|| _ = black_box(scalar::coupled::<EUROPEAN>(LEVEL, pairs))),
+            ("double", &|| long_run(Precision::Double)),
+            ("mixed, with its correction", &|| long_run(Precision::Mixed)),
+        ],
+    );
 
     let lookback = market.pricer_with(&Payoff::floating_lookback(Side::Call, 1.0)?, &milstein)?;
     race(

@@ -50,6 +50,10 @@ impl<S: Scheme> Scheme for Piecewise<S> {
         self.at(t).step_pair(t, h, increments, fine, coarse)
     }
 
+    fn step_singles(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) -> bool {
+        self.at(t).step_singles(t, h, from, increments, to)
+    }
+
     fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes) {
         self.at(t).drift_of(weights, t, x, drift);
     }

@@ -1,3 +1,4 @@
+use super::polynomial::Polynomial;
 use super::{Market, VOLATILITY};
 use crate::assembly::Assembly;
 use crate::exercise::{self, Factors, LogPrices};
@@ -9,8 +10,8 @@ use crate::{Average, Payoff, Pricer, SchemeKind};
 use mlmc_couplings::{Coupling, CouplingBuilder, Jumps};
 use mlmc_math::{Domain, ParameterError, exp, ln};
 use sde_core::{
-    CommutativeNoise, Correlation, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Euler, Exact,
-    ExactTransition, Exactness, Milstein,
+    CommutativeNoise, Correlation, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Exact,
+    ExactTransition, Exactness,
 };
 
 /// Geometric Brownian motion, dS = (r − q) S dt + σ S dW: the model of Black and Scholes.
@@ -78,10 +79,9 @@ impl Gbm {
             };
         }
         match kind {
-            SchemeKind::Euler => on_paths!(|model| Ok(Euler::new(model))),
             SchemeKind::Exact if averages_prices => on_paths!(|model| Ok(Exact::new(model))),
             SchemeKind::Exact => on_paths!(|model| model.logarithm()),
-            _ => on_paths!(|model| Ok(Milstein::new(model))),
+            _ => on_paths!(|model| Ok(Polynomial::new(model, kind))),
         }
     }
 

@@ -8,6 +8,7 @@ mod jumps;
 mod levy;
 mod local_volatility;
 mod merton;
+mod polynomial;
 mod quadratic_exponential;
 mod rough_bergomi;
 mod sabr;

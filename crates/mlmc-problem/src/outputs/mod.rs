@@ -1,12 +1,14 @@
 //! The `[outputs]` table: time courses, statistics and derivatives, of any model that can give a sampler of its formulas.
 
 mod asked;
+mod bounded;
 mod column;
 mod sample_paths;
 mod solve;
 mod statistics;
 
 pub(crate) use asked::{Output, Points, Statistic, read, read_with_fields, read_with_sobol};
+pub(crate) use bounded::Bounded;
 pub(crate) use column::{Column, Prepared, Source};
 pub(crate) use sample_paths::Dynamic;
 pub use sample_paths::{PathRequest, SamplePaths};

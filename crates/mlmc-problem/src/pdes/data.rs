@@ -133,6 +133,13 @@ impl Names {
         }
     }
 
+    /// The initial data.
+    pub(super) fn start(&mut self, model: &Table<'_>) -> Result<Id, Failure> {
+        let start = self.datum_or(model, "start", STEADY, 0.0)?;
+        self.has_fixed_start = !self.reads(start, INPUTS);
+        Ok(start)
+    }
+
     pub(super) fn coefficient(&self, id: Id) -> Coefficient {
         if let Some(value) = self.graph.value(id) {
             return value.into();

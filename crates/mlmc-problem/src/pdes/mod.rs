@@ -8,7 +8,7 @@ mod readings;
 use crate::answer::Description;
 use crate::file::{Kind, Reader, Table};
 use crate::model::Model;
-use crate::outputs::{self, Column, Differentiated, Observed, Output, Prepared};
+use crate::outputs::{self, Bounded, Column, Differentiated, Observed, Output, Prepared};
 use crate::{Failure, MethodOptions};
 use mlmc_core::LevelSampler;
 use mlmc_pde::{ConservationLaw, Elliptic, Parabolic, Readings};
@@ -87,7 +87,7 @@ impl Observed for Pde {
                 plan.read(profiles, inputs, 0.0, values)
             })
         };
-        let sampler: Box<dyn LevelSampler> = match &self.equation {
+        let mut sampler: Box<dyn LevelSampler> = match &self.equation {
             Equation::Elliptic(problem) => {
                 let output = mlmc_pde::Output::several(columns.len(), move |solution, values| {
                     plan.read(
@@ -102,6 +102,11 @@ impl Observed for Pde {
             Equation::Parabolic(problem) => Box::new(problem.clone().sampler(in_time(plan))?),
             Equation::Conservation(law) => Box::new(law.clone().sampler(in_time(plan))?),
         };
+        let width = |column: &Column| readings::is_fixed(&self.quantities, column).then_some(0.0);
+        let widths: Vec<_> = columns.iter().map(width).collect();
+        if widths.iter().any(Option::is_some) {
+            sampler = Box::new(Bounded { inner: sampler, widths, doubt: None });
+        }
         Ok(Prepared { sampler, description: Description::default() })
     }
 

@@ -33,6 +33,8 @@ pub(super) struct Names {
     pub(super) region: Option<Region>,
     /// Nothing for an elliptic problem.
     pub(super) horizon: Option<f64>,
+    /// Whether the initial data read no input.
+    pub(super) has_fixed_start: bool,
     /// Each with its formula, which reads only earlier ones.
     pub(super) reductions: Vec<(Reduction, Id)>,
     /// The times of `when`. Moment 0 is the present, and these follow it.
@@ -56,6 +58,7 @@ impl Names {
             inputs,
             region: None,
             horizon: None,
+            has_fixed_start: false,
             reductions: Vec::new(),
             moments: Vec::new(),
             moment: 0,

@@ -181,7 +181,7 @@ fn parabolic(model: &Table<'_>, names: &mut Names, mut problem: Parabolic) -> Re
         return Err(ParameterError::new("diffusivity", negative, "0 or more").into());
     }
     let source = names.datum_or(model, "source", LOCAL, 0.0)?;
-    let start = names.datum_or(model, "start", STEADY, 0.0)?;
+    let start = names.start(model)?;
     problem = boundary
         .sealed()
         .fold(problem, Parabolic::sealed)
@@ -220,7 +220,7 @@ fn conservation(model: &Table<'_>, names: &mut Names, horizon: f64) -> Result<Co
     };
     let flux = names.datum(&model.required_item("flux")?, OF_THE_SOLUTION)?;
     let source = names.datum_or(model, "source", LOCAL, 0.0)?;
-    let start = names.datum_or(model, "start", STEADY, 0.0)?;
+    let start = names.start(model)?;
     let word = model.item("boundary").and_then(|item| item.text()).unwrap_or_default();
     let ends = if choose(word, &["periodic"]).is_ok() {
         Ends::Periodic

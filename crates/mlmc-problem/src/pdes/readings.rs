@@ -33,6 +33,8 @@ struct Recipe {
     formula: Formula,
     /// The time of each moment that it reads, but for the present.
     moments: BTreeMap<usize, f64>,
+    /// Whether it is the same on every sample at time 0.
+    starts_fixed: bool,
 }
 
 fn places(output: &Output, names: &Names) -> Result<Vec<Vec<f64>>, Failure> {
@@ -83,10 +85,12 @@ impl Quantity {
             reductions: BTreeMap::new(),
             formula: Formula::new(&names.graph, root),
             moments: BTreeMap::new(),
+            starts_fixed: names.has_fixed_start,
         };
         let mut unread = vec![root];
         while let Some(id) = unread.pop() {
             for slot in names.graph.inputs_from(0, &[id]) {
+                recipe.starts_fixed &= slot.bank() != INPUTS;
                 if slot.bank() == REDUCED && !recipe.reductions.contains_key(&slot.row()) {
                     let (reduction, formula) = names.reductions[slot.row()].clone();
                     recipe.reductions.insert(slot.row(), (reduction, Formula::new(&names.graph, formula)));
@@ -119,6 +123,13 @@ impl Quantity {
             horizon: names.horizon.unwrap_or(0.0),
         })
     }
+}
+
+/// Whether `column` cannot vary. Samples alone would not tell that from a rare event.
+pub(super) fn is_fixed(quantities: &[Quantity], column: &Column) -> bool {
+    let (Source::Output(number) | Source::State(number)) = column.source;
+    let recipe = &quantities[number].recipe;
+    recipe.starts_fixed && column.time == Some(0.0) && recipe.moments.values().all(|&time| time == 0.0)
 }
 
 /// The columns of one output at one time, which share its reductions.

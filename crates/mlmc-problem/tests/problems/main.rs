@@ -8,6 +8,7 @@ mod mistakes;
 mod models;
 mod networks;
 mod pdes;
+mod precision;
 mod statistics;
 
 use mlmc_core::{Estimate, Study};

@@ -118,6 +118,7 @@ class Result(_Reported):
     rates: Record
     cost: float
     estimator: str
+    precision: str
     scheme: str | None
     steps: int | None
     techniques: list[str]

@@ -81,12 +81,12 @@ pub trait RowModel: Sync {
         false
     }
 
-    /// Takes exactly the step of a [`Stepper`](crate::Stepper) in one pass, if it can. The coefficients are at the time `t`,
-    /// and the rows after the state's are the overshoots of its domains.
+    /// Takes exactly the step of a [`Stepper`](crate::Stepper) in one pass, if it can. The rows after the state's
+    /// are the overshoots of its domains.
     #[doc(hidden)]
     fn fused_step(
         &self,
-        _by: Stepping,
+        _by: (Stepping, NoiseShape),
         _t_and_h: (f64, f64),
         _from: &[Lanes],
         _dw: &[Lanes],
@@ -95,12 +95,25 @@ pub trait RowModel: Sync {
         false
     }
 
-    /// The same for two fine steps of `h` and their coarse one, with the time of the coefficients of each.
+    /// The same on rows of [`Lanes::singles`].
+    #[doc(hidden)]
+    fn fused_singles(
+        &self,
+        _by: (Stepping, NoiseShape),
+        _t_and_h: (f64, f64),
+        _from: &[Lanes],
+        _dw: &[Lanes],
+        _to: &mut [Lanes],
+    ) -> bool {
+        false
+    }
+
+    /// The same for two fine steps of `h` and their coarse one.
     #[doc(hidden)]
     fn fused_pair(
         &self,
-        _by: Stepping,
-        _times_and_h: ([f64; 3], f64),
+        _by: (Stepping, NoiseShape),
+        _t_and_h: (f64, f64),
         _dw: &[Lanes],
         _fine: &mut [Lanes],
         _coarse: &mut [Lanes],

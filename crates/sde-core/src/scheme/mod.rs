@@ -64,6 +64,19 @@ pub trait Scheme: Sync {
         false
     }
 
+    /// About the same [`step`](Self::step) on rows of [`Lanes::singles`], for mixed precision. Exact samples correct whatever it
+    /// gets wrong. A scheme that has none, or whose driver is not Brownian, does nothing and returns `false`.
+    fn step_singles(
+        &self,
+        _t: f64,
+        _h: f64,
+        _from: &[Lanes],
+        _increments: &[Lanes],
+        _to: &mut [Lanes],
+    ) -> bool {
+        false
+    }
+
     /// Writes the drift of the sum `weights`·X.
     fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes);
 

@@ -26,6 +26,11 @@ pub trait Pointwise: Sync {
         Vector::from_fn(|_| 0.0)
     }
 
+    /// As [`Scheme::step_singles`].
+    fn advance_singles(&self, _t: f64, _h: f64, _from: &[Lanes], _dw: &[Lanes], _to: &mut [Lanes]) -> bool {
+        false
+    }
+
     /// Its own part of [`Scheme::check`].
     fn check_model(&self, _start: State<Self>, _horizon: f64) -> Result<(), ParameterError> {
         Ok(())
@@ -74,6 +79,10 @@ impl<S: Pointwise> Scheme for S {
             },
         );
         true
+    }
+
+    fn step_singles(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) -> bool {
+        self.advance_singles(t, h, from, increments, to)
     }
 
     fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes) {

@@ -16,7 +16,6 @@ use crate::scheme::check_start;
 use crate::{Brownian, Candidate, Lanes, NoiseShape, ParameterError, RowModel, Scheme, Uneven, When};
 use domain::Bounds;
 use method::Method;
-use step::INSET;
 
 /// The scheme for any [`RowModel`], by a [`Stepping`] that is given or that a pilot chooses.
 ///
@@ -93,7 +92,7 @@ impl<M: RowModel> Scheme for Stepper<M> {
     }
 
     fn step(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) {
-        if !self.model.fused_step(self.method.stepping, (t + INSET * h, h), from, increments, to) {
+        if !self.model.fused_step((self.method.stepping, self.method.shape), (t, h), from, increments, to) {
             self.method.step_evenly(&self.model, t, h, from, increments, to);
         }
     }
@@ -106,9 +105,12 @@ impl<M: RowModel> Scheme for Stepper<M> {
         fine: &mut [Lanes],
         coarse: &mut [Lanes],
     ) -> bool {
-        let times = [t + INSET * h, t + h + INSET * h, t + INSET * 2.0 * h];
-        self.model.fused_pair(self.method.stepping, (times, h), increments, fine, coarse)
+        self.model.fused_pair((self.method.stepping, self.method.shape), (t, h), increments, fine, coarse)
             || self.method.step_pair(&self.model, (t, h), increments, fine, coarse)
+    }
+
+    fn step_singles(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) -> bool {
+        self.model.fused_singles((self.method.stepping, self.method.shape), (t, h), from, increments, to)
     }
 
     fn drift_of(&self, weights: &[f64], t: f64, x: &[Lanes], drift: &mut Lanes) {

@@ -36,6 +36,10 @@ impl Stepping {
         Self::RungeKutta,
     ];
 
+    /// What share of a step inside its ends the coefficients are evaluated.
+    #[doc(hidden)]
+    pub const INSET: f64 = super::step::INSET;
+
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Euler => "euler",

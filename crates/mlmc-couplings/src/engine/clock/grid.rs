@@ -223,8 +223,7 @@ fn advance(
         step.advance_fine(sets, parts - 1, parts);
     }
     if parts > 1 {
-        sum_steps(step.fine, summed);
-        drivers.coarsen(summed);
+        drivers.coarsen(step.fine, summed);
         step.advance_coarse(sets, summed);
     }
 }

@@ -1,11 +1,12 @@
 //! Derivatives of a mean, from copies of the paths whose equations have one parameter moved.
 
 use super::coupling::Design;
-use super::request::{Bounded, Request};
+use super::request::Request;
 use super::{endless, jumps};
 use crate::Failure;
 use crate::equations::Equations;
 use crate::equations::analysis::Model;
+use crate::outputs::Bounded;
 use crate::outputs::{Observed, Prepared};
 use mlmc_core::ParameterError;
 use mlmc_couplings::{Coupling, Derivative};

@@ -1,10 +1,10 @@
 //! The drift and the diffusion, compiled.
 
-use super::fused::{Coefficients, Fused, MOST_ROWS};
+use super::fused::{Coefficients, Fused, MOST_ROWS, Rule};
 use crate::equations::analysis::Model;
 use mlmc_couplings::Field;
 use mlmc_couplings::sde_core::{Lanes, NoiseShape, RowModel, Stepper, Stepping, When};
-use mlmc_formula::{Graph, Id, Program};
+use mlmc_formula::{Graph, Id, Kernel, Program};
 use std::slice::from_mut;
 use std::sync::Arc;
 
@@ -59,7 +59,7 @@ pub(super) fn stepper(model: &mut Model, integrands: &[Id], stepping: Option<Ste
             domains: model.domains.clone(),
             noises: system.noises.count,
         };
-        Fused::new(coefficients, model.noise_shape)
+        Fused::new(coefficients)
     });
     let dynamics = Dynamics {
         programs: Arc::new(Programs { drift: drift_program, diffusion, slopes, fused }),
@@ -75,6 +75,12 @@ pub(super) fn stepper(model: &mut Model, integrands: &[Id], stepping: Option<Ste
         stepper = stepper.within(row, low, high);
     }
     stepper
+}
+
+impl Dynamics {
+    fn kernel(&self, by: Rule, size: f64, rows: usize) -> Option<&Kernel> {
+        self.programs.fused.as_ref()?.step(by, size, rows)
+    }
 }
 
 impl RowModel for Dynamics {
@@ -111,24 +117,39 @@ impl RowModel for Dynamics {
 
     fn fused_step(
         &self,
-        by: Stepping,
-        t_and_h: (f64, f64),
+        by: Rule,
+        (t, h): (f64, f64),
         from: &[Lanes],
         dw: &[Lanes],
         to: &mut [Lanes],
     ) -> bool {
-        self.programs.fused.as_ref().is_some_and(|fused| fused.step(by, t_and_h, from, dw, to))
+        let Some(kernel) = self.kernel(by, h, from.len().min(to.len())) else { return false };
+        kernel.run(&[h, t], &[from, &[], &[], &[], dw], to);
+        true
+    }
+
+    fn fused_singles(
+        &self,
+        by: Rule,
+        (t, h): (f64, f64),
+        from: &[Lanes],
+        dw: &[Lanes],
+        to: &mut [Lanes],
+    ) -> bool {
+        let Some(kernel) = self.kernel(by, h, from.len().min(to.len())) else { return false };
+        kernel.run_singles(&[h, t], &[from, &[], &[], &[], dw], to);
+        true
     }
 
     fn fused_pair(
         &self,
-        by: Stepping,
-        times_and_h: ([f64; 3], f64),
+        by: Rule,
+        t_and_h: (f64, f64),
         dw: &[Lanes],
         fine: &mut [Lanes],
         coarse: &mut [Lanes],
     ) -> bool {
-        self.programs.fused.as_ref().is_some_and(|fused| fused.pair(by, times_and_h, dw, fine, coarse))
+        self.programs.fused.as_ref().is_some_and(|fused| fused.pair(by, t_and_h, dw, fine, coarse))
     }
 
     fn has_no_noise(&self) -> bool {

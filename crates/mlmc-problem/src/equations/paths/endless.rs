@@ -2,13 +2,14 @@
 
 use super::coupling::{Design, Span, describe};
 use super::dynamics::{field, stepper};
-use super::request::{Bounded, Request};
+use super::request::Request;
 use super::{jumps, memory};
 use crate::Failure;
 use crate::equations::analysis::Model;
 use crate::equations::options::Spring;
 use crate::equations::system::bank::PATH;
 use crate::equations::system::{Quantity, Wanted};
+use crate::outputs::Bounded;
 use crate::outputs::{Column, Prepared, Source};
 use mlmc_core::{Batch, Error, Key, Level, LevelSampler, Noise, PILOT_STREAM, check_limits};
 use mlmc_couplings::Invariant;

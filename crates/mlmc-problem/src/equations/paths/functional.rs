@@ -108,6 +108,14 @@ impl Functional for Outputs {
         });
     }
 
+    fn finish_singles(&self, horizon: f64, state: &[Lanes], outputs: &mut [Lanes]) -> bool {
+        let reads_only_the_end = self.memory_rows == 0 && !self.is_smoothed();
+        if reads_only_the_end {
+            self.closing.run_singles(horizon, &[state], outputs);
+        }
+        reads_only_the_end
+    }
+
     fn finish_smoothed(&self, laws: &[[Lanes; 3]], _: &[Lanes], _: &[Lanes], outputs: &mut [Lanes]) {
         let smoothed = outputs
             .iter_mut()

@@ -4,7 +4,6 @@ use crate::equations::analysis::Model;
 use crate::equations::options::PathOptions;
 use crate::equations::system::Quantity;
 use crate::outputs::{Column, Source};
-use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_formula::{Binary, Id};
 
 impl Column {
@@ -33,34 +32,4 @@ pub(in crate::equations) struct Request<'a> {
     /// Whether the outputs must have their laws, and not only their means.
     pub(in crate::equations) keeps_law: bool,
     pub(in crate::equations) options: &'a PathOptions,
-}
-
-/// A sampler whose outputs are known to vary by no more than their `widths`.
-pub(super) struct Bounded<S> {
-    pub(super) inner: S,
-    pub(super) widths: Vec<Option<f64>>,
-    /// A reason to distrust it.
-    pub(super) doubt: Option<&'static str>,
-}
-
-impl<S: LevelSampler> LevelSampler for Bounded<S> {
-    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        self.inner.sample(level, noise, batch)
-    }
-
-    fn cost(&self, level: Level) -> f64 {
-        self.inner.cost(level)
-    }
-
-    fn outputs(&self) -> usize {
-        self.inner.outputs()
-    }
-
-    fn hierarchy(&self) -> Hierarchy {
-        let hierarchy = self.inner.hierarchy().bounds(self.widths.iter().copied());
-        match self.doubt {
-            Some(doubt) => hierarchy.doubt(doubt),
-            None => hierarchy,
-        }
-    }
 }
