@@ -110,3 +110,20 @@ def test_https_checks_the_server_and_never_shows_the_token(tmp_path, monkeypatch
         with pytest.raises(RuntimeError, match="401: unknown: Bearer <token>$"):
             mlmc.run(trusting, budget=20)
         server.shutdown()
+
+
+def test_data_makes_functions_a_posterior():
+    prior = [{"name": "m", "kind": "normal", "mean": 0, "std": 1}]
+    levels = {"rough": lambda x: 1.05 * x[0], "exact": lambda x: x[0]}
+    result = mlmc.run(mlmc.Models(levels, prior, costs=[1, 30], data=[1], noise=0.5, draws=5), eps=0.01)
+    assert result.converged and abs(result["m"].value - 0.8) < 0.045
+    assert result.posterior.r_hat < 1.1 and len(result.posterior.draws) == 5
+
+
+def test_a_pde_is_a_dict_and_its_field_has_arrays():
+    source = {"name": "a", "kind": "uniform", "low": 0, "high": 4}
+    model = {"kind": "elliptic", "domain": [0, 1], "source": "a", "inputs": [source]}
+    result = mlmc.run({"model": model, "outputs": {"field": {"of": "u", "points": 4}}}, eps=0.003)
+    field = result["field"]
+    assert field.value == pytest.approx(field.x * (1 - field.x), abs=4.5 * 0.003)
+    assert "<svg" in result._repr_html_()
