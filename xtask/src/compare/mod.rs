@@ -1,6 +1,8 @@
 //! Times QMCPy, QuantLib, NumPy and Numba beside this workspace, each at the least effort that reaches the same error.
 
 mod chains;
+mod equations;
+mod formulas;
 mod networks;
 
 use crate::Result;
@@ -97,7 +99,9 @@ fn arguments(is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<String>> {
 pub(crate) fn run(names: &[String]) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
     let arguments = arguments(&is_wanted)?;
-    if arguments.is_empty() && !["networks", "chains"].into_iter().any(is_wanted) {
+    if arguments.is_empty()
+        && !["networks", "chains", "precision", "strikes", "equations"].into_iter().any(is_wanted)
+    {
         return Err("no problem has such a name".into());
     }
     let here = Path::new(env!("CARGO_MANIFEST_DIR"));
@@ -110,6 +114,15 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     }
     if is_wanted("chains") {
         chains::run(here)?;
+    }
+    if is_wanted("precision") {
+        formulas::precision()?;
+    }
+    if is_wanted("strikes") {
+        formulas::strikes()?;
+    }
+    if is_wanted("equations") {
+        equations::run(here)?;
     }
     Ok(())
 }

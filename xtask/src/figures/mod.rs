@@ -87,7 +87,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
 }
 
 /// Writes the figure, and returns the Markdown that shows it.
-fn save(name: &str, description: &str, figure: &Figure) -> Result<String> {
+pub(crate) fn save(name: &str, description: &str, figure: &Figure) -> Result<String> {
     std::fs::write(docs().join(format!("figures/{name}.svg")), figure.to_svg()?)?;
     Ok(format!("\n![{description}](figures/{name}.svg)\n\n"))
 }
