@@ -57,8 +57,9 @@ where
 {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         let rows = |count: usize| vec![Lanes::ZERO; count];
-        let (mut normals, mut scenarios, mut outputs) =
-            (rows(Z::DIM.max(W::DIM)), rows(X::DIM), rows(Y::DIM));
+        let mut normals = rows(Z::DIM.max(W::DIM));
+        let mut scenarios = rows(X::DIM);
+        let mut outputs = rows(Y::DIM);
         let halves = 1 + usize::from(level.is_coupled());
         let (mut sums, count) = (rows(halves * U::DIM), self.cost(level) as u64 / halves as u64);
         for first in (0..batch.len()).step_by(LANES) {
@@ -92,7 +93,9 @@ where
             if lane < LANES.min(batch.len() - first) {
                 return Err(SampleError::new(first + lane, "an inner sample is not finite"));
             }
-            let (early, late, share) = (&sums[..U::DIM], &sums[sums.len() - U::DIM..], 0.5 / count as f64);
+            let early = &sums[..U::DIM];
+            let late = &sums[sums.len() - U::DIM..];
+            let share = 0.5 / count as f64;
             let outer = |a: U, b: U| {
                 (self.outer)(U::from_fn(
                     #[inline(always)]

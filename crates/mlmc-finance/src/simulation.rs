@@ -139,7 +139,9 @@ impl Simulation {
         self.greeks = Default::default();
         for greek in greeks {
             let slot = self.greeks.iter_mut().find(|slot| slot.is_none_or(|known| known == greek));
-            slot.into_iter().for_each(|slot| *slot = Some(greek));
+            if let Some(slot) = slot {
+                *slot = Some(greek);
+            }
         }
         self
     }

@@ -75,7 +75,9 @@ mod tests {
 
     #[test]
     fn an_autoregression_has_its_known_time() {
-        let (correlation, chains, steps) = (0.8, 400, 2000);
+        let correlation = 0.8;
+        let chains = 400;
+        let steps = 2000;
         let mut noise = Noise::new(Key::new(0));
         let mut chain = || {
             let mut x = noise.normal();

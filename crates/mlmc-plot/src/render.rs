@@ -130,8 +130,8 @@ fn emptiest_place(
 ) -> SeriesLabelPosition {
     use SeriesLabelPosition::{LowerLeft, LowerRight, MiddleLeft, MiddleRight, UpperLeft, UpperRight};
     let lengths = panel.series.iter().map(|series| series.label.chars().count()).filter(|&length| length > 0);
-    let (width, height) =
-        (0.14 + 0.02 * lengths.clone().max().unwrap_or(0) as f64, 0.07 + 0.065 * lengths.count() as f64);
+    let width = 0.14 + 0.02 * lengths.clone().max().unwrap_or(0) as f64;
+    let height = 0.07 + 0.065 * lengths.count() as f64;
     let along = |pair: &[(f64, f64)], share: f64| {
         let mix = |a: f64, b: f64| a + share * (b - a);
         (x_axis.fraction(mix(pair[0].0, pair[1].0)), y_axis.fraction(mix(pair[0].1, pair[1].1)))

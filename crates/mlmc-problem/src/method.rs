@@ -219,6 +219,7 @@ impl MethodOptions {
         {
             estimator = estimator.max_time(seconds("max_seconds", time)?);
         }
-        estimator.check().map(|()| estimator)
+        estimator.check()?;
+        Ok(estimator)
     }
 }

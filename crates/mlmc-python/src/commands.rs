@@ -83,7 +83,9 @@ pub(crate) fn run(
         if let Some(path) = checkpoint {
             controls = controls.checkpoint(path);
         }
-        controls = store.into_iter().fold(controls, Controls::store);
+        if let Some(store) = store {
+            controls = controls.store(store);
+        }
         if let Some(interval) = checkpoint_seconds {
             controls = controls.checkpoint_seconds(interval)?;
         }

@@ -76,7 +76,9 @@ impl Noise {
     /// Moves to the first coordinate of `sample`, which for rows should be a multiple of [`LANES`]. Sample j is
     /// point j / 16 of replicate j mod 16. Without points it does nothing.
     pub fn seek(&mut self, sample: u64) {
-        self.quasi.iter_mut().for_each(|source| source.seek(sample));
+        if let Some(source) = &mut self.quasi {
+            source.seek(sample);
+        }
     }
 
     /// Starts a set of lanes, whose paths will take `steps` steps of `factors` [`increments`](Self::increments).
@@ -145,7 +147,11 @@ impl Noise {
     fn take_points<'a>(&mut self, rows: &'a mut [Lanes], transform: impl Fn(&mut Lanes)) -> &'a mut [Lanes] {
         self.used |= !rows.is_empty();
         let Some(source) = &mut self.quasi else { return rows };
-        let filled = rows.iter_mut().map_while(|row| source.uniforms(row).then(|| transform(row))).count();
+        let mut filled = 0;
+        while filled < rows.len() && source.uniforms(&mut rows[filled]) {
+            transform(&mut rows[filled]);
+            filled += 1;
+        }
         &mut rows[filled..]
     }
 

@@ -161,8 +161,9 @@ mod tests {
             for count in (0..).map(f64::from) {
                 let own = chance(mean, count);
                 if own > 1e-7 {
-                    let (mut uniforms, mut means, mut counts) =
-                        (Lanes::ZERO, Lanes::splat(mean), Lanes::ZERO);
+                    let mut uniforms = Lanes::ZERO;
+                    let mut means = Lanes::splat(mean);
+                    let mut counts = Lanes::ZERO;
                     // The shares crowd towards both ends of the step.
                     uniforms.set(|lane| below + own / (1.0 + (0.17 * (lane as f64 - 32.0)).exp()));
                     means[32] = 0.0;

@@ -70,7 +70,9 @@ impl Client {
         body: Option<&Value>,
         read: impl Fn(&Value) -> Option<T>,
     ) -> Result<T, RequestError> {
-        let (url, body, mut attempt) = (format!("{}/{path}", self.url), body.map(Value::to_string), 0);
+        let url = format!("{}/{path}", self.url);
+        let body = body.map(Value::to_string);
+        let mut attempt = 0;
         loop {
             match self.once(&url, body.as_deref()) {
                 Ok(reply) => {

@@ -67,7 +67,9 @@ impl Path {
     where
         S: Scheme<Driver = Brownian>,
     {
-        let (start, times, factors) = (start.components(), brownian.times(), scheme.driver().factors());
+        let start = start.components();
+        let times = brownian.times();
+        let factors = scheme.driver().factors();
         scheme.check(&start, times[times.len() - 1])?;
         ParameterError::check_count("factors", brownian.dimension(), factors..=factors)?;
         let mut path = Self::new(0.0, &start);

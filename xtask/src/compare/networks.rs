@@ -128,7 +128,10 @@ pub(super) fn run(here: &Path, environment: &Path) -> Result<()> {
         ),
     ] {
         let ([per_path, theirs, own, ratio], estimate) = race.run()?;
-        let (network, eps, per_path, method) = (race.network, race.eps, 1e3 * per_path, estimate.estimator);
+        let network = race.network;
+        let eps = race.eps;
+        let per_path = 1e3 * per_path;
+        let method = estimate.estimator;
         print!(
             "{}",
             row(&format!(

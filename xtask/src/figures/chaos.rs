@@ -21,8 +21,8 @@ fn correction(sampler: &impl LevelSampler, level: usize, samples: u64) -> Result
 
 pub(super) fn paths() -> Result<String> {
     let outputs = Terminal::new(|[x, y, z]: State| [x, y, z, 1.0]);
-    let (mut panels, mut weights) =
-        (Vec::new(), Panel::new("time", "weight").title("Spring: the two weights"));
+    let mut panels = Vec::new();
+    let mut weights = Panel::new("time", "weight").title("Spring: the two weights");
     let mut columns = Vec::new();
     for is_sprung in [false, true] {
         // The same key gives the same Brownian path, so each horizon adds a point. The last output is the weight.
@@ -165,8 +165,9 @@ pub(super) fn race() -> Result<String> {
         let estimate = Estimator::absolute(EPS).run(&sampler)?;
         Ok((sampler, estimate))
     })?;
-    let (stiffness, steps, finest) =
-        (sampler.stiffness().unwrap_or(0.0), sampler.steps(0), sampler.steps(estimate.levels.len() - 1));
+    let stiffness = sampler.stiffness().unwrap_or(0.0);
+    let steps = sampler.steps(0);
+    let finest = sampler.steps(estimate.levels.len() - 1);
     let mut table = header("method | level variance at h = 2⁻¹² | seconds to ε = 0.02 | result");
     table += &row(&chosen(EPS)?);
     let ours = correction(&lorenz::norm(20.0).spring(stiffness).build()?, 1, SAMPLES)?[0].variance;

@@ -149,8 +149,8 @@ pub(super) fn auto() -> Result<String> {
         let best = fixed
             .filter_map(|(method, scheme)| milliseconds(method, scheme).ok())
             .min_by(|a, b| a.0.total_cmp(&b.0));
-        let (best, auto) =
-            (best.ok_or("no fixed choice converged")?, milliseconds(Method::Auto, SchemeKind::Auto)?);
+        let best = best.ok_or("no fixed choice converged")?;
+        let auto = milliseconds(Method::Auto, SchemeKind::Auto)?;
         table += &row(&format!(
             "{name} | {} | {:.1} | {} | {:.1} | {:.2}",
             auto.1,
@@ -164,8 +164,8 @@ pub(super) fn auto() -> Result<String> {
 }
 
 pub(super) fn distributions() -> Result<String> {
-    let (market, simulation) =
-        (Gbm::new(100.0, 0.05, 0.2)?, Simulation::default().scheme(SchemeKind::Milstein));
+    let market = Gbm::new(100.0, 0.05, 0.2)?;
+    let simulation = Simulation::default().scheme(SchemeKind::Milstein);
     let law = Distribution::new(market.final_price(1.0, &simulation)?)?;
     let mut table = header("S(1), by Milstein's scheme | estimate | exact | fine steps");
     for (name, estimate, exact) in [

@@ -10,10 +10,8 @@ pub(super) fn exits() -> Result<String> {
     let mut table = header("problem | splitting | power of h in Vₗ | theory | power of 1/h in Cₗ");
     let mut panels = ["Exit time from a ball", "Gobet–Menozzi"].map(|name| (name, Vec::new()));
     for (splitting, label, theory) in [(true, "∝ h", 1.0), (false, "∝ √h", 0.5)] {
-        let (ball, case) = (
-            stopped::ball_exit_time()?.splitting(splitting).build()?,
-            stopped::gobet_menozzi()?.splitting(splitting).build()?,
-        );
+        let ball = stopped::ball_exit_time()?.splitting(splitting).build()?;
+        let case = stopped::gobet_menozzi()?.splitting(splitting).build()?;
         for (sampler, (name, series)) in [&ball as &dyn LevelSampler, &case].into_iter().zip(&mut panels) {
             let study = Study::new(5, 20_000).run(&sampler)?;
             let (beta, gamma) = (power_of_step(study.rates.beta, 4), power_of_step(study.rates.gamma, 4));

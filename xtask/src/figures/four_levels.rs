@@ -31,8 +31,9 @@ pub(super) fn estimator() -> Result<String> {
         let correlations = estimate.levels[1..]
             .iter()
             .map(|level| format!("{:.5}", 1.0 - level.variance / (2.0 * level.fine_variance)));
-        let (value, error, correlations) =
-            (estimate.value, estimate.std_error, correlations.collect::<Vec<_>>().join(", "));
+        let value = estimate.value;
+        let error = estimate.std_error;
+        let correlations = correlations.collect::<Vec<_>>().join(", ");
         table += &row(&format!(
             "{name} | {value:.5} ± {error:.5} | {:.2e} | {exact:.5} | {correlations}",
             error * error

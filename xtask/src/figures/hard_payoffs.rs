@@ -80,8 +80,8 @@ pub(super) fn costs() -> Result<String> {
                 })
                 .sum()
         };
-        let (cost, default) =
-            (mean_cost(SchemeKind::Milstein, Method::Mlmc)?, mean_cost(SchemeKind::Auto, Method::Auto)?);
+        let cost = mean_cost(SchemeKind::Milstein, Method::Mlmc)?;
+        let default = mean_cost(SchemeKind::Auto, Method::Auto)?;
         table += &row(&format!(
             "{name} | {eps} | {cost:.3e} | {published:.3e} | {:.2} | {default:.3e}",
             cost / published
@@ -106,10 +106,8 @@ pub(super) fn levy_areas() -> Result<String> {
         ("standard", builder().build()?, ("∝ h", 1.0)),
         ("antithetic", builder().reversed_twin().build()?, ("∝ h²", 2.0)),
     ] {
-        let (study, estimate) = (
-            Study::new(8, 200_000).run(&sampler)?,
-            Estimator::absolute(1e-4).method(Method::Mlmc).run(&sampler)?,
-        );
+        let study = Study::new(8, 200_000).run(&sampler)?;
+        let estimate = Estimator::absolute(1e-4).method(Method::Mlmc).run(&sampler)?;
         table += &row(&format!(
             "{name} | {} | {theory} | {} | {:.2e}",
             rate(study.rates.beta),

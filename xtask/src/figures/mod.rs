@@ -75,8 +75,9 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
         SECTIONS.iter().filter(|(name, _)| names.is_empty() || names.iter().any(|wanted| wanted == name))
     {
         let start = Instant::now();
-        let (body, report, begin) =
-            (section()?, std::fs::read_to_string(&path)?, format!("<!-- begin {name} -->"));
+        let body = section()?;
+        let report = std::fs::read_to_string(&path)?;
+        let begin = format!("<!-- begin {name} -->");
         let missing = || format!("the report has no section {name}");
         let (before, rest) = report.split_once(&begin).ok_or_else(missing)?;
         let (_, after) = rest.split_once("<!-- end -->").ok_or_else(missing)?;

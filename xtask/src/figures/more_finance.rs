@@ -142,8 +142,8 @@ pub(super) fn nesting() -> Result<String> {
 }
 
 pub(super) fn bermudan() -> Result<String> {
-    let (put, single) =
-        (Payoff::bermudan(Side::Put, 40.0, 1.0, Monitoring::Evenly(12))?, Gbm::new(36.0, 0.06, 0.2)?);
+    let put = Payoff::bermudan(Side::Put, 40.0, 1.0, Monitoring::Evenly(12))?;
+    let single = Gbm::new(36.0, 0.06, 0.2)?;
     let pair = Basket::new(
         vec![single, Gbm::new(36.0, 0.06, 0.6)?.with_dividend(0.1)?],
         Correlation::constant(2, -0.5)?,

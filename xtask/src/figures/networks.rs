@@ -28,8 +28,10 @@ pub(super) fn networks() -> Result<String> {
     let mut costs = Vec::new();
     for eps in TOLERANCES {
         let estimate = Estimator::absolute(eps).run(&sampler)?;
-        let (value, rmse, cost, alone) =
-            (estimate.value, estimate.rmse, estimate.cost, of_exact_paths / (eps * eps));
+        let value = estimate.value;
+        let rmse = estimate.rmse;
+        let cost = estimate.cost;
+        let alone = of_exact_paths / (eps * eps);
         savings +=
             &row(&format!("{eps} | {value:.1} ± {rmse:.1} | {cost:.1e} | {alone:.1e} | {:.0}", alone / cost));
         costs.push((eps, cost));

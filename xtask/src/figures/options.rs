@@ -81,8 +81,9 @@ pub(super) fn adaptive() -> Result<String> {
         let mut work = Panel::new("level", "fine steps spent").title(name).log_y();
         for eps in tolerances {
             let estimate = Estimator::absolute(eps).method(Method::Mlmc).run(&pricer)?;
-            let (alpha, beta, finest) =
-                (rate(study.rates.alpha), rate(study.rates.beta), estimate.levels.len() - 1);
+            let alpha = rate(study.rates.alpha);
+            let beta = rate(study.rates.beta);
+            let finest = estimate.levels.len() - 1;
             table += &row(&format!(
                 "{name} | {exact:.5} | {alpha} | {beta} | {eps} | {} | {finest} | {:.2e}",
                 value(&estimate),

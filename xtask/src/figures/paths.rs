@@ -15,8 +15,8 @@ pub(super) fn first_component(path: &Path) -> impl Iterator<Item = (f64, f64)> {
 pub(super) fn paths() -> Result<String> {
     let model = Gbm::new(1.0, 0.05, 0.2)?;
     let (euler, mut noise) = (Euler::new(model), Noise::new(Key::new(0)));
-    let (mut fan, mut ends) =
-        (Panel::new("time", "Y").title("Euler paths, h = 0.01"), [Vec::new(), Vec::new()]);
+    let mut fan = Panel::new("time", "Y").title("Euler paths, h = 0.01");
+    let mut ends = [Vec::new(), Vec::new()];
     for index in 0..100_000 {
         let brownian = BrownianPath::sample(&TimeGrid::with_step(1.0, 0.01)?, 1, &mut noise)?;
         let path = Path::solve(&euler, 1.0, &brownian)?;

@@ -45,7 +45,9 @@ pub(super) fn saving() -> Result<String> {
     let mut table =
         header("ε | E k_eff | finest grid | unknowns solved for | plain Monte Carlo, projected | saving");
     for run in &study.costs {
-        let (cost, plain, cells) = (run.estimate.cost, run.single_level_cost, 2 << run.estimate.levels.len());
+        let cost = run.estimate.cost;
+        let plain = run.single_level_cost;
+        let cells = 2 << run.estimate.levels.len();
         table += &row(&format!(
             "{} | {} | {cells}² | {cost:.2e} | {plain:.2e} | {:.0}",
             run.eps,

@@ -116,10 +116,8 @@ pub(super) fn cases() -> Result<Vec<Case>> {
     }
     // By differences of QuantLib's fixed-point engine.
     let plain = "kind = 'gbm', spot = 36, rate = 0.06, volatility = 0.2";
-    let (year, days) = (
-        format!("{PUT}, strike = 40, maturity = 1"),
-        format!("{PUT}, strike = 0.5, maturity = {}", 8.0 / 365.0),
-    );
+    let year = format!("{PUT}, strike = 40, maturity = 1");
+    let days = format!("{PUT}, strike = 0.5, maturity = {}", 8.0 / 365.0);
     for (name, model, payoff, eps, greek, truth) in [
         ("American", plain, &year, 0.02, "delta", -0.696_806),
         ("American", plain, &year, 0.02, "gamma", 0.086_725),

@@ -16,7 +16,9 @@ fn exact(payoff: &Payoff, greek: Greek) -> Result<f64> {
         Greek::Rho => [0.0, 0.0, 1e-5],
         _ => [0.01, 0.0, 0.0],
     };
-    let (up, down, length) = (price(step)?, price(step.map(|x| -x))?, step.iter().sum::<f64>());
+    let up = price(step)?;
+    let down = price(step.map(|x| -x))?;
+    let length = step.iter().sum::<f64>();
     Ok(if greek == Greek::Gamma {
         (up - 2.0 * price([0.0; 3])? + down) / (length * length)
     } else {

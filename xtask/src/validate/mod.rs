@@ -65,8 +65,8 @@ impl Case {
         let bias = mean(&|estimate| (estimate.value - self.truth) / eps);
         let coverage =
             mean(&|estimate| (estimate.interval[0]..=estimate.interval[1]).contains(&self.truth).into());
-        let (converged, cost) =
-            (mean(&|estimate| estimate.is_converged().into()), mean(&|estimate| estimate.cost));
+        let converged = mean(&|estimate| estimate.is_converged().into());
+        let cost = mean(&|estimate| estimate.cost);
         let relative_cost = self.published_cost.map(|published| cost / published);
         let is_bracketed = |estimate: &Estimate| {
             estimate.bounds.is_none_or(|[low, high]| (low..=high).contains(&self.truth))

@@ -9,6 +9,8 @@ use crate::{Hierarchy, Level, LevelCost, Moments, Rates};
 
 /// A variance is trusted once this many samples carry it: N/kurtosis counts the hits of a rare event.
 const TRUSTED_SAMPLES: f64 = 20.0;
+/// A value this many errors from 0 is clear of it.
+const CLEAR_ERRORS: f64 = 4.0;
 /// With this many samples, bounds that coincide on all of them are taken as the work of a good policy.
 const BRACKET_SAMPLES: u64 = 1024;
 /// The error of quasi-Monte Carlo is inflated by this: it rests on 16 replicates, and a run tends to stop when those
@@ -208,7 +210,7 @@ impl Assessment {
 
     /// Whether the value stands clear of 0.
     pub(super) fn is_nonzero(&self) -> bool {
-        self.value.abs() >= 4.0 * self.guarded_error() + self.bias
+        self.value.abs() >= CLEAR_ERRORS * self.guarded_error() + self.bias
     }
 }
 

@@ -18,7 +18,11 @@ pub(super) fn for_method(
     let extrapolates = method == Method::Ml2r && !matches!(hierarchy.depth, Depth::ExactAt(_));
     let alpha = extrapolates.then(|| hierarchy.weak_rate.ok_or_else(missing)).transpose()?;
     let series = alpha.map(|alpha| Series { alpha, has_one_term: hierarchy.is_extrapolated });
-    Ok(move |_, state: &mut Assessment| series.into_iter().for_each(|series| extrapolate(state, series)))
+    Ok(move |_, state: &mut Assessment| {
+        if let Some(series) = series {
+            extrapolate(state, series);
+        }
+    })
 }
 
 /// What the bias is taken to be.

@@ -11,19 +11,22 @@ const CHEAP_PILOT: f64 = 2_097_152.0;
 const PILOT_SHARE: f64 = 1.0 / 6.0;
 /// It takes this many samples all the same, and the level is out of reach if they need over half of what is left.
 pub(super) const LEAST_PILOT: f64 = 4.0;
+/// The fewest first samples of one of the first levels, and of a later one. Points need as many as the first.
+const FIRST_SAMPLES: f64 = 32.0;
+const LATER_SAMPLES: f64 = 16.0;
 /// Halvings that find the scale of a round to well within one sample.
 const BISECTIONS: usize = 64;
 
 /// The first samples of a level that is added during a run.
 pub(super) fn later_pilot(executor: &Executor<'_>) -> f64 {
     let lanes = executor.hierarchy.lanes as f64;
-    if executor.quasi.is_some() { lanes.max(32.0) } else { (2.0 * lanes).max(16.0) }
+    if executor.quasi.is_some() { lanes.max(FIRST_SAMPLES) } else { (2.0 * lanes).max(LATER_SAMPLES) }
 }
 
 /// The first samples of one of the first three levels.
 pub(super) fn first_pilot(executor: &Executor<'_>, level: Level) -> f64 {
     let sets = if executor.quasi.is_some() { 4.0 } else { 16.0 };
-    let samples = (sets * executor.hierarchy.lanes as f64).max(32.0);
+    let samples = (sets * executor.hierarchy.lanes as f64).max(FIRST_SAMPLES);
     let is_cheap = samples * executor.sampler.cost(level) * executor.hierarchy.work_unit <= CHEAP_PILOT;
     if is_cheap || !level.is_coupled() { samples } else { later_pilot(executor) }
 }

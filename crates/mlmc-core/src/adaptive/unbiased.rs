@@ -50,8 +50,8 @@ struct Model {
 
 impl Model {
     fn new(state: &Assessment, terms: usize, is_exact: bool) -> Self {
-        let (known, beta) =
-            (state.terms.len(), state.rates.beta.map_or(2.0 * state.alpha, |beta| beta.value));
+        let known = state.terms.len();
+        let beta = state.rates.beta.map_or(2.0 * state.alpha, |beta| beta.value);
         let beyond = |term: usize, rate: f64| (-rate * (term + 1).saturating_sub(known) as f64).exp2();
         let std_devs = (0..terms)
             .map(|term| state.guarded[term.min(known - 1)].std_dev() * beyond(term, beta / 2.0))

@@ -308,10 +308,8 @@ impl<S: LevelSampler> Search<'_, S> {
             density = slope.value.clamp(density / 4.0, density * 4.0);
             let step = ((probability - below.value) / density).clamp(-scale, scale);
             point += step;
-            let (std_error, bias) = (
-                below.std_error.hypot(step * slope.rmse) / density,
-                below.bias / density + step * step / scale,
-            );
+            let std_error = below.std_error.hypot(step * slope.rmse) / density;
+            let bias = below.bias / density + step * step / scale;
             let mut estimate = below.with_error(point, std_error, bias);
             round += 1;
             // With given samples, only the steps themselves can still cut the error.

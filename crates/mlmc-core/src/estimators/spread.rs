@@ -154,7 +154,9 @@ fn with_centre(mut square: Estimate, centre: &Estimate) -> Estimate {
         square.status = centre.status;
         square.warnings.clone_from(&centre.warnings);
     }
-    let (value, std_error, bias) = (square.value, square.std_error, square.bias);
+    let value = square.value;
+    let std_error = square.std_error;
+    let bias = square.bias;
     square.with_error(value, std_error, bias + CENTRE_SQUARES * centre.rmse.powi(2))
 }
 

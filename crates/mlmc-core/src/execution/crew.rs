@@ -65,7 +65,9 @@ mod tests {
     #[test]
     fn every_thread_takes_part_in_large_or_slow_work() {
         for (work, is_slow) in [(SOLO_WORK, false), (1.0, true)] {
-            let (started, met, start) = (AtomicUsize::new(0), AtomicUsize::new(0), Instant::now());
+            let started = AtomicUsize::new(0);
+            let met = AtomicUsize::new(0);
+            let start = Instant::now();
             Crew::new(Some(5), is_slow).unwrap().share(5, work, || {
                 started.fetch_add(1, Ordering::Relaxed);
                 while started.load(Ordering::Relaxed) < 5 && start.elapsed() < Duration::from_secs(30) {

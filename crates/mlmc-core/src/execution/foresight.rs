@@ -38,8 +38,10 @@ impl Executor<'_> {
         };
         let ahead = Arc::new(Ahead::new(workers));
         self.ahead = Some(ahead.clone());
-        let (sampler, hierarchy, alarm, seed) =
-            (self.sampler, self.hierarchy.clone(), self.alarm.clone(), self.seed());
+        let sampler = self.sampler;
+        let hierarchy = self.hierarchy.clone();
+        let alarm = self.alarm.clone();
+        let seed = self.seed();
         let run = |job: Job| {
             alarm.reason().is_none().then_some(())?;
             let (result, usage) = bound(&alarm, f64::INFINITY, || {

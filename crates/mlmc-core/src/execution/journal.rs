@@ -138,10 +138,8 @@ impl Journal {
         while !reader.0.is_empty() {
             let (level, [stage, points, generation, kind, first_block]) =
                 (reader.bytes()?, reader.integers()?);
-            let (series, tally) = (
-                Series { stage, points, generation, level },
-                Tally::decode(&mut reader, Level::from_bytes(level)?, outputs, points != 0)?,
-            );
+            let series = Series { stage, points, generation, level };
+            let tally = Tally::decode(&mut reader, Level::from_bytes(level)?, outputs, points != 0)?;
             match [Mark::Passing, Mark::Decision, Mark::Cut].get(usize::try_from(kind).ok()?) {
                 Some(&mark) => drop(journal.marks.insert((series, tally.samples()), (mark, tally))),
                 None if kind == 3 && tally.blocks == 1 => {

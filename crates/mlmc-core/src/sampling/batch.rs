@@ -28,8 +28,8 @@ impl Batch {
                 },
             )
         };
-        let (fine, coarse) =
-            (unwritten(len * outputs), unwritten(if level.is_coupled() { len * outputs } else { 0 }));
+        let fine = unwritten(len * outputs);
+        let coarse = unwritten(if level.is_coupled() { len * outputs } else { 0 });
         Self { len, first: 0, fine, coarse, work: None, failures: 0 }
     }
 
@@ -96,7 +96,9 @@ impl Batch {
 
     /// Takes over the work and the failures that were counted for `other`, as a sampler that wraps another must.
     pub fn add_counts(&mut self, other: &Self) {
-        other.work.into_iter().for_each(|work| self.charge(work));
+        if let Some(work) = other.work {
+            self.charge(work);
+        }
         self.failures += other.failures;
     }
 

@@ -53,10 +53,8 @@ impl<X, D: Fn(&mut Noise) -> X + Sync, F: Fn(&X, f64) -> f64 + Sync> LevelSample
             let x = (self.draw)(noise);
             let values: Vec<_> = grid(self.ends, index).map(|lambda| (self.function)(&x, lambda)).collect();
             let joined = |output: usize, stride: usize| {
-                let (left, share) = (
-                    output / (gap * stride) * stride,
-                    (output % (gap * stride)) as f64 / (gap * stride) as f64,
-                );
+                let left = output / (gap * stride) * stride;
+                let share = (output % (gap * stride)) as f64 / (gap * stride) as f64;
                 values
                     .get(left + stride)
                     .map_or(values[left], |right| values[left] + share * (right - values[left]))

@@ -42,7 +42,9 @@ impl Complexity {
     /// From fitted rates, if all three are there and in range. β is taken to equal γ when they are within
     /// two standard errors or 5%.
     pub fn from_fit(rates: &Rates) -> Option<Self> {
-        let (alpha, beta, gamma) = (rates.alpha?, rates.beta?, rates.gamma?);
+        let alpha = rates.alpha?;
+        let beta = rates.beta?;
+        let gamma = rates.gamma?;
         let margin = (2.0 * beta.std_error.hypot(gamma.std_error)).max(0.05 * gamma.value);
         let beta = if (beta.value - gamma.value).abs() <= margin { gamma.value } else { beta.value };
         Self::new(alpha.value, beta, gamma.value).ok()

@@ -41,7 +41,8 @@ impl Replicates {
         }
         let offset = (first % REPLICATES as u64) as usize;
         if offset > 0 {
-            [&mut counts, &mut means].into_iter().for_each(|values| values.rotate_right(offset));
+            counts.rotate_right(offset);
+            means.rotate_right(offset);
         }
         Self { counts, means }
     }

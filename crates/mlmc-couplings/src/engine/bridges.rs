@@ -70,7 +70,9 @@ impl Bridges {
                 }
                 None => from.loadings(dynamics, &bridge.gauge, When::Same(timing.span.start), loadings),
             }
-            let (first, last, viewer) = (from.read(&bridge.gauge), to.read(&bridge.gauge), bridge.viewer);
+            let first = from.read(&bridge.gauge);
+            let last = to.read(&bridge.gauge);
+            let viewer = bridge.viewer;
             if timing.parts == 1 {
                 let (volatility, draw) = (volatility(loadings, total), bridge_noise.of(index, stride.draw));
                 show(Piece { viewer, times: timing.times(), from: first, to: last, volatility, draw });
@@ -168,7 +170,10 @@ fn cut(stride: &Stride<'_>, part: usize, points: [&Lanes; 3], loadings: &[Lanes]
             cut_by(move |_| share, points, loadings, increments, to);
         }
         Some(bounds) => {
-            let (starts, ends, first, last) = (&bounds[part], &bounds[part + 1], &bounds[0], &bounds[parts]);
+            let starts = &bounds[part];
+            let ends = &bounds[part + 1];
+            let first = &bounds[0];
+            let last = &bounds[parts];
             let share = move |lane: usize| {
                 (ends[lane] - starts[lane]) / (last[lane] - first[lane] + f64::MIN_POSITIVE)
             };

@@ -115,7 +115,9 @@ impl<'a> Track<'a> {
     #[inline(always)]
     pub(super) fn advance(&mut self, stride: &Stride<'_>) {
         swap(&mut self.now, &mut self.before);
-        let (timing, from, to) = (stride.timing, &self.before.state, &mut self.now.state);
+        let timing = stride.timing;
+        let from = &self.before.state;
+        let to = &mut self.now.state;
         match timing.bounds {
             None => self.dynamics.step(timing.span.start, timing.span.size, from, stride.whole, to),
             Some(bounds) => {

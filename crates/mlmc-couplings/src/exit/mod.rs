@@ -188,7 +188,9 @@ fn excess_of_region<S: Pointwise, R: Region<State<S>>>(
     sizes: &Lanes,
     excess: &mut Lanes,
 ) {
-    let (region, model, scale) = (&problem.region, problem.scheme.model(), problem.shift_scale());
+    let region = &problem.region;
+    let model = problem.scheme.model();
+    let scale = problem.shift_scale();
     excess.set(
         #[inline(always)]
         move |lane| {
@@ -215,8 +217,9 @@ fn excess_of_field<S: Uneven>(
     sizes: &Lanes,
     excess: &mut Lanes,
 ) {
-    let (dimension, factors, scale) =
-        (problem.terms.start.len(), problem.terms.factors, problem.shift_scale());
+    let dimension = problem.terms.start.len();
+    let factors = problem.terms.factors;
+    let scale = problem.shift_scale();
     problem.region.evaluate(When::Each(times), &states[..dimension], excess);
     let [mut outward, mut there] = [Lanes::ZERO; 2];
     with_scratch(factors + states.len(), |rows| {

@@ -206,7 +206,9 @@ impl<'a> Pool<'a> {
         assign_rows(&leg.due, now, anchor);
         leg.begin_step(time, sizes, &Lanes::splat(self.terms.horizon));
         let now = &now[..self.terms.start.len()];
-        let (due, until, mut rates) = (&leg.due, &leg.until, Lanes::ZERO);
+        let due = &leg.due;
+        let until = &leg.until;
+        let mut rates = Lanes::ZERO;
         if let Some(source) = &self.terms.source {
             source.evaluate(When::Each(time), now, &mut rates);
             integral.update(
@@ -237,7 +239,9 @@ impl<'a> Pool<'a> {
     /// The lanes in which a step has just ended and the leg goes no further.
     fn stopped(&mut self, side: usize) -> u64 {
         let last_time = self.last_time();
-        let (leg, time, account) = (&self.clocks.legs[side], &self.clocks.time, &mut self.accounts[side]);
+        let leg = &self.clocks.legs[side];
+        let time = &self.clocks.time;
+        let account = &mut self.accounts[side];
         let mut excess = Lanes::ZERO;
         self.problem.excess(time, &account.now, &account.sizes, &mut excess);
         // A path whose place is unknown must not pass for one that has left.

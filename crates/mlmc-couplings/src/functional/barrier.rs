@@ -29,7 +29,9 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Barrier<F> {
 
 /// The probability of a touch is kept, and not of survival, so that a tiny one keeps its digits.
 pub(super) fn risk(barrier: f64, sign: f64, step: &Step<'_>, touched: &mut Lanes) {
-    let (from, to, volatility) = (&step.from[0], &step.to[0], step.volatility);
+    let from = &step.from[0];
+    let to = &step.to[0];
+    let volatility = step.volatility;
     let mut chance = Lanes::ZERO;
     with_times!(step, at => chance.set(
         #[inline(always)]

@@ -34,7 +34,9 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Corridor<F> {
 
 /// Adds the chance that `step` leaves the interval to that of having `left` it.
 pub(super) fn risk(low: f64, width: f64, step: &Step<'_>, left: &mut Lanes) {
-    let (from, to, volatility) = (&step.from[0], &step.to[0], step.volatility);
+    let from = &step.from[0];
+    let to = &step.to[0];
+    let volatility = step.volatility;
     // All lengths are in widths.
     let mut variance = Lanes::ZERO;
     with_times!(step, at => variance.set(|lane| at(lane).1 * (volatility[lane] / width).powi(2)));

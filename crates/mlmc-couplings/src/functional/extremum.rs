@@ -25,7 +25,10 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Extremum<F> {
 }
 
 fn raise(sign: f64, step: &Step<'_>, record: &mut Lanes) {
-    let (from, to, volatility, draw) = (&step.from[0], &step.to[0], step.volatility, step.draw);
+    let from = &step.from[0];
+    let to = &step.to[0];
+    let volatility = step.volatility;
+    let draw = step.draw;
     with_times!(step, at => record.update(
         #[inline(always)]
         move |lane, record| {

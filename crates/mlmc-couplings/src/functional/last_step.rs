@@ -192,7 +192,9 @@ impl<Y: Vector, F: Fn(f64) -> Y + Sync> Functional for Splitting<F> {
 
 /// An ending from the even mixture of `laws`, and each law's weight there.
 fn shared_ending(laws: &[[Lanes; 3]], noise: &mut Noise) -> (Lanes, Vec<Lanes>) {
-    let (mut normal, mut choice, mut ending) = ([Lanes::ZERO], [Lanes::ZERO], Lanes::ZERO);
+    let mut normal = [Lanes::ZERO];
+    let mut choice = [Lanes::ZERO];
+    let mut ending = Lanes::ZERO;
     noise.normals(1.0, &mut normal);
     if laws.len() > 1 {
         noise.uniforms(&mut choice);

@@ -102,7 +102,9 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
     pub fn new(scheme: S, start: S::State, dates: &[f64], reward: R) -> Result<Self, ParameterError> {
         ParameterError::check_count("number of dates", dates.len(), 1..=MAX_DATES)?;
         ParameterError::check_count("features", reward.features(), 0..=MAX_FEATURES)?;
-        let (start, driver, horizon) = (start.components(), scheme.driver(), dates[dates.len() - 1]);
+        let start = start.components();
+        let driver = scheme.driver();
+        let horizon = dates[dates.len() - 1];
         scheme.check(&start, horizon)?;
         TimeGrid::check_dates("dates", dates, horizon)?;
         if scheme.exactness() == Exactness::Approximate || !driver.start().is_empty() {
@@ -158,7 +160,9 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         noise: &mut Noise,
     ) -> Result<([Lanes; 2], f64), SampleError> {
         let lanes: Vec<_> = (0..LANES).filter(|&lane| is_wanted(lane)).collect();
-        let (mut now, mut next, mut view) = (states.to_vec(), states.to_vec(), View::new(self));
+        let mut now = states.to_vec();
+        let mut next = states.to_vec();
+        let mut view = View::new(self);
         let (mut means, mut steps, mut increments) =
             ([Lanes::ZERO; 2], 0.0, vec![Lanes::ZERO; self.driver.factors()]);
         // The halves are packed into rows one after another, so that no lane is spent on a path that is not wanted.
@@ -202,7 +206,9 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         mut inner: Option<(usize, Noise)>,
         used: usize,
     ) -> Result<(Lanes, [Lanes; 3], f64), SampleError> {
-        let (mut earned, mut running, mut steps) = (Lanes::ZERO, Lanes::splat(mask(true)), 0.0);
+        let mut earned = Lanes::ZERO;
+        let mut running = Lanes::splat(mask(true));
+        let mut steps = 0.0;
         // The martingale's departure from the policy's value: the sum, where it stopped, of going on less stopping.
         let (mut gaps, mut regrets) = ([Lanes::ZERO; 3], [Lanes::ZERO; 3]);
         for (date, states) in path.chunks_exact(self.start.len()).enumerate() {

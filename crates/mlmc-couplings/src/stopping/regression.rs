@@ -73,7 +73,9 @@ fn fit(views: &[View], earned: &[Lanes]) -> Result<Vec<f64>, ParameterError> {
     let mut products = DMatrix::from_fn(size, size, |i, j| {
         let (mean_a, mean_b) = (means[i], means[j]);
         let term = |set: usize, sum: &mut Lanes| {
-            let (mask, a, b) = (&views[set].candidates, column(set, i), column(set, j));
+            let mask = &views[set].candidates;
+            let a = column(set, i);
+            let b = column(set, j);
             sum.update(
                 #[inline(always)]
                 move |lane, sum| sum + mask[lane] * (a[lane] - mean_a) * (b[lane] - mean_b),
@@ -87,9 +89,9 @@ fn fit(views: &[View], earned: &[Lanes]) -> Result<Vec<f64>, ParameterError> {
     }
 
     // Features may repeat each other or not vary, so a little is added to the diagonal of their correlations.
-    let (last, varies) = (size - 1, |i: usize| {
-        products[(i, i)] > 1e-20 * count * means[i] * means[i] && count > 4.0 * size as f64
-    });
+    let last = size - 1;
+    let varies =
+        |i: usize| products[(i, i)] > 1e-20 * count * means[i] * means[i] && count > 4.0 * size as f64;
     let scales = DVector::from_fn(last, |i, _| if varies(i) { products[(i, i)].sqrt().recip() } else { 0.0 });
     let correlations = DMatrix::from_fn(last, last, |i, j| {
         scales[i] * products[(i, j)] * scales[j] + if i == j { 1e-10 } else { 0.0 }

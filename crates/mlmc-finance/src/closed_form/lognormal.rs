@@ -50,8 +50,8 @@ impl Normal {
         let (s, d) = (self.std_dev, (self.mean - k) / self.std_dev);
         if c.abs() * (s + self.mean.abs() + k) < 1e-6 {
             // The general form is 0/0 here, so expand it to first order in c.
-            let (first, second) =
-                (d * norm_cdf(d) + norm_pdf(d), (1.0 + d * d) * norm_cdf(d) + d * norm_pdf(d));
+            let first = d * norm_cdf(d) + norm_pdf(d);
+            let second = (1.0 + d * d) * norm_cdf(d) + d * norm_pdf(d);
             return (c * k).exp() * (s * first + 0.5 * c * s * s * second);
         }
         (self.tilted(c).mass((k, f64::INFINITY)) - scaled_cdf(c * k, d)) / c
@@ -69,7 +69,10 @@ fn beyond(sign: f64, edge: f64) -> (f64, f64) {
 
 pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
     let payoff = payoff.given_spot(model.spot, true);
-    let (spot, strike, sign, maturity) = (model.spot, payoff.strike, payoff.side.sign(), payoff.maturity);
+    let spot = model.spot;
+    let strike = payoff.strike;
+    let sign = payoff.side.sign();
+    let maturity = payoff.maturity;
     let (drift, variance) = (model.log_drift(), model.volatility.powi(2));
     let end = Normal::new(drift * maturity, variance * maturity);
     let in_the_money = beyond(sign, (strike / spot).ln());

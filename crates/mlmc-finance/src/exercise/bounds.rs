@@ -49,8 +49,8 @@ impl LogPrices {
         let held = |figure: fn(&Gbm) -> f64| {
             DVector::from_fn(assets.len(), |i, _| weights[i] * assets[i].spot * figure(&assets[i]))
         };
-        let (spot, spread) =
-            (held(|_| 1.0).sum(), correlation.factor().tr_mul(&held(|asset| asset.volatility)).norm());
+        let spot = held(|_| 1.0).sum();
+        let spread = correlation.factor().tr_mul(&held(|asset| asset.volatility)).norm();
         let proxy = weights.iter().all(|&weight| weight >= 0.0).then(|| Proxy {
             exponents: held(|_| 1.0).iter().map(|value| value / spot).collect(),
             offset: spot.ln() - held(|asset| asset.spot.ln()).sum() / spot,
@@ -108,8 +108,8 @@ impl Reward for Exercise {
             row.exponentiate();
             gains.add_scaled(sign * weight, &row);
         }
-        let (discount, spread) =
-            ((-prices.rate * time).exp(), prices.spread * horizon.sqrt() + f64::MIN_POSITIVE);
+        let discount = (-prices.rate * time).exp();
+        let spread = prices.spread * horizon.sqrt() + f64::MIN_POSITIVE;
         rewards.set(
             #[inline(always)]
             |lane| discount * gains[lane].max(0.0),

@@ -133,7 +133,9 @@ impl Schedule {
                 });
             }
             let is_exercise_date = self.exercises.as_ref().is_some_and(|dates| dates.contains(&last));
-            stages.last_mut().into_iter().for_each(|stage| stage.is_open |= is_exercise_date);
+            if let Some(stage) = stages.last_mut() {
+                stage.is_open |= is_exercise_date;
+            }
         }
         stages
     }

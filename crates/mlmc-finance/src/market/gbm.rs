@@ -7,7 +7,7 @@ use crate::payoff::{Asian, Style};
 use crate::request::{Model, Request, pricers};
 use crate::underlying::Underlying;
 use crate::{Average, Payoff, Pricer, SchemeKind};
-use mlmc_couplings::{Coupling, CouplingBuilder, Jumps};
+use mlmc_couplings::{Coupling, Jumps};
 use mlmc_math::{Domain, ParameterError, exp, ln};
 use sde_core::{
     CommutativeNoise, Correlation, Diffusion, DiffusionDerivative, Drift, DriftedBrownian, Exact,
@@ -74,7 +74,10 @@ impl Gbm {
                         $scheme
                     })?;
                     let builder = Coupling::builder(scheme, scale.of(setting.spot()), horizon, functional);
-                    Ok(jumps(scale).into_iter().fold(builder, CouplingBuilder::jumps))
+                    Ok(match jumps(scale) {
+                        Some(jumps) => builder.jumps(jumps),
+                        None => builder,
+                    })
                 })
             };
         }

@@ -26,8 +26,8 @@ pub(super) fn quadratic_exponential(means: &Lanes, variances: &Lanes, normals: &
     for lane in (0..LANES).take_while(|lane| near_zero >> lane != 0).filter(|lane| near_zero >> lane & 1 == 1)
     {
         let square = means[lane] * means[lane];
-        let (chance_positive, chance_above) =
-            (2.0 * square / (variances[lane] + square), norm_cdf(-normals[lane]));
+        let chance_positive = 2.0 * square / (variances[lane] + square);
+        let chance_above = norm_cdf(-normals[lane]);
         let is_zero = chance_above >= chance_positive;
         values[lane] =
             if is_zero { 0.0 } else { means[lane] * ln(chance_positive / chance_above) / chance_positive };

@@ -166,7 +166,9 @@ impl Scheme for Steps {
 
     fn step(&self, _: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) {
         let Sabr { forward, beta, nu, rho, .. } = self.0;
-        let (prices, alphas, db) = (&from[0], &from[1], &increments[1]);
+        let prices = &from[0];
+        let alphas = &from[1];
+        let db = &increments[1];
         let (powers, own_share) = (&self.powers(prices), self.own_share());
         let per_root = 1.0 / (h.sqrt() + f64::MIN_POSITIVE);
         let mut rows = [Lanes::ZERO; 3];

@@ -150,7 +150,9 @@ impl Script {
         }
 
         let Names { mut graph, looks, assets, .. } = names;
-        let (mut rules, mut integrals, mut extrema) = (Vec::new(), Vec::new(), Vec::new());
+        let mut rules = Vec::new();
+        let mut integrals = Vec::new();
+        let mut extrema = Vec::new();
         for (row, look) in (starts.len()..).zip(looks) {
             let mut start = Id::ZERO;
             match look {

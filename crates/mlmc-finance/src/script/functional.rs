@@ -123,7 +123,9 @@ impl Interpreter {
         if !due.contains(&1.0) {
             return;
         }
-        let (from, to, sizes) = (&step.from[0], &step.to[0], step.sizes());
+        let from = &step.from[0];
+        let to = &step.to[0];
+        let sizes = step.sizes();
         let mut rows = [Lanes::ZERO; 3];
         Vector::set_lanes(
             &mut rows,

@@ -104,7 +104,9 @@ impl Operands<'_> {
                 );
             }
             Operation::Lookup { table, at: [x, y], slopes } => {
-                let (table, x, y) = (self.graph.table(table), self.row::<R>(x), self.row::<R>(y));
+                let table = self.graph.table(table);
+                let x = self.row::<R>(x);
+                let y = self.row::<R>(y);
                 scalar_loop(target, &|lane| R::rounded(table.read([x[lane].into(), y[lane].into()], slopes)));
             }
         }

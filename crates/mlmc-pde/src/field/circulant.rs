@@ -38,7 +38,9 @@ impl Embedding {
         grids: &[Grid],
         in_cells: bool,
     ) -> Result<(Self, Vec<f64>), ParameterError> {
-        let (grid, mut planner, mut period) = (grids[0], FftPlanner::new(), 2.0);
+        let grid = grids[0];
+        let mut planner = FftPlanner::new();
+        let mut period = 2.0;
         loop {
             let shape = std::array::from_fn(|axis| {
                 grid.cells().get(axis).map_or(1, |&cells| smooth((period * cells as f64).ceil() as usize))

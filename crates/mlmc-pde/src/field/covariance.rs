@@ -14,10 +14,8 @@ pub struct Covariance {
 impl Covariance {
     /// σ²·exp(−‖x − y‖₁/λ), for a `variance` of 0 or more and a correlation `length` from 10⁻⁶ to 10⁶.
     pub fn exponential(variance: f64, length: f64) -> Result<Self, ParameterError> {
-        let (variance, length) = (
-            Domain::NonNegative.check("variance", variance)?,
-            Domain::Between(1e-6, 1e6).check("length", length)?,
-        );
+        let variance = Domain::NonNegative.check("variance", variance)?;
+        let length = Domain::Between(1e-6, 1e6).check("length", length)?;
         Ok(Self { variance, length, smoothness: None })
     }
 

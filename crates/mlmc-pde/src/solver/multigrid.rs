@@ -81,7 +81,9 @@ impl Multigrid {
 impl Cycle {
     /// For an operator with links along `N` axes. Each transfer keeps as close to its sweep as it can, for the cache.
     fn run<const N: usize>(&mut self, operator: &Operator, rhs: &[f64], x: &mut [f64], goes_on: bool) {
-        let (mut axes, count, lag) = (operator.axes(), x.len(), Band::width(operator));
+        let mut axes = operator.axes();
+        let count = x.len();
+        let lag = Band::width(operator);
         let sweep = Sweep::<N> {
             axes: std::array::from_fn(|_| axes.next().unwrap_or_default()),
             inverse: &self.inverse_diagonal,
@@ -168,15 +170,14 @@ impl<const N: usize> Sweep<'_, N> {
         count: usize,
         x: &[Cell<f64>],
     ) {
-        let (own, inverse, rhs) =
-            (&x[start..][..count], &self.inverse[start..][..count], &self.rhs[start..][..count]);
+        let own = &x[start..][..count];
+        let inverse = &self.inverse[start..][..count];
+        let rhs = &self.rhs[start..][..count];
         // For each axis, the links and the values on the side that the sweep has passed, and on the other.
         let mut sides = [[(rhs, own); 2]; N];
         for (sides, &(links, stride)) in sides.iter_mut().zip(&self.axes) {
-            let (before, after) = (
-                (&links[start - stride..][..count], &x[start - stride..][..count]),
-                (&links[start..][..count], &x[start + stride..][..count]),
-            );
+            let before = (&links[start - stride..][..count], &x[start - stride..][..count]);
+            let after = (&links[start..][..count], &x[start + stride..][..count]);
             *sides = if FORWARD { [before, after] } else { [after, before] };
         }
         let mut last = sides[0][0].1[if FORWARD { 0 } else { count - 1 }].get();

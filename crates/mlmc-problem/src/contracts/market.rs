@@ -172,8 +172,9 @@ pub(crate) fn warnings(table: &Table<'_>) -> Vec<String> {
     ];
     let warning = |(key, limit): (&'static str, f64)| {
         let value = numbers(&table.item(key)?).into_iter().find(|value| value.abs() >= limit)?;
-        let (line, percent, fraction) =
-            (table.line(key), (value * 1e8).round() / 1e6, (value * 1e8).round() / 1e10);
+        let line = table.line(key);
+        let percent = (value * 1e8).round() / 1e6;
+        let fraction = (value * 1e8).round() / 1e10;
         Some(with_line(
             line,
             format!("`{key}` is {value}, which means {percent}%; for {value}%, write {fraction}"),

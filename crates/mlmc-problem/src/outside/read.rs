@@ -115,14 +115,25 @@ fn server(
     for level in table.tables("levels")? {
         level.allow(&["name", "config", "cost"])?;
         let name = level.optional::<String>("name")?.map_or_else(|| table.required("name"), Ok)?;
-        let model = level.optional("config")?.into_iter().fold(Model::new(name), Model::config);
-        models.push(level.optional("cost")?.into_iter().fold(model, Model::cost));
+        let mut model = Model::new(name);
+        if let Some(config) = level.optional("config")? {
+            model = model.config(config);
+        }
+        if let Some(cost) = level.optional("cost")? {
+            model = model.cost(cost);
+        }
+        models.push(model);
     }
     let mut builder = Simulator::builder(url.trim()).levels(models).joint_inputs(inputs);
-    builder = wanted.numbers().into_iter().fold(builder, SimulatorBuilder::outputs);
-    builder = table.optional("concurrency")?.into_iter().fold(builder, SimulatorBuilder::concurrency);
-    builder =
-        table.optional("tolerate_failures")?.into_iter().fold(builder, SimulatorBuilder::tolerate_failures);
+    if let Some(outputs) = wanted.numbers() {
+        builder = builder.outputs(outputs);
+    }
+    if let Some(concurrency) = table.optional("concurrency")? {
+        builder = builder.concurrency(concurrency);
+    }
+    if let Some(failures) = table.optional("tolerate_failures")? {
+        builder = builder.tolerate_failures(failures);
+    }
     if let Some(retries) = table.optional::<u64>("retries")? {
         builder = builder.retries(ParameterError::check_count("retries", retries, 0..=100)? as u32);
     }
@@ -135,7 +146,8 @@ fn server(
     if let Some(path) = table.optional::<String>("certificate")? {
         builder = builder.certificate(folder.join(path));
     }
-    Ok(builder.check().map(|()| builder)?)
+    builder.check()?;
+    Ok(builder)
 }
 
 fn own(table: &Table<'_>, inputs: Inputs, wanted: &Wanted, function: &Function) -> Result<Models, Fault> {
@@ -156,7 +168,10 @@ fn own(table: &Table<'_>, inputs: Inputs, wanted: &Wanted, function: &Function) 
             }
             Ok(outputs)
         });
-        fidelities.push(level.optional("cost")?.into_iter().fold(fidelity, Fidelity::cost));
+        fidelities.push(match level.optional("cost")? {
+            Some(cost) => fidelity.cost(cost),
+            None => fidelity,
+        });
     }
     let mut models = Models::new(inputs, numbers.len(), fidelities)?
         .map(numbers.len(), move |_, own| {

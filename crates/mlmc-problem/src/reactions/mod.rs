@@ -71,8 +71,12 @@ impl Reactions {
             (scheme, _) => scheme,
         };
         let mut simulation = Simulation::new(network).scheme(scheme);
-        simulation = options.steps.into_iter().fold(simulation, Simulation::steps);
-        simulation = options.refinement.into_iter().fold(simulation, Simulation::refinement);
+        if let Some(steps) = options.steps {
+            simulation = simulation.steps(steps);
+        }
+        if let Some(refinement) = options.refinement {
+            simulation = simulation.refinement(refinement);
+        }
         columns.iter().fold(simulation, |simulation, column| match column.time {
             Some(time) => simulation.output_at(self.formula(column), time),
             None => simulation.output(self.formula(column)),

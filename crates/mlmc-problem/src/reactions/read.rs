@@ -74,7 +74,10 @@ fn with_events(mut network: Network, model: &Table<'_>) -> Result<Network, Failu
     for event in statement::entries(model, "events", event)? {
         network = network.event(event);
     }
-    Ok(statement::optional_formula(model, "stop")?.into_iter().fold(network, Network::stop))
+    Ok(match statement::optional_formula(model, "stop")? {
+        Some(stop) => network.stop(stop),
+        None => network,
+    })
 }
 
 fn event(table: &Table<'_>) -> Result<Event, Failure> {

@@ -153,10 +153,8 @@ impl Skeleton {
 
     /// Writes `scale` times the next increment. `pseudo_normal` fills a row, for the detail within a stretch.
     pub(super) fn next(&mut self, scale: f64, row: &mut Lanes, pseudo_normal: impl FnOnce(&mut Lanes)) {
-        let (left, sum) = (
-            self.bounds[self.stretch + 1] - self.step,
-            &mut self.sums[self.stretch * self.factors + self.factor],
-        );
+        let left = self.bounds[self.stretch + 1] - self.step;
+        let sum = &mut self.sums[self.stretch * self.factors + self.factor];
         if left == 1 {
             row.set(
                 #[inline(always)]

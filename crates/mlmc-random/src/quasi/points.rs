@@ -39,7 +39,9 @@ impl PointSet {
         if self == Self::Lattice {
             return index.reverse_bits().wrapping_mul(LATTICE[dimension]);
         }
-        let (directions, mut rest, mut sum) = (sobol_directions(dimension), index, 0);
+        let directions = sobol_directions(dimension);
+        let mut rest = index;
+        let mut sum = 0;
         while rest != 0 {
             sum ^= directions[rest.trailing_zeros() as usize];
             rest &= rest - 1;

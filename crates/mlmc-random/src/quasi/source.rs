@@ -32,9 +32,9 @@ impl Cursor {
     }
 
     fn uniforms(&mut self, row: &mut Lanes) -> bool {
-        self.next_dimension()
-            .map(|dimension| self.points.row(self.sample / REPLICATES as u64, dimension, row))
-            .is_some()
+        let Some(dimension) = self.next_dimension() else { return false };
+        self.points.row(self.sample / REPLICATES as u64, dimension, row);
+        true
     }
 }
 
@@ -45,8 +45,9 @@ impl Source {
     }
 
     pub(crate) fn seek(&mut self, sample: u64) {
-        (self.cursor.sample, self.cursor.dimension, self.cursor.dimensions) =
-            (sample, 0, self.cursor.points.dimensions());
+        self.cursor.sample = sample;
+        self.cursor.dimension = 0;
+        self.cursor.dimensions = self.cursor.points.dimensions();
         self.has_begun = false;
         self.skeleton.end();
     }

@@ -190,13 +190,17 @@ fn dates(names: &Names<'_>, events: &Events, mut times: Vec<f64>, horizon: f64) 
     let mut dates = calendar(times, horizon);
     for (number, (_, own)) in events.dated.iter().enumerate() {
         for &time in own {
-            date_of(&mut dates, time).into_iter().for_each(|date| date.events.push(number));
+            if let Some(date) = date_of(&mut dates, time) {
+                date.events.push(number);
+            }
         }
     }
     let mut programs = HashMap::new();
     for (row, of, time) in readings() {
         let program = programs.entry(of).or_insert_with(|| Arc::new(Program::new(&names.graph, &[of])));
-        date_of(&mut dates, time).into_iter().for_each(|date| date.readings.push((row, program.clone())));
+        if let Some(date) = date_of(&mut dates, time) {
+            date.readings.push((row, program.clone()));
+        }
     }
     dates
 }

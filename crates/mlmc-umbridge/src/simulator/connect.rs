@@ -47,7 +47,9 @@ impl SimulatorBuilder {
         let longest =
             |vector: usize| sizes.iter().filter_map(|sizes| sizes.inputs.get(vector).copied()).max();
         let mut starts = vec![0];
-        (0..).map_while(longest).for_each(|size| starts.push(starts[starts.len() - 1] + size));
+        for size in (0..).map_while(longest) {
+            starts.push(starts[starts.len() - 1] + size);
+        }
         ParameterError::check_length("inputs", self.inputs.len(), starts[starts.len() - 1])?;
         let outputs = self.chosen_outputs(&sizes)?;
 
@@ -59,7 +61,11 @@ impl SimulatorBuilder {
             let cost = model.cost;
             let fidelity =
                 Fidelity::new(self.name_of(level), move |inputs| model.evaluate(&client, &sizes, inputs));
-            fidelities.push(cost.into_iter().fold(fidelity.reading(ranges), Fidelity::cost));
+            let mut fidelity = fidelity.reading(ranges);
+            if let Some(cost) = cost {
+                fidelity = fidelity.cost(cost);
+            }
+            fidelities.push(fidelity);
         }
         let models = Models::new(self.inputs, outputs.len(), fidelities)?
             .map(outputs.len(), move |_, own| {

@@ -89,7 +89,10 @@ impl Cgmy {
         let height = self.heights()[1] + PROPOSALS * self.spacing(size);
         let cutoff = height.powf(-1.0 / y);
         // The power series of the tempering, whose argument is below 1.
-        let (mut mean, mut variance, mut up, mut down) = (0.0, 0.0, 1.0, 1.0);
+        let mut mean = 0.0;
+        let mut variance = 0.0;
+        let mut up = 1.0;
+        let mut down = 1.0;
         for k in (0..20).map(f64::from) {
             variance += (up + down) / (k + 2.0 - y);
             (up, down) = (up * -m / (k + 1.0), down * -g / (k + 1.0));

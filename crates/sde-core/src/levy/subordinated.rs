@@ -117,8 +117,8 @@ impl Driver for NormalInverseGaussian {
     }
 
     fn draw(&self, size: f64, noise: &mut Noise, _: &mut [Lanes], increments: &mut [Lanes]) {
-        let (mean, shape) =
-            (self.delta * size / self.gamma(), (self.delta * size * self.gamma()).max(1e-150));
+        let mean = self.delta * size / self.gamma();
+        let shape = (self.delta * size * self.gamma()).max(1e-150);
         on_clock([self.beta * mean, mean.sqrt()], noise, increments, |noise, times| {
             noise.inverse_gaussians(shape, times)
         });

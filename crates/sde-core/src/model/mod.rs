@@ -47,8 +47,8 @@ pub(crate) fn finite_difference<M: Diffusion + ?Sized>(
     direction: M::State,
     dw: M::Noise,
 ) -> M::State {
-    let (here, ahead) =
-        (model.diffusion(t, x, dw), model.diffusion(t, x.plus(DIFFERENCE_STEP, direction), dw));
+    let here = model.diffusion(t, x, dw);
+    let ahead = model.diffusion(t, x.plus(DIFFERENCE_STEP, direction), dw);
     Vector::from_fn(
         #[inline(always)]
         |i| (ahead.component(i) - here.component(i)) * (1.0 / DIFFERENCE_STEP),

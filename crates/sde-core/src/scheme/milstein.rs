@@ -5,6 +5,9 @@ use crate::{CommutativeNoise, Components, DiffusionDerivative, Key, Noise, Param
 
 const TRIAL_PATHS: usize = 4;
 const TRIAL_STEPS: usize = 16;
+/// Two derivatives differ if they do by this share of themselves, and by this share of the diffusion.
+const DIFFERENCE: f64 = 1e-3;
+const ROUNDING: f64 = 1e-6;
 
 /// Milstein's scheme: Euler's plus ½ b b′ (ΔW² − h), of weak and strong order 1.
 ///
@@ -37,9 +40,9 @@ impl<M: DiffusionDerivative> Milstein<M> {
         let (along_v, along_w) = (model.diffusion(t, x, v), model.diffusion(t, x, w));
         let differ = |a: M::State, b: M::State| {
             (0..M::State::DIM).any(|i| {
-                let rounding = 1e-6 * (along_v.component(i).abs() + along_w.component(i).abs());
+                let rounding = ROUNDING * (along_v.component(i).abs() + along_w.component(i).abs());
                 let (a, b) = (a.component(i), b.component(i));
-                (a - b).abs() > 1e-3 * (a.abs() + b.abs()) + rounding
+                (a - b).abs() > DIFFERENCE * (a.abs() + b.abs()) + rounding
             })
         };
         let stated = model.diffusion_derivative(t, x, along_v, w);

@@ -72,8 +72,8 @@ impl<S: Pointwise> Scheme for S {
             [fine, coarse],
             #[inline(always)]
             move |lane, [fine, coarse]| {
-                let (first, second) =
-                    (Increment::<S>::from_lane(first, lane), Vector::from_lane(second, lane));
+                let first = Increment::<S>::from_lane(first, lane);
+                let second = Vector::from_lane(second, lane);
                 let fine = self.advance(t + h, self.advance(t, fine, h, first), h, second);
                 [fine, self.advance(t, coarse, 2.0 * h, first.plus(1.0, second))]
             },

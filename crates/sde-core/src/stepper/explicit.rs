@@ -64,7 +64,10 @@ pub(super) fn runge_kutta(step: &Step<'_>, terms: Terms, to: &mut [Lanes]) {
         step.drift(0.5, to, slope);
         for share in [0.5, 1.0] {
             for (index, (sum, to)) in sum.iter_mut().zip(&mut *to).enumerate() {
-                let (from, slope, noise, size) = (&step.from[index], &slope[index], &noise[index], step.size);
+                let from = &step.from[index];
+                let slope = &slope[index];
+                let noise = &noise[index];
+                let size = step.size;
                 update_rows(
                     [from_mut(sum), from_mut(to)],
                     #[inline(always)]
@@ -79,8 +82,11 @@ pub(super) fn runge_kutta(step: &Step<'_>, terms: Terms, to: &mut [Lanes]) {
             step.drift(share, to, slope);
         }
         for (index, to) in to.iter_mut().enumerate() {
-            let (from, sum, slope, noise, size) =
-                (&step.from[index], &sum[index], &slope[index], &noise[index], step.size);
+            let from = &step.from[index];
+            let sum = &sum[index];
+            let slope = &slope[index];
+            let noise = &noise[index];
+            let size = step.size;
             to.set(
                 #[inline(always)]
                 move |lane| from[lane] + (1.0 / 6.0) * size[lane] * (sum[lane] + slope[lane]) + noise[lane],

@@ -440,8 +440,9 @@ fn sabr(draw: &mut Draw) -> Problem {
 
 fn rough_bergomi(draw: &mut Draw) -> Problem {
     let (xi0, maturity) = (draw.uniform("xi0", 0.02, 0.1), draw.one_of("T", &[0.25, 0.5, 1.0]));
-    let (eta, hurst, rho) =
-        (draw.uniform("eta", 0.3, 1.2), draw.uniform("H", 0.05, 0.45), draw.uniform("rho", -0.9, 0.0));
+    let eta = draw.uniform("eta", 0.3, 1.2);
+    let hurst = draw.uniform("H", 0.05, 0.45);
+    let rho = draw.uniform("rho", -0.9, 0.0);
     let model = format!("kind = 'rough-bergomi', xi0 = {xi0}, eta = {eta}, hurst = {hurst}, rho = {rho}");
     variance_swap(&model, maturity, xi0 * maturity)
 }

@@ -104,8 +104,8 @@ fn sensitivity(draw: &mut Draw) -> Problem {
 }
 
 fn gene(draw: &mut Draw) -> Problem {
-    let (made, burst) =
-        (draw.log_uniform("transcription", 2.0, 50.0), draw.log_uniform("translation", 3.0, 1000.0));
+    let made = draw.log_uniform("transcription", 2.0, 50.0);
+    let burst = draw.log_uniform("translation", 3.0, 1000.0);
     let (decay, horizon) = (draw.uniform("decay", 0.1, 0.8), draw.uniform("T", 0.5, 4.0));
     let truth = made
         * burst
@@ -121,11 +121,9 @@ fn gene(draw: &mut Draw) -> Problem {
 }
 
 fn forced(draw: &mut Draw) -> Problem {
-    let (rate, turns, horizon) = (
-        draw.log_uniform("rate", 3.0, 3000.0),
-        draw.log_uniform("omega", 1.0, 60.0),
-        draw.uniform("T", 1.0, 4.0),
-    );
+    let rate = draw.log_uniform("rate", 3.0, 3000.0);
+    let turns = draw.log_uniform("omega", 1.0, 60.0);
+    let horizon = draw.uniform("T", 1.0, 4.0);
     let wave = ((turns * horizon).sin() - turns * (turns * horizon).cos() + turns * (-horizon).exp())
         / (1.0 + turns * turns);
     let reactions = [format!("-> X; {rate}*(1 + sin({turns}*t))"), "X ->; X".into()];
@@ -196,9 +194,11 @@ fn extinction(draw: &mut Draw) -> Problem {
 /// Schlögl's network, in a smaller volume. The count never nears the end of the master equation's states.
 fn bistable(draw: &mut Draw) -> Problem {
     let volume = draw.uniform("volume", 0.1, 0.5);
-    let (start, horizon) =
-        ((volume * draw.uniform("start", 240.0, 300.0)).round(), draw.uniform("T", 0.5, 2.0));
-    let (grow, shrink, arrive) = (0.015 / volume, 1e-4 / 6.0 / volume.powi(2), 200.0 * volume);
+    let start = (volume * draw.uniform("start", 240.0, 300.0)).round();
+    let horizon = draw.uniform("T", 0.5, 2.0);
+    let grow = 0.015 / volume;
+    let shrink = 1e-4 / 6.0 / volume.powi(2);
+    let arrive = 200.0 * volume;
     let channels: [Channel<'_>; 2] = [
         ([1, 0], &|[x, _]| if x < 1500.0 * volume { arrive + grow * x * (x - 1.0) } else { 0.0 }),
         ([-1, 0], &|[x, _]| 3.5 * x + shrink * x * (x - 1.0) * (x - 2.0)),

@@ -22,7 +22,9 @@ fn hierarchy(draw: &mut Draw, error: fn(f64, f64) -> f64, strong: fn(f64, f64) -
     let noise = draw.log_uniform("noise", 0.05, 1.0);
     Problem::new(1.0, move || {
         Ok(from_fn(doubling, move |level, draws| {
-            let (z, w, h) = (draws.normal(), draws.normal(), 1.0 / doubling(level));
+            let z = draws.normal();
+            let w = draws.normal();
+            let h = 1.0 / doubling(level);
             let output = |h: f64| 1.0 + z + size * error(h, scale) + noise * strong(h, scale) * w;
             (output(h), output(2.0 * h))
         }))

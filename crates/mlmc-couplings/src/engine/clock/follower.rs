@@ -65,7 +65,9 @@ impl Follower {
     }
 
     fn show_bridges(&mut self, track: &mut Track<'_>, clocks: &Clocks, leg: &Leg, noise: &BridgeNoise) {
-        let (sight, since, time) = (&track.facts.sight, &leg.since, &clocks.time);
+        let sight = &track.facts.sight;
+        let since = &leg.since;
+        let time = &clocks.time;
         let [mut soon, mut starts, mut total] = [Lanes::ZERO; 3];
         soon.set(|lane| since[lane] + DRIFT_STEP * (leg.until[lane] - since[lane]));
         starts.set(|lane| time[lane] - clocks.elapsed[lane]);

@@ -21,7 +21,9 @@ impl Rounds {
     }
 
     pub(super) fn begin(&mut self, start: f64) {
-        self.bounds.last_mut().into_iter().for_each(|reached| fill(reached, start));
+        if let Some(reached) = self.bounds.last_mut() {
+            fill(reached, start);
+        }
     }
 
     /// Sets the bounds of the round that ends at each lane's `next` candidate, and takes its pieces out of what is `left`

@@ -26,7 +26,9 @@ pub(crate) struct Wall {
 impl Wall {
     pub(crate) fn check(&self, start: &[f64]) -> Result<(), ParameterError> {
         ParameterError::check_count("component", self.component, 0..=start.len() - 1)?;
-        let (low, high, start) = (self.low.level, self.high.level, start[self.component]);
+        let low = self.low.level;
+        let high = self.high.level;
+        let start = start[self.component];
         if low < high && (low..=high).contains(&start) && (low.is_finite() || high.is_finite()) {
             return Ok(());
         }
@@ -68,7 +70,9 @@ impl<'a> Walls<'a> {
     /// Takes in a bridge of the component of wall `index`.
     pub(crate) fn see(&mut self, index: usize, step: &Step<'_>) {
         let Guard { sign, record, .. } = &mut self.guards[index];
-        let (from, to, sizes) = (&step.from[0], &step.to[0], step.sizes());
+        let from = &step.from[0];
+        let to = &step.to[0];
+        let sizes = step.sizes();
         record.update(
             #[inline(always)]
             |lane, record| {

@@ -50,8 +50,8 @@ impl Andersen {
             #[inline(always)]
             move |lane| {
                 let [_, reverted, per_root] = spans(lane);
-                let (kept, inflow) =
-                    (from[lane] * (1.0 - kappa * reverted).max(0.0), kappa * theta * reverted);
+                let kept = from[lane] * (1.0 - kappa * reverted).max(0.0);
+                let inflow = kappa * theta * reverted;
                 [kept + inflow, xi * xi * reverted * (kept + 0.5 * inflow), increments[lane] * per_root]
             },
         );
@@ -129,8 +129,8 @@ impl Scheme for Andersen {
         typical[1].set(
             #[inline(always)]
             move |lane| {
-                let (middle, mean) =
-                    (0.5 * (from[0][lane] + to[0][lane]), 0.5 * (from[1][lane] + to[1][lane]));
+                let middle = 0.5 * (from[0][lane] + to[0][lane]);
+                let mean = 0.5 * (from[1][lane] + to[1][lane]);
                 let nearer = if middle - lower < upper - middle { lower } else { upper };
                 mean + (leverage * (nearer - middle)).max(-MOST_LEVERED * mean).min(MOST_LEVERED * mean)
             },

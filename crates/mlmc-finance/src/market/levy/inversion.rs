@@ -57,7 +57,9 @@ impl CosineSeries {
     fn at(&self, x: f64) -> [f64; 2] {
         let angle = self.frequency * (x - self.low);
         let turn = Complex::new(angle.cos(), angle.sin());
-        let (mut wave, mut chance, mut density) = (turn, angle, 1.0);
+        let mut wave = turn;
+        let mut chance = angle;
+        let mut density = 1.0;
         for (&coefficient, term) in self.coefficients.iter().zip(1_u32..) {
             chance += coefficient * wave.im / f64::from(term);
             density += coefficient * wave.re;

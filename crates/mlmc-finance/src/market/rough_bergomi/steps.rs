@@ -71,7 +71,9 @@ impl Steps {
         decays.iter_mut().zip(&self.modes).for_each(|(decay, (rate, _))| *decay = -rate * h);
         decays.exponentiate();
         for (mode, &(rate, weight)) in self.modes.iter().enumerate() {
-            let (exponent, decay, old) = (rate * h, decays[mode], &from[mode]);
+            let exponent = rate * h;
+            let decay = decays[mode];
+            let old = &from[mode];
             if exponent > FORGOTTEN {
                 to[mode..].fill(Lanes::ZERO);
                 break;

@@ -60,7 +60,10 @@ impl Watcher {
 
     pub(super) fn see(&self, step: &Step<'_>, memory: &mut [Lanes]) {
         let Self { gain, offset, .. } = *self;
-        let (from, to, volatility, draw) = (&step.from[0], &step.to[0], step.volatility, step.draw);
+        let from = &step.from[0];
+        let to = &step.to[0];
+        let volatility = step.volatility;
+        let draw = step.draw;
         let sizes = step.sizes();
         let ends = |lane: usize| (gain * from[lane] + offset, gain * to[lane] + offset);
         let variance = |lane: usize| sizes[lane] * (gain * volatility[lane]).powi(2);
