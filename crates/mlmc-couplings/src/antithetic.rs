@@ -6,6 +6,19 @@ use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 /// The twin has the same law, so no mean changes. It pays where the outputs are monotone in the noise, and
 /// wastes half the work where they are even. For noise that does not commute, see
 /// [`CouplingBuilder::reversed_twin`](crate::CouplingBuilder::reversed_twin).
+///
+/// ```
+/// use mlmc_couplings::mlmc_core::Estimator;
+/// use mlmc_couplings::sde_core::{Euler, ScalarSde};
+/// use mlmc_couplings::{Antithetic, Coupling, Terminal};
+///
+/// let brownian = Euler::new(ScalarSde::new(|_t, _x| 0.0, |_t, _x| 1.0));
+/// let sampler = Antithetic::new(Coupling::new(brownian, 0.0, 1.0, Terminal::new(f64::exp))?);
+/// let estimate = Estimator::absolute(0.01).run(&sampler)?;
+/// assert!((estimate.value - 0.5f64.exp()).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("antithetic variates", "variance reduction"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Antithetic<S>(S);
 

@@ -15,6 +15,20 @@ const MOST_TRIED: usize = 12;
 ///
 /// The best λ, Cov(f, g)/Var g, cuts the variance by the factor 1 − ρ². It is estimated from a pilot on a stream
 /// that no run uses, so it is independent of the samples and adds no bias.
+///
+/// ```
+/// use mlmc_couplings::mlmc_core::Estimator;
+/// use mlmc_couplings::sde_core::{Euler, ScalarSde};
+/// use mlmc_couplings::{ControlVariate, Coupling, Terminal};
+///
+/// let brownian = Euler::new(ScalarSde::new(|_t, _x| 0.0, |_t, _x| 1.0));
+/// let both = Coupling::new(brownian, 0.0, 1.0, Terminal::new(|x: f64| [x.max(0.0), x]))?;
+/// let sampler = ControlVariate::with_known_mean(both, 0.0)?;
+/// let estimate = Estimator::absolute(0.01).run(&sampler)?;
+/// assert!((estimate.value - 0.3989).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("variance reduction"))]
 #[derive(Debug)]
 pub struct ControlVariate<S> {
     sampler: S,
@@ -34,6 +48,10 @@ struct Fit {
 
 impl<S: LevelSampler> ControlVariate<S> {
     /// For a control whose expectation tends to `mean` as the levels rise. All levels share the λ of level 0.
+    ///
+    /// # Errors
+    ///
+    /// Unless the sampler has two outputs and the mean is finite.
     pub fn with_known_mean(sampler: S, mean: f64) -> Result<Self, ParameterError> {
         Self::new(sampler, Some(Domain::Finite.check("mean", mean)?))
     }

@@ -21,6 +21,7 @@ pub(crate) type Landing = dyn Fn(&Lanes, &Lanes, &[Lanes], &[Lanes], &mut [Lanes
 /// // Lognormal jumps, at a rate that falls from 2 as the price rises.
 /// let jumps = Jumps::new(2.0, |_t, x: f64, z: f64| x * exp(0.2 * z)).thinned(|_t, x| 2.0 / (1.0 + x * x));
 /// ```
+#[doc(alias("jump diffusion", "compound Poisson"))]
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Jumps<X> {

@@ -19,6 +19,7 @@ const MAX_INNER: u64 = 1 << 25;
 /// assert!((Estimator::absolute(0.002).run(&sampler)?.value - 0.3989).abs() < 0.008);
 /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
 /// ```
+#[doc(alias("nested simulation", "EVPPI"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Nested<Z, W, A, B, C> {
     scenario: A,

@@ -8,6 +8,7 @@ use sde_core::ParameterError;
 /// Outputs are multiplied by the likelihood ratio exp(−∫θ dW + ½∫θ² dt). Fine and coarse paths share it, so the
 /// levels stay coupled. A shift found automatically is a mixture, with a part for each way of reaching the
 /// payoff and a tenth of the paths left unshifted, which bounds the ratio by 10.
+#[doc(alias("importance sampling", "Girsanov", "rare event"))]
 #[derive(Clone, Debug, PartialEq)]
 pub struct DriftShift {
     pub(crate) pieces: usize,

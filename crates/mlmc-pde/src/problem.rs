@@ -13,6 +13,9 @@ pub(crate) type Datum = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
 ///
 /// k is a [`coefficient`](Self::coefficient) times a [`lognormal`](Self::lognormal) field, each 1 by default. The
 /// closures take a point and the sample's inputs: the standard normal [`inputs`](Self::inputs), and then the [`random`](Self::random) ones.
+///
+/// The multilevel method is that of Cliffe, Giles, Scheichl and Teckentrup (2011). The crate's front page has an example.
+#[doc(alias("Darcy", "Poisson equation", "groundwater"))]
 #[derive(Clone)]
 #[must_use]
 pub struct Elliptic {

@@ -56,6 +56,7 @@ impl fmt::Display for Scheme {
 /// assert!((estimates[1].value - (1.0 - f64::exp(-2.0)).powi(10)).abs() < 0.04);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+#[doc(alias("Gillespie", "SSA", "tau-leaping"))]
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Simulation<'a> {

@@ -36,6 +36,8 @@ pub enum Tail {
 /// Indicators are smoothed by a kernel of order 4, whose error is measured and counted in the bias. Each
 /// `eps` is an absolute root-mean-square error.
 ///
+/// The smoothing follows Giles, Nagapetyan and Ritter (2015).
+///
 /// ```
 /// use mlmc_core::{Distribution, from_fn};
 ///
@@ -44,6 +46,7 @@ pub enum Tail {
 /// assert!((quantile.value - 1.96).abs() < 0.04);
 /// # Ok::<(), mlmc_core::Error>(())
 /// ```
+#[doc(alias("value at risk", "VaR", "CVaR", "expected shortfall", "CDF", "PDF", "percentile"))]
 #[derive(Clone, Debug)]
 pub struct Distribution<S> {
     sampler: S,

@@ -31,6 +31,27 @@ pub(super) enum Goal {
 /// One seed gives the same bits on any number of threads, unless a time limit or the observer ends the run.
 /// With neither a work nor a time limit, a tolerance that needs more than 10¹³ units of work is refused as
 /// [`Status::Infeasible`](crate::Status::Infeasible).
+///
+/// It estimates E P₀ + Σ E[Pₗ − Pₗ₋₁], with Nₗ ∝ √(Vₗ/Cₗ) samples of a term whose variance and cost are Vₗ and Cₗ. It adds levels and
+/// samples until Σ Vₗ/Nₗ + bias² ≤ ε² (Giles, 2008 and 2015).
+///
+/// ```
+/// use mlmc_core::{Estimator, from_fn};
+///
+/// // Level l is Z + 2⁻ˡZ², whose mean tends to 0.
+/// let sampler = from_fn(
+///     |level| f64::from(1 << level.index()),
+///     |level, noise| {
+///         let z = noise.normal();
+///         let h = 0.5f64.powi(level.index() as i32);
+///         (z + h * z * z, z + 2.0 * h * z * z)
+///     },
+/// );
+/// let estimate = Estimator::absolute(0.01).seed(1).run(&sampler)?;
+/// assert!(estimate.is_converged() && estimate.value.abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("MLMC", "multilevel Monte Carlo", "driver"))]
 #[derive(Clone)]
 #[must_use]
 pub struct Estimator {
@@ -282,6 +303,11 @@ impl Estimator {
     }
 
     /// Estimates the expectation of a sampler with one output.
+    ///
+    /// # Errors
+    ///
+    /// If an option is out of range, a sample fails or is not finite, or the checkpoint is refused. A run that stops short is no
+    /// error: see its [`Status`](crate::Status).
     pub fn run(&self, sampler: &impl LevelSampler) -> Result<Estimate, Error> {
         if sampler.outputs() != 1 && !sampler.hierarchy().is_bracket {
             return Err(
@@ -292,6 +318,10 @@ impl Estimator {
     }
 
     /// Estimates the expectation of every output, from the same samples.
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run).
     pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Estimates, Error> {
         Ok(self.run_dyn(sampler)?.0)
     }

@@ -1,6 +1,7 @@
 use std::fmt;
 
 /// A way to estimate an expectation.
+#[doc(alias("QMC", "MLQMC", "MIMC", "Richardson extrapolation", "Rhee-Glynn"))]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
 #[non_exhaustive]

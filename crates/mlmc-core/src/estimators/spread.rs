@@ -32,6 +32,7 @@ const ROUNDS: usize = 3;
 /// assert!((12.0 * variance.value - 1.0).abs() < 0.04);
 /// # Ok::<(), mlmc_core::Error>(())
 /// ```
+#[doc(alias("variance", "standard deviation"))]
 #[derive(Clone, Debug)]
 pub struct Spread<S> {
     sampler: S,

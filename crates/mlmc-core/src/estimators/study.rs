@@ -11,6 +11,25 @@ use std::time::{Duration, Instant};
 /// The convergence study: the same number of samples on every level, then a run for each tolerance.
 ///
 /// It shows whether a sampler telescopes, at what rates, and what the levels save.
+///
+/// These are the tests of section 3 of Giles (2015).
+///
+/// ```
+/// use mlmc_core::{Study, from_fn};
+///
+/// let sampler = from_fn(
+///     |level| f64::from(1 << level.index()),
+///     |level, noise| {
+///         let z = noise.normal();
+///         let h = 0.5f64.powi(level.index() as i32);
+///         (z + h * z * z, z + 2.0 * h * z * z)
+///     },
+/// );
+/// let study = Study::new(5, 10_000).run(&sampler)?;
+/// assert!(study.rates.beta.is_some_and(|beta| (beta.value - 2.0).abs() < 0.1));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("mlmc_test", "convergence test", "consistency check"))]
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Study {
@@ -117,6 +136,10 @@ impl Study {
     }
 
     /// Makes the study. If a limit ends it, it has the samples and the runs that came before.
+    ///
+    /// # Errors
+    ///
+    /// If a level is beyond the hierarchy, or a sample fails.
     pub fn run(&self, sampler: &impl LevelSampler) -> Result<Convergence, Error> {
         let deepest = sampler.hierarchy().depth.finest().min(self.template.max_level);
         ParameterError::check_count("levels", self.finest_level, 0..=deepest)?;

@@ -2,6 +2,7 @@ use crate::ParameterError;
 use mlmc_math::Domain;
 
 /// A root-mean-square error to reach, bias included.
+#[doc(alias("epsilon", "accuracy"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Tolerance {

@@ -22,6 +22,15 @@ const LEAD: usize = 30;
 /// It is replaced atomically at intervals, and when the run ends for any reason. The same run then resumes from it and
 /// gives the same bits. One with another tolerance or other limits reuses its samples. A file that is in use, damaged, or of
 /// another problem or a newer format, is refused and left as it is.
+///
+/// ```
+/// use mlmc_core::{Checkpoint, Estimator};
+///
+/// // The text says what is sampled. Change it whenever the sampler changes.
+/// let estimator = Estimator::absolute(1e-4).checkpoint(Checkpoint::new("well.checkpoint", "double well, noise 0.7"));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("resume", "restart"))]
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Checkpoint {

@@ -22,6 +22,9 @@ const SHARE: f64 = 0.95;
 const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 
 /// The shares of an output's variance that each input explains, from [`Models::sobol`].
+///
+/// The first-order index of input i is Var E[Y | Xᵢ] / Var Y, and its total index is E Var[Y | all others] / Var Y (Sobol, 2001).
+#[doc(alias("global sensitivity analysis", "ANOVA"))]
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SobolIndices {

@@ -35,6 +35,7 @@ struct Shelves {
 ///
 /// Each is appended to a file as soon as it ends, and survives a kill at any moment. The default has no file, and lasts as long as
 /// its clones do.
+#[doc(alias("cache", "evaluation database"))]
 #[derive(Clone, Default)]
 pub struct Store {
     shelves: Arc<Mutex<Shelves>>,

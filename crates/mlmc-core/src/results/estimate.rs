@@ -3,6 +3,7 @@ use std::fmt;
 
 /// An expectation with its error. As text, the first line is `value 10.4512 ± 0.0049`, the second number
 /// being `rmse`, and a table of the levels follows.
+#[doc(alias("confidence interval", "standard error", "RMSE"))]
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]

@@ -10,6 +10,17 @@ const SLOPE_STEP: f64 = 0.25;
 ///
 /// The output must be the random quantity itself. A sampler whose output is weighted, smoothed or averaged with a twin
 /// says so by [`Hierarchy::mean_only`], and is refused.
+///
+/// ```
+/// use mlmc_core::{Estimator, Family, from_fn};
+///
+/// let uniform = from_fn(|level| f64::from(1 << level.index()), |_, noise| [noise.uniform(); 2].into());
+/// let powers = Family::new(uniform, vec![1, 2, 3], |u: f64, &power: &i32| u.powi(power))?;
+/// let moments = Estimator::absolute(0.005).run_all(&powers)?;
+/// assert!((moments[2].value - 0.25).abs() < 0.02);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("strike ladder"))]
 #[derive(Clone, Debug)]
 pub struct Family<S, P, F> {
     sampler: S,
@@ -20,6 +31,10 @@ pub struct Family<S, P, F> {
 
 impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     /// An output `function(x, parameter)` for each of `parameters`, where x is the one output of `sampler`.
+    ///
+    /// # Errors
+    ///
+    /// If the sampler has several outputs, or gives only their means.
     pub fn new(sampler: S, parameters: Vec<P>, function: F) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
         check_has_law(&sampler.hierarchy())?;

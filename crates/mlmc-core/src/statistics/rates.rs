@@ -56,6 +56,7 @@ impl Rate {
 
 /// The exponents of the complexity theorem, per level, fitted to the finer half of the corrections and to
 /// at least four of them. Each is absent if too few levels show it.
+#[doc(alias("weak order", "strong order"))]
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Rates {

@@ -7,6 +7,19 @@ use sde_core::{Brownian, Components, Lanes, ParameterError, Scheme, Uneven, Vect
 use std::sync::Arc;
 
 /// The options of a [`Coupling`]. Nearly all combine; `docs/methods.md` lists those that do not.
+///
+/// ```
+/// use mlmc_couplings::mlmc_core::Estimator;
+/// use mlmc_couplings::sde_core::{Euler, ScalarSde};
+/// use mlmc_couplings::{Coupling, Terminal};
+///
+/// let brownian = Euler::new(ScalarSde::new(|_t, _x| 0.0, |_t, _x| 1.0));
+/// let end = Terminal::new(|x: f64| x);
+/// let sampler = Coupling::builder(brownian, 0.0, 1.0, end).reflected(0, 0.0, f64::INFINITY).build()?;
+/// let estimate = Estimator::absolute(0.01).run(&sampler)?;
+/// assert!((estimate.value - 0.7979).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct CouplingBuilder<S, F> {

@@ -31,6 +31,7 @@ type AnySampler = Box<dyn LevelSampler + Send>;
 /// assert!((growth - 9.0).abs() < 0.1);
 /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
 /// ```
+#[doc(alias("common random numbers", "bump and revalue", "finite differences"))]
 pub struct Differences {
     base: AnySampler,
     moved: Vec<AnySampler>,

@@ -8,6 +8,7 @@ use sde_core::{Candidate, Noise, Scheme, TimeGrid};
 /// Level l has `steps`·`refinement`ˡ steps, and its coarse path takes the sums of the fine path's increments
 /// (Giles, 2008). The cost of a sample is its number of fine steps. If the scheme is exact in all that the functional sees,
 /// level 0 is the only level. The crate's front page has an example.
+#[doc(alias("multilevel path simulation"))]
 #[derive(Clone, Debug)]
 pub struct Coupling<S: Scheme, F> {
     /// The problem itself, and then the same with other parameters.

@@ -13,6 +13,7 @@ pub(super) type Term = (usize, f64, f64);
 /// Each takes the parameter's number and its `scale`: a change over which the expectation bends noticeably, such as
 /// one standard deviation of the end of the path for its start. A tolerance ε then allows a derivative the error
 /// that would move the value by ε over a quarter of that change.
+#[doc(alias("pathwise", "sensitivity"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Derivative {
     pub(super) parameter: usize,

@@ -55,6 +55,7 @@ pub struct FeynmanKacBuilder<S: Uneven, R> {
 /// assert!((Estimator::absolute(0.002).run(&sampler)?.value - 1.0 / 3.0).abs() < 0.008);
 /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
 /// ```
+#[doc(alias("exit time", "stopped diffusion"))]
 pub struct FeynmanKac<S: Uneven, R> {
     problem: FeynmanKacBuilder<S, R>,
     /// The mean steps of a path on level 0.

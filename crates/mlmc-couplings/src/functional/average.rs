@@ -5,6 +5,21 @@ use sde_core::{Lanes, Vector};
 ///
 /// The integral over a step is the trapezoid's plus that of a Brownian bridge, b·N(0, h³/12). With Milstein's
 /// scheme the level variance is O(h²).
+///
+/// The coupling is that of Giles (2008, *Improved multilevel Monte Carlo convergence using the Milstein scheme*).
+///
+/// ```
+/// use mlmc_couplings::mlmc_core::Estimator;
+/// use mlmc_couplings::sde_core::{Euler, ScalarSde};
+/// use mlmc_couplings::{Coupling, TimeAverage};
+///
+/// let brownian = Euler::new(ScalarSde::new(|_t, _x| 0.0, |_t, _x| 1.0));
+/// let sampler = Coupling::new(brownian, 0.0, 1.0, TimeAverage::new(|average, _end| average * average))?;
+/// let estimate = Estimator::absolute(0.01).run(&sampler)?;
+/// assert!((estimate.value - 1.0 / 3.0).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("Asian", "path integral"))]
 #[derive(Clone, Copy, Debug)]
 pub struct TimeAverage<F> {
     payoff: F,

@@ -7,6 +7,21 @@ use sde_core::{Lanes, ParameterError, Vector};
 /// Given its ends, a step's Brownian bridge survives with probability 1 − exp(−2 d₀ d₁ / σ²h), where d is
 /// the distance to the barrier. The product of these is smooth where the event itself is not, so with
 /// Milstein's scheme the level variance is O(h^(3/2)). The payoff should be linear in the probability.
+///
+/// The coupling is that of Giles (2008, *Improved multilevel Monte Carlo convergence using the Milstein scheme*).
+///
+/// ```
+/// use mlmc_couplings::mlmc_core::Estimator;
+/// use mlmc_couplings::sde_core::{Euler, ScalarSde};
+/// use mlmc_couplings::{Barrier, Coupling};
+///
+/// let brownian = Euler::new(ScalarSde::new(|_t, _x| 0.0, |_t, _x| 1.0));
+/// let sampler = Coupling::new(brownian, 0.0, 1.0, Barrier::up(1.0, |touched, _end| touched))?;
+/// let estimate = Estimator::absolute(0.01).run(&sampler)?;
+/// assert!((estimate.value - 0.3173).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("first passage", "hitting probability", "knock-out"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Barrier<F> {
     payoff: F,

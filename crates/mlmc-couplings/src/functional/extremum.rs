@@ -5,6 +5,21 @@ use sde_core::{Lanes, Vector};
 ///
 /// The extremum within each step is sampled from its Brownian bridge, as ½(a + b ∓ √((b − a)² + 2σ²hE)) with E
 /// exponential. The bias is then O(h), not O(√h), and with Milstein's scheme the level variance is O(h²).
+///
+/// See section 6.4 of Glasserman (2004).
+///
+/// ```
+/// use mlmc_couplings::mlmc_core::Estimator;
+/// use mlmc_couplings::sde_core::{Euler, ScalarSde};
+/// use mlmc_couplings::{Coupling, Extremum};
+///
+/// let brownian = Euler::new(ScalarSde::new(|_t, _x| 0.0, |_t, _x| 1.0));
+/// let sampler = Coupling::new(brownian, 0.0, 1.0, Extremum::maximum(|highest, _end| highest))?;
+/// let estimate = Estimator::absolute(0.01).run(&sampler)?;
+/// assert!((estimate.value - 0.7979).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("lookback", "running maximum"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Extremum<F> {
     payoff: F,

@@ -25,6 +25,19 @@ impl<Y: Vector, F: Fn(f64, f64) -> Y> Conditional<F> {
 /// The conditional expectation over the last step of a payoff with one jump.
 ///
 /// It takes that step as [`LastLaw::Quadratic`], so its level variances are far below those of [`Conditional`].
+///
+/// ```
+/// use mlmc_couplings::mlmc_core::Estimator;
+/// use mlmc_couplings::sde_core::{Euler, ScalarSde};
+/// use mlmc_couplings::{Coupling, Digital};
+///
+/// let brownian = Euler::new(ScalarSde::new(|_t, _x| 0.0, |_t, _x| 1.0));
+/// let sampler = Coupling::new(brownian, 0.0, 1.0, Digital::above(1.0, |chance: f64| chance))?;
+/// let estimate = Estimator::absolute(0.01).run(&sampler)?;
+/// assert!((estimate.value - 0.1587).abs() < 0.04);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("binary option", "indicator", "smoothing"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Digital<F> {
     payoff: F,

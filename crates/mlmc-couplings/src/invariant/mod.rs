@@ -22,6 +22,8 @@ const MAX_DATES: f64 = 4096.0;
 /// The pilot cannot see a well that almost no path leaves in its time. If there is one and it matters to the
 /// observable, give the [`mixing_rate`](Self::mixing_rate).
 ///
+/// The coupling is that of Fang and Giles (2019).
+///
 /// ```
 /// use mlmc_couplings::Invariant;
 /// use mlmc_couplings::mlmc_core::Estimator;
@@ -32,6 +34,7 @@ const MAX_DATES: f64 = 4096.0;
 /// assert!((Estimator::absolute(0.005).run(&sampler)?.value - 0.5).abs() < 0.02);
 /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
 /// ```
+#[doc(alias("stationary distribution", "ergodic average", "steady state"))]
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Invariant<S, X> {

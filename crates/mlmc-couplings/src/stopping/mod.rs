@@ -34,6 +34,7 @@ const FINEST_LEVEL: usize = 14;
 /// println!("{}", Estimator::absolute(0.02).run(&sampler)?);
 /// # Ok::<(), mlmc_couplings::mlmc_core::Error>(())
 /// ```
+#[doc(alias("Longstaff-Schwartz", "continuation value", "least-squares Monte Carlo"))]
 #[derive(Clone, Debug)]
 pub struct OptimalStopping<S: Scheme, R> {
     scheme: S,

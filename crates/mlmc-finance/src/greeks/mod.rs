@@ -11,6 +11,7 @@ pub(crate) use wanted::{Input, Wanted};
 use std::fmt;
 
 /// A derivative of a price, for [`Simulation::greeks`](crate::Simulation::greeks).
+#[doc(alias("risk sensitivities"))]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Greek {

@@ -11,6 +11,18 @@ use mlmc_math::{Domain, ParameterError};
 use sde_core::{Brownian, Correlation, Euler, Exact, Milstein, Scheme, Stack};
 
 /// A weighted sum of correlated geometric Brownian motions.
+///
+/// ```
+/// use mlmc_finance::mlmc_core::Estimator;
+/// use mlmc_finance::{Basket, Correlation, Gbm, Market, Payoff, Side};
+///
+/// let market = Basket::new(vec![Gbm::new(100.0, 0.05, 0.2)?; 3], Correlation::constant(3, 0.25)?)?;
+/// let call = Payoff::european(Side::Call, 100.0, 1.0)?;
+/// let price = Estimator::absolute(0.05).run(&market.pricer(&call)?)?;
+/// assert!(price.is_converged());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("multi-asset", "rainbow"))]
 #[derive(Clone, Debug, PartialEq)]
 pub struct Basket {
     assets: Vec<Gbm>,

@@ -18,6 +18,18 @@ use sde_core::{
 ///
 /// It has closed forms for European and digital options, and for new geometric Asians, continuous lookbacks and single
 /// barriers with no rebate. It is also an `sde-core` model, for use with a functional of your own.
+///
+/// ```
+/// use mlmc_finance::mlmc_core::Estimator;
+/// use mlmc_finance::{Gbm, Market, Payoff, Side};
+///
+/// let market = Gbm::new(100.0, 0.05, 0.2)?;
+/// let call = Payoff::european(Side::Call, 100.0, 1.0)?;
+/// let price = Estimator::absolute(0.05).run(&market.pricer(&call)?)?;
+/// assert!(market.closed_form(&call).is_some_and(|exact| (price.value - exact).abs() < 0.2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("Black-Scholes", "lognormal"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gbm {
     pub(crate) spot: f64,

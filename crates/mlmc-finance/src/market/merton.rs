@@ -22,6 +22,20 @@ const MOST_OVERSAMPLED: f64 = 2.0;
 /// A European or digital option takes the sum of the jumps at once. Other paths have steps that end at the jumps, so every
 /// payoff but a continuous arithmetic Asian is exact on one level. Jumps that are rare, or whose tail matters to a call,
 /// are oversampled.
+///
+/// See Merton (1976), and for the coupling Xia and Giles (2012).
+///
+/// ```
+/// use mlmc_finance::mlmc_core::Estimator;
+/// use mlmc_finance::{Gbm, Market, Merton, Payoff, Side};
+///
+/// let market = Merton::new(Gbm::new(100.0, 0.05, 0.2)?, 1.0, -0.1, 0.2)?;
+/// let call = Payoff::european(Side::Call, 100.0, 1.0)?;
+/// let price = Estimator::absolute(0.05).run(&market.pricer(&call)?)?;
+/// assert!(market.closed_form(&call).is_some_and(|exact| (price.value - exact).abs() < 0.2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("jump diffusion"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Merton {
     diffusion: Gbm,

@@ -34,11 +34,19 @@ pub(crate) const VOLATILITY: Domain = Domain::Between(0.0, 1000.0);
 /// A model that can price a [`Payoff`].
 pub trait Market {
     /// The sampler of the discounted `payoff`, with the scheme and the techniques that suit it best.
+    ///
+    /// # Errors
+    ///
+    /// If this market cannot price the payoff. The error names what stands in the way.
     fn pricer(&self, payoff: &Payoff) -> Result<Pricer, ParameterError> {
         self.pricer_with(payoff, &Simulation::default())
     }
 
     /// The same, with some of the choices made by `simulation`.
+    ///
+    /// # Errors
+    ///
+    /// As [`pricer`](Self::pricer), or if the simulation does not suit the market or the payoff.
     fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError>;
 
     /// The same, with `curves` in place of its constants. Every market of this crate has this.

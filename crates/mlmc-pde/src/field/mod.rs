@@ -28,6 +28,7 @@ const LEADING_MODES: usize = 128;
 /// assert_eq!(values[0].len(), 33 * 17);
 /// # Ok::<(), mlmc_pde::mlmc_core::ParameterError>(())
 /// ```
+#[doc(alias("Karhunen-Loeve", "circulant embedding", "random field"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct GaussianField {
     pub(crate) covariance: Covariance,

@@ -9,6 +9,7 @@ use std::fmt;
 pub const REPLICATES: usize = 16;
 
 /// A sequence whose first 2ᵐ points, for every m, cover the unit cube evenly.
+#[doc(alias("Sobol sequence", "lattice rule", "low discrepancy"))]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PointSet {

@@ -2,6 +2,17 @@ use super::pointwise::Pointwise;
 use crate::{Diffusion, Vector};
 
 /// The Euler–Maruyama scheme, X + a h + b ΔW: weak order 1 and strong order ½, for any model.
+///
+/// See section 10.2 of Kloeden and Platen (1992).
+///
+/// ```
+/// use sde_core::{Euler, Pointwise, ScalarSde};
+///
+/// let scheme = Euler::new(ScalarSde::new(|_t, x| -x, |_t, _x| 2.0));
+/// assert_eq!(scheme.advance(0.0, 1.0, 0.25, 0.5), 1.75);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("Euler-Maruyama"))]
 #[derive(Clone, Copy, Debug)]
 pub struct Euler<M>(M);
 

@@ -13,6 +13,16 @@ const ROUNDING: f64 = 1e-6;
 ///
 /// Its [`check`](crate::Scheme::check) tests the model's derivative, and that the noise commutes, along some
 /// trial paths, since a mistake in either would silently leave strong order ½.
+///
+/// See section 10.3 of Kloeden and Platen (1992).
+///
+/// ```
+/// use sde_core::{Milstein, Pointwise, ScalarSde};
+///
+/// let scheme = Milstein::new(ScalarSde::new(|_t, _x| 0.0, |_t, x| x).with_derivative(|_t, _x| 1.0));
+/// assert_eq!(scheme.advance(0.0, 1.0, 0.5, 1.0), 2.25);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Milstein<M> {
     model: M,

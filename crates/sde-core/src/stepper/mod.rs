@@ -27,6 +27,7 @@ use method::Method;
 /// let chosen = Stepper::auto(rate).positive(0);
 /// let given = Stepper::new(rate, Stepping::SecondOrder).positive(0);
 /// ```
+#[doc(alias("SDE solver", "integrator"))]
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Stepper<M> {

@@ -18,6 +18,21 @@ pub(super) fn decay_integral(kappa: f64, h: f64) -> f64 {
 /// refines only its integral. European and digital options are valued by Black's formula given that integral, which
 /// [`Series`](crate::SchemeKind::Series) draws. They also have a closed form, by a Fourier integral. Barriers, lookbacks,
 /// early exercise and sensitivities take [Andersen's steps](crate::SchemeKind::QuadraticExponential).
+///
+/// See Heston (1993), Andersen (2008), and Glasserman and Kim (2011).
+///
+/// ```
+/// use mlmc_finance::mlmc_core::Estimator;
+/// use mlmc_finance::{Heston, Market, Payoff, Side};
+///
+/// let [v0, kappa, theta, xi, rho] = [0.04, 5.0, 0.04, 0.25, -0.5];
+/// let market = Heston::new(100.0, 0.05, v0, kappa, theta, xi, rho)?;
+/// let call = Payoff::european(Side::Call, 100.0, 1.0)?;
+/// let price = Estimator::absolute(0.05).run(&market.pricer(&call)?)?;
+/// assert!(market.closed_form(&call).is_some_and(|exact| (price.value - exact).abs() < 0.2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[doc(alias("stochastic volatility"))]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Heston {
     pub(crate) spot: f64,
