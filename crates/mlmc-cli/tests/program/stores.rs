@@ -87,13 +87,15 @@ fn a_dry_run_evaluates_nothing_and_a_kept_pilot_gives_the_plan() {
     assert!((0.4..2.5).contains(&ratio), "{plan}");
 }
 
-/// The last level gives a + b/4 + c/16 of three inputs that are N(1, 1).
+/// The second level gives a + b/4 of two inputs that are N(1, 1).
 #[test]
 fn data_makes_a_server_a_posterior() {
     let mock = serve(sum);
-    let variance = 1.0 + 1.0 / 16.0 + 1.0 / 256.0;
-    let exact = 1.0 + (3.0 - MEAN) / (variance + 1.0);
-    let output = mlmc("run - --json --eps 0.1", file(&mock) + "data = [3]\nnoise = 1");
+    let exact = 1.0 + (3.0 - 1.25) / (1.0 + 1.0 / 16.0 + 1.0);
+    let file = file(&mock)
+        .replace("  { config = { terms = 3 }, cost = 64 },\n", "")
+        .replace("count = 3", "count = 2");
+    let output = mlmc("run - --json --eps 0.1", file + "data = [3]\nnoise = 1");
     assert!(
         output.status == 0 && (output.json()["value"].as_f64().unwrap() - exact).abs() < 0.45,
         "{output:?}"

@@ -2,6 +2,7 @@
 
 use crate::{BROWNIAN, ERRORS, problem, solve};
 use mlmc_core::{Estimator, Precision};
+use std::f64::consts::FRAC_2_PI;
 
 const GBM: &str = "equations = ['dS = 0.05*S*dt + 0.2*S*dW']\nstart = { S = 100 }\nhorizon = 1";
 const CALL: &str = "call = 'exp(-0.05)*max(S - 100, 0)'";
@@ -63,7 +64,10 @@ fn it_is_refused_where_rounding_the_range_or_the_tails_matter() {
 #[test]
 fn a_block_that_overflows_is_taken_again() {
     let model = "equations = ['dX = 8.7e37*dW']\nstart = { X = 0 }\nhorizon = 1";
-    let answer = solve(model, "y = '(X/8.7e37)^2'", &format!("{MIXED}\neps = 0.001\nscheme = 'euler'"));
+    let answer = solve(model, "y = 'abs(X/8.7e37)'", &format!("{MIXED}\neps = 0.001\nscheme = 'euler'"));
     assert_eq!(answer.estimate.precision, Precision::Mixed);
-    assert!(answer.is_converged() && (answer.estimate.value - 1.0).abs() < ERRORS * 0.001, "{answer}");
+    assert!(
+        answer.is_converged() && (answer.estimate.value - FRAC_2_PI.sqrt()).abs() < ERRORS * 0.001,
+        "{answer}"
+    );
 }

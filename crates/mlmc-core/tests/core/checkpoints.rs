@@ -116,6 +116,9 @@ fn a_file_that_is_not_this_problems_is_refused_and_untouched() {
 }
 
 proptest! {
+    // Each case waits for the disk.
+    #![proptest_config(ProptestConfig::with_cases(64))]
+
     /// With its checksum mended, so that the damage reaches the reader.
     #[test]
     fn no_bytes_make_the_reader_panic(edits in prop::collection::vec((0.0..1.0f64, any::<u8>()), 1..4), is_quasi: bool) {

@@ -1,0 +1,9 @@
+//! The estimators, on samplers whose answers are known.
+
+mod checkpoints;
+mod deceptions;
+mod estimators;
+mod hard_cases;
+mod identities;
+mod models;
+mod multi_index;
