@@ -7,6 +7,7 @@ use mlmc_problem::{Controls, Problem};
 fn every_problem_file_converges() {
     let pages = [
         include_str!("../../README.md"),
+        include_str!("../../docs/tutorial.md"),
         include_str!("../../docs/equations.md"),
         include_str!("../../docs/command-line.md"),
         include_str!("../../docs/contracts.md"),
