@@ -129,7 +129,9 @@ fn threads_and_a_resume_change_no_bit() {
     let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("chains");
     _ = std::fs::remove_dir_all(&folder);
     std::fs::create_dir_all(&folder).unwrap();
-    let kept = estimator.checkpoint(Checkpoint::new(folder.join("run"), "linear"));
+    // With no interval the observer is told of every block, however fast the machine is.
+    let checkpoint = Checkpoint::new(folder.join("run"), "linear").interval(std::time::Duration::ZERO);
+    let kept = estimator.checkpoint(checkpoint);
     let half = 0.5 * alone.estimates[0].cost;
     let stopped = kept.clone().observer(move |progress| {
         if progress.work > half {
