@@ -6,7 +6,7 @@ use super::plan::Request;
 use super::range::Unsettled;
 use super::report::Outcome;
 use super::rounds::{fit_to_work_limit, is_affordable, later_pilot};
-use super::rules::{Context, Decision, decide, planned_counts, projected_work};
+use super::rules::{Context, Decision, INFEASIBLE_WORK, decide, planned_counts, projected_work};
 use super::scouts::{Claim, Finding};
 use super::settle::{Settling, first_sign, settle};
 use super::sum::Sum;
@@ -170,7 +170,10 @@ fn check_finer_levels(
 
 /// The next level, if the variances are not seen to fall and it costs little beside the work ahead.
 fn cheap_check(executor: &Executor<'_>, sum: &Sum, settling: &Settling) -> Option<Level> {
-    let (_, next) = first_sign(executor, sum, &settling.tolerances, |range| range.slightest_sign())?;
+    let is_out_of_reach = executor.projected_work * executor.hierarchy.work_unit > INFEASIBLE_WORK;
+    let (_, next) = first_sign(executor, sum, &settling.tolerances, |range| {
+        if is_out_of_reach { range.slightest_sign() } else { range.slight_sign() }
+    })?;
     next.filter(|&next| {
         later_pilot(executor) * executor.expected_cost(next) < CHECK_SHARE * executor.projected_work
     })

@@ -92,7 +92,17 @@ impl Range<'_> {
         self.early_sign().or_else(|| self.corrections_fall(SUSPECT)).or_else(|| self.fall_is_seen())
     }
 
-    /// What is worth one more level before a vast amount of work, or a refusal of it.
+    /// What is worth one more level before a vast amount of work. A slow fall is not, since each level would then call
+    /// for the next, and raise the work.
+    pub(super) fn slight_sign(&self) -> Option<Unsettled> {
+        let (_, last) = self.last_two()?;
+        let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
+        let earlier = self.earlier_corrections().map(spread).fold(0.0, f64::max);
+        let settled = (SLOW_FALL * earlier).min(UNCOUPLED * last.outputs[self.output].fine.std_dev());
+        (spread(last) > settled.max(self.eps)).then_some(Unsettled::VarianceStays)
+    }
+
+    /// What is worth one more level when the work is out of reach, so that nothing can be lost.
     pub(super) fn slightest_sign(&self) -> Option<Unsettled> {
         let (before, last) = self.last_two()?;
         let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
@@ -124,6 +134,11 @@ impl Range<'_> {
         }
     }
 
+    /// Those that the last is compared with.
+    fn earlier_corrections(&self) -> impl Iterator<Item = &Tally> {
+        self.chain[1..self.chain.len() - 1].iter().rev().take(WINDOW).copied()
+    }
+
     /// Levels that all miss a feature agree with each other, so one correction must lie between levels that see it.
     fn resolves_the_data(&self) -> Option<Unsettled> {
         let first = self.hierarchy.resolved_from;
@@ -149,12 +164,11 @@ impl Range<'_> {
         let is_uncoupled = least > UNCOUPLED * output_spread && last.std_dev() > FALL * before.std_dev();
         // A blow-up on a few paths leaves no precision to judge by, and needs none.
         let is_exploding = last.std_dev() > (UNCOUPLED * output_spread).max(EXPLOSION * before.std_dev());
-        let earlier = self.chain[1..self.chain.len() - 1].iter().rev().take(WINDOW);
-        let most = |tally: &&Tally| {
+        let most = |tally: &Tally| {
             let term = &tally.outputs[self.output].term;
             term.std_dev() * (1.0 + CLEAR * spread_error(term))
         };
-        let is_level = least > SLOW_FALL * earlier.map(most).fold(0.0, f64::max);
+        let is_level = least > SLOW_FALL * self.earlier_corrections().map(most).fold(0.0, f64::max);
         (is_uncoupled || is_exploding || is_level).then_some(Unsettled::VarianceStays)
     }
 
