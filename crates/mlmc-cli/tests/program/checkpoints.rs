@@ -149,14 +149,18 @@ fn every_kind_of_run_in_format_1_resumes_with_its_samples() {
     }
 }
 
-/// The same for equations, at ε = 0.0003. A run whose choices had changed would be refused, or would begin a new part.
+/// The same for SDEs and PDEs, at ε = 0.0003. A run whose choices had changed would be refused, or would begin a new part.
 #[test]
 fn every_kind_of_equation_in_format_1_resumes_with_its_samples() {
     let runs = [
-        ("mean", 0.331_426_492_821),
-        ("course", 1.045_107_528_726),
+        ("mean", 0.330_998_963_436),
+        ("course", 1.045_024_044_076),
         ("derivative", -0.283_923_001_073),
         ("parts", 0.093_771_410_071),
+        ("mixed", 0.331_564_392_312),
+        ("elliptic", 0.932_116_552_796),
+        ("parabolic", 0.079_162_071_499),
+        ("conservation", 0.752_746_902_995),
     ];
     let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1/equations");
     let copies = fresh("stored-equations");

@@ -1,8 +1,8 @@
 //! Chooses among the ways of stepping that a scheme offers, and the steps of level 0 for it.
 //!
 //! Each candidate runs a few coupled pairs on 1, 2, 4, … steps. With rₙ the mean square gap of a pair on n steps over the
-//! variance of a path, a sum that starts on n steps has a work of about c·(√n + Σ √(3·m·rₘ))², over m = n, 2n, …, where c
-//! is the cost of a step. The least of those wins.
+//! variance of a path, a sum that starts on n steps has a work of about c·(w√n + Σ √(3·m·rₘ))², over m = n, 2n, …, where c
+//! is the cost of a step and w the weight of the base. The least of those wins.
 
 use crate::engine::{Dynamics, Setup, Walk};
 use crate::{PILOT_STREAM, is_cut_short};
@@ -24,13 +24,17 @@ const BIAS_WEIGHT: f64 = 0.25;
 /// A component that hardly varies is measured against this share of its size.
 const LEAST_SPREAD: f64 = 0.1;
 /// The base counts this much, since quasi-random points gain most there.
-const BASE_WEIGHT: f64 = 0.5;
+const BASE_WEIGHT: f64 = 0.25;
 /// A sum is taken to have this many terms. Where they grow, as at a root's edge, a later start would only make it longer.
 const TERMS: usize = 8;
 /// Beyond the trials each is within these multiples of the one before, those of strong orders 1 and 0.
 const RATIOS: [f64; 2] = [0.7, 1.4];
 /// A sum is judged by at least this many trials.
 const LEAST_TRIALS: usize = 2;
+/// What quasi-random points add to the cost of any step, beside the fused kernels of small models.
+const POINTS_COST: f64 = 25.0;
+/// The fall of the terms is judged over up to this many doublings too, since the last alone is noisy.
+const TREND_DOUBLINGS: usize = 3;
 /// What a twin multiplies the cost by.
 const TWIN_COST: f64 = 1.6;
 /// Paths are chaotic if they stay apart over this many doublings, while their spread changes by less than this factor.
@@ -94,14 +98,18 @@ struct Entrant {
 
 impl Entrant {
     fn step_cost(&self) -> f64 {
-        self.candidate.cost * if self.has_twin { TWIN_COST } else { 1.0 }
+        POINTS_COST + self.candidate.cost * if self.has_twin { TWIN_COST } else { 1.0 }
     }
 
     /// The least work of a sum that starts on one of the first `starts` trials, and the number of that trial.
     fn best(&self, starts: usize) -> Option<(f64, usize)> {
         let term = |trial: &Trial| (3.0 * trial.steps as f64 * trial.gap).sqrt();
-        let [.., before, last] = &self.trials[..] else { return None };
-        let ratio = (term(last) / (term(before) + f64::MIN_POSITIVE)).clamp(RATIOS[0], RATIOS[1]);
+        let [.., _, last] = &self.trials[..] else { return None };
+        let mut ratio = RATIOS[0];
+        for (doublings, earlier) in (1..).zip(self.trials.iter().rev().skip(1).take(TREND_DOUBLINGS)) {
+            let fall = term(last) / (term(earlier) + f64::MIN_POSITIVE);
+            ratio = ratio.max(fall.powf(f64::from(doublings).recip())).min(RATIOS[1]);
+        }
         let work = |first: usize| {
             let trials = &self.trials[first..];
             let unseen = (1..).map(|power| term(last) * ratio.powi(power));
