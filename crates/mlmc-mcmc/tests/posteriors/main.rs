@@ -144,6 +144,24 @@ fn threads_and_a_resume_change_no_bit() {
     assert_eq!(posterior.run(&kept).unwrap(), alone);
 }
 
+/// Chains of another plan would be kept in a new file, and other samples would be refused.
+#[test]
+fn a_checkpoint_of_format_1_resumes() {
+    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1");
+    let copies = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("stored-chains");
+    _ = std::fs::remove_dir_all(&copies);
+    std::fs::create_dir_all(&copies).unwrap();
+    for file in std::fs::read_dir(&stored).unwrap().map(Result::unwrap) {
+        std::fs::copy(file.path(), copies.join(file.file_name())).unwrap();
+    }
+    let problem = Linear::new(1, [3, 4], 3, 0.05);
+    let estimator = Estimator::absolute(0.01).checkpoint(Checkpoint::new(copies.join("linear"), "linear"));
+    let inference = problem.posterior().unwrap().run(&estimator).unwrap();
+    assert_near(&inference.estimates[0], problem.exact()[0]);
+    let [before, after] = [stored, copies].map(|folder| std::fs::read_dir(folder).unwrap().count());
+    assert_eq!(before, after);
+}
+
 #[test]
 fn a_model_with_no_value_and_a_limit_with_no_room_are_errors() {
     let message =
