@@ -64,7 +64,7 @@ def paths(steps, count, generator):
 """
     root = numba.njit(lambda x: math.sqrt(max(x, 0.0)), inline="always")
     names = {**equation.constants, "sqrt": root, "exp": math.exp, "cos": math.cos}
-    exec(source, names)
+    exec(source, names)  # noqa: S102 - Numba compiles only real functions, and the source is our own
     paths = numba.njit(names["paths"], fastmath={"contract", "reassoc", "arcp", "afn"})
     generator = np.random.Generator(np.random.SFC64(0))
     return Solver("Euler", equation.euler_order, lambda steps, count: paths(steps, count, generator))
@@ -112,7 +112,9 @@ def diffrax_solvers(equation: Equation) -> list[Solver]:
             known = {**names, "along": end[-1], **dict(zip(equation.states, end, strict=False))}
             return 1.0 * eval(equation.output, known)
 
-        batch = jax.jit(lambda seed, size: jax.vmap(path, (0, None))(jax.random.split(jax.random.key(seed), BATCH), size))
+        batch = jax.jit(
+            lambda seed, size: jax.vmap(path, (0, None))(jax.random.split(jax.random.key(seed), BATCH), size)
+        )
 
         def sample(steps, count):
             size = equation.horizon / steps

@@ -27,7 +27,7 @@ class Models:
         estimate_bias: Whether they are levels that tend to the quantity, so that the bias of the last is counted.
         tolerate_failures: Whether a sample that is not finite is replaced, and counted in the bias.
         data: Measurements of the first outputs. `inputs` are then a prior, and the results are posterior means: of the
-            inputs, or of an `[outputs]` table. Costs are then never measured, and by default double from each to the next.
+            inputs, or of an `[outputs]` table. Costs are then never measured, and by default double with each model.
         noise: The standard deviation of the errors in `data`: one for all, or one for each.
         log_likelihood: A formula of `y[i]` and `x[i]`, in place of `data` and `noise`.
         proposal: `"pcn"` or `"random-walk"`, in place of the automatic choice.

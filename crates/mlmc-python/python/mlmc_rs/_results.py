@@ -72,7 +72,9 @@ class _Reported:
         """The figure that the program's `--plot` draws."""
         svg = self._report.svg()
         if svg is None:
-            raise ValueError("a plot needs an output with `times`, a field, or a `cdf` or a `density` at several points")
+            raise ValueError(
+                "a plot needs an output with `times`, a field, or a `cdf` or a `density` at several points"
+            )
         return Figure(svg)
 
     if not TYPE_CHECKING:
