@@ -101,6 +101,14 @@ fn the_discounted_price_is_a_martingale_in_every_model() {
 }
 
 #[test]
+fn the_scheme_that_auto_reports_can_be_asked_for() {
+    for (market, strike, exact) in references() {
+        let call = european(Side::Call, strike, 1.0);
+        assert_price(&*market, &call, market.pricer(&call).unwrap().scheme(), exact, 0.03);
+    }
+}
+
+#[test]
 fn a_process_with_no_martingale_drift_is_refused() {
     let errors = [
         ExponentialLevy::new(100.0, 0.0, VarianceGamma::new(0.2, 2.0, 0.5).unwrap()).unwrap_err(),

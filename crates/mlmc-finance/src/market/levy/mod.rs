@@ -107,7 +107,13 @@ impl<L: Levy + PartialEq + Send + 'static> Model for ExponentialLevy<L> {
         let mut assembly =
             Assembly::new(Underlying { volatility: None, is_pure_jump: true, ..shaped }, request)?;
         let is_exact = self.process.weak_order().is_none();
-        let kind = assembly.only_scheme(if is_exact { SchemeKind::Exact } else { SchemeKind::Euler })?;
+        let may_invert = !is_exact && !request.simulation.multilevel && assembly.terminal().is_some();
+        let must_invert = may_invert && request.simulation.scheme == SchemeKind::Exact;
+        let kind = assembly.only_scheme(if is_exact || must_invert {
+            SchemeKind::Exact
+        } else {
+            SchemeKind::Euler
+        })?;
         let (horizon, longest) = (assembly.horizon, self.process.longest_step());
         if horizon > MAX_STEPS * longest {
             let expected = format!("at most {:.3e} for a process with so many jumps", MAX_STEPS * longest);
@@ -115,10 +121,14 @@ impl<L: Levy + PartialEq + Send + 'static> Model for ExponentialLevy<L> {
         }
         assembly.forbid_smoothing("for a model with jumps")?;
         assembly.stable_steps = assembly.stable_steps.max(horizon / longest);
-        let is_free = request.simulation.scheme == SchemeKind::Auto && !request.simulation.multilevel;
-        if !is_exact
-            && is_free
-            && assembly.terminal().is_some()
+        if must_invert {
+            let refusal =
+                || ParameterError::new("scheme", kind, "auto or euler, as this law cannot be inverted");
+            let quantiles = Quantiles::new(&self.process, horizon).ok_or_else(refusal)?;
+            return self.inverted(assembly, quantiles);
+        }
+        if may_invert
+            && request.simulation.scheme == SchemeKind::Auto
             && let Some(quantiles) = Quantiles::new(&self.process, horizon)
             && assembly.revises(true)
         {
