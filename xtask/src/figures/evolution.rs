@@ -21,14 +21,14 @@ pub(super) fn rates() -> Result<String> {
         ("homogenisation", Box::new(GrowingCells::default()), 4, 5e-3),
     ];
     let mut table = header("problem | α | β | γ | ε | value | saving");
-    let mut panel = Panel::new("level", "variance of the correction, over that of the value").log_y();
+    let mut panel = Panel::new("level", "relative variance of the correction").log_y();
     for (name, sampler, finest, eps) in problems {
         let study = Study::new(finest, 512).tolerances([eps]).run(&sampler)?;
         let [alpha, beta, gamma] = [study.rates.alpha, study.rates.beta, study.rates.gamma].map(rate);
         let run = &study.costs[0];
         let saving = run.single_level_cost / run.estimate.cost;
         table += &row(&format!(
-            "{name} | {alpha} | {beta} | {gamma} | {eps} | {} | {saving:.1}",
+            "{name} | {alpha} | {beta} | {gamma} | {eps} | {} | {saving:.2}",
             value(&run.estimate)
         ));
         panel = panel.with(Series::marked(
