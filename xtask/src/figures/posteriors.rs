@@ -8,8 +8,8 @@ use mlmc_mcmc::Inference;
 
 /// The pilot costs the same at each, so the saving grows as they tighten.
 const TOLERANCES: [f64; 2] = [0.005, 0.002];
-/// The fine chains only have to show their mean and their variance.
-const PLAIN_EPS: f64 = 0.02;
+/// Tight enough for the fine chains to check the mean, and to measure their own variance.
+const PLAIN_EPS: f64 = 0.004;
 const ERRORS: f64 = 4.0;
 const LEAST_SAVING: f64 = 5.0;
 
