@@ -162,17 +162,37 @@ fn every_kind_of_equation_in_format_1_resumes_with_its_samples() {
         ("parabolic", 0.079_162_071_499),
         ("conservation", 0.752_746_902_995),
     ];
-    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1/equations");
-    let copies = fresh("stored-equations");
+    assert_resumed("equations", "--eps 0.0003", &runs);
+}
+
+/// The same for networks, statistics, infinite horizons, weighted levels and a book, each to its file's tolerance.
+#[test]
+fn every_kind_of_statistic_in_format_1_resumes_with_its_samples() {
+    let runs = [
+        ("leaps", 1_456.410_080_604_514),
+        ("counts", 6.0),
+        ("law", 0.097_483_368_368),
+        ("passage", 1.153_882_955_695),
+        ("invariant", 0.440_106_220_074),
+        ("weighted", 36.180_970_298_504),
+        ("book", 15.696_366_510_133),
+    ];
+    assert_resumed("statistics", "--seed 0", &runs);
+}
+
+/// Each of the `runs` in this `folder` of the data gives its value again, and none begins a new part.
+fn assert_resumed(folder: &str, options: &str, runs: &[(&str, f64)]) {
+    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1").join(folder);
+    let copies = fresh(&format!("stored-{folder}"));
     _ = std::fs::remove_dir_all(&copies);
     std::fs::create_dir(&copies).unwrap();
     for file in std::fs::read_dir(&stored).unwrap().map(Result::unwrap) {
         std::fs::copy(file.path(), copies.join(file.file_name())).unwrap();
     }
     for (name, value) in runs {
-        let stem = format!("stored-equations/{name}");
+        let stem = format!("stored-{folder}/{name}");
         let result =
-            mlmc(&format!("run {stem}.toml --json --eps 0.0003 --checkpoint {stem}.checkpoint"), "").json();
+            mlmc(&format!("run {stem}.toml --json {options} --checkpoint {stem}.checkpoint"), "").json();
         assert!((result["value"].as_f64().unwrap() - value).abs() < 1e-11, "{name}: {result}");
     }
     let [before, after] = [stored, copies].map(|folder| std::fs::read_dir(folder).unwrap().count());
