@@ -63,11 +63,7 @@ pub(super) fn report(
         add_doubts(executor, &mut estimate);
         if let Some(weighting) = &outcome.weighting {
             weighting.apply(&outcome.tallies, output, &mut state);
-            estimate
-                .levels
-                .iter_mut()
-                .zip(weighting.of_levels(output))
-                .for_each(|(level, &weight)| level.weight = weight);
+            weighting.describe(&outcome.tallies, output, &mut estimate.levels);
         }
         estimate.warnings.extend(what_is_estimated(&executor.hierarchy, &outcome.tallies));
         estimate.warnings.extend(executor.hierarchy.notes.iter().chain(&outcome.notes).cloned());

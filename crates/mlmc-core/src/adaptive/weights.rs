@@ -7,9 +7,9 @@
 use super::assessment::Assessment;
 use super::plan::total_work;
 use super::term::Term;
-use crate::LevelCost;
 use crate::statistics::allocation::cheapest_counts;
 use crate::statistics::tally::{OutputMoments, Tally};
+use crate::{LevelCost, LevelSummary};
 
 /// Weights must promise to cut the work to this share, with the samples that they are fitted to.
 const WORTHWHILE: f64 = 0.85;
@@ -37,6 +37,12 @@ fn std_dev(moments: &OutputMoments, [a, b]: [f64; 2]) -> f64 {
     let [term, fine, coarse] =
         [moments.term, moments.fine, moments.coarse].map(|own| (own.std_dev() / scale).powi(2));
     scale * (a * b * term + (a - b) * (a * fine - b * coarse)).max(0.0).sqrt()
+}
+
+/// What `mean` gives for the samples of `tally` that came after those of `fitted`.
+fn later_mean(tally: &Tally, fitted: &Tally, mean: impl Fn(&Tally) -> f64) -> f64 {
+    let [all, early] = [tally, fitted].map(|tally| tally.samples() as f64);
+    mean(tally) + (mean(tally) - mean(fitted)) * early / (all - early)
 }
 
 /// The weights with the least work. Given the root R of the work for level l − 1 alone, that for level l is the least of
@@ -123,10 +129,6 @@ impl Weighting {
         Some((weighting, present.iter().zip(fresh).map(target).collect()))
     }
 
-    pub(super) fn of_levels(&self, output: usize) -> &[f64] {
-        &self.weights[output]
-    }
-
     /// Those of the fine and the coarse value of `term`.
     fn of(&self, output: usize, term: usize) -> [f64; 2] {
         let weights = &self.weights[output];
@@ -140,16 +142,31 @@ impl Weighting {
             let tally = tallies
                 .get(term)
                 .filter(|tally| tally.level == fitted.level && tally.samples() >= fitted.samples() + 2)?;
-            let [all, early] = [tally, fitted].map(|tally| tally.samples() as f64);
             let [a, b] = self.of(output, term);
             let mean = |tally: &Tally| {
                 a * tally.outputs[output].fine.mean() - b * tally.outputs[output].coarse.mean()
             };
-            let later = mean(tally) + (mean(tally) - mean(fitted)) * early / (all - early);
             let spread = std_dev(&tally.outputs[output], [a, b]);
-            Some(Term { mean: later, error: spread / (all - early).sqrt() })
+            let later_samples = (tally.samples() - fitted.samples()) as f64;
+            Some(Term { mean: later_mean(tally, fitted, mean), error: spread / later_samples.sqrt() })
         };
         self.fitted.iter().enumerate().map(weigh).collect()
+    }
+
+    /// Makes the rows of `levels` those of the weighted sum, so that the value is the sum of each weight times its mean. The
+    /// term of level l is then fine − (aₗ₋₁/aₗ)·coarse, on the samples that count.
+    pub(super) fn describe(&self, tallies: &[Tally], output: usize, levels: &mut [LevelSummary]) {
+        for (number, term) in self.terms(tallies, output).into_iter().flatten().enumerate() {
+            let (level, fitted) = (&mut levels[number], &self.fitted[number]);
+            level.weight = self.weights[output][number];
+            if level.weight == 0.0 {
+                continue;
+            }
+            level.mean = term.mean / level.weight;
+            level.std_error = term.error / level.weight.abs();
+            level.variance = level.std_error.powi(2) * level.samples as f64;
+            level.fine_mean = later_mean(&tallies[number], fitted, |tally| tally.outputs[output].fine.mean());
+        }
     }
 
     pub(super) fn apply(&self, tallies: &[Tally], output: usize, state: &mut Assessment) {

@@ -34,7 +34,7 @@ pub struct Estimate {
     pub cost: f64,
     /// The fitted α, β and γ.
     pub rates: Rates,
-    /// The terms of the telescoping sum.
+    /// The terms of the telescoping sum. The estimate of a mean is the sum of each one's `weight` times its `mean`.
     pub levels: Vec<LevelSummary>,
     /// Reasons for doubt, and why the run stopped short if it did.
     pub warnings: Vec<String>,
@@ -68,6 +68,9 @@ impl Estimate {
 }
 
 /// The samples of one level. A term is fine − coarse, or fine alone on the coarsest level.
+///
+/// With [weighted](Method::Weighted) levels the coarse value is first multiplied by the `weight` of the level below, over that of
+/// this one. The samples that the weights were fitted to are then left out of the means, and the `variance` is raised to allow for that.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
@@ -88,11 +91,11 @@ pub struct LevelSummary {
     pub mean: f64,
     /// The standard error of that mean: √(Vₗ/Nₗ), or under quasi-Monte Carlo that of the replicates.
     pub std_error: f64,
-    /// What the mean is multiplied by in the estimate: 1, unless it is extrapolated or unbiased.
+    /// What the mean is multiplied by in the estimate: 1, unless it is extrapolated, unbiased or weighted.
     pub weight: f64,
     /// Their variance Vₗ.
     pub variance: f64,
-    /// Their kurtosis, or 0 if they are all equal.
+    /// Their kurtosis, or 0 if they are all equal. On weighted levels it is that of fine − coarse.
     pub kurtosis: f64,
     /// The work Cₗ of one sample.
     pub cost: f64,

@@ -3,6 +3,7 @@
 mod checkpoints;
 mod deceptions;
 mod estimators;
+mod fields;
 mod hard_cases;
 mod identities;
 mod models;
