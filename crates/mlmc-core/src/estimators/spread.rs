@@ -191,10 +191,13 @@ impl LevelSampler for Squares<'_> {
     fn hierarchy(&self) -> Hierarchy {
         let inner = self.sampler.hierarchy();
         // An error of d in X moves its square by about 2σd.
-        let fixed_bias_factors = self.variances.iter().map(|variance| 2.0 * variance.sqrt()).collect();
+        let of_square = |(output, variance): (usize, &f64)| {
+            2.0 * variance.sqrt() * inner.fixed_bias_of(output, self.centres[0])
+        };
+        let fixed_biases: Vec<_> = self.variances.iter().enumerate().map(of_square).collect();
         let bounds =
             (0..self.outputs()).map(|output| inner.bound_of(output).map(|bound| bound * bound)).collect();
         // The coarse side of a mixed difference is a sum of corners, whose square is not the sum of theirs.
-        Hierarchy { directions: 1, scales: Vec::new(), bounds, fixed_bias_factors, ..inner }
+        Hierarchy { directions: 1, scales: Vec::new(), resolution: 0.0, bounds, ..inner }.fixed_biases(fixed_biases)
     }
 }

@@ -113,7 +113,7 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
 
     fn hierarchy(&self) -> Hierarchy {
         let inner = self.sampler.hierarchy();
-        let mut hierarchy = Hierarchy {
+        let hierarchy = Hierarchy {
             // The coarse side of a mixed difference is a sum of corners, which no function may be applied to.
             directions: 1,
             names: Vec::new(),
@@ -122,9 +122,10 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
             bounds: Vec::new(),
             ..inner.clone()
         };
-        if inner.fixed_bias > 0.0 {
-            hierarchy.fixed_bias_factors = self.sensitivities(&inner).unwrap_or_default();
+        let slopes = (inner.fixed_bias > 0.0).then(|| self.sensitivities(&inner)).flatten();
+        match slopes {
+            Some(slopes) => hierarchy.fixed_biases(slopes.iter().map(|slope| slope * inner.fixed_bias)),
+            None => hierarchy.fixed_bias(inner.fixed_bias),
         }
-        hierarchy
     }
 }

@@ -103,8 +103,8 @@ pub struct Hierarchy {
     pub(crate) last_group: Option<(usize, u64)>,
     /// The `bound` of each output, where they differ.
     pub(crate) bounds: Vec<Option<f64>>,
-    /// What `fixed_bias` is multiplied by for each output, where `scales` do not say.
-    pub(crate) fixed_bias_factors: Vec<f64>,
+    /// The `fixed_bias` of each output, where they differ.
+    pub(crate) fixed_biases: Vec<f64>,
 }
 
 impl Default for Hierarchy {
@@ -140,7 +140,7 @@ impl Default for Hierarchy {
             patience: 1.0,
             approximate_cost: None,
             has_rare_corrections: false,
-            fixed_bias_factors: Vec::new(),
+            fixed_biases: Vec::new(),
         }
     }
 }
@@ -194,12 +194,14 @@ impl Hierarchy {
 
     /// Sets the error that no level removes.
     pub fn fixed_bias(self, fixed_bias: f64) -> Self {
-        Self { fixed_bias, ..self }
+        Self { fixed_bias, fixed_biases: Vec::new(), ..self }
     }
 
     /// The same for each output apart.
     pub fn fixed_biases(self, biases: impl IntoIterator<Item = f64>) -> Self {
-        Self { fixed_bias: 1.0, fixed_bias_factors: biases.into_iter().collect(), ..self }
+        let fixed_biases: Vec<_> = biases.into_iter().collect();
+        let fixed_bias = fixed_biases.first().map_or(0.0, |first| first.min(f64::MAX));
+        Self { fixed_bias, fixed_biases, ..self }
     }
 
     /// States the chance of an event that must not be missed. Of several, the least counts.
@@ -305,8 +307,9 @@ impl Hierarchy {
 
     /// The error of `output` that no level removes, when the first has this `value`.
     pub(crate) fn fixed_bias_of(&self, output: usize, value: f64) -> f64 {
-        let unit = self.fixed_bias_factors.get(output).copied().unwrap_or_else(|| self.unit_of(output));
-        unit * (self.fixed_bias + if output == 0 { 0.0 } else { self.resolution * value.abs() })
+        let unit = self.unit_of(output);
+        let stated = self.fixed_biases.get(output).copied().unwrap_or(unit * self.fixed_bias);
+        if output == 0 { stated } else { stated + unit * self.resolution * value.abs() }
     }
 
     /// States that the two outputs are the middle and the half-width of a bracket.
@@ -321,8 +324,8 @@ impl Hierarchy {
         if !self.scales.is_empty() {
             ParameterError::check_length("scales", self.scales.len(), outputs)?;
         }
-        for &factor in &self.fixed_bias_factors {
-            Domain::NonNegative.check("fixed_bias", factor.min(f64::MAX))?;
+        for &bias in &self.fixed_biases {
+            Domain::NonNegative.check("fixed_bias", bias.min(f64::MAX))?;
         }
         self.scales.iter().try_for_each(|&scale| Domain::Positive.check("scales", scale).map(drop))?;
         ParameterError::check_count("directions", self.directions, 1..=MAX_DIRECTIONS)?;

@@ -278,3 +278,17 @@ fn a_family_scales_a_fixed_bias_and_refuses_what_has_only_a_mean() {
     let weighted = normal(Hierarchy::default().mean_only());
     assert!(Family::new(&weighted, vec![()], |x, ()| x).is_err() && Distribution::new(&weighted).is_err());
 }
+
+#[test]
+fn a_fixed_bias_of_each_output_is_carried_to_functions_and_variances() {
+    let hierarchy = Hierarchy::default().fixed_biases([0.001]);
+    let normal = from_fn(doubling, |_, noise| [3.0 * noise.normal(); 2].into()).with_hierarchy(hierarchy);
+    let family = Family::new(&normal, vec![0.1, 100.0], |x, slope| slope * x).unwrap();
+    let estimates = Estimator::samples([100, 10, 10]).run_all(&family).unwrap();
+    assert!((estimates[0].bias - 1e-4).abs() < 1e-9 && (estimates[1].bias - 0.1).abs() < 1e-6);
+
+    // The square moves by 2σ times the bias, and the error of the centre adds at most 6% of the tolerance.
+    let variance = Distribution::new(&normal).unwrap().variance(0.05).unwrap();
+    assert!(variance.is_converged() && (0.005..0.01).contains(&variance.bias), "{variance}");
+    assert!((variance.value - 9.0).abs() < 4.0 * 0.05, "{variance}");
+}
