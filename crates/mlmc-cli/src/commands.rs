@@ -36,7 +36,7 @@ pub fn main_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let outcome = joined.and_then(|()| match command {
         Command::Run(arguments) => run(&job, &arguments).map(timed),
         Command::Diagnose(arguments) => diagnose(&job, &arguments).map(timed),
-        Command::Paths(arguments) => paths(&job, &arguments).map(|()| 0),
+        Command::Paths(arguments) => paths(&job, &arguments),
         Command::Export { store } => job.print(store_to_csv(&store)?.trim_end()).map(|()| 0),
         Command::Example { name } => job.print(example(name.as_deref())?).map(|()| 0),
     });
@@ -161,7 +161,7 @@ fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
     Ok(if diagnosis.is_complete() { 0 } else { STOPPED_SHORT })
 }
 
-fn paths(job: &Job, arguments: &Paths) -> Result<(), Failure> {
+fn paths(job: &Job, arguments: &Paths) -> Result<u8, Failure> {
     let problem = load(job, &arguments.shared)?;
     check_targets(&arguments.shared, &[("--plot", &arguments.plot), ("--csv", &arguments.csv)])?;
     let mut request = PathRequest::default();
@@ -175,10 +175,16 @@ fn paths(job: &Job, arguments: &Paths) -> Result<(), Failure> {
         draw(job, path, &paths.figure())?;
     }
     match &arguments.csv {
-        Some(path) => write(job, path, &paths.to_csv()),
-        None if arguments.plot.is_none() => job.print(paths.to_csv().trim_end()),
-        None => Ok(()),
+        Some(path) => write(job, path, &paths.to_csv())?,
+        None if arguments.plot.is_none() => job.print(paths.to_csv().trim_end())?,
+        None => {}
     }
+    if !paths.status.is_limit() {
+        return Ok(0);
+    }
+    let finished = paths.states[0].1.len();
+    job.note(format_args!("status {}: {finished} of {} paths were finished", paths.status, request.count));
+    Ok(STOPPED_SHORT)
 }
 
 /// Refuses, before any work, a file to write that is the problem's own or that of another flag.

@@ -1,4 +1,4 @@
-use crate::{Level, ParameterError};
+use crate::{Level, ParameterError, Status};
 
 /// The newest format of checkpoint that this version reads.
 pub(crate) const FORMAT: u64 = 1;
@@ -37,6 +37,13 @@ pub enum Error {
         sample: u64,
         /// The sampler's own error.
         cause: Cause,
+    },
+    /// A limit or a signal ended a pilot that there is no estimate without.
+    #[error("the limits were reached before any estimate ({status}): raise them")]
+    #[non_exhaustive]
+    Stopped {
+        /// Which limit.
+        status: Status,
     },
     /// The checkpoint was refused.
     #[error("the checkpoint {path:?} {fault}")]

@@ -35,6 +35,7 @@ pub use sampling::family::Family;
 pub use sampling::hierarchy::{Depth, Hierarchy};
 pub use sampling::level::{Level, PILOT_STREAM};
 pub use sampling::parametric::Parametric;
+pub use sampling::pilot::Pilot;
 pub use sampling::sampler::LevelSampler;
 pub use statistics::allocation::{Allocation, LevelCost};
 pub use statistics::complexity::{Complexity, Regime};

@@ -79,7 +79,9 @@ pub(super) fn drive(
         if stop.is_some() || (requests.levels.is_empty() && (is_finished || !has_samples_to_take)) {
             let stop = stop.unwrap_or(Ending::Stopped(Limit::Work));
             let endings = requests.endings.into_iter().map(|ending| ending.unwrap_or(stop)).collect();
-            let mut outcome = conclude(executor, sum, &settling, endings);
+            // A budget is meant to run out, so its end excuses no other fault.
+            let limit = executor.stopped.filter(|_| !matches!(target, Target::Budget));
+            let mut outcome = conclude(executor, sum, &settling, endings, limit);
             if matches!(target, Target::Budget) {
                 outcome
                     .endings
@@ -188,8 +190,15 @@ impl Requests {
     }
 }
 
-/// Holds the `endings` against what is known of the levels, and names the cause that the user can mend.
-fn conclude(executor: &Executor<'_>, sum: Sum, settling: &Settling, mut endings: Vec<Ending>) -> Outcome {
+/// Holds the `endings` against what is known of the levels, and names the cause that the user can mend. That is any `limit`
+/// that has cut the sampling short, since the rules have then judged only part of a round.
+fn conclude(
+    executor: &Executor<'_>,
+    sum: Sum,
+    settling: &Settling,
+    mut endings: Vec<Ending>,
+    limit: Option<Limit>,
+) -> Outcome {
     let unsettled: Option<Unsettled> =
         first_sign(executor, &sum, &settling.tolerances, |range| range.clear_sign()).map(|(sign, _)| sign);
     for ending in &mut endings {
@@ -200,10 +209,14 @@ fn conclude(executor: &Executor<'_>, sum: Sum, settling: &Settling, mut endings:
         if sum.is_short_of_work && ending.status() == Status::LevelLimit {
             *ending = Ending::Stopped(Limit::Work);
         }
+        if let Some(limit) = limit.filter(|_| !ending.is_converged()) {
+            *ending = Ending::Stopped(limit);
+        }
     }
     let mut notes: Vec<_> = sum.note().into_iter().collect();
     if let Some(unsettled) = unsettled.filter(|_| matches!(endings[0], Ending::Stopped(_))) {
         notes.push(format!("the error may be far larger than shown, since {unsettled}"));
     }
-    Outcome { tallies: sum.tallies, endings, notes, weighting: sum.weighting }
+    let tolerances = settling.tolerances.clone();
+    Outcome { tallies: sum.tallies, endings, tolerances, notes, weighting: sum.weighting }
 }

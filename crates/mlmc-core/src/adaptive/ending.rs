@@ -56,9 +56,7 @@ impl Ending {
             Self::Completed => Status::Completed,
             Self::TooMuchBias | Self::UnknownBias | Self::Unsettled(_) => Status::LevelLimit,
             Self::FixedBias => Status::BiasLimit,
-            Self::Stopped(Limit::Work) => Status::WorkLimit,
-            Self::Stopped(Limit::Time) => Status::TimeLimit,
-            Self::Stopped(Limit::Cancelled) => Status::Cancelled,
+            Self::Stopped(limit) => limit.status(),
             Self::Infeasible { projected_work } => Status::Infeasible { projected_work },
             Self::ValueNearZero => Status::ValueNearZero,
             Self::RareEvent => Status::RareEvent,
@@ -88,9 +86,7 @@ impl Ending {
             Self::FixedBias => "a bias that no level removes leaves too little of the tolerance: loosen it, or \
                                 build the sampler for it"
                 .into(),
-            Self::Stopped(Limit::Work) => "stopped at the work limit: raise it, or ask for less accuracy".into(),
-            Self::Stopped(Limit::Time) => "stopped at the time limit: raise it, or ask for less accuracy".into(),
-            Self::Stopped(Limit::Cancelled) => "cancelled before the end of the run".into(),
+            Self::Stopped(limit) => limit.status().limit_advice()?.into(),
             Self::Infeasible { projected_work } => format!(
                 "refused: the tolerance needs a projected work of at least {projected_work:.1e}; loosen it, or \
                  set a work or time limit to go ahead"

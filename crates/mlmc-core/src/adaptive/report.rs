@@ -6,10 +6,10 @@ use super::budget::cautious_error;
 use super::ending::Ending;
 use super::weights::Weighting;
 use crate::execution::{Executor, Limit};
-use crate::results::estimate::{MISMATCH_LIMIT, mismatch_warnings};
+use crate::results::estimate::{MISMATCH_LIMIT, NO_VALUE, mismatch_warnings};
 use crate::results::text::Short;
 use crate::statistics::tally::{Tally, summarise};
-use crate::{Depth, Estimate, Hierarchy, Method, Precision, Rates, Status};
+use crate::{Depth, Estimate, Hierarchy, Method, Precision, Status};
 
 /// Where a run of the loop ended.
 pub(super) struct Outcome {
@@ -17,6 +17,8 @@ pub(super) struct Outcome {
     pub(super) tallies: Vec<Tally>,
     /// Of each output.
     pub(super) endings: Vec<Ending>,
+    /// The absolute tolerance of each output, unless the counts were given.
+    pub(super) tolerances: Vec<f64>,
     /// What the result should say of its levels.
     pub(super) notes: Vec<String>,
     pub(super) weighting: Option<Weighting>,
@@ -24,7 +26,7 @@ pub(super) struct Outcome {
 
 impl Outcome {
     pub(super) fn new(tallies: Vec<Tally>, endings: Vec<Ending>) -> Self {
-        Self { tallies, endings, notes: Vec::new(), weighting: None }
+        Self { tallies, endings, tolerances: Vec::new(), notes: Vec::new(), weighting: None }
     }
 
     /// Whether a pilot ended in a way that must end the whole run. If so, every output is given that ending.
@@ -49,8 +51,8 @@ pub(super) fn report(
         let mut estimate = blank(executor, ending, method);
         if outcome.tallies.is_empty() {
             estimate.status = if estimate.is_complete() { Status::WorkLimit } else { estimate.status };
-            estimate.warnings.push("no sample was finished, so there is no value".into());
-            return estimate.with_error(f64::NAN, f64::INFINITY, 0.0);
+            estimate.warnings.push(NO_VALUE.into());
+            return estimate;
         }
         let mut state = Assessment::new(&executor.hierarchy, &outcome.tallies, output);
         adjust(output, &mut state);
@@ -69,6 +71,10 @@ pub(super) fn report(
         estimate.warnings.extend(executor.hierarchy.notes.iter().chain(&outcome.notes).cloned());
         add_caveats(&mut estimate, &state, failure_bias(&outcome.tallies, output));
 
+        let has_no_correction = outcome.tallies.len() == 1 && !state.knows_bias;
+        if has_no_correction && estimate.status.is_limit() && !outcome.tolerances.is_empty() {
+            state.bias = f64::INFINITY;
+        }
         // Samples that are all 0 put no bound on what a rare one might add, unless the sampler does.
         let std_error = if executor.has_few_samples {
             cautious_error(&state, &outcome.tallies, output)
@@ -93,20 +99,9 @@ fn blank(executor: &Executor<'_>, ending: Ending, method: Method) -> Estimate {
         _ => ending,
     };
     Estimate {
-        value: 0.0,
-        rmse: 0.0,
-        std_error: 0.0,
-        bias: 0.0,
-        interval: [0.0; 2],
-        bounds: None,
-        status: ending.status(),
-        estimator: method,
-        precision: Precision::Double,
-        seed: executor.seed(),
         cost: executor.work,
-        rates: Rates::default(),
-        levels: Vec::new(),
         warnings: ending.advice(executor.is_capped).into_iter().collect(),
+        ..Estimate::unknown(ending.status(), method, executor.seed())
     }
 }
 

@@ -78,8 +78,9 @@ pub(super) fn quantile(
     values.sort_by(f64::total_cmp);
     let rank = (probability * values.len() as f64) as usize;
     // The quantile is taken to be above `low`, and at most `high`.
-    let mut low = values[rank - BRACKET_RANKS].floor() - 1.0;
-    let mut high = values[rank + BRACKET_RANKS].ceil();
+    let mut low = values[rank.saturating_sub(BRACKET_RANKS)].floor() - 1.0;
+    let mut high = values[(rank + BRACKET_RANKS).min(values.len() - 1)].ceil();
+    let mut earlier: Option<Estimate> = None;
     let mut eps = FIRST_ERROR * mass;
     let mut round = 0;
     loop {
@@ -98,13 +99,20 @@ pub(super) fn quantile(
             estimates.iter().position(|chance| chance.value >= probability).unwrap_or(points.len() - 1);
         let value = (points[likeliest] - (stride / 2.0).floor()).clamp(low + 1.0, high);
         let unfinished = estimates.iter().position(|chance| !chance.is_converged());
+        let is_bracketed = below.is_some() && above.is_some();
+        let chance = estimates.swap_remove(unfinished.unwrap_or(likeliest));
         // The interval is to hold every value that is still possible.
-        let std_error = (high - value).max(value - low - 1.0) / Z_95;
-        let estimate =
-            estimates.swap_remove(unfinished.unwrap_or(likeliest)).with_error(value, std_error, 0.0);
+        let mut estimate = if is_bracketed {
+            chance.with_error(value, (high - value).max(value - low - 1.0) / Z_95, 0.0)
+        } else {
+            chance.with_error(values[rank], f64::INFINITY, 0.0)
+        };
+        if let Some(earlier) = &earlier {
+            estimate = estimate.or_earlier(earlier);
+        }
+        earlier = Some(estimate.clone());
         let chance_error = if stride == 1.0 { SURE * eps } else { mass };
         let mut found = Bracketed { estimate, chance_error };
-        let is_bracketed = below.is_some() && above.is_some();
         if unfinished.is_some() || (is_bracketed && is_enough(&found)) {
             return Ok(found);
         }

@@ -111,16 +111,24 @@ impl<S: LevelSampler> Distribution<S> {
 
     /// P(X ≤ x) for each x of `points`.
     pub fn cdf(&self, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
-        self.on_points(Kind::Probability, points, eps)
+        self.options.or_unfinished(self.on_points(Kind::Probability, points, eps), points.len())
     }
 
     /// The density at each of `points`.
     pub fn density(&self, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
-        self.on_points(Kind::Density, points, eps)
+        self.options.or_unfinished(self.on_points(Kind::Density, points, eps), points.len())
     }
 
     /// The x with P(X ≤ x) = `probability`. Its table of levels is that of the distribution function there.
     pub fn quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
+        self.or_unfinished(self.find_quantile(probability, eps))
+    }
+
+    fn or_unfinished(&self, found: Result<Estimate, Error>) -> Result<Estimate, Error> {
+        Ok(self.options.or_unfinished(found.map(|estimate| vec![estimate]), 1)?.swap_remove(0))
+    }
+
+    fn find_quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
         PROBABILITY.check("probability", probability)?;
         if self.is_count {
@@ -134,6 +142,10 @@ impl<S: LevelSampler> Distribution<S> {
 
     /// The mean of X in one `tail` beyond its quantile at `probability`.
     pub fn shortfall(&self, probability: f64, tail: Tail, eps: f64) -> Result<Estimate, Error> {
+        self.or_unfinished(self.find_shortfall(probability, tail, eps))
+    }
+
+    fn find_shortfall(&self, probability: f64, tail: Tail, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
         let (sign, mass) = if tail == Tail::Lower { (-1.0, probability) } else { (1.0, 1.0 - probability) };
         // q + E(X − q)⁺/mass is stationary at the quantile, so an error d in that costs only f·d²/(2·mass).
@@ -236,7 +248,7 @@ impl<S: LevelSampler> Search<'_, S> {
         let mut values = self.runs.pilot(self.sampler, wanted)?.swap_remove(0);
         values.sort_by(f64::total_cmp);
         let rank = (probability * values.len() as f64) as usize;
-        // A budget may have left the pilot fewer samples than it asked for.
+        // A budget or a limit may have left the pilot fewer samples than it asked for.
         let reach = ((0.5 * mass * values.len() as f64).round() as usize).max(1);
         let [low, high] = [rank.saturating_sub(reach), (rank + reach).min(values.len() - 1)];
         let between = if values.len() >= wanted { mass } else { (high - low) as f64 / values.len() as f64 };
@@ -291,6 +303,7 @@ impl<S: LevelSampler> Search<'_, S> {
         let mut is_travelling = is_dear;
         let widest = if is_dear { WIDEST_IF_DEAR } else { WIDEST };
         let mut aim = 0.05 * mass / density;
+        let mut earlier: Option<Estimate> = None;
         let mut round = 0;
         loop {
             // The distance over which the density changes much.
@@ -305,15 +318,16 @@ impl<S: LevelSampler> Search<'_, S> {
             ];
             let mut estimates = self.smoothed(&requests)?;
             let (slope, below) = (estimates.swap_remove(1), estimates.swap_remove(0));
+            let best = |estimate: Estimate| earlier.iter().fold(estimate, Estimate::or_earlier);
             if below.value.is_nan() {
-                return Ok((below.with_error(point, f64::INFINITY, 0.0), density));
+                return Ok((best(below.with_error(point, f64::INFINITY, 0.0)), density));
             }
             density = slope.value.clamp(density / 4.0, density * 4.0);
             let step = ((probability - below.value) / density).clamp(-scale, scale);
             point += step;
             let std_error = below.std_error.hypot(step * slope.rmse) / density;
             let bias = below.bias / density + step * step / scale;
-            let mut estimate = below.with_error(point, std_error, bias);
+            let mut estimate = best(below.with_error(point, std_error, bias));
             round += 1;
             // With given samples, only the steps themselves can still cut the error.
             let is_moving = estimate.status == Status::Completed
@@ -332,6 +346,7 @@ impl<S: LevelSampler> Search<'_, S> {
                 return Ok((estimate, density));
             }
             aim = aim.min(estimate.rmse / 4.0).max(aim / 4.0);
+            earlier = Some(estimate);
         }
     }
 }

@@ -1,13 +1,14 @@
 use super::spending::Spending;
 use crate::execution::Execution;
 use crate::groups::kept_values;
+use crate::results::estimate::NO_VALUE;
 use crate::sampling::hierarchy::MAX_THREADS;
 use crate::sampling::level::MAX_LEVEL;
 use crate::sampling::pilot::pilot_values;
 use crate::statistics::allocation::MAX_SAMPLES;
 use crate::{
     Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, Key, LevelSampler, Method, PILOT_STREAM,
-    ParameterError, Precision, Progress, Quasi, Tolerance,
+    ParameterError, Pilot, Precision, Progress, Quasi, Status, Tolerance,
 };
 use mlmc_math::Domain;
 use std::fmt;
@@ -274,13 +275,41 @@ impl Estimator {
     ///
     /// If a sample fails, or a limit comes first.
     pub fn pilot(&mut self, sampler: &dyn LevelSampler, samples: usize) -> Result<Vec<Vec<f64>>, Error> {
+        self.first_look(sampler, samples)?.at_least(usize::MAX)
+    }
+
+    /// The same, but a limit is no error: the pilot then has the values that were finished.
+    ///
+    /// # Errors
+    ///
+    /// If a sample fails.
+    pub fn first_look(&mut self, sampler: &dyn LevelSampler, samples: usize) -> Result<Pilot, Error> {
         let hierarchy = sampler.hierarchy();
         if hierarchy.keeps_evaluations {
             return kept_values(self, sampler, self.affordable_pilot(samples.min(KEPT_PILOT)));
         }
         let levels = self.coarsest_level..=hierarchy.depth.finest().min(self.max_level);
         let seed = self.execution.seed;
-        Ok(self.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, seed))?.values)
+        self.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, seed))
+    }
+
+    /// The result of a task that a limit, which has this `status`, ended before its first sample. Its value is NaN.
+    pub fn unfinished(&self, status: Status) -> Estimate {
+        let mut estimate = Estimate::unknown(status, self.method, self.execution.seed);
+        estimate.warnings = status.limit_advice().into_iter().chain([NO_VALUE]).map(String::from).collect();
+        estimate
+    }
+
+    /// `found`, or so many `results` with no value if a limit has ended a pilot that they needed.
+    pub(crate) fn or_unfinished(
+        &self,
+        found: Result<Vec<Estimate>, Error>,
+        results: usize,
+    ) -> Result<Vec<Estimate>, Error> {
+        match found {
+            Err(Error::Stopped { status }) => Ok(vec![self.unfinished(status); results]),
+            found => found,
+        }
     }
 
     /// Checks the options that do not depend on a sampler. A run does this too.

@@ -11,6 +11,19 @@ const ROUNDS: usize = 12;
 /// For an error that comes from the same samples as its value, and is therefore known well enough.
 const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 
+/// The first of a `pair`, with the second in its bias.
+fn with_width_error(pair: &[Estimate]) -> Estimate {
+    let (mut estimate, error) = (pair[0].clone(), &pair[1]);
+    if estimate.is_complete() && error.status.is_limit() {
+        estimate.status = error.status;
+        estimate.warnings.clone_from(&error.warnings);
+    }
+    if estimate.value.is_nan() {
+        return estimate;
+    }
+    estimate.with_error(pair[0].value, pair[0].std_error, pair[0].bias + error.value.abs())
+}
+
 /// Calls `run` with `narrowing`, at most `rounds` times, and each time narrower. It gives pairs of a value and its error
 /// from the width. The values come back with that in their bias, and with the `warning` if they still miss their tolerance.
 pub(super) fn narrow(
@@ -19,13 +32,14 @@ pub(super) fn narrow(
     (rounds, warning): (usize, &str),
     mut run: impl FnMut(f64) -> Result<Vec<Estimate>, Error>,
 ) -> Result<Vec<Estimate>, Error> {
-    let with_error = |pair: &[Estimate]| {
-        pair[0].clone().with_error(pair[0].value, pair[0].std_error, pair[0].bias + pair[1].value.abs())
-    };
+    let mut earlier: Vec<Estimate> = Vec::new();
     let mut round = 0;
     loop {
         round += 1;
-        let mut estimates: Vec<_> = run(*narrowing)?.chunks_exact(2).map(with_error).collect();
+        let mut estimates: Vec<_> = run(*narrowing)?.chunks_exact(2).map(with_width_error).collect();
+        for (estimate, earlier) in estimates.iter_mut().zip(&earlier) {
+            *estimate = estimate.clone().or_earlier(earlier);
+        }
         let mut too_wide = estimates
             .iter_mut()
             .zip(tolerances)
@@ -35,6 +49,7 @@ pub(super) fn narrow(
             .peekable();
         if too_wide.peek().is_some() && round < rounds {
             *narrowing *= NARROWING;
+            earlier = estimates;
             continue;
         }
         for (estimate, _) in too_wide {

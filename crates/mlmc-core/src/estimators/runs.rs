@@ -2,10 +2,13 @@
 
 use super::spending::Spending;
 use crate::groups::kept_values;
-use crate::sampling::pilot::{Pilot, pilot_values};
+use crate::sampling::pilot::pilot_values;
 use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Tolerance};
 use std::borrow::Cow;
 use std::time::Instant;
+
+/// A pilot that a limit has left with fewer values than this says too little to go on from.
+const LEAST_VALUES: usize = 8;
 
 pub(crate) struct Runs<'a> {
     options: Cow<'a, Estimator>,
@@ -25,7 +28,7 @@ impl<'a> Runs<'a> {
         Self { may_group: false, ..self }
     }
 
-    /// `samples` values of each output, on a level that is stable.
+    /// `samples` values of each output, on a level that is stable. A limit may leave fewer.
     pub(crate) fn pilot(
         &mut self,
         sampler: &dyn LevelSampler,
@@ -33,19 +36,15 @@ impl<'a> Runs<'a> {
     ) -> Result<Vec<Vec<f64>>, Error> {
         let (options, hierarchy) = (&*self.options, sampler.hierarchy());
         if hierarchy.keeps_evaluations {
-            return kept_values(options, sampler, options.affordable_pilot(samples));
+            return kept_values(options, sampler, options.affordable_pilot(samples))?.at_least(LEAST_VALUES);
         }
         let levels = options.coarsest_level..=hierarchy.depth.finest().min(options.max_level);
         let mut execution = options.execution.clone();
-        let pilot =
-            execution.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, options.execution.seed));
-        if execution.pilots_cut_by != options.execution.pilots_cut_by {
-            let expected = "wide enough for the pilot that finds the scale of the distribution";
-            return Err(ParameterError::new("limits", "reached before any estimate", expected).into());
-        }
-        let Pilot { values, work } = pilot?;
-        self.work += work;
-        Ok(values)
+        let pilot = execution
+            .prepare(|| pilot_values(sampler, &hierarchy, levels, samples, options.execution.seed))?;
+        self.options.to_mut().execution.pilots_cut_by = execution.pilots_cut_by;
+        self.work += pilot.work;
+        pilot.at_least(LEAST_VALUES)
     }
 
     /// Spends any budget on the means of `sampler`. Later runs then repeat those samples.

@@ -58,12 +58,17 @@ impl<S: LevelSampler> Spread<S> {
 
     /// The variance of each output, to `tolerance`.
     pub fn variances(&self, tolerance: Tolerance) -> Result<Vec<Estimate>, Error> {
-        self.reach(tolerance, |variance| tolerance.at(variance), |estimate| estimate)
+        let found = self.reach(tolerance, |variance| tolerance.at(variance), |estimate| estimate);
+        self.options.or_unfinished(found, self.sampler.outputs())
     }
 
     /// The standard deviation of each output, to `tolerance`.
     pub fn std_devs(&self, tolerance: Tolerance) -> Result<Vec<Estimate>, Error> {
         let root = |estimate: Estimate| {
+            if !estimate.rmse.is_finite() {
+                let value = estimate.value.abs().sqrt();
+                return estimate.with_error(value, f64::INFINITY, 0.0);
+            }
             let value = estimate.value.max(0.0).sqrt();
             // The change of the root when the variance falls by an error, which holds near 0 too.
             let carried = |error: f64| {
@@ -80,7 +85,7 @@ impl<S: LevelSampler> Spread<S> {
             let eps = tolerance.at(variance.sqrt());
             eps * (2.0 * variance.sqrt() - 2.0 * eps).max(eps)
         };
-        self.reach(tolerance, for_variance, root)
+        self.options.or_unfinished(self.reach(tolerance, for_variance, root), self.sampler.outputs())
     }
 
     /// `for_variance` gives the tolerance of a variance from its size, and `finish` makes a result of its estimate.
@@ -103,6 +108,7 @@ impl<S: LevelSampler> Spread<S> {
         let mut variances: Vec<_> = pilot.iter().map(Moments::variance).collect();
         // An output that never varies, such as a state at its start, gives a relative tolerance nothing to go by.
         let largest = variances.iter().copied().fold(f64::MIN_POSITIVE.sqrt(), f64::max);
+        let mut earlier: Vec<Estimate> = Vec::new();
         let mut round = 0;
         loop {
             round += 1;
@@ -131,11 +137,15 @@ impl<S: LevelSampler> Spread<S> {
                 .zip(&centres)
                 .map(|(square, centre)| finish(with_centre(square, centre)))
                 .collect();
+            for (result, earlier) in results.iter_mut().zip(&earlier) {
+                *result = result.clone().or_earlier(earlier);
+            }
             let is_short = |result: &&mut Estimate| {
                 result.is_converged() && result.value != 0.0 && result.rmse > tolerance.at(result.value)
             };
             let mut short = results.iter_mut().filter(is_short).peekable();
             if short.peek().is_some() && round < ROUNDS {
+                earlier = results;
                 continue;
             }
             for result in short {
@@ -198,6 +208,7 @@ impl LevelSampler for Squares<'_> {
         let bounds =
             (0..self.outputs()).map(|output| inner.bound_of(output).map(|bound| bound * bound)).collect();
         // The coarse side of a mixed difference is a sum of corners, whose square is not the sum of theirs.
-        Hierarchy { directions: 1, scales: Vec::new(), resolution: 0.0, bounds, ..inner }.fixed_biases(fixed_biases)
+        Hierarchy { directions: 1, scales: Vec::new(), resolution: 0.0, bounds, ..inner }
+            .fixed_biases(fixed_biases)
     }
 }

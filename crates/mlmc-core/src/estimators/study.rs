@@ -180,7 +180,7 @@ impl Study {
             if let Some(advice) = estimate.warnings.first().filter(|_| !estimate.is_converged()) {
                 warnings.push(format!("eps {eps:?}: {advice}"));
             }
-            if matches!(estimate.status, Status::WorkLimit | Status::TimeLimit | Status::Cancelled) {
+            if estimate.status.is_limit() {
                 status = estimate.status;
             }
             let single_level_cost = single_level_cost(sampler, &estimate, &levels, eps);

@@ -2,7 +2,7 @@
 //!
 //! They are bound to the thread that does the work, so they reach a path loop through any samplers that wrap it.
 
-use crate::SampleError;
+use crate::{Error, SampleError, Status};
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -20,6 +20,22 @@ pub(crate) enum Limit {
     Time,
     /// The observer, or the interrupt flag.
     Cancelled,
+}
+
+impl Limit {
+    pub(crate) fn status(self) -> Status {
+        match self {
+            Self::Work => Status::WorkLimit,
+            Self::Time => Status::TimeLimit,
+            Self::Cancelled => Status::Cancelled,
+        }
+    }
+}
+
+impl From<Limit> for Error {
+    fn from(limit: Limit) -> Self {
+        Self::Stopped { status: limit.status() }
+    }
 }
 
 /// The deadline and the signals of one run, shared by its threads.
@@ -113,7 +129,12 @@ pub fn check_limits(work: f64) -> Result<(), SampleError> {
     if credit >= 0.0 { Ok(()) } else { renew_credit() }
 }
 
-/// The same for a whole batch. That much work at once is no guide to the speed, so it earns the sampler no credit.
+/// The limit that the work on this thread has been told of.
+pub(crate) fn reached_limit() -> Option<Limit> {
+    SCOPE.with_borrow(|scope| scope.as_ref()?.usage.halted)
+}
+
+/// The same as [`check_limits`] for a whole batch. That much work at once is no guide to the speed, so it earns the sampler no credit.
 pub(super) fn check_batch(work: f64) -> Result<(), SampleError> {
     check_limits(work)?;
     SCOPE.with_borrow_mut(|scope| {

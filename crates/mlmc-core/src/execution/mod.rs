@@ -23,7 +23,7 @@ pub(crate) use checkpoint::lock;
 pub use cluster::Cluster;
 pub(crate) use executor::Executor;
 pub(crate) use failure::{Failure, Fault, Place};
-pub(crate) use limits::Limit;
 pub use limits::check_limits;
+pub(crate) use limits::{Limit, reached_limit};
 pub(crate) use settings::Execution;
 pub use settings::Progress;

@@ -3,7 +3,7 @@
 use super::checkpoint::Checkpoint;
 use super::crew::Crew;
 use super::limits::{Alarm, Limit, bound};
-use crate::{Error, Hierarchy, ParameterError};
+use crate::{Error, Hierarchy};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
@@ -112,9 +112,8 @@ impl Execution {
         });
         let mut work = 0.0;
         for (outcome, usage) in finished.into_inner().unwrap_or_else(PoisonError::into_inner).into_values() {
-            if usage.halted.is_some() {
-                let expected = "wide enough for the pilot that the sampler cannot do without";
-                return Err(ParameterError::new("limits", "reached before any estimate", expected).into());
+            if let Some(limit) = usage.halted {
+                return Err(limit.into());
             }
             outcome?;
             work += usage.work;

@@ -133,7 +133,7 @@ pub(crate) fn choose<'a>(estimator: &Estimator, sampler: &'a dyn LevelSampler) -
         let stated = wanted * source.cost(pilot.group);
         if last == 0
             || (stated > BUDGET_SHARE * room && !is_blue)
-            || !pilot.extend(&source, estimator, COSTING_SAMPLES)?
+            || pilot.extend(&source, estimator, COSTING_SAMPLES)?.is_limit()
         {
             return plain(&pilot, &witness);
         }
@@ -145,7 +145,7 @@ pub(crate) fn choose<'a>(estimator: &Estimator, sampler: &'a dyn LevelSampler) -
         }
     }
     loop {
-        if last == 0 || !pilot.extend(&source, estimator, wanted as usize)? {
+        if last == 0 || pilot.extend(&source, estimator, wanted as usize)?.is_limit() {
             return plain(&pilot, &witness);
         }
         let covariances: Vec<_> =

@@ -4,7 +4,7 @@ use super::Group;
 use crate::statistics::codec::{Reader, Writer};
 use crate::{
     Batch, Depth, Error, Estimator, Hierarchy, Key, Level, LevelSampler, Method, Noise, ParameterError,
-    SampleError,
+    SampleError, Status,
 };
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
@@ -124,19 +124,20 @@ impl Pilot {
         Self { group, rows: Vec::new(), start: Instant::now(), seconds: 0.0 }
     }
 
-    /// Takes it to at least `samples`, and returns whether the limits allowed that.
+    /// Takes it to at least `samples`, and returns the limit that has prevented that, if any has.
     pub(super) fn extend(
         &mut self,
         source: &Source<'_>,
         estimator: &Estimator,
         samples: usize,
-    ) -> Result<bool, Error> {
+    ) -> Result<Status, Error> {
         let samples = samples.next_multiple_of(source.hierarchy.lanes);
         let recorder =
             Recorder { source, group: self.group, known: self.rows.len() as u64, rows: Mutex::default() };
         let mut taker = Estimator::samples([samples as u64]).method(Method::Mc);
         taker.execution = estimator.execution.for_a_pilot(self.start.elapsed());
-        taker.run(&recorder).map_err(|error| error.on_level(Level::single(self.group.leader())))?;
+        let taken =
+            taker.run(&recorder).map_err(|error| error.on_level(Level::single(self.group.leader())))?;
         let mut rows = recorder.rows.into_inner().unwrap_or_else(PoisonError::into_inner);
         self.seconds = self.start.elapsed().as_secs_f64();
         if let Some(peers) = &estimator.execution.peers {
@@ -156,7 +157,7 @@ impl Pilot {
         while let Some(row) = rows.remove(&(self.rows.len() as u64)) {
             self.rows.push(row);
         }
-        Ok(self.rows.len() >= samples)
+        Ok(if self.rows.len() >= samples { Status::Completed } else { taken.status })
     }
 
     /// Adds the rows of a rank's message, and returns its seconds.
@@ -212,12 +213,10 @@ pub(crate) fn kept_values(
     estimator: &Estimator,
     sampler: &dyn LevelSampler,
     samples: usize,
-) -> Result<Vec<Vec<f64>>, Error> {
+) -> Result<crate::Pilot, Error> {
     let source = Source::new(estimator, sampler)?;
     let mut pilot = Pilot::new(Group::of([estimator.coarsest_level.min(source.hierarchy.depth.finest())]));
-    if !pilot.extend(&source, estimator, samples)? {
-        let expected = "wide enough for the pilot that finds the scale of the distribution";
-        return Err(ParameterError::new("limits", "reached before any estimate", expected).into());
-    }
-    Ok((0..sampler.outputs()).map(|output| pilot.values(output).concat()).collect())
+    let status = pilot.extend(&source, estimator, samples)?;
+    let values = (0..sampler.outputs()).map(|output| pilot.values(output).concat()).collect();
+    Ok(crate::Pilot { values, status, work: 0.0, is_random: true })
 }

@@ -14,7 +14,7 @@ pub struct Estimate {
     pub rmse: f64,
     /// The sampling error, which for multilevel Monte Carlo is √(Σ Vₗ/Nₗ).
     pub std_error: f64,
-    /// An estimate of the size of the error left by stopping at the finest level.
+    /// An estimate of the size of the error left by stopping at the finest level. It is infinite if a limit came before any correction.
     pub bias: f64,
     /// A 95% interval, `value` ± (1.96 `std_error` + `bias`).
     pub interval: [f64; 2],
@@ -44,6 +44,36 @@ pub struct Estimate {
 pub(crate) const Z_95: f64 = 1.959_963_984_540_054;
 
 impl Estimate {
+    /// One with no samples, and so no value.
+    pub(crate) fn unknown(status: Status, estimator: Method, seed: u64) -> Self {
+        Self {
+            value: f64::NAN,
+            rmse: f64::INFINITY,
+            std_error: f64::INFINITY,
+            bias: 0.0,
+            interval: [f64::NAN; 2],
+            bounds: None,
+            status,
+            estimator,
+            precision: Precision::Double,
+            seed,
+            cost: 0.0,
+            rates: Rates::default(),
+            levels: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// This estimate, or if a limit has left it worse than an `earlier` one of the same quantity, that one with this ending.
+    #[must_use]
+    pub fn or_earlier(self, earlier: &Self) -> Self {
+        if !self.status.is_limit() || self.rmse <= earlier.rmse || earlier.value.is_nan() {
+            return self;
+        }
+        let warnings = self.status.limit_advice().into_iter().map(String::from).collect();
+        Self { status: self.status, cost: self.cost, warnings, ..earlier.clone() }
+    }
+
     pub(crate) fn with_error(self, value: f64, std_error: f64, bias: f64) -> Self {
         let margin = Z_95 * std_error + bias;
         Self {
@@ -139,6 +169,25 @@ pub enum Status {
     /// The variance rests on too few samples to be trusted, or every sample was 0.
     RareEvent,
 }
+
+impl Status {
+    /// Whether a limit on the work or the time, a signal or the observer ended the run.
+    pub fn is_limit(self) -> bool {
+        self.limit_advice().is_some()
+    }
+
+    pub(crate) fn limit_advice(self) -> Option<&'static str> {
+        match self {
+            Self::WorkLimit => Some("stopped at the work limit: raise it, or ask for less accuracy"),
+            Self::TimeLimit => Some("stopped at the time limit: raise it, or ask for less accuracy"),
+            Self::Cancelled => Some("cancelled before the end of the run"),
+            _ => None,
+        }
+    }
+}
+
+/// What a result says if it has no samples.
+pub(crate) const NO_VALUE: &str = "no sample was finished, so there is no value";
 
 /// A short name, such as `converged` or `level-limit`.
 impl fmt::Display for Status {

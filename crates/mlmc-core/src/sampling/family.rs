@@ -61,8 +61,8 @@ impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     /// How far each output moves, on average, for each unit that the sampler's output moves by its `fixed_bias`.
     fn sensitivities(&self, hierarchy: &Hierarchy) -> Option<Vec<f64>> {
         let values = pilot_values(&self.sampler, hierarchy, 0..=hierarchy.depth.finest(), SLOPE_SAMPLES, 0)
+            .and_then(|pilot| pilot.at_least(SLOPE_SAMPLES))
             .ok()?
-            .values
             .swap_remove(0);
         // Over a step of less than the samples' spacing, a jump would be missed.
         let step = hierarchy.fixed_bias.max(SLOPE_STEP * Moments::of(&values).std_dev());

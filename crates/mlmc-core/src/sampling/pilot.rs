@@ -1,6 +1,10 @@
-//! A few values of a sampler's output, outside any run.
+//! A few values of a sampler's outputs, outside any run.
 
-use crate::{Batch, Error, Hierarchy, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM, check_limits};
+use crate::execution::reached_limit;
+use crate::{
+    Batch, Error, Hierarchy, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM, SampleError, Status,
+    check_limits,
+};
 use std::ops::RangeInclusive;
 
 /// Values are taken this many levels up, where their law is near its limit.
@@ -14,13 +18,107 @@ const TRIAL_SAMPLES: usize = 16;
 /// It is, if the corrections to it have under this share of the spread of its values.
 const STABLE_SHARE: f64 = 0.5;
 
-pub(crate) struct Pilot {
-    /// Of each output.
-    pub(crate) values: Vec<Vec<f64>>,
+/// A first look at a sampler's outputs, from [`Estimator::first_look`](crate::Estimator::first_look).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Pilot {
+    /// The values of each output. After a limit they are fewer than were asked for, and may be none.
+    pub values: Vec<Vec<f64>>,
+    /// [`Status::Completed`], or the limit that ended the pilot.
+    pub status: Status,
     pub(crate) work: f64,
+    /// Whether any sample drew a random number.
+    pub(crate) is_random: bool,
 }
 
-/// `samples` values of each output of `sampler`, on one of `levels` that is stable.
+impl Pilot {
+    /// The values, unless a limit has left fewer than `least` of each output.
+    pub(crate) fn at_least(self, least: usize) -> Result<Vec<Vec<f64>>, Error> {
+        if self.status.is_limit() && self.values.iter().any(|values| values.len() < least) {
+            return Err(Error::Stopped { status: self.status });
+        }
+        Ok(self.values)
+    }
+
+    fn sample(
+        &mut self,
+        sampler: &dyn LevelSampler,
+        level: Level,
+        noise: &mut Noise,
+        samples: usize,
+    ) -> Result<Batch, SampleError> {
+        let mut batch = Batch::new(level, samples, sampler.outputs());
+        let sampled = check_limits(0.0).and_then(|()| sampler.sample(level, noise, &mut batch));
+        self.work += batch.charged().unwrap_or(sampler.cost(level) * samples as f64);
+        self.is_random |= noise.is_used();
+        sampled.map(|()| batch)
+    }
+
+    /// The first of `levels` whose corrections show it to be stable, or the last that is worth trying.
+    fn stable_level(
+        &mut self,
+        sampler: &dyn LevelSampler,
+        hierarchy: &Hierarchy,
+        levels: RangeInclusive<usize>,
+        key: Key,
+    ) -> Result<Level, Error> {
+        let (coarsest, finest) = levels.into_inner();
+        let first = (coarsest + REFINEMENTS).max(hierarchy.resolved_from).min(finest);
+        let last = (first + MOST_REFINEMENTS).min(finest);
+        for level in (first..last).map(Level::new) {
+            let is_long = sampler.cost(level) * hierarchy.work_unit > LONGEST_SAMPLE;
+            match self.sample(sampler, level, &mut Noise::new(key), TRIAL_SAMPLES.max(hierarchy.lanes)) {
+                Ok(batch) if (0..sampler.outputs()).all(|output| is_stable(&batch, output, is_long)) => {
+                    return Ok(Level::single(level.index()));
+                }
+                Err(error) if !error.is_unstable() => return Err(error.locate(level, 0)),
+                _ => {}
+            }
+        }
+        Ok(Level::single(last))
+    }
+
+    /// Takes the values in batches that double, so that a limit loses at most half of them.
+    fn collect(
+        &mut self,
+        sampler: &dyn LevelSampler,
+        (level, lanes): (Level, usize),
+        samples: usize,
+        key: Key,
+    ) -> Result<(), Error> {
+        let mut noise = Noise::new(key);
+        let mut taken = 0;
+        while taken < samples {
+            let count = taken.max(lanes).min(samples - taken);
+            let batch = self
+                .sample(sampler, level, &mut noise, count)
+                .map_err(|error| error.locate(level, taken as u64))?;
+            for (output, values) in self.values.iter_mut().enumerate() {
+                values.extend_from_slice(batch.fine(output));
+                if let Some(sample) = (taken..values.len()).find(|&sample| !values[sample].is_finite()) {
+                    return Err(Error::NotFinite {
+                        level,
+                        sample: sample as u64,
+                        output,
+                        value: values[sample],
+                    });
+                }
+            }
+            taken += count;
+        }
+        Ok(())
+    }
+}
+
+fn is_stable(batch: &Batch, output: usize, is_long: bool) -> bool {
+    let corrections: Vec<_> =
+        batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
+    let is_coupled =
+        Moments::of(&corrections).std_dev() <= STABLE_SHARE * Moments::of(batch.fine(output)).std_dev();
+    corrections.iter().all(|correction| correction.is_finite()) && (is_coupled || is_long)
+}
+
+/// `samples` values of each output of `sampler`, on one of `levels` that is stable, or as many as the limits allow.
 pub(crate) fn pilot_values(
     sampler: &dyn LevelSampler,
     hierarchy: &Hierarchy,
@@ -28,43 +126,15 @@ pub(crate) fn pilot_values(
     samples: usize,
     seed: u64,
 ) -> Result<Pilot, Error> {
-    let mut work = 0.0;
-    let mut sample = |level: Level, samples: usize| {
-        let mut batch = Batch::new(level, samples, sampler.outputs());
-        let mut noise = Noise::new(Key::new(seed).stream(PILOT_STREAM));
-        let stated = sampler.cost(level) * samples as f64;
-        let sampled = check_limits(0.0).and_then(|()| sampler.sample(level, &mut noise, &mut batch));
-        work += batch.charged().unwrap_or(stated);
-        sampled.map(|()| batch)
-    };
-    let (coarsest, finest) = levels.into_inner();
-    let first = (coarsest + REFINEMENTS).max(hierarchy.resolved_from).min(finest);
-    let last = (first + MOST_REFINEMENTS).min(finest);
-    let is_stable = |batch: &Batch, output: usize, is_long: bool| {
-        let corrections: Vec<_> =
-            batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
-        let is_coupled =
-            Moments::of(&corrections).std_dev() <= STABLE_SHARE * Moments::of(batch.fine(output)).std_dev();
-        corrections.iter().all(|correction| correction.is_finite()) && (is_coupled || is_long)
-    };
-    let outputs = 0..sampler.outputs();
-    let mut index = first;
-    while index < last {
-        let is_long = sampler.cost(Level::new(index)) * hierarchy.work_unit > LONGEST_SAMPLE;
-        match sample(Level::new(index), TRIAL_SAMPLES.max(hierarchy.lanes)) {
-            Ok(batch) if outputs.clone().all(|output| is_stable(&batch, output, is_long)) => break,
-            Err(error) if !error.is_unstable() => return Err(error.locate(Level::new(index), 0)),
-            _ => index += 1,
-        }
+    let key = Key::new(seed).stream(PILOT_STREAM);
+    let values = vec![Vec::new(); sampler.outputs()];
+    let mut pilot = Pilot { values, status: Status::Completed, work: 0.0, is_random: false };
+    let outcome = pilot
+        .stable_level(sampler, hierarchy, levels, key)
+        .and_then(|level| pilot.collect(sampler, (level, hierarchy.lanes), samples, key));
+    match (outcome, reached_limit()) {
+        (Err(Error::Sampler { .. }), Some(limit)) => pilot.status = limit.status(),
+        (outcome, _) => outcome?,
     }
-    let level = Level::single(index);
-    let batch = sample(level, samples).map_err(|error| error.locate(level, 0))?;
-    for output in outputs.clone() {
-        if let Some((place, &value)) =
-            batch.fine(output).iter().enumerate().find(|(_, value)| !value.is_finite())
-        {
-            return Err(Error::NotFinite { level, sample: place as u64, output, value });
-        }
-    }
-    Ok(Pilot { values: outputs.map(|output| batch.fine(output).to_vec()).collect(), work })
+    Ok(pilot)
 }

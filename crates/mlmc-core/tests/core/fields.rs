@@ -2,7 +2,8 @@
 
 use approx::relative_eq;
 use mlmc_core::{
-    Budget, Depth, Estimate, Estimator, Fidelity, Hierarchy, Input, LevelSampler, Method, Models, Status, from_fn,
+    Budget, Depth, Estimate, Estimator, Fidelity, Hierarchy, Input, LevelSampler, Method, Models, Status,
+    from_fn,
 };
 use proptest::prelude::*;
 use proptest::sample::select;

@@ -142,14 +142,16 @@ fn overall<'a>(first: Estimate, others: impl Iterator<Item = (&'a String, &'a Es
     for (name, other) in others {
         let news: Vec<_> =
             other.warnings.iter().filter(|&warning| !first.warnings.contains(warning)).collect();
-        let is_first_failure = overall.is_complete() && !other.is_complete();
-        if !news.is_empty() && (last_to_warn != Some(name) || is_first_failure) {
+        // A limit outranks any other shortfall, since the rest of the answer may have been cut short too.
+        let is_worse = (overall.is_complete() && !other.is_complete())
+            || (other.status.is_limit() && !overall.status.is_limit());
+        if !news.is_empty() && (last_to_warn != Some(name) || is_worse) {
             overall
                 .warnings
                 .extend(news.iter().map(|warning| format!("{}: {warning}", text::printable(name))));
             last_to_warn = Some(name);
         }
-        if is_first_failure {
+        if is_worse {
             overall.status = other.status;
         }
     }

@@ -7,7 +7,7 @@ use crate::controls::Controls;
 use crate::equations::snap;
 use crate::file::nearest;
 use crate::method::MethodOptions;
-use mlmc_core::ParameterError;
+use mlmc_core::{ParameterError, Status};
 use mlmc_plot::{Figure, Panel, Series};
 use serde_json::{Map, Value, json};
 use std::fmt::Write;
@@ -46,6 +46,8 @@ pub struct SamplePaths {
     pub times: Vec<f64>,
     /// The name of each state, and its values by path and then by time.
     pub states: Vec<(String, Vec<Vec<f64>>)>,
+    /// [`Status::Completed`], or the limit that has left fewer paths than were asked for.
+    pub status: Status,
 }
 
 impl SamplePaths {
@@ -63,11 +65,11 @@ impl SamplePaths {
         csv
     }
 
-    /// With the keys `times` and `states`.
+    /// With the keys `times`, `states` and `status`.
     pub fn to_json(&self) -> Value {
         let states: Map<_, _> =
             self.states.iter().map(|(name, paths)| (name.clone(), json!(paths))).collect();
-        json!({ "times": self.times, "states": states })
+        json!({ "times": self.times, "states": states, "status": self.status })
     }
 
     /// A panel for each state.
@@ -153,11 +155,13 @@ impl dyn Dynamic {
         let (labels, _) = self.labels();
         let mut estimator = controls.estimator(method)?;
         let prepared = estimator.prepare(|| self.paths(&columns, until, method))?;
-        let values = estimator.pilot(&prepared.sampler, count)?;
+        let pilot = estimator.first_look(&prepared.sampler, count)?;
         let state = |(&row, by_time): (&usize, &[Vec<f64>])| {
-            let paths = (0..count).map(|path| by_time.iter().map(|values| values[path]).collect());
+            let paths = (0..count.min(by_time[0].len()))
+                .map(|path| by_time.iter().map(|values| values[path]).collect());
             (labels[row].clone(), paths.collect())
         };
-        Ok(SamplePaths { states: rows.iter().zip(values.chunks(times.len())).map(state).collect(), times })
+        let states = rows.iter().zip(pilot.values.chunks(times.len())).map(state).collect();
+        Ok(SamplePaths { states, times, status: pilot.status })
     }
 }

@@ -42,8 +42,13 @@ impl Run<'_> {
         let asked = &model.asked()[first];
         let mut points = model.points(first).map(<[f64]>::to_vec);
         if asked.statistic.is_curve() && points.is_none() {
-            let sorted = self.sorted_pilot(model.columns(first)[0])?;
-            points = Some(curve_points(&sorted, self.are_counts(&sorted)));
+            match self.sorted_pilot(model.columns(first)[0])? {
+                Ok(sorted) => points = Some(curve_points(&sorted, self.are_counts(&sorted))),
+                Err(limit) => {
+                    let output = Output::single(asked.name.clone(), self.estimator.unfinished(limit));
+                    return Ok((vec![output], Description::default(), self.work));
+                }
+            }
         }
         let (estimates, description) = match asked.statistic {
             Statistic::Mean => {
@@ -103,11 +108,14 @@ impl Run<'_> {
         Some(values.iter().map(|values| Moments::of(values)).collect())
     }
 
-    fn sorted_pilot(&mut self, column: Column) -> Result<Vec<f64>, Failure> {
+    /// The inner error is the limit that came before any value.
+    fn sorted_pilot(&mut self, column: Column) -> Result<Result<Vec<f64>, Status>, Failure> {
         let prepared = self.prepare(&[column], true, None)?;
-        let mut values = self.estimator.pilot(&prepared.sampler, self.model.pilot_samples())?.swap_remove(0);
+        let pilot = self.estimator.first_look(&prepared.sampler, self.model.pilot_samples());
+        let mut pilot = pilot.map_err(|error| self.explain(error, &[column]))?;
+        let mut values = pilot.values.swap_remove(0);
         values.sort_by(f64::total_cmp);
-        Ok(values)
+        Ok(if values.is_empty() { Err(pilot.status) } else { Ok(values) })
     }
 
     fn are_counts(&self, values: &[f64]) -> bool {
@@ -300,8 +308,14 @@ impl Run<'_> {
         let mut description = Description::default();
         for column in columns {
             let is_relative = matches!(tolerance, Tolerance::Relative(_));
-            let sorted =
-                if is_relative || self.model.has_counts() { self.sorted_pilot(column)? } else { Vec::new() };
+            let needs_pilot = is_relative || self.model.has_counts();
+            let sorted = match if needs_pilot { self.sorted_pilot(column)? } else { Ok(Vec::new()) } {
+                Ok(sorted) => sorted,
+                Err(limit) => {
+                    estimates.extend(vec![self.estimator.unfinished(limit); points.len().max(1)]);
+                    continue;
+                }
+            };
             let is_count = self.are_counts(&sorted);
             let size = if is_relative { rough_size(statistic, &sorted, points, is_count) } else { 1.0 };
             let prepared = self.prepare_to(column, true, tolerance)?;
@@ -322,7 +336,9 @@ impl Run<'_> {
             let Estimate { value, rmse, status, .. } = found[0];
             if is_one_number && status == Status::Converged && rmse > absolute(tolerance, value.abs()) {
                 if value.abs() > NEAR_ZERO * rmse {
-                    found = reach(self, absolute(tolerance, CAUTION * (value.abs() - rmse)))?;
+                    let closer =
+                        reach(self, absolute(tolerance, CAUTION * (value.abs() - rmse)))?.swap_remove(0);
+                    found[0] = closer.or_earlier(&found[0]);
                 } else {
                     found[0].status = Status::ValueNearZero;
                     found[0].warnings.push(

@@ -6,7 +6,7 @@ use super::inputs::Named;
 use crate::file::{OneOrEach, Spelling, Table};
 use crate::outputs::{self, Output, Statistic};
 use crate::{Answer, Controls, Failure, MethodOptions};
-use mlmc_core::Models;
+use mlmc_core::{Error, Models};
 use mlmc_formula::Expr;
 use mlmc_mcmc::{Posterior, Proposal};
 
@@ -121,8 +121,13 @@ impl Inverse {
             &self.identity,
             true,
         );
-        let inference = posterior.proposal(self.proposal).draws(self.draws).run(&estimator)?;
         let names: Vec<_> = asked.iter().map(|output| output.name.clone()).collect();
+        let inference = match posterior.proposal(self.proposal).draws(self.draws).run(&estimator) {
+            Err(Error::Stopped { status, .. }) => {
+                return Ok(Answer::of_sampler(vec![estimator.unfinished(status); names.len()], &names));
+            }
+            inference => inference?,
+        };
         let mut answer = Answer::of_sampler(inference.estimates.clone(), &names);
         answer.inference = Some(inference);
         Ok(answer)
