@@ -75,7 +75,7 @@ impl Assessment {
             if is_mixed { indices::remainder } else { Remainder::of_levels }(hierarchy, tallies, output);
         let Remainder { least_bias, bias, knows_bias, alpha, rates, edge, margin } = remainder;
 
-        let random = tallies.iter().any(|tally| tally.used_noise);
+        let random = tallies.iter().any(|tally| tally.used_noise) && !hierarchy.is_fixed(output);
         let output_reach = match fine().map(Moments::reach).fold(0.0, f64::max) {
             0.0 if random => value.abs(),
             reach => reach,

@@ -52,6 +52,8 @@ pub struct Distribution<S> {
     sampler: S,
     options: Estimator,
     is_count: bool,
+    /// Whether the sampler says that the output cannot vary.
+    is_fixed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,8 +94,14 @@ impl<S: LevelSampler> Distribution<S> {
     /// The law of the one output of `sampler`.
     pub fn new(sampler: S) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
-        check_has_law(&sampler.hierarchy())?;
-        Ok(Self { sampler, options: Estimator::absolute(1.0), is_count: false })
+        let hierarchy = sampler.hierarchy();
+        check_has_law(&hierarchy)?;
+        Ok(Self {
+            sampler,
+            options: Estimator::absolute(1.0),
+            is_count: false,
+            is_fixed: hierarchy.is_fixed(0),
+        })
     }
 
     /// States that the output is always a whole number. A quantile is then the least k with P(X ≤ k) at or above its
@@ -128,9 +136,17 @@ impl<S: LevelSampler> Distribution<S> {
         Ok(self.options.or_unfinished(found.map(|estimate| vec![estimate]), 1)?.swap_remove(0))
     }
 
+    /// Every quantile and shortfall of an output that cannot vary.
+    fn only_value(&self, eps: f64) -> Result<Estimate, Error> {
+        Ok(self.search().runs.run(&self.sampler, "value", vec![Tolerance::Absolute(eps)])?.swap_remove(0))
+    }
+
     fn find_quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
         PROBABILITY.check("probability", probability)?;
+        if self.is_fixed {
+            return self.only_value(eps);
+        }
         if self.is_count {
             let is_enough = |found: &counts::Bracketed| found.estimate.rmse <= eps;
             return Ok(
@@ -147,11 +163,14 @@ impl<S: LevelSampler> Distribution<S> {
 
     fn find_shortfall(&self, probability: f64, tail: Tail, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
+        PROBABILITY.check("probability", probability)?;
+        if self.is_fixed {
+            return self.only_value(eps);
+        }
         let (sign, mass) = if tail == Tail::Lower { (-1.0, probability) } else { (1.0, 1.0 - probability) };
         // q + E(X − q)⁺/mass is stationary at the quantile, so an error d in that costs only f·d²/(2·mass).
         let mut search = self.search();
         let (quantile, quantile_bias) = if self.is_count {
-            PROBABILITY.check("probability", probability)?;
             let bias = |found: &counts::Bracketed| found.estimate.rmse * found.chance_error / mass;
             let is_enough = |found: &counts::Bracketed| bias(found) <= QUANTILE_SHARE * eps;
             let found = counts::quantile(&mut search.runs, &self.sampler, probability, is_enough)?;
@@ -205,11 +224,15 @@ impl<S: LevelSampler> Distribution<S> {
         Domain::Positive.check("eps", eps)?;
         points.iter().try_for_each(|&point| Domain::Finite.check("points", point).map(drop))?;
         let mut search = self.search();
-        if self.is_count && kind == Kind::Probability {
+        if (self.is_count || self.is_fixed) && kind == Kind::Probability {
             return counts::cdf(&mut search.runs, &self.sampler, points, eps);
         }
         if self.is_count && !counts::is_spread_out(&mut search.runs, &self.sampler)? {
             return counts::masses(&mut search.runs, &self.sampler, points, eps);
+        }
+        if self.is_fixed {
+            let expected = "left out, since the output cannot vary: ask for its mean or its `cdf`";
+            return Err(ParameterError::new("density", "asked for", expected).into());
         }
         let (_, density) = search.rough_quantile(0.5)?;
         let scale = 0.4 / density;

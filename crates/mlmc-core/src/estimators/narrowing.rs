@@ -8,8 +8,6 @@ const NARROWING: f64 = 0.6;
 /// The share of a tolerance that is left for sampling.
 pub(super) const SAMPLING_SHARE: f64 = 0.9;
 const ROUNDS: usize = 12;
-/// For an error that comes from the same samples as its value, and is therefore known well enough.
-const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 
 /// The first of a `pair`, with the second in its bias.
 fn with_width_error(pair: &[Estimate]) -> Estimate {
@@ -79,7 +77,9 @@ impl Estimator {
         let warning = "no difference is narrow enough here: the mean may have a kink, or a jump";
         narrow(&mut 1.0, tolerances, (ROUNDS, warning), |narrowing| {
             let (sampler, choices) = runs.prepare(|| make(narrowing))?;
-            let pairs = tolerances.iter().flat_map(|tolerance| [tolerance.scaled(SAMPLING_SHARE), ANY_ERROR]);
+            // An error comes from the same samples as its value, and is therefore known well enough.
+            let pairs =
+                tolerances.iter().flat_map(|tolerance| [tolerance.scaled(SAMPLING_SHARE), Tolerance::ANY]);
             runs.run(&sampler, &format!("width {narrowing:?}, {choices}"), pairs.collect())
         })
     }

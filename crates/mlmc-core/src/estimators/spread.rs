@@ -98,11 +98,9 @@ impl<S: LevelSampler> Spread<S> {
         tolerance.checked()?;
         let mut runs = Runs::new(&self.options);
         runs.spend_budget(&self.sampler)?;
-        let samples = if runs.prepare(|| self.sampler.hierarchy()).keeps_evaluations {
-            KEPT_PILOT
-        } else {
-            PILOT_SAMPLES
-        };
+        let hierarchy = runs.prepare(|| self.sampler.hierarchy());
+        let is_fixed: Vec<_> = (0..self.sampler.outputs()).map(|output| hierarchy.is_fixed(output)).collect();
+        let samples = if hierarchy.keeps_evaluations { KEPT_PILOT } else { PILOT_SAMPLES };
         let pilot: Vec<_> =
             runs.pilot(&self.sampler, samples)?.iter().map(|values| Moments::of(values)).collect();
         let mut variances: Vec<_> = pilot.iter().map(Moments::variance).collect();
@@ -116,8 +114,10 @@ impl<S: LevelSampler> Spread<S> {
                 .iter()
                 .map(|&variance| for_variance(if variance > 0.0 { variance } else { largest }))
                 .collect();
-            let of_centres =
-                tolerances.iter().map(|eps| Tolerance::Absolute((CENTRE_SHARE * eps).sqrt())).collect();
+            let of_centre = |(eps, &is_fixed): (&f64, &bool)| {
+                if is_fixed { Tolerance::ANY } else { Tolerance::Absolute((CENTRE_SHARE * eps).sqrt()) }
+            };
+            let of_centres = tolerances.iter().zip(&is_fixed).map(of_centre).collect();
             let centres = runs.run(&self.sampler, "centres", of_centres)?;
             let centre = |(estimate, pilot): (&Estimate, &Moments)| {
                 if estimate.value.is_nan() { pilot.mean() } else { estimate.value }
@@ -126,6 +126,7 @@ impl<S: LevelSampler> Spread<S> {
                 sampler: &self.sampler,
                 centres: centres.iter().zip(&pilot).map(centre).collect(),
                 variances: &variances,
+                is_fixed: &is_fixed,
             };
             let of_squares = tolerances.iter().map(|eps| Tolerance::Absolute(SQUARE_SHARE * eps)).collect();
             let estimates =
@@ -134,8 +135,13 @@ impl<S: LevelSampler> Spread<S> {
             variances = estimates.iter().map(|estimate| estimate.value.max(0.0)).collect();
             let mut results: Vec<_> = estimates
                 .into_iter()
-                .zip(&centres)
-                .map(|(square, centre)| finish(with_centre(square, centre)))
+                .zip(centres.iter().zip(&is_fixed))
+                .map(
+                    |(square, (centre, &is_fixed))| {
+                        if is_fixed { square } else { with_centre(square, centre) }
+                    },
+                )
+                .map(&finish)
                 .collect();
             for (result, earlier) in results.iter_mut().zip(&earlier) {
                 *result = result.clone().or_earlier(earlier);
@@ -177,13 +183,16 @@ struct Squares<'a> {
     centres: Vec<f64>,
     /// Rough ones.
     variances: &'a [f64],
+    /// An output that cannot vary is its own centre, on every level.
+    is_fixed: &'a [bool],
 }
 
 impl LevelSampler for Squares<'_> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         self.sampler.sample(level, noise, batch)?;
         for (output, centre) in self.centres.iter().enumerate() {
-            let square = |value: &mut f64| *value = (*value - centre).powi(2);
+            let weight = f64::from(!self.is_fixed[output]);
+            let square = |value: &mut f64| *value = weight * (*value - centre).powi(2);
             batch.fine_mut(output).iter_mut().for_each(square);
             batch.coarse_mut(output).iter_mut().for_each(square);
         }

@@ -13,6 +13,9 @@ pub enum Tolerance {
 }
 
 impl Tolerance {
+    /// For an output whose error does not matter.
+    pub(crate) const ANY: Self = Self::Absolute(1e100);
+
     /// Returns the tolerance if it is positive and finite.
     pub fn checked(self) -> Result<Self, ParameterError> {
         match self {

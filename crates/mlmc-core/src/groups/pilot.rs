@@ -218,5 +218,5 @@ pub(crate) fn kept_values(
     let mut pilot = Pilot::new(Group::of([estimator.coarsest_level.min(source.hierarchy.depth.finest())]));
     let status = pilot.extend(&source, estimator, samples)?;
     let values = (0..sampler.outputs()).map(|output| pilot.values(output).concat()).collect();
-    Ok(crate::Pilot { values, status, work: 0.0, is_random: true })
+    Ok(crate::Pilot { values, status, work: 0.0 })
 }

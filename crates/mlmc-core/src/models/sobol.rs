@@ -19,7 +19,6 @@ const BUDGET_PILOT: usize = 4;
 const ROUNDS: usize = 5;
 /// The share of the tolerance that is left for the numerators.
 const SHARE: f64 = 0.95;
-const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 
 /// The shares of an output's variance that each input explains, from [`Models::sobol`].
 ///
@@ -116,11 +115,12 @@ impl Models {
         let mut round = 0;
         loop {
             round += 1;
-            let mut tolerances = vec![
-                if round == 1 { ANY_ERROR } else { Tolerance::Absolute(SHARE * eps) };
-                frozen.indices.len()
-            ];
-            tolerances.push(ANY_ERROR);
+            let mut tolerances =
+                vec![
+                    if round == 1 { Tolerance::ANY } else { Tolerance::Absolute(SHARE * eps) };
+                    frozen.indices.len()
+                ];
+            tolerances.push(Tolerance::ANY);
             let mut excesses = runs.run(
                 &frozen,
                 &format!("indices {:?} of {:?}", frozen.indices, frozen.variance),

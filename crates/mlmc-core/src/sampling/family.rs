@@ -118,7 +118,7 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
             directions: 1,
             names: Vec::new(),
             scales: Vec::new(),
-            bound: self.bound,
+            bound: if inner.is_fixed(0) { Some(0.0) } else { self.bound },
             bounds: Vec::new(),
             ..inner.clone()
         };

@@ -74,7 +74,8 @@ pub struct Hierarchy {
     /// Work that may go into checking far finer levels, if that is more than the usual share of the run. The default is 0.
     pub scout_work: f64,
     /// How far the first output can lie from its usual value, on average over any rare event. An event that N samples
-    /// have not shown then adds at most 3/N of that, so a payoff that is always 0 converges to 0.
+    /// have not shown then adds at most 3/N of that, so a payoff that is always 0 converges to 0. A bound of 0 says that
+    /// the output cannot vary, so its first samples settle it and all its statistics.
     pub bound: Option<f64>,
     /// Whether the outputs have the mean of the quantity but not its law, as when they are weighted, smoothed or averaged
     /// with a twin. [`Family`](crate::Family) and [`Distribution`](crate::Distribution) refuse such a sampler.
@@ -281,6 +282,11 @@ impl Hierarchy {
             .get(output)
             .copied()
             .unwrap_or_else(|| self.bound.map(|bound| bound * self.unit_of(output)))
+    }
+
+    /// Whether `output` is stated to have the same value on every sample of a level.
+    pub(crate) fn is_fixed(&self, output: usize) -> bool {
+        self.bound_of(output) == Some(0.0)
     }
 
     /// States that the outputs have the mean of the quantity, but not its law.

@@ -27,8 +27,6 @@ pub struct Pilot {
     /// [`Status::Completed`], or the limit that ended the pilot.
     pub status: Status,
     pub(crate) work: f64,
-    /// Whether any sample drew a random number.
-    pub(crate) is_random: bool,
 }
 
 impl Pilot {
@@ -50,7 +48,6 @@ impl Pilot {
         let mut batch = Batch::new(level, samples, sampler.outputs());
         let sampled = check_limits(0.0).and_then(|()| sampler.sample(level, noise, &mut batch));
         self.work += batch.charged().unwrap_or(sampler.cost(level) * samples as f64);
-        self.is_random |= noise.is_used();
         sampled.map(|()| batch)
     }
 
@@ -128,7 +125,7 @@ pub(crate) fn pilot_values(
 ) -> Result<Pilot, Error> {
     let key = Key::new(seed).stream(PILOT_STREAM);
     let values = vec![Vec::new(); sampler.outputs()];
-    let mut pilot = Pilot { values, status: Status::Completed, work: 0.0, is_random: false };
+    let mut pilot = Pilot { values, status: Status::Completed, work: 0.0 };
     let outcome = pilot
         .stable_level(sampler, hierarchy, levels, key)
         .and_then(|level| pilot.collect(sampler, (level, hierarchy.lanes), samples, key));

@@ -16,8 +16,9 @@ pub(crate) use system::snap;
 
 use crate::Failure;
 use crate::file::Table;
-use analysis::Model;
+use analysis::{Model, with_constants_folded};
 use statement::Statement;
+use system::System;
 
 /// A user's equations and outputs, read and checked.
 pub(crate) struct Equations {
@@ -28,6 +29,7 @@ pub(crate) struct Equations {
 impl Equations {
     pub(crate) fn read(model: &Table<'_>, outputs: &Table<'_>) -> Result<Self, Failure> {
         let statement = Statement::read(model, outputs)?;
-        Ok(Self { model: Model::new(&statement, None)?, statement })
+        let system = with_constants_folded(System::new(&statement, None)?);
+        Ok(Self { model: Model::new(system, &statement), statement })
     }
 }

@@ -1,4 +1,13 @@
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_formula::{Graph, Id, Interval};
+
+pub(crate) const ANYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
+
+/// The width of the range of `formula`, whatever its inputs are, if that is finite.
+pub(crate) fn width_anywhere(graph: &Graph, formula: Id) -> Option<f64> {
+    let [low, high] = graph.bounds(&[formula], ANYTHING, |_| ANYTHING)[0];
+    Some(high - low).filter(|width| width.is_finite())
+}
 
 /// A sampler whose outputs are known to vary by no more than their `widths`.
 pub(crate) struct Bounded<S> {

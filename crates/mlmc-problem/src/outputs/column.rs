@@ -20,6 +20,13 @@ pub(crate) struct Column {
     pub(crate) at_most: Option<f64>,
 }
 
+impl Column {
+    /// How far it can vary, if its source can vary by `of_source`.
+    pub(crate) fn width(&self, of_source: Option<f64>) -> Option<f64> {
+        if self.at_most.is_some() && of_source != Some(0.0) { Some(1.0) } else { of_source }
+    }
+}
+
 pub(crate) struct Prepared {
     pub(crate) sampler: Box<dyn LevelSampler>,
     pub(crate) description: Description,

@@ -8,7 +8,7 @@ mod solve;
 mod statistics;
 
 pub(crate) use asked::{Output, Points, Statistic, read, read_with_fields, read_with_sobol};
-pub(crate) use bounded::Bounded;
+pub(crate) use bounded::{ANYTHING, Bounded, width_anywhere};
 pub(crate) use column::{Column, Prepared, Source};
 pub(crate) use sample_paths::Dynamic;
 pub use sample_paths::{PathRequest, SamplePaths};

@@ -2,7 +2,7 @@
 
 use super::inputs::Named;
 use crate::Failure;
-use crate::outputs::{Output, Points};
+use crate::outputs::{Output, Points, width_anywhere};
 use mlmc_formula::{Bindings, Expr, FormulaError, Graph, Id, Place, Scope, Slot};
 
 const INPUTS: u8 = 0;
@@ -79,6 +79,11 @@ impl Formulas {
             });
         }
         Ok(Self { asked, points, graph: names.graph, roots })
+    }
+
+    /// How far the formula with this `number` can vary, whatever the simulator gives.
+    pub(super) fn width(&self, number: usize) -> Option<f64> {
+        width_anywhere(&self.graph, self.roots[number])
     }
 
     /// The last output of the simulator that any of them reads.

@@ -2,7 +2,7 @@
 
 use super::formulas::Formulas;
 use crate::answer::Description;
-use crate::outputs::{Column, Differentiated, Observed, Output, Prepared, Source, Statistic};
+use crate::outputs::{Bounded, Column, Differentiated, Observed, Output, Prepared, Source, Statistic};
 use crate::{Answer, Controls, Failure, MethodOptions};
 use mlmc_core::{Estimate, Estimator, Method, Models, SobolIndices};
 
@@ -85,7 +85,9 @@ impl Observed for Simulated<'_> {
             };
             function(inputs, outputs).into_iter().zip(&limits).map(limited).collect()
         });
-        Ok(Prepared { sampler: Box::new(models), description: Description::default() })
+        let widths = columns.iter().map(|column| column.width(self.formulas.width(number(column)))).collect();
+        let sampler = Bounded { inner: models, widths, doubt: None };
+        Ok(Prepared { sampler: Box::new(sampler), description: Description::default() })
     }
 
     fn differentiated(

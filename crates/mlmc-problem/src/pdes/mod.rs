@@ -41,6 +41,7 @@ pub(crate) struct Pde {
     asked: Vec<Output>,
     /// One for each of those.
     quantities: Vec<Quantity>,
+    is_random: bool,
 }
 
 impl Pde {
@@ -49,7 +50,8 @@ impl Pde {
         let asked = outputs::read_with_fields(outputs)?;
         let quantities =
             asked.iter().map(|output| Quantity::new(output, &mut names)).collect::<Result<_, _>>()?;
-        Ok(Self { equation, asked, quantities })
+        let is_random = read::RANDOM_KEYS.iter().any(|key| model.item(key).is_some());
+        Ok(Self { equation, asked, quantities, is_random })
     }
 }
 
@@ -87,7 +89,7 @@ impl Observed for Pde {
                 plan.read(profiles, inputs, 0.0, values)
             })
         };
-        let mut sampler: Box<dyn LevelSampler> = match &self.equation {
+        let sampler: Box<dyn LevelSampler> = match &self.equation {
             Equation::Elliptic(problem) => {
                 let output = mlmc_pde::Output::several(columns.len(), move |solution, values| {
                     plan.read(
@@ -102,12 +104,11 @@ impl Observed for Pde {
             Equation::Parabolic(problem) => Box::new(problem.clone().sampler(in_time(plan))?),
             Equation::Conservation(law) => Box::new(law.clone().sampler(in_time(plan))?),
         };
-        let width = |column: &Column| readings::is_fixed(&self.quantities, column).then_some(0.0);
-        let widths: Vec<_> = columns.iter().map(width).collect();
-        if widths.iter().any(Option::is_some) {
-            sampler = Box::new(Bounded { inner: sampler, widths, doubt: None });
-        }
-        Ok(Prepared { sampler, description: Description::default() })
+        let width = |column: &Column| {
+            if self.is_random { readings::width(&self.quantities, column) } else { Some(0.0) }
+        };
+        let sampler = Bounded { inner: sampler, widths: columns.iter().map(width).collect(), doubt: None };
+        Ok(Prepared { sampler: Box::new(sampler), description: Description::default() })
     }
 
     fn differentiated(

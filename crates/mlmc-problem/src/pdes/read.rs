@@ -32,6 +32,8 @@ pub(super) const PARABOLIC_KEYS: &[&str] = &[
 ];
 pub(super) const CONSERVATION_KEYS: &[&str] =
     &["domain", "horizon", "flux", "source", "start", "boundary", "inputs", "parameters", "cells"];
+/// With none of these, every sample is the same.
+pub(super) const RANDOM_KEYS: &[&str] = &["inputs", "lognormal", "noise", "transport_noise"];
 
 /// Under a lognormal field, level 0 has a cell for each correlation length, within these counts.
 const FIELD_CELLS: [f64; 2] = [4.0, 32.0];

@@ -3,7 +3,7 @@
 use super::data::Formula;
 use super::names::{INPUTS, Names, POINT, REDUCED, Reduction, SOLUTION, TIME};
 use crate::Failure;
-use crate::outputs::{Column, Output, Points, Source};
+use crate::outputs::{Column, Output, Points, Source, width_anywhere};
 use mlmc_formula::{Bindings, Slot};
 use mlmc_pde::{Grid, Profile};
 use std::borrow::Cow;
@@ -35,6 +35,8 @@ struct Recipe {
     moments: BTreeMap<usize, f64>,
     /// Whether it is the same on every sample at time 0.
     starts_fixed: bool,
+    /// That of the formula's range, whatever the solution.
+    width: Option<f64>,
 }
 
 fn places(output: &Output, names: &Names) -> Result<Vec<Vec<f64>>, Failure> {
@@ -86,6 +88,7 @@ impl Quantity {
             formula: Formula::new(&names.graph, root),
             moments: BTreeMap::new(),
             starts_fixed: names.has_fixed_start,
+            width: width_anywhere(&names.graph, root),
         };
         let mut unread = vec![root];
         while let Some(id) = unread.pop() {
@@ -125,11 +128,12 @@ impl Quantity {
     }
 }
 
-/// Whether `column` cannot vary. Samples alone would not tell that from a rare event.
-pub(super) fn is_fixed(quantities: &[Quantity], column: &Column) -> bool {
+/// How far `column` can vary, if its formula shows that. Samples alone would not tell a constant from a rare event.
+pub(super) fn width(quantities: &[Quantity], column: &Column) -> Option<f64> {
     let (Source::Output(number) | Source::State(number)) = column.source;
     let recipe = &quantities[number].recipe;
-    recipe.starts_fixed && column.time == Some(0.0) && recipe.moments.values().all(|&time| time == 0.0)
+    let is_at_start = column.time == Some(0.0) && recipe.moments.values().all(|&time| time == 0.0);
+    column.width(if recipe.starts_fixed && is_at_start { Some(0.0) } else { recipe.width })
 }
 
 /// The columns of one output at one time, which share its reductions.

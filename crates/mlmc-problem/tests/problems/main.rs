@@ -1,6 +1,7 @@
 //! Users' equations, networks and contracts, against closed forms.
 
 mod boundaries;
+mod constants;
 mod contracts;
 mod files;
 mod methods;

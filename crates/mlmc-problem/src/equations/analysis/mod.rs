@@ -1,16 +1,18 @@
 //! What the form of the equations says about how to solve them.
 
+mod constants;
 mod domains;
 mod linear;
 mod ranges;
+mod reach;
 mod switches;
 
+pub(super) use constants::with_constants_folded;
 pub(super) use linear::{Linear, split_comparisons};
 
 use super::statement::Statement;
+use super::system::System;
 use super::system::bank::STATE;
-use super::system::{Move, System};
-use crate::Failure;
 use mlmc_couplings::sde_core::NoiseShape;
 use mlmc_formula::{Id, Interval, Slot};
 use std::collections::HashMap;
@@ -36,8 +38,7 @@ pub(super) struct Model {
 }
 
 impl Model {
-    pub(super) fn new(statement: &Statement, moved: Option<&Move>) -> Result<Self, Failure> {
-        let mut system = System::new(statement, moved)?;
+    pub(super) fn new(mut system: System, statement: &Statement) -> Self {
         let domains = domains::find(&mut system, statement.is_stratonovich);
         let slopes: Vec<_> = (0..system.drift.len())
             .map(|row| system.graph.derivative(system.drift[row], Slot::new(STATE, row)))
@@ -47,7 +48,7 @@ impl Model {
         let rates = graph.evaluate(&roots, 0.0, |slot| start[slot.row()]);
         let fastest_rate =
             rates.iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest));
-        Ok(Self { noise_shape: noise_shape(&system), system, domains, slopes, fastest_rate })
+        Self { noise_shape: noise_shape(&system), system, domains, slopes, fastest_rate }
     }
 
     pub(super) fn is_stiff(&self, horizon: f64) -> bool {

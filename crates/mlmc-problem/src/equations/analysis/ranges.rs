@@ -3,10 +3,8 @@
 use super::Model;
 use crate::equations::system::bank::{PATH, STATE};
 use crate::equations::system::{Quantity, System};
+use crate::outputs::ANYTHING;
 use mlmc_formula::{Id, Interval, Slot};
-use std::collections::HashSet;
-
-const ANYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
 
 impl Model {
     /// Bounds on `formula` at any time up to `horizon`.
@@ -54,50 +52,10 @@ impl Model {
 
     /// The width of the range of `formula`, if it is finite. It is 0 if nothing random reaches it.
     pub(in crate::equations) fn width(&self, formula: Id, horizon: f64) -> Option<f64> {
-        if !self.is_random(formula) {
+        if !self.system.is_random(formula) {
             return Some(0.0);
         }
         let [low, high] = self.range(formula, horizon);
         Some(high - low).filter(|width| width.is_finite())
-    }
-
-    fn is_random(&self, formula: Id) -> bool {
-        let system = &self.system;
-        let mut seen = HashSet::new();
-        let mut pending: Vec<_> = [formula].into_iter().chain(system.stop).collect();
-        while !pending.is_empty() {
-            for slot in system
-                .graph
-                .inputs(&std::mem::take(&mut pending))
-                .into_iter()
-                .filter(|&slot| seen.insert(slot))
-            {
-                let row = slot.row();
-                if slot.bank() == PATH {
-                    match system.quantities[row] {
-                        Quantity::At(_, 0.0) if system.draws == 0 => {}
-                        Quantity::Integral(inner)
-                        | Quantity::Maximum(inner)
-                        | Quantity::At(inner, _)
-                        | Quantity::Touch(inner) => pending.push(inner),
-                        Quantity::ExitTime | Quantity::Stopped => {}
-                    }
-                    continue;
-                }
-                let jumps =
-                    system.jumps.iter().flat_map(|jump| &jump.changes).any(|&(changed, _)| changed == row);
-                if jumps || system.noises.drive(row) || system.graph.reads_inputs(system.start[row]) {
-                    return true;
-                }
-                let updates = system
-                    .events
-                    .iter()
-                    .flat_map(|event| &event.changes)
-                    .filter(|&&(changed, _)| changed == row);
-                pending.extend(updates.map(|&(_, update)| update));
-                pending.push(system.drift[row]);
-            }
-        }
-        false
     }
 }

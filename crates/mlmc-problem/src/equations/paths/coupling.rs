@@ -278,15 +278,7 @@ fn bridges(model: &Model, formula: Id) -> usize {
 fn is_continuous(model: &Model, formulas: &[Id]) -> bool {
     let system = &model.system;
     let mut all = [formulas, &system.coefficients(), &system.start].concat();
-    for number in needed(system, formulas) {
-        if let Quantity::Integral(inner)
-        | Quantity::Maximum(inner)
-        | Quantity::Touch(inner)
-        | Quantity::At(inner, _) = system.quantities[number]
-        {
-            all.push(inner);
-        }
-    }
+    all.extend(needed(system, formulas).into_iter().filter_map(|number| system.quantities[number].formula()));
     let changes = system
         .events
         .iter()

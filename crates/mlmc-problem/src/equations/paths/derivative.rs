@@ -5,11 +5,13 @@ use super::request::Request;
 use super::{endless, jumps};
 use crate::Failure;
 use crate::equations::Equations;
-use crate::equations::analysis::Model;
+use crate::equations::analysis::{Model, with_constants_folded};
+use crate::equations::system::System;
 use crate::outputs::Bounded;
 use crate::outputs::{Observed, Prepared};
 use mlmc_core::ParameterError;
 use mlmc_couplings::{Coupling, Derivative};
+use mlmc_formula::Id;
 use std::cell::RefCell;
 
 /// The mean is taken to bend over these shares of the parameter, or of 1 if that is 0. A wide difference has less variance,
@@ -37,17 +39,31 @@ impl Equations {
             return refuse("under an invariant measure; give a long finite horizon");
         }
         let size = if *value == 0.0 { 1.0 } else { value.abs() };
-        let moved = |to: f64| Model::new(&self.statement, Some(&(label.clone(), to - value)));
-        let nearby = moved(value + TRIAL_MOVE * size)?;
-        if nearby.system.horizon != self.model.system.horizon {
+        let system_at = |to: f64| System::new(&self.statement, Some(&(label.clone(), to - value)));
+        // What is constant at one value need not be at the next, so the copies of a path fold nothing.
+        let moved = |to: f64| Ok::<_, Failure>(Model::new(system_at(to)?, &self.statement));
+        let (model, nearby) = (moved(*value)?, moved(value + TRIAL_MOVE * size)?);
+        if nearby.system.horizon != model.system.horizon {
             return refuse("with respect to the horizon");
         }
-        let design = Design::new(&self.model, request, endless::span(&self.model, request)?);
-        let jump_bound = jumps::bound_for_derivative(&self.model, &nearby, design.span.horizon)?;
-        let (_, notes) = design.builder(self.model.clone(), jump_bound)?;
-        if design.builder(nearby, jump_bound)?.1.landings != notes.landings {
+        let folded = with_constants_folded(model.system.clone());
+        let changes_nothing = |side: f64| {
+            system_at(value + side * TRIAL_MOVE * size).is_ok_and(|system| {
+                let there = Model::new(system, &self.statement).system;
+                with_constants_folded(there).has_same_law(&folded, output)
+            })
+        };
+        if changes_nothing(1.0) && changes_nothing(-1.0) {
+            return self.zeros(request, output);
+        }
+        let design = Design::new(&model, request, endless::span(&model, request)?);
+        let jump_bound = jumps::bound_for_derivative(&model, &nearby, design.span.horizon)?;
+        let (_, notes) = design.builder(model.clone(), jump_bound)?;
+        let (_, nearby_notes) = design.builder(nearby, jump_bound)?;
+        if nearby_notes.landings != notes.landings {
             return refuse("with respect to a time at which something happens");
         }
+
         let (kind, technique): (fn(usize, f64) -> Derivative, _) =
             match (derivative.is_second, notes.is_continuous) {
                 (true, _) => (Derivative::second, "common random numbers"),
@@ -76,11 +92,20 @@ impl Equations {
 
         let mut description = design.describe(&coupling, &notes);
         description.techniques.push(technique.into());
-        let of_derivatives = notes.widths.iter().map(|width| width.filter(|&width| width == 0.0));
+        let is_fixed = |(here, there): (&Option<f64>, &Option<f64>)| [*here, *there] == [Some(0.0); 2];
+        let of_derivatives =
+            notes.widths.iter().zip(&nearby_notes.widths).map(|widths| is_fixed(widths).then_some(0.0));
         let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
         Ok(Prepared {
             sampler: Box::new(Bounded { inner: coupling, widths, doubt: design.span.doubt }),
             description,
         })
+    }
+
+    /// What stands for the sampler of derivatives, if the parameter does not reach `output`.
+    fn zeros(&self, request: Request<'_>, output: usize) -> Result<Prepared, Failure> {
+        let mut model = self.model.clone();
+        model.system.outputs[output].formula = Id::ZERO;
+        super::finite(&model, Request { columns: &request.columns.repeat(2), ..request })
     }
 }

@@ -21,13 +21,7 @@ pub(super) fn needed(system: &System, formulas: &[Id]) -> BTreeSet<usize> {
     let mut pending = formulas.to_vec();
     while !pending.is_empty() {
         for slot in system.graph.inputs_from(PATH, &std::mem::take(&mut pending)) {
-            if let Quantity::Integral(inner)
-            | Quantity::Maximum(inner)
-            | Quantity::Touch(inner)
-            | Quantity::At(inner, _) = system.quantities[slot.row()]
-            {
-                pending.push(inner);
-            }
+            pending.extend(system.quantities[slot.row()].formula());
             needed.insert(slot.row());
         }
     }

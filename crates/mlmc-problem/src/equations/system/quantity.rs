@@ -11,3 +11,19 @@ pub(in crate::equations) enum Quantity {
     ExitTime,
     Stopped,
 }
+
+impl Quantity {
+    /// What it follows along the path.
+    pub(in crate::equations) fn formula(mut self) -> Option<Id> {
+        self.formula_mut().copied()
+    }
+
+    pub(in crate::equations) fn formula_mut(&mut self) -> Option<&mut Id> {
+        match self {
+            Self::Integral(inner) | Self::Maximum(inner) | Self::At(inner, _) | Self::Touch(inner) => {
+                Some(inner)
+            }
+            Self::ExitTime | Self::Stopped => None,
+        }
+    }
+}
