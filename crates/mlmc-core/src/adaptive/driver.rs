@@ -113,6 +113,7 @@ fn gather(executor: &mut Executor<'_>, sum: &mut Sum, target: &Target, states: V
             pilot: later_pilot(executor),
             work_unit: executor.hierarchy.work_unit,
             is_limited: executor.is_limited(),
+            work_left: Some(executor.hard_work_left()).filter(|left| left.is_finite()),
             any_resolved,
             patience: executor.hierarchy.patience,
             rarest_event: executor.hierarchy.rarest_event,

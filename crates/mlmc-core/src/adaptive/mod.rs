@@ -6,8 +6,9 @@
 //! 2. `settle` moves the base as `coarsest` advises, and adds the levels that `range` calls for. `weights` are fitted if they pay.
 //! 3. `rules` decides for each output, from its `assessment`: stop, sample by the cheapest `plan`, or search.
 //! 4. `scouts` look at far finer levels before a run stops.
-//! 5. `report` turns the `ending` into a status and a message.
+//! 5. `report` turns the `ending` into a status, and `advice` into a message.
 
+mod advice;
 mod assessment;
 mod automatic;
 mod bias;

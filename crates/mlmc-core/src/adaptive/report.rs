@@ -1,5 +1,6 @@
 //! The result of a run, from its samples and the way that it ended.
 
+use super::advice::{Situation, within_reach};
 use super::assessment::Assessment;
 use super::bias::{FAILURE_REACH, failure_bias};
 use super::budget::cautious_error;
@@ -29,8 +30,10 @@ impl Outcome {
         Self { tallies, endings, tolerances: Vec::new(), notes: Vec::new(), weighting: None }
     }
 
-    /// Whether a pilot ended in a way that must end the whole run. If so, every output is given that ending.
-    pub(super) fn failed_as_pilot(&mut self) -> bool {
+    /// Whether a pilot, which ran to this multiple of the tolerance, ended in a way that must end the whole run. If so, every
+    /// output is given that ending.
+    pub(super) fn failed_as_pilot(&mut self, multiple: f64) -> bool {
+        self.tolerances.iter_mut().for_each(|tolerance| *tolerance /= multiple);
         let is_usable = |ending: &&Ending| {
             ending.is_converged()
                 || matches!(ending, Ending::TooMuchBias | Ending::UnknownBias | Ending::FixedBias)
@@ -48,14 +51,22 @@ pub(super) fn report(
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Vec<Estimate> {
     let estimate = |(output, &ending): (usize, &Ending)| {
-        let mut estimate = blank(executor, ending, method);
+        let mut situation = Situation {
+            is_capped: executor.is_capped,
+            is_listed: executor.hierarchy.keeps_evaluations,
+            within_reach: None,
+            tolerance: outcome.tolerances.get(output).copied(),
+        };
         if outcome.tallies.is_empty() {
+            let mut estimate = blank(executor, ending, situation, method);
             estimate.status = if estimate.is_complete() { Status::WorkLimit } else { estimate.status };
             estimate.warnings.push(NO_VALUE.into());
             return estimate;
         }
         let mut state = Assessment::new(&executor.hierarchy, &outcome.tallies, output);
         adjust(output, &mut state);
+        situation.within_reach = within_reach(&state);
+        let mut estimate = blank(executor, ending, situation, method);
         if outcome.tallies.iter().any(|tally| executor.is_mixed(tally)) {
             estimate.precision = Precision::Mixed;
         }
@@ -92,7 +103,7 @@ pub(super) fn report(
 }
 
 /// An estimate with its status and the advice for that, but no figures.
-fn blank(executor: &Executor<'_>, ending: Ending, method: Method) -> Estimate {
+fn blank(executor: &Executor<'_>, ending: Ending, situation: Situation, method: Method) -> Estimate {
     // Part of a round may be enough by chance, but it has not been checked, and a resumed run would give other bits.
     let ending = match executor.stopped {
         Some(limit @ (Limit::Time | Limit::Cancelled)) if ending.is_converged() => Ending::Stopped(limit),
@@ -100,7 +111,7 @@ fn blank(executor: &Executor<'_>, ending: Ending, method: Method) -> Estimate {
     };
     Estimate {
         cost: executor.work,
-        warnings: ending.advice(executor.is_capped).into_iter().collect(),
+        warnings: situation.advice(ending).into_iter().collect(),
         ..Estimate::unknown(ending.status(), method, executor.seed())
     }
 }

@@ -35,6 +35,8 @@ pub(super) struct Context {
     pub(super) work_unit: f64,
     /// Whether the user has limited the work or the time.
     pub(super) is_limited: bool,
+    /// What a work limit leaves, if there is one.
+    pub(super) work_left: Option<f64>,
     /// Whether the variance of any output is believed.
     pub(super) any_resolved: bool,
     /// The chance of the rarest event that the sampler names.
@@ -140,10 +142,13 @@ fn see_the_named_event(case: &Case<'_>) -> Option<Decision> {
         return None;
     }
     counts[0] = (SIGHTINGS / chance).ceil() + 1.0;
-    Some(if case.steps(&counts) - case.steps(&case.state.counts) <= MOST_WORK {
+    let work = total_work(&case.state.measured, &counts);
+    let extra_work = work - total_work(&case.state.measured, &case.state.counts);
+    let is_allowed = case.context.work_left.is_some_and(|left| extra_work <= left);
+    Some(if is_allowed || extra_work * case.context.work_unit <= MOST_WORK {
         Decision::Continue(Request::Samples(counts))
     } else {
-        Decision::Stop(Ending::EventOutOfReach(chance))
+        Decision::Stop(Ending::EventOutOfReach { chance, work })
     })
 }
 

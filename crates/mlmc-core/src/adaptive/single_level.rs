@@ -31,7 +31,7 @@ pub(super) fn estimate(
     };
     let sum = Sum::new(executor, Terms::levels(levels));
     let mut pilot = drive(executor, sum, &target.scaled(PILOT_TOLERANCE), discount_base)?;
-    if pilot.failed_as_pilot() {
+    if pilot.failed_as_pilot(PILOT_TOLERANCE) {
         return Ok(report(executor, &pilot, pilot_method, |_, _| {}));
     }
 

@@ -157,7 +157,7 @@ pub(super) fn estimate(
     let mut pilot = drive(executor, sum, &target.scaled(PILOT_TOLERANCE), |_, _| {})?;
     let give_up =
         |executor: &Executor<'_>, pilot: &Outcome| Ok(report(executor, pilot, Method::Mlmc, |_, _| {}));
-    if pilot.failed_as_pilot() {
+    if pilot.failed_as_pilot(PILOT_TOLERANCE) {
         return give_up(executor, &pilot);
     }
     if pilot.endings.contains(&Ending::WithinBound) {
@@ -227,7 +227,11 @@ pub(super) fn estimate(
     };
     Ok(report(
         executor,
-        &Outcome { notes: pilot.notes, ..Outcome::new(tallies, endings) },
+        &Outcome {
+            notes: pilot.notes,
+            tolerances: design.tolerances.clone(),
+            ..Outcome::new(tallies, endings)
+        },
         Method::Unbiased,
         adjust,
     ))

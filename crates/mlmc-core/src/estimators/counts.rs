@@ -122,7 +122,7 @@ pub(super) fn quantile(
         if eps < LEAST_ERROR * mass || round == MAX_ROUNDS {
             found.estimate.status = Status::Doubtful;
             let warning = format!(
-                "the quantile is from {} to {high}, where the chance below is too near the level to tell",
+                "the quantile is from {} to {high}, where the chance below is too near the level to tell: move the level a little",
                 low + 1.0
             );
             found.estimate.warnings.push(warning);

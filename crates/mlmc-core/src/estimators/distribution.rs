@@ -290,7 +290,7 @@ impl<S: LevelSampler> Search<'_, S> {
     /// Each function to its tolerance, narrowing the kernels until their bias fits.
     fn smoothed(&mut self, requests: &[(Smoothed, f64)]) -> Result<Vec<Estimate>, Error> {
         let tolerances: Vec<_> = requests.iter().map(|&(_, eps)| Tolerance::Absolute(eps)).collect();
-        let warning = "no kernel is narrow enough here: the output may have no smooth density";
+        let warning = "no kernel is narrow enough here: the output may have no smooth density, so ask for its `cdf`, or loosen the tolerance";
         narrow(&mut self.narrowing, &tolerances, (NARROWING_ROUNDS, warning), |narrowing| {
             let narrowed =
                 requests.iter().map(|(kernel, _)| Smoothed { width: narrowing * kernel.width, ..*kernel });
@@ -364,7 +364,7 @@ impl<S: LevelSampler> Search<'_, S> {
             if round == MAX_ROUNDS {
                 estimate.status = Status::Doubtful;
                 estimate.warnings.push(
-                    "the search for the quantile did not settle: the output may have a gap there".into(),
+                    "the search for the quantile did not settle: the output may have a gap there, which its `cdf` would show".into(),
                 );
                 return Ok((estimate, density));
             }

@@ -74,7 +74,7 @@ impl Estimator {
         mut make: impl FnMut(f64) -> Result<(S, String), Error>,
     ) -> Result<Vec<Estimate>, Error> {
         let mut runs = Runs::new(self);
-        let warning = "no difference is narrow enough here: the mean may have a kink, or a jump";
+        let warning = "no difference is narrow enough here: the mean may have a kink or a jump, so move the parameter off it, or loosen the tolerance";
         narrow(&mut 1.0, tolerances, (ROUNDS, warning), |narrowing| {
             let (sampler, choices) = runs.prepare(|| make(narrowing))?;
             // An error comes from the same samples as its value, and is therefore known well enough.

@@ -1,5 +1,6 @@
 //! One estimate from the middle and the half-width of a bracket.
 
+use super::text::Short;
 use crate::{Estimate, Status, Tolerance};
 
 /// The shares of the tolerance for the two outputs. With them, the margins of the bounds stay within it.
@@ -25,7 +26,7 @@ pub(crate) fn combine(middle: &Estimate, half: &Estimate, tolerance: Option<Tole
         estimate.status = Status::BiasLimit;
         estimate
             .warnings
-            .push("the bounds are too far apart for the tolerance, and samples cannot close them".into());
+            .push(format!("the bounds are too far apart for the tolerance, and samples cannot close them: ask for an error of {:.2} or more", Short(2.0 * estimate.rmse)));
     }
     estimate
 }

@@ -223,7 +223,7 @@ pub(crate) fn mismatch_warnings(levels: &[LevelSummary], threshold: f64) -> impl
     levels.iter().filter(move |level| level.mismatch > threshold).map(|level| {
         format!(
             "the mean coarse output on level {} is {:.3} standard errors from the mean fine output below it, so \
-             the sum may not telescope: check the sampler",
+             the sum may not telescope: check that the model is stable at these steps, and that the two are computed alike",
             level.level,
             crate::results::text::Short(level.mismatch),
         )

@@ -1,7 +1,9 @@
 //! The estimators, on samplers whose answers are known.
 
+mod advice;
 mod checkpoints;
 mod deceptions;
+mod endings;
 mod estimators;
 mod fields;
 mod hard_cases;
