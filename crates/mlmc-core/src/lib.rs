@@ -4,6 +4,8 @@ mod adaptive;
 mod error;
 mod estimators;
 mod execution;
+#[doc(hidden)]
+pub mod files;
 mod groups;
 mod models;
 mod results;

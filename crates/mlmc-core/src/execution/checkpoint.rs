@@ -2,10 +2,11 @@
 
 use super::journal::Journal;
 use crate::error::FORMAT;
+use crate::files::{Lock, PARTIAL, replace_through, resolved, with_suffix};
 use crate::statistics::codec::{Reader, Writer};
 use crate::{CheckpointFault, Error};
-use std::fs::{self, File, TryLockError};
-use std::io::{self, Read, Write};
+use std::fs::{self, File};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -68,22 +69,26 @@ impl Checkpoint {
     pub(crate) fn part(&self, part: &str, seed: u64, is_writer: bool) -> Result<Self, Error> {
         let facts = format!("seed {seed}\nin parts");
         if is_writer {
-            let opened =
-                self.read().and_then(|bytes| Keeper::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1)));
-            opened.map_err(|fault| self.error(fault))?;
+            let (_lock, bytes) = self.claim()?;
+            Keeper::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1)).map_err(|fault| self.error(fault))?;
         }
         let problem = format!("{}\n{part}", self.problem);
-        let mut path = self.path.clone().into_os_string();
-        path.push(format!(".{:08x}", crc32fast::hash(format!("{facts}\n{problem}").as_bytes())));
-        Ok(Self { path: path.into(), problem, ..self.clone() })
+        let suffix = format!(".{:08x}", crc32fast::hash(format!("{facts}\n{problem}").as_bytes()));
+        Ok(Self { path: with_suffix(&self.path, &suffix), problem, ..self.clone() })
     }
 
     pub(super) fn error(&self, fault: impl Into<CheckpointFault>) -> Error {
         Error::Checkpoint { path: self.path.clone(), fault: fault.into() }
     }
 
+    /// Locks the file and then reads it, so that no other run's last write comes between.
+    pub(super) fn claim(&self) -> Result<(Lock, Option<Vec<u8>>), Error> {
+        let lock = Lock::take(&self.path).map_err(|error| self.error(error))?;
+        Ok((lock, self.read().map_err(|fault| self.error(fault))?))
+    }
+
     /// The file's bytes, if it is there.
-    pub(super) fn read(&self) -> Result<Option<Vec<u8>>, CheckpointFault> {
+    fn read(&self) -> Result<Option<Vec<u8>>, CheckpointFault> {
         match fs::metadata(&self.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             Ok(metadata) if !metadata.is_file() => return Err(CheckpointFault::Damaged),
@@ -111,8 +116,8 @@ pub(super) struct Keeper {
     due: Option<Instant>,
     /// Why the last write failed.
     failure: Option<io::Error>,
-    /// The file, locked so that no other run takes it.
-    held: Option<File>,
+    /// Nothing on a rank that does not write.
+    pub(super) lock: Option<Lock>,
     /// Why nothing can be written beside the file, if that was so from the start.
     refusal: Option<io::ErrorKind>,
 }
@@ -132,12 +137,10 @@ impl Keeper {
         };
         if let Some(bytes) = bytes {
             keeper.journal = keeper.decode(bytes, outputs)?;
-            let file = File::open(&checkpoint.path)?;
-            lock(&file)?;
-            keeper.held = Some(file);
-            let partial = partial_of(&checkpoint.path).1;
+            let partial = partial_of(&checkpoint.path);
             keeper.refusal = File::create(&partial)
-                .and_then(|_| fs::remove_file(&partial))
+                .map(drop)
+                .and_then(|()| fs::remove_file(&partial))
                 .err()
                 .map(|error| error.kind());
             return Ok(keeper);
@@ -156,7 +159,7 @@ impl Keeper {
             journal,
             due: None,
             failure: None,
-            held: None,
+            lock: None,
             refusal: None,
         }
     }
@@ -221,17 +224,21 @@ impl Keeper {
         writer.numbers(&self.probe);
         self.journal.encode(&mut writer);
         writer.0.extend(crc32fast::hash(&writer.0).to_le_bytes());
-        self.failure = replace(&self.checkpoint.path, &writer.0).map(|file| self.held = Some(file)).err();
+        self.failure = replace(&self.checkpoint.path, &writer.0).err();
         let interval =
             self.checkpoint.interval.unwrap_or_else(|| DEFAULT_INTERVAL.max(PATIENCE * start.elapsed()));
         self.due = Some(Instant::now() + interval.min(Duration::from_secs(1 << 30)));
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
         let path = &self.checkpoint.path;
-        self.failure.as_ref().map(|error| {
+        let unwritten = self.failure.as_ref().map(|error| {
             format!("the checkpoint {path:?} could not be written ({error}), so it holds an earlier state")
-        })
+        });
+        // What cannot be written needs no lock.
+        let unlocked =
+            self.lock.as_ref().filter(|_| self.refusal.is_none()).and_then(|lock| lock.warning(path));
+        unwritten.into_iter().chain(unlocked)
     }
 }
 
@@ -255,34 +262,12 @@ fn difference(theirs: &str, ours: &str) -> String {
     format!("it has {theirs} where this one has {ours}")
 }
 
-/// Keeps other runs from `file` until it is closed. Some file systems have no locks, which is no reason to stop.
-pub(crate) fn lock(file: &File) -> io::Result<()> {
-    /// A child process that is just starting holds its parent's locks for a moment.
-    const ATTEMPTS: u32 = 25;
-    const PAUSE: Duration = Duration::from_millis(20);
-    for _ in 0..ATTEMPTS {
-        match file.try_lock() {
-            Err(TryLockError::WouldBlock) => std::thread::sleep(PAUSE),
-            _ => return Ok(()),
-        }
-    }
-    Err(io::Error::other("another run is using it"))
+/// The file that a new state of the checkpoint at `path` is first written to. The lock keeps other runs from it.
+fn partial_of(path: &Path) -> PathBuf {
+    with_suffix(&resolved(path), PARTIAL)
 }
 
-/// The file that `path` leads to, and the one that is written beside it.
-fn partial_of(path: &Path) -> (PathBuf, PathBuf) {
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-    let mut partial = path.clone().into_os_string();
-    partial.push(".partial");
-    (path, partial.into())
-}
-
-/// Writes beside the file and renames, so that a crash leaves the old one or the new one. It returns the new one, locked.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<File> {
-    let (path, partial) = partial_of(path);
-    let mut file = File::options().write(true).create(true).truncate(false).open(&partial)?;
-    lock(&file)?;
-    let written = file.set_len(0).and_then(|()| file.write_all(bytes)).and_then(|()| file.sync_all());
-    written.and_then(|()| fs::rename(&partial, &path)).inspect_err(|_| _ = fs::remove_file(&partial))?;
-    Ok(file)
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let partial = partial_of(path);
+    replace_through((File::create(&partial)?, &partial), &resolved(path), bytes)
 }

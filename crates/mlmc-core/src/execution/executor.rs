@@ -175,7 +175,7 @@ impl<'a> Executor<'a> {
     pub(crate) fn finish(mut self) -> Vec<String> {
         if let Some(keeper) = &mut self.keeper {
             keeper.save();
-            self.warnings.extend(keeper.warning());
+            self.warnings.extend(keeper.warnings());
         }
         self.warnings
     }

@@ -18,7 +18,6 @@ mod wave;
 
 pub(crate) use blocks::Rounding;
 pub use checkpoint::Checkpoint;
-pub(crate) use checkpoint::lock;
 #[cfg(feature = "mpi")]
 pub use cluster::Cluster;
 pub(crate) use executor::Executor;

@@ -64,13 +64,16 @@ impl Opening<'_> {
 
     fn read(&self) -> Result<Option<Resumed>, Error> {
         let checkpoint = self.checkpoint;
-        let bytes = checkpoint.read().map_err(|fault| checkpoint.error(fault))?;
+        let (lock, bytes) = checkpoint.claim()?;
         let mut refusal = None;
         for (age, sampler) in revisions(self.sampler).enumerate() {
             let Some(probe) = self.probe(sampler)? else { return Ok(None) };
             match Keeper::open(checkpoint, bytes.as_deref(), (&self.facts(sampler), probe, sampler.outputs()))
             {
-                Ok(keeper) => return Ok(Some(Resumed { keeper, age })),
+                Ok(mut keeper) => {
+                    keeper.lock = Some(lock);
+                    return Ok(Some(Resumed { keeper, age }));
+                }
                 Err(fault @ CheckpointFault::OtherProblem(_)) => refusal = Some(fault),
                 Err(fault) => return Err(checkpoint.error(fault)),
             }

@@ -314,6 +314,7 @@ impl LevelSampler for Models {
             // A sample that is replaced for one model would not be for another.
             shares_inputs: !self.tolerates_failures,
             has_scouts: false,
+            notes: self.store.warning().into_iter().collect(),
             ..Hierarchy::default()
         }
     }

@@ -1,9 +1,9 @@
 use super::records::{Contents, Evaluation, MAGIC, header};
-use crate::execution::lock;
+use crate::files::{Lock, RANK, with_suffix};
 use crate::{Error, SampleError};
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
@@ -14,20 +14,40 @@ const MOST_UNFILED: usize = 1 << 24;
 const OVERHEAD: usize = 12;
 /// An evaluation that took this many seconds is worth a wait for the disk, so that it survives a loss of power too.
 const WORTH_SYNCING: f64 = 1.0;
-const RANK: &str = ".rank-";
 
 /// The sample, and then the bits of the inputs.
 type Key = Box<[u64]>;
 /// The outputs, and the seconds that they took.
 type Entry = (Box<[f64]>, f64);
 
+/// The file that a run adds to. It is not opened to append, since Windows cannot cut such a file.
+struct Log {
+    file: File,
+    /// That of its whole records.
+    length: u64,
+    lock: Lock,
+}
+
+impl Log {
+    /// Drops what a crash or a failed write has left of a record, which must not be followed by another.
+    fn cut(&mut self) -> io::Result<()> {
+        self.file.set_len(self.length)?;
+        self.file.seek(SeekFrom::Start(self.length)).map(drop)
+    }
+
+    fn append(&mut self, record: &[u8]) -> io::Result<()> {
+        self.file.write_all(record).inspect_err(|_| _ = self.cut())?;
+        self.length += record.len() as u64;
+        Ok(())
+    }
+}
+
 #[derive(Default)]
 struct Shelves {
     /// The evaluations of each model.
     known: HashMap<String, HashMap<Key, Entry>>,
     numbers: usize,
-    /// With its length.
-    file: Option<(File, u64)>,
+    file: Option<Log>,
     added: usize,
 }
 
@@ -76,11 +96,7 @@ fn contents(path: &Path) -> Result<Contents, Error> {
 }
 
 fn file_of(path: &Path, rank: usize) -> PathBuf {
-    let mut own = path.as_os_str().to_owned();
-    if rank > 0 {
-        own.push(format!("{RANK}{rank}"));
-    }
-    own.into()
+    if rank == 0 { path.into() } else { with_suffix(path, &format!("{RANK}{rank}")) }
 }
 
 /// The file at `path`, and those of other ranks beside it.
@@ -132,12 +148,14 @@ impl Store {
         if own.exists() && !own.is_file() {
             return Err(refusal(&own, "is not a file"));
         }
-        let mut file = File::options().append(true).create(true).open(&own).map_err(unusable(&own))?;
-        lock(&file).map_err(unusable(&own))?;
+        let lock = Lock::take(&own).map_err(unusable(&own))?;
         let (store, length) = Self::load(path.as_ref(), version, &own)?;
+        let file =
+            File::options().write(true).create(true).truncate(false).open(&own).map_err(unusable(&own))?;
+        let mut log = Log { file, length: length as u64, lock };
         let start = if length == 0 { header(version) } else { Vec::new() };
-        file.set_len(length as u64).and_then(|()| file.write_all(&start)).map_err(unusable(&own))?;
-        store.shelves().file = Some((file, (length + start.len()) as u64));
+        log.cut().and_then(|()| log.append(&start)).map_err(unusable(&own))?;
+        store.shelves().file = Some(log);
         Ok(store)
     }
 
@@ -194,6 +212,11 @@ impl Store {
         self.shelves().added
     }
 
+    /// What a result should say of it.
+    pub(super) fn warning(&self) -> Option<String> {
+        self.shelves().file.as_ref()?.lock.warning(self.path.as_ref()?)
+    }
+
     fn shelves(&self) -> MutexGuard<'_, Shelves> {
         self.shelves.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -239,13 +262,10 @@ impl Store {
     fn append(&self, evaluation: Evaluation) -> io::Result<()> {
         let mut shelves = self.shelves();
         shelves.added += 1;
-        if let Some((file, length)) = &mut shelves.file {
-            let record = evaluation.encode();
-            // Part of a record must not be followed by another.
-            file.write_all(&record).inspect_err(|_| _ = file.set_len(*length))?;
-            *length += record.len() as u64;
+        if let Some(log) = &mut shelves.file {
+            log.append(&evaluation.encode())?;
             if evaluation.seconds >= WORTH_SYNCING {
-                file.sync_data()?;
+                log.file.sync_data()?;
             }
         }
         if shelves.file.is_some() || shelves.numbers < MOST_UNFILED {
