@@ -3,12 +3,13 @@ use crate::arguments::{Command, Diagnose, Paths, Run, Shared};
 use crate::job::Job;
 use crate::progress::Bar;
 use crate::signals::interrupt;
+use crate::targets::{self, write};
 use clap::Parser;
 use mlmc_core::Tolerance;
 use mlmc_plot::Figure;
 use mlmc_problem::{DiagnosisRequest, Failure, PathRequest, Problem, nearest, read_text, store_to_csv};
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -95,8 +96,9 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
                 .into(),
         ));
     }
-    check_targets(
-        &arguments.shared,
+    targets::check(
+        &arguments.shared.file,
+        &problem,
         &[
             ("--checkpoint", &arguments.checkpoint),
             ("--store", &arguments.store),
@@ -139,7 +141,7 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
 
 fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
     let problem = load(job, &arguments.shared)?;
-    check_targets(&arguments.shared, &[("--plot", &arguments.plot)])?;
+    targets::check(&arguments.shared.file, &problem, &[("--plot", &arguments.plot)])?;
     let mut request = DiagnosisRequest::default();
     request.levels = arguments.levels;
     request.samples = arguments.samples;
@@ -163,7 +165,11 @@ fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
 
 fn paths(job: &Job, arguments: &Paths) -> Result<u8, Failure> {
     let problem = load(job, &arguments.shared)?;
-    check_targets(&arguments.shared, &[("--plot", &arguments.plot), ("--csv", &arguments.csv)])?;
+    targets::check(
+        &arguments.shared.file,
+        &problem,
+        &[("--plot", &arguments.plot), ("--csv", &arguments.csv)],
+    )?;
     let mut request = PathRequest::default();
     request.count = arguments.count.unwrap_or(request.count);
     request.times = arguments.times.unwrap_or(request.times);
@@ -187,31 +193,8 @@ fn paths(job: &Job, arguments: &Paths) -> Result<u8, Failure> {
     Ok(STOPPED_SHORT)
 }
 
-/// Refuses, before any work, a file to write that is the problem's own or that of another flag.
-fn check_targets(shared: &Shared, targets: &[(&str, &Option<PathBuf>)]) -> Result<(), Failure> {
-    let resolved = |path: &Path| {
-        path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.into())
-    };
-    let mut taken = vec![("the problem file".to_owned(), resolved(&shared.file))];
-    for (flag, path) in targets {
-        let Some(path) = path.as_deref().map(resolved) else { continue };
-        if let Some((owner, _)) = taken.iter().find(|(_, other)| *other == path) {
-            return Err(Failure::Input(format!("`{flag}` names {owner}, which would be lost")));
-        }
-        taken.push((format!("the file of `{flag}`"), path));
-    }
-    Ok(())
-}
-
 fn draw(job: &Job, path: &Path, figure: &Figure) -> Result<(), Failure> {
     write(job, path, &figure.to_svg().map_err(|error| Failure::Other(error.to_string()))?)
-}
-
-fn write(job: &Job, path: &Path, text: &str) -> Result<(), Failure> {
-    if !job.speaks() {
-        return Ok(());
-    }
-    std::fs::write(path, text).map_err(|error| Failure::Other(format!("could not write {path:?}: {error}")))
 }
 
 fn example(name: Option<&str>) -> Result<String, Failure> {

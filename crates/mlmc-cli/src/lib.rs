@@ -6,6 +6,7 @@ mod examples;
 mod job;
 mod progress;
 mod signals;
+mod targets;
 
 #[doc(hidden)]
 pub use {

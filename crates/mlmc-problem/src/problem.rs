@@ -14,7 +14,7 @@ use crate::{Answer, Controls, Failure, Forecast, MethodOptions, PathRequest, Sam
 use mlmc_core::{LevelSampler, ParameterError, SampleError};
 use mlmc_finance::{Pricer, SchemeKind, Simulation};
 use mlmc_reactions::Scheme;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// The newest format that this version reads.
@@ -22,6 +22,8 @@ const FORMAT: u64 = 1;
 /// The keys of `[method]` that change the samples, and that the description of a run does not show.
 const SAMPLING_KEYS: &[&str] =
     &["refinement", "smoothing", "importance_sampling", "spring", "adaptive", "landings"];
+/// The keys of `[model]` that name a file to read.
+const FILE_KEYS: &[&str] = &["file", "certificate"];
 
 enum Subject {
     /// Equations, or a network.
@@ -41,6 +43,7 @@ pub struct Problem {
     warnings: Vec<String>,
     /// The keys that decide the samples. Old checkpoints depend on this text, so it must not change.
     identity: Vec<String>,
+    input_files: Vec<PathBuf>,
 }
 
 /// The `[outputs]` of a `model` that is made of formulas, whose spelling then counts in the `identity`.
@@ -138,6 +141,7 @@ impl Problem {
             method: method.unwrap_or_default(),
             warnings: Vec::new(),
             identity: vec![identity.into()],
+            input_files: Vec::new(),
         })
     }
 
@@ -192,12 +196,21 @@ impl Problem {
             }
             Model::Outside => Subject::Outside(Outside::read(&root, folder, None)?.into()),
         };
-        let Some(method) = method else {
-            return Ok(Self { subject, dialect, method: MethodOptions::default(), warnings, identity });
-        };
-        identity.extend(method.canonical(Spelling::Loose, |key| SAMPLING_KEYS.contains(&key)));
-        let method = MethodOptions::read(&method, dialect)?;
-        Ok(Self { subject, dialect, method, warnings, identity })
+        identity.extend(
+            method
+                .iter()
+                .flat_map(|table| table.canonical(Spelling::Loose, |key| SAMPLING_KEYS.contains(&key))),
+        );
+        let method =
+            method.map(|table| MethodOptions::read(&table, dialect)).transpose()?.unwrap_or_default();
+        let input_files =
+            FILE_KEYS.iter().filter_map(|key| Some(folder.join(model.item(key)?.text()?))).collect();
+        Ok(Self { subject, dialect, method, warnings, identity, input_files })
+    }
+
+    /// The further files that it reads, such as its SBML.
+    pub fn input_files(&self) -> &[PathBuf] {
+        &self.input_files
     }
 
     /// About values that are valid, and yet look like slips. An answer has them too.

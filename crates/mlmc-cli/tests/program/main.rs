@@ -12,6 +12,8 @@ mod outside;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod stores;
+#[cfg(unix)]
+mod targets;
 
 use std::io::Write;
 use std::path::PathBuf;
