@@ -1,6 +1,6 @@
 //! Requests, with a time-out and a bounded number of retries.
 
-use crate::credentials::Token;
+use crate::credentials::{Address, Secrets, Token};
 use crate::reply::{excerpt, parse};
 use serde_json::Value;
 use std::time::Duration;
@@ -42,11 +42,12 @@ pub(crate) struct Client {
     timeout: Duration,
     retries: Option<u32>,
     token: Option<Token>,
+    secrets: Secrets,
 }
 
 impl Client {
     pub(crate) fn new(
-        url: &str,
+        address: &Address,
         (timeout, retries): (Duration, Option<u32>),
         token: Option<Token>,
         authorities: RootCerts,
@@ -60,7 +61,8 @@ impl Client {
             .tls_config(TlsConfig::builder().root_certs(authorities).build())
             .build()
             .into();
-        Self { agent, url: url.trim_end_matches('/').into(), timeout, retries, token }
+        let secrets = Secrets::of(address, token.as_ref());
+        Self { agent, url: address.0.trim_end_matches('/').into(), timeout, retries, token, secrets }
     }
 
     /// Posts `body`, or gets if there is none, and returns what `read` makes of the reply.
@@ -99,7 +101,7 @@ impl Client {
 
     /// A server's words, fit to be shown.
     pub(crate) fn quote(&self, text: &str) -> String {
-        self.token.as_ref().map_or_else(|| excerpt(text), |token| excerpt(&token.hidden_in(text)))
+        excerpt(&self.secrets.hidden_in(text))
     }
 
     fn with_headers<B>(&self, request: RequestBuilder<B>) -> RequestBuilder<B> {

@@ -1,13 +1,59 @@
 //! What proves the client to a server, and the server to the client.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use mlmc_core::ParameterError;
+use std::fmt;
 use std::net::IpAddr;
 use std::path::Path;
 use ureq::http::Uri;
 use ureq::tls::{PemItem, RootCerts, parse_pem};
 
-const HIDDEN: &str = "<token>";
+const HIDDEN: &str = "<secret>";
 const MAX_CERTIFICATE_BYTES: u64 = 1 << 22;
+
+/// A server's address. It may hold a password, so it is never printed.
+#[derive(Clone)]
+pub(crate) struct Address(pub(crate) String);
+
+impl fmt::Debug for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(HIDDEN)
+    }
+}
+
+impl Address {
+    /// The `user:password` before its host, if it has that.
+    pub(crate) fn login(&self) -> Option<&str> {
+        let (_, rest) = self.0.split_once("://")?;
+        Some(rest.split('/').next()?.rsplit_once('@')?.0)
+    }
+}
+
+/// What a server may echo, and nothing may print.
+pub(crate) struct Secrets(Vec<String>);
+
+impl Secrets {
+    pub(crate) fn of(address: &Address, token: Option<&Token>) -> Self {
+        let mut secrets = Vec::from_iter(token.map(|token| token.0.clone()));
+        if let Some(login) = address.login() {
+            let (user, password) = login.split_once(':').unwrap_or((login, ""));
+            // A key is often given as the user, with no password.
+            let secret = if password.is_empty() { user } else { password };
+            secrets.extend([STANDARD.encode(format!("{user}:{password}")), secret.into()]);
+        }
+        secrets.retain(|secret| !secret.is_empty());
+        Self(secrets)
+    }
+
+    /// `text` without them, as they are and as JSON may write them.
+    pub(crate) fn hidden_in(&self, text: &str) -> String {
+        let hide = |text: String, secret: &String| {
+            text.replace(secret, HIDDEN).replace(&secret.replace('/', "\\/"), HIDDEN)
+        };
+        self.0.iter().fold(text.into(), hide)
+    }
+}
 
 /// A bearer token, which nothing prints.
 pub(crate) struct Token(String);
@@ -32,11 +78,6 @@ impl Token {
 
     pub(crate) fn header(&self) -> String {
         format!("Bearer {}", self.0)
-    }
-
-    /// A server's `text` without the token, which it may have echoed.
-    pub(crate) fn hidden_in(&self, text: &str) -> String {
-        text.replace(&self.0, HIDDEN).replace(&self.0.replace('/', "\\/"), HIDDEN)
     }
 }
 

@@ -194,3 +194,21 @@ fn options_that_do_not_fit_the_server_are_refused() {
     assert_eq!(Simulator::builder("http://far.invalid").token_variable("T").check().unwrap_err().name, "url");
     assert_eq!(evaluations(&mock), 0);
 }
+
+#[test]
+fn a_password_is_never_printed_and_never_sent_in_the_clear() {
+    // The server echoes the password, and the header that carries it.
+    let mock = serve(|_| Some((400, "hunter2 in Basic YWxpY2U6aHVudGVyMg==".into())));
+    let at = |url: &str| {
+        let level = Model::new("sum").config(json!({ "terms": 1 }));
+        Simulator::builder(url).levels([level]).inputs([Input::normal(0.0, 1.0).unwrap()])
+    };
+    let local = at(&mock.url.replace("://", "://alice:hunter2@"));
+    let mut texts = vec![format!("{local:?}")];
+    texts.push(Estimator::absolute(0.1).run(&local.connect().unwrap()).unwrap_err().to_string());
+    for refused in ["http://alice:hunter2@far.invalid", "htp://alice:hunter2@x", "https://x/?key=hunter2"] {
+        texts.push(at(refused).check().unwrap_err().to_string());
+    }
+    assert!(texts[1].contains("<secret> in Basic <secret>") && texts[2].contains("HTTPS"), "{texts:?}");
+    assert!(texts.iter().all(|text| !text.contains("hunter2")), "{texts:?}");
+}

@@ -92,3 +92,14 @@ fn huge_and_endless_files_are_refused() {
         assert!(output.stderr.len() < 400);
     }
 }
+
+#[test]
+fn a_mistake_beside_a_password_does_not_print_it() {
+    for url in
+        ["= http://a:hunter2@x", "= ['http://a:hunter2@x']", "'http://a:hunter2@x'", "= 'http://a:hunter2@x'"]
+    {
+        let output = mlmc("run -", include_str!("../data/simulator.toml").replace("= \"URL\"", url));
+        output.assert_refused(&["url"]);
+        assert!(!output.stderr.contains("hunter2"), "{output:?}");
+    }
+}

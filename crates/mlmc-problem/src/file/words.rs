@@ -2,8 +2,17 @@
 
 use std::fmt::Display;
 
+/// `text` up to the first address in it, whose password or query may be a secret.
+fn without_addresses(text: &str) -> String {
+    match text.split_once("://") {
+        Some((before, _)) => format!("{before}://…"),
+        None => text.into(),
+    }
+}
+
 /// The user's own words, short enough and safe enough for a terminal.
 pub(super) fn excerpt(text: &str) -> String {
+    let text = without_addresses(text);
     let shown: String = text.trim().chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
     if text.trim().chars().count() > 60 { shown + "…" } else { shown }
 }

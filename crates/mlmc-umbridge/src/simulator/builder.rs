@@ -1,7 +1,7 @@
 //! The options of a simulator.
 
 use super::Simulator;
-use crate::credentials::is_private;
+use crate::credentials::{Address, is_private};
 use crate::reply::excerpt;
 use mlmc_core::{Input, Inputs, ParameterError};
 use mlmc_math::Domain;
@@ -41,7 +41,7 @@ impl Model {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct SimulatorBuilder {
-    pub(super) url: String,
+    pub(super) url: Address,
     pub(super) models: Vec<Model>,
     pub(super) inputs: Inputs,
     pub(super) outputs: Option<Vec<usize>>,
@@ -54,10 +54,11 @@ pub struct SimulatorBuilder {
 }
 
 impl Simulator {
-    /// For the server at `url`, such as `http://127.0.0.1:4242`.
+    /// For the server at `url`, such as `http://127.0.0.1:4242`. A `user:password@` before the host needs HTTPS, or a server on
+    /// this machine, and is never printed.
     pub fn builder(url: impl Into<String>) -> SimulatorBuilder {
         SimulatorBuilder {
-            url: url.into(),
+            url: Address(url.into()),
             models: Vec::new(),
             inputs: Inputs::default(),
             outputs: None,
@@ -132,19 +133,16 @@ impl SimulatorBuilder {
                 && uri.host().is_some_and(|host| !host.is_empty())
                 && uri.query().is_none()
         };
-        if !self.url.parse().is_ok_and(is_plain) || self.url.contains('#') {
-            return Err(ParameterError::new(
-                "url",
-                format!("{:?}", excerpt(&self.url)),
-                "of the form http://host:port or https://host",
-            ));
+        let Address(url) = &self.url;
+        // An address that cannot be parsed may have a secret anywhere, so it is not shown.
+        if !url.parse().is_ok_and(is_plain) || url.contains('#') {
+            let expected = "http://host:port or https://host, with an optional path";
+            return Err(ParameterError::new("url", "of another form", expected));
         }
-        if self.token_variable.is_some() && !self.url.parse().is_ok_and(|uri| is_private(&uri)) {
-            return Err(ParameterError::new(
-                "url",
-                "plain HTTP to another machine",
-                "HTTPS, to carry a token",
-            ));
+        let has_secret = self.token_variable.is_some() || self.url.login().is_some();
+        if has_secret && !url.parse().is_ok_and(|uri| is_private(&uri)) {
+            let expected = "HTTPS, to carry a token or a password";
+            return Err(ParameterError::new("url", "plain HTTP to another machine", expected));
         }
         ParameterError::check_count("levels", self.models.len(), 1..=60)?;
         ParameterError::check_count("concurrency", self.concurrency, 1..=1024)?;
