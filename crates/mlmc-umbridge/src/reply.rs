@@ -32,10 +32,19 @@ pub(crate) fn parse(body: &str) -> Option<Value> {
 }
 
 /// The vectors of an `output`, one after another, if they have these `sizes`. A `null` is NaN, and `true` is 1.
+/// A model that fails often gives one `null` for a whole vector, or for all of them.
 pub(crate) fn outputs(reply: &Value, sizes: &[usize]) -> Option<Vec<f64>> {
-    let vectors = reply.get("output")?.as_array().filter(|vectors| vectors.len() == sizes.len())?;
+    let output = reply.get("output")?;
+    if is_only_null(output) {
+        return Some(vec![f64::NAN; sizes.iter().sum()]);
+    }
+    let vectors = output.as_array().filter(|vectors| vectors.len() == sizes.len())?;
     let mut values = Vec::new();
     for (vector, &size) in vectors.iter().zip(sizes) {
+        if is_only_null(vector) {
+            values.resize(values.len() + size, f64::NAN);
+            continue;
+        }
         for value in vector.as_array().filter(|vector| vector.len() == size)? {
             values.push(match value {
                 Value::Null => f64::NAN,
@@ -45,6 +54,13 @@ pub(crate) fn outputs(reply: &Value, sizes: &[usize]) -> Option<Vec<f64>> {
         }
     }
     Some(values)
+}
+
+fn is_only_null(value: &Value) -> bool {
+    match value {
+        Value::Array(items) => !items.is_empty() && items.iter().all(is_only_null),
+        other => other.is_null(),
+    }
 }
 
 /// A server's words, short enough and safe enough for a terminal.
@@ -75,6 +91,18 @@ mod tests {
         let flags = parse(r#"{"output": [[True, false]]}"#).unwrap();
         assert_eq!(outputs(&flags, &[2]).unwrap(), [1.0, 0.0]);
         assert!(parse(&"[".repeat(100_000)).is_none());
+    }
+
+    #[test]
+    fn one_null_stands_for_a_whole_vector() {
+        let finite = |body: &str| {
+            outputs(&parse(body).unwrap(), &[2, 1])
+                .map(|values| values.iter().map(|value| value.is_finite()).collect())
+        };
+        assert_eq!(finite(r#"{"output": [[null]]}"#), Some(vec![false; 3]));
+        assert_eq!(finite(r#"{"output": [[nan], [1]]}"#), Some(vec![false, false, true]));
+        assert_eq!(finite(r#"{"output": [[1], [null]]}"#), None);
+        assert_eq!(finite(r#"{"output": []}"#), None);
     }
 
     proptest! {
