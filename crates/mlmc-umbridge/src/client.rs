@@ -1,8 +1,10 @@
 //! Requests, with a time-out and a bounded number of retries.
 
+use crate::backlog::Backlog;
 use crate::credentials::{Address, Secrets, Token};
 use crate::reply::{excerpt, parse};
 use serde_json::Value;
+use std::sync::Arc;
 use std::time::Duration;
 use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, RequestBuilder};
@@ -43,6 +45,8 @@ pub(crate) struct Client {
     retries: Option<u32>,
     token: Option<Token>,
     secrets: Secrets,
+    /// For a run that goes on after a request has timed out.
+    backlog: Option<Backlog>,
 }
 
 impl Client {
@@ -51,9 +55,12 @@ impl Client {
         (timeout, retries): (Duration, Option<u32>),
         token: Option<Token>,
         authorities: RootCerts,
+        outlives_timeouts: bool,
     ) -> Self {
+        let backlog = outlives_timeouts.then(|| Backlog::new(timeout));
+        let tries = 1 + retries.unwrap_or(DEFAULT_RETRIES);
         let agent = Agent::config_builder()
-            .timeout_global(Some(timeout))
+            .timeout_global(Some(backlog.as_ref().map_or(timeout, |backlog| backlog.longest_wait(tries))))
             .http_status_as_error(false)
             .proxy(None)
             .max_redirects(0)
@@ -62,12 +69,12 @@ impl Client {
             .build()
             .into();
         let secrets = Secrets::of(address, token.as_ref());
-        Self { agent, url: address.0.trim_end_matches('/').into(), timeout, retries, token, secrets }
+        Self { agent, url: address.0.trim_end_matches('/').into(), timeout, retries, token, secrets, backlog }
     }
 
     /// Posts `body`, or gets if there is none, and returns what `read` makes of the reply.
     pub(crate) fn ask<T>(
-        &self,
+        self: &Arc<Self>,
         path: &str,
         body: Option<&Value>,
         read: impl Fn(&Value) -> Option<T>,
@@ -76,7 +83,7 @@ impl Client {
         let body = body.map(Value::to_string);
         let mut attempt = 0;
         loop {
-            match self.once(&url, body.as_deref()) {
+            match self.in_time(&url, body.as_deref()) {
                 Ok(reply) => {
                     let malformed = || RequestError::Malformed(self.quote(&reply));
                     return parse(&reply).as_ref().and_then(&read).ok_or_else(malformed);
@@ -111,6 +118,15 @@ impl Client {
             Some(token) => request.header("authorization", token.header()),
             None => request,
         }
+    }
+
+    fn in_time(self: &Arc<Self>, url: &str, body: Option<&str>) -> Result<String, RequestError> {
+        let Some(backlog) = &self.backlog else { return self.once(url, body) };
+        let (client, url, body) = (self.clone(), url.to_owned(), body.map(Arc::<str>::from));
+        let waited =
+            backlog.wait_for(body.clone().unwrap_or_default(), move || client.once(&url, body.as_deref()));
+        let reply = waited.map_err(|error| RequestError::Unreachable(error.to_string()))?;
+        reply.unwrap_or(Err(RequestError::TimedOut(self.timeout)))
     }
 
     fn once(&self, url: &str, body: Option<&str>) -> Result<String, RequestError> {

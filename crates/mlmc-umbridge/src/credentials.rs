@@ -9,7 +9,6 @@ use std::path::Path;
 use ureq::http::Uri;
 use ureq::tls::{PemItem, RootCerts, parse_pem};
 
-const HIDDEN: &str = "<secret>";
 const MAX_CERTIFICATE_BYTES: u64 = 1 << 22;
 
 /// A server's address. It may hold a password, so it is never printed.
@@ -18,7 +17,7 @@ pub(crate) struct Address(pub(crate) String);
 
 impl fmt::Debug for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(HIDDEN)
+        f.write_str("<address>")
     }
 }
 
@@ -30,26 +29,29 @@ impl Address {
     }
 }
 
-/// What a server may echo, and nothing may print.
-pub(crate) struct Secrets(Vec<String>);
+/// What a server may echo and nothing may print, each with what stands for it.
+pub(crate) struct Secrets(Vec<(String, &'static str)>);
 
 impl Secrets {
     pub(crate) fn of(address: &Address, token: Option<&Token>) -> Self {
-        let mut secrets = Vec::from_iter(token.map(|token| token.0.clone()));
+        let mut secrets = Vec::from_iter(token.map(|token| (token.0.clone(), "<token>")));
         if let Some(login) = address.login() {
             let (user, password) = login.split_once(':').unwrap_or((login, ""));
             // A key is often given as the user, with no password.
             let secret = if password.is_empty() { user } else { password };
-            secrets.extend([STANDARD.encode(format!("{user}:{password}")), secret.into()]);
+            secrets.extend(
+                [STANDARD.encode(format!("{user}:{password}")), secret.into()]
+                    .map(|form| (form, "<password>")),
+            );
         }
-        secrets.retain(|secret| !secret.is_empty());
+        secrets.retain(|(secret, _)| !secret.is_empty());
         Self(secrets)
     }
 
     /// `text` without them, as they are and as JSON may write them.
     pub(crate) fn hidden_in(&self, text: &str) -> String {
-        let hide = |text: String, secret: &String| {
-            text.replace(secret, HIDDEN).replace(&secret.replace('/', "\\/"), HIDDEN)
+        let hide = |text: String, (secret, mark): &(String, &str)| {
+            text.replace(secret, mark).replace(&secret.replace('/', "\\/"), mark)
         };
         self.0.iter().fold(text.into(), hide)
     }

@@ -209,6 +209,37 @@ fn a_password_is_never_printed_and_never_sent_in_the_clear() {
     for refused in ["http://alice:hunter2@far.invalid", "htp://alice:hunter2@x", "https://x/?key=hunter2"] {
         texts.push(at(refused).check().unwrap_err().to_string());
     }
-    assert!(texts[1].contains("<secret> in Basic <secret>") && texts[2].contains("HTTPS"), "{texts:?}");
+    assert!(texts[1].contains("<password> in Basic <password>") && texts[2].contains("HTTPS"), "{texts:?}");
     assert!(texts.iter().all(|text| !text.contains("hunter2")), "{texts:?}");
+}
+
+#[test]
+fn a_request_that_times_out_takes_no_healthy_one_with_it() {
+    // One at a time, as UM-Bridge's Python server works. The first input above 2.5 takes three time-outs, on each of its tries.
+    let slow_input = std::sync::Mutex::new(None);
+    let mock = serve(move |inputs| {
+        let mut slow_input = slow_input.lock().unwrap();
+        if inputs[0] > 2.5 && *slow_input.get_or_insert(inputs[0]) == inputs[0] {
+            std::thread::sleep(Duration::from_millis(900));
+        }
+        sum(inputs)
+    });
+    let patient = builder(&mock).timeout(Duration::from_millis(300)).retries(1).tolerate_failures(true);
+    let estimate = Estimator::samples([200]).run(&patient.concurrency(1).connect().unwrap()).unwrap();
+    assert_eq!(estimate.levels[0].failures, 1, "{estimate}");
+}
+
+#[test]
+fn a_request_that_hangs_does_not_delay_the_time_outs_of_a_server_that_goes_on() {
+    let hung = AtomicUsize::new(0);
+    let mock = serve(move |inputs| {
+        if inputs[0] > 3.0 && hung.fetch_add(1, SeqCst) < 3 {
+            std::thread::sleep(Duration::from_secs(8));
+        }
+        sum(inputs)
+    });
+    let patient = builder(&mock).timeout(Duration::from_millis(300)).retries(0).tolerate_failures(true);
+    let estimate = Estimator::samples([400]).run(&patient.concurrency(1).connect().unwrap()).unwrap();
+    // Had the later two been waited for, they would have been answered.
+    assert_eq!(estimate.levels[0].failures, 3, "{estimate}");
 }

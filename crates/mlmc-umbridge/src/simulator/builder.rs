@@ -121,7 +121,8 @@ impl SimulatorBuilder {
     }
 
     /// Replaces by a fresh sample one that times out, is not finite or makes the model fail, where by default that
-    /// stops the run. The result counts them, and states the bias that they may cause.
+    /// stops the run. The result counts them, and states the bias that they may cause. While the server is still busy with a request
+    /// that has timed out, the time-outs of later ones do not run.
     pub fn tolerate_failures(self, tolerate_failures: bool) -> Self {
         Self { tolerate_failures, ..self }
     }

@@ -40,7 +40,13 @@ impl SimulatorBuilder {
         self.check()?;
         let token = self.token_variable.as_deref().map(Token::from_environment).transpose()?;
         let trusted = self.certificate.as_deref().map(authorities).transpose()?.unwrap_or(RootCerts::WebPki);
-        let client = Arc::new(Client::new(&self.url, (self.timeout, self.retries), token, trusted));
+        let client = Arc::new(Client::new(
+            &self.url,
+            (self.timeout, self.retries),
+            token,
+            trusted,
+            self.tolerate_failures,
+        ));
         self.check_models(&client)?;
         let sizes = self.models.iter().map(|model| model.sizes(&client)).collect::<Result<Vec<_>, _>>()?;
 
@@ -88,7 +94,7 @@ impl SimulatorBuilder {
         }
     }
 
-    fn check_models(&self, client: &Client) -> Result<(), ConnectError> {
+    fn check_models(&self, client: &Arc<Client>) -> Result<(), ConnectError> {
         let info = |reply: &Value| {
             // The protocol has the version as a string, and servers send a number.
             let version = &reply["protocolVersion"];
@@ -146,7 +152,7 @@ impl SimulatorBuilder {
 }
 
 impl Model {
-    fn sizes(&self, client: &Client) -> Result<Sizes, ConnectError> {
+    fn sizes(&self, client: &Arc<Client>) -> Result<Sizes, ConnectError> {
         let request = json!({ "name": self.name, "config": self.config });
         let ask = |path, key: &str| {
             let size =
@@ -157,7 +163,12 @@ impl Model {
         Ok(Sizes { inputs: ask("InputSizes", "inputSizes")?, outputs: ask("OutputSizes", "outputSizes")? })
     }
 
-    fn evaluate(&self, client: &Client, sizes: &Sizes, mut inputs: &[f64]) -> Result<Vec<f64>, SampleError> {
+    fn evaluate(
+        &self,
+        client: &Arc<Client>,
+        sizes: &Sizes,
+        mut inputs: &[f64],
+    ) -> Result<Vec<f64>, SampleError> {
         let vectors: Vec<_> = sizes.inputs.iter().map(|&size| inputs.split_off(..size)).collect();
         let request = json!({ "name": self.name, "input": vectors, "config": self.config });
         let outputs = client.ask("Evaluate", Some(&request), |reply| reply::outputs(reply, &sizes.outputs));
