@@ -1,6 +1,6 @@
 //! Statistics, time courses and derivatives.
 
-use crate::{BROWNIAN, assert_says, check, estimates, solve};
+use crate::{BROWNIAN, ERRORS, assert_says, check, estimates, solve};
 use mlmc_core::Status;
 use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf, norm_quantile};
 
@@ -94,4 +94,18 @@ fn any_parameter_has_a_derivative() {
     check(model, outputs, 0.05, &[0.5, 1.0, 1.0, 3.0, 2.0]);
     let exit = "equations = ['dX = dW']\nstart = { X = 0 }\nparameters = { L = 1 }\nstop = 'abs(X) > L'\nhorizon = inf";
     check(exit, "slope = { of = 'tau', derivative = 'L' }", 0.15, &[2.0]);
+}
+
+#[test]
+fn a_parameter_that_changes_the_shape_of_the_noise_has_the_right_derivatives() {
+    let model = "equations = ['dX[i] = -X[i]*dt + (0.3 + e*X[i + 1])*dW[i] for i in 1..5']
+        start = { X = 1 }\nparameters = { e = 0 }\nhorizon = 1";
+    let outputs =
+        "mean = { of = 'X[1]', derivative = 'e', order = 2 }\nsquare = { of = 'X[1]^2', derivative = 'e' }";
+    let answer = solve(model, outputs, "scheme = 'milstein'\neps = 0.01");
+    // The mean does not depend on e, and the variance gains 2·0.3·∫ exp(−2(1 − s))·E X₂(s) ds for each unit of it.
+    let exact = [0.0, 0.6 * ((-1f64).exp() - (-2f64).exp())];
+    for (estimate, exact) in estimates(&answer).into_iter().zip(exact) {
+        assert!(estimate.is_converged() && (estimate.value - exact).abs() < ERRORS * 0.01, "{answer}");
+    }
 }

@@ -31,8 +31,8 @@ pub(super) struct GridClock<'a> {
     /// For each segment of the grid, the length of a fine step and of a coarse one.
     sizes: Vec<[f64; 2]>,
     ending: Ending,
-    /// Whether the scheme may take two fine steps and a coarse one together, since nothing watches them.
-    may_pair: bool,
+    /// How many of the first sets of paths take two fine steps and a coarse one together. None may if anything watches the steps.
+    paired_sets: usize,
     drivers: Box<dyn Drivers + 'a>,
     driver_start: Vec<f64>,
     driver_memory: Vec<Lanes>,
@@ -60,6 +60,7 @@ impl<'a> GridClock<'a> {
             (false, true) => Ending::Taken,
         };
         let skips_last = ending == Ending::OnlyForeseen && paths.arrivals.is_none();
+        let may_pair = parts == 2 && !setup.has_twin && !sight.follows_steps();
         let drivers = dynamics.drivers(&sizes);
         let driver_start = drivers.start();
         Self {
@@ -69,7 +70,7 @@ impl<'a> GridClock<'a> {
             drawn_steps: setup.steps(level.index()) - u64::from(skips_last),
             sizes,
             ending,
-            may_pair: parts == 2 && !setup.has_twin && !sight.follows_steps(),
+            paired_sets: if may_pair { paths.sets.len() } else { 0 },
             drivers,
             driver_memory: vec![Lanes::ZERO; driver_start.len()],
             driver_start,
@@ -106,14 +107,17 @@ impl<'a> GridClock<'a> {
             }
             if paths.arrivals.as_ref().is_some_and(|arrivals| arrivals.earliest < span.end()) {
                 self.cross_jumps(timing, ending, paths, noise)?;
-            } else if !(ending == Ending::Taken && self.take_short_cut(timing, paths)) {
+                continue;
+            }
+            let done = if ending == Ending::Taken { self.take_short_cut(timing, paths) } else { 0 };
+            if done < paths.sets.len() {
                 let step = CoarseStep {
                     timing,
                     fine: &self.fine,
                     factors: self.factors,
                     bridge_noise: &self.bridge_noise,
                 };
-                advance(&step, ending, &mut paths.sets, &*self.drivers, &mut self.summed);
+                advance(&step, ending, &mut paths.sets[done..], &*self.drivers, &mut self.summed);
             }
         }
         Ok(())
@@ -131,9 +135,9 @@ impl<'a> GridClock<'a> {
         self.bridge_noise.draw(noise);
     }
 
-    /// Takes the step by the spring's or the scheme's own coupling, and returns whether there is one.
+    /// Takes the step by the spring's or the scheme's own coupling, and returns how many of the first sets have done so.
     #[inline]
-    fn take_short_cut(&mut self, timing: Timing<'_>, paths: &mut Paths<'_>) -> bool {
+    fn take_short_cut(&mut self, timing: Timing<'_>, paths: &mut Paths<'_>) -> usize {
         if let Some(tension) = &mut paths.tension {
             sum_steps(&self.fine, &mut self.summed);
             let step = CoarseStep {
@@ -143,9 +147,9 @@ impl<'a> GridClock<'a> {
                 bridge_noise: &self.bridge_noise,
             };
             tension.advance(&mut paths.sets, &step.stride(&self.summed));
-            return true;
+            return paths.sets.len();
         }
-        // Every variant has the same kind of scheme, so all have the short cut or none.
+        // Moving a parameter off 0 can change the shape of the noise, so one set may have the short cut and the next not.
         let step_pair = |Set { fine, coarse, .. }: &mut Set<'_>| {
             coarse.as_mut().is_some_and(|coarse| {
                 fine.dynamics.step_pair(
@@ -157,8 +161,9 @@ impl<'a> GridClock<'a> {
                 )
             })
         };
-        self.may_pair = self.may_pair && paths.sets.iter_mut().all(step_pair);
-        self.may_pair
+        let sets = paths.sets[..self.paired_sets].iter_mut();
+        self.paired_sets = sets.map(step_pair).take_while(|&has_stepped| has_stepped).count();
+        self.paired_sets
     }
 
     /// Crosses a coarse step in rounds, each up to a lane's next candidate for a jump.
