@@ -226,6 +226,7 @@ pub trait Functional: Sync {
 }
 
 /// For a functional that is chosen at run time. Each call then serves a whole set of lanes.
+#[deny(clippy::missing_trait_methods)]
 impl<F: Functional + ?Sized> Functional for Box<F> {
     fn inputs(&self) -> usize {
         F::inputs(self)
@@ -247,6 +248,9 @@ impl<F: Functional + ?Sized> Functional for Box<F> {
     }
     fn finish(&self, horizon: f64, state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
         F::finish(self, horizon, state, memory, outputs);
+    }
+    fn finish_singles(&self, horizon: f64, state: &[Lanes], outputs: &mut [Lanes]) -> bool {
+        F::finish_singles(self, horizon, state, outputs)
     }
     fn finish_jointly(
         &self,
