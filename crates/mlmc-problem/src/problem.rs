@@ -191,7 +191,7 @@ impl Problem {
                 root.allow(&["model", "payoff", "method", "format"])?;
                 let book = Book::read(market, &root, &model, lines)?;
                 identity.extend_from_slice(book.identity());
-                warnings = market::warnings(&model);
+                warnings = market::warnings(&model).into_iter().chain(book.warnings()).collect();
                 Subject::Price(book)
             }
             Model::Outside => Subject::Outside(Outside::read(&root, folder, None)?.into()),

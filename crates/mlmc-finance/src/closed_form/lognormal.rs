@@ -101,7 +101,7 @@ pub(crate) fn black_scholes(model: &Gbm, payoff: &Payoff) -> Option<f64> {
             });
             vanilla(Normal::new(drift * time, variance * shared_time), in_the_money)
         }
-        Style::Lookback(Lookback { is_floating: true, dates: None, extremum: None }) => {
+        Style::Lookback(Lookback { is_floating: true, dates: None, extremum: None, .. }) => {
             sign * spot * ((model.rate - model.dividend) * maturity).exp_m1() + overshoot(-sign, spot)
         }
         Style::Lookback(Lookback { dates: None, extremum: None, .. }) if sign * (spot - strike) > 0.0 => {

@@ -17,8 +17,9 @@ pub(super) fn functional<const LOG: bool>(lookback: &Lookback, terms: Terms, sca
     let sign = if is_floating { -terms.sign } else { terms.sign };
     let so_far = lookback.extremum.map(|extremum| sign * scale.of(extremum));
     if let Some(dates) = &lookback.dates {
+        let counts_today = lookback.counts_today;
         let record = Fold::new(
-            move |start: f64| so_far.unwrap_or(sign * start),
+            move |start: f64| so_far.unwrap_or(if counts_today { sign * start } else { f64::NEG_INFINITY }),
             #[inline(always)]
             move |record: f64, date: Move<f64>| record.max(sign * date.to),
             #[inline(always)]

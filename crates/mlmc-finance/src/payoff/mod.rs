@@ -117,13 +117,13 @@ impl Payoff {
 
     /// S − min S for a call, and max S − S for a put.
     pub fn floating_lookback(side: Side, maturity: f64) -> Result<Self, ParameterError> {
-        let lookback = Lookback { is_floating: true, dates: None, extremum: None };
+        let lookback = Lookback { is_floating: true, counts_today: true, dates: None, extremum: None };
         Ok(Self::european(side, 0.0, maturity)?.styled(Style::Lookback(lookback)))
     }
 
     /// (max S − K)⁺ for a call, and (K − min S)⁺ for a put.
     pub fn fixed_lookback(side: Side, strike: f64, maturity: f64) -> Result<Self, ParameterError> {
-        let lookback = Lookback { is_floating: false, dates: None, extremum: None };
+        let lookback = Lookback { is_floating: false, counts_today: true, dates: None, extremum: None };
         Ok(Self::european(side, strike, maturity)?.styled(Style::Lookback(lookback)))
     }
 
@@ -139,6 +139,13 @@ impl Payoff {
     pub fn monitored(mut self, monitoring: Monitoring) -> Result<Self, ParameterError> {
         self.lookback("monitoring")?.dates = monitoring.dates("monitoring", self.maturity)?;
         Ok(self)
+    }
+
+    /// The same as [`monitored`](Self::monitored), but today's spot counts only if time 0 is one of the dates.
+    pub fn monitored_only(self, monitoring: Monitoring) -> Result<Self, ParameterError> {
+        let mut payoff = self.monitored(monitoring)?;
+        payoff.lookback("monitoring")?.counts_today = false;
+        Ok(payoff)
     }
 
     /// This lookback option under way, with the positive `extremum` of the price so far.

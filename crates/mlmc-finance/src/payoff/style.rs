@@ -82,6 +82,8 @@ impl Past {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Lookback {
     pub(crate) is_floating: bool,
+    /// Whether today's spot counts beside the `dates`.
+    pub(crate) counts_today: bool,
     pub(crate) dates: Option<Vec<f64>>,
     /// So far, if that is not the spot.
     pub(crate) extremum: Option<f64>,

@@ -4,6 +4,7 @@ use super::dates::Dates;
 use super::payoff;
 use crate::answer::{Answer, Description, Output};
 use crate::budget::Budget;
+use crate::failure::{NO_LINE, with_line};
 use crate::file::{Spelling, Table};
 use crate::{Controls, Failure, MethodOptions};
 use mlmc_core::{Estimate, Estimator, LevelSampler, ParameterError};
@@ -17,6 +18,28 @@ struct Trade {
     lines: Vec<(String, usize)>,
     /// The keys that decide its samples.
     identity: Vec<String>,
+    /// Of a lookback that does not count today's spot, how far that is in the money.
+    unmonitored_gain: Option<f64>,
+}
+
+impl Trade {
+    /// The part of a fingerprint that `pricer` chose. Old checkpoints depend on this text, so it has the choices of the first
+    /// release, and the sampler's revision tells later ones apart.
+    fn choices(&self, pricer: &Pricer, controls: &Controls) -> String {
+        if !controls.has_checkpoint() {
+            return String::new();
+        }
+        let first = pricer.earlier().unwrap_or(pricer);
+        let mut lines = vec![format!("scheme {}", first.scheme()), format!("steps {}", first.steps())];
+        let names = pricer.hierarchy().names;
+        lines
+            .extend(names.iter().enumerate().skip(1).map(|(number, name)| format!("output {number} {name}")));
+        // Older checkpoints counted the spot. At the strike that changes only the Greeks.
+        if self.unmonitored_gain.is_some_and(|gain| gain > 0.0 || (gain == 0.0 && names.len() > 1)) {
+            lines.push("today's spot is not monitored".into());
+        }
+        lines.join("\n")
+    }
 }
 
 pub(crate) struct Book {
@@ -55,9 +78,21 @@ impl Book {
             let is_formula = table.item("pay").or(table.item("events")).is_some();
             let spelling = if is_formula { Spelling::Formulas } else { Spelling::Loose };
             let identity = table.canonical(spelling, |key| key != "name");
-            trades.push(Trade { name, payoff, lines: table.lines().collect(), identity });
+            let spot = model.item("spot").and_then(|item| item.get());
+            let unmonitored_gain = payoff::unmonitored_gain(table, dates, spot);
+            trades.push(Trade { name, payoff, lines: table.lines().collect(), identity, unmonitored_gain });
         }
         Ok(Self { market, trades, is_list, lines })
+    }
+
+    /// About readings of the payoffs that may not be the ones that were meant.
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        let in_doubt =
+            self.trades.iter().filter(|trade| trade.unmonitored_gain.is_some_and(|gain| gain > 0.0));
+        in_doubt.map(|trade| {
+            let line = trade.lines.iter().find(|(key, _)| key == "monitoring").map_or(NO_LINE, |&(_, line)| line);
+            with_line(line, "`monitoring` leaves out time 0, so today's spot does not count; to count it, give it as `extremum`")
+        })
     }
 
     /// What a checkpoint knows a single payoff by. Those of a list each have a part, so that the list may change.
@@ -108,7 +143,7 @@ impl Book {
         if !self.is_list {
             let mut estimator = controls.estimator(method)?;
             let pricer = estimator.prepare(|| self.pricer(&self.trades[0], method))?;
-            let choices = estimator.prepare(|| choices(&pricer, controls));
+            let choices = estimator.prepare(|| self.trades[0].choices(&pricer, controls));
             let estimator = controls.with_checkpoint(estimator, &format!("{identity}\n{choices}"), false);
             let (price, greeks, description) = run(&estimator, &pricer)?;
             return Ok(Answer::of_price(price, greeks, description));
@@ -121,7 +156,7 @@ impl Book {
             let part = format!(
                 "{}\n{}",
                 trade.identity.join("\n"),
-                estimator.prepare(|| choices(&pricer, controls))
+                estimator.prepare(|| trade.choices(&pricer, controls))
             );
             let (price, greeks, description) =
                 run(&controls.with_checkpoint(estimator, identity, false).for_part(&part)?, &pricer)?;
@@ -131,19 +166,6 @@ impl Book {
         }
         Ok(Answer::of_outputs(outputs, runs, budget.work))
     }
-}
-
-/// The part of a fingerprint that `pricer` chose. Old checkpoints depend on this text, so it has the choices of the first
-/// release, and the sampler's revision tells later ones apart.
-fn choices(pricer: &Pricer, controls: &Controls) -> String {
-    if !controls.has_checkpoint() {
-        return String::new();
-    }
-    let first = pricer.earlier().unwrap_or(pricer);
-    let mut lines = vec![format!("scheme {}", first.scheme()), format!("steps {}", first.steps())];
-    let names = pricer.hierarchy().names;
-    lines.extend(names.iter().enumerate().skip(1).map(|(number, name)| format!("output {number} {name}")));
-    lines.join("\n")
 }
 
 fn run(estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {

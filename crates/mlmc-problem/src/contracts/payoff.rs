@@ -128,7 +128,24 @@ fn lookback(table: &Table<'_>, dates: Dates) -> Read {
     if let Some(extremum) = table.optional("extremum")? {
         payoff = payoff.with_extremum(extremum)?;
     }
-    Ok(payoff.monitored(dates.monitoring(table, "monitoring")?)?)
+    let monitoring = dates.monitoring(table, "monitoring")?;
+    // A floating strike is first set today.
+    let is_fixed = table.item("strike").is_some();
+    Ok(if is_fixed { payoff.monitored_only(monitoring)? } else { payoff.monitored(monitoring)? })
+}
+
+/// How far `spot` is in the money, if `table` is a lookback with a strike whose dates leave that price out.
+pub(super) fn unmonitored_gain(table: &Table<'_>, dates: Dates, spot: Option<f64>) -> Option<f64> {
+    choose(table.item("kind")?.text()?, &["lookback"]).ok()?;
+    let leaves_out_today = match dates.monitoring(table, "monitoring").ok()? {
+        Monitoring::Continuous => false,
+        Monitoring::Dates(times) => times[0] > 0.0,
+        _ => true,
+    };
+    let strike: f64 = table.item("strike")?.get()?;
+    let sign = if side(table).ok()? == Side::Call { 1.0 } else { -1.0 };
+    let gain = spot.map_or(f64::INFINITY, |spot| sign * (spot - strike));
+    (leaves_out_today && table.item("extremum").is_none()).then_some(gain)
 }
 
 fn with_one_barrier(table: &Table<'_>, dates: Dates, plain: Payoff, knock: Knock) -> Read {

@@ -384,3 +384,21 @@ fn what_cannot_be_priced_is_refused_by_name() {
         assert!(message.contains(word), "{message}");
     }
 }
+
+#[test]
+fn a_lookback_with_a_strike_sees_only_its_dates() {
+    let market = "kind = 'gbm', spot = 100, rate = 0.03, dividend = 0.01, volatility = 0.25";
+    let terms = "side = 'call', strike = 90, maturity = 1";
+    let european =
+        |terms: &str| problem(market, &format!("kind = 'european', {terms}"), "").closed_form().unwrap();
+    let lookback =
+        |more: &str, exact| check(market, &format!("kind = 'lookback', {terms}, {more}"), 0.01, exact);
+    assert!(lookback("monitoring = 1", european(terms)).to_string().contains("today's spot does not count"));
+
+    let with_today = 10.0 * (-0.03f64).exp() + european(&terms.replace("90", "100"));
+    for counted in ["monitoring = [0, 1]", "monitoring = 1, extremum = 100"] {
+        assert!(lookback(counted, with_today).estimate.warnings.is_empty());
+    }
+    let put = "side = 'put', strike = 110, maturity = 1";
+    check(market, &format!("kind = 'lookback', {put}, monitoring = [1]"), 0.01, european(put));
+}
