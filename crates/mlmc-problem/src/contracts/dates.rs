@@ -4,6 +4,9 @@ use crate::Failure;
 use crate::file::{Item, Table};
 use mlmc_finance::{Calendar, DayCount, Monitoring};
 
+/// Months of 30 days give two days one time, as the 30th and the 31st have. They are kept this many years apart, so that both count.
+const INSTANT: f64 = 1e-9;
+
 /// The calendar of a file, if it has one.
 #[derive(Clone, Copy)]
 pub(crate) struct Dates(Option<Calendar>);
@@ -41,7 +44,15 @@ impl Dates {
     pub(super) fn times(self, table: &Table<'_>, key: &'static str) -> Result<Vec<f64>, Failure> {
         let item = table.required_item(key)?;
         let items = item.list().ok_or_else(|| item.refuse("a list of times or dates, such as [0.5, 1]"))?;
-        items.iter().map(|item| self.of(item)).collect()
+        let mut times = items.iter().map(|item| self.of(item)).collect::<Result<Vec<_>, _>>()?;
+        for (number, pair) in items.windows(2).enumerate() {
+            let is_later_day = pair[0].date().zip(pair[1].date()).is_some_and(|(day, next)| day < next);
+            if is_later_day && times[number] == times[number + 1] {
+                // Each must stay from today to the maturity, which the later may be.
+                if times[number] > 0.0 { times[number] -= INSTANT } else { times[number + 1] += INSTANT }
+            }
+        }
+        Ok(times)
     }
 
     /// Continuous, if there is no such `key`.

@@ -402,3 +402,23 @@ fn a_lookback_with_a_strike_sees_only_its_dates() {
     let put = "side = 'put', strike = 110, maturity = 1";
     check(market, &format!("kind = 'lookback', {put}, monitoring = [1]"), 0.01, european(put));
 }
+
+#[test]
+fn two_days_that_the_day_count_gives_one_time_both_count() {
+    let calendar = "valuation_date = 2027-01-30, day_count = '30e/360'";
+    let days = "[2027-01-30, 2027-01-31, 2027-07-30, 2027-07-31]";
+    for model in [GBM, HESTON] {
+        let model = format!("{model}, {calendar}");
+        let terms = "side = 'call', strike = 100, maturity = 2027-07-31";
+        let asian = solve(&model, &format!("kind = 'asian', {terms}, fixings = {days}"), "eps = 0.01");
+        // The average is halfway between the spot and the last price.
+        let half = solve(&model, "kind = 'formula', maturity = 0.5, pay = 'max(S - 100, 0)/2'", "eps = 0.01");
+        assert_agree(&asian, &half);
+        let bermudan =
+            solve(&model, &format!("kind = 'bermudan', {terms}, exercises = {days}"), "eps = 0.05");
+        assert_agree(&bermudan, &solve(&model, &format!("kind = 'european', {terms}"), "eps = 0.05"));
+    }
+    let twice =
+        "kind = 'asian', side = 'call', strike = 100, maturity = 1, fixings = [2027-07-30, 2027-07-30]";
+    assert!(Problem::parse(&file(&format!("{GBM}, {calendar}"), twice, "")).is_err());
+}
