@@ -150,7 +150,7 @@ pub(crate) struct Paths {
     /// A state to show; repeat it for more [default: the first six]
     #[arg(long, value_name = "STATE")]
     pub(crate) of: Vec<String>,
-    /// The last time [default: the horizon]
+    /// The last time [default: the horizon, or a time by which nearly all paths have stopped]
     #[arg(long, value_name = "T")]
     pub(crate) until: Option<f64>,
     /// Draw them

@@ -47,3 +47,15 @@ fn paths_are_printed_or_drawn() {
     mlmc("paths - --of Y", DECAY).assert_refused(&["Y"]);
     mlmc("paths -", CALL).assert_refused(&["equations and networks"]);
 }
+
+#[test]
+fn paths_with_no_horizon_are_shown_until_they_stop() {
+    let table = mlmc("paths - --count 20 --times 4", include_str!("../../problems/neuron.toml")).stdout;
+    let rows: Vec<_> = table.lines().skip(1).map(|row| row.rsplit(',').next().unwrap()).collect();
+    assert!(
+        rows.len() == 100 && rows.chunks(5).all(|path| path[4].parse::<f64>().unwrap() > 0.999),
+        "{table}"
+    );
+    mlmc("paths -", DECAY.replace("horizon = 1", "horizon = inf").replace("times = 4", "times = [1]"))
+        .assert_refused(&["`horizon` is infinite"]);
+}

@@ -96,8 +96,13 @@ impl Observed for Equations {
 }
 
 impl Dynamic for Equations {
-    fn horizon(&self) -> f64 {
-        self.model.system.horizon
+    fn last_time(&self, method: &MethodOptions) -> Result<f64, Failure> {
+        if self.is_invariant() {
+            let advice =
+                "`horizon` is infinite and nothing stops a path, so give the last time to show as `until`";
+            return Err(Failure::Input(advice.into()));
+        }
+        paths::last_time(&self.model, Request { columns: &[], keeps_law: true, options: &method.paths })
     }
 
     fn labels(&self) -> (Vec<String>, usize) {

@@ -8,6 +8,7 @@ use crate::equations::snap;
 use crate::file::nearest;
 use crate::method::MethodOptions;
 use mlmc_core::{ParameterError, Status};
+use mlmc_couplings::mlmc_math::Domain;
 use mlmc_plot::{Figure, Panel, Series};
 use serde_json::{Map, Value, json};
 use std::fmt::Write;
@@ -28,7 +29,7 @@ pub struct PathRequest {
     pub times: usize,
     /// The states, such as `x` or `x[3]`. The default is the first six.
     pub states: Vec<String>,
-    /// The last time. The default is the horizon.
+    /// The last time. The default is the horizon, or if that is infinite, a time by which nearly all paths have stopped.
     pub until: Option<f64>,
 }
 
@@ -84,7 +85,8 @@ impl SamplePaths {
 
 /// A model that has paths.
 pub(crate) trait Dynamic: Observed {
-    fn horizon(&self) -> f64;
+    /// The last time to show, unless one is asked for.
+    fn last_time(&self, method: &MethodOptions) -> Result<f64, Failure>;
 
     /// Of all that has a path, and how many of those are states.
     fn labels(&self) -> (Vec<String>, usize);
@@ -125,15 +127,11 @@ impl dyn Dynamic {
         controls: &Controls,
         request: &PathRequest,
     ) -> Result<SamplePaths, Failure> {
-        let until = request.until.unwrap_or(self.horizon());
-        if !(until > 0.0 && until.is_finite()) {
-            return Err(ParameterError::new(
-                "until",
-                until,
-                "a finite time above 0, which an infinite horizon needs",
-            )
-            .into());
-        }
+        let mut estimator = controls.estimator(method)?;
+        let until = match request.until {
+            Some(until) => Domain::Positive.check("until", until)?,
+            None => Domain::Positive.check("horizon", estimator.prepare(|| self.last_time(method))?)?,
+        };
         let rows = self.rows_named(&request.states)?;
         let steps = ParameterError::check_count("times", request.times, 1..=MOST_COLUMNS / rows.len() - 1)?;
         let count = ParameterError::check_count(
@@ -153,7 +151,6 @@ impl dyn Dynamic {
         let columns: Vec<_> = rows.iter().flat_map(course).collect();
 
         let (labels, _) = self.labels();
-        let mut estimator = controls.estimator(method)?;
         let prepared = estimator.prepare(|| self.paths(&columns, until, method))?;
         let pilot = estimator.first_look(&prepared.sampler, count)?;
         let state = |(&row, by_time): (&usize, &[Vec<f64>])| {

@@ -159,8 +159,8 @@ impl Observed for Reactions {
 }
 
 impl Dynamic for Reactions {
-    fn horizon(&self) -> f64 {
-        self.horizon
+    fn last_time(&self, _: &MethodOptions) -> Result<f64, Failure> {
+        Ok(self.horizon)
     }
 
     fn labels(&self) -> (Vec<String>, usize) {

@@ -120,3 +120,10 @@ fn mistakes_in_outputs() {
         assert_refused(&file(BROWNIAN, outputs, "eps = 0.1"), expected);
     }
 }
+
+#[test]
+fn too_many_correlated_noises_are_refused_in_the_words_of_the_file() {
+    let model =
+        "equations = ['dx[i] = dW[i] for i in 1..3000']\nstart = { x = 0 }\nhorizon = 1\ncorrelation = 0.1";
+    assert_refused(&file(model, "y = 'x[1]'", ""), "line 6: `correlation` is given for 3000 noises");
+}

@@ -88,6 +88,12 @@ pub(super) fn span(model: &Model, request: Request<'_>) -> Result<Span, Failure>
     ))
 }
 
+/// The model's own horizon, or about the time of the last stop in a pilot.
+pub(in crate::equations) fn last_time(model: &Model, request: Request<'_>) -> Result<f64, Failure> {
+    let span = span(model, request)?;
+    Ok(if span.endless_steps.is_some() { (span.horizon / MARGIN).log2().ceil().exp2() } else { span.horizon })
+}
+
 /// Those of a pilot, in order. A path that has not stopped counts as `horizon`.
 fn exit_times(model: &Model, request: Request<'_>, horizon: f64) -> Result<Vec<f64>, Failure> {
     let mut model = model.clone();

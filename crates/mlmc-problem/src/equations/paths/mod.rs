@@ -14,6 +14,7 @@ mod request;
 mod smoothing;
 mod watcher;
 
+pub(super) use endless::last_time;
 pub(super) use request::Request;
 
 use super::Equations;

@@ -120,6 +120,12 @@ fn correlation(
         let expected = "left out unless there are two noises or more, such as dW1 and dW2";
         return Ok(Err(ParameterError::new("correlation", "given", expected)));
     }
+    if count > Correlation::MAX_SIZE {
+        let found = format!("given for {count} noises");
+        let expected =
+            format!("for at most {}; for more, add a common noise to each equation", Correlation::MAX_SIZE);
+        return Ok(Err(ParameterError::new("correlation", found, expected)));
+    }
     let misshapen = || {
         Ok(Err(ParameterError::new(
             "correlation",
