@@ -1,6 +1,7 @@
-//! Users' own equations from Python, against Numba and diffrax. `equations/race.py` does the timing, and this draws its curves.
+//! Users' own equations from Python, against plain Monte Carlo in Numba and diffrax.
+//! `equations/race.py` does the timing, and this draws its curves.
 
-use super::{environment, succeed};
+use super::with_our_package;
 use crate::Result;
 use crate::figures::save;
 use mlmc_plot::{Figure, Panel, Series};
@@ -14,11 +15,7 @@ const ENTRANTS: [&str; 3] =
     ["mlmc, with its pilots", "Euler in Numba, projected", "diffrax at its best, projected"];
 
 pub(super) fn run(here: &Path) -> Result<()> {
-    let tools = environment(here, "compare-equations", &PACKAGES)?.join("bin");
-    succeed(
-        Command::new(tools.join("pip")).args(["install", "--quiet"]).arg(here.join("../crates/mlmc-python")),
-    )?;
-    let mut python = Command::new(tools.join("python"));
+    let mut python = Command::new(with_our_package(here, "compare-equations", &PACKAGES)?);
     python.arg("-B").args(["race.py", "problems.jsonl"]).current_dir(here.join("equations"));
     let mut race = python.stdout(Stdio::piped()).spawn()?;
     let mut points: Vec<Vec<f64>> = Vec::new();

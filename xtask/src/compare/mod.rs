@@ -2,6 +2,7 @@
 
 mod chains;
 mod equations;
+mod expert;
 mod formulas;
 mod networks;
 
@@ -87,6 +88,15 @@ fn environment(here: &Path, name: &str, packages: &[&str]) -> Result<PathBuf> {
     Ok(folder)
 }
 
+/// The Python of such an environment, with this workspace's package built into it.
+fn with_our_package(here: &Path, name: &str, packages: &[&str]) -> Result<PathBuf> {
+    let tools = environment(here, name, packages)?.join("bin");
+    succeed(
+        Command::new(tools.join("pip")).args(["install", "--quiet"]).arg(here.join("../crates/mlmc-python")),
+    )?;
+    Ok(tools.join("python"))
+}
+
 /// What tells the peers of each problem that is wanted: its name, its value and its tolerance.
 fn arguments(is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<String>> {
     let mut arguments = Vec::from_iter(is_wanted("kernel").then(|| "kernel nan nan".into()));
@@ -100,7 +110,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
     let arguments = arguments(&is_wanted)?;
     if arguments.is_empty()
-        && !["networks", "chains", "precision", "strikes", "equations"].into_iter().any(is_wanted)
+        && !["networks", "chains", "precision", "strikes", "equations", "expert"].into_iter().any(is_wanted)
     {
         return Err("no problem has such a name".into());
     }
@@ -123,6 +133,9 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     }
     if is_wanted("equations") {
         equations::run(here)?;
+    }
+    if is_wanted("expert") {
+        expert::run(here)?;
     }
     Ok(())
 }
