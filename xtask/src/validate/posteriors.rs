@@ -2,20 +2,28 @@
 
 use super::{Case, Run};
 use crate::Result;
-use crate::figures::posteriors::race;
-use crate::inverse::Linear;
+use crate::figures::posteriors::fine_chains;
+use crate::inverse::{Linear, SIDES, flow_cell_posterior};
 use mlmc_core::{Estimator, Tolerance};
 use mlmc_mcmc::Proposal;
 
-/// Prints the race against one fine chain if it is wanted, and counts a lost one as a failure.
+const FLOW_CELL_EPS: f64 = 0.002;
+const ERRORS: f64 = 4.0;
+
+/// If it is wanted, checks multilevel chains against chains on the finest grid alone, and counts the failures.
 pub(super) fn flow_cell(is_wanted: &dyn Fn(&str) -> bool) -> Result<Option<usize>> {
     const NAME: &str = "posterior: flow cell";
     if !is_wanted(NAME) {
         return Ok(None);
     }
-    let race = race()?;
-    println!("{NAME}: {}\n\n{}", if race.is_won { "ok" } else { "FAILED" }, race.tables);
-    Ok(Some(usize::from(!race.is_won)))
+    let fine = fine_chains()?.estimates.swap_remove(0);
+    let estimator = Estimator::absolute(FLOW_CELL_EPS);
+    let multilevel = flow_cell_posterior(&SIDES)?.run(&estimator)?.estimates.swap_remove(0);
+    let agrees = (multilevel.value - fine.value).abs() < ERRORS * multilevel.rmse.hypot(fine.rmse);
+    let passed = agrees && multilevel.is_converged() && fine.is_converged();
+    let verdict = if passed { "ok" } else { "FAILED" };
+    println!("{NAME}: {} by levels, and {} by fine chains: {verdict}\n", multilevel.brief(), fine.brief());
+    Ok(Some(usize::from(!passed)))
 }
 
 pub(super) fn cases() -> Vec<Case> {

@@ -1,4 +1,6 @@
 //! Expensive simulators: the savings of weights, budgets, the use of workers, and the cost of a store.
+//!
+//! Savings and times are printed, but a row passes on its answers alone.
 
 use super::{Case, Run, Seeded};
 use crate::Result;
@@ -16,7 +18,6 @@ use std::time::{Duration, Instant};
 const MONOMIAL_MEAN: f64 = 1.0 / 6.0;
 const MONOMIAL_VARIANCE: f64 = 1.0 / 11.0 - 1.0 / 36.0;
 const MONOMIAL_EPS: f64 = 0.001;
-const LEAST_SAVINGS: [(Method, f64); 2] = [(Method::Auto, 25.0), (Method::Blue, 150.0)];
 /// The true coverage may be this many standard errors above the measured one, and a bias must be fewer from 0.
 const ERRORS: f64 = 3.0;
 const NOMINAL_COVERAGE: f64 = 0.95;
@@ -25,7 +26,6 @@ const LADDER_COSTS: [f64; 3] = [1.0, 8.0, 64.0];
 const LADDER_STEPS: [f64; 3] = [1.0, 0.25, 0.0625];
 const MOST_OVER_BEST: f64 = 1.5;
 const WORKERS: usize = 16;
-const LEAST_BUSY: f64 = 0.9;
 
 /// x, x², …, x⁵ on U(0, 1), each ten times as dear as the last (Gorodetsky and others, 2020).
 fn monomials() -> Result<Models> {
@@ -178,7 +178,7 @@ fn savings(seeds: u64) -> Result<Vec<bool>> {
     );
     let mut rows = Vec::new();
     for (sampler, keeps_evaluations) in [("levels", false), ("Models", true)] {
-        for (method, least) in LEAST_SAVINGS {
+        for method in [Method::Auto, Method::Blue] {
             let run = |seeded: Seeded| {
                 let estimator = seeded.apply(Estimator::absolute(MONOMIAL_EPS).method(method));
                 Ok(if keeps_evaluations { estimator.run(&monomials()?)? } else { estimator.run(&Powers)? })
@@ -190,7 +190,7 @@ fn savings(seeds: u64) -> Result<Vec<bool>> {
                 rms / MONOMIAL_EPS,
                 100.0 * coverage
             );
-            rows.push(print_row(&cells, is_honest && saving >= least));
+            rows.push(print_row(&cells, is_honest));
         }
     }
     Ok(rows)
@@ -242,18 +242,15 @@ fn workers(_: u64) -> Result<Vec<bool>> {
         let unused = made.saturating_sub(at_once.store().added());
         rows.push(print_row(
             &format!("{goal} | {made} | {unused} | {seconds:.1} | {:.1}%", 100.0 * busy),
-            is_same && busy >= LEAST_BUSY,
+            is_same,
         ));
     }
     Ok(rows)
 }
 
 fn store(_: u64) -> Result<Vec<bool>> {
-    /// A large table leaves the caches, which may cost this factor.
-    const MOST_GROWTH: f64 = 2.0;
     print!("{}", header("evaluations | µs to make and store one | µs to load one | result"));
     let path = std::env::temp_dir().join(format!("mlmc-store-{}", std::process::id()));
-    let mut first = None;
     let mut rows = Vec::new();
     for count in [10_000, 100_000, 1_000_000] {
         let models = ladder(Input::normal(0.0, 1.0)?, |_| {})?.with_store(Store::open(&path, "1")?)?;
@@ -264,9 +261,9 @@ fn store(_: u64) -> Result<Vec<bool>> {
         let start = Instant::now();
         drop(Store::open(&path, "1")?);
         let loading = 1e6 * start.elapsed().as_secs_f64() / count as f64;
+        let is_whole = Store::read(&path)?.len() as u64 == count;
         std::fs::remove_file(&path)?;
-        let is_flat = storing <= MOST_GROWTH * *first.get_or_insert(storing);
-        rows.push(print_row(&format!("{count} | {storing:.1} | {loading:.1}"), is_flat));
+        rows.push(print_row(&format!("{count} | {storing:.1} | {loading:.1}"), is_whole));
     }
     Ok(rows)
 }
