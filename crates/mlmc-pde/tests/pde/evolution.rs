@@ -154,7 +154,10 @@ fn a_brief_narrow_source_is_not_missed() {
     for source in [brief, narrow] {
         let mass = sealed().source(source).sampler(Readings::new(|u| u.integral(|_, u| u))).unwrap();
         let estimate = Estimator::absolute(0.05).max_work(3e8).run(&mass).unwrap();
-        assert!(!estimate.is_converged() || (estimate.value - 1.0).abs() < 0.2, "{estimate}");
+        // The first two levels see next to none of the unit mass, and agree with each other.
+        let missed: f64 = estimate.levels[..2].iter().map(|level| level.mean.abs()).sum();
+        assert!(missed < 0.1 && (estimate.value - 1.0).abs() < 4.0 * 0.05, "{estimate}");
+        assert!((estimate.interval[0]..=estimate.interval[1]).contains(&1.0), "{estimate}");
     }
 }
 
