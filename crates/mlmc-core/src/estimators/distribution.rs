@@ -34,7 +34,7 @@ pub enum Tail {
 ///
 /// The output must have a density or be [a count](Self::of_counts), and be the random quantity itself, as for a [`Family`].
 /// Indicators are smoothed by a kernel of order 4, whose error is measured and counted in the bias. Each
-/// `eps` is an absolute root-mean-square error.
+/// `eps` is an absolute root-mean-square error. A limit that comes before the first values is [`Error::Stopped`].
 ///
 /// The smoothing follows Giles, Nagapetyan and Ritter (2015).
 ///
@@ -119,29 +119,16 @@ impl<S: LevelSampler> Distribution<S> {
 
     /// P(X ≤ x) for each x of `points`.
     pub fn cdf(&self, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
-        self.options.or_unfinished(self.on_points(Kind::Probability, points, eps), points.len())
+        self.on_points(Kind::Probability, points, eps)
     }
 
     /// The density at each of `points`.
     pub fn density(&self, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
-        self.options.or_unfinished(self.on_points(Kind::Density, points, eps), points.len())
+        self.on_points(Kind::Density, points, eps)
     }
 
     /// The x with P(X ≤ x) = `probability`. Its table of levels is that of the distribution function there.
     pub fn quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
-        self.or_unfinished(self.find_quantile(probability, eps))
-    }
-
-    fn or_unfinished(&self, found: Result<Estimate, Error>) -> Result<Estimate, Error> {
-        Ok(self.options.or_unfinished(found.map(|estimate| vec![estimate]), 1)?.swap_remove(0))
-    }
-
-    /// Every quantile and shortfall of an output that cannot vary.
-    fn only_value(&self, eps: f64) -> Result<Estimate, Error> {
-        Ok(self.search().runs.run(&self.sampler, "value", vec![Tolerance::Absolute(eps)])?.swap_remove(0))
-    }
-
-    fn find_quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
         PROBABILITY.check("probability", probability)?;
         if self.is_fixed {
@@ -158,10 +145,6 @@ impl<S: LevelSampler> Distribution<S> {
 
     /// The mean of X in one `tail` beyond its quantile at `probability`.
     pub fn shortfall(&self, probability: f64, tail: Tail, eps: f64) -> Result<Estimate, Error> {
-        self.or_unfinished(self.find_shortfall(probability, tail, eps))
-    }
-
-    fn find_shortfall(&self, probability: f64, tail: Tail, eps: f64) -> Result<Estimate, Error> {
         Domain::Positive.check("eps", eps)?;
         PROBABILITY.check("probability", probability)?;
         if self.is_fixed {
@@ -200,6 +183,11 @@ impl<S: LevelSampler> Distribution<S> {
         let std_error = if is_blind { f64::INFINITY } else { estimate.std_error };
         let (value, bias) = (estimate.value, estimate.bias);
         Ok(estimate.with_error(value, std_error, bias + quantile_bias))
+    }
+
+    /// Every quantile and shortfall of an output that cannot vary.
+    fn only_value(&self, eps: f64) -> Result<Estimate, Error> {
+        Ok(self.search().runs.run(&self.sampler, "value", vec![Tolerance::Absolute(eps)])?.swap_remove(0))
     }
 
     /// The variance of X. [`Spread`] does the same for several outputs, or to a relative tolerance.

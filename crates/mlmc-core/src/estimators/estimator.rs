@@ -300,18 +300,6 @@ impl Estimator {
         estimate
     }
 
-    /// `found`, or so many `results` with no value if a limit has ended a pilot that they needed.
-    pub(crate) fn or_unfinished(
-        &self,
-        found: Result<Vec<Estimate>, Error>,
-        results: usize,
-    ) -> Result<Vec<Estimate>, Error> {
-        match found {
-            Err(Error::Stopped { status }) => Ok(vec![self.unfinished(status); results]),
-            found => found,
-        }
-    }
-
     /// Checks the options that do not depend on a sampler. A run does this too.
     pub fn check(&self) -> Result<(), ParameterError> {
         self.execution.max_work.map(|work| Domain::Positive.check("max_work", work)).transpose()?;

@@ -58,8 +58,7 @@ impl<S: LevelSampler> Spread<S> {
 
     /// The variance of each output, to `tolerance`.
     pub fn variances(&self, tolerance: Tolerance) -> Result<Vec<Estimate>, Error> {
-        let found = self.reach(tolerance, |variance| tolerance.at(variance), |estimate| estimate);
-        self.options.or_unfinished(found, self.sampler.outputs())
+        self.reach(tolerance, |variance| tolerance.at(variance), |estimate| estimate)
     }
 
     /// The standard deviation of each output, to `tolerance`.
@@ -85,7 +84,7 @@ impl<S: LevelSampler> Spread<S> {
             let eps = tolerance.at(variance.sqrt());
             eps * (2.0 * variance.sqrt() - 2.0 * eps).max(eps)
         };
-        self.options.or_unfinished(self.reach(tolerance, for_variance, root), self.sampler.outputs())
+        self.reach(tolerance, for_variance, root)
     }
 
     /// `for_variance` gives the tolerance of a variance from its size, and `finish` makes a result of its estimate.

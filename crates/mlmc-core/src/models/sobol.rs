@@ -98,14 +98,6 @@ impl Models {
             )
             .into());
         }
-        let found = self.all_indices(output, eps, options);
-        let mut first_order = options.or_unfinished(found, 2 * self.inputs.len())?;
-        let total = first_order.split_off(self.inputs.len());
-        Ok(SobolIndices { first_order, total })
-    }
-
-    /// Those of the first order, and then the total ones.
-    fn all_indices(&self, output: usize, eps: f64, options: &Estimator) -> Result<Vec<Estimate>, Error> {
         let mut runs = Runs::new(options);
         let samples = if options.has_budget() { BUDGET_PILOT } else { PILOT_SAMPLES };
         let pilot = Moments::of(&runs.pilot(self, samples)?[output]);
@@ -156,7 +148,8 @@ impl Models {
                     "the variance changed from run to run: check that the output has a fourth moment".into(),
                 );
             }
-            return Ok(estimates);
+            let total = estimates.split_off(self.inputs.len());
+            return Ok(SobolIndices { first_order: estimates, total });
         }
     }
 }

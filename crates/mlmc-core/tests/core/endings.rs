@@ -1,7 +1,8 @@
 //! Wherever a limit falls, the run ends with that limit's status and an error bar that holds.
 
 use mlmc_core::{
-    Depth, Distribution, Estimate, Estimator, Hierarchy, Level, LevelSampler, Noise, Status, Tail, from_fn,
+    Depth, Distribution, Error, Estimate, Estimator, Hierarchy, Level, LevelSampler, Noise, Status, Tail,
+    from_fn,
 };
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -44,12 +45,12 @@ fn a_signal_before_any_correction_leaves_the_bias_unknown() {
 }
 
 #[test]
-fn a_work_limit_anywhere_in_a_statistic_is_no_error() {
+fn a_work_limit_anywhere_in_a_statistic_gives_its_status() {
     let sampler = interrupting(u64::MAX, Arc::default());
     let whole = from_fn(|_| 1e6, |_, noise| ((10.0 * noise.uniform()).floor(), 0.0))
         .with_hierarchy(Hierarchy::default().depth(Depth::ExactAt(0)));
     let mut with_values = 0;
-    for doublings in 18..32 {
+    for doublings in (18..40).step_by(2) {
         let options = Estimator::absolute(1.0).coarsest_level(1).max_work(2f64.powi(doublings));
         let law = Distribution::new(&sampler).unwrap().with_options(options.clone());
         let counts = Distribution::new(&whole).unwrap().of_counts().with_options(options.coarsest_level(0));
@@ -58,9 +59,12 @@ fn a_work_limit_anywhere_in_a_statistic_is_no_error() {
             (law.shortfall(0.5, Tail::Upper, 1e-4), (2.0 / std::f64::consts::PI).sqrt()),
             (law.std_dev(1e-4), 1.0),
             (law.density(&[0.0], 1e-4).map(|mut found| found.swap_remove(0)), 0.398_942),
-            (counts.quantile(0.399, 1e-4), 3.0),
+            (counts.quantile(0.399_99, 1e-4), 3.0),
         ];
         for (estimate, exact) in estimates {
+            if let Err(Error::Stopped { status: Status::WorkLimit, .. }) = estimate {
+                continue;
+            }
             let estimate = estimate.unwrap();
             assert_stopped(&estimate, Status::WorkLimit, exact);
             with_values += usize::from(estimate.rmse.is_finite());

@@ -91,7 +91,8 @@ proptest! {
 
 #[test]
 fn the_rows_of_weighted_levels_sum_to_the_value() {
-    let estimate = Estimator::absolute(0.005).method(Method::Weighted).run(&stretched(4.0, Depth::UpTo(16))).unwrap();
+    let estimate =
+        Estimator::absolute(0.005).method(Method::Weighted).run(&stretched(4.0, Depth::UpTo(16))).unwrap();
     assert!(estimate.estimator == Method::Weighted && estimate.levels[0].weight != 1.0, "{estimate}");
     assert!((estimate.value - 1.0).abs() < 4.0 * 0.005, "{estimate}");
     assert_documented(&estimate, false);

@@ -15,7 +15,7 @@ pub use sample_paths::{PathRequest, SamplePaths};
 
 use crate::answer::Description;
 use crate::{Failure, MethodOptions};
-use mlmc_core::{Estimate, Estimator, SobolIndices, Tolerance};
+use mlmc_core::{Estimate, Estimator, Models, Tolerance};
 
 /// An estimate of each column, and how they were made.
 pub(crate) type Solved = (Vec<Estimate>, Description);
@@ -78,9 +78,9 @@ pub(crate) trait Observed {
         Ok(Vec::new())
     }
 
-    /// Those of `output`, each to the absolute error `eps`.
-    fn sobol(&self, _output: usize, _eps: f64, _options: &Estimator) -> Result<SobolIndices, Failure> {
-        Err(Failure::Input(asked::NO_SOBOL.into()))
+    /// The models whose one output is `output`, if it is a simulator.
+    fn simulator(&self, _output: usize) -> Option<Models> {
+        None
     }
 
     /// Whether its runs share their samples, so that together they cost as much as the dearest.

@@ -1,5 +1,6 @@
 //! Estimates each statistic, and turns a relative tolerance into the absolute ones that some need.
 
+use super::asked::NO_SOBOL;
 use super::{Column, Differencing, Differentiated, Observed, Points, Prepared, Solved, Source, Statistic};
 use crate::Failure;
 use crate::answer::{Axis, Description, Output};
@@ -137,14 +138,18 @@ impl Run<'_> {
         Ok(self.controls.with_checkpoint(self.estimator.clone(), self.identity, true).for_part(&part)?)
     }
 
-    /// Takes what `task` spends on `columns` from the limits.
+    /// Takes what `task` spends on `columns` from the limits. If those end its pilot, each of its `results` has no value.
     fn spend(
         &mut self,
         columns: &[Column],
+        results: usize,
         task: impl FnOnce() -> Result<Vec<Estimate>, Error>,
     ) -> Result<Vec<Estimate>, Failure> {
         let start = Instant::now();
-        let estimates = task().map_err(|error| self.explain(error, columns))?;
+        let estimates = match task() {
+            Err(Error::Stopped { status, .. }) => vec![self.estimator.unfinished(status); results],
+            found => found.map_err(|error| self.explain(error, columns))?,
+        };
         self.account(&estimates, start);
         Ok(estimates)
     }
@@ -234,7 +239,8 @@ impl Run<'_> {
             }
         }
         let estimator = self.estimator_for(&columns, &prepared.description)?.tolerances(tolerances);
-        let mut estimates = self.spend(&columns, || Ok(estimator.run_all(&prepared.sampler)?.into_vec()))?;
+        let mut estimates =
+            self.spend(&columns, columns.len(), || Ok(estimator.run_all(&prepared.sampler)?.into_vec()))?;
         Ok((estimates.split_off(unasked), prepared.description))
     }
 
@@ -281,7 +287,7 @@ impl Run<'_> {
         let spread = Spread::new(&prepared.sampler)?
             .with_options(self.estimator_for(&columns, &prepared.description)?);
         let is_variance = self.model.asked()[output].statistic == Statistic::Variance;
-        let estimates = self.spend(&columns, || {
+        let estimates = self.spend(&columns, columns.len(), || {
             if is_variance { spread.variances(tolerance) } else { spread.std_devs(tolerance) }
         })?;
         Ok((estimates, prepared.description))
@@ -289,11 +295,14 @@ impl Run<'_> {
 
     /// An index is a share of the variance, so a relative tolerance is of that.
     fn sobol(&mut self, output: usize) -> Result<Solved, Failure> {
-        let start = Instant::now();
-        let indices = self.model.sobol(output, absolute(self.tolerance(output), 1.0), &self.estimator)?;
-        let is_total = self.model.asked()[output].statistic == Statistic::TotalSobol;
-        let estimates = if is_total { indices.total } else { indices.first_order };
-        self.account(&estimates, start);
+        let (model, options) = (self.model, self.estimator.clone());
+        let eps = absolute(self.tolerance(output), 1.0);
+        let is_total = model.asked()[output].statistic == Statistic::TotalSobol;
+        let models = model.simulator(output).ok_or_else(|| Failure::Input(NO_SOBOL.into()))?;
+        let estimates = self.spend(&model.columns(output), models.inputs().len(), || {
+            let indices = models.sobol(0, eps, &options)?;
+            Ok(if is_total { indices.total } else { indices.first_order })
+        })?;
         Ok((estimates, Description::default()))
     }
 
@@ -323,7 +332,7 @@ impl Run<'_> {
                 let law = Distribution::new(&prepared.sampler)?
                     .with_options(run.estimator_for(&[column], &prepared.description)?);
                 let law = if is_count { law.of_counts() } else { law };
-                run.spend(&[column], || match statistic {
+                run.spend(&[column], points.len().max(1), || match statistic {
                     Statistic::Quantile(level) => law.quantile(level, eps).map(|estimate| vec![estimate]),
                     Statistic::Shortfall(level, tail) => {
                         law.shortfall(level, tail, eps).map(|estimate| vec![estimate])

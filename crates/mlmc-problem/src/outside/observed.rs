@@ -4,7 +4,7 @@ use super::formulas::Formulas;
 use crate::answer::Description;
 use crate::outputs::{Bounded, Column, Differentiated, Observed, Output, Prepared, Source, Statistic};
 use crate::{Answer, Controls, Failure, MethodOptions};
-use mlmc_core::{Estimate, Estimator, Method, Models, SobolIndices};
+use mlmc_core::{Estimate, Method, Models};
 
 pub(super) struct Simulated<'a> {
     /// Their outputs are the formulas.
@@ -99,8 +99,8 @@ impl Observed for Simulated<'_> {
         Err(Failure::Input("a simulator has no derivatives".into()))
     }
 
-    fn sobol(&self, output: usize, eps: f64, options: &Estimator) -> Result<SobolIndices, Failure> {
-        Ok(self.models.map(1, self.formulas.function(&[output])).sobol(0, eps, options)?)
+    fn simulator(&self, output: usize) -> Option<Models> {
+        Some(self.models.map(1, self.formulas.function(&[output])))
     }
 
     fn keeps_evaluations(&self) -> bool {
