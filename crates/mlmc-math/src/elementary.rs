@@ -1,8 +1,11 @@
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E, LOG10_E};
 
 /// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
 const LN_2_HIGH: f64 = 2_977_044_471.0 / 4_294_967_296.0;
 const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+/// log₁₀ 2, likewise.
+const LOG10_2_HIGH: f64 = 1_292_913_986.0 / 4_294_967_296.0;
+const LOG10_2_LOW: f64 = 1.145_110_089_802_183_8e-10;
 
 /// Adding this leaves a number's nearest integer in the low bits, with no 64-bit conversion, which AVX2 lacks.
 const ROUNDER: f64 = (3u64 << 51) as f64;
@@ -80,6 +83,36 @@ pub fn exp(x: f64) -> f64 {
 /// The natural logarithm, for every `f64`: −∞ at 0 and NaN below.
 #[inline(always)]
 pub fn ln(x: f64) -> f64 {
+    logarithm(
+        x,
+        #[inline(always)]
+        |n, offset, excess| n * LN_2_HIGH + (offset + (n * LN_2_LOW - excess)),
+    )
+}
+
+/// The logarithm to base 2, as [`ln`]. That of a power of 2 is exact.
+#[inline(always)]
+pub fn log2(x: f64) -> f64 {
+    logarithm(
+        x,
+        #[inline(always)]
+        |n, offset, excess| n + LOG2_E * (offset - excess),
+    )
+}
+
+/// The logarithm to base 10, as [`ln`]. That of a power of 10 is exact, since only the last sum rounds by much.
+#[inline(always)]
+pub fn log10(x: f64) -> f64 {
+    logarithm(
+        x,
+        #[inline(always)]
+        |n, offset, excess| n * LOG10_2_HIGH + (n * LOG10_2_LOW + LOG10_E * (offset - excess)),
+    )
+}
+
+/// A logarithm that `combine` makes from n, a and b, where ln x = n ln 2 + a − b.
+#[inline(always)]
+fn logarithm(x: f64, combine: impl Fn(f64, f64, f64) -> f64) -> f64 {
     let subnormal = x < f64::MIN_POSITIVE;
     let scaled = x * if subnormal { (1u64 << 54) as f64 } else { 1.0 };
     let bias = if subnormal { 1023.0 + 54.0 } else { 1023.0 };
@@ -91,8 +124,7 @@ pub fn ln(x: f64) -> f64 {
     let offset = m - 1.0;
     let s = offset / (m + 1.0);
     let square = s * s;
-    let small = n * LN_2_LOW - s * (offset - square * polynomial(&ATANH, square));
-    let regular = n * LN_2_HIGH + (offset + small);
+    let regular = combine(n, offset, s * (offset - square * polynomial(&ATANH, square)));
 
     let special = if x == 0.0 {
         f64::NEG_INFINITY
@@ -158,12 +190,12 @@ pub fn cos(x: f64) -> f64 {
 pub fn pow(x: f64, y: f64) -> f64 {
     let size = if (y == 0.0) | (x.abs() == 1.0) { 1.0 } else { exp(y * ln(x.abs())) };
     let half = 0.5 * y;
-    let sign = if half.floor() == half {
-        1.0
-    } else if y.floor() == y {
-        -1.0
-    } else {
+    let sign = if y.floor() != y {
         f64::NAN
+    } else if half.floor() == half {
+        1.0
+    } else {
+        -1.0
     };
     if x < 0.0 { sign * size } else { size }
 }

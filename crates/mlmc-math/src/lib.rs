@@ -7,7 +7,7 @@ mod parameter;
 mod scratch;
 mod singles;
 
-pub use elementary::{cos, exp, ln, pow, sin};
+pub use elementary::{cos, exp, ln, log2, log10, pow, sin};
 pub use lanes::{LANES, Lanes, update_rows, vectorize};
 pub use normal::{norm_cdf, norm_pdf, norm_quantile};
 pub use parameter::{Domain, ParameterError};

@@ -1,6 +1,8 @@
 //! The error bounds of the README, against libm.
 
-use mlmc_math::{Domain, LANES, Lanes, cos, exp, ln, norm_cdf, norm_pdf, norm_quantile, pow, sin};
+use mlmc_math::{
+    Domain, LANES, Lanes, cos, exp, ln, log2, log10, norm_cdf, norm_pdf, norm_quantile, pow, sin,
+};
 use proptest::prelude::*;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
@@ -33,6 +35,8 @@ fn exp_and_ln_match_libm() {
     }
     for x in sweep(-744.0, 709.7).map(libm::exp).chain(sweep(0.5, 2.0)) {
         assert!(relative_error(ln(x), libm::log(x)) < 5e-16, "ln {x}");
+        assert!(relative_error(log2(x), libm::log2(x)) < 5e-16, "log2 {x}");
+        assert!(relative_error(log10(x), libm::log10(x)) < 5e-16, "log10 {x}");
     }
 }
 
@@ -121,4 +125,5 @@ fn sines_and_powers_match_libm() {
         (f64::INFINITY, -0.5),
     ];
     assert!(corners.iter().all(|&(x, y)| pow(x, y) == libm::pow(x, y)) && pow(-2.0, 0.5).is_nan());
+    assert!(pow(-2.0, 5e-324).is_nan());
 }
