@@ -106,12 +106,16 @@ impl Table {
         }
         let columns = self.weights(1, point[1], slopes[1]);
         let mut sum = 0.0;
+        let (mut least, mut greatest) = (f64::INFINITY, f64::NEG_INFINITY);
         for (row, row_weight) in self.weights(0, point[0], slopes[0]) {
             for (column, weight) in columns {
-                sum += row_weight * weight * self.values[row * self.knots[1].len() + column];
+                let value = self.values[row * self.knots[1].len() + column];
+                sum += row_weight * weight * value;
+                (least, greatest) = (least.min(value), greatest.max(value));
             }
         }
-        sum
+        // The weights are rounded, and a flat piece must still have its exact value.
+        if slopes == [false; 2] { sum.clamp(least, greatest) } else { sum }
     }
 
     /// The two knots of `axis` that count at `x`, with their weights.
