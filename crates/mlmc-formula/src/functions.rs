@@ -1,9 +1,10 @@
 //! The built-in constants and functions, in terms of a graph's few operations.
 
 use crate::{Binary, Graph, Id, Unary};
-use std::f64::consts::{E, FRAC_PI_2, LOG2_E, LOG10_E, PI, SQRT_2, TAU};
+use std::f64::consts::{E, PI, SQRT_2, TAU};
 
-pub(crate) const CONSTANTS: &[(&str, f64)] = &[("pi", PI), ("π", PI), ("e", E), ("inf", f64::INFINITY)];
+pub(crate) const CONSTANTS: &[(&str, f64)] =
+    &[("pi", PI), ("π", PI), ("e", E), ("inf", f64::INFINITY), ("nan", f64::NAN)];
 
 #[derive(Clone, Copy)]
 pub(crate) enum Function {
@@ -33,23 +34,23 @@ pub(crate) const FUNCTIONS: &[(&[&str], Function)] = &[
     (&["tanh"], Primitive(Unary::Tanh)),
     (&["erf"], Primitive(Unary::Erf)),
     (&["normcdf"], Primitive(Unary::NormCdf)),
-    (&["log2"], OfOne(|graph, x| scaled(graph, LOG2_E, Unary::Ln, x))),
-    (&["log10"], OfOne(|graph, x| scaled(graph, LOG10_E, Unary::Ln, x))),
+    (&["log2"], Primitive(Unary::Log2)),
+    (&["log10"], Primitive(Unary::Log10)),
     (&["tan"], OfOne(tan)),
-    (&["acos", "arccos"], OfOne(acos)),
+    (&["acos", "arccos"], Primitive(Unary::Acos)),
     (&["atan", "arctan"], OfOne(|graph, x| graph.binary(Binary::Atan2, x, Id::ONE))),
     (&["sinh"], OfOne(|graph, x| hyperbolic(graph, Binary::Sub, Unary::Expm1, x))),
     (&["cosh"], OfOne(|graph, x| hyperbolic(graph, Binary::Add, Unary::Exp, x))),
     (&["erfc"], OfOne(erfc)),
     (&["normpdf"], OfOne(normpdf)),
     (&["ceil"], OfOne(ceil)),
-    (&["round"], OfOne(round)),
+    (&["round"], Primitive(Unary::Round)),
     (&["sign"], OfOne(sign)),
     (&["heaviside"], OfOne(|graph, x| graph.binary(Binary::LessOrEqual, Id::ZERO, x))),
     (&["pow"], OfTwo(|graph, x, y| graph.binary(Binary::Pow, x, y))),
     (&["atan2", "arctan2"], OfTwo(|graph, y, x| graph.binary(Binary::Atan2, y, x))),
-    (&["hypot"], OfTwo(hypot)),
-    (&["mod"], OfTwo(modulo)),
+    (&["hypot"], OfTwo(|graph, x, y| graph.binary(Binary::Hypot, x, y))),
+    (&["mod"], OfTwo(|graph, x, period| graph.binary(Binary::Mod, x, period))),
     (&["if", "where"], OfThree(Graph::select)),
     (&["clip", "clamp"], OfThree(clip)),
     (&["min"], OfMany(|graph, operands| graph.reduce(Binary::Min, operands))),
@@ -96,12 +97,6 @@ fn tan(graph: &mut Graph, x: Id) -> Id {
     graph.div(sine, cosine)
 }
 
-fn acos(graph: &mut Graph, x: Id) -> Id {
-    let right_angle = graph.constant(FRAC_PI_2);
-    let complement = graph.unary(Unary::Asin, x);
-    graph.sub(right_angle, complement)
-}
-
 fn hyperbolic(graph: &mut Graph, join: Binary, exponential: Unary, x: Id) -> Id {
     let [rising, falling] = [x, graph.neg(x)].map(|exponent| graph.unary(exponential, exponent));
     let twice = graph.binary(join, rising, falling);
@@ -123,30 +118,10 @@ fn ceil(graph: &mut Graph, x: Id) -> Id {
     scaled(graph, -1.0, Unary::Floor, mirrored)
 }
 
-fn round(graph: &mut Graph, x: Id) -> Id {
-    let half = graph.constant(0.5);
-    let raised = graph.add(x, half);
-    graph.unary(Unary::Floor, raised)
-}
-
 fn sign(graph: &mut Graph, x: Id) -> Id {
     let is_positive = graph.binary(Binary::Less, Id::ZERO, x);
     let is_negative = graph.binary(Binary::Less, x, Id::ZERO);
     graph.sub(is_positive, is_negative)
-}
-
-fn hypot(graph: &mut Graph, x: Id, y: Id) -> Id {
-    let squares = [graph.mul(x, x), graph.mul(y, y)];
-    let sum = graph.sum(&squares);
-    graph.unary(Unary::Sqrt, sum)
-}
-
-/// It has the sign of the `period`.
-fn modulo(graph: &mut Graph, x: Id, period: Id) -> Id {
-    let periods = graph.div(x, period);
-    let whole = graph.unary(Unary::Floor, periods);
-    let passed = graph.mul(period, whole);
-    graph.sub(x, passed)
 }
 
 fn clip(graph: &mut Graph, x: Id, low: Id, high: Id) -> Id {

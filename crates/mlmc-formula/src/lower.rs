@@ -163,9 +163,22 @@ impl Lowering<'_> {
         }?;
         self.bindings.depth -= 1;
         if self.scope.graph().value(id).is_some_and(f64::is_nan) {
-            return Err(place.error("this has no value, as 0/0 or the root of a negative number has none"));
+            return Err(place.error(match formula.syntax {
+                Syntax::Name(..) => {
+                    "this has no value, so it can only be a branch of `if` that is never taken"
+                }
+                _ => "this has no value, as 0/0 or the root of a negative number has none",
+            }));
         }
         Ok(id)
+    }
+
+    /// A branch of a choice, which may be `nan`.
+    fn branch(&mut self, formula: &Expr) -> Lowered {
+        match &formula.syntax {
+            Syntax::Name(name, indices) if name == "nan" => self.name(name, indices, &formula.place),
+            _ => self.lower(formula),
+        }
     }
 
     fn chain(&mut self, first: &Expr, rest: &[(Operator, Expr)]) -> Lowered {
@@ -226,6 +239,7 @@ impl Lowering<'_> {
                         ids.push(bindings.lower(item, self.scope)?);
                     }
                 }
+                _ if matches!(name, "if" | "where") && !ids.is_empty() => ids.push(self.branch(argument)?),
                 _ => ids.push(self.lower(argument)?),
             }
             // A constant condition may guard what has no meaning, such as an index beyond the last.

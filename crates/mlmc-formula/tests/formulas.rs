@@ -1,6 +1,6 @@
 //! The evaluator against a plain scalar one, derivatives against differences, and the parser against any text.
 
-use mlmc_formula::{Equation, Expr, Graph, Id, MAX_LENGTH, Program, Slot, Table, Variables};
+use mlmc_formula::{Binary, Equation, Expr, Graph, Id, MAX_LENGTH, Node, Program, Slot, Table, Variables};
 use mlmc_math::{LANES, Lanes};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -22,7 +22,19 @@ fn lower(text: &str) -> Result<(Graph, Id), String> {
 /// At t = 0.5, x = 2 and y = 3.
 fn value(text: &str) -> f64 {
     let (graph, id) = lower(text).unwrap();
+    value_of(&graph, id)
+}
+
+fn value_of(graph: &Graph, id: Id) -> f64 {
     graph.evaluate(&[id], 0.5, |slot| 2.0 + f64::from(slot.bank()))[0]
+}
+
+/// A program does not keep the sign of a zero, and so of this infinity.
+fn divides_by_minus_zero(graph: &Graph, id: Id) -> bool {
+    graph.parts(&[id]).into_iter().any(|part| match graph.node(part) {
+        Node::Binary(Binary::Div, _, divisor) => value_of(graph, divisor).to_bits() == (-0.0_f64).to_bits(),
+        _ => false,
+    })
 }
 
 /// A text, and the same function of t, x and y by the standard library.
@@ -48,6 +60,8 @@ const OF_ONE: &[OfOne] = &[
     ("cbrt(1 + (#)²)", |a| (1.0 + a * a).cbrt()),
     ("log(1 + (#)²)", |a| (1.0 + a * a).ln()),
     ("log10(2 + sin(#))", |a| (2.0 + a.sin()).log10()),
+    ("log2(2 + cos(#))", |a| (2.0 + a.cos()).log2()),
+    ("round(# + 0.123)", |a| (a + 0.623).floor()),
     ("log1p(abs(#))", |a| a.abs().ln_1p()),
     ("(2 + cos(#))^-1.5", |a| (2.0 + a.cos()).powf(-1.5)),
     ("exp(tanh(#))", |a| a.tanh().exp()),
@@ -71,6 +85,8 @@ const OF_TWO: &[OfTwo] = &[
     ("(# * @ + #)", |a, b| a * b + a),
     ("(# / (1 + (@)^2))", |a, b| a / (1.0 + b * b)),
     ("(2 + sin(#))^cos(@)", |a, b| (2.0 + a.sin()).powf(b.cos())),
+    ("hypot(#, @)", f64::hypot),
+    ("mod(# + 0.123, 2 + sin(@))", |a, b| (a + 0.123).rem_euclid(2.0 + b.sin())),
     ("min(#, @)", f64::min),
     ("max(#, @, 0.1)", |a, b| a.max(b).max(0.1)),
     ("atan2(#, 2 + sin(@))", |a, b| a.atan2(2.0 + b.sin())),
@@ -172,6 +188,23 @@ const PIECES: &[&str] = &[
     "\n",
 ];
 
+fn jumbles() -> impl Strategy<Value = String> {
+    prop::collection::vec(prop::sample::select(PIECES), 0..12).prop_map(|pieces| pieces.concat())
+}
+
+/// Few jumbles are formulas, and fewer still are infinite or NaN. Many of these are.
+fn sentences() -> impl Strategy<Value = String> {
+    let operand = || {
+        prop::sample::select(
+            &["x", "y", "t", "2.5", "-x", "(x - 2)", "√(-y)", "log(x - 2)", "exp(1e3*y)"][..],
+        )
+    };
+    let operator = prop::sample::select(&["+", "−", "*", "/", "^", "<", "==", " and ", " or "][..]);
+    (operand(), prop::collection::vec((operator, operand()), 0..4)).prop_map(|(first, rest)| {
+        rest.iter().fold(first.to_string(), |text, (operator, operand)| format!("{text}{operator}{operand}"))
+    })
+}
+
 proptest! {
     #![proptest_config(config(2000))]
 
@@ -222,18 +255,21 @@ proptest! {
 
     #[test]
     fn any_text_runs_or_gets_an_error_with_a_place(
-        text in prop_oneof![9 => prop::collection::vec(prop::sample::select(PIECES), 0..12).prop_map(|pieces| pieces.concat()), 1 => ".{0,20}"]
+        text in prop_oneof![7 => jumbles(), 2 => sentences(), 1 => ".{0,20}"]
     ) {
         if let Err(error) = Equation::parse(&text, 1) {
             prop_assert!(error.to_string().ends_with('^'));
         }
         match lower(&text) {
             Err(error) => prop_assert!(error.ends_with('^') && error.lines().count() == 3, "{error}"),
+            Ok((graph, id)) if divides_by_minus_zero(&graph, id) => {}
             Ok((graph, id)) => {
                 let mut result = [Lanes::ZERO];
                 Program::new(&graph, &[id]).run(0.5, &[&[Lanes::splat(2.0)], &[Lanes::splat(3.0); 2]], &mut result);
                 let expected = value(&text);
-                prop_assert!(!expected.is_finite() || !result[0][0].is_finite() || (result[0][0] - expected).abs() <= 1e-6 * (1.0 + expected.abs()));
+                let found = result[0][0];
+                let is_near = expected.is_finite() && (found - expected).abs() <= 1e-6 * (1.0 + expected.abs());
+                prop_assert!(is_near || found == expected || (found.is_nan() && expected.is_nan()), "{found} is not {expected}");
             }
         }
     }
@@ -272,6 +308,14 @@ fn a_failure_is_never_turned_into_a_number() {
 }
 
 #[test]
+fn a_branch_with_no_value_matters_only_where_it_is_taken() {
+    for text in ["if(x > 0, y, nan)", "where(x < 0, nan, y)", "y if x > 0 else nan", "if(κ > 0, y, nan)"] {
+        assert_eq!(value(text), 3.0, "{text}");
+    }
+    assert!(value("if(x < 0, y, nan)").is_nan());
+}
+
+#[test]
 fn errors_point_at_the_place_and_suggest_the_mend() {
     assert_eq!(
         lower("κ + 2x").unwrap_err(),
@@ -290,6 +334,9 @@ fn errors_point_at_the_place_and_suggest_the_mend() {
         ("sin(x, y)", "one argument"),
         ("x/(κ - 1.5)", "divisor is 0"),
         ("x + sqrt(-κ)", "no value"),
+        ("x + nan", "only be a branch"),
+        ("if(nan, x, y)", "only be a branch"),
+        ("if(κ > 2, x, nan)", "never taken"),
         ("", "ends where"),
         (&"(".repeat(50_000), "nested at most"),
         (&"-".repeat(50_000), "nested at most"),
@@ -348,5 +395,7 @@ fn tables_reproduce_a_bilinear_function_and_its_slopes() {
     }
     let steps = Table::steps(vec![1.0, 2.0], vec![5.0, 7.0]).unwrap();
     assert_eq!([0.0, 1.0, 1.5, 9.0].map(|x| steps.at([x, 0.0])), [5.0, 5.0, 7.0, 7.0]);
+    let flat = Table::linear(vec![0.0, 3.0], vec![0.7, 0.7]).unwrap();
+    assert!((0..300).all(|step| flat.at([f64::from(step) / 100.0, 0.0]) == 0.7));
     assert!(Table::linear(vec![1.0, 1.0], vec![0.0, 0.0]).is_err());
 }

@@ -16,7 +16,8 @@ pub(super) fn grows_with_price(
     let range = |slot: Slot| [if slot.bank() == PRICES { 0.0 } else { f64::NEG_INFINITY }, f64::INFINITY];
     let bounds = graph.bounds(&parts, [0.0, maturity], range);
     let is_tame = |id: Id, [low, high]: [f64; 2]| {
-        (high - low).is_finite() || matches!(graph.node(id), Node::Unary(Unary::Ln | Unary::Ln1p, _))
+        (high - low).is_finite()
+            || matches!(graph.node(id), Node::Unary(Unary::Ln | Unary::Ln1p | Unary::Log2 | Unary::Log10, _))
     };
     let tame: HashSet<_> =
         parts.iter().zip(bounds).filter(|&(&id, ends)| is_tame(id, ends)).map(|(&id, _)| id).collect();

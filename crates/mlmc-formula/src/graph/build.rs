@@ -29,8 +29,8 @@ impl Graph {
     /// `function(a, b)`. A product with the constant 0 is 0, whatever the other factor.
     pub fn binary(&mut self, function: Binary, a: Id, b: Id) -> Id {
         if let (Some(a), Some(b)) = (self.value(a), self.value(b)) {
-            // Constants are worth the last digit, which the vector power lacks.
-            return self.constant(if function == Binary::Pow {
+            // Constants are worth the last digit, which a vector power may lack unless it is whole.
+            return self.constant(if function == Binary::Pow && b.fract() != 0.0 {
                 libm::pow(a, b)
             } else {
                 function.apply(a, b)

@@ -2,7 +2,7 @@
 
 use super::{Binary, Graph, Id, Node, Slot, Unary};
 use std::collections::HashMap;
-use std::f64::consts::{FRAC_2_SQRT_PI, TAU};
+use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, TAU};
 
 impl Graph {
     /// The derivative of `root` with respect to the input in `slot`. A jump counts for nothing, and at a kink it is that
@@ -60,7 +60,7 @@ impl Graph {
                 let minus_one = self.constant(-1.0);
                 self.select(is_negative, minus_one, Id::ONE)
             }
-            Unary::Floor => Id::ZERO,
+            Unary::Floor | Unary::Round => Id::ZERO,
             Unary::Sqrt => {
                 let half = self.constant(0.5);
                 self.div(half, value)
@@ -72,6 +72,10 @@ impl Graph {
             Unary::Exp => value,
             Unary::Expm1 => self.unary(Unary::Exp, x),
             Unary::Ln => self.div(Id::ONE, x),
+            Unary::Log2 | Unary::Log10 => {
+                let factor = self.constant(if function == Unary::Log2 { LOG2_E } else { LOG10_E });
+                self.div(factor, x)
+            }
             Unary::Ln1p => {
                 let sum = self.add(Id::ONE, x);
                 self.div(Id::ONE, sum)
@@ -81,10 +85,11 @@ impl Graph {
                 let sine = self.unary(Unary::Sin, x);
                 self.neg(sine)
             }
-            Unary::Asin => {
+            Unary::Asin | Unary::Acos => {
+                let sign = self.constant(if function == Unary::Asin { 1.0 } else { -1.0 });
                 let rest = self.sub(Id::ONE, square);
                 let root = self.unary(Unary::Sqrt, rest);
-                self.div(Id::ONE, root)
+                self.div(sign, root)
             }
             Unary::Tanh => {
                 let square = self.mul(value, value);
@@ -138,6 +143,21 @@ impl Graph {
                 let numerator = self.sub(gain, loss);
                 let denominator = self.sum(&squares);
                 self.div(numerator, denominator)
+            }
+            Binary::Mod => {
+                let passed = self.sub(a, value);
+                let periods = self.div(passed, b);
+                let whole = self.unary(Unary::Round, periods);
+                let loss = self.mul(whole, db);
+                self.sub(da, loss)
+            }
+            Binary::Hypot => {
+                // At the origin it is 0, and not 0/0.
+                let least = self.constant(f64::MIN_POSITIVE);
+                let length = self.binary(Binary::Max, value, least);
+                let terms = [self.mul(a, da), self.mul(b, db)];
+                let numerator = self.sum(&terms);
+                self.div(numerator, length)
             }
             Binary::Less | Binary::LessOrEqual | Binary::Equal => Id::ZERO,
         }

@@ -29,9 +29,9 @@ fn unary(function: Unary, [low, high]: Interval) -> Interval {
     match function {
         Unary::Abs => magnitude([low, high]),
         Unary::Sin | Unary::Cos => [-1.0, 1.0],
-        Unary::Sqrt | Unary::Ln => monotone_within(0.0, f64::INFINITY),
+        Unary::Sqrt | Unary::Ln | Unary::Log2 | Unary::Log10 => monotone_within(0.0, f64::INFINITY),
         Unary::Ln1p => monotone_within(-1.0, f64::INFINITY),
-        Unary::Asin => monotone_within(-1.0, 1.0),
+        Unary::Asin | Unary::Acos => monotone_within(-1.0, 1.0),
         _ => monotone_within(f64::NEG_INFINITY, f64::INFINITY),
     }
 }
@@ -51,7 +51,20 @@ fn binary(function: Binary, a: Interval, b: Interval) -> Interval {
         Binary::Div | Binary::Pow => ANYTHING,
         Binary::Atan2 => [-PI, PI],
         Binary::Less | Binary::LessOrEqual | Binary::Equal => [0.0, 1.0],
+        Binary::Mod => remainder(a, b),
+        Binary::Hypot => [0, 1].map(|end| function.apply(magnitude(a)[end], magnitude(b)[end])),
     }
+}
+
+/// The bounds of x − period·floor(x/period). Networks thin by them, so tighter ones would change a checkpoint's samples.
+fn remainder(x: Interval, period: Interval) -> Interval {
+    let mut periods = unary(Unary::Floor, binary(Binary::Div, x, period));
+    // A quotient that was rounded up to a whole number has one period too many.
+    let is_short = |x: f64, period: f64| periods[0].mul_add(-period, x) * period.signum() < 0.0;
+    if x.iter().any(|&x| period.iter().any(|&period| is_short(x, period))) {
+        periods[0] -= 1.0;
+    }
+    binary(Binary::Sub, x, binary(Binary::Mul, period, periods))
 }
 
 impl Graph {

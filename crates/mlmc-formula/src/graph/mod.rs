@@ -1,9 +1,11 @@
 //! Formulas as one graph, in which equal parts are one node.
 
+mod binary_digits;
 mod build;
 mod derivative;
 mod interval;
 pub(crate) mod operations;
+pub(crate) mod power;
 mod structure;
 mod traversal;
 

@@ -7,8 +7,10 @@ impl Graph {
     /// Whether the operation of `id` itself can jump while its operands move continuously.
     pub fn is_switch(&self, id: Id) -> bool {
         match self.node(id) {
-            Node::Unary(function, _) => function == Unary::Floor,
-            Node::Binary(function, ..) => function.compares() || function == Binary::Atan2,
+            Node::Unary(function, _) => matches!(function, Unary::Floor | Unary::Round),
+            Node::Binary(function, ..) => {
+                function.compares() || matches!(function, Binary::Atan2 | Binary::Mod)
+            }
             Node::Lookup { table, slopes, .. } => self.tables[table].has_steps() || slopes.contains(&true),
             _ => false,
         }
@@ -36,11 +38,12 @@ impl Graph {
         for id in self.parts(roots) {
             let degree = match self.node(id) {
                 Node::Input(_) => 1.0,
-                Node::Unary(Unary::Neg | Unary::Abs | Unary::Floor, a) => degrees[&a],
+                Node::Unary(Unary::Neg | Unary::Abs | Unary::Floor | Unary::Round, a) => degrees[&a],
                 Node::Unary(Unary::Sqrt, a) => degrees[&a] / 2.0,
                 Node::Unary(Unary::Cbrt, a) => degrees[&a] / 3.0,
                 Node::Unary(Unary::Exp | Unary::Expm1, a) if degrees[&a] > 0.0 => f64::INFINITY,
                 Node::Binary(Binary::Add | Binary::Sub | Binary::Min | Binary::Max, a, b)
+                | Node::Binary(Binary::Mod | Binary::Hypot, a, b)
                 | Node::Select(_, a, b) => degrees[&a].max(degrees[&b]),
                 Node::Binary(Binary::Mul, a, b) => degrees[&a] + degrees[&b],
                 Node::Binary(Binary::Div, a, b) => (degrees[&a] - degrees[&b]).max(0.0),

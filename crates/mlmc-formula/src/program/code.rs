@@ -27,6 +27,7 @@ pub(super) struct Polynomial {
 pub(super) enum Operation {
     Splat(Scalar),
     Polynomial(Polynomial),
+    Quotient(Polynomial, Scalar),
     Unary(Unary, Row),
     Binary(Binary, Row, Row),
     Select(Row, Row, Row),
@@ -37,7 +38,8 @@ impl Operation {
     pub(super) fn rows_mut(&mut self) -> Vec<&mut Row> {
         match self {
             Self::Splat(_) => Vec::new(),
-            Self::Polynomial(Polynomial { first, second, addend, .. }) => {
+            Self::Polynomial(Polynomial { first, second, addend, .. })
+            | Self::Quotient(Polynomial { first, second, addend, .. }, _) => {
                 [first].into_iter().chain(second).chain(&mut addend.1).collect()
             }
             Self::Unary(_, a) => vec![a],

@@ -3,6 +3,8 @@
 use super::code::{Code, Operation, Polynomial, Row, Scalar, Target};
 use super::real::Real;
 use super::scalars::{scalar, with_timed};
+use crate::graph::operations::{checked, quick_modulo};
+use crate::graph::power::{fractional_power, is_fractional, powers};
 use crate::{Binary, Graph, Unary};
 use mlmc_math::{Lanes, vectorize, with_scratch};
 
@@ -93,6 +95,13 @@ impl Operands<'_> {
         match *operation {
             Operation::Splat(value) => R::of_mut(target).fill(self.scalar::<R>(value)),
             Operation::Polynomial(ref polynomial) => self.polynomial::<R>(polynomial, target),
+            Operation::Quotient(ref polynomial, divisor) => {
+                self.polynomial::<R>(polynomial, target);
+                let divisor = self.scalar::<R>(divisor);
+                for value in R::of_mut(target) {
+                    *value = *value / divisor;
+                }
+            }
             Operation::Unary(function, a) => unary(function, self.row::<R>(a), target),
             Operation::Binary(function, a, b) => binary(function, self.row::<R>(a), self.row::<R>(b), target),
             Operation::Select(condition, a, b) => {
@@ -168,7 +177,7 @@ fn unary<R: Real>(function: Unary, a: &[R], target: &mut Lanes) {
             }
         };
     }
-    dispatch!(Abs, Floor, Sqrt, Exp, Ln, Sin, Cos, Tanh, NormCdf);
+    dispatch!(Abs, Floor, Round, Sqrt, Exp, Ln, Log2, Log10, Sin, Cos, Tanh, NormCdf);
 }
 
 #[inline(always)]
@@ -177,9 +186,45 @@ fn binary<R: Real>(function: Binary, a: &[R], b: &[R], target: &mut Lanes) {
         ($($known:ident: $part:ident),+) => {
             match function {
                 $(Binary::$known => fill::<R, $part>(target, #[inline(always)] |lane| R::binary(Binary::$known, a[lane], b[lane])),)+
+                Binary::Pow => power(a, b, target),
+                Binary::Mod => modulo(a, b, target),
                 _ => scalar_loop(target, &|lane| R::binary(function, a[lane], b[lane])),
             }
         };
     }
-    dispatch!(Div: SHORT, Pow: LONG, Min: SHORT, Max: SHORT, Less: SHORT, LessOrEqual: SHORT, Equal: SHORT);
+    dispatch!(Div: SHORT, Hypot: SHORT, Min: SHORT, Max: SHORT, Less: SHORT, LessOrEqual: SHORT, Equal: SHORT);
+}
+
+#[inline(always)]
+fn power<R: Real>(a: &[R], b: &[R], target: &mut Lanes) {
+    if b.iter().fold(true, |all, &exponent| all & is_fractional(exponent.into())) {
+        return fill::<R, LONG>(
+            target,
+            #[inline(always)]
+            |lane| R::rounded(fractional_power(a[lane].into(), b[lane].into())),
+        );
+    }
+    for part in 0..R::COUNT / LONG {
+        let (mut x, mut y) = ([0.0; LONG], [0.0; LONG]);
+        for offset in 0..LONG {
+            x[offset] = a[part * LONG + offset].into();
+            y[offset] = b[part * LONG + offset].into();
+        }
+        let values = powers(x, y);
+        for (offset, result) in R::of_mut(target)[part * LONG..][..LONG].iter_mut().enumerate() {
+            *result = R::rounded(checked(x[offset], y[offset], values[offset]));
+        }
+    }
+}
+
+#[inline(always)]
+fn modulo<R: Real>(a: &[R], b: &[R], target: &mut Lanes) {
+    fill::<R, SHORT>(
+        target,
+        #[inline(always)]
+        |lane| R::rounded(quick_modulo(a[lane].into(), b[lane].into())),
+    );
+    if R::of(target).iter().fold(false, |any, &value| any | value.into().is_nan()) {
+        scalar_loop(target, &|lane| R::binary(Binary::Mod, a[lane], b[lane]));
+    }
 }

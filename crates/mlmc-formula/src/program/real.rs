@@ -3,9 +3,11 @@
 use crate::graph::operations::select;
 use crate::{Binary, Unary};
 use mlmc_math::{LANES, Lanes, SINGLES};
-use std::ops::{Add, Mul};
+use std::ops::{Add, Div, Mul};
 
-pub(super) trait Real: Copy + Default + Add<Output = Self> + Mul<Output = Self> + Into<f64> {
+pub(super) trait Real:
+    Copy + Default + Add<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Into<f64>
+{
     /// How many a row holds.
     const COUNT: usize;
 

@@ -110,7 +110,8 @@ pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool, scalar_bank
 fn minds_rounding(graph: &Graph, id: Id) -> bool {
     let has_edge = matches!(
         graph.node(id),
-        Node::Unary(Unary::Sqrt | Unary::Ln | Unary::Asin, _) | Node::Binary(Binary::Pow, ..)
+        Node::Unary(Unary::Sqrt | Unary::Ln | Unary::Log2 | Unary::Log10 | Unary::Asin | Unary::Acos, _)
+            | Node::Binary(Binary::Pow, ..)
     );
     has_edge
         || graph.is_switch(id)
@@ -143,7 +144,7 @@ impl Selection<'_> {
     fn write(&mut self, id: Id, result: usize, is_only_use: bool) {
         let operation = match self.values[id.index()] {
             Value::Scalar(scalar) => Operation::Splat(scalar),
-            Value::Rows(polynomial) => Operation::Polynomial(polynomial),
+            Value::Rows(polynomial) => self.quotient(id).unwrap_or(Operation::Polynomial(polynomial)),
         };
         let is_arithmetic = matches!(
             self.graph.node(id),
@@ -155,6 +156,18 @@ impl Selection<'_> {
         match self.instructions.last_mut() {
             Some((_, target)) if is_only_use && is_own_instruction => *target = Target::Result(result),
             _ => self.instructions.push((operation, Target::Result(result))),
+        }
+    }
+
+    /// A true division, if `id` is linear in rows and divided by a scalar. A result such as x/10 may be compared later, and
+    /// 3 × 0.1 is not 0.3.
+    fn quotient(&self, id: Id) -> Option<Operation> {
+        let Node::Binary(Binary::Div, a, b) = self.graph.node(id) else { return None };
+        match [a, b].map(|operand| self.values[operand.index()]) {
+            [Value::Rows(rows), Value::Scalar(divisor)] if rows.second.is_none() => {
+                Some(Operation::Quotient(rows, divisor))
+            }
+            _ => None,
         }
     }
 

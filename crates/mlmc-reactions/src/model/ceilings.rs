@@ -59,6 +59,12 @@ fn corners(graph: &mut Graph, function: Binary, a: Ends, b: Ends) -> Ends {
     hull(graph, values.into())
 }
 
+fn magnitude(graph: &mut Graph, [low, high]: Ends) -> Ends {
+    let [minus_low, minus_high] = [low, high].map(|end| graph.neg(end));
+    let least = hull(graph, vec![Id::ZERO, low, minus_high])[1];
+    [least, graph.binary(Binary::Max, minus_low, high)]
+}
+
 fn enclose(graph: &mut Graph, node: Node, ends: impl Fn(Id) -> Ends) -> Ends {
     let anything = [f64::NEG_INFINITY, f64::INFINITY].map(|end| graph.constant(end));
     let only_if = |graph: &mut Graph, condition: Id, own: Ends| {
@@ -95,6 +101,11 @@ fn enclose(graph: &mut Graph, node: Node, ends: impl Fn(Id) -> Ends) -> Ends {
             let has_a_power = graph.binary(Binary::LessOrEqual, Id::ZERO, ends(a)[0]);
             let own = corners(graph, Binary::Pow, ends(a), ends(b));
             only_if(graph, has_a_power, own)
+        }
+        Node::Binary(Binary::Mod, _, period) => hull(graph, [[Id::ZERO; 2], ends(period)].concat()),
+        Node::Binary(Binary::Hypot, a, b) => {
+            let [a, b] = [a, b].map(|side| magnitude(graph, ends(side)));
+            [0, 1].map(|end| graph.binary(Binary::Hypot, a[end], b[end]))
         }
         Node::Select(condition, a, b) if ends(condition) == [condition; 2] => {
             [0, 1].map(|end| graph.select(condition, ends(a)[end], ends(b)[end]))

@@ -5,7 +5,7 @@
 
 use super::{Model, split_comparisons};
 use crate::equations::system::snap;
-use mlmc_formula::{Graph, Id, Node};
+use mlmc_formula::{Binary, Graph, Id, Node, Unary};
 
 const TRIAL_TIMES: usize = 1024;
 /// Beyond these, the rest are left to the scan that every coupling makes.
@@ -32,7 +32,12 @@ impl Model {
                 Node::Lookup { table, at, .. } if at.contains(&Id::TIME) => {
                     times.extend(graph.table(table).knots()[usize::from(at[0] != Id::TIME)]);
                 }
-                Node::Binary(mlmc_formula::Binary::Atan2, ..) => {}
+                Node::Binary(Binary::Atan2, ..) => {}
+                // A remainder moves between its jumps, but the count of periods does not.
+                Node::Binary(Binary::Mod, dividend, period) if !graph.reads_inputs(id) => {
+                    let periods = graph.div(dividend, period);
+                    switches.push(graph.unary(Unary::Floor, periods));
+                }
                 _ if graph.is_switch(id) && !graph.reads_inputs(id) => switches.push(id),
                 _ => {}
             }

@@ -46,7 +46,10 @@ fn barrier(model: &mut Model, inequality: Id, horizon: f64) -> Option<(Slot, Id)
 
 /// `formula` with g(barrier) as p·g(1) + (1 − p)·g(0), where p is the chance from the Brownian bridges (Giles, 2008).
 pub(super) fn with_barriers(model: &mut Model, formula: Id, horizon: f64) -> Id {
-    if model.system.graph.inputs_from(PATH, &[formula]).is_empty() {
+    let graph = &model.system.graph;
+    // A branch that has no value cannot be weighted by its chance, however small.
+    let is_nan = |id: Id| graph.value(id).is_some_and(f64::is_nan);
+    if graph.inputs_from(PATH, &[formula]).is_empty() || graph.parts(&[formula]).into_iter().any(is_nan) {
         return formula;
     }
     let mut formula = split_comparisons(&mut model.system.graph, formula);
