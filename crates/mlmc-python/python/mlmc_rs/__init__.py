@@ -7,6 +7,7 @@
 """
 
 from ._commands import ConvergenceWarning, Interrupted, diagnose, dry_run, export, last_result, paths, run
+from ._messages import InputWarning
 from ._models import Models
 from ._native import VERSION as __version__
 from ._records import Curve, Record
@@ -23,6 +24,7 @@ __all__ = [
     "Diagnosis",
     "Figure",
     "Forecast",
+    "InputWarning",
     "Interrupted",
     "Models",
     "Paths",

@@ -1,15 +1,17 @@
 """`run`, `diagnose` and `paths`, for every kind of problem."""
 
+import functools
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from . import _checks, _native, _toml
+from . import _checks, _native, _times, _toml
+from ._arrays import flat_list
+from ._messages import secrets_hidden, shown, warn
 from ._models import Models
 from ._progress import Bar, Progress
 from ._results import Diagnosis, Forecast, Paths, Result
@@ -19,6 +21,7 @@ from ._sums import Sums
 
 #: The path of a problem file, a dict with its tables, or your own sampler. A bare function is taken as `Sums`.
 Problem = str | os.PathLike[str] | Mapping[str, object] | Sampler | Models | Sums | Callable[[int, int], object]
+Source = str | Path | Specification | Functions
 
 _last_result: Result | None = None
 
@@ -64,10 +67,12 @@ def run(
     """
     global _last_result
     path = None if checkpoint is None else _path("checkpoint", checkpoint)
+    if isinstance(checkpoint_seconds, _times.Duration):
+        checkpoint_seconds = float(_times.seconds(checkpoint_seconds, "checkpoint_seconds"))
     interval = _checks.optional_positive("checkpoint_seconds", checkpoint_seconds)
     kept = None if store is None else _path("store", store)
-    with _opened(problem, method, is_resumable=path is not None) as source, Bar(progress) as bar:
-        report = _native.run((source, _settings(set, method)), path, interval, kept, bar)
+    with _opened(problem, set, method, is_resumable=path is not None) as source, Bar(progress) as bar:
+        report = _native.run(source, path, interval, kept, bar)
     result = _last_result = Result(report)
     _conclude(report, result)
     return result
@@ -89,8 +94,8 @@ def dry_run(
     The other arguments and the errors are those of `run`.
     """
     kept = None if store is None else _path("store", store)
-    with _opened(problem, method) as source:
-        report = _native.dry_run((source, _settings(set, method)), kept, bool(pilot))
+    with _opened(problem, set, method) as source:
+        report = _native.dry_run(source, kept, bool(pilot))
     if report.exception is not None:
         raise report.exception
     return Forecast(report)
@@ -98,7 +103,8 @@ def dry_run(
 
 def export(store: str | os.PathLike[str]) -> str:
     """The evaluations in `store` as CSV: each one's model, seconds, inputs and outputs."""
-    return _native.export(_path("store", store))
+    with secrets_hidden():
+        return _native.export(_path("store", store))
 
 
 def last_result() -> Result | None:
@@ -127,9 +133,9 @@ def diagnose(
     """
     levels = None if levels is None else _checks.count("levels", levels)
     samples = None if samples is None else _checks.count("samples", samples)
-    tolerances = [_checks.positive("eps", each) for each in np.ravel(eps).tolist()]
-    with _opened(problem, method) as source, Bar(progress) as bar:
-        report = _native.diagnose((source, _settings(set, method)), levels, samples, tolerances, bar)
+    tolerances = [_checks.positive("eps", each) for each in flat_list("`eps`", eps)]
+    with _opened(problem, set, method) as source, Bar(progress) as bar:
+        report = _native.diagnose(source, levels, samples, tolerances, bar)
     diagnosis = Diagnosis(report)
     _conclude(report, diagnosis)
     return diagnosis
@@ -159,8 +165,8 @@ def paths(
     times = _checks.count("times", times)
     states = [str(state) for state in np.ravel(of)]
     until = _checks.optional_positive("until", until)
-    with _opened(problem, method) as source:
-        report = _native.paths((source, _settings(set, method)), count, times, states, until)
+    with _opened(problem, set, method) as source:
+        report = _native.paths(source, count, times, states, until)
     if report.exception is not None:
         raise report.exception
     return Paths(report)
@@ -168,16 +174,28 @@ def paths(
 
 @contextmanager
 def _opened(
-    problem: Problem, method: Mapping[str, object], is_resumable: bool = False
-) -> Iterator[str | Path | Specification | Functions]:
-    """`problem` in the form that the engine takes, for as long as it runs."""
+    problem: Problem, values: Mapping[str, object] | None, method: Mapping[str, object], is_resumable: bool = False
+) -> Iterator[tuple[Source, list[tuple[str, str]]]]:
+    """`problem` and its settings in the form that the engine takes, for as long as it runs."""
+    if not isinstance(values, Mapping | None):
+        raise ValueError(f"`set` is {shown(values)}, but must be a dict of names and values")
+    named = [(str(name), value) for name, value in (values or {}).items()]
+    encoder = _toml.Encoder(functools.cache(lambda: _market(problem, dict(named))))
+    with secrets_hidden(), _source(problem, encoder, method.get("threads"), is_resumable) as source:
+        settings = [(name, encoder.value(value, name)) for name, value in named]
+        settings += [(f"method.{key}", encoder.value(value, key)) for key, value in method.items() if value is not None]
+        yield source, settings
+
+
+@contextmanager
+def _source(problem: Problem, encoder: _toml.Encoder, threads: object, is_resumable: bool) -> Iterator[Source]:
     if isinstance(problem, Mapping):
-        yield _toml.document(problem)
+        yield encoder.document(problem)
     elif isinstance(problem, Sampler | Models):
         yield problem._specify()
     elif isinstance(problem, Sums) or callable(problem):
         sums = problem if isinstance(problem, Sums) else Sums(problem)
-        with sums._seeded(method.get("threads"), is_resumable) as specification:
+        with sums._seeded(threads, is_resumable) as specification:
             yield specification
     elif isinstance(problem, str | os.PathLike):
         yield Path(problem)
@@ -188,16 +206,22 @@ def _opened(
 
 def _path(name: str, path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"`{name}` is {path!r}, but must be a path")
+        raise ValueError(f"`{name}` is {shown(path)}, but must be a path")
     return Path(path)
 
 
-def _settings(values: Mapping[str, object] | None, method: Mapping[str, object]) -> list[tuple[str, str]]:
-    if not isinstance(values, Mapping | None):
-        raise ValueError(f"`set` is {values!r}, but must be a dict of names and values")
-    settings = [(str(name), _toml.value(value, str(name))) for name, value in (values or {}).items()]
-    given = {key: value for key, value in method.items() if value is not None}
-    return settings + [(f"method.{key}", _toml.value(value, key)) for key, value in given.items()]
+def _market(problem: object, settings: Mapping[str, object]) -> Mapping[str, object] | None:
+    """The `[model]` of a contract, with `settings`. Before Python 3.11 that of a file is not known."""
+    if sys.version_info >= (3, 11) and isinstance(problem, str | os.PathLike):
+        import tomllib
+
+        try:
+            problem = tomllib.loads(Path(problem).read_text(encoding="utf-8-sig"))
+        except OSError as error:
+            raise ValueError(str(error)) from None
+    if not isinstance(problem, Mapping) or "payoff" not in problem or not isinstance(problem.get("model"), Mapping):
+        return None
+    return {**problem["model"], **{name.removeprefix("model."): value for name, value in settings.items()}}
 
 
 def _conclude(report: _native.Report, result: Result | Diagnosis) -> None:
@@ -209,12 +233,4 @@ def _conclude(report: _native.Report, result: Result | Diagnosis) -> None:
     if not report.is_complete():
         causes = "".join(f": {warning}" for warning in result.warnings[:1])
         message = f"the run stopped short, with the status {result.status}{causes}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=_depth_in_package())
-
-
-def _depth_in_package() -> int:
-    """The stack level at which a warning from the caller points at the user's own line."""
-    depth = 1
-    while sys._getframe(depth).f_globals.get("__package__") == __package__:
-        depth += 1
-    return depth
+        warn(message, ConvergenceWarning)

@@ -1,6 +1,5 @@
 """Formulas as trees, and their text in the language of problem files."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
@@ -34,14 +33,16 @@ class Node:
 
     parts: tuple["str | Table | tuple[Node, Binding]", ...]
     binding: Binding = Binding.ATOM
+    #: The number, if it is one.
+    value: float | None = None
 
     def operands(self) -> list["Node"]:
         return [part[0] for part in self.parts if isinstance(part, tuple)]
 
 
 def number(value: float) -> Node:
-    text = "0/0" if math.isnan(value) else repr(value).removesuffix(".0")
-    return Node((text,), Binding.LOOSE if text.startswith(("-", "0/")) else Binding.ATOM)
+    text = repr(value).removesuffix(".0")
+    return Node((text,), Binding.LOOSE if text.startswith("-") else Binding.ATOM, value)
 
 
 def call(function: str | Table, *arguments: Node) -> Node:
@@ -73,7 +74,7 @@ class Writer:
         self.tables: dict[Table, str] = {}
 
     def write(self, roots: list[Node]) -> list[str]:
-        order = _operands_first(roots)
+        order = operands_first(roots)
         uses = Counter(operand for node in order for operand in node.operands())
         # The text of each node, with its binding and how deep it nests.
         written: dict[Node, tuple[str, Binding, int]] = {}
@@ -105,7 +106,7 @@ class Writer:
         return "".join(pieces), depth
 
 
-def _operands_first(roots: list[Node]) -> list[Node]:
+def operands_first(roots: list[Node]) -> list[Node]:
     """Every node once. It is a loop, since a long sum is deeper than Python's stack."""
     order: list[Node] = []
     seen: set[Node] = set()

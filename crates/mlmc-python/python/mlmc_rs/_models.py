@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _toml
+from ._arrays import flat_list, unmasked
+from ._messages import DiscreetRepr
 from ._specification import Functions
 
 MAX_OUTPUTS = 100_000
 
 
-@dataclass(frozen=True)
-class Models:
+@dataclass(frozen=True, repr=False)
+class Models(DiscreetRepr):
     """Expensive functions of the same random inputs, for `run`, `dry_run` and `diagnose`. No evaluation is made twice.
 
     Attributes:
@@ -56,7 +58,7 @@ class Models:
             raise ValueError("`costs` must have a number for each function")
 
     def _specify(self) -> Functions:
-        costs = [None] * len(self.functions) if self.costs is None else np.ravel(self.costs).tolist()
+        costs = [None] * len(self.functions) if self.costs is None else flat_list("`costs`", self.costs)
         model: dict[str, object] = {
             "levels": [{"name": str(name), "cost": cost} for name, cost in zip(self.functions, costs, strict=True)],
             "inputs": self.inputs,
@@ -64,8 +66,8 @@ class Models:
             "version": self.version,
             "estimate_bias": self.estimate_bias,
             "tolerate_failures": self.tolerate_failures,
-            "data": None if self.data is None else np.ravel(self.data).tolist(),
-            "noise": None if self.noise is None else np.ravel(self.noise).tolist(),
+            "data": None if self.data is None else flat_list("`data`", self.data),
+            "noise": None if self.noise is None else flat_list("`noise`", self.noise),
             "log_likelihood": self.log_likelihood,
             "proposal": self.proposal,
             "draws": self.draws,
@@ -78,9 +80,9 @@ class Models:
         functions = list(self.functions.values())
 
         def evaluate(level: int, inputs: list[float]) -> list[float]:
-            values = np.asarray(functions[level](np.array(inputs)))
+            values = unmasked("the result of a model", functions[level](np.array(inputs)))
             if values.dtype.kind not in "biuf":
                 raise ValueError(f"a model returned {values.dtype}, where it needs real numbers")
             return [float(value) for value in values.flat]
 
-        return Functions(_toml.document(tables), evaluate, is_concurrent=self.concurrency is not None)
+        return Functions(_toml.Encoder().document(tables), evaluate, is_concurrent=self.concurrency is not None)

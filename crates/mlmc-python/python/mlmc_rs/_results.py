@@ -2,15 +2,17 @@
 
 import json
 import os
+from collections.abc import Iterator, KeysView, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from . import _html
+from ._files import write_whole
 from ._native import Report
 from ._records import Record, parse
 
@@ -22,8 +24,8 @@ class Figure:
     svg: str
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes it to `path`, which should end in `.svg`."""
-        Path(path).write_text(self.svg, encoding="utf-8")
+        """Writes it to `path`, which should end in `.svg`. An earlier file is replaced only by a whole one."""
+        write_whole(Path(path), self.svg)
 
     def __repr__(self) -> str:
         return "<Figure: `save(path)` writes it as SVG>"
@@ -99,7 +101,37 @@ class _Reported:
         return type(self), (report if isinstance(report, _Stored) else _Stored(report),)
 
 
-class Result(_Reported):
+class _Named(_Reported):
+    """A report with entries by name, which `in`, `len`, `keys` and a loop see as those of a dict."""
+
+    def _entries(self) -> Mapping[str, object]:
+        raise NotImplementedError
+
+    def keys(self) -> KeysView[str]:
+        """The names that it can be indexed by."""
+        return self._entries().keys()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries())
+
+    def __len__(self) -> int:
+        return len(self._entries())
+
+    def __bool__(self) -> bool:
+        # A price with no Greeks has no entries, but is a result all the same.
+        return True
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        # To NumPy it is one item, and no sequence of names.
+        item = np.empty((), dtype=object)
+        item[()] = self
+        return item if dtype is None else item.astype(dtype)
+
+
+class Result(_Named):
     """An estimate with its error. Its attributes are the JSON keys of `mlmc run`.
 
     `result["name"]` is an output or a Greek, and `pandas.DataFrame(result.levels)` the table of levels. A
@@ -139,7 +171,10 @@ class Result(_Reported):
         return self._report.csv()
 
     def __getitem__(self, name: str) -> Any:  # noqa: ANN401 (a Record or a Curve, as the problem decides)
-        return {**self.outputs, **self.greeks}[name]
+        return self._entries()[name]
+
+    def _entries(self) -> Mapping[str, object]:
+        return {**self.outputs, **self.greeks}
 
     def __float__(self) -> float:
         return float("nan") if self._record.value is None else self.value
@@ -175,7 +210,7 @@ class Forecast(_Reported):
     rmse: float | None
 
 
-class Paths(_Reported):
+class Paths(_Named):
     """Sample paths. `paths["X"]` has a row for each path, and a column for each of `times`."""
 
     @cached_property
@@ -194,6 +229,9 @@ class Paths(_Reported):
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         return self.states[name]
+
+    def _entries(self) -> Mapping[str, object]:
+        return self.states
 
     def __repr__(self) -> str:
         count = len(next(iter(self.states.values())))

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks
+from ._arrays import unmasked
+from ._messages import DiscreetRepr, shown
 from ._specification import DEFAULT_DEPTH, Specification, note_level
 
 #: The most random inputs that one sample may have. The levels end there.
@@ -23,8 +25,8 @@ Shape = int | tuple[int, int]
 Indices = tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class Sampler:
+@dataclass(frozen=True, repr=False)
+class Sampler(DiscreetRepr):
     """Your own solver, for `run` and `diagnose`.
 
     `function(level, inputs)` gets an array with a row for each sample, and takes all its randomness from that.
@@ -65,7 +67,7 @@ class Sampler:
         if not callable(self.function) or not (self.cost is None or callable(self.cost)):
             raise ValueError("`function` and `cost` must be functions")
         if self.law not in LAWS:
-            raise ValueError(f"`law` is {self.law!r}, but must be one of {', '.join(LAWS)}")
+            raise ValueError(f"`law` is {shown(self.law)}, but must be one of {', '.join(LAWS)}")
         if self.exact and self.finest_level is None:
             raise ValueError("`exact` needs a `finest_level`")
         _checks.count("directions", self.directions, 1, MAX_DIRECTIONS)
@@ -101,7 +103,7 @@ class Sampler:
         if isinstance(self.outputs, Sequence):
             names = [str(name) for name in self.outputs]
             if not names or len(set(names)) < len(names):
-                raise ValueError(f"`outputs` is {self.outputs!r}, but must have names that all differ")
+                raise ValueError(f"`outputs` is {shown(self.outputs)}, but must have names that all differ")
             return names
         count = _checks.count("outputs", self.outputs, 1, MAX_OUTPUTS)
         return ["value"] if count == 1 else [f"value[{number}]" for number in range(count)]
@@ -183,7 +185,7 @@ class Sampler:
 
     def _columns(self, returned: object, samples: int, outputs: int) -> Array:
         """A copy of what the function `returned`, with a row for each output."""
-        values = np.asarray(returned)
+        values = unmasked("the result of the sampler", returned)
         rows = (samples,) if self.vectorized else ()
         wanted = rows if outputs == 1 else (*rows, outputs)
         if values.dtype.kind not in "biuf" or values.shape not in (wanted, (*rows, outputs)):

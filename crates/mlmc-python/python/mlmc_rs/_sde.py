@@ -2,13 +2,16 @@
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from . import _commands
+from . import _commands, _horizon
+from ._arrays import as_lists
 from ._formula import Node, Writer, infix
+from ._messages import shown
 from ._results import Diagnosis, Paths, Result
 from ._rules import RULES, ZERO
 from ._symbolic import is_sympy
@@ -17,6 +20,12 @@ from ._tracing import Names
 
 #: An `=` that is no part of a comparison.
 ASSIGNMENT = re.compile(r"(?<![=<>!])=(?!=)")
+#: A branch of `if` that has no value.
+NAN = re.compile(r", nan[,)]")
+NO_VALUE = (
+    "A path may have reached a branch that has no value: `np.nan`, or the missing default of a `Piecewise`. "
+    "Give that branch a value"
+)
 
 
 class SDE:
@@ -24,7 +33,7 @@ class SDE:
 
     A formula here is a number, a string, a SymPy expression, or a function. A function is traced when it is
     given, and is never called during a run. It takes the state `x`, or `t, x`, and by their names any parameters
-    and any states of a dict `start`.
+    and any states.
 
     Args:
         drift: A formula for each state. Or whole equations, as `"dX = -X*dt + dW"`, and then no diffusion.
@@ -52,7 +61,7 @@ class SDE:
         **model: object,
     ) -> None:
         if not isinstance(parameters, Mapping | None):
-            raise ValueError(f"`parameters` is {parameters!r}, but must be a dict of names and values")
+            raise ValueError(f"`parameters` is {shown(parameters)}, but must be a dict of names and values")
         values = {str(name): value for name, value in (parameters or {}).items()}
         starts, is_scalar = _starts(start)
         self._states = list(starts)
@@ -64,7 +73,7 @@ class SDE:
         is_correlated = model.get("correlation") is not None
         self._equations = equations or self._coefficients(drift, diffusion, is_correlated)
         keys = {"start": starts, "parameters": values, "horizon": horizon, **model}
-        self._model = {key: self._converted(value, self._writer) for key, value in keys.items()}
+        self._model = {key: self._converted(key, value, self._writer) for key, value in keys.items()}
 
     def problem(self, outputs: object = None) -> dict[str, Any]:
         """The tables of the problem file that this model and `outputs` make.
@@ -76,7 +85,7 @@ class SDE:
             outputs = {state: state for state in self._states}
         tables: dict[str, object] = {}
         for name, output in outputs.items() if isinstance(outputs, Mapping) else [("value", outputs)]:
-            converted = self._converted(output, writer)
+            converted = self._converted("of", output, writer)
             if isinstance(converted, list):
                 tables.update((f"{name}[{place}]", each) for place, each in enumerate(converted))
             else:
@@ -94,23 +103,28 @@ class SDE:
 
     def run(self, outputs: object = None, **options: Any) -> Result:  # noqa: ANN401 (those of `run`)
         """Estimates `outputs`, as for `problem`, with the options of `mlmc_rs.run`."""
-        return _commands.run(self.problem(outputs), **options)
+        with _explained(self.problem(outputs)) as problem:
+            return _commands.run(problem, **options)
 
     def diagnose(self, outputs: object = None, **options: Any) -> Diagnosis:  # noqa: ANN401
         """Samples every level of the first of `outputs`, with the options of `mlmc_rs.diagnose`."""
-        return _commands.diagnose(self.problem(outputs), **options)
+        with _explained(self.problem(outputs)) as problem:
+            return _commands.diagnose(problem, **options)
 
     def paths(self, **options: Any) -> Paths:  # noqa: ANN401
         """Makes sample paths, with the options of `mlmc_rs.paths`."""
-        return _commands.paths(self.problem(0), **options)
+        with _explained(self.problem(0)) as problem:
+            return _commands.paths(problem, **options)
 
     def __repr__(self) -> str:
         return "\n".join(self._equations + self._writer.definitions)
 
     def _coefficients(self, drift: object, diffusion: object, is_correlated: bool) -> list[str]:
         size = len(self._states)
-        drifts = self._names.nodes(drift)
-        loadings = self._names.nodes(0 if diffusion is None else diffusion)
+        drifts = self._names.nodes(drift, is_coefficient=True)
+        loadings = self._names.nodes(0 if diffusion is None else diffusion, is_coefficient=True)
+        if not self._names.declares("T"):
+            _horizon.check_coefficients([*drifts.flat, *loadings.flat])
         if drifts.shape not in ((), (size,), (size, 1)):
             raise ValueError(f"the drift has the shape {drifts.shape}, and there are {size} states")
         if size == 1 and loadings.ndim == 1:
@@ -130,28 +144,46 @@ class SDE:
             sides.append(side)
         return [f"d{state} = {side}" for state, side in zip(self._states, self._writer.write(sides), strict=True)]
 
-    def _converted(self, value: object, writer: Writer) -> object:
-        """`value` with each function and SymPy expression in it as text."""
+    def _hides_horizon(self) -> bool:
+        is_defined = any(line.partition("=")[0].strip() == "T" for line in self._equations)
+        return is_defined or self._names.declares("T")
+
+    def _converted(self, key: str, value: object, writer: Writer) -> object:
+        """The `value` of `key`, with each function and SymPy expression in it as text."""
         if isinstance(value, Mapping):
-            return {str(key): self._converted(each, writer) for key, each in value.items()}
+            return {str(inner): self._converted(str(inner), each, writer) for inner, each in value.items()}
         if isinstance(value, list | tuple):
-            return [self._converted(each, writer) for each in value]
+            return [self._converted(key, each, writer) for each in value]
         if isinstance(value, np.ndarray):
-            return value.tolist()
+            return as_lists(f"`{key}`", value)
         if not callable(value) and not is_sympy(value):
             return value
         nodes = self._names.nodes(value)
         if nodes.size == 0:
             raise TraceError("the function returned no values")
+        if key in ("of", "stop") and not self._hides_horizon():
+            _horizon.check_output(nodes.ravel().tolist())
         texts = writer.write(nodes.ravel().tolist())
         return np.array(texts, dtype=np.object_).reshape(nodes.shape).tolist()
+
+
+@contextmanager
+def _explained(problem: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Names the likely cause, if a sample of a `problem` with a NaN in it is not finite."""
+    try:
+        yield problem
+    except (RuntimeError, ValueError) as error:
+        is_not_finite = isinstance(error, RuntimeError) or "is NaN" in str(error)
+        if is_not_finite and NAN.search(str(problem)):
+            error.args = (f"{error}\n{NO_VALUE}",)
+        raise
 
 
 def _starts(start: object) -> tuple[dict[str, object], bool]:
     """The start of each state by its name, and whether the state is one number."""
     if isinstance(start, Mapping):
         return {str(name): value for name, value in start.items()}, len(start) == 1
-    values = np.asarray(start, dtype=object)
+    values = np.asarray(as_lists("`start`", start) if hasattr(start, "__array__") else start, dtype=object)
     if values.ndim > 1 or values.size == 0:
         raise ValueError(f"`start` has the shape {values.shape}, but must be a number, a list or a dict")
     if values.ndim == 0:

@@ -9,6 +9,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from . import _checks
+from ._arrays import unmasked
+from ._messages import DiscreetRepr
 from ._specification import DEFAULT_DEPTH, Specification, note_level
 
 SUMS = 6
@@ -21,8 +23,8 @@ TRIAL_SEEDS = 8
 FEW_SAMPLES_SHARE = 0.15
 
 
-@dataclass(frozen=True)
-class Sums:
+@dataclass(frozen=True, repr=False)
+class Sums(DiscreetRepr):
     """A function `(level, N) -> (sums, cost)`, as in Giles' `mlmc` and `mlmc_test`, for `run` and `diagnose`.
 
     Over N samples, the six sums are those of the first four powers of fine − coarse, then of the fine value and
@@ -108,7 +110,7 @@ class Sums:
             raise
         has_cost = isinstance(returned, tuple | list) and len(returned) == 2 and np.ndim(returned[0]) > 0
         sums, work = returned if has_cost and isinstance(returned, tuple | list) else (returned, None)
-        sums = np.ravel(np.asarray(sums))
+        sums = unmasked("the list of sums", sums).ravel()
         if sums.dtype.kind not in "iuf" or sums.size != SUMS:
             raise ValueError(
                 "the function must return six sums: of the first four powers of fine - coarse, of fine, and of its "

@@ -1,21 +1,27 @@
 """Stand-ins for numbers and arrays, which record what a function does with them."""
 
 import functools
+import math
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from ._formula import Node, Table, Writer, call, number
-from ._rules import RULES
+from ._arrays import has_masked
+from ._formula import Node, Writer, call, number
+from ._messages import shown, warn
+from ._rules import BITWISE, CONDITIONS, KEEP_BOOLEANS, RULES, TAKE_NAN, is_nan
 
 #: On one number these do nothing, so whoever calls one means the whole path.
 REDUCTIONS = frozenset(
     {"max", "amax", "min", "amin", "mean", "average", "sum", "any", "all", "std", "var", "trapezoid"}
 )
+#: NumPy's `sum`, `cumsum`, `mean` and their kin are in these.
+COUNTING_MODULES = ("fromnumeric", "_methods")
 ALONG_THE_PATH = """the state is one number, at one time. To look along the path, write
     mlmc_rs.maximum(x)      for   np.max(x), and likewise `minimum`
     mlmc_rs.average(x)      for   np.mean(x), or `integral`
@@ -27,10 +33,12 @@ class TraceError(ValueError):
 
 
 class _Hooks:
-    """How NumPy hands its functions over."""
+    """How NumPy hands its functions over. The modules that take them are built on this one."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> object:
-        return _ufunc(ufunc, method, inputs, options)
+        from ._ufuncs import call_ufunc
+
+        return call_ufunc(ufunc, method, inputs, options)
 
     def __array_function__(
         self,
@@ -39,22 +47,48 @@ class _Hooks:
         args: Iterable[object],
         kwargs: Mapping[str, object],
     ) -> object:
-        return _function(function, tuple(args), kwargs)
+        from ._functions import call_function
+
+        return call_function(function, tuple(args), kwargs)
 
 
 class Term(_Hooks, NDArrayOperatorsMixin):
     """A number that is not known yet. Arithmetic, comparisons and NumPy's functions make a formula of it."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, is_boolean: bool = False) -> None:
         self.node = node
+        #: Whether NumPy would have a boolean here. In the formula it is 0 or 1.
+        self.is_boolean = is_boolean
+
+    # As on any number, these make a new one.
+    __iadd__ = NDArrayOperatorsMixin.__add__
+    __isub__ = NDArrayOperatorsMixin.__sub__
+    __imul__ = NDArrayOperatorsMixin.__mul__
+    __itruediv__ = NDArrayOperatorsMixin.__truediv__
+    __ifloordiv__ = NDArrayOperatorsMixin.__floordiv__
+    __imod__ = NDArrayOperatorsMixin.__mod__
+    __ipow__ = NDArrayOperatorsMixin.__pow__
+    __iand__ = NDArrayOperatorsMixin.__and__
+    __ior__ = NDArrayOperatorsMixin.__or__
+    __ixor__ = NDArrayOperatorsMixin.__xor__
+
+    def clip(self, *args: Any, **kwargs: Any) -> object:  # noqa: ANN401 (as NumPy's)
+        """As the method of an array."""
+        return objects(self).view(Terms).clip(*args, **kwargs)
+
+    def astype(self, dtype: DTypeLike) -> "Term":
+        """As a float or as a boolean."""
+        if np.dtype(dtype) not in (float, bool):
+            raise TraceError(f"`astype({shown(dtype)})` cannot be traced, since a formula has only floats")
+        return as_number(self) if np.dtype(dtype) == float else as_condition(self)
 
     def __getattr__(self, name: str) -> Callable[..., object]:
         # NumPy applies a ufunc to a plain array of objects by calling its method of that name on each.
         if name in REDUCTIONS:
             raise TraceError(ALONG_THE_PATH)
-        if name not in RULES:
+        if name not in RULES or name == "where":
             raise AttributeError(f"a traced number has no `{name}`")
-        return functools.partial(apply, name, self)
+        return functools.partial(getattr(np, name, None) or functools.partial(apply, name), self)
 
     def __bool__(self) -> NoReturn:
         raise TraceError(
@@ -77,7 +111,7 @@ class Term(_Hooks, NDArrayOperatorsMixin):
     __int__ = __index__ = __float__
 
     def __round__(self, ndigits: int = 0) -> object:
-        return _round(self, ndigits)
+        return np.round(self, ndigits)  # type: ignore[call-overload]
 
     def __repr__(self) -> str:
         return f"Term({Writer().write([self.node])[0]})"
@@ -86,21 +120,73 @@ class Term(_Hooks, NDArrayOperatorsMixin):
 class Terms(_Hooks, np.ndarray[Any, np.dtype[np.object_]]):
     """An array of terms. In a plain array of objects, NumPy would ask each comparison whether it is true."""
 
+    def astype(self, dtype: DTypeLike) -> Any:  # type: ignore[override]  # noqa: ANN401 (as NumPy's)
+        if np.dtype(dtype) == object:
+            return self.copy()
+        return hooked(np.frompyfunc(lambda value: Term.astype(as_term(value), dtype), 1, 1)(objects(self)))
+
+    def round(self, decimals: int = 0, out: Any = None) -> Any:  # type: ignore[override]  # noqa: ANN401
+        return np.round(self, decimals, out)
+
+
+PLAIN_ARRAYS = (np.ndarray, np.memmap, np.ma.MaskedArray, Terms)
+
 
 def node_of(value: object) -> Node:
     """The formula of a term or a number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = objects(value).item()
     if isinstance(value, Term):
         return value.node
-    if isinstance(value, Real | np.bool_):
+    if isinstance(value, Real | np.bool_) and not isinstance(value, np.timedelta64):
         return number(float(value))
     raise TraceError(f"a formula needs a real number here, and not a {type(value).__name__}")
 
 
+def is_boolean(value: object) -> bool:
+    return value.is_boolean if isinstance(value, Term) else isinstance(value, bool | np.bool_)
+
+
+def as_term(value: object) -> Term:
+    return Term(node_of(value), is_boolean(value))
+
+
+def as_number(value: object) -> Term:
+    return Term(node_of(value))
+
+
+def as_condition(value: object) -> Term:
+    return as_term(value) if is_boolean(value) else apply("not_equal", value, 0)
+
+
 def apply(name: str, *operands: object) -> Term:
     """The ufunc of that `name`, on single numbers."""
-    return Term(RULES[name](*map(node_of, operands)))
+    nodes = [node_of(operand) for operand in operands]
+    has_booleans = all(map(is_boolean, operands[1:] if name == "where" else operands))
+    if name in BITWISE and not has_booleans:
+        raise TraceError(
+            f"`{BITWISE[name]}` is traced only on comparisons, each in its own brackets, as in `(x > 0) & (x < 1)`. "
+            "For a number write `x != 0`, and for a power `**`"
+        )
+    if name == "add" and has_booleans and not _is_numpy_counting():
+        warn(
+            "the sum of two comparisons is read as a count, which may be 2, where NumPy's is their `|`. "
+            "Write `a | b` for either, or `1.0 * a + b` for the count"
+        )
+    if name not in TAKE_NAN and any(map(is_nan, nodes)):
+        return Term(number(math.nan))
+    return Term(RULES[name](*nodes), name in CONDITIONS or (has_booleans and name in KEEP_BOOLEANS))
+
+
+def _is_numpy_counting() -> bool:
+    """Whether a sum comes from a function of NumPy such as `np.sum`, which counts booleans as the formula does."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame = frame.f_back
+    is_operator = frame.f_globals.get("__name__") == NDArrayOperatorsMixin.__module__
+    caller = frame.f_back if is_operator and frame.f_back else frame
+    module = str(caller.f_globals.get("__name__"))
+    return module.startswith("numpy.") and module.endswith(COUNTING_MODULES)
 
 
 def integral(value: object) -> Term:
@@ -115,135 +201,38 @@ def average(value: object) -> Term:
 
 def maximum(value: object) -> Term:
     """In an output, the greatest `value` along the path, in continuous time."""
-    return Term(call("maximum", node_of(value)))
+    return Term(call("maximum", node_of(value)), is_boolean(value))
 
 
 def minimum(value: object) -> Term:
     """In an output, the least `value` along the path, in continuous time."""
-    return Term(call("minimum", node_of(value)))
+    return Term(call("minimum", node_of(value)), is_boolean(value))
 
 
 def at(value: object, time: object) -> Term:
     """In an output, `value` at `time`."""
-    return Term(call("at", node_of(value), node_of(time)))
+    return Term(call("at", node_of(value), node_of(time)), is_boolean(value))
 
 
-def _plain(value: object) -> object:
-    """`value` with no hooks on it, so that NumPy does its usual work."""
+def objects(value: object) -> NDArray[Any]:
+    """`value` as a plain array of objects, if that loses nothing of its meaning."""
     if isinstance(value, list | tuple):
-        return type(value)(map(_plain, value))
-    return np.asarray(value) if isinstance(value, Term | Terms) else value
+        for each in value:
+            if not isinstance(each, Term | float | int | str):
+                objects(each)
+    elif has_masked(value):
+        raise TraceError("a formula cannot have a masked value; give a number for it with `filled`")
+    elif isinstance(value, np.ndarray) and type(value) not in PLAIN_ARRAYS:
+        raise TraceError(f"a {type(value).__name__} has its own arithmetic, which is not traced; use `np.asarray`")
+    elif hasattr(value, "__array__") and np.asarray(value).dtype.kind in "mM":
+        raise TraceError("a formula needs a real number here, and not a date or a duration")
+    return np.asarray(value, dtype=object)
 
 
-def _hooked(value: object) -> object:
+def hooked(value: object) -> object:
+    """`value` with each array of objects in it as terms."""
     if isinstance(value, list | tuple):
-        return type(value)(map(_hooked, value))
+        return type(value)(map(hooked, value))
     if isinstance(value, np.ndarray) and value.dtype == object:
         return value.item() if value.ndim == 0 else value.view(Terms)
     return value
-
-
-def _elementwise(rule: Callable[..., object], count: int) -> np.ufunc:
-    ufunc: np.ufunc = np.frompyfunc(rule, count, 1)
-    return ufunc
-
-
-def _ufunc(ufunc: np.ufunc, method: str, inputs: tuple[object, ...], options: dict[str, object]) -> object:
-    name = ufunc.__name__
-    target = options.pop("out", None)
-    if name in RULES and method == "__call__" and all(isinstance(each, Term | Real) for each in inputs):
-        result: object = apply(name, *inputs)
-    elif name in RULES or name == "matmul":
-        worker = ufunc if name == "matmul" else _elementwise(functools.partial(apply, name), ufunc.nin)
-        kept = {key: options[key] for key in ("axis", "keepdims", "initial") if key in options}
-        if options.get("where", True) is not True or method == "at":
-            raise TraceError(f"`{name}` cannot be traced on a part of an array; use `np.where`")
-        arrays = [np.asarray(each, dtype=object) for each in inputs]
-        if method == "reduce" and kept.get("axis", 0) is None and not kept.get("keepdims"):
-            arrays, kept["axis"] = [arrays[0].ravel()], 0
-        result = _hooked(getattr(worker, method)(*arrays, **kept))
-    else:
-        raise TraceError(f"`{name}` has no formula. These have: {', '.join(sorted(RULES))}")
-    if isinstance(target, tuple) and isinstance(target[0], np.ndarray):
-        target[0][...] = result
-        return target[0]
-    return result
-
-
-def _function(function: Callable[..., object], args: tuple[object, ...], kwargs: Mapping[str, object]) -> object:
-    if function.__name__ in REDUCTIONS and args and isinstance(args[0], Term):
-        raise TraceError(ALONG_THE_PATH)
-    if function in _FUNCTIONS:
-        return _FUNCTIONS[function](*args, **kwargs)
-    if function.__name__.endswith("_like") and isinstance(args[0], Term):
-        return function(0.0, *args[1:], **kwargs)
-    # The rest only move terms about, or call ufuncs on them.
-    return _hooked(function(*map(_plain, args), **{key: _plain(value) for key, value in kwargs.items()}))
-
-
-def _each(rule: Callable[..., object], *operands: object) -> object:
-    return _hooked(_elementwise(rule, len(operands))(*(np.asarray(each, dtype=object) for each in operands)))
-
-
-def _where(condition: object, then: object, otherwise: object) -> object:
-    return _each(functools.partial(apply, "where"), condition, then, otherwise)
-
-
-def _select(condlist: list[object], choicelist: list[object], default: object = 0) -> object:
-    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
-        default = _where(condition, choice, default)
-    return default
-
-
-def _clip(value: object, a_min: object = None, a_max: object = None, **ends: object) -> object:
-    for name, end in (("maximum", ends.get("min", a_min)), ("minimum", ends.get("max", a_max))):
-        if end is not None:
-            value = _each(functools.partial(apply, name), value, end)
-    return value
-
-
-def _round(value: object, decimals: int = 0) -> object:
-    scale = 10.0**decimals
-    return _each(lambda term: apply("rint", term * scale) / scale, value)
-
-
-def _interp(x: object, xp: NDArray[Any], fp: NDArray[Any], left: object = None, right: object = None) -> object:
-    table = Table(tuple(map(float, xp)), tuple(map(float, fp)))
-    values = _each(lambda point: Term(call(table, node_of(point))), x)
-    for beyond, end, value in (("less", table.x[0], left), ("greater", table.x[-1], right)):
-        if value is not None:
-            values = _where(_each(functools.partial(apply, beyond), x, end), value, values)
-    return values
-
-
-def _norm(x: object, ord: float | None = None) -> Term:
-    terms = np.asarray(x, dtype=object)
-    if ord is None:
-        return apply("sqrt", sum(term**2 for term in terms.flat))
-    if terms.ndim != 1 or ord <= 0:
-        raise TraceError("`norm` with an order is traced only for a vector, and an order above 0")
-    sizes = [apply("absolute", term) for term in terms]
-    if ord == np.inf:
-        return functools.reduce(functools.partial(apply, "maximum"), sizes)
-    return apply("power", sum(size**ord for size in sizes), 1 / ord)
-
-
-def _reduction(ufunc: np.ufunc) -> Callable[..., object]:
-    return lambda a, axis=None: _ufunc(ufunc, "reduce", (a,), {"axis": axis})
-
-
-_FUNCTIONS: dict[object, Callable[..., object]] = {
-    np.where: _where,
-    np.select: _select,
-    np.clip: _clip,
-    np.round: _round,
-    np.around: _round,
-    np.interp: _interp,
-    np.linalg.norm: _norm,
-    np.max: _reduction(np.maximum),
-    np.amax: _reduction(np.maximum),
-    np.min: _reduction(np.minimum),
-    np.amin: _reduction(np.minimum),
-    np.any: _reduction(np.logical_or),
-    np.all: _reduction(np.logical_and),
-}

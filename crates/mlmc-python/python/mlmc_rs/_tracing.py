@@ -6,14 +6,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ._formula import Binding, Node, Writer
+from ._arguments import STATE, meanings
+from ._formula import Binding, Node, Writer, operands_first
+from ._messages import without_secrets
 from ._symbolic import from_sympy, is_sympy, named
-from ._terms import ALONG_THE_PATH, Term, Terms, TraceError, node_of
+from ._terms import ALONG_THE_PATH, Term, Terms, TraceError, node_of, objects
 
-#: What a function may take by name, besides the states and the parameters.
-BUILT_IN = ("t", "T", "tau", "stopped")
-#: What else an argument may be called if it is the time. Any other name there is a slip, which must not pass for it.
-TIME_NAMES = ("time", "s", "_", "_t")
 TRACED = "arithmetic, comparisons, most ufuncs, sums, `@`, and NumPy's `where`, `select`, `clip` and `interp`"
 
 
@@ -23,15 +21,21 @@ class Names:
     def __init__(self, states: list[str], is_scalar: bool, are_named: bool, parameters: Mapping[str, object]) -> None:
         self._states = states
         self._is_scalar = is_scalar
-        self._named_states = states if are_named else []
+        # A lone `x` is the whole state, as any neutral name is.
+        self._named_states = states if are_named or not is_scalar else []
         self._shapes = {name: np.shape(np.asarray(value, dtype=object)) for name, value in parameters.items()}
 
-    def nodes(self, value: object) -> NDArray[np.object_]:
+    def declares(self, name: str) -> bool:
+        """Whether `name` is a state or a parameter, and so hides a built-in one."""
+        return name in self._states or name in self._shapes
+
+    def nodes(self, value: object, is_coefficient: bool = False) -> NDArray[np.object_]:
         """The formulas that `value` states, in its own shape."""
         if not callable(value) or is_sympy(value):
             return self._nodes(value)
+        call = self._bound(value, is_coefficient)
         # A random number that the function draws would be frozen into the formula, and give a wrong answer.
-        first, second = (self._nodes(self._trace(value)) for _ in range(2))
+        first, second = (self._nodes(self._trace(call)) for _ in range(2))
         if _text(first) != _text(second):
             raise TraceError(
                 "the function gave two different formulas, so it may draw random numbers. State those as "
@@ -39,61 +43,61 @@ class Names:
             )
         return first
 
-    def _trace(self, function: Callable[..., object]) -> object:
+    def _trace(self, call: Callable[[], object]) -> object:
         try:
-            return self._call(function)
+            return call()
         except TraceError:
             raise
         except (TypeError, IndexError, AttributeError, ValueError) as error:
             advice = ALONG_THE_PATH if "'Term' object" in str(error) else f"it may use {TRACED}"
-            raise TraceError(f"the function failed while it was traced ({error}); {advice}") from error
+            raise TraceError(
+                f"the function failed while it was traced ({without_secrets(str(error))}); {advice}"
+            ) from error
 
     def _nodes(self, value: object) -> NDArray[np.object_]:
         if is_sympy(value) and hasattr(value, "tolist"):
             value = value.tolist()
-        values = np.asarray(value, dtype=object)
+        values = objects(value)
         nodes = np.empty(values.shape, dtype=object)
         for indices, each in np.ndenumerate(values):
             if isinstance(each, str):
                 nodes[indices] = Node((each,), Binding.LOOSE)
             else:
                 nodes[indices] = node_of(from_sympy(each, [*self._states, *self._shapes]) if is_sympy(each) else each)
+        for name in filter(self.declares, ("inf", "nan")):
+            if any(_is_number(node, name) for node in operands_first(nodes.ravel().tolist())):
+                raise TraceError(
+                    f"the formula has the number {name}, which the model's own `{name}` hides; rename that"
+                )
         return nodes
 
-    def _call(self, function: Callable[..., object]) -> object:
-        """Arguments are known by their names. One that is left is the state."""
-        if isinstance(function, np.ufunc):
-            return function(self._state())
+    def _bound(self, function: Callable[..., object], is_coefficient: bool) -> Callable[[], object]:
+        """A call of `function` on new stand-ins."""
         try:
-            listed = inspect.signature(function).parameters.values()
+            listed = None if isinstance(function, np.ufunc) else inspect.signature(function).parameters.values()
         except ValueError:
-            return function(self._state())
+            listed = None
+        if listed is None:
+            return lambda: function(self._state())
         arguments = [each for each in listed if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
-        values = {each.name: self._meaning(each.name) for each in arguments if self._is_known(each)}
-        others = [each.name for each in arguments if each.name not in values and each.default is each.empty]
-        takes_state = not any(name in self._named_states for name in values)
-        takes_time = "t" not in values and len(others) > int(takes_state)
-        times = [name for name in others if name in TIME_NAMES][: int(takes_time)]
-        states = [name for name in others if name not in times]
-        if len(states) > int(takes_state):
-            known = ", ".join([*self._named_states, *self._shapes, *BUILT_IN])
-            raise TraceError(f"the argument `{states[-1]}` is not the state, or one of {known}")
-        values.update({name: named("t") for name in times})
-        values.update({name: self._state() for name in states})
-        positional = [values.pop(each.name, each.default) for each in arguments if each.kind != each.KEYWORD_ONLY]
-        return function(*positional, **values)
+        names = meanings(arguments, self._named_states, self._shapes, is_coefficient)
 
-    def _is_known(self, argument: inspect.Parameter) -> bool:
-        if argument.name in self._named_states or argument.name in self._shapes:
-            return True
-        # With a default, as in `tau=0.5`, it is the user's own constant.
-        return argument.name in BUILT_IN and argument.default is argument.empty
+        def call() -> object:
+            values = {argument: self._meaning(name) for argument, name in names.items()}
+            positional = [values.pop(each.name, each.default) for each in arguments if each.kind != each.KEYWORD_ONLY]
+            return function(*positional, **values)
+
+        return call
 
     def _state(self) -> Term | Terms:
         terms = [named(state) for state in self._states]
         return terms[0] if self._is_scalar else np.array(terms, dtype=object).view(Terms)
 
     def _meaning(self, name: str) -> Term | Terms:
+        if name == STATE:
+            return self._state()
+        if name == "stopped" and not self.declares(name):
+            return Term(named(name).node, is_boolean=True)
         shape = self._shapes.get(name, ())
         if not shape:
             return named(name)
@@ -101,6 +105,10 @@ class Names:
         for indices in np.ndindex(shape):
             terms[indices] = Term(Node((f"{name}[{', '.join(str(index + 1) for index in indices)}]",)))
         return terms.view(Terms)
+
+
+def _is_number(node: Node, name: str) -> bool:
+    return node.value is not None and repr(abs(node.value)) == name
 
 
 def _text(nodes: NDArray[np.object_]) -> object:
