@@ -1,5 +1,8 @@
 import copy
+import os
 import pickle
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -56,3 +59,39 @@ def test_a_run_that_stops_short_warns_at_the_line_that_asked():
         short = DECAY.run("X^2", eps=1e-7, max_work=1e4)
     assert caught[0].filename == __file__ and not short.converged
     assert "work-limit" in short._repr_html_() and "work-limit" in repr(short)
+
+
+def test_a_result_is_a_container_of_its_names(result, call):
+    price, hedged, paths = mlmc.run(call), mlmc.run(call, greeks=["delta"]), DECAY.paths()
+    assert "delta" in hedged and "delta" not in price and "X" in paths and 0 not in result
+    assert [list(each) for each in (price, hedged, result, paths)] == [[], ["delta"], [MARKUP, "square"], ["X"]]
+    assert len(result) == 2 and dict(result) == result.outputs and list(hedged.keys()) == ["delta"]
+    # It is still true, and one number to NumPy and pandas.
+    assert price and list(np.array([price, result], dtype=float)) == [price.value, result.value]
+    assert np.array([result, result]).shape == pd.Series([result, result]).shape == (2,)
+
+
+def test_a_save_that_fails_keeps_the_earlier_file(tmp_path):
+    path = tmp_path / "plot.svg"
+    path.write_text("earlier")
+    with pytest.raises(UnicodeEncodeError):
+        mlmc.Figure("<svg>\ud800").save(path)
+    assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
+    with pytest.raises(FileNotFoundError, match="plot.svg"):
+        mlmc.Figure("<svg/>").save(tmp_path / "missing/plot.svg")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="links, modes and devices")
+def test_a_save_keeps_links_modes_and_open_files(tmp_path):
+    path, link = tmp_path / "plot.svg", tmp_path / "link.svg"
+    link.symlink_to(path.name)
+    mlmc.Figure("first").save(link)
+    path.chmod(0o640)
+    mlmc.Figure("second").save(link)
+    assert link.is_symlink() and path.read_text() == "second" and path.stat().st_mode & 0o777 == 0o640
+
+    command = [sys.executable, "-c", "import mlmc_rs; mlmc_rs.Figure('third').save('/dev/stdout')"]
+    assert subprocess.run(command, capture_output=True).stdout == b"third"
+    with path.open("w+") as redirected:
+        subprocess.run(command, stdout=redirected)
+        assert redirected.read() == "third"

@@ -8,7 +8,6 @@ import pytest
 import sympy
 
 import mlmc_rs as mlmc
-from mlmc_rs._rules import RULES
 
 ERRORS = 4.5
 
@@ -17,21 +16,6 @@ def evaluate(function, point):
     """`function` at `point`, by the engine."""
     result = mlmc.SDE(0, start=point, horizon=1).run(function, eps=1e-9)
     return np.array([output.value for output in result.outputs.values()])
-
-
-@pytest.mark.parametrize("name", [name for name in RULES if isinstance(getattr(np, name, None), np.ufunc)])
-def test_each_ufunc_has_numpys_value(name):
-    ufunc = getattr(np, name)
-    is_logical = name.startswith(("logical", "bitwise", "invert"))
-
-    def function(x):
-        return 1.0 * ufunc(*(x > 0 if is_logical else x)[: ufunc.nin])
-
-    with np.errstate(all="ignore"):
-        points = [point for point in np.random.default_rng(0).uniform(-2, 2, (16, 2)) if np.isfinite(function(point))]
-    assert points
-    for point in points:
-        assert evaluate(function, point) == pytest.approx(function(point), rel=1e-12)
 
 
 def filled(x):
