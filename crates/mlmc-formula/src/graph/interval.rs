@@ -50,7 +50,9 @@ fn binary(function: Binary, a: Interval, b: Interval) -> Interval {
         Binary::Pow if a[0] >= 0.0 => corners(),
         Binary::Div | Binary::Pow => ANYTHING,
         Binary::Atan2 => [-PI, PI],
-        Binary::Less | Binary::LessOrEqual | Binary::Equal => [0.0, 1.0],
+        // It is least where a is greatest and b is least.
+        Binary::Less | Binary::LessOrEqual => [function.apply(a[1], b[0]), function.apply(a[0], b[1])],
+        Binary::Equal => [0.0, f64::from(a[0] <= b[1] && b[0] <= a[1])],
         Binary::Mod => remainder(a, b),
         Binary::Hypot => [0, 1].map(|end| function.apply(magnitude(a)[end], magnitude(b)[end])),
     }

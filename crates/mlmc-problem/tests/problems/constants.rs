@@ -26,6 +26,7 @@ fn every_statistic_of_a_constant_of_an_equation() {
         ("X + Y - 1", 0.0),
         ("maximum(2*X + 2*Y)", 2.0),
         ("R", 0.0),
+        ("exp(X) < 0", 0.0),
         ("Z", (-2f64).exp()),
     ];
     for (formula, value) in constants {
