@@ -176,7 +176,11 @@ impl Problem {
             Model::Equations | Model::Reactions | Model::Sbml => {
                 let outputs = outputs_of_formulas(&root, &model, &mut identity)?;
                 Subject::Paths(match kind {
-                    Model::Equations => Box::new(Equations::read(&model, &outputs)?),
+                    Model::Equations => {
+                        let equations = Equations::read(&model, &outputs)?;
+                        warnings.extend(equations.warnings());
+                        Box::new(equations)
+                    }
                     Model::Reactions => {
                         Box::new(Reactions::new(reactions::read::written(&model)?, &outputs)?)
                     }
@@ -323,21 +327,21 @@ impl Problem {
         }
         let estimator = controls.estimator(&self.method)?;
         let identity = self.identity.join("\n");
-        match &self.subject {
-            Subject::Paths(model) => <dyn Observed>::solve(&**model, &self.method, controls, &identity),
-            Subject::Pde(pde) => <dyn Observed>::solve(&**pde, &self.method, controls, &identity),
+        let mut answer = match &self.subject {
+            Subject::Paths(model) => <dyn Observed>::solve(&**model, &self.method, controls, &identity)?,
+            Subject::Pde(pde) => <dyn Observed>::solve(&**pde, &self.method, controls, &identity)?,
             Subject::Own(sampler) => {
                 let estimates =
                     controls.with_checkpoint(estimator, &identity, true).run_all(&sampler.as_ref())?;
-                Ok(Answer::of_sampler(estimates.into_vec(), &sampler.hierarchy().names))
+                Answer::of_sampler(estimates.into_vec(), &sampler.hierarchy().names)
             }
-            Subject::Price(book) => {
-                let mut answer = book.solve(&self.method, controls, &identity)?;
-                answer.estimate.warnings.splice(0..0, self.warnings.iter().cloned());
-                Ok(answer)
-            }
-            Subject::Outside(outside) => outside.solve(&self.method, controls, &identity),
-        }
+            Subject::Price(book) => book.solve(&self.method, controls, &identity)?,
+            Subject::Outside(outside) => outside.solve(&self.method, controls, &identity)?,
+        };
+        // The first warning of a run that stopped short is its cause.
+        let place = usize::from(!answer.is_complete()).min(answer.estimate.warnings.len());
+        answer.estimate.warnings.splice(place..place, self.warnings.iter().cloned());
+        Ok(answer)
     }
 
     /// What a run on a simulator would do. Nothing is evaluated unless it `takes_pilot`, so the plan is otherwise known only if

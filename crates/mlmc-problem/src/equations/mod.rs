@@ -7,6 +7,7 @@ mod analysis;
 mod observed;
 mod options;
 mod paths;
+mod slips;
 pub(crate) mod statement;
 mod system;
 
@@ -31,5 +32,10 @@ impl Equations {
         let statement = Statement::read(model, outputs)?;
         let system = with_constants_folded(System::new(&statement, None)?);
         Ok(Self { model: Model::new(system, &statement), statement })
+    }
+
+    /// About readings that may not be the ones that were meant.
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        slips::horizon_as_coefficient(&self.statement).into_iter()
     }
 }

@@ -127,3 +127,19 @@ fn too_many_correlated_noises_are_refused_in_the_words_of_the_file() {
         "equations = ['dx[i] = dW[i] for i in 1..3000']\nstart = { x = 0 }\nhorizon = 1\ncorrelation = 0.1";
     assert_refused(&file(model, "y = 'x[1]'", ""), "line 6: `correlation` is given for 3000 noises");
 }
+
+#[test]
+fn the_horizon_as_a_temperature_is_warned_of() {
+    let warnings = |equation: &str, parameters: &str| {
+        let model = format!(
+            "equations = ['{equation}']\nstart = {{ X = 0 }}\nhorizon = 2\nparameters = {{ {parameters} }}"
+        );
+        let problem = Problem::parse(&file(&model, "y = 'X^2/T'", "eps = 0.1")).unwrap();
+        problem.run(&Controls::default()).unwrap().estimate.warnings
+    };
+    assert!(
+        warnings("dX = -X*dt + sqrt(2*T)*dW", "")[0].starts_with("line 3: `T` in an equation is the horizon")
+    );
+    assert!(warnings("dX = -X*dt + sqrt(2*T)*dW", "T = 0.5").is_empty());
+    assert!(warnings("dX = (T - t)*dt + dW", "").is_empty() && warnings("dX = 1/T*dt + dW", "").is_empty());
+}
