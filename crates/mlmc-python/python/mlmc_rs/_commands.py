@@ -157,7 +157,7 @@ def paths(
         count: How many.
         times: How many even steps in time to give them at.
         of: The states to give. The default is the first six.
-        until: The last time. The default is the horizon.
+        until: The last time. The default is the horizon, or a time by which nearly all paths have stopped.
 
     The other arguments and the errors are those of `run`.
     """
@@ -169,7 +169,10 @@ def paths(
         report = _native.paths(source, count, times, states, until)
     if report.exception is not None:
         raise report.exception
-    return Paths(report)
+    made = Paths(report)
+    if made.status != "completed":
+        warn(f"the status {made.status} left fewer than {count} paths", ConvergenceWarning)
+    return made
 
 
 @contextmanager

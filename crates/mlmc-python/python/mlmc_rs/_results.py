@@ -213,6 +213,11 @@ class Forecast(_Reported):
 class Paths(_Named):
     """Sample paths. `paths["X"]` has a row for each path, and a column for each of `times`."""
 
+    @property
+    def status(self) -> str:
+        """`completed`, or the limit that has left fewer paths than were asked for."""
+        return str(self._record.status)
+
     @cached_property
     def times(self) -> NDArray[np.float64]:
         """The times, from 0."""
