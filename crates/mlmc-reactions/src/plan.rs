@@ -3,10 +3,10 @@
 //! It times exact paths, then couples each rung of the grid to the one below. A hierarchy's work goes as (Σ √(Vₗ Cₗ))², so rungs
 //! that are unstable or too fine rule themselves out.
 
-use crate::Scheme;
 use crate::ensemble::{DEAR_EVENTS, Ensemble};
 use crate::paths::{Halt, Stepping};
-use mlmc_core::{Batch, Key, Level, Moments, Noise, PILOT_STREAM};
+use crate::{FormulaError, Scheme};
+use mlmc_core::{Batch, Error, Key, Level, Moments, Noise, PILOT_STREAM};
 use std::fmt;
 
 const EXACT_SAMPLES: usize = 128;
@@ -72,6 +72,12 @@ struct Trial {
     has_clipped: bool,
 }
 
+/// Why a pilot's exact paths did not reach the horizon.
+enum Cut {
+    TooManyEvents,
+    Limit,
+}
+
 fn trial(ensemble: &Ensemble, steppings: &[Stepping], samples: usize) -> Result<Trial, Halt> {
     let mut batch = Batch::new(Level::new(steppings.len() - 1), samples, ensemble.outputs());
     let has_clipped =
@@ -92,6 +98,20 @@ fn trial(ensemble: &Ensemble, steppings: &[Stepping], samples: usize) -> Result<
         cost: batch.charged().unwrap_or_default() / samples as f64,
         has_clipped,
     })
+}
+
+/// The trial of exact paths, or why it was cut short. It fails if they met a fault of the model.
+///
+/// That cannot be left for the run to find again, since its limits may end it first.
+fn exact_trial(ensemble: &Ensemble) -> Result<Result<Trial, Cut>, Error> {
+    match trial(ensemble, &[Stepping::Exact], EXACT_SAMPLES) {
+        Ok(trial) => Ok(Ok(trial)),
+        Err(Halt::TooManyEvents) => Ok(Err(Cut::TooManyEvents)),
+        Err(Halt::Failed(error)) => match error.locate(Level::new(0), 0) {
+            Error::Sampler { cause, .. } if !cause.is::<FormulaError>() => Ok(Err(Cut::Limit)),
+            fault => Err(fault),
+        },
+    }
 }
 
 /// The mean of `variances` as shares of the `reference`, over the outputs that vary. It is infinite if that has no value.
@@ -117,9 +137,13 @@ fn coupled(ensemble: &Ensemble, rung: usize) -> Result<Option<Trial>, Halt> {
 impl Plan {
     /// With the range that each output showed on exact paths.
     ///
-    /// The first rung is 0 if `is_base_given`. If the pilot fails, the plan is exact paths, whose run then says why.
-    pub(crate) fn choose(ensemble: &Ensemble, scheme: Scheme, is_base_given: bool) -> (Self, Vec<f64>) {
-        let exact = trial(ensemble, &[Stepping::Exact], EXACT_SAMPLES);
+    /// The first rung is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths.
+    pub(crate) fn choose(
+        ensemble: &Ensemble,
+        scheme: Scheme,
+        is_base_given: bool,
+    ) -> Result<(Self, Vec<f64>), Error> {
+        let exact = exact_trial(ensemble)?;
         let ranges =
             exact.as_ref().map_or_else(|_| vec![0.0; ensemble.outputs()], |exact| exact.ranges.clone());
         let exact_cost = exact.as_ref().map_or(EVENT_COST * DEAR_EVENTS as f64, |exact| exact.cost);
@@ -132,10 +156,10 @@ impl Plan {
                 scheme == Scheme::TauLeaping || is_base_given,
                 is_base_given,
             ),
-            Err(Halt::TooManyEvents) => alone.leaping_alone(ensemble, is_base_given),
-            Err(Halt::Failed(_)) => Ok(None),
+            Err(Cut::TooManyEvents) => alone.leaping_alone(ensemble, is_base_given),
+            Err(Cut::Limit) => Ok(None),
         };
-        (with_leaps.ok().flatten().unwrap_or(alone), ranges)
+        Ok((with_leaps.ok().flatten().unwrap_or(alone), ranges))
     }
 
     /// The cheapest hierarchy of leaps and an exact level, if it pays or `is_forced`.

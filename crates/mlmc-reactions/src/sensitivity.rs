@@ -7,7 +7,7 @@ use crate::ensemble::Stencils;
 use crate::error::excerpt;
 use crate::model::{Model, Names};
 use crate::{Choices, NetworkError, Sampler, Simulation};
-use mlmc_core::{Estimate, Estimator, ParameterError, Tolerance};
+use mlmc_core::{Error, Estimate, Estimator, ParameterError, Tolerance};
 
 /// The first h, as a share of the parameter. The variance grows as it narrows.
 const WIDTH: f64 = 0.05;
@@ -93,7 +93,7 @@ impl Simulation<'_> {
         (parameter, value): (&str, f64),
         order: Order,
         width: f64,
-    ) -> Result<Sampler, ParameterError> {
+    ) -> Result<Sampler, Error> {
         let moved = |point: &f64| {
             Model::new(self.network, &self.outputs, Some((parameter, 1.0 + point * width))).ok()
         };

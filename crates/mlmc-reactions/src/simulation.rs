@@ -3,7 +3,7 @@ use crate::model::{Model, Output};
 use crate::paths::Grid;
 use crate::plan::Plan;
 use crate::{Expr, Network, NetworkError, Sampler};
-use mlmc_core::ParameterError;
+use mlmc_core::{Error, ParameterError};
 use std::fmt;
 
 /// A level's variance falls about as its cost grows, and a factor above 2 then needs less work.
@@ -114,20 +114,17 @@ impl<'a> Simulation<'a> {
     ///
     /// # Errors
     ///
-    /// As [`check`](Self::check), or if an option is out of range.
+    /// As [`check`](Self::check), or if an option is out of range. Also if the pilot meets a fault of the model, such
+    /// as a negative propensity.
     pub fn sampler(&self) -> Result<Sampler, NetworkError> {
         Ok(self.assemble(vec![Model::new(self.network, &self.outputs, None)?], None)?)
     }
 
-    pub(crate) fn assemble(
-        &self,
-        models: Vec<Model>,
-        stencils: Option<Stencils>,
-    ) -> Result<Sampler, ParameterError> {
+    pub(crate) fn assemble(&self, models: Vec<Model>, stencils: Option<Stencils>) -> Result<Sampler, Error> {
         let steps = ParameterError::check_count("steps", self.steps.unwrap_or(1), 1..=MOST_STEPS)?;
         let refinement = ParameterError::check_count("refinement", self.refinement, 2..=MOST_REFINEMENT)?;
         let ensemble = Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils };
-        let (plan, ranges) = Plan::choose(&ensemble, self.scheme, self.steps.is_some());
+        let (plan, ranges) = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
         Ok(Sampler { ensemble, plan, ranges, notes: self.network.notes.clone() })
     }
 }

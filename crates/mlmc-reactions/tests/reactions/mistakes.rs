@@ -84,3 +84,17 @@ fn an_explosion_ends_at_the_work_limit() {
     let sampler = estimator.prepare(|| Simulation::new(&network).output(formula("X")).sampler()).unwrap();
     assert_eq!(estimator.run(&sampler).unwrap().status, Status::WorkLimit);
 }
+
+#[test]
+fn no_limit_hides_a_fault_that_the_pilot_has_met() {
+    let network = network(1.0, &[("X", 0.0)], &["-> X; k*(2.5 - X)"]).parameter("k", 50.0);
+    let simulation = Simulation::new(&network).output(formula("X"));
+    for max_work in [1.0, 1e3, 1e6] {
+        let mut estimator = Estimator::absolute(1.0).max_work(max_work);
+        let of_a_slope = simulation.derivatives("k", Order::First, &estimator, &[Tolerance::Absolute(1.0)]);
+        let of_a_mean = estimator.prepare(|| simulation.sampler());
+        for error in [of_a_slope.unwrap_err(), of_a_mean.unwrap_err()] {
+            assert!(error.to_string().contains("must be a number of 0 or more"), "{error}");
+        }
+    }
+}
