@@ -21,7 +21,6 @@ pub struct Sampler {
     pub(crate) plan: Plan,
     /// Of each output, in the pilot.
     pub(crate) ranges: Vec<f64>,
-    pub(crate) notes: Vec<String>,
 }
 
 impl Sampler {
@@ -92,7 +91,8 @@ impl LevelSampler for Sampler {
     fn hierarchy(&self) -> Hierarchy {
         let grid = &self.ensemble.grid;
         let hierarchy = Hierarchy::default().lanes(LANES).bounds(self.bounds()).patience(PATIENCE);
-        let hierarchy = self.notes.iter().fold(hierarchy, Hierarchy::note);
+        let model = &self.ensemble.models[0];
+        let hierarchy = model.notes.iter().fold(hierarchy, Hierarchy::note).revision(model.is_revised.into());
         match self.plan.exact_level {
             Some(0) => hierarchy.depth(Depth::ExactAt(0)),
             Some(level) => hierarchy.depth(Depth::ExactAt(level)).with_rare_corrections(),

@@ -99,9 +99,14 @@ impl Simulation<'_> {
         };
         let models: Option<Vec<_>> = order.points().iter().map(moved).collect();
         let times = |model: &Model| model.dates.iter().map(|date| date.time).collect::<Vec<_>>();
-        let models = models.filter(|models| models.iter().all(|model| times(model) == times(&models[0])));
-        let models =
-            models.ok_or_else(|| refusal(parameter, "a parameter that decides no start and no time"))?;
+        // An amount that is rounded moves in steps, which a difference would take for its slope.
+        let rounded = |model: &Model| model.rounded.iter().map(|amount| amount.to_bits()).collect::<Vec<_>>();
+        let are_alike =
+            |pair: &[Model]| times(&pair[0]) == times(&pair[1]) && rounded(&pair[0]) == rounded(&pair[1]);
+        let models = models.filter(|models| models.windows(2).all(are_alike));
+        let models = models.ok_or_else(|| {
+            refusal(parameter, "a parameter that decides no start, no time and no amount that is rounded")
+        })?;
         self.assemble(models, Some(order.stencils(width * value)))
     }
 }

@@ -125,6 +125,6 @@ impl<'a> Simulation<'a> {
         let refinement = ParameterError::check_count("refinement", self.refinement, 2..=MOST_REFINEMENT)?;
         let ensemble = Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils };
         let (plan, ranges) = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
-        Ok(Sampler { ensemble, plan, ranges, notes: self.network.notes.clone() })
+        Ok(Sampler { ensemble, plan, ranges })
     }
 }

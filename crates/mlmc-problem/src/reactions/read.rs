@@ -8,7 +8,8 @@ use mlmc_reactions::{Event, MAX_SBML_BYTES, Network, Reaction};
 use std::path::Path;
 
 pub(crate) const KEYS: &[&str] = &["reactions", "start", "parameters", "horizon", "tables", "events", "stop"];
-pub(crate) const SBML_KEYS: &[&str] = &["file", "start", "parameters", "horizon", "events", "stop"];
+pub(crate) const SBML_KEYS: &[&str] = &["file", "start", "parameters", "horizon", "events", "stop", UNIT_KEY];
+const UNIT_KEY: &str = "molecules_per_unit";
 
 /// Of `kind = "reactions"`.
 pub(crate) fn written(model: &Table<'_>) -> Result<Network, Failure> {
@@ -40,10 +41,22 @@ pub(crate) fn from_sbml(model: &Table<'_>, folder: &Path) -> Result<(Network, St
     let named = |failure: Failure| Failure::Input(format!("{path:?}: {failure}"));
     let text = read_text_up_to(&path, MAX_SBML_BYTES as u64).map_err(named)?;
     let mut network = Network::from_sbml(&text, horizon).map_err(|error| named(error.into()))?;
+    if let Some(count) = statement::optional_formula(model, UNIT_KEY)? {
+        network = network.molecules_per_unit(count);
+    }
     for key in ["start", "parameters"] {
         for (name, value) in statement::assignments(model, key, |item| item.formula())? {
-            let unknown = |_| name.place.error("the SBML has no such species, compartment or parameter");
-            network.set(plain(&name)?, value).map_err(unknown)?;
+            match (network.set(plain(&name)?, value.clone()), plain(&name)?) {
+                (Ok(()), _) => {}
+                // A setting lands here if the problem file does not have its key.
+                (Err(_), UNIT_KEY) => network = network.molecules_per_unit(value),
+                (Err(_), _) => {
+                    return Err(name
+                        .place
+                        .error("the SBML has no such species, compartment or parameter")
+                        .into());
+                }
+            }
         }
     }
     Ok((

@@ -1,12 +1,13 @@
 //! The events of a network, compiled. A condition to stop at is one more.
 
-use super::Lowered;
-use super::dates::{SAME_TIME, is_stepwise};
-use super::names::Names;
+use super::dates::{SAME_TIME, calendar, is_stepwise};
+use super::names::{DRAWN_ONCE, Names, Purpose};
+use super::{Lowered, PRESENT, STATE};
 use crate::error::excerpt;
 use crate::network::Trigger;
 use crate::{Event, Expr};
-use mlmc_formula::{Graph, Id, Place, Program};
+use mlmc_formula::{Bindings, Graph, Id, Place, Program};
+use std::collections::HashSet;
 
 const MAX_DATES: f64 = 100_000.0;
 
@@ -14,8 +15,12 @@ const MAX_DATES: f64 = 100_000.0;
 pub(crate) struct Action {
     /// The rows that it sets, each with the place of its formula.
     pub(crate) targets: Vec<(usize, Place)>,
+    /// From the state that it takes its values from, and the present one.
     pub(crate) values: Program,
-    is_constant: bool,
+    /// The same in the model's graph, where those are one state and the path has not stopped.
+    pub(super) formulas: Vec<Id>,
+    /// The rows that its formulas read from the present state.
+    present: Vec<usize>,
 }
 
 /// An event on a condition. `Event` says what the switches mean.
@@ -25,16 +30,23 @@ pub(crate) struct Rule {
     pub(crate) held_before: bool,
     pub(crate) is_persistent: bool,
     pub(crate) takes_trigger_values: bool,
+    /// In the model's graph, while the path has not stopped.
+    pub(super) condition: Id,
+    /// The times at which it happens, if the clock alone decides.
+    pub(super) moments: Option<Vec<f64>>,
 }
 
 pub(crate) struct Events {
     /// Each with its times.
     pub(crate) dated: Vec<(Action, Vec<f64>)>,
+    /// A condition to stop at is the last.
     pub(crate) rules: Vec<Rule>,
     /// One for each rule.
     pub(crate) conditions: Program,
-    /// Rows that the clock alone sets to a constant, each with a time at which it does.
-    pub(super) resets: Vec<(usize, f64)>,
+    /// Whether the conditions are looked at after each event, as SBML asks, or only once all that were due have happened.
+    pub(crate) checks_after_each: bool,
+    /// Whether two rules can be due at once, other than that to stop.
+    pub(super) may_coincide: bool,
 }
 
 impl Events {
@@ -43,8 +55,9 @@ impl Events {
         let network = names.network;
         let mut dated = Vec::new();
         let mut rules = Vec::new();
-        let mut conditions = Vec::new();
         for event in &network.events {
+            refuse_delay(names, event)?;
+            let draws = names.draws.len();
             let action = action(names, event)?;
             let own = match &event.trigger {
                 Trigger::Times(listed) => {
@@ -52,97 +65,159 @@ impl Events {
                 }
                 Trigger::Periodic { every, ends } => periodic(names, every, ends)?,
                 Trigger::Condition(formula) => {
-                    conditions.push(condition(names, formula, times)?);
-                    let Event { held_before, is_persistent, takes_trigger_values, .. } = *event;
-                    rules.push(Rule {
-                        action,
-                        place: formula.place.clone(),
-                        held_before,
-                        is_persistent,
-                        takes_trigger_values,
-                    });
+                    let rule = Rule::new(names, formula, event, action, times)?;
+                    refuse_repeated_draws(names, draws, rule.moments.as_deref(), event)?;
+                    rules.push(rule);
                     continue;
                 }
             };
+            refuse_repeated_draws(names, draws, Some(&own), event)?;
             times.extend(&own);
             dated.push((action, own));
         }
+        let horizon = names.horizon()?;
+        let may_coincide = may_coincide(&names.graph, &rules, !dated.is_empty(), horizon);
         if let Some((formula, stopping)) = network.stop.as_ref().zip(names.stopping) {
-            let place = formula.place.clone();
-            let targets = vec![(stopping.running, place.clone()), (stopping.time, place.clone())];
+            let targets = [stopping.running, stopping.time].map(|row| (row, formula.place.clone())).into();
+            let formulas = vec![Id::ZERO, Id::TIME];
             let action = Action {
                 targets,
-                values: Program::new(&names.graph, &[Id::ZERO, Id::TIME]),
-                is_constant: false,
+                values: Program::new(&names.graph, &formulas),
+                formulas,
+                present: Vec::new(),
             };
-            conditions.push(condition(names, formula, times)?);
-            rules.push(Rule {
-                action,
-                place,
-                held_before: false,
-                is_persistent: true,
-                takes_trigger_values: false,
-            });
+            rules.push(Rule::new(names, formula, &Event::when(formula.clone()), action, times)?);
         }
-        let resets = resets(&names.graph, &dated, &rules, &conditions, times);
-        Ok(Self { resets, dated, rules, conditions: Program::new(&names.graph, &conditions) })
+        let conditions: Vec<_> = rules.iter().map(|rule| names.while_running(rule.condition)).collect();
+        let conditions = Program::new(&names.graph, &conditions);
+        Ok(Self { dated, rules, conditions, checks_after_each: network.import.is_some(), may_coincide })
+    }
+
+    pub(super) fn actions(&self) -> impl Iterator<Item = &Action> {
+        self.dated.iter().map(|(action, _)| action).chain(self.rules.iter().map(|rule| &rule.action))
+    }
+
+    /// Whether release 0.1 could carry them out otherwise. It did not look at conditions or compartments between the events
+    /// of one moment.
+    pub(super) fn are_revised(&self, graph: &Graph, stops: bool) -> bool {
+        let conditions: Vec<_> = self.rules.iter().map(|rule| rule.condition).collect();
+        let mut watched: HashSet<_> = graph.inputs(&conditions).iter().map(|slot| slot.row()).collect();
+        let rules = &self.rules[..self.rules.len() - usize::from(stops)];
+        watched.extend(rules.iter().flat_map(|rule| &rule.action.present));
+        let mut targets = rules.iter().flat_map(|rule| &rule.action.targets);
+        self.checks_after_each && self.may_coincide && targets.any(|(row, _)| watched.contains(row))
     }
 }
 
-/// Nothing unless every event is a constant one by the clock. The conditions switch only at some of `times`.
-fn resets(
-    graph: &Graph,
-    dated: &[(Action, Vec<f64>)],
-    rules: &[Rule],
-    conditions: &[Id],
-    times: &[f64],
-) -> Vec<(usize, f64)> {
-    /// A share of a time that takes it clear of its own switch.
-    const JUST_BEFORE: f64 = 1.0 - 1e3 * SAME_TIME;
-    let mut actions = dated.iter().map(|(action, _)| action).chain(rules.iter().map(|rule| &rule.action));
-    if actions.any(|action| !action.is_constant) || conditions.iter().any(|&id| graph.reads_inputs(id)) {
-        return Vec::new();
+impl Rule {
+    fn new(
+        names: &mut Names<'_>,
+        formula: &Expr,
+        event: &Event,
+        action: Action,
+        times: &mut Vec<f64>,
+    ) -> Lowered<Self> {
+        let condition = names.dynamics(formula)?;
+        let mut switches = Vec::new();
+        if !is_stepwise(&mut names.graph, condition, &mut switches) {
+            return Err(formula
+                .place
+                .error("a condition may compare the time only with a constant, as in `t >= 25`"));
+        }
+        times.extend(&switches);
+        let Event { held_before, is_persistent, takes_trigger_values, .. } = *event;
+        let horizon = names.horizon()?;
+        let graph = &names.graph;
+        let moments = (!graph.reads_inputs(condition))
+            .then(|| moments(graph, condition, held_before, switches, horizon));
+        let place = formula.place.clone();
+        Ok(Self { action, place, held_before, is_persistent, takes_trigger_values, condition, moments })
     }
-    let mut moments: Vec<_> =
-        dated.iter().flat_map(|(action, own)| own.iter().map(move |&time| (action, time))).collect();
-    let (graph, conditions) = graph.extract(conditions);
-    for &time in times.iter().take_while(|_| !rules.is_empty()) {
-        let [before, then] =
-            [JUST_BEFORE * time, time].map(|time| graph.evaluate(&conditions, time, |_| 0.0));
-        let risen = (0..rules.len()).filter(|&rule| before[rule] == 0.0 && then[rule] != 0.0);
-        moments.extend(risen.map(|rule| (&rules[rule].action, time)));
+}
+
+/// When a `condition` on the time alone comes to hold. It changes only at its `switches`, or just after them.
+fn moments(graph: &Graph, condition: Id, held_before: bool, switches: Vec<f64>, horizon: f64) -> Vec<f64> {
+    let (graph, roots) = graph.extract(&[condition]);
+    let dates = calendar(switches, horizon);
+    let mut moments = Vec::new();
+    let mut held = held_before;
+    for (number, date) in dates.iter().enumerate() {
+        let just_after = dates.get(number + 1).map(|next| f64::midpoint(date.time, next.time));
+        for phase in [date.time].into_iter().chain(just_after) {
+            let holds = graph.evaluate(&roots, phase, |_| 0.0)[0] != 0.0;
+            moments.extend((holds && !held).then_some(date.time));
+            held = holds;
+        }
     }
     moments
-        .into_iter()
-        .flat_map(|(action, time)| action.targets.iter().map(move |&(row, _)| (row, time)))
-        .collect()
+}
+
+fn may_coincide(graph: &Graph, rules: &[Rule], has_dated: bool, horizon: f64) -> bool {
+    let mut moments: Vec<_> =
+        rules.iter().filter_map(|rule| rule.moments.as_ref()).flatten().copied().collect();
+    moments.sort_by(f64::total_cmp);
+    let share_a_time = moments.windows(2).any(|pair| pair[1] - pair[0] <= SAME_TIME * horizon);
+    let on_the_state: Vec<_> = rules.iter().filter(|rule| rule.moments.is_none()).collect();
+    match (&on_the_state[..], moments.first()) {
+        ([], _) | ([_], None) => share_a_time,
+        // No reaction fires on a date, so something else must make this one due then.
+        ([rule], Some(&first)) => {
+            share_a_time
+                || has_dated
+                || graph.reads_time(rule.condition)
+                || (first == 0.0 && !rule.held_before)
+        }
+        _ => true,
+    }
 }
 
 fn action(names: &mut Names<'_>, event: &Event) -> Lowered<Action> {
     let running = names.while_running(Id::ONE);
-    let mut targets = Vec::new();
-    let mut values = Vec::new();
+    let running = names.read_from(PRESENT, running);
+    let (mut targets, mut values, mut formulas, mut present) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (name, formula) in &event.set {
         let unknown =
             || formula.place.error(format!("there is no species or parameter `{}` to set", excerpt(name)));
         let row = names.row_of(name).ok_or_else(unknown)?;
-        let new = names.dynamics(formula)?;
+        let draws = names.draws.len();
+        let mut new = names.lower(formula, Purpose::Value, &Bindings::default())?;
+        if event.sets_amounts && row < names.network.species.len() {
+            new = names.count_of(new, None, names.draws.len() > draws);
+        }
         let old = names.input(row);
+        let old = names.read_from(PRESENT, old);
         targets.push((row, formula.place.clone()));
         values.push(names.graph.select(running, new, old));
+        formulas.push(names.read_from(STATE, new));
+        present.extend(names.graph.inputs_from(PRESENT, &[new]).iter().map(|slot| slot.row()));
     }
-    let is_constant = values.iter().all(|&value| names.graph.value(value).is_some());
-    Ok(Action { targets, values: Program::new(&names.graph, &values), is_constant })
+    Ok(Action { targets, values: Program::new(&names.graph, &values), formulas, present })
 }
 
-fn condition(names: &mut Names<'_>, formula: &Expr, times: &mut Vec<f64>) -> Lowered {
-    let id = names.dynamics(formula)?;
-    if !is_stepwise(&mut names.graph, id, times) {
-        return Err(formula
-            .place
-            .error("a condition may compare the time only with a constant, as in `t >= 25`"));
+fn refuse_delay(names: &mut Names<'_>, event: &Event) -> Lowered<()> {
+    match &event.delay {
+        Some(delay) if names.dynamics(delay)? != Id::ZERO => {
+            Err(delay.place.error("a delay other than 0 is not supported"))
+        }
+        _ => Ok(()),
     }
-    Ok(names.while_running(id))
+}
+
+/// A path makes all its draws at its start. If `event` has added to the `earlier` ones, it can use them at only one of its `times`.
+fn refuse_repeated_draws(
+    names: &Names<'_>,
+    earlier: usize,
+    times: Option<&[f64]>,
+    event: &Event,
+) -> Lowered<()> {
+    let may_repeat = times.is_none_or(|times| times.len() > 1);
+    match event.set.first() {
+        Some((_, formula)) if may_repeat && names.draws.len() > earlier => {
+            Err(formula.place.error(format!("this event draws, and may happen more than once: {DRAWN_ONCE}")))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn not_negative(names: &mut Names<'_>, formula: &Expr) -> Lowered<f64> {

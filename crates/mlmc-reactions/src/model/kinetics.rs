@@ -4,9 +4,10 @@ use super::ceilings::Ceilings;
 use super::dates::is_stepwise;
 use super::names::Names;
 use super::scalar::Scalar;
-use super::{Lowered, STATE};
+use super::{Lowered, STATE, as_count};
 use crate::Reaction;
 use crate::error::excerpt;
+use crate::network::{Reversible, Side};
 use mlmc_formula::{Graph, Id, Interval, Place, Program, Slot};
 use std::collections::BTreeMap;
 
@@ -23,6 +24,8 @@ const PLENTY: f64 = 1e6;
 pub(crate) struct Channel {
     /// Species, and what one firing adds to each.
     pub(crate) changes: Vec<(usize, f64)>,
+    /// In the graph that the model was compiled from.
+    pub(super) propensity: Id,
     pub(crate) place: Place,
 }
 
@@ -56,24 +59,37 @@ pub(crate) struct Kinetics {
 
 impl Kinetics {
     /// `starts` are the typical ones of the rows. Any times at which a propensity switches are added to `times`.
-    pub(super) fn new(names: &mut Names<'_>, starts: &[f64], times: &mut Vec<f64>) -> Lowered<Self> {
-        let mut channels = Vec::new();
+    pub(super) fn new(
+        names: &mut Names<'_>,
+        channels: Vec<Channel>,
+        starts: &[f64],
+        times: &mut Vec<f64>,
+    ) -> Lowered<Self> {
         let mut roots = Vec::new();
         let mut varies_with_time = false;
         let mut may_overdraw = false;
-        for reaction in &names.network.reactions {
-            let root = names.dynamics(&reaction.propensity)?;
-            let channel = channel(names, reaction)?;
-            let probe = Probe::new(&names.graph, root, starts);
-            if reaction.is_reversible && probe.runs_backwards(&channel) {
-                return Err(reaction.place.error(
-                    "this reversible rate law is a net rate, which can be negative; split the reaction into a forward and a backward one",
-                ));
+        let mut doubtful = None;
+        for (reaction, channel) in names.network.reactions.iter().zip(&channels) {
+            let probe = Probe::new(&names.graph, channel.propensity, starts);
+            if reaction.reversible != Reversible::No && probe.runs_backwards(channel) {
+                // A law such as k(N − X) for the making of X may only say that it ends at N.
+                if reaction.reversible == Reversible::Stated || probe.reads_a_reactant(channel) {
+                    return Err(reaction.place.error(
+                        "this reversible rate law is a net rate, which can be negative; split the reaction into a forward and a backward one",
+                    ));
+                }
+                doubtful.get_or_insert(&reaction.place);
             }
-            may_overdraw |= probe.overdraws(&channel);
-            varies_with_time |= !is_stepwise(&mut names.graph, root, times);
-            channels.push(channel);
-            roots.push(names.while_running(root));
+            may_overdraw |= probe.overdraws(channel);
+            varies_with_time |= !is_stepwise(&mut names.graph, channel.propensity, times);
+            roots.push(names.while_running(channel.propensity));
+        }
+        if let Some(place) = doubtful {
+            names.note(&format!(
+                "{} is reversible by default, and its rate can be negative. It was taken to run one way; if that is a net \
+                 rate, the noise is too small, so split it in two",
+                place.excerpt()
+            ));
         }
         let (ceilings, bounds) = varies_with_time.then(|| Ceilings::new(&mut names.graph, &roots)).unzip();
         let bounds = bounds.unwrap_or_else(|| roots.clone());
@@ -115,21 +131,42 @@ impl Names<'_> {
     }
 }
 
-fn channel(names: &Names<'_>, reaction: &Reaction) -> Lowered<Channel> {
-    let mut changes = BTreeMap::new();
-    for (side, sign) in [(&reaction.reactants, -1.0), (&reaction.products, 1.0)] {
-        for (name, count) in side {
-            let Some(row) = names.row_of(name).filter(|&row| row < names.network.species.len()) else {
-                let name = excerpt(name);
-                return Err(reaction.place.error(format!(
-                    "the species `{name}` has no start; add it, as in `start = {{ {name} = 0 }}`"
-                )));
-            };
-            *changes.entry(row).or_insert(0.0) += sign * f64::from(*count);
-        }
+/// The `reaction` with its names looked up.
+pub(super) fn channel(names: &mut Names<'_>, reaction: &Reaction) -> Lowered<Channel> {
+    let law = names.dynamics(&reaction.propensity)?;
+    let reactants = stoichiometries(names, &reaction.reactants, &reaction.place)?;
+    let mut changes = stoichiometries(names, &reaction.products, &reaction.place)?;
+    for (&species, taken) in &reactants {
+        *changes.entry(species).or_default() -= taken;
     }
-    let changes = changes.into_iter().filter(|&(_, change)| change != 0.0).collect();
-    Ok(Channel { changes, place: reaction.place.clone() })
+    let is_counted =
+        |&(species, _): &(usize, f64)| !names.network.is_placeholder(&names.network.species[species].0);
+    let reactants: Vec<_> = reactants.into_iter().filter(is_counted).collect();
+    Ok(Channel {
+        changes: changes.into_iter().filter(|&(_, change)| change != 0.0).collect(),
+        propensity: names.propensity_of(law, &reactants)?,
+        place: reaction.place.clone(),
+    })
+}
+
+/// Of each species on one `side` of the reaction at `place`.
+fn stoichiometries(names: &mut Names<'_>, side: &Side, place: &Place) -> Lowered<BTreeMap<usize, f64>> {
+    let mut totals = BTreeMap::new();
+    for (name, formula) in side {
+        let Some(row) = names.row_of(name).filter(|&row| row < names.network.species.len()) else {
+            let name = excerpt(name);
+            return Err(place.error(format!(
+                "the species `{name}` has no start; add it, as in `start = {{ {name} = 0 }}`"
+            )));
+        };
+        let id = names.dynamics(formula)?;
+        let count = names.graph.value(id).and_then(|value| Some(as_count(value.abs())?.copysign(value)));
+        let count = count.ok_or_else(|| {
+            formula.place.error("a stoichiometry must be a whole number that never changes")
+        })?;
+        *totals.entry(row).or_default() += count;
+    }
+    Ok(totals)
 }
 
 /// A propensity at states that are made up.
@@ -157,6 +194,12 @@ impl<'a> Probe<'a> {
     /// Whether it is negative with no reactants and plenty of products.
     fn runs_backwards(&self, channel: &Channel) -> bool {
         self.at(channel, |_, change| if change < 0.0 { 0.0 } else { PLENTY }) < 0.0
+    }
+
+    fn reads_a_reactant(&self, channel: &Channel) -> bool {
+        let is_taken =
+            |slot: &Slot| channel.changes.iter().any(|&(row, change)| row == slot.row() && change < 0.0);
+        self.graph.inputs(&self.roots).iter().any(is_taken)
     }
 
     /// Whether it is positive with one molecule too few of some reactant.

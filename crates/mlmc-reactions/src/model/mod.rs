@@ -1,20 +1,23 @@
 //! A network and its outputs, compiled to programs on rows of lanes.
 
+mod amounts;
 mod ceilings;
 mod dates;
 mod events;
 mod kinetics;
 mod looks;
 mod names;
+mod placeholders;
 mod scalar;
 mod widths;
 
+pub(crate) use amounts::{UNITS_ADVICE, not_a_count};
 pub(crate) use dates::Date;
 pub(crate) use events::Action;
 pub(crate) use kinetics::{OPERATION_COST, Sparse};
 pub(crate) use names::{Move, Names};
 
-use crate::error::excerpt;
+use crate::network::missing_attribute;
 use crate::{Expr, FormulaError, Network, NetworkError};
 use dates::{calendar, date_of, is_stepwise};
 use events::Events;
@@ -30,13 +33,15 @@ const STATE: u8 = 0;
 const MEMORY: u8 = 1;
 /// and the ranges of the parts of propensities that depend on time alone.
 const RANGES: u8 = 2;
+/// An event has no use for the memory, and finds the present state in its place.
+const PRESENT: u8 = MEMORY;
 /// A row that no state has.
 const UNUSED: usize = u32::MAX as usize;
 /// Of species, and of reactions. A row of lanes takes half a kilobyte.
 const MAX_SIZE: usize = 20_000;
 const MAX_OUTPUTS: usize = 100_000;
 /// Beyond this, an `f64` cannot hold every count.
-const MAX_COUNT: f64 = 9e15;
+pub(crate) const MAX_COUNT: f64 = 9e15;
 
 type Lowered<T = Id> = Result<T, FormulaError>;
 
@@ -77,6 +82,14 @@ pub(crate) struct Model {
     /// From 0 to the horizon.
     pub(crate) dates: Vec<Date>,
     pub(crate) outputs: Vec<Reading>,
+    /// The amounts that are rounded to whole molecules, as they typically are before that.
+    pub(crate) rounded: Vec<f64>,
+    /// Whether it was read from SBML,
+    pub(crate) is_imported: bool,
+    /// and whether release 0.1 read that as another model.
+    pub(crate) is_revised: bool,
+    /// What a result should say.
+    pub(crate) notes: Vec<String>,
 }
 
 /// The whole number that `value` is, but for rounding, if it can be a count.
@@ -85,13 +98,6 @@ pub(crate) fn as_count(value: f64) -> Option<f64> {
     let count = value.round();
     ((0.0..=MAX_COUNT).contains(&count) && (value - count).abs() <= ROUNDING * count.max(1.0))
         .then_some(count.abs())
-}
-
-pub(crate) fn not_a_count(name: &str, value: f64) -> String {
-    format!(
-        "this makes `{}` {value:?}, and a count must be a whole number from 0 to {MAX_COUNT:e}",
-        excerpt(name)
-    )
 }
 
 impl Model {
@@ -106,21 +112,29 @@ impl Model {
         ParameterError::check_count("outputs", outputs.len(), 1..=MAX_OUTPUTS)?;
         let mut names = Names::declare(network, moved)?;
         let horizon = names.horizon()?;
-        let starts = starts(&mut names)?;
-        let (own, roots) = names.graph.extract(&starts);
-        let typical = own.evaluate(&roots, 0.0, |_| 0.0);
-        for ((name, formula), &start) in network.species.iter().zip(&typical) {
-            as_count(start).ok_or_else(|| formula.place.error(not_a_count(name, start)))?;
-        }
-
+        names.given_unit(&Bindings::default())?;
+        lower_parameters(&mut names)?;
+        // The starts come before the events, so that the draws of the two can be told apart.
+        starts(&mut names)?;
+        let mut channels: Vec<_> = network
+            .reactions
+            .iter()
+            .map(|reaction| kinetics::channel(&mut names, reaction))
+            .collect::<Lowered<_>>()?;
         let mut times = Vec::new();
-        let kinetics = Kinetics::new(&mut names, &typical, &mut times)?;
         let events = Events::new(&mut names, &mut times)?;
         let mut rows = Vec::new();
         for (formula, time) in outputs {
             names.read(formula, time.unwrap_or(horizon), &Bindings::default())?;
             rows.push(names.looks.len() - 1);
         }
+
+        let mut starts = starts(&mut names)?;
+        placeholders::leave_out(&mut names, &events, &mut starts, &mut channels)?;
+        let (own, roots) = names.graph.extract(&starts);
+        let typical = own.evaluate(&roots, 0.0, |_| 0.0);
+        names.check_counts(&typical)?;
+        let kinetics = Kinetics::new(&mut names, channels, &typical, &mut times)?;
         let integrals = followed(&mut names, |kind| matches!(kind, Kind::Integral), &mut times)?;
         let maxima = followed(&mut names, |kind| matches!(kind, Kind::Maximum), &mut times)?;
         let widths = widths::widths(&names, &events, horizon);
@@ -136,6 +150,11 @@ impl Model {
             memory_rows: names.looks.len(),
             dates: dates(&names, &events, times, horizon),
             outputs: rows.into_iter().map(reading).collect(),
+            rounded: names.rounded_amounts(&typical),
+            is_revised: network.import.as_ref().is_some_and(|import| import.is_revised)
+                || events.are_revised(&names.graph, network.stop.is_some()),
+            is_imported: network.import.is_some(),
+            notes: [network.notes(), names.notes].concat(),
             draws: names.draws,
             kinetics,
             events,
@@ -149,12 +168,20 @@ impl Model {
     }
 }
 
-/// Of every row. Each parameter is lowered too, so that none hides a mistake or a draw.
+/// All that have a value, so that none hides a mistake or a draw.
+fn lower_parameters(names: &mut Names<'_>) -> Lowered<()> {
+    let network = names.network;
+    for (name, formula) in
+        network.parameters.iter().filter(|(_, formula)| missing_attribute(formula).is_none())
+    {
+        names.resolve(name, &formula.place, &Bindings::default())?;
+    }
+    Ok(())
+}
+
+/// Of every row so far.
 fn starts(names: &mut Names<'_>) -> Lowered<Vec<Id>> {
     let (network, top) = (names.network, Bindings::default());
-    for (name, formula) in &network.parameters {
-        names.resolve(name, &formula.place, &top)?;
-    }
     let mut starts = Vec::new();
     while starts.len() < names.rows() {
         starts.push(names.start(starts.len(), &network.horizon.place, &top)?);

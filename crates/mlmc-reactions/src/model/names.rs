@@ -1,12 +1,16 @@
 //! What the names in a network's formulas mean. A parameter is lowered when it is first needed, so their order is free.
 
+use super::amounts::Rounding;
 use super::looks::{self, Look};
-use super::{Lowered, STATE};
+use super::{Lowered, PRESENT, STATE};
 use crate::Network;
 use crate::error::excerpt;
-use crate::network::{AT_START, Function, TIME, UNDEFINED};
+use crate::network::{Function, hidden, missing_attribute};
 use mlmc_formula::{Binary, Bindings, Expr, Graph, Id, LAWS, Place, Scope, Slot};
 use std::collections::{HashMap, HashSet};
+
+pub(super) const DRAWN_ONCE: &str = "a random number can be drawn only for a start, for a parameter that keeps it, or by an event that happens at one set time";
+const UNIT_KEY: &str = "molecules_per_unit";
 
 /// A parameter, and the factor that it is moved by.
 pub(crate) type Move<'a> = (&'a str, f64);
@@ -27,7 +31,7 @@ enum Meaning<'a> {
 /// What a formula is for, which decides the functions that it has.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Purpose {
-    /// A start or a parameter, which may draw at random.
+    /// A start, a parameter or what an event sets, which may draw at random.
     Value,
     Dynamics,
     /// It may look along the path.
@@ -41,7 +45,7 @@ pub(super) struct Stopping {
     pub(super) time: usize,
 }
 
-/// The rows of the state are the species, the parameters that events set, those of `Stopping`, and the random draws.
+/// The rows of the state are the species, the parameters that events set, those of `Stopping`, the random draws, and a NaN.
 pub(crate) struct Names<'a> {
     pub(super) network: &'a Network,
     moved: Option<Move<'a>>,
@@ -57,6 +61,12 @@ pub(crate) struct Names<'a> {
     horizon: Lazy<'a>,
     /// Those of the function that is being lowered.
     arguments: Vec<Id>,
+    molecules_per_unit: Option<Lazy<'a>>,
+    /// The row that holds NaN, once it is needed.
+    undefined: Option<usize>,
+    pub(super) roundings: Vec<Rounding>,
+    /// What a result should say.
+    pub(super) notes: Vec<String>,
 }
 
 impl<'a> Names<'a> {
@@ -66,7 +76,12 @@ impl<'a> Names<'a> {
             moved,
             graph: Graph::default(),
             meanings: HashMap::new(),
-            functions: network.functions.iter().map(|function| (function.name.as_str(), function)).collect(),
+            functions: network
+                .import
+                .iter()
+                .flat_map(|import| &import.functions)
+                .map(|function| (function.name.as_str(), function))
+                .collect(),
             starts: Vec::new(),
             draws: Vec::new(),
             stopping: None,
@@ -74,6 +89,13 @@ impl<'a> Names<'a> {
             purpose: Purpose::Dynamics,
             horizon: Lazy::Pending("T", &network.horizon),
             arguments: Vec::new(),
+            molecules_per_unit: network
+                .molecules_per_unit
+                .as_ref()
+                .map(|count| Lazy::Pending(UNIT_KEY, count)),
+            undefined: None,
+            roundings: Vec::new(),
+            notes: Vec::new(),
         };
         for (_, table) in &network.tables {
             names.graph.add_table(table.clone());
@@ -98,6 +120,12 @@ impl<'a> Names<'a> {
     fn add_row(&mut self, start: Lazy<'a>) -> usize {
         self.starts.push(start);
         self.starts.len() - 1
+    }
+
+    pub(super) fn note(&mut self, note: &str) {
+        if !self.notes.iter().any(|own| own == note) {
+            self.notes.push(note.into());
+        }
     }
 
     pub(super) fn rows(&self) -> usize {
@@ -131,6 +159,35 @@ impl<'a> Names<'a> {
             .ok_or_else(|| formula.place.error("this must be a finite constant"))
     }
 
+    /// The value of `formula` at the start, with every draw at its median.
+    pub(crate) fn typical(&mut self, formula: &Expr) -> Lowered<f64> {
+        let top = Bindings::default();
+        let id = self.lower(formula, Purpose::Value, &top)?;
+        let start = self.at_start(id, &formula.place, &top)?;
+        let (own, roots) = self.graph.extract(&[start]);
+        Ok(own.evaluate(&roots, 0.0, |_| 0.0)[0])
+    }
+
+    /// The molecules in a unit of the SBML's amounts, if the user has said.
+    pub(super) fn given_unit(&mut self, outer: &Bindings) -> Lowered<Option<Id>> {
+        let Some((formula, lazy)) = self.network.molecules_per_unit.as_ref().zip(self.molecules_per_unit)
+        else {
+            return Ok(None);
+        };
+        if self.network.import.is_none() {
+            return Err(formula
+                .place
+                .error(format!("`{UNIT_KEY}` is only for a network that is read from SBML")));
+        }
+        self.molecules_per_unit = Some(Lazy::BeingLowered(UNIT_KEY));
+        let id = self.force(lazy, &formula.place, outer)?;
+        self.molecules_per_unit = Some(Lazy::Known(id));
+        match self.graph.value(id) {
+            Some(count) if count > 0.0 && count.is_finite() => Ok(Some(id)),
+            _ => Err(formula.place.error(format!("`{UNIT_KEY}` must be a finite constant above 0"))),
+        }
+    }
+
     pub(crate) fn horizon(&mut self) -> Lowered<f64> {
         self.horizon_inside(&Bindings::default())
     }
@@ -151,6 +208,7 @@ impl<'a> Names<'a> {
                 Err(place.error(format!("`{}` is defined in terms of itself", excerpt(name))))
             }
             Lazy::Pending(name, formula) => {
+                refuse_missing(name, formula, place)?;
                 let id = self.lower(formula, Purpose::Value, &Bindings::default().inside(outer))?;
                 let factor = self.moved.filter(|&(moved, _)| moved == name).map_or(1.0, |(_, factor)| factor);
                 Ok(self.graph.scale(factor, id))
@@ -177,8 +235,15 @@ impl<'a> Names<'a> {
         let lazy = self.starts[row];
         let Lazy::Pending(name, formula) = lazy else { return self.force(lazy, place, outer) };
         self.starts[row] = Lazy::BeingLowered(name);
-        let id = self.force(lazy, place, outer)?;
-        let start = self.at_start(id, &formula.place, &Bindings::default().inside(outer))?;
+        // A row may do without a start, if it is never read or an event sets it first.
+        let id = match missing_attribute(formula) {
+            Some(_) => self.graph.constant(f64::NAN),
+            None => self.force(lazy, place, outer)?,
+        };
+        let mut start = self.at_start(id, &formula.place, &Bindings::default().inside(outer))?;
+        if self.network.is_stated(name) && missing_attribute(formula).is_none() {
+            start = self.count_of(start, Some(row), self.graph.reads_inputs(start));
+        }
         self.starts[row] = Lazy::Known(start);
         Ok(start)
     }
@@ -207,11 +272,13 @@ impl<'a> Names<'a> {
 
     fn built_in(&mut self, name: &str, place: &Place, bindings: &Bindings) -> Lowered<Option<Id>> {
         Ok(match (name, self.stopping) {
-            (TIME, _) => Some(Id::TIME),
+            (hidden::TIME, _) => Some(Id::TIME),
             // A constant NaN would be refused even in a branch that is never taken.
-            (UNDEFINED, _) if self.rows() > 0 => {
-                let (anything, nothing) = (self.input(0), self.graph.constant(f64::NAN));
-                Some(self.graph.add(anything, nothing))
+            (hidden::UNDEFINED, _) => {
+                let nothing = Lazy::Known(self.graph.constant(f64::NAN));
+                let row = self.undefined.unwrap_or_else(|| self.add_row(nothing));
+                self.undefined = Some(row);
+                Some(self.input(row))
             }
             ("T", _) => {
                 let horizon = self.horizon_inside(bindings)?;
@@ -231,23 +298,56 @@ impl<'a> Names<'a> {
         })
     }
 
-    fn apply(
-        &mut self,
-        function: &Function,
-        arguments: &[Expr],
-        place: &Place,
-        bindings: &Bindings,
-    ) -> Lowered {
-        if arguments.len() != function.arguments {
-            return Err(place.error(format!("this function takes {} arguments", function.arguments)));
-        }
+    /// The `body` of a function, of these `arguments`.
+    fn apply(&mut self, body: &Expr, arguments: &[Expr], bindings: &Bindings) -> Lowered {
         let values =
             arguments.iter().map(|argument| bindings.lower(argument, self)).collect::<Lowered<_>>()?;
         let outer = std::mem::replace(&mut self.arguments, values);
-        let id = Bindings::default().inside(bindings).lower(&function.body, self);
+        let id = Bindings::default().inside(bindings).lower(body, self);
         self.arguments = outer;
         id
     }
+
+    fn hidden_call(
+        &mut self,
+        name: &str,
+        arguments: &[Expr],
+        place: &Place,
+        bindings: &Bindings,
+    ) -> Lowered<Option<Id>> {
+        Ok(Some(match (name, arguments) {
+            (hidden::AT_START, [formula]) => {
+                let id = bindings.lower(formula, self)?;
+                self.at_start(id, place, bindings)?
+            }
+            (hidden::AT_ALL_TIMES, [formula]) => self.lower(formula, Purpose::Dynamics, bindings)?,
+            (hidden::AT_PRESENT, [formula]) => {
+                let id = bindings.lower(formula, self)?;
+                self.read_from(PRESENT, id)
+            }
+            (hidden::UNIT, [own]) => self.unit(own, bindings)?,
+            (hidden::WITH, [body, arguments @ ..]) => self.apply(body, arguments, bindings)?,
+            _ => return Ok(None),
+        }))
+    }
+
+    /// `id` with all its rows read from that `bank`.
+    pub(super) fn read_from(&mut self, bank: u8, id: Id) -> Id {
+        let slots = self.graph.inputs(&[id]);
+        let moved = |slot: Slot| (self.graph.input(slot), self.graph.input(Slot::new(bank, slot.row())));
+        let replacements = slots.into_iter().map(moved).collect();
+        self.graph.substitute(&[id], &replacements)[0]
+    }
+}
+
+/// If the SBML gives `name` no `formula`, which is used at `place`.
+pub(super) fn refuse_missing(name: &str, formula: &Expr, place: &Place) -> Lowered<()> {
+    let Some(attribute) = missing_attribute(formula) else { return Ok(()) };
+    let name = excerpt(name);
+    let key = if attribute == "initialAmount" { "start" } else { "parameters" };
+    Err(place.error(format!(
+        "`{name}` has no `{attribute}` in the SBML, or has NaN; give it one there, or as in `{key} = {{ {name} = 1 }}`"
+    )))
 }
 
 impl Scope for Names<'_> {
@@ -283,18 +383,20 @@ impl Scope for Names<'_> {
             return bindings.lookup(table, arguments, place, self).map(Some);
         }
         if let Some(&function) = self.functions.get(name) {
-            return self.apply(function, arguments, place, bindings).map(Some);
+            if arguments.len() != function.arguments {
+                return Err(place.error(format!("this function takes {} arguments", function.arguments)));
+            }
+            return self.apply(&function.body, arguments, bindings).map(Some);
         }
-        if let (AT_START, [formula]) = (name, arguments) {
-            let id = bindings.lower(formula, self)?;
-            return self.at_start(id, place, bindings).map(Some);
+        if let Some(id) = self.hidden_call(name, arguments, place, bindings)? {
+            return Ok(Some(id));
         }
         let is_law = LAWS.iter().any(|(law, _)| *law == name);
         match self.purpose {
             Purpose::Value if is_law => {
                 bindings.draw((name, place), arguments, self, Self::fresh_normal).map(Some)
             }
-            _ if is_law => Err(place.error("a random number can be drawn only in a start or a parameter")),
+            _ if is_law => Err(place.error(DRAWN_ONCE)),
             _ if !looks::FUNCTIONS.contains(&name) => Ok(None),
             Purpose::Output => self.look_along(name, arguments, place, bindings).map(Some),
             _ => Err(place.error(

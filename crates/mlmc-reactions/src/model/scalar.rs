@@ -7,6 +7,32 @@ use mlmc_math::Lanes;
 /// A product of more factors than this is left as a formula.
 const MOST_FACTORS: usize = 8;
 
+/// A formula as a product over another.
+pub(super) struct Factors {
+    pub(super) above: Vec<Id>,
+    pub(super) below: Vec<Id>,
+}
+
+pub(super) fn factors(graph: &Graph, root: Id) -> Factors {
+    /// Parts are shared, so a small graph can be a vast product. What is left beyond this stays whole.
+    const MOST_SPLITS: usize = 64;
+    let mut found = Factors { above: Vec::new(), below: Vec::new() };
+    let mut pending = vec![root];
+    for _ in 0..MOST_SPLITS {
+        let Some(id) = pending.pop() else { break };
+        match graph.node(id) {
+            Node::Binary(Binary::Mul, a, b) => pending.extend([a, b]),
+            Node::Binary(Binary::Div, a, b) => {
+                pending.push(a);
+                found.below.push(b);
+            }
+            _ => found.above.push(id),
+        }
+    }
+    found.above.extend(pending);
+    found
+}
+
 #[derive(Clone)]
 pub(crate) enum Scalar {
     /// A constant times rows of the state, each with an offset. Mass action is.

@@ -25,7 +25,7 @@ pub(super) fn widths(names: &Names<'_>, events: &Events, horizon: f64) -> Vec<Op
                     let is_then = |&(row, date): &(usize, f64)| {
                         row == slot.row() && (date - time).abs() <= SAME_TIME * horizon
                     };
-                    slot.bank() != MEMORY && events.resets.iter().any(is_then)
+                    slot.bank() != MEMORY && resets(names, events).iter().any(is_then)
                 };
                 names.graph.inputs(&[look.of]).iter().all(is_reset)
             }
@@ -35,4 +35,23 @@ pub(super) fn widths(names: &Names<'_>, events: &Events, horizon: f64) -> Vec<Op
         ranges.push(range);
     }
     widths
+}
+
+/// Rows that the clock alone sets to a constant, each with a time at which it does. Nothing unless every event is such a one.
+fn resets(names: &Names<'_>, events: &Events) -> Vec<(usize, f64)> {
+    let are_constant =
+        events.actions().flat_map(|action| &action.formulas).all(|&id| names.graph.value(id).is_some());
+    if !are_constant || events.rules.iter().any(|rule| rule.moments.is_none()) {
+        return Vec::new();
+    }
+    let mut resets = Vec::new();
+    for (action, times) in &events.dated {
+        resets.extend(times.iter().flat_map(|&time| action.targets.iter().map(move |&(row, _)| (row, time))));
+    }
+    for rule in &events.rules {
+        let holds = |&&time: &&f64| names.graph.evaluate(&[rule.condition], time, |_| 0.0)[0] != 0.0;
+        let times = rule.moments.iter().flatten().filter(holds);
+        resets.extend(times.flat_map(|&time| rule.action.targets.iter().map(move |&(row, _)| (row, time))));
+    }
+    resets
 }

@@ -27,6 +27,10 @@ pub struct Event {
     pub(crate) is_persistent: bool,
     /// Whether its values are those from before any event of its moment.
     pub(crate) takes_trigger_values: bool,
+    /// That of its SBML, which must come to 0.
+    pub(crate) delay: Option<Expr>,
+    /// Whether it gives species the amounts of its SBML, and not counts.
+    pub(crate) sets_amounts: bool,
 }
 
 impl Event {
@@ -37,6 +41,8 @@ impl Event {
             held_before: false,
             is_persistent: true,
             takes_trigger_values: false,
+            delay: None,
+            sets_amounts: false,
         }
     }
 

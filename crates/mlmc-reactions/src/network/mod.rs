@@ -1,11 +1,14 @@
 //! A network as it is stated. Its names have no meaning yet.
 
 mod event;
+mod import;
 mod reaction;
 
 pub use event::Event;
 pub(crate) use event::Trigger;
+pub(crate) use import::{Function, Import, hidden, missing_attribute};
 pub use reaction::Reaction;
+pub(crate) use reaction::{Reversible, Side};
 
 use crate::error::excerpt;
 use crate::model::Names;
@@ -13,21 +16,6 @@ use crate::{Expr, FormulaError};
 use mlmc_core::ParameterError;
 use mlmc_formula::Table;
 use std::sync::Arc;
-
-/// Names that no formula can spell, so that none of an SBML model can hide them: the time,
-pub(crate) const TIME: &str = "#time";
-/// what has no value,
-pub(crate) const UNDEFINED: &str = "#undefined";
-/// and the function that takes its argument at the start.
-pub(crate) const AT_START: &str = "#start";
-
-/// A function of an SBML model. Its name is like `#f()`, and its body calls its arguments `#0`, `#1` and so on.
-#[derive(Clone, Debug)]
-pub(crate) struct Function {
-    pub(crate) name: String,
-    pub(crate) arguments: usize,
-    pub(crate) body: Expr,
-}
 
 /// Species and the reactions among them, from time 0 to a horizon. The crate's front page has an example.
 ///
@@ -42,14 +30,12 @@ pub struct Network {
     pub(crate) species: Vec<(String, Expr)>,
     pub(crate) parameters: Vec<(String, Expr)>,
     pub(crate) tables: Vec<(String, Arc<Table>)>,
-    pub(crate) functions: Vec<Function>,
     pub(crate) reactions: Vec<Reaction>,
     pub(crate) events: Vec<Event>,
     pub(crate) stop: Option<Expr>,
-    /// What a result should say.
-    pub(crate) notes: Vec<String>,
-    /// The species of an SBML model that no reaction changes, which are among the parameters.
-    pub(crate) boundary: Vec<String>,
+    /// If it was read from SBML.
+    pub(crate) import: Option<Import>,
+    pub(crate) molecules_per_unit: Option<Expr>,
 }
 
 impl Network {
@@ -60,12 +46,11 @@ impl Network {
             species: Vec::new(),
             parameters: Vec::new(),
             tables: Vec::new(),
-            functions: Vec::new(),
             reactions: Vec::new(),
             events: Vec::new(),
             stop: None,
-            notes: Vec::new(),
-            boundary: Vec::new(),
+            import: None,
+            molecules_per_unit: None,
         }
     }
 
@@ -121,12 +106,48 @@ impl Network {
             ));
         };
         *own = formula.into();
+        if let Some(import) = &mut self.import {
+            import.stated.remove(name);
+            import.uncounted.remove(name);
+        }
         Ok(())
     }
 
-    /// The names of its species. Those of an SBML model that no reaction changes come last.
+    /// Says that each unit of the amounts in its SBML is this `count` of molecules, whatever units the document names. It is a
+    /// positive constant, which may use the model's parameters. Rate laws are scaled to match, and amounts are rounded to
+    /// whole molecules. A network that was not read by [`from_sbml`](Self::from_sbml) is refused when it is simulated.
+    #[doc(alias = "system size", alias = "Avogadro")]
+    pub fn molecules_per_unit(self, count: impl Into<Expr>) -> Self {
+        Self { molecules_per_unit: Some(count.into()), ..self }
+    }
+
+    /// The names of its species. Those of an SBML model that no reaction changes come last, and those that stand for nothing
+    /// are left out.
     pub fn species_names(&self) -> impl Iterator<Item = &str> {
-        self.species.iter().map(|(name, _)| name).chain(&self.boundary).map(String::as_str)
+        let import = self.import.as_ref();
+        let is_counted = move |name: &&String| import.is_none_or(|import| !import.uncounted.contains(*name));
+        let boundary = import.into_iter().flat_map(|import| &import.boundary);
+        self.species.iter().map(|(name, _)| name).filter(is_counted).chain(boundary).map(String::as_str)
+    }
+
+    pub(crate) fn is_converted(&self) -> bool {
+        self.import.as_ref().is_some_and(|import| import.is_converted)
+    }
+
+    /// Whether the start of `species` is an amount that its SBML states.
+    pub(crate) fn is_stated(&self, species: &str) -> bool {
+        self.import.as_ref().is_some_and(|import| import.stated.contains(species))
+    }
+
+    pub(crate) fn is_placeholder(&self, species: &str) -> bool {
+        self.import.as_ref().is_some_and(|import| import.placeholders.contains(species))
+    }
+
+    /// What a result should say of how its SBML was read.
+    pub(crate) fn notes(&self) -> Vec<String> {
+        let Some(import) = &self.import else { return Vec::new() };
+        let on_units = import.note_on_units.iter().filter(|_| self.molecules_per_unit.is_none());
+        on_units.chain(&import.notes).cloned().collect()
     }
 
     /// The same network up to another `horizon`.

@@ -11,7 +11,18 @@ const NOTHING: [&str; 4] = ["", "0", "∅", "Ø"];
 const HIGHEST_ORDER: u32 = 100;
 
 /// Species with their stoichiometries.
-pub(crate) type Side = Vec<(String, u32)>;
+pub(crate) type Side = Vec<(String, Expr)>;
+/// The same as a reaction's text gives them.
+type Terms = Vec<(String, u32)>;
+
+/// Whether its SBML says that a reaction's rate may be a net one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Reversible {
+    No,
+    /// It says nothing, and that is the default of level 2.
+    ByDefault,
+    Stated,
+}
 
 /// A reaction and its propensity, which is the rate at which it fires.
 ///
@@ -30,11 +41,17 @@ pub struct Reaction {
     pub(crate) products: Side,
     pub(crate) propensity: Expr,
     pub(crate) place: Place,
-    /// Whether its SBML says that its rate may be a net one.
-    pub(crate) is_reversible: bool,
+    pub(crate) reversible: Reversible,
 }
 
 impl Reaction {
+    fn new(sides: [Terms; 2], propensity: Expr, place: Place) -> Self {
+        let term =
+            |(name, count): (String, u32)| (name, Expr::new(Syntax::Number(count.into()), place.clone()));
+        let [reactants, products] = sides.map(|terms| terms.into_iter().map(term).collect());
+        Self { reactants, products, propensity, place, reversible: Reversible::No }
+    }
+
     /// Reads `text`, which errors will say is from `line`.
     ///
     /// # Errors
@@ -45,8 +62,7 @@ impl Reaction {
         let law = text.split_once(';').map(|(equation, law)| (equation, law.trim().trim_end_matches(';')));
         let (equation, law) = law
             .ok_or_else(|| place.error("give the propensity after a semicolon, as in `A + B -> C; k*A*B`"))?;
-        let [reactants, products] = sides(equation, &place)?;
-        Ok(Self { reactants, products, propensity: Expr::parse(law, line)?, place, is_reversible: false })
+        Ok(Self::new(sides(equation, &place)?, Expr::parse(law, line)?, place))
     }
 
     /// The reaction of `equation` by mass action. Its propensity is the rate `constant` times X(X − 1)…(X − n + 1) for each
@@ -71,7 +87,7 @@ impl Reaction {
             }
         }
         let propensity = formula(Syntax::Chain(Box::new(constant.into()), factors));
-        Ok(Self { reactants, products, propensity, place, is_reversible: false })
+        Ok(Self::new([reactants, products], propensity, place))
     }
 }
 
@@ -85,7 +101,7 @@ impl std::str::FromStr for Reaction {
 }
 
 /// The reactants and the products of an `equation`, which may begin with a name and a colon.
-fn sides(equation: &str, place: &Place) -> Result<[Side; 2], FormulaError> {
+fn sides(equation: &str, place: &Place) -> Result<[Terms; 2], FormulaError> {
     let equation =
         equation.split_once(':').filter(|(name, _)| is_name(name.trim())).map_or(equation, |(_, rest)| rest);
     if TWO_WAY_ARROWS.iter().any(|arrow| equation.contains(arrow)) {
@@ -96,8 +112,8 @@ fn sides(equation: &str, place: &Place) -> Result<[Side; 2], FormulaError> {
     Ok([side(left, place)?, side(right, place)?])
 }
 
-fn side(text: &str, place: &Place) -> Result<Side, FormulaError> {
-    let mut side = Side::new();
+fn side(text: &str, place: &Place) -> Result<Terms, FormulaError> {
+    let mut side = Terms::new();
     if NOTHING.contains(&text.trim()) {
         return Ok(side);
     }

@@ -1,14 +1,14 @@
 //! Content MathML as formulas.
 
+use super::definitions;
+use super::units::AVOGADRO;
 use super::xml::{Element, Read};
 use crate::Expr;
 use crate::error::excerpt;
-use crate::network::{TIME, UNDEFINED};
+use crate::network::hidden::{MISSING, TIME, UNDEFINED};
 use mlmc_formula::{Operator, Syntax};
 use std::f64::consts::{E, PI};
 
-/// The value that SBML level 3 fixes.
-const AVOGADRO: f64 = 6.022_141_79e23;
 /// Those of any number of operands, each with its value for none.
 const CHAINS: [(&str, Operator, f64); 4] = [
     ("plus", Operator::Plus, 0.0),
@@ -27,15 +27,14 @@ const COMPARISONS: [(&str, Operator); 6] = [
 /// Functions of one operand that formulas have under the same name.
 const FUNCTIONS: [&str; 13] =
     ["abs", "exp", "ln", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan"];
-const RECIPROCALS: [(&str, &str); 6] =
-    [("sec", "cos"), ("csc", "sin"), ("cot", "tan"), ("sech", "cosh"), ("csch", "sinh"), ("coth", "tanh")];
 
 /// What the identifiers in some mathematics stand for.
 pub(super) trait Symbols {
     /// The value of `id`, which is in the element `at`.
     fn value(&self, id: &str, at: Element<'_>) -> Read<Expr>;
 
-    fn is_function(&self, id: &str) -> bool;
+    /// The function `id` of these `operands`.
+    fn call(&self, id: &str, at: Element<'_>, operands: Vec<Expr>) -> Read<Expr>;
 }
 
 /// Builds formulas that are placed at an element.
@@ -58,6 +57,16 @@ impl Element<'_> {
 
     pub(super) fn join(self, left: Expr, operator: Operator, right: Expr) -> Expr {
         self.formula(Syntax::Chain(left.into(), vec![(operator, right)]))
+    }
+
+    /// In place of the value that the attribute `key` would give.
+    pub(super) fn missing(self, key: &str) -> Expr {
+        self.call(MISSING, [self.variable(key)])
+    }
+
+    /// The number in the attribute `key`, which may be missing.
+    pub(super) fn value_of(self, key: &str) -> Read<Expr> {
+        Ok(self.number(key)?.map_or_else(|| self.missing(key), |value| self.constant(value)))
     }
 
     fn chain(self, operands: Vec<Expr>, operator: Operator) -> Option<Expr> {
@@ -93,7 +102,11 @@ pub(super) fn math(owner: Element<'_>, symbols: &dyn Symbols) -> Read<Expr> {
 pub(super) fn expression(element: Element<'_>, symbols: &dyn Symbols) -> Read<Expr> {
     Ok(match element.name() {
         "ci" => symbols.value(&element.words(), element)?,
-        "cn" => element.constant(number(element)?),
+        "cn" => match number(element)? {
+            value if value.is_nan() => element.variable(UNDEFINED),
+            value => element.constant(value),
+        },
+        "notanumber" => element.variable(UNDEFINED),
         "true" => element.constant(1.0),
         "false" => element.constant(0.0),
         "pi" => element.constant(PI),
@@ -133,9 +146,7 @@ fn number(element: Element<'_>) -> Read<f64> {
         ("rational", [above, below]) => parse(above).zip(parse(below)).map(|(above, below)| above / below),
         _ => None,
     };
-    value
-        .filter(|value| !value.is_nan())
-        .ok_or_else(|| element.error("<cn> does not hold a number of its type"))
+    value.ok_or_else(|| element.error("<cn> does not hold a number of its type"))
 }
 
 fn piecewise(element: Element<'_>, symbols: &dyn Symbols) -> Read<Expr> {
@@ -174,48 +185,71 @@ fn apply(element: Element<'_>, symbols: &dyn Symbols) -> Read<Expr> {
         }
     }
     match head.name() {
-        "csymbol" => Err(unsupported_symbol(head)),
-        "ci" if symbols.is_function(&head.words()) => {
-            Ok(head.call(&format!("#{}()", head.words()), operands))
+        "csymbol" if head.required("definitionURL")?.contains("/distrib/") => {
+            definitions::draw(symbol(head)?, head, operands)
         }
-        "ci" => Err(head.error(format!("there is no function `{}`", excerpt(&head.words())))),
+        "csymbol" => Err(unsupported_symbol(head)),
+        "ci" => symbols.call(&head.words(), head, operands),
         _ => operation(head, operands, qualifier),
     }
 }
 
-fn operation(head: Element<'_>, mut operands: Vec<Expr>, qualifier: Option<Expr>) -> Read<Expr> {
+fn operation(head: Element<'_>, operands: Vec<Expr>, qualifier: Option<Expr>) -> Read<Expr> {
     let (name, count) = (head.name(), operands.len());
-    let refusal = || head.error(format!("<{}> with {count} operands is not supported", excerpt(name)));
-    if let Some(&(_, operator, empty)) = CHAINS.iter().find(|(own, ..)| *own == name) {
-        return Ok(head.chain(operands, operator).unwrap_or_else(|| head.constant(empty)));
-    }
-    if let Some(&(_, operator)) = COMPARISONS.iter().find(|(own, _)| *own == name) {
-        return head.chain(operands, operator).filter(|_| count >= 2).ok_or_else(refusal);
-    }
-    if matches!(name, "min" | "max") && count >= 2 {
-        return Ok(head.call(name, operands));
-    }
-    let formula = match (operands.pop(), operands.pop()) {
-        (Some(only), None) => of_one(head, only, qualifier),
-        (Some(second), Some(first)) if count == 2 => of_two(head, first, second),
-        _ => None,
+    let not = |formula: Expr| head.formula(Syntax::Not(formula.into()));
+    let formula = match name {
+        // A number counts as true if it is not 0, also when it stands alone.
+        "and" | "or" if count == 1 => operands.into_iter().next().map(not).map(not),
+        "xor" if count != 2 => {
+            let truths = operands.into_iter().map(not).map(not).collect();
+            let total = head.chain(truths, Operator::Plus).unwrap_or_else(|| head.constant(0.0));
+            Some(head.call("mod", [total, head.constant(2.0)]))
+        }
+        "min" | "max" if count >= 2 => Some(head.call(name, operands)),
+        _ => match (
+            CHAINS.iter().find(|(own, ..)| *own == name),
+            COMPARISONS.iter().find(|(own, _)| *own == name),
+        ) {
+            (Some(&(_, operator, empty)), _) => {
+                head.chain(operands, operator).or_else(|| Some(head.constant(empty)))
+            }
+            // Each operand is compared with the next, so nothing fails if there is none.
+            (_, Some(_)) if count < 2 => (name != "neq").then(|| head.constant(1.0)),
+            (_, Some(&(_, operator))) => head.chain(operands, operator),
+            _ if definitions::is_function(name) => definitions::function(head, operands)?,
+            _ => of_one_or_two(head, operands, qualifier),
+        },
     };
-    formula.ok_or_else(refusal)
+    formula.ok_or_else(|| head.error(format!("<{}> with {count} operands is not supported", excerpt(name))))
+}
+
+fn of_one_or_two(head: Element<'_>, operands: Vec<Expr>, qualifier: Option<Expr>) -> Option<Expr> {
+    let mut operands = operands.into_iter();
+    match [operands.next(), operands.next(), operands.next()] {
+        [Some(only), None, _] => of_one(head, only, qualifier),
+        [Some(first), Some(second), None] => of_two(head, first, second),
+        _ => None,
+    }
 }
 
 fn of_one(head: Element<'_>, x: Expr, qualifier: Option<Expr>) -> Option<Expr> {
-    let inverse = |formula: Expr| head.join(head.constant(1.0), Operator::Over, formula);
+    let is = |formula: &Expr, value: f64| matches!(formula.syntax, Syntax::Number(own) if own == value);
     Some(match (head.name(), qualifier) {
         ("minus", _) => head.formula(Syntax::Negation(x.into())),
         ("not", _) => head.formula(Syntax::Not(x.into())),
         ("min" | "max", _) => x,
         ("ceiling", _) => head.call("ceil", [x]),
         ("root", None) => head.call("sqrt", [x]),
-        ("root", Some(degree)) => head.call("pow", [x, inverse(degree)]),
-        ("log", None) => head.call("log10", [x]),
+        // These three are exact where the result is whole, which the general forms are not.
+        ("root", Some(degree)) if is(&degree, 3.0) => head.call("cbrt", [x]),
+        ("log", Some(base)) if is(&base, 2.0) => head.call("log2", [x]),
+        ("log", base) if base.as_ref().is_none_or(|base| is(base, 10.0)) => head.call("log10", [x]),
+        ("root", Some(degree)) => {
+            head.call("pow", [x, head.join(head.constant(1.0), Operator::Over, degree)])
+        }
         ("log", Some(base)) => head.join(head.call("ln", [x]), Operator::Over, head.call("ln", [base])),
         (name, _) if FUNCTIONS.contains(&name) => head.call(name, [x]),
-        (name, _) => inverse(head.call(RECIPROCALS.iter().find(|(own, _)| *own == name)?.1, [x])),
+        _ => return None,
     })
 }
 

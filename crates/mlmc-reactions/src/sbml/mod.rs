@@ -1,19 +1,26 @@
 //! Reads SBML levels 2 and 3. Whatever would change the mathematics and is not supported is refused, by its name and line.
 
+mod amounts;
+mod attributes;
+mod definitions;
+mod events;
+mod functions;
 mod mathml;
 mod quantities;
+mod reactions;
 mod symbols;
+mod units;
 mod xml;
 
 pub use xml::MAX_SBML_BYTES;
 
 use crate::error::excerpt;
-use crate::network::Function;
-use crate::{Event, Expr, Network, NetworkError, Reaction};
-use mathml::{expression, math};
+use crate::network::Import;
+use crate::{Expr, Network, NetworkError};
+use functions::Meaning;
 use quantities::Quantities;
-use std::collections::HashMap;
-use symbols::{Globals, Locals, Symbol};
+use symbols::{Globals, Symbol};
+use units::Units;
 use xml::{Element, Read, Xml};
 
 const LISTS: &[&str] = &[
@@ -30,39 +37,60 @@ const LISTS: &[&str] = &[
     "listOfReactions",
     "listOfEvents",
 ];
+/// The packages that add only to the MathML, which is read or refused where it stands.
+const PACKAGES: &[&str] = &[
+    "http://www.sbml.org/sbml/level3/version1/distrib/version1",
+    "http://www.sbml.org/sbml/level3/version1/l3v2extendedmath/version1",
+];
 
 impl Network {
     /// The model in the `text` of an SBML document, up to `horizon`.
     ///
-    /// A rate law is the propensity, and an amount is a count. Formulas that are added later mean a species' count by its id,
-    /// also where the document means its concentration. The local parameter `k` of the reaction `R` is called `R_k`.
+    /// A rate law is the propensity. Amounts are counts if they can be, and are otherwise converted to molecules by the
+    /// document's units. Results warn of either, until [`molecules_per_unit`](Self::molecules_per_unit) settles it.
+    ///
+    /// Formulas that are added later mean a species' count by its id, also where the document means its concentration. The
+    /// local parameter `k` of the reaction `R` is called `R_k`.
     ///
     /// # Errors
     ///
     /// If it is not SBML of level 2 or 3, is over 16 MiB or 128 elements deep, or has a document type. Also if it has rate
-    /// rules, algebraic rules, constraints, delays, priorities, fast reactions, conversion factors, stoichiometries that are not
-    /// fixed whole numbers, or a required package.
+    /// rules, algebraic rules, constraints, priorities, fast reactions, conversion factors, or a required package other than
+    /// `distrib`. What [`set`](Self::set) could still mend is refused by a [`Simulation`](crate::Simulation): a value that is
+    /// missing, a delay other than 0, or a stoichiometry whose formula is not a whole constant.
     pub fn from_sbml(text: &str, horizon: impl Into<Expr>) -> Result<Self, NetworkError> {
         let xml = Xml::parse(text)?;
         let model = model_of(xml.root())?;
-        let mut globals = Globals::default();
-        let quantities = Quantities::declare(model, &mut globals)?;
-        let functions = model.list("listOfFunctionDefinitions", "functionDefinition")?;
+        let units = Units::new(model)?;
+        let mut globals = Globals::new(model);
+        let quantities = Quantities::declare(model, &mut globals, &units)?;
+        let definitions = model.list("listOfFunctionDefinitions", "functionDefinition")?;
         let reactions = model.list("listOfReactions", "reaction")?;
-        functions.iter().try_for_each(|&element| globals.declare(element, Symbol::Function))?;
-        reactions.iter().try_for_each(|&element| globals.declare(element, Symbol::Reaction))?;
+        for &element in &definitions {
+            globals.declare(element, Symbol::Function(functions::meaning(element)))?;
+        }
+        for &element in &reactions {
+            globals.declare(element, reactions::symbol(element, &globals, &quantities)?)?;
+        }
 
         let mut network = Self::new(horizon);
-        quantities.add_to(&mut network, &globals)?;
-        network.notes.extend(quantities.note_on_units(model)?);
-        network.functions =
-            functions.into_iter().map(|element| function(element, &globals)).collect::<Read<_>>()?;
+        let mut import = Import { notes: attributes::notes(model), ..Import::default() };
+        quantities.add_to(&mut network, &mut import, &globals)?;
+        for element in definitions {
+            match functions::meaning(element) {
+                Meaning::Body => import.functions.push(functions::function(element, &globals)?),
+                Meaning::Draw(_) => import.is_revised |= globals.mentioned.contains(element.id()?),
+                Meaning::Refused(_) => {}
+            }
+        }
         for element in reactions {
-            add_reaction(&mut network, element, &mut globals, &quantities)?;
+            reactions::add(&mut network, element, &mut globals, &quantities, &units)?;
         }
         for element in model.list("listOfEvents", "event")? {
-            network.events.push(event(element, &globals, &quantities)?);
+            network.events.extend(events::event(element, &globals, &quantities)?);
         }
+        network.import = Some(import);
+        amounts::settle(&mut network, &quantities.species, &units)?;
         Ok(network)
     }
 }
@@ -71,127 +99,36 @@ fn model_of(root: Element<'_>) -> Read<Element<'_>> {
     if root.name() != "sbml" {
         return Err(root.error(format!("the document is <{}>, and not <sbml>", excerpt(root.name()))));
     }
-    if !matches!(root.required("level")?, "2" | "3") {
-        return Err(root.wrong("level", "2 or 3"));
-    }
-    let is_required = |attribute: &roxmltree::Attribute<'_, '_>| {
-        attribute.name() == "required" && !matches!(attribute.value().trim(), "false" | "0")
-    };
-    if let Some(package) =
-        root.node.attributes().find(is_required).and_then(|attribute| attribute.namespace())
-    {
-        return Err(root.error(format!(
-            "the package `{}` is not supported",
-            excerpt(root.node.lookup_prefix(package).unwrap_or(package))
-        )));
+    refuse_packages(root)?;
+    match (root.required("level")?, root.attribute("version")) {
+        ("2", None | Some("1" | "2" | "3" | "4" | "5")) | ("3", None | Some("1" | "2")) => {}
+        ("2" | "3", _) => return Err(root.wrong("version", "1 to 5 in level 2, and 1 or 2 in level 3")),
+        _ => return Err(root.wrong("level", "2 or 3")),
     }
     root.allow(&["model"])?;
     let model = root.required_child("model")?;
     model.allow(LISTS)?;
     model.refuse_attribute("conversionFactor")?;
+    functions::refuse_stray_distributions(model)?;
+    // Drafts of the package `comp` let a model with parts say that it does not require it.
+    if let Some(node) = model.node.children().find(|node| node.tag_name().name() == "listOfSubmodels") {
+        return Err(model.at(node).unsupported());
+    }
     let constraint = model.child("listOfConstraints").and_then(|list| list.children().next());
     constraint.map_or(Ok(model), |constraint| Err(constraint.unsupported()))
 }
 
-fn function(element: Element<'_>, globals: &Globals<'_>) -> Read<Function> {
-    element.allow(&["math"])?;
-    let mut lambda = element.required_child("math")?.only_child()?;
-    if lambda.name() == "semantics" {
-        lambda = lambda.only_child()?;
-    }
-    let (arguments, bodies): (Vec<_>, Vec<_>) = lambda.children().partition(|child| child.name() == "bvar");
-    let ("lambda", &[body]) = (lambda.name(), &bodies[..]) else {
-        return Err(lambda.error("a <lambda> with one body should stand here"));
+fn refuse_packages(root: Element<'_>) -> Read<()> {
+    let is_required = |attribute: &roxmltree::Attribute<'_, '_>| {
+        attribute.name() == "required" && !matches!(attribute.value().trim(), "false" | "0")
     };
-    let mut names = HashMap::new();
-    for (number, argument) in arguments.iter().enumerate() {
-        names.insert(argument.only_child()?.words(), format!("#{number}"));
-    }
-    let body = expression(body, &Locals { globals, names, is_closed: true })?;
-    Ok(Function { name: format!("#{}()", element.id()?), arguments: arguments.len(), body })
-}
-
-fn add_reaction(
-    network: &mut Network,
-    element: Element<'_>,
-    globals: &mut Globals<'_>,
-    quantities: &Quantities<'_>,
-) -> Read<()> {
-    element.allow(&["listOfReactants", "listOfProducts", "listOfModifiers", "kineticLaw"])?;
-    if element.flag("fast", false)? {
-        return Err(element.error("a `fast` reaction is not supported"));
-    }
-    let id = element.id()?;
-    let law = element.required_child("kineticLaw")?;
-    law.allow(&["math", "listOfParameters", "listOfLocalParameters"])?;
-    let mut names = HashMap::new();
-    for local in
-        [law.list("listOfParameters", "parameter")?, law.list("listOfLocalParameters", "localParameter")?]
-            .concat()
-    {
-        let mut name = format!("{id}_{}", local.id()?);
-        while globals.symbols.contains_key(name.as_str()) || !globals.local_names.insert(name.clone()) {
-            name.push('_');
+    let mut required =
+        root.node.attributes().filter(is_required).filter_map(|attribute| attribute.namespace());
+    match required.find(|package| !PACKAGES.contains(package)) {
+        Some(package) => {
+            let name = excerpt(root.node.lookup_prefix(package).unwrap_or(package));
+            Err(root.error(format!("the package `{name}` is not supported")))
         }
-        let value = local.number("value")?.ok_or_else(|| local.error("a local parameter needs a `value`"))?;
-        network.parameters.push((name.clone(), local.constant(value)));
-        if names.insert(local.id()?.to_owned(), name).is_some() {
-            return Err(local.error("this local parameter is defined twice"));
-        }
+        None => Ok(()),
     }
-    network.parameters.push((id.into(), math(law, &Locals { globals, names, is_closed: false })?));
-    network.reactions.push(Reaction {
-        reactants: side(element.list("listOfReactants", "speciesReference")?, globals, quantities)?,
-        products: side(element.list("listOfProducts", "speciesReference")?, globals, quantities)?,
-        propensity: element.variable(id),
-        place: element.place(),
-        is_reversible: element.flag("reversible", true)?,
-    });
-    Ok(())
-}
-
-/// The species among `references` that the reaction changes.
-fn side(
-    references: Vec<Element<'_>>,
-    globals: &Globals<'_>,
-    quantities: &Quantities<'_>,
-) -> Read<Vec<(String, u32)>> {
-    let mut side = Vec::new();
-    for reference in references {
-        reference.allow(&[])?;
-        let id = reference.required("species")?;
-        let count = reference.number("stoichiometry")?.unwrap_or(1.0);
-        if count != f64::from(count as u32) {
-            return Err(reference.wrong("stoichiometry", "a whole number of 0 or more"));
-        }
-        match globals.find(id, reference)? {
-            Symbol::Species { is_boundary: true, .. } => {}
-            Symbol::Species { .. } if !quantities.rules.contains_key(id) => {
-                side.push((id.into(), count as u32))
-            }
-            _ => return Err(reference.wrong("species", "a species that no rule assigns")),
-        }
-    }
-    Ok(side)
-}
-
-fn event(element: Element<'_>, globals: &Globals<'_>, quantities: &Quantities<'_>) -> Read<Event> {
-    element.allow(&["trigger", "listOfEventAssignments"])?;
-    let trigger = element.required_child("trigger")?;
-    trigger.allow(&["math"])?;
-    let mut event = Event {
-        held_before: trigger.flag("initialValue", true)?,
-        is_persistent: trigger.flag("persistent", true)?,
-        takes_trigger_values: element.flag("useValuesFromTriggerTime", true)?,
-        ..Event::when(Expr::new(math(trigger, globals)?.syntax, trigger.place()))
-    };
-    for assignment in element.list("listOfEventAssignments", "eventAssignment")? {
-        assignment.allow(&["math"])?;
-        let id = assignment.required("variable")?;
-        if quantities.rules.contains_key(id) {
-            return Err(assignment.wrong("variable", "one that no rule assigns"));
-        }
-        event = event.set(id, globals.assigned(id, math(assignment, globals)?, assignment)?);
-    }
-    Ok(event)
 }

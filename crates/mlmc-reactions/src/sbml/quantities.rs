@@ -1,26 +1,34 @@
-//! Compartments, parameters and species, with their initial assignments and assignment rules.
+//! Compartments, parameters, named stoichiometries and species, with their initial assignments and assignment rules.
 
 use super::mathml::math;
+use super::reactions::references;
 use super::symbols::{Globals, Symbol};
+use super::units::Units;
 use super::xml::{Element, Read};
 use crate::error::excerpt;
-use crate::network::AT_START;
+use crate::network::hidden::{AT_ALL_TIMES, AT_START, UNDEFINED};
+use crate::network::{Import, missing_attribute};
 use crate::{Expr, Network};
-use mlmc_formula::Operator;
-use std::collections::HashMap;
+use mlmc_formula::{Operator, Syntax};
+use std::collections::{HashMap, HashSet};
 
 pub(super) struct Quantities<'a> {
-    /// Compartments and parameters, each with the key of its value.
+    /// All but the species, each with the key of its value.
     plain: Vec<(Element<'a>, &'static str)>,
-    species: Vec<Element<'a>>,
+    pub(super) species: Vec<Element<'a>>,
     /// Each by what it assigns.
     initial: HashMap<&'a str, Element<'a>>,
-    pub(super) rules: HashMap<&'a str, Element<'a>>,
+    rules: HashMap<&'a str, Element<'a>>,
+    /// As in [`Import`].
+    pub(super) placeholders: HashSet<&'a str>,
+    /// Whether a compartment of no dimensions has a size that makes a concentration differ from its amount.
+    has_sized_point: bool,
 }
 
-fn by_target<'a>(elements: &[Element<'a>], key: &str) -> Read<HashMap<&'a str, Element<'a>>> {
+/// Those of `elements` that assign anything, each by the `key` that names its target.
+pub(super) fn by_target<'a>(elements: &[Element<'a>], key: &str) -> Read<HashMap<&'a str, Element<'a>>> {
     let mut targets = HashMap::new();
-    for &element in elements {
+    for &element in elements.iter().filter(|element| !element.lacks_math()) {
         element.allow(&["math"])?;
         let target = element.required(key)?;
         if targets.insert(target, element).is_some() {
@@ -31,64 +39,123 @@ fn by_target<'a>(elements: &[Element<'a>], key: &str) -> Read<HashMap<&'a str, E
 }
 
 impl<'a> Quantities<'a> {
-    pub(super) fn declare(model: Element<'a>, globals: &mut Globals<'a>) -> Read<Self> {
+    pub(super) fn declare(model: Element<'a>, globals: &mut Globals<'a>, units: &Units<'a>) -> Read<Self> {
         let assignments = model.list("listOfInitialAssignments", "initialAssignment")?;
-        let rule_list = model.list("listOfRules", "assignmentRule")?;
-        let (initial, rules) = (by_target(&assignments, "symbol")?, by_target(&rule_list, "variable")?);
-        let compartments = model.list("listOfCompartments", "compartment")?;
-        let mut plain: Vec<_> = compartments.iter().map(|&compartment| (compartment, "size")).collect();
-        plain.extend(
-            model.list("listOfParameters", "parameter")?.into_iter().map(|parameter| (parameter, "value")),
-        );
-        let mut has_room = HashMap::new();
-        for &(element, key) in &plain {
-            element.allow(&[])?;
-            let id = element.id()?;
-            let has_value =
-                element.attribute(key).is_some() || initial.contains_key(id) || rules.contains_key(id);
-            globals.declare(element, Symbol::Quantity { has_value })?;
-            has_room
-                .extend((key == "size").then_some((id, element.number("spatialDimensions")? != Some(0.0))));
+        let rules = model.list("listOfRules", "assignmentRule")?;
+        let mut quantities = Self {
+            plain: plain_quantities(model)?,
+            species: model.list("listOfSpecies", "species")?,
+            initial: by_target(&assignments, "symbol")?,
+            rules: by_target(&rules, "variable")?,
+            placeholders: HashSet::new(),
+            has_sized_point: false,
+        };
+        for &(element, _) in &quantities.plain {
+            globals.declare(element, Symbol::Quantity)?;
         }
-        let species = model.list("listOfSpecies", "species")?;
-        for &element in &species {
-            element.allow(&[])?;
-            element.refuse_attribute("conversionFactor")?;
-            let compartment = element.required("compartment")?;
-            let has_room =
-                *has_room.get(compartment).ok_or_else(|| element.wrong("compartment", "the id of one"))?;
-            let per = (has_room && !element.flag("hasOnlySubstanceUnits", false)?).then_some(compartment);
-            let is_boundary = element.flag("boundaryCondition", false)? || element.flag("constant", false)?;
-            globals.declare(element, Symbol::Species { per, is_boundary })?;
-        }
-        for (elements, key) in [(&assignments, "symbol"), (&rule_list, "variable")] {
+        quantities.declare_species(globals, units)?;
+        for (elements, key) in [(&assignments, "symbol"), (&rules, "variable")] {
             for &element in elements {
                 globals.find(element.required(key)?, element)?;
             }
         }
-        Ok(Self { plain, species, initial, rules })
+        quantities.placeholders = quantities.find_placeholders(model, globals)?;
+        Ok(quantities)
     }
 
-    /// The formula that a rule or an initial assignment gives `id`.
+    fn declare_species(&mut self, globals: &mut Globals<'a>, units: &Units<'a>) -> Read<()> {
+        let compartments = self.plain.iter().filter(|(_, key)| *key == "size");
+        let compartments: HashMap<_, _> =
+            compartments.map(|&(own, _)| Ok((own.id()?, own))).collect::<Read<_>>()?;
+        for &element in &self.species {
+            element.allow(&[])?;
+            element.refuse_attribute("conversionFactor")?;
+            let id = element.required("compartment")?;
+            let compartment =
+                *compartments.get(id).ok_or_else(|| element.wrong("compartment", "the id of one"))?;
+            let dimensions = compartment.number("spatialDimensions")?;
+            let size = compartment.number("size")?;
+            // A point has no size in level 2. In level 3 it may have one, which then counts as any other does.
+            let is_point = dimensions == Some(0.0);
+            let has_size = size.is_some() || self.is_assigned(id);
+            let is_concentration = !element.flag("hasOnlySubstanceUnits", false)?
+                && (!is_point || element.is_of_level_3() && has_size);
+            self.has_sized_point |=
+                is_point && is_concentration && (size != Some(1.0) || self.is_assigned(id));
+
+            let default_units = match dimensions {
+                Some(1.0) => "length",
+                Some(2.0) => "area",
+                _ => "volume",
+            };
+            units.expect(
+                element,
+                "spatialSizeUnits",
+                compartment.attribute("units").unwrap_or(default_units),
+            )?;
+            let symbol = Symbol::Species {
+                per: is_concentration.then_some(id),
+                is_boundary: element.flag("boundaryCondition", false)? || element.flag("constant", false)?,
+                unit: units.of_species(element).and_then(|unit| units.molecules(unit)).unwrap_or(1.0),
+            };
+            globals.declare(element, symbol)?;
+        }
+        Ok(())
+    }
+
+    fn find_placeholders(&self, model: Element<'a>, globals: &Globals<'a>) -> Read<HashSet<&'a str>> {
+        let mut reactants = HashSet::new();
+        for reaction in model.list("listOfReactions", "reaction")? {
+            let [own, _] = references(reaction)?;
+            reactants.extend(own.into_iter().filter_map(|reference| reference.attribute("species")));
+        }
+        let mut placeholders = HashSet::new();
+        for &element in &self.species {
+            let id = element.id()?;
+            let is_idle =
+                !globals.mentioned.contains(id) && !self.is_assigned(id) && !globals.is_boundary(id);
+            if is_idle && (reactants.contains(id) || stated_start(element)?.is_none()) {
+                placeholders.insert(id);
+            }
+        }
+        Ok(placeholders)
+    }
+
+    pub(super) fn has_rule(&self, id: &str) -> bool {
+        self.rules.contains_key(id)
+    }
+
+    fn is_assigned(&self, id: &str) -> bool {
+        self.has_rule(id) || self.initial.contains_key(id)
+    }
+
+    /// The formula that a rule or an initial assignment gives `id`. An initial NaN gives it none.
     fn assigned(&self, id: &str, globals: &Globals<'_>) -> Read<Option<Expr>> {
-        let formula = |element: Element<'_>| globals.assigned(id, math(element, globals)?, element);
         match (self.rules.get(id), self.initial.get(id)) {
             (Some(_), Some(initial)) => {
                 Err(initial.error(format!("`{}` has an assignment rule too", excerpt(id))))
             }
-            (Some(&rule), None) => formula(rule).map(Some),
-            (None, Some(&initial)) => Ok(Some(initial.call(AT_START, [formula(initial)?]))),
+            (Some(&rule), None) => {
+                Ok(Some(rule.call(AT_ALL_TIMES, [globals.assigned(id, math(rule, globals)?, rule)?])))
+            }
+            (None, Some(&initial)) => Ok(Some(match math(initial, globals)? {
+                Expr { syntax: Syntax::Name(name, _), .. } if name == UNDEFINED => initial.missing("value"),
+                value => initial.call(AT_START, [globals.assigned(id, value, initial)?]),
+            })),
             (None, None) => Ok(None),
         }
     }
 
-    pub(super) fn add_to(&self, network: &mut Network, globals: &Globals<'_>) -> Read<()> {
+    pub(super) fn add_to(
+        &self,
+        network: &mut Network,
+        import: &mut Import,
+        globals: &Globals<'_>,
+    ) -> Read<()> {
         for &(element, key) in &self.plain {
             let id = element.id()?;
-            let given = element.number(key)?.map(|value| element.constant(value));
-            network
-                .parameters
-                .extend(self.assigned(id, globals)?.or(given).map(|formula| (id.into(), formula)));
+            let given = element.value_of(key)?;
+            network.parameters.push((id.into(), self.assigned(id, globals)?.unwrap_or(given)));
         }
         for &element in &self.species {
             let id = element.id()?;
@@ -96,63 +163,65 @@ impl<'a> Quantities<'a> {
                 Some(assigned) => assigned,
                 None => initial_amount(element, globals)?,
             };
-            let is_boundary = matches!(globals.find(id, element)?, Symbol::Species { is_boundary: true, .. });
-            if is_boundary || self.rules.contains_key(id) {
+            if globals.is_boundary(id) || self.has_rule(id) {
                 network.parameters.push((id.into(), amount));
-                network.boundary.push(id.into());
-            } else {
-                network.species.push((id.into(), amount));
+                import.boundary.push(id.into());
+                continue;
             }
+            if self.placeholders.contains(id) {
+                import.placeholders.insert(id.into());
+                // Files give a source 0, or 1 so that a law may be multiplied by it.
+                let has_supply = missing_attribute(&amount).is_none()
+                    && !matches!(stated_start(element)?, Some(0.0 | 1.0));
+                import.uncounted.extend((!has_supply).then(|| id.into()));
+            }
+            network.species.push((id.into(), amount));
+            import.stated.insert(id.into());
         }
+        import.is_revised |= self.has_sized_point;
         Ok(())
-    }
-
-    /// What a result should say if an amount is stated in other units than molecules.
-    pub(super) fn note_on_units(&self, model: Element<'_>) -> Read<Option<String>> {
-        let definitions = model.list("listOfUnitDefinitions", "unitDefinition")?;
-        let counts = |units: &str| ["item", "dimensionless"].contains(&units);
-        let is_plain_count = |unit: Element<'_>| {
-            let is = |key: &str, plain: f64| {
-                unit.number(key).is_ok_and(|value| value.is_none_or(|value| value == plain))
-            };
-            unit.attribute("kind").is_some_and(counts) && is("scale", 0.0) && is("multiplier", 1.0)
-        };
-        let is_count = |units: &str| match definitions
-            .iter()
-            .find(|definition| definition.attribute("id") == Some(units))
-        {
-            Some(definition) => definition.children().flat_map(Element::children).all(is_plain_count),
-            // Level 2 has this default, which stochastic models seldom trouble to redefine.
-            None => counts(units) || units == "substance",
-        };
-        let default = model.attribute("substanceUnits").unwrap_or("substance");
-        let mut units: Vec<_> = self
-            .species
-            .iter()
-            .map(|species| species.attribute("substanceUnits").unwrap_or(default))
-            .collect();
-        units.sort_unstable();
-        units.dedup();
-        let other = units.into_iter().find(|units| !is_count(units));
-        Ok(other.map(|units| {
-            format!(
-                "the SBML gives amounts in `{}`, and each unit of that was taken as one molecule",
-                excerpt(units)
-            )
-        }))
     }
 }
 
-fn initial_amount(species: Element<'_>, globals: &Globals<'_>) -> Read<Expr> {
-    match (species.number("initialAmount")?, species.number("initialConcentration")?) {
-        (Some(amount), None) => Ok(species.constant(amount)),
-        (None, Some(concentration)) => {
-            let size = globals.size(species.required("compartment")?, species)?;
-            Ok(species.call(AT_START, [species.join(species.constant(concentration), Operator::Times, size)]))
+/// Each with the key of its value. Level 3 lets formulas use and assign a stoichiometry that has an id.
+fn plain_quantities(model: Element<'_>) -> Read<Vec<(Element<'_>, &'static str)>> {
+    let mut plain = Vec::new();
+    for (list, item, key) in
+        [("listOfCompartments", "compartment", "size"), ("listOfParameters", "parameter", "value")]
+    {
+        for element in model.list(list, item)? {
+            element.allow(&[])?;
+            plain.push((element, key));
         }
-        _ => {
-            Err(species
-                .error("a species needs one of `initialAmount`, `initialConcentration` and an assignment"))
+    }
+    for reaction in model.list("listOfReactions", "reaction")? {
+        let is_named =
+            |reference: &Element<'_>| reference.is_of_level_3() && reference.attribute("id").is_some();
+        plain.extend(
+            references(reaction)?.concat().into_iter().filter(is_named).map(|own| (own, "stoichiometry")),
+        );
+    }
+    Ok(plain)
+}
+
+/// As an amount or as a concentration.
+fn stated_start(species: Element<'_>) -> Read<Option<f64>> {
+    Ok(species.number("initialAmount")?.or(species.number("initialConcentration")?))
+}
+
+fn initial_amount(species: Element<'_>, globals: &Globals<'_>) -> Read<Expr> {
+    let id = species.id()?;
+    match (species.number("initialAmount")?, species.number("initialConcentration")?) {
+        (Some(amount), None) => globals.in_molecules(id, species.constant(amount), species),
+        (None, Some(0.0)) => Ok(species.constant(0.0)),
+        (None, Some(concentration)) => {
+            let size = species.variable(species.required("compartment")?);
+            let amount = species.join(species.constant(concentration), Operator::Times, size);
+            Ok(species.call(AT_START, [globals.in_molecules(id, amount, species)?]))
+        }
+        (None, None) => Ok(species.missing("initialAmount")),
+        (Some(_), Some(_)) => {
+            Err(species.error("a species may have only one of `initialAmount` and `initialConcentration`"))
         }
     }
 }

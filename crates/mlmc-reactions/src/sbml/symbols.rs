@@ -1,37 +1,55 @@
-//! What the identifiers of a model stand for. In a network a species is its amount, which SBML may write as a concentration.
+//! What the identifiers of a model stand for. In a network a species is a number of molecules, where SBML has an amount in
+//! some unit, or a concentration. A reaction is likewise its firings in a unit of time.
 
+use super::definitions::draw;
+use super::functions::Meaning;
 use super::mathml::Symbols;
 use super::xml::{Element, Read};
 use crate::Expr;
 use crate::error::excerpt;
+use crate::network::hidden::{AT_PRESENT, UNIT};
 use mlmc_formula::Operator;
 use std::collections::{HashMap, HashSet};
 
+/// A `unit` is the molecules in one of the document's own.
 #[derive(Clone, Copy)]
 pub(super) enum Symbol<'a> {
-    /// A compartment or a parameter, unless it has no value.
-    Quantity {
-        has_value: bool,
-    },
+    /// A compartment, a parameter or a stoichiometry.
+    Quantity,
     Species {
         /// Its compartment, if it stands for a concentration.
         per: Option<&'a str>,
         /// Whether reactions leave it alone.
         is_boundary: bool,
+        unit: f64,
     },
     /// It stands for its rate.
-    Reaction,
-    Function,
+    Reaction {
+        unit: f64,
+    },
+    Function(Meaning<'a>),
 }
 
-#[derive(Default)]
 pub(super) struct Globals<'a> {
     pub(super) symbols: HashMap<&'a str, Symbol<'a>>,
     /// The names that local parameters have in the network.
     pub(super) local_names: HashSet<String>,
+    /// All that any formula names, or any event sets.
+    pub(super) mentioned: HashSet<String>,
 }
 
 impl<'a> Globals<'a> {
+    /// With nothing declared yet.
+    pub(super) fn new(model: Element<'a>) -> Self {
+        let mention = |element: Element<'_>| match element.name() {
+            "ci" => Some(element.words()),
+            "eventAssignment" => element.attribute("variable").map(String::from),
+            _ => None,
+        };
+        let mentioned = model.descendants().into_iter().filter_map(mention).collect();
+        Self { symbols: HashMap::new(), local_names: HashSet::new(), mentioned }
+    }
+
     pub(super) fn declare(&mut self, element: Element<'a>, symbol: Symbol<'a>) -> Read<()> {
         let id = element.id()?;
         self.symbols
@@ -45,45 +63,66 @@ impl<'a> Globals<'a> {
         self.symbols.get(id).copied().ok_or_else(unknown)
     }
 
+    pub(super) fn is_boundary(&self, id: &str) -> bool {
+        matches!(self.symbols.get(id), Some(Symbol::Species { is_boundary: true, .. }))
+    }
+
     /// What the network's `id` becomes when SBML assigns it `value`.
     pub(super) fn assigned(&self, id: &str, value: Expr, at: Element<'_>) -> Read<Expr> {
         match self.find(id, at)? {
             Symbol::Species { per: Some(compartment), .. } => {
-                Ok(at.join(value, Operator::Times, self.size(compartment, at)?))
+                // Another event of the same moment may have changed the size since this one was triggered.
+                let size = match at.name() {
+                    "eventAssignment" => at.call(AT_PRESENT, [at.variable(compartment)]),
+                    _ => at.variable(compartment),
+                };
+                self.in_molecules(id, at.join(value, Operator::Times, size), at)
             }
-            Symbol::Species { .. } | Symbol::Quantity { .. } => Ok(Expr::new(value.syntax, at.place())),
-            Symbol::Reaction | Symbol::Function => {
+            Symbol::Species { .. } => self.in_molecules(id, value, at),
+            Symbol::Quantity => Ok(at.formula(value.syntax)),
+            Symbol::Reaction { .. } | Symbol::Function(_) => {
                 Err(at.error(format!("`{}` cannot be assigned", excerpt(id))))
             }
         }
     }
 
-    pub(super) fn size(&self, compartment: &str, at: Element<'_>) -> Read<Expr> {
-        match self.find(compartment, at)? {
-            Symbol::Quantity { has_value: true } => Ok(at.variable(compartment)),
-            _ => Err(at.error(format!(
-                "this is a concentration, and the compartment `{}` has no `size`",
-                excerpt(compartment)
-            ))),
-        }
+    /// An `amount` of the species `id`, or a rate of the reaction `id`.
+    pub(super) fn in_molecules(&self, id: &str, amount: Expr, at: Element<'_>) -> Read<Expr> {
+        Ok(match self.find(id, at)? {
+            Symbol::Species { unit, .. } | Symbol::Reaction { unit } => {
+                at.join(amount, Operator::Times, molecules(unit, at))
+            }
+            Symbol::Quantity | Symbol::Function(_) => amount,
+        })
     }
+}
+
+fn molecules(unit: f64, at: Element<'_>) -> Expr {
+    at.call(UNIT, [at.constant(unit)])
 }
 
 impl Symbols for Globals<'_> {
     fn value(&self, id: &str, at: Element<'_>) -> Read<Expr> {
+        let amount = |unit: f64| at.join(at.variable(id), Operator::Over, molecules(unit, at));
         match self.find(id, at)? {
-            Symbol::Species { per: Some(compartment), .. } => {
-                Ok(at.join(at.variable(id), Operator::Over, self.size(compartment, at)?))
+            Symbol::Species { per: Some(compartment), unit, .. } => {
+                Ok(at.join(amount(unit), Operator::Over, at.variable(compartment)))
             }
-            Symbol::Quantity { has_value: false } | Symbol::Function => {
-                Err(at.error(format!("`{}` has no value", excerpt(id))))
-            }
-            _ => Ok(at.variable(id)),
+            Symbol::Species { unit, .. } | Symbol::Reaction { unit } => Ok(amount(unit)),
+            Symbol::Quantity => Ok(at.variable(id)),
+            Symbol::Function(_) => Err(at.error(format!("the function `{}` has no value", excerpt(id)))),
         }
     }
 
-    fn is_function(&self, id: &str) -> bool {
-        matches!(self.symbols.get(id), Some(Symbol::Function))
+    fn call(&self, id: &str, at: Element<'_>, operands: Vec<Expr>) -> Read<Expr> {
+        match self.symbols.get(id) {
+            Some(Symbol::Function(Meaning::Body)) => Ok(at.call(&format!("#{id}()"), operands)),
+            Some(Symbol::Function(Meaning::Draw(address))) => draw(address, at, operands),
+            Some(Symbol::Function(Meaning::Refused(reason))) => {
+                Err(at.error(format!("the function `{}` is not supported, since it {reason}", excerpt(id))))
+            }
+            _ => Err(at.error(format!("there is no function `{}`", excerpt(id)))),
+        }
     }
 }
 
@@ -107,7 +146,7 @@ impl Symbols for Locals<'_> {
         }
     }
 
-    fn is_function(&self, id: &str) -> bool {
-        self.globals.is_function(id)
+    fn call(&self, id: &str, at: Element<'_>, operands: Vec<Expr>) -> Read<Expr> {
+        self.globals.call(id, at, operands)
     }
 }

@@ -100,6 +100,28 @@ impl<'a> Element<'a> {
         self.node.tag_name().name()
     }
 
+    /// Another `node` of its document.
+    pub(super) fn at(self, node: Node<'a, 'a>) -> Self {
+        Self { node, ..self }
+    }
+
+    fn root(self) -> Self {
+        self.at(self.node.document().root_element())
+    }
+
+    pub(super) fn is_of_level_3(self) -> bool {
+        self.root().attribute("level") == Some("3")
+    }
+
+    /// Level 3 version 2 lets any formula be left out, and what would hold it then does nothing.
+    pub(super) fn may_lack_math(self) -> bool {
+        self.is_of_level_3() && self.root().attribute("version") == Some("2")
+    }
+
+    pub(super) fn lacks_math(self) -> bool {
+        self.may_lack_math() && self.child("math").is_none_or(|math| math.children().next().is_none())
+    }
+
     fn line(self) -> usize {
         line_of(self.line_breaks, self.node.range().start)
     }
@@ -114,7 +136,7 @@ impl<'a> Element<'a> {
 
     /// For errors that come later. Its line is in its text, since it is not one of the caller's own file.
     pub(super) fn place(self) -> Place {
-        let id = ["id", "variable", "symbol"].into_iter().find_map(|key| self.attribute(key));
+        let id = ["id", "variable", "symbol", "species"].into_iter().find_map(|key| self.attribute(key));
         let detail = id.or(self.node.text()).unwrap_or_default().trim();
         Place::of(
             format!("line {} of the SBML: <{}> {}", self.line(), excerpt(self.name()), excerpt(detail))
@@ -131,7 +153,20 @@ impl<'a> Element<'a> {
                 .is_some_and(|space| node.document().root_element().attribute((space, "required")).is_some())
         };
         let nodes = self.node.children().filter(move |node| node.is_element() && !is_of_a_package(node));
-        nodes.map(move |node| Self { node, ..self }).filter(|child| !REMARKS.contains(&child.name()))
+        nodes.map(move |node| self.at(node)).filter(|child| !REMARKS.contains(&child.name()))
+    }
+
+    /// Itself, its [`children`](Self::children), theirs and so on, in the order of the document.
+    pub(super) fn descendants(self) -> Vec<Self> {
+        let mut found = Vec::new();
+        let mut pending = vec![self];
+        while let Some(element) = pending.pop() {
+            found.push(element);
+            let before = pending.len();
+            pending.extend(element.children());
+            pending[before..].reverse();
+        }
+        found
     }
 
     /// Refuses any child that is not one of `names`, or is there twice.
@@ -190,11 +225,10 @@ impl<'a> Element<'a> {
         ))
     }
 
+    /// Tools write NaN for a value that is not set, so that is none.
     pub(super) fn number(self, key: &str) -> Read<Option<f64>> {
-        let parse = |text: &str| {
-            text.parse().ok().filter(|value: &f64| !value.is_nan()).ok_or_else(|| self.wrong(key, "a number"))
-        };
-        self.attribute(key).map(parse).transpose()
+        let parse = |text: &str| text.parse::<f64>().map_err(|_| self.wrong(key, "a number"));
+        Ok(self.attribute(key).map(parse).transpose()?.filter(|value| !value.is_nan()))
     }
 
     pub(super) fn flag(self, key: &str, default: bool) -> Read<bool> {

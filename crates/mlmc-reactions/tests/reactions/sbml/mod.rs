@@ -1,5 +1,11 @@
 //! SBML documents that are written here.
 
+mod draws;
+mod events;
+mod units;
+mod values;
+mod writer;
+
 use crate::{check, formula};
 use mlmc_reactions::{Network, NetworkError, Simulation};
 
@@ -58,7 +64,7 @@ fn a_law_sees_concentrations_and_local_parameters_and_an_output_sees_counts() {
     check(&network, "X + t", 0.02, 20.0 * f64::exp(-0.5) + 2.5);
     network.set("R_k", 4.0).unwrap();
     check(&network, "X", 0.02, 20.0 * f64::exp(-1.0));
-    check(&read(include_str!("../data/dimerisation.xml")), "M", 0.2, -250.0 * f64::exp_m1(-0.1));
+    check(&read(include_str!("../../data/dimerisation.xml")), "M", 0.2, -250.0 * f64::exp_m1(-0.1));
 }
 
 #[test]
@@ -168,13 +174,6 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (first_order("<listOfSpecies/>"), "twice"),
         (plain.replace("id='R'", "id='R' fast='true'"), "fast"),
         (plain.replace("species='X'", "species='X' stoichiometry='0.5'"), "stoichiometry"),
-        (
-            plain.replace(
-                "species='X'/>",
-                &format!("species='X'><stoichiometryMath>{one}</stoichiometryMath></speciesReference>"),
-            ),
-            "<stoichiometryMath>",
-        ),
         (plain.replace("<model>", "<model conversionFactor='q'>"), "conversionFactor"),
         (plain.replace("level='2'", "level='3' xmlns:comp='urn:comp' comp:required='true'"), "`comp`"),
         (plain.replace("level='2'", "level='1'"), "level"),
@@ -183,7 +182,12 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (plain.replace("</model>", ""), "well-formed"),
         (format!("<!DOCTYPE sbml [<!ENTITY e 'x'>]>{plain}"), "DOCTYPE"),
         (first_order(&"<a b='/>'>".repeat(100_000)), "deep"),
-        (decay(&apply("factorial", "<ci>X</ci>"), ""), "<factorial>"),
+        (decay(&apply("gcd", "<ci>X</ci>"), ""), "<gcd>"),
+        (
+            first_order(&format!("<listOfEvents>{}</listOfEvents>", delayed.replace("delay", "priority"))),
+            "<priority>",
+        ),
+        (first_order("<listOfSubmodels xmlns='urn:comp'/>"), "<listOfSubmodels>"),
         (decay("<apply><csymbol definitionURL='urn:/delay'/><ci>X</ci><cn>1</cn></apply>", ""), "`delay`"),
         (decay("<ci>Z</ci>", ""), "`Z`"),
         (decay(&apply("minus", "<ci>X</ci><ci>k</ci>"), ""), "reversible"),
