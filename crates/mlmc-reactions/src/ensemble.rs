@@ -1,6 +1,6 @@
 //! The paths of one sample: a fine and a coarse one of each model.
 
-use crate::model::Model;
+use crate::model::{Constant, Model, Variation};
 use crate::paths::{Grid, Halt, Path, Stepping, Walk, firing_cost, freezing_cost};
 use mlmc_core::{Batch, Noise};
 use mlmc_math::{LANES, Lanes};
@@ -9,6 +9,17 @@ use mlmc_math::{LANES, Lanes};
 pub(crate) const DEAR_EVENTS: u64 = 1 << 20;
 /// One with more than this is taken to explode.
 pub(crate) const MAX_EVENTS: u64 = 30_000_000;
+
+/// A path that is taken only to find faults of the model ends after this many.
+const CHECKED_EVENTS: u64 = 1 << 12;
+
+/// What paths are taken for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Check,
+    Pilot,
+    Run,
+}
 
 /// The weight of each model's output in a finite difference, and in its error.
 pub(crate) type Stencils = [Vec<f64>; 2];
@@ -34,18 +45,52 @@ impl Ensemble {
             .max(1.0)
     }
 
+    /// How far `output` can vary.
+    pub(crate) fn variation(&self, output: usize) -> Variation {
+        let Some(stencils) = &self.stencils else { return self.models[0].outputs[output].variation };
+        let (output, stencil) = (output / stencils.len(), &stencils[output % stencils.len()]);
+        let mut difference = Constant { value: 0.0, needs_exact_paths: false };
+        let mut width = 0.0;
+        let mut reference = None;
+        for (model, weight) in self.models.iter().zip(stencil) {
+            match model.outputs[output].variation {
+                Variation::Constant(own) => {
+                    difference.value += weight * (own.value - *reference.get_or_insert(own.value));
+                    difference.needs_exact_paths |= own.needs_exact_paths;
+                }
+                Variation::Within(own) => width += weight.abs() * own,
+                Variation::Unknown => return Variation::Unknown,
+            }
+        }
+        match width {
+            0.0 => Variation::Constant(difference),
+            _ if width.is_finite() => Variation::Within(width),
+            _ => Variation::Unknown,
+        }
+    }
+
+    /// Whether no output can vary, so that no path is needed.
+    pub(crate) fn is_constant(&self) -> bool {
+        (0..self.outputs()).all(|output| matches!(self.variation(output), Variation::Constant(_)))
+    }
+
     /// Fills `batch` from paths with these `steppings`, the fine one first. Returns whether any leap clipped a value.
     pub(crate) fn sample(
         &self,
         steppings: &[Stepping],
-        is_pilot: bool,
+        purpose: Purpose,
         noise: &mut Noise,
         batch: &mut Batch,
     ) -> Result<bool, Halt> {
+        let is_pilot = purpose != Purpose::Run;
         let paths = steppings
             .iter()
             .flat_map(|&stepping| self.models.iter().map(move |model| Path::new(model, stepping, is_pilot)));
-        let most_events = if is_pilot { DEAR_EVENTS } else { MAX_EVENTS };
+        let most_events = match purpose {
+            Purpose::Check => CHECKED_EVENTS,
+            Purpose::Pilot => DEAR_EVENTS,
+            Purpose::Run => MAX_EVENTS,
+        };
         let mut walk = Walk::new(paths.collect(), &self.grid, most_events);
         for first in (0..batch.len()).step_by(LANES) {
             walk.run(noise)?;

@@ -3,7 +3,7 @@
 //! It times exact paths, then couples each rung of the grid to the one below. A hierarchy's work goes as (Σ √(Vₗ Cₗ))², so rungs
 //! that are unstable or too fine rule themselves out.
 
-use crate::ensemble::{DEAR_EVENTS, Ensemble};
+use crate::ensemble::{DEAR_EVENTS, Ensemble, Purpose};
 use crate::paths::{Halt, Stepping};
 use crate::{FormulaError, Scheme};
 use mlmc_core::{Batch, Error, Key, Level, Moments, Noise, PILOT_STREAM};
@@ -66,8 +66,6 @@ struct Trial {
     /// Of each output, and of its difference from any coarse path.
     variances: Vec<f64>,
     differences: Vec<f64>,
-    /// The greatest value of each output, less the least.
-    ranges: Vec<f64>,
     cost: f64,
     has_clipped: bool,
 }
@@ -78,21 +76,21 @@ enum Cut {
     Limit,
 }
 
-fn trial(ensemble: &Ensemble, steppings: &[Stepping], samples: usize) -> Result<Trial, Halt> {
+fn trial(
+    ensemble: &Ensemble,
+    steppings: &[Stepping],
+    purpose: Purpose,
+    samples: usize,
+) -> Result<Trial, Halt> {
     let mut batch = Batch::new(Level::new(steppings.len() - 1), samples, ensemble.outputs());
     let has_clipped =
-        ensemble.sample(steppings, true, &mut Noise::new(Key::new(0).stream(PILOT_STREAM)), &mut batch)?;
+        ensemble.sample(steppings, purpose, &mut Noise::new(Key::new(0).stream(PILOT_STREAM)), &mut batch)?;
     let difference = |output: usize| {
         let values: Vec<_> =
             batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
         Moments::of(&values).variance()
     };
-    let range = |output: usize| {
-        let values = || batch.fine(output).iter().copied();
-        values().fold(f64::NEG_INFINITY, f64::max) - values().fold(f64::INFINITY, f64::min)
-    };
     Ok(Trial {
-        ranges: (0..ensemble.outputs()).map(range).collect(),
         variances: (0..ensemble.outputs()).map(|output| Moments::of(batch.fine(output)).variance()).collect(),
         differences: (0..ensemble.outputs()).map(difference).collect(),
         cost: batch.charged().unwrap_or_default() / samples as f64,
@@ -103,8 +101,8 @@ fn trial(ensemble: &Ensemble, steppings: &[Stepping], samples: usize) -> Result<
 /// The trial of exact paths, or why it was cut short. It fails if they met a fault of the model.
 ///
 /// That cannot be left for the run to find again, since its limits may end it first.
-fn exact_trial(ensemble: &Ensemble) -> Result<Result<Trial, Cut>, Error> {
-    match trial(ensemble, &[Stepping::Exact], EXACT_SAMPLES) {
+fn exact_trial(ensemble: &Ensemble, purpose: Purpose) -> Result<Result<Trial, Cut>, Error> {
+    match trial(ensemble, &[Stepping::Exact], purpose, EXACT_SAMPLES) {
         Ok(trial) => Ok(Ok(trial)),
         Err(Halt::TooManyEvents) => Ok(Err(Cut::TooManyEvents)),
         Err(Halt::Failed(error)) => match error.locate(Level::new(0), 0) {
@@ -128,38 +126,34 @@ fn share(variances: &[f64], reference: &[f64]) -> f64 {
 
 /// The trial of `rung` with the one below, or nothing if it blew up. It fails if the run should say why.
 fn coupled(ensemble: &Ensemble, rung: usize) -> Result<Option<Trial>, Halt> {
-    match trial(ensemble, &[rung, rung - 1].map(Stepping::Leaps), LEAPING_SAMPLES) {
+    match trial(ensemble, &[rung, rung - 1].map(Stepping::Leaps), Purpose::Pilot, LEAPING_SAMPLES) {
         Err(Halt::Failed(error)) if error.is_unstable() => Ok(None),
         other => other.map(Some),
     }
 }
 
 impl Plan {
-    /// With the range that each output showed on exact paths.
-    ///
     /// The first rung is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths.
-    pub(crate) fn choose(
-        ensemble: &Ensemble,
-        scheme: Scheme,
-        is_base_given: bool,
-    ) -> Result<(Self, Vec<f64>), Error> {
-        let exact = exact_trial(ensemble)?;
-        let ranges =
-            exact.as_ref().map_or_else(|_| vec![0.0; ensemble.outputs()], |exact| exact.ranges.clone());
+    pub(crate) fn choose(ensemble: &Ensemble, scheme: Scheme, is_base_given: bool) -> Result<Self, Error> {
+        let is_forced = scheme == Scheme::TauLeaping || is_base_given;
+        if ensemble.is_constant() && !is_forced {
+            // What was proven takes the model to be sound, so a few paths look for a fault in it.
+            return exact_trial(ensemble, Purpose::Check).map(|_| Self {
+                first_rung: 0,
+                exact_level: Some(0),
+                exact_cost: 1.0,
+            });
+        }
+        let exact = exact_trial(ensemble, Purpose::Pilot)?;
         let exact_cost = exact.as_ref().map_or(EVENT_COST * DEAR_EVENTS as f64, |exact| exact.cost);
         let alone = Self { first_rung: 0, exact_level: Some(0), exact_cost };
         let with_leaps = match exact {
             _ if scheme == Scheme::Exact || ensemble.grid.total(0) == 0 => Ok(None),
-            Ok(exact) => alone.ending_exact(
-                ensemble,
-                &exact,
-                scheme == Scheme::TauLeaping || is_base_given,
-                is_base_given,
-            ),
+            Ok(exact) => alone.ending_exact(ensemble, &exact, is_forced, is_base_given),
             Err(Cut::TooManyEvents) => alone.leaping_alone(ensemble, is_base_given),
             Err(Cut::Limit) => Ok(None),
         };
-        Ok((with_leaps.ok().flatten().unwrap_or(alone), ranges))
+        Ok(with_leaps.ok().flatten().unwrap_or(alone))
     }
 
     /// The cheapest hierarchy of leaps and an exact level, if it pays or `is_forced`.

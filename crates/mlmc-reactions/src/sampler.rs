@@ -1,10 +1,11 @@
-use crate::ensemble::{Ensemble, MAX_EVENTS};
+use crate::ensemble::{Ensemble, MAX_EVENTS, Purpose};
+use crate::model::Variation;
 use crate::paths::{Halt, Stepping};
 use crate::plan::{Choices, PAIR_COST, Plan};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_math::LANES;
-use std::collections::HashMap;
 use std::fmt;
+use std::sync::Arc;
 
 /// No path leaps more often than this.
 const MAX_STEPS: u64 = 1 << 25;
@@ -17,42 +18,39 @@ const PATIENCE: f64 = 32.0;
 /// Its unit of cost is about 2 ns. A sample fails, with a [`FormulaError`](crate::FormulaError) as its cause, if an exact path
 /// meets a negative propensity or count. It also fails after 30 million events.
 pub struct Sampler {
-    pub(crate) ensemble: Ensemble,
-    pub(crate) plan: Plan,
-    /// Of each output, in the pilot.
-    pub(crate) ranges: Vec<f64>,
+    ensemble: Arc<Ensemble>,
+    plan: Plan,
+    /// Of each output. One that is a constant is given as that, free of rounding and of what a leap overdraws.
+    variations: Vec<Variation>,
+    /// If that changes its leaps: the sampler that leaves those outputs as the paths have them, as release 0.1 did.
+    earlier: Option<Box<Self>>,
 }
 
 impl Sampler {
+    pub(crate) fn new(ensemble: Ensemble, plan: Plan) -> Self {
+        let ensemble = Arc::new(ensemble);
+        let variations: Vec<_> = (0..ensemble.outputs()).map(|output| ensemble.variation(output)).collect();
+        let is_changed = |variation: &Variation| {
+            let leaps = plan.stepping(0) != Stepping::Exact;
+            matches!(variation, Variation::Constant(constant) if leaps && constant.needs_exact_paths)
+        };
+        let earlier = (variations.iter().any(is_changed) && !ensemble.models[0].is_revised).then(|| {
+            let variations =
+                variations.iter().map(|own| if is_changed(own) { Variation::Unknown } else { *own });
+            Box::new(Self {
+                ensemble: ensemble.clone(),
+                plan,
+                variations: variations.collect(),
+                earlier: None,
+            })
+        });
+        Self { ensemble, plan, variations, earlier }
+    }
+
     /// What its pilot chose.
     pub fn choices(&self) -> Choices {
         let steps = self.plan.stepping(0).rung().map(|rung| self.ensemble.grid.total(rung));
         Choices { steps, exact_level: self.plan.exact_level }
-    }
-
-    /// How far a rare event can move each output. A point of a time course, as before a species appears or after it has died
-    /// out, is taken to move no further than the nearest ones that the pilot saw vary.
-    fn bounds(&self) -> Vec<Option<f64>> {
-        let readings = &self.ensemble.models[0].outputs;
-        let stride = self.outputs() / readings.len();
-        let mut nearest = vec![0.0; readings.len()];
-        for order in [Vec::from_iter(0..readings.len()), Vec::from_iter((0..readings.len()).rev())] {
-            let mut latest = HashMap::new();
-            for number in order {
-                let seen = latest.entry(readings[number].formula).or_insert(0.0);
-                nearest[number] = f64::max(nearest[number], *seen);
-                let own = self.ranges[stride * number];
-                *seen = if own > 0.0 && own.is_finite() { own } else { *seen };
-            }
-        }
-        let bound = |output: usize| {
-            let number = output / stride;
-            let known = readings[number].width.filter(|&width| stride == 1 || width == 0.0);
-            let guessed = Some(nearest[number]).filter(|&range| range > 0.0);
-            // Nothing waits for the error of a difference to show.
-            if output.is_multiple_of(stride) { known.or(guessed) } else { Some(0.0) }
-        };
-        (0..self.outputs()).map(bound).collect()
     }
 
     fn steppings(&self, level: Level) -> Vec<Stepping> {
@@ -62,16 +60,26 @@ impl Sampler {
 
 impl LevelSampler for Sampler {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        match self.ensemble.sample(&self.steppings(level), false, noise, batch) {
-            Ok(_) => Ok(()),
-            Err(Halt::Failed(error)) => Err(error),
-            Err(Halt::TooManyEvents) => Err(SampleError::new(
-                0,
-                format!(
-                    "a path has over {MAX_EVENTS} events, so the network explodes or is too stiff; try a shorter horizon"
+        let steppings = self.steppings(level);
+        if self.variations.iter().any(|variation| !matches!(variation, Variation::Constant(_))) {
+            self.ensemble.sample(&steppings, Purpose::Run, noise, batch).map_err(|halt| match halt {
+                Halt::Failed(error) => error,
+                Halt::TooManyEvents => SampleError::new(
+                    0,
+                    format!(
+                        "a path has over {MAX_EVENTS} events, so the network explodes or is too stiff; try a shorter horizon"
+                    ),
                 ),
-            )),
+            })?;
         }
+        for (output, variation) in self.variations.iter().enumerate() {
+            let Variation::Constant(constant) = variation else { continue };
+            batch.fine_mut(output).fill(constant.value);
+            if steppings.len() > 1 {
+                batch.coarse_mut(output).fill(constant.value);
+            }
+        }
+        Ok(())
     }
 
     fn cost(&self, level: Level) -> f64 {
@@ -90,9 +98,15 @@ impl LevelSampler for Sampler {
 
     fn hierarchy(&self) -> Hierarchy {
         let grid = &self.ensemble.grid;
-        let hierarchy = Hierarchy::default().lanes(LANES).bounds(self.bounds()).patience(PATIENCE);
+        let bounds = self.variations.iter().map(|variation| match *variation {
+            Variation::Constant(_) => Some(0.0),
+            Variation::Within(width) => Some(width),
+            Variation::Unknown => None,
+        });
+        let hierarchy = Hierarchy::default().lanes(LANES).bounds(bounds).patience(PATIENCE);
         let model = &self.ensemble.models[0];
-        let hierarchy = model.notes.iter().fold(hierarchy, Hierarchy::note).revision(model.is_revised.into());
+        let is_revised = model.is_revised || self.earlier.is_some();
+        let hierarchy = model.notes.iter().fold(hierarchy, Hierarchy::note).revision(is_revised.into());
         match self.plan.exact_level {
             Some(0) => hierarchy.depth(Depth::ExactAt(0)),
             Some(level) => hierarchy.depth(Depth::ExactAt(level)).with_rare_corrections(),
@@ -102,6 +116,10 @@ impl LevelSampler for Sampler {
                 hierarchy.depth(Depth::UpTo(finer)).weak_rate((grid.refinement as f64).log2())
             }
         }
+    }
+
+    fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
+        self.earlier.as_deref().map(|earlier| earlier as &dyn LevelSampler)
     }
 }
 

@@ -124,7 +124,7 @@ impl<'a> Simulation<'a> {
         let steps = ParameterError::check_count("steps", self.steps.unwrap_or(1), 1..=MOST_STEPS)?;
         let refinement = ParameterError::check_count("refinement", self.refinement, 2..=MOST_REFINEMENT)?;
         let ensemble = Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils };
-        let (plan, ranges) = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
-        Ok(Sampler { ensemble, plan, ranges })
+        let plan = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
+        Ok(Sampler::new(ensemble, plan))
     }
 }

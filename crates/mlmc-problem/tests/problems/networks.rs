@@ -109,3 +109,46 @@ fn a_fault_is_bad_input_with_its_line() {
         assert!(matches!(&failure, Failure::Input(message) if message.starts_with(words)), "{failure}");
     }
 }
+
+/// X starts at 50 nanomolar in a femtolitre, which is 30.11 molecules, and decays at the rate 1.
+const NANOMOLAR: &str = "<sbml level='2' version='4'><model>
+    <listOfUnitDefinitions><unitDefinition id='substance'><listOfUnits><unit kind='mole' scale='-9'/></listOfUnits></unitDefinition></listOfUnitDefinitions>
+    <listOfCompartments><compartment id='cell' size='1e-15'/></listOfCompartments>
+    <listOfSpecies><species id='X' compartment='cell' initialConcentration='50'/></listOfSpecies>
+    <listOfReactions><reaction id='decay'><listOfReactants><speciesReference species='X'/></listOfReactants>
+    <kineticLaw><math><apply><times/><ci>cell</ci><ci>X</ci></apply></math></kineticLaw></reaction></listOfReactions>
+    </model></sbml>";
+
+#[test]
+fn the_units_of_sbml_are_its_own_until_a_key_or_a_setting_gives_others() {
+    let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR"));
+    std::fs::write(folder.join("nanomolar.xml"), NANOMOLAR).unwrap();
+    for (key, settings, start, is_said) in [
+        ("", &[][..], 30.0, true),
+        ("", &[("X", "12")], 12.0, true),
+        ("molecules_per_unit = '2/cell'", &[], 100.0, false),
+        ("", &[("molecules_per_unit", "1e15")], 50.0, false),
+    ] {
+        let text = format!(
+            "[model]\nkind = 'sbml'\nfile = 'nanomolar.xml'\nhorizon = 1\n{key}\n[outputs]\nleft = 'X'\n[method]\neps = 0.1"
+        );
+        let answer = Problem::parse_in(folder, &text, settings).unwrap().run(&Controls::default()).unwrap();
+        let left = estimates(&answer)[0];
+        assert!((left.value - start * f64::exp(-1.0)).abs() <= ERRORS * left.rmse, "{answer}");
+        assert_eq!(answer.to_string().contains("converted"), is_said, "{answer}");
+    }
+}
+
+#[test]
+fn a_work_limit_hides_no_negative_propensity() {
+    let model = "reactions = '-> X; 50*(2.5 - X)'\nstart = { X = 0 }\nhorizon = 1";
+    for statistic in ["mean", "std", "density"] {
+        let outputs = format!("y = {{ of = 'X', statistic = '{statistic}' }}");
+        let failure =
+            problem(model, &outputs, "max_work = 100").unwrap().run(&Controls::default()).unwrap_err();
+        assert!(
+            matches!(&failure, Failure::Input(message) if message.starts_with("line 3: on some path")),
+            "{failure}"
+        );
+    }
+}

@@ -54,6 +54,11 @@ pub(super) fn is_stepwise(graph: &mut Graph, root: Id, times: &mut Vec<f64>) -> 
     is_stepwise
 }
 
+/// Whether `id` is a part whose switches [`is_stepwise`] finds.
+pub(super) fn is_dated_switch(graph: &mut Graph, id: Id) -> bool {
+    switches(graph, id).is_some()
+}
+
 /// When `id` switches, if it compares straight lines in time, or is a table of steps in time.
 fn switches(graph: &mut Graph, id: Id) -> Option<Vec<f64>> {
     if graph.reads_inputs(id) || !graph.is_switch(id) {

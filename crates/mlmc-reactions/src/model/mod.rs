@@ -16,6 +16,7 @@ pub(crate) use dates::Date;
 pub(crate) use events::Action;
 pub(crate) use kinetics::{OPERATION_COST, Sparse};
 pub(crate) use names::{Move, Names};
+pub(crate) use widths::{Constant, Variation};
 
 use crate::network::missing_attribute;
 use crate::{Expr, FormulaError, Network, NetworkError};
@@ -27,6 +28,7 @@ use mlmc_core::ParameterError;
 use mlmc_formula::{Bindings, Id, Place, Program};
 use std::collections::HashMap;
 use std::sync::Arc;
+use widths::Process;
 
 /// The banks of inputs: the counts and all else that changes, what the looks along the path have seen,
 const STATE: u8 = 0;
@@ -60,10 +62,7 @@ pub(crate) struct Followed {
 pub(crate) struct Reading {
     /// That of the memory which it ends up in.
     pub(crate) row: usize,
-    /// The points of a time course have the same.
-    pub(crate) formula: Id,
-    /// How far it can vary, if that is known.
-    pub(crate) width: Option<f64>,
+    pub(crate) variation: Variation,
 }
 
 pub(crate) struct Model {
@@ -137,8 +136,11 @@ impl Model {
         let kinetics = Kinetics::new(&mut names, channels, &typical, &mut times)?;
         let integrals = followed(&mut names, |kind| matches!(kind, Kind::Integral), &mut times)?;
         let maxima = followed(&mut names, |kind| matches!(kind, Kind::Maximum), &mut times)?;
-        let widths = widths::widths(&names, &events, horizon);
-        let reading = |row: usize| Reading { row, formula: names.looks[row].of, width: widths[row] };
+        let dates = dates(&names, &events, times, horizon);
+        let process =
+            Process { starts: &starts, channels: &kinetics.channels, events: &events, dates: &dates };
+        let variations = widths::variations(&mut names, &process);
+        let reading = |row: usize| Reading { row, variation: variations[row] };
         Ok(Self {
             species: network
                 .species
@@ -148,7 +150,7 @@ impl Model {
             state_rows: starts.len(),
             start: Program::new(&names.graph, &starts),
             memory_rows: names.looks.len(),
-            dates: dates(&names, &events, times, horizon),
+            dates,
             outputs: rows.into_iter().map(reading).collect(),
             rounded: names.rounded_amounts(&typical),
             is_revised: network.import.as_ref().is_some_and(|import| import.is_revised)

@@ -60,7 +60,8 @@ fn overdrafts_keep_the_sum_telescoping_and_are_never_seen() {
     let species = [("E", 3.0), ("S", 20.0), ("C", 0.0)];
     let binding = network(2.0, &species, &["E + S -> C; 0.2*E*S", "C -> E + S; C"]);
     study(&binding, "C", 1, 20_000);
-    assert!(study(&binding, "min(E, S, C) < 0", 1, 2000).levels.iter().all(|level| level.fine_mean == 0.0));
+    let shortfall = "abs(E) - E + abs(S) - S + abs(C) - C";
+    assert!(study(&binding, shortfall, 1, 2000).levels.iter().all(|level| level.fine_mean == 0.0));
     check(&network(1.0, &[("X", 4.0)], &["X ->; 3*X"]), "X", 0.003, 4.0 * f64::exp(-3.0));
 }
 

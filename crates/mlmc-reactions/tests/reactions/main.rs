@@ -1,5 +1,6 @@
 //! Networks against closed forms. Bounds are 4.5 standard errors.
 
+mod bounds;
 mod couplings;
 mod features;
 mod mistakes;
