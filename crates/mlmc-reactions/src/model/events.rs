@@ -20,7 +20,7 @@ pub(crate) struct Action {
     /// The same in the model's graph, where those are one state and the path has not stopped.
     pub(super) formulas: Vec<Id>,
     /// The rows that its formulas read from the present state.
-    present: Vec<usize>,
+    pub(super) present: Vec<usize>,
 }
 
 /// An event on a condition. `Event` says what the switches mean.

@@ -37,8 +37,9 @@ const LISTS: &[&str] = &[
     "listOfReactions",
     "listOfEvents",
 ];
-/// The packages that add only to the MathML, which is read or refused where it stands.
+/// The packages of which all that changes the mathematics is read or refused where it stands: MathML, and submodels.
 const PACKAGES: &[&str] = &[
+    "http://www.sbml.org/sbml/level3/version1/comp/version1",
     "http://www.sbml.org/sbml/level3/version1/distrib/version1",
     "http://www.sbml.org/sbml/level3/version1/l3v2extendedmath/version1",
 ];
@@ -55,8 +56,8 @@ impl Network {
     /// # Errors
     ///
     /// If it is not SBML of level 2 or 3, is over 16 MiB or 128 elements deep, or has a document type. Also if it has rate
-    /// rules, algebraic rules, constraints, priorities, fast reactions, conversion factors, or a required package other than
-    /// `distrib`. What [`set`](Self::set) could still mend is refused by a [`Simulation`](crate::Simulation): a value that is
+    /// rules, algebraic rules, constraints, priorities, fast reactions, conversion factors, submodels, or a required package
+    /// other than `distrib` and `comp`. What [`set`](Self::set) could still mend is refused by a [`Simulation`](crate::Simulation): a value that is
     /// missing, a delay other than 0, or a stoichiometry whose formula is not a whole constant.
     pub fn from_sbml(text: &str, horizon: impl Into<Expr>) -> Result<Self, NetworkError> {
         let xml = Xml::parse(text)?;
@@ -110,7 +111,6 @@ fn model_of(root: Element<'_>) -> Read<Element<'_>> {
     model.allow(LISTS)?;
     model.refuse_attribute("conversionFactor")?;
     functions::refuse_stray_distributions(model)?;
-    // Drafts of the package `comp` let a model with parts say that it does not require it.
     if let Some(node) = model.node.children().find(|node| node.tag_name().name() == "listOfSubmodels") {
         return Err(model.at(node).unsupported());
     }

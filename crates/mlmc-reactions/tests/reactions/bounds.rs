@@ -236,6 +236,18 @@ fn courses_converge_before_a_species_appears_and_after_it_has_died_out() {
 }
 
 #[test]
+fn a_bound_falls_as_a_species_dies_out_unless_paths_stop() {
+    let decay = network(40.0, &[("X", 1e4), ("Y", 0.0)], &["X -> Y; X", "Y ->; 2*Y"]);
+    let bound = |network: &Network, output: &str| checked_bound(network, output).unwrap();
+    let at_the_end = ["X", "Y"].map(|output| bound(&decay, output));
+    assert!(at_the_end.iter().all(|&bound| bound < 100.0), "{at_the_end:?}");
+    // Each of these holds counts of the first moments.
+    assert!(bound(&decay, "at(X, 3)") > 500.0 && bound(&decay, "maximum(Y)") > 2500.0);
+    assert!(bound(&decay.clone().stop(formula("Y > 999")), "X") > 8000.0);
+    assert!(bound(&decay.event(Event::at([39.0]).set("X", 5000.0)), "Y") > 1200.0);
+}
+
+#[test]
 fn a_quiet_point_does_not_borrow_the_range_of_its_neighbours() {
     // The one molecule is gone by the time 15. Then a burst that is too rare to see adds 1 to the mean.
     let rare = network(30.0, &[("X", 1.0)], &["X ->; X*(t < 15)", "-> 1000000000 X; 1e-9*(t > 29)"]);

@@ -11,7 +11,7 @@ use crate::model::looks::Kind;
 use crate::model::names::Names;
 use crate::model::{MEMORY, as_count};
 use mlmc_formula::{Id, Interval, Slot};
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 
 /// A cascade of sure events is followed this far.
 const LONGEST_CASCADE: usize = 100;
@@ -23,6 +23,14 @@ pub(crate) struct Constant {
     pub(crate) value: f64,
     /// Whether a leaping path may have another value.
     pub(crate) needs_exact_paths: bool,
+}
+
+/// A rule whose condition has come to hold on every path.
+struct Due {
+    rule: usize,
+    is_cancelled: bool,
+    /// The values that it would have set then.
+    at_trigger: Vec<Form>,
 }
 
 /// Rows, each with how far it moves.
@@ -164,24 +172,53 @@ impl AllPaths<'_> {
     /// Lets the rules happen that are due at `time`, with their conditions as at `phase`.
     fn settle(&mut self, phase: f64, time: f64) -> Option<()> {
         let rules = &self.process.events.rules;
+        self.watch_maxima(phase)?;
+        let mut queue = VecDeque::new();
+        if !self.queue_due(phase, time, &mut queue)? {
+            let due: Vec<_> = queue.iter().map(|due| due.rule).collect();
+            return self.settle_in_any_order(&due, phase, time);
+        }
         for _ in 0..LONGEST_CASCADE {
+            if queue.is_empty() {
+                return Some(());
+            }
+            for _ in 0..queue.len() {
+                let Due { rule, is_cancelled, at_trigger } = queue.pop_front()?;
+                let Rule { action, takes_trigger_values, .. } = &rules[rule];
+                match (is_cancelled, *takes_trigger_values) {
+                    (true, _) => {}
+                    (false, true) if action.present.is_empty() => self.assign(action, at_trigger),
+                    (false, _) => self.act(action, self.may_be_stale(&rules[rule]), time)?,
+                }
+                let is_checked = queue.is_empty() || self.process.events.checks_after_each;
+                if is_checked && !self.queue_due(phase, time, &mut queue)? {
+                    queue.iter().for_each(|due| self.holding[due.rule] = None);
+                    return self.settle_in_any_order(&[], phase, time);
+                }
+            }
             self.watch_maxima(phase)?;
-            let mut due = Vec::new();
-            for (number, rule) in rules.iter().enumerate() {
-                let Some(held) = self.holding[number] else { continue };
-                self.holding[number] = self.holds(rule, phase)?;
-                due.extend((!held && self.holding[number] == Some(true)).then_some(number));
-            }
-            match (&due[..], self.holding.contains(&None)) {
-                ([], false) => return Some(()),
-                (&[only], false) => self.act(&rules[only].action, false, time)?,
-                _ => return self.settle_in_any_order(&due, phase, time),
-            }
         }
         None
     }
 
-    /// Of several that are `due`, only those on the clock are sure to happen, and just once.
+    /// Returns whether all paths agree on every condition, so that they all have this `queue`.
+    fn queue_due(&mut self, phase: f64, time: f64, queue: &mut VecDeque<Due>) -> Option<bool> {
+        let rules = &self.process.events.rules;
+        for (number, rule) in rules.iter().enumerate() {
+            let Some(held) = self.holding[number] else { continue };
+            self.holding[number] = self.holds(rule, phase)?;
+            if !held && self.holding[number] == Some(true) {
+                let at_trigger = self.evaluate(&rule.action.formulas, Clock::At(time))?;
+                queue.push_back(Due { rule: number, is_cancelled: false, at_trigger });
+            }
+        }
+        for due in queue {
+            due.is_cancelled |= !rules[due.rule].is_persistent && self.holding[due.rule] == Some(false);
+        }
+        Some(!self.holding.contains(&None))
+    }
+
+    /// Where paths differ in their rules. Of those that are `due`, only those on the clock are sure to happen, and just once.
     fn settle_in_any_order(&mut self, due: &[usize], phase: f64, time: f64) -> Option<()> {
         let rules = &self.process.events.rules;
         let (on_the_clock, others): (Vec<_>, Vec<_>) =
@@ -248,12 +285,17 @@ impl AllPaths<'_> {
     /// Does an `action` that every path does at `time`, unless it has stopped.
     fn act(&mut self, action: &Action, may_be_stale: bool, time: f64) -> Option<()> {
         let values = self.values(action, may_be_stale, Clock::At(time))?;
+        self.assign(action, values);
+        Some(())
+    }
+
+    fn assign(&mut self, action: &Action, values: Vec<Form>) {
         match self.is_running() {
             Some(true) => {}
-            Some(false) => return Some(()),
+            Some(false) => return,
             None => {
                 self.widen_by_action(action, &values);
-                return Some(());
+                return;
             }
         }
         for (&(row, _), value) in action.targets.iter().zip(values) {
@@ -264,7 +306,6 @@ impl AllPaths<'_> {
             }
             self.state[row] = self.as_stored(row, value);
         }
-        Some(())
     }
 
     /// This and the others that widen the state return whether anything changed.

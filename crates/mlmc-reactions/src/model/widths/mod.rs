@@ -1,12 +1,15 @@
 //! What can be proven of how far each output varies. One that never shows, or cannot vary, can then converge.
 //!
 //! `constants` finds the outputs that are the same on every path, with the algebra of `affine`. `ranges` bounds the counts,
-//! with the linear programs of `simplex`. Each gives up beyond a fixed amount of work, and then proves less.
+//! with the linear programs of `simplex` and the tails of `chernoff`, and `timeline` does so for each time. Each gives up beyond
+//! a fixed amount of work, and then proves less.
 
 mod affine;
+mod chernoff;
 mod constants;
 mod ranges;
 mod simplex;
+mod timeline;
 
 pub(crate) use constants::Constant;
 
@@ -14,14 +17,13 @@ use super::MEMORY;
 use super::dates::Date;
 use super::events::Events;
 use super::kinetics::Channel;
-use super::looks::{Kind, Look};
+use super::looks::Kind;
 use super::names::Names;
-use mlmc_formula::{Graph, Id, Interval, Slot};
+use mlmc_formula::{Id, Interval, Slot};
 use ranges::Ranges;
+use timeline::{Likely, Timeline};
 
 const ANYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
-/// Counts are bounded up to the horizon, up to half of it, and so on for so many times in all.
-const HALVINGS: usize = 12;
 
 /// A model as formulas of one graph.
 pub(super) struct Process<'a> {
@@ -52,22 +54,15 @@ pub(super) fn variations(names: &mut Names<'_>, process: &Process<'_>) -> Vec<Va
     let sure = ranges.sure(names);
     let constants = constants::constants(names, process, &sure);
 
-    let horizon = process.horizon();
-    // Of the rows of the state, up to the horizon and then up to each halving of it that is needed.
-    let mut likely: Vec<Vec<Interval>> = Vec::new();
+    let mut timeline = Timeline::new(ranges, names, &sure, process.horizon());
     let mut memory: Vec<Interval> = Vec::new();
     let mut variations = Vec::new();
     for (look, constant) in names.looks.iter().zip(constants) {
         let (range, variation) = match (look.kind, constant) {
             (Kind::At(_), Some(constant)) => ([constant.value; 2], Variation::Constant(constant)),
             (Kind::At(time), None) => {
-                let halvings = ((horizon / time).log2() as usize).min(HALVINGS - 1);
-                while likely.len() <= halvings {
-                    let until = horizon / f64::from(1 << likely.len());
-                    likely.push(ranges.likely(names, likely.last().unwrap_or(&sure), until));
-                }
-                let [low, high] =
-                    range_at(&names.graph, look.of, time, &likely[halvings], (&names.looks, &memory));
+                let likely = timeline.at(names, time);
+                let [low, high] = range_at(names, look.of, time, &likely, &memory);
                 let is_bounded = low < high && (high - low).is_finite();
                 ([low, high], if is_bounded { Variation::Within(high - low) } else { Variation::Unknown })
             }
@@ -79,22 +74,18 @@ pub(super) fn variations(names: &mut Names<'_>, process: &Process<'_>) -> Vec<Va
     variations
 }
 
-/// Of `formula` at `time`, from those of the `state` up to then and of the earlier readings in the `memory`.
-fn range_at(
-    graph: &Graph,
-    formula: Id,
-    time: f64,
-    state: &[Interval],
-    (looks, memory): (&[Look], &[Interval]),
-) -> Interval {
-    let along = |look: &Look| graph.bounds(&[look.of], [0.0, time], |slot| state[slot.row()])[0];
-    let input = |slot: Slot| match slot.bank() {
-        MEMORY => match looks[slot.row()].kind {
-            Kind::At(_) => memory[slot.row()],
-            Kind::Integral => along(&looks[slot.row()]).map(|end| if time > 0.0 { end * time } else { 0.0 }),
-            Kind::Maximum => along(&looks[slot.row()]),
-        },
-        _ => state[slot.row()],
+/// Of `formula` at `time`, from those of the `state` and of the earlier readings in the `memory`.
+fn range_at(names: &Names<'_>, formula: Id, time: f64, state: &Likely<'_>, memory: &[Interval]) -> Interval {
+    let along = |row: usize| {
+        names.graph.bounds(&[names.looks[row].of], [0.0, time], |slot| state.so_far[slot.row()])[0]
     };
-    graph.bounds(&[formula], [time; 2], input)[0]
+    let input = |slot: Slot| match slot.bank() {
+        MEMORY => match names.looks[slot.row()].kind {
+            Kind::At(_) => memory[slot.row()],
+            Kind::Integral => along(slot.row()).map(|end| if time > 0.0 { end * time } else { 0.0 }),
+            Kind::Maximum => along(slot.row()),
+        },
+        _ => state.now[slot.row()],
+    };
+    names.graph.bounds(&[formula], [time; 2], input)[0]
 }

@@ -1,20 +1,21 @@
 //! Bounds on the rows of the state.
 //!
 //! No count is negative, so what the reactions conserve bounds some counts surely. Others have no greatest value, and get one
-//! that an exact path passes with a chance below 10⁻²⁰, by Chernoff's bound. Each such bound holds until a path passes one of
+//! that an exact path passes with a chance below 10⁻²⁰ (`chernoff`). Each such bound holds until a path passes one of
 //! those that it was worked out from, so their chances add up.
 
+use super::chernoff::{self, Jumps};
 use super::simplex::Simplex;
 use super::{ANYTHING, Process};
+use crate::model::dates::SAME_TIME;
+use crate::model::kinetics::Channel;
 use crate::model::names::Names;
 use crate::model::scalar::factors;
 use crate::model::{MAX_COUNT, STATE};
 use mlmc_formula::{Binary, Graph, Id, Interval, Node, Slot, Unary};
 use std::collections::{HashMap, HashSet};
 
-/// Minus the logarithm of the chance that is neglected,
-const RARITY: f64 = 46.1;
-/// and the standard deviations beyond which a normal draw has less.
+/// A normal draw is beyond this many standard deviations with a chance below 10⁻²⁰.
 const FARTHEST_DRAW: f64 = 9.4;
 /// The entries of a linear program that may be worked on in all, which takes a few hundredths of a second.
 const MOST_WORK: usize = 30_000_000;
@@ -33,12 +34,27 @@ struct Flow {
     for_each: Option<Id>,
 }
 
+/// What an event can add to a species.
+struct Dose<'a> {
+    species: usize,
+    most: f64,
+    /// Nothing if it may happen any number of times.
+    times: Option<&'a [f64]>,
+}
+
+/// The bounds for some span of time.
+pub(super) struct Window {
+    /// Of each row.
+    pub(super) throughout: Vec<Interval>,
+    /// The most of each species.
+    at_the_end: Vec<f64>,
+}
+
 pub(super) struct Ranges<'a> {
     process: &'a Process<'a>,
     /// Of each species.
     flows: Vec<Vec<Flow>>,
-    /// The most that events add to each in all.
-    doses: Vec<f64>,
+    doses: Vec<Dose<'a>>,
     /// The species, with those that outputs read first.
     order: Vec<usize>,
     work: usize,
@@ -69,52 +85,98 @@ impl<'a> Ranges<'a> {
     pub(super) fn sure(&mut self, names: &Names<'_>) -> Vec<Interval> {
         let starts = self.starts(names, ANYTHING);
         let mut ranges = self.without_reactions(names, &starts);
-        self.conserve(&mut ranges, &starts, &vec![f64::INFINITY; self.process.channels.len()]);
+        let supplies = [&self.tops(&starts)[..], &self.doses_during([0.0, self.process.horizon()])];
+        self.conserve(&mut ranges, supplies, &vec![f64::INFINITY; self.process.channels.len()]);
         ranges
     }
 
-    /// Those that an exact path all but surely keeps to `until` a time, given `wider` ones that it does.
-    pub(super) fn likely(&mut self, names: &Names<'_>, wider: &[Interval], until: f64) -> Vec<Interval> {
-        let starts = self.starts(names, [-FARTHEST_DRAW, FARTHEST_DRAW]);
-        let own = self.without_reactions(names, &starts);
+    /// Those that an exact path all but surely keeps to during a `span`, given `wider` ones that it does. The span follows the
+    /// window `before` it, or begins at 0.
+    pub(super) fn likely(
+        &mut self,
+        names: &Names<'_>,
+        wider: &[Interval],
+        before: Option<&Window>,
+        span: Interval,
+    ) -> Window {
+        let at_zero = self.starts(names, [-FARTHEST_DRAW, FARTHEST_DRAW]);
+        let own = self.without_reactions(names, &at_zero);
         let mut ranges: Vec<_> =
             own.iter().zip(wider).map(|(a, b)| [a[0].max(b[0]), a[1].min(b[1])]).collect();
-        let channels = self.process.channels;
-        let mut formulas: Vec<_> = channels.iter().map(|channel| channel.propensity).collect();
-        formulas.extend(self.flows.iter().flatten().filter_map(|flow| flow.for_each));
+        let starts = before.map_or_else(|| self.tops(&at_zero), |window| window.at_the_end.clone());
+        let doses = self.doses_during(span);
+        let duration = span[1] - span[0];
+        let mut jumps = Vec::new();
         while self.work < MOST_WORK {
-            self.work += BOUNDING_WORK * (formulas.len() + self.flows.len());
-            let before = ranges.clone();
-            let bounds = names.graph.bounds(&formulas, [0.0, until], |slot| before[slot.row()]);
-            let rates: HashMap<_, _> = formulas.iter().copied().zip(bounds).collect();
-            for (species, flows) in self.flows.iter().enumerate() {
-                let drift = |flow: &Flow| match flow.for_each {
-                    Some(id) => Drift {
-                        change: flow.change,
-                        steady: 0.0,
-                        for_each: rates[&id][usize::from(flow.change > 0.0)],
-                    },
-                    None if flow.change < 0.0 => Drift { change: flow.change, steady: 0.0, for_each: 0.0 },
-                    None => Drift {
-                        change: flow.change,
-                        steady: rates[&channels[flow.reaction].propensity][1],
-                        for_each: 0.0,
-                    },
-                };
-                let drifts: Vec<_> = flows.iter().map(drift).collect();
-                lower(&mut ranges[species], highest(&drifts, starts[species][1], self.doses[species], until));
+            let earlier = self.tops(&ranges);
+            let rates = self.rates(names, &ranges, span);
+            jumps = self.flows.iter().map(|flows| self.jumps(flows, &rates)).collect();
+            for (species, jumps) in jumps.iter().enumerate() {
+                lower(
+                    &mut ranges[species],
+                    chernoff::throughout(jumps, starts[species], doses[species], duration),
+                );
             }
-            let firings = |steady: f64| {
-                highest(&[Drift { change: 1.0, steady, for_each: 0.0 }], 0.0, 0.0, until).floor()
+            let firings = |channel: &Channel| {
+                let counting = Jumps { change: 1.0, steady: rates[&channel.propensity][1], for_each: 0.0 };
+                chernoff::throughout(&[counting], 0.0, 0.0, duration).floor()
             };
-            let firings: Vec<_> =
-                channels.iter().map(|channel| firings(rates[&channel.propensity][1])).collect();
-            self.conserve(&mut ranges, &starts, &firings);
-            if !self.order.iter().any(|&species| ranges[species][1] < PROGRESS * before[species][1]) {
+            let firings: Vec<_> = self.process.channels.iter().map(firings).collect();
+            self.conserve(&mut ranges, [&starts, &doses], &firings);
+            if !earlier.iter().zip(&ranges).any(|(earlier, range)| range[1] < PROGRESS * earlier) {
                 break;
             }
         }
-        ranges
+        let mut ends = ranges.clone();
+        for (species, jumps) in jumps.iter().enumerate() {
+            lower(&mut ends[species], chernoff::at_the_end(jumps, starts[species], doses[species], duration));
+        }
+        Window { throughout: ranges, at_the_end: self.tops(&ends) }
+    }
+
+    /// The most of each species in these `ranges`.
+    fn tops(&self, ranges: &[Interval]) -> Vec<f64> {
+        ranges[..self.flows.len()].iter().map(|range| range[1]).collect()
+    }
+
+    /// The range of each propensity, and of each `for_each`, while the state is within `ranges` during a `span`.
+    fn rates(&mut self, names: &Names<'_>, ranges: &[Interval], span: Interval) -> HashMap<Id, Interval> {
+        let mut formulas: Vec<_> = self.process.channels.iter().map(|channel| channel.propensity).collect();
+        formulas.extend(self.flows.iter().flatten().filter_map(|flow| flow.for_each));
+        self.work += BOUNDING_WORK * (formulas.len() + self.flows.len());
+        let bounds = names.graph.bounds(&formulas, span, |slot| ranges[slot.row()]);
+        formulas.into_iter().zip(bounds).collect()
+    }
+
+    /// The `flows` of one species, with its gains at their highest `rates` and its losses at their lowest.
+    fn jumps(&self, flows: &[Flow], rates: &HashMap<Id, Interval>) -> Vec<Jumps> {
+        let jumps = |flow: &Flow| {
+            let none = Jumps { change: flow.change, steady: 0.0, for_each: 0.0 };
+            match (flow.for_each, flow.change > 0.0) {
+                (Some(id), true) => Jumps { for_each: rates[&id][1], ..none },
+                (Some(id), false) => Jumps { for_each: rates[&id][0], ..none },
+                (None, true) => {
+                    Jumps { steady: rates[&self.process.channels[flow.reaction].propensity][1], ..none }
+                }
+                (None, false) => none,
+            }
+        };
+        flows.iter().map(jumps).collect()
+    }
+
+    /// The most that events add to each species in all.
+    fn doses_during(&self, [from, until]: Interval) -> Vec<f64> {
+        let slack = SAME_TIME * self.process.horizon();
+        let is_within = |time: &&f64| (from - slack..=until + slack).contains(time);
+        let mut totals = vec![0.0; self.flows.len()];
+        for dose in &self.doses {
+            let count =
+                dose.times.map_or(f64::INFINITY, |times| times.iter().filter(is_within).count() as f64);
+            if count > 0.0 {
+                totals[dose.species] += count * dose.most;
+            }
+        }
+        totals
     }
 
     /// Of every row, if each normal draw is within `draws`.
@@ -144,11 +206,11 @@ impl<'a> Ranges<'a> {
         ranges
     }
 
-    /// Lowers the `ranges` of the species to what their `starts` and doses can be turned into, with at most these `firings`.
-    fn conserve(&mut self, ranges: &mut [Interval], starts: &[Interval], firings: &[f64]) {
+    /// Lowers the `ranges` of the species to what their `starts` and `doses` can be turned into, with at most these `firings`.
+    fn conserve(&mut self, ranges: &mut [Interval], [starts, doses]: [&[f64]; 2], firings: &[f64]) {
         let mut supplies = Vec::new();
         let mut changes = vec![Vec::new(); firings.len()];
-        let supply = |species: usize| starts[species][1] + self.doses[species];
+        let supply = |species: usize| starts[species] + doses[species];
         let limited: Vec<_> =
             self.order.iter().copied().filter(|&species| supply(species) <= MAX_COUNT).collect();
         for &species in &limited {
@@ -188,20 +250,18 @@ fn cofactor(graph: &mut Graph, propensity: Id, count: Id) -> Option<Id> {
     Some(factors.below.into_iter().fold(product, |quotient, divisor| graph.div(quotient, divisor)))
 }
 
-/// The most that events add to each species in all.
-fn doses(names: &mut Names<'_>, process: &Process<'_>) -> Vec<f64> {
+fn doses<'a>(names: &mut Names<'_>, process: &Process<'a>) -> Vec<Dose<'a>> {
     let events = process.events;
-    let dated = events.dated.iter().map(|(action, times)| (action, Some(times)));
-    let ruled = events.rules.iter().map(|rule| (&rule.action, rule.moments.as_ref()));
-    let mut doses = vec![0.0; names.network.species.len()];
+    let dated = events.dated.iter().map(|(action, times)| (action, Some(&times[..])));
+    let ruled = events.rules.iter().map(|rule| (&rule.action, rule.moments.as_deref()));
+    let mut doses = Vec::new();
     for (action, times) in dated.chain(ruled) {
-        for (&(row, _), &formula) in action.targets.iter().zip(&action.formulas) {
-            let Some(total) = doses.get_mut(row) else { continue };
-            let gain = gain(names, formula, row);
-            let most =
-                names.graph.bounds(&[gain], [0.0, process.horizon()], |slot| names.range_of(slot))[0][1];
-            if most > 0.0 && times.is_none_or(|times| !times.is_empty()) {
-                *total += most * times.map_or(f64::INFINITY, |times| times.len() as f64);
+        for (&(species, _), &formula) in action.targets.iter().zip(&action.formulas) {
+            if species < names.network.species.len() {
+                let gain = gain(names, formula, species);
+                let most =
+                    names.graph.bounds(&[gain], [0.0, process.horizon()], |slot| names.range_of(slot))[0][1];
+                doses.extend((most > 0.0).then_some(Dose { species, most, times }));
             }
         }
     }
@@ -220,40 +280,4 @@ fn gain(names: &mut Names<'_>, formula: Id, row: usize) -> Id {
         }
     }
     formula
-}
-
-/// Jumps of a count X by `change`, at the rate `steady` + X `for_each`. That is the most for a gain, and the least for a loss.
-struct Drift {
-    change: f64,
-    steady: f64,
-    for_each: f64,
-}
-
-/// A level that a count all but surely stays under `until` a time, from its `start` and with `doses` added in all.
-///
-/// The mean of exp(θX) grows at a rate of at most a + bX. Each θ then gives a supermartingale, and so a bound on the maximum.
-fn highest(drifts: &[Drift], start: f64, doses: f64, until: f64) -> f64 {
-    let is_gain = |drift: &Drift| drift.change > 0.0 && (drift.steady > 0.0 || drift.for_each > 0.0);
-    if !drifts.iter().any(is_gain) {
-        return start + doses;
-    }
-    let bound = |theta: f64| {
-        let growth = |rate: fn(&Drift) -> f64| -> f64 {
-            drifts.iter().map(|drift| rate(drift).max(0.0) * (theta * drift.change).exp_m1()).sum()
-        };
-        let (a, b) = (growth(|drift| drift.steady), growth(|drift| drift.for_each));
-        if !(a + b).is_finite() {
-            return f64::INFINITY;
-        }
-        // If b is positive, θ falls in time to make up for it.
-        let over_time = (start + doses + (a * until + RARITY) / theta) * (until * b.max(0.0) / theta).exp();
-        if b >= 0.0 {
-            return over_time;
-        }
-        // Losses win above the count −a/b, so exp(θX)(a + bX) has a greatest value, and the time hardly matters.
-        let log_of_gain = (until * -b / theta).ln() + theta * a / -b - 1.0;
-        over_time.min(doses + (log_of_gain.max(theta * start) + 2f64.ln() + RARITY) / theta)
-    };
-    // From 10⁻⁸, which suits the largest counts, up to 16.
-    (-54..=8).map(|half_octave| bound((f64::from(half_octave) / 2.0).exp2())).fold(f64::INFINITY, f64::min)
 }

@@ -15,10 +15,17 @@ fn base() -> Document {
     Document::counting().parameter("gate", 1.0).parameter("n", 0.0).parameter("p", 0.0)
 }
 
-/// Of a network that draws nothing.
+/// Of a network that draws nothing. Paths must give it, and so must the proof that it is a constant.
+#[track_caller]
 fn value(network: &Network, output: &str) -> f64 {
-    let sampler = Simulation::new(network).output(formula(output)).sampler().unwrap();
-    Estimator::samples(vec![64]).run(&sampler).unwrap().value
+    let estimate = |network: &Network, output: &str| {
+        let sampler = Simulation::new(network).output(formula(output)).sampler().unwrap();
+        Estimator::samples(vec![64]).run(&sampler).unwrap().value
+    };
+    let watched = network.clone().species("Never", 0.0).reaction("-> Never; 1e-300".parse().unwrap());
+    let by_paths = estimate(&watched, &format!("{output} + Never"));
+    assert_eq!(estimate(network, output), by_paths);
+    by_paths
 }
 
 #[test]
