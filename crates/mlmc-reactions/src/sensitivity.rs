@@ -62,8 +62,8 @@ impl Simulation<'_> {
     ///
     /// # Errors
     ///
-    /// As [`sampler`](Self::sampler), or if the run fails. The parameter must be a constant other than 0, which decides no start
-    /// and no date.
+    /// As [`sampler`](Self::sampler), or if the run fails. The parameter must be a constant other than 0, which decides no start,
+    /// no date and no amount that is rounded.
     #[doc(alias = "sensitivity")]
     pub fn derivatives(
         &self,

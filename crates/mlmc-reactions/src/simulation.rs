@@ -106,7 +106,7 @@ impl<'a> Simulation<'a> {
     ///
     /// If a name is unknown, a start is no count, a time is beyond the horizon, or a size is beyond its limit.
     pub fn check(&self) -> Result<(), NetworkError> {
-        Model::new(self.network, &self.outputs, None).map(drop)
+        Model::check(self.network, &self.outputs)
     }
 
     /// The sampler of the outputs. Its pilot takes about the work of 400 exact paths, and keeps to the limits of

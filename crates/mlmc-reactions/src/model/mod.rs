@@ -105,6 +105,21 @@ impl Model {
         outputs: &[Output],
         moved: Option<Move<'_>>,
     ) -> Result<Self, NetworkError> {
+        Self::compile(network, outputs, moved, widths::variations)
+    }
+
+    /// Finds the same errors, and spends no time on proving bounds.
+    pub(crate) fn check(network: &Network, outputs: &[Output]) -> Result<(), NetworkError> {
+        Self::compile(network, outputs, None, |names, _| vec![Variation::Unknown; names.looks.len()])
+            .map(drop)
+    }
+
+    fn compile(
+        network: &Network,
+        outputs: &[Output],
+        moved: Option<Move<'_>>,
+        prove: fn(&mut Names<'_>, &Process<'_>) -> Vec<Variation>,
+    ) -> Result<Self, NetworkError> {
         ParameterError::check_count("species", network.species.len(), 0..=MAX_SIZE)?;
         ParameterError::check_count("reactions", network.reactions.len(), 0..=MAX_SIZE)?;
         ParameterError::check_count("events", network.events.len(), 0..=MAX_SIZE)?;
@@ -139,7 +154,7 @@ impl Model {
         let dates = dates(&names, &events, times, horizon);
         let process =
             Process { starts: &starts, channels: &kinetics.channels, events: &events, dates: &dates };
-        let variations = widths::variations(&mut names, &process);
+        let variations = prove(&mut names, &process);
         let reading = |row: usize| Reading { row, variation: variations[row] };
         Ok(Self {
             species: network
