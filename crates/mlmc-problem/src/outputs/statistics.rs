@@ -103,10 +103,14 @@ impl Run<'_> {
         self.estimator.prepare(|| self.model.sampler(columns, keeps_law, self.method, eps))
     }
 
-    /// Nothing if the pilot fails, which is then for the run to report.
-    fn pilot(&mut self, prepared: &Prepared) -> Option<Vec<Moments>> {
-        let values = self.estimator.pilot(&prepared.sampler, self.model.pilot_samples()).ok()?;
-        Some(values.iter().map(|values| Moments::of(values)).collect())
+    /// Nothing if a limit ends the pilot, or if it fails in a way that the run may get round or will explain. A fault in the user's
+    /// formulas is passed on, since a limit could hide it from the run.
+    fn pilot(&mut self, prepared: &Prepared) -> Result<Option<Vec<Moments>>, Failure> {
+        match self.estimator.pilot(&prepared.sampler, self.model.pilot_samples()).map_err(Failure::from) {
+            Ok(values) => Ok(Some(values.iter().map(|values| Moments::of(values)).collect())),
+            Err(fault @ Failure::Input(_)) => Err(fault),
+            Err(Failure::Other(_)) => Ok(None),
+        }
     }
 
     /// The inner error is the limit that came before any value.
@@ -190,7 +194,7 @@ impl Run<'_> {
             Tolerance::Absolute(eps) if !keeps_law => eps,
             _ => {
                 let rough = self.prepare(&[column], true, None)?;
-                let size = self.pilot(&rough).map_or(1.0, |moments| size_of(&moments[0]));
+                let size = self.pilot(&rough)?.map_or(1.0, |moments| size_of(&moments[0]));
                 // The mean of the output is all that the horizon is chosen for, so a law gets a margin.
                 absolute(tolerance, size)
                     .min(if keeps_law { 1e-3 * size } else { f64::INFINITY })
@@ -220,7 +224,7 @@ impl Run<'_> {
         let needs_sizes = |(output, columns): &(usize, Vec<Column>)| {
             columns.len() > 1 && matches!(self.tolerance(*output), Tolerance::Relative(_))
         };
-        let pilot = if outputs.iter().any(needs_sizes) { self.pilot(&prepared) } else { None };
+        let pilot = if outputs.iter().any(needs_sizes) { self.pilot(&prepared)? } else { None };
 
         let unasked = if is_derivative { columns.len() } else { 0 };
         let mut tolerances = vec![ANY_ERROR; unasked];
