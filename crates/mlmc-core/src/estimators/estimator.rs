@@ -114,16 +114,28 @@ impl Estimator {
     ///
     /// If that one is of another task, or cannot be written.
     pub fn for_part(mut self, part: &str) -> Result<Self, Error> {
+        let plan = self.execution.recorded();
         if let Some(checkpoint) = &mut self.execution.checkpoint {
             let is_writer = self.execution.peers.as_ref().is_none_or(|peers| peers.place().0 == 0);
-            *checkpoint = checkpoint.part(part, self.execution.seed, is_writer)?;
+            *checkpoint = checkpoint.part(part, self.execution.seed, is_writer, plan)?;
         }
         Ok(self)
+    }
+
+    /// This estimator for a task of one run, whose sampler has made these `choices`. They join its checkpoint's fingerprint.
+    pub fn for_choices(mut self, choices: &str) -> Self {
+        self.execution.checkpoint = self.execution.checkpoint.map(|checkpoint| checkpoint.with_line(choices));
+        self
     }
 
     /// Keeps its other options, and aims at one tolerance for each output. A budget outranks them.
     pub fn tolerances(self, tolerances: impl IntoIterator<Item = Tolerance>) -> Self {
         Self { goal: Goal::Each(tolerances.into_iter().collect()), ..self }
+    }
+
+    /// The tolerance that it aims at, unless it has one for each output, a norm or counts of samples.
+    pub fn tolerance(&self) -> Option<Tolerance> {
+        if let Goal::Every(tolerance) = self.goal { Some(tolerance) } else { None }
     }
 
     /// Takes from its limits the `work` and the `time` that another part of the same task has spent.

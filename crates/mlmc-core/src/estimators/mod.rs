@@ -6,6 +6,7 @@ pub(crate) mod distribution;
 pub(crate) mod estimator;
 pub(crate) mod method;
 mod narrowing;
+mod planning;
 pub(crate) mod precision;
 pub(crate) mod runs;
 pub(crate) mod spending;

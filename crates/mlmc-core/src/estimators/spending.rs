@@ -1,8 +1,11 @@
 //! Goals that outrank a tolerance: a budget, and the samples of an earlier run.
 
-use crate::results::plan::Plan;
-use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError};
+use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Projection};
 use std::time::Duration;
+
+/// This share of a limit is kept back for each run to come, up to the larger share.
+const RESERVE: f64 = 0.1;
+const MOST_RESERVED: f64 = 0.5;
 
 /// What a run may spend, its pilot included.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,6 +55,23 @@ impl Estimator {
         self.spending == Spending::Budget
     }
 
+    /// The estimator for one run of a task, which has `later_runs` after it. [`deduct`](Self::deduct) what each one spends.
+    ///
+    /// A run takes only what it needs of a limit, so it is allowed most of that. It takes all of a budget, so it gets an equal part.
+    pub fn sharing(&self, later_runs: usize) -> Self {
+        let of_limit = 1.0 - (RESERVE * later_runs as f64).min(MOST_RESERVED);
+        let of_budget = 1.0 / (1 + later_runs) as f64;
+        let [of_work, of_time] = match (self.has_budget(), self.execution.spends_time) {
+            (false, _) => [of_limit; 2],
+            (true, false) => [of_budget, of_limit],
+            (true, true) => [of_limit, of_budget],
+        };
+        let mut estimator = self.clone();
+        estimator.execution.max_work = self.execution.max_work.map(|work| of_work * work);
+        estimator.execution.max_time = self.execution.max_time.map(|time| time.mul_f64(of_time));
+        estimator
+    }
+
     /// Takes the very samples that an `earlier` run of plain levels took, whatever tolerance it is given, and has no limits. If
     /// the sampler [keeps its evaluations](crate::Models), another output or statistic of them then costs nothing.
     pub fn repeating(mut self, earlier: &Estimate) -> Self {
@@ -78,7 +98,7 @@ impl Estimator {
     ///
     /// As [`run`](Self::run), or if the estimator takes points or has several stages.
     #[doc(alias = "dry run")]
-    pub fn plan(&self, sampler: &impl LevelSampler) -> Result<Plan, Error> {
+    pub fn plan(&self, sampler: &impl LevelSampler) -> Result<Projection, Error> {
         if !matches!(self.method, Method::Auto | Method::Mlmc | Method::Weighted | Method::Blue) {
             return Err(ParameterError::new(
                 "estimator",
@@ -91,6 +111,6 @@ impl Estimator {
         planner.execution.stops_after_pilot = true;
         let (estimates, counts) = planner.run_dyn(sampler)?;
         let budget = self.execution.max_work.filter(|_| self.has_budget());
-        Ok(Plan::new(&estimates[0], counts, budget))
+        Ok(Projection::new(&estimates[0], counts, budget))
     }
 }

@@ -3,6 +3,7 @@
 use super::journal::Journal;
 use crate::error::FORMAT;
 use crate::files::{Lock, PARTIAL, replace_through, resolved, with_suffix};
+use crate::plan::Record;
 use crate::statistics::codec::{Reader, Writer};
 use crate::{CheckpointFault, Error};
 use std::fs::{self, File};
@@ -11,6 +12,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 const MAGIC: &[u8; 8] = b"MLMCCKPT";
+/// Begins a plan, in the place of the level that begins any other record.
+const PLAN: &[u8; 9] = b"MLMC-PLAN";
 /// A run spends at most one part in this many on writing, unless it is given an interval.
 const PATIENCE: u32 = 50;
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(1);
@@ -39,13 +42,15 @@ pub struct Checkpoint {
     problem: String,
     interval: Option<Duration>,
     pub(super) probe: bool,
+    /// The file of a part leaves the plan to that of its task.
+    pub(super) is_part: bool,
 }
 
 impl Checkpoint {
     /// The file at `path`. `problem` is text that says what is sampled, with every parameter. With the seed and the
     /// number of outputs it makes the fingerprint.
     pub fn new(path: impl Into<PathBuf>, problem: impl Into<String>) -> Self {
-        Self { path: path.into(), problem: problem.into(), interval: None, probe: true }
+        Self { path: path.into(), problem: problem.into(), interval: None, probe: true, is_part: false }
     }
 
     /// Sets the time between writes. The default is a second, or 50 times as long as a write takes.
@@ -64,17 +69,34 @@ impl Checkpoint {
         matches!(Self::new(path, "").read(), Ok(Some(_)))
     }
 
-    /// The checkpoint of one `part` of a task, in a file beside this one. This one then holds only the fingerprint, which
-    /// the process that `is_writer` checks or writes.
-    pub(crate) fn part(&self, part: &str, seed: u64, is_writer: bool) -> Result<Self, Error> {
+    pub(crate) fn with_line(self, line: &str) -> Self {
+        Self { problem: format!("{}\n{line}", self.problem), ..self }
+    }
+
+    /// The checkpoint of one `part` of a task, in a file beside this one. This one then holds only the fingerprint and the task's
+    /// `plan`, which the process that `is_writer` checks or writes.
+    pub(crate) fn part(
+        &self,
+        part: &str,
+        seed: u64,
+        is_writer: bool,
+        plan: Option<Record>,
+    ) -> Result<Self, Error> {
         let facts = format!("seed {seed}\nin parts");
         if is_writer {
             let (_lock, bytes) = self.claim()?;
-            Keeper::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1)).map_err(|fault| self.error(fault))?;
+            Keeper::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1), plan)
+                .map_err(|fault| self.error(fault))?;
         }
-        let problem = format!("{}\n{part}", self.problem);
-        let suffix = format!(".{:08x}", crc32fast::hash(format!("{facts}\n{problem}").as_bytes()));
-        Ok(Self { path: with_suffix(&self.path, &suffix), problem, ..self.clone() })
+        let own = self.clone().with_line(part);
+        let suffix = format!(".{:08x}", crc32fast::hash(format!("{facts}\n{}", own.problem).as_bytes()));
+        Ok(Self { path: with_suffix(&self.path, &suffix), is_part: true, ..own })
+    }
+
+    /// The plan in the file, if the file can be read. One from before there were plans had its pilots from the seed 0.
+    pub(crate) fn stored_plan(&self) -> Option<Record> {
+        let bytes = self.read().ok()??;
+        Some(Head::decode(&bytes).ok()?.0.plan.unwrap_or(Record::new(0)))
     }
 
     pub(super) fn error(&self, fault: impl Into<CheckpointFault>) -> Error {
@@ -105,12 +127,43 @@ impl Checkpoint {
     }
 }
 
+/// What comes before the samples in a file.
+struct Head<'a> {
+    fingerprint: &'a str,
+    probe: [f64; 2],
+    plan: Option<Record>,
+}
+
+impl<'a> Head<'a> {
+    /// With the records that follow it.
+    fn decode(bytes: &'a [u8]) -> Result<(Self, Reader<'a>), CheckpointFault> {
+        let (body, checksum) = bytes.split_last_chunk().ok_or(CheckpointFault::Damaged)?;
+        let mut reader = Reader(body.strip_prefix(MAGIC).ok_or(CheckpointFault::Damaged)?);
+        match reader.integers() {
+            Some([FORMAT]) if crc32fast::hash(body).to_le_bytes() == *checksum => {}
+            Some([format]) if format > FORMAT && format < 1 << 16 => {
+                return Err(CheckpointFault::Newer(format));
+            }
+            _ => return Err(CheckpointFault::Damaged),
+        }
+        let (fingerprint, probe) =
+            reader.text().zip(reader.numbers::<2>()).ok_or(CheckpointFault::Damaged)?;
+        let mut plan = None;
+        if let Some(rest) = reader.0.strip_prefix(PLAN) {
+            reader = Reader(rest);
+            plan = Some(Record::decode(&mut reader).ok_or(CheckpointFault::Damaged)?);
+        }
+        Ok((Self { fingerprint, probe, plan }, reader))
+    }
+}
+
 /// A checkpoint in use.
 pub(super) struct Keeper {
     checkpoint: Checkpoint,
     fingerprint: String,
     /// The mean and the standard deviation of the probe's samples, or zeros.
     probe: [f64; 2],
+    plan: Option<Record>,
     pub(super) journal: Journal,
     /// When to write next, or nothing on a rank that does not.
     due: Option<Instant>,
@@ -128,21 +181,31 @@ impl Keeper {
         checkpoint: &Checkpoint,
         bytes: Option<&[u8]>,
         (facts, probe, outputs): (&str, [f64; 2], usize),
+        plan: Option<Record>,
     ) -> Result<Self, CheckpointFault> {
         let mut keeper = Self {
             fingerprint: format!("{facts}\n{}", checkpoint.problem),
             probe,
+            plan: plan.filter(|_| !checkpoint.is_part),
             due: Some(Instant::now()),
             ..Self::reading(checkpoint, Journal::default())
         };
         if let Some(bytes) = bytes {
-            keeper.journal = keeper.decode(bytes, outputs)?;
+            let stored = keeper.decode(bytes, outputs)?;
+            let has_grown = keeper
+                .plan
+                .as_ref()
+                .is_some_and(|plan| !stored.as_ref().is_some_and(|own| own.has_all_of(plan)));
+            keeper.plan = keeper.plan.or(stored);
             let partial = partial_of(&checkpoint.path);
             keeper.refusal = File::create(&partial)
                 .map(drop)
                 .and_then(|()| fs::remove_file(&partial))
                 .err()
                 .map(|error| error.kind());
+            if has_grown && keeper.refusal.is_none() {
+                keeper.save();
+            }
             return Ok(keeper);
         }
         keeper.save();
@@ -156,6 +219,7 @@ impl Keeper {
             checkpoint,
             fingerprint: String::new(),
             probe: [0.0; 2],
+            plan: None,
             journal,
             due: None,
             failure: None,
@@ -164,18 +228,9 @@ impl Keeper {
         }
     }
 
-    fn decode(&self, bytes: &[u8], outputs: usize) -> Result<Journal, CheckpointFault> {
-        let (body, checksum) = bytes.split_last_chunk().ok_or(CheckpointFault::Damaged)?;
-        let mut reader = Reader(body.strip_prefix(MAGIC).ok_or(CheckpointFault::Damaged)?);
-        match reader.integers() {
-            Some([FORMAT]) if crc32fast::hash(body).to_le_bytes() == *checksum => {}
-            Some([format]) if format > FORMAT && format < 1 << 16 => {
-                return Err(CheckpointFault::Newer(format));
-            }
-            _ => return Err(CheckpointFault::Damaged),
-        }
-        let (fingerprint, probe) =
-            reader.text().zip(reader.numbers::<2>()).ok_or(CheckpointFault::Damaged)?;
+    /// Takes in the records of `bytes`, and returns the plan there.
+    fn decode(&mut self, bytes: &[u8], outputs: usize) -> Result<Option<Record>, CheckpointFault> {
+        let (Head { fingerprint, probe, plan }, reader) = Head::decode(bytes)?;
         if fingerprint != self.fingerprint {
             return Err(CheckpointFault::OtherProblem(difference(fingerprint, &self.fingerprint)));
         }
@@ -187,7 +242,8 @@ impl Keeper {
         {
             return Err(CheckpointFault::OtherProblem("the same noise gives other samples now".into()));
         }
-        Journal::decode(reader, outputs).ok_or(CheckpointFault::Damaged)
+        self.journal = Journal::decode(reader, outputs).ok_or(CheckpointFault::Damaged)?;
+        Ok(plan)
     }
 
     /// That between writes, unless they are slow.
@@ -222,6 +278,10 @@ impl Keeper {
         writer.integers(&[FORMAT]);
         writer.text(&self.fingerprint);
         writer.numbers(&self.probe);
+        if let Some(plan) = &self.plan {
+            writer.0.extend(PLAN);
+            plan.encode(&mut writer);
+        }
         self.journal.encode(&mut writer);
         writer.0.extend(crc32fast::hash(&writer.0).to_le_bytes());
         self.failure = replace(&self.checkpoint.path, &writer.0).err();

@@ -152,7 +152,13 @@ impl<'a> Executor<'a> {
 
     fn open_checkpoint(&mut self) -> Result<(), Error> {
         let Some(checkpoint) = &self.settings.checkpoint else { return Ok(()) };
-        let opening = Opening { checkpoint, sampler: self.sampler, seed: self.seed(), alarm: &self.alarm };
+        let opening = Opening {
+            checkpoint,
+            sampler: self.sampler,
+            seed: self.seed(),
+            plan: self.settings.recorded(),
+            alarm: &self.alarm,
+        };
         let Some(resumed) = opening.open(self.peers)? else {
             self.warnings
                 .push("the run ended before the checkpoint was opened, and left it untouched".into());

@@ -4,6 +4,7 @@ use super::checkpoint::{Checkpoint, Keeper};
 use super::journal::Journal;
 use super::limits::{Alarm, bound};
 use super::settings::Peers;
+use crate::plan::Record;
 use crate::statistics::codec::{Reader, Writer};
 use crate::{Batch, CheckpointFault, Error, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM};
 use std::sync::Arc;
@@ -27,6 +28,7 @@ pub(super) struct Opening<'a> {
     pub(super) checkpoint: &'a Checkpoint,
     pub(super) sampler: &'a dyn LevelSampler,
     pub(super) seed: u64,
+    pub(super) plan: Option<Record>,
     pub(super) alarm: &'a Arc<Alarm>,
 }
 
@@ -68,8 +70,12 @@ impl Opening<'_> {
         let mut refusal = None;
         for (age, sampler) in revisions(self.sampler).enumerate() {
             let Some(probe) = self.probe(sampler)? else { return Ok(None) };
-            match Keeper::open(checkpoint, bytes.as_deref(), (&self.facts(sampler), probe, sampler.outputs()))
-            {
+            match Keeper::open(
+                checkpoint,
+                bytes.as_deref(),
+                (&self.facts(sampler), probe, sampler.outputs()),
+                self.plan.clone(),
+            ) {
                 Ok(mut keeper) => {
                     keeper.lock = Some(lock);
                     return Ok(Some(Resumed { keeper, age }));

@@ -3,6 +3,8 @@
 use super::checkpoint::Checkpoint;
 use super::crew::Crew;
 use super::limits::{Alarm, Limit, bound};
+use crate::plan::{Part, Plan, Record, within};
+use crate::statistics::codec::{Reader, Writer};
 use crate::{Error, Hierarchy};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -57,6 +59,11 @@ pub(crate) struct Execution {
     pub(crate) interrupt: Option<Arc<AtomicBool>>,
     pub(crate) checkpoint: Option<Checkpoint>,
     pub(crate) peers: Option<Arc<dyn Peers>>,
+    /// What the pilots of the task have given, once it has begun a plan.
+    pub(crate) record: Option<Arc<Mutex<Record>>>,
+    /// The part of that plan which is being built, and the choices that are given.
+    pub(crate) part: Option<Part>,
+    pub(crate) pinned: Arc<Plan>,
     /// The limit that cut the sampler's pilots short.
     pub(crate) pilots_cut_by: Option<Limit>,
     /// Whether `max_time` is a budget, which the run plans to use up.
@@ -71,10 +78,36 @@ impl Execution {
         let start = Instant::now();
         let time = self.max_time.map(|limit| limit.mul_f64(PILOT_SHARE).max(SMALL_PILOT_TIME));
         let work = self.max_work.map_or(f64::INFINITY, |limit| PILOT_SHARE * limit + SMALL_PILOT_WORK);
-        let (built, usage) = bound(&Alarm::new(time, self.interrupt.clone()), work, build);
+        let planned = || match (&self.record, &self.part) {
+            (Some(record), Some(part)) => within(record, part, &self.pinned, build),
+            _ => build(),
+        };
+        let (built, usage) = bound(&Alarm::new(time, self.interrupt.clone()), work, planned);
         self.pilots_cut_by = self.pilots_cut_by.or(usage.halted);
         self.deduct((usage.work.min(work) - SMALL_PILOT_WORK).max(0.0), start.elapsed());
         built
+    }
+
+    /// Takes up the plan of the checkpoint, or starts one. Every rank gets that of the first.
+    pub(crate) fn begin_plan(&mut self) -> Result<(), Error> {
+        if self.record.is_some() {
+            return Ok(());
+        }
+        let mut record = Record::new(self.seed);
+        if let Some(checkpoint) = &self.checkpoint {
+            record = checkpoint.stored_plan().unwrap_or(record);
+            if let Some(peers) = &self.peers {
+                let mut message = Writer::default();
+                record.encode(&mut message);
+                record = Record::decode(&mut Reader(&peers.exchange(&message.0)?[0])).unwrap_or(record);
+            }
+        }
+        self.record = Some(Arc::new(Mutex::new(record)));
+        Ok(())
+    }
+
+    pub(crate) fn recorded(&self) -> Option<Record> {
+        Some(self.record.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner).clone())
     }
 
     /// The threads for a sampler with this `hierarchy`.

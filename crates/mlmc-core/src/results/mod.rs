@@ -3,5 +3,5 @@
 pub(crate) mod bracket;
 pub(crate) mod estimate;
 pub(crate) mod estimates;
-pub(crate) mod plan;
+pub(crate) mod projection;
 pub(crate) mod text;

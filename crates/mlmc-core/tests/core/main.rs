@@ -10,3 +10,4 @@ mod hard_cases;
 mod identities;
 mod models;
 mod multi_index;
+mod plans;

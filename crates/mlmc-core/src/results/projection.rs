@@ -6,7 +6,7 @@ use std::fmt;
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
-pub struct Plan {
+pub struct Projection {
     /// The estimator.
     pub estimator: Method,
     /// The terms of its sum. A run may add finer ones, if the bias calls for them.
@@ -19,7 +19,10 @@ pub struct Plan {
     pub rmse: f64,
 }
 
-/// One term of a [`Plan`].
+/// The earlier name of a [`Projection`]. What pilots choose is a [`plan::Plan`](crate::plan::Plan).
+pub type Plan = Projection;
+
+/// One term of a [`Projection`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
@@ -37,7 +40,7 @@ pub struct PlannedLevel {
     pub cost: f64,
 }
 
-impl Plan {
+impl Projection {
     /// From the `pilot` of the first output, and the planned `counts` of its levels. A `budget` is spent in their proportions.
     pub(crate) fn new(pilot: &Estimate, mut counts: Vec<f64>, budget: Option<f64>) -> Self {
         let lacking: Vec<_> = pilot
@@ -56,7 +59,7 @@ impl Plan {
                 .map(|(own, count)| own.samples as f64 + scale * count)
                 .collect();
         }
-        let mut plan = Self {
+        let mut projection = Self {
             estimator: pilot.estimator,
             levels: Vec::new(),
             pilot_cost: pilot.cost,
@@ -65,9 +68,9 @@ impl Plan {
         };
         for (own, count) in pilot.levels.iter().zip(counts) {
             let samples = (count as u64).max(own.samples);
-            plan.cost += (samples - own.samples) as f64 * own.cost;
-            plan.rmse = plan.rmse.hypot((own.variance / samples as f64).sqrt());
-            plan.levels.push(PlannedLevel {
+            projection.cost += (samples - own.samples) as f64 * own.cost;
+            projection.rmse = projection.rmse.hypot((own.variance / samples as f64).sqrt());
+            projection.levels.push(PlannedLevel {
                 level: own.level,
                 models: own.models,
                 taken: own.samples,
@@ -75,11 +78,11 @@ impl Plan {
                 cost: own.cost,
             });
         }
-        plan
+        projection
     }
 }
 
-impl fmt::Display for Plan {
+impl fmt::Display for Projection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "    level        pilot      samples       cost")?;
         for level in &self.levels {
