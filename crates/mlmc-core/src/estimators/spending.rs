@@ -1,6 +1,7 @@
 //! Goals that outrank a tolerance: a budget, and the samples of an earlier run.
 
-use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Projection};
+use crate::execution::Limit;
+use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Projection, Status};
 use std::time::Duration;
 
 /// This share of a limit is kept back for each run to come, up to the larger share.
@@ -70,6 +71,11 @@ impl Estimator {
         estimator.execution.max_work = self.execution.max_work.map(|work| of_work * work);
         estimator.execution.max_time = self.execution.max_time.map(|time| time.mul_f64(of_time));
         estimator
+    }
+
+    /// The status of the limit that has been used up, or of the interrupt, if another run could do nothing.
+    pub fn spent_limit(&self) -> Option<Status> {
+        self.execution.spent_limit().map(Limit::status)
     }
 
     /// Takes the very samples that an `earlier` run of plain levels took, whatever tolerance it is given, and has no limits. If

@@ -155,6 +155,11 @@ impl Execution {
         Ok(())
     }
 
+    pub(crate) fn spent_limit(&self) -> Option<Limit> {
+        let is_work_spent = self.max_work == Some(f64::MIN_POSITIVE);
+        Alarm::new(self.max_time, self.interrupt.clone()).reason().or(is_work_spent.then_some(Limit::Work))
+    }
+
     pub(crate) fn is_limited(&self) -> bool {
         self.max_work.is_some() || self.max_time.is_some()
     }
