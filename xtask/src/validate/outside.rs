@@ -13,6 +13,8 @@ use std::path::{Path, PathBuf};
 const TOLERANCE: f64 = 0.01;
 /// Among the suite's ten thousand values, none may be more errors out than this.
 const MAX_WORST: f64 = 5.0;
+/// A listed value has an error of its own, taken to be within this share of its `eps`. It cannot judge an interval narrower than that.
+const LISTED_ACCURACY: f64 = 0.05;
 /// The suite has five decimals.
 const ROUNDING: f64 = 1e-5;
 
@@ -33,7 +35,8 @@ pub(super) fn listed(file: &Path) -> Result<Vec<Case>> {
     let case = |line: &str| {
         let case: Value = serde_json::from_str(line)?;
         let number = |key: &str| case[key].as_f64().ok_or_else(|| format!("a case has no `{key}`"));
-        let tolerance = Tolerance::Absolute(number("eps")?);
+        let eps = number("eps")?;
+        let tolerance = Tolerance::Absolute(eps);
         let table = |key: &&str| Some(format!("{key} = {}\n", toml(case.get(key)?)));
         let text: String = ["model", "payoff", "outputs"].iter().filter_map(table).collect();
         let run: Run = Box::new(move |seeded| {
@@ -41,7 +44,11 @@ pub(super) fn listed(file: &Path) -> Result<Vec<Case>> {
             problem.method.tolerance = tolerance;
             problem.method.seed = seeded.seed;
             problem.method.threads = Some(1);
-            Ok(problem.run(&Controls::default())?.estimate)
+            let mut estimate = problem.run(&Controls::default())?.estimate;
+            let [below, above] =
+                estimate.interval.map(|end| (end - estimate.value).hypot(LISTED_ACCURACY * eps));
+            estimate.interval = [estimate.value - below, estimate.value + above];
+            Ok(estimate)
         });
         let name = case["name"].as_str().unwrap_or_default().into();
         Ok(Case {
