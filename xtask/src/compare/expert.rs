@@ -36,7 +36,9 @@ pub(super) fn run(here: &Path) -> Result<()> {
         let (their_ms, our_ms, ratio) = (1e3 * expert, 1e3 * ours, expert / ours);
         print!(
             "{}",
-            row(&format!("{name} | {eps:.1e} | {theirs} | {their_ms:.1} | {own} | {our_ms:.1} | {ratio:.3}"))
+            row(&format!(
+                "{name} | {eps:.1e} | {theirs} | {their_ms:.1} | {own} | {our_ms:.1} | {ratio:.2e}"
+            ))
         );
         races.push(Race { expert, ours });
         errors.extend_from_slice(own_errors);
@@ -55,7 +57,7 @@ fn summarise(races: &[Race], errors: &[f64]) {
     let least = ratios.iter().copied().fold(f64::INFINITY, f64::min);
     let lost = ratios.iter().filter(|&&ratio| ratio < 1.0).count();
     println!(
-        "\n{} long races: {mean:.2} times as fast in geometric mean, {least:.3} at worst, {lost} lost",
+        "\n{} long races: {mean:.2} times as fast in geometric mean, {least:.1e} at worst, {lost} lost",
         long.len()
     );
     if !short.is_empty() {
