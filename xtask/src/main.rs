@@ -1,6 +1,7 @@
 //! `cargo xtask`: the tasks that take too long for a test.
 
 mod compare;
+mod families;
 mod figures;
 mod inverse;
 mod lattice;

@@ -5,7 +5,7 @@ use super::problem::{Draw, Family, Problem};
 use mlmc_finance::{Gbm, Heston, Market, Payoff, Side};
 use mlmc_math::{norm_cdf, norm_pdf};
 
-pub(super) const FAMILIES: &[Family] = &[
+pub(crate) const FAMILIES: &[Family] = &[
     ("curves", curves),
     ("cash dividends", cash_dividends),
     ("local volatility", local_volatility),

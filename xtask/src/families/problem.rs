@@ -1,32 +1,45 @@
 //! A problem with a known answer, and the draws that make one.
 
 use crate::Result;
-use mlmc_core::{LevelSampler, Noise};
+use mlmc_core::{Estimate, Estimator, LevelSampler, Method, Noise};
 use mlmc_couplings::{Coupling, Functional};
 use sde_core::{Diffusion, Scheme, Stepper};
 
 /// A name, and what draws a problem.
-pub(super) type Family = (&'static str, fn(&mut Draw) -> Problem);
+pub(crate) type Family = (&'static str, fn(&mut Draw) -> Problem);
 
-/// Makes a sampler.
-type Build = Box<dyn Fn() -> Result<Box<dyn LevelSampler>>>;
+/// Runs a problem with the tolerance, the seed and the limits of an estimator.
+type Solve = Box<dyn Fn(Estimator) -> Result<Estimate>>;
+
+/// Estimates the mean of the sampler that `build` makes.
+fn mean_of<S: LevelSampler>(build: impl Fn() -> Result<S> + 'static) -> Solve {
+    Box::new(move |mut estimator| {
+        let sampler = estimator.prepare(&build)?;
+        Ok(estimator.run(&sampler)?)
+    })
+}
 
 /// How a user states a problem.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Door {
+pub(crate) enum Door {
     /// Closures with Euler's or Milstein's scheme, or a sampler of their own.
     Plain,
     /// The same closures with the scheme that chooses.
     Choosing,
     /// A problem file that sets nothing but the tolerance.
     File,
+    /// A problem file that asks for Euler's scheme from a single step, so that the driver must find the levels that work.
+    EulerFile,
 }
 
-pub(super) struct Problem {
+pub(crate) struct Problem {
     pub(super) truth: f64,
     /// The tolerance is a share of the truth, or of this if that is larger.
     pub(super) least_size: f64,
-    builds: Vec<(Door, Build)>,
+    /// Whether the tolerance is given as a share of the value.
+    pub(super) is_relative: bool,
+    pub(super) method: Method,
+    solves: Vec<(Door, Solve)>,
     /// Empty if it has no formulas.
     pub(super) file: String,
 }
@@ -36,17 +49,17 @@ impl Problem {
         truth: f64,
         sampler: impl Fn() -> Result<S> + 'static,
     ) -> Self {
-        Self {
-            truth,
-            least_size: 0.0,
-            builds: vec![(Door::Plain, Box::new(move || Ok(Box::new(sampler()?))))],
-            file: String::new(),
-        }
+        Self::solved_by(truth, mean_of(sampler))
+    }
+
+    /// One whose answer is not simply the mean of a sampler.
+    pub(super) fn solved_by(truth: f64, solve: impl Fn(Estimator) -> Result<Estimate> + 'static) -> Self {
+        Self { solves: vec![(Door::Plain, Box::new(solve))], ..Self::of_file(truth, String::new()) }
     }
 
     /// One that is stated only as a problem file.
     pub(super) fn of_file(truth: f64, file: String) -> Self {
-        Self { truth, least_size: 0.0, builds: Vec::new(), file }
+        Self { truth, least_size: 0.0, is_relative: false, method: Method::Auto, solves: Vec::new(), file }
     }
 
     /// The mean of `functional` on paths of `model`, whose plain scheme `scheme` makes.
@@ -64,9 +77,8 @@ impl Problem {
     {
         let mut problem =
             Self::new(truth, move || Ok(Coupling::new(scheme(model), start, horizon, functional)?));
-        let choosing: Build =
-            Box::new(move || Ok(Box::new(Coupling::new(Stepper::auto(model), start, horizon, functional)?)));
-        problem.builds.push((Door::Choosing, choosing));
+        let choosing = mean_of(move || Ok(Coupling::new(Stepper::auto(model), start, horizon, functional)?));
+        problem.solves.push((Door::Choosing, choosing));
         problem
     }
 
@@ -79,10 +91,18 @@ impl Problem {
         Self { file, ..self }
     }
 
-    pub(super) fn sampler(&self, door: Door) -> Result<Box<dyn LevelSampler>> {
-        let (_, build) =
-            self.builds.iter().find(|(own, _)| *own == door).ok_or("it cannot be stated that way")?;
-        build()
+    pub(super) fn solve(&self, door: Door, estimator: Estimator) -> Result<Estimate> {
+        let (_, solve) =
+            self.solves.iter().find(|(own, _)| *own == door).ok_or("it cannot be stated that way")?;
+        solve(estimator)
+    }
+
+    pub(super) fn by(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    pub(super) fn relative(self) -> Self {
+        Self { is_relative: true, ..self }
     }
 
     /// For a value that may be near 0, though its samples are not.
@@ -92,7 +112,7 @@ impl Problem {
 }
 
 /// Draws parameters, and keeps their names and values.
-pub(super) struct Draw {
+pub(crate) struct Draw {
     noise: Noise,
     drawn: Vec<(&'static str, f64)>,
     /// Values to give in place of random ones.
@@ -128,6 +148,12 @@ impl Draw {
     pub(super) fn one_of(&mut self, name: &'static str, values: &[f64]) -> f64 {
         let value = values[(self.noise.uniform() * values.len() as f64) as usize];
         self.keep(name, value)
+    }
+
+    /// One of `choices`, which the description gives by its place.
+    pub(super) fn pick<T: Copy>(&mut self, name: &'static str, choices: &[T]) -> T {
+        let place = (self.noise.uniform() * choices.len() as f64).floor();
+        choices[self.keep(name, place) as usize]
     }
 
     /// From 0.3% to 0.9% of `size`.

@@ -3,7 +3,7 @@
 use super::problem::{Draw, Family, Problem};
 use std::collections::HashMap;
 
-pub(super) const FAMILIES: &[Family] = &[
+pub(crate) const FAMILIES: &[Family] = &[
     ("immigration", immigration),
     ("gene", gene),
     ("forced", forced),

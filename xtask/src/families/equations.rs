@@ -9,7 +9,7 @@ use sde_core::nalgebra::{Matrix2, Vector2};
 use sde_core::{DiagonalSde, Euler, MatrixSde, Milstein, ScalarSde};
 use std::f64::consts::TAU;
 
-pub(super) const FAMILIES: &[Family] = &[
+pub(crate) const FAMILIES: &[Family] = &[
     ("double well", double_well),
     ("stiff", stiff),
     ("forced", forced),

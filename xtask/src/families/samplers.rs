@@ -4,7 +4,7 @@ use super::problem::{Draw, Family, Problem};
 use super::reference::runge_kutta;
 use mlmc_core::{Level, from_fn};
 
-pub(super) const FAMILIES: &[Family] = &[
+pub(crate) const FAMILIES: &[Family] = &[
     ("own, rising", rising),
     ("own, changing sign", changing_sign),
     ("own, vanishing", vanishing),

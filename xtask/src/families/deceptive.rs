@@ -7,7 +7,7 @@ use mlmc_math::{exp, norm_cdf};
 use sde_core::{Euler, ScalarSde};
 use std::f64::consts::TAU;
 
-pub(super) const FAMILIES: &[Family] = &[
+pub(crate) const FAMILIES: &[Family] = &[
     ("pulse", pulse),
     ("alias", alias),
     ("burst of noise", burst),

@@ -1,0 +1,14 @@
+//! Families of problems with known values. Their parameters are drawn from a seed, so that no check is of what was tuned for.
+
+pub(crate) mod contracts;
+pub(crate) mod deceptive;
+pub(crate) mod equations;
+pub(crate) mod networks;
+mod pricing;
+mod problem;
+mod reference;
+pub(crate) mod samplers;
+mod trial;
+
+pub(crate) use problem::{Door, Family};
+pub(crate) use trial::{Conditions, Limit, Summary, Trial};
