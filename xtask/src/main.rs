@@ -1,5 +1,6 @@
 //! `cargo xtask`: the tasks that take too long for a test.
 
+mod calibrate;
 mod compare;
 mod families;
 mod figures;
@@ -19,6 +20,17 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>
 #[derive(Parser)]
 #[command(name = "cargo xtask")]
 enum Task {
+    /// Check the error, the coverage and the share that converges on quick random problems of every kind
+    Calibrate {
+        /// Only the families whose kind and name contain one of these. Each then has a row of its own
+        names: Vec<String>,
+        /// How many problems are drawn from each family
+        #[arg(long, default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
+        draws: u16,
+        /// The seed of those problems and of their runs
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+    },
     /// Regenerate the figures and tables of docs/report.md from real runs
     Figures {
         /// Only these sections
@@ -55,6 +67,7 @@ enum Task {
 
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
+        Task::Calibrate { names, draws, seed } => calibrate::run(&names, draws, seed),
         Task::Figures { names } => figures::run(&names),
         Task::Compare { names } => compare::run(&names),
         Task::Lattice => lattice::run(),

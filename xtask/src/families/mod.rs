@@ -3,11 +3,15 @@
 pub(crate) mod contracts;
 pub(crate) mod deceptive;
 pub(crate) mod equations;
+pub(crate) mod hierarchies;
 pub(crate) mod networks;
+pub(crate) mod pdes;
 mod pricing;
 mod problem;
 mod reference;
 pub(crate) mod samplers;
+pub(crate) mod simulators;
+pub(crate) mod statistics;
 mod trial;
 
 pub(crate) use problem::{Door, Family};
