@@ -2,7 +2,7 @@
 
 use super::assessment::Assessment;
 use super::ending::Ending;
-use crate::results::text::Short;
+use crate::results::number::Short;
 
 /// A suggested tolerance has this much room, since another run has other samples.
 const HEADROOM: f64 = 1.5;

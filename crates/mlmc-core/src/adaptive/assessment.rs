@@ -3,8 +3,8 @@
 use super::bias::{Remainder, failure_bias};
 use super::indices;
 use super::term::Term;
+use crate::sampling::tally::Tally;
 use crate::statistics::allocation::{cheapest_counts, cheapest_doublings};
-use crate::statistics::tally::Tally;
 use crate::{Hierarchy, Level, LevelCost, Moments, Rates};
 
 /// A variance is trusted once this many samples carry it: N/kurtosis counts the hits of a rare event.

@@ -7,8 +7,8 @@ use super::sum::Sum;
 use super::target::Target;
 use super::terms::Terms;
 use crate::execution::Executor;
+use crate::sampling::tally::Tally;
 use crate::statistics::allocation::cheapest_counts;
-use crate::statistics::tally::Tally;
 use crate::{Error, LevelCost, Method, Quasi};
 use std::ops::RangeInclusive;
 

@@ -1,8 +1,7 @@
 //! What the levels beyond the last would add.
 
 use super::term::Term;
-use crate::statistics::rates::clear_means;
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 use crate::{Depth, Hierarchy, Level, Rate, Rates};
 
 /// The rate assumed when neither theory nor the samples give one.
@@ -117,4 +116,35 @@ pub(super) const FAILURE_REACH: f64 = 3.0;
 pub(super) fn failure_bias(tallies: &[Tally], output: usize) -> f64 {
     let share = |tally: &Tally| tally.failures as f64 / (tally.failures + tally.samples()) as f64;
     tallies.iter().map(|tally| FAILURE_REACH * share(tally) * tally.outputs[output].term.std_dev()).sum()
+}
+
+/// The last of `points` that a fit uses.
+fn finer_half<T>(points: &[T]) -> &[T] {
+    &points[points.len().saturating_sub(points.len().div_ceil(2).max(4))..]
+}
+
+/// Level, mean and standard error of the corrections that α is fitted to.
+pub(crate) fn clear_means(tallies: &[&Tally], output: usize) -> Vec<(f64, f64, f64)> {
+    let clear: Vec<_> = (tallies.iter().skip(1))
+        .map(|tally| (tally.level.index() as f64, tally.outputs[output].term.mean(), tally.std_error(output)))
+        .filter(|(_, mean, error)| mean.abs() > 3.0 * error)
+        .collect();
+    finer_half(&clear).to_vec()
+}
+
+impl Rates {
+    pub(crate) fn of(tallies: &[&Tally], output: usize) -> Self {
+        let corrections = finer_half(tallies.get(1..).unwrap_or_default());
+        let std_devs = corrections.iter().map(|tally| {
+            let term = &tally.outputs[output].term;
+            let relative_error = ((term.kurtosis() - 1.0).max(0.0) / (4.0 * term.count() as f64)).sqrt();
+            (tally.level.index() as f64, term.std_dev(), term.std_dev() * relative_error)
+        });
+        let costs = corrections.iter().map(|tally| (tally.level.index() as f64, tally.cost(), 0.0));
+        Self {
+            alpha: Rate::fit(clear_means(tallies, output)),
+            beta: Rate::fit(std_devs).map(|rate| rate.times(2.0)),
+            gamma: Rate::fit(costs).map(|rate| rate.times(-1.0)),
+        }
+    }
 }

@@ -5,7 +5,7 @@ use super::plan::{cheapest, total_work};
 use super::rounds::{LEAST_PILOT, first_pilot, later_pilot};
 use crate::execution::Executor;
 use crate::results::estimate::Z_95;
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 use crate::{Depth, ParameterError};
 
 /// Halvings of the logarithm of the error.

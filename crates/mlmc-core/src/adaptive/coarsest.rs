@@ -9,7 +9,7 @@ use super::term::{Term, spread_error};
 use super::terms::FIRST_TERMS;
 use crate::execution::Executor;
 use crate::results::estimate::MISMATCH_LIMIT;
-use crate::statistics::tally::{OutputMoments, Tally, mismatch};
+use crate::sampling::tally::{OutputMoments, Tally, mismatch};
 use crate::{Depth, Level, Moments};
 
 /// A new base must cut the work to this share, since the variances are rough and a finer level may not be needed.

@@ -12,7 +12,8 @@ use super::settle::{Settling, first_sign, settle};
 use super::sum::Sum;
 use super::target::Target;
 use super::term::chains;
-use crate::execution::{Executor, Limit};
+use crate::execution::Executor;
+use crate::limits::Limit;
 use crate::{Error, Level, Status};
 
 /// Over this many time steps are not spent on levels that cannot settle, nor begun while one more level might show

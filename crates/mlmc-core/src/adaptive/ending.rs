@@ -1,7 +1,7 @@
 //! Why a run ended, and its status.
 
 use super::range::Unsettled;
-use crate::execution::Limit;
+use crate::limits::Limit;
 use crate::{Level, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,8 +4,9 @@ use super::ending::Ending;
 use super::extrapolation;
 use super::report::{Outcome, report};
 use super::rules::INFEASIBLE_WORK;
-use crate::execution::{Executor, Limit, Rounding};
-use crate::statistics::tally::Tally;
+use crate::execution::{Executor, Rounding};
+use crate::limits::Limit;
+use crate::sampling::tally::Tally;
 use crate::{Error, Estimate, Level, Method, ParameterError, Quasi};
 
 /// Under a limit the counts are reached in stages, each this many times the last, so that every level has its share

@@ -2,7 +2,7 @@
 
 use super::bias::{Remainder, rates_along};
 use super::term::{Term, chains};
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 use crate::{Depth, Hierarchy, Level};
 use std::collections::HashMap;
 

@@ -2,7 +2,7 @@
 
 use super::term::{Term, spread_error};
 use super::terms::FIRST_TERMS;
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 use crate::{Depth, Hierarchy};
 use std::fmt;
 

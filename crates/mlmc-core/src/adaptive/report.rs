@@ -6,10 +6,12 @@ use super::bias::{FAILURE_REACH, failure_bias};
 use super::budget::cautious_error;
 use super::ending::Ending;
 use super::weights::Weighting;
-use crate::execution::{Executor, Limit};
+use crate::execution::Executor;
+use crate::limits::Limit;
 use crate::results::estimate::{MISMATCH_LIMIT, NO_VALUE, mismatch_warnings};
-use crate::results::text::Short;
-use crate::statistics::tally::{Tally, summarise};
+use crate::results::number::Short;
+use crate::results::table::summarise;
+use crate::sampling::tally::Tally;
 use crate::{Depth, Estimate, Hierarchy, Method, Precision, Status};
 
 /// Where a run of the loop ended.

@@ -2,8 +2,8 @@
 
 use crate::Level;
 use crate::execution::{Executor, Failure, Rounding};
+use crate::sampling::tally::Tally;
 use crate::statistics::allocation::MAX_SAMPLES;
-use crate::statistics::tally::Tally;
 
 /// A first level whose full pilot needs more time steps than this gets that of a later level.
 const CHEAP_PILOT: f64 = 2_097_152.0;

@@ -7,7 +7,7 @@ use super::assessment::Assessment;
 use super::term::Term;
 use super::terms::Terms;
 use crate::execution::{Executor, Fault, Rounding};
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 use crate::{Depth, Level};
 
 /// The share of a run's work that scouts may take.

@@ -5,8 +5,9 @@ use super::rounds::{begin, first_pilot, is_affordable, later_pilot, sample_round
 use super::scouts::Scouts;
 use super::terms::{FIRST_TERMS, Terms};
 use super::weights::Weighting;
-use crate::execution::{Executor, Failure, Fault, Limit, Place};
-use crate::statistics::tally::Tally;
+use crate::execution::{Executor, Failure, Fault, Place};
+use crate::limits::Limit;
+use crate::sampling::tally::Tally;
 use crate::{Error, Level};
 
 /// The search for stable levels gives up at a level whose samples need more time steps than this,

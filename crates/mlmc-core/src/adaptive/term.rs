@@ -1,7 +1,7 @@
 //! The terms of the telescoping sum, as the rules read them.
 
 use crate::Moments;
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 
 /// The mean of a level, and its standard error.
 #[derive(Clone, Copy, Debug, Default)]

@@ -17,8 +17,8 @@ use super::target::Target;
 use super::term::spread_error;
 use super::terms::Terms;
 use crate::execution::Executor;
+use crate::sampling::tally::Tally;
 use crate::statistics::allocation::{MAX_SAMPLES, cheapest_counts};
-use crate::statistics::tally::Tally;
 use crate::{Depth, Error, Estimate, Level, LevelCost, Method, ParameterError};
 use std::ops::RangeInclusive;
 

@@ -7,8 +7,8 @@
 use super::assessment::Assessment;
 use super::plan::total_work;
 use super::term::Term;
+use crate::sampling::tally::{OutputMoments, Tally};
 use crate::statistics::allocation::cheapest_counts;
-use crate::statistics::tally::{OutputMoments, Tally};
 use crate::{LevelCost, LevelSummary};
 
 /// Weights must promise to cut the work to this share, with the samples that they are fitted to.

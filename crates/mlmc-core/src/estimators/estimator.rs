@@ -1,23 +1,16 @@
-use super::spending::Spending;
 use crate::execution::Execution;
-use crate::groups::kept_values;
+use crate::level::MAX_LEVEL;
 use crate::results::estimate::NO_VALUE;
-use crate::sampling::hierarchy::MAX_THREADS;
-use crate::sampling::level::MAX_LEVEL;
-use crate::sampling::pilot::pilot_values;
 use crate::statistics::allocation::MAX_SAMPLES;
 use crate::{
-    Checkpoint, Error, Estimate, Estimates, Hierarchy, IndexSet, Key, LevelSampler, Method, PILOT_STREAM,
-    ParameterError, Pilot, Precision, Progress, Quasi, Status, Tolerance,
+    Checkpoint, Error, Estimate, Hierarchy, IndexSet, Key, Method, PILOT_STREAM, ParameterError, Precision,
+    Progress, Quasi, Status, Tolerance,
 };
-use mlmc_math::Domain;
 use std::fmt;
 use std::ops::{ControlFlow, RangeInclusive};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
-
-pub(super) const KEPT_PILOT: usize = 64;
 
 #[derive(Clone, Debug)]
 pub(super) enum Goal {
@@ -25,6 +18,16 @@ pub(super) enum Goal {
     Each(Vec<Tolerance>),
     Norm(Tolerance),
     Samples(Vec<u64>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Spending {
+    /// Whatever the goal needs.
+    AsNeeded,
+    /// All that the limits allow.
+    Budget,
+    /// These counts, from the coarsest level up.
+    Repeat(Vec<u64>),
 }
 
 /// What to reach and within which limits. [`run`](Self::run) applies it to a sampler.
@@ -136,6 +139,10 @@ impl Estimator {
     /// The tolerance that it aims at, unless it has one for each output, a norm or counts of samples.
     pub fn tolerance(&self) -> Option<Tolerance> {
         if let Goal::Every(tolerance) = self.goal { Some(tolerance) } else { None }
+    }
+
+    pub(crate) fn has_budget(&self) -> bool {
+        self.spending == Spending::Budget
     }
 
     /// Takes from its limits the `work` and the `time` that another part of the same task has spent.
@@ -279,32 +286,6 @@ impl Estimator {
         self.coarsest_level..=self.max_level
     }
 
-    /// A first look at the outputs of `sampler`: `samples` values of each, on a level that is stable and from a stream that
-    /// no run uses. It is held to the limits as [`prepare`](Self::prepare) is. Of [`Models`](crate::Models) it takes at most 64, which
-    /// are a run's own first ones on the coarsest level.
-    ///
-    /// # Errors
-    ///
-    /// If a sample fails, or a limit comes first.
-    pub fn pilot(&mut self, sampler: &dyn LevelSampler, samples: usize) -> Result<Vec<Vec<f64>>, Error> {
-        self.first_look(sampler, samples)?.at_least(usize::MAX)
-    }
-
-    /// The same, but a limit is no error: the pilot then has the values that were finished.
-    ///
-    /// # Errors
-    ///
-    /// If a sample fails.
-    pub fn first_look(&mut self, sampler: &dyn LevelSampler, samples: usize) -> Result<Pilot, Error> {
-        let hierarchy = sampler.hierarchy();
-        if hierarchy.keeps_evaluations {
-            return kept_values(self, sampler, self.affordable_pilot(samples.min(KEPT_PILOT)));
-        }
-        let levels = self.coarsest_level..=hierarchy.depth.finest().min(self.max_level);
-        let seed = self.execution.seed;
-        self.prepare(|| pilot_values(sampler, &hierarchy, levels, samples, seed))
-    }
-
     /// The result of a task that a limit, which has this `status`, ended before its first sample. Its value is NaN.
     pub fn unfinished(&self, status: Status) -> Estimate {
         let mut estimate = Estimate::unknown(status, self.method, self.execution.seed);
@@ -314,11 +295,7 @@ impl Estimator {
 
     /// Checks the options that do not depend on a sampler. A run does this too.
     pub fn check(&self) -> Result<(), ParameterError> {
-        self.execution.max_work.map(|work| Domain::Positive.check("max_work", work)).transpose()?;
-        self.execution
-            .threads
-            .map(|threads| ParameterError::check_count("threads", threads, 1..=MAX_THREADS))
-            .transpose()?;
+        self.execution.check()?;
         ParameterError::check_count("max_level", self.max_level, 0..=MAX_LEVEL)?;
         match &self.goal {
             Goal::Every(tolerance) | Goal::Norm(tolerance) => tolerance.checked().map(drop),
@@ -329,30 +306,6 @@ impl Estimator {
                 ParameterError::check_count("samples", count, 1..=MAX_SAMPLES).map(drop)
             }),
         }
-    }
-
-    /// Estimates the expectation of a sampler with one output.
-    ///
-    /// # Errors
-    ///
-    /// If an option is out of range, a sample fails or is not finite, or the checkpoint is refused. A run that stops short is no
-    /// error: see its [`Status`](crate::Status).
-    pub fn run(&self, sampler: &impl LevelSampler) -> Result<Estimate, Error> {
-        if sampler.outputs() != 1 && !sampler.hierarchy().is_bracket {
-            return Err(
-                ParameterError::new("outputs", sampler.outputs(), "1; `run_all` takes several").into()
-            );
-        }
-        Ok(self.run_dyn(sampler)?.0.estimates.swap_remove(0))
-    }
-
-    /// Estimates the expectation of every output, from the same samples.
-    ///
-    /// # Errors
-    ///
-    /// As [`run`](Self::run).
-    pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Estimates, Error> {
-        Ok(self.run_dyn(sampler)?.0)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Several runs that make one answer. They share the limits, and add up their work.
 
-use super::spending::Spending;
+use super::estimator::Spending;
 use crate::groups::kept_values;
 use crate::sampling::pilot::pilot_values;
 use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Tolerance};
@@ -36,7 +36,13 @@ impl<'a> Runs<'a> {
     ) -> Result<Vec<Vec<f64>>, Error> {
         let (options, hierarchy) = (&*self.options, sampler.hierarchy());
         if hierarchy.keeps_evaluations {
-            return kept_values(options, sampler, options.affordable_pilot(samples))?.at_least(LEAST_VALUES);
+            return kept_values(
+                &options.execution,
+                sampler,
+                options.coarsest_level,
+                options.affordable_pilot(samples),
+            )?
+            .at_least(LEAST_VALUES);
         }
         let levels = options.coarsest_level..=hierarchy.depth.finest().min(options.max_level);
         let mut execution = options.execution.clone();

@@ -1,6 +1,7 @@
 //! Goals that outrank a tolerance: a budget, and the samples of an earlier run.
 
-use crate::execution::Limit;
+use super::estimator::Spending;
+use crate::limits::Limit;
 use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Projection, Status};
 use std::time::Duration;
 
@@ -16,16 +17,6 @@ pub enum Budget {
     Work(f64),
     /// On the clock. The samples then depend on the speed of the machine.
     Time(Duration),
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Spending {
-    /// Whatever the goal needs.
-    AsNeeded,
-    /// All that the limits allow.
-    Budget,
-    /// These counts, from the coarsest level up.
-    Repeat(Vec<u64>),
 }
 
 impl Estimator {
@@ -50,10 +41,6 @@ impl Estimator {
         estimator.spending = Spending::Budget;
         estimator.execution.spends_time = matches!(budget, Budget::Time(_));
         estimator
-    }
-
-    pub(crate) fn has_budget(&self) -> bool {
-        self.spending == Spending::Budget
     }
 
     /// The estimator for one run of a task, which has `later_runs` after it. [`deduct`](Self::deduct) what each one spends.

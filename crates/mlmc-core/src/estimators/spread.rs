@@ -2,7 +2,7 @@
 //!
 //! E(X − c)² exceeds the variance by (c − E X)², so a rough centre will do, and that excess counts in the bias.
 
-use super::estimator::KEPT_PILOT;
+use super::first_look::KEPT_PILOT;
 use super::runs::Runs;
 use crate::sampling::family::check_has_law;
 use crate::{

@@ -5,7 +5,7 @@
 
 use super::blocks::Block;
 use super::failure::Failure;
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 use crate::{Level, Quasi};
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};

@@ -1,9 +1,9 @@
 //! The unit of work: a block of samples, which depends only on the seed, the level and its own number.
 
 use super::failure::{Failure, Fault};
-use super::limits::check_batch;
 use super::mixing::{Arithmetic, FIRST_MIXED_SAMPLE, LEAST_SETS};
-use crate::statistics::tally::Tally;
+use crate::limits::check_batch;
+use crate::sampling::tally::Tally;
 use crate::{Batch, Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use mlmc_math::{Domain, LANES};
 

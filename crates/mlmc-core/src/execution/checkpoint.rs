@@ -1,10 +1,10 @@
 //! A journal in a file. `docs/clusters.md` has the format.
 
 use super::journal::Journal;
+use crate::codec::{Reader, Writer};
 use crate::error::FORMAT;
 use crate::files::{Lock, PARTIAL, replace_through, resolved, with_suffix};
 use crate::plan::Record;
-use crate::statistics::codec::{Reader, Writer};
 use crate::{CheckpointFault, Error};
 use std::fs::{self, File};
 use std::io::{self, Read};

@@ -6,13 +6,13 @@ use super::checkpoint::Keeper;
 use super::crew::Crew;
 use super::failure::{Failure, Fault};
 use super::journal::{Mark, Series};
-use super::limits::{Alarm, Limit, bound};
 use super::mixing::{FIRST_MIXED_SAMPLE, choose_stride};
 use super::resume::{Opening, revisions};
 use super::settings::{Execution, Peers};
 use super::wave::{Ledger, Site, Wave};
-use crate::statistics::codec::{Reader, Writer};
-use crate::statistics::tally::Tally;
+use crate::codec::{Reader, Writer};
+use crate::limits::{Alarm, Limit, bound};
+use crate::sampling::tally::Tally;
 use crate::{Error, Hierarchy, Key, Level, LevelSampler, Noise, Quasi};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
@@ -73,6 +73,7 @@ pub(crate) struct Executor<'a> {
 
 impl<'a> Executor<'a> {
     pub(crate) fn new(sampler: &'a dyn LevelSampler, settings: &'a Execution) -> Result<Self, Error> {
+        settings.check()?;
         let alarm = Alarm::new(settings.max_time, settings.interrupt.clone());
         // A sampler may run a pilot to describe itself.
         let mut hierarchy =

@@ -3,8 +3,8 @@
 use super::ahead::{Ahead, Job};
 use super::blocks::{Rounding, blocks};
 use super::executor::Executor;
-use super::limits::bound;
-use crate::statistics::tally::Tally;
+use crate::limits::bound;
+use crate::sampling::tally::Tally;
 use std::sync::Arc;
 
 /// A level is worked on ahead up to this share of its planned samples, since the plan may yet shrink.

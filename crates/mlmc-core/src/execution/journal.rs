@@ -4,8 +4,8 @@
 //! the tally at every point where a decision was made, and the latest one.
 
 use super::blocks::{Block, Rounding};
-use crate::statistics::codec::{Reader, Writer};
-use crate::statistics::tally::Tally;
+use crate::codec::{Reader, Writer};
+use crate::sampling::tally::Tally;
 use crate::{Construction, Level, PointSet, Quasi};
 use std::collections::BTreeMap;
 

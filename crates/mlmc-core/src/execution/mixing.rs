@@ -7,7 +7,7 @@
 //! If Var[Y − Ỹ] = r Var Y and the costs of Ỹ and Y are c and C, the work goes as (1 + Kr)(c + C/K) with K = n/m. That is least at
 //! K = √(C/(cr)). A pilot measures r on each level that grows large.
 
-use crate::statistics::tally::Tally;
+use crate::sampling::tally::Tally;
 use crate::{Batch, Hierarchy, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM, SampleError};
 
 /// A level is exact up to about this sample, so that the pilot is a small part of its work.

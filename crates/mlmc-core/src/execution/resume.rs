@@ -2,10 +2,10 @@
 
 use super::checkpoint::{Checkpoint, Keeper};
 use super::journal::Journal;
-use super::limits::{Alarm, bound};
 use super::settings::Peers;
+use crate::codec::{Reader, Writer};
+use crate::limits::{Alarm, bound};
 use crate::plan::Record;
-use crate::statistics::codec::{Reader, Writer};
 use crate::{Batch, CheckpointFault, Error, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM};
 use std::sync::Arc;
 

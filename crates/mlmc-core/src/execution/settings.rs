@@ -2,10 +2,12 @@
 
 use super::checkpoint::Checkpoint;
 use super::crew::Crew;
-use super::limits::{Alarm, Limit, bound};
+use crate::codec::{Reader, Writer};
+use crate::limits::{Alarm, Limit, bound};
 use crate::plan::{Part, Plan, Record, within};
-use crate::statistics::codec::{Reader, Writer};
-use crate::{Error, Hierarchy};
+use crate::sampling::hierarchy::MAX_THREADS;
+use crate::{Error, Hierarchy, ParameterError};
+use mlmc_math::Domain;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
@@ -73,6 +75,16 @@ pub(crate) struct Execution {
 }
 
 impl Execution {
+    pub(crate) fn check(&self) -> Result<(), ParameterError> {
+        if let Some(work) = self.max_work {
+            Domain::Positive.check("max_work", work)?;
+        }
+        if let Some(threads) = self.threads {
+            ParameterError::check_count("threads", threads, 1..=MAX_THREADS)?;
+        }
+        Ok(())
+    }
+
     /// Runs the pilots in `build` within their share of the limits, and takes what they used from those.
     pub(crate) fn prepare<T>(&mut self, build: impl FnOnce() -> T) -> T {
         let start = Instant::now();

@@ -3,7 +3,7 @@
 //! The lock is on an empty file beside it. On Windows and SMB a locked file cannot be read by anyone else, and NFS locks only a file
 //! that is open for writing.
 
-use super::{LOCK, resolved, with_suffix};
+use super::names::{LOCK, resolved, with_suffix};
 use same_file::Handle;
 use std::fs::{self, File, TryLockError};
 use std::io;

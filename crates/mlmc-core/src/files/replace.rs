@@ -1,24 +1,9 @@
 //! Writes beside a file and then renames, so that a crash or a full disk leaves the old file or the new one.
 
-use super::{PARTIAL, with_suffix};
+use super::names::{PARTIAL, resolved, with_suffix};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::path::{Path, PathBuf};
-
-/// Links in a longer chain than this are taken for a loop.
-const MOST_LINKS: usize = 40;
-
-/// The file that `path` leads to through any links, though it may not be there yet.
-pub(crate) fn resolved(path: &Path) -> PathBuf {
-    let mut path = std::path::absolute(path).unwrap_or_else(|_| path.into());
-    for _ in 0..MOST_LINKS {
-        let Ok(target) = fs::read_link(&path) else { break };
-        path.pop();
-        path.push(target);
-    }
-    let in_real_folder = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    path.canonicalize().ok().or_else(in_real_folder).unwrap_or(path)
-}
+use std::path::Path;
 
 /// Puts `bytes` at `path`, by way of the empty `file` at `partial`.
 pub(crate) fn replace_through(

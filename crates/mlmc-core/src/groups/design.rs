@@ -4,9 +4,11 @@
 //! model. Given the weights, the best counts go as √(Vᵍ/costᵍ), as for levels. Taking turns at the two finds the optimum, since the
 //! problem is convex.
 
-use super::Group;
+use crate::Group;
 use crate::statistics::cholesky::{Cholesky, Matrix, dot};
 
+/// At most this many outputs have a say in the choice of groups.
+pub(super) const DESIGNED_OUTPUTS: usize = 8;
 /// Added to the diagonal of a correlation matrix, so that models which agree still give it an inverse.
 const RIDGE: f64 = 1e-10;
 /// Up to this many models, every group is a candidate. Beyond, those that are neighbours in cost are.

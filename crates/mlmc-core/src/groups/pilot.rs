@@ -1,10 +1,11 @@
 //! The values of several models on common inputs, kept one by one.
 
-use super::Group;
-use crate::statistics::codec::{Reader, Writer};
+use crate::Group;
+use crate::codec::{Reader, Writer};
+use crate::execution::{Execution, Executor, Rounding};
+use crate::limits::Limit;
 use crate::{
-    Batch, Depth, Error, Estimator, Hierarchy, Key, Level, LevelSampler, Method, Noise, ParameterError,
-    SampleError, Status,
+    Batch, Depth, Error, Hierarchy, Key, Level, LevelSampler, Noise, ParameterError, SampleError, Status,
 };
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
@@ -19,15 +20,9 @@ pub(super) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub(super) fn new(estimator: &Estimator, sampler: &'a dyn LevelSampler) -> Result<Self, ParameterError> {
-        let hierarchy =
-            estimator.execution.clone().prepare(|| sampler.hierarchy()).checked(sampler.outputs())?;
-        Ok(Self {
-            sampler,
-            hierarchy,
-            key: Key::new(estimator.execution.seed),
-            stage: estimator.execution.stage,
-        })
+    pub(super) fn new(execution: &Execution, sampler: &'a dyn LevelSampler) -> Result<Self, ParameterError> {
+        let hierarchy = execution.clone().prepare(|| sampler.hierarchy()).checked(sampler.outputs())?;
+        Ok(Self { sampler, hierarchy, key: Key::new(execution.seed), stage: execution.stage })
     }
 
     pub(super) fn cost(&self, group: Group) -> f64 {
@@ -63,6 +58,18 @@ struct Recorder<'a> {
     group: Group,
     known: u64,
     rows: Mutex<BTreeMap<u64, Row>>,
+}
+
+impl Recorder<'_> {
+    /// Records the first `samples`, and returns the limit that has cut that short, if any has.
+    fn take(&self, execution: &Execution, samples: usize) -> Result<Option<Limit>, Error> {
+        let mut executor = Executor::new(self, execution)?;
+        let mut tallies = [executor.tally(Level::single(0))];
+        executor
+            .extend(&mut tallies, &[samples as u64], Rounding::Exact)
+            .map_err(|failure| failure.error.on_level(Level::single(self.group.leader())))?;
+        Ok(executor.stopped)
+    }
 }
 
 impl LevelSampler for Recorder<'_> {
@@ -128,19 +135,16 @@ impl Pilot {
     pub(super) fn extend(
         &mut self,
         source: &Source<'_>,
-        estimator: &Estimator,
+        execution: &Execution,
         samples: usize,
     ) -> Result<Status, Error> {
         let samples = samples.next_multiple_of(source.hierarchy.lanes);
         let recorder =
             Recorder { source, group: self.group, known: self.rows.len() as u64, rows: Mutex::default() };
-        let mut taker = Estimator::samples([samples as u64]).method(Method::Mc);
-        taker.execution = estimator.execution.for_a_pilot(self.start.elapsed());
-        let taken =
-            taker.run(&recorder).map_err(|error| error.on_level(Level::single(self.group.leader())))?;
+        let limit = recorder.take(&execution.for_a_pilot(self.start.elapsed()), samples)?;
         let mut rows = recorder.rows.into_inner().unwrap_or_else(PoisonError::into_inner);
         self.seconds = self.start.elapsed().as_secs_f64();
-        if let Some(peers) = &estimator.execution.peers {
+        if let Some(peers) = &execution.peers {
             let mut message = Writer::default();
             message.numbers(&[self.seconds]);
             for (&sample, row) in &rows {
@@ -157,7 +161,7 @@ impl Pilot {
         while let Some(row) = rows.remove(&(self.rows.len() as u64)) {
             self.rows.push(row);
         }
-        Ok(if self.rows.len() >= samples { Status::Completed } else { taken.status })
+        Ok(limit.filter(|_| self.rows.len() < samples).map_or(Status::Completed, Limit::status))
     }
 
     /// Adds the rows of a rank's message, and returns its seconds.
@@ -198,25 +202,26 @@ impl Pilot {
 
     /// That of the models which are not in `group`.
     pub(super) fn work_outside(&self, group: Group) -> f64 {
-        (0..self.rows.len()).map(|sample| self.work_of(sample, Group(!group.0))).sum()
+        (0..self.rows.len()).map(|sample| self.work_of(sample, group.complement())).sum()
     }
 
     /// About how much work its own speed would do in `time`.
     pub(super) fn work_within(&self, time: Option<Duration>) -> f64 {
-        time.map_or(f64::INFINITY, |time| self.work_outside(Group(0)) * time.as_secs_f64() / self.seconds)
+        time.map_or(f64::INFINITY, |time| self.work_outside(Group::EMPTY) * time.as_secs_f64() / self.seconds)
     }
 }
 
 /// The first `samples` values of each output on the coarsest level, of a sampler that keeps its evaluations. A run takes the same
 /// ones, so they cost nothing more.
 pub(crate) fn kept_values(
-    estimator: &Estimator,
+    execution: &Execution,
     sampler: &dyn LevelSampler,
+    coarsest_level: usize,
     samples: usize,
 ) -> Result<crate::Pilot, Error> {
-    let source = Source::new(estimator, sampler)?;
-    let mut pilot = Pilot::new(Group::of([estimator.coarsest_level.min(source.hierarchy.depth.finest())]));
-    let status = pilot.extend(&source, estimator, samples)?;
+    let source = Source::new(execution, sampler)?;
+    let mut pilot = Pilot::new(Group::of([coarsest_level.min(source.hierarchy.depth.finest())]));
+    let status = pilot.extend(&source, execution, samples)?;
     let values = (0..sampler.outputs()).map(|output| pilot.values(output).concat()).collect();
     Ok(crate::Pilot { values, status, work: 0.0 })
 }

@@ -4,9 +4,9 @@
 //! the weights that the others give, and all later samples take the mean of these. Each weight is then independent of the sample
 //! that it multiplies, and the weights still add up as they must.
 
-use super::Group;
 use super::design::Covariance;
 use super::pilot::{Pilot, Source};
+use crate::Group;
 use crate::statistics::cholesky::{Matrix, dot};
 use crate::{Batch, Depth, Estimate, Hierarchy, Level, LevelSampler, Method, Noise, Rates, SampleError};
 

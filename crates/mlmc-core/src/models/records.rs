@@ -1,6 +1,6 @@
 //! The bytes of a store. `docs/simulators.md` has the format.
 
-use crate::statistics::codec::{Reader, Writer};
+use crate::codec::{Reader, Writer};
 
 pub(super) const MAGIC: &[u8; 8] = b"MLMCEVAL";
 const FORMAT: u64 = 1;

@@ -5,7 +5,7 @@
 //! and others, 2010), and its part that involves i is that of ½(f(A) − f(Mᵢ))² (Jansen, 1999). An index is a ratio of two means,
 //! so each run samples the numerator less the last run's index times the denominator.
 
-use super::{Models, Point};
+use super::sampler::{Models, Point};
 use crate::estimators::runs::Runs;
 use crate::{
     Batch, Error, Estimate, Estimator, Hierarchy, Level, LevelSampler, Moments, Noise, ParameterError,

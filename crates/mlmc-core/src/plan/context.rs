@@ -1,9 +1,10 @@
 //! The context that the pilots of one sampler share. Like the limits, it is bound to the thread that builds the sampler.
 
-use super::record::Results;
-use super::{Entries, Part, Plan, Planned, Record, lookup};
-use crate::execution::reached_limit;
-use crate::sampling::level::PILOT_STREAM;
+use super::choices::{Entries, Plan, lookup};
+use super::record::{Part, Record, Results};
+use super::value::Planned;
+use crate::level::PILOT_STREAM;
+use crate::limits::reached_limit;
 use mlmc_random::Key;
 use std::cell::RefCell;
 use std::convert::Infallible;

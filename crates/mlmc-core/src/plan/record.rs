@@ -1,7 +1,8 @@
 //! All that the pilots of a task have given, as a checkpoint keeps it.
 
-use super::{Entries, Plan, Value, lookup};
-use crate::statistics::codec::{Reader, Writer};
+use super::choices::{Entries, Plan, entry, lookup};
+use super::value::Value;
+use crate::codec::{Reader, Writer};
 
 /// Names one sampler of a task.
 #[derive(Clone, Debug, PartialEq)]
@@ -82,7 +83,7 @@ impl Record {
         let mut plan = Plan::default();
         for (part, results) in self.built.iter().map(|&place| &self.parts[place]) {
             if !results.choices.is_empty() {
-                super::entry(&mut plan.parts, &part.name, Vec::new()).clone_from(&results.choices);
+                entry(&mut plan.parts, &part.name, Vec::new()).clone_from(&results.choices);
             }
         }
         plan

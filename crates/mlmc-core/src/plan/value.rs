@@ -1,6 +1,6 @@
 //! The results of pilots, in a form that JSON, TOML and a checkpoint can all hold.
 
-use crate::statistics::codec::{Reader, Writer};
+use crate::codec::{Reader, Writer};
 
 /// Lists in a checkpoint may be this deep.
 const MOST_NESTING: usize = 16;

@@ -1,6 +1,6 @@
 //! One estimate from the middle and the half-width of a bracket.
 
-use super::text::Short;
+use super::number::Short;
 use crate::{Estimate, Status, Tolerance};
 
 /// The shares of the tolerance for the two outputs. With them, the margins of the bounds stay within it.

@@ -1,4 +1,4 @@
-use super::text::Short;
+use super::number::Short;
 use crate::{Estimate, Group, Method};
 use std::fmt;
 

@@ -1,5 +1,5 @@
 use crate::ParameterError;
-use crate::sampling::level::MAX_DIRECTIONS;
+use crate::level::MAX_DIRECTIONS;
 use mlmc_math::Domain;
 
 pub(crate) const MAX_THREADS: usize = 1024;

@@ -1,6 +1,6 @@
 //! A few values of a sampler's outputs, outside any run.
 
-use crate::execution::reached_limit;
+use crate::limits::reached_limit;
 use crate::{
     Batch, Error, Hierarchy, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM, SampleError, Status,
     check_limits,

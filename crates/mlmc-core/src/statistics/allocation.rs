@@ -1,4 +1,4 @@
-use crate::{LevelSummary, ParameterError};
+use crate::ParameterError;
 use mlmc_math::Domain;
 
 /// More samples than this on a level cannot be counted exactly in an `f64`.
@@ -28,12 +28,6 @@ impl LevelCost {
 
     pub(crate) fn std_dev(&self) -> f64 {
         self.std_dev
-    }
-}
-
-impl From<&LevelSummary> for LevelCost {
-    fn from(level: &LevelSummary) -> Self {
-        Self { std_dev: level.variance.sqrt(), cost: level.cost }
     }
 }
 

@@ -1,9 +1,7 @@
-//! What is kept of samples, and the figures that follow from it.
+//! Moments, fitted rates and the best sample counts. Nothing here knows of samplers.
 
 pub(crate) mod allocation;
 pub(crate) mod cholesky;
-pub(crate) mod codec;
 pub(crate) mod complexity;
 pub(crate) mod moments;
 pub(crate) mod rates;
-pub(crate) mod tally;

@@ -1,4 +1,3 @@
-use crate::statistics::tally::Tally;
 use std::f64::consts::LN_2;
 
 /// How far, in log₂, a level may lie off the line apart from sampling error. It keeps the best-sampled
@@ -48,7 +47,7 @@ impl Rate {
         value.is_finite().then(|| Self { value, std_error: sampling.max(scatter).sqrt() })
     }
 
-    fn times(self, factor: f64) -> Self {
+    pub(crate) fn times(self, factor: f64) -> Self {
         // Adding zero turns −0 into 0.
         Self { value: factor * self.value + 0.0, std_error: factor.abs() * self.std_error }
     }
@@ -66,37 +65,6 @@ pub struct Rates {
     pub beta: Option<Rate>,
     /// Cₗ ∝ 2^(γl).
     pub gamma: Option<Rate>,
-}
-
-/// The last of `points` that a fit uses.
-fn finer_half<T>(points: &[T]) -> &[T] {
-    &points[points.len().saturating_sub(points.len().div_ceil(2).max(4))..]
-}
-
-/// Level, mean and standard error of the corrections that α is fitted to.
-pub(crate) fn clear_means(tallies: &[&Tally], output: usize) -> Vec<(f64, f64, f64)> {
-    let clear: Vec<_> = (tallies.iter().skip(1))
-        .map(|tally| (tally.level.index() as f64, tally.outputs[output].term.mean(), tally.std_error(output)))
-        .filter(|(_, mean, error)| mean.abs() > 3.0 * error)
-        .collect();
-    finer_half(&clear).to_vec()
-}
-
-impl Rates {
-    pub(crate) fn of(tallies: &[&Tally], output: usize) -> Self {
-        let corrections = finer_half(tallies.get(1..).unwrap_or_default());
-        let std_devs = corrections.iter().map(|tally| {
-            let term = &tally.outputs[output].term;
-            let relative_error = ((term.kurtosis() - 1.0).max(0.0) / (4.0 * term.count() as f64)).sqrt();
-            (tally.level.index() as f64, term.std_dev(), term.std_dev() * relative_error)
-        });
-        let costs = corrections.iter().map(|tally| (tally.level.index() as f64, tally.cost(), 0.0));
-        Self {
-            alpha: Rate::fit(clear_means(tallies, output)),
-            beta: Rate::fit(std_devs).map(|rate| rate.times(2.0)),
-            gamma: Rate::fit(costs).map(|rate| rate.times(-1.0)),
-        }
-    }
 }
 
 /// As `alpha`, `beta` and `gamma`, each a number or null, and the same with `_std_error`.

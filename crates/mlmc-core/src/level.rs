@@ -1,3 +1,5 @@
+//! The name of a level or of a multi-index, and its random stream.
+
 use std::fmt;
 
 /// The largest level that a hierarchy may have.

@@ -2,11 +2,12 @@
 //!
 //! Weights that are fitted to a pilot which has missed a tail fit that pilot well, so its own samples show nothing amiss.
 
+use super::design::DESIGNED_OUTPUTS;
 use super::pilot::{Pilot, Source};
-use super::{DESIGNED_OUTPUTS, Group};
-use crate::{Error, Estimator, Moments};
+use crate::execution::Execution;
+use crate::{Error, Group, Moments};
 
-/// The witness is the dearest model with at most this share of the cost of them all.
+/// The check takes the dearest model with at most this share of the cost of them all.
 const COST_SHARE: f64 = 1.0 / 16.0;
 /// It has this many times the samples of the first pilot.
 const MORE_SAMPLES: usize = 8;
@@ -14,20 +15,20 @@ const MORE_SAMPLES: usize = 8;
 const LEAST_SPREAD: f64 = 0.75;
 
 #[derive(Default)]
-pub(super) struct Witness {
+pub(super) struct TailCheck {
     wide: Option<Pilot>,
 }
 
-impl Witness {
+impl TailCheck {
     pub(super) fn work(&self) -> f64 {
-        self.wide.as_ref().map_or(0.0, |wide| wide.work_outside(Group(0)))
+        self.wide.as_ref().map_or(0.0, |wide| wide.work_outside(Group::EMPTY))
     }
 
     /// False if no model is cheap enough to tell.
     pub(super) fn shows_a_missed_tail(
         &mut self,
         source: &Source<'_>,
-        estimator: &Estimator,
+        execution: &Execution,
         pilot: &Pilot,
     ) -> Result<bool, Error> {
         if self.wide.is_none() {
@@ -37,7 +38,7 @@ impl Witness {
             let cheap = (0..costs.len() - 1).filter(|&model| costs[model] <= most);
             let Some(model) = cheap.max_by(|&a, &b| costs[a].total_cmp(&costs[b])) else { return Ok(false) };
             let wide = self.wide.insert(Pilot::new(Group::of([model])));
-            wide.extend(source, estimator, MORE_SAMPLES * pilot.samples())?;
+            wide.extend(source, execution, MORE_SAMPLES * pilot.samples())?;
         }
         let Some(wide) = self.wide.as_ref().filter(|wide| wide.samples() > pilot.samples()) else {
             return Ok(false);

@@ -1,7 +1,6 @@
-//! The course of a run: from an estimator's options to groups, levels or given counts, and from there to its estimates.
+//! One run: from an estimator's options to groups, levels or given counts, and from there to its estimates.
 
-use super::estimator::Goal;
-use super::spending::Spending;
+use super::estimator::{Goal, Spending};
 use crate::adaptive::{self, Options, Target};
 use crate::execution::Executor;
 use crate::results::bracket;
@@ -15,6 +14,30 @@ use std::time::Instant;
 type Finished = (Estimates, Vec<f64>);
 
 impl Estimator {
+    /// Estimates the expectation of a sampler with one output.
+    ///
+    /// # Errors
+    ///
+    /// If an option is out of range, a sample fails or is not finite, or the checkpoint is refused. A run that stops short is no
+    /// error: see its [`Status`](crate::Status).
+    pub fn run(&self, sampler: &impl LevelSampler) -> Result<Estimate, Error> {
+        if sampler.outputs() != 1 && !sampler.hierarchy().is_bracket {
+            return Err(
+                ParameterError::new("outputs", sampler.outputs(), "1; `run_all` takes several").into()
+            );
+        }
+        Ok(self.run_dyn(sampler)?.0.estimates.swap_remove(0))
+    }
+
+    /// Estimates the expectation of every output, from the same samples.
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run).
+    pub fn run_all(&self, sampler: &impl LevelSampler) -> Result<Estimates, Error> {
+        Ok(self.run_dyn(sampler)?.0)
+    }
+
     pub(crate) fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Finished, Error> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
         self.check()?;
@@ -24,16 +47,27 @@ impl Estimator {
             return self.run_groups(sampler);
         }
         let executor = Executor::new(sampler, &self.execution)?;
-        if is_free && groups::is_worth_a_look(self, &executor.hierarchy) {
+        if is_free && groups::is_worth_a_look(&self.group_request(), &executor.hierarchy) {
             drop(executor);
             return self.run_groups(sampler);
         }
         self.run_levels(executor)
     }
 
+    fn group_request(&self) -> groups::Request<'_> {
+        groups::Request {
+            execution: &self.execution,
+            method: self.method,
+            coarsest_level: self.coarsest_level,
+            max_level: self.max_level,
+            has_budget: self.has_budget(),
+            rough_tolerances: Box::new(|outputs| self.rough_tolerances(outputs)),
+        }
+    }
+
     fn run_groups(&self, sampler: &dyn LevelSampler) -> Result<Finished, Error> {
         let start = Instant::now();
-        let choice = groups::choose(self, sampler)?;
+        let choice = groups::choose(&self.group_request(), sampler)?;
         let mut rest = self.clone();
         rest.deduct(choice.spent, start.elapsed());
         let (mut estimates, planned) = match &choice.grouped {

@@ -40,7 +40,7 @@ impl From<Limit> for Error {
 
 /// The deadline and the signals of one run, shared by its threads.
 #[derive(Debug)]
-pub(super) struct Alarm {
+pub(crate) struct Alarm {
     deadline: Option<Instant>,
     interrupt: Option<Arc<AtomicBool>>,
     is_cancelled: AtomicBool,
@@ -49,17 +49,17 @@ pub(super) struct Alarm {
 
 impl Alarm {
     /// One that rings after `time`, or when `interrupt` is set.
-    pub(super) fn new(time: Option<Duration>, interrupt: Option<Arc<AtomicBool>>) -> Arc<Self> {
+    pub(crate) fn new(time: Option<Duration>, interrupt: Option<Arc<AtomicBool>>) -> Arc<Self> {
         let deadline = time.and_then(|time| Instant::now().checked_add(time));
         Arc::new(Self { deadline, interrupt, is_cancelled: false.into(), noticed_at: OnceLock::new() })
     }
 
-    pub(super) fn cancel(&self) {
+    pub(crate) fn cancel(&self) {
         self.is_cancelled.store(true, Ordering::Relaxed);
     }
 
     /// Why no further block should start.
-    pub(super) fn reason(&self) -> Option<Limit> {
+    pub(crate) fn reason(&self) -> Option<Limit> {
         let is_set = |flag: &AtomicBool| flag.load(Ordering::Relaxed);
         if is_set(&self.is_cancelled) || self.interrupt.as_deref().is_some_and(is_set) {
             return Some(Limit::Cancelled);
@@ -68,18 +68,18 @@ impl Alarm {
     }
 
     /// Why even the work under way must end.
-    pub(super) fn overdue(&self) -> Option<Limit> {
+    pub(crate) fn overdue(&self) -> Option<Limit> {
         self.reason().filter(|_| self.noticed_at.get_or_init(Instant::now).elapsed() >= GRACE)
     }
 }
 
 /// How some work went under its limits.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Usage {
+pub(crate) struct Usage {
     /// The work that it reported.
-    pub(super) work: f64,
+    pub(crate) work: f64,
     /// The limit that it was told of.
-    pub(super) halted: Option<Limit>,
+    pub(crate) halted: Option<Limit>,
 }
 
 struct Scope {
@@ -135,7 +135,7 @@ pub(crate) fn reached_limit() -> Option<Limit> {
 }
 
 /// The same as [`check_limits`] for a whole batch. That much work at once is no guide to the speed, so it earns the sampler no credit.
-pub(super) fn check_batch(work: f64) -> Result<(), SampleError> {
+pub(crate) fn check_batch(work: f64) -> Result<(), SampleError> {
     check_limits(work)?;
     SCOPE.with_borrow_mut(|scope| {
         if let Some(scope) = scope {
@@ -171,7 +171,7 @@ fn renew_credit() -> Result<(), SampleError> {
 }
 
 /// Runs `task` with [`check_limits`] bound to `alarm` and `max_work`.
-pub(super) fn bound<T>(alarm: &Arc<Alarm>, max_work: f64, task: impl FnOnce() -> T) -> (T, Usage) {
+pub(crate) fn bound<T>(alarm: &Arc<Alarm>, max_work: f64, task: impl FnOnce() -> T) -> (T, Usage) {
     /// Puts back the scope of an outer run, also on a panic.
     struct Outer(Option<Scope>, f64);
 
