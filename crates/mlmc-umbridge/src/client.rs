@@ -3,6 +3,7 @@
 use crate::backlog::Backlog;
 use crate::credentials::{Address, Secrets, Token};
 use crate::reply::{excerpt, parse};
+use rustls::crypto::{CryptoProvider, ring};
 use serde_json::Value;
 use std::sync::Arc;
 use std::time::Duration;
@@ -49,6 +50,15 @@ pub(crate) struct Client {
     backlog: Option<Backlog>,
 }
 
+/// The provider that the program has installed, or else ring, which builds several times faster than rustls's default.
+#[expect(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, for which a program installs its own provider"
+)]
+fn cryptography() -> Arc<CryptoProvider> {
+    CryptoProvider::get_default().cloned().unwrap_or_else(|| ring::default_provider().into())
+}
+
 impl Client {
     pub(crate) fn new(
         address: &Address,
@@ -59,13 +69,17 @@ impl Client {
     ) -> Self {
         let backlog = outlives_timeouts.then(|| Backlog::new(timeout));
         let tries = 1 + retries.unwrap_or(DEFAULT_RETRIES);
+        let tls = TlsConfig::builder()
+            .root_certs(authorities)
+            .unversioned_rustls_crypto_provider(cryptography())
+            .build();
         let agent = Agent::config_builder()
             .timeout_global(Some(backlog.as_ref().map_or(timeout, |backlog| backlog.longest_wait(tries))))
             .http_status_as_error(false)
             .proxy(None)
             .max_redirects(0)
             .max_idle_connections(0)
-            .tls_config(TlsConfig::builder().root_certs(authorities).build())
+            .tls_config(tls)
             .build()
             .into();
         let secrets = Secrets::of(address, token.as_ref());
