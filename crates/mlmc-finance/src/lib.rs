@@ -7,13 +7,13 @@ mod exercise;
 mod functional;
 mod greeks;
 mod known;
-mod ladder;
 mod market;
 mod payoff;
 mod pricer;
 mod request;
 mod script;
 mod simulation;
+mod strikes;
 mod underlying;
 
 pub use curves::{Calendar, Curve, Curves, DayCount, OnCurves};

@@ -43,12 +43,12 @@ impl ChainSummary {
         let mut summaries = Vec::new();
         for own in &estimate.levels {
             let level = if summaries.is_empty() { Level::single(own.level) } else { Level::new(own.level) };
-            let rung = plan.rung_of(level);
+            let height = plan.height_of(level);
             let length = plan.length(level);
             summaries.push(Self {
                 level: own.level,
-                acceptance: plan.rungs[rung].acceptance,
-                subchain: rung.checked_sub(1).map_or(0, |below| plan.rules.subchains[below]),
+                acceptance: plan.levels[height].acceptance,
+                subchain: height.checked_sub(1).map_or(0, |below| plan.rules.subchains[below]),
                 burn_in: length.burn_in,
                 length: length.kept,
             });

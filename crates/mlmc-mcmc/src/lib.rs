@@ -1,12 +1,12 @@
 #![doc = include_str!("../README.md")]
 
+mod chains;
 mod diagnostics;
 mod inference;
-mod ladder;
+mod pilot;
 mod plan;
 mod posterior;
 mod proposal;
-mod rungs;
 mod target;
 mod warm_up;
 mod weights;

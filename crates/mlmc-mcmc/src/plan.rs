@@ -3,9 +3,9 @@
 //! A chain starts from states of the pilot, so its burn-in has only to forget the pilot's own error. What may be left of that is
 //! counted as a bias that no level removes.
 
-use crate::ladder::{Ladder, Observation, Rules};
+use crate::chains::{CoupledChain, Observation, Rules};
+use crate::pilot::{CHAINS, LevelPilot, Pilot, starts};
 use crate::proposal::Proposal;
-use crate::rungs::{CHAINS, Pilot, Rung, starts};
 use crate::target::Target;
 use crate::warm_up::warm_up;
 use mlmc_core::{Batch, Error, Hierarchy, Level, LevelSampler, Noise, SampleError};
@@ -36,8 +36,8 @@ pub(crate) struct Length<T> {
 pub(crate) struct Plan<'a> {
     target: &'a Target,
     pub(crate) rules: Rules,
-    pub(crate) rungs: Vec<Rung>,
-    /// Of each rung's chains.
+    pub(crate) levels: Vec<LevelPilot>,
+    /// Of each level's chains.
     sizes: Vec<Length<f64>>,
     /// The steps that each needs to find the tail of its posterior.
     search_times: Vec<f64>,
@@ -56,7 +56,7 @@ impl<'a> Plan<'a> {
             let mut plan = Self {
                 target: pilot.target,
                 rules: found.rules,
-                rungs: vec![found.rung],
+                levels: vec![found.measured],
                 sizes: Vec::new(),
                 search_times: vec![0.0],
                 has_agreed: found.has_agreed,
@@ -83,81 +83,82 @@ impl<'a> Plan<'a> {
     }
 
     fn tolerances(&self, pilot: &Pilot<'_>) -> Vec<f64> {
-        let outputs: Vec<_> = self.rungs[0].terms.iter().map(|term| [term.mean, term.std_dev()]).collect();
+        let outputs: Vec<_> = self.levels[0].terms.iter().map(|term| [term.mean, term.std_dev()]).collect();
         pilot.estimator.rough_tolerances(&outputs)
     }
 
-    /// Adds the rungs up to `finest`, or returns the first level that the one below cannot serve.
+    /// Adds the levels up to `finest`, or returns the first level that the one below cannot serve.
     fn climb(&mut self, pilot: &mut Pilot<'_>, finest: usize) -> Result<Option<usize>, Error> {
-        let base = &self.rungs[0];
+        let base = &self.levels[0];
         let relative = base.terms.iter().zip(self.tolerances(pilot)).map(|(term, eps)| eps / term.std_dev());
         let tolerance = relative.fold(1.0, f64::min);
         let plain_steps = base.mixing_time * tolerance.powi(-2).max(LEAST_CHAINS * SIZES[0].kept);
         for level in self.rules.base + 1..=finest {
-            let rung = pilot.next_rung(&mut self.rules, &self.rungs)?;
-            let Some(weights) = rung.weights.filter(|weights| weights.mean_square.is_finite()) else {
+            let measured = pilot.next_level(&mut self.rules, &self.levels)?;
+            let Some(weights) = measured.weights.filter(|weights| weights.mean_square.is_finite()) else {
                 return Ok(Some(level));
             };
             let is_stranded =
-                rung.pool.iter().any(|state| !state.fits[self.rungs.len()].log_likelihood.is_finite());
+                measured.pool.iter().any(|state| !state.fits[self.levels.len()].log_likelihood.is_finite());
             let search_time = weights.steps_to(MISSED_SHARE * tolerance / MISSED_REACH).log2().ceil().exp2();
-            let least_work = CHAINS as f64 * search_time * rung.step_cost;
+            let least_work = CHAINS as f64 * search_time * measured.step_cost;
             let pays = weights.is_light() && least_work < plain_steps * self.target.cost(level);
             if is_stranded || (self.has_agreed && !pays) {
                 return Ok(Some(level));
             }
-            let below = self.rungs.len() - 1;
+            let below = self.levels.len() - 1;
             let inherited = self.search_times[below] / self.rules.subchains[below] as f64;
             self.search_times.push(if self.has_agreed { search_time.max(inherited) } else { 0.0 });
-            self.rungs.push(rung);
+            self.levels.push(measured);
         }
         Ok(None)
     }
 
     /// The longest chains that leave each level enough of them, when its steps are Nₗ = ε⁻² √(Vₗ/Cₗ) Σ √(VC).
     fn choose_sizes(&mut self, tolerances: &[f64]) {
-        let root_work =
-            |rung: &Rung, output: usize| (rung.terms[output].asymptotic_variance() * rung.step_cost).sqrt();
-        let size = |rung: &Rung| {
+        let root_work = |measured: &LevelPilot, output: usize| {
+            (measured.terms[output].asymptotic_variance() * measured.step_cost).sqrt()
+        };
+        let size = |measured: &LevelPilot| {
             let steps_for = |(output, eps): (usize, &f64)| {
-                let total: f64 = self.rungs.iter().map(|rung| root_work(rung, output)).sum();
-                root_work(rung, output) / rung.step_cost * total / (eps * eps)
+                let total: f64 = self.levels.iter().map(|measured| root_work(measured, output)).sum();
+                root_work(measured, output) / measured.step_cost * total / (eps * eps)
             };
             let steps = tolerances.iter().enumerate().map(steps_for).fold(0.0, f64::max);
             let fits = |size: &Length<f64>| {
-                self.has_agreed && LEAST_CHAINS * size.kept * rung.relaxation_time <= steps
+                self.has_agreed && LEAST_CHAINS * size.kept * measured.relaxation_time <= steps
             };
             SIZES.into_iter().rfind(fits).unwrap_or(SIZES[0])
         };
-        self.sizes = self.rungs.iter().map(size).collect();
+        self.sizes = self.levels.iter().map(size).collect();
     }
 
-    pub(crate) fn rung_of(&self, level: Level) -> usize {
-        level.index().saturating_sub(self.rules.base).min(self.rungs.len() - 1)
+    pub(crate) fn height_of(&self, level: Level) -> usize {
+        level.index().saturating_sub(self.rules.base).min(self.levels.len() - 1)
     }
 
     /// In steps. A level that becomes the first of the sum needs the chains of a base.
     pub(crate) fn length(&self, level: Level) -> Length<usize> {
-        let rung = self.rung_of(level);
-        let size = self.sizes[if level.is_coupled() { rung } else { 0 }];
-        let relaxation_time = self.rungs[rung].relaxation_time;
+        let height = self.height_of(level);
+        let size = self.sizes[if level.is_coupled() { height } else { 0 }];
+        let relaxation_time = self.levels[height].relaxation_time;
         Length {
-            burn_in: (size.burn_in * relaxation_time).max(0.5 * self.search_times[rung]).ceil() as usize,
-            kept: (size.kept * relaxation_time).max(2.0 * self.search_times[rung]).ceil() as usize,
+            burn_in: (size.burn_in * relaxation_time).max(0.5 * self.search_times[height]).ceil() as usize,
+            kept: (size.kept * relaxation_time).max(2.0 * self.search_times[height]).ceil() as usize,
         }
     }
 
     /// What the starts of the chains may leave in the mean of `output`.
     fn burn_in_bias(&self, output: usize) -> f64 {
         let mut bias = 0.0;
-        for (number, (rung, size)) in self.rungs.iter().zip(&self.sizes).enumerate() {
+        for (number, (measured, size)) in self.levels.iter().zip(&self.sizes).enumerate() {
             // The pool's error is taken to fade half as fast as a correlation does.
-            let pool_error = rung.terms[output].std_dev() / rung.pool_size.sqrt();
+            let pool_error = measured.terms[output].std_dev() / measured.pool_size.sqrt();
             bias += pool_error * (-size.burn_in).exp() / size.kept;
             let length = self.length(Level::new(self.rules.base + number));
             let age = (length.burn_in + length.kept / 4) as f64;
-            let missed = rung.weights.map_or(0.0, |weights| weights.missed_in(age));
-            bias += missed * MISSED_REACH * self.rungs[0].terms[output].std_dev();
+            let missed = measured.weights.map_or(0.0, |weights| weights.missed_in(age));
+            bias += missed * MISSED_REACH * self.levels[0].terms[output].std_dev();
         }
         bias
     }
@@ -169,18 +170,18 @@ impl<'a> Plan<'a> {
             let Length { burn_in, kept } = self.length(level);
             [burn_in, kept]
         };
-        let lengths: Vec<_> = (*base..base + self.rungs.len())
+        let lengths: Vec<_> = (*base..base + self.levels.len())
             .map(|level| [Level::new(level), Level::single(level)].map(length))
             .collect();
         format!("{} chains from level {base}, subchains {subchains:?}, lengths {lengths:?}", kernel.kind())
     }
 
     /// A chain of `level` that has had its burn-in.
-    pub(crate) fn burnt_in(&self, level: Level, mut noise: Noise) -> Result<Ladder<'a>, SampleError> {
-        let states = starts(&self.rungs[..=self.rung_of(level)], &mut noise);
-        let mut ladder = Ladder::new(self.target, states, noise);
-        ladder.skip(&self.rules, self.length(level).burn_in)?;
-        Ok(ladder)
+    pub(crate) fn burnt_in(&self, level: Level, mut noise: Noise) -> Result<CoupledChain<'a>, SampleError> {
+        let states = starts(&self.levels[..=self.height_of(level)], &mut noise);
+        let mut coupled = CoupledChain::new(self.target, states, noise);
+        coupled.skip(&self.rules, self.length(level).burn_in)?;
+        Ok(coupled)
     }
 }
 
@@ -189,10 +190,10 @@ impl LevelSampler for Plan<'_> {
         let steps = self.length(level).kept;
         let mut seen = Observation::new(self.outputs());
         for sample in 0..batch.len() {
-            let mut ladder = self.burnt_in(level, noise.fork())?;
+            let mut coupled = self.burnt_in(level, noise.fork())?;
             let mut sums = vec![[0.0; 2]; self.outputs()];
             for _ in 0..steps {
-                ladder.observe(&self.rules, &mut seen)?;
+                coupled.observe(&self.rules, &mut seen)?;
                 for (sum, (fine, coarse)) in sums.iter_mut().zip(seen.fine.iter().zip(&seen.coarse)) {
                     *sum = [sum[0] + fine, sum[1] + coarse];
                 }
@@ -200,14 +201,14 @@ impl LevelSampler for Plan<'_> {
             for (output, [fine, coarse]) in sums.into_iter().enumerate() {
                 batch.set(sample, output, fine / steps as f64, coarse / steps as f64);
             }
-            batch.charge(ladder.work);
+            batch.charge(coupled.work);
         }
         Ok(())
     }
 
     fn cost(&self, level: Level) -> f64 {
         let length = self.length(level);
-        (length.burn_in + length.kept) as f64 * self.rungs[self.rung_of(level)].step_cost
+        (length.burn_in + length.kept) as f64 * self.levels[self.height_of(level)].step_cost
     }
 
     fn outputs(&self) -> usize {
@@ -218,7 +219,7 @@ impl LevelSampler for Plan<'_> {
         let of_models = self.target.models.hierarchy();
         let mut hierarchy = Hierarchy::default()
             .depth(of_models.depth)
-            .work_unit(CALL_WORK / self.rungs[0].step_cost)
+            .work_unit(CALL_WORK / self.levels[0].step_cost)
             .fixed_biases((0..self.outputs()).map(|output| self.burn_in_bias(output)))
             .without_scouts()
             .mean_only();

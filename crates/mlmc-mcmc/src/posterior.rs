@@ -1,7 +1,7 @@
 use crate::inference::{ChainSummary, Inference};
+use crate::pilot::{CHAINS, Pilot};
 use crate::plan::Plan;
 use crate::proposal::Proposal;
-use crate::rungs::{CHAINS, Pilot};
 use crate::target::{Likelihood, Target};
 use mlmc_core::{Error, Estimate, Estimator, Level, LevelSampler, Models, ParameterError, Status, Tolerance};
 
@@ -121,10 +121,10 @@ impl Posterior {
             }
         }
         Ok(Inference {
-            r_hat: plan.rungs[0].r_hat,
+            r_hat: plan.levels[0].r_hat,
             effective_samples: estimates
                 .iter()
-                .zip(&plan.rungs[0].terms)
+                .zip(&plan.levels[0].terms)
                 .map(|(estimate, term)| (term.std_dev() / estimate.std_error).powi(2))
                 .collect(),
             proposal: plan.rules.kernel.kind(),
@@ -141,7 +141,7 @@ fn has_run_its_course(estimate: &Estimate) -> bool {
 
 /// Why the chains of `output` may not have the posterior's mean.
 fn doubt(plan: &Plan<'_>, output: usize, estimate: &Estimate) -> Option<String> {
-    let base = &plan.rungs[0];
+    let base = &plan.levels[0];
     if !plan.has_agreed {
         return Some(format!(
             "chains from different starts disagree (R-hat {:.2}), so the error may be far larger: the posterior may have several \
@@ -169,16 +169,16 @@ fn draw<'a>(
     level: Level,
     count: usize,
 ) -> Result<Vec<Vec<f64>>, Error> {
-    let gap = plan.rungs[plan.rung_of(level)].relaxation_time.ceil() as usize;
-    let mut chains: Vec<_> = (0..CHAINS.min(count)).map(|_| (pilot.ladder(Vec::new()), Vec::new())).collect();
-    pilot.each(level.index(), &mut chains, |_, (ladder, draws)| {
-        *ladder = plan.burnt_in(level, ladder.noise.fork())?;
+    let gap = plan.levels[plan.height_of(level)].relaxation_time.ceil() as usize;
+    let mut chains: Vec<_> = (0..CHAINS.min(count)).map(|_| (pilot.chain(Vec::new()), Vec::new())).collect();
+    pilot.each(level.index(), &mut chains, |_, (coupled, draws)| {
+        *coupled = plan.burnt_in(level, coupled.noise.fork())?;
         for _ in 0..count.div_ceil(CHAINS) {
-            ladder.skip(&plan.rules, gap)?;
-            draws.push(ladder.top().parameters.clone());
+            coupled.skip(&plan.rules, gap)?;
+            draws.push(coupled.top().parameters.clone());
         }
         Ok(())
     })?;
-    pilot.work += chains.iter().map(|(ladder, _)| ladder.work).sum::<f64>();
+    pilot.work += chains.iter().map(|(coupled, _)| coupled.work).sum::<f64>();
     Ok(chains.into_iter().flat_map(|(_, draws)| draws).take(count).collect())
 }

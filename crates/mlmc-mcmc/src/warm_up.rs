@@ -2,10 +2,10 @@
 //!
 //! Each round adapts the step, and then measures with a fixed one. If the chains do not yet agree, the next round is twice as long.
 
+use crate::chains::{CoupledChain, Rules};
 use crate::diagnostics::{Agreement, worst};
-use crate::ladder::{Ladder, Rules};
+use crate::pilot::{CHAINS, KEPT_STATES, LevelPilot, Pilot};
 use crate::proposal::{Kernel, Proposal};
-use crate::rungs::{CHAINS, KEPT_STATES, Pilot, Rung};
 use crate::target::{State, Target};
 use mlmc_core::{Error, Moments, SampleError};
 
@@ -35,7 +35,7 @@ const PATIENT_STEPS: usize = 1024;
 const MOST_STARTS: usize = 10_000;
 
 struct Chain<'a> {
-    ladder: Ladder<'a>,
+    coupled: CoupledChain<'a>,
     step: f64,
     records: Vec<State>,
     acceptance: f64,
@@ -46,7 +46,7 @@ impl Chain<'_> {
     fn adapt(&mut self, rules: &Rules, steps: usize) -> Result<(), SampleError> {
         self.step = rules.step;
         for done in 0..steps {
-            let acceptance = self.ladder.move_base(rules.base, &rules.kernel, self.step)?;
+            let acceptance = self.coupled.move_base(rules.base, &rules.kernel, self.step)?;
             let gain = (1.0 + done as f64 / GAIN_STEPS).sqrt().recip();
             self.step =
                 (self.step * (gain * (acceptance - BEST_ACCEPTANCE)).exp()).min(rules.kernel.longest_step());
@@ -59,9 +59,9 @@ impl Chain<'_> {
         self.records.clear();
         self.acceptance = 0.0;
         for done in 1..=steps {
-            self.acceptance += self.ladder.move_base(rules.base, &rules.kernel, self.step)? / steps as f64;
+            self.acceptance += self.coupled.move_base(rules.base, &rules.kernel, self.step)? / steps as f64;
             if done % steps.div_ceil(RECORDS) == 0 {
-                self.records.push(self.ladder.top().clone());
+                self.records.push(self.coupled.top().clone());
             }
         }
         Ok(())
@@ -75,17 +75,21 @@ impl Chain<'_> {
     }
 }
 
-fn start_from_the_prior(target: &Target, base: usize, ladder: &mut Ladder<'_>) -> Result<(), SampleError> {
+fn start_from_the_prior(
+    target: &Target,
+    base: usize,
+    coupled: &mut CoupledChain<'_>,
+) -> Result<(), SampleError> {
     let mut state = State::default();
     for _ in 0..MOST_STARTS {
-        state.normals = (0..target.dimension()).map(|_| ladder.noise.normal()).collect();
+        state.normals = (0..target.dimension()).map(|_| coupled.noise.normal()).collect();
         target.locate(&mut state);
-        ladder.work += target.fit(base, &mut state)?;
+        coupled.work += target.fit(base, &mut state)?;
         if state.fits[0].log_likelihood.is_finite() {
-            ladder.states.push(state);
+            coupled.states.push(state);
             return Ok(());
         }
-        ladder.has_ruled_out = true;
+        coupled.has_ruled_out = true;
     }
     Err(SampleError::new(0, format!("the likelihood is 0 at all of {MOST_STARTS} draws from the prior")))
 }
@@ -95,11 +99,11 @@ fn rescue(chains: &mut [Chain<'_>], dimension: usize) {
     let height = |chain: &Chain<'_>| chain.halves()[1].mean();
     let Some(best) = chains.iter().max_by(|a, b| height(a).total_cmp(&height(b))) else { return };
     let floor = height(best) - HOPELESS_GAP - GAP_PER_PARAMETER * dimension as f64;
-    let refuge = best.ladder.top().clone();
+    let refuge = best.coupled.top().clone();
     for chain in chains {
         let [first, second] = chain.halves();
         if second.mean() < floor && second.mean() - first.mean() <= second.std_dev() {
-            chain.ladder.states[0] = refuge.clone();
+            chain.coupled.states[0] = refuge.clone();
         }
     }
 }
@@ -112,7 +116,7 @@ fn agreement(chains: &[Chain<'_>], steps: usize, figure: impl Fn(&State) -> f64)
 /// What the warm-up has found.
 pub(crate) struct WarmUp {
     pub(crate) rules: Rules,
-    pub(crate) rung: Rung,
+    pub(crate) measured: LevelPilot,
     pub(crate) has_agreed: bool,
     /// Whether the likelihood was 0 anywhere.
     pub(crate) has_ruled_out: bool,
@@ -122,9 +126,9 @@ pub(crate) fn warm_up(pilot: &mut Pilot<'_>, base: usize, proposal: Proposal) ->
     let target = pilot.target;
     let dimension = target.dimension();
     let new_chain =
-        |_| Chain { ladder: pilot.ladder(Vec::new()), step: 0.0, records: Vec::new(), acceptance: 0.0 };
+        |_| Chain { coupled: pilot.chain(Vec::new()), step: 0.0, records: Vec::new(), acceptance: 0.0 };
     let mut chains: Vec<_> = (0..CHAINS).map(new_chain).collect();
-    pilot.each(base, &mut chains, |target, chain| start_from_the_prior(target, base, &mut chain.ladder))?;
+    pilot.each(base, &mut chains, |target, chain| start_from_the_prior(target, base, &mut chain.coupled))?;
     let mut rules = Rules { base, kernel: Kernel::CrankNicolson, step: FIRST_BETA, subchains: Vec::new() };
     let mut steps = FIRST_STEPS;
     let mut were_apart = false;
@@ -152,12 +156,12 @@ pub(crate) fn warm_up(pilot: &mut Pilot<'_>, base: usize, proposal: Proposal) ->
         };
         let is_as_asked = proposal == Proposal::Auto || proposal == rules.kernel.kind();
         if (r_hat <= AGREED && is_as_asked) || (are_apart && were_apart) || steps == MOST_STEPS {
-            pilot.work += chains.iter().map(|chain| chain.ladder.work).sum::<f64>();
+            pilot.work += chains.iter().map(|chain| chain.coupled.work).sum::<f64>();
             let time = worst(&of_state, Agreement::autocorrelation_time);
             let kept = chains
                 .iter()
                 .flat_map(|chain| chain.records.iter().step_by(chain.records.len() / KEPT_STATES));
-            let rung = Rung {
+            let measured = LevelPilot {
                 pool: kept.cloned().collect(),
                 pool_size: (CHAINS * steps) as f64 / time,
                 step_cost: target.cost(base),
@@ -168,8 +172,8 @@ pub(crate) fn warm_up(pilot: &mut Pilot<'_>, base: usize, proposal: Proposal) ->
                 terms,
                 weights: None,
             };
-            let has_ruled_out = chains.iter().any(|chain| chain.ladder.has_ruled_out);
-            return Ok(WarmUp { rules, rung, has_agreed: r_hat <= AGREED, has_ruled_out });
+            let has_ruled_out = chains.iter().any(|chain| chain.coupled.has_ruled_out);
+            return Ok(WarmUp { rules, measured, has_agreed: r_hat <= AGREED, has_ruled_out });
         }
 
         // The first half of a round may still be on its way in.

@@ -36,12 +36,12 @@ impl Ensemble {
         self.models[0].outputs.len() * self.stencils.as_ref().map_or(1, |stencils| stencils.len())
     }
 
-    /// Of a sample whose paths leap on these `rungs`.
-    pub(crate) fn leaping_cost(&self, rungs: &[usize]) -> f64 {
+    /// The cost of a sample whose paths leap on the grids with these `depths`.
+    pub(crate) fn leaping_cost(&self, depths: &[usize]) -> f64 {
         let model = &self.models[0];
-        let steps = || rungs.iter().map(|&rung| self.grid.total(rung) as f64);
+        let steps = || depths.iter().map(|&depth| self.grid.total(depth) as f64);
         let freezing = steps().sum::<f64>() * self.models.len() as f64 * freezing_cost(model);
-        (freezing + steps().fold(0.0, f64::max) * firing_cost(model, rungs.len() * self.models.len()))
+        (freezing + steps().fold(0.0, f64::max) * firing_cost(model, depths.len() * self.models.len()))
             .max(1.0)
     }
 

@@ -1,6 +1,6 @@
 //! A pilot that chooses the levels: where the leaps begin and end, or that exact paths alone are cheaper.
 //!
-//! It times exact paths, then couples each rung of the grid to the one below. A hierarchy's work goes as (Σ √(Vₗ Cₗ))², so rungs
+//! It times exact paths, then couples each grid to the one below. A hierarchy's work goes as (Σ √(Vₗ Cₗ))², so grids
 //! that are unstable or too fine rule themselves out.
 
 use crate::ensemble::{DEAR_EVENTS, Ensemble, Purpose};
@@ -13,12 +13,12 @@ const EXACT_SAMPLES: usize = 128;
 const LEAPING_SAMPLES: usize = 256;
 /// A guess at the cost of an event, if no exact path was finished.
 const EVENT_COST: f64 = 3.0;
-/// No rung is tried whose paths cost over this share of an exact one,
-const DEAREST_RUNG: f64 = 0.3;
+/// No grid is tried whose paths cost over this share of an exact one,
+const DEAREST_GRID: f64 = 0.3;
 /// or over this share if those are too dear.
-const DEAREST_RUNG_ALONE: f64 = 0.03;
-/// If leaps are asked for, this many rungs are tried all the same.
-const LEAST_RUNGS: usize = 4;
+const DEAREST_GRID_ALONE: f64 = 0.03;
+/// If leaps are asked for, this many grids are tried all the same.
+const LEAST_GRIDS: usize = 4;
 /// An exact path and its leaping partner cost this many times the exact one,
 pub(crate) const PAIR_COST: f64 = 1.7;
 /// and they differ by this many times the variance that a finer leap would.
@@ -27,9 +27,9 @@ const EXACT_VARIANCE: f64 = 1.3;
 const VARIANCE_RATE: f64 = 0.6;
 /// Levels must promise to cut the work to this share.
 const WORTHWHILE: f64 = 0.7;
-/// A rung is stable if it differs from the next by under this share of the outputs' variance.
+/// A grid is stable if it differs from the next by under this share of the outputs' variance.
 const STABLE: f64 = 0.25;
-/// Unstable rungs can agree by all overdrawing to 0. Their outputs then have under this share of their variance.
+/// Unstable grids can agree by all overdrawing to 0. Their outputs then have under this share of their variance.
 const COLLAPSED: f64 = 0.05;
 
 /// The levels that a pilot has chosen.
@@ -55,7 +55,7 @@ impl fmt::Display for Choices {
 #[derive(Clone, Copy)]
 pub(crate) struct Plan {
     /// That of level 0, unless it is exact.
-    pub(crate) first_rung: usize,
+    pub(crate) first_grid: usize,
     pub(crate) exact_level: Option<usize>,
     /// Of an exact sample alone.
     pub(crate) exact_cost: f64,
@@ -124,29 +124,29 @@ fn share(variances: &[f64], reference: &[f64]) -> f64 {
     if mean.is_nan() { f64::INFINITY } else { mean }
 }
 
-/// The trial of `rung` with the one below, or nothing if it blew up. It fails if the run should say why.
-fn coupled(ensemble: &Ensemble, rung: usize) -> Result<Option<Trial>, Halt> {
-    match trial(ensemble, &[rung, rung - 1].map(Stepping::Leaps), Purpose::Pilot, LEAPING_SAMPLES) {
+/// The trial of `grid` with the one below, or nothing if it blew up. It fails if the run should say why.
+fn coupled(ensemble: &Ensemble, depth: usize) -> Result<Option<Trial>, Halt> {
+    match trial(ensemble, &[depth, depth - 1].map(Stepping::Leaps), Purpose::Pilot, LEAPING_SAMPLES) {
         Err(Halt::Failed(error)) if error.is_unstable() => Ok(None),
         other => other.map(Some),
     }
 }
 
 impl Plan {
-    /// The first rung is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths.
+    /// The first grid is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths.
     pub(crate) fn choose(ensemble: &Ensemble, scheme: Scheme, is_base_given: bool) -> Result<Self, Error> {
         let is_forced = scheme == Scheme::TauLeaping || is_base_given;
         if ensemble.is_constant() && !is_forced {
             // What was proven takes the model to be sound, so a few paths look for a fault in it.
             return exact_trial(ensemble, Purpose::Check).map(|_| Self {
-                first_rung: 0,
+                first_grid: 0,
                 exact_level: Some(0),
                 exact_cost: 1.0,
             });
         }
         let exact = exact_trial(ensemble, Purpose::Pilot)?;
         let exact_cost = exact.as_ref().map_or(EVENT_COST * DEAR_EVENTS as f64, |exact| exact.cost);
-        let alone = Self { first_rung: 0, exact_level: Some(0), exact_cost };
+        let alone = Self { first_grid: 0, exact_level: Some(0), exact_cost };
         let with_leaps = match exact {
             _ if scheme == Scheme::Exact || ensemble.grid.total(0) == 0 => Ok(None),
             Ok(exact) => alone.ending_exact(ensemble, &exact, is_forced, is_base_given),
@@ -164,24 +164,24 @@ impl Plan {
         is_forced: bool,
         is_base_given: bool,
     ) -> Result<Option<Self>, Halt> {
-        // For each rung from 1, its variance and that of its correction, as shares of the outputs'.
+        // For each grid from 1, its variance and that of its correction, as shares of the outputs'.
         let mut shares = Vec::new();
-        for rung in 1.. {
-            if ensemble.leaping_cost(&[rung]) > DEAREST_RUNG * exact.cost
-                && !(is_forced && rung <= LEAST_RUNGS)
+        for depth in 1.. {
+            if ensemble.leaping_cost(&[depth]) > DEAREST_GRID * exact.cost
+                && !(is_forced && depth <= LEAST_GRIDS)
             {
                 break;
             }
             let measure =
                 |trial: Trial| [trial.variances, trial.differences].map(|own| share(&own, &exact.variances));
-            let own = coupled(ensemble, rung)?.map(measure).filter(|&[variance, _]| variance > COLLAPSED);
+            let own = coupled(ensemble, depth)?.map(measure).filter(|&[variance, _]| variance > COLLAPSED);
             shares.push(own.unwrap_or([f64::INFINITY; 2]));
         }
         let root_work = |first: usize, last: usize| {
             let variance = first.checked_sub(1).map_or(1.0, |below| shares[below][0].max(1.0));
             let correction =
-                |rung: usize| (shares[rung - 1][1] * ensemble.leaping_cost(&[rung, rung - 1])).sqrt();
-            // A rung is as far from exact as from any finer one. Beyond the finest that was tried, the fall is carried on.
+                |depth: usize| (shares[depth - 1][1] * ensemble.leaping_cost(&[depth, depth - 1])).sqrt();
+            // A grid is as far from exact as from any finer one. Beyond the finest that was tried, the fall is carried on.
             let finer = shares[last..].iter().map(|[_, correction]| *correction).reduce(f64::max);
             let beyond = finer.unwrap_or_else(|| {
                 shares[last - 1][1] / (ensemble.grid.refinement as f64).powf(VARIANCE_RATE)
@@ -195,26 +195,26 @@ impl Plan {
         let best = allowed.min_by(|&(a, b), &(c, d)| root_work(a, b).total_cmp(&root_work(c, d)));
         let best = best
             .filter(|&(first, last)| is_forced || root_work(first, last).powi(2) < WORTHWHILE * exact.cost);
-        Ok(best.map(|(first_rung, last)| Self {
-            first_rung,
-            exact_level: Some(last - first_rung + 1),
+        Ok(best.map(|(first_grid, last)| Self {
+            first_grid,
+            exact_level: Some(last - first_grid + 1),
             ..self
         }))
     }
 
-    /// Leaps from the first stable rung. With no exact path to find a fault in the model, there must be no sign of one.
+    /// Leaps from the first stable grid. With no exact path to find a fault in the model, there must be no sign of one.
     fn leaping_alone(self, ensemble: &Ensemble, is_base_given: bool) -> Result<Option<Self>, Halt> {
         if ensemble.models[0].kinetics.may_overdraw {
             return Ok(None);
         }
-        for rung in
-            (1..).take_while(|&rung| ensemble.leaping_cost(&[rung]) <= DEAREST_RUNG_ALONE * self.exact_cost)
+        for depth in
+            (1..).take_while(|&depth| ensemble.leaping_cost(&[depth]) <= DEAREST_GRID_ALONE * self.exact_cost)
         {
             let is_stable =
                 |trial: Trial| !trial.has_clipped && share(&trial.differences, &trial.variances) < STABLE;
-            if coupled(ensemble, rung)?.is_some_and(is_stable) {
+            if coupled(ensemble, depth)?.is_some_and(is_stable) {
                 return Ok(Some(Self {
-                    first_rung: if is_base_given { 0 } else { rung - 1 },
+                    first_grid: if is_base_given { 0 } else { depth - 1 },
                     exact_level: None,
                     ..self
                 }));
@@ -227,7 +227,7 @@ impl Plan {
         if self.exact_level.is_some_and(|exact| level >= exact) {
             Stepping::Exact
         } else {
-            Stepping::Leaps(self.first_rung + level)
+            Stepping::Leaps(self.first_grid + level)
         }
     }
 }

@@ -49,7 +49,7 @@ impl Sampler {
 
     /// What its pilot chose.
     pub fn choices(&self) -> Choices {
-        let steps = self.plan.stepping(0).rung().map(|rung| self.ensemble.grid.total(rung));
+        let steps = self.plan.stepping(0).depth().map(|depth| self.ensemble.grid.total(depth));
         Choices { steps, exact_level: self.plan.exact_level }
     }
 
@@ -84,11 +84,13 @@ impl LevelSampler for Sampler {
 
     fn cost(&self, level: Level) -> f64 {
         let steppings = self.steppings(level);
-        let rungs: Vec<_> = steppings.iter().filter_map(|stepping| stepping.rung()).collect();
-        match (steppings[0], rungs.is_empty()) {
+        let depths: Vec<_> = steppings.iter().filter_map(|stepping| stepping.depth()).collect();
+        match (steppings[0], depths.is_empty()) {
             (Stepping::Exact, true) => self.plan.exact_cost,
-            (Stepping::Exact, false) => PAIR_COST * self.plan.exact_cost + self.ensemble.leaping_cost(&rungs),
-            (Stepping::Leaps(_), _) => self.ensemble.leaping_cost(&rungs),
+            (Stepping::Exact, false) => {
+                PAIR_COST * self.plan.exact_cost + self.ensemble.leaping_cost(&depths)
+            }
+            (Stepping::Leaps(_), _) => self.ensemble.leaping_cost(&depths),
         }
     }
 
@@ -112,7 +114,7 @@ impl LevelSampler for Sampler {
             Some(level) => hierarchy.depth(Depth::ExactAt(level)).with_rare_corrections(),
             None => {
                 let finer =
-                    (1..).take_while(|level| grid.total(self.plan.first_rung + level) <= MAX_STEPS).count();
+                    (1..).take_while(|level| grid.total(self.plan.first_grid + level) <= MAX_STEPS).count();
                 hierarchy.depth(Depth::UpTo(finer)).weak_rate((grid.refinement as f64).log2())
             }
         }

@@ -5,7 +5,7 @@ use super::options::{Options, Request};
 use super::sampler::Coupling;
 use crate::Functional;
 use crate::engine::{
-    Dynamics, Facts, Setup, Sight, Spring, StepEach, StepRule, Stiffness, Variant, fits_singles,
+    Dynamics, Facts, Monitoring, Setup, Spring, StepEach, StepRule, Stiffness, Variant, fits_singles,
 };
 use crate::pilots::choice::{Choice, Freedom, Trial, choose};
 use crate::pilots::scan::Scan;
@@ -44,9 +44,9 @@ fn facts(
     ParameterError::check_count("outputs", functional.outputs(), 1..=usize::MAX)?;
     options.check(brownian_factors)?;
     let walls: Vec<_> = options.walls.iter().map(|wall| wall.component).collect();
-    let sight = Sight::new(functional, options.start.len(), options.weights.as_deref(), &walls)?;
-    TimeGrid::check_dates("dates", &sight.dates, options.horizon)?;
-    combinations::check(options, &sight)?;
+    let monitoring = Monitoring::new(functional, options.start.len(), options.weights.as_deref(), &walls)?;
+    TimeGrid::check_dates("dates", &monitoring.dates, options.horizon)?;
+    combinations::check(options, &monitoring)?;
     Ok(Facts {
         start: options.start.clone(),
         random_start: options.random_start.clone(),
@@ -54,7 +54,7 @@ fn facts(
         factors: brownian_factors,
         brownian_factors,
         is_noiseless: false,
-        sight,
+        monitoring,
         jumps: options.jumps.clone().filter(|law| law.is_thinned() || law.rate * options.horizon > 0.0),
         walls: options.walls.clone(),
     })
@@ -84,7 +84,7 @@ pub(super) fn coupling<S: Scheme, F: Functional>(
         adopt(&choice, &mut options, &mut setup)?;
     }
     // Whatever looks between the steps, or cuts them, has order 1.
-    let is_plain = !variant.facts.sight.follows_steps() && variant.facts.sight.laws.is_empty();
+    let is_plain = !variant.facts.monitoring.follows_steps() && variant.facts.monitoring.laws.is_empty();
     let order = if is_plain { variant.scheme.weak_order() } else { variant.scheme.weak_order().min(1.0) };
     setup.weak_order = variant.driver.weak_order().map_or(order, |own| own.min(order));
 
@@ -101,7 +101,7 @@ fn setup(
     scan: Option<&Scan>,
     is_exact: bool,
 ) -> Result<Setup, ParameterError> {
-    let mut landings = facts.sight.dates.clone();
+    let mut landings = facts.monitoring.dates.clone();
     for &time in options.landings.iter().chain(scan.iter().flat_map(|scan| &scan.jumps)) {
         let place = landings.partition_point(|&other| other < time);
         let before = place.checked_sub(1).map_or(0.0, |before| landings[before]);
@@ -132,18 +132,18 @@ fn setup(
 }
 
 fn freedom(dynamics: &dyn Dynamics, options: &Options, can_step_each: bool) -> Freedom {
-    let sight = &dynamics.facts().sight;
+    let monitoring = &dynamics.facts().monitoring;
     let with_spring = Options { spring: Request::Auto, ..options.clone() };
-    let fits_spring = combinations::check(&with_spring, sight).is_ok()
-        && (can_step_each || !spring_needs_own_clock(options, sight));
+    let fits_spring = combinations::check(&with_spring, monitoring).is_ok()
+        && (can_step_each || !spring_needs_own_clock(options, monitoring));
     // The inverse of the noise takes as many evaluations as its size squared.
     const LARGEST_SPRUNG: usize = 64;
-    let is_invertible = || sight.dimension <= LARGEST_SPRUNG && Spring::suits(dynamics);
+    let is_invertible = || monitoring.dimension <= LARGEST_SPRUNG && Spring::suits(dynamics);
     Freedom {
         given_steps: options.steps,
         may_twin: allows_twin(options) && !options.forbids_twin,
         may_spring: fits_spring && !options.forbids_spring && is_invertible(),
-        dimension: sight.dimension,
+        dimension: monitoring.dimension,
     }
 }
 
@@ -169,7 +169,7 @@ fn tune(dynamics: &dyn Dynamics, options: &Options, setup: &mut Setup) -> Result
         let mut spring = Spring::new(dynamics, stiffness)?;
         spring.holds_push = setup.weak_order > 1.0;
         setup.spring = Some(spring);
-        if spring_needs_own_clock(options, &facts.sight) {
+        if spring_needs_own_clock(options, &facts.monitoring) {
             setup.step_rule.get_or_insert(StepRule::Grid);
         }
         if matches!(options.spring, Request::Auto) {

@@ -195,7 +195,7 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         let own = &base.variants[0];
         let is_alike = (options.horizon, options.refinement) == (base.horizon(), base.setup.refinement)
             && shape(&variant) == shape(own)
-            && variant.facts.sight.is_like(&own.facts.sight)
+            && variant.facts.monitoring.is_like(&own.facts.monitoring)
             && variant.driver == own.driver;
         if !is_alike {
             let expected = "one that leaves alone the times, the dimensions and the law of the noise";

@@ -1,12 +1,15 @@
 //! The few combinations of features that are refused. `docs/methods.md` has the same table.
 
 use super::options::Options;
-use crate::engine::Sight;
+use crate::engine::Monitoring;
 use sde_core::ParameterError;
 
 /// Whether each lane needs its own clock for a spring, which on the grid takes only plain pairs of steps.
-pub(super) fn spring_needs_own_clock(options: &Options, sight: &Sight) -> bool {
-    options.refinement != 2 || options.jumps.is_some() || sight.follows_steps() || !sight.laws.is_empty()
+pub(super) fn spring_needs_own_clock(options: &Options, monitoring: &Monitoring) -> bool {
+    options.refinement != 2
+        || options.jumps.is_some()
+        || monitoring.follows_steps()
+        || !monitoring.laws.is_empty()
 }
 
 /// Whether the steps of a coarse one are equal, so that a twin can take them in reverse order.
@@ -14,11 +17,11 @@ pub(super) fn allows_twin(options: &Options) -> bool {
     options.jumps.is_none() && options.step_rule.is_none() && !options.spring.is_on()
 }
 
-pub(super) fn check(options: &Options, sight: &Sight) -> Result<(), ParameterError> {
-    let has_own_clock =
-        options.step_rule.is_some() || (options.spring.is_on() && spring_needs_own_clock(options, sight));
-    let is_smoothed = !sight.laws.is_empty();
-    let watches_bridges = sight.bridges.len() > options.walls.len();
+pub(super) fn check(options: &Options, monitoring: &Monitoring) -> Result<(), ParameterError> {
+    let has_own_clock = options.step_rule.is_some()
+        || (options.spring.is_on() && spring_needs_own_clock(options, monitoring));
+    let is_smoothed = !monitoring.laws.is_empty();
+    let watches_bridges = monitoring.bridges.len() > options.walls.len();
     let absorbs = options.walls.iter().any(|wall| wall.low.absorbs || wall.high.absorbs);
     let refusals = [
         (
@@ -28,7 +31,7 @@ pub(super) fn check(options: &Options, sight: &Sight) -> Result<(), ParameterErr
             "left out with jumps, adaptive steps or a spring",
         ),
         (
-            has_own_clock && sight.has_joint_bridges,
+            has_own_clock && monitoring.has_joint_bridges,
             "functional",
             "one with several bridges or boundaries",
             "one with a single bridge, with adaptive steps or a spring",

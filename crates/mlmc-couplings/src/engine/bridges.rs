@@ -6,8 +6,8 @@
 //! Bridges that share noise would then depend on each other through those cuts, as they do not on a fine path. So each
 //! is cut only by the noise that no earlier one has used, found by Gram–Schmidt, and by a private normal for the rest.
 
+use super::monitoring::{Monitoring, Observer};
 use super::point::{Point, volatility};
-use super::sight::{Sight, Viewer};
 use super::stride::{Stride, Timing};
 use super::variant::Dynamics;
 use crate::functional::Times;
@@ -16,7 +16,7 @@ use std::mem::swap;
 
 /// A bridge from one value to another.
 pub(super) struct Piece<'a> {
-    pub(super) viewer: Viewer,
+    pub(super) observer: Observer,
     pub(super) times: Times<'a>,
     pub(super) from: &'a Lanes,
     pub(super) to: &'a Lanes,
@@ -26,8 +26,8 @@ pub(super) struct Piece<'a> {
 
 impl<'a> Piece<'a> {
     /// A move that takes no time, at the end of `times`.
-    pub(super) fn leap(viewer: Viewer, times: Times<'a>, from: &'a Lanes, to: &'a Lanes) -> Self {
-        Self { viewer, times: times.instant(), from, to, volatility: &Lanes::ZERO, draw: &Lanes::ZERO }
+    pub(super) fn jump(observer: Observer, times: Times<'a>, from: &'a Lanes, to: &'a Lanes) -> Self {
+        Self { observer, times: times.instant(), from, to, volatility: &Lanes::ZERO, draw: &Lanes::ZERO }
     }
 }
 
@@ -41,10 +41,10 @@ pub(super) struct Bridges {
 }
 
 impl Bridges {
-    pub(super) fn new(sight: &Sight, factors: usize) -> Self {
+    pub(super) fn new(monitoring: &Monitoring, factors: usize) -> Self {
         Self {
             factors,
-            loadings: vec![Lanes::ZERO; sight.bridges.len() * factors],
+            loadings: vec![Lanes::ZERO; monitoring.bridges.len() * factors],
             rows: Box::new([Lanes::ZERO; 3]),
         }
     }
@@ -53,7 +53,7 @@ impl Bridges {
     #[inline]
     pub(super) fn show(
         &mut self,
-        (dynamics, sight): (&dyn Dynamics, &Sight),
+        (dynamics, monitoring): (&dyn Dynamics, &Monitoring),
         [from, to]: [&Point; 2],
         stride: &Stride<'_>,
         mut show: impl FnMut(Piece<'_>),
@@ -61,21 +61,21 @@ impl Bridges {
         let Stride { timing, bridge_noise, .. } = *stride;
         let [total, earlier, later] = &mut *self.rows;
         let (mut earlier, mut later) = (earlier, later);
-        for (index, bridge) in sight.bridges.iter().enumerate() {
+        for (index, bridge) in monitoring.bridges.iter().enumerate() {
             let (used, loadings) = self.loadings.split_at_mut(index * self.factors);
             let loadings = &mut loadings[..self.factors];
-            match &bridge.gauge.weights {
+            match &bridge.observed.weights {
                 Some(weights) => {
                     dynamics.bridge_loadings(weights, timing.span.start, &from.state, &to.state, loadings)
                 }
-                None => from.loadings(dynamics, &bridge.gauge, When::Same(timing.span.start), loadings),
+                None => from.loadings(dynamics, &bridge.observed, When::Same(timing.span.start), loadings),
             }
-            let first = from.read(&bridge.gauge);
-            let last = to.read(&bridge.gauge);
-            let viewer = bridge.viewer;
+            let first = from.read(&bridge.observed);
+            let last = to.read(&bridge.observed);
+            let observer = bridge.observer;
             if timing.parts == 1 {
                 let (volatility, draw) = (volatility(loadings, total), bridge_noise.of(index, stride.draw));
-                show(Piece { viewer, times: timing.times(), from: first, to: last, volatility, draw });
+                show(Piece { observer, times: timing.times(), from: first, to: last, volatility, draw });
                 continue;
             }
 
@@ -96,7 +96,7 @@ impl Bridges {
                     private.iter().for_each(|private| private.add(timing, part, later));
                 }
                 let (times, to) = (timing.part(part).times(), if is_last { last } else { &*later });
-                show(Piece { viewer, times, from, to, volatility, draw: bridge_noise.of(index, part) });
+                show(Piece { observer, times, from, to, volatility, draw: bridge_noise.of(index, part) });
                 swap(&mut earlier, &mut later);
             }
         }

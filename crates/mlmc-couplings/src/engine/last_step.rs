@@ -1,7 +1,7 @@
 //! The law of the end of a path, given all but the last of its noise.
 
+use super::monitoring::Observed;
 use super::point::{Point, volatility};
-use super::sight::Gauge;
 use super::variant::Dynamics;
 use crate::LastLaw;
 use crate::mask::fill;
@@ -20,17 +20,17 @@ pub(super) struct LastStep<'a> {
 }
 
 impl LastStep<'_> {
-    /// Writes the a, b and c for which `gauge` ends at a + bZ + cZ², from `start`.
+    /// Writes the a, b and c for which `observed` ends at a + bZ + cZ², from `start`.
     pub(super) fn law(
         &self,
         dynamics: &dyn Dynamics,
         start: &Point,
-        (gauge, kind): &(Gauge, LastLaw),
+        (observed, kind): &(Observed, LastLaw),
         law: &mut [Lanes; 3],
     ) {
         let Self { time, size, known, spread } = *self;
         let [centre, slope, bend] = law;
-        let (weights, value) = (gauge.weights.as_deref().unwrap_or_default(), start.read(gauge));
+        let (weights, value) = (observed.weights.as_deref().unwrap_or_default(), start.read(observed));
         dynamics.drift_of(weights, time, &start.state, centre);
         match kind {
             LastLaw::Quadratic => dynamics.curvature_of(weights, time, &start.state, bend),

@@ -3,7 +3,7 @@
 //! | part | job |
 //! |---|---|
 //! | `variant`, `setup` | what is to be sampled: one equation with its functional, and what all variants of it share |
-//! | `sight` | what is watched along a path |
+//! | `monitoring` | what is watched along a path |
 //! | `track`, `set` | one path, and the fine, twin and coarse paths of a variant |
 //! | `bridges`, `last_step` | what a track shows between its points, and of its end |
 //! | `clock` | how a step of level 0 is crossed: on the grid, or in each lane's own time |
@@ -17,12 +17,12 @@ mod bridges;
 mod clock;
 mod features;
 mod last_step;
+mod monitoring;
 mod paths;
 mod point;
 mod sampler;
 mod set;
 mod setup;
-mod sight;
 mod singles;
 mod stride;
 mod track;
@@ -31,9 +31,9 @@ mod walk;
 
 pub(crate) use clock::StepRule;
 pub(crate) use features::{Boundary, Spring, Stiffness, Wall};
+pub(crate) use monitoring::Monitoring;
 pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};
-pub(crate) use sight::Sight;
 pub(crate) use singles::fits_singles;
 pub(crate) use variant::{Dynamics, Facts, RandomStart, StepEach, Variant};
 pub(crate) use walk::Walk;

@@ -1,6 +1,6 @@
 //! All the paths of one set of lanes, with the features that they share.
 
-use super::features::{Arrivals, Tension, Tilt};
+use super::features::{ActiveShift, Arrivals, SpringForce};
 use super::set::Set;
 use super::setup::Setup;
 use super::variant::Dynamics;
@@ -11,9 +11,9 @@ pub(super) struct Paths<'a> {
     pub(super) sets: Vec<Set<'a>>,
     /// Whether there is any noise to draw along the way.
     pub(super) is_random: bool,
-    pub(super) tilt: Option<Tilt<'a>>,
+    pub(super) shift: Option<ActiveShift<'a>>,
     pub(super) arrivals: Option<Box<Arrivals<'a>>>,
-    pub(super) tension: Option<Box<Tension<'a>>>,
+    pub(super) spring_force: Option<Box<SpringForce<'a>>>,
     /// The normals of a random start.
     scatter: Vec<Lanes>,
 }
@@ -28,17 +28,17 @@ impl<'a> Paths<'a> {
         let tracks = sets.len() * sets[0].tracks().count();
         Self {
             is_random,
-            tilt: setup
+            shift: setup
                 .shift
                 .as_ref()
                 .filter(|_| is_random)
-                .map(|shift| Tilt::new(shift, setup.grid.horizon())),
+                .map(|shift| ActiveShift::new(shift, setup.grid.horizon())),
             arrivals: facts.jumps.as_ref().map(|law| Box::new(Arrivals::new(law, tracks))),
-            tension: setup
+            spring_force: setup
                 .spring
                 .as_ref()
                 .filter(|_| is_coupled)
-                .map(|spring| Box::new(Tension::new(spring))),
+                .map(|spring| Box::new(SpringForce::new(spring))),
             scatter: vec![Lanes::ZERO; facts.random_start.as_ref().map_or(0, |random| random.normals)],
             sets,
         }
@@ -55,14 +55,14 @@ impl<'a> Paths<'a> {
                 |track| track.restart(&self.scatter),
             );
         }
-        if let Some(tilt) = &mut self.tilt {
-            tilt.restart(noise);
+        if let Some(shift) = &mut self.shift {
+            shift.restart(noise);
         }
         if let Some(arrivals) = &mut self.arrivals {
             arrivals.restart(noise);
         }
-        if let Some(tension) = &mut self.tension {
-            tension.restart();
+        if let Some(spring_force) = &mut self.spring_force {
+            spring_force.restart();
         }
     }
 
@@ -76,14 +76,14 @@ impl<'a> Paths<'a> {
     #[inline]
     pub(super) fn weigh(&mut self, centres: &[f64], time: f64) {
         self.sets.iter_mut().for_each(Set::average_twins);
-        if let Some(tension) = &self.tension {
-            tension.weigh(centres, &mut self.sets);
+        if let Some(spring_force) = &self.spring_force {
+            spring_force.weigh(centres, &mut self.sets);
         }
         if let Some(arrivals) = &self.arrivals {
             arrivals.weigh(centres, time, &mut self.sets);
         }
-        if let Some(tilt) = &self.tilt {
-            tilt.weigh(self.sets.iter_mut().flat_map(Set::tracks_mut).flat_map(|track| &mut track.outputs));
+        if let Some(shift) = &self.shift {
+            shift.weigh(self.sets.iter_mut().flat_map(Set::tracks_mut).flat_map(|track| &mut track.outputs));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The states of a set of lanes at one time, with what is derived from them.
 
-use super::sight::{Derived, Gauge, Reading, Sight};
+use super::monitoring::{Derived, Monitoring, Observed, Reading};
 use super::variant::{Dynamics, Facts};
 use sde_core::{Lanes, When};
 
@@ -17,56 +17,58 @@ pub(super) struct Point {
 impl Point {
     pub(super) fn new(facts: &Facts) -> Self {
         let state = vec![Lanes::ZERO; facts.start.len() + facts.hidden_rows];
-        Self { state, derived: vec![Lanes::ZERO; facts.sight.derived.len()] }
+        Self { state, derived: vec![Lanes::ZERO; facts.monitoring.derived.len()] }
     }
 
     /// Brings the derived numbers up to date with the state.
     #[inline(always)]
-    pub(super) fn observe(&mut self, sight: &Sight, time: When<'_>) {
+    pub(super) fn observe(&mut self, monitoring: &Monitoring, time: When<'_>) {
         if !self.derived.is_empty() {
-            self.derive(sight, time);
+            self.derive(monitoring, time);
         }
     }
 
-    fn derive(&mut self, sight: &Sight, time: When<'_>) {
-        for (derived, value) in sight.derived.iter().zip(&mut self.derived) {
+    fn derive(&mut self, monitoring: &Monitoring, time: When<'_>) {
+        for (derived, value) in monitoring.derived.iter().zip(&mut self.derived) {
             match derived {
                 Derived::Linear(weights) => {
                     *value = Lanes::ZERO;
                     let terms = weights.iter().zip(&self.state).filter(|(weight, _)| **weight != 0.0);
                     terms.for_each(|(&weight, row)| value.add_scaled(weight, row));
                 }
-                Derived::Function(function) => function.evaluate(time, &self.state[..sight.dimension], value),
+                Derived::Function(function) => {
+                    function.evaluate(time, &self.state[..monitoring.dimension], value)
+                }
             }
         }
     }
 
     /// What the functional sees of it.
     #[inline]
-    pub(super) fn shown(&self, sight: &Sight) -> &[Lanes] {
-        if sight.shows_derived { &self.derived[..1] } else { &self.state[..sight.dimension] }
+    pub(super) fn shown(&self, monitoring: &Monitoring) -> &[Lanes] {
+        if monitoring.shows_derived { &self.derived[..1] } else { &self.state[..monitoring.dimension] }
     }
 
     #[inline]
-    pub(super) fn read(&self, gauge: &Gauge) -> &Lanes {
-        match gauge.reading {
+    pub(super) fn read(&self, observed: &Observed) -> &Lanes {
+        match observed.reading {
             Reading::Component(index) => &self.state[index],
             Reading::Derived(index) => &self.derived[index],
         }
     }
 
-    /// Writes how strongly `gauge` responds to each Brownian motion here.
+    /// Writes how strongly `observed` responds to each Brownian motion here.
     #[inline]
     pub(super) fn loadings(
         &self,
         dynamics: &dyn Dynamics,
-        gauge: &Gauge,
+        observed: &Observed,
         time: When<'_>,
         loadings: &mut [Lanes],
     ) {
-        match (&gauge.weights, time) {
+        match (&observed.weights, time) {
             (Some(weights), When::Same(time)) => dynamics.loadings_of(weights, time, &self.state, loadings),
-            _ => self.loadings_by_differences(dynamics, gauge, time, loadings),
+            _ => self.loadings_by_differences(dynamics, observed, time, loadings),
         }
     }
 
@@ -74,7 +76,7 @@ impl Point {
     fn loadings_by_differences(
         &self,
         dynamics: &dyn Dynamics,
-        gauge: &Gauge,
+        observed: &Observed,
         time: When<'_>,
         loadings: &mut [Lanes],
     ) {
@@ -90,8 +92,8 @@ impl Point {
                 }
             }
             increments[factor] = Lanes::ZERO;
-            moved.observe(&facts.sight, time);
-            let (here, there) = (self.read(gauge), moved.read(gauge));
+            moved.observe(&facts.monitoring, time);
+            let (here, there) = (self.read(observed), moved.read(observed));
             loading.set(|lane| (there[lane] - here[lane]) / NUDGE);
         }
     }

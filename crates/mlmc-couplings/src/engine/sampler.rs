@@ -31,7 +31,7 @@ impl Engine<'_> {
         let is_weighted = shift.is_some()
             || spring.is_some()
             || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled());
-        is_weighted || *has_twin || self.variants[0].facts().sight.is_smoothed()
+        is_weighted || *has_twin || self.variants[0].facts().monitoring.is_smoothed()
     }
 
     /// Whether all lanes take the steps of the grid, and have no weights. Those would rest on the tails.
@@ -50,7 +50,7 @@ impl Engine<'_> {
             return Some(SINGLES_COST);
         }
         let facts = self.variants[0].facts();
-        let is_light = !facts.sight.follows_steps() && self.setup.hierarchy.work_unit <= 1.0;
+        let is_light = !facts.monitoring.follows_steps() && self.setup.hierarchy.work_unit <= 1.0;
         let is_brownian = facts.factors == facts.brownian_factors;
         (self.is_plain() && self.variants.len() == 1 && is_light && is_brownian).then_some(APPROXIMATE_COST)
     }

@@ -14,7 +14,8 @@ pub(super) struct Singles<'a> {
 /// Whether nothing but the scheme does arithmetic on the states of `dynamics` before their end, and it can in single precision.
 pub(crate) fn fits_singles(dynamics: &dyn Dynamics) -> bool {
     let facts = dynamics.facts();
-    let is_unwatched = !facts.sight.has_start && facts.sight.derived.is_empty() && facts.walls.is_empty();
+    let is_unwatched =
+        !facts.monitoring.has_start && facts.monitoring.derived.is_empty() && facts.walls.is_empty();
     if !is_unwatched || facts.random_start.is_some() || facts.factors != facts.brownian_factors {
         return false;
     }

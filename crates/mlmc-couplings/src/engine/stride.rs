@@ -1,6 +1,6 @@
 //! One step of a track: when it is taken, and on which noise.
 
-use super::sight::Sight;
+use super::monitoring::Monitoring;
 use crate::BridgeDraw;
 use crate::functional::Times;
 use sde_core::{Lanes, Noise};
@@ -81,10 +81,10 @@ pub(super) struct BridgeNoise {
 }
 
 impl BridgeNoise {
-    pub(super) fn new(sight: &Sight, brownian_factors: usize, parts: usize) -> Self {
+    pub(super) fn new(monitoring: &Monitoring, brownian_factors: usize, parts: usize) -> Self {
         let kind = |draw: BridgeDraw| if brownian_factors > 0 { draw } else { BridgeDraw::None };
-        let kinds: Vec<_> = sight.bridges.iter().map(|bridge| kind(bridge.draw)).collect();
-        let private = if sight.has_joint_bridges && parts > 1 { (kinds.len() - 1) * parts } else { 0 };
+        let kinds: Vec<_> = monitoring.bridges.iter().map(|bridge| kind(bridge.draw)).collect();
+        let private = if monitoring.has_joint_bridges && parts > 1 { (kinds.len() - 1) * parts } else { 0 };
         Self {
             draws: vec![Lanes::ZERO; kinds.len() * parts],
             private: vec![Lanes::ZERO; private],

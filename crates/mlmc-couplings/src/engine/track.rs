@@ -3,8 +3,8 @@
 use super::bridges::{Bridges, Piece};
 use super::features::{Halt, Walls};
 use super::last_step::LastStep;
+use super::monitoring::{Monitoring, Observer};
 use super::point::Point;
-use super::sight::{Sight, Viewer};
 use super::stride::Stride;
 use super::variant::{Dynamics, Facts};
 use crate::functional::Times;
@@ -15,17 +15,17 @@ use std::mem::swap;
 use std::slice::from_ref;
 
 /// Those who are shown a track's steps.
-pub(super) struct Viewers<'a> {
+pub(super) struct Observers<'a> {
     functional: &'a dyn Functional,
     memory: Vec<Lanes>,
     walls: Walls<'a>,
 }
 
-impl Viewers<'_> {
+impl Observers<'_> {
     #[inline]
     pub(super) fn see(&mut self, piece: Piece<'_>) {
-        let Piece { viewer, times, from, to, volatility, draw } = piece;
-        let (Viewer::Wall(index) | Viewer::Functional(index)) = viewer;
+        let Piece { observer, times, from, to, volatility, draw } = piece;
+        let (Observer::Wall(index) | Observer::Functional(index)) = observer;
         let step = Step {
             times,
             kind: StepKind::Bridge(index),
@@ -34,9 +34,9 @@ impl Viewers<'_> {
             volatility,
             draw,
         };
-        match viewer {
-            Viewer::Wall(_) => self.walls.see(index, &step),
-            Viewer::Functional(_) => self.functional.update(&step, &mut self.memory),
+        match observer {
+            Observer::Wall(_) => self.walls.see(index, &step),
+            Observer::Functional(_) => self.functional.update(&step, &mut self.memory),
         }
     }
 
@@ -49,13 +49,13 @@ impl Viewers<'_> {
 pub(super) struct Track<'a> {
     pub(super) dynamics: &'a dyn Dynamics,
     pub(super) facts: &'a Facts,
-    sight: &'a Sight,
+    monitoring: &'a Monitoring,
     follows_steps: bool,
     /// Boxed, so that they swap cheaply.
     pub(super) now: Box<Point>,
     before: Box<Point>,
     bridges: Bridges,
-    pub(super) viewers: Viewers<'a>,
+    pub(super) observers: Observers<'a>,
     halt: Option<Box<Halt>>,
     pub(super) laws: Vec<[Lanes; 3]>,
     pub(super) outputs: Vec<Lanes>,
@@ -64,49 +64,49 @@ pub(super) struct Track<'a> {
 impl<'a> Track<'a> {
     pub(super) fn new(dynamics: &'a dyn Dynamics) -> Self {
         let (facts, functional) = (dynamics.facts(), dynamics.functional());
-        let (sight, now) = (&facts.sight, Box::new(Point::new(facts)));
+        let (monitoring, now) = (&facts.monitoring, Box::new(Point::new(facts)));
         Self {
             dynamics,
             facts,
-            sight,
-            follows_steps: sight.follows_steps(),
-            halt: sight.stop_row.map(|row| Box::new(Halt::new(row, now.state.len()))),
+            monitoring,
+            follows_steps: monitoring.follows_steps(),
+            halt: monitoring.stop_row.map(|row| Box::new(Halt::new(row, now.state.len()))),
             before: now.clone(),
             now,
-            bridges: Bridges::new(sight, facts.brownian_factors),
-            viewers: Viewers {
+            bridges: Bridges::new(monitoring, facts.brownian_factors),
+            observers: Observers {
                 functional,
                 memory: vec![Lanes::ZERO; functional.memory()],
                 walls: Walls::new(&facts.walls),
             },
-            laws: vec![[Lanes::ZERO; 3]; sight.laws.len()],
+            laws: vec![[Lanes::ZERO; 3]; monitoring.laws.len()],
             outputs: vec![Lanes::ZERO; functional.outputs()],
         }
     }
 
     /// The components, without the scheme's hidden rows.
     pub(super) fn state(&self) -> &[Lanes] {
-        &self.now.state[..self.sight.dimension]
+        &self.now.state[..self.monitoring.dimension]
     }
 
     /// `normals` are those of a random start.
     #[inline(always)]
     pub(super) fn restart(&mut self, normals: &[Lanes]) {
-        let (state, hidden) = self.now.state.split_at_mut(self.sight.dimension);
+        let (state, hidden) = self.now.state.split_at_mut(self.monitoring.dimension);
         state.iter_mut().zip(&self.facts.start).for_each(|(row, &value)| fill(row, value));
         hidden.iter_mut().for_each(|row| fill(row, 0.0));
         if let Some(random) = &self.facts.random_start {
             (random.scatter)(normals, state);
         }
-        if self.sight.has_start || self.follows_steps {
+        if self.monitoring.has_start || self.follows_steps {
             self.show_start();
         }
     }
 
     fn show_start(&mut self) {
-        self.viewers.walls.restart(&self.now.state);
-        self.now.observe(self.sight, When::Same(0.0));
-        self.viewers.functional.start(self.now.shown(self.sight), &mut self.viewers.memory);
+        self.observers.walls.restart(&self.now.state);
+        self.now.observe(self.monitoring, When::Same(0.0));
+        self.observers.functional.start(self.now.shown(self.monitoring), &mut self.observers.memory);
         self.halt.iter_mut().for_each(|halt| halt.restart());
         self.hold(When::Same(0.0), ALL);
     }
@@ -131,9 +131,10 @@ impl<'a> Track<'a> {
 
     fn show(&mut self, stride: &Stride<'_>) {
         let times = stride.timing.times();
-        self.now.observe(self.sight, times.end());
+        self.now.observe(self.monitoring, times.end());
         let points = [&*self.before, &*self.now];
-        self.bridges.show((self.dynamics, self.sight), points, stride, |piece| self.viewers.see(piece));
+        self.bridges
+            .show((self.dynamics, self.monitoring), points, stride, |piece| self.observers.see(piece));
         self.conclude(times, ALL);
     }
 
@@ -145,11 +146,11 @@ impl<'a> Track<'a> {
         }
         self.before.clone_from(&self.now);
         assign_rows(due, reached, &mut self.now.state);
-        self.now.observe(self.sight, times.end());
-        for (bridge, from) in self.sight.bridges.iter().zip(shown) {
+        self.now.observe(self.monitoring, times.end());
+        for (bridge, from) in self.monitoring.bridges.iter().zip(shown) {
             let mut to = *from;
-            assign_rows(due, from_ref(self.now.read(&bridge.gauge)), std::slice::from_mut(&mut to));
-            self.viewers.see(Piece::leap(bridge.viewer, times, from, &to));
+            assign_rows(due, from_ref(self.now.read(&bridge.observed)), std::slice::from_mut(&mut to));
+            self.observers.see(Piece::jump(bridge.observer, times, from, &to));
         }
         self.conclude(times, due);
     }
@@ -161,21 +162,21 @@ impl<'a> Track<'a> {
         times: Times<'_>,
         change: impl FnOnce(&[Lanes], &mut [Lanes], &mut [Lanes]) -> bool,
     ) {
-        let dimension = self.sight.dimension;
+        let dimension = self.monitoring.dimension;
         if !change(
             &self.now.state[..dimension],
             &mut self.before.state[..dimension],
-            &mut self.viewers.memory,
+            &mut self.observers.memory,
         ) {
             return;
         }
         self.before.state[dimension..].copy_from_slice(&self.now.state[dimension..]);
         swap(&mut self.now, &mut self.before);
         if self.follows_steps {
-            self.now.observe(self.sight, times.end());
-            for bridge in &self.sight.bridges {
-                let (from, to) = (self.before.read(&bridge.gauge), self.now.read(&bridge.gauge));
-                self.viewers.see(Piece::leap(bridge.viewer, times, from, to));
+            self.now.observe(self.monitoring, times.end());
+            for bridge in &self.monitoring.bridges {
+                let (from, to) = (self.before.read(&bridge.observed), self.now.read(&bridge.observed));
+                self.observers.see(Piece::jump(bridge.observer, times, from, to));
             }
         }
     }
@@ -186,32 +187,32 @@ impl<'a> Track<'a> {
         if !self.facts.walls.is_empty() {
             self.meet_walls(times, due);
         }
-        if self.sight.has_steps {
-            self.viewers.see_states(
+        if self.monitoring.has_steps {
+            self.observers.see_states(
                 StepKind::Whole,
                 times,
-                self.before.shown(self.sight),
-                self.now.shown(self.sight),
+                self.before.shown(self.monitoring),
+                self.now.shown(self.monitoring),
             );
         }
         self.hold(times.end(), due);
     }
 
     fn meet_walls(&mut self, times: Times<'_>, due: &Lanes) {
-        let bridges = &self.sight.bridges[self.facts.walls.len()..];
-        let free: Vec<_> = bridges.iter().map(|bridge| *self.now.read(&bridge.gauge)).collect();
-        self.viewers.walls.act(due, &mut self.now.state);
-        self.now.observe(self.sight, times.end());
+        let bridges = &self.monitoring.bridges[self.facts.walls.len()..];
+        let free: Vec<_> = bridges.iter().map(|bridge| *self.now.read(&bridge.observed)).collect();
+        self.observers.walls.act(due, &mut self.now.state);
+        self.now.observe(self.monitoring, times.end());
         for (bridge, free) in bridges.iter().zip(&free) {
-            self.viewers.see(Piece::leap(bridge.viewer, times, free, self.now.read(&bridge.gauge)));
+            self.observers.see(Piece::jump(bridge.observer, times, free, self.now.read(&bridge.observed)));
         }
     }
 
     #[inline]
     fn hold(&mut self, time: When<'_>, due: &Lanes) {
         if let Some(halt) = &mut self.halt {
-            halt.hold(due, &mut self.now.state, &mut self.viewers.memory);
-            self.now.observe(self.sight, time);
+            halt.hold(due, &mut self.now.state, &mut self.observers.memory);
+            self.now.observe(self.monitoring, time);
         }
     }
 
@@ -220,8 +221,8 @@ impl<'a> Track<'a> {
     }
 
     pub(super) fn show_date(&mut self, number: usize, time: f64) {
-        let (times, functional) = (Times::Even { end: time, size: 0.0 }, self.viewers.functional);
-        if self.sight.may_intervene {
+        let (times, functional) = (Times::Even { end: time, size: 0.0 }, self.observers.functional);
+        if self.monitoring.may_intervene {
             let mut has_changed = false;
             self.jump(times, |from, to, memory| {
                 to.copy_from_slice(from);
@@ -232,36 +233,41 @@ impl<'a> Track<'a> {
                 self.conclude(times, ALL);
             }
         }
-        self.now.observe(self.sight, times.end());
-        let state = self.now.shown(self.sight);
-        self.viewers.see_states(StepKind::Date(number), times, state, state);
+        self.now.observe(self.monitoring, times.end());
+        let state = self.now.shown(self.monitoring);
+        self.observers.see_states(StepKind::Date(number), times, state, state);
         self.hold(times.end(), ALL);
     }
 
     /// Works out the laws of the end, and has the functional write the outputs that they are for, unless it takes the
     /// laws of all tracks together.
-    pub(super) fn foresee(&mut self, last: &LastStep<'_>) {
-        self.now.observe(self.sight, When::Same(last.time));
-        for (wanted, law) in self.sight.laws.iter().zip(&mut self.laws) {
+    pub(super) fn find_last_laws(&mut self, last: &LastStep<'_>) {
+        self.now.observe(self.monitoring, When::Same(last.time));
+        for (wanted, law) in self.monitoring.laws.iter().zip(&mut self.laws) {
             last.law(self.dynamics, &self.now, wanted, law);
             if let Some(halt) = &self.halt {
                 assign_rows(&halt.is_stopped, &[*self.now.read(&wanted.0), Lanes::ZERO, Lanes::ZERO], law);
             }
         }
-        if !self.sight.ends_at_laws {
-            let Viewers { functional, memory, .. } = &self.viewers;
-            functional.finish_smoothed(&self.laws, self.now.shown(self.sight), memory, &mut self.outputs);
+        if !self.monitoring.ends_at_laws {
+            let Observers { functional, memory, .. } = &self.observers;
+            functional.finish_smoothed(
+                &self.laws,
+                self.now.shown(self.monitoring),
+                memory,
+                &mut self.outputs,
+            );
         }
     }
 
     #[inline(always)]
     pub(super) fn finish(&mut self, horizon: f64) {
-        let Viewers { functional, memory, .. } = &self.viewers;
-        if self.sight.ends_at_laws {
+        let Observers { functional, memory, .. } = &self.observers;
+        if self.monitoring.ends_at_laws {
             return functional.finish(horizon, &self.laws[0], &[], &mut self.outputs);
         }
-        self.now.observe(self.sight, When::Same(horizon));
-        functional.finish(horizon, self.now.shown(self.sight), memory, &mut self.outputs);
+        self.now.observe(self.monitoring, When::Same(horizon));
+        functional.finish(horizon, self.now.shown(self.monitoring), memory, &mut self.outputs);
     }
 
     /// The lanes whose state is not finite, as bits. A payoff such as max(x, 0) would turn a NaN into a number.

@@ -1,7 +1,7 @@
 //! One equation with its functional, and how the engine sees it without its types.
 
 use super::features::Wall;
-use super::sight::Sight;
+use super::monitoring::Monitoring;
 use super::stride::sum_steps;
 use crate::Functional;
 use crate::jumps::JumpLaw;
@@ -39,7 +39,7 @@ pub(crate) struct Facts {
     pub(crate) factors: usize,
     pub(crate) brownian_factors: usize,
     pub(crate) is_noiseless: bool,
-    pub(crate) sight: Sight,
+    pub(crate) monitoring: Monitoring,
     pub(crate) jumps: Option<JumpLaw>,
     pub(crate) walls: Vec<Wall>,
 }

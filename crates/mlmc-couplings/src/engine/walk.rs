@@ -1,7 +1,7 @@
 //! The one loop over time.
 
 use super::clock::Clock;
-use super::features::Tilt;
+use super::features::ActiveShift;
 use super::paths::Paths;
 use super::set::{Set, Side};
 use super::setup::Setup;
@@ -32,7 +32,7 @@ impl<'a> Walk<'a> {
         let paths = Paths::new(variants, setup, level.is_coupled());
         Self {
             setup,
-            dates: &facts.sight.dates,
+            dates: &facts.monitoring.dates,
             brownian_factors: facts.brownian_factors,
             fine_steps: setup.steps(level.index()),
             clock: Clock::new(&paths, setup, level),
@@ -59,8 +59,8 @@ impl<'a> Walk<'a> {
                 }
                 let is_last = number + 1 == segments.len() && step + 1 == segment.steps;
                 let span = first.later(step as usize);
-                if let Some(tilt) = &mut self.paths.tilt {
-                    tilt.enter(span.start + 0.5 * span.size);
+                if let Some(shift) = &mut self.paths.shift {
+                    shift.enter(span.start + 0.5 * span.size);
                 }
                 self.clock.cross(BaseStep { segment: number, span, is_last }, &mut self.paths, noise)?;
                 self.reached = span.end();
@@ -79,7 +79,7 @@ impl<'a> Walk<'a> {
     #[inline]
     fn finish(&mut self, noise: &mut Noise) {
         let horizon = self.setup.grid.horizon();
-        let may_draw = self.paths.is_random && self.paths.sets[0].fine.facts.sight.ends_at_laws;
+        let may_draw = self.paths.is_random && self.paths.sets[0].fine.facts.monitoring.ends_at_laws;
         // The other variants come first, and draw from copies of the noise.
         for (number, set) in self.paths.sets.iter_mut().enumerate().rev() {
             let is_finished = may_draw && {
@@ -166,11 +166,11 @@ impl<'a> Walk<'a> {
 
     /// The logarithms of a spring's weights for the fine and the coarse path.
     pub(crate) fn log_weights(&self) -> [Lanes; 2] {
-        self.paths.tension.as_ref().map_or([Lanes::ZERO; 2], |tension| tension.log_weights)
+        self.paths.spring_force.as_ref().map_or([Lanes::ZERO; 2], |spring_force| spring_force.log_weights)
     }
 
-    pub(crate) fn tilt(&self) -> Option<&Tilt<'a>> {
-        self.paths.tilt.as_ref()
+    pub(crate) fn shift(&self) -> Option<&ActiveShift<'a>> {
+        self.paths.shift.as_ref()
     }
 
     /// The fine steps of each lane, if they are not those of the grid.

@@ -53,9 +53,9 @@ pub(crate) struct Trial {
 
 impl Trial {
     pub(crate) fn run(dynamics: &dyn Dynamics, setup: &Setup) -> Self {
-        let (steps, sight) = (setup.grid.steps(), &dynamics.facts().sight);
+        let (steps, monitoring) = (setup.grid.steps(), &dynamics.facts().monitoring);
         // Paths that stop short of their ends stop at different times.
-        let components = if sight.ends_at_laws { 0 } else { sight.dimension };
+        let components = if monitoring.ends_at_laws { 0 } else { monitoring.dimension };
         let outputs = dynamics.functional().outputs();
         let mut moments = vec![[Moments::default(); 2]; components + outputs];
         let mut noise = Noise::new(Key::new(9).stream(PILOT_STREAM));

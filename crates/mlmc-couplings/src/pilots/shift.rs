@@ -109,7 +109,7 @@ impl Search<'_> {
         if self.setup.is_exact {
             // A bridge's own draws are not shifted, so with long steps they may still be what is rare.
             let has_draws =
-                self.dynamics.facts().sight.bridges.iter().any(|bridge| bridge.draw != BridgeDraw::None);
+                self.dynamics.facts().monitoring.bridges.iter().any(|bridge| bridge.draw != BridgeDraw::None);
             return has_draws
                 && self.setup.grid.steps() < MAX_PIECES as u64
                 && self.relative_variance() > RARE;
@@ -152,13 +152,13 @@ impl Search<'_> {
             if walk.run(&mut self.noise).is_err() {
                 return Vec::new();
             }
-            let Some(tilt) = walk.tilt() else { break };
-            let log_ratio = tilt.log_ratio();
+            let Some(shift) = walk.shift() else { break };
+            let log_ratio = shift.log_ratio();
             for lane in 0..LANES {
                 let log_weight = walk.fine(0)[lane].abs().ln() + log_ratio[lane];
-                let velocity = |(row, &theta): (usize, &f64)| match tilt.durations[row / self.factors] {
+                let velocity = |(row, &theta): (usize, &f64)| match shift.durations[row / self.factors] {
                     0.0 => theta,
-                    duration => tilt.moves[row][lane] / duration,
+                    duration => shift.moves[row][lane] / duration,
                 };
                 if log_weight.is_finite() {
                     paths.push((log_weight, drift.iter().enumerate().map(velocity).collect()));

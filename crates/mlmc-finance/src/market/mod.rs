@@ -25,7 +25,7 @@ pub use rough_bergomi::RoughBergomi;
 pub use sabr::Sabr;
 
 use crate::payoff::Style;
-use crate::{Curves, OnCurves, ParameterError, Payoff, Pricer, Side, Simulation, ladder};
+use crate::{Curves, OnCurves, ParameterError, Payoff, Pricer, Side, Simulation, strikes};
 use mlmc_math::Domain;
 
 /// Volatilities above a hundred thousand percent overflow too easily to be worth allowing.
@@ -82,7 +82,7 @@ pub trait Market {
         simulation: &Simulation,
     ) -> Result<Pricer, ParameterError> {
         let payoffs = strikes.iter().map(|&strike| Payoff::european(side, strike, maturity));
-        ladder::pricer(&payoffs.collect::<Result<Vec<_>, _>>()?, maturity, || {
+        strikes::pricer(&payoffs.collect::<Result<Vec<_>, _>>()?, maturity, || {
             self.final_price(maturity, simulation)
         })
     }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// The memory begins with what has been paid, the chance that the contract is alive, and the number of smoothed dates that
 /// are past. The variables follow.
-const LEDGER: usize = 3;
+const ACCOUNT_ROWS: usize = 3;
 
 struct Interpreter {
     code: Arc<Code>,
@@ -82,10 +82,10 @@ impl Interpreter {
         prices: &[Lanes],
         memory: &mut [Lanes],
     ) {
-        let (ledger, variables) = memory.split_at_mut(LEDGER);
+        let (account, variables) = memory.split_at_mut(ACCOUNT_ROWS);
         let discount = self.discounts[number];
         Vector::update_lanes(
-            ledger,
+            account,
             #[inline(always)]
             move |lane, [paid, alive, past]: [f64; 3]| {
                 // What a formula gives on a path that has ended may be no number.
@@ -108,14 +108,14 @@ impl Interpreter {
         let (time, day) = self.day(number);
         self.with_prices(state, |prices| {
             let mut outcome = [Lanes::ZERO; 2];
-            day.outcome.run(time, &[prices, &memory[LEDGER..]], &mut outcome);
+            day.outcome.run(time, &[prices, &memory[ACCOUNT_ROWS..]], &mut outcome);
             self.settle(number, &Lanes::splat(1.0), outcome.each_ref(), prices, memory);
         });
     }
 
     /// Smooths any date that lies in `step`. With jumps, each lane meets it in a step of its own.
     fn on_bridge(&self, step: &Step<'_>, memory: &mut [Lanes]) {
-        let past = memory[LEDGER - 1];
+        let past = memory[ACCOUNT_ROWS - 1];
         let next = past.iter().copied().fold(f64::MAX, f64::min);
         let Some(&date) = self.dates.get(next as usize) else { return };
         let mut due = Lanes::ZERO;
@@ -139,7 +139,7 @@ impl Interpreter {
         let [mean, std_dev, uniform] = rows;
         let (time, day) = self.day(next as usize);
         let law = Law { scale: self.scale, mean, std_dev };
-        let [payment, survival, price] = day.smoothed(time, &law, &uniform, &memory[LEDGER..]);
+        let [payment, survival, price] = day.smoothed(time, &law, &uniform, &memory[ACCOUNT_ROWS..]);
         self.settle(next as usize, &due, [&payment, &survival], from_ref(&price), memory);
     }
 
@@ -181,12 +181,12 @@ impl Functional for Interpreter {
     }
 
     fn memory(&self) -> usize {
-        LEDGER + self.code.variables
+        ACCOUNT_ROWS + self.code.variables
     }
 
     fn start(&self, state: &[Lanes], memory: &mut [Lanes]) {
-        let (ledger, variables) = memory.split_at_mut(LEDGER);
-        ledger.copy_from_slice(&[0.0, 1.0, 0.0].map(Lanes::splat));
+        let (account, variables) = memory.split_at_mut(ACCOUNT_ROWS);
+        account.copy_from_slice(&[0.0, 1.0, 0.0].map(Lanes::splat));
         self.with_prices(state, |prices| self.code.starts.run(0.0, &[prices], variables));
         if self.elapsed != 0.0 {
             self.integrate(&Lanes::splat(0.5 * self.elapsed), state, &Lanes::splat(self.elapsed), variables);
@@ -200,14 +200,14 @@ impl Functional for Interpreter {
         match step.kind() {
             StepKind::Date(number) => self.on_date(number, step.to, memory),
             StepKind::Bridge(_) if self.is_smoothed => self.on_bridge(step, memory),
-            StepKind::Bridge(bridge) => self.raise_record(bridge, step, &mut memory[LEDGER..]),
+            StepKind::Bridge(bridge) => self.raise_record(bridge, step, &mut memory[ACCOUNT_ROWS..]),
             _ => {
                 let [mut halves, mut times] = [step.sizes(), Lanes::ZERO];
                 times.set(|lane| step.end(lane) - halves[lane] + self.elapsed);
                 halves.update(|_, size| 0.5 * size);
-                self.integrate(&times, step.from, &halves, &mut memory[LEDGER..]);
+                self.integrate(&times, step.from, &halves, &mut memory[ACCOUNT_ROWS..]);
                 times.add_scaled(2.0, &halves);
-                self.integrate(&times, step.to, &halves, &mut memory[LEDGER..]);
+                self.integrate(&times, step.to, &halves, &mut memory[ACCOUNT_ROWS..]);
             }
         }
     }

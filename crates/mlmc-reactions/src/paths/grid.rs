@@ -1,13 +1,14 @@
-//! The steps of leaping paths. They land on every date, and those of each rung of the ladder divide those of the rung below.
+//! The steps of leaping paths. They land on every date, and those of each grid divide those of the one before.
+//! The depth of a grid is the number of times that it has been refined.
 
 use crate::model::Date;
 
 /// The steps between two dates.
 #[derive(Clone, Copy)]
 struct Segment {
-    /// On rung 0.
+    /// On grid 0.
     steps: u64,
-    /// The rungs that leave them alone, since they are short already.
+    /// The grids that leave them alone, since they are short already.
     delay: usize,
 }
 
@@ -18,7 +19,7 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    /// Rung 0 has about so many `steps`, and each further one `refinement` times as many.
+    /// Grid 0 has about so many `steps`, and each further one `refinement` times as many.
     pub(crate) fn new(dates: &[Date], steps: u64, refinement: u64) -> Self {
         /// Lengths that differ by rounding alone must get the same steps.
         const SLACK: f64 = 1e-9;
@@ -37,13 +38,13 @@ impl Grid {
         Self { segments: cuts.into_iter().map(segment).collect(), refinement }
     }
 
-    pub(crate) fn steps(&self, segment: usize, rung: usize) -> u64 {
+    pub(crate) fn steps(&self, segment: usize, depth: usize) -> u64 {
         let Segment { steps, delay } = self.segments[segment];
-        steps.saturating_mul(self.refinement.saturating_pow(rung.saturating_sub(delay) as u32))
+        steps.saturating_mul(self.refinement.saturating_pow(depth.saturating_sub(delay) as u32))
     }
 
     /// From 0 to the horizon.
-    pub(crate) fn total(&self, rung: usize) -> u64 {
-        (0..self.segments.len()).map(|segment| self.steps(segment, rung)).fold(0, u64::saturating_add)
+    pub(crate) fn total(&self, depth: usize) -> u64 {
+        (0..self.segments.len()).map(|segment| self.steps(segment, depth)).fold(0, u64::saturating_add)
     }
 }

@@ -117,7 +117,7 @@ impl<'a> Walk<'a> {
     /// Goes through the `segment` between two dates.
     fn cross(&mut self, segment: usize, [start, end]: [f64; 2], noise: &mut Noise) -> Result<(), Halt> {
         let grid = self.grid;
-        let steps_of = |path: &Path<'_>| path.stepping.rung().map(|rung| grid.steps(segment, rung));
+        let steps_of = |path: &Path<'_>| path.stepping.depth().map(|depth| grid.steps(segment, depth));
         let steps = self.paths.iter().filter_map(steps_of).max().unwrap_or(1);
         let strides: Vec<_> = self.paths.iter().map(|path| steps_of(path).map(|own| steps / own)).collect();
         let size = (end - start) / steps as f64;

@@ -11,14 +11,14 @@ const ROUNDING: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Stepping {
-    /// On this rung of the grid.
+    /// The path leaps on the grid of this depth.
     Leaps(usize),
     Exact,
 }
 
 impl Stepping {
-    pub(crate) fn rung(self) -> Option<usize> {
-        if let Self::Leaps(rung) = self { Some(rung) } else { None }
+    pub(crate) fn depth(self) -> Option<usize> {
+        if let Self::Leaps(depth) = self { Some(depth) } else { None }
     }
 }
 

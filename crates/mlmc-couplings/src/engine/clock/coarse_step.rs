@@ -62,7 +62,7 @@ impl<'a> CoarseStep<'a> {
 
     /// Stops one fine step short of the end, and has every track work out the laws of its end. `known` is room for the
     /// coarse increment so far.
-    pub(super) fn foresee(&self, sets: &mut [Set<'_>], known: &mut [Lanes]) {
+    pub(super) fn find_last_laws(&self, sets: &mut [Set<'_>], known: &mut [Lanes]) {
         let last = self.timing.parts - 1;
         self.advance_fine(sets, 0, last);
         sum_steps(&self.fine[..last * known.len()], known);
@@ -74,10 +74,10 @@ impl<'a> CoarseStep<'a> {
         }
         let fine = LastStep { time: timing.span.start, size: &fine_size, known: &[], spread: &spread };
         for set in sets {
-            set.fine.foresee(&fine);
-            set.twin.iter_mut().for_each(|twin| twin.foresee(&fine));
+            set.fine.find_last_laws(&fine);
+            set.twin.iter_mut().for_each(|twin| twin.find_last_laws(&fine));
             if let Some(coarse) = &mut set.coarse {
-                coarse.foresee(&LastStep {
+                coarse.find_last_laws(&LastStep {
                     time: self.timing.span.start,
                     size: &self.timing.sizes(),
                     known,

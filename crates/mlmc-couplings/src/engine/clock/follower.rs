@@ -1,7 +1,7 @@
 //! One track on its lanes' own clocks.
 //!
 //! The other leg's steps cut its own at random, so its bridges are of a path that no cut changes: Euler's interpolation
-//! from the start of the step, with a leap at its end to where the scheme goes.
+//! from the start of the step, with a jump at its end to where the scheme goes.
 
 use crate::clocks::{Clocks, Leg};
 use crate::engine::bridges::Piece;
@@ -25,7 +25,7 @@ pub(super) struct Follower {
 
 impl Follower {
     pub(super) fn new(track: &Track<'_>) -> Self {
-        let shown = vec![Lanes::ZERO; track.facts.sight.bridges.len()];
+        let shown = vec![Lanes::ZERO; track.facts.monitoring.bridges.len()];
         Self {
             reached: Point::new(track.facts),
             shown,
@@ -36,8 +36,8 @@ impl Follower {
     /// Catches up with the lanes of `track` that are `due` to begin a step.
     pub(super) fn join(&mut self, track: &Track<'_>, due: &Lanes) {
         assign_rows(due, &track.now.state, &mut self.reached.state);
-        for (bridge, shown) in track.facts.sight.bridges.iter().zip(&mut self.shown) {
-            assign(due, track.now.read(&bridge.gauge), shown);
+        for (bridge, shown) in track.facts.monitoring.bridges.iter().zip(&mut self.shown) {
+            assign(due, track.now.read(&bridge.observed), shown);
         }
     }
 
@@ -65,7 +65,7 @@ impl Follower {
     }
 
     fn show_bridges(&mut self, track: &mut Track<'_>, clocks: &Clocks, leg: &Leg, noise: &BridgeNoise) {
-        let sight = &track.facts.sight;
+        let monitoring = &track.facts.monitoring;
         let since = &leg.since;
         let time = &clocks.time;
         let [mut soon, mut starts, mut total] = [Lanes::ZERO; 3];
@@ -73,22 +73,22 @@ impl Follower {
         starts.set(|lane| time[lane] - clocks.elapsed[lane]);
         self.loadings.fill(Lanes::ZERO);
         track.dynamics.step_each(since, &soon, &track.now.state, &self.loadings, &mut self.reached.state);
-        self.reached.observe(sight, When::Each(&soon));
+        self.reached.observe(monitoring, When::Each(&soon));
 
-        for (index, (bridge, shown)) in sight.bridges.iter().zip(&mut self.shown).enumerate() {
-            let (first, drifted) = (track.now.read(&bridge.gauge), self.reached.read(&bridge.gauge));
+        for (index, (bridge, shown)) in monitoring.bridges.iter().zip(&mut self.shown).enumerate() {
+            let (first, drifted) = (track.now.read(&bridge.observed), self.reached.read(&bridge.observed));
             let mut to = Lanes::ZERO;
             to.set(|lane| {
                 let share = (time[lane] - since[lane]) / (soon[lane] - since[lane]);
                 first[lane]
                     + if soon[lane] > since[lane] { share * (drifted[lane] - first[lane]) } else { 0.0 }
             });
-            track.now.loadings(track.dynamics, &bridge.gauge, When::Each(since), &mut self.loadings);
+            track.now.loadings(track.dynamics, &bridge.observed, When::Each(since), &mut self.loadings);
             for (loading, dw) in self.loadings.iter().zip(&leg.gathered) {
                 to.update(|lane, to| to + loading[lane] * dw[lane]);
             }
-            track.viewers.see(Piece {
-                viewer: bridge.viewer,
+            track.observers.see(Piece {
+                observer: bridge.observer,
                 times: Times::Uneven { starts: &starts, ends: time },
                 from: shown,
                 to: &to,

@@ -16,9 +16,9 @@ use sde_core::{LANES, Lanes, Noise, Segment};
 enum Ending {
     Taken,
     /// The laws of its end are worked out, and then it is taken.
-    Foreseen,
+    LawsThenTaken,
     /// Those laws are all that is wanted.
-    OnlyForeseen,
+    LawsOnly,
 }
 
 pub(super) struct GridClock<'a> {
@@ -46,7 +46,7 @@ pub(super) struct GridClock<'a> {
 impl<'a> GridClock<'a> {
     pub(super) fn new(paths: &Paths<'a>, setup: &Setup, level: Level) -> Self {
         let (dynamics, facts) = (paths.sets[0].fine.dynamics, paths.sets[0].fine.facts);
-        let (sight, factors) = (&facts.sight, facts.factors);
+        let (monitoring, factors) = (&facts.monitoring, facts.factors);
         let parts = if level.is_coupled() { setup.refinement } else { 1 };
         let per_base_step = setup.steps(level.index() - usize::from(level.is_coupled())) / setup.grid.steps();
         let sizes = |segment: &Segment| {
@@ -54,13 +54,13 @@ impl<'a> GridClock<'a> {
                 .map(|cuts| (segment.end - segment.start) / (segment.steps as f64 * cuts as f64))
         };
         let sizes: Vec<_> = setup.grid.segments().iter().map(sizes).collect();
-        let ending = match (sight.ends_at_laws, sight.laws.is_empty()) {
-            (true, _) => Ending::OnlyForeseen,
-            (false, false) => Ending::Foreseen,
+        let ending = match (monitoring.ends_at_laws, monitoring.laws.is_empty()) {
+            (true, _) => Ending::LawsOnly,
+            (false, false) => Ending::LawsThenTaken,
             (false, true) => Ending::Taken,
         };
-        let skips_last = ending == Ending::OnlyForeseen && paths.arrivals.is_none();
-        let may_pair = parts == 2 && !setup.has_twin && !sight.follows_steps();
+        let skips_last = ending == Ending::LawsOnly && paths.arrivals.is_none();
+        let may_pair = parts == 2 && !setup.has_twin && !monitoring.follows_steps();
         let drivers = dynamics.drivers(&sizes);
         let driver_start = drivers.start();
         Self {
@@ -76,7 +76,7 @@ impl<'a> GridClock<'a> {
             driver_start,
             fine: vec![Lanes::ZERO; parts * factors],
             summed: vec![Lanes::ZERO; if level.is_coupled() { factors } else { 0 }],
-            bridge_noise: BridgeNoise::new(sight, facts.brownian_factors, parts),
+            bridge_noise: BridgeNoise::new(monitoring, facts.brownian_factors, parts),
             rounds: if paths.arrivals.is_some() { Rounds::new(parts, factors) } else { Rounds::default() },
         }
     }
@@ -102,7 +102,7 @@ impl<'a> GridClock<'a> {
             let ending =
                 if base.is_last && index + 1 == self.per_base_step { self.ending } else { Ending::Taken };
             if paths.is_random {
-                let skips_last = ending == Ending::OnlyForeseen && paths.arrivals.is_none();
+                let skips_last = ending == Ending::LawsOnly && paths.arrivals.is_none();
                 self.draw(base.segment, self.parts - usize::from(skips_last), paths, noise);
             }
             if paths.arrivals.as_ref().is_some_and(|arrivals| arrivals.earliest < span.end()) {
@@ -129,8 +129,8 @@ impl<'a> GridClock<'a> {
         let size = self.sizes[segment][0];
         let increments = &mut self.fine[..count * self.factors];
         self.drivers.draw(segment, size, noise, &mut self.driver_memory, increments);
-        if let Some(tilt) = &mut paths.tilt {
-            increments.chunks_exact_mut(self.factors).for_each(|increment| tilt.apply(size, increment));
+        if let Some(shift) = &mut paths.shift {
+            increments.chunks_exact_mut(self.factors).for_each(|increment| shift.apply(size, increment));
         }
         self.bridge_noise.draw(noise);
     }
@@ -138,7 +138,7 @@ impl<'a> GridClock<'a> {
     /// Takes the step by the spring's or the scheme's own coupling, and returns how many of the first sets have done so.
     #[inline]
     fn take_short_cut(&mut self, timing: Timing<'_>, paths: &mut Paths<'_>) -> usize {
-        if let Some(tension) = &mut paths.tension {
+        if let Some(spring_force) = &mut paths.spring_force {
             sum_steps(&self.fine, &mut self.summed);
             let step = CoarseStep {
                 timing,
@@ -146,7 +146,7 @@ impl<'a> GridClock<'a> {
                 factors: self.factors,
                 bridge_noise: &self.bridge_noise,
             };
-            tension.advance(&mut paths.sets, &step.stride(&self.summed));
+            spring_force.advance(&mut paths.sets, &step.stride(&self.summed));
             return paths.sets.len();
         }
         // Moving a parameter off 0 can change the shape of the noise, so one set may have the short cut and the next not.
@@ -221,8 +221,8 @@ fn advance(
     if ending == Ending::Taken {
         step.advance_fine(sets, 0, parts);
     } else {
-        step.foresee(sets, summed);
-        if ending == Ending::OnlyForeseen {
+        step.find_last_laws(sets, summed);
+        if ending == Ending::LawsOnly {
             return;
         }
         step.advance_fine(sets, parts - 1, parts);

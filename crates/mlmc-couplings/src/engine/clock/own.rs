@@ -47,8 +47,8 @@ impl<'a> OwnClock<'a> {
             sides,
             followers: sides.iter().map(followers).collect(),
             scales: [fine, fine * setup.refinement as f64],
-            bridge_noise: BridgeNoise::new(&facts.sight, facts.brownian_factors, 1),
-            must_rejoin: facts.sight.follows_steps() || facts.jumps.is_some(),
+            bridge_noise: BridgeNoise::new(&facts.monitoring, facts.brownian_factors, 1),
+            must_rejoin: facts.monitoring.follows_steps() || facts.jumps.is_some(),
             ticks: 0.0,
             failed: Lanes::ZERO,
             steps: Lanes::ZERO,
@@ -72,8 +72,8 @@ impl<'a> OwnClock<'a> {
         noise: &mut Noise,
     ) -> Result<(), SampleError> {
         let end = base.span.end();
-        let sight = &paths.sets[0].fine.facts.sight;
-        let mut must_foresee = base.is_last && !sight.laws.is_empty();
+        let monitoring = &paths.sets[0].fine.facts.monitoring;
+        let mut must_foresee = base.is_last && !monitoring.laws.is_empty();
         self.clocks.time = Lanes::splat(base.span.start);
         self.clocks.legs.iter_mut().for_each(|leg| leg.due = *ALL);
         self.rejoin(paths);
@@ -82,13 +82,13 @@ impl<'a> OwnClock<'a> {
             self.ticks += 1.0;
             self.sides.iter().for_each(|&side| self.begin_step(side, base.span.size, end, paths));
 
-            // Lanes whose legs are both on their last step wait for the rest, so that all are foreseen together.
+            // Lanes whose legs are both on their last step wait for the rest, so that all work out the laws of their ends together.
             let mut waiting = Lanes::ZERO;
             if must_foresee {
                 let (first, last) = (&self.clocks.legs[0], &self.clocks.legs[self.sides.len() - 1]);
                 waiting.set(|lane| mask(first.until[lane].min(last.until[lane]) >= end));
                 if bits(&waiting) == u64::MAX {
-                    self.foresee(paths, end);
+                    self.find_last_laws(paths, end);
                     (must_foresee, waiting) = (false, Lanes::ZERO);
                 }
             }
@@ -98,7 +98,7 @@ impl<'a> OwnClock<'a> {
                 self.rejoin(paths);
             }
         }
-        paths.tilt.iter_mut().for_each(|tilt| tilt.add_time(base.span.size));
+        paths.shift.iter_mut().for_each(|shift| shift.add_time(base.span.size));
         Ok(())
     }
 
@@ -136,9 +136,9 @@ impl<'a> OwnClock<'a> {
                 |lane, steps| steps + choose(begins(lane), 1.0, 0.0),
             );
         }
-        if let Some(tension) = &mut paths.tension {
+        if let Some(spring_force) = &mut paths.spring_force {
             let other = &self.followers[1 - side as usize][0].reached.state;
-            tension.begin_step(&self.clocks, side, track.state(), other);
+            spring_force.begin_step(&self.clocks, side, track.state(), other);
         }
         let mut ends = Lanes::splat(end);
         if let Some(arrivals) = &paths.arrivals {
@@ -153,12 +153,12 @@ impl<'a> OwnClock<'a> {
         if paths.is_random {
             self.bridge_noise.draw(noise);
         }
-        if let Some(tilt) = &mut paths.tilt {
-            tilt.apply_each(&clocks.elapsed, &mut clocks.increments);
+        if let Some(shift) = &mut paths.shift {
+            shift.apply_each(&clocks.elapsed, &mut clocks.increments);
         }
         clocks.gather();
-        if let Some(tension) = &mut paths.tension {
-            tension.push(clocks);
+        if let Some(spring_force) = &mut paths.spring_force {
+            spring_force.push(clocks);
         }
         for ((&side, followers), leg) in self.sides.iter().zip(&mut self.followers).zip(&clocks.legs) {
             for (follower, set) in followers.iter_mut().zip(&mut paths.sets) {
@@ -181,13 +181,13 @@ impl<'a> OwnClock<'a> {
     }
 
     /// The lanes began their last steps at different times, so all take the coefficients at the `end`.
-    fn foresee(&self, paths: &mut Paths<'_>, end: f64) {
+    fn find_last_laws(&self, paths: &mut Paths<'_>, end: f64) {
         let [mut spread, mut size] = [Lanes::ZERO; 2];
         spread.set(|lane| (end - self.clocks.time[lane]).sqrt());
         for (&side, leg) in self.sides.iter().zip(&self.clocks.legs) {
             size.set(|lane| end - leg.since[lane]);
             let last = LastStep { time: end, size: &size, known: &leg.gathered, spread: &spread };
-            paths.sets.iter_mut().for_each(|set| set.side_mut(side).foresee(&last));
+            paths.sets.iter_mut().for_each(|set| set.side_mut(side).find_last_laws(&last));
         }
     }
 }

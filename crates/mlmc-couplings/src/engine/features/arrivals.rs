@@ -160,12 +160,12 @@ impl<'a> Arrivals<'a> {
             weigh_departures(weight, centres, &mut track.outputs);
         }
         let Some(other) = self.law.oversampling else { return };
-        let mut tilt = self.log_tilt;
-        tilt.update(|_, log_tilt| log_tilt - (other.rate - self.law.rate) * time);
-        tilt.exponentiate();
+        let mut shift = self.log_tilt;
+        shift.update(|_, log_tilt| log_tilt - (other.rate - self.law.rate) * time);
+        shift.exponentiate();
         // The true density over that of the even mixture.
         for row in sets.iter_mut().flat_map(Set::tracks_mut).flat_map(|track| &mut track.outputs) {
-            row.update(|lane, output| output * (2.0 / (1.0 + tilt[lane])));
+            row.update(|lane, output| output * (2.0 / (1.0 + shift[lane])));
         }
     }
 }

@@ -2,15 +2,15 @@
 
 mod arrivals;
 mod halt;
+mod shift;
 mod spring;
-mod tension;
-mod tilt;
+mod spring_force;
 mod walls;
 
 pub(super) use arrivals::Arrivals;
 pub(super) use halt::Halt;
+pub(super) use shift::ActiveShift;
 pub(crate) use spring::{Spring, Stiffness};
-pub(super) use tension::Tension;
-pub(super) use tilt::Tilt;
+pub(super) use spring_force::SpringForce;
 pub(super) use walls::Walls;
 pub(crate) use walls::{Boundary, Wall};

@@ -39,7 +39,7 @@ impl Wall {
 
 /// What one wall knows of the step under way.
 #[derive(Clone)]
-struct Guard {
+struct WallState {
     /// 1 where the upper boundary is the nearer, and otherwise −1.
     sign: Lanes,
     /// The largest value of the path times that sign.
@@ -50,26 +50,26 @@ struct Guard {
 
 pub(crate) struct Walls<'a> {
     walls: &'a [Wall],
-    guards: Vec<Guard>,
+    states: Vec<WallState>,
 }
 
 impl<'a> Walls<'a> {
     pub(crate) fn new(walls: &'a [Wall]) -> Self {
-        let guard = Guard { sign: Lanes::ZERO, record: Lanes::ZERO, rest: Lanes::ZERO };
-        Self { walls, guards: vec![guard; walls.len()] }
+        let wall_state = WallState { sign: Lanes::ZERO, record: Lanes::ZERO, rest: Lanes::ZERO };
+        Self { walls, states: vec![wall_state; walls.len()] }
     }
 
     #[inline]
     pub(crate) fn restart(&mut self, state: &[Lanes]) {
-        for (wall, guard) in self.walls.iter().zip(&mut self.guards) {
-            guard.rest = Lanes::splat(f64::NAN);
-            guard.face(wall, ALL, &state[wall.component]);
+        for (wall, wall_state) in self.walls.iter().zip(&mut self.states) {
+            wall_state.rest = Lanes::splat(f64::NAN);
+            wall_state.face(wall, ALL, &state[wall.component]);
         }
     }
 
     /// Takes in a bridge of the component of wall `index`.
     pub(crate) fn see(&mut self, index: usize, step: &Step<'_>) {
-        let Guard { sign, record, .. } = &mut self.guards[index];
+        let WallState { sign, record, .. } = &mut self.states[index];
         let from = &step.from[0];
         let to = &step.to[0];
         let sizes = step.sizes();
@@ -86,9 +86,9 @@ impl<'a> Walls<'a> {
 
     /// Reflects or absorbs the lanes whose step is `due`.
     pub(crate) fn act(&mut self, due: &Lanes, state: &mut [Lanes]) {
-        for (wall, guard) in self.walls.iter().zip(&mut self.guards) {
+        for (wall, wall_state) in self.walls.iter().zip(&mut self.states) {
             let Wall { low, high, .. } = *wall;
-            let Guard { sign, record, rest } = guard;
+            let WallState { sign, record, rest } = wall_state;
             let values = &mut state[wall.component];
             let mut moved = Lanes::ZERO;
             moved.set(
@@ -102,7 +102,7 @@ impl<'a> Walls<'a> {
                     } else {
                         values[lane] - sign[lane] * excess.max(0.0)
                     };
-                    // A long step may end beyond the farther boundary too. The last term keeps a blow-up in sight.
+                    // A long step may end beyond the farther boundary too. The last term carries on the NaN of a blow-up.
                     pushed.max(low.level).min(high.level) + 0.0 * values[lane]
                 },
             );
@@ -120,12 +120,12 @@ impl<'a> Walls<'a> {
                     choose(due[lane], if rest[lane].is_nan() { moved[lane] } else { rest[lane] }, value)
                 },
             );
-            guard.face(wall, due, values);
+            wall_state.face(wall, due, values);
         }
     }
 }
 
-impl Guard {
+impl WallState {
     /// Begins a step from `values` in the lanes that are `due`.
     fn face(&mut self, wall: &Wall, due: &Lanes, values: &Lanes) {
         let nearer = |x: f64| if wall.high.level - x < x - wall.low.level { 1.0 } else { -1.0 };

@@ -12,21 +12,21 @@ use crate::proposal::Kernel;
 use crate::target::{State, Target};
 use mlmc_core::{Noise, SampleError};
 
-/// All that decides how a ladder moves.
+/// All that decides how a coupled chain moves.
 #[derive(Clone, Debug)]
 pub(crate) struct Rules {
-    /// The level of rung 0.
+    /// The coarsest level of the chain. A `height` counts levels from it.
     pub(crate) base: usize,
     pub(crate) kernel: Kernel,
     /// The β or the s of the kernel.
     pub(crate) step: f64,
-    /// The steps of each rung for one of the next.
+    /// The steps of each level for one of the next.
     pub(crate) subchains: Vec<usize>,
 }
 
-pub(crate) struct Ladder<'a> {
+pub(crate) struct CoupledChain<'a> {
     target: &'a Target,
-    /// That of each rung.
+    /// The state of each level, from the base up.
     pub(crate) states: Vec<State>,
     candidate: State,
     pub(crate) noise: Noise,
@@ -35,7 +35,7 @@ pub(crate) struct Ladder<'a> {
     pub(crate) has_ruled_out: bool,
 }
 
-/// One step of the top rung.
+/// One step of the top level.
 pub(crate) struct Observation {
     /// The chance that its proposal had.
     pub(crate) acceptance: f64,
@@ -57,12 +57,12 @@ fn chance(log_ratio: f64) -> f64 {
     if log_ratio < 0.0 { log_ratio.exp() } else { 1.0 }
 }
 
-fn log_ratio(state: &State, rung: usize) -> f64 {
-    state.fits[rung].log_likelihood - state.fits[rung - 1].log_likelihood
+fn log_ratio(state: &State, height: usize) -> f64 {
+    state.fits[height].log_likelihood - state.fits[height - 1].log_likelihood
 }
 
-impl<'a> Ladder<'a> {
-    /// Each of `states` has its fits up to its own rung.
+impl<'a> CoupledChain<'a> {
+    /// Each of `states` has its fits up to its own level.
     pub(crate) fn new(target: &'a Target, states: Vec<State>, noise: Noise) -> Self {
         Self { target, states, candidate: State::default(), noise, work: 0.0, has_ruled_out: false }
     }
@@ -86,55 +86,55 @@ impl<'a> Ladder<'a> {
         Ok(acceptance)
     }
 
-    /// Runs the subchain below `rung`, and returns the chance of the state that it offers.
-    fn offer(&mut self, rules: &Rules, rung: usize) -> Result<f64, SampleError> {
-        for _ in 0..rules.subchains[rung - 1] {
-            self.step(rules, rung - 1)?;
+    /// Runs the subchain below `height`, and returns the chance of the state that it offers.
+    fn offer(&mut self, rules: &Rules, height: usize) -> Result<f64, SampleError> {
+        for _ in 0..rules.subchains[height - 1] {
+            self.step(rules, height - 1)?;
         }
         // A state that came down from above, and has not moved since, has its fit.
-        if self.states[rung - 1].fits.len() == rung {
-            self.work += self.target.fit(rules.base + rung, &mut self.states[rung - 1])?;
+        if self.states[height - 1].fits.len() == height {
+            self.work += self.target.fit(rules.base + height, &mut self.states[height - 1])?;
         }
-        Ok(chance(log_ratio(&self.states[rung - 1], rung) - log_ratio(&self.states[rung], rung)))
+        Ok(chance(log_ratio(&self.states[height - 1], height) - log_ratio(&self.states[height], height)))
     }
 
-    fn decide(&mut self, rung: usize, acceptance: f64) {
+    fn decide(&mut self, height: usize, acceptance: f64) {
         if self.noise.uniform() < acceptance {
-            self.states.swap(rung - 1, rung);
+            self.states.swap(height - 1, height);
         }
     }
 
-    fn step(&mut self, rules: &Rules, rung: usize) -> Result<(), SampleError> {
-        if rung == 0 {
+    fn step(&mut self, rules: &Rules, height: usize) -> Result<(), SampleError> {
+        if height == 0 {
             return self.move_base(rules.base, &rules.kernel, rules.step).map(drop);
         }
-        let acceptance = self.offer(rules, rung)?;
-        self.decide(rung, acceptance);
+        let acceptance = self.offer(rules, height)?;
+        self.decide(height, acceptance);
         Ok(())
     }
 
-    /// Takes so many `steps` of the top rung.
+    /// Takes so many `steps` of the top level.
     pub(crate) fn skip(&mut self, rules: &Rules, steps: usize) -> Result<(), SampleError> {
         (0..steps).try_for_each(|_| self.step(rules, self.states.len() - 1))
     }
 
     /// Takes one, and writes what was `seen`.
     pub(crate) fn observe(&mut self, rules: &Rules, seen: &mut Observation) -> Result<(), SampleError> {
-        let rung = self.states.len() - 1;
-        if rung == 0 {
+        let height = self.states.len() - 1;
+        if height == 0 {
             seen.acceptance = self.move_base(rules.base, &rules.kernel, rules.step)?;
             seen.fine.copy_from_slice(&self.states[0].fits[0].quantities);
             return Ok(());
         }
-        seen.acceptance = self.offer(rules, rung)?;
-        let (offered, held) = (&self.states[rung - 1], &self.states[rung]);
-        let pairs = offered.fits[rung].quantities.iter().zip(&held.fits[rung].quantities);
+        seen.acceptance = self.offer(rules, height)?;
+        let (offered, held) = (&self.states[height - 1], &self.states[height]);
+        let pairs = offered.fits[height].quantities.iter().zip(&held.fits[height].quantities);
         for (fine, (offered, held)) in seen.fine.iter_mut().zip(pairs) {
             *fine = offered + (1.0 - seen.acceptance) * (held - offered);
         }
-        seen.coarse.copy_from_slice(&offered.fits[rung - 1].quantities);
-        seen.log_ratio = log_ratio(offered, rung);
-        self.decide(rung, seen.acceptance);
+        seen.coarse.copy_from_slice(&offered.fits[height - 1].quantities);
+        seen.log_ratio = log_ratio(offered, height);
+        self.decide(height, seen.acceptance);
         Ok(())
     }
 }

@@ -22,7 +22,7 @@ pub(crate) enum Derived {
 
 /// An observable, as a point has it.
 #[derive(Clone, Debug)]
-pub(crate) struct Gauge {
+pub(crate) struct Observed {
     pub(crate) reading: Reading,
     /// Of each component, if it is linear.
     pub(crate) weights: Option<Vec<f64>>,
@@ -30,20 +30,20 @@ pub(crate) struct Gauge {
 
 /// Who is shown a bridge, and by which number they know it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Viewer {
+pub(crate) enum Observer {
     Wall(usize),
     Functional(usize),
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Bridge {
-    pub(crate) gauge: Gauge,
+    pub(crate) observed: Observed,
     pub(crate) draw: BridgeDraw,
-    pub(crate) viewer: Viewer,
+    pub(crate) observer: Observer,
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Sight {
+pub(crate) struct Monitoring {
     pub(crate) dimension: usize,
     pub(crate) derived: Vec<Derived>,
     /// Whether the functional is shown the first derived number, and not the state.
@@ -56,14 +56,14 @@ pub(crate) struct Sight {
     pub(crate) bridges: Vec<Bridge>,
     /// Whether one output may depend on several bridges.
     pub(crate) has_joint_bridges: bool,
-    pub(crate) laws: Vec<(Gauge, LastLaw)>,
+    pub(crate) laws: Vec<(Observed, LastLaw)>,
     /// Whether the laws are all that the functional needs, so that the last step is never taken.
     pub(crate) ends_at_laws: bool,
     /// The row of memory that stops a path.
     pub(crate) stop_row: Option<usize>,
 }
 
-impl Sight {
+impl Monitoring {
     /// For `functional` on states of this `dimension`, or on their sum with `weights`, with walls on these components.
     pub(crate) fn new(
         functional: &dyn Functional,
@@ -73,7 +73,7 @@ impl Sight {
     ) -> Result<Self, ParameterError> {
         let watch = functional.watch();
         let list = Watchlist::from(watch);
-        let mut sight = Self {
+        let mut monitoring = Self {
             dimension,
             shows_derived: weights.is_some(),
             has_start: watch != Watch::End,
@@ -86,7 +86,8 @@ impl Sight {
             dates: list.dates,
             ..Self::default()
         };
-        let shown = weights.map(|weights| sight.gauge(&Quantity::Linear(weights.to_vec()))).transpose()?;
+        let shown =
+            weights.map(|weights| monitoring.resolve(&Quantity::Linear(weights.to_vec()))).transpose()?;
         let shown_dimension = if shown.is_some() { 1 } else { dimension };
         let misfit = || {
             let value = format!("for states of dimension {}", functional.inputs());
@@ -98,22 +99,22 @@ impl Sight {
         if functional.inputs() != shown_dimension {
             return Err(misfit());
         }
-        let mut gauge = |quantity: &Quantity| match (quantity, &shown) {
+        let mut resolve = |quantity: &Quantity| match (quantity, &shown) {
             (Quantity::Shown, Some(shown)) => Ok(shown.clone()),
             (Quantity::Shown, None) if dimension > 1 => Err(misfit()),
-            _ => sight.gauge(quantity),
+            _ => monitoring.resolve(quantity),
         };
 
         let mut bridges = Vec::new();
         for (index, &component) in walls.iter().enumerate() {
-            let gauge = gauge(&Quantity::Component(component))?;
-            bridges.push(Bridge { gauge, draw: BridgeDraw::Exponential, viewer: Viewer::Wall(index) });
+            let observed = resolve(&Quantity::Component(component))?;
+            bridges.push(Bridge { observed, draw: BridgeDraw::Exponential, observer: Observer::Wall(index) });
         }
         for (index, (observable, draw)) in list.bridges.iter().enumerate() {
             bridges.push(Bridge {
-                gauge: gauge(&observable.0)?,
+                observed: resolve(&observable.0)?,
                 draw: *draw,
-                viewer: Viewer::Functional(index),
+                observer: Observer::Functional(index),
             });
         }
         let mut laws = Vec::new();
@@ -125,32 +126,32 @@ impl Sight {
                     "linear for a smoothed last step",
                 ));
             }
-            laws.push((gauge(&observable.0)?, *law));
+            laws.push((resolve(&observable.0)?, *law));
         }
         if let Some(row) = list.stop_row.filter(|&row| row >= functional.memory()) {
             return Err(ParameterError::new("stopping row", row, "a row of the functional's memory"));
         }
-        Ok(Self { bridges, laws, ..sight })
+        Ok(Self { bridges, laws, ..monitoring })
     }
 
-    fn gauge(&mut self, quantity: &Quantity) -> Result<Gauge, ParameterError> {
+    fn resolve(&mut self, quantity: &Quantity) -> Result<Observed, ParameterError> {
         let next = Reading::Derived(self.derived.len());
         Ok(match quantity {
-            Quantity::Shown => return self.gauge(&Quantity::Component(0)),
+            Quantity::Shown => return self.resolve(&Quantity::Component(0)),
             &Quantity::Component(index) => {
                 ParameterError::check_count("component", index, 0..=self.dimension - 1)?;
                 let weights = (0..self.dimension).map(|other| f64::from(other == index)).collect();
-                Gauge { reading: Reading::Component(index), weights: Some(weights) }
+                Observed { reading: Reading::Component(index), weights: Some(weights) }
             }
             Quantity::Linear(weights) => {
                 ParameterError::check_length("weights", weights.len(), self.dimension)?;
                 weights.iter().try_for_each(|&weight| Domain::Finite.check("weights", weight).map(drop))?;
                 self.derived.push(Derived::Linear(weights.clone()));
-                Gauge { reading: next, weights: Some(weights.clone()) }
+                Observed { reading: next, weights: Some(weights.clone()) }
             }
             Quantity::Function(function) => {
                 self.derived.push(Derived::Function(function.clone()));
-                Gauge { reading: next, weights: None }
+                Observed { reading: next, weights: None }
             }
         })
     }
@@ -167,11 +168,12 @@ impl Sight {
 
     /// Whether paths that are watched as `other` says take the same steps and draws.
     pub(crate) fn is_like(&self, other: &Self) -> bool {
-        let draws = |sight: &Self| {
-            sight.bridges.iter().map(|bridge| (bridge.draw, bridge.viewer)).collect::<Vec<_>>()
+        let draws = |monitoring: &Self| {
+            monitoring.bridges.iter().map(|bridge| (bridge.draw, bridge.observer)).collect::<Vec<_>>()
         };
-        let shape =
-            |sight: &Self| (sight.dimension, sight.follows_steps(), sight.laws.len(), sight.ends_at_laws);
+        let shape = |monitoring: &Self| {
+            (monitoring.dimension, monitoring.follows_steps(), monitoring.laws.len(), monitoring.ends_at_laws)
+        };
         self.dates == other.dates && draws(self) == draws(other) && shape(self) == shape(other)
     }
 }

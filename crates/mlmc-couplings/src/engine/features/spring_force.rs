@@ -7,7 +7,7 @@ use crate::engine::stride::Stride;
 use crate::mask::{assign_rows, fill};
 use sde_core::{Lanes, When};
 
-pub(crate) struct Tension<'a> {
+pub(crate) struct SpringForce<'a> {
     spring: &'a Spring,
     /// Of the fine path and the coarse one.
     pub(crate) log_weights: [Lanes; 2],
@@ -19,7 +19,7 @@ pub(crate) struct Tension<'a> {
     middle: Vec<Lanes>,
 }
 
-impl<'a> Tension<'a> {
+impl<'a> SpringForce<'a> {
     pub(crate) fn new(spring: &'a Spring) -> Self {
         let rows = vec![Lanes::ZERO; spring.factors()];
         let pushes = [rows.clone(), rows.clone()];

@@ -4,7 +4,7 @@ use crate::DriftShift;
 use mlmc_math::{exp, ln};
 use sde_core::{Lanes, Noise};
 
-pub(crate) struct Tilt<'a> {
+pub(crate) struct ActiveShift<'a> {
     shift: &'a DriftShift,
     horizon: f64,
     piece: usize,
@@ -16,7 +16,7 @@ pub(crate) struct Tilt<'a> {
     pub(crate) durations: Vec<f64>,
 }
 
-impl<'a> Tilt<'a> {
+impl<'a> ActiveShift<'a> {
     pub(crate) fn new(shift: &'a DriftShift, horizon: f64) -> Self {
         let drifts: Vec<_> = shift.modes[0].drift.iter().copied().map(Lanes::splat).collect();
         Self { shift, horizon, piece: 0, moves: drifts.clone(), drifts, durations: vec![0.0; shift.pieces] }

@@ -1,7 +1,7 @@
 //! The pilot of each level: its subchain length, how fast it mixes, and states to start chains from.
 
+use crate::chains::{CoupledChain, Observation, Rules};
 use crate::diagnostics::{Agreement, worst};
-use crate::ladder::{Ladder, Observation, Rules};
 use crate::target::{State, Target};
 use crate::weights::Weights;
 use mlmc_core::{Error, Estimator, Hierarchy, Level, LevelSampler, Noise, SampleError};
@@ -16,7 +16,7 @@ const RELAXATIONS: f64 = 4.0;
 
 /// What the pilot of one level has found. Times are in its own steps.
 #[derive(Clone, Debug)]
-pub(crate) struct Rung {
+pub(crate) struct LevelPilot {
     /// States from its posterior, and how many independent ones they are worth.
     pub(crate) pool: Vec<State>,
     pub(crate) pool_size: f64,
@@ -24,7 +24,7 @@ pub(crate) struct Rung {
     pub(crate) step_cost: f64,
     /// The integrated autocorrelation time of the slowest function of the state.
     pub(crate) mixing_time: f64,
-    /// The same for forgetting the start, which takes longer as all the rungs' states must take their turn on the base.
+    /// The same for forgetting the start, which takes longer as all the levels' states must take their turn on the base.
     pub(crate) relaxation_time: f64,
     pub(crate) acceptance: f64,
     pub(crate) r_hat: f64,
@@ -34,9 +34,12 @@ pub(crate) struct Rung {
     pub(crate) weights: Option<Weights>,
 }
 
-/// A state from the pool of each of `rungs`.
-pub(crate) fn starts(rungs: &[Rung], noise: &mut Noise) -> Vec<State> {
-    rungs.iter().map(|rung| rung.pool[(noise.uniform() * rung.pool.len() as f64) as usize].clone()).collect()
+/// A state from the pool of each of `levels`.
+pub(crate) fn starts(levels: &[LevelPilot], noise: &mut Noise) -> Vec<State> {
+    levels
+        .iter()
+        .map(|measured| measured.pool[(noise.uniform() * measured.pool.len() as f64) as usize].clone())
+        .collect()
 }
 
 /// What pilots share: the threads, the limits and the noise.
@@ -54,9 +57,13 @@ impl<'a> Pilot<'a> {
     }
 
     /// One with noise of its own.
-    pub(crate) fn ladder(&mut self, states: Vec<State>) -> Ladder<'a> {
+    pub(crate) fn chain(&mut self, states: Vec<State>) -> CoupledChain<'a> {
         self.chains_begun += 1;
-        Ladder::new(self.target, states, Noise::new(self.estimator.pilot_key().block(self.chains_begun)))
+        CoupledChain::new(
+            self.target,
+            states,
+            Noise::new(self.estimator.pilot_key().block(self.chains_begun)),
+        )
     }
 
     /// Does `task` on each of some `chains` of `level`.
@@ -72,20 +79,24 @@ impl<'a> Pilot<'a> {
         self.estimator.prepare_each(&self.hierarchy, chains, located)
     }
 
-    /// The pilot of the level above `rungs`. Its subchain length is added to the `rules`.
-    pub(crate) fn next_rung(&mut self, rules: &mut Rules, rungs: &[Rung]) -> Result<Rung, Error> {
-        let below = &rungs[rungs.len() - 1];
-        let level = rules.base + rungs.len();
+    /// The pilot of the level above `levels`. Its subchain length is added to the `rules`.
+    pub(crate) fn next_level(
+        &mut self,
+        rules: &mut Rules,
+        levels: &[LevelPilot],
+    ) -> Result<LevelPilot, Error> {
+        let below = &levels[levels.len() - 1];
+        let level = rules.base + levels.len();
         let own_cost = self.target.cost(level);
         let subchain = best_subchain(below, own_cost);
         rules.subchains.push(subchain);
-        let more_states = (rungs.len() + 1) as f64 / rungs.len() as f64;
+        let more_states = (levels.len() + 1) as f64 / levels.len() as f64;
         let turn_time = more_states * below.relaxation_time / subchain as f64;
         let steps = ((RELAXATIONS * turn_time) as usize).next_multiple_of(LEAST_STEPS).max(LEAST_STEPS);
 
-        let mut trials: Vec<_> = (0..CHAINS).map(|_| Trial::new(self.ladder(Vec::new()))).collect();
-        self.each(level, &mut trials, |target, trial| trial.run(target, rules, rungs, steps))?;
-        self.work += trials.iter().map(|trial| trial.ladder.work).sum::<f64>();
+        let mut trials: Vec<_> = (0..CHAINS).map(|_| Trial::new(self.chain(Vec::new()))).collect();
+        self.each(level, &mut trials, |target, trial| trial.run(target, rules, levels, steps))?;
+        self.work += trials.iter().map(|trial| trial.coupled.work).sum::<f64>();
 
         let seen = || trials.iter().flat_map(|trial| &trial.seen);
         let weights = Weights::of(seen().map(|seen| seen.log_ratio).collect());
@@ -98,7 +109,7 @@ impl<'a> Pilot<'a> {
             Agreement::of(&trials.iter().map(series).collect::<Vec<_>>(), steps)
         };
         let terms: Vec<_> = (0..self.target.quantities()).map(of_correction).collect();
-        Ok(Rung {
+        Ok(LevelPilot {
             pool: trials.iter().flat_map(|trial| &trial.kept).cloned().collect(),
             pool_size: (0.5 * (CHAINS * steps) as f64 / relaxation_time)
                 .max(CHAINS as f64)
@@ -120,8 +131,8 @@ fn thinned_time(time: f64, n: usize) -> f64 {
     (1.0 + correlation) / (1.0 - correlation)
 }
 
-/// The steps of the rung `below` that give the least work for an independent state of a level with this `cost`.
-fn best_subchain(below: &Rung, cost: f64) -> usize {
+/// The steps of the level `below` that give the least work for an independent state of a level with this `cost`.
+fn best_subchain(below: &LevelPilot, cost: f64) -> usize {
     let work = |n: usize| (cost + n as f64 * below.step_cost) * thinned_time(below.mixing_time, n);
     let mut subchain = 1;
     while work(subchain + 1) < work(subchain) {
@@ -132,35 +143,35 @@ fn best_subchain(below: &Rung, cost: f64) -> usize {
 
 /// One chain of a pilot above the base.
 struct Trial<'a> {
-    ladder: Ladder<'a>,
+    coupled: CoupledChain<'a>,
     seen: Vec<Observation>,
     /// From its second half.
     kept: Vec<State>,
 }
 
 impl<'a> Trial<'a> {
-    fn new(ladder: Ladder<'a>) -> Self {
-        Self { ladder, seen: Vec::new(), kept: Vec::new() }
+    fn new(coupled: CoupledChain<'a>) -> Self {
+        Self { coupled, seen: Vec::new(), kept: Vec::new() }
     }
 
     fn run(
         &mut self,
         target: &Target,
         rules: &Rules,
-        rungs: &[Rung],
+        levels: &[LevelPilot],
         steps: usize,
     ) -> Result<(), SampleError> {
-        let ladder = &mut self.ladder;
-        ladder.states = starts(rungs, &mut ladder.noise);
-        let mut top = starts(&rungs[rungs.len() - 1..], &mut ladder.noise).swap_remove(0);
-        ladder.work += target.fit(rules.base + rungs.len(), &mut top)?;
-        ladder.states.push(top);
+        let coupled = &mut self.coupled;
+        coupled.states = starts(levels, &mut coupled.noise);
+        let mut top = starts(&levels[levels.len() - 1..], &mut coupled.noise).swap_remove(0);
+        coupled.work += target.fit(rules.base + levels.len(), &mut top)?;
+        coupled.states.push(top);
         for done in 1..=steps {
             let mut seen = Observation::new(target.quantities());
-            ladder.observe(rules, &mut seen)?;
+            coupled.observe(rules, &mut seen)?;
             self.seen.push(seen);
             if 2 * done > steps && done % (steps / LEAST_STEPS) == 0 {
-                self.kept.push(ladder.top().clone());
+                self.kept.push(coupled.top().clone());
             }
         }
         Ok(())
