@@ -3,6 +3,7 @@
 mod brownian;
 mod correlation;
 mod driver;
+mod exactness;
 mod grid;
 mod levy;
 mod model;
@@ -10,11 +11,13 @@ mod path;
 mod rows;
 mod scheme;
 mod stepper;
+mod stepping;
 mod vector;
 
 pub use brownian::BrownianPath;
 pub use correlation::Correlation;
 pub use driver::{Brownian, Driver};
+pub use exactness::Exactness;
 pub use grid::{Segment, TimeGrid};
 pub use levy::{Cgmy, Levy, NormalInverseGaussian, SmallJumps, VarianceGamma};
 pub use mlmc_math::{LANES, Lanes, ParameterError};
@@ -26,6 +29,7 @@ pub use model::{
 pub use nalgebra;
 pub use path::Path;
 pub use rows::{NoiseShape, RowModel, RowSde, SliceSde, Stratonovich, When};
-pub use scheme::{Candidate, Driven, Euler, Exact, Exactness, Milstein, Pointwise, Scheme, Stack, Uneven};
-pub use stepper::{Stepper, Stepping};
+pub use scheme::{Candidate, Driven, Euler, Exact, Milstein, Pointwise, Scheme, Stack, Uneven};
+pub use stepper::Stepper;
+pub use stepping::Stepping;
 pub use vector::{Components, Vector};

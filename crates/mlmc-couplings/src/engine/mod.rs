@@ -6,8 +6,10 @@
 //! | `monitoring` | what is watched along a path |
 //! | `track`, `set` | one path, and the fine, twin and coarse paths of a variant |
 //! | `bridges`, `last_step` | what a track shows between its points, and of its end |
+//! | `walls`, `halt` | the boundaries of one track, and its stop |
+//! | `step_rule` | how a lane chooses its own steps |
 //! | `clock` | how a step of level 0 is crossed: on the grid, or in each lane's own time |
-//! | `features` | one file for each option. Each acts on tracks, and knows no other |
+//! | `features` | one file for each option that acts on all tracks together. None knows another |
 //! | `singles` | a variant in single precision |
 //! | `walk` | the one loop over time |
 //!
@@ -16,6 +18,7 @@
 mod bridges;
 mod clock;
 mod features;
+mod halt;
 mod last_step;
 mod monitoring;
 mod paths;
@@ -24,16 +27,19 @@ mod sampler;
 mod set;
 mod setup;
 mod singles;
+mod step_rule;
 mod stride;
 mod track;
 mod variant;
 mod walk;
+mod walls;
 
-pub(crate) use clock::StepRule;
-pub(crate) use features::{Boundary, Spring, Stiffness, Wall};
+pub(crate) use features::{Spring, Stiffness};
 pub(crate) use monitoring::Monitoring;
 pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};
 pub(crate) use singles::fits_singles;
+pub(crate) use step_rule::StepRule;
 pub(crate) use variant::{Dynamics, Facts, RandomStart, StepEach, Variant};
 pub(crate) use walk::Walk;
+pub(crate) use walls::{Boundary, Wall};

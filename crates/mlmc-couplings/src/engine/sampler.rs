@@ -1,8 +1,8 @@
 //! A coupling without its types, as a level sampler.
 
-use super::clock::StepRule;
 use super::setup::{MAX_FINE_STEPS, Setup};
 use super::singles::Singles;
+use super::step_rule::StepRule;
 use super::variant::Dynamics;
 use super::walk::Walk;
 use crate::jumps::JumpLaw;

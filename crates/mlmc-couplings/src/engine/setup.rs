@@ -1,7 +1,7 @@
 //! What all the variants of a coupling share.
 
-use super::clock::StepRule;
 use super::features::Spring;
+use super::step_rule::StepRule;
 use crate::DriftShift;
 use mlmc_core::Hierarchy;
 use sde_core::{ParameterError, TimeGrid};

@@ -1,12 +1,13 @@
 //! One path, for a set of lanes, and all that watches it.
 
 use super::bridges::{Bridges, Piece};
-use super::features::{Halt, Walls};
+use super::halt::Halt;
 use super::last_step::LastStep;
 use super::monitoring::{Monitoring, Observer};
 use super::point::Point;
 use super::stride::Stride;
 use super::variant::{Dynamics, Facts};
+use super::walls::Walls;
 use crate::functional::Times;
 use crate::mask::{ALL, assign_rows, fill};
 use crate::{Functional, Step, StepKind};

@@ -1,8 +1,8 @@
 //! One equation with its functional, and how the engine sees it without its types.
 
-use super::features::Wall;
 use super::monitoring::Monitoring;
 use super::stride::sum_steps;
+use super::walls::Wall;
 use crate::Functional;
 use crate::jumps::JumpLaw;
 use sde_core::{Driver, Lanes, Noise, Scheme};

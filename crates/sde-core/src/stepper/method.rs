@@ -4,9 +4,8 @@ use super::domain::{Bounds, Truncated};
 use super::noise::Terms;
 use super::shape::Trial;
 use super::step::{Coefficients, Step};
-use super::stepping::Stepping;
 use super::{explicit, exponential, implicit};
-use crate::{Candidate, Lanes, NoiseShape, ParameterError, When};
+use crate::{Candidate, Lanes, NoiseShape, ParameterError, Stepping, When};
 use mlmc_math::with_scratch;
 
 /// What drawing and watching a step cost, in evaluations of a coefficient.

@@ -8,12 +8,11 @@ mod method;
 mod noise;
 mod shape;
 mod step;
-mod stepping;
-
-pub use stepping::Stepping;
 
 use crate::scheme::check_start;
-use crate::{Brownian, Candidate, Lanes, NoiseShape, ParameterError, RowModel, Scheme, Uneven, When};
+use crate::{
+    Brownian, Candidate, Lanes, NoiseShape, ParameterError, RowModel, Scheme, Stepping, Uneven, When,
+};
 use domain::Bounds;
 use method::Method;
 

@@ -1,10 +1,7 @@
 //! One step under way, and the model as a step sees it.
 
-use crate::{Lanes, NoiseShape, RowModel, When};
+use crate::{Lanes, NoiseShape, RowModel, Stepping, When};
 
-/// A step evaluates its coefficients this share of itself inside its ends, so that one which ends where a coefficient
-/// jumps sees only its own side.
-pub(super) const INSET: f64 = 1e-7;
 /// The step of a one-sided difference, as a fraction of a component's size.
 const DIFFERENCE_STEP: f64 = 1.0 / 16_777_216.0;
 /// The size of a component that is 0 and at rest.
@@ -52,7 +49,7 @@ impl Step<'_> {
     /// Runs `task` with the time a `share` of the way through the step.
     #[inline]
     pub(super) fn at<T>(&self, share: f64, task: impl FnOnce(When<'_>) -> T) -> T {
-        let share = share.clamp(INSET, 1.0 - INSET);
+        let share = share.clamp(Stepping::INSET, 1.0 - Stepping::INSET);
         match self.start {
             When::Same(start) => task(When::Same(start + share * self.size[0])),
             When::Each(starts) => {

@@ -5,9 +5,6 @@ mod follower;
 mod grid;
 mod own;
 mod rounds;
-mod rule;
-
-pub(crate) use rule::StepRule;
 
 use super::paths::Paths;
 use super::setup::Setup;

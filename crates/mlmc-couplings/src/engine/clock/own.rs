@@ -1,12 +1,12 @@
 //! The clock of paths that choose their own steps (Fang and Giles, 2020).
 
 use super::follower::Follower;
-use super::rule::StepRule;
 use crate::clocks::Clocks;
 use crate::engine::last_step::LastStep;
 use crate::engine::paths::Paths;
 use crate::engine::set::Side;
 use crate::engine::setup::Setup;
+use crate::engine::step_rule::StepRule;
 use crate::engine::stride::{BaseStep, BridgeNoise};
 use crate::mask::{ALL, bits, choose, mask};
 use mlmc_core::{Level, SampleError, check_limits};
@@ -73,23 +73,23 @@ impl<'a> OwnClock<'a> {
     ) -> Result<(), SampleError> {
         let end = base.span.end();
         let monitoring = &paths.sets[0].fine.facts.monitoring;
-        let mut must_foresee = base.is_last && !monitoring.laws.is_empty();
+        let mut needs_laws = base.is_last && !monitoring.laws.is_empty();
         self.clocks.time = Lanes::splat(base.span.start);
         self.clocks.legs.iter_mut().for_each(|leg| leg.due = *ALL);
         self.rejoin(paths);
-        while must_foresee || self.clocks.time.iter().any(|&time| time < end) {
+        while needs_laws || self.clocks.time.iter().any(|&time| time < end) {
             check_limits(LANES as f64)?;
             self.ticks += 1.0;
             self.sides.iter().for_each(|&side| self.begin_step(side, base.span.size, end, paths));
 
             // Lanes whose legs are both on their last step wait for the rest, so that all work out the laws of their ends together.
             let mut waiting = Lanes::ZERO;
-            if must_foresee {
+            if needs_laws {
                 let (first, last) = (&self.clocks.legs[0], &self.clocks.legs[self.sides.len() - 1]);
                 waiting.set(|lane| mask(first.until[lane].min(last.until[lane]) >= end));
                 if bits(&waiting) == u64::MAX {
                     self.find_last_laws(paths, end);
-                    (must_foresee, waiting) = (false, Lanes::ZERO);
+                    (needs_laws, waiting) = (false, Lanes::ZERO);
                 }
             }
             self.tick(&waiting, paths, noise);

@@ -1,16 +1,11 @@
-//! The options of a coupling at work.
+//! The options of a coupling that act on all the paths of a set of lanes together.
 
 mod arrivals;
-mod halt;
 mod shift;
 mod spring;
 mod spring_force;
-mod walls;
 
 pub(super) use arrivals::Arrivals;
-pub(super) use halt::Halt;
 pub(super) use shift::ActiveShift;
 pub(crate) use spring::{Spring, Stiffness};
 pub(super) use spring_force::SpringForce;
-pub(super) use walls::Walls;
-pub(crate) use walls::{Boundary, Wall};

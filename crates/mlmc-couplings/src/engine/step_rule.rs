@@ -1,6 +1,6 @@
 //! How a lane chooses its step on level 0. Level l divides that by the refinement l times.
 
-use crate::engine::track::Track;
+use super::track::Track;
 use crate::field::Field;
 use mlmc_math::with_scratch;
 use sde_core::{Lanes, When};

@@ -36,11 +36,12 @@ impl Stepping {
         Self::RungeKutta,
     ];
 
-    /// What share of a step inside its ends the coefficients are evaluated.
+    /// A step evaluates its coefficients this share of itself inside its ends, so that one which ends where a coefficient
+    /// jumps sees only its own side.
     #[doc(hidden)]
-    pub const INSET: f64 = super::step::INSET;
+    pub const INSET: f64 = 1e-7;
 
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Euler => "euler",
             Self::Milstein => "milstein",
