@@ -1,5 +1,7 @@
-use crate::PILOT_STREAM;
-use mlmc_core::{Batch, Hierarchy, Key, Level, LevelSampler, Moments, Noise, ParameterError, SampleError};
+use crate::streams::Stream;
+use mlmc_core::{
+    Batch, Hierarchy, Key, Level, LevelSampler, Moments, Noise, ParameterError, SampleError, plan,
+};
 use mlmc_math::Domain;
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
@@ -35,6 +37,8 @@ pub struct ControlVariate<S> {
     /// The limit of E g, or nothing if every term of g has mean 0.
     limit: Option<f64>,
     pilot_samples: usize,
+    /// Pilots may run later on any thread, where the plan cannot give it.
+    key: Key,
     fits: Mutex<HashMap<Level, Fit>>,
 }
 
@@ -65,13 +69,27 @@ impl<S: LevelSampler> ControlVariate<S> {
     fn new(sampler: S, limit: Option<f64>) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 2..=2)?;
         let pilot_samples = (8 * sampler.hierarchy().lanes).max(64);
-        Ok(Self { sampler, limit, pilot_samples, fits: Mutex::default() })
+        Ok(Self { sampler, limit, pilot_samples, key: Stream::Control.key(), fits: Mutex::default() })
     }
 
     /// Sets the size of each pilot. With n samples the variance is about 1 + 1/n times the least.
     pub fn pilot_samples(self, samples: usize) -> Result<Self, ParameterError> {
         let pilot_samples = ParameterError::check_count("pilot_samples", samples, 2..=1 << 24)?;
         Ok(Self { pilot_samples, fits: Mutex::default(), ..self })
+    }
+
+    /// Runs the first pilot now, as an entry of the [plan](mlmc_core::plan), so that a resumed run does not repeat it. That is the
+    /// only pilot for a known mean. A failure is left for the run to report.
+    pub fn fitted(mut self) -> Self {
+        let level = Level::new(0);
+        let found = plan::try_find("control", || self.fit(level).map(|fit| (fit.coefficient, fit.bound)));
+        if let Ok((coefficient, bound)) = found {
+            self.fits
+                .get_mut()
+                .unwrap_or_else(PoisonError::into_inner)
+                .insert(level, Fit { coefficient, bound });
+        }
+        self
     }
 
     /// The λ of `level`, from a pilot that runs the first time it is needed.
@@ -99,7 +117,7 @@ impl<S: LevelSampler> ControlVariate<S> {
 
     fn pilot(&self, level: Level) -> Result<Fit, SampleError> {
         let mut pilot = Batch::new(level, self.pilot_samples, 2);
-        let mut noise = Noise::new(Key::new(1).stream(PILOT_STREAM).block(level.index() as u64));
+        let mut noise = Noise::new(self.key.block(level.index() as u64));
         if let Err(error) = self.sampler.sample(level, &mut noise, &mut pilot) {
             let cause = format!("in the control variate's pilot, {error}");
             return Err(if error.is_unstable() {

@@ -15,8 +15,7 @@ mod nested;
 mod pilots;
 mod shift;
 mod stopping;
-
-use mlmc_core::PILOT_STREAM;
+mod streams;
 
 pub use antithetic::Antithetic;
 pub use control::ControlVariate;
@@ -34,8 +33,3 @@ pub use nested::Nested;
 pub use shift::DriftShift;
 pub use stopping::{OptimalStopping, Reward, RewardFn};
 pub use {mlmc_core, mlmc_math, sde_core};
-
-/// Whether a limit or a signal has ended the pilots on this thread.
-fn is_cut_short() -> bool {
-    mlmc_core::check_limits(0.0).is_err()
-}

@@ -1,15 +1,9 @@
-//! Turns the options into a coupling, with the pilots that they call for.
+//! Checks the options, and turns them into a variant and a setup that no pilot has tuned yet.
 
-use super::combinations::{self, allows_twin, spring_needs_own_clock};
+use super::combinations;
 use super::options::{Options, Request};
-use super::sampler::Coupling;
 use crate::Functional;
-use crate::engine::{
-    Dynamics, Facts, Monitoring, Setup, Spring, StepEach, StepRule, Stiffness, Variant, fits_singles,
-};
-use crate::pilots::choice::{Choice, Freedom, Trial, choose};
-use crate::pilots::scan::Scan;
-use crate::pilots::{shift, weights};
+use crate::engine::{Facts, Monitoring, Setup, StepEach, Variant};
 use mlmc_core::Hierarchy;
 use sde_core::{Driver, ParameterError, Scheme, TimeGrid};
 
@@ -17,8 +11,6 @@ use sde_core::{Driver, ParameterError, Scheme, TimeGrid};
 const SCOUT_WORK: f64 = 262_144.0;
 /// Times closer than this share of the horizon are one.
 const SAME_TIME: f64 = 1e-12;
-/// The cost of a candidate, times the dimension, that takes as long as one plain step.
-const UNIT_COST: f64 = 8.0;
 
 /// Checks the options, and makes one variant of them.
 pub(super) fn variant<S: Scheme, F: Functional>(
@@ -60,49 +52,15 @@ fn facts(
     })
 }
 
-pub(super) fn coupling<S: Scheme, F: Functional>(
-    mut variant: Variant<S, F>,
-    mut options: Options,
-    is_exact: bool,
-) -> Result<Coupling<S, F>, ParameterError> {
-    let candidates = variant.scheme.candidates(&options.start, options.horizon);
-    let is_exact = is_exact || options.horizon == 0.0;
-    // Only a scheme with candidates evaluates its coefficients inside its steps, and so gains from landing on their jumps.
-    let scan = (!options.is_autonomous && !is_exact)
-        .then(|| Scan::new(&variant, options.horizon, !candidates.is_empty()));
-    let mut setup = setup(&variant.facts, &options, scan.as_ref(), is_exact)?;
-
-    let mut candidate = None;
-    if !candidates.is_empty() {
-        let freedom = freedom(&variant, &options, variant.step_each.is_some());
-        let choice = choose(&candidates, &setup, freedom, &mut |candidate, setup| {
-            variant.scheme.adopt(candidate);
-            Trial::run(&variant, setup)
-        })?;
-        variant.scheme.adopt(&choice.candidate);
-        candidate = Some(choice.candidate);
-        adopt(&choice, &mut options, &mut setup)?;
-    }
-    // Whatever looks between the steps, or cuts them, has order 1.
-    let is_plain = !variant.facts.monitoring.follows_steps() && variant.facts.monitoring.laws.is_empty();
-    let order = if is_plain { variant.scheme.weak_order() } else { variant.scheme.weak_order().min(1.0) };
-    setup.weak_order = variant.driver.weak_order().map_or(order, |own| own.min(order));
-
-    tune(&variant, &options, &mut setup)?;
-    setup.fits_singles = fits_singles(&variant);
-    setup.hierarchy.resolved_from = scan.map_or(0, |scan| scan.first_resolving_level(&setup));
-    Ok(Coupling { variants: vec![variant], setup, candidate })
-}
-
-/// The setup before any pilot but the `scan`.
-fn setup(
+/// The setup whose steps also land on these `jumps` of the coefficients.
+pub(super) fn setup(
     facts: &Facts,
     options: &Options,
-    scan: Option<&Scan>,
+    jumps: &[f64],
     is_exact: bool,
 ) -> Result<Setup, ParameterError> {
     let mut landings = facts.monitoring.dates.clone();
-    for &time in options.landings.iter().chain(scan.iter().flat_map(|scan| &scan.jumps)) {
+    for &time in options.landings.iter().chain(jumps) {
         let place = landings.partition_point(|&other| other < time);
         let before = place.checked_sub(1).map_or(0.0, |before| landings[before]);
         let after = landings.get(place).copied().unwrap_or(options.horizon);
@@ -129,65 +87,4 @@ fn setup(
     };
     setup.use_steps(options.steps.unwrap_or(1))?;
     Ok(setup)
-}
-
-fn freedom(dynamics: &dyn Dynamics, options: &Options, can_step_each: bool) -> Freedom {
-    let monitoring = &dynamics.facts().monitoring;
-    let with_spring = Options { spring: Request::Auto, ..options.clone() };
-    let fits_spring = combinations::check(&with_spring, monitoring).is_ok()
-        && (can_step_each || !spring_needs_own_clock(options, monitoring));
-    // The inverse of the noise takes as many evaluations as its size squared.
-    const LARGEST_SPRUNG: usize = 64;
-    let is_invertible = || monitoring.dimension <= LARGEST_SPRUNG && Spring::suits(dynamics);
-    Freedom {
-        given_steps: options.steps,
-        may_twin: allows_twin(options) && !options.forbids_twin,
-        may_spring: fits_spring && !options.forbids_spring && is_invertible(),
-        dimension: monitoring.dimension,
-    }
-}
-
-fn adopt(choice: &Choice, options: &mut Options, setup: &mut Setup) -> Result<(), ParameterError> {
-    options.steps = Some(choice.steps);
-    if choice.is_chaotic && !options.spring.is_on() {
-        options.spring = Request::Auto;
-    }
-    setup.has_twin = choice.has_twin;
-    setup.hierarchy.work_unit = (choice.candidate.cost * options.start.len() as f64 / UNIT_COST).max(1.0);
-    setup.use_steps(choice.steps)
-}
-
-/// Runs the pilots of the spring, the weights, the step rule and the shift.
-fn tune(dynamics: &dyn Dynamics, options: &Options, setup: &mut Setup) -> Result<(), ParameterError> {
-    let (facts, steps) = (dynamics.facts(), options.steps.unwrap_or(1));
-    if options.spring.is_on() && !setup.is_exact {
-        let stiffness = if let Request::Given(stiffness) = &options.spring {
-            stiffness.clone()
-        } else {
-            Stiffness::Constant(0.0)
-        };
-        let mut spring = Spring::new(dynamics, stiffness)?;
-        spring.holds_push = setup.weak_order > 1.0;
-        setup.spring = Some(spring);
-        if spring_needs_own_clock(options, &facts.monitoring) {
-            setup.step_rule.get_or_insert(StepRule::Grid);
-        }
-        if matches!(options.spring, Request::Auto) {
-            weights::choose_spring(dynamics, setup, steps)?;
-        }
-    }
-    if setup.spring.is_some() || facts.jumps.as_ref().is_some_and(|law| law.has_weights()) {
-        weights::centre(dynamics, setup, options.centre);
-    }
-    if matches!(options.shift, Request::Auto) {
-        shift::apply_if_rare(
-            dynamics,
-            setup,
-            if setup.spring.is_some() { setup.grid.steps() } else { steps },
-        )?;
-    }
-    if setup.step_rule.is_some() {
-        setup.base_cost = weights::base_cost(dynamics, setup);
-    }
-    Ok(())
 }

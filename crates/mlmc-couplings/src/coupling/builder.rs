@@ -1,6 +1,6 @@
-use super::assembly;
 use super::options::{Options, Request};
 use super::sampler::Coupling;
+use super::{assembly, planning};
 use crate::engine::{RandomStart, StepEach, StepRule, Stiffness, Variant};
 use crate::{DriftShift, Field, Functional, Jumps};
 use sde_core::{Brownian, Components, Lanes, ParameterError, Scheme, Uneven, Vector};
@@ -167,14 +167,18 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
 
     /// Checks the options against each other, and runs any pilots.
     ///
+    /// Their choices are entries of the [plan](mlmc_core::plan): `scheme`, `spring`, `twin`, `steps` and `shift`. Each is there
+    /// only if the options leave it open, and one that does not suit is left to its pilot.
+    ///
     /// # Errors
     ///
     /// If a parameter is out of range, the functional does not fit the state, two options do not combine, or no spring
     /// holds the paths together.
     pub fn build(self) -> Result<Coupling<S, F>, ParameterError> {
         let is_exact = self.is_exact();
-        let variant = assembly::variant((self.scheme, self.functional, self.step_each), &self.options)?;
-        assembly::coupling(variant, self.options, is_exact)
+        let mut variant = assembly::variant((self.scheme, self.functional, self.step_each), &self.options)?;
+        let (setup, candidate) = planning::plan(&mut variant, &self.options, is_exact)?;
+        Ok(Coupling { variants: vec![variant], setup, candidate })
     }
 
     /// The variant of `base` that it describes, if that can be walked on the same noise.

@@ -1,16 +1,20 @@
 //! Derivatives of an expectation, from copies of its paths that have other parameters and the same noise.
 
 use super::builder::CouplingBuilder;
+use super::copies::Copies;
 use super::sampler::Coupling;
-use super::stencil::{Derivative, Kind, Term, WIDTH};
-use crate::{Functional, PILOT_STREAM, is_cut_short};
-use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
+use super::stencil::{Derivative, Kind, WIDTH};
+use crate::Functional;
+use crate::streams::{Stream, is_cut_short};
+use mlmc_core::{Batch, Level, LevelSampler, Moments, plan};
 use mlmc_math::Domain;
-use sde_core::{Noise, ParameterError, Scheme};
+use sde_core::{LANES, ParameterError, Scheme};
 
 /// About the relative error of the differences, rounding included.
 const RESOLUTION: f64 = 2e-7;
 const PILOT_SAMPLES: usize = 8192;
+/// A pilot keeps about this many values at a time.
+const BATCH_VALUES: usize = 1 << 20;
 
 /// A smaller one would be lost in the rounding of `value`.
 fn least_scale(value: f64) -> f64 {
@@ -65,55 +69,37 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
             Domain::Between(least_scale(Domain::Finite.check("parameter", value)?), 1e140)
                 .check("scale", derivative.scale)?;
         }
-        let mut coupling = make(parameters)?.build()?;
+        let base = make(parameters)?;
         if derivatives.is_empty() {
-            return Ok(coupling);
+            return base.build();
         }
         let moved = |parameter: usize, shift: f64| {
             let mut parameters = parameters.to_vec();
             parameters[parameter] += shift;
             make(&parameters)
         };
+        // A move out of a parameter's range is refused before any pilot has run.
+        let mut copies = Copies::new(&moved, derivatives.iter().flat_map(Derivative::stencil))?;
+        let mut coupling = base.build()?;
 
-        for derivative in derivatives.iter().filter(|derivative| derivative.kind == Kind::Pathwise) {
-            let error_over = |width: f64| {
-                let (parameter, shift) = (derivative.parameter, width * derivative.scale);
-                [derivative.stencil(), vec![(parameter, shift, -1.0 / shift)]].concat()
+        let checks = plan::try_find("derivatives", || {
+            let check = |derivative: &Derivative| {
+                check(&mut coupling, &mut copies, *derivative, parameters[derivative.parameter])
             };
-            // The wide moves are only a check, so one that leaves the parameter's range is no error.
-            let probes = [error_over(WIDTH), error_over(WIDTH / 8.0), derivative.stencil()];
-            if coupling.vary(&probes, moved).is_ok() && coupling.outputs_jump() {
-                coupling.setup.doubt(format!(
-                    "the outputs jump as parameter {} moves, which a pathwise derivative misses: smooth the functional, \
-                     or use `Derivative::difference`",
-                    derivative.parameter
-                ));
-            }
-        }
+            derivatives.iter().map(check).collect::<Result<Vec<_>, _>>()
+        })?;
         let mut derivatives = derivatives.to_vec();
-        for derivative in derivatives.iter_mut().filter(|derivative| derivative.kind != Kind::Pathwise) {
-            let least = least_scale(parameters[derivative.parameter]).max(1e-4 * derivative.scale);
-            loop {
-                coupling.vary(&[derivative.stencil(), derivative.roughness()], moved)?;
-                if !coupling.is_rough(derivative.unit()) {
-                    break;
-                }
-                if derivative.scale / 4.0 < least {
-                    let doubt = format!(
-                        "the expectation has a kink too near parameter {} for a difference to give its derivative",
-                        derivative.parameter
-                    );
-                    coupling.setup.doubt(doubt);
-                    break;
-                }
-                derivative.scale /= 4.0;
+        for (derivative, (scale, exists)) in derivatives.iter_mut().zip(checks) {
+            derivative.scale = scale;
+            if !exists {
+                coupling.setup.doubt(doubt_of(derivative));
             }
         }
         if is_cut_short() {
             let doubt = "a limit cut short the checks that the derivatives exist: allow more time or work";
             coupling.setup.doubt(doubt);
         }
-        coupling.vary(&derivatives.iter().map(Derivative::stencil).collect::<Vec<_>>(), moved)?;
+        copies.vary(&mut coupling, &derivatives.iter().map(Derivative::stencil).collect::<Vec<_>>())?;
         let units = [1.0].into_iter().chain(derivatives.iter().map(Derivative::unit));
         let count = coupling.variants[0].functional.outputs();
         coupling.setup.hierarchy = coupling
@@ -123,55 +109,87 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
             .resolution(RESOLUTION);
         Ok(coupling)
     }
+}
 
-    /// Replaces the variants by those that `stencils` need.
-    fn vary(
-        &mut self,
-        stencils: &[Vec<Term>],
-        moved: impl Fn(usize, f64) -> Result<CouplingBuilder<S, F>, ParameterError>,
-    ) -> Result<(), ParameterError> {
-        let mut moves = Vec::new();
-        let mut place = |&(parameter, shift, weight): &Term| {
-            let known = moves.iter().position(|&other| other == (parameter, shift));
-            moves.extend(known.is_none().then_some((parameter, shift)));
-            (1 + known.unwrap_or(moves.len() - 1), weight)
+/// The scale at which `derivative` is to be taken from `value`, and whether it then seems to exist.
+fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
+    coupling: &mut Coupling<S, F>,
+    copies: &mut Copies<'_, S, F>,
+    mut derivative: Derivative,
+    value: f64,
+) -> Result<(f64, bool), ParameterError> {
+    let level = Level::single(if coupling.setup.is_exact { 0 } else { 1 });
+    if derivative.kind == Kind::Pathwise {
+        let error_over = |width: f64| {
+            let (parameter, shift) = (derivative.parameter, width * derivative.scale);
+            [derivative.stencil(), vec![(parameter, shift, -1.0 / shift)]].concat()
         };
-        let stencils = stencils.iter().map(|stencil| stencil.iter().map(&mut place).collect()).collect();
-        let variants = moves.iter().map(|&(parameter, shift)| moved(parameter, shift)?.build_beside(self));
-        let variants = variants.collect::<Result<Vec<_>, _>>()?;
-        self.variants.splice(1.., variants);
-        self.setup.stencils = stencils;
-        Ok(())
+        // The wide moves are only a check, so one that leaves the parameter's range is no error.
+        let probes = [error_over(WIDTH), error_over(WIDTH / 8.0), derivative.stencil()];
+        let jumps = copies.vary(coupling, &probes).is_ok() && outputs_jump(coupling, level);
+        return Ok((derivative.scale, !jumps));
     }
+    let least = least_scale(value).max(1e-4 * derivative.scale);
+    loop {
+        copies.vary(coupling, &[derivative.stencil(), derivative.roughness()])?;
+        let is_smooth = !is_rough(coupling, level, derivative.unit());
+        if is_smooth || derivative.scale / 4.0 < least {
+            return Ok((derivative.scale, is_smooth));
+        }
+        derivative.scale /= 4.0;
+    }
+}
 
-    /// Whether `is_faulty` holds for a pilot's moments of any output, which are followed by those of its stencils. A
-    /// failure is left for the run to report.
-    fn pilot_finds<const N: usize>(&self, is_faulty: impl Fn([Moments; N]) -> bool) -> bool {
-        let level = Level::single(if self.setup.is_exact { 0 } else { 1 });
-        let count = self.variants[0].functional.outputs();
-        let mut batch = Batch::new(level, PILOT_SAMPLES, self.outputs());
-        let is_sampled =
-            self.sample(level, &mut Noise::new(Key::new(5).stream(PILOT_STREAM)), &mut batch).is_ok();
-        is_sampled
-            && (0..count).any(|output| {
-                is_faulty(std::array::from_fn(|stencil| Moments::of(batch.fine(stencil * count + output))))
-            })
+fn doubt_of(derivative: &Derivative) -> String {
+    let parameter = derivative.parameter;
+    match derivative.kind {
+        Kind::Pathwise => format!(
+            "the outputs jump as parameter {parameter} moves, which a pathwise derivative misses: smooth the functional, \
+             or use `Derivative::difference`"
+        ),
+        _ => format!(
+            "the expectation has a kink too near parameter {parameter} for a difference to give its derivative"
+        ),
     }
+}
 
-    /// Whether a difference quotient strays further from the pathwise derivative as it narrows, which only a jump
-    /// makes it do. The stencils must give those two errors and then the derivative.
-    fn outputs_jump(&self) -> bool {
-        self.pilot_finds(|[_, wide, narrow, derivative]| {
-            narrow.std_dev() > 1.5 * wide.std_dev() + 1e-3 * derivative.std_dev()
-        })
+/// Whether `is_faulty` holds for a pilot's moments of any output, which are followed by those of its stencils. A
+/// failure is left for the run to report.
+fn pilot_finds<const N: usize>(
+    sampler: &dyn LevelSampler,
+    level: Level,
+    is_faulty: impl Fn([Moments; N]) -> bool,
+) -> bool {
+    let outputs = sampler.outputs();
+    let length = (BATCH_VALUES / outputs).next_power_of_two().clamp(LANES, PILOT_SAMPLES);
+    let mut batch = Batch::new(level, length, outputs);
+    let mut moments = vec![Moments::default(); outputs];
+    let mut noise = Stream::Derivatives.noise();
+    for _ in 0..PILOT_SAMPLES / length {
+        if sampler.sample(level, &mut noise, &mut batch).is_err() {
+            return false;
+        }
+        for (output, moments) in moments.iter_mut().enumerate() {
+            moments.merge(&Moments::of(batch.fine(output)));
+        }
     }
+    let count = outputs / N;
+    (0..count).any(|output| is_faulty(std::array::from_fn(|stencil| moments[stencil * count + output])))
+}
 
-    /// Whether the second stencil, a derivative's roughness, is clearly more than a small part of the first.
-    fn is_rough(&self, unit: f64) -> bool {
-        self.pilot_finds(|[value, derivative, roughness]| {
-            let negligible =
-                0.005 * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + 1e-9 * value.mean().abs());
-            roughness.mean().abs() > 4.0 * roughness.std_error() + negligible
-        })
-    }
+/// Whether a difference quotient strays further from the pathwise derivative as it narrows, which only a jump
+/// makes it do. The stencils must give those two errors and then the derivative.
+fn outputs_jump(sampler: &dyn LevelSampler, level: Level) -> bool {
+    pilot_finds(sampler, level, |[_, wide, narrow, derivative]| {
+        narrow.std_dev() > 1.5 * wide.std_dev() + 1e-3 * derivative.std_dev()
+    })
+}
+
+/// Whether the second stencil, a derivative's roughness, is clearly more than a small part of the first.
+fn is_rough(sampler: &dyn LevelSampler, level: Level, unit: f64) -> bool {
+    pilot_finds(sampler, level, |[value, derivative, roughness]| {
+        let negligible =
+            0.005 * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + 1e-9 * value.mean().abs());
+        roughness.mean().abs() > 4.0 * roughness.std_error() + negligible
+    })
 }

@@ -3,9 +3,11 @@
 mod assembly;
 mod builder;
 mod combinations;
+mod copies;
 mod derivatives;
 mod differences;
 mod options;
+mod planning;
 mod sampler;
 mod stencil;
 

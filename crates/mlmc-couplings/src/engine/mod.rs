@@ -40,6 +40,6 @@ pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};
 pub(crate) use singles::fits_singles;
 pub(crate) use step_rule::StepRule;
-pub(crate) use variant::{Dynamics, Facts, RandomStart, StepEach, Variant};
+pub(crate) use variant::{Dynamics, Facts, RandomStart, StepEach, Tunable, Variant};
 pub(crate) use walk::Walk;
 pub(crate) use walls::{Boundary, Wall};

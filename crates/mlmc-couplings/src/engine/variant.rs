@@ -5,7 +5,7 @@ use super::stride::sum_steps;
 use super::walls::Wall;
 use crate::Functional;
 use crate::jumps::JumpLaw;
-use sde_core::{Driver, Lanes, Noise, Scheme};
+use sde_core::{Candidate, Driver, Lanes, Noise, Scheme};
 use std::fmt;
 use std::sync::Arc;
 
@@ -74,6 +74,33 @@ pub(crate) trait Dynamics: Sync {
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]);
     fn bridge_loadings(&self, weights: &[f64], t: f64, from: &[Lanes], to: &[Lanes], loadings: &mut [Lanes]);
     fn curvature_of(&self, weights: &[f64], t: f64, x: &[Lanes], curvature: &mut Lanes);
+}
+
+/// What the planning of a coupling needs of a [`Variant`] besides.
+pub(crate) trait Tunable: Dynamics {
+    /// As [`Scheme::candidates`].
+    fn candidates(&mut self, horizon: f64) -> Vec<Candidate>;
+    /// As [`Scheme::adopt`].
+    fn adopt(&mut self, candidate: &Candidate);
+    /// The lesser of those of the scheme and its driver.
+    fn weak_order(&self) -> f64;
+    /// Whether its lanes can take different steps.
+    fn can_step_each(&self) -> bool;
+}
+
+impl<S: Scheme, F: Functional> Tunable for Variant<S, F> {
+    fn candidates(&mut self, horizon: f64) -> Vec<Candidate> {
+        self.scheme.candidates(&self.facts.start, horizon)
+    }
+    fn adopt(&mut self, candidate: &Candidate) {
+        self.scheme.adopt(candidate);
+    }
+    fn weak_order(&self) -> f64 {
+        self.scheme.weak_order().min(self.driver.weak_order().unwrap_or(f64::INFINITY))
+    }
+    fn can_step_each(&self) -> bool {
+        self.step_each.is_some()
+    }
 }
 
 /// A [`Driver`] for each segment of a grid.

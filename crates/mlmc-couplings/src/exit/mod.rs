@@ -6,8 +6,8 @@ mod region;
 pub use region::{Ball, Cuboid, HalfSpace, Region};
 
 use crate::field::Field;
-use crate::{PILOT_STREAM, is_cut_short};
-use mlmc_core::{Batch, Depth, Error, Hierarchy, Key, Level, LevelSampler, SampleError};
+use crate::streams::{Stream, is_cut_short};
+use mlmc_core::{Batch, Depth, Error, Hierarchy, Level, LevelSampler, SampleError, plan};
 use mlmc_math::{Domain, with_scratch};
 use pool::{Pool, Stopped, Terms};
 use sde_core::{
@@ -166,13 +166,16 @@ impl<S: Uneven, R: Sync> FeynmanKacBuilder<S, R> {
         // Levels whose step is longer than the horizon would all be the same, and so seem to have converged.
         self.terms.step = step.min(horizon);
         let (mut sampler, level) = (FeynmanKac { problem: self, base_cost: 1.0 }, Level::new(0));
-        let mut pilot = Batch::new(level, LANES, 1);
-        match sampler.sample(level, &mut Noise::new(Key::new(4).stream(PILOT_STREAM)), &mut pilot) {
-            Ok(()) => sampler.base_cost = pilot.charged().unwrap_or(1.0) / LANES as f64,
-            // A run finds its own stable levels, and learns their cost from what they charge.
-            Err(error) if error.is_unstable() || is_cut_short() => {}
-            Err(error) => return Err(error.locate(level, 0)),
-        }
+        let cost = plan::try_find("path_cost", || {
+            let mut pilot = Batch::new(level, LANES, 1);
+            match sampler.sample(level, &mut Stream::Exit.noise(), &mut pilot) {
+                Ok(()) => Ok(pilot.charged().unwrap_or(1.0) / LANES as f64),
+                // A run finds its own stable levels, and learns their cost from what they charge.
+                Err(error) if error.is_unstable() || is_cut_short() => Ok(1.0),
+                Err(error) => Err(error.locate(level, 0)),
+            }
+        });
+        sampler.base_cost = cost?;
         Ok(sampler)
     }
 

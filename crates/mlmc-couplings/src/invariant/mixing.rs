@@ -1,7 +1,7 @@
 //! How fast the mean of an observable forgets where its paths began.
 
-use crate::PILOT_STREAM;
-use mlmc_core::{Batch, Error, Key, Level, LevelSampler, Moments, Noise, ParameterError};
+use crate::streams::Stream;
+use mlmc_core::{Batch, Error, Level, LevelSampler, Moments, ParameterError, plan};
 
 const PATHS: usize = 8192;
 const DATES: usize = 128;
@@ -13,6 +13,8 @@ const LARGE: f64 = 0.3;
 const CAUTION: f64 = 0.7;
 const MAX_STEPS: f64 = 524_288.0;
 
+type Recorder<'a> = dyn Fn(Vec<f64>) -> Result<Box<dyn LevelSampler + 'a>, Error> + 'a;
+
 /// A bound `size`·exp(−`rate`·(t − `time`)) on the error of the mean at t, from `time` on.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Relaxation {
@@ -22,18 +24,21 @@ pub(super) struct Relaxation {
 }
 
 impl Relaxation {
-    /// Doubles a pilot's horizon until its first half holds the whole relaxation. `recorder` makes a sampler of
-    /// the observable on the dates that it is given.
-    pub(super) fn measure<S: LevelSampler>(
-        recorder: impl Fn(Vec<f64>) -> Result<S, Error>,
-        step: f64,
-        given_rate: Option<f64>,
-    ) -> Result<Self, Error> {
+    /// `recorder` makes a sampler of the observable on the dates that it is given.
+    pub(super) fn find(recorder: &Recorder<'_>, step: f64, given_rate: Option<f64>) -> Result<Self, Error> {
+        let (rate, time, size) = plan::try_find("relaxation", || {
+            Self::measure(recorder, step, given_rate).map(|Self { rate, time, size }| (rate, time, size))
+        })?;
+        Ok(Self { rate, time, size })
+    }
+
+    /// Doubles a pilot's horizon until its first half holds the whole relaxation.
+    fn measure(recorder: &Recorder<'_>, step: f64, given_rate: Option<f64>) -> Result<Self, Error> {
         let mut horizon = given_rate.map_or(0.0, |rate| 12.0 / rate).max(DATES as f64 * step);
         while horizon <= MAX_STEPS * step {
             let gap = horizon / DATES as f64;
             let sampler = recorder((1..=DATES).map(|date| gap * date as f64).collect())?;
-            let (level, mut noise) = (Level::new(0), Noise::new(Key::new(3).stream(PILOT_STREAM)));
+            let (level, mut noise) = (Level::new(0), Stream::Mixing.noise());
             let mut paths = Batch::new(level, PATHS, DATES);
             sampler.sample(level, &mut noise, &mut paths).map_err(|error| error.locate(level, 0))?;
             if let Some(value) = (0..DATES).flat_map(|date| paths.fine(date)).find(|value| !value.is_finite())

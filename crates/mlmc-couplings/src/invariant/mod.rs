@@ -5,7 +5,7 @@ mod mixing;
 use crate::field::Field;
 use crate::{Coupling, CouplingBuilder, Functional, Jumps, Step, Watch};
 use mixing::Relaxation;
-use mlmc_core::Error;
+use mlmc_core::{Error, LevelSampler};
 use mlmc_math::Domain;
 use sde_core::{Components, Lanes, ParameterError, Uneven, Vector, When};
 
@@ -128,8 +128,8 @@ impl<S: Uneven<State = X> + Clone, X: Components + Clone> Invariant<S, X> {
         Domain::Positive.check("step", self.step)?;
         Domain::NonNegative.check("window", self.window)?;
         self.mixing_rate.map(|rate| Domain::Positive.check("mixing_rate", rate)).transpose()?;
-        let recorder = |dates| Ok(self.builder(dates, true)?.build()?);
-        let relaxation = Relaxation::measure(recorder, self.step, self.mixing_rate)?;
+        let recorder = |dates| Ok(Box::new(self.builder(dates, true)?.build()?) as Box<dyn LevelSampler>);
+        let relaxation = Relaxation::find(&recorder, self.step, self.mixing_rate)?;
 
         let burn_in = relaxation.time_to_reach(TRUNCATION_SHARE * eps).max(self.step);
         // Dates much closer than the mixing time would add nothing.

@@ -4,10 +4,10 @@
 //! variance of a path, a sum that starts on n steps has a work of about c·(w√n + Σ √(3·m·rₘ))², over m = n, 2n, …, where c
 //! is the cost of a step and w the weight of the base. The least of those wins.
 
-use crate::engine::{Dynamics, Setup, Walk};
-use crate::{PILOT_STREAM, is_cut_short};
-use mlmc_core::{Key, Level, Moments};
-use sde_core::{Candidate, LANES, Lanes, Noise, ParameterError};
+use crate::engine::{Dynamics, Setup, Tunable, Walk};
+use crate::streams::{Stream, is_cut_short};
+use mlmc_core::{Level, Moments};
+use sde_core::{Candidate, LANES, Lanes, ParameterError};
 
 /// A trial has this many sets of lanes, or fewer if they would take more steps than this.
 const MOST_SETS: u64 = 4;
@@ -43,7 +43,7 @@ const STEADY: f64 = 1.5;
 
 /// A candidate on some steps.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Trial {
+struct Trial {
     steps: u64,
     /// The largest r of any component or output. It is infinite after a blow-up.
     gap: f64,
@@ -52,13 +52,13 @@ pub(crate) struct Trial {
 }
 
 impl Trial {
-    pub(crate) fn run(dynamics: &dyn Dynamics, setup: &Setup) -> Self {
+    fn run(dynamics: &dyn Dynamics, setup: &Setup) -> Self {
         let (steps, monitoring) = (setup.grid.steps(), &dynamics.facts().monitoring);
         // Paths that stop short of their ends stop at different times.
         let components = if monitoring.ends_at_laws { 0 } else { monitoring.dimension };
         let outputs = dynamics.functional().outputs();
         let mut moments = vec![[Moments::default(); 2]; components + outputs];
-        let mut noise = Noise::new(Key::new(9).stream(PILOT_STREAM));
+        let mut noise = Stream::Trials.noise();
         let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
         let mut trial = Self { steps, gap: f64::INFINITY, size: f64::INFINITY };
         for _ in 0..(TRIAL_STEPS / steps).clamp(1, MOST_SETS) {
@@ -90,13 +90,14 @@ impl Trial {
     }
 }
 
-struct Entrant {
+/// A candidate with its trials so far, on ever more steps.
+struct Series {
     candidate: Candidate,
     has_twin: bool,
     trials: Vec<Trial>,
 }
 
-impl Entrant {
+impl Series {
     fn step_cost(&self) -> f64 {
         POINTS_COST + self.candidate.cost * if self.has_twin { TWIN_COST } else { 1.0 }
     }
@@ -135,9 +136,9 @@ impl Entrant {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Choice {
     pub(crate) candidate: Candidate,
-    pub(crate) has_twin: bool,
     pub(crate) steps: u64,
     /// Whether the paths part however short the steps, so that they need a spring.
     pub(crate) is_chaotic: bool,
@@ -145,43 +146,38 @@ pub(crate) struct Choice {
 
 /// What the user has left open.
 #[derive(Clone, Copy)]
-pub(crate) struct Freedom {
+pub(crate) struct Allowed {
     pub(crate) given_steps: Option<u64>,
     pub(crate) may_twin: bool,
     pub(crate) may_spring: bool,
-    pub(crate) dimension: usize,
 }
 
-/// `run` makes a trial of a candidate, of which there must be one or more.
+/// Tries `candidates`, of which there must be one or more. It leaves `variant` with any one of them.
 pub(crate) fn choose(
+    variant: &mut dyn Tunable,
     candidates: &[Candidate],
     setup: &Setup,
-    freedom: Freedom,
-    run: &mut dyn FnMut(&Candidate, &Setup) -> Trial,
+    allowed: Allowed,
 ) -> Result<Choice, ParameterError> {
-    let entrant = |&candidate: &Candidate| Entrant {
+    let dimension = variant.facts().start.len() as u64;
+    let begin = |&candidate: &Candidate| Series {
         candidate,
-        has_twin: setup.has_twin || (candidate.wants_twin && freedom.may_twin),
+        has_twin: setup.has_twin || (candidate.wants_twin && allowed.may_twin),
         trials: Vec::new(),
     };
-    let mut entrants: Vec<_> = candidates.iter().map(entrant).collect();
-    let first_steps = freedom.given_steps.unwrap_or(1);
-    let choice = |entrant: &Entrant, trial: usize, is_chaotic: bool| Choice {
-        candidate: entrant.candidate,
-        has_twin: entrant.has_twin,
+    let mut all: Vec<_> = candidates.iter().map(begin).collect();
+    let first_steps = allowed.given_steps.unwrap_or(1);
+    let choice = |series: &Series, trial: usize, is_chaotic: bool| Choice {
+        candidate: series.candidate,
         steps: first_steps << trial,
         is_chaotic,
     };
-    if entrants.len() == 1 {
-        return Ok(choice(&entrants[0], 0, false));
-    }
-    let (starts, last_steps) = match freedom.given_steps {
+    let (starts, last_steps) = match allowed.given_steps {
         Some(steps) => (1, (2 * steps).min(MOST_WORK)),
-        None => (usize::MAX, (MOST_WORK / freedom.dimension as u64).max(LEAST_STEPS)),
+        None => (usize::MAX, (MOST_WORK / dimension).max(LEAST_STEPS)),
     };
-    let winner = |entrants: &[Entrant]| {
-        let scores =
-            entrants.iter().enumerate().filter_map(|(place, entrant)| Some((entrant.best(starts)?, place)));
+    let winner = |all: &[Series]| {
+        let scores = all.iter().enumerate().filter_map(|(place, series)| Some((series.best(starts)?, place)));
         scores.min_by(|a, b| a.0.0.total_cmp(&b.0.0))
     };
 
@@ -190,38 +186,35 @@ pub(crate) fn choose(
     while steps <= last_steps && !is_cut_short() {
         setup.use_steps(steps)?;
         // A candidate is out once its base alone would be dearer than the best sum so far.
-        let least = winner(&entrants).map_or(f64::INFINITY, |((work, _), _)| work);
+        let least = winner(&all).map_or(f64::INFINITY, |((work, _), _)| work);
         let mut is_open = false;
-        for entrant in
-            entrants.iter_mut().filter(|entrant| entrant.step_cost() * (steps as f64) < 2.0 * least)
-        {
-            setup.has_twin = entrant.has_twin;
-            entrant.trials.push(run(&entrant.candidate, &setup));
+        for series in all.iter_mut().filter(|series| series.step_cost() * (steps as f64) < 2.0 * least) {
+            setup.has_twin = series.has_twin;
+            variant.adopt(&series.candidate);
+            series.trials.push(Trial::run(variant, &setup));
             is_open = true;
         }
         // The last candidate is the most accurate.
-        let accurate = &entrants[entrants.len() - 1];
-        if let Some(first) =
-            accurate.chaotic_from().filter(|_| freedom.may_spring && winner(&entrants).is_none())
+        let accurate = &all[all.len() - 1];
+        if let Some(first) = accurate.chaotic_from().filter(|_| allowed.may_spring && winner(&all).is_none())
         {
-            return Ok(Choice { has_twin: false, ..choice(accurate, first, true) });
+            return Ok(choice(accurate, first, true));
         }
         if !is_open {
             break;
         }
         steps *= 2;
     }
-    if let Some(((_, trial), place)) = winner(&entrants) {
-        return Ok(choice(&entrants[place], trial, false));
+    if let Some(((_, trial), place)) = winner(&all) {
+        return Ok(choice(&all[place], trial, false));
     }
     // None is coupled yet. The run goes on from the stable one that is nearest to that, or of several the most accurate.
-    let gap = |entrant: &Entrant| {
-        entrant.trials.last().map_or(f64::INFINITY, |trial| trial.gap.max(10.0 * COUPLED))
-    };
-    let nearest = entrants.iter().rev().min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(&entrants[0]);
+    let gap =
+        |series: &Series| series.trials.last().map_or(f64::INFINITY, |trial| trial.gap.max(10.0 * COUPLED));
+    let nearest = all.iter().rev().min_by(|a, b| gap(a).total_cmp(&gap(b))).unwrap_or(&all[0]);
     if gap(nearest).is_infinite() {
         // No scheme helps, so the fault is likely the model's own. The cheapest shows that soonest.
-        return Ok(choice(&entrants[0], 0, false));
+        return Ok(choice(&all[0], 0, false));
     }
     let stable_from =
         nearest.trials.iter().rposition(|trial| trial.gap.is_infinite()).map_or(0, |last| last + 1);

@@ -1,4 +1,4 @@
-//! Short runs that tune a coupling before it is sampled. They draw from streams that no run uses.
+//! Short runs that tune a coupling before it is sampled. Each result is an entry of the [plan](mlmc_core::plan).
 
 pub(crate) mod choice;
 pub(crate) mod scan;

@@ -3,10 +3,10 @@
 //! They are evaluated at fixed states and many times. A grid that steps over a pulse, or aliases a wave, sees less of
 //! their total variation than the scan does.
 
-use crate::PILOT_STREAM;
 use crate::engine::{Dynamics, Setup};
-use mlmc_core::check_limits;
-use sde_core::{Key, LANES, Lanes, Noise};
+use crate::streams::Stream;
+use mlmc_core::{check_limits, plan};
+use sde_core::{LANES, Lanes, Noise};
 
 /// The times scanned, for a model of one component, and the fewest for a larger one.
 const MOST_TIMES: usize = 16_384;
@@ -89,7 +89,15 @@ pub(crate) struct Scan {
 
 impl Scan {
     pub(crate) fn new(dynamics: &dyn Dynamics, horizon: f64, finds_jumps: bool) -> Self {
-        let mut noise = Noise::new(Key::new(7).stream(PILOT_STREAM));
+        let (jumps, steps) = plan::find("time_scan", || {
+            let scan = Self::run(dynamics, horizon, finds_jumps);
+            (scan.jumps, scan.steps)
+        });
+        Self { jumps, steps }
+    }
+
+    fn run(dynamics: &dyn Dynamics, horizon: f64, finds_jumps: bool) -> Self {
+        let mut noise = Stream::Scan.noise();
         let mut probe = Probe::new(dynamics, horizon, &mut noise);
         let count = (MOST_TIMES / probe.weights.len()).next_power_of_two().max(LEAST_TIMES);
         // A random time in each cell keeps the scan itself from aliasing.

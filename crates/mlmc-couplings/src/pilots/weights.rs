@@ -1,9 +1,9 @@
 //! Pilots that find the cost of adaptive steps, and a spring's centres, stiffness and steps on level 0.
 
 use crate::engine::{Dynamics, MAX_FINE_STEPS, Setup, Stiffness, Walk};
-use crate::{PILOT_STREAM, is_cut_short};
-use mlmc_core::{Key, Level, Moments};
-use sde_core::{LANES, Noise, ParameterError};
+use crate::streams::{Stream, is_cut_short};
+use mlmc_core::{Level, Moments, plan};
+use sde_core::{LANES, ParameterError};
 
 /// The steps of level 0 that each stiffness is tried with, over all its samples.
 const SCAN_WORK: usize = 1 << 21;
@@ -12,13 +12,16 @@ const TARGET_RATIO: f64 = 0.15;
 /// Paths are together if their outputs differ by less than this share of the variance.
 const TOGETHER: f64 = 0.25;
 const CHECK_SAMPLES: usize = 512;
+const CENTRE_SAMPLES: usize = CHECK_SAMPLES / 2;
 /// With a log-weight variance above this, under a twentieth of the samples count.
 const DEGENERATE: f64 = 3.0;
 /// The search gives up where a pilot would take minutes.
-const MAX_STEPS: u64 = MAX_FINE_STEPS / 32;
+pub(crate) const MAX_STEPS: u64 = MAX_FINE_STEPS / 32;
+/// The largest product of the stiffness and a step of level 0 that a coarse path can bear.
+const STIFFEST: f64 = 0.25;
 
 /// Samples of level 1.
-struct Pilot {
+pub(crate) struct Pilot {
     /// For each output, its fine and its coarse values before any weight.
     outputs: Vec<[Vec<f64>; 2]>,
     log_weights: [Vec<f64>; 2],
@@ -27,7 +30,7 @@ struct Pilot {
 impl Pilot {
     /// There is none if a path fails.
     fn run(dynamics: &dyn Dynamics, setup: &Setup, samples: usize) -> Option<Self> {
-        let mut noise = Noise::new(Key::new(2).stream(PILOT_STREAM));
+        let mut noise = Stream::Weights.noise();
         let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
         let mut pilot = Self {
             outputs: vec![Default::default(); dynamics.functional().outputs()],
@@ -45,6 +48,16 @@ impl Pilot {
             pilot.log_weights.iter_mut().zip(walk.log_weights()).for_each(|(all, row)| all.extend(*row));
         }
         Some(pilot)
+    }
+
+    /// What a run of only so many `samples` would have given.
+    fn truncated(mut self, samples: usize) -> Self {
+        self.outputs
+            .iter_mut()
+            .flatten()
+            .chain(&mut self.log_weights)
+            .for_each(|values| values.truncate(samples));
+        self
     }
 
     /// The variance of `term` of the first output's fine and coarse values and log-weights, over that output's.
@@ -92,21 +105,26 @@ impl Pilot {
 
 /// The mean steps of a path on level 0.
 pub(crate) fn base_cost(dynamics: &dyn Dynamics, setup: &Setup) -> f64 {
-    let mut walk = Walk::new(&[dynamics], setup, Level::new(0));
-    // Paths that a limit cuts short still give a lower bound.
-    _ = walk.run(&mut Noise::new(Key::new(2).stream(PILOT_STREAM)));
-    walk.steps_taken().map_or(0.0, |steps| steps.iter().sum::<f64>() / LANES as f64)
+    plan::find("path_cost", || {
+        let mut walk = Walk::new(&[dynamics], setup, Level::new(0));
+        // Paths that a limit cuts short still give a lower bound.
+        _ = walk.run(&mut Stream::Weights.noise());
+        walk.steps_taken().map_or(0.0, |steps| steps.iter().sum::<f64>() / LANES as f64)
+    })
 }
 
-/// Sets the centres, unless one is given, and raises a doubt if the weights degenerate.
-pub(crate) fn centre(dynamics: &dyn Dynamics, setup: &mut Setup, given: Option<f64>) {
-    let pilot = Pilot::run(dynamics, setup, CHECK_SAMPLES / 2);
-    let mean = |output: usize| {
-        pilot
-            .as_ref()
-            .map(|pilot| Moments::of(&pilot.outputs[output][0]).mean())
-            .filter(|mean| mean.is_finite())
-    };
+/// Sets the centres, unless one is given, and raises a doubt if the weights degenerate. It takes its samples from an `earlier`
+/// pilot of the same `setup`, if there is one.
+pub(crate) fn centre(dynamics: &dyn Dynamics, setup: &mut Setup, given: Option<f64>, earlier: Option<Pilot>) {
+    let (means, variance) = plan::find("weights", || {
+        let shared = earlier.map(|pilot| pilot.truncated(CENTRE_SAMPLES));
+        let Some(pilot) = shared.or_else(|| Pilot::run(dynamics, setup, CENTRE_SAMPLES)) else {
+            return (Vec::new(), 0.0);
+        };
+        let means = pilot.outputs.iter().map(|[fine, _]| Moments::of(fine).mean()).collect();
+        (means, pilot.log_weight_variance())
+    });
+    let mean = |output: usize| means.get(output).copied().filter(|mean: &f64| mean.is_finite());
     setup.centres = (0..dynamics.functional().outputs())
         .map(|output| given.or_else(|| mean(output)).unwrap_or(0.0))
         .collect();
@@ -115,9 +133,7 @@ pub(crate) fn centre(dynamics: &dyn Dynamics, setup: &mut Setup, given: Option<f
         let doubt = "a limit cut short the check of the spring's weights: allow more time or work";
         setup.doubt(doubt);
     }
-    if let Some(variance) =
-        pilot.map(|pilot| pilot.log_weight_variance()).filter(|&variance| variance > DEGENERATE)
-    {
+    if variance > DEGENERATE {
         setup.doubt(format!(
             "the spring's weights degenerate: on level 1 their logarithm has a variance of {variance:.1}, so a few \
              samples outweigh the rest; take more steps on level 0 or another spring, or use `auto_spring`"
@@ -125,32 +141,46 @@ pub(crate) fn centre(dynamics: &dyn Dynamics, setup: &mut Setup, given: Option<f
     }
 }
 
-/// Raises the steps of level 0 from `steps` until the best stiffness, which may be 0, gives V₀ > 2·V₁.
+/// The fewest steps of level 0 that can bear a spring of this `stiffness`.
+pub(crate) fn steps_to_bear(stiffness: f64, horizon: f64) -> u64 {
+    (stiffness * horizon / STIFFEST) as u64
+}
+
+/// A spring, with the steps of level 0 that suit it.
+pub(crate) struct SpringChoice {
+    pub(crate) stiffness: f64,
+    pub(crate) steps: u64,
+    /// The samples that showed it to suit, unless a limit ended the search.
+    pub(crate) pilot: Option<Pilot>,
+}
+
+/// Raises the steps of level 0 from `steps` until V₀ > 2·V₁, with the `known` stiffness or else the best, which may be 0.
+/// `setup` must have a spring.
 pub(crate) fn choose_spring(
     dynamics: &dyn Dynamics,
-    setup: &mut Setup,
+    mut setup: Setup,
     mut steps: u64,
-) -> Result<(), ParameterError> {
-    let mut is_chosen = false;
+    mut known: Option<f64>,
+) -> Result<SpringChoice, ParameterError> {
     while steps <= MAX_STEPS {
         if is_cut_short() {
-            return Ok(());
+            return Ok(SpringChoice { stiffness: known.unwrap_or(0.0), steps, pilot: None });
         }
         setup.use_steps(steps)?;
-        let ratio = if is_chosen {
-            Pilot::run(dynamics, setup, CHECK_SAMPLES)
-                .map_or(f64::INFINITY, |pilot| pilot.measured().max(pilot.predicted()))
-        } else {
-            let Some(ratio) = choose_stiffness(dynamics, setup) else {
-                steps *= 2;
-                continue;
-            };
+        let ratio = if let Some(stiffness) = known {
+            set_stiffness(&mut setup, stiffness);
+            let pilot = Pilot::run(dynamics, &setup, CHECK_SAMPLES);
+            let ratio = pilot.as_ref().map_or(f64::INFINITY, |pilot| pilot.measured().max(pilot.predicted()));
+            if ratio < 0.5 {
+                return Ok(SpringChoice { stiffness, steps, pilot });
+            }
             ratio
+        } else if let Some((stiffness, ratio)) = choose_stiffness(dynamics, &mut setup) {
+            known = Some(stiffness);
+            ratio
+        } else {
+            f64::INFINITY
         };
-        if is_chosen && ratio < 0.5 {
-            return Ok(());
-        }
-        is_chosen = true;
         // While the paths stay together the ratio is proportional to h², and the best stiffness does not change.
         let factor = if ratio < 0.5 {
             1.0
@@ -167,8 +197,8 @@ pub(crate) fn choose_spring(
     Err(ParameterError::new("steps", format!("at most {MAX_STEPS} in the search for a spring"), expected))
 }
 
-/// Sets the stiffness of least V₁/V₀ among those that keep the paths together, and returns that ratio.
-fn choose_stiffness(dynamics: &dyn Dynamics, setup: &mut Setup) -> Option<f64> {
+/// The stiffness of least V₁/V₀ among those that keep the paths together, and that ratio.
+fn choose_stiffness(dynamics: &dyn Dynamics, setup: &mut Setup) -> Option<(f64, f64)> {
     let (horizon, steps) = (setup.grid.horizon(), setup.grid.steps());
     let samples = (SCAN_WORK / steps as usize).clamp(LANES, CHECK_SAMPLES);
     let mut predict = |stiffness: f64| {
@@ -178,7 +208,7 @@ fn choose_stiffness(dynamics: &dyn Dynamics, setup: &mut Setup) -> Option<f64> {
     };
     // From the stiffest that a coarse step can bear, down to where the paths part or the spring no longer acts.
     let candidates =
-        std::iter::successors(Some(0.25 * steps as f64 / horizon), |stiffness| Some(stiffness / 1.6));
+        std::iter::successors(Some(STIFFEST * steps as f64 / horizon), |stiffness| Some(stiffness / 1.6));
     let scan: Vec<_> = (candidates.take_while(|stiffness| stiffness * horizon > 0.1))
         .map(|stiffness| (stiffness, predict(stiffness)))
         .take_while(|(_, ratio)| ratio.is_finite())
@@ -192,11 +222,7 @@ fn choose_stiffness(dynamics: &dyn Dynamics, setup: &mut Setup) -> Option<f64> {
     let (stiffness, ratio) = scan[(0..scan.len()).min_by(|&a, &b| smoothed(a).total_cmp(&smoothed(b)))?];
     // A spring costs little, and also tames partings too rare for a pilot to see, so it is dropped only if it hurts.
     let plain = predict(0.0);
-    if plain < 0.5 * ratio {
-        return Some(plain);
-    }
-    set_stiffness(setup, stiffness);
-    Some(ratio)
+    Some(if plain < 0.5 * ratio { (0.0, plain) } else { (stiffness, ratio) })
 }
 
 fn set_stiffness(setup: &mut Setup, stiffness: f64) {

@@ -6,7 +6,7 @@ mod reward;
 pub use reward::{Reward, RewardFn};
 
 use crate::mask::{assign, choose, mask};
-use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError, check_limits};
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, SampleError, check_limits, plan};
 use sde_core::{Components, Driver, Exactness, LANES, Lanes, Noise, ParameterError, Scheme, TimeGrid};
 
 /// The work of the upper bound grows as the square of the number of dates.
@@ -115,7 +115,9 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
             (start.into_iter().map(Lanes::splat).collect(), vec![Vec::new(); dates.len()]);
         let mut problem = Self { scheme, driver, start, dates: dates.to_vec(), reward, coefficients };
         if !problem.reward.is_martingale_exact() {
-            problem.learn()?;
+            problem.coefficients =
+                plan::try_find("policy", || problem.learn().map(|()| problem.coefficients.clone()))?;
+            ParameterError::check_length("dates", dates.len(), problem.coefficients.len())?;
         }
         Ok(problem)
     }

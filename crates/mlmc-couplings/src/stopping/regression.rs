@@ -1,11 +1,11 @@
 //! The policy, by the least squares of Longstaff and Schwartz (2001).
 
 use super::{OptimalStopping, Reward, View};
-use crate::PILOT_STREAM;
 use crate::mask::assign;
+use crate::streams::Stream;
 use mlmc_core::check_limits;
 use sde_core::nalgebra::{DMatrix, DVector};
-use sde_core::{Key, LANES, Lanes, Noise, ParameterError, Scheme};
+use sde_core::{LANES, Lanes, ParameterError, Scheme};
 
 const MOST_PATHS: usize = 1 << 16;
 /// The paths' states and features take about this many numbers at most, which is 32 MB.
@@ -17,7 +17,7 @@ impl<S: Scheme, R: Reward> OptimalStopping<S, R> {
         let (dimension, dates) = (self.start.len(), self.dates.len());
         let sets =
             (MEMORY / (dates * dimension + self.reward.features() + 5)).min(MOST_PATHS).div_ceil(LANES);
-        let mut noise = Noise::new(Key::new(6).stream(PILOT_STREAM));
+        let mut noise = Stream::Policy.noise();
         let mut paths = vec![Lanes::ZERO; sets * dates * dimension];
         paths.chunks_exact_mut(dates * dimension).for_each(|path| self.whole_path(&mut noise, path));
         let (mut views, mut earned) = (vec![View::new(self); sets], vec![Lanes::ZERO; sets]);

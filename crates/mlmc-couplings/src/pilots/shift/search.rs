@@ -3,10 +3,11 @@
 //! Rays in each direction find paths that pay. From each, the shift moves to the mean of the Brownian paths,
 //! weighted by payoff times likelihood ratio, until it settles. The distinct places it settles at are mixed.
 
-use crate::engine::{Dynamics, Engine, Facts, Setup, Walk};
-use crate::shift::{DriftShift, Mode};
-use crate::{BridgeDraw, PILOT_STREAM, is_cut_short};
-use mlmc_core::{Batch, Key, Level, LevelSampler, Moments};
+use super::mixture::{Mixture, distance, resample};
+use crate::engine::{Dynamics, Engine, Setup, Walk};
+use crate::streams::{Stream, is_cut_short};
+use crate::{BridgeDraw, DriftShift};
+use mlmc_core::{Batch, Level, LevelSampler, Moments};
 use sde_core::{LANES, Noise, ParameterError};
 
 const PILOT_SAMPLES: usize = 2048;
@@ -15,10 +16,9 @@ const RARE: f64 = 30.0;
 /// No `f64` can hold the probability of a path more standard deviations out than this.
 const FARTHEST: f64 = 40.0;
 const MAX_ROUNDS: usize = 60;
-const MAX_PIECES: usize = 32;
+pub(super) const MAX_PIECES: usize = 32;
 const MAX_UNKNOWNS: usize = 128;
 const MAX_STEPS: u64 = 2048;
-const UNSHIFTED_SHARE: f64 = 0.1;
 
 /// A shift, and the logarithm of the expectation that it accounts for.
 #[derive(Clone)]
@@ -29,53 +29,41 @@ struct Candidate {
 
 struct Search<'a> {
     dynamics: &'a dyn Dynamics,
-    setup: &'a mut Setup,
+    setup: Setup,
     noise: Noise,
     factors: usize,
     pieces: usize,
 }
 
-/// Gives `setup`, which was asked for `steps` steps, a shift if the first output is rare and one helps.
-pub(crate) fn apply_if_rare(
-    dynamics: &dyn Dynamics,
-    setup: &mut Setup,
-    steps: u64,
-) -> Result<(), ParameterError> {
-    let &Facts {
-        brownian_factors: factors,
-        factors: all_factors,
-        is_noiseless,
-        ref jumps,
-        ref random_start,
-        ..
-    } = dynamics.facts();
-    // A shift would make the Brownian way to the payoff look like the only one, and so hide any other.
-    let has_other_noise = jumps.is_some() || random_start.is_some() || all_factors > factors;
-    if factors == 0 || has_other_noise || is_noiseless || setup.grid.horizon() == 0.0 {
-        return Ok(());
-    }
-    let (plain_grid, exact) = (setup.grid.clone(), setup.is_exact);
+/// Whether the first output is rare, and if a shift then helps, that shift with the steps that it needs.
+pub(super) type Outcome = (bool, Option<(Mixture, u64)>);
+
+/// Searches from `setup`, which was asked for `steps` steps.
+pub(super) fn search(dynamics: &dyn Dynamics, setup: &Setup, steps: u64) -> Result<Outcome, ParameterError> {
+    let factors = dynamics.facts().brownian_factors;
     let mut search =
-        Search { dynamics, setup, noise: Noise::new(Key::new(0).stream(PILOT_STREAM)), factors, pieces: 1 };
+        Search { dynamics, setup: setup.clone(), noise: Stream::Shift.noise(), factors, pieces: 1 };
     // One step may be too crude to show what is rare: with a smoothed last step it is not even random.
-    let mut steps = if exact { steps } else { steps.max(4) };
+    let mut steps = if setup.is_exact { steps } else { steps.max(4) };
     search.use_steps(steps)?;
     let plain = search.relative_variance();
-    if plain > RARE {
-        let mut modes = search.explore();
-        while !modes.is_empty() && !is_cut_short() && steps < MAX_STEPS && search.is_too_coarse(&modes) {
-            let pieces = search.pieces;
-            steps *= 2;
-            search.use_steps(steps)?;
-            modes = search.settle(modes.iter().map(|mode| search.resample(&mode.drift, pieces)).collect());
-        }
-        search.mix(&modes);
-        if !modes.is_empty() && search.relative_variance() < plain / 4.0 {
-            return Ok(());
-        }
+    if plain <= RARE || plain.is_nan() {
+        return Ok((false, None));
     }
-    (setup.shift, setup.grid) = (None, plain_grid);
-    Ok(())
+    let mut modes = search.explore();
+    while !modes.is_empty() && !is_cut_short() && steps < MAX_STEPS && search.is_too_coarse(&modes) {
+        let pieces = search.pieces;
+        steps *= 2;
+        search.use_steps(steps)?;
+        modes =
+            search.settle(modes.iter().map(|mode| resample(&mode.drift, [pieces, search.pieces])).collect());
+    }
+    if modes.is_empty() {
+        return Ok((true, None));
+    }
+    let mixture = search.mix(&modes);
+    let helps = search.relative_variance() < plain / 4.0;
+    Ok((true, helps.then_some((mixture, steps))))
 }
 
 impl Search<'_> {
@@ -88,7 +76,7 @@ impl Search<'_> {
 
     /// The moments of the fine outputs and of the corrections. A failure is left for the run to report.
     fn pilot(&mut self, level: Level) -> [Moments; 2] {
-        let engine = Engine { variants: &[self.dynamics], setup: self.setup };
+        let engine = Engine { variants: &[self.dynamics], setup: &self.setup };
         let mut batch = Batch::new(level, PILOT_SAMPLES, engine.outputs());
         if engine.sample(level, &mut self.noise, &mut batch).is_err() {
             return Default::default();
@@ -118,35 +106,30 @@ impl Search<'_> {
         corrections.std_dev().hypot(corrections.mean()) > outputs.std_dev() / 3.0
     }
 
-    fn resample(&self, drift: &[f64], pieces: usize) -> Vec<f64> {
-        let source =
-            |row: usize| row / self.factors * pieces / self.pieces * self.factors + row % self.factors;
-        (0..self.pieces * self.factors).map(|row| drift[source(row)]).collect()
-    }
-
-    /// The length of a difference of shifts, in standard deviations.
     fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
-        let squares: f64 = a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum();
-        (squares * self.setup.grid.horizon() / self.pieces as f64).sqrt()
+        distance(a, b, self.setup.grid.horizon() / self.pieces as f64)
     }
 
-    fn mix(&mut self, modes: &[Candidate]) {
+    /// Makes the mixture of `modes` the shift of the paths.
+    fn mix(&mut self, modes: &[Candidate]) -> Mixture {
         let total = log_sum(modes.iter().map(|mode| mode.log_mass));
         // Part of the probability is spread evenly, in case a mass was underestimated.
         let share = |mode: &Candidate| 0.7 * (mode.log_mass - total).exp() + 0.3 / modes.len() as f64;
-        let shifted = modes.iter().map(|mode| Mode {
-            probability: (1.0 - UNSHIFTED_SHARE) * share(mode),
-            drift: mode.drift.clone(),
-        });
-        let unshifted = Mode { probability: UNSHIFTED_SHARE, drift: vec![0.0; self.pieces * self.factors] };
-        self.setup.shift =
-            Some(DriftShift { pieces: self.pieces, modes: shifted.chain([unshifted]).collect() });
+        let mixture = Mixture {
+            pieces: self.pieces,
+            parts: modes.iter().map(|mode| (share(mode), mode.drift.clone())).collect(),
+        };
+        self.setup.shift = Some(mixture.to_shift());
+        mixture
     }
 
     /// Paths under `drift`. For each that pays: the logarithm of payoff times ratio, and its own mean drifts.
     fn trial(&mut self, drift: &[f64], samples: usize) -> Vec<(f64, Vec<f64>)> {
+        if is_cut_short() {
+            return Vec::new();
+        }
         self.setup.shift = Some(DriftShift::single(self.pieces, drift.to_vec()));
-        let mut walk = Walk::new(&[self.dynamics], self.setup, Level::new(0));
+        let mut walk = Walk::new(&[self.dynamics], &self.setup, Level::new(0));
         let mut paths = Vec::new();
         for _ in 0..samples.div_ceil(LANES) {
             if walk.run(&mut self.noise).is_err() {
@@ -194,7 +177,9 @@ impl Search<'_> {
             if turn == 0 || (factors > 1 && !starts.is_empty()) {
                 break;
             }
-            for (axis, sign) in axes.clone().flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+            for (axis, sign) in
+                axes.clone().flat_map(|axis| [(axis, 1.0), (axis, -1.0)]).take_while(|_| !is_cut_short())
+            {
                 let component = |row: usize| match axis {
                     Some(axis) if axis != row % factors => 0.0,
                     _ if row / factors < turn => sign,
