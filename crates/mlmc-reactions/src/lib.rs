@@ -8,6 +8,7 @@ mod paths;
 mod plan;
 mod sampler;
 mod sbml;
+mod scheme;
 mod sensitivity;
 mod simulation;
 
@@ -18,5 +19,6 @@ pub use network::{Event, Network, Reaction};
 pub use plan::Choices;
 pub use sampler::Sampler;
 pub use sbml::MAX_SBML_BYTES;
+pub use scheme::Scheme;
 pub use sensitivity::Order;
-pub use simulation::{Scheme, Simulation};
+pub use simulation::Simulation;

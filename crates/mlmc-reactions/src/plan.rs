@@ -2,13 +2,19 @@
 //!
 //! It times exact paths, then couples each grid to the one below. A hierarchy's work goes as (Σ √(Vₗ Cₗ))², so grids
 //! that are unstable or too fine rule themselves out.
+//!
+//! Any levels that end with an exact one give the right answer, so their `steps` and their `exact_level` are choices of the plan.
+//! That leaps alone are stable holds only of the problem that was tried, so it is a finding.
 
 use crate::ensemble::{DEAR_EVENTS, Ensemble, Purpose};
 use crate::paths::{Halt, Stepping};
 use crate::{FormulaError, Scheme};
-use mlmc_core::{Batch, Error, Key, Level, Moments, Noise, PILOT_STREAM};
+use mlmc_core::{Batch, Error, Level, Moments, Noise, plan};
+use std::convert::Infallible;
 use std::fmt;
 
+/// No path leaps more often than this.
+pub(crate) const MAX_STEPS: u64 = 1 << 25;
 const EXACT_SAMPLES: usize = 128;
 const LEAPING_SAMPLES: usize = 256;
 /// A guess at the cost of an event, if no exact path was finished.
@@ -54,7 +60,7 @@ impl fmt::Display for Choices {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Plan {
-    /// That of level 0, unless it is exact.
+    /// The depth of the grid of level 0, unless that is exact.
     pub(crate) first_grid: usize,
     pub(crate) exact_level: Option<usize>,
     /// Of an exact sample alone.
@@ -70,11 +76,8 @@ struct Trial {
     has_clipped: bool,
 }
 
-/// Why a pilot's exact paths did not reach the horizon.
-enum Cut {
-    TooManyEvents,
-    Limit,
-}
+/// The cost of an exact sample, and the variance of each output.
+type Exact = (f64, Vec<f64>);
 
 fn trial(
     ensemble: &Ensemble,
@@ -83,8 +86,7 @@ fn trial(
     samples: usize,
 ) -> Result<Trial, Halt> {
     let mut batch = Batch::new(Level::new(steppings.len() - 1), samples, ensemble.outputs());
-    let has_clipped =
-        ensemble.sample(steppings, purpose, &mut Noise::new(Key::new(0).stream(PILOT_STREAM)), &mut batch)?;
+    let has_clipped = ensemble.sample(steppings, purpose, &mut Noise::new(plan::key(0)), &mut batch)?;
     let difference = |output: usize| {
         let values: Vec<_> =
             batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
@@ -98,18 +100,13 @@ fn trial(
     })
 }
 
-/// The trial of exact paths, or why it was cut short. It fails if they met a fault of the model.
-///
-/// That cannot be left for the run to find again, since its limits may end it first.
-fn exact_trial(ensemble: &Ensemble, purpose: Purpose) -> Result<Result<Trial, Cut>, Error> {
-    match trial(ensemble, &[Stepping::Exact], purpose, EXACT_SAMPLES) {
-        Ok(trial) => Ok(Ok(trial)),
-        Err(Halt::TooManyEvents) => Ok(Err(Cut::TooManyEvents)),
-        Err(Halt::Failed(error)) => match error.locate(Level::new(0), 0) {
-            Error::Sampler { cause, .. } if !cause.is::<FormulaError>() => Ok(Err(Cut::Limit)),
-            fault => Err(fault),
-        },
-    }
+/// What exact paths show, or nothing if they have too many events. It fails if they meet a fault of the model, or a limit.
+fn exact_trial(ensemble: &Ensemble, purpose: Purpose) -> Result<Option<Exact>, Error> {
+    plan::try_find("exact_paths", || match trial(ensemble, &[Stepping::Exact], purpose, EXACT_SAMPLES) {
+        Ok(trial) => Ok(Some((trial.cost, trial.variances))),
+        Err(Halt::TooManyEvents) => Ok(None),
+        Err(Halt::Failed(error)) => Err(error.locate(Level::new(0), 0)),
+    })
 }
 
 /// The mean of `variances` as shares of the `reference`, over the outputs that vary. It is infinite if that has no value.
@@ -124,7 +121,7 @@ fn share(variances: &[f64], reference: &[f64]) -> f64 {
     if mean.is_nan() { f64::INFINITY } else { mean }
 }
 
-/// The trial of `grid` with the one below, or nothing if it blew up. It fails if the run should say why.
+/// The trial of the grid of this `depth` with the one before, or nothing if it blew up. It fails if the run should say why.
 fn coupled(ensemble: &Ensemble, depth: usize) -> Result<Option<Trial>, Halt> {
     match trial(ensemble, &[depth, depth - 1].map(Stepping::Leaps), Purpose::Pilot, LEAPING_SAMPLES) {
         Err(Halt::Failed(error)) if error.is_unstable() => Ok(None),
@@ -132,95 +129,117 @@ fn coupled(ensemble: &Ensemble, depth: usize) -> Result<Option<Trial>, Halt> {
     }
 }
 
+/// The depths of the first and the last grid in the cheapest hierarchy of leaps and an exact level, if that pays or `is_forced`.
+/// The first may be `given`.
+fn cheapest_grids(
+    ensemble: &Ensemble,
+    (exact_cost, exact_variances): &Exact,
+    is_forced: bool,
+    given: Option<usize>,
+) -> Option<(usize, usize)> {
+    let least_depth = if is_forced { LEAST_GRIDS.max(given.unwrap_or(0)) } else { 0 };
+    let is_tried =
+        |&depth: &usize| depth <= least_depth || ensemble.leaping_cost(&[depth]) <= DEAREST_GRID * exact_cost;
+    // For each grid from 1, its variance and that of its correction, as shares of the outputs'.
+    let mut shares = Vec::new();
+    for depth in (1..).take_while(is_tried) {
+        let measure =
+            |trial: Trial| [trial.variances, trial.differences].map(|own| share(&own, exact_variances));
+        let own = coupled(ensemble, depth).ok()?.map(measure).filter(|&[variance, _]| variance > COLLAPSED);
+        shares.push(own.unwrap_or([f64::INFINITY; 2]));
+    }
+    let root_work = |first: usize, last: usize| {
+        let variance = first.checked_sub(1).map_or(1.0, |below| shares[below][0].max(1.0));
+        let correction =
+            |depth: usize| (shares[depth - 1][1] * ensemble.leaping_cost(&[depth, depth - 1])).sqrt();
+        // A grid is as far from exact as from any finer one. Beyond the finest that was tried, the fall is carried on.
+        let finer = shares[last..].iter().map(|[_, correction]| *correction).reduce(f64::max);
+        let beyond = finer
+            .unwrap_or_else(|| shares[last - 1][1] / (ensemble.grid.refinement as f64).powf(VARIANCE_RATE));
+        (variance * ensemble.leaping_cost(&[first])).sqrt()
+            + (first + 1..=last).map(correction).sum::<f64>()
+            + (EXACT_VARIANCE * beyond * (PAIR_COST * exact_cost + ensemble.leaping_cost(&[last]))).sqrt()
+    };
+    let ranges = (0..=shares.len()).flat_map(|last| (0..=last).map(move |first| (first, last)));
+    let allowed = ranges.filter(|&(first, _)| !shares.is_empty() && given.is_none_or(|given| first == given));
+    let best = allowed.min_by(|&(a, b), &(c, d)| root_work(a, b).total_cmp(&root_work(c, d)));
+    best.filter(|&(first, last)| is_forced || root_work(first, last).powi(2) < WORTHWHILE * exact_cost)
+}
+
+/// The depth of the first stable grid. With no exact path to find a fault in the model, there must be no sign of one.
+fn first_stable_grid(ensemble: &Ensemble, exact_cost: f64) -> Option<usize> {
+    if ensemble.models[0].kinetics.may_overdraw {
+        return None;
+    }
+    let is_stable = |trial: Trial| !trial.has_clipped && share(&trial.differences, &trial.variances) < STABLE;
+    for depth in (1..).take_while(|&depth| ensemble.leaping_cost(&[depth]) <= DEAREST_GRID_ALONE * exact_cost)
+    {
+        if coupled(ensemble, depth).ok()?.is_some_and(is_stable) {
+            return Some(depth - 1);
+        }
+    }
+    None
+}
+
 impl Plan {
     /// The first grid is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths.
     pub(crate) fn choose(ensemble: &Ensemble, scheme: Scheme, is_base_given: bool) -> Result<Self, Error> {
         let is_forced = scheme == Scheme::TauLeaping || is_base_given;
-        if ensemble.is_constant() && !is_forced {
-            // What was proven takes the model to be sound, so a few paths look for a fault in it.
-            return exact_trial(ensemble, Purpose::Check).map(|_| Self {
-                first_grid: 0,
-                exact_level: Some(0),
-                exact_cost: 1.0,
-            });
-        }
-        let exact = exact_trial(ensemble, Purpose::Pilot)?;
-        let exact_cost = exact.as_ref().map_or(EVENT_COST * DEAR_EVENTS as f64, |exact| exact.cost);
+        // What was proven of constant outputs takes the model to be sound, so a few paths still look for a fault in it.
+        let is_constant = ensemble.is_constant() && !is_forced;
+        let exact_cost = if is_constant { 1.0 } else { EVENT_COST * DEAR_EVENTS as f64 };
         let alone = Self { first_grid: 0, exact_level: Some(0), exact_cost };
-        let with_leaps = match exact {
-            _ if scheme == Scheme::Exact || ensemble.grid.total(0) == 0 => Ok(None),
-            Ok(exact) => alone.ending_exact(ensemble, &exact, is_forced, is_base_given),
-            Err(Cut::TooManyEvents) => alone.leaping_alone(ensemble, is_base_given),
-            Err(Cut::Limit) => Ok(None),
+        let exact = match exact_trial(ensemble, if is_constant { Purpose::Check } else { Purpose::Pilot }) {
+            Err(Error::Sampler { cause, .. }) if !cause.is::<FormulaError>() => return Ok(alone),
+            // A fault cannot be left for the run to find again, since its limits may end it first.
+            exact => exact?,
         };
-        Ok(with_leaps.ok().flatten().unwrap_or(alone))
+        if is_constant {
+            return Ok(alone);
+        }
+        let alone = Self { exact_cost: exact.as_ref().map_or(exact_cost, |&(cost, _)| cost), ..alone };
+        let with_leaps =
+            match exact {
+                _ if scheme == Scheme::Exact || ensemble.grid.total(0) == 0 => None,
+                Some(exact) => alone.ending_exact(ensemble, &exact, is_forced, is_base_given),
+                None => plan::find("stable_grid", || first_stable_grid(ensemble, exact_cost)).map(|depth| {
+                    Self { first_grid: if is_base_given { 0 } else { depth }, exact_level: None, exact_cost }
+                }),
+            };
+        Ok(with_leaps.unwrap_or(alone))
     }
 
-    /// The cheapest hierarchy of leaps and an exact level, if it pays or `is_forced`.
+    /// The plan's leaps before an exact level, if it has any. Its `steps` stand for the first grid that has at least so many.
     fn ending_exact(
         self,
         ensemble: &Ensemble,
-        exact: &Trial,
+        exact: &Exact,
         is_forced: bool,
         is_base_given: bool,
-    ) -> Result<Option<Self>, Halt> {
-        // For each grid from 1, its variance and that of its correction, as shares of the outputs'.
-        let mut shares = Vec::new();
-        for depth in 1.. {
-            if ensemble.leaping_cost(&[depth]) > DEAREST_GRID * exact.cost
-                && !(is_forced && depth <= LEAST_GRIDS)
-            {
-                break;
-            }
-            let measure =
-                |trial: Trial| [trial.variances, trial.differences].map(|own| share(&own, &exact.variances));
-            let own = coupled(ensemble, depth)?.map(measure).filter(|&[variance, _]| variance > COLLAPSED);
-            shares.push(own.unwrap_or([f64::INFINITY; 2]));
-        }
-        let root_work = |first: usize, last: usize| {
-            let variance = first.checked_sub(1).map_or(1.0, |below| shares[below][0].max(1.0));
-            let correction =
-                |depth: usize| (shares[depth - 1][1] * ensemble.leaping_cost(&[depth, depth - 1])).sqrt();
-            // A grid is as far from exact as from any finer one. Beyond the finest that was tried, the fall is carried on.
-            let finer = shares[last..].iter().map(|[_, correction]| *correction).reduce(f64::max);
-            let beyond = finer.unwrap_or_else(|| {
-                shares[last - 1][1] / (ensemble.grid.refinement as f64).powf(VARIANCE_RATE)
-            });
-            (variance * ensemble.leaping_cost(&[first])).sqrt()
-                + (first + 1..=last).map(correction).sum::<f64>()
-                + (EXACT_VARIANCE * beyond * (PAIR_COST * exact.cost + ensemble.leaping_cost(&[last]))).sqrt()
-        };
-        let ranges = (0..=shares.len()).flat_map(|last| (0..=last).map(move |first| (first, last)));
-        let allowed = ranges.filter(|&(first, _)| !shares.is_empty() && (first == 0 || !is_base_given));
-        let best = allowed.min_by(|&(a, b), &(c, d)| root_work(a, b).total_cmp(&root_work(c, d)));
-        let best = best
-            .filter(|&(first, last)| is_forced || root_work(first, last).powi(2) < WORTHWHILE * exact.cost);
-        Ok(best.map(|(first_grid, last)| Self {
-            first_grid,
-            exact_level: Some(last - first_grid + 1),
-            ..self
-        }))
-    }
-
-    /// Leaps from the first stable grid. With no exact path to find a fault in the model, there must be no sign of one.
-    fn leaping_alone(self, ensemble: &Ensemble, is_base_given: bool) -> Result<Option<Self>, Halt> {
-        if ensemble.models[0].kinetics.may_overdraw {
-            return Ok(None);
-        }
-        for depth in
-            (1..).take_while(|&depth| ensemble.leaping_cost(&[depth]) <= DEAREST_GRID_ALONE * self.exact_cost)
-        {
-            let is_stable =
-                |trial: Trial| !trial.has_clipped && share(&trial.differences, &trial.variances) < STABLE;
-            if coupled(ensemble, depth)?.is_some_and(is_stable) {
-                return Ok(Some(Self {
-                    first_grid: if is_base_given { 0 } else { depth - 1 },
-                    exact_level: None,
-                    ..self
-                }));
-            }
-        }
-        Ok(None)
+    ) -> Option<Self> {
+        let grid = &ensemble.grid;
+        let depths = (0..).take_while(|&depth| grid.total(depth) <= MAX_STEPS).count().max(1);
+        let depth_of = |steps: u64| (0..depths).find(|&depth| grid.total(depth) >= steps);
+        let is_allowed = |steps: u64| depth_of(steps).is_some_and(|depth| depth == 0 || !is_base_given);
+        let mut cheapest = None;
+        let Ok(steps) = plan::try_choose(
+            "steps",
+            |steps: &Option<u64>| steps.map_or(!is_forced, is_allowed),
+            || {
+                cheapest = cheapest_grids(ensemble, exact, is_forced, is_base_given.then_some(0));
+                Ok::<_, Infallible>(cheapest.map(|(first, _)| grid.total(first)))
+            },
+        );
+        let first_grid = depth_of(steps?)?;
+        let Ok(exact_level) = plan::try_choose(
+            "exact_level",
+            |level: &usize| (1..=depths - first_grid).contains(level),
+            || {
+                let cheapest = cheapest.or_else(|| cheapest_grids(ensemble, exact, true, Some(first_grid)));
+                Ok::<_, Infallible>(cheapest.map_or(1, |(first, last)| last - first + 1))
+            },
+        );
+        Some(Self { first_grid, exact_level: Some(exact_level), ..self })
     }
 
     pub(crate) fn stepping(self, level: usize) -> Stepping {

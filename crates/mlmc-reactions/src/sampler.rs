@@ -1,14 +1,11 @@
 use crate::ensemble::{Ensemble, MAX_EVENTS, Purpose};
 use crate::model::Variation;
 use crate::paths::{Halt, Stepping};
-use crate::plan::{Choices, PAIR_COST, Plan};
+use crate::plan::{Choices, MAX_STEPS, PAIR_COST, Plan};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_math::LANES;
 use std::fmt;
 use std::sync::Arc;
-
-/// No path leaps more often than this.
-const MAX_STEPS: u64 = 1 << 25;
 
 /// A path is thousands of events, so a rare one takes this many times the usual work to show.
 const PATIENCE: f64 = 32.0;

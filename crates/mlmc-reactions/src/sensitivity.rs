@@ -7,7 +7,7 @@ use crate::ensemble::Stencils;
 use crate::error::excerpt;
 use crate::model::{Model, Names};
 use crate::{Choices, NetworkError, Sampler, Simulation};
-use mlmc_core::{Error, Estimate, Estimator, ParameterError, Tolerance};
+use mlmc_core::{Error, Estimate, Estimator, ParameterError, Tolerance, plan};
 
 /// The first h, as a share of the parameter. The variance grows as it narrows.
 const WIDTH: f64 = 0.05;
@@ -81,7 +81,13 @@ impl Simulation<'_> {
         let value = value.ok_or_else(|| refusal(parameter, "a parameter that is a constant other than 0"))?;
         let mut choices = Choices { steps: None, exact_level: Some(0) };
         let estimates = estimator.run_narrowing(tolerances, |narrowing| {
-            let sampler = self.differenced((parameter, value), order, narrowing * WIDTH)?;
+            let build = || self.differenced((parameter, value), order, narrowing * WIDTH);
+            let sampler = if narrowing == 1.0 {
+                build()?
+            } else {
+                // A narrower difference needs levels of its own. Inside a pilot that has no result, the plan is left alone.
+                plan::try_find("narrower", || Err::<bool, _>(build())).err().unwrap_or_else(build)?
+            };
             choices = sampler.choices();
             Ok((sampler, format!("{:?} steps, {choices}", choices.steps)))
         })?;

@@ -2,43 +2,13 @@ use crate::ensemble::{Ensemble, Stencils};
 use crate::model::{Model, Output};
 use crate::paths::Grid;
 use crate::plan::Plan;
-use crate::{Expr, Network, NetworkError, Sampler};
+use crate::{Expr, Network, NetworkError, Sampler, Scheme};
 use mlmc_core::{Error, ParameterError};
-use std::fmt;
 
 /// A level's variance falls about as its cost grows, and a factor above 2 then needs less work.
 const REFINEMENT: u64 = 3;
 const MOST_REFINEMENT: u64 = 16;
 const MOST_STEPS: u64 = 1 << 20;
-
-/// How the paths of a network are made.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Scheme {
-    /// Whichever of the others a pilot finds cheaper.
-    #[default]
-    Auto,
-    /// Gillespie's direct method alone.
-    #[doc(alias = "SSA", alias = "Gillespie")]
-    Exact,
-    /// Levels of midpoint tau-leaping, and a last one that is exact.
-    TauLeaping,
-}
-
-impl Scheme {
-    /// Every one.
-    pub const ALL: &[Self] = &[Self::Auto, Self::Exact, Self::TauLeaping];
-}
-
-impl fmt::Display for Scheme {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Auto => "auto",
-            Self::Exact => "exact",
-            Self::TauLeaping => "tau-leaping",
-        })
-    }
-}
 
 /// What is wanted of a [`Network`].
 ///
