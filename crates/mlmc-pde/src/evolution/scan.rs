@@ -4,8 +4,8 @@ use super::Coefficient;
 use super::coefficient::Drawn;
 use super::sampler::Setting;
 use crate::Grid;
-use crate::levels::scan::{Measure, OF_A_SOURCE, first_to_see, pilot_noise, scanned_grids};
-use mlmc_core::ParameterError;
+use crate::levels::scan::{Measure, OF_A_SOURCE, RESOLVED_FROM, first_to_see, pilot_noise, scanned_grids};
+use mlmc_core::{ParameterError, plan};
 use mlmc_math::{LANES, Lanes};
 
 /// The steps of the finest level that is scanned in time.
@@ -18,6 +18,15 @@ pub(super) fn first_resolving_level(
     setting: &Setting,
     data: &[(&Coefficient, &[Measure])],
     (steps, refinement): (usize, usize),
+) -> Result<usize, ParameterError> {
+    plan::try_find(RESOLVED_FROM, || scan(setting, data, steps, refinement))
+}
+
+fn scan(
+    setting: &Setting,
+    data: &[(&Coefficient, &[Measure])],
+    steps: usize,
+    refinement: usize,
 ) -> Result<usize, ParameterError> {
     let region = setting.region;
     let inputs = Drawn::of(vec![setting.laws.draw(&mut pilot_noise()); LANES]);

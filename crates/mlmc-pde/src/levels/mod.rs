@@ -1,6 +1,7 @@
 //! The hierarchies of an [`Elliptic`](crate::Elliptic) problem. A unit of their cost is one unknown solved for.
 
 mod grids;
+mod projection;
 mod reduced;
 pub(crate) mod scan;
 mod solver;

@@ -1,12 +1,12 @@
 //! Reduced bases as levels (Vidal-Codina, Nguyen, Giles and Peraire, 2015).
 
+use super::projection::Projection;
 use super::{WORK_UNIT, store};
 use crate::problem::System;
 use crate::solver::inner;
 use crate::{Elliptic, Grid, Output, SolveError};
 use mlmc_core::{
-    Batch, Depth, Hierarchy, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM, ParameterError,
-    SampleError,
+    Batch, Depth, Hierarchy, Level, LevelSampler, Moments, Noise, ParameterError, SampleError, plan,
 };
 use mlmc_math::Domain;
 use nalgebra::{DMatrix, DVector};
@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 const MAX_SIZE: usize = 200;
 const MAX_TERMS: usize = 256;
+const MAX_BASES: usize = 20;
 /// The arithmetic operations that take as long as one unknown of a full solve, and a small solve's fixed cost.
 const OPERATIONS: f64 = 400.0;
 const OVERHEAD: f64 = 2.0;
@@ -42,10 +43,7 @@ pub struct ReducedBasisBuilder {
 pub struct ReducedBasis {
     options: ReducedBasisBuilder,
     output: Output,
-    /// For a weight of 1 and then each term's: the projected matrix with its right-hand side as column 0, and the
-    /// outputs of no pressure and of each basis vector.
-    equations: Vec<DMatrix<f64>>,
-    outputs: Vec<DMatrix<f64>>,
+    projection: Projection,
     sizes: Vec<usize>,
 }
 
@@ -126,8 +124,29 @@ impl ReducedBasisBuilder {
             self.snapshots,
             2..=MAX_SIZE.min((1 << 28) / self.grid.count()),
         )?;
-        let mut noise = Noise::new(Key::new(7).stream(PILOT_STREAM));
-        let (basis, still) = (self.basis(&mut noise)?, self.problem.typical_inputs());
+        let mut noise = Noise::new(plan::key(7));
+        let projection = plan::try_find("projection", || self.project(&output, &mut noise))?;
+        let size = projection.equations[0].nrows();
+        let are_usable = |sizes: &Vec<usize>| {
+            sizes.len() <= MAX_BASES
+                && sizes.is_sorted_by(|a, b| a < b)
+                && sizes.iter().all(|own| (1..=size).contains(own))
+        };
+        let mut sampler = ReducedBasis { options: self, output, projection, sizes: Vec::new() };
+        sampler.sizes = match &sampler.options.sizes {
+            Some(sizes) if are_usable(sizes) => sizes.clone(),
+            Some(sizes) => {
+                let expected = format!("up to {MAX_BASES} increasing sizes from 1 to {size}");
+                return Err(ParameterError::new("sizes", format!("{sizes:?}"), expected).into());
+            }
+            None => plan::try_choose("sizes", are_usable, || sampler.cheapest_sizes(size, &mut noise))?,
+        };
+        Ok(sampler)
+    }
+
+    /// Makes a basis, and projects the problem and `output` on it.
+    fn project(&self, output: &Output, noise: &mut Noise) -> Result<Projection, SolveError> {
+        let (basis, still) = (self.basis(noise)?, self.problem.typical_inputs());
         let (count, size) = basis.shape();
         let vectors = || basis.as_slice().chunks_exact(count);
         let (mut equations, mut outputs) = (Vec::new(), Vec::<DMatrix<f64>>::new());
@@ -157,26 +176,7 @@ impl ReducedBasisBuilder {
             )
             .into());
         }
-        let mut sampler = ReducedBasis { options: self, output, equations, outputs, sizes: Vec::new() };
-        sampler.sizes = match &sampler.options.sizes {
-            Some(sizes)
-                if sizes.len() <= 20
-                    && sizes.is_sorted_by(|a, b| a < b)
-                    && sizes.iter().all(|own| (1..=size).contains(own)) =>
-            {
-                sizes.clone()
-            }
-            Some(sizes) => {
-                return Err(ParameterError::new(
-                    "sizes",
-                    format!("{sizes:?}"),
-                    format!("up to 20 increasing sizes from 1 to {size}"),
-                )
-                .into());
-            }
-            None => sampler.cheapest_sizes(size, &mut noise)?,
-        };
-        Ok(sampler)
+        Ok(Projection { equations, outputs })
     }
 }
 
@@ -202,7 +202,8 @@ impl ReducedBasis {
             }
             sum
         };
-        let (equations, outputs) = (sum(&self.equations, size), sum(&self.outputs, self.output.count));
+        let (equations, outputs) =
+            (sum(&self.projection.equations, size), sum(&self.projection.outputs, self.output.count));
         let factor = equations.columns(1, size).into_owned().cholesky().map(nalgebra::Cholesky::unpack_dirty);
         let factor = factor.ok_or_else(|| {
             ParameterError::new("conductivity", format!("of the weights {weights:?}"), "positive")

@@ -5,7 +5,7 @@
 
 use crate::grid::strides;
 use crate::{Elliptic, Grid, Region};
-use mlmc_core::{Key, Noise, PILOT_STREAM, ParameterError, check_limits};
+use mlmc_core::{Noise, ParameterError, check_limits, plan};
 
 /// The cells along each axis of the finest grid scanned, in one, two and three dimensions.
 const FINEST: [usize; 3] = [4096, 256, 64];
@@ -13,6 +13,9 @@ const FINEST: [usize; 3] = [4096, 256, 64];
 const AGREEMENT: f64 = 1.5;
 /// A measure under this share of the data is rounding.
 const ROUNDING: f64 = 1e-9;
+
+/// What the plan calls the result of a scan.
+pub(crate) const RESOLVED_FROM: &str = "resolved_from";
 
 /// A figure of the values on a grid, which tends to a limit as the grid is refined.
 pub(crate) type Measure = fn(&[f64], Grid) -> f64;
@@ -23,6 +26,10 @@ pub(crate) const OF_A_SOURCE: &[Measure] = &[variation];
 pub(crate) const OF_A_CONDUCTIVITY: &[Measure] = &[deviation, inverse_deviation];
 
 pub(super) fn first_resolving_level(problem: &Elliptic) -> Result<usize, ParameterError> {
+    plan::try_find(RESOLVED_FROM, || scan(problem))
+}
+
+fn scan(problem: &Elliptic) -> Result<usize, ParameterError> {
     let grids = scanned_grids(problem.region, problem.cells)?;
     let (inputs, _) = problem.draw(None, &mut pilot_noise());
     let mut level = 0;
@@ -36,7 +43,7 @@ pub(super) fn first_resolving_level(problem: &Elliptic) -> Result<usize, Paramet
 }
 
 pub(crate) fn pilot_noise() -> Noise {
-    Noise::new(Key::new(8).stream(PILOT_STREAM))
+    Noise::new(plan::key(8))
 }
 
 /// Those of the first levels, where level 0 has so many `cells` along the shortest side.

@@ -7,7 +7,7 @@ use crate::evolution::sampler::{Course, Scheme};
 use crate::evolution::scan::first_resolving_level;
 use crate::levels::scan::{OF_A_CONDUCTIVITY, OF_A_SOURCE, pilot_noise};
 use crate::{FieldSampler, GaussianField, Grid};
-use mlmc_core::{Hierarchy, Level, Noise, ParameterError, SampleError, check_limits};
+use mlmc_core::{Hierarchy, Level, Noise, ParameterError, SampleError, check_limits, plan};
 use mlmc_math::{LANES, Lanes};
 use std::slice::from_mut;
 
@@ -48,7 +48,10 @@ fn suitable_steps(problem: &Parabolic) -> Result<usize, ParameterError> {
 
 impl Levels {
     pub(super) fn new(problem: Parabolic, times: Vec<f64>) -> Result<Self, ParameterError> {
-        let steps = problem.steps.map_or_else(|| suitable_steps(&problem), Ok)?;
+        let planned = || {
+            plan::try_choose("steps", |steps| (1..=MOST_STEPS).contains(steps), || suitable_steps(&problem))
+        };
+        let steps = problem.steps.map_or_else(planned, Ok)?;
         ParameterError::check_count("steps", steps, 1..=MOST_STEPS)?;
         let mut legs = Vec::new();
         let mut before = 0.0;
