@@ -3,6 +3,7 @@
 use crate::curves::Setting;
 use crate::greeks::{Pin, Wanted, with_differences};
 use crate::{Curves, Gbm, Parameter, ParameterError, Payoff, Pricer, Simulation};
+use mlmc_core::plan;
 
 /// What is to be priced.
 #[derive(Clone, Debug)]
@@ -82,7 +83,9 @@ pub(crate) fn pricer<M: Model>(
     let model = model.clone();
     let outputs = pricer.derivatives.len();
     Ok(pricer.succeeding(move || {
-        let earlier = model.assemble(&Request { is_first_revision: true, ..request }).ok();
+        let request = Request { is_first_revision: true, ..request };
+        // The plan is that of today's sampler. Inside a pilot that has no result, it is neither read nor written.
+        let earlier = plan::try_find("earlier", || Err::<bool, _>(model.assemble(&request))).err()?.ok();
         earlier.filter(|earlier| earlier.derivatives.len() == outputs)
     }))
 }

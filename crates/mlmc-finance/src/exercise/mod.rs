@@ -20,6 +20,7 @@ use crate::market::{Jumping, LognormalJumps};
 use crate::payoff::Known;
 use crate::{Heston, ParameterError, Pricer, SchemeKind};
 use functional::Follower;
+use mlmc_core::plan::{self, Planned, Value};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_couplings::Coupling;
 use policy::Policies;
@@ -85,10 +86,36 @@ impl<C: LevelSampler> LevelSampler for Learner<C> {
 }
 
 /// What today's spot says of the option.
+#[derive(Clone, Copy, PartialEq)]
 enum Today {
     Exercise,
-    /// With any doubt.
-    Hold(Option<&'static str>),
+    Hold,
+    /// It is held, though exercise is worth about as much.
+    Tie,
+    /// It is held, and the differences of gamma reach the boundary of exercise.
+    NearBoundary,
+}
+
+impl Today {
+    const ALL: [Self; 4] = [Self::Exercise, Self::Hold, Self::Tie, Self::NearBoundary];
+
+    fn doubt(self) -> Option<&'static str> {
+        match self {
+            Self::Exercise | Self::Hold => None,
+            Self::Tie => Some("exercise today is worth about as much as waiting, and is left out"),
+            Self::NearBoundary => Some("gamma jumps at the boundary of exercise, which is too near the spot"),
+        }
+    }
+}
+
+impl Planned for Today {
+    fn to_value(&self) -> Value {
+        (*self as usize).to_value()
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        Self::ALL.get(usize::from_value(value)?).copied()
+    }
 }
 
 /// A limit that cuts this short leaves the option to be held, which is as right, though slower.
@@ -102,7 +129,7 @@ fn decide(assembly: &Assembly<'_>, policies: &Policies) -> Result<Today, SampleE
         gamma.and_then(|gamma| gamma.scale(&assembly.underlying, payoff).ok()).unwrap_or(0.0) / (8.0 * spot);
     let may_gain = payoff.side.sign() * (spot - payoff.strike) > -reach * spot;
     if request.pin.is_some() || !is_open_today || !may_gain {
-        return Ok(Today::Hold(None));
+        return Ok(Today::Hold);
     }
     let level = policies.first_with(PROBED_STEPS);
     let policy = policies.learn(level)?;
@@ -110,10 +137,9 @@ fn decide(assembly: &Assembly<'_>, policies: &Policies) -> Result<Today, SampleE
         let [premium, rougher] = [policy, policies.learn(level - 1)?].map(|policy| policy.premium(0.0, 0.0));
         let is_tie = premium.abs() < 4.0 * (premium - rougher).abs();
         return Ok(match (premium <= 0.0, is_tie) {
+            (_, true) => Today::Tie,
             (true, false) => Today::Exercise,
-            _ => Today::Hold(
-                is_tie.then_some("exercise today is worth about as much as waiting, and is left out"),
-            ),
+            (false, false) => Today::Hold,
         });
     }
     let corners = |reach: f64| {
@@ -127,9 +153,7 @@ fn decide(assembly: &Assembly<'_>, policies: &Policies) -> Result<Today, SampleE
         return Ok(Today::Exercise);
     }
     let is_near_boundary = gamma.is_some() && corners(reach).contains(&true);
-    Ok(Today::Hold(
-        is_near_boundary.then_some("gamma jumps at the boundary of exercise, which is too near the spot"),
-    ))
+    Ok(if is_near_boundary { Today::NearBoundary } else { Today::Hold })
 }
 
 /// The pricer on the paths of `scheme` from `start`, with the jumps of `factors` added.
@@ -158,12 +182,12 @@ where
         diffusion.step(t, h, from, increments, to)
     });
     let policies = Arc::new(Policies::new(schedule, factors, shape, step)?);
-    let doubt = match decide(&assembly, &policies) {
+    let doubt = match plan::try_find("exercise_today", || decide(&assembly, &policies)) {
         Ok(Today::Exercise) => {
             let known = exercised(&assembly);
             return Ok(assembly.known(kind, known));
         }
-        Ok(Today::Hold(doubt)) => doubt,
+        Ok(today) => today.doubt(),
         Err(_) => Some("a limit cut short the choice of whether to exercise today: allow more time or work"),
     };
 
