@@ -9,6 +9,7 @@
 //! accepted state in place of the first two terms it would fall only as that chance.
 
 use crate::proposal::Kernel;
+use crate::stored::planned_fields;
 use crate::target::{State, Target};
 use mlmc_core::{Noise, SampleError};
 
@@ -23,6 +24,8 @@ pub(crate) struct Rules {
     /// The steps of each level for one of the next.
     pub(crate) subchains: Vec<usize>,
 }
+
+planned_fields!(Rules { base, kernel, step, subchains });
 
 pub(crate) struct CoupledChain<'a> {
     target: &'a Target,

@@ -1,5 +1,6 @@
 //! How well some chains agree, from the two halves of each (Gelman and Rubin, 1992).
 
+use crate::stored::planned_fields;
 use mlmc_core::Moments;
 
 /// What the chains say of one series of numbers.
@@ -15,6 +16,8 @@ pub(crate) struct Agreement {
     /// The steps in a half.
     steps: f64,
 }
+
+planned_fields!(Agreement { mean, within, between, drift, steps });
 
 impl Agreement {
     /// Of `chains` that each have an even number of records, spread over so many `steps`.

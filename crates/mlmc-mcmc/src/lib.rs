@@ -7,6 +7,7 @@ mod pilot;
 mod plan;
 mod posterior;
 mod proposal;
+mod stored;
 mod target;
 mod warm_up;
 mod weights;

@@ -2,6 +2,7 @@
 
 use crate::chains::{CoupledChain, Observation, Rules};
 use crate::diagnostics::{Agreement, worst};
+use crate::stored::planned_fields;
 use crate::target::{State, Target};
 use crate::weights::Weights;
 use mlmc_core::{Error, Estimator, Hierarchy, Level, LevelSampler, Noise, SampleError};
@@ -34,6 +35,18 @@ pub(crate) struct LevelPilot {
     pub(crate) weights: Option<Weights>,
 }
 
+planned_fields!(LevelPilot {
+    pool,
+    pool_size,
+    step_cost,
+    mixing_time,
+    relaxation_time,
+    acceptance,
+    r_hat,
+    terms,
+    weights
+});
+
 /// A state from the pool of each of `levels`.
 pub(crate) fn starts(levels: &[LevelPilot], noise: &mut Noise) -> Vec<State> {
     levels
@@ -48,7 +61,7 @@ pub(crate) struct Pilot<'a> {
     pub(crate) estimator: Estimator,
     pub(crate) work: f64,
     hierarchy: Hierarchy,
-    chains_begun: u64,
+    pub(crate) chains_begun: u64,
 }
 
 impl<'a> Pilot<'a> {

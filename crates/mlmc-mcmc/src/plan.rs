@@ -8,7 +8,7 @@ use crate::pilot::{CHAINS, LevelPilot, Pilot, starts};
 use crate::proposal::Proposal;
 use crate::target::Target;
 use crate::warm_up::warm_up;
-use mlmc_core::{Batch, Error, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_core::{Batch, Error, Hierarchy, Level, LevelSampler, Noise, SampleError, plan};
 
 /// The burn-in and the length that a chain may have, in relaxation times. They are few, so that near tolerances share a checkpoint.
 const SIZES: [Length<f64>; 4] = [
@@ -47,8 +47,31 @@ pub(crate) struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// Starts from the coarsest level that is close enough to the next, as all the later ones are, up to `finest`.
+    /// Runs the `pilot` on levels up to `finest`, unless the plan of its estimator has the results already.
     pub(crate) fn new(pilot: &mut Pilot<'a>, finest: usize, proposal: Proposal) -> Result<Self, Error> {
+        // The pilot keeps to the whole of the limits by itself, so this estimator only lends its plan.
+        let mut planner = pilot.estimator.clone();
+        let find = || {
+            let Self { rules, levels, search_times, has_agreed, notes, .. } =
+                Self::search(pilot, finest, proposal)?;
+            Ok::<_, Error>((
+                (rules, levels, search_times),
+                has_agreed,
+                notes,
+                (pilot.work, pilot.chains_begun),
+            ))
+        };
+        let ((rules, levels, search_times), has_agreed, notes, spent) =
+            planner.prepare(|| plan::try_find("chains", find))?;
+        (pilot.work, pilot.chains_begun) = spent;
+        let mut plan =
+            Self { target: pilot.target, rules, levels, sizes: Vec::new(), search_times, has_agreed, notes };
+        plan.choose_sizes(&plan.tolerances(pilot));
+        Ok(plan)
+    }
+
+    /// Starts from the coarsest level that is close enough to the next, as all the later ones are.
+    fn search(pilot: &mut Pilot<'a>, finest: usize, proposal: Proposal) -> Result<Self, Error> {
         let coarsest = *pilot.estimator.allowed_levels().start();
         let mut base = coarsest;
         loop {
@@ -77,7 +100,6 @@ impl<'a> Plan<'a> {
                     "the levels below {base} were left out, as too unlike it to propose its states"
                 ));
             }
-            plan.choose_sizes(&plan.tolerances(pilot));
             return Ok(plan);
         }
     }

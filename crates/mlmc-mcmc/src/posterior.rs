@@ -79,7 +79,7 @@ impl Posterior {
     }
 
     /// Estimates the means, to the tolerance and within the limits of `estimator`. A run that resumes from a checkpoint repeats
-    /// the pilot.
+    /// the pilot only if its tolerance or its levels have changed.
     ///
     /// # Errors
     ///
@@ -94,10 +94,18 @@ impl Posterior {
         let (coarsest, allowed) = estimator.allowed_levels().into_inner();
         let finest = allowed.min(self.target.models.hierarchy().depth.finest());
         ParameterError::check_count("coarsest_level", coarsest, 0..=finest)?;
+        // Two sizes of output tell an absolute tolerance from a relative one.
+        let tolerances =
+            [1.0, 2.0].map(|mean| estimator.rough_tolerances(&vec![[mean, 1.0]; self.target.quantities()]));
+        let conditions = format!(
+            "{dimension} parameters, levels {coarsest} to {finest}, {}, {tolerances:?}",
+            self.proposal
+        );
+        let estimator = estimator.clone().planning("posterior", &conditions)?;
         // A checkpoint of another problem is refused before the pilot's work.
         _ = estimator.clone().for_part("")?;
 
-        let mut pilot = Pilot::new(&self.target, estimator.clone());
+        let mut pilot = Pilot::new(&self.target, estimator);
         let plan = Plan::new(&mut pilot, finest, self.proposal)?;
         let mut options =
             pilot.estimator.clone().coarsest_level(plan.rules.base).for_part(&plan.identity())?;

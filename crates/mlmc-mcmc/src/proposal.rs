@@ -2,6 +2,7 @@
 
 use crate::target::State;
 use mlmc_core::Noise;
+use mlmc_core::plan::{Planned, Value};
 use nalgebra::{DMatrix, DVector};
 use std::fmt;
 
@@ -43,6 +44,20 @@ pub(crate) enum Kernel {
     CrankNicolson,
     /// The lower triangle L.
     RandomWalk(DMatrix<f64>),
+}
+
+/// `false`, or the entries of L.
+impl Planned for Kernel {
+    fn to_value(&self) -> Value {
+        let Self::RandomWalk(factor) = self else { return false.to_value() };
+        factor.as_slice().to_vec().to_value()
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        let Some(entries) = Option::<Vec<f64>>::from_value(value)? else { return Some(Self::CrankNicolson) };
+        let size = entries.len().isqrt();
+        (size * size == entries.len()).then(|| Self::RandomWalk(DMatrix::from_vec(size, size, entries)))
+    }
 }
 
 impl Kernel {

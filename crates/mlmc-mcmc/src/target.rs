@@ -1,5 +1,6 @@
 //! The posterior of each level, in coordinates where the prior is a standard normal.
 
+use crate::stored::planned_fields;
 use mlmc_core::{Level, LevelSampler, Models, SampleError, check_limits};
 
 #[derive(Clone, Debug)]
@@ -35,6 +36,8 @@ pub(crate) struct Fit {
     pub(crate) quantities: Vec<f64>,
 }
 
+planned_fields!(Fit { log_likelihood, quantities });
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct State {
     pub(crate) normals: Vec<f64>,
@@ -44,6 +47,8 @@ pub(crate) struct State {
     /// From the base level up, as far as it has been evaluated.
     pub(crate) fits: Vec<Fit>,
 }
+
+planned_fields!(State { normals, parameters, log_weight, fits });
 
 #[derive(Clone, Debug)]
 pub(crate) struct Target {

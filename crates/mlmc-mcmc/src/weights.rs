@@ -4,6 +4,8 @@
 //! that can be very long, though nearly every proposal is accepted. So the tail is fitted by a Pareto law, as in Vehtari, Simpson,
 //! Gelman, Yao and Gabry (2024), which tells how much of πₗ a chain of some length will miss.
 
+use crate::stored::planned_fields;
+
 /// The tail has this times the root of the number of states.
 const TAIL_SIZE: f64 = 3.0;
 /// From this shape on, w has no variance.
@@ -19,6 +21,8 @@ pub(crate) struct Weights {
     /// The k in P(w > W) ∝ W^(−1/k).
     shape: f64,
 }
+
+planned_fields!(Weights { mean_square, chance, threshold, shape });
 
 impl Weights {
     /// From the logs of w at some hundreds of coarse states, up to a constant.
