@@ -33,6 +33,7 @@ impl Bindings {
         let first = self.lower(&arguments[0], scope)?;
         let last = arguments.get(1).map_or(Ok(first), |second| self.lower(second, scope))?;
         let scale = if law == "uniform" { scope.graph().sub(last, first) } else { last };
+        scope.graph().require(scale, |scale| scale >= 0.0);
         if scope.graph().value(scale).is_some_and(|scale| scale < 0.0) {
             let message = if law == "uniform" {
                 "the high end is below the low one"

@@ -88,7 +88,7 @@ impl Bindings {
     /// If it is not a constant whole number.
     pub fn index(&self, formula: &Expr, scope: &mut dyn Scope) -> Lowered<i64> {
         let id = self.lower(formula, scope)?;
-        match scope.graph().value(id) {
+        match scope.graph().fix(id) {
             Some(value) if value.fract() == 0.0 && value.abs() <= LARGEST_INDEX => Ok(value as i64),
             Some(value) => {
                 Err(formula.place.error(format!("an index must be a whole number up to 1e9, not {value:?}")))
@@ -157,6 +157,7 @@ impl Lowering<'_> {
                 let [base, exponent] = [self.lower(base)?, self.lower(exponent)?];
                 Ok(self.scope.graph().binary(Binary::Pow, base, exponent))
             }
+            Syntax::Invalid(error) => Err(error.clone()),
             Syntax::Repeated(..) => {
                 Err(place.error("a range belongs in `sum`, `mean`, `prod`, `min` or `max`"))
             }
@@ -188,6 +189,9 @@ impl Lowering<'_> {
         for (operator, operand) in rest {
             let right = self.lower(operand)?;
             let graph = self.scope.graph();
+            if *operator == Operator::Over {
+                graph.require(right, |divisor| divisor != 0.0);
+            }
             match comparison(graph, *operator, left, right) {
                 Some(holds) => {
                     comparisons = Some(comparisons.map_or(holds, |earlier| graph.and(earlier, holds)));
@@ -244,7 +248,7 @@ impl Lowering<'_> {
             }
             // A constant condition may guard what has no meaning, such as an index beyond the last.
             if let ("if", &[condition], [_, chosen, otherwise]) = (name, &ids[..], arguments)
-                && let Some(condition) = self.scope.graph().value(condition)
+                && let Some(condition) = self.scope.graph().fix(condition)
             {
                 return self.lower(if condition == 0.0 { otherwise } else { chosen });
             }

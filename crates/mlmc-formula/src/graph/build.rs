@@ -5,6 +5,11 @@ use super::{Binary, Graph, Id, Node, Slot, Unary};
 /// Whole and half powers up to this are products and roots, which are many times faster.
 const LARGEST_PRODUCT_POWER: f64 = 16.0;
 
+/// Constants are worth the last digit, which a vector power may lack unless it is whole.
+pub(super) fn fold(function: Binary, a: f64, b: f64) -> f64 {
+    if function == Binary::Pow && b.fract() != 0.0 { libm::pow(a, b) } else { function.apply(a, b) }
+}
+
 impl Graph {
     /// A number.
     pub fn constant(&mut self, value: f64) -> Id {
@@ -29,12 +34,7 @@ impl Graph {
     /// `function(a, b)`. A product with the constant 0 is 0, whatever the other factor.
     pub fn binary(&mut self, function: Binary, a: Id, b: Id) -> Id {
         if let (Some(a), Some(b)) = (self.value(a), self.value(b)) {
-            // Constants are worth the last digit, which a vector power may lack unless it is whole.
-            return self.constant(if function == Binary::Pow && b.fract() != 0.0 {
-                libm::pow(a, b)
-            } else {
-                function.apply(a, b)
-            });
+            return self.constant(fold(function, a, b));
         }
         let commutes =
             matches!(function, Binary::Add | Binary::Mul | Binary::Min | Binary::Max | Binary::Equal);
@@ -44,7 +44,8 @@ impl Graph {
             (Binary::Sub, other, Id::ZERO) | (Binary::Div, other, Id::ONE) => other,
             (Binary::Mul | Binary::Div, Id::ZERO, _) => Id::ZERO,
             (Binary::Sub, Id::ZERO, other) => self.neg(other),
-            (Binary::Pow, ..) => {
+            // A power of parameters is left to be folded.
+            (Binary::Pow, ..) if self.number(a).is_none() => {
                 self.product_power(a, b).unwrap_or_else(|| self.intern(Node::Binary(function, a, b)))
             }
             _ => self.intern(Node::Binary(function, a, b)),
@@ -87,7 +88,7 @@ impl Graph {
 
     pub(super) fn add_node(&mut self, node: Node) -> Id {
         match node {
-            Node::Constant(_) | Node::Time | Node::Input(_) => self.intern(node),
+            Node::Constant(_) | Node::Time | Node::Input(_) | Node::Parameter { .. } => self.intern(node),
             Node::Unary(function, a) => self.unary(function, a),
             Node::Binary(function, a, b) => self.binary(function, a, b),
             Node::Select(condition, a, b) => self.select(condition, a, b),

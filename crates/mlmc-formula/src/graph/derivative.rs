@@ -1,7 +1,7 @@
 //! Symbolic derivatives, by the chain rule from the inputs up.
 
 use super::{Binary, Graph, Id, Node, Slot, Unary};
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, TAU};
 
 impl Graph {
@@ -26,7 +26,7 @@ impl Graph {
             return Id::ZERO;
         }
         match node {
-            Node::Constant(_) | Node::Time => Id::ZERO,
+            Node::Constant(_) | Node::Time | Node::Parameter { .. } => Id::ZERO,
             Node::Input(_) => Id::ONE,
             Node::Unary(Unary::Neg, a) => self.neg(slope(a)),
             Node::Unary(function, a) => {

@@ -1,7 +1,7 @@
 //! Bounds on a formula, by interval arithmetic. They hold to rounding, and may be far from tight.
 
 use super::{Binary, Graph, Id, Node, Slot, Unary};
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use std::f64::consts::PI;
 
 /// The least and the greatest value, either of which may be infinite.
@@ -75,7 +75,7 @@ impl Graph {
         let mut known: HashMap<Id, Interval> = HashMap::new();
         for id in self.parts(roots) {
             let interval = match self.node(id) {
-                Node::Constant(bits) => hull(&[f64::from_bits(bits)]),
+                Node::Constant(bits) | Node::Parameter { bits, .. } => hull(&[f64::from_bits(bits)]),
                 Node::Time => time,
                 Node::Input(slot) => input(slot),
                 Node::Unary(function, a) => unary(function, known[&a]),

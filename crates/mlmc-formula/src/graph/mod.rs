@@ -5,6 +5,7 @@ mod build;
 mod derivative;
 mod interval;
 pub(crate) mod operations;
+mod parameters;
 pub(crate) mod power;
 mod structure;
 mod traversal;
@@ -13,7 +14,8 @@ pub use interval::Interval;
 pub use operations::{Binary, Unary};
 
 use crate::Table;
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
+use parameters::Condition;
 use std::sync::Arc;
 
 /// A node of a [`Graph`]. Its operands have smaller ids.
@@ -67,6 +69,14 @@ pub enum Node {
     Time,
     /// Any other variable.
     Input(Slot),
+    /// A number that can be [bound](Graph::bind) to another value.
+    #[non_exhaustive]
+    Parameter {
+        /// Its place among the graph's parameters.
+        number: u32,
+        /// Those of its present value.
+        bits: u64,
+    },
     /// A function of one node.
     Unary(Unary, Id),
     /// A function of two.
@@ -89,7 +99,7 @@ impl Node {
     /// The nodes that it is a function of.
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Id> {
         let (ids, count) = match self {
-            Self::Constant(_) | Self::Time | Self::Input(_) => ([Id::ZERO; 3], 0),
+            Self::Constant(_) | Self::Time | Self::Input(_) | Self::Parameter { .. } => ([Id::ZERO; 3], 0),
             Self::Unary(_, a) => ([a; 3], 1),
             Self::Binary(_, a, b) | Self::Lookup { at: [a, b], .. } => ([a, b, b], 2),
             Self::Select(condition, a, b) => ([condition, a, b], 3),
@@ -100,7 +110,7 @@ impl Node {
     /// The same operation on other operands.
     fn with_operands(self, mut new: impl FnMut(Id) -> Id) -> Self {
         match self {
-            Self::Constant(_) | Self::Time | Self::Input(_) => self,
+            Self::Constant(_) | Self::Time | Self::Input(_) | Self::Parameter { .. } => self,
             Self::Unary(function, a) => Self::Unary(function, new(a)),
             Self::Binary(function, a, b) => Self::Binary(function, new(a), new(b)),
             Self::Select(condition, a, b) => Self::Select(new(condition), new(a), new(b)),
@@ -115,6 +125,8 @@ struct Dependence {
     time: bool,
     /// The first and the last of its inputs.
     inputs: Option<[Slot; 2]>,
+    /// Its value at the present parameters, if it reads neither.
+    number: f64,
 }
 
 impl Dependence {
@@ -123,7 +135,7 @@ impl Dependence {
             (Some(own), Some(other)) => Some([own[0].min(other[0]), own[1].max(other[1])]),
             (own, other) => own.or(other),
         };
-        Self { time: self.time || other.time, inputs }
+        Self { time: self.time || other.time, inputs, ..self }
     }
 }
 
@@ -142,32 +154,64 @@ pub struct Graph {
     nodes: Vec<(Node, Dependence)>,
     ids: HashMap<Node, Id>,
     tables: Vec<Arc<Table>>,
+    parameters: Vec<f64>,
+    conditions: Vec<(Id, Condition)>,
     /// How many parts of formulas have been lowered into it.
     pub(crate) parts_lowered: usize,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), ids: HashMap::new(), tables: Vec::new(), parts_lowered: 0 };
+        Self::with_tables(Vec::new(), 0)
+    }
+}
+
+impl Graph {
+    fn with_tables(tables: Vec<Arc<Table>>, capacity: usize) -> Self {
+        let mut graph = Self {
+            nodes: Vec::with_capacity(capacity),
+            ids: HashMap::with_capacity(capacity),
+            tables,
+            parameters: Vec::new(),
+            conditions: Vec::new(),
+            parts_lowered: 0,
+        };
         graph.constant(0.0);
         graph.constant(1.0);
         graph.intern(Node::Time);
         graph
     }
-}
 
-impl Graph {
+    /// A graph with the same tables, and room for so many `nodes`.
+    fn emptied(&self, nodes: usize) -> Self {
+        Self::with_tables(self.tables.clone(), nodes + Id::TIME.index() + 1)
+    }
+
     fn intern(&mut self, node: Node) -> Id {
-        *self.ids.entry(node).or_insert_with(|| {
-            let own = Dependence {
-                time: node == Node::Time,
-                inputs: if let Node::Input(slot) = node { Some([slot; 2]) } else { None },
-            };
-            let dependence =
-                node.operands().fold(own, |sum, operand| sum.union(self.nodes[operand.index()].1));
-            self.nodes.push((node, dependence));
-            Id(self.nodes.len() as u32 - 1)
-        })
+        let new = Id(self.nodes.len() as u32);
+        let id = *self.ids.entry(node).or_insert(new);
+        if id == new {
+            self.nodes.push((node, self.dependence(node)));
+        }
+        id
+    }
+
+    fn dependence(&self, node: Node) -> Dependence {
+        let own = Dependence {
+            time: node == Node::Time,
+            inputs: if let Node::Input(slot) = node { Some([slot; 2]) } else { None },
+            number: f64::NAN,
+        };
+        let mut dependence =
+            node.operands().fold(own, |sum, operand| sum.union(self.nodes[operand.index()].1));
+        if !dependence.time && dependence.inputs.is_none() {
+            let number = |operand: Id| self.nodes[operand.index()].1.number;
+            dependence.number = match node {
+                Node::Binary(function, a, b) => build::fold(function, number(a), number(b)),
+                node => self.apply(node, f64::NAN, number),
+            } + 0.0;
+        }
+        dependence
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -1,7 +1,7 @@
 //! What the form of a formula shows of how it depends on its inputs.
 
 use super::{Binary, Graph, Id, Node, Unary};
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 impl Graph {
     /// Whether the operation of `id` itself can jump while its operands move continuously.

@@ -2,7 +2,7 @@
 
 use super::operations::select;
 use super::{Graph, Id, Node, Slot};
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 impl Graph {
     /// The nodes that `roots` are made of, each after its operands.
@@ -56,7 +56,7 @@ impl Graph {
     }
 
     /// `roots` with each node that is a key of `replacements` changed to its value, all at once.
-    pub fn substitute(&mut self, roots: &[Id], replacements: &HashMap<Id, Id>) -> Vec<Id> {
+    pub fn substitute(&mut self, roots: &[Id], replacements: &std::collections::HashMap<Id, Id>) -> Vec<Id> {
         let mut new = HashMap::new();
         let find = |new: &HashMap<Id, Id>, id: Id| replacements.get(&id).copied().unwrap_or_else(|| new[&id]);
         for id in self.parts_where(roots, |id| !replacements.contains_key(&id)) {
@@ -68,9 +68,10 @@ impl Graph {
 
     /// A graph of only what `roots` need, in the order that they need it, and their ids there.
     pub fn extract(&self, roots: &[Id]) -> (Self, Vec<Id>) {
-        let mut graph = Self { tables: self.tables.clone(), ..Self::default() };
-        let mut new = HashMap::new();
-        for id in self.parts(roots) {
+        let parts = self.parts(roots);
+        let mut graph = self.emptied(parts.len());
+        let mut new = HashMap::with_capacity(parts.len());
+        for id in parts {
             let copy = graph.intern(self.node(id).with_operands(|operand| new[&operand]));
             new.insert(id, copy);
         }
@@ -114,7 +115,7 @@ impl Graph {
     #[inline]
     pub(crate) fn apply(&self, node: Node, time: f64, value: impl Fn(Id) -> f64) -> f64 {
         match node {
-            Node::Constant(bits) => f64::from_bits(bits),
+            Node::Constant(bits) | Node::Parameter { bits, .. } => f64::from_bits(bits),
             Node::Time => time,
             Node::Input(_) => f64::NAN,
             Node::Unary(function, a) => function.apply(value(a)),

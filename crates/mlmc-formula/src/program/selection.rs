@@ -91,7 +91,7 @@ pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool, scalar_bank
         scalars.push(if is_timed {
             Source::Timed(timed.len())
         } else {
-            Source::Constant(graph.value(id).unwrap_or(f64::NAN))
+            Source::Constant(graph.number(id).unwrap_or(f64::NAN))
         });
         timed.extend(is_timed.then_some(id));
     }
@@ -180,7 +180,7 @@ impl Selection<'_> {
         let operation = match node {
             Node::Input(slot) => return Polynomial::of(Row::Input(slot)),
             Node::Time => return Polynomial::of(Row::Times),
-            Node::Constant(_) => Operation::Splat(id),
+            Node::Constant(_) | Node::Parameter { .. } => Operation::Splat(id),
             Node::Unary(function, a) => Operation::Unary(function, self.row_of(a)),
             Node::Binary(function, a, b) => Operation::Binary(function, self.row_of(a), self.row_of(b)),
             Node::Select(condition, a, b) => {

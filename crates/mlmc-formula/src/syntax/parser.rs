@@ -44,6 +44,27 @@ impl std::str::FromStr for Expr {
     }
 }
 
+/// For builders, which can then take plain text. A mistake in it comes out when the formula is lowered.
+impl From<&str> for Expr {
+    fn from(text: &str) -> Self {
+        Self::parse(text, 0).unwrap_or_else(|error| invalid(text, error))
+    }
+}
+
+/// The same. A mistake makes both its sides [`Syntax::Invalid`].
+impl From<&str> for Equation {
+    fn from(text: &str) -> Self {
+        Self::parse(text, 0).unwrap_or_else(|error| {
+            let side = invalid(text, error);
+            Self { left: side.clone(), right: side, ranges: Vec::new() }
+        })
+    }
+}
+
+fn invalid(text: &str, error: FormulaError) -> Expr {
+    Expr::new(Syntax::Invalid(error), Place::of(text, 0))
+}
+
 impl Equation {
     /// Reads `text`, which errors will say is from `line`.
     ///

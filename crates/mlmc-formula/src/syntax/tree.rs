@@ -1,4 +1,4 @@
-use crate::Place;
+use crate::{FormulaError, Place};
 
 /// An operator between two operands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +39,8 @@ pub enum Syntax {
     Power(Box<Expr>, Box<Expr>),
     /// `x[i] for i in 1..n`, which stands for several arguments of a call.
     Repeated(Box<Expr>, Vec<IndexRange>),
+    /// Text that is no formula. Lowering it gives this error.
+    Invalid(FormulaError),
 }
 
 /// A formula as it was written.
@@ -64,10 +66,19 @@ impl Expr {
         Self { syntax, place }
     }
 
+    /// Itself.
+    ///
+    /// # Errors
+    ///
+    /// If it was made [from](From) text that is no formula.
+    pub fn checked(&self) -> Result<&Self, FormulaError> {
+        if let Syntax::Invalid(error) = &self.syntax { Err(error.clone()) } else { Ok(self) }
+    }
+
     /// The formulas that it is directly made of, without indices and ranges.
     pub fn operands(&self) -> Vec<&Self> {
         match &self.syntax {
-            Syntax::Number(_) | Syntax::Name(..) => Vec::new(),
+            Syntax::Number(_) | Syntax::Name(..) | Syntax::Invalid(_) => Vec::new(),
             Syntax::Call(_, arguments) => arguments.iter().collect(),
             Syntax::Negation(inner) | Syntax::Not(inner) | Syntax::Repeated(inner, _) => vec![inner],
             Syntax::Chain(first, rest) => {
