@@ -136,6 +136,11 @@ impl Estimator {
         Self { goal: Goal::Each(tolerances.into_iter().collect()), ..self }
     }
 
+    /// The same with one `tolerance` for every output.
+    pub fn aiming_at(self, tolerance: Tolerance) -> Self {
+        Self { goal: Goal::Every(tolerance), ..self }
+    }
+
     /// The tolerance that it aims at, unless it has one for each output, a norm or counts of samples.
     pub fn tolerance(&self) -> Option<Tolerance> {
         if let Goal::Every(tolerance) = self.goal { Some(tolerance) } else { None }
