@@ -1,0 +1,123 @@
+//! Statistics that need the law of an output: spreads, quantiles, shortfalls, densities and Sobol indices.
+
+use super::overtime::Overtime;
+use super::run::{Run, Solved};
+use super::sizes::absolute;
+use crate::{Column, Description, Failure, Measure, Need, Prepared};
+use mlmc_core::{Distribution, Estimate, Spread, Status, Tolerance};
+
+/// A size from a pilot is cut to this share, so that one run is usually enough.
+const CAUTION: f64 = 0.9;
+/// A value within this many errors of 0 cannot be given a relative one.
+const NEAR_ZERO: f64 = 4.0;
+
+/// One column whose law is being estimated.
+struct Law<'a> {
+    column: Column,
+    prepared: Prepared,
+    is_count: bool,
+    values: &'a [f64],
+}
+
+impl Run<'_> {
+    pub(super) fn spreads(&mut self) -> Result<Solved, Failure> {
+        let columns = self.model.columns(self.first);
+        let tolerance = self.tolerance(self.first);
+        let prepared = match columns[..] {
+            [column] => self.prepare_to(column, Need::LAWS, tolerance)?,
+            _ => self.prepare(&columns, Need::LAWS)?,
+        };
+        let spread = Spread::new(&prepared.sampler)?
+            .with_options(self.estimator_for(&columns, &prepared.description)?);
+        let is_variance = self.measure() == Measure::Variance;
+        let estimates = self.spend(&columns, columns.len(), || {
+            if is_variance { spread.variances(tolerance) } else { spread.std_devs(tolerance) }
+        })?;
+        Ok((estimates, prepared.description))
+    }
+
+    /// An index is a share of the variance, so a relative tolerance is of that.
+    pub(super) fn sobol(&mut self) -> Result<Solved, Failure> {
+        let (model, options) = (self.model, self.estimator.clone());
+        let eps = absolute(self.tolerance(self.first), 1.0);
+        let is_total = self.measure() == Measure::TotalSobol;
+        let place = &model.statistics()[self.first].of.place;
+        let models =
+            model.simulator(self.first).ok_or_else(|| place.error("only a simulator has Sobol indices"))?;
+        let estimates = self.spend(&model.columns(self.first), models.inputs().len(), || {
+            let indices = models.sobol(0, eps, &options)?;
+            Ok(if is_total { indices.total } else { indices.first_order })
+        })?;
+        Ok((estimates, Description::default()))
+    }
+
+    /// Quantiles, shortfalls and densities, time by time.
+    pub(super) fn of_the_law(&mut self, values: &[f64]) -> Result<Solved, Failure> {
+        let tolerance = self.tolerance(self.first);
+        let columns = self.model.columns(self.first);
+        let is_one_number = columns.len() == 1 && values.len() <= 1;
+        let needs_look = matches!(tolerance, Tolerance::Relative(_)) || self.model.has_counts();
+        self.is_whole &= columns.len() == 1;
+        let mut estimates = Vec::new();
+        let mut description = Description::default();
+        let mut overtime = Overtime::default();
+        for column in columns {
+            let look = match overtime.limit(&self.estimator) {
+                Some(limit) => Err(limit),
+                None if needs_look => self.rough_law(column, values)?,
+                None => Ok((false, 1.0)),
+            };
+            let (is_count, size) = match look {
+                Ok(found) => found,
+                Err(limit) => {
+                    estimates.extend(vec![self.estimator.unfinished(limit); values.len().max(1)]);
+                    continue;
+                }
+            };
+            let law =
+                Law { column, prepared: self.prepare_to(column, Need::LAWS, tolerance)?, is_count, values };
+            let mut found = self.reach(&law, absolute(tolerance, CAUTION * size))?;
+            if is_one_number {
+                found[0] = self.tightened(&law, found[0].clone(), tolerance)?;
+            }
+            estimates.extend(found);
+            description = law.prepared.description;
+        }
+        Ok((estimates, description))
+    }
+
+    fn reach(&mut self, law: &Law<'_>, eps: f64) -> Result<Vec<Estimate>, Failure> {
+        let Law { column, ref prepared, is_count, values } = *law;
+        let options = self.estimator_for(&[column], &prepared.description)?;
+        let law = Distribution::new(&prepared.sampler)?.with_options(options);
+        let law = if is_count { law.of_counts() } else { law };
+        let measure = self.measure();
+        self.spend(&[column], values.len().max(1), || match measure {
+            Measure::Quantile(level) => law.quantile(level, eps).map(|estimate| vec![estimate]),
+            Measure::Shortfall(level, tail) => law.shortfall(level, tail, eps).map(|estimate| vec![estimate]),
+            Measure::Cdf => law.cdf(values, eps),
+            _ => law.density(values, eps),
+        })
+    }
+
+    /// `estimate`, or a closer one if its value has turned out too small for it to meet a relative `tolerance`.
+    fn tightened(
+        &mut self,
+        law: &Law<'_>,
+        mut estimate: Estimate,
+        tolerance: Tolerance,
+    ) -> Result<Estimate, Failure> {
+        let Estimate { value, rmse, status, .. } = estimate;
+        if status != Status::Converged || rmse <= absolute(tolerance, value.abs()) {
+            return Ok(estimate);
+        }
+        if value.abs() > NEAR_ZERO * rmse {
+            let closer = self.reach(law, absolute(tolerance, CAUTION * (value.abs() - rmse)))?.swap_remove(0);
+            return Ok(closer.or_earlier(&estimate));
+        }
+        estimate.status = Status::ValueNearZero;
+        let advice = "the value cannot be told from 0, so no relative tolerance can be met: give `eps`";
+        estimate.warnings.push(advice.into());
+        Ok(estimate)
+    }
+}

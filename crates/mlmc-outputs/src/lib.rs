@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+
+mod column;
+mod description;
+mod estimate;
+mod failure;
+mod observed;
+mod output;
+mod prepared;
+mod results;
+mod statistic;
+mod times;
+
+pub use column::{Column, Source};
+pub use description::Description;
+pub use estimate::{estimate, first_sampler, has_curves};
+pub use failure::Failure;
+pub use mlmc_core;
+pub use observed::{Differencing, Differentiated, Dynamic, Need, Observed};
+pub use output::{Axis, Output};
+pub use prepared::{Prepared, width_anywhere};
+pub use results::Results;
+pub use statistic::{Derivative, Measure, Points, Statistic};
+pub use times::snap;

@@ -1,0 +1,62 @@
+//! A sampler, with what its model knows of it.
+
+use crate::Description;
+use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_formula::{Graph, Id, Interval};
+
+/// The width of the range of `formula`, whatever its inputs are, if that is finite.
+pub fn width_anywhere(graph: &Graph, formula: Id) -> Option<f64> {
+    const ANYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
+    let [low, high] = graph.bounds(&[formula], ANYTHING, |_| ANYTHING)[0];
+    Some(high - low).filter(|width| width.is_finite())
+}
+
+/// The sampler of some columns.
+#[non_exhaustive]
+#[must_use]
+pub struct Prepared {
+    /// It has an output for each column.
+    pub sampler: Box<dyn LevelSampler>,
+    /// How it makes its paths.
+    pub description: Description,
+}
+
+impl Prepared {
+    /// From its parts.
+    pub fn new(sampler: impl LevelSampler + 'static, description: Description) -> Self {
+        Self { sampler: Box::new(sampler), description }
+    }
+
+    /// States that each output varies by no more than its width. A reason to `doubt` the sampler keeps a run from converging.
+    pub fn within(self, widths: Vec<Option<f64>>, doubt: Option<&'static str>) -> Self {
+        Self { sampler: Box::new(Bounded { inner: self.sampler, widths, doubt }), ..self }
+    }
+}
+
+struct Bounded {
+    inner: Box<dyn LevelSampler>,
+    widths: Vec<Option<f64>>,
+    doubt: Option<&'static str>,
+}
+
+impl LevelSampler for Bounded {
+    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        self.inner.sample(level, noise, batch)
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        self.inner.cost(level)
+    }
+
+    fn outputs(&self) -> usize {
+        self.inner.outputs()
+    }
+
+    fn hierarchy(&self) -> Hierarchy {
+        let hierarchy = self.inner.hierarchy().bounds(self.widths.iter().copied());
+        match self.doubt {
+            Some(doubt) => hierarchy.doubt(doubt),
+            None => hierarchy,
+        }
+    }
+}
