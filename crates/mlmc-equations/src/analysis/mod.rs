@@ -1,0 +1,122 @@
+//! What the form of the equations says about how to solve them.
+
+mod constants;
+mod domains;
+mod linear;
+mod ranges;
+mod reach;
+mod switches;
+
+pub(crate) use constants::with_constants_folded;
+pub(crate) use linear::{Linear, split_comparisons};
+
+use super::system::System;
+use super::system::bank::STATE;
+use mlmc_couplings::sde_core::NoiseShape;
+use mlmc_formula::{Id, Interval, Slot};
+use std::collections::HashMap;
+
+/// A drift is stiff if a state relaxes this many times over the horizon.
+const STIFF: f64 = 50.0;
+const VERY_STIFF: f64 = 1000.0;
+/// The findings name no more states than this.
+const MOST_NAMED: usize = 4;
+
+/// What the form of a model's equations shows, before any path is made. The choice of a scheme starts from it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Structure {
+    /// The states that their own equations keep in an interval, such as the variance under a square root, each by its number.
+    pub domains: Vec<(usize, Interval)>,
+    /// The largest rate |∂aᵢ/∂xᵢ| at which a state relaxes or grows, at the start.
+    pub fastest_rate: f64,
+    /// How the noise enters, unless it takes trial states to tell.
+    pub noise_shape: Option<NoiseShape>,
+}
+
+/// A system, and what is known of it.
+#[derive(Clone)]
+pub(crate) struct Analysed {
+    pub(crate) system: System,
+    pub(crate) structure: Structure,
+    /// ∂aᵢ/∂xᵢ.
+    pub(crate) slopes: Vec<Id>,
+}
+
+impl Analysed {
+    pub(crate) fn new(mut system: System, is_stratonovich: bool) -> Self {
+        let domains = domains::find(&mut system, is_stratonovich);
+        let slopes: Vec<_> = (0..system.drift.len())
+            .map(|row| system.graph.derivative(system.drift[row], Slot::new(STATE, row)))
+            .collect();
+        let start = system.usual_start();
+        let rates = system.graph.evaluate(&slopes, 0.0, |slot| start.get(slot.row()).copied().unwrap_or(0.0));
+        let fastest_rate =
+            rates.iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest));
+        let structure = Structure { domains, fastest_rate, noise_shape: noise_shape(&system) };
+        Self { system, structure, slopes }
+    }
+
+    pub(crate) fn is_stiff(&self, horizon: f64) -> bool {
+        self.structure.fastest_rate * horizon > STIFF
+    }
+
+    /// In a user's words, for noise of this `shape`. A drift that `seems_stiff` to the pilot needs less to be called so.
+    pub(crate) fn findings(&self, shape: NoiseShape, seems_stiff: bool) -> Vec<String> {
+        let System { labels, horizon, noises, states, .. } = &self.system;
+        // A random parameter is a constant along each path.
+        let (mut graph, drift) = self.system.graph.extract(&self.system.drift);
+        let parameters =
+            (*states..labels.len()).map(|row| (graph.input(Slot::new(STATE, row)), Id::TIME)).collect();
+        let drift = &graph.substitute(&drift, &parameters);
+        let noise = match shape {
+            _ if noises.count == 0 => "no noise",
+            NoiseShape::Additive => "additive noise",
+            NoiseShape::Diagonal => "diagonal noise",
+            NoiseShape::Commutative => "commuting noise",
+            _ => "noise that does not commute",
+        };
+        let mut findings = vec![noise.to_owned()];
+        if graph.is_affine(drift) {
+            findings.push("linear drift".into());
+        } else if graph.growth(drift) > 1.0 {
+            findings.push("superlinear drift".into());
+        }
+        if horizon.is_finite()
+            && self.structure.fastest_rate * horizon > if seems_stiff { STIFF } else { VERY_STIFF }
+        {
+            findings.push("stiff drift".into());
+        }
+        for &(row, ends) in self.structure.domains.iter().take(MOST_NAMED) {
+            findings.push(match ends {
+                [low, f64::INFINITY] => format!("{} stays at {low} or above", labels[row]),
+                [f64::NEG_INFINITY, high] => format!("{} stays at {high} or below", labels[row]),
+                [low, high] => format!("{} stays from {low} to {high}", labels[row]),
+            });
+        }
+        if self.structure.domains.len() > MOST_NAMED {
+            findings.push(format!("{} more states have a domain", self.structure.domains.len() - MOST_NAMED));
+        }
+        findings
+    }
+}
+
+fn noise_shape(system: &System) -> Option<NoiseShape> {
+    let System { graph, noises, .. } = system;
+    let coefficients: Vec<_> = noises.coefficients().collect();
+    if graph.inputs(&coefficients).iter().all(|slot| slot.row() >= system.states) {
+        return Some(NoiseShape::Additive);
+    }
+    if noises.correlation.is_some() {
+        return None;
+    }
+    let mut columns: HashMap<usize, Vec<Id>> = HashMap::new();
+    for &(noise, coefficient) in noises.terms.iter().flatten() {
+        columns.entry(noise).or_default().push(coefficient);
+    }
+    let reads_only_its_own = |(&noise, column): (&usize, &Vec<Id>)| {
+        let movers = |slot: Slot| noises.terms.get(slot.row()).into_iter().flatten();
+        graph.inputs(column).into_iter().flat_map(movers).all(|&(mover, _)| mover == noise)
+    };
+    columns.iter().all(reads_only_its_own).then_some(NoiseShape::Diagonal)
+}

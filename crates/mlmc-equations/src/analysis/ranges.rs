@@ -1,0 +1,62 @@
+//! How far an output can vary. A driver needs that to believe a value that every sample agrees on.
+
+use super::Analysed;
+use crate::system::bank::{PATH, STATE};
+use crate::system::{Quantity, System};
+use mlmc_formula::{Id, Interval, Slot};
+
+const ANYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
+
+impl Analysed {
+    /// Bounds on `formula` at any time up to `horizon`.
+    pub(crate) fn range(&self, formula: Id, horizon: f64) -> Interval {
+        let input = |slot: Slot| match slot.bank() {
+            STATE => self.state_range(slot.row()),
+            PATH => match self.system.quantities[slot.row()] {
+                Quantity::At(inner, _) => self.range(inner, horizon),
+                Quantity::Maximum(inner) => {
+                    let [low, high] = self.range(inner, horizon);
+                    [low.max(self.least_at_start(inner)), high]
+                }
+                Quantity::Integral(inner) => {
+                    let [low, high] = self.range(inner, horizon);
+                    [(low * horizon).min(0.0), (high * horizon).max(0.0)]
+                }
+                Quantity::ExitTime => [0.0, horizon],
+                Quantity::Touch(_) | Quantity::Stopped => [0.0, 1.0],
+            },
+            _ => ANYTHING,
+        };
+        self.system.graph.bounds(&[formula], [0.0, horizon], input)[0]
+    }
+
+    fn least_at_start(&self, formula: Id) -> f64 {
+        let System { graph, start, .. } = &self.system;
+        let input =
+            |slot: Slot| if slot.bank() == STATE { self.start_range(start[slot.row()]) } else { ANYTHING };
+        graph.bounds(&[formula], [0.0; 2], input)[0][0]
+    }
+
+    fn start_range(&self, start: Id) -> Interval {
+        self.system.graph.bounds(&[start], [0.0; 2], |_| ANYTHING)[0]
+    }
+
+    fn state_range(&self, row: usize) -> Interval {
+        let system = &self.system;
+        if row >= system.states {
+            return system.start.get(row).map_or(ANYTHING, |&draw| self.start_range(draw));
+        }
+        let walls = system.walls.iter().map(|wall| (wall.row, wall.ends));
+        let own = walls.chain(self.structure.domains.iter().copied()).filter(|&(own, _)| own == row);
+        own.fold(ANYTHING, |[low, high], (_, ends)| [low.max(ends[0]), high.min(ends[1])])
+    }
+
+    /// The width of the range of `formula`, if it is finite. It is 0 if nothing random reaches it.
+    pub(crate) fn width(&self, formula: Id, horizon: f64) -> Option<f64> {
+        if !self.system.is_random(formula) {
+            return Some(0.0);
+        }
+        let [low, high] = self.range(formula, horizon);
+        Some(high - low).filter(|width| width.is_finite())
+    }
+}

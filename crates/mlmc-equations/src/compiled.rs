@@ -1,0 +1,55 @@
+//! Equations that are lowered once, and then bound to any values.
+
+use crate::analysis::{Analysed, with_constants_folded};
+use crate::statement::Equations;
+use crate::system::{Settings, Slots, System};
+use mlmc_formula::Label;
+use mlmc_outputs::Failure;
+use std::collections::{HashMap, HashSet};
+
+pub(crate) struct Compiled {
+    pub(crate) statement: Equations,
+    /// The system with a slot for each parameter and start. There is none if it is right only at the stated values, as where a factor
+    /// of 0 hides a state from a formula that must be constant.
+    template: Option<(System, Slots<'static>)>,
+}
+
+impl Compiled {
+    pub(crate) fn new(statement: Equations) -> Result<Self, Failure> {
+        let mut names = HashSet::new();
+        for output in &statement.outputs {
+            output.check()?;
+            if !names.insert(&output.name) {
+                return Err(output.of.place.error("an earlier output has the same name").into());
+            }
+        }
+        let template = System::lower(&statement, Slots::Open(HashMap::new())).ok();
+        Ok(Self { statement, template })
+    }
+
+    /// The system under `settings`. Where they change its form, as the length of a chain does, it is lowered again.
+    pub(crate) fn system(&self, settings: &Settings) -> Result<System, Failure> {
+        let bound =
+            |(system, slots): &(System, Slots<'_>)| system.bound(&slots.values(&system.graph, settings)?);
+        match self.template.as_ref().and_then(bound) {
+            Some(system) => Ok(system),
+            None => Ok(System::lower(&self.statement, Slots::Filled(settings))?.0),
+        }
+    }
+
+    /// The same with its structure, and with all that it keeps constant put into its outputs.
+    pub(crate) fn analysed(&self, settings: &Settings) -> Result<Analysed, Failure> {
+        Ok(self.analyse(with_constants_folded(self.system(settings)?)))
+    }
+
+    pub(crate) fn analyse(&self, system: System) -> Analysed {
+        Analysed::new(system, self.statement.is_stratonovich)
+    }
+}
+
+/// `settings`, with `label` moved by `shift`.
+pub(crate) fn shifted(settings: &Settings, label: &Label, shift: f64) -> Settings {
+    let mut settings = settings.clone();
+    settings.entry(label.clone()).or_default().shift += shift;
+    settings
+}

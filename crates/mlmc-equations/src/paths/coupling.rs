@@ -1,0 +1,290 @@
+//! Chooses the features of a coupling, from the form of the equations and of the outputs.
+
+use super::dynamics::{Dynamics, stepper};
+use super::functional::Outputs;
+use super::jumps;
+use super::layout::{Layout, needed};
+use super::request::{Request, at_time_of, formula_of};
+use super::smoothing::{Thresholds, with_barriers};
+use super::watcher::Duty;
+use crate::analysis::Analysed;
+use crate::options::Spring;
+use crate::system::Quantity;
+use mlmc_couplings::sde_core::{Stepper, Stepping};
+use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
+use mlmc_formula::{Id, Program};
+use mlmc_outputs::Description;
+use mlmc_outputs::Failure;
+use mlmc_outputs::Prepared;
+
+pub(super) type Builder = CouplingBuilder<Stepper<Dynamics>, Outputs>;
+
+/// How long the paths are.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    pub(super) horizon: f64,
+    /// Where the horizon stands for an infinite one, by which every path must have stopped: the steps of level 0.
+    pub(super) endless_steps: Option<u64>,
+    /// Why it may be too short to stand for an infinite one.
+    pub(super) doubt: Option<&'static str>,
+}
+
+impl Span {
+    pub(super) fn finite(horizon: f64) -> Self {
+        Self { horizon, endless_steps: None, doubt: None }
+    }
+
+    pub(super) fn endless(horizon: f64, steps: u64) -> Self {
+        Self { horizon, endless_steps: Some(steps), doubt: None }
+    }
+}
+
+/// What was found while a builder was made.
+#[derive(Default)]
+pub(super) struct Notes {
+    techniques: Vec<&'static str>,
+    /// The dates, and the times at which a coefficient jumps.
+    pub(super) landings: Vec<f64>,
+    /// How far each output can vary.
+    pub(super) widths: Vec<Option<f64>>,
+    /// Whether each path's outputs move continuously with the parameters.
+    pub(super) is_continuous: bool,
+}
+
+impl Notes {
+    fn note(&mut self, technique: &'static str, is_used: bool) {
+        self.techniques.extend(is_used.then_some(technique));
+    }
+}
+
+/// The choices that all copies of a path share, whatever their parameters.
+pub(super) struct Design<'a> {
+    model: &'a Analysed,
+    request: Request<'a>,
+    pub(super) span: Span,
+}
+
+impl<'a> Design<'a> {
+    pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
+        Self { model, request, span }
+    }
+
+    fn may_smooth(&self) -> bool {
+        !self.request.keeps_law && self.request.options.smoothing
+    }
+
+    /// The last step is taken as Milstein's, so it must be stable as that, and nothing else may happen in it.
+    fn may_smooth_the_end(&self) -> bool {
+        let system = &self.model.system;
+        let horizon = self.span.horizon;
+        let ends_with_event = system
+            .events
+            .iter()
+            .any(|event| event.dates(horizon).is_ok_and(|dates| dates.contains(&horizon)));
+        let is_free = system.stop.is_none() && system.walls.is_empty() && !ends_with_event;
+        self.may_smooth()
+            && is_free
+            && horizon > 0.0
+            && !self.model.is_stiff(horizon)
+            && self.request.options.adaptive.is_none()
+    }
+
+    /// The formula of each output, and how its end is smoothed.
+    fn formulas(&self, model: &mut Analysed, notes: &mut Notes) -> (Vec<Id>, Vec<Option<Thresholds>>) {
+        let horizon = self.span.horizon;
+        let may_smooth_the_end = self.may_smooth_the_end();
+        let mut formulas = Vec::new();
+        let mut all_thresholds = Vec::new();
+        // The times of a course share one formula, and so its barriers.
+        let mut last = None;
+        for column in self.request.columns {
+            let plain = formula_of(column, model);
+            let dated = at_time_of(column, plain, model);
+            notes.widths.push(model.width(dated, horizon));
+            let thresholds = if may_smooth_the_end && column.time.is_none() {
+                Thresholds::of(model, plain, horizon)
+            } else {
+                None
+            };
+            let smooth = match last {
+                _ if thresholds.is_some() => Id::ZERO,
+                Some((earlier, smooth)) if earlier == plain => smooth,
+                _ if self.may_smooth() => with_barriers(model, plain, horizon),
+                _ => plain,
+            };
+            last = thresholds.is_none().then_some((plain, smooth));
+            let mut formula = at_time_of(column, smooth, model);
+            if self.span.endless_steps.is_some() && column.time.is_none() {
+                let stopped = model.system.quantity(Quantity::Stopped);
+                let unknown = model.system.graph.constant(f64::NAN);
+                formula = model.system.graph.select(stopped, formula, unknown);
+            }
+            formulas.push(formula);
+            all_thresholds.push(thresholds);
+        }
+        (formulas, all_thresholds)
+    }
+
+    /// The coupling of `model`, which is the design's own or one with a parameter moved.
+    pub(super) fn builder(
+        &self,
+        mut model: Analysed,
+        jump_bound: Option<f64>,
+    ) -> Result<(Builder, Notes), Failure> {
+        let Request { keeps_law, options, .. } = self.request;
+        let horizon = self.span.horizon;
+        let mut notes = Notes::default();
+        let (formulas, thresholds) = self.formulas(&mut model, &mut notes);
+        notes.is_continuous = is_continuous(&model, &formulas) && jump_bound.is_none();
+        let are_bridges_apart = formulas.iter().all(|&formula| bridges(&model, formula) <= 1);
+
+        let layout = Layout::new(&mut model, &formulas, horizon)?;
+        let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
+        let outputs = layout.into_outputs(&formulas, thresholds, are_bridges_apart)?;
+        notes.note("Brownian bridge", outputs.watchers.iter().any(|watcher| watcher.duty != Duty::Touch));
+        notes.note(
+            "barrier probabilities",
+            outputs.watchers.iter().any(|watcher| watcher.duty == Duty::Touch),
+        );
+        notes.note("conditional expectation", outputs.thresholds.iter().any(Option::is_some));
+
+        let coefficients = [model.system.coefficients(), integrands.clone()].concat();
+        let landings =
+            options.landings.clone().unwrap_or_else(|| model.switching_times(&coefficients, horizon));
+        notes.note("steps that land where a coefficient jumps", !landings.is_empty());
+        notes.landings = outputs.dates.iter().map(|date| date.time).chain(landings.iter().copied()).collect();
+        let mut start = model.system.usual_start();
+        start.resize(rows, 0.0);
+        let has_one_output = outputs.outputs() == 1;
+        let scheme = stepper(&mut model, &integrands, options.scheme);
+        let mut builder = Coupling::builder(scheme, start, horizon, outputs).landing_on(landings);
+
+        let system = &model.system;
+        if !coefficients.iter().any(|&coefficient| system.graph.reads_time(coefficient)) {
+            builder = builder.autonomous();
+        }
+        if system.draws > 0 {
+            let scatter = Program::new(&system.graph, &system.start);
+            builder = builder
+                .random_start(system.draws, move |draws, state| scatter.run(0.0, &[&[], &[], draws], state));
+        }
+        for wall in &system.walls {
+            let [low, high] = wall.ends;
+            builder = if wall.absorbs {
+                builder.absorbed(wall.row, low, high)
+            } else {
+                builder.reflected(wall.row, low, high)
+            };
+        }
+        if let Some(compiled) =
+            jumps::compile(&mut model, rows, horizon, keeps_law || !options.importance_sampling, jump_bound)?
+        {
+            notes.note("jump-adapted steps", true);
+            notes.note("thinning", compiled.is_thinned);
+            notes.note("oversampled jumps", compiled.is_oversampled);
+            builder = builder.jumps(compiled.jumps);
+        }
+        if has_one_output && !keeps_law && options.importance_sampling && self.span.endless_steps.is_none() {
+            builder = builder.auto_shift();
+        }
+        Ok((self.with_options(builder), notes))
+    }
+
+    fn with_options(&self, mut builder: Builder) -> Builder {
+        let Request { keeps_law, options, .. } = self.request;
+        if let Some(steps) = options.steps.or(self.span.endless_steps) {
+            builder = builder.steps(steps);
+        }
+        if let Some(refinement) = options.refinement {
+            builder = builder.refinement(refinement);
+        }
+        if let Some(tolerance) = options.adaptive {
+            builder = builder.adaptive_to(tolerance);
+        }
+        if keeps_law {
+            return builder.without_twin().without_spring();
+        }
+        builder = match options.twin {
+            Some(true) => builder.reversed_twin(),
+            Some(false) => builder.without_twin(),
+            None => builder,
+        };
+        match options.spring {
+            Some(Spring::Off) => builder.without_spring(),
+            Some(Spring::On) => builder.auto_spring(),
+            Some(Spring::Stiffness(stiffness)) => builder.spring(stiffness),
+            None => builder,
+        }
+    }
+
+    pub(super) fn prepare(&self) -> Result<Prepared, Failure> {
+        let (builder, notes) = self.builder(self.model.clone(), None)?;
+        let coupling = builder.build()?;
+        let description = self.describe(&coupling, &notes);
+        Ok(Prepared::new(coupling, description).within(notes.widths, self.span.doubt))
+    }
+
+    pub(super) fn describe(
+        &self,
+        coupling: &Coupling<Stepper<Dynamics>, impl Functional>,
+        notes: &Notes,
+    ) -> Description {
+        let mut description = describe(self.model, coupling);
+        description.techniques.extend(notes.techniques.iter().map(|&technique| technique.into()));
+        description.techniques.extend(self.request.options.adaptive.map(|_| "adaptive steps".into()));
+        description
+            .techniques
+            .extend(self.span.endless_steps.map(|_| format!("paths followed to time {}", self.span.horizon)));
+        description
+    }
+}
+
+/// What the pilots of `coupling` have found and chosen.
+pub(super) fn describe(
+    model: &Analysed,
+    coupling: &Coupling<Stepper<Dynamics>, impl Functional>,
+) -> Description {
+    let seems_stiff = matches!(coupling.scheme().stepping(), Stepping::Exponential | Stepping::Implicit);
+    let mut findings = model.findings(coupling.scheme().noise_shape(), seems_stiff);
+    let mut techniques = Vec::new();
+    if coupling.has_twin() {
+        techniques.push("antithetic twin".into());
+    }
+    if let Some(stiffness) = coupling.stiffness().filter(|&stiffness| stiffness > 0.0) {
+        findings.extend(model.system.horizon.is_finite().then(|| "paths that drift apart".into()));
+        techniques.push(format!("spring of stiffness {stiffness:.3}"));
+    }
+    if coupling.shift().is_some() {
+        findings.push("a rare event".into());
+        techniques.push("importance sampling".into());
+    }
+    let mut description = Description::new(coupling.scheme().stepping(), coupling.steps(0), techniques);
+    description.findings = findings;
+    description
+}
+
+/// How many bridges `formula` depends on.
+fn bridges(model: &Analysed, formula: Id) -> usize {
+    let is_bridge = |&number: &usize| {
+        matches!(model.system.quantities[number], Quantity::Maximum(_) | Quantity::Touch(_))
+    };
+    needed(&model.system, &[formula]).into_iter().filter(is_bridge).count()
+}
+
+fn is_continuous(model: &Analysed, formulas: &[Id]) -> bool {
+    let system = &model.system;
+    let mut all = [formulas, &system.coefficients(), &system.start].concat();
+    all.extend(needed(system, formulas).into_iter().filter_map(|number| system.quantities[number].formula()));
+    let changes = system
+        .events
+        .iter()
+        .flat_map(|event| &event.changes)
+        .chain(system.jumps.iter().flat_map(|jump| &jump.changes));
+    all.extend(changes.map(|&(_, value)| value));
+    let has_plain_jumps =
+        system.jumps.len() <= 1 && system.jumps.iter().all(|jump| system.graph.value(jump.rate).is_some());
+    let is_unbounded = system.stop.is_none()
+        && model.structure.domains.is_empty()
+        && !system.walls.iter().any(|wall| wall.absorbs);
+    has_plain_jumps && is_unbounded && !system.graph.may_jump(&all)
+}

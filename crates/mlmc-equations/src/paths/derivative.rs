@@ -1,0 +1,106 @@
+//! Derivatives of a mean, from copies of the paths whose equations have one parameter moved.
+
+use super::coupling::Design;
+use super::request::Request;
+use super::{endless, jumps};
+use crate::analysis::{Analysed, with_constants_folded};
+use crate::compiled::{Compiled, shifted};
+use crate::system::{Settings, at_medians};
+use mlmc_core::ParameterError;
+use mlmc_couplings::{Coupling, Derivative};
+use mlmc_formula::Id;
+use mlmc_outputs::Failure;
+use mlmc_outputs::Prepared;
+use std::cell::RefCell;
+
+/// The mean is taken to bend over these shares of the parameter, or of 1 if that is 0. A wide difference has less variance,
+/// so the next is tried only if one leaves the parameter's range. The coupling narrows it further if the mean is not smooth.
+const SCALES: [f64; 4] = [1.0, 0.25, 0.03, 0.002];
+/// The share by which a first copy is moved, to see what the parameter changes.
+const TRIAL_MOVE: f64 = 1e-4;
+
+/// The sampler of `request`, followed by the derivatives that `output` asks for. `own` is the `compiled` model under `settings`.
+pub(crate) fn with_derivatives(
+    (compiled, settings): (&Compiled, &Settings),
+    own: &Analysed,
+    request: Request<'_>,
+    output: usize,
+) -> Result<Prepared, Failure> {
+    let asked = &compiled.statement.outputs[output].derivative;
+    let (Some((label, at_start)), Some(derivative)) = (&own.system.outputs[output].parameter, asked) else {
+        return Err(Failure::Other("this output is no derivative".into()));
+    };
+    let value = at_medians(&own.system.graph, &[*at_start])[0];
+    let refuse = |reason: &str| {
+        Err(derivative.parameter.place.error(format!("there is no derivative {reason}")).into())
+    };
+    if own.system.is_invariant() {
+        return refuse("under an invariant measure; give a long finite horizon");
+    }
+    let size = if value == 0.0 { 1.0 } else { value.abs() };
+    let system_at = |to: f64| compiled.system(&shifted(settings, label, to - value));
+    // What is constant at one value need not be at the next, so the copies of a path fold nothing.
+    let moved = |to: f64| system_at(to).map(|system| compiled.analyse(system));
+    let (model, nearby) = (moved(value)?, moved(value + TRIAL_MOVE * size)?);
+    if nearby.system.horizon != model.system.horizon {
+        return refuse("with respect to the horizon");
+    }
+    let folded = with_constants_folded(model.system.clone());
+    let changes_nothing = |side: f64| {
+        system_at(value + side * TRIAL_MOVE * size).is_ok_and(|system| {
+            let there = compiled.analyse(system).system;
+            with_constants_folded(there).has_same_law(&folded, output)
+        })
+    };
+    if changes_nothing(1.0) && changes_nothing(-1.0) {
+        return zeros(own, request, output);
+    }
+    let design = Design::new(&model, request, endless::span(&model, request)?);
+    let jump_bound = jumps::bound_for_derivative(&model, &nearby, design.span.horizon)?;
+    let (_, notes) = design.builder(model.clone(), jump_bound)?;
+    let (_, nearby_notes) = design.builder(nearby, jump_bound)?;
+    if nearby_notes.landings != notes.landings {
+        return refuse("with respect to a time at which something happens");
+    }
+
+    let (kind, technique): (fn(usize, f64) -> Derivative, _) =
+        match (derivative.is_second, notes.is_continuous) {
+            (true, _) => (Derivative::second, "common random numbers"),
+            (false, true) => (Derivative::pathwise, "pathwise derivative"),
+            (false, false) => (Derivative::difference, "common random numbers"),
+        };
+
+    // The coupling's closure can fail only with its own kind of error, so the real one is kept aside.
+    let cause = RefCell::new(None);
+    let make = |parameters: &[f64]| {
+        let built = moved(parameters[0]).and_then(|model| design.builder(model, jump_bound));
+        built.map(|(builder, _)| builder).map_err(|failure| {
+            cause.replace(Some(failure));
+            ParameterError::new("derivative", label, "a parameter that can move a little each way")
+        })
+    };
+    let attempt = |share: f64| Coupling::differentiated_by(&[value], &[kind(0, share * size)], make);
+    let mut outcome = attempt(SCALES[0]);
+    for &share in &SCALES[1..] {
+        outcome = outcome.or_else(|_| attempt(share));
+    }
+    let coupling = outcome.map_err(|error| match cause.take() {
+        Some(cause) => Failure::Input(format!("{error}: {cause}")),
+        None => error.into(),
+    })?;
+
+    let mut description = design.describe(&coupling, &notes);
+    description.techniques.push(technique.into());
+    let is_fixed = |(here, there): (&Option<f64>, &Option<f64>)| [*here, *there] == [Some(0.0); 2];
+    let of_derivatives =
+        notes.widths.iter().zip(&nearby_notes.widths).map(|widths| is_fixed(widths).then_some(0.0));
+    let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
+    Ok(Prepared::new(coupling, description).within(widths, design.span.doubt))
+}
+
+/// What stands for the sampler of derivatives, if the parameter does not reach `output`.
+fn zeros(model: &Analysed, request: Request<'_>, output: usize) -> Result<Prepared, Failure> {
+    let mut model = model.clone();
+    model.system.outputs[output].formula = Id::ZERO;
+    endless::finite(&model, Request { columns: &request.columns.repeat(2), ..request })
+}

@@ -1,0 +1,207 @@
+//! An infinite horizon: paths that run until they stop, or else the invariant measure.
+
+use super::coupling::{Design, Span, describe};
+use super::dynamics::{field, stepper};
+use super::request::{Request, formula_of};
+use super::{jumps, memory};
+use crate::analysis::Analysed;
+use crate::options::Spring;
+use crate::system::bank::PATH;
+use crate::system::{Quantity, Wanted};
+use mlmc_core::{Batch, Error, Level, LevelSampler, Noise, check_limits, plan};
+use mlmc_couplings::Invariant;
+use mlmc_outputs::Failure;
+use mlmc_outputs::{Column, Prepared, Source};
+
+const PILOT_PATHS: usize = 1024;
+const PILOT_LEVEL: usize = 3;
+/// The trial horizon changes by this factor, at most this often.
+const GROWTH: f64 = 4.0;
+const MOST_TRIALS: usize = 16;
+/// The paths are followed this many times longer than the pilot's longest. An exponential tail then has 10⁻¹⁵ left.
+const MARGIN: f64 = 5.0;
+/// The tail is not exponential if the longest is this many times the time by which nine in ten have stopped.
+const HEAVY_TAIL: f64 = 50.0;
+/// Level 0 has this many steps in that time.
+const STEPS_TO_STOP: f64 = 4.0;
+/// The pilot that finds a stable step lasts one unit of time, if that is within these multiples of the fastest time scale.
+const RELAXATIONS: [f64; 2] = [2.0, 200.0];
+/// That step is cut by `GROWTH` this often while paths blow up.
+const MOST_CUTS: usize = 3;
+/// For a pilot that needs no particular tolerance.
+const ROUGH_EPS: f64 = 1e-3;
+
+/// Where a limit has left no time to measure the mixing, paths last this many times as long as those of the first pilot.
+const GUESSED_BURN_IN: f64 = 32.0;
+
+fn is_cut_short() -> bool {
+    check_limits(0.0).is_err()
+}
+
+fn guess(horizon: f64) -> Span {
+    let doubt = "a limit ended the pilot that finds how long paths must be, so they may be too short: raise it, or give \
+                 a finite `horizon` if the equation settles slowly";
+    Span { doubt: Some(doubt), ..Span::finite(horizon) }
+}
+
+/// The sampler of `request`, on paths that end.
+pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
+    Design::new(model, request, span(model, request)?).prepare()
+}
+
+/// The model's own horizon, or one by which all its paths will have stopped.
+pub(super) fn span(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
+    if model.system.horizon.is_finite() {
+        return Ok(Span::finite(model.system.horizon));
+    }
+    // The inner error is a guess, which must not be kept.
+    let pilot = || match search(model, request).map_err(Err)? {
+        Span { horizon, endless_steps: Some(steps), .. } => Ok((horizon, steps)),
+        guess => Err(Ok(guess)),
+    };
+    plan::try_find("horizon", pilot)
+        .map_or_else(|other| other, |(horizon, steps)| Ok(Span::endless(horizon, steps)))
+}
+
+/// Tries horizons until the paths of a pilot have all stopped well within one.
+fn search(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
+    let last_date = |quantity: &Quantity| if let Quantity::At(_, date) = *quantity { date } else { 0.0 };
+    let dates = model
+        .system
+        .quantities
+        .iter()
+        .map(last_date)
+        .chain(request.columns.iter().filter_map(|column| column.time));
+    let last_date = dates.fold(0.0, f64::max);
+    let mut horizon =
+        if model.structure.fastest_rate > 0.0 { model.structure.fastest_rate.recip().min(1.0) } else { 1.0 };
+    let mut has_grown = false;
+    for _ in 0..MOST_TRIALS {
+        let times = match exit_times(model, request, horizon) {
+            Err(_) if is_cut_short() => return Ok(guess(horizon.max(last_date))),
+            times => times?,
+        };
+        let [usual, longest] = [times[PILOT_PATHS * 9 / 10], times[PILOT_PATHS - 1]];
+        if longest == 0.0 {
+            return Ok(Span::endless(last_date, 1));
+        }
+        if usual < horizon && longest > HEAVY_TAIL * usual && has_grown {
+            break;
+        }
+        if longest >= horizon {
+            horizon *= GROWTH;
+            has_grown = true;
+        } else if GROWTH * GROWTH * longest < horizon && !has_grown {
+            horizon /= GROWTH;
+        } else {
+            let step = 2f64.powf((usual.max(longest / HEAVY_TAIL) / STEPS_TO_STOP).log2().floor());
+            let steps = ((MARGIN * longest).max(last_date) / step).ceil();
+            return Ok(Span::endless(steps * step, steps as u64));
+        }
+    }
+    Err(Failure::Input(
+        "some paths never stop, or take far longer than the rest; give a finite `horizon`".into(),
+    ))
+}
+
+/// The model's own horizon, or about the time of the last stop in a pilot.
+pub(crate) fn last_time(model: &Analysed, request: Request<'_>) -> Result<f64, Failure> {
+    let span = span(model, request)?;
+    Ok(if span.endless_steps.is_some() { (span.horizon / MARGIN).log2().ceil().exp2() } else { span.horizon })
+}
+
+/// Those of a pilot, in order. A path that has not stopped counts as `horizon`.
+fn exit_times(model: &Analysed, request: Request<'_>, horizon: f64) -> Result<Vec<f64>, Failure> {
+    let mut model = model.clone();
+    let formula = model.system.quantity(Quantity::ExitTime);
+    model.system.outputs = vec![Wanted { formula, times: None, at: None, parameter: None }];
+    let columns = [Column::of(Source::Output(0))];
+    let request = Request { columns: &columns, keeps_law: true, ..request };
+    let (builder, _) = Design::new(&model, request, Span::finite(horizon)).builder(model.clone(), None)?;
+    let level = Level::single(PILOT_LEVEL);
+    let mut batch = Batch::new(level, PILOT_PATHS, 1);
+    let sampled = builder.build()?.sample(level, &mut Noise::new(plan::key(0)), &mut batch);
+    sampled.map_err(|error| {
+        Failure::Other(format!(
+            "the pilot that finds how long paths last failed, so give a finite `horizon`: {error}"
+        ))
+    })?;
+    let mut times = batch.fine(0).to_vec();
+    times.sort_by(f64::total_cmp);
+    Ok(times)
+}
+
+/// The sampler of one column under the invariant measure.
+pub(crate) fn invariant(
+    model: &Analysed,
+    request: Request<'_>,
+    eps: Option<f64>,
+) -> Result<Prepared, Failure> {
+    let mut model = model.clone();
+    let formula = formula_of(&request.columns[0], &mut model);
+    let system = &model.system;
+    let all =
+        [system.coefficients(), system.jumps.iter().map(|jump| jump.rate).collect(), vec![formula]].concat();
+    let obstacles = [
+        (all.iter().any(|&id| system.graph.reads_time(id)), "formulas that depend on time"),
+        (
+            !system.graph.inputs_from(PATH, &[formula]).is_empty() || request.columns[0].time.is_some(),
+            "outputs that look along the path",
+        ),
+        (!system.events.is_empty(), "events"),
+        (system.start.len() > system.states, "random parameters"),
+        (system.walls.iter().any(|wall| wall.absorbs), "absorbing boundaries"),
+        (system.noises.count == 0 && system.jumps.is_empty(), "equations with no noise"),
+    ];
+    if let Some((_, obstacle)) = obstacles.iter().find(|(applies, _)| *applies) {
+        return Err(Failure::Input(format!(
+            "with no `stop`, `horizon = inf` means the invariant measure, which excludes {obstacle}"
+        )));
+    }
+
+    let [shortest, longest] = RELAXATIONS.map(|count| count / model.structure.fastest_rate);
+    let horizon = if shortest.is_finite() { 1f64.clamp(shortest, longest) } else { 1.0 };
+    let trial = Design::new(&model, Request { keeps_law: true, ..request }, Span::finite(horizon));
+    let trial = trial.builder(model.clone(), None)?.0.build()?;
+    let mut step = horizon / (2 * trial.steps(0)) as f64;
+    let scheme = stepper(&mut model, &[], Some(trial.scheme().stepping()));
+    let rows = model.system.start.len();
+    let jumps = jumps::compile(&mut model, rows, f64::INFINITY, true, None)?;
+
+    let system = &model.system;
+    let build = |step: f64, has_spring: bool| {
+        let mut invariant =
+            Invariant::on_rows(scheme.clone(), system.usual_start(), step, field(&system.graph, formula));
+        for wall in &system.walls {
+            invariant = invariant.reflected(wall.row, wall.ends[0], wall.ends[1]);
+        }
+        if let Some(compiled) = &jumps {
+            invariant = invariant.jumps(compiled.jumps.clone());
+        }
+        if has_spring { invariant } else { invariant.without_spring() }.sampler(eps.unwrap_or(ROUGH_EPS))
+    };
+    // Paths of a linear equation draw together by themselves.
+    let contracts = system.graph.is_affine(&system.drift);
+    let mut has_spring =
+        !request.keeps_law && request.options.spring.map_or(!contracts, |spring| spring != Spring::Off);
+    let mut cuts = 0;
+    let coupling = loop {
+        match build(step, has_spring) {
+            Ok(coupling) => break coupling,
+            Err(_) if is_cut_short() => {
+                return Design::new(&model, request, guess(GUESSED_BURN_IN * horizon)).prepare();
+            }
+            Err(Error::Parameter(_)) if has_spring => has_spring = false,
+            Err(Error::Sampler { .. } | Error::NotFinite { .. }) if cuts < MOST_CUTS => {
+                cuts += 1;
+                step /= GROWTH;
+            }
+            Err(error) => return Err(error.into()),
+        }
+    };
+    let mut description = describe(&model, &coupling);
+    description.techniques.push(format!("burn-in of {:.3}", coupling.horizon()));
+    let widths = vec![model.width(formula, f64::INFINITY)];
+    let doubt = memory::doubt(&model, request, &coupling, eps.unwrap_or(ROUGH_EPS));
+    Ok(Prepared::new(coupling, description).within(widths, doubt))
+}

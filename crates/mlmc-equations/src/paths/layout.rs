@@ -1,0 +1,229 @@
+//! Gives each quantity that the outputs need its place: an integral is one more state, and all else is memory.
+//!
+//! Memory has the maxima and the barriers, then the exits with the time and the flag of the stop, and last what is recorded
+//! on dates. A stop holds all but those last, which go on recording the stopped path.
+
+use super::exits;
+use super::functional::{Date, Outputs};
+use super::smoothing::Thresholds;
+use super::watcher::{Duty, Watcher, dense};
+use crate::analysis::Analysed;
+use crate::system::bank::{MEMORY, PATH, STATE};
+use crate::system::{Quantity, System};
+use mlmc_couplings::{LastLaw, Watchlist};
+use mlmc_formula::{Binary, Id, Program, Slot};
+use mlmc_outputs::Failure;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+/// The numbers of the quantities that `formulas` need, each after those inside it.
+pub(super) fn needed(system: &System, formulas: &[Id]) -> BTreeSet<usize> {
+    let mut needed = BTreeSet::new();
+    let mut pending = formulas.to_vec();
+    while !pending.is_empty() {
+        for slot in system.graph.inputs_from(PATH, &std::mem::take(&mut pending)) {
+            pending.extend(system.quantities[slot.row()].formula());
+            needed.insert(slot.row());
+        }
+    }
+    needed
+}
+
+pub(super) struct Layout<'a> {
+    model: &'a mut Analysed,
+    horizon: f64,
+    /// With their inputs.
+    quantities: Vec<(Id, Quantity)>,
+    /// What stands for each of those inputs.
+    places: HashMap<Id, Id>,
+    pub(super) integrands: Vec<Id>,
+    watchers: Vec<Watcher>,
+    /// The first value of each row of memory so far.
+    opening: Vec<Id>,
+    /// What a formula's state and time are replaced by, in turn, so that it sees a stopped path where it stopped.
+    stopping: Vec<HashMap<Id, Id>>,
+    flag_row: Option<usize>,
+}
+
+impl<'a> Layout<'a> {
+    pub(super) fn new(model: &'a mut Analysed, formulas: &[Id], horizon: f64) -> Result<Self, Failure> {
+        let numbers = needed(&model.system, formulas);
+        let system = &mut model.system;
+        let quantities = numbers
+            .into_iter()
+            .map(|number| (system.graph.input(Slot::new(PATH, number)), system.quantities[number]))
+            .collect();
+        let mut layout = Self {
+            model,
+            horizon,
+            quantities,
+            places: HashMap::new(),
+            integrands: Vec::new(),
+            watchers: Vec::new(),
+            opening: Vec::new(),
+            stopping: Vec::new(),
+            flag_row: None,
+        };
+        layout.place_integrals();
+        layout.place_extrema();
+        layout.place_exits()?;
+        Ok(layout)
+    }
+
+    pub(super) fn state_rows(&self) -> usize {
+        self.model.system.start.len() + self.integrands.len()
+    }
+
+    fn placed(&mut self, formula: Id) -> Id {
+        self.model.system.graph.substitute(&[formula], &self.places)[0]
+    }
+
+    /// A new row of memory, which starts as `first`.
+    fn remember(&mut self, first: Id) -> Id {
+        self.opening.push(first);
+        self.model.system.graph.input(Slot::new(MEMORY, self.opening.len() - 1))
+    }
+
+    fn watch(&mut self, duty: Duty, formula: Id, first: Id) -> Id {
+        let rows = self.state_rows();
+        self.watchers.push(Watcher::new(
+            duty,
+            self.opening.len(),
+            &mut self.model.system.graph,
+            formula,
+            rows,
+        ));
+        self.remember(first)
+    }
+
+    fn place_integrals(&mut self) {
+        for (input, quantity) in self.quantities.clone() {
+            let Quantity::Integral(integrand) = quantity else { continue };
+            let row = Slot::new(STATE, self.state_rows());
+            let integrand = self.placed(integrand);
+            self.integrands.push(integrand);
+            self.places.insert(input, self.model.system.graph.input(row));
+        }
+    }
+
+    fn place_extrema(&mut self) {
+        for (input, quantity) in self.quantities.clone() {
+            let place = match quantity {
+                Quantity::Maximum(inner) => {
+                    let formula = self.placed(inner);
+                    let record = self.watch(Duty::Maximum, formula, formula);
+                    // A bridge knows nothing of boundaries.
+                    let greatest = self.model.range(inner, self.horizon)[1];
+                    let graph = &mut self.model.system.graph;
+                    let limit = graph.constant(greatest);
+                    if greatest.is_finite() { graph.binary(Binary::Min, record, limit) } else { record }
+                }
+                Quantity::Touch(excess) => {
+                    let formula = self.placed(excess);
+                    let has_touched = self.model.system.graph.binary(Binary::LessOrEqual, Id::ZERO, formula);
+                    self.watch(Duty::Touch, formula, has_touched)
+                }
+                _ => continue,
+            };
+            self.places.insert(input, place);
+        }
+    }
+
+    fn place_exits(&mut self) -> Result<(), Failure> {
+        let Some(condition) = self.model.system.stop else { return Ok(()) };
+        let distances = exits::distances(&mut self.model.system.graph, condition).ok_or_else(|| {
+            Failure::Input(
+                "`stop` must be inequalities in the states, joined by `and`, `or` and `not`".into(),
+            )
+        })?;
+        let time_row = self.opening.len() + distances.len();
+        for distance in distances {
+            let has_crossed = self.watch(Duty::Exit(time_row), distance, Id::ZERO);
+            let system = &mut self.model.system;
+            self.stopping.push(exits::projection(&mut system.graph, distance, has_crossed, system.states));
+        }
+        let exit_time = self.remember(Id::ZERO);
+        let flag = self.remember(condition);
+        self.flag_row = Some(time_row + 1);
+        let time = self.model.system.graph.select(flag, exit_time, Id::TIME);
+        self.stopping.push(HashMap::from([(Id::TIME, time)]));
+        for &(input, quantity) in &self.quantities {
+            match quantity {
+                Quantity::ExitTime => self.places.insert(input, Id::TIME),
+                Quantity::Stopped => self.places.insert(input, flag),
+                _ => None,
+            };
+        }
+        Ok(())
+    }
+
+    /// `formulas` in the state and the memory.
+    fn observed(&mut self, formulas: &[Id]) -> Vec<Id> {
+        let graph = &mut self.model.system.graph;
+        let mut formulas = graph.substitute(formulas, &self.places);
+        for replacements in &self.stopping {
+            formulas = graph.substitute(&formulas, replacements);
+        }
+        formulas
+    }
+
+    /// The functional of `formulas`, of which those with `thresholds` are smoothed.
+    pub(super) fn into_outputs(
+        mut self,
+        formulas: &[Id],
+        thresholds: Vec<Option<Thresholds>>,
+        are_bridges_apart: bool,
+    ) -> Result<Outputs, Failure> {
+        let opening = Program::new(&self.model.system.graph, &self.opening);
+        // The bits of a time that is not negative sort as it does.
+        let mut dates: BTreeMap<u64, Date> = BTreeMap::new();
+        let mut events = Vec::new();
+        for (number, event) in self.model.system.events.iter().enumerate() {
+            let (rows, values): (Vec<_>, Vec<_>) = event.changes.iter().copied().unzip();
+            events.push((Program::new(&self.model.system.graph, &values), rows));
+            for time in event.dates(self.horizon)? {
+                dates.entry(time.to_bits()).or_default().events.push(number);
+            }
+        }
+        let mut recorders = Vec::new();
+        let mut recorder_of = HashMap::new();
+        for (input, quantity) in self.quantities.clone() {
+            let Quantity::At(formula, time) = quantity else { continue };
+            let recorder = *recorder_of.entry(formula).or_insert_with(|| {
+                let observed = self.observed(&[formula]);
+                recorders.push(Program::new(&self.model.system.graph, &observed));
+                recorders.len() - 1
+            });
+            dates.entry(time.to_bits()).or_default().records.push((recorder, self.opening.len()));
+            let place = self.remember(Id::ZERO);
+            self.places.insert(input, place);
+        }
+        let dates: Vec<_> =
+            dates.into_iter().map(|(bits, date)| Date { time: f64::from_bits(bits), ..date }).collect();
+
+        let mut list = Watchlist::default().dates(dates.iter().map(|date| date.time));
+        for watcher in &self.watchers {
+            list = list.bridge(watcher.observable.clone(), watcher.draw());
+        }
+        for thresholds in thresholds.iter().flatten() {
+            list = list.last_step(dense(&thresholds.observable, self.state_rows()), LastLaw::Quadratic);
+        }
+        if let Some(row) = self.flag_row {
+            list = list.stopping_on(row);
+        } else if are_bridges_apart && self.watchers.len() > 1 {
+            list = list.bridges_apart();
+        }
+        let closing = self.observed(formulas);
+        Ok(Outputs {
+            state_rows: self.state_rows(),
+            memory_rows: self.opening.len(),
+            closing: Program::new(&self.model.system.graph, &closing),
+            watchers: self.watchers,
+            list,
+            opening,
+            dates,
+            events,
+            recorders,
+            thresholds,
+        })
+    }
+}

@@ -1,0 +1,19 @@
+//! From a model and some of its outputs to a level sampler.
+
+mod coupling;
+mod derivative;
+mod dynamics;
+mod endless;
+mod exits;
+mod functional;
+mod fused;
+mod jumps;
+mod layout;
+mod memory;
+mod request;
+mod smoothing;
+mod watcher;
+
+pub(super) use derivative::with_derivatives;
+pub(super) use endless::{finite, invariant, last_time};
+pub(super) use request::Request;

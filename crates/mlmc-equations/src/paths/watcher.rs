@@ -1,0 +1,126 @@
+//! Follows one function g of the state between the steps, as a Brownian bridge.
+
+use super::dynamics::field;
+use crate::analysis::Linear;
+use mlmc_couplings::mlmc_math::{exp, norm_quantile};
+use mlmc_couplings::sde_core::Lanes;
+use mlmc_couplings::{BridgeDraw, Observable, Step};
+use mlmc_formula::{Graph, Id};
+
+/// The digits of a uniform beyond this many parts serve as a second one.
+const SECOND_UNIFORM: f64 = 65_536.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Duty {
+    /// Keeps the maximum of g.
+    Maximum,
+    /// Keeps the chance that g has reached 0.
+    Touch,
+    /// Stops the path where g passes 0, and marks whether it did so without a jump. The time of the stop is in this row of
+    /// memory, and its flag in the next.
+    Exit(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Watcher {
+    pub(super) duty: Duty,
+    /// Its row of memory.
+    pub(super) row: usize,
+    pub(super) observable: Observable,
+    /// g is `gain` times the observable, plus `offset`.
+    gain: f64,
+    offset: f64,
+}
+
+/// The weights of `linear` on states of this many `rows`.
+pub(super) fn dense(linear: &Linear, rows: usize) -> Observable {
+    let mut weights = vec![0.0; rows];
+    for &(slot, weight) in &linear.weights {
+        weights[slot.row()] = weight;
+    }
+    Observable::linear(weights)
+}
+
+impl Watcher {
+    /// Of `formula`, on states of this many `rows`.
+    pub(super) fn new(duty: Duty, row: usize, graph: &mut Graph, formula: Id, rows: usize) -> Self {
+        let (observable, gain, offset) = match Linear::of(graph, formula) {
+            Some(Linear { weights, offset }) if weights.len() == 1 => {
+                (Observable::component(weights[0].0.row()), weights[0].1, offset)
+            }
+            Some(linear) => (dense(&linear, rows), 1.0, linear.offset),
+            None => (Observable::function(field(graph, formula)), 1.0, 0.0),
+        };
+        Self { duty, row, observable, gain, offset }
+    }
+
+    pub(super) fn draw(&self) -> BridgeDraw {
+        if self.duty == Duty::Touch { BridgeDraw::None } else { BridgeDraw::Exponential }
+    }
+
+    pub(super) fn see(&self, step: &Step<'_>, memory: &mut [Lanes]) {
+        let Self { gain, offset, .. } = *self;
+        let from = &step.from[0];
+        let to = &step.to[0];
+        let volatility = step.volatility;
+        let draw = step.draw;
+        let sizes = step.sizes();
+        let ends = |lane: usize| (gain * from[lane] + offset, gain * to[lane] + offset);
+        let variance = |lane: usize| sizes[lane] * (gain * volatility[lane]).powi(2);
+        let peak = |lane: usize| {
+            let (a, b) = ends(lane);
+            0.5 * (a + b + ((b - a).powi(2) + 2.0 * variance(lane) * draw[lane]).sqrt())
+        };
+        match self.duty {
+            // Both keep a NaN.
+            Duty::Maximum => memory[self.row].update(
+                #[inline(always)]
+                |lane, record| if (peak(lane) > record) | peak(lane).is_nan() { peak(lane) } else { record },
+            ),
+            Duty::Touch => memory[self.row].update(
+                #[inline(always)]
+                |lane, touched| {
+                    let (a, b) = ends(lane);
+                    let chance =
+                        if (a >= 0.0) | (b >= 0.0) { 1.0 } else { exp(-2.0 * a * b / variance(lane)) };
+                    touched + (1.0 - touched) * chance
+                },
+            ),
+            Duty::Exit(time_row) => {
+                let mut peaks = Lanes::ZERO;
+                let flags = &memory[time_row + 1];
+                peaks.set(
+                    #[inline(always)]
+                    |lane| if flags[lane] == 0.0 { peak(lane) } else { 0.0 },
+                );
+                if peaks.iter().fold(true, |is_calm, &peak| is_calm & (peak <= 0.0)) {
+                    return;
+                }
+                for lane in (0..peaks.len()).filter(|&lane| peaks[lane] > 0.0 || peaks[lane].is_nan()) {
+                    let share = crossing_time(ends(lane), variance(lane), draw[lane]);
+                    memory[time_row][lane] = step.end(lane) - (1.0 - share) * sizes[lane];
+                    memory[time_row + 1][lane] = if peaks[lane].is_nan() { f64::NAN } else { 1.0 };
+                    memory[self.row][lane] = f64::from(sizes[lane] > 0.0);
+                }
+            }
+        }
+    }
+}
+
+/// The share s of its length at which a bridge from a ≤ 0 to b first passes 0, given that its exponential `draw` says it does.
+///
+/// The law must be exact, or it would depend on how a step is cut into parts, and the sum would not telescope. s/(1 − s) is
+/// inverse Gaussian, with mean |a/b| and shape a²/`variance`, and is sampled after Michael, Schucany and Haas (1976). What
+/// the draw has beyond the least that crosses is a fresh exponential.
+fn crossing_time((a, b): (f64, f64), variance: f64, draw: f64) -> f64 {
+    if a >= 0.0 {
+        return 0.0;
+    }
+    let least_draw = if b < 0.0 { 2.0 * a * b / variance } else { 0.0 };
+    let uniform = exp(least_draw - draw).clamp(f64::MIN_POSITIVE, 1.0);
+    let (before, after) = (-a, b.abs());
+    let spread = norm_quantile(0.5 * uniform).powi(2) * variance / (2.0 * before);
+    let root = after + spread + (spread * (spread + 2.0 * after)).sqrt();
+    let is_early = (SECOND_UNIFORM * uniform).fract() * (root + after) <= root;
+    if is_early { before / (before + root) } else { before * root / (before * root + after * after) }
+}

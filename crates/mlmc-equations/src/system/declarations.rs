@@ -1,0 +1,201 @@
+//! Finds the states, the parameters and the named formulas of a statement.
+
+use super::bank::{DRAW, STATE};
+use super::names::{Lowered, Names, Role, Row};
+use super::slots::Slots;
+use crate::statement::Equations;
+use mlmc_formula::{
+    Bindings, Definitions, Equation, Expr, Given, Graph, Id, Label, Operator, Place, Slot, Syntax,
+    Vocabulary, is_name,
+};
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+/// A row of lanes takes half a kilobyte, and a step a few dozen copies of the state.
+const MAX_STATES: usize = 20_000;
+
+fn name_of(formula: &Expr) -> &str {
+    if let Syntax::Name(name, _) = &formula.syntax { name } else { "" }
+}
+
+impl<'a, 's> Names<'a, 's> {
+    pub(super) fn declare(statement: &'a Equations, slots: Slots<'s>) -> Lowered<Self> {
+        let mut names = Self {
+            statement,
+            slots,
+            graph: Graph::default(),
+            definitions: Definitions::default(),
+            settable: HashSet::new(),
+            formulas: Vec::new(),
+            rows: Vec::new(),
+            state_rows: HashMap::new(),
+            noises: HashMap::new(),
+            draws: 0,
+            quantities: Vec::new(),
+            differentials: HashSet::new(),
+        };
+        for (name, table) in &statement.tables {
+            if !is_name(name) {
+                return Err(Place::of(name, 0).error("a table needs a name of letters, digits and `_`"));
+            }
+            names.definitions.define_table(name, table.clone(), &mut names.graph);
+        }
+        for (name, given) in &statement.parameters {
+            for (label, formula) in given.elements(names.label(name, &Bindings::default())?) {
+                names.settable.insert(label.clone());
+                names.definitions.define(
+                    (label, &name.place),
+                    formula.clone(),
+                    Bindings::default(),
+                    Role::Parameter,
+                )?;
+            }
+        }
+        for (name, _) in &statement.start {
+            name.checked()?;
+        }
+        let started: HashSet<_> = statement.start.iter().map(|(name, _)| name_of(name)).collect();
+        for equation in &statement.equations {
+            names.declare_equation(equation, &started)?;
+        }
+        Ok(names)
+    }
+
+    /// `dX` on the left is a differential if X is `started`, and is otherwise a name like any other.
+    fn declare_equation(&mut self, equation: &'a Equation, started: &HashSet<&str>) -> Lowered<()> {
+        let (left, divisor) = match &equation.left.checked()?.syntax {
+            Syntax::Chain(left, rest) if rest.len() == 1 && rest[0].0 == Operator::Over => {
+                (&**left, Some(&rest[0].1))
+            }
+            _ => (&equation.left, None),
+        };
+        let place = &equation.left.place;
+        let changed = name_of(left).strip_prefix('d').filter(|name| !name.is_empty());
+        let state = changed.filter(|name| started.contains(name));
+        match (changed, state, divisor) {
+            (Some(name), None, Some(_)) => {
+                return Err(place.error(format!(
+                    "the state `{name}` has no start; add it, as in `start = {{ {name} = 0 }}`"
+                )));
+            }
+            (None, ..) if divisor.is_some() || name_of(left).is_empty() => {
+                return Err(place.error("the left side must be `dX`, `dX/dt`, `dX/X` or a new name"));
+            }
+            _ => {}
+        }
+        let right = Arc::new(equation.right.clone());
+        for bindings in Bindings::default().over(&equation.ranges, self)? {
+            let label = self.label(left, &bindings)?;
+            let role = if let Some(state) = state {
+                self.declare_state(Label::new(state, &label.indices), &bindings, place)?;
+                self.differentials.insert(label.name.clone());
+                Role::Differential { divisor }
+            } else {
+                self.formulas.push((label.clone(), place));
+                Role::Definition
+            };
+            self.definitions.define((label, place), right.clone(), bindings, role)?;
+        }
+        Ok(())
+    }
+
+    fn declare_state(&mut self, label: Label, bindings: &Bindings, place: &Place) -> Lowered<()> {
+        let row = self.state_rows.len();
+        if row == MAX_STATES {
+            return Err(place.error(format!("there may be at most {MAX_STATES} states")));
+        }
+        if self.rows.len() > row {
+            return Err(place.error("an index must not depend on a random parameter"));
+        }
+        let input = self.graph.input(Slot::new(STATE, row));
+        self.definitions.define_as((label.clone(), place), input)?;
+        self.settable.insert(label.clone());
+        self.state_rows.insert(label.clone(), row);
+        self.rows.push(Row { label, bindings: bindings.clone(), place: place.clone(), draw: None });
+        Ok(())
+    }
+
+    /// The differential of each state. Every parameter and definition is lowered too, so that none hides a mistake.
+    pub(super) fn differentials(&mut self) -> Lowered<Vec<Id>> {
+        let top = Bindings::default();
+        let mut families = HashSet::new();
+        for (name, _) in self.statement.parameters.iter().filter(|(name, _)| families.insert(name_of(name))) {
+            for label in self.definitions.family(name_of(name)).to_vec() {
+                self.resolve(&label, &name.place, &top)?;
+            }
+        }
+        let definitions = self.formulas.clone();
+        for (label, place) in &definitions {
+            self.resolve(label, place, &top)?;
+        }
+        let mut differentials = Vec::new();
+        for row in 0..self.state_rows.len() {
+            let Row { label, place, .. } = &self.rows[row];
+            differentials.extend(self.resolve(
+                &Label::new(&format!("d{}", label.name), &label.indices),
+                &place.clone(),
+                &top,
+            )?);
+        }
+        let is_idle = |name: &String| self.differentials.contains(name) && !self.definitions.is_used(name);
+        if let Some((label, place)) = definitions.iter().find(|(label, _)| is_idle(&label.name)) {
+            return Err(place.error(match label.name.strip_prefix('d') {
+                Some(state) => {
+                    format!("the state `{state}` has no start; add it, as in `start = {{ {state} = 0 }}`")
+                }
+                None => format!("to let `{label}` change, write `d{label}` and give it a start"),
+            }));
+        }
+        Ok(differentials)
+    }
+
+    /// The rows that `name` stands for: one state, or all those of an indexed name.
+    pub(super) fn states_named(&mut self, name: &Expr) -> Lowered<Vec<usize>> {
+        let label = self.label(name, &Bindings::default())?;
+        let labels = if label.indices.is_empty() {
+            self.definitions.family(&label.name)
+        } else {
+            std::slice::from_ref(&label)
+        };
+        let rows: Vec<_> = labels.iter().filter_map(|label| self.state_rows.get(label).copied()).collect();
+        if rows.is_empty() {
+            let advice = format!("give it one, such as `d{label} = 0`, or keep a constant in `parameters`");
+            return Err(name
+                .place
+                .error(format!("`{label}` is not a state, since it has no equation; {advice}")));
+        }
+        Ok(rows)
+    }
+
+    /// The start of each row. That of one element, such as `"x[1]"`, overrides that of its name.
+    pub(super) fn starts(&mut self) -> Lowered<Vec<Id>> {
+        let mut starts: Vec<_> = self.rows.iter().map(|row| row.draw).collect();
+        let mut entries: Vec<_> = self.statement.start.iter().collect();
+        entries
+            .sort_by_key(|(name, _)| matches!(&name.syntax, Syntax::Name(_, indices) if !indices.is_empty()));
+        for (name, given) in entries {
+            let rows = self.states_named(name)?;
+            let formulas = match given {
+                Given::One(formula) => vec![formula; rows.len()],
+                Given::List(_) => given.elements("".into()).into_iter().map(|(_, formula)| formula).collect(),
+            };
+            if formulas.len() != rows.len() {
+                return Err(name.place.error(format!(
+                    "this has {} starts for {} states",
+                    formulas.len(),
+                    rows.len()
+                )));
+            }
+            for (row, formula) in rows.into_iter().zip(formulas) {
+                let Row { label, bindings, .. } = &self.rows[row];
+                let (label, bindings) = (label.clone(), bindings.clone());
+                let start = self.lower_reading(formula, &bindings, &[STATE, DRAW])?;
+                starts[row] = Some(self.slots.place(&mut self.graph, &label, start));
+            }
+        }
+        let checked = |(start, row): (Option<Id>, &Row)| {
+            start.ok_or_else(|| row.place.error(format!("the state `{}` has no start", row.label)))
+        };
+        starts.into_iter().zip(&self.rows).map(checked).collect()
+    }
+}

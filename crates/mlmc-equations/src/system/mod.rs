@@ -1,0 +1,222 @@
+//! A statement with its names resolved, as nodes of one graph.
+
+pub(super) mod bank;
+mod binding;
+mod changes;
+mod declarations;
+mod differentials;
+mod functions;
+mod names;
+mod noise;
+mod quantity;
+mod signatures;
+mod slots;
+
+pub(super) use changes::{Event, Jump, Wall};
+pub(super) use quantity::Quantity;
+pub(super) use slots::{Setting, Settings, Slots};
+
+use crate::statement::Equations;
+use bank::{DRAW, PATH, STATE};
+use mlmc_formula::{Bindings, Expr, Graph, Id, Label, Slot, Vocabulary};
+use mlmc_outputs::Failure;
+use mlmc_outputs::{Points, Statistic};
+use names::Names;
+use noise::Noises;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+/// A start may be given through this many others.
+const START_DEPTH: usize = 16;
+
+#[derive(Clone)]
+pub(super) struct Wanted {
+    pub(super) formula: Id,
+    pub(super) times: Option<Vec<f64>>,
+    pub(super) at: Option<Vec<f64>>,
+    /// What it is differentiated by, and the formula of that at the start.
+    pub(super) parameter: Option<(Label, Id)>,
+}
+
+/// Its rows are the states, and then the random parameters, which never move.
+#[derive(Clone)]
+pub(super) struct System {
+    pub(super) graph: Graph,
+    pub(super) labels: Arc<[Label]>,
+    /// Its parameters and states.
+    pub(super) settable: Arc<HashSet<Label>>,
+    /// How many rows are states.
+    pub(super) states: usize,
+    pub(super) start: Vec<Id>,
+    /// How many normals the start takes.
+    pub(super) draws: usize,
+    /// In Itô's sense.
+    pub(super) drift: Vec<Id>,
+    pub(super) noises: Noises,
+    pub(super) horizon: f64,
+    pub(super) events: Vec<Event>,
+    pub(super) jumps: Vec<Jump>,
+    pub(super) walls: Vec<Wall>,
+    pub(super) stop: Option<Id>,
+    pub(super) quantities: Vec<Quantity>,
+    pub(super) outputs: Vec<Wanted>,
+}
+
+impl System {
+    /// It gives back the `slots`, with those that it has made.
+    pub(super) fn lower<'a>(statement: &Equations, slots: Slots<'a>) -> Result<(Self, Slots<'a>), Failure> {
+        let mut names = Names::declare(statement, slots)?;
+        let horizon = names.horizon()?;
+        let differentials = names.differentials()?;
+        let events = changes::events(&mut names, statement)?;
+        let jumps = changes::jumps(&mut names, statement)?;
+        let walls = changes::walls(&mut names, statement)?;
+        let stop = statement
+            .stop
+            .as_ref()
+            .map(|stop| names.lower_reading(stop, &Bindings::default(), &[STATE]))
+            .transpose()?;
+        let (start, draws) = starts(&mut names)?;
+        let outputs = statement.outputs.iter().map(|output| wanted(&mut names, output, horizon, &start));
+        let outputs = outputs.collect::<Result<_, _>>()?;
+
+        let (mut drift, noises) = Noises::split(&mut names, &differentials, statement)?;
+        drift.resize(start.len(), Id::ZERO);
+        let system = Self {
+            settable: names.settable.into(),
+            labels: names.rows.iter().map(|row| row.label.clone()).collect(),
+            states: differentials.len(),
+            quantities: names.quantities,
+            graph: names.graph,
+            start,
+            draws,
+            drift,
+            noises,
+            horizon,
+            events,
+            jumps,
+            walls,
+            stop,
+            outputs,
+        };
+        Ok((system, names.slots))
+    }
+
+    /// Whether the horizon is infinite, and nothing stops a path.
+    pub(super) fn is_invariant(&self) -> bool {
+        self.horizon == f64::INFINITY && self.stop.is_none()
+    }
+
+    /// The start with every draw at its median.
+    pub(super) fn usual_start(&self) -> Vec<f64> {
+        at_medians(&self.graph, &self.start)
+    }
+
+    pub(super) fn state(&mut self, row: usize) -> Id {
+        self.graph.input(Slot::new(STATE, row))
+    }
+
+    /// The drift and the coefficients of the noise.
+    pub(super) fn coefficients(&self) -> Vec<Id> {
+        self.drift.iter().copied().chain(self.noises.coefficients()).collect()
+    }
+
+    /// The input that stands for `quantity`.
+    pub(super) fn quantity(&mut self, quantity: Quantity) -> Id {
+        self.quantities.push(quantity);
+        self.graph.input(Slot::new(PATH, self.quantities.len() - 1))
+    }
+}
+
+/// The values of `roots` at time 0, with every draw at its median.
+pub(super) fn at_medians(graph: &Graph, roots: &[Id]) -> Vec<f64> {
+    if let Some(constants) = roots.iter().map(|&root| graph.value(root)).collect() {
+        return constants;
+    }
+    let (graph, roots) = graph.extract(roots);
+    graph.evaluate(&roots, 0.0, |_| 0.0)
+}
+
+/// `roots` with their draws numbered from 0, and the number of those.
+pub(super) fn renumber_draws(graph: &mut Graph, roots: &[Id]) -> (Vec<Id>, usize) {
+    let mut numbers = HashMap::new();
+    for (number, slot) in graph.inputs_from(DRAW, roots).into_iter().enumerate() {
+        numbers.insert(graph.input(slot), graph.input(Slot::new(DRAW, number)));
+    }
+    (graph.substitute(roots, &numbers), numbers.len())
+}
+
+/// The start of each row in terms of draws alone, and the number of those.
+fn starts(names: &mut Names<'_, '_>) -> Result<(Vec<Id>, usize), Failure> {
+    let mut start = names.starts()?;
+    let mut replacements = HashMap::from([(Id::TIME, Id::ZERO)]);
+    for _ in 0..START_DEPTH {
+        start = names.graph.substitute(&start, &replacements);
+        let read: Vec<_> =
+            names.graph.inputs(&start).into_iter().filter(|slot| slot.bank() == STATE).collect();
+        if read.is_empty() {
+            if let Some(row) = at_medians(&names.graph, &start).iter().position(|value| !value.is_finite()) {
+                return Err(names.rows[row]
+                    .place
+                    .error(format!("the start of `{}` is not finite", names.rows[row].label))
+                    .into());
+            }
+            return Ok(renumber_draws(&mut names.graph, &start));
+        }
+        replacements = read.into_iter().map(|slot| (names.graph.input(slot), start[slot.row()])).collect();
+    }
+    let row = &names.rows[names.graph.inputs(&start).first().map_or(0, |slot| slot.row())];
+    Err(row.place.error(format!("the start of `{}` depends on itself", row.label)).into())
+}
+
+fn wanted(
+    names: &mut Names<'_, '_>,
+    output: &Statistic,
+    horizon: f64,
+    start: &[Id],
+) -> Result<Wanted, Failure> {
+    let formula = names.lower_reading(&output.of, &Bindings::default(), &[STATE, PATH])?;
+    let times = output.times.as_ref().map(|times| course(names, output, times, horizon)).transpose()?;
+    let first_time = times.as_ref().map_or(f64::INFINITY, |times| times[0]);
+    if names.last_date(formula) > first_time {
+        return Err(output.of.place.error("this looks at a later time than the first of its `times`").into());
+    }
+    let at = output.at.as_ref().map(|at| at.values(horizon, |value| names.finite(value))).transpose()?;
+    let parameter = output
+        .derivative
+        .as_ref()
+        .map(|derivative| parameter(names, &derivative.parameter, start))
+        .transpose()?;
+    Ok(Wanted { formula, times, at, parameter })
+}
+
+fn course(
+    names: &mut Names<'_, '_>,
+    output: &Statistic,
+    times: &Points,
+    horizon: f64,
+) -> Result<Vec<f64>, Failure> {
+    if matches!(times, Points::Even(_)) && horizon == f64::INFINITY {
+        return Err(output.of.place.error("with no finite horizon, `times` must be a list").into());
+    }
+    let mut latest = f64::NEG_INFINITY;
+    let date = |time: &Expr| {
+        let date = names.date(time, &Bindings::default())?;
+        if date <= std::mem::replace(&mut latest, date) {
+            return Err(time.place.error("`times` must increase"));
+        }
+        Ok(date)
+    };
+    Ok(times.values(horizon, date)?)
+}
+
+fn parameter(names: &mut Names<'_, '_>, name: &Expr, start: &[Id]) -> Result<(Label, Id), Failure> {
+    let id = names.lower_reading(name, &Bindings::default(), &[STATE])?;
+    let label = names.label(name, &Bindings::default())?;
+    if !names.settable.contains(&label) {
+        return Err(name.place.error(format!("`{label}` is neither in `parameters` nor in `start`")).into());
+    }
+    let slots = names.graph.inputs(&[id]);
+    let starts = slots.into_iter().map(|slot| (names.graph.input(slot), start[slot.row()])).collect();
+    Ok((label, names.graph.substitute(&[id], &starts)[0]))
+}

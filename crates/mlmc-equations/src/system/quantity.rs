@@ -1,0 +1,29 @@
+use mlmc_formula::Id;
+
+/// A number that depends on the path.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Quantity {
+    Integral(Id),
+    Maximum(Id),
+    At(Id, f64),
+    /// The chance, given the steps, that this formula has reached 0 from below.
+    Touch(Id),
+    ExitTime,
+    Stopped,
+}
+
+impl Quantity {
+    /// What it follows along the path.
+    pub(crate) fn formula(mut self) -> Option<Id> {
+        self.formula_mut().copied()
+    }
+
+    pub(crate) fn formula_mut(&mut self) -> Option<&mut Id> {
+        match self {
+            Self::Integral(inner) | Self::Maximum(inner) | Self::At(inner, _) | Self::Touch(inner) => {
+                Some(inner)
+            }
+            Self::ExitTime | Self::Stopped => None,
+        }
+    }
+}
