@@ -1,5 +1,6 @@
 use mlmc_core::ParameterError;
 use mlmc_formula::FormulaError;
+use mlmc_outputs::Failure;
 
 /// Why a network could not be read or simulated.
 #[derive(Debug, thiserror::Error)]
@@ -23,6 +24,16 @@ pub enum NetworkError {
     /// A run failed.
     #[error(transparent)]
     Run(#[from] mlmc_core::Error),
+}
+
+impl From<NetworkError> for Failure {
+    fn from(error: NetworkError) -> Self {
+        match error {
+            NetworkError::Formula(error) => error.into(),
+            NetworkError::Run(error) => error.into(),
+            other => Self::Input(other.to_string()),
+        }
+    }
 }
 
 /// The user's own words, short enough and safe enough for a terminal.

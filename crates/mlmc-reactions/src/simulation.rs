@@ -32,9 +32,9 @@ const MOST_STEPS: u64 = 1 << 20;
 pub struct Simulation<'a> {
     pub(crate) network: &'a Network,
     pub(crate) outputs: Vec<Output>,
-    scheme: Scheme,
-    steps: Option<u64>,
-    refinement: u64,
+    pub(crate) scheme: Scheme,
+    pub(crate) steps: Option<u64>,
+    pub(crate) refinement: u64,
 }
 
 impl<'a> Simulation<'a> {

@@ -25,7 +25,7 @@ use events::Events;
 use kinetics::Kinetics;
 use looks::Kind;
 use mlmc_core::ParameterError;
-use mlmc_formula::{Bindings, Id, Place, Program};
+use mlmc_formula::{Bindings, Id, Place, Program, Vocabulary};
 use std::collections::HashMap;
 use std::sync::Arc;
 use widths::Process;
@@ -191,7 +191,7 @@ fn lower_parameters(names: &mut Names<'_>) -> Lowered<()> {
     for (name, formula) in
         network.parameters.iter().filter(|(_, formula)| missing_attribute(formula).is_none())
     {
-        names.resolve(name, &formula.place, &Bindings::default())?;
+        names.resolve(&name.as_str().into(), &formula.place, &Bindings::default())?;
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! What the names in a network's formulas mean. A parameter is lowered when it is first needed, so their order is free.
+//! What the names in a network's formulas mean.
 
 use super::amounts::Rounding;
 use super::looks::{self, Look};
@@ -6,26 +6,38 @@ use super::{Lowered, PRESENT, STATE};
 use crate::Network;
 use crate::error::excerpt;
 use crate::network::{Function, hidden, missing_attribute};
-use mlmc_formula::{Binary, Bindings, Expr, Graph, Id, LAWS, Place, Scope, Slot};
+use mlmc_formula::{Binary, Bindings, Definitions, Expr, Graph, Id, LAWS, Label, Place, Slot, Vocabulary};
 use std::collections::{HashMap, HashSet};
 
 pub(super) const DRAWN_ONCE: &str = "a random number can be drawn only for a start, for a parameter that keeps it, or by an event that happens at one set time";
 const UNIT_KEY: &str = "molecules_per_unit";
+/// Labels that no name can be.
+const HORIZON: &str = "the horizon";
+const UNIT: &str = "the unit";
 
 /// A parameter, and the factor that it is moved by.
 pub(crate) type Move<'a> = (&'a str, f64);
 
+/// What a definition is of. Only a parameter has a label that a formula can name.
 #[derive(Clone, Copy)]
-enum Lazy<'a> {
-    Pending(&'a str, &'a Expr),
-    BeingLowered(&'a str),
+pub(crate) enum Role<'a> {
+    /// A parameter, the horizon or the unit, by the name that may be moved.
+    Value(&'a str),
+    /// The start of this row, which has this name.
+    Start(usize, &'a str),
+}
+
+/// The start of a row.
+#[derive(Clone, Copy)]
+enum Start<'a> {
+    /// It is defined, under the `start_label` of this name.
+    Of(&'a str),
+    Horizon,
     Known(Id),
 }
 
-#[derive(Clone, Copy)]
-enum Meaning<'a> {
-    Row(usize),
-    Formula(Lazy<'a>),
+fn start_label(name: &str) -> Label {
+    Label::new(&format!("{name}(0)"), &[])
 }
 
 /// What a formula is for, which decides the functions that it has.
@@ -50,18 +62,17 @@ pub(crate) struct Names<'a> {
     pub(super) network: &'a Network,
     moved: Option<Move<'a>>,
     pub(super) graph: Graph,
-    meanings: HashMap<&'a str, Meaning<'a>>,
+    definitions: Definitions<Role<'a>>,
+    named_rows: HashMap<&'a str, usize>,
     functions: HashMap<&'a str, &'a Function>,
     /// Of each row.
-    starts: Vec<Lazy<'a>>,
+    starts: Vec<Start<'a>>,
     pub(super) draws: Vec<usize>,
     pub(super) stopping: Option<Stopping>,
     pub(super) looks: Vec<Look>,
     purpose: Purpose,
-    horizon: Lazy<'a>,
     /// Those of the function that is being lowered.
     arguments: Vec<Id>,
-    molecules_per_unit: Option<Lazy<'a>>,
     /// The row that holds NaN, once it is needed.
     undefined: Option<usize>,
     pub(super) roundings: Vec<Rounding>,
@@ -75,7 +86,8 @@ impl<'a> Names<'a> {
             network,
             moved,
             graph: Graph::default(),
-            meanings: HashMap::new(),
+            definitions: Definitions::default(),
+            named_rows: HashMap::new(),
             functions: network
                 .import
                 .iter()
@@ -87,37 +99,48 @@ impl<'a> Names<'a> {
             stopping: None,
             looks: Vec::new(),
             purpose: Purpose::Dynamics,
-            horizon: Lazy::Pending("T", &network.horizon),
             arguments: Vec::new(),
-            molecules_per_unit: network
-                .molecules_per_unit
-                .as_ref()
-                .map(|count| Lazy::Pending(UNIT_KEY, count)),
             undefined: None,
             roundings: Vec::new(),
             notes: Vec::new(),
         };
-        for (_, table) in &network.tables {
-            names.graph.add_table(table.clone());
+        for (name, table) in &network.tables {
+            names.definitions.define_table(name, table.clone(), &mut names.graph);
         }
         let targets: HashSet<_> =
             network.events.iter().flat_map(|event| &event.set).map(|(name, _)| name).collect();
         for (number, (name, formula)) in network.species.iter().chain(&network.parameters).enumerate() {
-            let lazy = Lazy::Pending(name, formula);
-            let has_row = number < network.species.len() || targets.contains(name);
-            let meaning = if has_row { Meaning::Row(names.add_row(lazy)) } else { Meaning::Formula(lazy) };
-            if names.meanings.insert(name, meaning).is_some() {
-                return Err(formula.place.error(format!("`{}` is defined twice", excerpt(name))));
+            if number < network.species.len() || targets.contains(name) {
+                let row = names.add_row(Start::Of(name));
+                let input = names.input(row);
+                names.definitions.define_as((name.as_str().into(), &formula.place), input)?;
+                names.define(start_label(name), formula, Role::Start(row, name))?;
+                names.named_rows.insert(name, row);
+            } else {
+                names.define(name.as_str().into(), formula, Role::Value(name))?;
             }
         }
+        names.define(HORIZON.into(), &network.horizon, Role::Value(HORIZON))?;
+        if let Some(count) = &network.molecules_per_unit {
+            names.define(UNIT.into(), count, Role::Value(UNIT))?;
+        }
         if network.stop.is_some() {
-            let running = names.add_row(Lazy::Known(Id::ONE));
-            names.stopping = Some(Stopping { running, time: names.add_row(names.horizon) });
+            let running = names.add_row(Start::Known(Id::ONE));
+            names.stopping = Some(Stopping { running, time: names.add_row(Start::Horizon) });
         }
         Ok(names)
     }
 
-    fn add_row(&mut self, start: Lazy<'a>) -> usize {
+    fn define(&mut self, label: Label, formula: &Expr, role: Role<'a>) -> Lowered<()> {
+        self.definitions.define((label, &formula.place), formula.clone(), Bindings::default(), role)
+    }
+
+    /// The meaning of a `label` that it has defined itself.
+    fn defined(&mut self, label: &Label, place: &Place, outer: &Bindings) -> Lowered {
+        self.resolve(label, place, outer)?.ok_or_else(|| place.error("this has no value"))
+    }
+
+    fn add_row(&mut self, start: Start<'a>) -> usize {
         self.starts.push(start);
         self.starts.len() - 1
     }
@@ -137,7 +160,7 @@ impl<'a> Names<'a> {
     }
 
     pub(super) fn row_of(&self, name: &str) -> Option<usize> {
-        if let Some(&Meaning::Row(row)) = self.meanings.get(name) { Some(row) } else { None }
+        self.named_rows.get(name).copied()
     }
 
     pub(super) fn lower(&mut self, formula: &Expr, purpose: Purpose, bindings: &Bindings) -> Lowered {
@@ -170,18 +193,14 @@ impl<'a> Names<'a> {
 
     /// The molecules in a unit of the SBML's amounts, if the user has said.
     pub(super) fn given_unit(&mut self, outer: &Bindings) -> Lowered<Option<Id>> {
-        let Some((formula, lazy)) = self.network.molecules_per_unit.as_ref().zip(self.molecules_per_unit)
-        else {
-            return Ok(None);
-        };
+        let network = self.network;
+        let Some(formula) = &network.molecules_per_unit else { return Ok(None) };
         if self.network.import.is_none() {
             return Err(formula
                 .place
                 .error(format!("`{UNIT_KEY}` is only for a network that is read from SBML")));
         }
-        self.molecules_per_unit = Some(Lazy::BeingLowered(UNIT_KEY));
-        let id = self.force(lazy, &formula.place, outer)?;
-        self.molecules_per_unit = Some(Lazy::Known(id));
+        let id = self.defined(&UNIT.into(), &formula.place, outer)?;
         match self.graph.value(id) {
             Some(count) if count > 0.0 && count.is_finite() => Ok(Some(id)),
             _ => Err(formula.place.error(format!("`{UNIT_KEY}` must be a finite constant above 0"))),
@@ -194,58 +213,26 @@ impl<'a> Names<'a> {
 
     fn horizon_inside(&mut self, outer: &Bindings) -> Lowered<f64> {
         let place = &self.network.horizon.place;
-        let lazy = std::mem::replace(&mut self.horizon, Lazy::BeingLowered("T"));
-        let id = self.force(lazy, place, outer)?;
-        self.horizon = Lazy::Known(id);
+        let id = self.defined(&HORIZON.into(), place, outer)?;
         let horizon = self.graph.value(id).filter(|horizon| (0.0..f64::INFINITY).contains(horizon));
         horizon.ok_or_else(|| place.error("the horizon of a network must be a finite constant, of 0 or more"))
     }
 
-    fn force(&mut self, lazy: Lazy<'a>, place: &Place, outer: &Bindings) -> Lowered {
-        match lazy {
-            Lazy::Known(id) => Ok(id),
-            Lazy::BeingLowered(name) => {
-                Err(place.error(format!("`{}` is defined in terms of itself", excerpt(name))))
-            }
-            Lazy::Pending(name, formula) => {
-                refuse_missing(name, formula, place)?;
-                let id = self.lower(formula, Purpose::Value, &Bindings::default().inside(outer))?;
-                let factor = self.moved.filter(|&(moved, _)| moved == name).map_or(1.0, |(_, factor)| factor);
-                Ok(self.graph.scale(factor, id))
-            }
-        }
-    }
-
-    /// The meaning of a `name` of the network's own.
-    pub(super) fn resolve(&mut self, name: &str, place: &Place, outer: &Bindings) -> Lowered<Option<Id>> {
-        let Some((&name, &meaning)) = self.meanings.get_key_value(name) else { return Ok(None) };
-        match meaning {
-            Meaning::Row(row) => Ok(Some(self.input(row))),
-            Meaning::Formula(lazy) => {
-                self.meanings.insert(name, Meaning::Formula(Lazy::BeingLowered(name)));
-                let id = self.force(lazy, place, outer)?;
-                self.meanings.insert(name, Meaning::Formula(Lazy::Known(id)));
-                Ok(Some(id))
-            }
-        }
+    /// That of the parameter or the start called `name`, which is first used at `place`.
+    fn value(&mut self, (name, place): (&str, &Place), formula: &Expr, bindings: &Bindings) -> Lowered {
+        refuse_missing(name, formula, place)?;
+        let id = self.lower(formula, Purpose::Value, bindings)?;
+        let factor = self.moved.filter(|&(moved, _)| moved == name).map_or(1.0, |(_, factor)| factor);
+        Ok(self.graph.scale(factor, id))
     }
 
     /// The start of `row`, in terms of the draws alone.
     pub(super) fn start(&mut self, row: usize, place: &Place, outer: &Bindings) -> Lowered {
-        let lazy = self.starts[row];
-        let Lazy::Pending(name, formula) = lazy else { return self.force(lazy, place, outer) };
-        self.starts[row] = Lazy::BeingLowered(name);
-        // A row may do without a start, if it is never read or an event sets it first.
-        let id = match missing_attribute(formula) {
-            Some(_) => self.graph.constant(f64::NAN),
-            None => self.force(lazy, place, outer)?,
-        };
-        let mut start = self.at_start(id, &formula.place, &Bindings::default().inside(outer))?;
-        if self.network.is_stated(name) && missing_attribute(formula).is_none() {
-            start = self.count_of(start, Some(row), self.graph.reads_inputs(start));
+        match self.starts[row] {
+            Start::Of(name) => self.defined(&start_label(name), place, outer),
+            Start::Horizon => self.defined(&HORIZON.into(), place, outer),
+            Start::Known(id) => Ok(id),
         }
-        self.starts[row] = Lazy::Known(start);
-        Ok(start)
     }
 
     pub(super) fn at_start(&mut self, id: Id, place: &Place, outer: &Bindings) -> Lowered {
@@ -258,7 +245,7 @@ impl<'a> Names<'a> {
 
     fn fresh_normal(&mut self) -> Id {
         let normal = self.input(self.rows());
-        let row = self.add_row(Lazy::Known(normal));
+        let row = self.add_row(Start::Known(normal));
         self.draws.push(row);
         normal
     }
@@ -270,12 +257,12 @@ impl<'a> Names<'a> {
         self.graph.binary(Binary::Min, Id::TIME, end)
     }
 
-    fn built_in(&mut self, name: &str, place: &Place, bindings: &Bindings) -> Lowered<Option<Id>> {
+    fn own_name(&mut self, name: &str, place: &Place, bindings: &Bindings) -> Lowered<Option<Id>> {
         Ok(match (name, self.stopping) {
             (hidden::TIME, _) => Some(Id::TIME),
             // A constant NaN would be refused even in a branch that is never taken.
             (hidden::UNDEFINED, _) => {
-                let nothing = Lazy::Known(self.graph.constant(f64::NAN));
+                let nothing = Start::Known(self.graph.constant(f64::NAN));
                 let row = self.undefined.unwrap_or_else(|| self.add_row(nothing));
                 self.undefined = Some(row);
                 Some(self.input(row))
@@ -350,38 +337,55 @@ pub(super) fn refuse_missing(name: &str, formula: &Expr, place: &Place) -> Lower
     )))
 }
 
-impl Scope for Names<'_> {
-    fn graph(&mut self) -> &mut Graph {
-        &mut self.graph
+impl<'a> Vocabulary for Names<'a> {
+    type Role = Role<'a>;
+
+    fn definitions(&self) -> &Definitions<Role<'a>> {
+        &self.definitions
     }
 
-    /// The elements of a list are parameters with names such as `k[1]`.
-    fn name(
+    fn parts(&mut self) -> (&mut Graph, &mut Definitions<Role<'a>>) {
+        (&mut self.graph, &mut self.definitions)
+    }
+
+    fn built_ins(&self) -> Vec<&str> {
+        ["T"].into_iter().chain(looks::FUNCTIONS).collect()
+    }
+
+    fn built_in(&mut self, label: &Label, place: &Place, bindings: &Bindings) -> Lowered<Option<Id>> {
+        if label.indices.is_empty() { self.own_name(&label.name, place, bindings) } else { Ok(None) }
+    }
+
+    fn definition(
         &mut self,
-        name: &str,
-        indices: &[i64],
-        place: &Place,
+        (_, place): (&Label, &Place),
+        role: Role<'a>,
+        formula: &Expr,
         bindings: &Bindings,
-    ) -> Lowered<Option<Id>> {
-        if !indices.is_empty() {
-            return self.resolve(&format!("{name}{indices:?}"), place, bindings);
+    ) -> Lowered {
+        let (row, name) = match role {
+            Role::Value(name) => return self.value((name, place), formula, bindings),
+            Role::Start(row, name) => (row, name),
+        };
+        // A row may do without a start, if it is never read or an event sets it first.
+        if missing_attribute(formula).is_some() {
+            return Ok(self.graph.constant(f64::NAN));
         }
-        match self.resolve(name, place, bindings)? {
-            None => self.built_in(name, place, bindings),
-            own => Ok(own),
+        let id = self.value((name, place), formula, bindings)?;
+        let start = self.at_start(id, &formula.place, bindings)?;
+        if !self.network.is_stated(name) {
+            return Ok(start);
         }
+        Ok(self.count_of(start, Some(row), self.graph.reads_inputs(start)))
     }
 
-    fn call(
+    fn function(
         &mut self,
         name: &str,
         arguments: &[Expr],
         place: &Place,
         bindings: &Bindings,
     ) -> Lowered<Option<Id>> {
-        if let Some(table) = self.network.tables.iter().position(|(own, _)| own == name) {
-            return bindings.lookup(table, arguments, place, self).map(Some);
-        }
         if let Some(&function) = self.functions.get(name) {
             if arguments.len() != function.arguments {
                 return Err(place.error(format!("this function takes {} arguments", function.arguments)));
@@ -403,12 +407,5 @@ impl Scope for Names<'_> {
                 "only an output can look along the path, and only `at` can hold another such function",
             )),
         }
-    }
-
-    fn known(&self) -> Vec<String> {
-        let network = self.network;
-        let own = network.species.iter().chain(&network.parameters).map(|(name, _)| name.as_str());
-        let tables = network.tables.iter().map(|(name, _)| name.as_str());
-        own.chain(tables).chain(["T"]).chain(looks::FUNCTIONS).map(String::from).collect()
     }
 }

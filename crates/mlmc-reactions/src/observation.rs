@@ -1,0 +1,192 @@
+//! Statistics of a network's outputs.
+
+use crate::{Choices, NetworkError, Order, Scheme, Simulation};
+use mlmc_core::Estimator;
+use mlmc_formula::{Expr, Operator, Place, Syntax};
+use mlmc_outputs::{
+    Column, Description, Differentiated, Dynamic, Failure, Need, Observed, Points, Prepared, Results, Source,
+    Statistic,
+};
+
+/// The times and the values of a statistic, as numbers.
+#[derive(Clone, Debug)]
+struct Axes {
+    times: Option<Vec<f64>>,
+    values: Option<Vec<f64>>,
+}
+
+/// Some statistics of a network: time courses, spreads, quantiles, distributions and derivatives.
+///
+/// ```
+/// use mlmc_reactions::mlmc_core::Estimator;
+/// use mlmc_reactions::{Network, Simulation, Statistic};
+///
+/// // Arrivals at the rate 3 make a Poisson count.
+/// let network = Network::new(2.0).species("X", 0.0).reaction("-> X; 3".parse()?);
+/// let spread = Statistic::variance("X").at_times([1.0, 2.0]).named("spread");
+/// let results = Simulation::new(&network).observing([spread])?.run(&Estimator::absolute(0.05))?;
+/// assert!((results["spread"].estimates[1].value - 6.0).abs() < 0.2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Observation<'a> {
+    /// It has no outputs.
+    simulation: Simulation<'a>,
+    horizon: f64,
+    statistics: Vec<Statistic>,
+    axes: Vec<Axes>,
+}
+
+impl<'a> Simulation<'a> {
+    /// These `statistics`, by its options. They take the place of any outputs that it has.
+    ///
+    /// # Errors
+    ///
+    /// If a statistic is wrong in itself, or its times are not increasing constants.
+    pub fn observing(
+        mut self,
+        statistics: impl IntoIterator<Item = Statistic>,
+    ) -> Result<Observation<'a>, NetworkError> {
+        self.outputs.clear();
+        let (network, horizon) = (self.network, self.network.horizon()?);
+        let numbers = |points: &Points| match points {
+            Points::Listed(formulas) => network.constants(formulas),
+            _ => points.values(horizon, |formula| Ok(network.constants(std::slice::from_ref(formula))?[0])),
+        };
+        let statistics: Vec<_> = statistics.into_iter().collect();
+        let mut axes = Vec::new();
+        for statistic in &statistics {
+            statistic.check()?;
+            let times = statistic.times.as_ref().map(numbers).transpose()?;
+            if times.as_ref().is_some_and(|times| !times.is_sorted_by(|earlier, later| earlier < later)) {
+                return Err(statistic.of.place.error("`times` must increase").into());
+            }
+            axes.push(Axes { times, values: statistic.at.as_ref().map(numbers).transpose()? });
+        }
+        Ok(Observation { simulation: self, horizon, statistics, axes })
+    }
+}
+
+impl<'a> Observation<'a> {
+    /// Checks the network and the formulas, and takes no sample.
+    ///
+    /// # Errors
+    ///
+    /// As [`Simulation::check`].
+    pub fn check(&self) -> Result<(), NetworkError> {
+        // A course can be wrong only at its ends.
+        let ends = |output: usize| {
+            let columns = self.columns(output);
+            [columns[0], columns[columns.len() - 1]]
+        };
+        self.simulation_of(&(0..self.statistics.len()).flat_map(ends).collect::<Vec<_>>()).check()
+    }
+
+    /// Estimates every statistic, to its own tolerance or else to that of `estimator`.
+    ///
+    /// # Errors
+    ///
+    /// As [`mlmc_outputs::estimate`].
+    pub fn run(&self, estimator: &Estimator) -> Result<Results, Failure> {
+        mlmc_outputs::estimate(self, estimator)
+    }
+
+    fn formula(&self, column: &Column) -> Expr {
+        let formula = match column.source {
+            Source::Output(output) => self.statistics[output].of.clone(),
+            Source::State(row) => {
+                let name = self.simulation.network.species_names().nth(row).unwrap_or_default();
+                Expr::new(Syntax::Name(name.into(), Vec::new()), Place::of(name, 0))
+            }
+        };
+        let Some(most) = column.at_most else { return formula };
+        let place = formula.place.clone();
+        Expr::new(Syntax::Chain(formula.into(), vec![(Operator::LessOrEqual, most.into())]), place)
+    }
+
+    fn simulation_of(&self, columns: &[Column]) -> Simulation<'a> {
+        let mut simulation = self.simulation.clone();
+        simulation.outputs.extend(columns.iter().map(|column| (self.formula(column), column.time)));
+        simulation
+    }
+}
+
+fn describe(choices: Choices) -> Description {
+    let scheme = if choices.steps.is_some() { Scheme::TauLeaping } else { Scheme::Exact };
+    Description::new(scheme, choices.steps.unwrap_or(1), vec![choices.to_string()])
+}
+
+fn prepare(simulation: &Simulation<'_>) -> Result<Prepared, Failure> {
+    let sampler = simulation.sampler()?;
+    let description = describe(sampler.choices());
+    Ok(Prepared::new(sampler, description))
+}
+
+impl Observed for Observation<'_> {
+    fn statistics(&self) -> &[Statistic] {
+        &self.statistics
+    }
+
+    fn sampler(&self, columns: &[Column], _: Need) -> Result<Prepared, Failure> {
+        prepare(&self.simulation_of(columns))
+    }
+
+    fn times(&self, output: usize) -> Option<&[f64]> {
+        self.axes[output].times.as_deref()
+    }
+
+    fn values(&self, output: usize) -> Option<&[f64]> {
+        self.axes[output].values.as_deref()
+    }
+
+    fn differentiated(&self, columns: &[Column], output: usize) -> Result<Differentiated<'_>, Failure> {
+        let Some(derivative) = &self.statistics[output].derivative else {
+            return Err(Failure::Other("this output is no derivative".into()));
+        };
+        let parameter = match &derivative.parameter.syntax {
+            Syntax::Name(name, indices) if indices.is_empty() => name,
+            _ => {
+                return Err(derivative
+                    .parameter
+                    .place
+                    .error("in a network, this must be a name with no index")
+                    .into());
+            }
+        };
+        let order = if derivative.is_second { Order::Second } else { Order::First };
+        let simulation = self.simulation_of(columns);
+        Ok(Differentiated::Estimated(Box::new(move |estimator, tolerances| {
+            let (estimates, choices) = simulation.derivatives(parameter, order, estimator, tolerances)?;
+            let mut description = describe(choices);
+            description.techniques.push("finite differences of coupled paths".into());
+            Ok((estimates, description))
+        })))
+    }
+
+    fn conditions(&self) -> String {
+        let Simulation { scheme, steps, refinement, .. } = self.simulation;
+        format!("{scheme} {steps:?} {refinement}")
+    }
+
+    fn has_counts(&self) -> bool {
+        true
+    }
+}
+
+impl Dynamic for Observation<'_> {
+    fn last_time(&self) -> Result<f64, Failure> {
+        Ok(self.horizon)
+    }
+
+    fn labels(&self) -> (Vec<String>, usize) {
+        let names: Vec<_> = self.simulation.network.species_names().map(String::from).collect();
+        let count = names.len();
+        (names, count)
+    }
+
+    fn paths(&self, columns: &[Column], until: f64) -> Result<Prepared, Failure> {
+        let network = self.simulation.network.clone().until(until.max(self.horizon));
+        prepare(&Simulation { network: &network, ..self.simulation_of(columns).scheme(Scheme::Exact) })
+    }
+}
