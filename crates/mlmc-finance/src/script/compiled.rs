@@ -127,7 +127,7 @@ impl Script {
             MOST_PARTS,
         )?;
         self.check_names()?;
-        let mut names = Names::new(self);
+        let mut names = Names::new(self)?;
         let mut starts = Vec::new();
         for (_, formula) in &self.variables {
             starts.push(formula.lower(&mut names)?);

@@ -1,8 +1,9 @@
 //! What the names in a script mean.
 
 use super::Script;
-use mlmc_formula::{Bindings, Expr, FormulaError, Graph, Id, Node, Place, Scope, Slot};
-use std::collections::HashMap;
+use mlmc_formula::{
+    Bindings, Definitions, Expr, FormulaError, Graph, Id, Label, Node, Place, Slot, Vocabulary,
+};
 
 /// The bank of the underlying, followed by the assets.
 pub(super) const PRICES: u8 = 0;
@@ -29,16 +30,24 @@ pub(super) enum Look {
 pub(super) struct Names<'a> {
     script: &'a Script,
     pub(super) graph: Graph,
-    /// Each that has been used, which is nothing while it is being lowered.
-    parameters: HashMap<&'a str, Option<Id>>,
+    definitions: Definitions,
     pub(super) looks: Vec<Look>,
     /// The highest i of any S[i].
     pub(super) assets: usize,
 }
 
 impl<'a> Names<'a> {
-    pub(super) fn new(script: &'a Script) -> Self {
-        Self { script, graph: Graph::default(), parameters: HashMap::new(), looks: Vec::new(), assets: 0 }
+    pub(super) fn new(script: &'a Script) -> Lowered<Self> {
+        let mut definitions = Definitions::default();
+        for (name, formula) in &script.parameters {
+            definitions.define(
+                (Label::new(name, &[]), &formula.place),
+                formula.clone(),
+                Bindings::default(),
+                (),
+            )?;
+        }
+        Ok(Self { script, graph: Graph::default(), definitions, looks: Vec::new(), assets: 0 })
     }
 
     pub(super) fn row_of(&self, variable: &str) -> Option<usize> {
@@ -68,16 +77,6 @@ impl<'a> Names<'a> {
         self.graph.input(Slot::new(VARIABLES, self.script.variables.len() + number))
     }
 
-    fn parameter(&mut self, (name, formula): &'a (String, Expr), place: &Place, outer: &Bindings) -> Lowered {
-        if let Some(known) = self.parameters.get(name.as_str()) {
-            return known.ok_or_else(|| place.error(format!("`{name}` is defined in terms of itself")));
-        }
-        self.parameters.insert(name, None);
-        let id = Bindings::default().inside(outer).lower(formula, self)?;
-        self.parameters.insert(name, Some(id));
-        Ok(id)
-    }
-
     fn at(&mut self, formula: &Expr, time: &Expr, bindings: &Bindings) -> Lowered {
         let (id, maturity) = (bindings.lower(time, self)?, self.script.maturity);
         let date = self.graph.value(id).filter(|date| (0.0..=maturity * (1.0 + SAME_TIME)).contains(date));
@@ -100,36 +99,44 @@ impl<'a> Names<'a> {
     }
 }
 
-impl Scope for Names<'_> {
-    fn graph(&mut self) -> &mut Graph {
-        &mut self.graph
+impl Vocabulary for Names<'_> {
+    type Role = ();
+
+    fn definitions(&self) -> &Definitions {
+        &self.definitions
     }
 
-    fn name(
-        &mut self,
-        name: &str,
-        indices: &[i64],
-        place: &Place,
-        bindings: &Bindings,
-    ) -> Lowered<Option<Id>> {
-        let script = self.script;
-        match (name, indices) {
+    fn parts(&mut self) -> (&mut Graph, &mut Definitions) {
+        (&mut self.graph, &mut self.definitions)
+    }
+
+    fn built_ins(&self) -> Vec<&str> {
+        self.script
+            .variables
+            .iter()
+            .map(|(name, _)| name.as_str())
+            .chain(["S", "T"])
+            .chain(FUNCTIONS)
+            .collect()
+    }
+
+    fn built_in(&mut self, label: &Label, place: &Place, _: &Bindings) -> Lowered<Option<Id>> {
+        match (label.name.as_str(), &label.indices[..]) {
             ("S", []) => Ok(Some(self.graph.input(Slot::new(PRICES, 0)))),
             ("S", &[asset]) if asset >= 1 => {
                 self.assets = self.assets.max(asset as usize);
                 Ok(Some(self.graph.input(Slot::new(PRICES, asset as usize))))
             }
             ("S", _) => Err(place.error("the assets of a basket are `S[1]`, `S[2]` and so on")),
-            (_, [_, ..]) => Ok(None),
-            _ => match (self.row_of(name), script.parameters.iter().find(|(own, _)| own == name)) {
-                (Some(row), _) => Ok(Some(self.graph.input(Slot::new(VARIABLES, row)))),
-                (None, Some(parameter)) => self.parameter(parameter, place, bindings).map(Some),
-                (None, None) => Ok((name == "T").then(|| self.graph.constant(script.maturity))),
+            (name, []) => match self.row_of(name) {
+                Some(row) => Ok(Some(self.graph.input(Slot::new(VARIABLES, row)))),
+                None => Ok((name == "T").then(|| self.graph.constant(self.script.maturity))),
             },
+            _ => Ok(None),
         }
     }
 
-    fn call(
+    fn function(
         &mut self,
         name: &str,
         arguments: &[Expr],
@@ -156,10 +163,5 @@ impl Scope for Names<'_> {
             }
             _ => Ok(None),
         }
-    }
-
-    fn known(&self) -> Vec<String> {
-        let own = self.script.parameters.iter().chain(&self.script.variables).map(|(name, _)| name.as_str());
-        own.chain(["S", "T"]).chain(FUNCTIONS).map(String::from).collect()
     }
 }
