@@ -1,4 +1,4 @@
-//! Formulas against the same equations as closures, and the time to read and compile many of them.
+//! Formulas against the same equations as closures, and the time to compile and to bind them.
 
 #[path = "../../mlmc-couplings/benches/race/mod.rs"]
 mod race;
@@ -8,6 +8,7 @@ use mlmc_core::{Batch, Key, Level, LevelSampler, Moments, Noise};
 use mlmc_couplings::sde_core::nalgebra::{Matrix2, Vector2};
 use mlmc_couplings::sde_core::{DiagonalSde, Euler, MatrixSde, Milstein, ScalarSde, Stepper, Stepping};
 use mlmc_couplings::{Coupling, Terminal};
+use mlmc_equations::Equations;
 use mlmc_problem::Problem;
 use std::hint::black_box;
 
@@ -86,18 +87,48 @@ fn lorenz(criterion: &mut Criterion) -> Result<()> {
     compare(criterion, "lorenz, runge-kutta", &runge_kutta, [MODEL, "z", "runge-kutta"])
 }
 
-/// From the text of a ring of `count` equations, each written out, to a sampler. Its unit of work is an equation.
-fn compiling(criterion: &mut Criterion, count: usize) {
-    let equation = |i: usize| format!("dx{i} = (sin(x{}) - k*x{i}^3)*dt + 0.1*x{i}*dW{i}", (i + 1) % count);
-    let equations: Vec<_> = (0..count).map(equation).collect();
-    let starts: Vec<_> = (0..count).map(|i| format!("x{i} = 1")).collect();
+/// From the text of a chain of `count` states to its first samples. Its unit of work is a state.
+fn compiling(criterion: &mut Criterion, count: usize, (name, walls): (&str, &str)) {
     let file = format!(
-        "[model]\nkind = 'sde'\nhorizon = 1\nparameters = {{ k = 2 }}\nequations = {equations:?}\nstart = {{ {} }}
-         [outputs]\ny = 'x0'\n[method]\nscheme = 'euler'\nsteps = 1\nimportance_sampling = false",
-        starts.join(", ")
+        "[model]\nkind = 'sde'\nhorizon = 1\nstart = {{ x = 1 }}\n{walls}
+         equations = ['dx[i] = (x[i-1] - 2*x[i] + x[i+1] - x[i]^3)*dt + 0.1*dW[i] for i in 1..{count}']
+         [outputs]\ny = 'x[1]'"
     );
-    let compile = || _ = black_box(Problem::parse(&file).and_then(|problem| problem.levels()).unwrap());
-    race::race(criterion, "compiling", count as f64, &[(&format!("{count} equations"), &compile)]);
+    let compile = || {
+        let sampler = Problem::parse(&file).and_then(|problem| problem.levels()).unwrap();
+        let mut batch = Batch::new(Level::new(0), 1, 1);
+        sampler.sample(Level::new(0), &mut Noise::new(Key::new(0)), &mut batch).unwrap();
+    };
+    race::race(criterion, name, count as f64, &[(&format!("{count} states"), &compile)]);
+}
+
+/// New values for all ten parameters of a neuron with an adaptation current, against compiling it again.
+fn binding(criterion: &mut Criterion) -> Result<()> {
+    let values = [
+        ("a", 0.7),
+        ("b", 0.8),
+        ("c", 0.08),
+        ("d", 0.3),
+        ("input", 0.5),
+        ("gain", 0.2),
+        ("decay", 0.05),
+        ("noise", 0.1),
+        ("wobble", 0.02),
+        ("level", 1.5),
+    ];
+    let neuron = Equations::new(10.0)
+        .equation("dv = (v - d*v^3 - w - z + input)*dt + noise*dW1")
+        .equation("dw = c*(v + a - b*w)*dt + wobble*dW2")
+        .equation("dz = decay*(gain*v - z)*dt")
+        .output("fired", "maximum(v) > level");
+    let neuron = ["v", "w", "z"].into_iter().fold(neuron, |neuron, state| neuron.start(state, -1.0));
+    let neuron = values.into_iter().fold(neuron, |neuron, (name, value)| neuron.parameter(name, value));
+    let model = neuron.clone().compile()?;
+    let moved = values.map(|(name, value)| (name, 1.1 * value));
+    let bind = || _ = black_box(model.bind(&moved).unwrap());
+    let compile = || _ = black_box(neuron.clone().compile().unwrap());
+    race::race(criterion, "binding", 1.0, &[("bind", &bind), ("compile", &compile)]);
+    Ok(())
 }
 
 fn main() -> Result<()> {
@@ -105,8 +136,11 @@ fn main() -> Result<()> {
     gbm(&mut criterion)?;
     heston(&mut criterion)?;
     lorenz(&mut criterion)?;
-    for count in [100, 1000, 10_000] {
-        compiling(&mut criterion, count);
+    binding(&mut criterion)?;
+    for kind in [("chain", ""), ("chain with walls", "reflect = { x = [0, 2] }")] {
+        for count in [200, 2000, 20_000] {
+            compiling(&mut criterion, count, kind);
+        }
     }
     criterion.final_summary();
     Ok(())

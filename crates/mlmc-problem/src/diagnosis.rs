@@ -1,9 +1,10 @@
 //! Samples every level of a problem, to show its rates and checks.
 
-use crate::answer::Description;
+use crate::answer::description;
 use crate::method::seconds;
 use crate::{Controls, Failure, Problem};
 use mlmc_core::{Convergence, Depth, Level, LevelSampler, Status, Study};
+use mlmc_outputs::{Description, Prepared};
 use mlmc_plot::Figure;
 use serde_json::Value;
 use std::fmt;
@@ -52,7 +53,7 @@ impl Diagnosis {
     /// With the keys that `docs/command-line.md` lists.
     pub fn to_json(&self) -> Value {
         let mut json = serde_json::to_value(&self.convergence).unwrap_or_default();
-        self.description.add_to(&mut json);
+        description::add_to(&mut json, &self.description);
         json
     }
 
@@ -70,7 +71,7 @@ impl Diagnosis {
 impl fmt::Display for Diagnosis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.convergence)?;
-        self.description.write_lines(f)
+        description::write_lines(f, &self.description)
     }
 }
 
@@ -84,14 +85,16 @@ impl Problem {
         let start = Instant::now();
         let mut method = self.method.clone();
         method.simulation = method.simulation.multilevel().greeks([]);
-        let (sampler, description) = controls.estimator(&method)?.prepare(|| self.sampler(&method))?;
-        let is_outside = self.is_outside();
+        let Prepared { sampler, description, .. } =
+            controls.estimator(&method)?.prepare(|| self.sampler(&method))?;
+        let is_outside = self.kind.is_simulator();
         let mut warnings = self.warnings().to_vec();
 
         let hierarchy = sampler.hierarchy();
         let deepest = hierarchy.depth.finest();
         let cost = |level| sampler.cost(Level::new(level)) * hierarchy.work_unit;
-        let needs_all = is_outside || (self.is_network() && hierarchy.depth == Depth::ExactAt(deepest));
+        let needs_all =
+            is_outside || (self.kind.has_exact_level() && hierarchy.depth == Depth::ExactAt(deepest));
         let is_cheap =
             |&level: &usize| needs_all || level < LEAST_LEVELS || cost(level) <= DEAREST_LEVEL * cost(0);
         let mut finest = request.levels.unwrap_or_else(|| (0..=deepest).take_while(is_cheap).count() - 1);

@@ -1,19 +1,20 @@
-//! The kinds of `[model]`.
+//! The kinds of `[model]`. Each has its name, its keys and its reader.
 
-use crate::contracts::market;
-use crate::file::{Kind, Reader, Table};
-use crate::model::Model;
-use crate::{Failure, equations, outside, pdes, reactions};
+use crate::file::Kind;
+use crate::kind::{Read, Reading};
+use crate::{contracts, equations, outside, pdes, reactions};
 
-const EQUATIONS: (&str, Kind<Reader<Model>>) =
-    ("sde", Kind { keys: equations::KEYS, read: |_| Ok(Model::Equations) });
-const REACTIONS: (&str, Kind<Reader<Model>>) =
-    ("reactions", Kind { keys: reactions::read::KEYS, read: |_| Ok(Model::Reactions) });
-const SBML: (&str, Kind<Reader<Model>>) =
-    ("sbml", Kind { keys: reactions::read::SBML_KEYS, read: |_| Ok(Model::Sbml) });
-const OUTSIDE: (&str, Kind<Reader<Model>>) =
-    ("umbridge", Kind { keys: outside::KEYS, read: |_| Ok(Model::Outside) });
+type Reader = fn(&mut Reading<'_>) -> Read;
 
-pub(crate) fn read(table: &Table<'_>) -> Result<Model, Failure> {
-    table.by_kind(&[&[EQUATIONS, REACTIONS, SBML], pdes::KINDS, market::KINDS, &[OUTSIDE]].concat())
+pub(crate) fn read(file: &mut Reading<'_>) -> Read {
+    let kind = |name, keys, read: Reader| (name, Kind { keys, read });
+    let mut kinds = vec![
+        kind("sde", equations::KEYS, equations::read),
+        kind("reactions", reactions::read::KEYS, reactions::written),
+        kind("sbml", reactions::read::SBML_KEYS, reactions::from_sbml),
+    ];
+    kinds.extend(pdes::KINDS.iter().map(|(name, own)| kind(*name, own.keys, pdes::read)));
+    kinds.extend(contracts::market::KINDS.iter().map(|(name, own)| kind(*name, own.keys, contracts::read)));
+    kinds.push(kind("umbridge", outside::KEYS, outside::read));
+    file.model.reader(&kinds, &[])?(file)
 }

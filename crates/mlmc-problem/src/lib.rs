@@ -1,28 +1,31 @@
 #![doc = include_str!("../README.md")]
 
 mod answer;
-mod budget;
 mod contracts;
 mod controls;
+mod declarations;
 mod diagnosis;
 mod equations;
-mod failure;
 mod file;
+mod kind;
 mod kinds;
 mod method;
-mod model;
 mod outputs;
 mod outside;
+mod own_sampler;
 mod pdes;
+mod plans;
 mod problem;
 mod reactions;
+mod sample_paths;
 
-pub use answer::{Answer, Axis, Output};
+pub use answer::Answer;
 pub use controls::Controls;
 pub use diagnosis::{Diagnosis, DiagnosisRequest};
-pub use failure::Failure;
 pub use file::{choose, nearest, read_text};
 pub use method::MethodOptions;
-pub use outputs::{PathRequest, SamplePaths};
+pub use mlmc_outputs::{Axis, Failure, Output};
 pub use outside::{Forecast, store_to_csv};
+pub use plans::plan_from_json;
 pub use problem::Problem;
+pub use sample_paths::{PathRequest, SamplePaths};

@@ -1,14 +1,14 @@
 //! The `[method]` table.
 
-use crate::Failure;
-use crate::equations::{METHOD_KEYS, PathOptions};
 use crate::file::{FromValue, Table, choose};
-use crate::reactions::options::{self, NetworkOptions};
+use crate::{Failure, plans};
+use mlmc_core::plan::Plan;
 use mlmc_core::{
     Budget, Construction, Estimator, Method, ParameterError, PointSet, Precision, Quasi, Tolerance,
 };
 use mlmc_couplings::mlmc_math::Domain;
 use mlmc_finance::{Greek, Parameter, SchemeKind, Simulation, Smoothing};
+use mlmc_reactions::Scheme;
 use std::time::Duration;
 use toml::de::DeValue;
 
@@ -26,8 +26,9 @@ const KEYS: &[&str] = &[
     "budget_seconds",
     "points",
     "construction",
+    "plan",
 ];
-const CONTRACT_KEYS: &[&str] =
+pub(crate) const CONTRACT_KEYS: &[&str] =
     &["scheme", "steps", "refinement", "smoothing", "importance_sampling", "greeks", "sensitivities"];
 
 impl FromValue for Greek {
@@ -75,18 +76,19 @@ pub struct MethodOptions {
     pub budget: Option<f64>,
     /// The same in time.
     pub budget_seconds: Option<f64>,
+    /// Choices to take in place of their pilots, such as the [`plan`](crate::Answer::plan) of an earlier answer.
+    pub plan: Plan,
     /// How the paths of an equation are made.
-    pub(crate) paths: PathOptions,
+    pub(crate) paths: mlmc_equations::Options,
     pub(crate) network: NetworkOptions,
 }
 
-/// Whose keys `[method]` has beside the common ones.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Dialect {
-    Contract,
-    Equations,
-    Network,
-    Pde,
+/// How the paths of a network are made. What is not set is chosen.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct NetworkOptions {
+    pub(crate) scheme: Scheme,
+    pub(crate) steps: Option<u64>,
+    pub(crate) refinement: Option<u64>,
 }
 
 impl Default for MethodOptions {
@@ -104,7 +106,8 @@ impl Default for MethodOptions {
             max_work: None,
             budget: None,
             budget_seconds: None,
-            paths: PathOptions::default(),
+            plan: Plan::default(),
+            paths: mlmc_equations::Options::default(),
             network: NetworkOptions::default(),
         }
     }
@@ -123,7 +126,7 @@ pub(crate) fn read_tolerance(table: &Table<'_>) -> Result<Option<Tolerance>, Fai
     tolerance.map_err(|error| table.reject(error))
 }
 
-fn read_simulation(table: &Table<'_>) -> Result<Simulation, Failure> {
+pub(crate) fn read_simulation(table: &Table<'_>) -> Result<Simulation, Failure> {
     let mut simulation = Simulation::default();
     if let Some(scheme) = table.optional_choice("scheme", SchemeKind::ALL)? {
         simulation = simulation.scheme(scheme);
@@ -150,26 +153,14 @@ fn read_simulation(table: &Table<'_>) -> Result<Simulation, Failure> {
 }
 
 impl MethodOptions {
-    pub(crate) fn read(table: &Table<'_>, dialect: Dialect) -> Result<Self, Failure> {
-        let own_keys = match dialect {
-            Dialect::Contract => CONTRACT_KEYS,
-            Dialect::Equations => METHOD_KEYS,
-            Dialect::Network => options::KEYS,
-            Dialect::Pde => &[],
-        };
+    /// The keys that every kind has. Its `own_keys` are allowed too, and are left to it.
+    pub(crate) fn read(table: &Table<'_>, own_keys: &[&str]) -> Result<Self, Failure> {
         table.allow(&[KEYS, own_keys].concat())?;
         let default = Self::default();
         let options = Self {
             tolerance: read_tolerance(table)?.unwrap_or(default.tolerance),
             estimator: table.optional_choice("estimator", Method::KNOWN)?.unwrap_or(default.estimator),
             precision: table.optional_choice("precision", Precision::ALL)?.unwrap_or(default.precision),
-            simulation: if dialect == Dialect::Contract {
-                read_simulation(table)?
-            } else {
-                default.simulation
-            },
-            paths: if dialect == Dialect::Equations { PathOptions::read(table)? } else { default.paths },
-            network: if dialect == Dialect::Network { NetworkOptions::read(table)? } else { default.network },
             quasi: Quasi::new(
                 table.optional_choice("points", PointSet::ALL)?.unwrap_or_default(),
                 table.optional_choice("construction", Construction::ALL)?.unwrap_or_default(),
@@ -181,6 +172,8 @@ impl MethodOptions {
             max_work: table.optional("max_work")?,
             budget: table.optional("budget")?,
             budget_seconds: table.optional("budget_seconds")?,
+            plan: plans::read(table)?,
+            ..default
         };
         options.to_estimator().map(|_| options).map_err(|error| table.reject(error))
     }
@@ -203,8 +196,12 @@ impl MethodOptions {
             (None, Some(time)) => Estimator::budget(Budget::Time(seconds("budget_seconds", time)?)),
             (None, None) => Estimator::new(self.tolerance),
         };
-        let mut estimator =
-            goal.method(self.estimator).precision(self.precision).quasi(self.quasi).seed(self.seed);
+        let mut estimator = goal
+            .method(self.estimator)
+            .precision(self.precision)
+            .quasi(self.quasi)
+            .seed(self.seed)
+            .following(self.plan.clone());
         if let Some(threads) = self.threads {
             estimator = estimator.threads(threads);
         }

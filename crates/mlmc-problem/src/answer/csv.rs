@@ -21,7 +21,7 @@ fn row(name: &str, point: Option<(Axis, f64)>, estimate: &Estimate) -> String {
         Some((Axis::Time, time)) => format!("{time:?},"),
         Some((Axis::Value, at)) => format!(",{at:?}"),
         Some((Axis::Input, input)) => format!(",{input}"),
-        Some((Axis::Place, _)) | None => ",".into(),
+        _ => ",".into(),
     };
     format!("{},{place},{value:?},{rmse:?},{std_error:?},{bias:?},{low:?},{high:?},{status}", csv_text(name))
 }

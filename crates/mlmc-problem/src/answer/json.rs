@@ -1,4 +1,4 @@
-use super::{Answer, Axis, COORDINATES, Output};
+use super::{Answer, Axis, COORDINATES, Description, Output, description};
 use mlmc_core::Estimate;
 use mlmc_mcmc::{ChainSummary, Inference};
 use serde_json::{Value, json};
@@ -52,11 +52,12 @@ impl Answer {
         if let Some(inference) = &self.inference {
             json["posterior"] = of_inference(inference);
         }
-        self.runs[0].1.add_to(&mut json);
+        description::add_to(&mut json, &self.runs[0].1);
+        json["plan"] = json!(self.plan);
         if self.runs.len() > 1 {
-            let of_run = |(names, description): &(Vec<String>, super::Description)| {
+            let of_run = |(names, description): &(Vec<String>, Description)| {
                 let mut json = json!({ "outputs": names });
-                description.add_to(&mut json);
+                description::add_to(&mut json, description);
                 json
             };
             json["runs"] = self.runs.iter().map(of_run).collect();

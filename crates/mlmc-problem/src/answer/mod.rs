@@ -1,82 +1,20 @@
 //! What a run gives, in each of its forms.
 
 mod csv;
-mod description;
+pub(crate) mod description;
 mod figure;
 mod json;
 mod text;
 
 pub(crate) use csv::csv_text;
-pub(crate) use description::Description;
 
 use mlmc_core::Estimate;
+use mlmc_core::plan::Plan;
 use mlmc_mcmc::Inference;
-
-/// What the estimates of an output run along.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Axis {
-    /// The times of a course.
-    Time,
-    /// The values at which a distribution is taken.
-    Value,
-    /// The inputs of a simulator, from 0.
-    Input,
-    /// The first coordinate of a field. [`Output::places`] has them all.
-    Place,
-}
+use mlmc_outputs::{Axis, Description, Output, Results};
 
 /// The names of the coordinates.
 pub(crate) const COORDINATES: [&str; 3] = ["x", "y", "z"];
-
-impl Axis {
-    /// Its key in JSON.
-    fn key(self) -> &'static str {
-        match self {
-            Self::Time => "time",
-            Self::Value => "at",
-            Self::Input => "input",
-            Self::Place => COORDINATES[0],
-        }
-    }
-}
-
-/// One entry of `[outputs]`, or one payoff of a book.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Output {
-    /// Its key.
-    pub name: String,
-    /// For a curve, where its estimates are.
-    pub axis: Option<(Axis, Vec<f64>)>,
-    /// For a field, the coordinates of each point. The first changes fastest.
-    pub places: Vec<Vec<f64>>,
-    /// One, or one for each point of the axis.
-    pub estimates: Vec<Estimate>,
-    /// Those of a payoff, each by its name.
-    pub greeks: Vec<(String, Estimate)>,
-    /// The beginning of its formula.
-    pub(crate) formula: String,
-}
-
-impl Output {
-    /// One that is no curve and has no formula.
-    pub(crate) fn single(name: String, estimate: Estimate) -> Self {
-        Self {
-            name,
-            axis: None,
-            places: Vec::new(),
-            estimates: vec![estimate],
-            greeks: Vec::new(),
-            formula: String::new(),
-        }
-    }
-
-    /// Its estimates, and then those of its Greeks.
-    fn all_estimates(&self) -> impl Iterator<Item = &Estimate> {
-        self.estimates.iter().chain(self.greeks.iter().map(|(_, greek)| greek))
-    }
-}
 
 /// The result of a problem. As text it is what the `mlmc` program prints.
 #[derive(Clone, Debug, PartialEq)]
@@ -91,6 +29,8 @@ pub struct Answer {
     pub greeks: Vec<(String, Estimate)>,
     /// The diagnostics and the draws of a posterior.
     pub inference: Option<Inference>,
+    /// What the pilots chose. Another run can take it as [`MethodOptions::plan`](crate::MethodOptions::plan).
+    pub plan: Plan,
     /// The outputs of each run, and how its paths were made.
     runs: Vec<(Vec<String>, Description)>,
 }
@@ -102,16 +42,18 @@ impl Answer {
         description: Description,
     ) -> Self {
         let estimate = overall(price, greeks.iter().map(|(name, greek)| (name, greek)));
-        Self { estimate, outputs: Vec::new(), greeks, inference: None, runs: vec![(Vec::new(), description)] }
+        let runs = vec![(Vec::new(), description)];
+        Self { estimate, outputs: Vec::new(), greeks, inference: None, plan: Plan::default(), runs }
     }
 
-    pub(crate) fn of_outputs(outputs: Vec<Output>, runs: Vec<(Vec<String>, Description)>, cost: f64) -> Self {
+    pub(crate) fn of_results(results: Results) -> Self {
+        let Results { outputs, runs, plan, cost, .. } = results;
         let first = &outputs[0].estimates;
         let all =
             outputs.iter().flat_map(|output| output.all_estimates().map(|estimate| (&output.name, estimate)));
         let mut estimate = overall(first[first.len() - 1].clone(), all);
         estimate.cost = cost;
-        Self { estimate, outputs, greeks: Vec::new(), inference: None, runs }
+        Self { estimate, outputs, greeks: Vec::new(), inference: None, plan, runs }
     }
 
     /// Outputs beyond the `names` are called by their numbers.
@@ -120,8 +62,11 @@ impl Answer {
         let output = |(number, estimate): (usize, Estimate)| {
             Output::single(names.get(number).cloned().unwrap_or_else(|| number.to_string()), estimate)
         };
-        let outputs = estimates.into_iter().enumerate().map(output).collect();
-        Self::of_outputs(outputs, vec![(Vec::new(), Description::default())], cost)
+        let mut results = Results::default();
+        results.outputs = estimates.into_iter().enumerate().map(output).collect();
+        results.runs.push(Default::default());
+        results.cost = cost;
+        Self::of_results(results)
     }
 
     /// Whether every output reached its tolerance.

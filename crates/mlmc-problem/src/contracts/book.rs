@@ -1,15 +1,18 @@
 //! One payoff or many on a market. Each has a run of its own, with the scheme and the levels that suit it.
 
 use super::dates::Dates;
-use super::payoff;
-use crate::answer::{Answer, Description, Output};
-use crate::budget::Budget;
-use crate::failure::{NO_LINE, with_line};
-use crate::file::{Spelling, Table};
-use crate::{Controls, Failure, MethodOptions};
+use super::{market, payoff};
+use crate::file::{NO_LINE, Spelling, Table};
+use crate::kind::{Job, ProblemKind, Read, Reading};
+use crate::{Answer, Controls, Failure, MethodOptions};
 use mlmc_core::{Estimate, Estimator, LevelSampler, ParameterError};
 use mlmc_finance::{Market, Payoff, Pricer};
+use mlmc_outputs::{Description, Output, Prepared, Results};
 use std::collections::HashSet;
+use std::time::Instant;
+
+/// The part of a plan that is for a payoff which is in no list.
+const PRICE: &str = "price";
 
 struct Trade {
     name: String,
@@ -40,13 +43,23 @@ impl Trade {
         }
         lines.join("\n")
     }
+
+    /// About a reading that may not be the one that was meant.
+    fn warning(&self) -> Option<String> {
+        self.unmonitored_gain.filter(|&gain| gain > 0.0)?;
+        let line = self.lines.iter().find(|(key, _)| key == "monitoring").map_or(NO_LINE, |&(_, line)| line);
+        let advice = "`monitoring` leaves out time 0, so today's spot does not count; to count it, give it as `extremum`";
+        Some(Failure::at_line(line, advice).to_string())
+    }
 }
 
-pub(crate) struct Book {
-    market: Box<dyn Market + Sync>,
+struct Book {
+    market: Box<dyn Market + Send + Sync>,
     trades: Vec<Trade>,
     /// Whether the file has a list of payoffs, even of one.
     is_list: bool,
+    /// Those about the market.
+    warnings: Vec<String>,
     /// Those of the model and the method.
     lines: Vec<(String, usize)>,
 }
@@ -54,13 +67,23 @@ pub(crate) struct Book {
 /// A price, its Greeks by name, and how their paths were made.
 type Priced = (Estimate, Vec<(String, Estimate)>, Description);
 
+pub(crate) fn read(file: &mut Reading<'_>) -> Read {
+    let market = file.model.by_kind(market::KINDS)?;
+    file.root.allow(&["model", "payoff", "method", "format"])?;
+    let book = Book::read(market, file.root, file.model)?;
+    // The payoffs of a list each have a part of the checkpoint, so that the list may change.
+    if !book.is_list {
+        file.identity.extend_from_slice(&book.trades[0].identity);
+    }
+    Ok(Box::new(book))
+}
+
 impl Book {
     /// The payoffs of the file at `root`, on the `market` of its `model`.
-    pub(crate) fn read(
-        market: Box<dyn Market + Sync>,
+    fn read(
+        market: Box<dyn Market + Send + Sync>,
         root: &Table<'_>,
         model: &Table<'_>,
-        lines: Vec<(String, usize)>,
     ) -> Result<Self, Failure> {
         let dates = Dates::read(model)?;
         let is_list = root.item("payoff").is_some_and(|item| item.list().is_some());
@@ -82,37 +105,11 @@ impl Book {
             let unmonitored_gain = payoff::unmonitored_gain(table, dates, spot);
             trades.push(Trade { name, payoff, lines: table.lines().collect(), identity, unmonitored_gain });
         }
-        Ok(Self { market, trades, is_list, lines })
+        let lines = root.optional_table("method")?.iter().chain([model]).flat_map(Table::lines).collect();
+        Ok(Self { market, trades, is_list, warnings: market::warnings(model), lines })
     }
 
-    /// About readings of the payoffs that may not be the ones that were meant.
-    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        let in_doubt =
-            self.trades.iter().filter(|trade| trade.unmonitored_gain.is_some_and(|gain| gain > 0.0));
-        in_doubt.map(|trade| {
-            let line = trade.lines.iter().find(|(key, _)| key == "monitoring").map_or(NO_LINE, |&(_, line)| line);
-            with_line(line, "`monitoring` leaves out time 0, so today's spot does not count; to count it, give it as `extremum`")
-        })
-    }
-
-    /// What a checkpoint knows a single payoff by. Those of a list each have a part, so that the list may change.
-    pub(crate) fn identity(&self) -> &[String] {
-        if self.is_list { &[] } else { &self.trades[0].identity }
-    }
-
-    /// That of the first payoff.
-    pub(crate) fn closed_form(&self) -> Option<f64> {
-        self.market.closed_form(&self.trades[0].payoff)
-    }
-
-    /// That of the first payoff, and how it makes its paths.
-    pub(crate) fn first_pricer(&self, method: &MethodOptions) -> Result<(Pricer, Description), Failure> {
-        let pricer = self.pricer(&self.trades[0], method)?;
-        let description = describe(&pricer);
-        Ok((pricer, description))
-    }
-
-    fn pricer(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {
+    fn pricer_of(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {
         let simulation =
             if method.estimator.is_multilevel() { method.simulation.multilevel() } else { method.simulation };
         self.market.pricer_with(&trade.payoff, &simulation).map_err(|error| self.reject(trade, error))
@@ -133,38 +130,85 @@ impl Book {
         }
     }
 
-    /// `identity` is what a checkpoint knows the problem by.
-    pub(crate) fn solve(
+    /// The pricer of `trade`, and the choices that a checkpoint knows it by. Its pilots are a part of the plan of `estimator`.
+    fn prepare(
         &self,
-        method: &MethodOptions,
-        controls: &Controls,
-        identity: &str,
-    ) -> Result<Answer, Failure> {
-        if !self.is_list {
-            let mut estimator = controls.estimator(method)?;
-            let pricer = estimator.prepare(|| self.pricer(&self.trades[0], method))?;
-            let choices = estimator.prepare(|| self.trades[0].choices(&pricer, controls));
-            let estimator = controls.with_checkpoint(estimator, &format!("{identity}\n{choices}"), false);
-            let (price, greeks, description) = run(&estimator, &pricer)?;
-            return Ok(Answer::of_price(price, greeks, description));
-        }
-        let mut budget = Budget::new(method, controls);
-        let (mut outputs, mut runs) = (Vec::new(), Vec::new());
+        trade: &Trade,
+        job: &Job<'_>,
+        estimator: &mut Estimator,
+    ) -> Result<(Pricer, String), Failure> {
+        let Job { method, controls, .. } = job;
+        let conditions = format!(
+            "{}\n{:?} {}",
+            trade.identity.join("\n"),
+            method.simulation,
+            method.estimator.is_multilevel()
+        );
+        *estimator =
+            estimator.clone().planning(if self.is_list { &trade.name } else { PRICE }, &conditions)?;
+        estimator.prepare(|| {
+            let pricer = self.pricer_of(trade, method)?;
+            let choices = trade.choices(&pricer, controls);
+            Ok((pricer, choices))
+        })
+    }
+
+    fn solve_list(&self, job: &Job<'_>, estimator: Estimator) -> Result<Answer, Failure> {
+        let mut remaining = estimator.planning(PRICE, "")?;
+        let mut results = Results::default();
         for (number, trade) in self.trades.iter().enumerate() {
-            let mut estimator = budget.estimator(self.trades.len() - 1 - number)?;
-            let pricer = estimator.prepare(|| self.pricer(trade, method))?;
-            let part = format!(
-                "{}\n{}",
-                trade.identity.join("\n"),
-                estimator.prepare(|| trade.choices(&pricer, controls))
-            );
-            let (price, greeks, description) =
-                run(&controls.with_checkpoint(estimator, identity, false).for_part(&part)?, &pricer)?;
-            budget.work += price.cost;
-            outputs.push(Output { greeks, ..Output::single(trade.name.clone(), price) });
-            runs.push((vec![trade.name.clone()], description));
+            let start = Instant::now();
+            let mut estimator = remaining.sharing(self.trades.len() - 1 - number);
+            let (pricer, choices) = self.prepare(trade, job, &mut estimator)?;
+            let estimator = estimator.for_part(&format!("{}\n{choices}", trade.identity.join("\n")))?;
+            let (price, greeks, description) = run(&estimator, &pricer)?;
+            remaining.deduct(price.cost, start.elapsed());
+            results.cost += price.cost;
+            let mut output = Output::single(trade.name.clone(), price);
+            output.greeks = greeks;
+            results.outputs.push(output);
+            results.runs.push((vec![trade.name.clone()], description));
         }
-        Ok(Answer::of_outputs(outputs, runs, budget.work))
+        results.plan = remaining.chosen();
+        Ok(Answer::of_results(results))
+    }
+}
+
+impl ProblemKind for Book {
+    fn solve(&self, job: &Job<'_>) -> Result<Answer, Failure> {
+        let mut estimator =
+            job.controls.with_checkpoint(job.controls.estimator(job.method)?, job.identity, false);
+        if self.is_list {
+            return self.solve_list(job, estimator);
+        }
+        let (pricer, choices) = self.prepare(&self.trades[0], job, &mut estimator)?;
+        let estimator = estimator.for_choices(&choices);
+        let (price, greeks, description) = run(&estimator, &pricer)?;
+        let mut answer = Answer::of_price(price, greeks, description);
+        answer.plan = estimator.chosen();
+        Ok(answer)
+    }
+
+    fn first_sampler(&self, method: &MethodOptions) -> Result<Prepared, Failure> {
+        let pricer = self.pricer(method)?;
+        let description = describe(&pricer);
+        Ok(Prepared::new(pricer, description))
+    }
+
+    fn refusal_of_greeks(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.iter().cloned().chain(self.trades.iter().filter_map(Trade::warning)).collect()
+    }
+
+    fn closed_form(&self) -> Option<f64> {
+        self.market.closed_form(&self.trades[0].payoff)
+    }
+
+    fn pricer(&self, method: &MethodOptions) -> Result<Pricer, Failure> {
+        self.pricer_of(&self.trades[0], method)
     }
 }
 
@@ -178,9 +222,9 @@ fn run(estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {
 }
 
 fn describe(pricer: &Pricer) -> Description {
-    Description {
-        scheme: Some((pricer.scheme().to_string(), pricer.steps())),
-        techniques: pricer.techniques().iter().map(ToString::to_string).collect(),
-        findings: Vec::new(),
-    }
+    Description::new(
+        pricer.scheme(),
+        pricer.steps(),
+        pricer.techniques().iter().map(ToString::to_string).collect(),
+    )
 }

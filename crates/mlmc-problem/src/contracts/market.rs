@@ -3,16 +3,15 @@
 use super::curves::{self, constants};
 use super::dates::Dates;
 use crate::Failure;
-use crate::failure::with_line;
 use crate::file::{Fault, Item, Kind, OneOrEach, Reader, Table};
-use crate::model::Model;
 use mlmc_core::ParameterError;
 use mlmc_finance::{
     Basket, Bates, Cgmy, Correlation, ExponentialLevy, Gbm, Heston, Levy, LocalVolatility, Market, Merton,
     NormalInverseGaussian, RoughBergomi, Sabr, SmallJumps, VarianceGamma,
 };
 
-type Read = Result<Model, Fault>;
+type Boxed = Box<dyn Market + Send + Sync>;
+type Read = Result<Boxed, Fault>;
 
 /// A kind of market with its `read`er, and its own keys beside those that all have.
 macro_rules! kind {
@@ -24,7 +23,7 @@ macro_rules! kind {
     };
 }
 
-pub(crate) const KINDS: &[(&str, Kind<Reader<Model>>)] = &[
+pub(crate) const KINDS: &[(&str, Kind<Reader<Boxed>>)] = &[
     kind!("gbm", |table| with_volatility(table, lognormal(table)?), "volatility"),
     kind!("basket", basket, "volatility", "correlation", "weights"),
     kind!("local-volatility", local_volatility, "volatility"),
@@ -39,13 +38,13 @@ pub(crate) const KINDS: &[(&str, Kind<Reader<Model>>)] = &[
 ];
 
 /// `market` with the curves of `table`.
-fn market(table: &Table<'_>, market: impl Market + Sync + 'static) -> Read {
-    Ok(Model::Market(Box::new(market.with_curves(curves::read(table, false)?))))
+fn market(table: &Table<'_>, market: impl Market + Send + Sync + 'static) -> Read {
+    Ok(Box::new(market.with_curves(curves::read(table, false)?)))
 }
 
 /// The same, if its volatility can be a curve too.
-fn with_volatility(table: &Table<'_>, market: impl Market + Sync + 'static) -> Read {
-    Ok(Model::Market(Box::new(market.with_curves(curves::read(table, true)?))))
+fn with_volatility(table: &Table<'_>, market: impl Market + Send + Sync + 'static) -> Read {
+    Ok(Box::new(market.with_curves(curves::read(table, true)?)))
 }
 
 fn dividends(table: &Table<'_>, assets: usize) -> Result<Vec<f64>, Failure> {
@@ -175,10 +174,8 @@ pub(crate) fn warnings(table: &Table<'_>) -> Vec<String> {
         let line = table.line(key);
         let percent = (value * 1e8).round() / 1e6;
         let fraction = (value * 1e8).round() / 1e10;
-        Some(with_line(
-            line,
-            format!("`{key}` is {value}, which means {percent}%; for {value}%, write {fraction}"),
-        ))
+        let advice = format!("`{key}` is {value}, which means {percent}%; for {value}%, write {fraction}");
+        Some(Failure::at_line(line, advice).to_string())
     };
     suspicious.into_iter().filter_map(warning).collect()
 }

@@ -7,4 +7,4 @@ pub(crate) mod market;
 mod payoff;
 mod script;
 
-pub(crate) use book::Book;
+pub(crate) use book::read;

@@ -14,7 +14,7 @@ pub(crate) use canonical::Spelling;
 pub use decode::read_text;
 pub(crate) use decode::read_text_up_to;
 pub(crate) use item::Item;
-pub(crate) use source::Source;
+pub(crate) use source::{NO_LINE, Source};
 pub(crate) use table::{Fault, Kind, Reader, Table};
 pub(crate) use values::{FromValue, OneOrEach};
 pub use words::{choose, nearest};

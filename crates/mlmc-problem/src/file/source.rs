@@ -3,11 +3,12 @@
 use super::keys::accepts;
 use super::words::excerpt;
 use crate::Failure;
-use crate::failure::NO_LINE;
 use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+/// The line of a value that is from no file.
+pub(crate) const NO_LINE: usize = 0;
 /// The span of a value that is not from the text.
 pub(super) const NOWHERE: Range<usize> = usize::MAX..usize::MAX;
 

@@ -2,14 +2,14 @@
 
 use super::Outside;
 use crate::{Controls, Failure, MethodOptions};
-use mlmc_core::{Error, Fidelity, Input, Inputs, Models, NotStored, Plan};
+use mlmc_core::{Error, Fidelity, Input, Inputs, Models, NotStored, Projection};
 use serde_json::{Value, json};
 use std::fmt;
 
 /// What a run on a simulator would do, for the means of its outputs. As text it is a table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Forecast {
-    plan: Plan,
+    plan: Projection,
     /// Whether the plan is of the simulator's own pilot. If not, only its pilot and any budget mean anything.
     has_pilot: bool,
     budget: Option<f64>,
@@ -17,7 +17,7 @@ pub struct Forecast {
 
 impl Outside {
     /// It evaluates nothing, unless it `takes_pilot`.
-    pub(crate) fn forecast(
+    pub(super) fn dry_run(
         &self,
         method: &MethodOptions,
         controls: &Controls,

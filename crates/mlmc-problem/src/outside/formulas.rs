@@ -2,8 +2,8 @@
 
 use super::inputs::Named;
 use crate::Failure;
-use crate::outputs::{Output, Points, width_anywhere};
-use mlmc_formula::{Bindings, Expr, FormulaError, Graph, Id, Place, Scope, Slot};
+use mlmc_formula::{Bindings, Definitions, FormulaError, Graph, Id, Label, Place, Slot, Vocabulary};
+use mlmc_outputs::{Statistic, width_anywhere};
 
 const INPUTS: u8 = 0;
 const OUTPUTS: u8 = 1;
@@ -11,22 +11,28 @@ pub(super) const MAX_OUTPUTS: usize = 1 << 20;
 
 struct Names<'a> {
     graph: Graph,
+    definitions: Definitions,
     inputs: usize,
     named: &'a [Named],
 }
 
-impl Scope for Names<'_> {
-    fn graph(&mut self) -> &mut Graph {
-        &mut self.graph
+impl Vocabulary for Names<'_> {
+    type Role = ();
+
+    fn definitions(&self) -> &Definitions {
+        &self.definitions
     }
 
-    fn name(
-        &mut self,
-        name: &str,
-        indices: &[i64],
-        place: &Place,
-        _: &Bindings,
-    ) -> Result<Option<Id>, FormulaError> {
+    fn parts(&mut self) -> (&mut Graph, &mut Definitions) {
+        (&mut self.graph, &mut self.definitions)
+    }
+
+    fn built_ins(&self) -> Vec<&str> {
+        self.named.iter().map(|named| named.name.as_str()).chain(["x", "y"]).collect()
+    }
+
+    fn built_in(&mut self, label: &Label, place: &Place, _: &Bindings) -> Result<Option<Id>, FormulaError> {
+        let (name, indices) = (label.name.as_str(), &label.indices);
         let all = |count: usize| Named { name: name.into(), places: 0..count };
         let (bank, row) = match (self.named.iter().find(|named| named.name == name), name) {
             (Some(named), _) => (INPUTS, named.row(indices, place)?),
@@ -37,23 +43,11 @@ impl Scope for Names<'_> {
         };
         Ok(Some(self.graph.input(Slot::new(bank, row))))
     }
-
-    fn known(&self) -> Vec<String> {
-        self.named.iter().map(|named| named.name.clone()).chain(["x".into(), "y".into()]).collect()
-    }
-}
-
-impl Names<'_> {
-    fn constant(&mut self, formula: &Expr) -> Result<f64, FormulaError> {
-        let id = formula.lower(self)?;
-        let value = self.graph.value(id).filter(|value| value.is_finite());
-        value.ok_or_else(|| formula.place.error("this must be a finite constant"))
-    }
 }
 
 /// An `[outputs]` table, read and checked.
 pub(super) struct Formulas {
-    pub(super) asked: Vec<Output>,
+    pub(super) asked: Vec<Statistic>,
     /// Where the distribution of each is wanted, if that was said.
     pub(super) points: Vec<Option<Vec<f64>>>,
     graph: Graph,
@@ -61,8 +55,8 @@ pub(super) struct Formulas {
 }
 
 impl Formulas {
-    pub(super) fn new(asked: Vec<Output>, inputs: usize, named: &[Named]) -> Result<Self, Failure> {
-        let mut names = Names { graph: Graph::default(), inputs, named };
+    pub(super) fn new(asked: Vec<Statistic>, inputs: usize, named: &[Named]) -> Result<Self, Failure> {
+        let mut names = Names { graph: Graph::default(), definitions: Definitions::default(), inputs, named };
         let (mut roots, mut points) = (Vec::new(), Vec::new());
         for output in &asked {
             let root = output.of.lower(&mut names)?;
@@ -70,13 +64,13 @@ impl Formulas {
                 return Err(output.of.place.error("a simulator has no time, `times` or `derivative`").into());
             }
             roots.push(root);
-            points.push(match &output.at {
-                Some(Points::One(point)) => Some(vec![names.constant(point)?]),
-                Some(Points::Listed(all)) => {
-                    Some(all.iter().map(|point| names.constant(point)).collect::<Result<_, _>>()?)
-                }
-                _ => None,
-            });
+            points.push(
+                output
+                    .at
+                    .as_ref()
+                    .map(|at| at.values(0.0, |value| names.number(value, &Bindings::default())))
+                    .transpose()?,
+            );
         }
         Ok(Self { asked, points, graph: names.graph, roots })
     }

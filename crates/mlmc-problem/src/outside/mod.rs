@@ -12,10 +12,11 @@ pub use export::store_to_csv;
 pub use forecast::Forecast;
 pub(crate) use read::{INCIDENTAL_KEYS, KEYS};
 
-use crate::answer::Description;
-use crate::{Answer, Controls, Failure, MethodOptions};
+use crate::kind::{Job, ProblemKind, Read, Reading};
+use crate::{Answer, Failure, MethodOptions};
 use formulas::Formulas;
 use mlmc_core::{LevelSampler, Models, SampleError};
+use mlmc_outputs::{Description, Prepared};
 use mlmc_umbridge::{ConnectError, SimulatorBuilder};
 use observed::Simulated;
 use posterior::Inverse;
@@ -63,6 +64,10 @@ pub(crate) struct Outside {
     lines: Vec<(String, usize)>,
 }
 
+pub(crate) fn read(file: &mut Reading<'_>) -> Read {
+    Ok(Box::new(Outside::read(file.root, file.folder, None)?))
+}
+
 impl Outside {
     /// Its models, whose outputs are those that are wanted, or the formulas of `[outputs]`.
     fn connect(&self) -> Result<Models, Failure> {
@@ -86,12 +91,6 @@ impl Outside {
         Ok(models.map(all.len(), formulas.function(&all)))
     }
 
-    /// The same as a sampler of what is wanted.
-    pub(crate) fn levels(&self) -> Result<Models, Failure> {
-        self.refuse_a_posterior()?;
-        self.connect()
-    }
-
     fn refuse_a_posterior(&self) -> Result<(), Failure> {
         if matches!(self.wanted, Wanted::Posterior(_)) {
             return Err(Failure::Input(
@@ -101,18 +100,32 @@ impl Outside {
         }
         Ok(())
     }
+}
 
-    pub(crate) fn has_curves(&self) -> bool {
+impl ProblemKind for Outside {
+    fn first_sampler(&self, _: &MethodOptions) -> Result<Prepared, Failure> {
+        self.refuse_a_posterior()?;
+        Ok(Prepared::new(self.connect()?, Description::default()))
+    }
+
+    fn refusal_of_greeks(&self) -> Option<&'static str> {
+        Some("an outside simulator has no scheme, steps, smoothing or Greeks to choose")
+    }
+
+    fn has_figure(&self) -> bool {
         matches!(&self.wanted, Wanted::Formulas(formulas) if formulas.asked.iter().any(|output| output.is_curve()))
     }
 
-    /// `identity` is what a checkpoint of sums knows the problem by.
-    pub(crate) fn solve(
-        &self,
-        method: &MethodOptions,
-        controls: &Controls,
-        identity: &str,
-    ) -> Result<Answer, Failure> {
+    fn is_simulator(&self) -> bool {
+        true
+    }
+
+    fn forecast(&self, job: &Job<'_>, takes_pilot: bool) -> Result<Forecast, Failure> {
+        self.dry_run(job.method, job.controls, takes_pilot)
+    }
+
+    fn solve(&self, job: &Job<'_>) -> Result<Answer, Failure> {
+        let Job { method, controls, identity } = *job;
         if let Wanted::Posterior(inverse) = &self.wanted {
             return inverse.solve(&self.connect()?, method, controls);
         }

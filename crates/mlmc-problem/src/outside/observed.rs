@@ -1,45 +1,43 @@
 //! The statistics of `[outputs]`, from one set of evaluations.
 
 use super::formulas::Formulas;
-use crate::answer::Description;
-use crate::outputs::{Bounded, Column, Differentiated, Observed, Output, Prepared, Source, Statistic};
 use crate::{Answer, Controls, Failure, MethodOptions};
 use mlmc_core::{Estimate, Method, Models};
+use mlmc_outputs::{Column, Description, Measure, Need, Observed, Prepared, Source, Statistic};
 
 pub(super) struct Simulated<'a> {
     /// Their outputs are the formulas.
     models: Models,
     formulas: &'a Formulas,
-    /// The run that a budget was spent on.
-    spent: Option<Estimate>,
 }
 
 impl<'a> Simulated<'a> {
     pub(super) fn new(models: Models, formulas: &'a Formulas) -> Self {
-        Self { models, formulas, spent: None }
+        Self { models, formulas }
     }
 
     pub(super) fn answer(
-        mut self,
+        &self,
         input_count: usize,
         method: &MethodOptions,
         controls: &Controls,
     ) -> Result<Answer, Failure> {
-        let mut method = method.clone();
-        let statistics: Vec<_> = self.formulas.asked.iter().map(|output| output.statistic).collect();
-        if statistics.iter().any(|&statistic| statistic != Statistic::Mean) && method.has_budget() {
+        let mut estimator = controls.estimator(method)?.aiming_at(method.tolerance);
+        let statistics: Vec<_> = self.formulas.asked.iter().map(|output| output.measure).collect();
+        if statistics.iter().any(|&statistic| statistic != Measure::Mean) && method.has_budget() {
             // The budget is spent once, on plain levels, whose samples serve every statistic.
             let has_sobol = statistics.iter().any(|statistic| statistic.is_sobol());
             let evaluations = if has_sobol { input_count + 2 } else { 1 };
+            let mut method = method.clone();
             method.budget = method.budget.map(|work| work / evaluations as f64);
             method.budget_seconds = method.budget_seconds.map(|time| time / evaluations as f64);
             let spent = controls.estimator(&method)?.method(Method::Mlmc).run_all(&self.models)?.into_vec();
             if !spent[0].is_complete() {
                 return Ok(self.cut_short(&spent[0]));
             }
-            self.spent = spent.into_iter().next();
+            estimator = estimator.repeating(&spent[0]);
         }
-        <dyn Observed>::solve(&self, &method, controls, "")
+        mlmc_outputs::estimate(self, &estimator).map(Answer::of_results)
     }
 
     /// No statistic has a value if the budget's own `run` did not end.
@@ -54,25 +52,15 @@ impl<'a> Simulated<'a> {
 }
 
 impl Observed for Simulated<'_> {
-    fn asked(&self) -> &[Output] {
+    fn statistics(&self) -> &[Statistic] {
         &self.formulas.asked
     }
 
-    fn times(&self, _: usize) -> Option<&[f64]> {
-        None
-    }
-
-    fn points(&self, output: usize) -> Option<&[f64]> {
+    fn values(&self, output: usize) -> Option<&[f64]> {
         self.formulas.points[output].as_deref()
     }
 
-    fn sampler(
-        &self,
-        columns: &[Column],
-        _: bool,
-        _: &MethodOptions,
-        _: Option<f64>,
-    ) -> Result<Prepared, Failure> {
+    fn sampler(&self, columns: &[Column], _: Need) -> Result<Prepared, Failure> {
         let number = |column: &Column| match column.source {
             Source::Output(number) | Source::State(number) => number,
         };
@@ -86,28 +74,10 @@ impl Observed for Simulated<'_> {
             function(inputs, outputs).into_iter().zip(&limits).map(limited).collect()
         });
         let widths = columns.iter().map(|column| column.width(self.formulas.width(number(column)))).collect();
-        let sampler = Bounded { inner: models, widths, doubt: None };
-        Ok(Prepared { sampler: Box::new(sampler), description: Description::default() })
-    }
-
-    fn differentiated(
-        &self,
-        _: &[Column],
-        _: usize,
-        _: &MethodOptions,
-    ) -> Result<Differentiated<'_>, Failure> {
-        Err(Failure::Input("a simulator has no derivatives".into()))
+        Ok(Prepared::new(models, Description::default()).within(widths, None))
     }
 
     fn simulator(&self, output: usize) -> Option<Models> {
         Some(self.models.map(1, self.formulas.function(&[output])))
-    }
-
-    fn keeps_evaluations(&self) -> bool {
-        true
-    }
-
-    fn spent(&self) -> Option<&Estimate> {
-        self.spent.as_ref()
     }
 }

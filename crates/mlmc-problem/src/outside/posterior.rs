@@ -4,11 +4,11 @@ use super::INCIDENTAL_KEYS;
 use super::formulas::Formulas;
 use super::inputs::Named;
 use crate::file::{OneOrEach, Spelling, Table};
-use crate::outputs::{self, Output, Statistic};
-use crate::{Answer, Controls, Failure, MethodOptions};
+use crate::{Answer, Controls, Failure, MethodOptions, outputs};
 use mlmc_core::{Error, Models};
 use mlmc_formula::Expr;
 use mlmc_mcmc::{Posterior, Proposal};
+use mlmc_outputs::{Measure, Statistic};
 
 pub(super) const KEYS: &[&str] = &["data", "noise", "log_likelihood", "proposal", "draws"];
 const PROPOSALS: &[Proposal] = &[Proposal::Auto, Proposal::CrankNicolson, Proposal::RandomWalk];
@@ -24,7 +24,7 @@ pub(super) struct Inverse {
 }
 
 /// Each input, by its name.
-fn parameters(count: usize, named: &[Named]) -> Result<Vec<Output>, Failure> {
+fn parameters(count: usize, named: &[Named]) -> Result<Vec<Statistic>, Failure> {
     let parameter = |row: usize| {
         let name = match named.iter().find(|named| named.places.contains(&row)) {
             Some(named) if named.places.len() == 1 => named.name.clone(),
@@ -32,7 +32,7 @@ fn parameters(count: usize, named: &[Named]) -> Result<Vec<Output>, Failure> {
             None => format!("x[{row}]"),
         };
         let formula = Expr::parse(&name, 0)?;
-        Ok(Output::mean(name, formula))
+        Ok(Statistic::mean(formula).named(name))
     };
     (0..count).map(parameter).collect()
 }
@@ -53,7 +53,7 @@ impl Inverse {
             );
         }
         let mut asked = outputs.map_or_else(|| parameters(inputs, named), outputs::read)?;
-        if let Some(output) = asked.iter().find(|output| output.statistic != Statistic::Mean) {
+        if let Some(output) = asked.iter().find(|output| output.measure != Measure::Mean) {
             let message =
                 "a posterior gives means only: ask for that of a square or a comparison, or for `draws`";
             return Err(output.of.place.error(message).into());
@@ -62,7 +62,7 @@ impl Inverse {
             if let Some(other) = model.item("data").or(model.item("noise")) {
                 return Err(other.refuse("to be left out beside `log_likelihood`"));
             }
-            asked.insert(0, Output::mean(String::new(), item.formula()?));
+            asked.insert(0, Statistic::mean(item.formula()?));
             None
         } else {
             let data = model.required("data")?;
@@ -121,6 +121,7 @@ impl Inverse {
             &self.identity,
             true,
         );
+        let estimator = estimator.planning("posterior", "")?;
         let names: Vec<_> = asked.iter().map(|output| output.name.clone()).collect();
         let inference = match posterior.proposal(self.proposal).draws(self.draws).run(&estimator) {
             Err(Error::Stopped { status, .. }) => {
@@ -129,6 +130,7 @@ impl Inverse {
             inference => inference?,
         };
         let mut answer = Answer::of_sampler(inference.estimates.clone(), &names);
+        answer.plan = estimator.chosen();
         answer.inference = Some(inference);
         Ok(answer)
     }

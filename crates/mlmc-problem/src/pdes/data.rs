@@ -156,7 +156,7 @@ impl Names {
     }
 
     /// A function of the point and the inputs.
-    pub(super) fn function(&self, id: Id) -> impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + use<> {
+    pub(super) fn closure(&self, id: Id) -> impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + use<> {
         let formula = Formula::new(&self.graph, id);
         move |point, inputs| {
             formula.value(|slot| if slot.bank() == POINT { point[slot.row()] } else { inputs[slot.row()] })

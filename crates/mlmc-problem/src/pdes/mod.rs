@@ -5,59 +5,77 @@ mod names;
 mod read;
 mod readings;
 
-use crate::answer::Description;
-use crate::file::{Kind, Reader, Table};
-use crate::model::Model;
-use crate::outputs::{self, Bounded, Column, Differentiated, Observed, Output, Prepared};
-use crate::{Failure, MethodOptions};
+use crate::file::{Kind, Table};
+use crate::kind::{Job, ProblemKind, Read, Reading};
+use crate::{Answer, Failure, MethodOptions, outputs};
 use mlmc_core::LevelSampler;
-use mlmc_pde::{ConservationLaw, Elliptic, Parabolic, Readings};
-use readings::{Plan, Quantity};
+use mlmc_outputs::{Column, Description, Differentiated, Need, Observed, Prepared, Statistic};
+use mlmc_pde::Readings;
+use read::{Class, Equation};
+use readings::{Quantity, Schedule};
 
 /// A pilot's samples are solves on a fine grid.
 const PILOT_SAMPLES: usize = 128;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Class {
-    Elliptic,
-    Parabolic,
-    Conservation,
-}
-
-pub(crate) const KINDS: &[(&str, Kind<Reader<Model>>)] = &[
-    ("elliptic", Kind { keys: read::ELLIPTIC_KEYS, read: |_| Ok(Model::Pde(Class::Elliptic)) }),
-    ("parabolic", Kind { keys: read::PARABOLIC_KEYS, read: |_| Ok(Model::Pde(Class::Parabolic)) }),
-    ("conservation", Kind { keys: read::CONSERVATION_KEYS, read: |_| Ok(Model::Pde(Class::Conservation)) }),
+pub(crate) const KINDS: &[(&str, Kind<Class>)] = &[
+    ("elliptic", Kind { keys: read::ELLIPTIC_KEYS, read: Class::Elliptic }),
+    ("parabolic", Kind { keys: read::PARABOLIC_KEYS, read: Class::Parabolic }),
+    ("conservation", Kind { keys: read::CONSERVATION_KEYS, read: Class::Conservation }),
 ];
 
-enum Equation {
-    Elliptic(Elliptic),
-    Parabolic(Parabolic),
-    Conservation(ConservationLaw),
-}
-
-pub(crate) struct Pde {
+struct Pde {
     equation: Equation,
-    asked: Vec<Output>,
+    statistics: Vec<Statistic>,
     /// One for each of those.
     quantities: Vec<Quantity>,
     is_random: bool,
 }
 
-impl Pde {
-    pub(crate) fn read(class: Class, model: &Table<'_>, outputs: &Table<'_>) -> Result<Self, Failure> {
-        let (equation, mut names) = read::equation(class, model)?;
-        let asked = outputs::read_with_fields(outputs)?;
-        let quantities =
-            asked.iter().map(|output| Quantity::new(output, &mut names)).collect::<Result<_, _>>()?;
-        let is_random = read::RANDOM_KEYS.iter().any(|key| model.item(key).is_some());
-        Ok(Self { equation, asked, quantities, is_random })
+pub(crate) fn read(file: &mut Reading<'_>) -> Read {
+    let class = file.model.reader(KINDS, &[])?;
+    let outputs = file.outputs_of_formulas()?;
+    file.identity.push(format!("{class:?}"));
+    let (equation, mut names) = read::equation(class, file.model)?;
+    let statistics = outputs::read_with_fields(&outputs)?;
+    let quantities =
+        statistics.iter().map(|output| Quantity::new(output, &mut names)).collect::<Result<_, _>>()?;
+    let is_random = read::RANDOM_KEYS.iter().any(|key| file.model.item(key).is_some());
+    Ok(Box::new(Pde { equation, statistics, quantities, is_random }))
+}
+
+impl ProblemKind for Pde {
+    fn solve(&self, job: &Job<'_>) -> Result<Answer, Failure> {
+        job.observe(self)
+    }
+
+    fn first_sampler(&self, _: &MethodOptions) -> Result<Prepared, Failure> {
+        mlmc_outputs::first_sampler(self)
+    }
+
+    fn refusal_of_greeks(&self) -> Option<&'static str> {
+        Some("a PDE has no scheme, steps, smoothing or Greeks to choose")
+    }
+
+    fn method_keys(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    fn read_method(&self, _: &Table<'_>, _: &mut MethodOptions) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    fn set_scheme(&self, _: &str, _: &mut MethodOptions) -> Result<(), String> {
+        Err("left out for a PDE, which has only one".into())
+    }
+
+    fn has_figure(&self) -> bool {
+        mlmc_outputs::has_curves(self)
     }
 }
 
 impl Observed for Pde {
-    fn asked(&self) -> &[Output] {
-        &self.asked
+    fn statistics(&self) -> &[Statistic] {
+        &self.statistics
     }
 
     fn times(&self, output: usize) -> Option<&[f64]> {
@@ -72,27 +90,21 @@ impl Observed for Pde {
         PILOT_SAMPLES
     }
 
-    fn points(&self, output: usize) -> Option<&[f64]> {
+    fn values(&self, output: usize) -> Option<&[f64]> {
         self.quantities[output].values.as_deref()
     }
 
-    fn sampler(
-        &self,
-        columns: &[Column],
-        _: bool,
-        _: &MethodOptions,
-        _: Option<f64>,
-    ) -> Result<Prepared, Failure> {
-        let plan = Plan::new(&self.quantities, columns);
-        let in_time = |plan: Plan| {
-            Readings::at_times(&plan.times.clone(), columns.len(), move |profiles, inputs, values| {
-                plan.read(profiles, inputs, 0.0, values)
+    fn sampler(&self, columns: &[Column], _: Need) -> Result<Prepared, Failure> {
+        let schedule = Schedule::new(&self.quantities, columns);
+        let in_time = |schedule: Schedule| {
+            Readings::at_times(&schedule.times.clone(), columns.len(), move |profiles, inputs, values| {
+                schedule.read(profiles, inputs, 0.0, values)
             })
         };
         let sampler: Box<dyn LevelSampler> = match &self.equation {
             Equation::Elliptic(problem) => {
                 let output = mlmc_pde::Output::several(columns.len(), move |solution, values| {
-                    plan.read(
+                    schedule.read(
                         std::slice::from_ref(solution.profile()),
                         solution.inputs(),
                         solution.outflow(),
@@ -101,22 +113,16 @@ impl Observed for Pde {
                 });
                 Box::new(problem.clone().sampler(output)?)
             }
-            Equation::Parabolic(problem) => Box::new(problem.clone().sampler(in_time(plan))?),
-            Equation::Conservation(law) => Box::new(law.clone().sampler(in_time(plan))?),
+            Equation::Parabolic(problem) => Box::new(problem.clone().sampler(in_time(schedule))?),
+            Equation::Conservation(law) => Box::new(law.clone().sampler(in_time(schedule))?),
         };
         let width = |column: &Column| {
             if self.is_random { readings::width(&self.quantities, column) } else { Some(0.0) }
         };
-        let sampler = Bounded { inner: sampler, widths: columns.iter().map(width).collect(), doubt: None };
-        Ok(Prepared { sampler: Box::new(sampler), description: Description::default() })
+        Ok(Prepared::new(sampler, Description::default()).within(columns.iter().map(width).collect(), None))
     }
 
-    fn differentiated(
-        &self,
-        _: &[Column],
-        output: usize,
-        _: &MethodOptions,
-    ) -> Result<Differentiated<'_>, Failure> {
-        Err(self.asked[output].of.place.error("a PDE has no `derivative`").into())
+    fn differentiated(&self, _: &[Column], output: usize) -> Result<Differentiated<'_>, Failure> {
+        Err(self.statistics[output].of.place.error("a PDE has no `derivative`").into())
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::answer::COORDINATES;
 use crate::outside::inputs::Named;
-use mlmc_formula::{Bindings, Expr, FormulaError, Graph, Id, Place, Scope, Slot};
+use mlmc_formula::{Bindings, Definitions, Expr, FormulaError, Graph, Id, Label, Place, Slot, Vocabulary};
 use mlmc_pde::Region;
 
 /// The banks of a formula's inputs. A row of the time or the solution is the number of a moment.
@@ -27,7 +27,7 @@ pub(super) enum Reduction {
 
 pub(super) struct Names {
     pub(super) graph: Graph,
-    pub(super) parameters: Vec<(String, Expr)>,
+    pub(super) definitions: Definitions,
     pub(super) inputs: Vec<Named>,
     /// Nothing until it is read.
     pub(super) region: Option<Region>,
@@ -51,10 +51,10 @@ fn number_of<T: PartialEq>(item: T, list: &mut Vec<T>) -> usize {
 }
 
 impl Names {
-    pub(super) fn new(parameters: Vec<(String, Expr)>, inputs: Vec<Named>) -> Self {
+    pub(super) fn new(inputs: Vec<Named>) -> Self {
         Self {
             graph: Graph::default(),
-            parameters,
+            definitions: Definitions::default(),
             inputs,
             region: None,
             horizon: None,
@@ -70,22 +70,14 @@ impl Names {
     }
 
     pub(super) fn constant(&mut self, formula: &Expr) -> Result<f64, FormulaError> {
-        self.constant_with(formula, &Bindings::default())
-    }
-
-    fn constant_with(&mut self, formula: &Expr, bindings: &Bindings) -> Result<f64, FormulaError> {
-        let id = bindings.lower(formula, self)?;
-        self.graph
-            .value(id)
-            .filter(|value| value.is_finite())
-            .ok_or_else(|| formula.place.error("this must be a finite constant"))
+        self.number(formula, &Bindings::default())
     }
 
     pub(super) fn time(&mut self, formula: &Expr, bindings: &Bindings) -> Result<f64, FormulaError> {
         /// Times that are worked out may pass the horizon by this share.
         const ROUNDING: f64 = 1e-12;
         let horizon = self.horizon.ok_or_else(|| formula.place.error("an elliptic problem has no time"))?;
-        let time = self.constant_with(formula, bindings)?;
+        let time = self.number(formula, bindings)?;
         if !(0.0..=horizon * (1.0 + ROUNDING)).contains(&time) {
             return Err(formula
                 .place
@@ -102,16 +94,22 @@ impl Names {
     fn when(&mut self, formula: &Expr, time: &Expr, bindings: &Bindings) -> Result<Id, FormulaError> {
         let time = self.time(time, bindings)?;
         let moment = 1 + number_of(time, &mut self.moments);
-        let outer = std::mem::replace(&mut self.moment, moment);
+        let outer = self.move_to(moment);
         let lowered = bindings.lower(formula, self);
-        self.moment = outer;
+        self.move_to(outer);
         lowered
+    }
+
+    /// Returns the moment before. A parameter that reads u or t means something else at each.
+    fn move_to(&mut self, moment: usize) -> usize {
+        self.definitions.forget();
+        std::mem::replace(&mut self.moment, moment)
     }
 
     fn point(&mut self, coordinates: &[Expr], bindings: &Bindings) -> Result<Vec<f64>, FormulaError> {
         let mut point = Vec::new();
         for (coordinate, [low, high]) in coordinates.iter().zip(self.ends().to_vec()) {
-            let value = self.constant_with(coordinate, bindings)?;
+            let value = self.number(coordinate, bindings)?;
             if !(low..=high).contains(&value) {
                 return Err(coordinate
                     .place
@@ -123,26 +121,30 @@ impl Names {
     }
 }
 
-impl Scope for Names {
-    fn graph(&mut self) -> &mut Graph {
-        &mut self.graph
+impl Vocabulary for Names {
+    type Role = ();
+
+    fn definitions(&self) -> &Definitions {
+        &self.definitions
     }
 
-    fn name(
-        &mut self,
-        name: &str,
-        indices: &[i64],
-        place: &Place,
-        bindings: &Bindings,
-    ) -> Result<Option<Id>, FormulaError> {
+    fn parts(&mut self) -> (&mut Graph, &mut Definitions) {
+        (&mut self.graph, &mut self.definitions)
+    }
+
+    fn built_ins(&self) -> Vec<&str> {
+        let of_class = if self.horizon.is_some() { &["u", "t", "T"][..] } else { &["u", "outflow"] };
+        let own = COORDINATES[..self.ends().len()].iter().chain(of_class).chain(&FUNCTIONS).copied();
+        self.inputs.iter().map(|named| named.name.as_str()).chain(own).collect()
+    }
+
+    fn built_in(&mut self, label: &Label, place: &Place, _: &Bindings) -> Result<Option<Id>, FormulaError> {
+        let name = label.name.as_str();
         if let Some(named) = self.inputs.iter().find(|named| named.name == name) {
-            return Ok(Some(self.graph.input(Slot::new(INPUTS, named.row(indices, place)?))));
+            return Ok(Some(self.graph.input(Slot::new(INPUTS, named.row(&label.indices, place)?))));
         }
-        if !indices.is_empty() {
+        if !label.indices.is_empty() {
             return Ok(None);
-        }
-        if let Some((_, formula)) = self.parameters.iter().find(|(own, _)| own == name) {
-            return Bindings::default().inside(bindings).lower(&formula.clone(), self).map(Some);
         }
         let axis = COORDINATES[..self.ends().len()].iter().position(|&own| own == name);
         let slot = match (name, axis, self.horizon) {
@@ -157,7 +159,7 @@ impl Scope for Names {
         Ok(Some(self.graph.input(slot)))
     }
 
-    fn call(
+    fn function(
         &mut self,
         name: &str,
         arguments: &[Expr],
@@ -187,16 +189,5 @@ impl Scope for Names {
         let formula = bindings.lower(&arguments[0], self)?;
         let row = number_of((reduction, formula), &mut self.reductions);
         Ok(Some(self.graph.input(Slot::new(REDUCED, row))))
-    }
-
-    fn known(&self) -> Vec<String> {
-        let own = self
-            .parameters
-            .iter()
-            .map(|(name, _)| name.as_str())
-            .chain(self.inputs.iter().map(|named| named.name.as_str()));
-        let of_class = if self.horizon.is_some() { &["u", "t", "T"][..] } else { &["u", "outflow"] };
-        let built_in = COORDINATES[..self.ends().len()].iter().chain(of_class).chain(&FUNCTIONS).copied();
-        own.chain(built_in).map(String::from).collect()
     }
 }

@@ -2,19 +2,18 @@
 
 use super::data::{Boundary, LOCAL, OF_THE_SOLUTION, STEADY};
 use super::names::Names;
-use super::{Class, Equation};
 use crate::Failure;
-use crate::equations::statement::assignments;
+use crate::declarations::{assignments, given, read_tables};
 use crate::file::{Fault, Item, Table, choose};
 use crate::outside::inputs;
 use mlmc_core::{Inputs, ParameterError};
-use mlmc_formula::{Id, Syntax};
+use mlmc_formula::{Bindings, Id, Vocabulary};
 use mlmc_pde::{
     ConservationLaw, Covariance, Elliptic, Ends, Forcing, GaussianField, Parabolic, Readings, Region,
 };
 
 pub(super) const ELLIPTIC_KEYS: &[&str] =
-    &["domain", "conductivity", "lognormal", "source", "boundary", "inputs", "parameters", "cells"];
+    &["domain", "conductivity", "lognormal", "source", "boundary", "inputs", "parameters", "tables", "cells"];
 pub(super) const PARABOLIC_KEYS: &[&str] = &[
     "domain",
     "horizon",
@@ -28,33 +27,46 @@ pub(super) const PARABOLIC_KEYS: &[&str] = &[
     "boundary",
     "inputs",
     "parameters",
+    "tables",
     "cells",
 ];
 pub(super) const CONSERVATION_KEYS: &[&str] =
-    &["domain", "horizon", "flux", "source", "start", "boundary", "inputs", "parameters", "cells"];
+    &["domain", "horizon", "flux", "source", "start", "boundary", "inputs", "parameters", "tables", "cells"];
 /// With none of these, every sample is the same.
 pub(super) const RANDOM_KEYS: &[&str] = &["inputs", "lognormal", "noise", "transport_noise"];
 
 /// Under a lognormal field, level 0 has a cell for each correlation length, within these counts.
 const FIELD_CELLS: [f64; 2] = [4.0, 32.0];
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Class {
+    Elliptic,
+    Parabolic,
+    Conservation,
+}
+
+pub(super) enum Equation {
+    Elliptic(Elliptic),
+    Parabolic(Parabolic),
+    Conservation(ConservationLaw),
+}
+
 pub(super) fn equation(class: Class, model: &Table<'_>) -> Result<(Equation, Names), Failure> {
     let (laws, named) =
         if model.item("inputs").is_some() { inputs::read(model)? } else { Default::default() };
-    let mut parameters = Vec::new();
-    for (name, formula) in assignments(model, "parameters", |item| item.formula())? {
-        match name.syntax {
-            Syntax::Name(text, indices)
-                if indices.is_empty() && named.iter().all(|input| input.name != text) =>
-            {
-                parameters.push((text, formula))
-            }
-            _ => {
-                return Err(name.place.error("this must be a name with no index, which no input has").into());
-            }
+    let mut names = Names::new(named);
+    for (name, given) in assignments(model, "parameters", given)? {
+        let label = names.label(&name, &Bindings::default())?;
+        if names.inputs.iter().any(|input| input.name == label.name) {
+            return Err(name.place.error("an input has this name").into());
+        }
+        for (label, formula) in given.elements(label) {
+            names.definitions.define((label, &name.place), formula.clone(), Bindings::default(), ())?;
         }
     }
-    let mut names = Names::new(parameters, named);
+    for (name, table) in read_tables(model)? {
+        names.definitions.define_table(&name, table, &mut names.graph);
+    }
     let equation = of_class(class, model, &mut names, laws).map_err(|fault| model.locate(fault))?;
     Ok((equation, names))
 }
@@ -140,14 +152,14 @@ fn elliptic(model: &Table<'_>, names: &mut Names, region: Region) -> Result<Elli
     let boundary = Boundary::read(model, names, STEADY, "sealed", Some(Id::ZERO))?;
     let pressure = boundary.joined(names);
     let mut problem =
-        boundary.sealed().fold(Elliptic::on(region), Elliptic::sealed).boundary(names.function(pressure));
+        boundary.sealed().fold(Elliptic::on(region), Elliptic::sealed).boundary(names.closure(pressure));
     if let Some(item) = model.item("conductivity") {
         let conductivity = names.datum(&item, STEADY)?;
-        problem = problem.coefficient(names.function(conductivity));
+        problem = problem.coefficient(names.closure(conductivity));
     }
     if let Some(item) = model.item("source") {
         let source = names.datum(&item, STEADY)?;
-        problem = problem.source(names.function(source));
+        problem = problem.source(names.closure(source));
     }
     if let Some(table) = model.optional_table("lognormal")? {
         let variance = constant_or(names, &table, "variance", 1.0)?;

@@ -3,8 +3,8 @@
 use super::data::Formula;
 use super::names::{INPUTS, Names, POINT, REDUCED, Reduction, SOLUTION, TIME};
 use crate::Failure;
-use crate::outputs::{Column, Output, Points, Source, width_anywhere};
 use mlmc_formula::{Bindings, Slot};
+use mlmc_outputs::{Column, Points, Source, Statistic, width_anywhere};
 use mlmc_pde::{Grid, Profile};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -39,12 +39,12 @@ struct Recipe {
     width: Option<f64>,
 }
 
-fn places(output: &Output, names: &Names) -> Result<Vec<Vec<f64>>, Failure> {
+fn places(output: &Statistic, names: &Names) -> Result<Vec<Vec<f64>>, Failure> {
     let place = &output.of.place;
     if output.times.is_some() {
         return Err(place.error("a field has no `times`; ask for `when(u, time)` at each").into());
     }
-    if output.statistic.is_curve() && !matches!(output.at, Some(Points::One(_))) {
+    if output.measure.is_curve() && !matches!(output.at, Some(Points::One(_))) {
         return Err(place.error("the `cdf` or the `density` of a field needs one number as `at`").into());
     }
     let dimension = names.ends().len();
@@ -63,7 +63,7 @@ fn places(output: &Output, names: &Names) -> Result<Vec<Vec<f64>>, Failure> {
         .collect())
 }
 
-fn times(output: &Output, names: &mut Names) -> Result<Option<Vec<f64>>, Failure> {
+fn times(output: &Statistic, names: &mut Names) -> Result<Option<Vec<f64>>, Failure> {
     let Some(points) = &output.times else { return Ok(None) };
     let horizon = names.horizon.ok_or_else(|| output.of.place.error("an elliptic problem has no `times`"))?;
     let formulas = match points {
@@ -81,7 +81,7 @@ fn times(output: &Output, names: &mut Names) -> Result<Option<Vec<f64>>, Failure
 }
 
 impl Quantity {
-    pub(super) fn new(output: &Output, names: &mut Names) -> Result<Self, Failure> {
+    pub(super) fn new(output: &Statistic, names: &mut Names) -> Result<Self, Failure> {
         let root = output.of.lower(names)?;
         let mut recipe = Recipe {
             reductions: BTreeMap::new(),
@@ -111,13 +111,8 @@ impl Quantity {
                 .error("this is one number and no field, so it has no `points`")
                 .into());
         }
-        let values = match &output.at {
-            Some(Points::One(value)) => Some(vec![names.constant(value)?]),
-            Some(Points::Listed(all)) => {
-                Some(all.iter().map(|value| names.constant(value)).collect::<Result<_, _>>()?)
-            }
-            _ => None,
-        };
+        let values =
+            output.at.as_ref().map(|at| at.values(0.0, |value| names.constant(value))).transpose()?;
         Ok(Self {
             recipe: Arc::new(recipe),
             places: if is_field { places(output, names)? } else { Vec::new() },
@@ -139,20 +134,20 @@ pub(super) fn width(quantities: &[Quantity], column: &Column) -> Option<f64> {
 /// The columns of one output at one time, which share its reductions.
 struct Group {
     recipe: Arc<Recipe>,
-    /// The number among the plan's times of each moment.
+    /// The number among the schedule's times of each moment.
     snapshots: Vec<usize>,
     /// The point of each column, and what it is compared with.
     columns: Vec<(Vec<f64>, Option<f64>)>,
 }
 
 /// How some columns come from the solution.
-pub(super) struct Plan {
+pub(super) struct Schedule {
     /// When it is needed, in order.
     pub(super) times: Vec<f64>,
     groups: Vec<Group>,
 }
 
-impl Plan {
+impl Schedule {
     pub(super) fn new(quantities: &[Quantity], columns: &[Column]) -> Self {
         let quantity = |column: &Column| match column.source {
             Source::Output(number) | Source::State(number) => &quantities[number],

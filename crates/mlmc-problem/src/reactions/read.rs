@@ -1,7 +1,9 @@
 //! The `[model]` table of a network.
 
 use crate::Failure;
-use crate::equations::statement::{self, Given, Schedule};
+use crate::declarations::{
+    Schedule, assignments, entries, given, optional_formula, read_schedule, read_set, read_tables,
+};
 use crate::file::{Table, read_text_up_to};
 use mlmc_formula::{Expr, Syntax};
 use mlmc_reactions::{Event, MAX_SBML_BYTES, Network, Reaction};
@@ -20,13 +22,15 @@ pub(crate) fn written(model: &Table<'_>) -> Result<Network, Failure> {
         network = network.reaction(Reaction::parse(text, item.line())?);
     }
     model.required_item("start")?;
-    for (name, start) in statement::assignments(model, "start", |item| item.formula())? {
+    for (name, start) in assignments(model, "start", |item| item.formula())? {
         network = network.species(plain(&name)?, start);
     }
-    for (name, given) in statement::assignments(model, "parameters", statement::given)? {
-        network = with_parameter(network, plain(&name)?, &[], given);
+    for (name, value) in assignments(model, "parameters", given)? {
+        for (label, formula) in value.elements(plain(&name)?.into()) {
+            network = network.parameter(&label.to_string(), formula.clone());
+        }
     }
-    for (name, table) in statement::read_tables(model)? {
+    for (name, table) in read_tables(model)? {
         network = network.table(&name, table);
     }
     with_events(network, model)
@@ -41,11 +45,11 @@ pub(crate) fn from_sbml(model: &Table<'_>, folder: &Path) -> Result<(Network, St
     let named = |failure: Failure| Failure::Input(format!("{path:?}: {failure}"));
     let text = read_text_up_to(&path, MAX_SBML_BYTES as u64).map_err(named)?;
     let mut network = Network::from_sbml(&text, horizon).map_err(|error| named(error.into()))?;
-    if let Some(count) = statement::optional_formula(model, UNIT_KEY)? {
+    if let Some(count) = optional_formula(model, UNIT_KEY)? {
         network = network.molecules_per_unit(count);
     }
     for key in ["start", "parameters"] {
-        for (name, value) in statement::assignments(model, key, |item| item.formula())? {
+        for (name, value) in assignments(model, key, |item| item.formula())? {
             match (network.set(plain(&name)?, value.clone()), plain(&name)?) {
                 (Ok(()), _) => {}
                 // A setting lands here if the problem file does not have its key.
@@ -65,47 +69,34 @@ pub(crate) fn from_sbml(model: &Table<'_>, folder: &Path) -> Result<(Network, St
     ))
 }
 
-pub(super) fn plain(name: &Expr) -> Result<&str, Failure> {
+fn plain(name: &Expr) -> Result<&str, Failure> {
     match &name.syntax {
         Syntax::Name(text, indices) if indices.is_empty() => Ok(text),
         _ => Err(name.place.error("in a network, this must be a name with no index").into()),
     }
 }
 
-/// A list is indexed from 1.
-fn with_parameter(network: Network, name: &str, indices: &[i64], given: Given) -> Network {
-    match given {
-        Given::One(formula) if indices.is_empty() => network.parameter(name, formula),
-        Given::One(formula) => network.parameter(&format!("{name}{indices:?}"), formula),
-        Given::List(items) => (1..).zip(items).fold(network, |network, (index, item)| {
-            with_parameter(network, name, &[indices, &[index]].concat(), item)
-        }),
-    }
-}
-
 fn with_events(mut network: Network, model: &Table<'_>) -> Result<Network, Failure> {
-    for event in statement::entries(model, "events", event)? {
+    for event in entries(model, "events", event)? {
         network = network.event(event);
     }
-    Ok(match statement::optional_formula(model, "stop")? {
+    Ok(match optional_formula(model, "stop")? {
         Some(stop) => network.stop(stop),
         None => network,
     })
 }
 
 fn event(table: &Table<'_>) -> Result<Event, Failure> {
-    let (mut event, set) = if let Some(condition) = statement::optional_formula(table, "when")? {
+    let mut event = if let Some(condition) = optional_formula(table, "when")? {
         table.allow(&["when", "set"])?;
-        table.required_item("set")?;
-        (Event::when(condition), statement::assignments(table, "set", |item| item.formula())?)
+        Event::when(condition)
     } else {
-        let statement::Event { schedule, set } = statement::read_event(table)?;
-        match schedule {
-            Schedule::Listed(times) => (Event::at(times), set),
-            Schedule::Periodic { every, first, last } => (Event::every(*every, first, last), set),
+        match read_schedule(table)? {
+            Schedule::Listed(times) => Event::at(times),
+            Schedule::Periodic { every, first, last } => Event::every(*every, first, last),
         }
     };
-    for (name, value) in set {
+    for (name, value) in read_set(table)? {
         event = event.set(plain(&name)?, value);
     }
     Ok(event)
