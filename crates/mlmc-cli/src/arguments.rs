@@ -88,6 +88,9 @@ pub(crate) struct Run {
     /// The finest level allowed
     #[arg(long, value_name = "L")]
     pub(crate) max_level: Option<usize>,
+    /// Take the choices of an earlier run in place of their pilots, from the JSON that it printed
+    #[arg(long, value_name = "FILE")]
+    pub(crate) plan: Option<PathBuf>,
     /// Keep the samples in this file, and resume from it if it is there
     #[arg(long, value_name = "FILE")]
     pub(crate) checkpoint: Option<PathBuf>,

@@ -7,7 +7,9 @@ use crate::targets::{self, write};
 use clap::Parser;
 use mlmc_core::Tolerance;
 use mlmc_plot::Figure;
-use mlmc_problem::{DiagnosisRequest, Failure, PathRequest, Problem, nearest, read_text, store_to_csv};
+use mlmc_problem::{
+    DiagnosisRequest, Failure, PathRequest, Problem, nearest, plan_from_json, read_text, store_to_csv,
+};
 use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
@@ -84,6 +86,10 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     method.estimator = arguments.estimator.unwrap_or(method.estimator);
     method.precision = arguments.precision.unwrap_or(method.precision);
     method.max_level = arguments.max_level.or(method.max_level);
+    if let Some(path) = &arguments.plan {
+        let named = |failure| Failure::Input(format!("{path:?}: {failure}"));
+        method.plan = plan_from_json(&job.share(|| read_text(path).map_err(named))?).map_err(named)?;
+    }
     if !arguments.greeks.is_empty() {
         method.simulation = method.simulation.greeks(arguments.greeks.iter().copied());
     }
@@ -100,6 +106,7 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
         &arguments.shared.file,
         &problem,
         &[
+            ("--plan", &arguments.plan),
             ("--checkpoint", &arguments.checkpoint),
             ("--store", &arguments.store),
             ("--plot", &arguments.plot),

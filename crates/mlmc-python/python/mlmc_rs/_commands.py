@@ -59,6 +59,7 @@ def run(
         progress: Whether a long run draws a bar. By default it does on a terminal or in a notebook. A function
             is called in its place, with the share of the work that is done and the finest level.
         **method: Any key of `[method]`, such as `eps`, `rel_eps`, `budget`, `seed`, `threads` or `max_seconds`.
+            With `plan=earlier.plan` it takes the choices of an earlier run in place of their pilots.
 
     Raises:
         ValueError: The problem or an option is wrong.

@@ -158,6 +158,7 @@ class Result(_Named):
     techniques: list[str]
     findings: list[str]
     runs: list[Record]
+    plan: Record
     seed: int
     warnings: list[str]
 
