@@ -1,7 +1,9 @@
 #![doc = include_str!("../README.md")]
 
+mod account;
 mod adaptive;
 mod codec;
+mod decide;
 mod error;
 mod estimators;
 mod execution;
@@ -52,3 +54,9 @@ pub use statistics::complexity::{Complexity, Regime};
 pub use statistics::moments::Moments;
 pub use statistics::rates::{Rate, Rates};
 pub use status::Status;
+
+/// Takes a rule out of the driver, for the study of what each rule is for.
+#[doc(hidden)]
+pub mod ablation {
+    pub use crate::decide::policy::{rules, without};
+}

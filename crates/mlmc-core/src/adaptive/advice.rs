@@ -1,7 +1,6 @@
 //! What a result says when its run has stopped short: the cause, and a change that any user can make.
 
-use super::assessment::Assessment;
-use super::ending::Ending;
+use crate::decide::{Assessment, Ending};
 use crate::results::number::Short;
 
 /// A suggested tolerance has this much room, since another run has other samples.

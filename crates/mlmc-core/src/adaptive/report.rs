@@ -1,12 +1,9 @@
 //! The result of a run, from its samples and the way that it ended.
 
 use super::advice::{Situation, within_reach};
-use super::assessment::Assessment;
-use super::bias::{FAILURE_REACH, failure_bias};
-use super::budget::cautious_error;
-use super::ending::Ending;
-use super::weights::Weighting;
-use crate::execution::Executor;
+use super::run::Run;
+use crate::decide::budget::cautious_error;
+use crate::decide::{Assessment, Ending, FAILURE_REACH, Weighting, failure_bias};
 use crate::limits::Limit;
 use crate::results::estimate::{MISMATCH_LIMIT, NO_VALUE, mismatch_warnings};
 use crate::results::number::Short;
@@ -47,41 +44,41 @@ impl Outcome {
 
 /// The result for each output. `adjust` may change what its samples are taken to say.
 pub(super) fn report(
-    executor: &Executor<'_>,
+    run: &Run<'_, '_>,
     outcome: &Outcome,
     method: Method,
     adjust: impl Fn(usize, &mut Assessment),
 ) -> Vec<Estimate> {
     let estimate = |(output, &ending): (usize, &Ending)| {
         let mut situation = Situation {
-            is_capped: executor.is_capped,
-            is_listed: executor.hierarchy.keeps_evaluations,
+            is_capped: run.is_capped,
+            is_listed: run.executor.hierarchy.keeps_evaluations,
             within_reach: None,
             tolerance: outcome.tolerances.get(output).copied(),
         };
         if outcome.tallies.is_empty() {
-            let mut estimate = blank(executor, ending, situation, method);
+            let mut estimate = blank(run, ending, situation, method);
             estimate.status = if estimate.is_complete() { Status::WorkLimit } else { estimate.status };
             estimate.warnings.push(NO_VALUE.into());
             return estimate;
         }
-        let mut state = Assessment::new(&executor.hierarchy, &outcome.tallies, output);
+        let mut state = Assessment::new(&run.evidence(), &outcome.tallies, output);
         adjust(output, &mut state);
         situation.within_reach = within_reach(&state);
-        let mut estimate = blank(executor, ending, situation, method);
-        if outcome.tallies.iter().any(|tally| executor.is_mixed(tally)) {
+        let mut estimate = blank(run, ending, situation, method);
+        if outcome.tallies.iter().any(|tally| run.executor.is_mixed(tally)) {
             estimate.precision = Precision::Mixed;
         }
-        estimate.rates = state.rates;
+        estimate.rates = state.decay.fitted;
         estimate.levels = summarise(&outcome.tallies, output);
         estimate.levels.iter_mut().zip(&state.weights).for_each(|(level, &weight)| level.weight = weight);
-        add_doubts(executor, &mut estimate);
+        add_doubts(run, &mut estimate);
         if let Some(weighting) = &outcome.weighting {
             weighting.apply(&outcome.tallies, output, &mut state);
             weighting.describe(&outcome.tallies, output, &mut estimate.levels);
         }
-        estimate.warnings.extend(what_is_estimated(&executor.hierarchy, &outcome.tallies));
-        estimate.warnings.extend(executor.hierarchy.notes.iter().chain(&outcome.notes).cloned());
+        estimate.warnings.extend(what_is_estimated(&run.executor.hierarchy, &outcome.tallies));
+        estimate.warnings.extend(run.executor.hierarchy.notes.iter().chain(&outcome.notes).cloned());
         add_caveats(&mut estimate, &state, failure_bias(&outcome.tallies, output));
 
         let has_no_correction = outcome.tallies.len() == 1 && !state.knows_bias;
@@ -89,7 +86,7 @@ pub(super) fn report(
             state.bias = f64::INFINITY;
         }
         // Samples that are all 0 put no bound on what a rare one might add, unless the sampler does.
-        let std_error = if executor.has_few_samples {
+        let std_error = if run.has_few_samples {
             cautious_error(&state, &outcome.tallies, output)
         } else {
             state.std_error()
@@ -105,16 +102,16 @@ pub(super) fn report(
 }
 
 /// An estimate with its status and the advice for that, but no figures.
-fn blank(executor: &Executor<'_>, ending: Ending, situation: Situation, method: Method) -> Estimate {
+fn blank(run: &Run<'_, '_>, ending: Ending, situation: Situation, method: Method) -> Estimate {
     // Part of a round may be enough by chance, but it has not been checked, and a resumed run would give other bits.
-    let ending = match executor.stopped {
+    let ending = match run.executor.account.stopped {
         Some(limit @ (Limit::Time | Limit::Cancelled)) if ending.is_converged() => Ending::Stopped(limit),
         _ => ending,
     };
     Estimate {
-        cost: executor.work,
+        cost: run.executor.account.work,
         warnings: situation.advice(ending).into_iter().collect(),
-        ..Estimate::unknown(ending.status(), method, executor.seed())
+        ..Estimate::unknown(ending.status(), method, run.executor.seed())
     }
 }
 
@@ -132,13 +129,12 @@ fn what_is_estimated(hierarchy: &Hierarchy, tallies: &[Tally]) -> Option<String>
 }
 
 /// The warnings that keep a run from counting as converged.
-fn add_doubts(executor: &Executor<'_>, estimate: &mut Estimate) {
-    let has_levels = executor.hierarchy.last_group.is_none();
+fn add_doubts(run: &Run<'_, '_>, estimate: &mut Estimate) {
+    let has_levels = run.executor.hierarchy.last_group.is_none();
     let mut doubts: Vec<_> =
         mismatch_warnings(&estimate.levels, MISMATCH_LIMIT).filter(|_| has_levels).collect();
-    doubts.extend(executor.hierarchy.doubts.iter().cloned());
-    if (estimate.is_converged() || (estimate.is_complete() && executor.has_few_samples)) && !doubts.is_empty()
-    {
+    doubts.extend(run.executor.hierarchy.doubts.iter().cloned());
+    if (estimate.is_converged() || (estimate.is_complete() && run.has_few_samples)) && !doubts.is_empty() {
         estimate.status = Status::Doubtful;
     }
     estimate.warnings.extend(doubts);

@@ -4,19 +4,13 @@
 //! proportions √(E Yₗ² / Cₗ). They come from a pilot with samples of its own, so nothing depends on the samples
 //! that are summed. For the same reason there is one attempt: to redraw one whose error is large would bias the value.
 
-use super::assessment::Assessment;
 use super::driver::drive;
-use super::ending::Ending;
 use super::fixed::take;
-use super::plan::error_left;
 use super::report::{Outcome, report};
-use super::rounds::{first_pilot, sample_round};
-use super::rules::INFEASIBLE_WORK;
-use super::sum::Sum;
-use super::target::Target;
-use super::term::spread_error;
-use super::terms::Terms;
-use crate::execution::Executor;
+use super::rounds::sample_round;
+use super::run::Run;
+use super::sampling::Sampling;
+use crate::decide::{Assessment, Ending, Target, Terms, error_left, spread_error};
 use crate::sampling::tally::Tally;
 use crate::statistics::allocation::{MAX_SAMPLES, cheapest_counts};
 use crate::{Depth, Error, Estimate, Level, LevelCost, Method, ParameterError};
@@ -50,17 +44,17 @@ struct Model {
 
 impl Model {
     fn new(state: &Assessment, terms: usize, is_exact: bool) -> Self {
-        let known = state.terms.len();
-        let beta = state.rates.beta.map_or(2.0 * state.alpha, |beta| beta.value);
-        let beyond = |term: usize, rate: f64| (-rate * (term + 1).saturating_sub(known) as f64).exp2();
-        let std_devs = (0..terms)
-            .map(|term| state.guarded[term.min(known - 1)].std_dev() * beyond(term, beta / 2.0))
-            .collect();
-        let means = (0..terms)
-            .map(|term| state.terms[term.min(known - 1)].mean * beyond(term, state.alpha))
-            .collect();
-        let left =
-            if is_exact { 0.0 } else { (state.bias - state.fixed_bias) * beyond(terms - 1, state.alpha) };
+        let last = state.terms.len() - 1;
+        let beyond = |term: usize| term.saturating_sub(last);
+        let std_dev =
+            |term: usize| state.guarded[term.min(last)].std_dev() * state.decay.spread_factor(beyond(term));
+        let mean = |term: usize| state.terms[term.min(last)].mean * state.decay.mean_factor(beyond(term));
+        let (std_devs, means) = ((0..terms).map(std_dev).collect(), (0..terms).map(mean).collect());
+        let left = if is_exact {
+            0.0
+        } else {
+            (state.bias - state.fixed_bias) * state.decay.mean_factor(beyond(terms - 1))
+        };
         Self { std_devs, means, bias: left + state.fixed_bias }
     }
 
@@ -90,12 +84,12 @@ struct Design {
 }
 
 impl Design {
-    fn new(executor: &Executor<'_>, pilot: &[Tally], terms: &[Level], target: &Target) -> Self {
-        let is_exact = executor.hierarchy.depth == Depth::ExactAt(terms[terms.len() - 1].index());
-        let states = Assessment::all(&executor.hierarchy, pilot);
+    fn new(run: &Run<'_, '_>, pilot: &[Tally], terms: &[Level], target: &Target) -> Self {
+        let is_exact = run.executor.hierarchy.depth == Depth::ExactAt(terms[terms.len() - 1].index());
+        let states = Assessment::all(&run.evidence(), pilot);
         let models: Vec<_> = states.iter().map(|state| Model::new(state, terms.len(), is_exact)).collect();
         let tolerances = target.shares(&states);
-        let costs: Vec<_> = terms.iter().map(|&level| executor.sampler.cost(level)).collect();
+        let costs: Vec<_> = terms.iter().map(|&level| run.executor.sampler.cost(level)).collect();
         let mut expected = vec![0.0f64; terms.len()];
         for (output, (model, &eps)) in
             models.iter().zip(&tolerances).enumerate().filter(|(_, (_, eps))| **eps > 0.0)
@@ -149,50 +143,46 @@ impl Design {
 }
 
 pub(super) fn estimate(
-    executor: &mut Executor<'_>,
+    run: &mut Run<'_, '_>,
     target: &Target,
     levels: RangeInclusive<usize>,
 ) -> Result<Vec<Estimate>, Error> {
-    let sum = Sum::new(executor, Terms::levels(levels.clone()));
-    let mut pilot = drive(executor, sum, &target.scaled(PILOT_TOLERANCE), |_, _| {})?;
-    let give_up =
-        |executor: &Executor<'_>, pilot: &Outcome| Ok(report(executor, pilot, Method::Mlmc, |_, _| {}));
+    let sampling = Sampling::new(run, Terms::levels(levels.clone()));
+    let mut pilot = drive(run, sampling, &target.scaled(PILOT_TOLERANCE), |_, _| {})?;
+    let give_up = |run: &Run<'_, '_>, pilot: &Outcome| Ok(report(run, pilot, Method::Mlmc, |_, _| {}));
     if pilot.failed_as_pilot(PILOT_TOLERANCE) {
-        return give_up(executor, &pilot);
+        return give_up(run, &pilot);
     }
     if pilot.endings.contains(&Ending::WithinBound) {
         // No sample has shown a variance, so there are no proportions to draw the levels in.
-        let sum = Sum::new(executor, Terms::levels(levels));
-        let outcome = drive(executor, sum, target, |_, _| {})?;
-        return Ok(report(executor, &outcome, Method::Mlmc, |_, _| {}));
+        let sampling = Sampling::new(run, Terms::levels(levels));
+        let outcome = drive(run, sampling, target, |_, _| {})?;
+        return Ok(report(run, &outcome, Method::Mlmc, |_, _| {}));
     }
     let base = pilot.tallies[0].level.index();
     let terms: Vec<_> = (0..=levels.end() - base).map(|term| Level::term(base, term)).collect();
-    measure_rates(executor, &mut pilot.tallies, &terms)?;
+    measure_rates(run, &mut pilot.tallies, &terms)?;
     let design = loop {
-        let design = Design::new(executor, &pilot.tallies, &terms, target);
-        let projected_work = executor.work + design.work;
-        let refusal = (projected_work * executor.hierarchy.work_unit > INFEASIBLE_WORK
-            && !executor.is_limited())
-        .then_some(Ending::Infeasible { projected_work });
-        if let Some(ending) = refusal {
-            pilot.endings.fill(ending);
-            return give_up(executor, &pilot);
+        let design = Design::new(run, &pilot.tallies, &terms, target);
+        let projected_work = run.executor.account.work + design.work;
+        if run.evidence().is_infeasible(projected_work) {
+            pilot.endings.fill(Ending::Infeasible { projected_work });
+            return give_up(run, &pilot);
         }
-        executor.projected_work = projected_work;
-        match design.more_pilot(&pilot.tallies).filter(|_| executor.stopped.is_none()) {
-            Some(targets) => sample_round(executor, &mut pilot.tallies, &targets)?,
+        run.executor.forecast.work = projected_work;
+        match design.more_pilot(&pilot.tallies).filter(|_| run.executor.account.stopped.is_none()) {
+            Some(targets) => sample_round(run, &mut pilot.tallies, &targets)?,
             None => break design,
         }
     };
 
-    let mut noise = executor.next_stage();
+    let mut noise = run.executor.next_stage();
     let counts: Vec<_> =
         design.expected.iter().map(|count| ((count + noise.uniform()) as u64).min(MAX_SAMPLES)).collect();
-    let (tallies, limit) = take(executor, &terms, &counts)?;
+    let (tallies, limit) = take(run, &terms, &counts)?;
     if let Some(limit) = limit.filter(|_| tallies[0].samples() < pilot.tallies[0].samples()) {
         pilot.endings.fill(Ending::Stopped(limit));
-        return give_up(executor, &pilot);
+        return give_up(run, &pilot);
     }
     let outputs = 0..design.models.len();
     let errors: Vec<_> =
@@ -226,7 +216,7 @@ pub(super) fn estimate(
         };
     };
     Ok(report(
-        executor,
+        run,
         &Outcome {
             notes: pilot.notes,
             tolerances: design.tolerances.clone(),
@@ -239,20 +229,22 @@ pub(super) fn estimate(
 
 /// Extends the `pilot` until it shows β clearly above γ. Variances often rise before they fall, so a low β gets more
 /// levels and samples before it is refused.
-fn measure_rates(executor: &mut Executor<'_>, pilot: &mut Vec<Tally>, terms: &[Level]) -> Result<(), Error> {
-    let is_exact = executor.hierarchy.depth == Depth::ExactAt(terms[terms.len() - 1].index());
+fn measure_rates(run: &mut Run<'_, '_>, pilot: &mut Vec<Tally>, terms: &[Level]) -> Result<(), Error> {
+    let is_exact = run.executor.hierarchy.depth == Depth::ExactAt(terms[terms.len() - 1].index());
     for retries in 0.. {
         let more = terms.iter().take(PILOT_LEVELS + retries).skip(pilot.len());
-        pilot.extend(more.map(|&level| executor.tally(level)));
-        let mut floors =
-            vec![f64::from(2 << retries) * first_pilot(executor, Level::single(0)); PILOT_LEVELS + retries];
+        pilot.extend(more.map(|&level| run.executor.tally(level)));
+        let mut floors = vec![
+            f64::from(2 << retries) * run.evidence().first_pilot(Level::single(0));
+            PILOT_LEVELS + retries
+        ];
         floors.resize(pilot.len(), 0.0);
-        sample_round(executor, pilot, &floors)?;
+        sample_round(run, pilot, &floors)?;
         pilot.retain(|tally| tally.samples() > 0);
-        if is_exact || executor.stopped.is_some() {
+        if is_exact || run.executor.account.stopped.is_some() {
             break;
         }
-        match Assessment::all(&executor.hierarchy, pilot).iter().try_for_each(check_rates) {
+        match Assessment::all(&run.evidence(), pilot).iter().try_for_each(check_rates) {
             Ok(()) => break,
             Err(error) if retries == PILOT_RETRIES => return Err(error.into()),
             Err(_) => {}
@@ -262,7 +254,7 @@ fn measure_rates(executor: &mut Executor<'_>, pilot: &mut Vec<Tally>, terms: &[L
 }
 
 fn check_rates(state: &Assessment) -> Result<(), ParameterError> {
-    match (state.rates.beta, state.rates.gamma) {
+    match (state.decay.fitted.beta, state.decay.fitted.gamma) {
         (Some(beta), Some(gamma)) if beta.value < gamma.value + LEAST_GAP => {
             let (beta, gamma) = (beta.value, gamma.value);
             let expected = format!(

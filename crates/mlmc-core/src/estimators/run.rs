@@ -1,7 +1,8 @@
 //! One run: from an estimator's options to groups, levels or given counts, and from there to its estimates.
 
 use super::estimator::{Goal, Spending};
-use crate::adaptive::{self, Options, Target};
+use crate::adaptive::{self, Options, Run};
+use crate::decide::{Policy, Target};
 use crate::execution::Executor;
 use crate::results::bracket;
 use crate::{
@@ -98,8 +99,7 @@ impl Estimator {
     }
 
     fn run_levels(&self, mut executor: Executor<'_>) -> Result<Finished, Error> {
-        executor.has_few_samples = self.spending != Spending::AsNeeded;
-        executor.may_mix = match self.precision {
+        executor.mixer.is_allowed = match self.precision {
             Precision::Auto => self.method == Method::Auto && !matches!(self.goal, Goal::Samples(_)),
             Precision::Double => false,
             Precision::Mixed => true,
@@ -108,7 +108,7 @@ impl Estimator {
         let is_bracket = executor.hierarchy.is_bracket;
         let revision = executor.hierarchy.revision;
         let names = std::mem::take(&mut executor.hierarchy.names);
-        let planned = executor.planned.iter().map(|&(_, count)| count).collect();
+        let planned = executor.forecast.counts.iter().map(|&(_, count)| count).collect();
         let warnings = executor.finish();
         let mut estimates = estimates?;
         for estimate in &mut estimates {
@@ -145,7 +145,10 @@ impl Estimator {
         let outputs = executor.sampler.outputs();
         let finest = self.max_level.min(executor.hierarchy.depth.finest());
         ParameterError::check_count("coarsest_level", self.coarsest_level, 0..=finest)?;
-        let Hierarchy { scales, is_bracket, .. } = &executor.hierarchy;
+        let has_few_samples = self.spending != Spending::AsNeeded;
+        let is_capped = finest < executor.hierarchy.depth.finest();
+        let run = &mut Run { executor, policy: Policy::current(), has_few_samples, is_capped };
+        let Hierarchy { scales, is_bracket, .. } = &run.executor.hierarchy;
         let target = match (&self.spending, &self.goal) {
             (Spending::Budget, _) => Target::Budget,
             (Spending::Repeat(counts), _) | (_, Goal::Samples(counts)) => {
@@ -153,12 +156,7 @@ impl Estimator {
                 let last =
                     last.ok_or_else(|| ParameterError::new("samples", "empty", "one count or more"))?;
                 ParameterError::check_count("levels", last, 0..=finest)?;
-                return adaptive::with_counts(
-                    executor,
-                    (self.method, self.quasi),
-                    self.coarsest_level,
-                    counts,
-                );
+                return adaptive::with_counts(run, (self.method, self.quasi), self.coarsest_level, counts);
             }
             (_, Goal::Every(tolerance) | Goal::Norm(tolerance)) if *is_bracket => {
                 Target::Scaled(*tolerance, bracket::SHARES.into())
@@ -175,6 +173,6 @@ impl Estimator {
         };
         let Self { method, quasi, index_set, max_level, .. } = *self;
         let options = Options { method, quasi, index_set, max_level };
-        adaptive::to_tolerance(executor, options, &target, self.coarsest_level..=finest)
+        adaptive::to_tolerance(run, options, &target, self.coarsest_level..=finest)
     }
 }

@@ -68,7 +68,7 @@ impl Recorder<'_> {
         executor
             .extend(&mut tallies, &[samples as u64], Rounding::Exact)
             .map_err(|failure| failure.error.on_level(Level::single(self.group.leader())))?;
-        Ok(executor.stopped)
+        Ok(executor.account.stopped)
     }
 }
 

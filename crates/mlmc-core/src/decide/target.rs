@@ -2,10 +2,9 @@
 
 use super::assessment::Assessment;
 use super::budget::reachable_error;
-use super::rounds::is_affordable;
+use super::evidence::Evidence;
 use super::sum::Sum;
 use crate::Tolerance;
-use crate::execution::Executor;
 
 /// What a run must reach.
 #[derive(Clone, Debug)]
@@ -21,7 +20,7 @@ pub(crate) enum Target {
 }
 
 impl Target {
-    pub(super) fn scaled(&self, factor: f64) -> Self {
+    pub(crate) fn scaled(&self, factor: f64) -> Self {
         match self {
             Self::Scaled(tolerance, factors) => Self::Scaled(tolerance.scaled(factor), factors.clone()),
             Self::Each(tolerances) => {
@@ -33,17 +32,17 @@ impl Target {
     }
 
     /// What the round with these `states` is to aim at.
-    pub(super) fn for_round(&self, executor: &Executor<'_>, sum: &Sum, states: &[Assessment]) -> Self {
+    pub(crate) fn for_round(&self, evidence: &Evidence<'_>, sum: &Sum, states: &[Assessment]) -> Self {
         let Self::Budget = self else { return self.clone() };
-        let (next, room) = sum.terms.next(executor, &sum.levels(), &states[0].margin);
-        let room = if is_affordable(executor, &next) { room } else { 0 };
+        let (next, room) = sum.terms.next(evidence, &sum.levels(), &states[0].margin);
+        let room = if evidence.is_affordable(&next) { room } else { 0 };
         Self::Each(
-            states.iter().map(|state| Tolerance::Absolute(reachable_error(executor, state, room))).collect(),
+            states.iter().map(|state| Tolerance::Absolute(reachable_error(evidence, state, room))).collect(),
         )
     }
 
     /// Each state that must meet a tolerance, with that tolerance.
-    pub(super) fn apply(&self, states: Vec<Assessment>) -> Vec<(Assessment, Tolerance)> {
+    pub(crate) fn apply(&self, states: Vec<Assessment>) -> Vec<(Assessment, Tolerance)> {
         match self {
             Self::Each(tolerances) => states.into_iter().zip(tolerances.iter().copied()).collect(),
             Self::Budget => {
@@ -67,7 +66,7 @@ impl Target {
     }
 
     /// An absolute tolerance for each output, which together meet the target.
-    pub(super) fn shares(&self, states: &[Assessment]) -> Vec<f64> {
+    pub(crate) fn shares(&self, states: &[Assessment]) -> Vec<f64> {
         let each =
             self.apply(states.to_vec()).into_iter().map(|(state, tolerance)| tolerance.at(state.value.abs()));
         match self {

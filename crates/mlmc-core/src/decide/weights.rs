@@ -5,26 +5,18 @@
 //! count in the value. So they cause no bias. The corrections themselves still show the bias of the levels.
 
 use super::assessment::Assessment;
-use super::plan::total_work;
+use super::request::total_work;
 use super::term::Term;
 use crate::sampling::tally::{OutputMoments, Tally};
 use crate::statistics::allocation::cheapest_counts;
 use crate::{LevelCost, LevelSummary};
 
-/// Weights must promise to cut the work to this share, with the samples that they are fitted to.
-const WORTHWHILE: f64 = 0.85;
-/// They wait for more samples until this share of the work is done, or every level has this many.
-const FITTED_SHARE: f64 = 0.01;
-const ENOUGH_SAMPLES: u64 = 256;
-/// They are fitted only if this many samples carry each variance.
-const CARRYING_SAMPLES: f64 = 3.0;
-/// Nor are they unless each level shows the spread of the level below it to within this share. Otherwise it has missed a tail.
-const SPREAD_MISMATCH: f64 = 0.15;
 /// A level gets at least so many new samples at once, and at most this many times its old ones.
 const LEAST_NEW: f64 = 16.0;
 const MOST_NEW: f64 = 5.0;
 
-pub(super) struct Weighting {
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Weighting {
     /// The samples that they were fitted to.
     fitted: Vec<Tally>,
     /// For each output, that of each of those levels.
@@ -78,17 +70,22 @@ fn best_weights(tallies: &[Tally], output: usize) -> Vec<f64> {
 
 impl Weighting {
     /// The weights and the samples that each term should then have, if they pay and it is time for them.
-    pub(super) fn consider(
+    pub(crate) fn consider(
         tallies: &[Tally],
         states: &[Assessment],
         tolerances: &[f64],
     ) -> Option<(Self, Vec<f64>)> {
+        let policy = states[0].policy;
         let is_carried = |tally: &Tally| {
-            tally.outputs.iter().all(|own| CARRYING_SAMPLES * own.term.kurtosis() <= tally.samples() as f64)
+            tally
+                .outputs
+                .iter()
+                .all(|own| policy.weights_carrying * own.term.kurtosis() <= tally.samples() as f64)
         };
         let is_typical = |pair: &[Tally]| {
             pair[0].outputs.iter().zip(&pair[1].outputs).all(|(below, own)| {
-                (own.coarse.std_dev() - below.fine.std_dev()).abs() <= SPREAD_MISMATCH * below.fine.std_dev()
+                (own.coarse.std_dev() - below.fine.std_dev()).abs()
+                    <= policy.weights_mismatch * below.fine.std_dev()
             })
         };
         if tallies.len() < 2 || !tallies.iter().all(is_carried) || !tallies.windows(2).all(is_typical) {
@@ -118,9 +115,9 @@ impl Weighting {
         }
         let [spent, plain_work, fresh_work] =
             [present, &plain, &fresh].map(|counts| total_work(&states[0].measured, counts));
-        let is_time = spent >= FITTED_SHARE * fresh_work
-            || tallies.iter().all(|tally| tally.samples() >= ENOUGH_SAMPLES);
-        if !(is_time && spent + fresh_work < WORTHWHILE * plain_work) {
+        let is_time = spent >= policy.weights_share * fresh_work
+            || tallies.iter().all(|tally| tally.samples() >= policy.weights_samples);
+        if !(is_time && spent + fresh_work < policy.weights_saving * plain_work) {
             return None;
         }
         weighting.fitted = tallies.into();
@@ -155,7 +152,7 @@ impl Weighting {
 
     /// Makes the rows of `levels` those of the weighted sum, so that the value is the sum of each weight times its mean. The
     /// term of level l is then fine − (aₗ₋₁/aₗ)·coarse, on the samples that count.
-    pub(super) fn describe(&self, tallies: &[Tally], output: usize, levels: &mut [LevelSummary]) {
+    pub(crate) fn describe(&self, tallies: &[Tally], output: usize, levels: &mut [LevelSummary]) {
         for (number, term) in self.terms(tallies, output).into_iter().flatten().enumerate() {
             let (level, fitted) = (&mut levels[number], &self.fitted[number]);
             level.weight = self.weights[output][number];
@@ -169,7 +166,7 @@ impl Weighting {
         }
     }
 
-    pub(super) fn apply(&self, tallies: &[Tally], output: usize, state: &mut Assessment) {
+    pub(crate) fn apply(&self, tallies: &[Tally], output: usize, state: &mut Assessment) {
         for (number, term) in self.terms(tallies, output).into_iter().flatten().enumerate() {
             state.value += term.mean - state.terms[number].mean;
             state.set_aside.push(self.fitted[number].samples() as f64);

@@ -5,7 +5,7 @@ use crate::limits::Limit;
 use crate::{Level, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Ending {
+pub(crate) enum Ending {
     Converged,
     /// The samples do not show the variance, but the sampler's bound keeps what they may have missed within the tolerance.
     WithinBound,
@@ -36,12 +36,12 @@ pub(super) enum Ending {
 }
 
 impl Ending {
-    pub(super) fn is_converged(self) -> bool {
+    pub(crate) fn is_converged(self) -> bool {
         self.status() == Status::Converged
     }
 
     /// To have spent a budget is no shortfall. It is of time if it `spends_time`.
-    pub(super) fn under_a_budget(self, spends_time: bool) -> Self {
+    pub(crate) fn under_a_budget(self, spends_time: bool) -> Self {
         match self {
             Self::Converged
             | Self::WithinBound
@@ -53,7 +53,7 @@ impl Ending {
         }
     }
 
-    pub(super) fn status(self) -> Status {
+    pub(crate) fn status(self) -> Status {
         match self {
             Self::Converged | Self::WithinBound => Status::Converged,
             Self::Completed => Status::Completed,

@@ -1,11 +1,11 @@
 //! The terms that a run starts with, and those that it may add.
 
-use crate::execution::Executor;
+use super::evidence::Evidence;
 use crate::{Depth, IndexSet, Level};
 use std::ops::RangeInclusive;
 
 /// The fewest terms in a direction that show the bias: one level and two corrections.
-pub(super) const FIRST_TERMS: usize = 3;
+pub(crate) const FIRST_TERMS: usize = 3;
 /// More multi-indices than this would cost more in first samples than they could save.
 const MAX_INDICES: usize = 4096;
 /// Multi-indices are added for this share of the bias at a time.
@@ -14,25 +14,25 @@ const BIAS_SHARE: f64 = 0.5;
 const WORTHWHILE_SHARE: f64 = 0.1;
 
 #[derive(Clone, Debug)]
-pub(super) struct Terms {
+pub(crate) struct Terms {
     /// Of the level, or of the index in each direction.
-    pub(super) range: RangeInclusive<usize>,
+    pub(crate) range: RangeInclusive<usize>,
     /// Nothing for plain levels.
-    pub(super) index_set: Option<IndexSet>,
+    pub(crate) index_set: Option<IndexSet>,
 }
 
 impl Terms {
-    pub(super) fn levels(range: RangeInclusive<usize>) -> Self {
+    pub(crate) fn levels(range: RangeInclusive<usize>) -> Self {
         Self { range, index_set: None }
     }
 
-    pub(super) fn base(&self) -> usize {
+    pub(crate) fn base(&self) -> usize {
         *self.range.start()
     }
 
     /// The fewest that show the bias.
-    pub(super) fn first(&self, executor: &Executor<'_>) -> Vec<Level> {
-        let hierarchy = &executor.hierarchy;
+    pub(crate) fn first(&self, evidence: &Evidence<'_>) -> Vec<Level> {
+        let hierarchy = evidence.hierarchy;
         let Some(set) = self.index_set else {
             let needs_all =
                 hierarchy.depth == Depth::ExactAt(*self.range.end()) && hierarchy.weak_rate.is_none();
@@ -42,40 +42,40 @@ impl Terms {
         let shells = if set == IndexSet::Full { set } else { IndexSet::TotalDegree };
         let mut levels = vec![Level::origin(hierarchy.directions, self.base())];
         for _ in 1..FIRST_TERMS {
-            levels.extend(self.next_indices(executor, shells, &levels, &[]));
+            levels.extend(self.next_indices(evidence, shells, &levels, &[]));
         }
         levels
     }
 
     /// The term after `level` in one `direction`, if it is allowed.
-    pub(super) fn successor(&self, executor: &Executor<'_>, level: Level, direction: usize) -> Option<Level> {
-        Some(level.finer(direction)).filter(|&finer| self.allows(executor, finer))
+    pub(crate) fn successor(&self, evidence: &Evidence<'_>, level: Level, direction: usize) -> Option<Level> {
+        Some(level.finer(direction)).filter(|&finer| self.allows(evidence, finer))
     }
 
     /// The terms to add to those `present` when the bias is too large, and how often more could be added. `margin` has
     /// the multi-indices just outside, each with its bias.
-    pub(super) fn next(
+    pub(crate) fn next(
         &self,
-        executor: &Executor<'_>,
+        evidence: &Evidence<'_>,
         present: &[Level],
         margin: &[(Level, f64)],
     ) -> (Vec<Level>, usize) {
         let Some(set) = self.index_set else {
             let finest = present[present.len() - 1];
             return (
-                self.successor(executor, finest, 0).into_iter().collect(),
+                self.successor(evidence, finest, 0).into_iter().collect(),
                 self.range.end() - finest.index(),
             );
         };
-        let next = self.next_indices(executor, set, present, margin);
+        let next = self.next_indices(evidence, set, present, margin);
         let room = if next.is_empty() { 0 } else { usize::MAX };
         (next, room)
     }
 
     /// `wanted`, with the terms that a set of fixed shape must then have too.
-    pub(super) fn completed(
+    pub(crate) fn completed(
         &self,
-        executor: &Executor<'_>,
+        evidence: &Evidence<'_>,
         present: &[Level],
         wanted: &[Level],
     ) -> Vec<Level> {
@@ -86,7 +86,7 @@ impl Terms {
         };
         let mut all = present.to_vec();
         while !wanted.iter().all(|level| all.contains(level)) {
-            let shell = self.next_indices(executor, set, &all, &[]);
+            let shell = self.next_indices(evidence, set, &all, &[]);
             if shell.is_empty() {
                 break;
             }
@@ -96,20 +96,20 @@ impl Terms {
         all.split_off(present.len())
     }
 
-    fn allows(&self, executor: &Executor<'_>, level: Level) -> bool {
+    fn allows(&self, evidence: &Evidence<'_>, level: Level) -> bool {
         let directions = level.directions();
-        level.index() <= directions * executor.hierarchy.depth.finest()
+        level.index() <= directions * evidence.hierarchy.depth.finest()
             && (0..directions).all(|direction| self.range.contains(&level.along(direction)))
     }
 
     fn next_indices(
         &self,
-        executor: &Executor<'_>,
+        evidence: &Evidence<'_>,
         set: IndexSet,
         present: &[Level],
         margin: &[(Level, f64)],
     ) -> Vec<Level> {
-        let directions = 0..executor.hierarchy.directions;
+        let directions = 0..evidence.hierarchy.directions;
         let mut wanted: Vec<_> = match set {
             _ if present.len() >= MAX_INDICES => Vec::new(),
             IndexSet::Full => {
@@ -123,9 +123,9 @@ impl Terms {
                 .iter()
                 .flat_map(|level| directions.clone().map(|direction| level.finer(direction)))
                 .collect(),
-            IndexSet::Adaptive => self.most_profitable(executor, margin),
+            IndexSet::Adaptive => self.most_profitable(evidence, margin),
         };
-        wanted.retain(|&level| self.allows(executor, level));
+        wanted.retain(|&level| self.allows(evidence, level));
 
         // The set always holds every index below one of its own.
         let mut added = Vec::new();
@@ -140,14 +140,14 @@ impl Terms {
     }
 
     /// The multi-indices of `margin` that remove most bias for their cost.
-    fn most_profitable(&self, executor: &Executor<'_>, margin: &[(Level, f64)]) -> Vec<Level> {
+    fn most_profitable(&self, evidence: &Evidence<'_>, margin: &[(Level, f64)]) -> Vec<Level> {
         let (mut offers, barred): (Vec<_>, Vec<_>) =
-            margin.iter().partition(|(level, _)| self.allows(executor, *level));
+            margin.iter().partition(|(level, _)| self.allows(evidence, *level));
         let total = |indices: &[(Level, f64)]| indices.iter().map(|(_, bias)| bias).sum::<f64>();
         if total(&offers) <= WORTHWHILE_SHARE * total(&barred) {
             return Vec::new();
         }
-        let profit = |&(level, bias): &(Level, f64)| bias / executor.sampler.cost(level).sqrt();
+        let profit = |&(level, bias): &(Level, f64)| bias / evidence.costs.stated(level).sqrt();
         offers.sort_by(|a, b| profit(b).total_cmp(&profit(a)));
         let mut left = BIAS_SHARE * total(&offers);
         let mut chosen = Vec::new();

@@ -8,7 +8,7 @@ use super::term::Term;
 use crate::{Depth, Hierarchy, LevelCost, Method, ParameterError};
 
 /// What `method` does to an assessment: nothing, unless it extrapolates.
-pub(super) fn for_method(
+pub(crate) fn for_method(
     method: Method,
     hierarchy: &Hierarchy,
 ) -> Result<impl Fn(usize, &mut Assessment) + Copy + use<>, ParameterError> {
@@ -69,7 +69,7 @@ fn extrapolate(state: &mut Assessment, series: Series) {
     // The last change is the bias of the value before it. Theory says that the next is 2^(−αL) times that, but
     // the series may not exist, so a slower fall is believed if the changes show one.
     let (last, before) = (last_change(&state.terms, series), last_change(&state.terms[..count - 1], series));
-    let clear = |change: Term| (change.mean.abs() - 2.0 * change.error).max(0.0);
+    let clear = |change: Term| change.at_least(state.policy.likely_errors).max(0.0);
     let shown = clear(last) / (before.mean.abs() + before.error + f64::MIN_POSITIVE);
     let ratio = shown.clamp(0.25, 0.9);
     let tail = ratio / (1.0 - ratio);
@@ -78,5 +78,5 @@ fn extrapolate(state: &mut Assessment, series: Series) {
     let least = clear(last).max(clear(before) * (-series.alpha * order as f64).exp2());
     state.least_bias = tail * least + state.fixed_bias;
     state.bias = tail * least.max(last.mean.abs() + last.error) + state.fixed_bias;
-    state.alpha = -ratio.log2();
+    state.decay.alpha = -ratio.log2();
 }

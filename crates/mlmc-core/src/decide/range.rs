@@ -1,41 +1,18 @@
 //! Whether the finest levels are in their asymptotic range. Only there do they say what finer ones would add.
 
+use super::policy::Policy;
 use super::term::{Term, spread_error};
 use super::terms::FIRST_TERMS;
 use crate::sampling::tally::Tally;
 use crate::{Depth, Hierarchy};
 use std::fmt;
 
-/// Levels count as not coupled if a correction has this share of the output's standard deviation.
-const UNCOUPLED: f64 = 0.5;
-/// They are only loosely coupled with this share.
-const LOOSE: f64 = 0.2;
-/// A correction, or its standard deviation on levels that are not coupled, has fallen if it is below this share of the
-/// one before. That is a rate of ⅓.
-const FALL: f64 = 0.8;
-/// The same for the standard deviation on coupled levels, which falls slowly for an indicator.
-const SLOW_FALL: f64 = 0.97;
-/// That is judged against this many earlier levels, since a coefficient that jumps makes the variances erratic.
-const WINDOW: usize = 4;
-/// On levels that are not coupled, a standard deviation that grows by this is exploding.
-const EXPLOSION: f64 = 2.0;
-/// A correction or a standard deviation under this share of the tolerance tells nothing of the range.
-const NEGLIGIBLE: f64 = 0.1;
-/// One under this share leaves room for a few more like it.
-const SMALL: f64 = 0.4;
-/// One under this share may be nothing but rounding, as after an exact control variate.
+/// A correction under this share of the tolerance may be nothing but rounding, as after an exact control variate.
 const ROUNDING: f64 = 1e-6;
-/// The standard errors by which a failure to fall must show, to be taken as a fact.
-const CLEAR: f64 = 3.0;
-/// The same to be worth one more level, which is cheap beside a wrong answer.
-const SUSPECT: f64 = 1.0;
-
-/// The variance of rare corrections is believed once this many samples carry it.
-const CARRYING_SAMPLES: f64 = 20.0;
 
 /// A sign that the levels are not yet in their asymptotic range.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Unsettled {
+pub(crate) enum Unsettled {
     /// The sampler has a feature that only this level and finer ones see.
     Unresolved(usize),
     VarianceStays,
@@ -45,7 +22,7 @@ pub(super) enum Unsettled {
 
 impl Unsettled {
     /// What to try if finer levels cannot be had.
-    pub(super) fn other_remedy(self) -> &'static str {
+    pub(crate) fn other_remedy(self) -> &'static str {
         match self {
             Self::Unresolved(_) => "start from a finer grid",
             Self::VarianceStays => {
@@ -68,45 +45,50 @@ impl fmt::Display for Unsettled {
 }
 
 /// One output on a sequence of ever finer terms.
-pub(super) struct Range<'a> {
-    pub(super) hierarchy: &'a Hierarchy,
-    pub(super) chain: &'a [&'a Tally],
-    pub(super) direction: usize,
-    pub(super) output: usize,
-    pub(super) eps: f64,
+pub(crate) struct Range<'a> {
+    pub(crate) policy: &'a Policy,
+    pub(crate) hierarchy: &'a Hierarchy,
+    pub(crate) chain: &'a [&'a Tally],
+    pub(crate) direction: usize,
+    pub(crate) output: usize,
+    pub(crate) eps: f64,
 }
 
 impl Range<'_> {
     /// What shows before a level is sampled hard: sampling these levels more would be a waste.
-    pub(super) fn early_sign(&self) -> Option<Unsettled> {
+    pub(crate) fn early_sign(&self) -> Option<Unsettled> {
         self.resolves_the_data().or_else(|| self.variance_falls())
     }
 
     /// What keeps a run from counting as converged.
-    pub(super) fn clear_sign(&self) -> Option<Unsettled> {
-        self.early_sign().or_else(|| self.corrections_fall(CLEAR))
+    pub(crate) fn clear_sign(&self) -> Option<Unsettled> {
+        self.early_sign().or_else(|| self.corrections_fall(self.policy.clear_errors))
     }
 
     /// What is worth one more level before a run stops.
-    pub(super) fn faint_sign(&self) -> Option<Unsettled> {
-        self.early_sign().or_else(|| self.corrections_fall(SUSPECT)).or_else(|| self.fall_is_seen())
+    pub(crate) fn faint_sign(&self) -> Option<Unsettled> {
+        self.early_sign()
+            .or_else(|| self.corrections_fall(self.policy.suspect_errors))
+            .or_else(|| self.fall_is_seen())
     }
 
     /// What is worth one more level before a vast amount of work. A slow fall is not, since each level would then call
     /// for the next, and raise the work.
-    pub(super) fn slight_sign(&self) -> Option<Unsettled> {
+    pub(crate) fn slight_sign(&self) -> Option<Unsettled> {
         let (_, last) = self.last_two()?;
         let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
         let earlier = self.earlier_corrections().map(spread).fold(0.0, f64::max);
-        let settled = (SLOW_FALL * earlier).min(UNCOUPLED * last.outputs[self.output].fine.std_dev());
+        let settled = (self.policy.slow_fall * earlier)
+            .min(self.policy.uncoupled * last.outputs[self.output].fine.std_dev());
         (spread(last) > settled.max(self.eps)).then_some(Unsettled::VarianceStays)
     }
 
     /// What is worth one more level when the work is out of reach, so that nothing can be lost.
-    pub(super) fn slightest_sign(&self) -> Option<Unsettled> {
+    pub(crate) fn slightest_sign(&self) -> Option<Unsettled> {
         let (before, last) = self.last_two()?;
         let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
-        let settled = (FALL * spread(before)).min(LOOSE * last.outputs[self.output].fine.std_dev());
+        let settled = (self.policy.fall * spread(before))
+            .min(self.policy.loosely_coupled * last.outputs[self.output].fine.std_dev());
         (spread(last) > settled.max(self.eps)).then_some(Unsettled::VarianceStays)
     }
 
@@ -114,8 +96,10 @@ impl Range<'_> {
     fn fall_is_seen(&self) -> Option<Unsettled> {
         let (before, last) = self.last_two().filter(|_| self.chain.len() == FIRST_TERMS)?;
         let (before, last) = (Term::of(before, self.output), Term::of(last, self.output));
-        let may_matter = last.mean.abs() + CLEAR * last.error > SMALL * self.eps;
-        (may_matter && last.mean.abs() > FALL * before.at_least(CLEAR)).then_some(Unsettled::CorrectionsStay)
+        let may_matter =
+            last.mean.abs() + self.policy.clear_errors * last.error > self.policy.small_correction * self.eps;
+        (may_matter && last.mean.abs() > self.policy.fall * before.at_least(self.policy.clear_errors))
+            .then_some(Unsettled::CorrectionsStay)
     }
 
     fn finest(&self) -> usize {
@@ -136,7 +120,7 @@ impl Range<'_> {
 
     /// Those that the last is compared with.
     fn earlier_corrections(&self) -> impl Iterator<Item = &Tally> {
-        self.chain[1..self.chain.len() - 1].iter().rev().take(WINDOW).copied()
+        self.chain[1..self.chain.len() - 1].iter().rev().take(self.policy.fall_window).copied()
     }
 
     /// Levels that all miss a feature agree with each other, so one correction must lie between levels that see it.
@@ -151,24 +135,27 @@ impl Range<'_> {
         let spread = |tally: &Tally| tally.outputs[self.output].fine.std_dev();
         let output_spread = spread(last);
         let (before, last) = (before.outputs[self.output].term, last.outputs[self.output].term);
-        if last.std_dev() <= (NEGLIGIBLE * self.eps.min(output_spread)).max(ROUNDING * self.eps) {
+        if last.std_dev() <= (self.policy.negligible * self.eps.min(output_spread)).max(ROUNDING * self.eps) {
             return None;
         }
         // Where large corrections are rare, a level that has met one or two is no sign, unless they dwarf the output itself.
-        let is_chance =
-            self.hierarchy.has_rare_corrections && (last.count() as f64) < CARRYING_SAMPLES * last.kurtosis();
+        let is_chance = self.hierarchy.has_rare_corrections
+            && (last.count() as f64) < self.policy.carrying_samples * last.kurtosis();
         if is_chance && last.std_dev() <= spread(self.chain[0]).max(self.eps) {
             return None;
         }
-        let least = last.std_dev() * (1.0 - CLEAR * spread_error(&last));
-        let is_uncoupled = least > UNCOUPLED * output_spread && last.std_dev() > FALL * before.std_dev();
+        let least = last.std_dev() * (1.0 - self.policy.clear_errors * spread_error(&last));
+        let is_uncoupled = least > self.policy.uncoupled * output_spread
+            && last.std_dev() > self.policy.fall * before.std_dev();
         // A blow-up on a few paths leaves no precision to judge by, and needs none.
-        let is_exploding = last.std_dev() > (UNCOUPLED * output_spread).max(EXPLOSION * before.std_dev());
+        let is_exploding = last.std_dev()
+            > (self.policy.uncoupled * output_spread).max(self.policy.explosion * before.std_dev());
         let most = |tally: &Tally| {
             let term = &tally.outputs[self.output].term;
-            term.std_dev() * (1.0 + CLEAR * spread_error(term))
+            term.std_dev() * (1.0 + self.policy.clear_errors * spread_error(term))
         };
-        let is_level = least > SLOW_FALL * self.earlier_corrections().map(most).fold(0.0, f64::max);
+        let is_level =
+            least > self.policy.slow_fall * self.earlier_corrections().map(most).fold(0.0, f64::max);
         (is_uncoupled || is_exploding || is_level).then_some(Unsettled::VarianceStays)
     }
 
@@ -176,14 +163,14 @@ impl Range<'_> {
     fn corrections_fall(&self, errors: f64) -> Option<Unsettled> {
         let (before, last) = self.last_two()?;
         let (before, last) = (Term::of(before, self.output), Term::of(last, self.output));
-        if last.at_least(errors) <= NEGLIGIBLE * self.eps {
+        if last.at_least(errors) <= self.policy.negligible * self.eps {
             return None;
         }
-        let doubt = (errors - SUSPECT) * last.error.hypot(before.error);
-        if last.mean.abs() - doubt > FALL * before.mean.abs() {
+        let doubt = (errors - self.policy.suspect_errors) * last.error.hypot(before.error);
+        if last.mean.abs() - doubt > self.policy.fall * before.mean.abs() {
             return Some(Unsettled::CorrectionsStay);
         }
         let has_turned = (last.mean > 0.0) != (before.mean > 0.0) && before.at_least(errors) > 0.0;
-        has_turned.then_some(Unsettled::CorrectionsChangeSign)
+        (has_turned && self.policy.doubts_sign_changes).then_some(Unsettled::CorrectionsChangeSign)
     }
 }

@@ -5,30 +5,34 @@ use crate::sampling::tally::Tally;
 
 /// The mean of a level, and its standard error.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Term {
-    pub(super) mean: f64,
-    pub(super) error: f64,
+pub(crate) struct Term {
+    pub(crate) mean: f64,
+    pub(crate) error: f64,
 }
 
 impl Term {
-    pub(super) fn of(tally: &Tally, output: usize) -> Self {
+    pub(crate) fn of(tally: &Tally, output: usize) -> Self {
         Self { mean: tally.outputs[output].term.mean(), error: tally.std_error(output) }
     }
 
+    pub(crate) fn times(self, factor: f64) -> Self {
+        Self { mean: factor * self.mean, error: factor.abs() * self.error }
+    }
+
     /// The size of the mean, less `errors` standard errors.
-    pub(super) fn at_least(self, errors: f64) -> f64 {
+    pub(crate) fn at_least(self, errors: f64) -> f64 {
         self.mean.abs() - errors * self.error
     }
 }
 
 /// The standard error of a standard deviation, as a fraction of it.
-pub(super) fn spread_error(moments: &Moments) -> f64 {
+pub(crate) fn spread_error(moments: &Moments) -> f64 {
     // A few samples cannot show a high kurtosis, so at least that of a normal law is assumed.
     ((moments.kurtosis().max(3.0) - 1.0) / (4.0 * moments.count() as f64)).sqrt()
 }
 
 /// The sequences of ever finer terms: all the levels, or the multi-indices on each axis.
-pub(super) fn chains(tallies: &[Tally]) -> Vec<Vec<&Tally>> {
+pub(crate) fn chains(tallies: &[Tally]) -> Vec<Vec<&Tally>> {
     let base = &tallies[0];
     if !base.level.is_mixed() {
         return vec![tallies.iter().collect()];
