@@ -1,11 +1,12 @@
 //! A journal in a file. `docs/clusters.md` has the format.
 
-use super::journal::Journal;
+use super::journal::{Journal, Series};
 use crate::codec::{Reader, Writer};
 use crate::error::FORMAT;
 use crate::files::{Lock, PARTIAL, replace_through, resolved, with_suffix};
 use crate::plan::Record;
 use crate::{CheckpointFault, Error};
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -85,7 +86,7 @@ impl Checkpoint {
         let facts = format!("seed {seed}\nin parts");
         if is_writer {
             let (_lock, bytes) = self.claim()?;
-            Keeper::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1), plan)
+            CheckpointFile::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1), plan)
                 .map_err(|fault| self.error(fault))?;
         }
         let own = self.clone().with_line(part);
@@ -158,13 +159,15 @@ impl<'a> Head<'a> {
 }
 
 /// A checkpoint in use.
-pub(super) struct Keeper {
+pub(super) struct CheckpointFile {
     checkpoint: Checkpoint,
     fingerprint: String,
     /// The mean and the standard deviation of the probe's samples, or zeros.
     probe: [f64; 2],
     plan: Option<Record>,
     pub(super) journal: Journal,
+    /// How many tallies of the same samples the run has begun.
+    pub(super) generations: BTreeMap<Series, u64>,
     /// When to write next, or nothing on a rank that does not.
     due: Option<Instant>,
     /// Why the last write failed.
@@ -175,7 +178,7 @@ pub(super) struct Keeper {
     refusal: Option<io::ErrorKind>,
 }
 
-impl Keeper {
+impl CheckpointFile {
     /// Goes on from `bytes`, or starts the file if there are none. `facts` are the run's part of the fingerprint.
     pub(super) fn open(
         checkpoint: &Checkpoint,
@@ -183,7 +186,7 @@ impl Keeper {
         (facts, probe, outputs): (&str, [f64; 2], usize),
         plan: Option<Record>,
     ) -> Result<Self, CheckpointFault> {
-        let mut keeper = Self {
+        let mut file = Self {
             fingerprint: format!("{facts}\n{}", checkpoint.problem),
             probe,
             plan: plan.filter(|_| !checkpoint.is_part),
@@ -191,25 +194,25 @@ impl Keeper {
             ..Self::reading(checkpoint, Journal::default())
         };
         if let Some(bytes) = bytes {
-            let stored = keeper.decode(bytes, outputs)?;
-            let has_grown = keeper
+            let stored = file.decode(bytes, outputs)?;
+            let has_grown = file
                 .plan
                 .as_ref()
                 .is_some_and(|plan| !stored.as_ref().is_some_and(|own| own.has_all_of(plan)));
-            keeper.plan = keeper.plan.or(stored);
+            file.plan = file.plan.or(stored);
             let partial = partial_of(&checkpoint.path);
-            keeper.refusal = File::create(&partial)
+            file.refusal = File::create(&partial)
                 .map(drop)
                 .and_then(|()| fs::remove_file(&partial))
                 .err()
                 .map(|error| error.kind());
-            if has_grown && keeper.refusal.is_none() {
-                keeper.save();
+            if has_grown && file.refusal.is_none() {
+                file.save();
             }
-            return Ok(keeper);
+            return Ok(file);
         }
-        keeper.save();
-        keeper.failure.take().map_or(Ok(keeper), |error| Err(error.into()))
+        file.save();
+        file.failure.take().map_or(Ok(file), |error| Err(error.into()))
     }
 
     /// One that has the records of the file, and never writes it.
@@ -221,6 +224,7 @@ impl Keeper {
             probe: [0.0; 2],
             plan: None,
             journal,
+            generations: BTreeMap::new(),
             due: None,
             failure: None,
             lock: None,

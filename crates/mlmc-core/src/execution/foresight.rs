@@ -30,14 +30,14 @@ impl Executor<'_> {
     /// It is not under a work limit, which such blocks could exceed, nor where a checkpoint or another rank may have them.
     pub(crate) fn working_ahead<T>(&mut self, task: impl FnOnce(&mut Self) -> T) -> T {
         let is_allowed = self.settings.max_work.is_none()
-            && self.keeper.is_none()
-            && self.peers.is_none()
+            && self.file.is_none()
+            && self.workers.peers.is_none()
             && !self.settings.stops_after_pilot;
         let Some(workers) = self.hierarchy.concurrency.filter(|&workers| workers > 1 && is_allowed) else {
             return task(self);
         };
         let ahead = Arc::new(Ahead::new(workers));
-        self.ahead = Some(ahead.clone());
+        self.workers.ahead = Some(ahead.clone());
         let sampler = self.sampler;
         let hierarchy = self.hierarchy.clone();
         let alarm = self.alarm.clone();
@@ -62,7 +62,7 @@ impl Executor<'_> {
     /// The blocks beyond the `targets` that later rounds are likely to ask for. Those of the plan come first, from the dearest.
     pub(super) fn likely_jobs(&self, tallies: &[Tally], targets: &[u64]) -> Vec<Job> {
         let Some(workers) =
-            self.hierarchy.concurrency.filter(|_| self.ahead.is_some() && !tallies.is_empty())
+            self.hierarchy.concurrency.filter(|_| self.workers.ahead.is_some() && !tallies.is_empty())
         else {
             return Vec::new();
         };
@@ -76,14 +76,15 @@ impl Executor<'_> {
             beyond.map(|block| Job { block, stage: self.stage, quasi: self.quasi })
         };
         let planned = |term: usize| {
-            self.planned
+            self.forecast
+                .counts
                 .iter()
                 .find(|(level, _)| *level == tallies[term].level)
                 .map_or(0.0, |&(_, count)| count)
         };
         let terms = 0..tallies.len().min(targets.len());
         let of_plan = terms.rev().flat_map(|term| jobs(term, PLANNED_SHARE * planned(term)));
-        let reach = if self.planned.is_empty() { UNPLANNED_REACH } else { CHEAPEST_REACH };
+        let reach = if self.forecast.counts.is_empty() { UNPLANNED_REACH } else { CHEAPEST_REACH };
         let of_base =
             (!tallies[0].level.is_coupled()).then(|| jobs(0, reach * planned(0).max(targets[0] as f64)));
         of_plan.chain(of_base.into_iter().flatten()).collect()

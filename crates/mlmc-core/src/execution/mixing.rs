@@ -9,6 +9,8 @@
 
 use crate::sampling::tally::Tally;
 use crate::{Batch, Hierarchy, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM, SampleError};
+use std::cell::RefCell;
+use std::collections::HashMap;
 
 /// A level is exact up to about this sample, so that the pilot is a small part of its work.
 pub(super) const FIRST_MIXED_SAMPLE: u64 = 15_360;
@@ -26,6 +28,32 @@ const EXACT_COST: f64 = 1.5;
 const WORTHWHILE: f64 = 0.9;
 /// An output with this kurtosis rests on its tails.
 const TAIL_KURTOSIS: f64 = 100.0;
+
+/// Decides which levels of a run are in mixed precision.
+#[derive(Default)]
+pub(crate) struct Mixer {
+    pub(crate) is_allowed: bool,
+    /// What the pilot of each level has found.
+    strides: RefCell<HashMap<Level, Option<usize>>>,
+}
+
+impl Mixer {
+    /// How many of the later samples of `tally`, up to `target`, share one correction, if they are in mixed precision. Points are
+    /// never, since the correction would gain nothing from them.
+    pub(super) fn stride(
+        &self,
+        (sampler, hierarchy): (&dyn LevelSampler, &Hierarchy),
+        seed: u64,
+        tally: &Tally,
+        target: u64,
+    ) -> Option<usize> {
+        if !self.is_allowed || tally.is_quasi() || target <= FIRST_MIXED_SAMPLE {
+            return None;
+        }
+        let pilot = || choose_stride(sampler, hierarchy, tally.level, seed);
+        *self.strides.borrow_mut().entry(tally.level).or_insert_with(pilot)
+    }
+}
 
 /// How a block takes its samples.
 #[derive(Clone, Copy, Debug)]
@@ -84,7 +112,7 @@ fn correct(cheap: &mut [f64], exact: &[f64], weight: f64) {
 }
 
 /// K for `level`, if mixed precision pays there.
-pub(super) fn choose_stride(
+fn choose_stride(
     sampler: &dyn LevelSampler,
     hierarchy: &Hierarchy,
     level: Level,

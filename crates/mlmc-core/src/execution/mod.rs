@@ -5,14 +5,16 @@ mod blocks;
 mod checkpoint;
 #[cfg(feature = "mpi")]
 mod cluster;
-mod crew;
 mod executor;
 mod failure;
 mod foresight;
 mod journal;
 mod mixing;
+mod opening;
 mod resume;
+mod rounds;
 mod settings;
+mod threads;
 mod wave;
 
 pub(crate) use blocks::Rounding;

@@ -1,6 +1,6 @@
 //! Opens a checkpoint on every rank, and finds the sampler that its samples are of.
 
-use super::checkpoint::{Checkpoint, Keeper};
+use super::checkpoint::{Checkpoint, CheckpointFile};
 use super::journal::Journal;
 use super::settings::Peers;
 use crate::codec::{Reader, Writer};
@@ -14,7 +14,7 @@ const MOST_PROBED: usize = 12;
 
 /// An open checkpoint.
 pub(super) struct Resumed {
-    pub(super) keeper: Keeper,
+    pub(super) file: CheckpointFile,
     /// How many revisions back its sampler is.
     pub(super) age: usize,
 }
@@ -44,9 +44,9 @@ impl Opening<'_> {
         let resumed = self.read();
         let mut message = Writer::default();
         message.text(&resumed.as_ref().err().map_or_else(String::new, Error::to_string));
-        if let Ok(Some(Resumed { keeper, age })) = &resumed {
+        if let Ok(Some(Resumed { file, age })) = &resumed {
             message.integers(&[*age as u64]);
-            keeper.journal.encode(&mut message);
+            file.journal.encode(&mut message);
         }
         peers.exchange(&message.0)?;
         resumed
@@ -61,7 +61,7 @@ impl Opening<'_> {
         let Some([age]) = message.integers() else { return Ok(None) };
         let journal = Journal::decode(message, self.sampler.outputs());
         let journal = journal.ok_or_else(|| failed("it is running another problem"))?;
-        Ok(Some(Resumed { keeper: Keeper::reading(self.checkpoint, journal), age: age as usize }))
+        Ok(Some(Resumed { file: CheckpointFile::reading(self.checkpoint, journal), age: age as usize }))
     }
 
     fn read(&self) -> Result<Option<Resumed>, Error> {
@@ -70,15 +70,15 @@ impl Opening<'_> {
         let mut refusal = None;
         for (age, sampler) in revisions(self.sampler).enumerate() {
             let Some(probe) = self.probe(sampler)? else { return Ok(None) };
-            match Keeper::open(
+            match CheckpointFile::open(
                 checkpoint,
                 bytes.as_deref(),
                 (&self.facts(sampler), probe, sampler.outputs()),
                 self.plan.clone(),
             ) {
-                Ok(mut keeper) => {
-                    keeper.lock = Some(lock);
-                    return Ok(Some(Resumed { keeper, age }));
+                Ok(mut file) => {
+                    file.lock = Some(lock);
+                    return Ok(Some(Resumed { file, age }));
                 }
                 Err(fault @ CheckpointFault::OtherProblem(_)) => refusal = Some(fault),
                 Err(fault) => return Err(checkpoint.error(fault)),

@@ -1,7 +1,7 @@
 //! How a run is executed: its seed, threads, ranks, limits and checkpoint.
 
 use super::checkpoint::Checkpoint;
-use super::crew::Crew;
+use super::threads::Threads;
 use crate::codec::{Reader, Writer};
 use crate::limits::{Alarm, Limit, bound};
 use crate::plan::{Part, Plan, Record, within};
@@ -123,11 +123,11 @@ impl Execution {
     }
 
     /// The threads for a sampler with this `hierarchy`.
-    pub(super) fn crew(&self, hierarchy: &Hierarchy) -> Result<Crew, Error> {
+    pub(super) fn start_threads(&self, hierarchy: &Hierarchy) -> Result<Threads, Error> {
         if !self.allows_threads() {
-            return Crew::new(Some(1), false);
+            return Threads::new(Some(1), false);
         }
-        Crew::new(hierarchy.concurrency.or(self.threads), hierarchy.concurrency.is_some())
+        Threads::new(hierarchy.concurrency.or(self.threads), hierarchy.concurrency.is_some())
     }
 
     pub(super) fn allows_threads(&self) -> bool {
@@ -147,7 +147,7 @@ impl Execution {
         let work_each = self.max_work.map_or(f64::INFINITY, |limit| limit / count as f64);
         let waiting = Mutex::new(items.iter_mut().enumerate());
         let finished = Mutex::new(BTreeMap::new());
-        self.crew(hierarchy)?.share(count, f64::INFINITY, || {
+        self.start_threads(hierarchy)?.share(count, f64::INFINITY, || {
             let next = waiting.lock().unwrap_or_else(PoisonError::into_inner).next();
             let Some((number, item)) = next else { return false };
             let (outcome, usage) = bound(&alarm, work_each, || task(item));

@@ -2,11 +2,11 @@
 
 use super::ahead::{Ahead, Job};
 use super::blocks::Block;
-use super::checkpoint::Keeper;
-use super::crew::Crew;
+use super::checkpoint::CheckpointFile;
 use super::failure::{Failure, Fault, Place};
 use super::journal::{Mark, Series};
 use super::settings::{Observer, Peers, Progress};
+use super::threads::Threads;
 use crate::codec::{Reader, Writer};
 use crate::limits::{Alarm, Limit, bound};
 use crate::sampling::tally::Tally;
@@ -30,7 +30,7 @@ pub(super) struct Site<'a> {
     pub(super) seed: u64,
     pub(super) stage: u64,
     pub(super) quasi: Option<Quasi>,
-    pub(super) crew: &'a Crew,
+    pub(super) threads: &'a Threads,
     pub(super) ahead: Option<&'a Ahead>,
     pub(super) peers: Option<&'a dyn Peers>,
     pub(super) alarm: &'a Arc<Alarm>,
@@ -39,24 +39,24 @@ pub(super) struct Site<'a> {
 }
 
 /// What the blocks of a round are merged into.
-pub(super) struct Ledger<'a> {
+pub(super) struct Round<'a> {
     pub(super) tallies: &'a mut [Tally],
     /// With the series of each tally.
-    pub(super) keeper: Option<(&'a mut Keeper, Vec<Series>)>,
+    pub(super) file: Option<(&'a mut CheckpointFile, Vec<Series>)>,
     /// The work of the run before the round, and that of each tally.
     run_work: f64,
     tally_works: Vec<f64>,
     merged_at: Instant,
 }
 
-impl<'a> Ledger<'a> {
+impl<'a> Round<'a> {
     pub(super) fn new(
         tallies: &'a mut [Tally],
-        keeper: Option<(&'a mut Keeper, Vec<Series>)>,
+        file: Option<(&'a mut CheckpointFile, Vec<Series>)>,
         run_work: f64,
     ) -> Self {
         let tally_works = tallies.iter().map(|tally| tally.work).collect();
-        Self { tallies, keeper, run_work, tally_works, merged_at: Instant::now() }
+        Self { tallies, file, run_work, tally_works, merged_at: Instant::now() }
     }
 
     /// The work of the run, with what the round has added to the tallies from `first` on. It does not depend on how
@@ -68,9 +68,9 @@ impl<'a> Ledger<'a> {
 
     /// Enters the tallies from `first` on in the journal.
     pub(super) fn mark_from(&mut self, first: usize, mark: Mark) {
-        let Some((keeper, series)) = &mut self.keeper else { return };
+        let Some((file, series)) = &mut self.file else { return };
         for (&series, tally) in series.iter().zip(&*self.tallies).skip(first) {
-            keeper.journal.mark(series, tally, mark);
+            file.journal.mark(series, tally, mark);
         }
     }
 }
@@ -84,12 +84,10 @@ pub(super) struct Wave<'a> {
 }
 
 impl<'a> Wave<'a> {
-    pub(super) fn new(site: Site<'a>, blocks: Vec<(usize, Block)>, ledger: &Ledger<'_>) -> Self {
+    pub(super) fn new(site: Site<'a>, blocks: Vec<(usize, Block)>, round: &Round<'_>) -> Self {
         let known = |(term, block): &(usize, Block)| {
-            let tally = ledger
-                .keeper
-                .as_ref()
-                .and_then(|(keeper, series)| keeper.journal.loose(series[*term], block));
+            let tally =
+                round.file.as_ref().and_then(|(file, series)| file.journal.loose(series[*term], block));
             tally.map_or_else(OnceLock::new, |tally| Ok(tally.clone()).into())
         };
         Self { site, results: blocks.iter().map(known).collect(), blocks }
@@ -98,18 +96,18 @@ impl<'a> Wave<'a> {
     /// Runs and merges every block, or stops early and says why. Every rank comes to the same end.
     ///
     /// A failure is that of the first block that fails, and every block before it has been merged.
-    pub(super) fn run(mut self, ledger: &mut Ledger<'_>) -> Result<Option<Limit>, Failure> {
+    pub(super) fn run(mut self, round: &mut Round<'_>) -> Result<Option<Limit>, Failure> {
         let (rank, size) = self.site.peers.map_or((0, 1), Peers::place);
         let mut stopped = None;
         let mut missing = self.missing(false);
         loop {
             let own: Vec<_> = missing.iter().copied().skip(rank).step_by(size).collect();
-            self.pass(&own, ledger);
+            self.pass(&own, round);
             let reason = match self.site.peers {
                 Some(peers) => self.share(peers, &own),
                 None => Ok(self.site.alarm.reason()),
             };
-            self.merge(ledger, true);
+            self.merge(round, true);
             // After a stop, the essential blocks get one more pass.
             let was_stopped = stopped.is_some();
             stopped = stopped.or(reason?);
@@ -152,17 +150,17 @@ impl<'a> Wave<'a> {
     }
 
     /// Workers take blocks in order, so every block before a failed one has run, on any number of threads.
-    fn pass(&self, own: &[usize], ledger: &mut Ledger<'_>) {
-        let Site { crew, alarm, hierarchy, peers, .. } = self.site;
+    fn pass(&self, own: &[usize], round: &mut Round<'_>) {
+        let Site { threads, alarm, hierarchy, peers, .. } = self.site;
         let start = Instant::now();
         let next = AtomicUsize::new(0);
-        let interval = ledger.keeper.as_ref().map(|(keeper, _)| keeper.interval());
+        let interval = round.file.as_ref().map(|(file, _)| file.interval());
         // With a checkpoint, ranks meet as often as it is to be written.
         let (least_turns, least_time) = match interval {
-            Some(interval) => (crew.size(), interval.min(PASS_TIME)),
-            None => (PASS_BLOCKS * crew.size(), PASS_TIME),
+            Some(interval) => (threads.size(), interval.min(PASS_TIME)),
+            None => (PASS_BLOCKS * threads.size(), PASS_TIME),
         };
-        let ledger = Mutex::new(ledger);
+        let round = Mutex::new(round);
         let take_turn = || {
             let turn = next.fetch_add(1, Ordering::Relaxed);
             let Some(&index) = own.get(turn) else { return false };
@@ -177,23 +175,23 @@ impl<'a> Wave<'a> {
             if self.results[index].get_or_init(|| result).is_err() {
                 next.store(own.len(), Ordering::Relaxed);
             }
-            let mut ledger = ledger.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut round = round.lock().unwrap_or_else(PoisonError::into_inner);
             // The next write may be as far off as this block was long, so such a block is written at once.
-            if let Some((keeper, _)) = ledger
-                .keeper
+            if let Some((file, _)) = round
+                .file
                 .as_mut()
                 .filter(|_| interval.is_some_and(|interval| begun.elapsed() >= interval / 2))
             {
-                keeper.hasten();
+                file.hasten();
             }
-            let is_due = ledger.keeper.as_ref().is_some_and(|(keeper, _)| keeper.is_due());
-            if peers.is_none() && (is_due || ledger.merged_at.elapsed() > MERGE_PERIOD) {
-                self.merge(&mut ledger, false);
+            let is_due = round.file.as_ref().is_some_and(|(file, _)| file.is_due());
+            if peers.is_none() && (is_due || round.merged_at.elapsed() > MERGE_PERIOD) {
+                self.merge(&mut round, false);
             }
             true
         };
         let work: f64 = own.iter().map(|&index| self.blocks[index].1.stated_work()).sum();
-        crew.share(own.len(), work * hierarchy.work_unit, take_turn);
+        threads.share(own.len(), work * hierarchy.work_unit, take_turn);
     }
 
     /// Sends the results of the blocks that were this rank's `own`, takes in those of the others, and returns any
@@ -243,37 +241,37 @@ impl<'a> Wave<'a> {
 
     /// Merges the finished blocks that are next in their tallies, and tells the observer. The journal is brought up to
     /// date if it `is_pause` or a write is due.
-    fn merge(&self, ledger: &mut Ledger<'_>, is_pause: bool) {
-        let mut keeper = ledger.keeper.as_mut();
-        let is_due = keeper.as_ref().is_some_and(|(keeper, _)| keeper.is_due());
+    fn merge(&self, round: &mut Round<'_>, is_pause: bool) {
+        let mut file = round.file.as_mut();
+        let is_due = file.as_ref().is_some_and(|(file, _)| file.is_due());
         for ((term, block), result) in self.blocks.iter().zip(&self.results) {
-            let (Some(Ok(result)), tally) = (result.get(), &mut ledger.tallies[*term]) else { continue };
+            let (Some(Ok(result)), tally) = (result.get(), &mut round.tallies[*term]) else { continue };
             let is_next = tally.samples() == block.first_sample;
-            match &mut keeper {
-                Some((keeper, series)) if is_next && block.is_cut => {
-                    keeper.journal.mark(series[*term], tally, Mark::Decision);
+            match &mut file {
+                Some((file, series)) if is_next && block.is_cut => {
+                    file.journal.mark(series[*term], tally, Mark::Decision);
                     tally.merge(result);
-                    keeper.journal.mark(series[*term], tally, Mark::Cut);
+                    file.journal.mark(series[*term], tally, Mark::Cut);
                 }
                 _ if is_next => tally.merge(result),
-                Some((keeper, series)) if tally.samples() < block.first_sample && (is_pause || is_due) => {
-                    keeper.journal.keep_loose(series[*term], block, result)
+                Some((file, series)) if tally.samples() < block.first_sample && (is_pause || is_due) => {
+                    file.journal.keep_loose(series[*term], block, result)
                 }
                 _ => {}
             }
         }
         if is_pause || is_due {
-            ledger.mark_from(0, Mark::Passing);
+            round.mark_from(0, Mark::Passing);
         }
-        if let Some((keeper, _)) = ledger.keeper.as_mut().filter(|_| is_due) {
-            keeper.save();
+        if let Some((file, _)) = round.file.as_mut().filter(|_| is_due) {
+            file.save();
         }
-        let work = ledger.work_from(0);
-        let finest_level = ledger.tallies.last().map_or(0, |tally| tally.level.index());
+        let work = round.work_from(0);
+        let finest_level = round.tallies.last().map_or(0, |tally| tally.level.index());
         let progress = Progress { work, projected_work: self.site.projected_work.max(work), finest_level };
         if self.site.observer.is_some_and(|observer| observer(&progress).is_break()) {
             self.site.alarm.cancel();
         }
-        ledger.merged_at = Instant::now();
+        round.merged_at = Instant::now();
     }
 }

@@ -11,14 +11,14 @@ const SOLO_TIME: Duration = Duration::from_micros(500);
 /// If one of its turns takes this long, the stated work is no guide to time.
 const SLOW_TIME: Duration = Duration::from_millis(20);
 
-pub(super) struct Crew {
+pub(super) struct Threads {
     size: usize,
     /// The helpers, unless they are those of rayon's present pool.
     pool: Option<rayon::ThreadPool>,
     is_slow: AtomicBool,
 }
 
-impl Crew {
+impl Threads {
     /// Of `threads`, or else as many as rayon has. If it `is_slow`, all of them take every piece of work.
     pub(super) fn new(threads: Option<usize>, is_slow: bool) -> Result<Self, Error> {
         let pool = (threads.filter(|&threads| threads > 1))
@@ -68,7 +68,7 @@ mod tests {
             let started = AtomicUsize::new(0);
             let met = AtomicUsize::new(0);
             let start = Instant::now();
-            Crew::new(Some(5), is_slow).unwrap().share(5, work, || {
+            Threads::new(Some(5), is_slow).unwrap().share(5, work, || {
                 started.fetch_add(1, Ordering::Relaxed);
                 while started.load(Ordering::Relaxed) < 5 && start.elapsed() < Duration::from_secs(30) {
                     std::thread::yield_now();
