@@ -42,6 +42,7 @@ impl Sampling {
                 self.sum.weighting = Some(weighting);
                 self.targets = counts;
             }
+            Action::Unweigh => self.sum.weighting = None,
             Action::Scout(scouts) => self.scout(run, &scouts),
             Action::Stop(_) => {}
         }

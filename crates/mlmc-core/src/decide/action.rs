@@ -21,6 +21,8 @@ pub(crate) enum Action {
         weighting: Weighting,
         counts: Vec<f64>,
     },
+    /// Go back to plain corrections, with all their samples.
+    Unweigh,
     /// Take these levels beyond the sum to these total counts, in order, until one fails.
     Scout(Vec<(Level, u64)>),
     Stop(Verdict),

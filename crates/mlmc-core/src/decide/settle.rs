@@ -10,6 +10,9 @@ use super::weights::Weighting;
 
 /// The change that the levels of `sum` call for. Nothing once they have settled.
 pub(crate) fn settle(evidence: &Evidence<'_>, sum: &Sum, reading: &Reading) -> Option<Action> {
+    if sum.weighting.as_ref().is_some_and(|weighting| weighting.is_refuted(evidence.policy, &sum.tallies)) {
+        return Some(Action::Unweigh);
+    }
     if evidence.account.stopped.is_some() {
         return None;
     }

@@ -214,6 +214,27 @@ fn scouts_are_sampled_before_a_run_stops_and_can_overturn_it() {
 }
 
 #[test]
+fn weights_are_dropped_when_one_level_shows_a_tail_that_the_next_lacks() {
+    let mut case = Case::new(1000, &[[1.0, 1.0], [0.0, 0.3], [0.0, 0.3]]);
+    case.sum.terms = Terms::levels(0..=2);
+    case.hierarchy.depth = Depth::ExactAt(2);
+    case.sum.may_weigh = true;
+    // Each level is the one below, shrunk.
+    for (tally, [fine, coarse]) in case.sum.tallies[1..].iter_mut().zip([[0.7, 1.0], [0.4, 0.7]]) {
+        tally.outputs[0].fine = moments(1000, 1.0, fine);
+        tally.outputs[0].coarse = moments(1000, 1.0, coarse);
+    }
+    let evidence = case.evidence();
+    let states = Assessment::all(&evidence, &case.sum.tallies);
+    case.sum.weighting =
+        Weighting::consider(&case.sum.tallies, &states, &[1e-3]).map(|(weighting, _)| weighting);
+    assert!(case.sum.weighting.is_some());
+    assert_ne!(case.decide(1e-3), Action::Unweigh);
+    case.sum.tallies[0].outputs[0].fine = moments(1000, 1.0, 20.0);
+    assert_eq!(case.decide(1e-3), Action::Unweigh);
+}
+
+#[test]
 fn a_round_keeps_within_the_work_limit() {
     let mut case = Case::regular(1000, 0.0);
     case.account.max_work = case.account.work + 500.0;

@@ -5,8 +5,9 @@
 //! count in the value. So they cause no bias. The corrections themselves still show the bias of the levels.
 
 use super::assessment::Assessment;
+use super::policy::Policy;
 use super::request::total_work;
-use super::term::Term;
+use super::term::{Term, spread_error};
 use crate::sampling::tally::{OutputMoments, Tally};
 use crate::statistics::allocation::cheapest_counts;
 use crate::{LevelCost, LevelSummary};
@@ -68,7 +69,22 @@ fn best_weights(tallies: &[Tally], output: usize) -> Vec<f64> {
     weights
 }
 
+/// Whether a level's coarse values differ in spread from the level below, by more than the policy allows and so many standard
+/// `errors`. An outlier cancels in a plain correction but not in a weighted one, whose variance would then be far too low.
+fn has_missed_a_tail(policy: &Policy, tallies: &[Tally], errors: f64) -> bool {
+    let differs = |(below, own): (&OutputMoments, &OutputMoments)| {
+        let allowed = policy.weights_mismatch + errors * spread_error(&own.coarse);
+        (own.coarse.std_dev() - below.fine.std_dev()).abs() > allowed * below.fine.std_dev()
+    };
+    tallies.windows(2).any(|pair| pair[0].outputs.iter().zip(&pair[1].outputs).any(differs))
+}
+
 impl Weighting {
+    /// Whether later samples have shown a tail that those of a weighted level lack.
+    pub(super) fn is_refuted(&self, policy: &Policy, tallies: &[Tally]) -> bool {
+        has_missed_a_tail(policy, &tallies[..self.fitted.len().min(tallies.len())], policy.clear_errors)
+    }
+
     /// The weights and the samples that each term should then have, if they pay and it is time for them.
     pub(crate) fn consider(
         tallies: &[Tally],
@@ -82,13 +98,7 @@ impl Weighting {
                 .iter()
                 .all(|own| policy.weights_carrying * own.term.kurtosis() <= tally.samples() as f64)
         };
-        let is_typical = |pair: &[Tally]| {
-            pair[0].outputs.iter().zip(&pair[1].outputs).all(|(below, own)| {
-                (own.coarse.std_dev() - below.fine.std_dev()).abs()
-                    <= policy.weights_mismatch * below.fine.std_dev()
-            })
-        };
-        if tallies.len() < 2 || !tallies.iter().all(is_carried) || !tallies.windows(2).all(is_typical) {
+        if tallies.len() < 2 || !tallies.iter().all(is_carried) || has_missed_a_tail(policy, tallies, 0.0) {
             return None;
         }
         let weights: Vec<_> = (0..states.len()).map(|output| best_weights(tallies, output)).collect();
