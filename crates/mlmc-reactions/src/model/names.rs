@@ -13,7 +13,7 @@ pub(super) const DRAWN_ONCE: &str = "a random number can be drawn only for a sta
 const UNIT_KEY: &str = "molecules_per_unit";
 /// Labels that no name can be.
 const HORIZON: &str = "the horizon";
-const UNIT: &str = "the unit";
+const UNIT: &str = "the molecules_per_unit";
 
 /// A parameter, and the factor that it is moved by.
 pub(crate) type Move<'a> = (&'a str, f64);

@@ -110,7 +110,7 @@ fn a_number_of_molecules_that_is_none_is_refused() {
     let network = in_nanomoles(Document::level_2(1e-15)).network();
     for count in ["0", "-1", "inf", "X", "R1", "uniform(1, 2)"] {
         let message = error(network.clone().molecules_per_unit(formula(count)));
-        assert!(message.contains("`molecules_per_unit`"), "{message}");
+        assert!(message.contains("molecules_per_unit`"), "{message}");
     }
     assert!(error(queue(1.0).molecules_per_unit(2.0)).contains("read from SBML"));
     // The start is rounded, so it is a staircase in the size.
