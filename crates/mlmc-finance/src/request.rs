@@ -84,8 +84,7 @@ pub(crate) fn pricer<M: Model>(
     let outputs = pricer.derivatives.len();
     Ok(pricer.succeeding(move || {
         let request = Request { is_first_revision: true, ..request };
-        // The plan is that of today's sampler. Inside a pilot that has no result, it is neither read nor written.
-        let earlier = plan::try_find("earlier", || Err::<bool, _>(model.assemble(&request))).err()?.ok();
+        let earlier = plan::unrecorded(|| model.assemble(&request)).ok();
         earlier.filter(|earlier| earlier.derivatives.len() == outputs)
     }))
 }

@@ -96,6 +96,19 @@ pub fn try_find<T: Planned, E>(name: &str, pilot: impl FnOnce() -> Result<T, E>)
     recall_or(|results| &mut results.findings, name, |_| true, pilot)
 }
 
+/// Calls `build`, whose pilots neither read the plan nor write to it. That suits a sampler which is not the one being planned.
+pub fn unrecorded<T>(build: impl FnOnce() -> T) -> T {
+    let set = |is_in_pilot: bool| {
+        CONTEXT.with_borrow_mut(|context| {
+            context.as_mut().is_some_and(|context| std::mem::replace(&mut context.is_in_pilot, is_in_pilot))
+        })
+    };
+    let was_in_pilot = set(true);
+    let built = build();
+    set(was_in_pilot);
+    built
+}
+
 fn recall_or<T: Planned, E>(
     kind: Kind,
     name: &str,
