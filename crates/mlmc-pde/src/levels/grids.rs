@@ -24,7 +24,14 @@ pub struct GridLevels {
 impl Elliptic {
     /// The sampler of `output` whose levels are grids.
     pub fn sampler(self, output: Output) -> Result<GridLevels, ParameterError> {
-        self.check(self.region.grid(self.cells)?)?;
+        let coarsest = self.region.grid(self.cells)?;
+        if coarsest.count() > MOST_CELLS {
+            let expected = format!(
+                "so few that level 0 has at most {MOST_CELLS} cells in all; finer levels are added as needed"
+            );
+            return Err(ParameterError::new("cells", self.cells, expected));
+        }
+        self.check(coarsest)?;
         output.check(self.dimension)?;
         let resolved_from = scan::first_resolving_level(&self)?;
         Ok(GridLevels { resolved_from, problem: self, output, fields: Mutex::default() })
