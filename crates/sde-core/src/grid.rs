@@ -20,6 +20,7 @@ pub struct Segment {
 #[derive(Clone, Debug, PartialEq)]
 pub struct TimeGrid {
     segments: Vec<Segment>,
+    steps: u64,
 }
 
 /// How many steps of at most `step` cover `length`. A remainder that is only rounding adds none.
@@ -57,7 +58,7 @@ impl TimeGrid {
         if horizon == 0.0 || dates.last() != Some(&horizon) {
             segments.push(segment(dates.last().copied().unwrap_or(0.0), horizon, false));
         }
-        Ok(Self { segments })
+        Ok(Self { steps: segments.iter().map(|segment| segment.steps).sum(), segments })
     }
 
     /// Checks that `dates`, known to the user as `name`, increase and lie between 0 and `horizon`.
@@ -85,7 +86,7 @@ impl TimeGrid {
 
     /// The number of steps.
     pub fn steps(&self) -> u64 {
-        self.segments.iter().map(|segment| segment.steps).sum()
+        self.steps
     }
 
     /// Every time, from 0 to the horizon.
