@@ -4,6 +4,8 @@ mod brownian;
 mod correlation;
 mod driver;
 mod exactness;
+#[doc(hidden)]
+pub mod explicit;
 mod grid;
 mod levy;
 mod model;
@@ -28,7 +30,7 @@ pub use model::{
 };
 pub use nalgebra;
 pub use path::Path;
-pub use rows::{NoiseShape, RowModel, RowSde, SliceSde, Stratonovich, When};
+pub use rows::{NoiseEntries, NoiseShape, RowModel, RowSde, SliceSde, Stratonovich, When};
 pub use scheme::{Candidate, Driven, Euler, Exact, Milstein, Pointwise, Scheme, Stack, Uneven};
 pub use stepper::Stepper;
 pub use stepping::Stepping;

@@ -51,6 +51,16 @@ pub enum NoiseShape {
     General,
 }
 
+/// The entries of a diffusion b that are not always 0, row by row.
+#[doc(hidden)]
+pub trait NoiseEntries {
+    /// For each component, the columns of its entries. They are the Brownian motions that move it.
+    fn columns(&self) -> &[Vec<usize>];
+
+    /// Writes all the entries at (`t`, `x`), in that order.
+    fn evaluate(&self, t: f64, x: &[Lanes], entries: &mut [Lanes]);
+}
+
 /// dX = a(t, X) dt + b(t, X) dW for 64 paths at once, with one row of lanes for each component.
 ///
 /// A [`Stepper`](crate::Stepper) makes a scheme of it. Every [`Diffusion`] is one, and [`RowSde`] and [`SliceSde`] make
@@ -119,6 +129,12 @@ pub trait RowModel: Sync {
         _coarse: &mut [Lanes],
     ) -> bool {
         false
+    }
+
+    /// The diffusion entry by entry, if that is known. The bridges of many components then take time in proportion to their number.
+    #[doc(hidden)]
+    fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
+        None
     }
 
     /// Whether b is 0 everywhere, so that nothing need be drawn.

@@ -82,6 +82,12 @@ pub trait Scheme: Sync {
         self.loadings_of(weights, t, from, loadings);
     }
 
+    /// The diffusion entry by entry, if that is known. The bridges of many components then take time in proportion to their number.
+    #[doc(hidden)]
+    fn noise_entries(&self) -> Option<&dyn crate::NoiseEntries> {
+        None
+    }
+
     /// Writes the c for which a step adds c·(ΔW² − h) to `weights`·X, if there is one Brownian motion, or else 0.
     fn curvature_of(&self, _weights: &[f64], _t: f64, _x: &[Lanes], curvature: &mut Lanes) {
         *curvature = Lanes::ZERO;

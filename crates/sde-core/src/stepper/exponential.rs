@@ -3,9 +3,9 @@
 //! With λ = ∂aᵢ/∂xᵢ where that is negative, and φ(z) = (eᶻ − 1)/z, the step is Xᵢ + φ(λh) aᵢ h + √φ(2λh) Nᵢ. It has the exact
 //! law of an Ornstein–Uhlenbeck process, however long it is.
 
-use super::noise::{Terms, integrate};
-use super::step::{Step, split};
+use super::step::Step;
 use crate::Lanes;
+use crate::explicit::{Arithmetic, integrate, split};
 use mlmc_math::with_scratch;
 
 /// Below this |z|, three terms of the series give φ to twelve digits, which the quotient would not.
@@ -13,23 +13,23 @@ const SERIES: f64 = 2e-4;
 
 /// Writes λh for each component, given the `drift` at the start.
 fn exponents(step: &Step<'_>, drift: &[Lanes], exponents: &mut [Lanes]) {
-    if !step.at(0.0, |time| step.model.slopes(time, step.from, exponents)) {
-        step.differentiate(0.0, drift, |component, there, inverse| {
+    if !step.model.at(0.0, |time| step.model.coefficients.slopes(time, step.from, exponents)) {
+        step.model.differentiate(0.0, step.from, drift, |component, there, inverse| {
             exponents[component]
                 .set(|lane| (there[component][lane] - drift[component][lane]) * inverse[lane]);
         });
     }
     // A slope that is NaN, as on the edge of a root's domain, counts as 0.
-    exponents
-        .iter_mut()
-        .for_each(|row| row.update(|lane, slope| if slope < 0.0 { slope * step.size[lane] } else { 0.0 }));
+    exponents.iter_mut().for_each(|row| {
+        row.update(|lane, slope| if slope < 0.0 { slope * step.model.size[lane] } else { 0.0 })
+    });
 }
 
-pub(super) fn step(step: &Step<'_>, terms: Terms, to: &mut [Lanes]) {
+pub(super) fn step(step: &Step<'_>, to: &mut [Lanes]) {
     with_scratch(3 * to.len(), |rows| {
         let [drift, noise, exponent] = split(rows);
-        step.drift(0.0, step.from, drift);
-        integrate(step, terms, drift, noise);
+        step.model.drift(0.0, step.from, drift);
+        integrate(step, drift, noise);
         exponents(step, drift, exponent);
         for ((drift, noise), exponent) in drift.iter_mut().zip(&mut *noise).zip(&*exponent) {
             let mut decay = *exponent;
@@ -57,7 +57,7 @@ pub(super) fn step(step: &Step<'_>, terms: Terms, to: &mut [Lanes]) {
 pub(super) fn coarsen(half: &Step<'_>, owners: &[usize], second: &[Lanes], coarse: &mut [Lanes]) {
     with_scratch(2 * half.from.len(), |rows| {
         let [drift, decays] = split(rows);
-        half.drift(0.0, half.from, drift);
+        half.model.drift(0.0, half.from, drift);
         exponents(half, drift, decays);
         decays.iter_mut().for_each(Lanes::exponentiate);
         for (((coarse, first), second), &owner) in coarse.iter_mut().zip(half.dw).zip(second).zip(owners) {

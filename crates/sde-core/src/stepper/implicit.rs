@@ -3,22 +3,22 @@
 //! It is stable for every stable linear system, and keeps its stationary covariance exactly, however long the step
 //! (Schurz, 1999). A fully implicit step would damp that covariance.
 
-use super::noise::{Terms, integrate};
-use super::step::{Step, split};
+use super::step::Step;
 use crate::Lanes;
+use crate::explicit::{Arithmetic, integrate, split};
 use mlmc_math::with_scratch;
 
 /// The work of a step grows as the cube of the dimension.
 pub(super) const MAX_DIMENSION: usize = 32;
 
-pub(super) fn step(step: &Step<'_>, terms: Terms, to: &mut [Lanes]) {
-    let (dimension, size) = (to.len(), step.size);
+pub(super) fn step(step: &Step<'_>, to: &mut [Lanes]) {
+    let (dimension, size) = (to.len(), step.model.size);
     with_scratch(dimension * (dimension + 2), |rows| {
         let (matrix, vectors) = rows.split_at_mut(dimension * dimension);
         let [drift, change] = split(vectors);
-        step.drift(0.5, step.from, drift);
-        integrate(step, terms, drift, change);
-        step.differentiate(0.5, drift, |column, there, inverse| {
+        step.model.drift(0.5, step.from, drift);
+        integrate(step, drift, change);
+        step.model.differentiate(0.5, step.from, drift, |column, there, inverse| {
             for (row, (there, here)) in there.iter().zip(&*drift).enumerate() {
                 let identity = f64::from(row == column);
                 matrix[row * dimension + column]

@@ -1,10 +1,10 @@
 //! All of a stepper but its model.
 
 use super::domain::{Bounds, Truncated};
-use super::noise::Terms;
 use super::shape::Trial;
-use super::step::{Coefficients, Step};
-use super::{explicit, exponential, implicit};
+use super::step::{Coefficients, OnLanes, Step};
+use super::{exponential, implicit};
+use crate::explicit::{self, Terms};
 use crate::{Candidate, Lanes, NoiseShape, ParameterError, Stepping, When};
 use mlmc_math::with_scratch;
 
@@ -41,18 +41,6 @@ impl Method {
         if is_second && self.shape != NoiseShape::General && self.bounds.is_empty() { 2.0 } else { 1.0 }
     }
 
-    /// Milstein's term gains no order on general noise without a twin, so only the steppings that get one take it.
-    fn terms(&self, stepping: Stepping) -> Terms {
-        match stepping {
-            Stepping::Euler => Terms::One,
-            Stepping::Milstein => Terms::Two,
-            Stepping::SecondOrder => Terms::Three,
-            _ if self.shape == NoiseShape::General => Terms::One,
-            Stepping::RungeKutta => Terms::Three,
-            Stepping::Tamed | Stepping::Exponential | Stepping::Implicit => Terms::Two,
-        }
-    }
-
     pub(super) fn study(
         &mut self,
         model: &dyn Coefficients,
@@ -86,9 +74,10 @@ impl Method {
                 Stepping::SecondOrder => 3.0,
                 Stepping::RungeKutta => 7.0,
             };
+            let terms = Terms::of(stepping, self.shape);
             // Each evaluation beyond the first comes with as much work on its weights.
-            let noise_cost = 2.0 * self.terms(stepping).cost(self.shape, model.factors()) as f64 - 1.0;
-            let wants_twin = self.shape == NoiseShape::General && self.terms(stepping) != Terms::One;
+            let noise_cost = 2.0 * terms.cost(self.shape, model.factors()) as f64 - 1.0;
+            let wants_twin = self.shape == NoiseShape::General && terms != Terms::One;
             Candidate { name: stepping.name(), cost: OVERHEAD + drift_cost + noise_cost, wants_twin }
         };
         if !is_auto {
@@ -128,16 +117,14 @@ impl Method {
         to: &mut [Lanes],
     ) {
         let take = |model: &dyn Coefficients, from: &[Lanes], to: &mut [Lanes]| {
-            let step = Step { model, shape: self.shape, start, size, from, dw: &dw[..model.factors()] };
-            let formula = match self.stepping {
-                Stepping::Euler | Stepping::Milstein => explicit::euler,
-                Stepping::Tamed => explicit::tamed,
-                Stepping::Exponential => exponential::step,
-                Stepping::Implicit => implicit::step,
-                Stepping::SecondOrder => explicit::second_order,
-                Stepping::RungeKutta => explicit::runge_kutta,
-            };
-            formula(&step, self.terms(self.stepping), to);
+            let dw = &dw[..model.factors()];
+            let model = &OnLanes { coefficients: model, start, size };
+            let step = Step { model, stepping: self.stepping, shape: self.shape, from, dw };
+            match explicit::formula(self.stepping) {
+                Some(formula) => formula(&step, to),
+                None if self.stepping == Stepping::Implicit => implicit::step(&step, to),
+                None => exponential::step(&step, to),
+            }
         };
         if self.bounds.is_empty() {
             return take(model, from, to);
@@ -167,14 +154,8 @@ impl Method {
 
             let (truncated, size) = (Truncated { model, bounds: &self.bounds }, Lanes::splat(h));
             let from = &coarse[..model.dimension()];
-            let half = Step {
-                model: &truncated,
-                shape: self.shape,
-                start: When::Same(t),
-                size: &size,
-                from,
-                dw: first,
-            };
+            let on_lanes = OnLanes { coefficients: &truncated, start: When::Same(t), size: &size };
+            let half = Step { model: &on_lanes, stepping: self.stepping, shape: self.shape, from, dw: first };
             exponential::coarsen(&half, &self.owners, second, combined);
             between.copy_from_slice(coarse);
             self.step_evenly(model, t, 2.0 * h, between, combined, coarse);

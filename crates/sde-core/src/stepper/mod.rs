@@ -1,17 +1,16 @@
 //! The schemes for a model on rows. They are compiled once, here, whatever the model.
 
 mod domain;
-mod explicit;
 mod exponential;
 mod implicit;
 mod method;
-mod noise;
 mod shape;
 mod step;
 
 use crate::scheme::check_start;
 use crate::{
-    Brownian, Candidate, Lanes, NoiseShape, ParameterError, RowModel, Scheme, Stepping, Uneven, When,
+    Brownian, Candidate, Lanes, NoiseEntries, NoiseShape, ParameterError, RowModel, Scheme, Stepping, Uneven,
+    When,
 };
 use domain::Bounds;
 use method::Method;
@@ -119,6 +118,10 @@ impl<M: RowModel> Scheme for Stepper<M> {
 
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]) {
         method::loadings_of(&self.model, weights, t, x, loadings);
+    }
+
+    fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
+        self.model.noise_entries()
     }
 
     fn is_noiseless(&self) -> bool {

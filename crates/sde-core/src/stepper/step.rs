@@ -1,6 +1,7 @@
 //! One step under way, and the model as a step sees it.
 
-use crate::{Lanes, NoiseShape, RowModel, Stepping, When};
+use crate::explicit::{self, Arithmetic};
+use crate::{Lanes, RowModel, Stepping, When};
 
 /// The step of a one-sided difference, as a fraction of a component's size.
 const DIFFERENCE_STEP: f64 = 1.0 / 16_777_216.0;
@@ -34,18 +35,55 @@ impl<M: RowModel> Coefficients for M {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Step<'a> {
-    pub(super) model: &'a dyn Coefficients,
-    pub(super) shape: NoiseShape,
+pub(super) type Step<'a> = explicit::Step<'a, OnLanes<'a>>;
+
+/// A model over the time of one step, for a set of lanes.
+pub(super) struct OnLanes<'a> {
+    pub(super) coefficients: &'a dyn Coefficients,
     pub(super) start: When<'a>,
     /// It may be 0, with or without an increment.
     pub(super) size: &'a Lanes,
-    pub(super) from: &'a [Lanes],
-    pub(super) dw: &'a [Lanes],
 }
 
-impl Step<'_> {
+impl Arithmetic for OnLanes<'_> {
+    type Row = Lanes;
+
+    fn zero(&self) -> &Lanes {
+        &Lanes::ZERO
+    }
+
+    #[inline]
+    fn with_scratch(&self, rows: usize, task: impl FnOnce(&mut [Lanes])) {
+        mlmc_math::with_scratch(rows, task);
+    }
+
+    fn size(&self) -> &Lanes {
+        self.size
+    }
+
+    #[inline]
+    fn roots(&self) -> [Lanes; 2] {
+        let inverse = |root: f64| if root > 0.0 { 1.0 / root } else { 0.0 };
+        if let When::Same(_) = self.start {
+            let root = self.size[0].sqrt();
+            return [Lanes::splat(root), Lanes::splat(inverse(root))];
+        }
+        let [mut root, mut inverse_root] = [Lanes::ZERO; 2];
+        root.set(|lane| self.size[lane].sqrt());
+        inverse_root.set(|lane| inverse(root[lane]));
+        [root, inverse_root]
+    }
+
+    fn drift(&self, share: f64, x: &[Lanes], drift: &mut [Lanes]) {
+        self.at(share, |time| self.coefficients.drift(time, x, drift));
+    }
+
+    fn diffusion(&self, share: f64, x: &[Lanes], dw: &[Lanes], product: &mut [Lanes]) {
+        self.at(share, |time| self.coefficients.diffusion(time, x, dw, product));
+    }
+}
+
+impl OnLanes<'_> {
     /// Runs `task` with the time a `share` of the way through the step.
     #[inline]
     pub(super) fn at<T>(&self, share: f64, task: impl FnOnce(When<'_>) -> T) -> T {
@@ -60,38 +98,20 @@ impl Step<'_> {
         }
     }
 
-    pub(super) fn drift(&self, share: f64, x: &[Lanes], drift: &mut [Lanes]) {
-        self.at(share, |time| self.model.drift(time, x, drift));
-    }
-
-    pub(super) fn diffusion(&self, share: f64, x: &[Lanes], dw: &[Lanes], product: &mut [Lanes]) {
-        self.at(share, |time| self.model.diffusion(time, x, dw, product));
-    }
-
-    /// Writes `from` + `share`·h·`drift`, plus `noise` if it has any rows.
-    pub(super) fn advance(&self, share: f64, drift: &[Lanes], noise: &[Lanes], to: &mut [Lanes]) {
-        let size = self.size;
-        for (index, ((to, from), drift)) in to.iter_mut().zip(self.from).zip(drift).enumerate() {
-            let noise = noise.get(index).unwrap_or(&Lanes::ZERO);
-            to.set(
-                #[inline(always)]
-                move |lane| from[lane] + share * size[lane] * drift[lane] + noise[lane],
-            );
-        }
-    }
-
-    /// Hands `take` each component's number, the change of the `drift` as that component moves, and the inverse of the move.
+    /// Hands `take` each component's number, the change of the `drift` as that component moves from `state`, and the inverse of
+    /// the move.
     pub(super) fn differentiate(
         &self,
         share: f64,
+        state: &[Lanes],
         drift: &[Lanes],
         mut take: impl FnMut(usize, &[Lanes], &Lanes),
     ) {
         mlmc_math::with_scratch(2 * drift.len(), |rows| {
             let (moved, there) = rows.split_at_mut(drift.len());
-            moved.copy_from_slice(self.from);
+            moved.copy_from_slice(state);
             let mut inverse = Lanes::ZERO;
-            for (component, (from, drift)) in self.from.iter().zip(drift).enumerate() {
+            for (component, (from, drift)) in state.iter().zip(drift).enumerate() {
                 let size = self.size;
                 moved[component].set(
                     #[inline(always)]
@@ -112,11 +132,4 @@ impl Step<'_> {
             }
         });
     }
-}
-
-/// `rows` in `N` equal parts.
-#[inline]
-pub(super) fn split<const N: usize>(mut rows: &mut [Lanes]) -> [&mut [Lanes]; N] {
-    let length = rows.len() / N;
-    std::array::from_fn(|_| rows.split_off_mut(..length).unwrap_or_default())
 }

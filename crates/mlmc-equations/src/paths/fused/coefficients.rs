@@ -24,16 +24,6 @@ impl Coefficients {
         (0..count).map(|row| self.graph.input(Slot::new(bank, row))).collect()
     }
 
-    /// `left` + `factor`·`right`.
-    pub(super) fn plus(&mut self, left: &[Id], factor: Id, right: &[Id]) -> Vec<Id> {
-        let mut sums = Vec::new();
-        for (&left, &right) in left.iter().zip(right) {
-            let term = self.graph.mul(factor, right);
-            sums.push(self.graph.add(left, term));
-        }
-        sums
-    }
-
     /// The state with its overshoots added.
     pub(super) fn joined(&mut self, rows: &[Id]) -> Vec<Id> {
         let (state, overshoots) = rows.split_at(self.drift.len());

@@ -105,7 +105,8 @@ fn pair_kernel(mut model: Coefficients, rule: Rule) -> Kernel {
     let fine = Step { rule, start: middle, size, from: &fine, dw: second }.end(&mut model);
 
     let coarse = free_state(&mut model, COARSE);
-    let summed = model.plus(first, Id::ONE, second);
+    let summed: Vec<_> =
+        first.iter().zip(second).map(|(&first, &second)| model.graph.add(first, second)).collect();
     let double = model.graph.scale(2.0, size);
     let coarse = Step { rule, start, size: double, from: &coarse, dw: &summed }.end(&mut model);
 

@@ -1,23 +1,12 @@
-//! The explicit steps of `sde_core::Stepper` as formulas. That derives them, and a test holds the two equal but for rounding,
-//! because a path with jumps takes some of each.
+//! Runs the explicit schemes of `sde_core` on symbols, which gives the formula of a whole step.
 
 use super::Rule;
 use super::coefficients::Coefficients;
-use mlmc_couplings::sde_core::{NoiseShape, Stepping};
-use mlmc_formula::{Id, Unary};
-
-/// A point where the diffusion is evaluated, at X + `side`·√h·bᵣ. It takes these shares of ΔW and of the iterated integrals.
-struct Support {
-    side: f64,
-    of_increment: f64,
-    of_iterated: f64,
-}
-
-const STRONG_ORDER_ONE: &[Support] = &[Support { side: 1.0, of_increment: 0.0, of_iterated: 0.5 }];
-const WEAK_ORDER_TWO: &[Support] = &[
-    Support { side: 1.0, of_increment: 0.25, of_iterated: 0.25 },
-    Support { side: -1.0, of_increment: 0.25, of_iterated: -0.25 },
-];
+use mlmc_couplings::sde_core::Stepping;
+use mlmc_couplings::sde_core::explicit::{self, Arithmetic, Number, Row};
+use mlmc_formula::{Graph, Id, Unary};
+use std::cell::RefCell;
+use std::ops::{Add, Div, Mul, Sub};
 
 #[derive(Clone, Copy)]
 pub(super) struct Step<'a> {
@@ -29,128 +18,126 @@ pub(super) struct Step<'a> {
 }
 
 impl Step<'_> {
+    /// The state at its end. A scheme that is not explicit leaves it where it is.
     pub(super) fn end(self, model: &mut Coefficients) -> Vec<Id> {
-        let drift = self.drift(model, 0.0, self.from);
-        let noise = self.noise(model, &drift);
-        let shaken = model.plus(self.from, Id::ONE, &noise);
-        match self.rule.0 {
-            Stepping::Tamed => {
-                let tamed_size = self.tamed_size(model, &drift);
-                model.plus(&shaken, tamed_size, &drift)
-            }
-            Stepping::SecondOrder => {
-                let predicted = self.advance(model, &shaken, 1.0, &drift);
-                let later = self.drift(model, 1.0, &predicted);
-                let both = model.plus(&drift, Id::ONE, &later);
-                self.advance(model, &shaken, 0.5, &both)
-            }
-            Stepping::RungeKutta => {
-                let mut slope = drift.clone();
-                let mut sum = drift;
-                for (base, share, weight) in [(self.from, 0.5, 2.0), (&shaken, 0.5, 2.0), (&shaken, 1.0, 1.0)]
-                {
-                    let stage = self.advance(model, base, share, &slope);
-                    slope = self.drift(model, share, &stage);
-                    let weight = model.graph.constant(weight);
-                    sum = model.plus(&sum, weight, &slope);
-                }
-                self.advance(model, &shaken, 1.0 / 6.0, &sum)
-            }
-            _ => self.advance(model, &shaken, 1.0, &drift),
+        let model = &RefCell::new(model);
+        let symbol = |&id: &Id| Symbol { model, id };
+        let [start, size, zero] = [&self.start, &self.size, &Id::ZERO].map(symbol);
+        let [from, dw] = [self.from, self.dw].map(|ids| ids.iter().map(symbol).collect::<Vec<_>>());
+        let (stepping, shape) = self.rule;
+        let mut to = from.clone();
+        if let Some(formula) = explicit::formula(stepping) {
+            let model = &OnSymbols { start, size, zero };
+            formula(&explicit::Step { model, stepping, shape, from: &from, dw: &dw }, &mut to);
         }
+        ids(&to)
     }
+}
 
-    /// The time a `share` of the way through the step.
-    fn time(self, model: &mut Coefficients, share: f64) -> Id {
-        let elapsed = model.graph.scale(share.clamp(Stepping::INSET, 1.0 - Stepping::INSET), self.size);
-        model.graph.add(self.start, elapsed)
+/// A node of the model's graph. It stands for every lane at once, so it is both a row and a number.
+#[derive(Clone, Copy)]
+struct Symbol<'a, 'm> {
+    model: &'a RefCell<&'m mut Coefficients>,
+    id: Id,
+}
+
+impl Symbol<'_, '_> {
+    fn derived(self, build: impl FnOnce(&mut Graph) -> Id) -> Self {
+        Self { id: build(&mut self.model.borrow_mut().graph), ..self }
     }
+}
 
-    fn drift(self, model: &mut Coefficients, share: f64, state: &[Id]) -> Vec<Id> {
-        let time = self.time(model, share);
-        model.drift_at(time, state)
-    }
+fn ids(symbols: &[Symbol<'_, '_>]) -> Vec<Id> {
+    symbols.iter().map(|symbol| symbol.id).collect()
+}
 
-    fn diffusion(self, model: &mut Coefficients, share: f64, state: &[Id], dw: &[Id]) -> Vec<Id> {
-        let time = self.time(model, share);
-        model.diffusion_at(time, state, dw)
-    }
+fn assign(symbols: &mut [Symbol<'_, '_>], ids: Vec<Id>) {
+    symbols.iter_mut().zip(ids).for_each(|(symbol, id)| symbol.id = id);
+}
 
-    /// `base` + `share`·h·`drift`.
-    fn advance(self, model: &mut Coefficients, base: &[Id], share: f64, drift: &[Id]) -> Vec<Id> {
-        let span = model.graph.scale(share, self.size);
-        model.plus(base, span, drift)
-    }
-
-    /// h/√(1 + |a h|²/(1 + |X|²)).
-    fn tamed_size(self, model: &mut Coefficients, drift: &[Id]) -> Id {
-        let graph = &mut model.graph;
-        let [extent, speed] = [self.from, drift].map(|vector| {
-            let squares: Vec<_> = vector.iter().map(|&part| graph.mul(part, part)).collect();
-            graph.sum(&squares)
-        });
-        let extent = graph.add(Id::ONE, extent);
-        let square = graph.mul(self.size, self.size);
-        let moved = graph.mul(square, speed);
-        let both = graph.add(extent, moved);
-        let share = graph.div(extent, both);
-        let factor = graph.unary(Unary::Sqrt, share);
-        graph.mul(self.size, factor)
-    }
-
-    /// ∫ b dW, to the order of the stepping.
-    fn noise(self, model: &mut Coefficients, drift: &[Id]) -> Vec<Id> {
-        match self.rule {
-            (Stepping::SecondOrder | Stepping::RungeKutta, NoiseShape::Additive) => {
-                self.diffusion(model, 0.5, self.from, self.dw)
-            }
-            (Stepping::Euler, _)
-            | (_, NoiseShape::Additive)
-            | (Stepping::Tamed | Stepping::RungeKutta, NoiseShape::General) => {
-                self.diffusion(model, 0.0, self.from, self.dw)
-            }
-            (Stepping::SecondOrder | Stepping::RungeKutta, _) => {
-                self.expand(model, WEAK_ORDER_TWO, 1.0, drift)
-            }
-            _ => self.expand(model, STRONG_ORDER_ONE, 0.0, drift),
-        }
-    }
-
-    /// The `supports` of all directions together are moved on by this `share` of the step.
-    fn expand(self, model: &mut Coefficients, supports: &[Support], share: f64, drift: &[Id]) -> Vec<Id> {
-        let is_diagonal = self.rule.1 == NoiseShape::Diagonal;
-        let directions = if is_diagonal { 1 } else { self.dw.len() };
-        let share = share / directions as f64;
-        let root = model.graph.unary(Unary::Sqrt, self.size);
-        let centre = self.advance(model, self.from, share, drift);
-        let minus_one = model.graph.constant(-1.0);
-        let mut integral = vec![Id::ZERO; self.from.len()];
-        let mut at_start = self.dw.to_vec();
-        for direction in 0..directions {
-            let mut unit = Vec::new();
-            let mut iterated = Vec::new();
-            for (factor, &dw) in self.dw.iter().enumerate() {
-                let is_own = is_diagonal || factor == direction;
-                let product = model.graph.mul(dw, if is_own { dw } else { self.dw[direction] });
-                let centred = model.graph.sub(product, if is_own { self.size } else { Id::ZERO });
-                iterated.push(model.graph.div(centred, root));
-                unit.push(if is_own { root } else { Id::ZERO });
-            }
-            let column = self.diffusion(model, 0.0, self.from, &unit);
-            for support in supports {
-                let [side, of_iterated] =
-                    [support.side, support.of_iterated].map(|own| model.graph.constant(own));
-                let point = model.plus(&centre, side, &column);
-                let shares: Vec<_> =
-                    self.dw.iter().map(|&dw| model.graph.scale(support.of_increment, dw)).collect();
-                let weights = model.plus(&shares, of_iterated, &iterated);
-                let product = self.diffusion(model, share, &point, &weights);
-                integral = model.plus(&integral, Id::ONE, &product);
-                at_start = model.plus(&at_start, minus_one, &weights);
+/// Each operator adds the node of the same name to the graph.
+macro_rules! operators {
+    ($($operator:ident $method:ident),+) => {$(
+        impl $operator for Symbol<'_, '_> {
+            type Output = Self;
+            fn $method(self, other: Self) -> Self {
+                self.derived(|graph| graph.$method(self.id, other.id))
             }
         }
-        let rest = self.diffusion(model, 0.0, self.from, &at_start);
-        model.plus(&integral, Id::ONE, &rest)
+
+        impl $operator<f64> for Symbol<'_, '_> {
+            type Output = Self;
+            fn $method(self, other: f64) -> Self {
+                self.$method(self.derived(|graph| graph.constant(other)))
+            }
+        }
+    )+};
+}
+operators!(Add add, Sub sub, Mul mul, Div div);
+
+impl Number for Symbol<'_, '_> {
+    fn sqrt(self) -> Self {
+        self.derived(|graph| graph.unary(Unary::Sqrt, self.id))
+    }
+}
+
+impl Row for Symbol<'_, '_> {
+    type Number = Self;
+
+    fn at(&self, _lane: usize) -> Self {
+        *self
+    }
+
+    fn set(&mut self, value: impl Fn(usize) -> Self) {
+        *self = value(0);
+    }
+
+    fn update(&mut self, value: impl Fn(usize, Self) -> Self) {
+        *self = value(0, *self);
+    }
+}
+
+struct OnSymbols<'a, 'm> {
+    start: Symbol<'a, 'm>,
+    size: Symbol<'a, 'm>,
+    zero: Symbol<'a, 'm>,
+}
+
+impl OnSymbols<'_, '_> {
+    fn time(&self, share: f64) -> Id {
+        (self.start + self.size * share.clamp(Stepping::INSET, 1.0 - Stepping::INSET)).id
+    }
+}
+
+impl<'a, 'm> Arithmetic for OnSymbols<'a, 'm> {
+    type Row = Symbol<'a, 'm>;
+
+    fn zero(&self) -> &Self::Row {
+        &self.zero
+    }
+
+    fn with_scratch(&self, rows: usize, task: impl FnOnce(&mut [Self::Row])) {
+        task(&mut vec![self.zero; rows]);
+    }
+
+    fn size(&self) -> &Self::Row {
+        &self.size
+    }
+
+    /// A kernel takes no step of length 0.
+    fn roots(&self) -> [Self::Row; 2] {
+        let root = self.size.sqrt();
+        [root, (self.zero + 1.0) / root]
+    }
+
+    fn drift(&self, share: f64, x: &[Self::Row], drift: &mut [Self::Row]) {
+        let time = self.time(share);
+        assign(drift, self.zero.model.borrow_mut().drift_at(time, &ids(x)));
+    }
+
+    fn diffusion(&self, share: f64, x: &[Self::Row], dw: &[Self::Row], product: &mut [Self::Row]) {
+        let time = self.time(share);
+        assign(product, self.zero.model.borrow_mut().diffusion_at(time, &ids(x), &ids(dw)));
     }
 }
 
