@@ -3,7 +3,7 @@
 use super::combinations;
 use super::options::{Options, Request};
 use crate::Functional;
-use crate::engine::{Facts, Monitoring, Setup, StepEach, Variant};
+use crate::engine::{Facts, Monitoring, Setup, Sharing, StepEach, Variant};
 use mlmc_core::Hierarchy;
 use sde_core::{Driver, ParameterError, Scheme, TimeGrid};
 
@@ -23,6 +23,7 @@ pub(super) fn variant<S: Scheme, F: Functional>(
     facts.hidden_rows = scheme.hidden_rows();
     facts.factors = driver.factors();
     facts.is_noiseless = scheme.is_noiseless();
+    facts.sharing = Sharing::new(&facts.monitoring.bridges, facts.brownian_factors, scheme.noise_entries())?;
     Ok(Variant { scheme, driver, functional, step_each, facts })
 }
 
@@ -47,6 +48,7 @@ fn facts(
         brownian_factors,
         is_noiseless: false,
         monitoring,
+        sharing: Sharing::default(),
         jumps: options.jumps.clone().filter(|law| law.is_thinned() || law.rate * options.horizon > 0.0),
         walls: options.walls.clone(),
     })

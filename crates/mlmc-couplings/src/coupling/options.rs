@@ -5,6 +5,7 @@ use crate::engine::{Boundary, RandomStart, StepRule, Stiffness, Wall};
 use crate::jumps::JumpLaw;
 use mlmc_math::Domain;
 use sde_core::ParameterError;
+use std::collections::BTreeMap;
 
 /// An option that is off, given, or left to a pilot.
 #[derive(Clone, Debug, Default)]
@@ -37,6 +38,8 @@ pub(super) struct Options {
     pub(super) step_rule: Option<StepRule>,
     pub(super) jumps: Option<JumpLaw>,
     pub(super) walls: Vec<Wall>,
+    /// Where the wall of each component is among those.
+    pub(super) wall_places: BTreeMap<usize, usize>,
     pub(super) bound: Option<f64>,
     pub(super) is_autonomous: bool,
     pub(super) forbids_twin: bool,
@@ -47,7 +50,8 @@ impl Options {
     /// Gives `component` those of the boundaries `low` and `high` that are not infinite.
     pub(super) fn add_wall(&mut self, component: usize, [low, high]: [f64; 2], absorbs: bool) {
         let [low, high] = [low, high].map(|level| Boundary { level, absorbs });
-        let Some(wall) = self.walls.iter_mut().find(|wall| wall.component == component) else {
+        let place = *self.wall_places.entry(component).or_insert(self.walls.len());
+        let Some(wall) = self.walls.get_mut(place) else {
             return self.walls.push(Wall { component, low, high });
         };
         for (own, new) in [(&mut wall.low, low), (&mut wall.high, high)] {

@@ -6,11 +6,12 @@
 //! Bridges that share noise would then depend on each other through those cuts, as they do not on a fine path. So each
 //! is cut only by the noise that no earlier one has used, found by Gram–Schmidt, and by a private normal for the rest.
 
-use super::monitoring::{Monitoring, Observer};
+use super::monitoring::Observer;
 use super::point::{Point, volatility};
 use super::stride::{Stride, Timing};
-use super::variant::Dynamics;
+use super::variant::{Dynamics, Facts};
 use crate::functional::Times;
+use mlmc_core::check_limits;
 use sde_core::{Lanes, When};
 use std::mem::swap;
 
@@ -33,18 +34,19 @@ impl<'a> Piece<'a> {
 
 /// The buffers of one track's bridges.
 pub(super) struct Bridges {
-    factors: usize,
-    /// For each bridge, its response to each Brownian motion, and then the part of that which cuts it.
+    /// Those of the diffusion, at the start of the step.
+    entries: Vec<Lanes>,
+    /// For each bridge, its response to each Brownian motion of its group, and then the part of that which cuts it.
     loadings: Vec<Lanes>,
     /// A volatility, and the two latest cuts.
     rows: Box<[Lanes; 3]>,
 }
 
 impl Bridges {
-    pub(super) fn new(monitoring: &Monitoring, factors: usize) -> Self {
+    pub(super) fn new(facts: &Facts) -> Self {
         Self {
-            factors,
-            loadings: vec![Lanes::ZERO; monitoring.bridges.len() * factors],
+            entries: vec![Lanes::ZERO; facts.sharing.entry_rows],
+            loadings: vec![Lanes::ZERO; facts.sharing.rows],
             rows: Box::new([Lanes::ZERO; 3]),
         }
     }
@@ -53,7 +55,7 @@ impl Bridges {
     #[inline]
     pub(super) fn show(
         &mut self,
-        (dynamics, monitoring): (&dyn Dynamics, &Monitoring),
+        (dynamics, facts): (&dyn Dynamics, &Facts),
         [from, to]: [&Point; 2],
         stride: &Stride<'_>,
         mut show: impl FnMut(Piece<'_>),
@@ -61,14 +63,30 @@ impl Bridges {
         let Stride { timing, bridge_noise, .. } = *stride;
         let [total, earlier, later] = &mut *self.rows;
         let (mut earlier, mut later) = (earlier, later);
-        for (index, bridge) in monitoring.bridges.iter().enumerate() {
-            let (used, loadings) = self.loadings.split_at_mut(index * self.factors);
-            let loadings = &mut loadings[..self.factors];
-            match &bridge.observed.weights {
-                Some(weights) => {
-                    dynamics.bridge_loadings(weights, timing.span.start, &from.state, &to.state, loadings)
+        let start = timing.span.start;
+        if !self.entries.is_empty()
+            && let Some(entries) = dynamics.noise_entries()
+        {
+            entries.evaluate(start, &from.state, &mut self.entries);
+        }
+        for (index, (bridge, member)) in
+            facts.monitoring.bridges.iter().zip(&facts.sharing.members).enumerate()
+        {
+            let of_group = &mut self.loadings[member.first_of_group..member.rows.end];
+            let (used, loadings) = of_group.split_at_mut(member.rows.start - member.first_of_group);
+            // One step of many bridges that share their noise can take long. The walk notices the limit at its next step.
+            if !used.is_empty() && check_limits(1.0).is_err() {
+                return;
+            }
+            match (&member.entries, bridge.observed.weights()) {
+                (Some(entries), _) => {
+                    loadings.fill(Lanes::ZERO);
+                    entries.iter().for_each(|&(entry, place)| loadings[place] = self.entries[entry]);
                 }
-                None => from.loadings(dynamics, &bridge.observed, When::Same(timing.span.start), loadings),
+                (None, Some(weights)) => {
+                    dynamics.bridge_loadings(weights, start, &from.state, &to.state, loadings)
+                }
+                (None, None) => from.loadings(dynamics, &bridge.observed, When::Same(start), loadings),
             }
             let first = from.read(&bridge.observed);
             let last = to.read(&bridge.observed);
@@ -81,7 +99,7 @@ impl Bridges {
 
             let normals = bridge_noise.private(index);
             let mut private = None;
-            let volatility = if normals.is_empty() {
+            let volatility = if normals.is_empty() || used.is_empty() {
                 volatility(loadings, total)
             } else {
                 *total = *volatility(loadings, &mut Lanes::splat(0.0));
@@ -92,7 +110,13 @@ impl Bridges {
                 let is_last = part + 1 == timing.parts;
                 let from = if part == 0 { first } else { &*earlier };
                 if !is_last {
-                    cut(stride, part, [first, last, from], loadings, later);
+                    cut(
+                        stride,
+                        part,
+                        [first, last, from],
+                        (&facts.sharing.groups[member.group], loadings),
+                        later,
+                    );
                     private.iter().for_each(|private| private.add(timing, part, later));
                 }
                 let (times, to) = (timing.part(part).times(), if is_last { last } else { &*later });
@@ -159,9 +183,16 @@ impl<'a> Private<'a> {
     }
 }
 
-/// Writes the end of one `part` of a step from `first` to `last`, given its start `from`.
+/// Writes the end of one `part` of a step from `first` to `last`, given its start `from`. Each of the `loadings` is on
+/// the Brownian motion with the number beside it.
 #[inline]
-fn cut(stride: &Stride<'_>, part: usize, points: [&Lanes; 3], loadings: &[Lanes], to: &mut Lanes) {
+fn cut(
+    stride: &Stride<'_>,
+    part: usize,
+    points: [&Lanes; 3],
+    loadings: (&[usize], &[Lanes]),
+    to: &mut Lanes,
+) {
     let increments = [&stride.parts[part * stride.whole.len()..], stride.whole];
     let parts = stride.timing.parts;
     match stride.timing.bounds {
@@ -187,11 +218,12 @@ fn cut(stride: &Stride<'_>, part: usize, points: [&Lanes; 3], loadings: &[Lanes]
 fn cut_by(
     share: impl Fn(usize) -> f64 + Copy,
     [first, last, from]: [&Lanes; 3],
-    loadings: &[Lanes],
+    (factors, loadings): (&[usize], &[Lanes]),
     [part, whole]: [&[Lanes]; 2],
     to: &mut Lanes,
 ) {
-    let mut terms = loadings.iter().zip(part).zip(whole).map(|((loading, part), whole)| {
+    let mut terms = loadings.iter().zip(factors).map(|(loading, &factor)| {
+        let (part, whole) = (&part[factor], &whole[factor]);
         move |lane: usize| loading[lane] * (part[lane] - share(lane) * whole[lane])
     });
     match terms.next() {

@@ -30,7 +30,7 @@ impl LastStep<'_> {
     ) {
         let Self { time, size, known, spread } = *self;
         let [centre, slope, bend] = law;
-        let (weights, value) = (observed.weights.as_deref().unwrap_or_default(), start.read(observed));
+        let (weights, value) = (observed.weights().unwrap_or_default(), start.read(observed));
         dynamics.drift_of(weights, time, &start.state, centre);
         match kind {
             LastLaw::Quadratic => dynamics.curvature_of(weights, time, &start.state, bend),

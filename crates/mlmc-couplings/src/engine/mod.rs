@@ -6,6 +6,7 @@
 //! | `monitoring` | what is watched along a path |
 //! | `track`, `set` | one path, and the fine, twin and coarse paths of a variant |
 //! | `bridges`, `last_step` | what a track shows between its points, and of its end |
+//! | `sharing` | which bridges have noise in common |
 //! | `walls`, `halt` | the boundaries of one track, and its stop |
 //! | `step_rule` | how a lane chooses its own steps |
 //! | `clock` | how a step of level 0 is crossed: on the grid, or in each lane's own time |
@@ -26,6 +27,7 @@ mod point;
 mod sampler;
 mod set;
 mod setup;
+mod sharing;
 mod singles;
 mod step_rule;
 mod stride;
@@ -38,6 +40,7 @@ pub(crate) use features::{Spring, Stiffness};
 pub(crate) use monitoring::Monitoring;
 pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};
+pub(crate) use sharing::Sharing;
 pub(crate) use singles::fits_singles;
 pub(crate) use step_rule::StepRule;
 pub(crate) use variant::{Dynamics, Facts, RandomStart, StepEach, Tunable, Variant};

@@ -5,6 +5,8 @@ use crate::functional::Quantity;
 use crate::{BridgeDraw, Functional, LastLaw, Watch, Watchlist};
 use mlmc_math::Domain;
 use sde_core::ParameterError;
+use std::ops::Range;
+use std::sync::Arc;
 
 /// Where a point keeps a number.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,8 +26,14 @@ pub(crate) enum Derived {
 #[derive(Clone, Debug)]
 pub(crate) struct Observed {
     pub(crate) reading: Reading,
-    /// Of each component, if it is linear.
-    pub(crate) weights: Option<Vec<f64>>,
+    /// If it is linear: numbers, and the range of them that has the weight of each component.
+    weights: Option<(Arc<[f64]>, Range<usize>)>,
+}
+
+impl Observed {
+    pub(crate) fn weights(&self) -> Option<&[f64]> {
+        self.weights.as_ref().map(|(numbers, range)| &numbers[range.clone()])
+    }
 }
 
 /// Who is shown a bridge, and by which number they know it.
@@ -45,6 +53,8 @@ pub(crate) struct Bridge {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Monitoring {
     pub(crate) dimension: usize,
+    /// A 1 between two runs of zeros. The weights of every single component are a stretch of it.
+    units: Arc<[f64]>,
     pub(crate) derived: Vec<Derived>,
     /// Whether the functional is shown the first derived number, and not the state.
     pub(crate) shows_derived: bool,
@@ -75,6 +85,7 @@ impl Monitoring {
         let list = Watchlist::from(watch);
         let mut monitoring = Self {
             dimension,
+            units: (0..2 * dimension).map(|place| f64::from(place == dimension)).collect(),
             shows_derived: weights.is_some(),
             has_start: watch != Watch::End,
             may_intervene: matches!(watch, Watch::All(_)),
@@ -140,14 +151,14 @@ impl Monitoring {
             Quantity::Shown => return self.resolve(&Quantity::Component(0)),
             &Quantity::Component(index) => {
                 ParameterError::check_count("component", index, 0..=self.dimension - 1)?;
-                let weights = (0..self.dimension).map(|other| f64::from(other == index)).collect();
+                let weights = (self.units.clone(), self.dimension - index..2 * self.dimension - index);
                 Observed { reading: Reading::Component(index), weights: Some(weights) }
             }
             Quantity::Linear(weights) => {
                 ParameterError::check_length("weights", weights.len(), self.dimension)?;
                 weights.iter().try_for_each(|&weight| Domain::Finite.check("weights", weight).map(drop))?;
                 self.derived.push(Derived::Linear(weights.clone()));
-                Observed { reading: next, weights: Some(weights.clone()) }
+                Observed { reading: next, weights: Some((weights[..].into(), 0..weights.len())) }
             }
             Quantity::Function(function) => {
                 self.derived.push(Derived::Function(function.clone()));

@@ -66,7 +66,7 @@ impl Point {
         time: When<'_>,
         loadings: &mut [Lanes],
     ) {
-        match (&observed.weights, time) {
+        match (observed.weights(), time) {
             (Some(weights), When::Same(time)) => dynamics.loadings_of(weights, time, &self.state, loadings),
             _ => self.loadings_by_differences(dynamics, observed, time, loadings),
         }

@@ -74,7 +74,7 @@ impl<'a> Track<'a> {
             halt: monitoring.stop_row.map(|row| Box::new(Halt::new(row, now.state.len()))),
             before: now.clone(),
             now,
-            bridges: Bridges::new(monitoring, facts.brownian_factors),
+            bridges: Bridges::new(facts),
             observers: Observers {
                 functional,
                 memory: vec![Lanes::ZERO; functional.memory()],
@@ -134,8 +134,7 @@ impl<'a> Track<'a> {
         let times = stride.timing.times();
         self.now.observe(self.monitoring, times.end());
         let points = [&*self.before, &*self.now];
-        self.bridges
-            .show((self.dynamics, self.monitoring), points, stride, |piece| self.observers.see(piece));
+        self.bridges.show((self.dynamics, self.facts), points, stride, |piece| self.observers.see(piece));
         self.conclude(times, ALL);
     }
 

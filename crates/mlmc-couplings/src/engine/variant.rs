@@ -1,11 +1,12 @@
 //! One equation with its functional, and how the engine sees it without its types.
 
 use super::monitoring::Monitoring;
+use super::sharing::Sharing;
 use super::stride::sum_steps;
 use super::walls::Wall;
 use crate::Functional;
 use crate::jumps::JumpLaw;
-use sde_core::{Candidate, Driver, Lanes, Noise, Scheme};
+use sde_core::{Candidate, Driver, Lanes, Noise, NoiseEntries, Scheme};
 use std::fmt;
 use std::sync::Arc;
 
@@ -40,6 +41,7 @@ pub(crate) struct Facts {
     pub(crate) brownian_factors: usize,
     pub(crate) is_noiseless: bool,
     pub(crate) monitoring: Monitoring,
+    pub(crate) sharing: Sharing,
     pub(crate) jumps: Option<JumpLaw>,
     pub(crate) walls: Vec<Wall>,
 }
@@ -74,6 +76,9 @@ pub(crate) trait Dynamics: Sync {
     fn loadings_of(&self, weights: &[f64], t: f64, x: &[Lanes], loadings: &mut [Lanes]);
     fn bridge_loadings(&self, weights: &[f64], t: f64, from: &[Lanes], to: &[Lanes], loadings: &mut [Lanes]);
     fn curvature_of(&self, weights: &[f64], t: f64, x: &[Lanes], curvature: &mut Lanes);
+    fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
+        None
+    }
 }
 
 /// What the planning of a coupling needs of a [`Variant`] besides.
@@ -191,5 +196,8 @@ impl<S: Scheme, F: Functional> Dynamics for Variant<S, F> {
     }
     fn curvature_of(&self, weights: &[f64], t: f64, x: &[Lanes], curvature: &mut Lanes) {
         self.scheme.curvature_of(weights, t, x, curvature);
+    }
+    fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
+        self.scheme.noise_entries()
     }
 }

@@ -2,8 +2,9 @@
 
 use super::fused::{Coefficients, Fused, MOST_ROWS, Rule};
 use crate::analysis::Analysed;
+use crate::system::System;
 use mlmc_couplings::Field;
-use mlmc_couplings::sde_core::{Lanes, NoiseShape, RowModel, Stepper, Stepping, When};
+use mlmc_couplings::sde_core::{Lanes, NoiseEntries, NoiseShape, RowModel, Stepper, Stepping, When};
 use mlmc_formula::{Graph, Id, Kernel, Program};
 use std::slice::from_mut;
 use std::sync::Arc;
@@ -28,7 +29,42 @@ struct Programs {
     drift: Program,
     diffusion: Program,
     slopes: Program,
+    entries: Option<Entries>,
     fused: Option<Fused>,
+}
+
+/// The coefficient of each Brownian motion in each equation that has it.
+#[derive(Debug)]
+struct Entries {
+    columns: Vec<Vec<usize>>,
+    program: Program,
+}
+
+impl Entries {
+    /// For so many `rows`. Nothing if the noises are correlated, since each then moves nearly every state.
+    fn of(system: &System, rows: usize) -> Option<Self> {
+        let noises = &system.noises;
+        if noises.correlation.is_some() {
+            return None;
+        }
+        let mut columns: Vec<Vec<_>> =
+            noises.terms.iter().map(|terms| terms.iter().map(|&(noise, _)| noise).collect()).collect();
+        columns.resize(rows, Vec::new());
+        Some(Self {
+            columns,
+            program: Program::new(&system.graph, &noises.coefficients().collect::<Vec<_>>()),
+        })
+    }
+}
+
+impl NoiseEntries for Entries {
+    fn columns(&self) -> &[Vec<usize>] {
+        &self.columns
+    }
+
+    fn evaluate(&self, t: f64, x: &[Lanes], entries: &mut [Lanes]) {
+        self.program.run(t, &[x], entries);
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -65,8 +101,9 @@ pub(super) fn stepper(
         };
         Fused::new(coefficients)
     });
+    let entries = Entries::of(system, drift.len());
     let dynamics = Dynamics {
-        programs: Arc::new(Programs { drift: drift_program, diffusion, slopes, fused }),
+        programs: Arc::new(Programs { drift: drift_program, diffusion, slopes, entries, fused }),
         rows: drift.len(),
         noises: system.noises.count,
         shape: model.structure.noise_shape,
@@ -154,6 +191,10 @@ impl RowModel for Dynamics {
         coarse: &mut [Lanes],
     ) -> bool {
         self.programs.fused.as_ref().is_some_and(|fused| fused.pair(by, t_and_h, dw, fine, coarse))
+    }
+
+    fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
+        Some(self.programs.entries.as_ref()?)
     }
 
     fn has_no_noise(&self) -> bool {

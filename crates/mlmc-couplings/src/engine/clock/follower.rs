@@ -10,6 +10,7 @@ use crate::engine::stride::BridgeNoise;
 use crate::engine::track::Track;
 use crate::functional::Times;
 use crate::mask::{assign, assign_rows};
+use mlmc_core::check_limits;
 use sde_core::{Lanes, When};
 
 /// An observable's drift is its change over this share of the step.
@@ -76,6 +77,10 @@ impl Follower {
         self.reached.observe(monitoring, When::Each(&soon));
 
         for (index, (bridge, shown)) in monitoring.bridges.iter().zip(&mut self.shown).enumerate() {
+            // One tick of many bridges can take long. The walk notices the limit at its next tick.
+            if index > 0 && check_limits(1.0).is_err() {
+                return;
+            }
             let (first, drifted) = (track.now.read(&bridge.observed), self.reached.read(&bridge.observed));
             let mut to = Lanes::ZERO;
             to.set(|lane| {
