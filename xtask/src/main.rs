@@ -30,6 +30,9 @@ enum Task {
         /// The seed of those problems and of their runs
         #[arg(long, default_value_t = 0)]
         seed: u64,
+        /// Show what happens without each of these rules of the driver in turn, or without `all`
+        #[arg(long, value_name = "RULE", value_delimiter = ',')]
+        without: Vec<String>,
     },
     /// Regenerate the figures and tables of docs/report.md from real runs
     Figures {
@@ -67,7 +70,7 @@ enum Task {
 
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
-        Task::Calibrate { names, draws, seed } => calibrate::run(&names, draws, seed),
+        Task::Calibrate { names, draws, seed, without } => calibrate::run(&names, draws, seed, &without),
         Task::Figures { names } => figures::run(&names),
         Task::Compare { names } => compare::run(&names),
         Task::Lattice => lattice::run(),

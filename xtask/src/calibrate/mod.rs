@@ -3,6 +3,8 @@
 //! Every limit is in work, so a seed gives the same figures however busy the machine is. Each bound lies a fixed number of
 //! standard errors from what the product claims, and therefore tightens as more problems are drawn.
 
+mod ablation;
+
 use crate::Result;
 use crate::families::{
     Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, hierarchies, networks,
@@ -109,7 +111,8 @@ fn number(kind: &str, family: &str, draw: u16) -> u64 {
     u64::from(hash) << u16::BITS | u64::from(draw)
 }
 
-pub(crate) fn run(names: &[String], draws: u16, seed: u64) -> Result<()> {
+/// With any rules named in `without`, it shows what each of those is for, and checks nothing.
+pub(crate) fn run(names: &[String], draws: u16, seed: u64, without: &[String]) -> Result<()> {
     let mut wanted = Vec::new();
     for kind in KINDS {
         for family in kind.families.iter().copied().flatten() {
@@ -122,6 +125,12 @@ pub(crate) fn run(names: &[String], draws: u16, seed: u64) -> Result<()> {
     }
     if wanted.is_empty() {
         return Err("no family has such a name".into());
+    }
+    if !without.is_empty() {
+        let draw = |(_, kind, family, draw): &(String, &Kind, &'static Family, u16)| {
+            (*family, kind.conditions, number(kind.name, family.0, *draw))
+        };
+        return ablation::run(&wanted.iter().map(draw).collect::<Vec<_>>(), seed, without);
     }
     let trial = |(title, kind, family, draw): (String, &Kind, &Family, u16)| {
         (title, Trial::new(family, kind.conditions, seed, number(kind.name, family.0, draw)))

@@ -68,14 +68,31 @@ pub(crate) struct Trial {
 
 impl Trial {
     /// Draws the problem that has this `number`, and runs it.
-    pub(crate) fn new(&(family, make): &Family, conditions: Conditions, seed: u64, number: u64) -> Self {
+    pub(crate) fn new(family: &Family, conditions: Conditions, seed: u64, number: u64) -> Self {
+        Self::runner(family, conditions, seed, number)()
+    }
+
+    /// Draws that problem once, and runs it at each call.
+    pub(crate) fn runner(
+        &(family, make): &Family,
+        conditions: Conditions,
+        seed: u64,
+        number: u64,
+    ) -> impl Fn() -> Self {
         let mut draw = Draw::new(Noise::new(Key::new(seed).stream(number)));
         let problem = make(&mut draw);
         let eps = draw.tolerance(conditions.looseness * problem.truth.abs().max(problem.least_size));
-        let start = Instant::now();
-        let result = conditions.solve(&problem, eps, seed << 32 | number);
-        let label = format!("{family} {number} ({})", draw.description());
-        Self { family, label, truth: problem.truth, eps, result, seconds: start.elapsed().as_secs_f64() }
+        move || {
+            let start = Instant::now();
+            let result = conditions.solve(&problem, eps, seed << 32 | number);
+            let label = format!("{family} {number} ({})", draw.description());
+            Self { family, label, truth: problem.truth, eps, result, seconds: start.elapsed().as_secs_f64() }
+        }
+    }
+
+    /// Its work, if it gave an answer.
+    pub(crate) fn work(&self) -> Option<f64> {
+        self.answer().map(|estimate| estimate.cost)
     }
 
     /// The estimate, if the run reached its tolerance or spent its budget.
