@@ -1,12 +1,15 @@
 //! Puts a model's scheme and a payoff together, with the choices that suit the pair.
 
 use crate::curves::{Piecewise, Setting};
-use crate::functional::{AnyFunctional, ExDividend, Scale, Terms, Treatment, for_payoff, technique};
-use crate::greeks::{Choices, Input, Wanted};
+use crate::functional::{AnyFunctional, ExDividend, Terms, Treatment, for_payoff, technique};
+use crate::greeks::Input;
 use crate::known::Constants;
 use crate::payoff::{Asian, Known, Style};
+use crate::pin::Choices;
 use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
+use crate::wanted::Wanted;
 use crate::{Average, Payoff, Pricer, SchemeKind, Simulation, Smoothing};
 use mlmc_core::LevelSampler;
 use mlmc_couplings::{Coupling, CouplingBuilder};

@@ -1,8 +1,9 @@
 //! A price that needs no paths.
 
-use crate::greeks::{Input, Wanted};
+use crate::greeks::Input;
 use crate::payoff::Known;
 use crate::underlying::Underlying;
+use crate::wanted::Wanted;
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 
 /// Outputs that are always these.

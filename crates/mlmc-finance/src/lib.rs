@@ -3,27 +3,35 @@
 mod assembly;
 mod closed_form;
 mod curves;
+mod dates;
 mod exercise;
 mod functional;
 mod greeks;
 mod known;
 mod market;
+mod models;
 mod payoff;
+mod pin;
 mod pricer;
+mod pricing;
 mod request;
+mod scale;
 mod script;
 mod simulation;
 mod strikes;
 mod underlying;
+mod wanted;
 
-pub use curves::{Calendar, Curve, Curves, DayCount, OnCurves};
+pub use curves::{Calendar, Curve, Curves, DayCount};
+pub use dates::Monitoring;
 pub use greeks::{Greek, Parameter};
 pub use market::{
-    Basket, Bates, ExponentialLevy, Gbm, Heston, LocalVolatility, Market, Merton, RoughBergomi, Sabr,
+    Basket, Bates, ExponentialLevy, LocalVolatility, Market, Merton, OnCurves, RoughBergomi, Sabr,
 };
 pub use mlmc_core;
 pub use mlmc_formula::{Expr, FormulaError};
-pub use payoff::{Average, Direction, Knock, Monitoring, Payoff, Side};
+pub use models::{Gbm, Heston};
+pub use payoff::{Average, Direction, Knock, Payoff, Side};
 pub use pricer::Pricer;
 pub use script::{Event, Script, ScriptError};
 pub use sde_core::{

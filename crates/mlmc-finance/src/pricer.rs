@@ -1,4 +1,4 @@
-use crate::greeks::Choices;
+use crate::pin::Choices;
 use crate::underlying::Underlying;
 use crate::{Greek, SchemeKind};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};

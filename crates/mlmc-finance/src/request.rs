@@ -1,9 +1,7 @@
-//! The way from a market and a payoff to a pricer, which all the models share.
-
 use crate::curves::Setting;
-use crate::greeks::{Pin, Wanted, with_differences};
-use crate::{Curves, Gbm, Parameter, ParameterError, Payoff, Pricer, Simulation};
-use mlmc_core::plan;
+use crate::pin::Pin;
+use crate::wanted::Wanted;
+use crate::{Payoff, Simulation};
 
 /// What is to be priced.
 #[derive(Clone, Debug)]
@@ -18,96 +16,3 @@ pub(crate) struct Request {
     /// Whether to sample as the first release did, for its checkpoints.
     pub(crate) is_first_revision: bool,
 }
-
-/// What a market adds to its [`Setting`].
-pub(crate) trait Model: Clone + Send + 'static {
-    /// Whether its volatility can be a curve.
-    const HAS_VOLATILITY: bool = false;
-
-    /// The spot, the rates and any such volatility of each asset.
-    fn assets(&self) -> Vec<Gbm>;
-
-    /// How much of each asset the underlying of `payoff` holds.
-    fn weights(&self, _payoff: &Payoff) -> Vec<f64> {
-        vec![1.0]
-    }
-
-    /// Its own parameters, with their values.
-    fn parameters(&self) -> Vec<(Parameter, f64)> {
-        Vec::new()
-    }
-
-    /// With `shift` added to one of those.
-    fn moved(&self, _parameter: Parameter, _shift: f64) -> Result<Self, ParameterError> {
-        Ok(self.clone())
-    }
-
-    /// The pricer, with as many of the derivatives as its own paths give.
-    fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError>;
-}
-
-/// The values of `parameters`, with `shift` added to the one that is `moved`.
-pub(crate) fn shifted<const N: usize>(
-    parameters: &[(Parameter, f64)],
-    moved: Parameter,
-    shift: f64,
-) -> [f64; N] {
-    std::array::from_fn(|index| {
-        let (parameter, value) = parameters[index];
-        if parameter == moved { value + shift } else { value }
-    })
-}
-
-pub(crate) fn pricer<M: Model>(
-    model: &M,
-    curves: &Curves,
-    payoff: &Payoff,
-    simulation: &Simulation,
-) -> Result<Pricer, ParameterError> {
-    let setting = Setting::new(&model.assets(), M::HAS_VOLATILITY, curves, payoff.horizon())?;
-    let weights = model.weights(payoff);
-    let stays_positive = weights.iter().all(|&weight| weight >= 0.0);
-    let payoff = payoff.given_spot(setting.value_of(&weights), stays_positive);
-    let request = Request {
-        payoff: payoff.without_idle_exercise(&setting, stays_positive),
-        setting,
-        simulation: *simulation,
-        wanted: Wanted::all(simulation, weights.len(), &model.parameters())?,
-        pin: None,
-        is_first_revision: false,
-    };
-    let pricer = with_differences(model, &request, model.assemble(&request)?)?;
-    if pricer.hierarchy.revision == 0 {
-        return Ok(pricer);
-    }
-    let model = model.clone();
-    let outputs = pricer.derivatives.len();
-    Ok(pricer.succeeding(move || {
-        let request = Request { is_first_revision: true, ..request };
-        let earlier = plan::unrecorded(|| model.assemble(&request)).ok();
-        earlier.filter(|earlier| earlier.derivatives.len() == outputs)
-    }))
-}
-
-/// The methods of [`Market`](crate::Market) that make a pricer, for a [`Model`].
-macro_rules! pricers {
-    () => {
-        fn pricer_with(
-            &self,
-            payoff: &$crate::Payoff,
-            simulation: &$crate::Simulation,
-        ) -> Result<$crate::Pricer, $crate::ParameterError> {
-            self.pricer_on(&$crate::Curves::default(), payoff, simulation)
-        }
-
-        fn pricer_on(
-            &self,
-            curves: &$crate::Curves,
-            payoff: &$crate::Payoff,
-            simulation: &$crate::Simulation,
-        ) -> Result<$crate::Pricer, $crate::ParameterError> {
-            $crate::request::pricer(self, curves, payoff, simulation)
-        }
-    };
-}
-pub(crate) use pricers;

@@ -119,9 +119,4 @@ impl Figure {
     pub fn title(self, title: impl Into<String>) -> Self {
         Self { title: title.into(), ..self }
     }
-
-    /// The figure as an SVG document. Titles and labels are escaped, so they stay text.
-    pub fn to_svg(&self) -> Result<String, PlotError> {
-        crate::render::render(self)
-    }
 }

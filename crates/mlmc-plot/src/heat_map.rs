@@ -1,7 +1,7 @@
 //! The coloured cells of a panel, and their colour bar.
 
 use crate::axis::Axis;
-use crate::render::{Drawn, FONT};
+use crate::canvas::{Drawn, FONT};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 

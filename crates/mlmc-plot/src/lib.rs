@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod axis;
+mod canvas;
 mod convergence;
 mod figure;
 mod heat_map;

@@ -1,4 +1,5 @@
 use crate::axis::Axis;
+use crate::canvas::{Drawn, FONT};
 use crate::figure::Style;
 use crate::heat_map::HeatMap;
 use crate::{Figure, Panel, PlotError};
@@ -8,7 +9,6 @@ use plotters::prelude::*;
 
 const PANEL_SIZE: (u32, u32) = (470, 340);
 const TITLE_HEIGHT: u32 = 34;
-pub(crate) const FONT: &str = "sans-serif";
 const GREY: RGBColor = RGBColor(90, 90, 90);
 /// The palette of Okabe and Ito, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 7] = [
@@ -21,14 +21,19 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 0, 0),
 ];
 
-pub(crate) type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
-
 /// The backend escapes markup, but XML has no way to write these characters.
 fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
 }
 
-pub(crate) fn render(figure: &Figure) -> Result<String, PlotError> {
+impl Figure {
+    /// The figure as an SVG document. Titles and labels are escaped, so they stay text.
+    pub fn to_svg(&self) -> Result<String, PlotError> {
+        render(self)
+    }
+}
+
+fn render(figure: &Figure) -> Result<String, PlotError> {
     let count = figure.panels.len().max(1);
     let columns = if count == 3 { 3 } else { count.min(2) };
     let rows = count.div_ceil(columns);

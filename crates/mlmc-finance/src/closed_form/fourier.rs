@@ -1,8 +1,8 @@
 //! Terminal payoffs from a characteristic function, by the integral of Lewis (2001).
 
-use crate::market::LognormalJumps;
+use crate::models::LognormalJumps;
 use crate::payoff::Style;
-use crate::{Gbm, Heston, Market, Payoff, Side};
+use crate::{Gbm, Heston, Payoff, Side};
 use nalgebra::{Complex, ComplexField};
 use std::f64::consts::PI;
 
@@ -50,7 +50,7 @@ pub(crate) fn exponential_levy(
 ) -> Option<f64> {
     let (&Gbm { spot, rate, dividend, .. }, time, growth) = (market, payoff.maturity, cumulant(1.0.into())?);
     if payoff.is_terminal() && (time == 0.0 || payoff.strike == 0.0) {
-        return market.closed_form(payoff);
+        return super::black_scholes(market, payoff);
     }
     let compensated = |z| time * (cumulant(z).unwrap_or(f64::NAN.into()) - z * growth);
     lewis(payoff, spot * ((rate - dividend) * time).exp(), (-rate * time).exp(), compensated)
@@ -63,7 +63,7 @@ pub(crate) fn heston(model: &Heston, jumps: Option<LognormalJumps>, payoff: &Pay
     {
         let volatility = model.mean_variance(time).sqrt();
         let diffusion = Gbm { spot, rate, volatility, dividend };
-        let Some(jumps) = jumps else { return diffusion.closed_form(payoff) };
+        let Some(jumps) = jumps else { return super::black_scholes(&diffusion, payoff) };
         return exponential_levy(&diffusion, payoff, |z| {
             Some(0.5 * (volatility * z).powi(2) + jumps.cumulant(z))
         });

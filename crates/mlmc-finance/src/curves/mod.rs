@@ -10,7 +10,7 @@ pub use curve::Curve;
 pub(crate) use piecewise::Piecewise;
 pub(crate) use setting::Setting;
 
-use crate::{Market, ParameterError, Payoff, Pricer, Simulation};
+use crate::ParameterError;
 use mlmc_math::Domain;
 
 /// Term structures that replace a market's constants, and dividends in cash, for [`Market::with_curves`].
@@ -62,22 +62,5 @@ impl Curves {
         curve::check_times(times, "amounts", amounts)?;
         amounts.iter().try_for_each(|&amount| Domain::NonNegative.check("amounts", amount).map(drop))?;
         Ok(Self { cash: times.iter().copied().zip(amounts.iter().copied()).collect(), ..self })
-    }
-}
-
-/// A market with [`Curves`], which [`Market::with_curves`] makes.
-#[derive(Clone, Debug, PartialEq)]
-pub struct OnCurves<M> {
-    pub(crate) market: M,
-    pub(crate) curves: Curves,
-}
-
-impl<M: Market> Market for OnCurves<M> {
-    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
-        self.market.pricer_on(&self.curves, payoff, simulation)
-    }
-
-    fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
-        self.market.closed_form(payoff).filter(|_| self.curves == Curves::default())
     }
 }

@@ -1,5 +1,5 @@
 use super::{Curve, Curves, Piecewise};
-use crate::market::VOLATILITY;
+use crate::models::VOLATILITY;
 use crate::{Gbm, ParameterError};
 
 #[derive(Clone, Debug)]

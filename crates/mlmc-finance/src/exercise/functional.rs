@@ -5,7 +5,8 @@
 
 use super::Factors;
 use super::policy::{Policies, Policy};
-use crate::functional::{LEAST_PRICE, Scale};
+use crate::functional::LEAST_PRICE;
+use crate::scale::Scale;
 use mlmc_couplings::{Functional, Step, Watch, Watchlist};
 use mlmc_math::ln;
 use sde_core::{Lanes, Vector};

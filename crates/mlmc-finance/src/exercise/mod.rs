@@ -14,10 +14,12 @@ mod schedule;
 pub(crate) use bounds::{LogPrices, by_bounds, has_bounds};
 
 use crate::assembly::Assembly;
-use crate::functional::{AnyFunctional, ExDividend, Scale};
-use crate::greeks::{Choices, Input};
-use crate::market::{Jumping, LognormalJumps};
+use crate::functional::{AnyFunctional, ExDividend};
+use crate::greeks::Input;
+use crate::models::{Jumping, LognormalJumps};
 use crate::payoff::Known;
+use crate::pin::Choices;
+use crate::scale::Scale;
 use crate::{Heston, ParameterError, Pricer, SchemeKind};
 use functional::Follower;
 use mlmc_core::plan::{self, Planned, Value};

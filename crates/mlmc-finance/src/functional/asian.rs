@@ -1,8 +1,9 @@
 //! Options on an average, or struck at one.
 
-use super::{AnyFunctional, LEAST_PRICE, Scale, Terms, Treatment, price};
+use super::{AnyFunctional, LEAST_PRICE, Terms, Treatment, price};
 use crate::Average;
 use crate::payoff::Asian;
+use crate::scale::Scale;
 use mlmc_couplings::{Fold, TimeAverage};
 use mlmc_math::{exp, ln};
 

@@ -1,7 +1,8 @@
 //! Options and cash that barriers knock in or out, and their rebates.
 
-use super::{AnyFunctional, Scale, Terms, price};
+use super::{AnyFunctional, Terms, price};
 use crate::payoff::Barriers;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Curve, Knock};
 use mlmc_couplings::{Barrier, Corridor, FirstTouch, Functional, Step, Watch};

@@ -1,5 +1,6 @@
-use super::{AnyFunctional, LEAST_PRICE, Scale};
+use super::{AnyFunctional, LEAST_PRICE};
 use crate::curves::Setting;
+use crate::scale::Scale;
 use mlmc_couplings::{Functional, Step, StepKind, Watch, Watchlist};
 use mlmc_math::{exp, ln};
 use sde_core::{Lanes, ParameterError};

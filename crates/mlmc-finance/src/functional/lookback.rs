@@ -1,7 +1,8 @@
 //! Options on the highest or the lowest price, or struck at it.
 
-use super::{AnyFunctional, Scale, Terms, price};
+use super::{AnyFunctional, Terms, price};
 use crate::payoff::Lookback;
+use crate::scale::Scale;
 use mlmc_couplings::{Extremum, Fold, Move};
 
 /// A floating lookback has the strike 0, and is on the last price less the extremum.

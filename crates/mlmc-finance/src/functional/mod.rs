@@ -6,44 +6,22 @@ mod black;
 mod ex_dividend;
 mod lookback;
 mod rainbow;
+mod script;
 
 pub(crate) use black::given_variance;
 pub(crate) use ex_dividend::ExDividend;
 
 use crate::payoff::Style;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{ParameterError, Payoff, Smoothing};
 use mlmc_couplings::{ChangeOfMeasure, Digital, Functional, Splitting, Terminal};
-use mlmc_math::{exp, ln};
-use sde_core::Lanes;
+use mlmc_math::exp;
 
 /// A price that has fallen to 0 counts as this share of the spot, where its logarithm is needed.
 pub(crate) const LEAST_PRICE: f64 = 1e-12;
 
 pub(crate) type AnyFunctional = Box<dyn Functional + Send>;
-
-/// What a model's paths are paths of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scale {
-    Price,
-    Log,
-}
-
-impl Scale {
-    /// Where `price` is on it.
-    pub(crate) fn of(self, price: f64) -> f64 {
-        if self == Self::Log { ln(price) } else { price }
-    }
-
-    /// The prices at these points of it.
-    pub(crate) fn prices(self, points: &Lanes) -> Lanes {
-        let mut prices = *points;
-        if self == Self::Log {
-            prices.exponentiate();
-        }
-        prices
-    }
-}
 
 /// A payoff's numbers, ready to be copied into closures.
 #[derive(Clone, Copy, Debug)]

@@ -1,12 +1,8 @@
 //! The derivatives of a price.
 
-mod differences;
 mod parameter;
-mod wanted;
 
-pub(crate) use differences::{Choices, Pin, with_differences};
 pub use parameter::Parameter;
-pub(crate) use wanted::{Input, Wanted};
 
 use std::fmt;
 
@@ -44,4 +40,29 @@ impl fmt::Display for Greek {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&format!("{self:?}").to_lowercase())
     }
+}
+
+/// What a price is differentiated by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Input {
+    /// The underlying's value, as all spots move in proportion.
+    Spot,
+    SpotOf(usize),
+    Volatility,
+    VolatilityOf(usize),
+    Rate,
+    Time,
+    Model(Parameter),
+}
+
+/// The values of `parameters`, with `shift` added to the one that is `moved`.
+pub(crate) fn shifted<const N: usize>(
+    parameters: &[(Parameter, f64)],
+    moved: Parameter,
+    shift: f64,
+) -> [f64; N] {
+    std::array::from_fn(|index| {
+        let (parameter, value) = parameters[index];
+        if parameter == moved { value + shift } else { value }
+    })
 }

@@ -1,9 +1,11 @@
-use super::{Gbm, Market};
+use super::Market;
 use crate::assembly::Assembly;
 use crate::exercise::{self, LogPrices};
-use crate::functional::Scale;
+use crate::models::Gbm;
 use crate::payoff::Style;
-use crate::request::{Model, Request, pricers};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Payoff, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;

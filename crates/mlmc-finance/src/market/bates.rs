@@ -1,5 +1,7 @@
-use super::{Gbm, Heston, LognormalJumps, Market, heston};
-use crate::request::{Model, Request, pricers};
+use super::{Market, heston};
+use crate::models::{Gbm, Heston, LognormalJumps};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
 use crate::{Parameter, ParameterError, Payoff, Pricer};
 
 /// The model of Bates (1996): [`Heston`]'s, with the lognormal jumps of [`Merton`](crate::Merton)'s.

@@ -1,9 +1,11 @@
-use super::{Gbm, Market, VOLATILITY};
+use super::Market;
 use crate::assembly::Assembly;
 use crate::curves::Setting;
 use crate::exercise::{self, Factors};
-use crate::functional::Scale;
-use crate::request::{Model, Request, pricers};
+use crate::models::{Gbm, VOLATILITY};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Pricer, SchemeKind};
 use mlmc_couplings::Coupling;

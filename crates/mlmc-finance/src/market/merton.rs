@@ -1,9 +1,11 @@
-use super::{Gbm, Jumping, LognormalJumps, Market};
+use super::Market;
 use crate::assembly::Assembly;
 use crate::exercise::Factors;
-use crate::functional::Scale;
+use crate::models::{Gbm, Jumping, LognormalJumps};
 use crate::payoff::Style;
-use crate::request::{Model, Request, pricers};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::{HEAVY_TAIL, Underlying};
 use crate::{Parameter, Payoff, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;

@@ -4,7 +4,6 @@ mod basket;
 mod bates;
 mod gbm;
 mod heston;
-mod jumps;
 mod levy;
 mod local_volatility;
 mod merton;
@@ -15,9 +14,6 @@ mod sabr;
 
 pub use basket::Basket;
 pub use bates::Bates;
-pub use gbm::Gbm;
-pub use heston::Heston;
-pub(crate) use jumps::{Counts, Jumping, LognormalJumps};
 pub use levy::ExponentialLevy;
 pub use local_volatility::LocalVolatility;
 pub use merton::Merton;
@@ -25,11 +21,7 @@ pub use rough_bergomi::RoughBergomi;
 pub use sabr::Sabr;
 
 use crate::payoff::Style;
-use crate::{Curves, OnCurves, ParameterError, Payoff, Pricer, Side, Simulation, strikes};
-use mlmc_math::Domain;
-
-/// Volatilities above a hundred thousand percent overflow too easily to be worth allowing.
-pub(crate) const VOLATILITY: Domain = Domain::Between(0.0, 1000.0);
+use crate::{Curves, ParameterError, Payoff, Pricer, Side, Simulation, strikes};
 
 /// A model that can price a [`Payoff`].
 pub trait Market {
@@ -90,5 +82,22 @@ pub trait Market {
     /// The price by a formula, where there is one.
     fn closed_form(&self, _payoff: &Payoff) -> Option<f64> {
         None
+    }
+}
+
+/// A market with [`Curves`], which [`Market::with_curves`] makes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct OnCurves<M> {
+    pub(crate) market: M,
+    pub(crate) curves: Curves,
+}
+
+impl<M: Market> Market for OnCurves<M> {
+    fn pricer_with(&self, payoff: &Payoff, simulation: &Simulation) -> Result<Pricer, ParameterError> {
+        self.market.pricer_on(&self.curves, payoff, simulation)
+    }
+
+    fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
+        self.market.closed_form(payoff).filter(|_| self.curves == Curves::default())
     }
 }

@@ -1,7 +1,6 @@
 //! Euler's and Milstein's steps for geometric Brownian motion. Each multiplies the price by a polynomial in ΔW, in either precision.
 
-use super::gbm::Gbm;
-use crate::SchemeKind;
+use crate::{Gbm, SchemeKind};
 use sde_core::{Drift, Lanes, Pointwise};
 
 #[derive(Clone, Copy, Debug)]

@@ -1,9 +1,12 @@
+use super::Market;
 use super::quadratic_exponential::quadratic_exponential;
-use super::{Gbm, Market, VOLATILITY};
 use crate::assembly::Assembly;
-use crate::functional::Scale;
+use crate::greeks::shifted;
+use crate::models::{Gbm, VOLATILITY};
 use crate::payoff::Style;
-use crate::request::{Model, Request, pricers, shifted};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Parameter, ParameterError, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;

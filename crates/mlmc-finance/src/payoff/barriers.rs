@@ -1,6 +1,7 @@
 //! The barriers that a payoff can be given.
 
-use super::{Barriers, Direction, Knock, Known, Monitoring, Payoff, Style};
+use super::{Barriers, Direction, Knock, Known, Payoff, Style};
+use crate::Monitoring;
 use mlmc_math::{Domain, ParameterError};
 
 impl Payoff {

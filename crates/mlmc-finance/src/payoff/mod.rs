@@ -6,9 +6,9 @@ mod today;
 mod words;
 
 pub(crate) use style::{Asian, Barriers, Known, Lookback, Past, Style};
-pub(crate) use today::bring_forward;
-pub use words::{Average, Direction, Knock, Monitoring, Side};
+pub use words::{Average, Direction, Knock, Side};
 
+use crate::Monitoring;
 use crate::script::{Script, ScriptError};
 use mlmc_math::{Domain, ParameterError};
 

@@ -3,6 +3,7 @@
 use super::style::Past;
 use super::{Asian, Average, Barriers, Knock, Known, Lookback, Payoff, Side, Style};
 use crate::curves::Setting;
+use crate::dates::bring_forward;
 
 const NOTHING: Style = Style::Known(Known::NOTHING);
 
@@ -82,9 +83,4 @@ impl Payoff {
         }
         Self { style, maturity: self.maturity - elapsed, ..*self }
     }
-}
-
-/// Takes the time that has `elapsed` from each of `dates` but today.
-pub(crate) fn bring_forward(dates: &mut [f64], elapsed: f64) {
-    dates.iter_mut().filter(|date| **date > 0.0).for_each(|date| *date -= elapsed);
 }

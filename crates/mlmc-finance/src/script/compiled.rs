@@ -2,9 +2,9 @@
 
 use super::growth::grows_with_price;
 use super::names::{Look, Names, PRICES, SAME_TIME, VARIABLES};
-use super::triggers::Triggers;
+use super::triggers::{Day, Triggers};
 use super::{Event, Script, ScriptError};
-use crate::payoff::bring_forward;
+use crate::dates::bring_forward;
 use crate::{Monitoring, ParameterError};
 use mlmc_formula::{Bindings, Expr, Graph, Id, Program, Slot, is_name};
 use std::collections::HashMap;
@@ -25,29 +25,18 @@ struct Rule {
     set: Vec<(usize, Id)>,
 }
 
-/// All the events of one date.
 #[derive(Debug)]
-pub(super) struct Day {
-    /// The payment, and 1 if the contract goes on.
-    pub(super) outcome: Program,
-    /// The rows of the variables that change, and the program of their new values.
-    pub(super) changed: Vec<usize>,
-    pub(super) changes: Program,
-    pub(super) triggers: Triggers,
-}
-
-#[derive(Debug)]
-pub(super) struct Code {
+pub(crate) struct Code {
     /// Each with the number of its kind of day.
-    pub(super) dates: Vec<(f64, usize)>,
-    pub(super) days: Vec<Day>,
+    pub(crate) dates: Vec<(f64, usize)>,
+    pub(crate) days: Vec<Day>,
     /// Those of the variables and the looks.
-    pub(super) starts: Program,
-    pub(super) variables: usize,
+    pub(crate) starts: Program,
+    pub(crate) variables: usize,
     /// The row of each integral, and the program of the integrands.
-    pub(super) integrals: (Vec<usize>, Program),
+    pub(crate) integrals: (Vec<usize>, Program),
     /// The row of each extremum, the row of its price, and its sign.
-    pub(super) extrema: Vec<(usize, usize, f64)>,
+    pub(crate) extrema: Vec<(usize, usize, f64)>,
     assets: usize,
     is_unbounded: bool,
     is_continuous: bool,
@@ -56,7 +45,7 @@ pub(super) struct Code {
 /// A script that is ready to be priced.
 #[derive(Clone, Debug)]
 pub(crate) struct Compiled {
-    pub(super) code: Arc<Code>,
+    pub(crate) code: Arc<Code>,
     /// From today, which may be later than the script's own time 0.
     dates: Vec<f64>,
 }

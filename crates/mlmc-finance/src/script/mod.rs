@@ -1,12 +1,12 @@
 //! Payoffs that are written as formulas, with events.
 
 mod compiled;
-mod functional;
 mod growth;
 mod names;
 mod triggers;
 
-pub(crate) use compiled::Compiled;
+pub(crate) use compiled::{Code, Compiled};
+pub(crate) use triggers::{Day, Law};
 
 use crate::{Monitoring, ParameterError};
 use mlmc_formula::{Expr, FormulaError};

@@ -6,18 +6,18 @@ use mlmc_formula::{
 };
 
 /// The bank of the underlying, followed by the assets.
-pub(super) const PRICES: u8 = 0;
+pub(crate) const PRICES: u8 = 0;
 /// The bank of the script's own variables, followed by its looks along the path.
-pub(super) const VARIABLES: u8 = 1;
+pub(crate) const VARIABLES: u8 = 1;
 const FUNCTIONS: [&str; 5] = ["at", "average", "integral", "maximum", "minimum"];
 /// A time within this share of the maturity from a date is on it.
-pub(super) const SAME_TIME: f64 = 1e-9;
+pub(crate) const SAME_TIME: f64 = 1e-9;
 
 type Lowered<T = Id> = Result<T, FormulaError>;
 
 /// A look along the path.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Look {
+pub(crate) enum Look {
     At(Id, f64),
     Integral(Id),
     /// Of that row of the prices: the highest if the sign is 1, and the lowest if it is −1.
@@ -27,17 +27,17 @@ pub(super) enum Look {
     },
 }
 
-pub(super) struct Names<'a> {
+pub(crate) struct Names<'a> {
     script: &'a Script,
-    pub(super) graph: Graph,
+    pub(crate) graph: Graph,
     definitions: Definitions,
-    pub(super) looks: Vec<Look>,
+    pub(crate) looks: Vec<Look>,
     /// The highest i of any S[i].
-    pub(super) assets: usize,
+    pub(crate) assets: usize,
 }
 
 impl<'a> Names<'a> {
-    pub(super) fn new(script: &'a Script) -> Lowered<Self> {
+    pub(crate) fn new(script: &'a Script) -> Lowered<Self> {
         let mut definitions = Definitions::default();
         for (name, formula) in &script.parameters {
             definitions.define(
@@ -50,12 +50,12 @@ impl<'a> Names<'a> {
         Ok(Self { script, graph: Graph::default(), definitions, looks: Vec::new(), assets: 0 })
     }
 
-    pub(super) fn row_of(&self, variable: &str) -> Option<usize> {
+    pub(crate) fn row_of(&self, variable: &str) -> Option<usize> {
         self.script.variables.iter().position(|(name, _)| name == variable)
     }
 
     /// Lowers a `formula` that is first used at `time`.
-    pub(super) fn lower_at(&mut self, formula: &Expr, time: f64, bindings: &Bindings) -> Lowered {
+    pub(crate) fn lower_at(&mut self, formula: &Expr, time: f64, bindings: &Bindings) -> Lowered {
         let id = bindings.lower(formula, self)?;
         let is_later = |slot: &Slot| {
             let look = slot.row().checked_sub(self.script.variables.len()).map(|look| self.looks[look]);

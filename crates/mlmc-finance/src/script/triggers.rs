@@ -5,9 +5,8 @@
 //! a price from the bands that do not end the contract, and with their chance as its weight. That is one-step survival
 //! (Glasserman and Staum, 2001), on a bridge.
 
-use super::compiled::Day;
 use super::names::{PRICES, VARIABLES};
-use crate::functional::Scale;
+use crate::scale::Scale;
 use mlmc_formula::{Binary, Graph, Id, Node, Program, Slot};
 use mlmc_math::{ln, norm_cdf};
 use sde_core::{Lanes, Vector};
@@ -21,14 +20,14 @@ const EDGE: f64 = 1e-16;
 
 /// The prices at which the outcome of a date jumps.
 #[derive(Debug)]
-pub(super) struct Triggers {
-    pub(super) count: usize,
+pub(crate) struct Triggers {
+    pub(crate) count: usize,
     levels: Program,
 }
 
 impl Triggers {
     /// Those of `paid` and `goes_on`, or none if the second depends on the price in any other way.
-    pub(super) fn find(graph: &mut Graph, paid: Id, goes_on: Id) -> Self {
+    pub(crate) fn find(graph: &mut Graph, paid: Id, goes_on: Id) -> Self {
         let slot = Slot::new(PRICES, 0);
         let price = graph.input(slot);
         let reads_price = |graph: &Graph, id: Id| graph.inputs(&[id]).contains(&slot);
@@ -61,10 +60,10 @@ impl Triggers {
 }
 
 /// The law of the price on a date.
-pub(super) struct Law {
-    pub(super) scale: Scale,
-    pub(super) mean: Lanes,
-    pub(super) std_dev: Lanes,
+pub(crate) struct Law {
+    pub(crate) scale: Scale,
+    pub(crate) mean: Lanes,
+    pub(crate) std_dev: Lanes,
 }
 
 impl Law {
@@ -93,9 +92,20 @@ impl Law {
     }
 }
 
+/// All the events of one date.
+#[derive(Debug)]
+pub(crate) struct Day {
+    /// The payment, and 1 if the contract goes on.
+    pub(crate) outcome: Program,
+    /// The rows of the variables that change, and the program of their new values.
+    pub(crate) changed: Vec<usize>,
+    pub(crate) changes: Program,
+    pub(crate) triggers: Triggers,
+}
+
 impl Day {
     /// The mean payment, the chance of going on, and a price to go on with. `uniform` places a sample in each band.
-    pub(super) fn smoothed(&self, time: f64, law: &Law, uniform: &Lanes, variables: &[Lanes]) -> [Lanes; 3] {
+    pub(crate) fn smoothed(&self, time: f64, law: &Law, uniform: &Lanes, variables: &[Lanes]) -> [Lanes; 3] {
         let count = self.triggers.count;
         mlmc_math::with_scratch(2 * count + 3, |rows| {
             let (edges, survivals) = rows.split_at_mut(count + 2);

@@ -1,7 +1,7 @@
 //! Problems whose models are a simulator's: behind a server, or a caller's own function. `docs/simulators.md` has the keys.
 
+mod dry_run;
 mod export;
-mod forecast;
 mod formulas;
 pub(crate) mod inputs;
 mod observed;
@@ -9,11 +9,10 @@ mod posterior;
 mod read;
 
 pub use export::store_to_csv;
-pub use forecast::Forecast;
-pub(crate) use read::{INCIDENTAL_KEYS, KEYS};
+pub(crate) use read::KEYS;
 
 use crate::kind::{Job, ProblemKind, Read, Reading};
-use crate::{Answer, Failure, MethodOptions};
+use crate::{Answer, Failure, Forecast, MethodOptions};
 use formulas::Formulas;
 use mlmc_core::{LevelSampler, Models, SampleError};
 use mlmc_outputs::{Description, Prepared};
@@ -21,6 +20,17 @@ use mlmc_umbridge::{ConnectError, SimulatorBuilder};
 use observed::Simulated;
 use posterior::Inverse;
 use std::sync::Arc;
+
+/// The keys that change no sample, so that a checkpoint outlives them.
+pub(crate) const INCIDENTAL_KEYS: &[&str] = &[
+    "url",
+    "concurrency",
+    "timeout_seconds",
+    "retries",
+    "tolerate_failures",
+    "token_variable",
+    "certificate",
+];
 
 /// From the number of a level and the inputs to the outputs.
 pub(crate) type Function = Arc<dyn Fn(usize, &[f64]) -> Result<Vec<f64>, SampleError> + Send + Sync>;

@@ -33,17 +33,6 @@ pub(crate) const KEYS: &[&str] = &[
 ];
 const FUNCTION_KEYS: &[&str] =
     &["levels", "inputs", "output", "concurrency", "tolerate_failures", "version", "estimate_bias"];
-/// Those that change no sample, so that a checkpoint outlives them.
-pub(crate) const INCIDENTAL_KEYS: &[&str] = &[
-    "url",
-    "concurrency",
-    "timeout_seconds",
-    "retries",
-    "tolerate_failures",
-    "token_variable",
-    "certificate",
-];
-
 /// JSON has no dates, and no numbers that are not finite.
 impl FromValue for Value {
     fn from_value(value: &DeValue<'_>) -> Option<Self> {

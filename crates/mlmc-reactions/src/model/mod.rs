@@ -1,20 +1,19 @@
 //! A network and its outputs, compiled to programs on rows of lanes.
 
-mod amounts;
 mod ceilings;
+mod constants;
 mod dates;
 mod events;
 mod kinetics;
-mod looks;
 mod names;
 mod placeholders;
 mod scalar;
 mod widths;
 
-pub(crate) use amounts::{UNITS_ADVICE, not_a_count};
 pub(crate) use dates::Date;
 pub(crate) use events::Action;
 pub(crate) use kinetics::{OPERATION_COST, Sparse};
+pub(crate) use names::amounts::{UNITS_ADVICE, not_a_count};
 pub(crate) use names::{Move, Names};
 pub(crate) use widths::{Constant, Variation};
 
@@ -23,9 +22,9 @@ use crate::{Expr, FormulaError, Network, NetworkError};
 use dates::{calendar, date_of, is_stepwise};
 use events::Events;
 use kinetics::Kinetics;
-use looks::Kind;
 use mlmc_core::ParameterError;
 use mlmc_formula::{Bindings, Id, Place, Program, Vocabulary};
+use names::looks::{self, Kind};
 use std::collections::HashMap;
 use std::sync::Arc;
 use widths::Process;

@@ -10,9 +10,8 @@ pub(crate) use import::{Function, Import, hidden, missing_attribute};
 pub use reaction::Reaction;
 pub(crate) use reaction::{Reversible, Side};
 
+use crate::Expr;
 use crate::error::excerpt;
-use crate::model::Names;
-use crate::{Expr, FormulaError};
 use mlmc_core::ParameterError;
 use mlmc_formula::Table;
 use std::sync::Arc;
@@ -153,24 +152,5 @@ impl Network {
     /// The same network up to another `horizon`.
     pub fn until(self, horizon: impl Into<Expr>) -> Self {
         Self { horizon: horizon.into(), ..self }
-    }
-
-    /// Its horizon.
-    ///
-    /// # Errors
-    ///
-    /// If that is not a finite constant of 0 or more.
-    pub fn horizon(&self) -> Result<f64, FormulaError> {
-        Names::declare(self, None)?.horizon()
-    }
-
-    /// The values of `formulas` of its parameters.
-    ///
-    /// # Errors
-    ///
-    /// If one is not a finite constant.
-    pub fn constants(&self, formulas: &[Expr]) -> Result<Vec<f64>, FormulaError> {
-        let mut names = Names::declare(self, None)?;
-        formulas.iter().map(|formula| names.constant(formula)).collect()
     }
 }

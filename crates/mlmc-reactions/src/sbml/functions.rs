@@ -2,23 +2,13 @@
 //! body is only a stand-in: the mean of a distribution, or NaN.
 
 use super::mathml::expression;
-use super::symbols::{Globals, Locals};
+use super::symbols::{Globals, Locals, Meaning};
 use super::xml::{Element, Read};
 use crate::network::Function;
 use std::collections::HashMap;
 
 const DISTRIBUTION: (&str, &str) = ("http://sbml.org/annotations/distribution", "distribution");
 const SYMBOLS: (&str, &str) = ("http://sbml.org/annotations/symbols", "symbols");
-
-/// What a call of a function means.
-#[derive(Clone, Copy)]
-pub(super) enum Meaning<'a> {
-    Body,
-    /// A draw from the distribution with this address.
-    Draw(&'a str),
-    /// Why it cannot be called.
-    Refused(&'static str),
-}
 
 pub(super) fn meaning(definition: Element<'_>) -> Meaning<'_> {
     let within = |name: (&str, &str)| definition.node.descendants().find(|node| node.has_tag_name(name));

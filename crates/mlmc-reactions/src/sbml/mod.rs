@@ -17,9 +17,8 @@ pub use xml::MAX_SBML_BYTES;
 use crate::error::excerpt;
 use crate::network::Import;
 use crate::{Expr, Network, NetworkError};
-use functions::Meaning;
 use quantities::Quantities;
-use symbols::{Globals, Symbol};
+use symbols::{Globals, Meaning, Symbol};
 use units::Units;
 use xml::{Element, Read, Xml};
 

@@ -1,7 +1,6 @@
 //! Compartments, parameters, named stoichiometries and species, with their initial assignments and assignment rules.
 
 use super::mathml::math;
-use super::reactions::references;
 use super::symbols::{Globals, Symbol};
 use super::units::Units;
 use super::xml::{Element, Read};
@@ -224,4 +223,11 @@ fn initial_amount(species: Element<'_>, globals: &Globals<'_>) -> Read<Expr> {
             Err(species.error("a species may have only one of `initialAmount` and `initialConcentration`"))
         }
     }
+}
+
+/// The reactants of `reaction`, and then its products.
+pub(super) fn references(reaction: Element<'_>) -> Read<[Vec<Element<'_>>; 2]> {
+    let [reactants, products] =
+        ["listOfReactants", "listOfProducts"].map(|side| reaction.list(side, "speciesReference"));
+    Ok([reactants?, products?])
 }

@@ -1,7 +1,7 @@
 //! Reactions, with their rate laws and stoichiometries.
 
 use super::mathml::math;
-use super::quantities::Quantities;
+use super::quantities::{Quantities, references};
 use super::symbols::{Globals, Locals, Symbol};
 use super::units::Units;
 use super::xml::{Element, Read};
@@ -9,14 +9,6 @@ use crate::network::hidden::AT_ALL_TIMES;
 use crate::network::{Reversible, Side};
 use crate::{Expr, Network, Reaction};
 use std::collections::HashMap;
-
-const SIDES: [&str; 2] = ["listOfReactants", "listOfProducts"];
-
-/// The reactants of `reaction`, and then its products.
-pub(super) fn references(reaction: Element<'_>) -> Read<[Vec<Element<'_>>; 2]> {
-    let [reactants, products] = SIDES.map(|side| reaction.list(side, "speciesReference"));
-    Ok([reactants?, products?])
-}
 
 /// The symbol of `reaction`. Its rate is in the unit of the species that it changes.
 pub(super) fn symbol<'a>(

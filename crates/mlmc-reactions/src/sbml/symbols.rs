@@ -2,7 +2,6 @@
 //! some unit, or a concentration. A reaction is likewise its firings in a unit of time.
 
 use super::definitions::draw;
-use super::functions::Meaning;
 use super::mathml::Symbols;
 use super::xml::{Element, Read};
 use crate::Expr;
@@ -10,6 +9,16 @@ use crate::error::excerpt;
 use crate::network::hidden::{AT_PRESENT, UNIT};
 use mlmc_formula::Operator;
 use std::collections::{HashMap, HashSet};
+
+/// What a call of a function means.
+#[derive(Clone, Copy)]
+pub(super) enum Meaning<'a> {
+    Body,
+    /// A draw from the distribution with this address.
+    Draw(&'a str),
+    /// Why it cannot be called.
+    Refused(&'static str),
+}
 
 /// A `unit` is the molecules in one of the document's own.
 #[derive(Clone, Copy)]

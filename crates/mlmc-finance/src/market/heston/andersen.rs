@@ -3,8 +3,8 @@
 //! They are not exact, but two Brownian motions drive them. So a bridge sees all of the price's noise, a step can end at a
 //! jump, and a path moves steadily with the parameters.
 
-use super::model::{Heston, decay_integral};
 use crate::market::quadratic_exponential::quadratic_exponential;
+use crate::models::{Heston, decay_integral};
 use mlmc_math::exp;
 use sde_core::{Brownian, Lanes, Scheme, Uneven, Vector};
 

@@ -1,6 +1,6 @@
 //! Heston's model with exact steps of the variance, after Broadie and Kaya (2006).
 
-use super::model::{Heston, decay_integral};
+use crate::models::{Heston, decay_integral};
 use sde_core::{Driver, Lanes, Noise, Scheme, Vector};
 
 /// The scheme and its driver. The state is (ln S, v, the variance of ln S that has not been sampled).

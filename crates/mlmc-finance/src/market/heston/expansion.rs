@@ -4,8 +4,7 @@
 //! noncentral χ² with 4κθ/ξ² + 4N degrees of freedom, so no Bessel variate is needed (Choi and Kwok, 2024). The terms
 //! past a level's last are replaced by their mean, which leaves a bias and a level variance of O(terms⁻³).
 
-use super::model::{Heston, decay_integral};
-use crate::market::Counts;
+use crate::models::{Counts, Heston, decay_integral};
 use mlmc_core::{Noise, ParameterError, SampleError, check_limits};
 use rand_distr::{Distribution, Poisson};
 use sde_core::{LANES, Lanes};

@@ -3,22 +3,23 @@
 mod andersen;
 mod exact_variance;
 mod expansion;
-mod model;
 mod rotated;
 mod series;
 mod truncated;
 
-pub use model::Heston;
-
-use super::{Gbm, Jumping, LognormalJumps, Market};
+use super::Market;
 use crate::assembly::Assembly;
 use crate::curves::Setting;
 use crate::exercise::{self, Factors};
-use crate::functional::{AnyFunctional, Scale, Terms, for_payoff, given_variance};
+use crate::functional::{AnyFunctional, Terms, for_payoff, given_variance};
+use crate::greeks::shifted;
+use crate::models::{Gbm, Jumping, LognormalJumps};
 use crate::payoff::Style;
-use crate::request::{Model, Request, pricers, shifted};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
-use crate::{Parameter, Payoff, Pricer, SchemeKind};
+use crate::{Heston, Parameter, Payoff, Pricer, SchemeKind};
 use andersen::Andersen;
 use exact_variance::ExactVariance;
 use mlmc_couplings::Coupling;
@@ -29,6 +30,22 @@ use series::Series;
 use truncated::Truncated;
 
 const BLACK: &str = "Black's formula given the variance";
+
+impl Heston {
+    pub(super) fn underlying(&self, setting: &Setting, horizon: f64) -> Underlying {
+        let typical = Underlying::lognormal(setting, self.v0.max(self.theta).sqrt());
+        let feller = (2.0 * self.kappa * self.theta / (self.xi * self.xi)).min(1.0);
+        Underlying {
+            tail: if horizon < self.explosion_time(4.0) { typical.tail } else { f64::INFINITY },
+            has_variance: horizon < self.explosion_time(2.0),
+            // Without the Feller condition the variance is often near 0, and the law of the price has a peak.
+            smoothness: self.mean_variance(horizon) * feller.max(0.05),
+            volatility: None,
+            is_diffusion: typical.is_diffusion && feller >= 1.0,
+            ..typical
+        }
+    }
+}
 
 impl Model for Heston {
     fn assets(&self) -> Vec<Gbm> {

@@ -1,10 +1,9 @@
 //! The sampler that goes from date to date in one step, and whose levels double the terms of an [`Expansion`].
 
 use super::expansion::Expansion;
-use super::model::Heston;
 use crate::curves::Setting;
 use crate::functional::AnyFunctional;
-use crate::market::{Counts, LognormalJumps};
+use crate::models::{Counts, Heston, LognormalJumps};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
 use mlmc_couplings::{Step, Watchlist};
 use sde_core::{LANES, Lanes, Segment, TimeGrid, Vector};

@@ -1,4 +1,4 @@
-use super::model::Heston;
+use crate::models::Heston;
 use sde_core::{Diffusion, DiffusionDerivative, Drift};
 
 /// Heston's equations for (ln S, v), with v⁺ in the coefficients: the full truncation of Lord, Koekkoek and

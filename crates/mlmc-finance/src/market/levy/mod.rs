@@ -1,11 +1,14 @@
 mod inversion;
 
-use super::{Gbm, Market};
+use super::Market;
 use crate::assembly::{Assembly, MAX_STEPS};
 use crate::exercise::{self, LogPrices};
-use crate::functional::{AnyFunctional, Scale, for_payoff};
+use crate::functional::{AnyFunctional, for_payoff};
+use crate::models::Gbm;
 use crate::payoff::Style;
-use crate::request::{Model, Request, pricers};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Parameter, Payoff, Pricer, SchemeKind};
 use inversion::{ACCURACY, Inverted, Quantiles};

@@ -1,12 +1,16 @@
 mod hedge;
 mod steps;
 
-use super::{Gbm, Market, VOLATILITY};
+use super::Market;
 use crate::assembly::Assembly;
 use crate::curves::Setting;
-use crate::functional::{Scale, given_variance};
+use crate::functional::given_variance;
+use crate::greeks::shifted;
+use crate::models::{Gbm, VOLATILITY};
 use crate::payoff::Style;
-use crate::request::{Model, Request, pricers, shifted};
+use crate::pricing::{Model, pricers};
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Parameter, ParameterError, Pricer, SchemeKind};
 use hedge::Hedged;

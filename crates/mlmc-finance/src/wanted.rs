@@ -1,6 +1,6 @@
 //! Each output that is a derivative, and how wide its differences may be.
 
-use super::{Greek, Parameter};
+use crate::greeks::{Greek, Input, Parameter};
 use crate::payoff::{Barriers, Lookback, Style};
 use crate::underlying::Underlying;
 use crate::{ParameterError, Payoff, Simulation};
@@ -18,19 +18,6 @@ const EXERCISE_ROOM: f64 = 1.0 / 48.0;
 /// Today moves by at most this share of the time to the first date, and a rate by that of itself or of the least.
 const KINK_ROOM: f64 = 1.0 / 8.0;
 const LEAST_RATE: f64 = 0.01;
-
-/// What a price is differentiated by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Input {
-    /// The underlying's value, as all spots move in proportion.
-    Spot,
-    SpotOf(usize),
-    Volatility,
-    VolatilityOf(usize),
-    Rate,
-    Time,
-    Model(Parameter),
-}
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Wanted {
@@ -167,7 +154,7 @@ impl Wanted {
 }
 
 /// The first time after today at which anything is looked at, is paid or changes.
-pub(super) fn first_time(underlying: &Underlying, payoff: &Payoff) -> f64 {
+pub(crate) fn first_time(underlying: &Underlying, payoff: &Payoff) -> f64 {
     let setting = &underlying.setting;
     let dates = payoff.dates().unwrap_or_default().iter().copied();
     let others = setting.knots(payoff.maturity).into_iter().chain(setting.cash.iter().map(|&(time, _)| time));

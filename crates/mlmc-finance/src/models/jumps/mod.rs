@@ -6,8 +6,8 @@ mod summed;
 pub(crate) use counts::Counts;
 pub(crate) use summed::Jumping;
 
-use crate::functional::Scale;
-use crate::request::shifted;
+use crate::greeks::shifted;
+use crate::scale::Scale;
 use crate::{Parameter, ParameterError, Simulation};
 use mlmc_couplings::Jumps;
 use mlmc_math::{Domain, exp};

@@ -1,14 +1,11 @@
 //! The parameters, and what is known of the model without a path.
 
-use crate::Gbm;
-use crate::curves::Setting;
-use crate::market::VOLATILITY;
-use crate::underlying::Underlying;
+use super::{Gbm, VOLATILITY};
 use mlmc_math::{Domain, ParameterError};
 use sde_core::Lanes;
 
 /// (1 − e^(−κh))/κ, also for κ = 0.
-pub(super) fn decay_integral(kappa: f64, h: f64) -> f64 {
+pub(crate) fn decay_integral(kappa: f64, h: f64) -> f64 {
     if kappa * h == 0.0 { h } else { -(-kappa * h).exp_m1() / kappa }
 }
 
@@ -77,14 +74,14 @@ impl Heston {
     }
 
     /// With the spot and the rates of `asset`.
-    pub(super) fn on(self, asset: Gbm) -> Self {
+    pub(crate) fn on(self, asset: Gbm) -> Self {
         Self { spot: asset.spot, rate: asset.rate, dividend: asset.dividend, ..self }
     }
 
     /// The change of ln S over a step `h` in which v goes `from` one value by a `change`, but for the price's own noise.
     /// That comes second, as a variance. `reverted` is the [`decay_integral`] of the step.
     #[inline(always)]
-    pub(super) fn log_return(&self, h: f64, reverted: f64, from: f64, change: f64) -> [f64; 2] {
+    pub(crate) fn log_return(&self, h: f64, reverted: f64, from: f64, change: f64) -> [f64; 2] {
         let Self { rate, dividend, kappa, theta, xi, rho, .. } = *self;
         // The trapezoid's h/2 becomes tanh(κh/2)/κ, which is exact for the mean reversion. Without that, the
         // error of the integral would be magnified by 1/ξ below.
@@ -96,12 +93,12 @@ impl Heston {
     }
 
     /// All that the path of v depends on.
-    pub(super) fn variance_law(&self) -> [f64; 4] {
+    pub(crate) fn variance_law(&self) -> [f64; 4] {
         [self.v0, self.kappa, self.theta, self.xi]
     }
 
     /// Writes the drift of `weight`·ln S at these `variances`.
-    pub(super) fn log_drift(&self, weight: f64, variances: &Lanes, drift: &mut Lanes) {
+    pub(crate) fn log_drift(&self, weight: f64, variances: &Lanes, drift: &mut Lanes) {
         drift.set(|lane| weight * (self.rate - self.dividend - 0.5 * variances[lane]));
     }
 
@@ -112,7 +109,7 @@ impl Heston {
     }
 
     /// When E Sᵖ becomes infinite (Andersen and Piterbarg, 2007).
-    fn explosion_time(&self, p: f64) -> f64 {
+    pub(crate) fn explosion_time(&self, p: f64) -> f64 {
         let growth = self.rho * self.xi * p - self.kappa;
         let discriminant = growth * growth - self.xi * self.xi * p * (p - 1.0);
         let root = discriminant.abs().sqrt();
@@ -123,21 +120,7 @@ impl Heston {
         }
     }
 
-    pub(crate) fn underlying(&self, setting: &Setting, horizon: f64) -> Underlying {
-        let typical = Underlying::lognormal(setting, self.v0.max(self.theta).sqrt());
-        let feller = (2.0 * self.kappa * self.theta / (self.xi * self.xi)).min(1.0);
-        Underlying {
-            tail: if horizon < self.explosion_time(4.0) { typical.tail } else { f64::INFINITY },
-            has_variance: horizon < self.explosion_time(2.0),
-            // Without the Feller condition the variance is often near 0, and the law of the price has a peak.
-            smoothness: self.mean_variance(horizon) * feller.max(0.05),
-            volatility: None,
-            is_diffusion: typical.is_diffusion && feller >= 1.0,
-            ..typical
-        }
-    }
-
-    pub(super) fn is_noiseless(&self) -> bool {
+    pub(crate) fn is_noiseless(&self) -> bool {
         self.v0 == 0.0 && self.kappa * self.theta == 0.0
     }
 }

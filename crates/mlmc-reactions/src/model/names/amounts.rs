@@ -1,19 +1,19 @@
 //! Turns the amounts of an SBML model into whole molecules, and says what that changed.
 
-use super::names::Names;
-use super::scalar::factors;
-use super::{Lowered, as_count};
+use super::Names;
 use crate::Expr;
 use crate::error::excerpt;
+use crate::model::scalar::factors;
+use crate::model::{Lowered, as_count};
 use mlmc_formula::{Binary, Bindings, Id, Unary};
 
 /// A value within this share of a whole number is that number, worked out inexactly.
 const ARITHMETIC: f64 = 1e-13;
 
 /// An amount that is rounded to whole molecules.
-pub(super) struct Rounding {
+pub(in crate::model) struct Rounding {
     /// Its species, if it is a start. Otherwise an event sets it.
-    pub(super) start_of: Option<usize>,
+    pub(in crate::model) start_of: Option<usize>,
     amount: Id,
 }
 
@@ -21,13 +21,13 @@ pub(crate) fn not_a_count(name: &str, value: f64) -> String {
     format!(
         "this makes `{}` {value:?}, and a count must be a whole number from 0 to {:e}",
         excerpt(name),
-        super::MAX_COUNT
+        crate::model::MAX_COUNT
     )
 }
 
 impl Names<'_> {
     /// The molecules in a unit of amount, of which the document's own units give the number `own`.
-    pub(super) fn unit(&mut self, own: &Expr, outer: &Bindings) -> Lowered {
+    pub(in crate::model) fn unit(&mut self, own: &Expr, outer: &Bindings) -> Lowered {
         match self.given_unit(outer)? {
             Some(given) => Ok(given),
             None if self.network.is_converted() => outer.lower(own, self),
@@ -42,7 +42,7 @@ impl Names<'_> {
 
     /// The count for an `amount` of the document's. It is rounded if it was converted, or if it `is_drawn`. One that is taken
     /// for a count must be one.
-    pub(super) fn count_of(&mut self, amount: Id, start_of: Option<usize>, is_drawn: bool) -> Id {
+    pub(in crate::model) fn count_of(&mut self, amount: Id, start_of: Option<usize>, is_drawn: bool) -> Id {
         if !is_drawn && !self.network.is_converted() && self.network.molecules_per_unit.is_none() {
             return amount;
         }
@@ -60,7 +60,7 @@ impl Names<'_> {
     ///
     /// A macroscopic law has Xⁿ where n molecules meet, which lets the last one react with itself. Its propensity has
     /// X(X − 1)…(X − n + 1) for that (Gillespie, 1976), and is 0 in any case while there are too few.
-    pub(super) fn propensity_of(&mut self, law: Id, reactants: &[(usize, f64)]) -> Lowered {
+    pub(in crate::model) fn propensity_of(&mut self, law: Id, reactants: &[(usize, f64)]) -> Lowered {
         let mut propensity = law;
         for &(species, taken) in reactants.iter().filter(|&&(_, taken)| taken > 1.0) {
             if !self.is_macroscopic()? {
@@ -88,14 +88,14 @@ impl Names<'_> {
     }
 
     /// The amounts that are rounded, in the `typical` state of the start.
-    pub(super) fn rounded_amounts(&self, typical: &[f64]) -> Vec<f64> {
+    pub(in crate::model) fn rounded_amounts(&self, typical: &[f64]) -> Vec<f64> {
         let amounts: Vec<_> = self.roundings.iter().map(|rounding| rounding.amount).collect();
         let (own, roots) = self.graph.extract(&amounts);
         own.evaluate(&roots, 0.0, |slot| typical[slot.row()])
     }
 
     /// Checks that the `typical` start of each species is a count, and notes all that is rounded.
-    pub(super) fn check_counts(&mut self, typical: &[f64]) -> Lowered<()> {
+    pub(in crate::model) fn check_counts(&mut self, typical: &[f64]) -> Lowered<()> {
         let network = self.network;
         let mut starts = Vec::new();
         for (species, ((name, formula), &start)) in network.species.iter().zip(typical).enumerate() {

@@ -1,41 +1,16 @@
 //! The derivatives that need whole pricers of their own: theta, those of a model's parameters, and any under early exercise.
 
-use super::wanted::first_time;
-use super::{Input, Wanted};
-use crate::request::{Model, Request};
+use super::Model;
+use crate::greeks::Input;
+use crate::pin::Pin;
+use crate::request::Request;
+use crate::wanted::{Wanted, first_time};
 use crate::{ParameterError, Pricer};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
-use mlmc_couplings::{Differences, DriftShift};
-use sde_core::TimeGrid;
+use mlmc_couplings::Differences;
 
 /// Each moved pricer keeps a list of the steps of level 0.
 const MOST_STEPS: u64 = 1 << 18;
-
-/// What a pricer has chosen, and one with moved inputs must keep to, or their noise would not cancel.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Choices {
-    pub(crate) grid: Option<TimeGrid>,
-    pub(crate) shift: Option<DriftShift>,
-    pub(crate) by_parity: bool,
-}
-
-/// Those choices, for a moved pricer.
-#[derive(Clone, Debug)]
-pub(crate) struct Pin {
-    /// The ends of the steps of level 0.
-    pub(crate) times: Vec<f64>,
-    pub(crate) shift: Option<DriftShift>,
-    pub(crate) by_parity: bool,
-}
-
-impl Pin {
-    /// When a time has `elapsed`, the steps up to the `first` date shrink, and the others only draw nearer.
-    fn new(choices: &Choices, elapsed: f64, first: f64) -> Self {
-        let later = |time: f64| if time < first { time * (1.0 - elapsed / first) } else { time - elapsed };
-        let times = choices.grid.iter().flat_map(|grid| grid.times().skip(1)).map(later).collect();
-        Self { times, shift: choices.shift.clone(), by_parity: choices.by_parity }
-    }
-}
 
 /// Lends a pricer's own hierarchy to its sampler.
 struct Described(Box<dyn LevelSampler + Send>, Hierarchy);

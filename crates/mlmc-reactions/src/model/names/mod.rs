@@ -1,11 +1,14 @@
 //! What the names in a network's formulas mean.
 
-use super::amounts::Rounding;
-use super::looks::{self, Look};
+pub(super) mod amounts;
+pub(super) mod looks;
+
 use super::{Lowered, PRESENT, STATE};
 use crate::Network;
 use crate::error::excerpt;
 use crate::network::{Function, hidden, missing_attribute};
+use amounts::Rounding;
+use looks::Look;
 use mlmc_formula::{Binary, Bindings, Definitions, Expr, Graph, Id, LAWS, Label, Place, Slot, Vocabulary};
 use std::collections::{HashMap, HashSet};
 

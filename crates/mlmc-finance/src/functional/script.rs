@@ -1,8 +1,8 @@
 //! Runs a script along paths.
 
-use super::compiled::{Code, Compiled, Day};
-use super::triggers::Law;
-use crate::functional::{AnyFunctional, Scale, Treatment};
+use super::{AnyFunctional, Treatment};
+use crate::scale::Scale;
+use crate::script::{Code, Compiled, Day, Law};
 use crate::underlying::Underlying;
 use mlmc_couplings::{BridgeDraw, Extremum, Functional, Observable, Step, StepKind, Watch, Watchlist};
 use mlmc_math::{norm_cdf, with_scratch};

@@ -1,25 +1,25 @@
 //! The functions that look along a path. Each use has a row of the path's memory, and so has each output.
 
-use super::dates::SAME_TIME;
-use super::names::{Names, Purpose};
-use super::{Lowered, MEMORY};
+use super::{Names, Purpose};
+use crate::model::dates::SAME_TIME;
+use crate::model::{Lowered, MEMORY};
 use mlmc_formula::{Bindings, Expr, Id, Place, Slot};
 use std::collections::HashMap;
 
-pub(super) const FUNCTIONS: [&str; 5] = ["at", "average", "integral", "maximum", "minimum"];
+pub(in crate::model) const FUNCTIONS: [&str; 5] = ["at", "average", "integral", "maximum", "minimum"];
 
 #[derive(Clone, Copy)]
-pub(super) enum Kind {
+pub(in crate::model) enum Kind {
     At(f64),
     Integral,
     Maximum,
 }
 
 #[derive(Clone)]
-pub(super) struct Look {
-    pub(super) kind: Kind,
-    pub(super) of: Id,
-    pub(super) place: Place,
+pub(in crate::model) struct Look {
+    pub(in crate::model) kind: Kind,
+    pub(in crate::model) of: Id,
+    pub(in crate::model) place: Place,
 }
 
 impl Names<'_> {
@@ -40,7 +40,7 @@ impl Names<'_> {
     }
 
     /// `formula` as it is at `time`.
-    pub(super) fn read(&mut self, formula: &Expr, time: f64, bindings: &Bindings) -> Lowered {
+    pub(in crate::model) fn read(&mut self, formula: &Expr, time: f64, bindings: &Bindings) -> Lowered {
         let horizon = self.horizon()?;
         if !(0.0..=horizon * (1.0 + SAME_TIME)).contains(&time) {
             return Err(formula
@@ -59,7 +59,7 @@ impl Names<'_> {
         Ok(self.remember(Kind::At(time.min(horizon)), id, &formula.place))
     }
 
-    pub(super) fn look_along(
+    pub(in crate::model) fn look_along(
         &mut self,
         name: &str,
         arguments: &[Expr],
@@ -95,7 +95,7 @@ impl Names<'_> {
     }
 
     /// `id` until the path stops, and then 0.
-    pub(super) fn while_running(&mut self, id: Id) -> Id {
+    pub(in crate::model) fn while_running(&mut self, id: Id) -> Id {
         let running = self.stopping.map_or(Id::ONE, |stopping| self.input(stopping.running));
         self.graph.mul(running, id)
     }

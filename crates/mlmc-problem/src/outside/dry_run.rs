@@ -1,19 +1,8 @@
 //! Dry runs.
 
 use super::Outside;
-use crate::{Controls, Failure, MethodOptions};
-use mlmc_core::{Error, Fidelity, Input, Inputs, Models, NotStored, Projection};
-use serde_json::{Value, json};
-use std::fmt;
-
-/// What a run on a simulator would do, for the means of its outputs. As text it is a table.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Forecast {
-    plan: Projection,
-    /// Whether the plan is of the simulator's own pilot. If not, only its pilot and any budget mean anything.
-    has_pilot: bool,
-    budget: Option<f64>,
-}
+use crate::{Controls, Failure, Forecast, MethodOptions};
+use mlmc_core::{Error, Fidelity, Input, Inputs, Models, NotStored};
 
 impl Outside {
     /// It evaluates nothing, unless it `takes_pilot`.
@@ -50,28 +39,5 @@ impl Outside {
         let inputs: Inputs = std::iter::repeat_n(Input::normal(1.0, 1.0)?, 1 + self.costs.len()).collect();
         Ok(Models::new(inputs, 1, self.costs.iter().enumerate().map(fidelity))?
             .estimate_bias(self.estimates_bias))
-    }
-}
-
-impl Forecast {
-    /// With the keys that `docs/simulators.md` lists. What cannot be known without a pilot is null.
-    pub fn to_json(&self) -> Value {
-        if self.has_pilot {
-            return serde_json::to_value(&self.plan).unwrap_or_default();
-        }
-        json!({ "estimator": null, "levels": [], "pilot_cost": self.plan.pilot_cost, "cost": self.budget, "rmse": null })
-    }
-}
-
-impl fmt::Display for Forecast {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.has_pilot {
-            return write!(f, "{}", self.plan);
-        }
-        write!(f, "a pilot comes first, at a cost of about {:.3e}", self.plan.pilot_cost)?;
-        if let Some(budget) = self.budget {
-            write!(f, "\nprojected cost {budget:.3e}, which is the budget")?;
-        }
-        write!(f, "\nthe plan depends on the pilot: ask for that, with a store to keep it in")
     }
 }
