@@ -91,7 +91,9 @@ impl<'a> Assembly<'a> {
         };
         let pinned_horizon = pin.as_ref().and_then(|pin| pin.times.last().copied());
         let horizon = pinned_horizon.or(smoothed_horizon).unwrap_or(payoff.horizon());
-        let by_parity = pin.as_ref().map_or_else(|| underlying.prefers_parity(payoff), |pin| pin.by_parity);
+        let by_parity = pin
+            .as_ref()
+            .map_or_else(|| !simulation.keeps_law && underlying.prefers_parity(payoff), |pin| pin.by_parity);
         let mut assembly = Self {
             request,
             by_parity,
@@ -126,9 +128,16 @@ impl<'a> Assembly<'a> {
         Some(&self.request.payoff).filter(|payoff| !matches!(payoff.style, Style::Known(_)))
     }
 
-    /// The payoff, if the law of the last price is all that it needs, and no cash dividend disturbs that.
+    /// The payoff, if the law of the last price is all that it needs, and no cash dividend disturbs that. It may then be
+    /// replaced by a conditional expectation.
     pub(crate) fn terminal(&self) -> Option<&'a Payoff> {
-        self.payoff().filter(|payoff| payoff.is_terminal() && self.request.setting.cash.is_empty())
+        let is_allowed = self.request.setting.cash.is_empty() && !self.simulation.keeps_law;
+        self.payoff().filter(|payoff| payoff.is_terminal() && is_allowed)
+    }
+
+    /// Whether a path may be averaged with an antithetic twin. That keeps the mean, but not the law.
+    pub(crate) fn allows_twin(&self) -> bool {
+        self.request.payoff.style != Style::Underlying && !self.simulation.keeps_law
     }
 
     /// Whether the functional looks for touches or triggers on the bridges of the steps.

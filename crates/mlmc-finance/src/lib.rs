@@ -10,6 +10,7 @@ mod greeks;
 mod known;
 mod market;
 mod models;
+mod outcome;
 mod payoff;
 mod pin;
 mod pricer;
@@ -30,7 +31,9 @@ pub use market::{
 };
 pub use mlmc_core;
 pub use mlmc_formula::{Expr, FormulaError};
+pub use mlmc_outputs;
 pub use models::{Gbm, Heston};
+pub use outcome::Outcome;
 pub use payoff::{Average, Direction, Knock, Payoff, Side};
 pub use pricer::Pricer;
 pub use script::{Event, Script, ScriptError};

@@ -2,6 +2,7 @@ use crate::pin::Choices;
 use crate::underlying::Underlying;
 use crate::{Greek, SchemeKind};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_outputs::Description;
 use std::fmt;
 use std::sync::LazyLock;
 
@@ -45,6 +46,11 @@ impl Pricer {
     /// The names of the techniques that were chosen, such as `importance sampling`.
     pub fn techniques(&self) -> &[&'static str] {
         &self.techniques
+    }
+
+    /// Its scheme, steps and techniques.
+    pub fn description(&self) -> Description {
+        Description::new(self.scheme, self.steps, self.techniques.iter().map(ToString::to_string).collect())
     }
 
     /// How the first release sampled the same problem, if that differs. Its checkpoints go on with that.

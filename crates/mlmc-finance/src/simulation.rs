@@ -85,6 +85,8 @@ pub struct Simulation {
     pub(crate) smoothing: Smoothing,
     pub(crate) importance_sampling: bool,
     pub(crate) multilevel: bool,
+    /// Whether the samples are to have the law of the payoff, and not only its mean.
+    pub(crate) keeps_law: bool,
     greeks: [Option<Greek>; Greek::KNOWN.len()],
     /// Whether each of [`Parameter::ALL`] is wanted.
     sensitivities: [bool; Parameter::ALL.len()],
@@ -99,6 +101,7 @@ impl Default for Simulation {
             smoothing: Smoothing::Auto,
             importance_sampling: true,
             multilevel: false,
+            keeps_law: false,
             greeks: Default::default(),
             sensitivities: Default::default(),
         }
@@ -170,6 +173,11 @@ impl Simulation {
     /// Whether any is wanted that changes the times or the law of the noise.
     pub(crate) fn moves_model(&self) -> bool {
         self.greeks.contains(&Some(Greek::Theta)) || self.sensitivities.contains(&true)
+    }
+
+    /// Without all that would change the law of the payoff, wherever it can be done without.
+    pub(crate) fn keeping_law(self) -> Self {
+        Self { keeps_law: true, smoothing: Smoothing::None, importance_sampling: false, ..self }
     }
 
     /// Keeps [`SchemeKind::Auto`] from choosing a scheme with only one level, as a convergence study must.

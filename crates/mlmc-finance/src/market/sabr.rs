@@ -3,7 +3,6 @@ use super::quadratic_exponential::quadratic_exponential;
 use crate::assembly::Assembly;
 use crate::greeks::shifted;
 use crate::models::{Gbm, VOLATILITY};
-use crate::payoff::Style;
 use crate::pricing::{Model, pricers};
 use crate::request::Request;
 use crate::scale::Scale;
@@ -112,7 +111,7 @@ impl Model for Sabr {
         assembly.stable_steps = assembly.stable_steps.max(wander / CRUDE_STEP);
         // A path jumps a little where its kind of step changes.
         assembly.are_paths_continuous = false;
-        let has_twin = !assembly.leans_on_bridges() && payoff.style != Style::Underlying;
+        let has_twin = !assembly.leans_on_bridges() && assembly.allows_twin();
         assembly.techniques.push("quadratic-exponential steps near 0");
         assembly.techniques.extend(has_twin.then_some("antithetic twin in place of Lévy areas"));
         let horizon = assembly.horizon;

@@ -6,6 +6,7 @@ mod estimators;
 mod greeks;
 mod jumps;
 mod limits;
+mod outcomes;
 mod prices;
 mod published;
 mod rough;

@@ -4,10 +4,10 @@ use super::dates::Dates;
 use super::{market, payoff};
 use crate::file::{NO_LINE, Spelling, Table};
 use crate::kind::{Job, ProblemKind, Read, Reading};
-use crate::{Answer, Controls, Failure, MethodOptions};
+use crate::{Answer, Controls, Failure, MethodOptions, outputs};
 use mlmc_core::{Estimate, Estimator, LevelSampler, ParameterError};
-use mlmc_finance::{Market, Payoff, Pricer};
-use mlmc_outputs::{Description, Output, Prepared, Results};
+use mlmc_finance::{Market, Outcome, Payoff, Pricer};
+use mlmc_outputs::{Description, Output, Prepared, Results, Statistic, has_curves};
 use std::collections::HashSet;
 use std::time::Instant;
 
@@ -58,6 +58,8 @@ struct Book {
     trades: Vec<Trade>,
     /// Whether the file has a list of payoffs, even of one.
     is_list: bool,
+    /// What is wanted of its one payoff in place of the price, if anything.
+    statistics: Vec<Statistic>,
     /// Those about the market.
     warnings: Vec<String>,
     /// Those of the model and the method.
@@ -69,11 +71,19 @@ type Priced = (Estimate, Vec<(String, Estimate)>, Description);
 
 pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     let market = file.model.by_kind(market::KINDS)?;
-    file.root.allow(&["model", "payoff", "method", "format"])?;
-    let book = Book::read(market, file.root, file.model)?;
+    file.root.allow(&["model", "payoff", "outputs", "method", "format"])?;
+    let mut book = Book::read(market, file.root, file.model)?;
     // The payoffs of a list each have a part of the checkpoint, so that the list may change.
     if !book.is_list {
         file.identity.extend_from_slice(&book.trades[0].identity);
+    }
+    if let Some(table) = file.root.optional_table("outputs")? {
+        if book.is_list {
+            return Err(table.fail("[outputs] go with a single [payoff], and not with a list of them"));
+        }
+        book.statistics = outputs::read(&table)?;
+        book.outcome(&MethodOptions::default())?;
+        file.identity.extend(table.canonical_in_order(|key| key != "eps" && key != "rel_eps"));
     }
     Ok(Box::new(book))
 }
@@ -106,13 +116,17 @@ impl Book {
             trades.push(Trade { name, payoff, lines: table.lines().collect(), identity, unmonitored_gain });
         }
         let lines = root.optional_table("method")?.iter().chain([model]).flat_map(Table::lines).collect();
-        Ok(Self { market, trades, is_list, warnings: market::warnings(model), lines })
+        Ok(Self { market, trades, is_list, statistics: Vec::new(), warnings: market::warnings(model), lines })
     }
 
     fn pricer_of(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {
         let simulation =
             if method.estimator.is_multilevel() { method.simulation.multilevel() } else { method.simulation };
         self.market.pricer_with(&trade.payoff, &simulation).map_err(|error| self.reject(trade, error))
+    }
+
+    fn outcome(&self, method: &MethodOptions) -> Result<Outcome<'_>, Failure> {
+        Outcome::new(&*self.market, &self.trades[0].payoff, &method.simulation, self.statistics.clone())
     }
 
     fn reject(&self, trade: &Trade, error: ParameterError) -> Failure {
@@ -176,6 +190,9 @@ impl Book {
 
 impl ProblemKind for Book {
     fn solve(&self, job: &Job<'_>) -> Result<Answer, Failure> {
+        if !self.statistics.is_empty() {
+            return job.observe(&self.outcome(job.method)?);
+        }
         let mut estimator =
             job.controls.with_checkpoint(job.controls.estimator(job.method)?, job.identity, false);
         if self.is_list {
@@ -191,7 +208,7 @@ impl ProblemKind for Book {
 
     fn first_sampler(&self, method: &MethodOptions) -> Result<Prepared, Failure> {
         let pricer = self.pricer(method)?;
-        let description = describe(&pricer);
+        let description = pricer.description();
         Ok(Prepared::new(pricer, description))
     }
 
@@ -203,8 +220,12 @@ impl ProblemKind for Book {
         self.warnings.iter().cloned().chain(self.trades.iter().filter_map(Trade::warning)).collect()
     }
 
+    fn has_figure(&self) -> bool {
+        self.outcome(&MethodOptions::default()).is_ok_and(|outcome| has_curves(&outcome))
+    }
+
     fn closed_form(&self) -> Option<f64> {
-        self.market.closed_form(&self.trades[0].payoff)
+        self.market.closed_form(&self.trades[0].payoff).filter(|_| self.statistics.is_empty())
     }
 
     fn pricer(&self, method: &MethodOptions) -> Result<Pricer, Failure> {
@@ -218,13 +239,5 @@ fn run(estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {
     let sampled = if is_current { pricer } else { pricer.earlier().unwrap_or(pricer) };
     let mut estimates = estimates.into_vec();
     let greeks = pricer.hierarchy().names.into_iter().skip(1).zip(estimates.split_off(1)).collect();
-    Ok((estimates.swap_remove(0), greeks, describe(sampled)))
-}
-
-fn describe(pricer: &Pricer) -> Description {
-    Description::new(
-        pricer.scheme(),
-        pricer.steps(),
-        pricer.techniques().iter().map(ToString::to_string).collect(),
-    )
+    Ok((estimates.swap_remove(0), greeks, sampled.description()))
 }

@@ -111,8 +111,8 @@ pub(super) fn assemble(
         _ => None,
     };
     if let Some(series) = series {
-        assembly.is_conditioned = payoff.is_terminal();
-        assembly.techniques.extend(payoff.is_terminal().then_some(BLACK));
+        assembly.is_conditioned = assembly.terminal().is_some();
+        assembly.techniques.extend(assembly.is_conditioned.then_some(BLACK));
         assembly.rarest_event = jumps.map_or(1.0, |jumps| jumps.chance(assembly.horizon));
         return Ok(assembly.pricer(SchemeKind::Series, series.terms(0), series));
     }
@@ -150,7 +150,7 @@ fn series(
         return Err(ParameterError::new("scheme", "series", expected));
     }
     let terms = assembly.terms(&assembly.underlying);
-    let functional = if payoff.is_terminal() {
+    let functional = if assembly.terminal().is_some() {
         given_variance(payoff, terms)
     } else {
         for_payoff(payoff, &assembly.underlying, terms, assembly.treatment(SchemeKind::Series, Scale::Log))?
@@ -168,8 +168,7 @@ fn truncated(model: Heston, kind: SchemeKind, mut assembly: Assembly<'_>) -> Res
             Ok(Coupling::builder(scheme, start(setting), horizon, functional).observe([1.0, 0.0]))
         });
     }
-    // The mean of two twins has the right mean, but not the law of the price.
-    let has_twin = assembly.request.payoff.style != Style::Underlying;
+    let has_twin = assembly.allows_twin();
     assembly.techniques.push(if has_twin {
         "antithetic twin in place of Lévy areas"
     } else {
