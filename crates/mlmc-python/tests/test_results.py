@@ -95,3 +95,11 @@ def test_a_save_keeps_links_modes_and_open_files(tmp_path):
     with path.open("w+") as redirected:
         subprocess.run(command, stdout=redirected)
         assert redirected.read() == "third"
+
+
+def test_a_plan_is_reused_and_pinned():
+    first = DECAY.run({"square": "X^2"}, eps=0.002)
+    assert DECAY.run({"square": "X^2"}, eps=0.002, plan=first.plan).value == first.value
+    pinned = DECAY.run({"square": "X^2"}, eps=0.002, plan={"square": {"scheme": "euler", "steps": 5}})
+    assert pinned.plan["square"]["steps"] == 5 and pinned.plan != first.plan
+    assert abs(pinned.value - (1 + np.exp(-2)) / 2) < 4.5 * 0.002

@@ -59,3 +59,15 @@ fn paths_with_no_horizon_are_shown_until_they_stop() {
     mlmc("paths -", DECAY.replace("horizon = 1", "horizon = inf").replace("times = 4", "times = [1]"))
         .assert_refused(&["`horizon` is infinite"]);
 }
+
+#[test]
+fn a_run_follows_the_plan_of_an_earlier_one() {
+    let first = mlmc("run - --json", format!("{DECAY}plan.mean.steps = 7"));
+    std::fs::write(fresh("planned.json"), &first.stdout).unwrap();
+    let again = mlmc("run - --json --plan planned.json --set k=1.1", DECAY).json();
+    assert_eq!(again["plan"]["mean"]["steps"], 7);
+    assert!((again["value"].as_f64().unwrap() - f64::exp(-1.1)).abs() < 0.0045, "{again}");
+
+    std::fs::write(fresh("list.json"), "[1]").unwrap();
+    mlmc("run - --plan list.json", DECAY).assert_refused(&["list.json", "plan"]);
+}

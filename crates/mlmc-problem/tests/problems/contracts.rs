@@ -422,3 +422,23 @@ fn two_days_that_the_day_count_gives_one_time_both_count() {
         "kind = 'asian', side = 'call', strike = 100, maturity = 1, fixings = [2027-07-30, 2027-07-30]";
     assert!(Problem::parse(&file(&format!("{GBM}, {calendar}"), twice, "")).is_err());
 }
+
+/// With r = σ²/2 the median of the last price is the spot.
+#[test]
+fn a_payoff_has_the_statistics_of_an_output() {
+    let text = |outputs: &str| {
+        format!(
+            "[model]\nkind = 'gbm'\nspot = 100\nrate = 0.02\nvolatility = 0.2\n[payoff]\nkind = 'european'\nside = 'call'\n\
+             strike = 100\nmaturity = 1\n[outputs]\n{outputs}\n[method]\neps = 0.002"
+        )
+    };
+    let problem = Problem::parse(&text("below = { of = 'payoff', statistic = 'cdf', at = [0, 1000] }")).unwrap();
+    let answer = problem.run(&Controls::default()).unwrap();
+    assert!(answer.is_converged(), "{answer}");
+    for (estimate, exact) in answer.outputs[0].estimates.iter().zip([0.5, 1.0]) {
+        assert!((estimate.value - exact).abs() < 4.5 * 0.002, "{answer}");
+    }
+    for outputs in ["y = 'S'", "y = { of = 'payoff', times = 2 }"] {
+        assert!(Problem::parse(&text(outputs)).is_err());
+    }
+}

@@ -10,6 +10,7 @@ mod mistakes;
 mod models;
 mod networks;
 mod pdes;
+mod plans;
 mod precision;
 mod statistics;
 

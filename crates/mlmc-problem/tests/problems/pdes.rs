@@ -114,3 +114,11 @@ fn data_makes_a_simulator_a_posterior() {
         assert!(run(rest).unwrap_err().to_string().contains(word), "{rest}");
     }
 }
+
+/// The source is 2 + 6x, so u = 2x − x² − x³.
+#[test]
+fn a_pde_has_lists_of_parameters_and_tables() {
+    let model = "kind = 'elliptic'\ndomain = [0, 1]\nparameters = { c = [2, 3] }\nsource = 'c[1] + c[2]*ramp(x)'\n\
+                 tables.ramp = { x = [0, 1], values = [0, 2] }";
+    assert_values(&run(model, "mass = 'integral(u)'", 0.001).unwrap(), 0.001, &[5.0 / 12.0]);
+}
