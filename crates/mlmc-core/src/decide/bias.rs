@@ -62,20 +62,14 @@ fn extrapolated_bias(policy: &Policy, corrections: &[Term], decay: Decay) -> (f6
     (least * decay.tail(), least.max(pooled) * decay.tail())
 }
 
-/// A coefficient that jumps is hit or missed by each grid, so its corrections come in bursts, with silent levels between.
-/// Once they have leapt, they are believed to fall no faster than theory says.
+/// A narrow feature of the data is hit or missed by each grid, so its corrections come in bursts, with silent levels between.
+/// They are believed to fall no faster than theory says.
 fn erratic_bias(evidence: &Evidence<'_>, corrections: &[Term], decay: Decay) -> f64 {
     let Evidence { hierarchy, policy, .. } = evidence;
-    let Some(alpha) = hierarchy.weak_rate else { return 0.0 };
-    let clear = |term: Term| term.at_least(policy.clear_errors);
-    let has_leapt = |pair: &[Term]| clear(pair[1]) > policy.leap * (pair[0].mean.abs() + pair[0].error);
-    let first = match corrections.windows(2).position(has_leapt) {
-        Some(before) => before + 1,
-        None if hierarchy.resolved_from > 0 => 0,
-        None => return 0.0,
-    };
+    let Some(alpha) = hierarchy.weak_rate.filter(|_| hierarchy.resolved_from > 0) else { return 0.0 };
     let theory = Decay { alpha, ..decay };
-    carried_forward(&corrections[first..], theory).map(clear).fold(0.0, f64::max) * theory.tail()
+    let carried = carried_forward(corrections, theory).map(|term| term.at_least(policy.clear_errors));
+    carried.fold(0.0, f64::max) * theory.tail()
 }
 
 /// How many standard deviations out the samples that failed are supposed to have lain, on average.

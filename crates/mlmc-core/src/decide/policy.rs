@@ -33,7 +33,7 @@ policy! {
     suspect_errors: f64 = 1.0;
     /// A value this many errors from 0 has a known sign.
     sign_errors: f64 = 4.0;
-    /// A correction or a standard deviation under this share of the tolerance tells nothing.
+    /// A correction or an error under this share of the tolerance, or of the bias, tells nothing.
     negligible: f64 = 0.1;
     /// A variance is trusted once this many samples carry it. N/kurtosis counts the hits of a rare event.
     carrying_samples: f64 = 20.0, without 0.0;
@@ -71,10 +71,6 @@ policy! {
     lookahead: usize = 8, without 1;
     /// Whether a bias that is mostly the noise of the last means is planned to fall with the sampling error.
     plans_for_noisy_bias: bool = true, without false;
-    /// With no level left, the sampling error is cut to this share of a bias that may yet prove small enough,
-    hopeful_share: f64 = 1.0 / 30.0, without 0.1;
-    /// and to this share of one that cannot.
-    hopeless_share: f64 = 0.1;
 
     // The search for a rare event.
 
@@ -101,8 +97,6 @@ policy! {
     refits_alpha: bool = true, without false;
     /// The bias is extrapolated from each of this many levels, for the same reason.
     bias_levels: usize = 3, without 2;
-    /// A correction has leapt if it is this many times the one before.
-    leap: f64 = 8.0, without f64::INFINITY;
 
     // The asymptotic range.
 
@@ -110,14 +104,8 @@ policy! {
     fall: f64 = 0.8, without f64::INFINITY;
     /// The same for a standard deviation, which falls slowly for an indicator.
     slow_fall: f64 = 0.97, without f64::INFINITY;
-    /// That is judged against this many earlier levels, since a coefficient that jumps makes the variances erratic.
-    fall_window: usize = 4, without 1;
     /// Levels count as not coupled if a correction has this share of the output's standard deviation.
     uncoupled: f64 = 0.5, without f64::INFINITY;
-    /// On such levels, a standard deviation that grows by this is exploding.
-    explosion: f64 = 2.0, without f64::INFINITY;
-    /// Whether corrections that change sign call for another level.
-    doubts_sign_changes: bool = true, without false;
     /// The first two corrections are enough without a fall if they are under this share of the tolerance.
     small_correction: f64 = 0.4, without f64::INFINITY;
     /// Over this many time steps are not spent on levels that cannot settle,
@@ -162,14 +150,8 @@ policy! {
     scout_reach: f64 = 1024.0, without 0.0;
     /// No level gets more scouts than this, or than one set of lanes.
     most_scouts: u64 = 64;
-    /// Their sum is a surprise if it is beyond this multiple of the estimated bias,
-    scout_bias_slack: f64 = 1.25, without 1.0;
-    /// by this many standard errors.
-    scout_errors: f64 = 3.5, without 3.0;
-    /// Their spread is a surprise at this multiple of what the last correction's could give.
+    /// The scouts' spread is a surprise at this multiple of what the last correction's could give.
     scout_spread_slack: f64 = 2.0, without f64::INFINITY;
-    /// A level with very few scouts is taken to have at least this share of the spread of the level before.
-    scout_spread_fall: f64 = 0.7, without 0.0;
 
     // Weighted levels.
 
@@ -178,9 +160,7 @@ policy! {
     /// They wait for more samples until this share of the work is done, or every level has `weights_samples`.
     weights_share: f64 = 0.01, without 0.0;
     weights_samples: u64 = 256;
-    /// They are fitted only if this many samples carry each variance,
-    weights_carrying: f64 = 3.0, without 0.0;
-    /// and each level shows the spread of the level below to within this share. Otherwise it has missed a tail.
+    /// They are kept only while each level shows the spread of the level below to within this share. Otherwise it has missed a tail.
     weights_mismatch: f64 = 0.15, without f64::INFINITY;
 }
 

@@ -17,7 +17,6 @@ pub(crate) enum Unsettled {
     Unresolved(usize),
     VarianceStays,
     CorrectionsStay,
-    CorrectionsChangeSign,
 }
 
 impl Unsettled {
@@ -28,7 +27,7 @@ impl Unsettled {
             Self::VarianceStays => {
                 "check that the model is stable and not chaotic, and that fine and coarse samples share their noise"
             }
-            Self::CorrectionsStay | Self::CorrectionsChangeSign => "check that the corrections tend to 0",
+            Self::CorrectionsStay => "check that the corrections tend to 0",
         }
     }
 }
@@ -39,7 +38,6 @@ impl fmt::Display for Unsettled {
             Self::Unresolved(level) => write!(f, "the data has a feature that needs a level beyond {level}"),
             Self::VarianceStays => f.write_str("the variances of the corrections do not fall"),
             Self::CorrectionsStay => f.write_str("the corrections do not fall"),
-            Self::CorrectionsChangeSign => f.write_str("the corrections change sign"),
         }
     }
 }
@@ -72,24 +70,15 @@ impl Range<'_> {
             .or_else(|| self.fall_is_seen())
     }
 
-    /// What is worth one more level before a vast amount of work. A slow fall is not, since each level would then call
-    /// for the next, and raise the work.
-    pub(crate) fn slight_sign(&self) -> Option<Unsettled> {
-        let (_, last) = self.last_two()?;
-        let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
-        let earlier = self.earlier_corrections().map(spread).fold(0.0, f64::max);
-        let settled = (self.policy.slow_fall * earlier)
-            .min(self.policy.uncoupled * last.outputs[self.output].fine.std_dev());
-        (spread(last) > settled.max(self.eps)).then_some(Unsettled::VarianceStays)
-    }
-
-    /// What is worth one more level when the work is out of reach, so that nothing can be lost.
-    pub(crate) fn slightest_sign(&self) -> Option<Unsettled> {
+    /// What is worth one more level before a vast amount of work. A slow fall is not, since each level would then call for
+    /// the next, and raise the work. But nothing can be lost if the work `is_out_of_reach`.
+    pub(crate) fn slight_sign(&self, is_out_of_reach: bool) -> Option<Unsettled> {
+        let Policy { fall, slow_fall, uncoupled, loosely_coupled, .. } = *self.policy;
+        let (fall, share) = if is_out_of_reach { (fall, loosely_coupled) } else { (slow_fall, uncoupled) };
         let (before, last) = self.last_two()?;
-        let spread = |tally: &Tally| tally.outputs[self.output].term.std_dev();
-        let settled = (self.policy.fall * spread(before))
-            .min(self.policy.loosely_coupled * last.outputs[self.output].fine.std_dev());
-        (spread(last) > settled.max(self.eps)).then_some(Unsettled::VarianceStays)
+        let (before, last) = (&before.outputs[self.output], &last.outputs[self.output]);
+        let settled = (fall * before.term.std_dev()).min(share * last.fine.std_dev());
+        (last.term.std_dev() > settled.max(self.eps)).then_some(Unsettled::VarianceStays)
     }
 
     /// The first two corrections may hide a rise in their noise. They are enough only if they fall, or are both small.
@@ -118,11 +107,6 @@ impl Range<'_> {
         }
     }
 
-    /// Those that the last is compared with.
-    fn earlier_corrections(&self) -> impl Iterator<Item = &Tally> {
-        self.chain[1..self.chain.len() - 1].iter().rev().take(self.policy.fall_window).copied()
-    }
-
     /// Levels that all miss a feature agree with each other, so one correction must lie between levels that see it.
     fn resolves_the_data(&self) -> Option<Unsettled> {
         let first = self.hierarchy.resolved_from;
@@ -147,19 +131,12 @@ impl Range<'_> {
         let least = last.std_dev() * (1.0 - self.policy.clear_errors * spread_error(&last));
         let is_uncoupled = least > self.policy.uncoupled * output_spread
             && last.std_dev() > self.policy.fall * before.std_dev();
-        // A blow-up on a few paths leaves no precision to judge by, and needs none.
-        let is_exploding = last.std_dev()
-            > (self.policy.uncoupled * output_spread).max(self.policy.explosion * before.std_dev());
-        let most = |tally: &Tally| {
-            let term = &tally.outputs[self.output].term;
-            term.std_dev() * (1.0 + self.policy.clear_errors * spread_error(term))
-        };
-        let is_level =
-            least > self.policy.slow_fall * self.earlier_corrections().map(most).fold(0.0, f64::max);
-        (is_uncoupled || is_exploding || is_level).then_some(Unsettled::VarianceStays)
+        let most_before = before.std_dev() * (1.0 + self.policy.clear_errors * spread_error(&before));
+        let is_level = least > self.policy.slow_fall * most_before;
+        (is_uncoupled || is_level).then_some(Unsettled::VarianceStays)
     }
 
-    /// The bias is extrapolated from the last corrections, which is wrong while they rise or pass through 0.
+    /// The bias is extrapolated from the last corrections, which is wrong while they rise.
     fn corrections_fall(&self, errors: f64) -> Option<Unsettled> {
         let (before, last) = self.last_two()?;
         let (before, last) = (Term::of(before, self.output), Term::of(last, self.output));
@@ -167,10 +144,6 @@ impl Range<'_> {
             return None;
         }
         let doubt = (errors - self.policy.suspect_errors) * last.error.hypot(before.error);
-        if last.mean.abs() - doubt > self.policy.fall * before.mean.abs() {
-            return Some(Unsettled::CorrectionsStay);
-        }
-        let has_turned = (last.mean > 0.0) != (before.mean > 0.0) && before.at_least(errors) > 0.0;
-        (has_turned && self.policy.doubts_sign_changes).then_some(Unsettled::CorrectionsChangeSign)
+        (last.mean.abs() - doubt > self.policy.fall * before.mean.abs()).then_some(Unsettled::CorrectionsStay)
     }
 }

@@ -170,9 +170,7 @@ impl<'a> Round<'a> {
     fn cheap_check(&self) -> Option<Level> {
         let Self { evidence, sum, reading, .. } = *self;
         let is_out_of_reach = evidence.steps(self.forecast.work) > evidence.policy.infeasible_work;
-        let (_, next) = reading.first_sign(evidence, sum, |range| {
-            if is_out_of_reach { range.slightest_sign() } else { range.slight_sign() }
-        })?;
+        let (_, next) = reading.first_sign(evidence, sum, |range| range.slight_sign(is_out_of_reach))?;
         let allowed = evidence.policy.check_share * self.forecast.work;
         next.filter(|&next| evidence.later_pilot() * evidence.expected_cost(next) < allowed)
     }

@@ -248,10 +248,10 @@ fn shrink_the_doubt_about_the_bias(case: &Case<'_>) -> Option<Need> {
     /// A round must promise this gain.
     const LEAST_STRIDE: f64 = 1.05;
     let state = case.state;
-    let worthwhile = match error_left(case.eps, state.least_bias) {
-        Some(_) => case.policy.hopeful_share * state.bias,
-        None => (case.policy.hopeless_share * state.bias).max(case.eps / 2f64.sqrt()),
-    };
+    // If the bias is too large beyond doubt, an error far under the tolerance is pointless.
+    let is_hopeless = state.least_bias >= case.eps;
+    let floor = if is_hopeless { case.eps / 2f64.sqrt() } else { 0.0 };
+    let worthwhile = floor.max(case.policy.negligible * state.bias);
     let counts =
         state.allocate(&state.guarded, &state.counts, worthwhile.max(case.error / case.policy.stride));
     let is_worthwhile = case.error > LEAST_STRIDE * worthwhile && counts != state.counts;

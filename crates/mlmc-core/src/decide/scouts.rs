@@ -11,9 +11,6 @@ use super::terms::Terms;
 use crate::sampling::tally::Tally;
 use crate::{Depth, Level};
 
-/// Fewer samples than this say too little of their own spread.
-const OWN_SPREAD_SAMPLES: u64 = 8;
-
 /// What the scouts say.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Finding {
@@ -146,7 +143,6 @@ impl Claim<'_> {
         let known = &self.last().outputs[output].term;
         let negligible = policy.negligible * self.tolerances[output];
         let mut terms = Vec::new();
-        let mut spread = known.std_dev();
         for scout in scouts {
             let term = &scout.outputs[output].term;
             let root = (term.count() as f64).sqrt();
@@ -156,17 +152,13 @@ impl Claim<'_> {
             {
                 return true;
             }
-            let floor =
-                if term.count() < OWN_SPREAD_SAMPLES { policy.scout_spread_fall * spread } else { 0.0 };
-            spread = term.std_dev().max(floor);
-            terms.push(Term { mean: term.mean(), error: spread / root });
+            terms.push(Term { mean: term.mean(), error: term.std_dev() / root });
         }
         // The finest scouts are the least noisy, so the sums start from them.
         let mut sum = Term::default();
         terms.iter().rev().any(|term| {
             sum = Term { mean: sum.mean + term.mean, error: sum.error.hypot(term.error) };
-            sum.at_least(policy.scout_errors)
-                > policy.scout_bias_slack * self.states[output].bias + negligible
+            sum.at_least(policy.clear_errors) > self.states[output].bias + negligible
         })
     }
 }
