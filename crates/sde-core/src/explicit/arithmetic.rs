@@ -31,6 +31,10 @@ pub trait Row: Copy {
 
     /// The same from its present one.
     fn update(&mut self, value: impl Fn(usize, Self::Number) -> Self::Number);
+
+    /// A state plus its moves by the drift and by the noise. The order of the sum decides the last bit, and a checkpoint knows the runs of
+    /// a quantile by such bits. So each kind of row must keep its order.
+    fn moved(from: Self::Number, by_drift: Self::Number, by_noise: Self::Number) -> Self::Number;
 }
 
 /// A model at the times of one step. A `share` is how far through the step it is evaluated.
@@ -79,7 +83,9 @@ impl<A: Arithmetic> Step<'_, A> {
             let noise = noise.get(index).unwrap_or(self.model.zero());
             to.set(
                 #[inline(always)]
-                move |lane| from.at(lane) + noise.at(lane) + size.at(lane) * share * drift.at(lane),
+                move |lane| {
+                    A::Row::moved(from.at(lane), size.at(lane) * share * drift.at(lane), noise.at(lane))
+                },
             );
         }
     }
@@ -126,5 +132,10 @@ impl Row for Lanes {
     #[inline(always)]
     fn update(&mut self, value: impl Fn(usize, f64) -> f64) {
         self.update(value);
+    }
+
+    #[inline(always)]
+    fn moved(from: f64, by_drift: f64, by_noise: f64) -> f64 {
+        from + by_drift + by_noise
     }
 }

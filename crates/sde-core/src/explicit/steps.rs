@@ -39,19 +39,18 @@ fn tamed<A: Arithmetic>(step: &Step<'_, A>, to: &mut [A::Row]) {
         let [drift, noise] = split(rows);
         model.drift(0.0, step.from, drift);
         integrate(step, drift, noise);
-        let [mut speed, mut extent, mut tamed_size] = [*model.zero(); 3];
+        let [mut speed, mut extent, mut factor] = [*model.zero(); 3];
         for (drift, from) in drift.iter().zip(step.from) {
             speed.update(|lane, sum| sum + drift.at(lane) * drift.at(lane));
             extent.update(|lane, sum| sum + from.at(lane) * from.at(lane));
         }
         let size = model.size();
-        tamed_size.set(|lane| {
+        factor.set(|lane| {
             let extent = extent.at(lane) + 1.0;
-            size.at(lane) * (extent / (extent + size.at(lane) * size.at(lane) * speed.at(lane))).sqrt()
+            (extent / (extent + size.at(lane) * size.at(lane) * speed.at(lane))).sqrt()
         });
-        for (((to, from), noise), drift) in to.iter_mut().zip(step.from).zip(&*noise).zip(&*drift) {
-            to.set(|lane| from.at(lane) + noise.at(lane) + tamed_size.at(lane) * drift.at(lane));
-        }
+        drift.iter_mut().for_each(|row| row.update(|lane, drift| drift * factor.at(lane)));
+        step.advance(1.0, drift, noise, to);
     });
 }
 

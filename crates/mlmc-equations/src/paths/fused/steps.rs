@@ -95,6 +95,10 @@ impl Row for Symbol<'_, '_> {
     fn update(&mut self, value: impl Fn(usize, Self) -> Self) {
         *self = value(0, *self);
     }
+
+    fn moved(from: Self, by_drift: Self, by_noise: Self) -> Self {
+        from + by_noise + by_drift
+    }
 }
 
 struct OnSymbols<'a, 'm> {
