@@ -94,10 +94,10 @@ impl Checkpoint {
         Ok(Self { path: with_suffix(&self.path, &suffix), is_part: true, ..own })
     }
 
-    /// The plan in the file, if the file can be read. One from before there were plans had its pilots from the seed 0.
+    /// The plan in the file, if the file can be read.
     pub(crate) fn stored_plan(&self) -> Option<Record> {
         let bytes = self.read().ok()??;
-        Some(Head::decode(&bytes).ok()?.0.plan.unwrap_or(Record::new(0)))
+        Some(Head::decode(&bytes).ok()?.0.plan.unwrap_or_else(Record::implied))
     }
 
     pub(super) fn error(&self, fault: impl Into<CheckpointFault>) -> Error {

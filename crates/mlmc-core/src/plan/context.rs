@@ -12,6 +12,7 @@ use std::sync::{Mutex, PoisonError};
 
 struct Context {
     seed: u64,
+    is_implied: bool,
     known: Results,
     made: Results,
     /// The names that have been asked for. One that comes again, for a second sampler inside the first, gets a number.
@@ -39,13 +40,12 @@ pub(crate) fn within<T>(record: &Mutex<Record>, part: &Part, pinned: &Plan, buil
 
     let record = || record.lock().unwrap_or_else(PoisonError::into_inner);
     let known = record().known(part, pinned);
-    let context = Context {
-        seed: record().seed,
-        known,
-        made: Results::default(),
-        asked: Vec::new(),
-        is_in_pilot: false,
+    let (seed, is_implied) = {
+        let record = record();
+        (record.seed, record.is_implied)
     };
+    let context =
+        Context { seed, is_implied, known, made: Results::default(), asked: Vec::new(), is_in_pilot: false };
     let _outer = Outer(CONTEXT.replace(Some(context)));
     let built = build();
     if let Some(context) = CONTEXT.take().filter(|context| context.made != Results::default()) {
@@ -58,6 +58,12 @@ pub(crate) fn within<T>(record: &Mutex<Record>, part: &Part, pinned: &Plan, buil
 pub fn key(number: u8) -> Key {
     let seed = CONTEXT.with_borrow(|context| context.as_ref().map_or(0, |context| context.seed));
     Key::new(seed.rotate_left(u8::BITS) ^ u64::from(number)).stream(PILOT_STREAM)
+}
+
+/// Whether the sampler is for a checkpoint that is older than plans. Its choices must then be made as they were when that was written.
+#[doc(hidden)]
+pub fn is_implied() -> bool {
+    CONTEXT.with_borrow(|context| context.as_ref().is_some_and(|context| context.is_implied))
 }
 
 /// What `pilot` chooses, or what a plan already has under `name`. The answer must be right whatever is chosen, also at other

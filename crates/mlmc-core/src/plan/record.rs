@@ -39,6 +39,8 @@ pub(super) struct Results {
 pub(crate) struct Record {
     /// What the pilots' streams come from.
     pub(super) seed: u64,
+    /// Whether it stands for the missing plan of a checkpoint that is older than plans.
+    pub(super) is_implied: bool,
     parts: Vec<(Part, Results)>,
     /// The places of the parts that this task has built, which may be fewer than a checkpoint has.
     built: Vec<usize>,
@@ -47,6 +49,11 @@ pub(crate) struct Record {
 impl Record {
     pub(crate) fn new(seed: u64) -> Self {
         Self { seed, ..Self::default() }
+    }
+
+    /// That of a checkpoint from before there were plans, whose pilots all drew from the seed 0.
+    pub(crate) fn implied() -> Self {
+        Self { is_implied: true, ..Self::new(0) }
     }
 
     /// What `part` need not run again: its results so far, and the choices that are `pinned`.

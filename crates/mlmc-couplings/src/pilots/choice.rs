@@ -12,8 +12,6 @@ use sde_core::{Candidate, LANES, Lanes, ParameterError};
 /// A trial has this many sets of lanes, or fewer if they would take more steps than this.
 const MOST_SETS: u64 = 4;
 const TRIAL_STEPS: u64 = 256;
-/// A model with more components than this takes one set, since a step alone then lasts milliseconds.
-const LARGE_DIMENSION: usize = 4096;
 /// The gap of the state counts this much beside those of the outputs. It keeps outputs that happen to agree from deciding.
 const STATE_WEIGHT: f64 = 0.25;
 /// No trial has more steps than this over the dimension, or than the least.
@@ -63,8 +61,7 @@ impl Trial {
         let mut noise = Stream::Trials.noise();
         let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
         let mut trial = Self { steps, gap: f64::INFINITY, size: f64::INFINITY };
-        let most_sets = if monitoring.dimension > LARGE_DIMENSION { 1 } else { MOST_SETS };
-        for _ in 0..(TRIAL_STEPS / steps).clamp(1, most_sets) {
+        for _ in 0..(TRIAL_STEPS / steps).clamp(1, MOST_SETS) {
             if walk.run(&mut noise).is_err() || walk.failed_lane().is_some() {
                 return trial;
             }

@@ -2,13 +2,13 @@
 
 use super::dynamics::{Dynamics, stepper};
 use super::functional::Outputs;
-use super::jumps;
 use super::layout::{Layout, needed};
 use super::request::{Request, at_time_of, formula_of};
 use super::smoothing::{Thresholds, with_barriers};
 use super::watcher::Duty;
+use super::{jumps, large};
 use crate::analysis::Analysed;
-use crate::options::Spring;
+use crate::options::{Options, Spring};
 use crate::system::Quantity;
 use mlmc_couplings::sde_core::{Stepper, Stepping};
 use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
@@ -61,12 +61,14 @@ impl Notes {
 pub(super) struct Design<'a> {
     model: &'a Analysed,
     request: Request<'a>,
+    /// Those of the request, and any that the size of the model settles.
+    options: Options,
     pub(super) span: Span,
 }
 
 impl<'a> Design<'a> {
     pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
-        Self { model, request, span }
+        Self { model, request, options: large::options(model, request.options, span.horizon), span }
     }
 
     fn may_smooth(&self) -> bool {
@@ -131,7 +133,7 @@ impl<'a> Design<'a> {
         mut model: Analysed,
         jump_bound: Option<f64>,
     ) -> Result<(Builder, Notes), Failure> {
-        let Request { keeps_law, options, .. } = self.request;
+        let (keeps_law, options) = (self.request.keeps_law, &self.options);
         let horizon = self.span.horizon;
         let mut notes = Notes::default();
         let (formulas, thresholds) = self.formulas(&mut model, &mut notes);
@@ -191,7 +193,7 @@ impl<'a> Design<'a> {
     }
 
     fn with_options(&self, mut builder: Builder) -> Builder {
-        let Request { keeps_law, options, .. } = self.request;
+        let (keeps_law, options) = (self.request.keeps_law, &self.options);
         if let Some(steps) = options.steps.or(self.span.endless_steps) {
             builder = builder.steps(steps);
         }

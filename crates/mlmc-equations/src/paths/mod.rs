@@ -8,6 +8,7 @@ mod exits;
 mod functional;
 mod fused;
 mod jumps;
+mod large;
 mod layout;
 mod memory;
 mod request;

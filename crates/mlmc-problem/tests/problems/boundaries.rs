@@ -80,7 +80,7 @@ fn a_root_finds_its_own_domain() {
 /// Each state is a reflected Brownian motion. Those of a pair share their noise, and the pairs are independent.
 #[test]
 fn walls_on_states_that_share_some_noises_keep_their_laws() {
-    let model = "equations = ['dx[i] = dW[i] for i in 1..20', 'dy[i] = 0.6*dW[i] - 0.8*dV[i] for i in 1..20']\n\
+    let model = "equations = ['dx[i] = dW[i] for i in 1..20', 'dy[i] = 0.6*dW[i] - 0.8*dW[20 + i] for i in 1..20']\n\
                  start = { x = 0, y = 0 }\nreflect = { x = [0, inf], y = [0, inf] }\nhorizon = 1";
     let outputs = "first = 'sum(x[i] for i in 1..20)/20'\nsecond = 'sum(y[i]^2 for i in 1..20)/20'\napart = 'x[1]*y[2]/4'";
     let mean = std::f64::consts::FRAC_2_PI.sqrt();
@@ -90,7 +90,8 @@ fn walls_on_states_that_share_some_noises_keep_their_laws() {
 
 #[test]
 fn too_many_walls_with_a_common_noise_are_refused_at_once() {
-    let model = "equations = ['dx[i] = dW[i] + dV for i in 1..2000']\nstart = { x = 0 }\nreflect = { x = [0, 1] }\nhorizon = 1";
-    let failure = crate::problem(model, "y = 'x[1]'", "").run(&mlmc_problem::Controls::default()).unwrap_err();
+    let model = "equations = ['dx[i] = dW[i] + dW[0] for i in 1..2000']\nstart = { x = 0 }\nreflect = { x = [0, 1] }\nhorizon = 1";
+    let failure =
+        crate::problem(model, "y = 'x[1]'", "").run(&mlmc_problem::Controls::default()).unwrap_err();
     assert!(failure.to_string().contains("independent noises"), "{failure}");
 }

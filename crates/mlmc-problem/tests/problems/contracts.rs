@@ -432,7 +432,8 @@ fn a_payoff_has_the_statistics_of_an_output() {
              strike = 100\nmaturity = 1\n[outputs]\n{outputs}\n[method]\neps = 0.002"
         )
     };
-    let problem = Problem::parse(&text("below = { of = 'payoff', statistic = 'cdf', at = [0, 1000] }")).unwrap();
+    let problem =
+        Problem::parse(&text("below = { of = 'payoff', statistic = 'cdf', at = [0, 1000] }")).unwrap();
     let answer = problem.run(&Controls::default()).unwrap();
     assert!(answer.is_converged(), "{answer}");
     for (estimate, exact) in answer.outputs[0].estimates.iter().zip([0.5, 1.0]) {

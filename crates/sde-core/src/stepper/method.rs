@@ -48,6 +48,10 @@ impl Method {
         start: &[f64],
         horizon: f64,
     ) {
+        if let Some(shape) = stated.filter(|_| model.factors() > MOST_OWNERS) {
+            self.shape = shape;
+            return;
+        }
         let truncated = Truncated { model, bounds: &self.bounds };
         let mut trial = Trial::new(&truncated, start, horizon);
         self.shape = stated.unwrap_or_else(|| trial.shape());
