@@ -2,7 +2,8 @@
 
 use mlmc_equations::mlmc_core::{Batch, Key, Level, Noise, Tail};
 use mlmc_equations::{
-    Equations, Estimator, Event, Failure, Jump, Measure, Model, NoiseShape, Statistic, Table,
+    Equations, Estimator, Event, Failure, Jump, Measure, Model, NoiseShape, Options, Statistic, Stepping,
+    Table,
 };
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -116,7 +117,11 @@ fn family(number: usize, [a, b, n]: [f64; 3]) -> Equations {
 
 /// A few samples of level 1, or the reason that there are none.
 fn samples(model: Result<Model, Failure>) -> Result<Vec<f64>, String> {
-    let sampler = model.and_then(|model| model.levels()).map_err(|failure| failure.to_string())?;
+    let mut options = Options::default();
+    (options.scheme, options.importance_sampling) = (Some(Stepping::SecondOrder), false);
+    let sampler = model
+        .and_then(|model| model.with_options(options).levels())
+        .map_err(|failure| failure.to_string())?;
     let mut batch = Batch::new(Level::new(1), 8, 1);
     sampler
         .sample(Level::new(1), &mut Noise::new(Key::new(1)), &mut batch)
@@ -131,7 +136,7 @@ fn values() -> impl Strategy<Value = [f64; 3]> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 96, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 200, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
     #[test]
     fn a_bound_model_is_the_one_that_was_written_with_those_values(number in 0..6usize, [a, b, n] in values()) {

@@ -139,6 +139,8 @@ fn every_kind_of_run_in_format_1_resumes_with_its_samples() {
         let copy = format!("format-1-{name}");
         std::fs::copy(root.join(format!("tests/data/format-1/{name}.checkpoint")), fresh(&copy)).unwrap();
         let problem = std::fs::read(root.join(format!("problems/{problem}.toml"))).unwrap();
+        // A run that may do no work records the results of its pilots, which a time limit could cut short.
+        mlmc(&format!("run - {options} --max-work 1 --checkpoint {copy}"), &problem);
         // With no time allowed, the samples can only come from the file.
         let result =
             mlmc(&format!("run - --json {options} --max-seconds 1e-9 --checkpoint {copy}"), problem).json();

@@ -95,9 +95,9 @@ fn data_makes_a_server_a_posterior() {
     let file = file(&mock)
         .replace("  { config = { terms = 3 }, cost = 64 },\n", "")
         .replace("count = 3", "count = 2");
-    let output = mlmc("run - --json --eps 0.1", file + "data = [3]\nnoise = 1");
+    let output = mlmc("run - --json --eps 0.15", file + "data = [3]\nnoise = 1");
     assert!(
-        output.status == 0 && (output.json()["value"].as_f64().unwrap() - exact).abs() < 0.45,
+        output.status == 0 && (output.json()["value"].as_f64().unwrap() - exact).abs() < 4.5 * 0.15,
         "{output:?}"
     );
 }

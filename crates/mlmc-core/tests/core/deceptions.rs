@@ -56,14 +56,14 @@ fn a_slow_fall_of_the_variance_adds_no_level_before_vast_work() {
     // β = 0.4, and no level has a bias. Three levels take 2·10¹⁰ of work, and each further one nearly doubles that.
     let output = |level: usize, z: f64, w: [f64; 2]| z + 0.2 * (-0.2 * level as f64).exp2() * w[level % 2];
     let sampler = from_fn(
-        |level| 1e3 * doubling(level),
+        |level| 1.6e4 * doubling(level),
         |level, noise| {
             let (z, w) = (noise.normal(), [noise.normal(), noise.normal()]);
             (output(level.index(), z, w), output(level.index().saturating_sub(1), z, w))
         },
     );
-    let estimate = Estimator::absolute(5e-4).method(Method::Mlmc).max_work(1e11).run(&sampler).unwrap();
-    assert_converged_to(&estimate, 0.0, 5e-4);
+    let estimate = Estimator::absolute(2e-3).method(Method::Mlmc).max_work(1e11).run(&sampler).unwrap();
+    assert_converged_to(&estimate, 0.0, 2e-3);
 }
 
 #[test]

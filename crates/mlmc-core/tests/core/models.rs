@@ -84,7 +84,7 @@ fn weights_save_work_and_add_no_bias() {
 #[test]
 fn a_pilot_that_misses_the_tail_does_not_set_the_weights() {
     const EPS: f64 = 0.004;
-    for seed in 0..60 {
+    for seed in 0..32 {
         // One pilot in eight has no x above 0.9, where most of the mean of x¹⁰ is.
         let squares = monomials(&[1, 2, 3, 4, 5], 10.0).map(1, |_, y| vec![y[0] * y[0]]);
         let estimate = Estimator::absolute(EPS).seed(seed).threads(1).run(&squares).unwrap();

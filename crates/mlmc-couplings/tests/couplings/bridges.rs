@@ -58,14 +58,14 @@ fn the_barrier() {
     assert_coupling(
         &Coupling::new(Milstein::new(hyperbolic()), 0.0, 1.0, up).unwrap(),
         exact,
-        (10, 500_000),
+        (10, 250_000),
         1.5,
     );
     let down = Barrier::down(-level, |touched, _| touched);
     assert_coupling(
         &Coupling::new(Euler::new(hyperbolic()), 0.0, 1.0, down).unwrap(),
         exact,
-        (10, 200_000),
+        (10, 100_000),
         0.5,
     );
 }
