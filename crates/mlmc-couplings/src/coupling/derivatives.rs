@@ -12,6 +12,8 @@ use sde_core::{LANES, ParameterError, Scheme};
 
 /// About the relative error of the differences, rounding included.
 const RESOLUTION: f64 = 2e-7;
+/// A scale is cut to no less than this share of itself. That of a parameter which is 0 is only a guess.
+const MOST_NARROWING: f64 = 1e-10;
 const PILOT_SAMPLES: usize = 8192;
 /// A pilot keeps about this many values at a time.
 const BATCH_VALUES: usize = 1 << 20;
@@ -129,9 +131,10 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
         let jumps = copies.vary(coupling, &probes).is_ok() && outputs_jump(coupling, level);
         return Ok((derivative.scale, !jumps));
     }
-    let least = least_scale(value).max(1e-4 * derivative.scale);
+    let least = least_scale(value).max(MOST_NARROWING * derivative.scale);
     loop {
-        copies.vary(coupling, &[derivative.stencil(), derivative.roughness()])?;
+        let [near, off_step] = derivative.roughness();
+        copies.vary(coupling, &[derivative.stencil(), near, off_step])?;
         let is_smooth = !is_rough(coupling, level, derivative.unit());
         if is_smooth || derivative.scale / 4.0 < least {
             return Ok((derivative.scale, is_smooth));
@@ -185,11 +188,13 @@ fn outputs_jump(sampler: &dyn LevelSampler, level: Level) -> bool {
     })
 }
 
-/// Whether the second stencil, a derivative's roughness, is clearly more than a small part of the first.
+/// Whether either of the later stencils, a derivative's roughness, is clearly more than a small part of the first.
 fn is_rough(sampler: &dyn LevelSampler, level: Level, unit: f64) -> bool {
-    pilot_finds(sampler, level, |[value, derivative, roughness]| {
+    pilot_finds(sampler, level, |[value, derivative, near, off_step]| {
         let negligible =
             0.005 * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + 1e-9 * value.mean().abs());
-        roughness.mean().abs() > 4.0 * roughness.std_error() + negligible
+        [near, off_step]
+            .iter()
+            .any(|roughness| roughness.mean().abs() > 4.0 * roughness.std_error() + negligible)
     })
 }

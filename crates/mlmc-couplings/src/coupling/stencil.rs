@@ -4,6 +4,9 @@
 const NUDGE: f64 = 1.0 / 1_048_576.0;
 pub(super) const WIDTH: f64 = 1.0 / 16.0;
 
+/// The inverse cube of the golden ratio.
+const OFF_STEP: f64 = 0.236_067_977_499_789_7;
+
 /// A parameter, its move, and a weight.
 pub(super) type Term = (usize, f64, f64);
 
@@ -95,16 +98,21 @@ impl Derivative {
         }
     }
 
-    /// What the stencil has beyond a narrow difference of order 2, which is small where the expectation is smooth.
-    pub(super) fn roughness(&self) -> Vec<Term> {
-        let width = self.width();
-        let plain = if self.kind == Kind::Second {
-            [1.0; 2].map(|w| w / (width * width))
-        } else {
-            [-0.5 / width, 0.5 / width]
-        };
-        [self.stencil(), vec![(self.parameter, -width, -plain[0]), (self.parameter, width, -plain[1])]]
-            .concat()
+    /// What the stencil has beyond two narrower differences of order 2. Both are small where the expectation is smooth.
+    ///
+    /// The first has little noise, but it can vanish by accident, and a wave can be in step with all its points. So the second is at
+    /// an irrational share of the width.
+    pub(super) fn roughness(&self) -> [Vec<Term>; 2] {
+        [1.0, OFF_STEP].map(|share| {
+            let width = share * self.width();
+            let plain = if self.kind == Kind::Second {
+                [1.0; 2].map(|w| w / (width * width))
+            } else {
+                [-0.5 / width, 0.5 / width]
+            };
+            [self.stencil(), vec![(self.parameter, -width, -plain[0]), (self.parameter, width, -plain[1])]]
+                .concat()
+        })
     }
 
     pub(super) fn unit(&self) -> f64 {
