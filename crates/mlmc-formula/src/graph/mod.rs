@@ -2,12 +2,14 @@
 
 mod binary_digits;
 mod build;
+mod comparisons;
 mod derivative;
 mod interval;
 pub(crate) mod operations;
 mod parameters;
 pub(crate) mod power;
 mod structure;
+mod timing;
 mod traversal;
 
 pub use interval::Interval;

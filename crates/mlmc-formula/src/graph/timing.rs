@@ -1,30 +1,33 @@
-//! The times at which a coefficient jumps, for the steps to land on.
+//! What formulas do in time: when they jump, and how fast their periodic parts turn.
 //!
 //! Each comparison or floor of time alone is followed by itself, so a pulse is found however short it is. Inner ones come
 //! first, and the outer ones are then also tried on each side of their jumps.
 
-use super::{Analysed, split_comparisons};
-use mlmc_formula::{Binary, Graph, Id, Node, Unary};
-use mlmc_outputs::snap;
+use super::{Binary, Graph, Id, Node, Slot, Unary};
 
 const TRIAL_TIMES: usize = 1024;
-/// Beyond these, the rest are left to the scan that every coupling makes.
+/// Only the first so many switches are followed, and only so many jumps are kept.
 const MOST_SWITCHES: usize = 256;
-const MOST_LANDINGS: usize = 4096;
+const MOST_JUMPS: usize = 4096;
 /// A jump is located to this share of the horizon.
 const RESOLUTION: f64 = 1e-15;
 /// Its sides are this share of the horizon away.
 const SIDE: f64 = 1e-11;
 
-impl Analysed {
-    /// The increasing times inside `horizon` at which any of `formulas` jumps, or a table of time has a knot.
-    pub(crate) fn switching_times(&self, formulas: &[Id], horizon: f64) -> Vec<f64> {
-        if !formulas.iter().any(|&formula| self.system.graph.reads_time(formula)) {
-            return Vec::new();
+/// An angle's speed is measured at this many times, over this share of the horizon.
+const SPEED_TIMES: usize = 16;
+const SPEED_STEP: f64 = 1e-9;
+
+impl Graph {
+    /// The increasing times inside `horizon` at which any of `formulas` jumps, or a table of time has a knot. They are exact but for
+    /// rounding. A switch that would take the count beyond 4096 is left out, and the flag then says that the list is not whole.
+    pub fn switching_times(&self, formulas: &[Id], horizon: f64) -> (Vec<f64>, bool) {
+        if !formulas.iter().any(|&formula| self.reads_time(formula)) {
+            return (Vec::new(), true);
         }
-        let (mut graph, roots) = self.system.graph.extract(formulas);
+        let (mut graph, roots) = self.extract(formulas);
         let all = graph.sum(&roots);
-        let all = split_comparisons(&mut graph, all);
+        let all = graph.split_comparisons(all);
         let mut times = Vec::new();
         let mut switches = Vec::new();
         for id in graph.parts_where(&[all], |id| graph.reads_time(id)) {
@@ -42,21 +45,53 @@ impl Analysed {
                 _ => {}
             }
         }
+        let mut is_whole = true;
         for &switch in switches.iter().take(MOST_SWITCHES) {
             let found = jumps_of(&graph, switch, &times, horizon);
-            if times.len() + found.len() <= MOST_LANDINGS {
+            if times.len() + found.len() <= MOST_JUMPS {
                 times.extend(found);
+            } else {
+                is_whole = false;
             }
         }
-        let mut times: Vec<_> = times.into_iter().map(|time| snap(time, horizon)).collect();
         times.retain(|&time| time > SIDE * horizon && time < horizon);
         times.sort_by(f64::total_cmp);
         times.dedup_by(|later, earlier| *later - *earlier < SIDE * horizon);
-        if times.len() > MOST_LANDINGS { Vec::new() } else { times }
+        if times.len() > MOST_JUMPS { (Vec::new(), false) } else { (times, is_whole) }
+    }
+
+    /// The most radians in a unit of time by which the angle of a sine or a cosine in `formulas` turns, up to `horizon`.
+    /// `input` gives the value of each input, and the speed at which that moves.
+    pub fn angular_speed(&self, formulas: &[Id], horizon: f64, input: impl Fn(Slot) -> [f64; 2]) -> f64 {
+        let angle = |id: Id| match self.node(id) {
+            Node::Unary(Unary::Sin | Unary::Cos, angle) => Some(angle),
+            _ => None,
+        };
+        let angles: Vec<_> = self.parts(formulas).into_iter().filter_map(angle).collect();
+        if angles.is_empty() {
+            return 0.0;
+        }
+        let (graph, angles) = self.extract(&angles);
+        let after = |time: f64, elapsed: f64| {
+            graph.evaluate(&angles, time + elapsed, |slot| {
+                let [value, speed] = input(slot);
+                value + speed * elapsed
+            })
+        };
+        let step = SPEED_STEP * horizon;
+        let mut fastest = 0.0f64;
+        for trial in 0..SPEED_TIMES {
+            // These times are in step with no round date, at which an angle might jump.
+            let time = horizon * (trial as f64 + std::f64::consts::FRAC_1_PI) / SPEED_TIMES as f64;
+            let turns = after(time, 0.0).into_iter().zip(after(time, step));
+            let speeds = turns.map(|(before, after)| (after - before).abs() / step);
+            fastest = speeds.filter(|speed| speed.is_finite()).fold(fastest, f64::max);
+        }
+        fastest
     }
 }
 
-/// It gives up once it has more than can be landed on.
+/// It gives up once it has more than can be kept.
 fn jumps_of(graph: &Graph, switch: Id, known: &[f64], horizon: f64) -> Vec<f64> {
     let (graph, roots) = graph.extract(&[switch]);
     let value = |time: f64| graph.evaluate(&roots, time, |_| 0.0)[0].to_bits();
@@ -73,7 +108,7 @@ fn jumps_of(graph: &Graph, switch: Id, known: &[f64], horizon: f64) -> Vec<f64> 
 
     let mut jumps = Vec::new();
     let mut brackets: Vec<_> = trials.windows(2).map(|pair| [pair[0], pair[1]]).collect();
-    while let Some([early, late]) = brackets.pop().filter(|_| jumps.len() <= MOST_LANDINGS) {
+    while let Some([early, late]) = brackets.pop().filter(|_| jumps.len() <= MOST_JUMPS) {
         if early.1 == late.1 {
             continue;
         }
