@@ -29,17 +29,23 @@ impl Prepared {
 
     /// States that each output varies by no more than its width. A reason to `doubt` the sampler keeps a run from converging.
     pub fn within(self, widths: Vec<Option<f64>>, doubt: Option<&'static str>) -> Self {
-        Self { sampler: Box::new(Bounded { inner: self.sampler, widths, doubt }), ..self }
+        self.stating(move |hierarchy| {
+            doubt.into_iter().fold(hierarchy.bounds(widths.iter().copied()), Hierarchy::doubt)
+        })
+    }
+
+    /// Adds to what the sampler states of itself.
+    pub fn stating(self, amend: impl Fn(Hierarchy) -> Hierarchy + Send + Sync + 'static) -> Self {
+        Self { sampler: Box::new(Amended { inner: self.sampler, amend }), ..self }
     }
 }
 
-struct Bounded {
+struct Amended<F> {
     inner: Box<dyn LevelSampler>,
-    widths: Vec<Option<f64>>,
-    doubt: Option<&'static str>,
+    amend: F,
 }
 
-impl LevelSampler for Bounded {
+impl<F: Fn(Hierarchy) -> Hierarchy + Send + Sync> LevelSampler for Amended<F> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         self.inner.sample(level, noise, batch)
     }
@@ -53,10 +59,6 @@ impl LevelSampler for Bounded {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        let hierarchy = self.inner.hierarchy().bounds(self.widths.iter().copied());
-        match self.doubt {
-            Some(doubt) => hierarchy.doubt(doubt),
-            None => hierarchy,
-        }
+        (self.amend)(self.inner.hierarchy())
     }
 }

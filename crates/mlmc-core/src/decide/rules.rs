@@ -118,14 +118,17 @@ impl<'a> Case<'a> {
     }
 }
 
-/// An event that the sampler names, such as a jump, must have shown often enough to be in the variance.
+/// An event that the sampler names, such as a jump, must have shown often enough to be in the variance, unless the
+/// output's bound leaves it no effect.
 fn see_the_named_event(case: &Case<'_>) -> Option<Need> {
     /// With no limit from the user, it may take as long as this many searches.
     const MOST_SEARCHES: f64 = 4.0;
     let evidence = case.context.evidence;
     let chance = evidence.hierarchy.rarest_event;
     let mut counts = case.state.counts.clone();
-    if chance == 1.0 || counts[0] * chance >= case.policy.named_event_hits {
+    let is_harmless =
+        case.state.bound.is_some_and(|bound| chance * bound <= case.policy.negligible * case.wanted);
+    if chance == 1.0 || is_harmless || counts[0] * chance >= case.policy.named_event_hits {
         return None;
     }
     counts[0] = (case.policy.named_event_hits / chance).ceil() + 1.0;

@@ -295,6 +295,8 @@ fn a_named_event_must_have_had_its_chance() {
     assert!(case.counts(0.1)[0] >= 50.0 / 1e-4);
     case.hierarchy.rarest_event = 1e-12;
     assert!(matches!(case.ending(0.1), Ending::EventOutOfReach { .. }));
+    case.hierarchy.bound = Some(1e6);
+    assert_eq!(case.ending(0.1), Ending::Converged);
 }
 
 #[test]

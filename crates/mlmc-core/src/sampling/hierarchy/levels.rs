@@ -1,6 +1,7 @@
 //! Where the levels end, and how they converge.
 
 use super::{Depth, Hierarchy};
+use crate::level::MAX_LEVEL;
 
 impl Hierarchy {
     /// Sets where it ends.
@@ -26,6 +27,15 @@ impl Hierarchy {
     /// States that levels coarser than `level` miss a feature of the data. Of several, the finest counts.
     pub fn resolved_from(self, level: usize) -> Self {
         Self { resolved_from: self.resolved_from.max(level), ..self }
+    }
+
+    /// The same for a feature that a step of level 0 is so many `times` too long to see, where each level divides the step by
+    /// `refinement`. It states nothing if the first levels of any run come to see it.
+    pub fn resolving(self, times: f64, refinement: f64) -> Self {
+        /// Every run has the level after this one.
+        const ALWAYS_PASSED: usize = 1;
+        let level = times.log(refinement).ceil() as usize;
+        if level > ALWAYS_PASSED { self.resolved_from(level.min(MAX_LEVEL)) } else { self }
     }
 
     /// Sets the work that may always go into checking far finer levels.
