@@ -112,7 +112,10 @@ impl LevelSampler for Sampler {
             None => {
                 let finer =
                     (1..).take_while(|level| grid.total(self.plan.first_grid + level) <= MAX_STEPS).count();
-                hierarchy.depth(Depth::UpTo(finer)).weak_rate((grid.refinement as f64).log2())
+                let refinement = grid.refinement as f64;
+                let step = grid.longest_step / refinement.powi(self.plan.first_grid as i32);
+                let hierarchy = hierarchy.depth(Depth::UpTo(finer)).weak_rate(refinement.log2());
+                hierarchy.resolving(step * model.kinetics.rate_in_time, refinement)
             }
         }
     }

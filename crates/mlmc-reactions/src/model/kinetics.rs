@@ -55,6 +55,8 @@ pub(crate) struct Kinetics {
     pub(crate) sparse: Option<Sparse>,
     /// Of working out every propensity and applying every reaction.
     pub(crate) scan_cost: f64,
+    /// How fast the propensities change with time between dates. A leap freezes them, so its steps must come to follow this rate.
+    pub(crate) rate_in_time: f64,
 }
 
 impl Kinetics {
@@ -66,7 +68,7 @@ impl Kinetics {
         times: &mut Vec<f64>,
     ) -> Lowered<Self> {
         let mut roots = Vec::new();
-        let mut varies_with_time = false;
+        let mut varying = Vec::new();
         let mut may_overdraw = false;
         let mut doubtful = None;
         for (reaction, channel) in names.network.reactions.iter().zip(&channels) {
@@ -81,7 +83,9 @@ impl Kinetics {
                 doubtful.get_or_insert(&reaction.place);
             }
             may_overdraw |= probe.overdraws(channel);
-            varies_with_time |= !is_stepwise(&mut names.graph, channel.propensity, times);
+            if !is_stepwise(&mut names.graph, channel.propensity, times) {
+                varying.push(channel.propensity);
+            }
             roots.push(names.while_running(channel.propensity));
         }
         if let Some(place) = doubtful {
@@ -91,7 +95,10 @@ impl Kinetics {
                 place.excerpt()
             ));
         }
-        let (ceilings, bounds) = varies_with_time.then(|| Ceilings::new(&mut names.graph, &roots)).unzip();
+        let horizon = names.horizon()?;
+        let rate_in_time = rate_in_time(&names.graph, &varying, starts, horizon);
+        let (ceilings, bounds) =
+            (!varying.is_empty()).then(|| Ceilings::new(&mut names.graph, &roots)).unzip();
         let bounds = bounds.unwrap_or_else(|| roots.clone());
 
         let graph = &names.graph;
@@ -116,8 +123,21 @@ impl Kinetics {
             consumed,
             may_overdraw,
             scan_cost,
+            rate_in_time,
         })
     }
+}
+
+/// Half the angular speed of any wave in `propensities`, or the inverse of the shortest time between their switches.
+fn rate_in_time(graph: &Graph, propensities: &[Id], starts: &[f64], horizon: f64) -> f64 {
+    /// Switches that are too many to list are at least this many.
+    const MANY_SWITCHES: f64 = 4096.0;
+    let still = |slot: Slot| [starts.get(slot.row()).copied().unwrap_or(0.0), 0.0];
+    let turning = graph.angular_speed(propensities, horizon, still) / 2.0;
+    let (times, is_whole) = graph.switching_times(propensities, horizon);
+    let longest = if is_whole { f64::INFINITY } else { horizon / MANY_SWITCHES };
+    let shortest = times.windows(2).map(|pair| pair[1] - pair[0]).fold(longest, f64::min);
+    turning.max(shortest.recip())
 }
 
 impl Names<'_> {

@@ -16,6 +16,8 @@ struct Segment {
 pub(crate) struct Grid {
     segments: Vec<Segment>,
     pub(crate) refinement: u64,
+    /// On grid 0.
+    pub(crate) longest_step: f64,
 }
 
 impl Grid {
@@ -35,7 +37,7 @@ impl Grid {
             steps,
             delay: ((longest / size).log(refinement as f64) + SLACK) as usize,
         };
-        Self { segments: cuts.into_iter().map(segment).collect(), refinement }
+        Self { segments: cuts.into_iter().map(segment).collect(), refinement, longest_step: longest }
     }
 
     pub(crate) fn steps(&self, segment: usize, depth: usize) -> u64 {
