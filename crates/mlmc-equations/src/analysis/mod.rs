@@ -5,10 +5,10 @@ mod domains;
 mod linear;
 mod ranges;
 mod reach;
-mod switches;
+mod timing;
 
 pub(crate) use constants::with_constants_folded;
-pub(crate) use linear::{Linear, split_comparisons};
+pub(crate) use linear::Linear;
 
 use super::system::System;
 use super::system::bank::STATE;

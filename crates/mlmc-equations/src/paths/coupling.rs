@@ -6,10 +6,11 @@ use super::layout::{Layout, needed};
 use super::request::{Request, at_time_of, formula_of};
 use super::smoothing::{Thresholds, with_barriers};
 use super::watcher::Duty;
-use super::{jumps, large};
+use super::{branches, jumps, large};
 use crate::analysis::Analysed;
 use crate::options::{Options, Spring};
 use crate::system::Quantity;
+use crate::system::bank::STATE;
 use mlmc_couplings::sde_core::{Stepper, Stepping};
 use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
 use mlmc_formula::{Id, Program};
@@ -18,6 +19,9 @@ use mlmc_outputs::Failure;
 use mlmc_outputs::Prepared;
 
 pub(super) type Builder = CouplingBuilder<Stepper<Dynamics>, Outputs>;
+
+/// The first samples of any run meet a branch that is commoner than this.
+const RARE_BRANCH: f64 = 0.02;
 
 /// How long the paths are.
 #[derive(Clone, Copy)]
@@ -49,6 +53,10 @@ pub(super) struct Notes {
     pub(super) widths: Vec<Option<f64>>,
     /// Whether each path's outputs move continuously with the parameters.
     pub(super) is_continuous: bool,
+    /// The fastest change that the outputs feel, as a rate that the steps must come to follow.
+    felt_rate: f64,
+    /// The chance of the rarest branch that the model states, if it has any.
+    rarest_branch: Option<f64>,
 }
 
 impl Notes {
@@ -140,6 +148,8 @@ impl<'a> Design<'a> {
         notes.is_continuous = is_continuous(&model, &formulas) && jump_bound.is_none();
         let are_bridges_apart = formulas.iter().all(|&formula| bridges(&model, formula) <= 1);
 
+        let watched = watched(&model, &formulas);
+        let mut rarest_branch = branches::of_a_path(&model, &formulas);
         let layout = Layout::new(&mut model, &formulas, horizon)?;
         let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
         let outputs = layout.into_outputs(&formulas, thresholds, are_bridges_apart)?;
@@ -155,6 +165,11 @@ impl<'a> Design<'a> {
             options.landings.clone().unwrap_or_else(|| model.switching_times(&coefficients, horizon));
         notes.note("steps that land where a coefficient jumps", !landings.is_empty());
         notes.landings = outputs.dates.iter().map(|date| date.time).chain(landings.iter().copied()).collect();
+        let read = model.system.graph.inputs(&watched).into_iter().filter(|slot| slot.bank() == STATE);
+        let bridged = read.map(|slot| slot.row()).chain(model.system.walls.iter().map(|wall| wall.row));
+        // A wave is followed with steps twice as long as a decay of the same rate is.
+        let turning = model.angular_speed(&[coefficients.clone(), watched].concat(), horizon) / 2.0;
+        notes.felt_rate = model.relaxation_rate(bridged).max(turning);
         let mut start = model.system.usual_start();
         start.resize(rows, 0.0);
         let has_one_output = outputs.outputs() == 1;
@@ -184,8 +199,10 @@ impl<'a> Design<'a> {
             notes.note("jump-adapted steps", true);
             notes.note("thinning", compiled.is_thinned);
             notes.note("oversampled jumps", compiled.is_oversampled);
+            rarest_branch = rarest_branch.min(compiled.rarest);
             builder = builder.jumps(compiled.jumps);
         }
+        notes.rarest_branch = Some(rarest_branch).filter(|&chance| chance < RARE_BRANCH);
         if has_one_output && !keeps_law && options.importance_sampling && self.span.endless_steps.is_none() {
             builder = builder.auto_shift();
         }
@@ -223,7 +240,28 @@ impl<'a> Design<'a> {
         let (builder, notes) = self.builder(self.model.clone(), None)?;
         let coupling = builder.build()?;
         let description = self.describe(&coupling, &notes);
-        Ok(Prepared::new(coupling, description).within(notes.widths, self.span.doubt))
+        Ok(self.prepared(coupling, description, &notes).within(notes.widths, self.span.doubt))
+    }
+
+    /// `coupling`, with what the driver must know of the model and cannot see in its samples.
+    pub(super) fn prepared(
+        &self,
+        coupling: Coupling<Stepper<Dynamics>, Outputs>,
+        description: Description,
+        notes: &Notes,
+    ) -> Prepared {
+        let mut rate = notes.felt_rate;
+        // Tamed steps stay bounded however long they are, but they do not decay.
+        if coupling.scheme().stepping() == Stepping::Tamed {
+            rate = rate.max(self.model.constant_rate());
+        }
+        let lengths =
+            coupling.grid().segments().iter().map(|own| (own.end - own.start) / own.steps.max(1) as f64);
+        let longest = if self.options.adaptive.is_some() { 0.0 } else { lengths.fold(0.0, f64::max) };
+        let refinement = coupling.steps(1) as f64 / coupling.steps(0) as f64;
+        let chance = notes.rarest_branch.unwrap_or(1.0);
+        Prepared::new(coupling, description)
+            .stating(move |hierarchy| hierarchy.resolving(longest * rate, refinement).rarest_event(chance))
     }
 
     pub(super) fn describe(
@@ -263,6 +301,16 @@ pub(super) fn describe(
     let mut description = Description::new(coupling.scheme().stepping(), coupling.steps(0), techniques);
     description.findings = findings;
     description
+}
+
+/// What is followed between the steps, for `formulas` or for the stop.
+fn watched(model: &Analysed, formulas: &[Id]) -> Vec<Id> {
+    let system = &model.system;
+    let bridged = |number: usize| match system.quantities[number] {
+        Quantity::Maximum(inner) | Quantity::Touch(inner) => Some(inner),
+        _ => None,
+    };
+    needed(system, formulas).into_iter().filter_map(bridged).chain(system.stop).collect()
 }
 
 /// How many bridges `formula` depends on.

@@ -95,7 +95,7 @@ pub(crate) fn with_derivatives(
     let of_derivatives =
         notes.widths.iter().zip(&nearby_notes.widths).map(|widths| is_fixed(widths).then_some(0.0));
     let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
-    Ok(Prepared::new(coupling, description).within(widths, design.span.doubt))
+    Ok(design.prepared(coupling, description, &notes).within(widths, design.span.doubt))
 }
 
 /// What stands for the sampler of derivatives, if the parameter does not reach `output`.

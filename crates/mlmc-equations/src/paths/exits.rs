@@ -3,7 +3,7 @@
 //! A path is held at the end of the step in which its bridge crossed, which is O(√h) from the boundary. Outputs see it
 //! moved onto the boundary, and that leaves a bias of O(h) (Gobet, 2001).
 
-use crate::analysis::{Linear, split_comparisons};
+use crate::analysis::Linear;
 use mlmc_formula::{Binary, Graph, Id, Node, Unary};
 use std::collections::HashMap;
 
@@ -16,7 +16,7 @@ const MOST_JOINS: usize = 64;
 
 /// Functions of which one is positive where `condition` holds. Nothing unless it is made of inequalities.
 pub(super) fn distances(graph: &mut Graph, condition: Id) -> Option<Vec<Id>> {
-    let condition = split_comparisons(graph, condition);
+    let condition = graph.split_comparisons(condition);
     alternatives(graph, condition, 1.0, MOST_JOINS)
 }
 

@@ -1,5 +1,6 @@
 //! All kinds of jump as one process, whose rate is the sum of theirs.
 
+use super::branches;
 use super::dynamics::{field, run};
 use crate::analysis::Analysed;
 use crate::system::bank::DRAW;
@@ -19,6 +20,8 @@ pub(super) struct Compiled {
     pub(super) jumps: Jumps<Vec<f64>>,
     pub(super) is_thinned: bool,
     pub(super) is_oversampled: bool,
+    /// About the chance that a sampled path has its rarest kind of jump, and the rarest branch of that.
+    pub(super) rarest: f64,
 }
 
 fn greatest_rate(model: &Analysed, horizon: f64) -> Result<f64, Failure> {
@@ -98,5 +101,11 @@ pub(super) fn compile(
     if is_oversampled {
         jumps = jumps.oversampled(horizon.recip(), 0.0);
     }
-    Ok(Some(Compiled { jumps, is_thinned, is_oversampled }))
+    let exposure = if is_oversampled { greatest.recip() } else { horizon };
+    let chance = |jump: &Jump| {
+        let rate = model.system.graph.value(jump.rate).unwrap_or(greatest);
+        rate * exposure * branches::of_a_jump(model, &jump.changes)
+    };
+    let rarest = model.system.jumps.iter().map(chance).filter(|&chance| chance > 0.0).fold(1.0, f64::min);
+    Ok(Some(Compiled { jumps, is_thinned, is_oversampled, rarest }))
 }

@@ -1,5 +1,6 @@
 //! From a model and some of its outputs to a level sampler.
 
+mod branches;
 mod coupling;
 mod derivative;
 mod dynamics;

@@ -1,6 +1,6 @@
 //! Replaces the jumps of an output by conditional expectations, which fine and coarse paths agree on far better.
 
-use crate::analysis::{Analysed, Linear, split_comparisons};
+use crate::analysis::{Analysed, Linear};
 use crate::system::Quantity;
 use crate::system::bank::{PATH, STATE};
 use mlmc_formula::{Graph, Id, Node, Slot};
@@ -52,7 +52,7 @@ pub(super) fn with_barriers(model: &mut Analysed, formula: Id, horizon: f64) -> 
     if graph.inputs_from(PATH, &[formula]).is_empty() || graph.parts(&[formula]).into_iter().any(is_nan) {
         return formula;
     }
-    let mut formula = split_comparisons(&mut model.system.graph, formula);
+    let mut formula = model.system.graph.split_comparisons(formula);
     let mut count = 0;
     for inequality in comparisons(&model.system.graph, formula) {
         let Some((slot, chance)) = barrier(model, inequality, horizon).filter(|_| count < MOST_BARRIERS)
@@ -91,7 +91,7 @@ impl Thresholds {
         }
         let end = graph.constant(horizon);
         let formula = graph.substitute(&[formula], &HashMap::from([(Id::TIME, end)]))[0];
-        let formula = split_comparisons(graph, formula);
+        let formula = graph.split_comparisons(formula);
 
         let mut observable: Option<Linear> = None;
         // Each inequality, its threshold, and whether it holds above that.

@@ -3,6 +3,7 @@
 mod boundaries;
 mod constants;
 mod contracts;
+mod deceptions;
 mod endings;
 mod files;
 mod methods;
