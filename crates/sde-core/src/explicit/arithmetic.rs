@@ -10,7 +10,6 @@ pub trait Number:
     + Sub<Output = Self>
     + Mul<Output = Self>
     + Div<Output = Self>
-    + Add<f64, Output = Self>
     + Mul<f64, Output = Self>
 {
     /// The square root.
@@ -53,6 +52,9 @@ pub trait Arithmetic {
 
     /// √h, and its inverse or 0.
     fn roots(&self) -> [Self::Row; 2];
+
+    /// `start` plus the squares of `rows`, in an order that must be kept as that of [`Row::moved`] is.
+    fn add_squares(&self, start: f64, rows: &[Self::Row]) -> Self::Row;
 
     /// Writes a(t, `x`).
     fn drift(&self, share: f64, x: &[Self::Row], drift: &mut [Self::Row]);

@@ -39,14 +39,9 @@ fn tamed<A: Arithmetic>(step: &Step<'_, A>, to: &mut [A::Row]) {
         let [drift, noise] = split(rows);
         model.drift(0.0, step.from, drift);
         integrate(step, drift, noise);
-        let [mut speed, mut extent, mut factor] = [*model.zero(); 3];
-        for (drift, from) in drift.iter().zip(step.from) {
-            speed.update(|lane, sum| sum + drift.at(lane) * drift.at(lane));
-            extent.update(|lane, sum| sum + from.at(lane) * from.at(lane));
-        }
-        let size = model.size();
-        factor.set(|lane| {
-            let extent = extent.at(lane) + 1.0;
+        let (size, speed) = (model.size(), model.add_squares(0.0, drift));
+        let mut factor = model.add_squares(1.0, step.from);
+        factor.update(|lane, extent| {
             (extent / (extent + size.at(lane) * size.at(lane) * speed.at(lane))).sqrt()
         });
         drift.iter_mut().for_each(|row| row.update(|lane, drift| drift * factor.at(lane)));

@@ -74,6 +74,12 @@ impl Arithmetic for OnLanes<'_> {
         [root, inverse_root]
     }
 
+    fn add_squares(&self, start: f64, rows: &[Lanes]) -> Lanes {
+        let mut sums = Lanes::splat(start);
+        rows.iter().for_each(|row| sums.update(|lane, sum| sum + row[lane] * row[lane]));
+        sums
+    }
+
     fn drift(&self, share: f64, x: &[Lanes], drift: &mut [Lanes]) {
         self.at(share, |time| self.coefficients.drift(time, x, drift));
     }

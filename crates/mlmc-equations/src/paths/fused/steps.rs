@@ -134,6 +134,11 @@ impl<'a, 'm> Arithmetic for OnSymbols<'a, 'm> {
         [root, (self.zero + 1.0) / root]
     }
 
+    fn add_squares(&self, start: f64, rows: &[Self::Row]) -> Self::Row {
+        let squares: Vec<_> = rows.iter().map(|&row| (row * row).id).collect();
+        self.zero.derived(|graph| graph.sum(&squares)) + start
+    }
+
     fn drift(&self, share: f64, x: &[Self::Row], drift: &mut [Self::Row]) {
         let time = self.time(share);
         assign(drift, self.zero.model.borrow_mut().drift_at(time, &ids(x)));
