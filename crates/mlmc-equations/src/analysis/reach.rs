@@ -2,7 +2,7 @@
 
 use crate::system::bank::{PATH, STATE};
 use crate::system::{Quantity, System};
-use mlmc_formula::{Id, Node};
+use mlmc_formula::{Id, Node, Slot};
 use std::collections::HashSet;
 
 /// All that decides the law of one formula.
@@ -28,6 +28,11 @@ impl Reach {
 impl System {
     /// Whether anything random reaches `formula`.
     pub(crate) fn is_random(&self, formula: Id) -> bool {
+        // Noise is nearly always found at once, and following a long chain takes time.
+        let is_driven = |slot: &Slot| slot.bank() == STATE && self.noises.drive(slot.row());
+        if self.graph.inputs(&[formula]).iter().any(is_driven) {
+            return true;
+        }
         let is_known = |quantity| matches!(quantity, Quantity::At(_, 0.0)) && self.draws == 0;
         self.reach(formula, is_known).is_random
     }
@@ -53,6 +58,8 @@ impl System {
             }
             reach.formulas.extend(stop.take_if(|_| feels_the_stop));
         }
+        let walls = self.walls.iter().filter(|wall| seen.contains(&Slot::new(STATE, wall.row)));
+        reach.numbers.extend(walls.flat_map(|wall| wall.ends));
         reach
     }
 
@@ -72,7 +79,6 @@ impl System {
                 reach.formulas.extend([jump.rate, update]);
             }
         }
-        reach.numbers.extend(self.walls.iter().filter(|wall| wall.row == row).flat_map(|wall| wall.ends));
     }
 
     /// Whether `output` has the same law in the `other` system, which is this one with a parameter moved.
