@@ -15,6 +15,8 @@ use sde_core::{Candidate, ParameterError};
 
 /// The cost of a candidate, times the dimension, that takes as long as one plain step.
 const UNIT_COST: f64 = 8.0;
+/// However large the model, the work that always goes into checking finer levels is at most this many plain steps.
+const MOST_SCOUT_WORK: f64 = 16_777_216.0;
 /// No spring is offered beyond this dimension, since it needs the inverse of the noise.
 const LARGEST_SPRUNG: usize = 64;
 
@@ -128,8 +130,9 @@ impl Planner<'_> {
         let candidate = self.candidates.first().copied();
         if let Some(candidate) = &candidate {
             self.variant.adopt(candidate);
-            self.setup.hierarchy.work_unit =
-                (candidate.cost * self.options.start.len() as f64 / UNIT_COST).max(1.0);
+            let hierarchy = &mut self.setup.hierarchy;
+            hierarchy.work_unit = (candidate.cost * self.options.start.len() as f64 / UNIT_COST).max(1.0);
+            hierarchy.scout_work = hierarchy.scout_work.min(MOST_SCOUT_WORK / hierarchy.work_unit);
         }
         // Whatever looks between the steps, or cuts them, has order 1.
         let monitoring = &self.variant.facts().monitoring;
