@@ -3,7 +3,7 @@
 use super::builder::CouplingBuilder;
 use super::copies::Copies;
 use super::sampler::Coupling;
-use super::stencil::{Derivative, Kind, WIDTH};
+use super::stencil::{Derivative, FINER_NUDGE, Kind, WIDTH};
 use crate::Functional;
 use crate::streams::{Stream, is_cut_short};
 use mlmc_core::{Batch, Level, LevelSampler, Moments, plan};
@@ -121,7 +121,16 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
     value: f64,
 ) -> Result<(f64, bool), ParameterError> {
     let level = Level::single(if coupling.setup.is_exact { 0 } else { 1 });
+    let least = least_scale(value).max(MOST_NARROWING * derivative.scale);
     if derivative.kind == Kind::Pathwise {
+        // A parameter of 0 says nothing of its unit, so even a nudge may be a long way.
+        while value == 0.0 && derivative.scale >= least {
+            copies.vary(coupling, &[derivative.stencil(), derivative.curvature()])?;
+            if !is_bent(coupling, level, derivative.unit()) {
+                break;
+            }
+            derivative.scale /= FINER_NUDGE;
+        }
         let error_over = |width: f64| {
             let (parameter, shift) = (derivative.parameter, width * derivative.scale);
             [derivative.stencil(), vec![(parameter, shift, -1.0 / shift)]].concat()
@@ -131,7 +140,6 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
         let jumps = copies.vary(coupling, &probes).is_ok() && outputs_jump(coupling, level);
         return Ok((derivative.scale, !jumps));
     }
-    let least = least_scale(value).max(MOST_NARROWING * derivative.scale);
     loop {
         let [near, off_step] = derivative.roughness();
         copies.vary(coupling, &[derivative.stencil(), near, off_step])?;
@@ -188,13 +196,23 @@ fn outputs_jump(sampler: &dyn LevelSampler, level: Level) -> bool {
     })
 }
 
-/// Whether either of the later stencils, a derivative's roughness, is clearly more than a small part of the first.
+/// Whether `error` is clearly more than a small part of `derivative`, and than what `rounding` leaves of `value`.
+fn is_clear(error: &Moments, [value, derivative]: [&Moments; 2], unit: f64, rounding: f64) -> bool {
+    let negligible =
+        0.005 * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + rounding * value.mean().abs());
+    error.mean().abs() > 4.0 * error.std_error() + negligible
+}
+
+/// Whether either of the later stencils, a derivative's roughness, is clear.
 fn is_rough(sampler: &dyn LevelSampler, level: Level, unit: f64) -> bool {
     pilot_finds(sampler, level, |[value, derivative, near, off_step]| {
-        let negligible =
-            0.005 * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + 1e-9 * value.mean().abs());
-        [near, off_step]
-            .iter()
-            .any(|roughness| roughness.mean().abs() > 4.0 * roughness.std_error() + negligible)
+        [near, off_step].iter().any(|roughness| is_clear(roughness, [&value, &derivative], unit, 1e-9))
+    })
+}
+
+/// The same for the curvature within a nudge, which has far more rounding.
+fn is_bent(sampler: &dyn LevelSampler, level: Level, unit: f64) -> bool {
+    pilot_finds(sampler, level, |[value, derivative, curvature]| {
+        is_clear(&curvature, [&value, &derivative], unit, 1e-5)
     })
 }

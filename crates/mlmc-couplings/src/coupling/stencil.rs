@@ -4,6 +4,8 @@
 const NUDGE: f64 = 1.0 / 1_048_576.0;
 pub(super) const WIDTH: f64 = 1.0 / 16.0;
 
+/// A nudge is checked against one this many times smaller.
+pub(super) const FINER_NUDGE: f64 = 32.0;
 /// The inverse cube of the golden ratio.
 const OFF_STEP: f64 = 0.236_067_977_499_789_7;
 
@@ -113,6 +115,12 @@ impl Derivative {
             [self.stencil(), vec![(self.parameter, -width, -plain[0]), (self.parameter, width, -plain[1])]]
                 .concat()
         })
+    }
+
+    /// What a pathwise stencil has beyond one whose move is far smaller.
+    pub(super) fn curvature(&self) -> Vec<Term> {
+        let nudge = NUDGE * self.scale / FINER_NUDGE;
+        [self.stencil(), vec![(self.parameter, nudge, -1.0 / nudge)]].concat()
     }
 
     pub(super) fn unit(&self) -> f64 {

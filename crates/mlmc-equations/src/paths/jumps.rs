@@ -103,7 +103,7 @@ pub(super) fn compile(
     }
     let exposure = if is_oversampled { greatest.recip() } else { horizon };
     let chance = |jump: &Jump| {
-        let rate = model.system.graph.value(jump.rate).unwrap_or(greatest);
+        let rate = model.range(jump.rate, horizon)[1].min(greatest);
         rate * exposure * branches::of_a_jump(model, &jump.changes)
     };
     let rarest = model.system.jumps.iter().map(chance).filter(|&chance| chance > 0.0).fold(1.0, f64::min);
