@@ -13,7 +13,8 @@ pub(crate) use setting::Setting;
 use crate::ParameterError;
 use mlmc_math::Domain;
 
-/// Term structures that replace a market's constants, and dividends in cash, for [`Market::with_curves`].
+/// Term structures that replace a market's constants, and dividends in cash, for
+/// [`Market::with_curves`](crate::Market::with_curves).
 ///
 /// ```
 /// use mlmc_finance::{Curve, Curves, Gbm, Market, Payoff, Side};
