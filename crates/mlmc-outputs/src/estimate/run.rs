@@ -183,8 +183,13 @@ impl Run<'_> {
         }
     }
 
-    /// Names the output that has no value.
+    /// Names the output that has no value, or no density.
     pub(super) fn explain(&self, error: Error, columns: &[Column]) -> Failure {
+        if let Error::Parameter(error) = &error
+            && error.name == "output"
+        {
+            return self.model.statistics()[self.first].of.place.error(error.to_string()).into();
+        }
         let Error::NotFinite { output, value, .. } = error else { return error.into() };
         let Source::Output(output) = columns[output % columns.len()].source else { return error.into() };
         let statistic = &self.model.statistics()[output];
