@@ -213,6 +213,12 @@ impl Problem {
         if !answer.estimate.status.is_limit() {
             answer.estimate.warnings.extend(plans::unused(&self.method.plan, &answer.plan));
         }
+        if !answer.is_complete() && self.method.plan.parts().next().is_some() {
+            answer
+                .estimate
+                .warnings
+                .push("the given plan may not suit this problem, so try a run without it".into());
+        }
         Ok(answer)
     }
 

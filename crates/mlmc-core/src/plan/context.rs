@@ -86,6 +86,17 @@ pub fn try_choose<T: Planned, E>(
     recall_or(|results| &mut results.choices, name, suits, pilot)
 }
 
+/// Records `taken` as the choice called `name` that has just been made, after a finding has ruled that one out.
+pub fn amend(name: &str, taken: &impl Planned) {
+    CONTEXT.with_borrow_mut(|context| {
+        let context = context.as_mut().filter(|context| !context.is_in_pilot);
+        let last = context.and_then(|context| context.made.choices.last_mut());
+        if let Some((_, value)) = last.filter(|(own, _)| own.starts_with(name)) {
+            *value = taken.to_value();
+        }
+    });
+}
+
 /// What `pilot` finds out about this very problem, such as a bias or an exercise policy. Only a run that resumes from a checkpoint
 /// skips it.
 pub fn find<T: Planned>(name: &str, pilot: impl FnOnce() -> T) -> T {

@@ -25,7 +25,7 @@ mod record;
 mod value;
 
 pub use choices::Plan;
-pub use context::{choose, find, is_implied, key, try_choose, try_find, unrecorded};
+pub use context::{amend, choose, find, is_implied, key, try_choose, try_find, unrecorded};
 pub use value::{Planned, Value};
 
 pub(crate) use context::within;

@@ -79,6 +79,16 @@ fn a_resumed_run_takes_its_choices_from_the_checkpoint() {
 }
 
 #[test]
+fn a_shift_for_another_problem_is_replaced_in_the_plan_and_a_failed_run_blames_its_plan() {
+    let near_call = FAR_CALL.replace("220", "100");
+    let [far, near] = [FAR_CALL, &near_call].map(|text| following(text, Plan::default()));
+    let unshifted = following(&near_call, far.plan);
+    assert!(unshifted.plan == near.plan && mentions_the_plan(&unshifted), "{unshifted}");
+    let blind = following(&format!("{}\nmax_work = 1e5", FAR_CALL.replace("220", "400")), near.plan);
+    assert!(!blind.is_converged() && mentions_the_plan(&blind), "{blind}");
+}
+
+#[test]
 fn the_pilots_follow_the_seed() {
     let shift = |seed: u64| following(&format!("{FAR_CALL}\nseed = {seed}"), Plan::default()).plan;
     assert_eq!(shift(1), shift(1));

@@ -27,7 +27,7 @@ pub(crate) fn apply_if_rare(
         "shift",
         |chosen: &Option<Mixture>| chosen.as_ref().is_none_or(fits),
         || {
-            let (_, found) = outcome.insert(search(dynamics, setup, steps)?);
+            let found = outcome.insert(search(dynamics, setup, steps)?);
             Ok::<_, ParameterError>(found.as_ref().map(|(mixture, _)| mixture.clone()))
         },
     )?;
@@ -36,18 +36,12 @@ pub(crate) fn apply_if_rare(
     // A shift that misses a way to a rare payoff hides it, so one from another problem is held against a search of this one.
     let outcome =
         plan::try_find("shift_search", || outcome.map_or_else(|| search(dynamics, setup, steps), Ok))?;
-    let (mixture, steps) = match outcome {
-        (false, _) => (chosen, steps),
-        (true, Some((found, steps))) if chosen.covers(&found, horizon) => (chosen, steps),
-        (true, found) => {
-            setup
-                .hierarchy
-                .notes
-                .push("the plan's `shift` does not suit this problem, and was not used".into());
-            let Some(found) = found else { return Ok(()) };
-            found
-        }
+    let Some((found, steps)) = outcome else {
+        plan::amend("shift", &None::<Mixture>);
+        return Ok(());
     };
+    let mixture = if chosen.covers(&found, horizon) { chosen } else { found };
+    plan::amend("shift", &mixture);
     setup.use_steps(steps)?;
     if setup.grid.steps() < mixture.pieces as u64 {
         setup.use_steps(mixture.pieces as u64)?;

@@ -35,8 +35,8 @@ struct Search<'a> {
     pieces: usize,
 }
 
-/// Whether the first output is rare, and if a shift then helps, that shift with the steps that it needs.
-pub(super) type Outcome = (bool, Option<(Mixture, u64)>);
+/// If the first output is rare and a shift helps, that shift with the steps that it needs.
+pub(super) type Outcome = Option<(Mixture, u64)>;
 
 /// Searches from `setup`, which was asked for `steps` steps.
 pub(super) fn search(dynamics: &dyn Dynamics, setup: &Setup, steps: u64) -> Result<Outcome, ParameterError> {
@@ -48,7 +48,7 @@ pub(super) fn search(dynamics: &dyn Dynamics, setup: &Setup, steps: u64) -> Resu
     search.use_steps(steps)?;
     let plain = search.relative_variance();
     if plain <= RARE || plain.is_nan() {
-        return Ok((false, None));
+        return Ok(None);
     }
     let mut modes = search.explore();
     while !modes.is_empty() && !is_cut_short() && steps < MAX_STEPS && search.is_too_coarse(&modes) {
@@ -59,11 +59,11 @@ pub(super) fn search(dynamics: &dyn Dynamics, setup: &Setup, steps: u64) -> Resu
             search.settle(modes.iter().map(|mode| resample(&mode.drift, [pieces, search.pieces])).collect());
     }
     if modes.is_empty() {
-        return Ok((true, None));
+        return Ok(None);
     }
     let mixture = search.mix(&modes);
     let helps = search.relative_variance() < plain / 4.0;
-    Ok((true, helps.then_some((mixture, steps))))
+    Ok(helps.then_some((mixture, steps)))
 }
 
 impl Search<'_> {
