@@ -106,6 +106,8 @@ policy! {
     slow_fall: f64 = 0.97, without f64::INFINITY;
     /// Levels count as not coupled if a correction has this share of the output's standard deviation.
     uncoupled: f64 = 0.5, without f64::INFINITY;
+    /// On such levels, a standard deviation that grows by this is exploding.
+    explosion: f64 = 2.0, without f64::INFINITY;
     /// The first two corrections are enough without a fall if they are under this share of the tolerance.
     small_correction: f64 = 0.4, without f64::INFINITY;
     /// Over this many time steps are not spent on levels that cannot settle,

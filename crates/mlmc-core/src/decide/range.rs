@@ -131,9 +131,12 @@ impl Range<'_> {
         let least = last.std_dev() * (1.0 - self.policy.clear_errors * spread_error(&last));
         let is_uncoupled = least > self.policy.uncoupled * output_spread
             && last.std_dev() > self.policy.fall * before.std_dev();
+        // A blow-up on a few paths leaves no precision to judge by, and needs none.
+        let is_exploding = last.std_dev()
+            > (self.policy.uncoupled * output_spread).max(self.policy.explosion * before.std_dev());
         let most_before = before.std_dev() * (1.0 + self.policy.clear_errors * spread_error(&before));
         let is_level = least > self.policy.slow_fall * most_before;
-        (is_uncoupled || is_level).then_some(Unsettled::VarianceStays)
+        (is_uncoupled || is_exploding || is_level).then_some(Unsettled::VarianceStays)
     }
 
     /// The bias is extrapolated from the last corrections, which is wrong while they rise.
