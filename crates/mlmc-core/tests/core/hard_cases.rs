@@ -145,11 +145,18 @@ fn an_impossible_tolerance_is_refused_at_once() {
 
 #[test]
 fn a_relative_tolerance_ends_when_the_value_is_zero() {
-    let unbiased = from_fn(doubling, |_, noise| twice(noise.normal()));
+    // The search lasts for a given time, and a sample of these takes as long as about 16 steps.
+    let timed = || Hierarchy::default().work_unit(16.0);
+    let unbiased = from_fn(doubling, |_, noise| twice(noise.normal())).with_hierarchy(timed());
+    let biased = from_fn(doubling, |level, noise| {
+        let (z, w, h) = (noise.normal(), noise.normal(), doubling(level).recip());
+        (z + h * (1.0 + w), z + 2.0 * h * (1.0 + w))
+    });
+    let biased = biased.with_hierarchy(timed());
     for rel_eps in [0.5, 1e-3] {
         assert_eq!(Estimator::relative(rel_eps).run(&unbiased).unwrap().status, Status::ValueNearZero);
-        let biased = Estimator::relative(rel_eps).run(&hierarchy(1.0, |l| 0.5f64.powi(l))).unwrap();
-        assert_eq!(biased.status, Status::ValueNearZero, "{biased}");
+        let estimate = Estimator::relative(rel_eps).run(&biased).unwrap();
+        assert_eq!(estimate.status, Status::ValueNearZero, "{estimate}");
     }
     assert_converged_to(&Estimator::relative(0.01).run(&hierarchy(-50.0, first_order)).unwrap(), -50.0, 0.52);
 }

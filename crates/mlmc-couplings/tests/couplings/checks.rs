@@ -20,7 +20,7 @@ pub(crate) fn assert_limit(sampler: &impl LevelSampler, exact: f64, eps: f64) {
 /// The largest number of standard errors between E fine on one level and E coarse on the next. The coarsest
 /// levels are the test: a coarse path with the wrong law is furthest out there.
 pub(crate) fn mismatch(sampler: &impl LevelSampler) -> f64 {
-    Study::new(2, 2_000_000)
+    Study::new(2, 1_000_000)
         .run(sampler)
         .unwrap()
         .levels

@@ -15,7 +15,7 @@ fn splitting_doubles_the_rate() {
     let problem = FeynmanKac::exit_time(brownian::<3>(), [0.0; 3], Ball::new([0.0; 3], 1.0).unwrap(), 0.2);
     // Each level quarters the step, so V ∝ h is a rate of 2.
     assert_coupling(&problem.clone().build().unwrap(), (1.0 / 3.0, 1e-3), (5, 20_000), 2.0);
-    assert_coupling(&problem.splitting(false).build().unwrap(), (1.0 / 3.0, 1e-3), (5, 40_000), 1.0);
+    assert_coupling(&problem.splitting(false).build().unwrap(), (1.0 / 3.0, 1e-3), (5, 100_000), 1.0);
 }
 
 #[test]
