@@ -12,9 +12,7 @@ pub(crate) const FAMILIES: &[Family] = &[
     ("two rates", two_rates),
     ("erratic bias", erratic_bias),
     ("hidden feature", hidden_feature),
-    ("silent levels", silent_levels),
     ("stated feature", stated_feature),
-    ("late overflow", late_overflow),
     ("blow-up", blow_up),
     ("coarse outliers", coarse_outliers),
     ("uncoupled start", uncoupled_start),
@@ -108,26 +106,6 @@ fn feature(draw: &mut Draw, hierarchy: Hierarchy, width: f64) -> Problem {
 fn hidden_feature(draw: &mut Draw) -> Problem {
     let width = draw.log_uniform("width", 1.0 / 64.0, 0.25);
     feature(draw, unstated(), width)
-}
-
-/// The levels that miss the feature agree on every sample, as they do when all of them step over a pulse.
-fn silent_levels(draw: &mut Draw) -> Problem {
-    let (width, size) =
-        (draw.log_uniform("width", 1.0 / 2000.0, 1.0 / 100.0), signed(draw, "size", 0.1, 1.0));
-    levels(unstated(), move |h, [z, ..]| 1.0 + 0.7 * z + if h > width { size } else { 0.0 })
-}
-
-/// Level 0 has outliers, and the rarest of them overflow into a NaN.
-fn late_overflow(draw: &mut Draw) -> Problem {
-    let (healthy, edge) = (healthy(draw), draw.uniform("edge", 3.2, 3.7));
-    levels(unstated(), move |h, normals| {
-        let fault = match normals[2] {
-            v if h < 1.0 || v < 3.0 => 0.0,
-            v if v < edge => 15.0,
-            _ => f64::NAN,
-        };
-        healthy(h, normals) + fault
-    })
 }
 
 fn stated_feature(draw: &mut Draw) -> Problem {

@@ -144,10 +144,8 @@ policy! {
 
     // Checks on far finer levels.
 
-    /// The share of a run's work that these scouts may take,
+    /// The share of a run's work that these scouts may take.
     scout_share: f64 = 0.1, without 0.0;
-    /// and the share if the last correction is 0 on every sample, which says nothing of finer levels.
-    blind_scout_share: f64 = 1.0, without 0.1;
     /// A scout costs at most this many times a sample of the finest level in the sum.
     scout_reach: f64 = 1024.0, without 0.0;
     /// No level gets more scouts than this, or than one set of lanes.

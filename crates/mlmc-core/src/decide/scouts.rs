@@ -89,11 +89,9 @@ impl Scouts {
         if claim.chain.len() < 2 || is_exact || !hierarchy.has_scouts {
             return Vec::new();
         }
-        let is_blind = last.outputs.iter().all(|output| output.term.bound() == 0.0);
-        let share = if is_blind { policy.blind_scout_share } else { policy.scout_share };
         // Their own work is left out, so that the plan is the same before and after it is carried out.
         let own_work: f64 = self.tallies.iter().map(|tally| tally.work).sum();
-        let allowed = (share * (account.work - own_work)).max(hierarchy.scout_work);
+        let allowed = (policy.scout_share * (account.work - own_work)).max(hierarchy.scout_work);
         let budget = allowed.min(account.work_left() + own_work) / last.level.directions() as f64;
 
         let counts = |costs: &[f64], deepest: u64| counts(costs, deepest, policy.most_scouts);
