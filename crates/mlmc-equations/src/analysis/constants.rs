@@ -148,10 +148,16 @@ pub(crate) fn with_constants_folded(mut system: System) -> System {
     let mut constants = resting_states(&mut system, &disturbed);
     let inner = system.quantities.iter().filter_map(|quantity| quantity.formula());
     let roots: Vec<_> = system.outputs.iter().map(|output| output.formula).chain(inner).collect();
-    for sum in whole_sums(&system.graph, &roots) {
-        if let Some(value) = conserved(&system, sum, &disturbed) {
-            constants.insert(sum, system.graph.constant(value));
-        }
+    let (sums, values): (Vec<_>, Vec<_>) = whole_sums(&system.graph, &roots)
+        .into_iter()
+        .filter_map(|sum| Some((sum, conserved(&system, sum, &disturbed)?)))
+        .unzip();
+    let starts = (0..system.states).map(|row| (system.state(row), system.start[row])).collect();
+    let at_start = system.graph.substitute(&sums, &starts);
+    for ((sum, value), first) in sums.into_iter().zip(values).zip(at_start) {
+        // Collecting terms takes a small difference of large starts for rounding, so plain arithmetic goes first.
+        let value = system.graph.value(first).unwrap_or(value);
+        constants.insert(sum, system.graph.constant(value));
     }
 
     let folded = system.graph.substitute(&roots, &constants);

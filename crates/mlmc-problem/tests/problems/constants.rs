@@ -49,6 +49,12 @@ fn every_statistic_of_a_constant_of_an_equation() {
 }
 
 #[test]
+fn a_small_conserved_difference_of_large_states_is_kept() {
+    let model = "equations = ['dX = dW', 'dY = dW']\nstart = { X = 4000000000000002, Y = 4e15 }\nhorizon = 1";
+    assert_at_once(&problem(model, "y = 'X - Y'", "").run(&Controls::default()).unwrap(), 2.0);
+}
+
+#[test]
 fn a_course_of_quantiles_may_begin_at_its_start() {
     let median = (-0.3 - 0.125f64).exp();
     check(
