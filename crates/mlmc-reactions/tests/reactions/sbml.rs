@@ -64,7 +64,7 @@ fn a_law_sees_concentrations_and_local_parameters_and_an_output_sees_counts() {
     check(&network, "X + t", 0.02, 20.0 * f64::exp(-0.5) + 2.5);
     network.set("R_k", 4.0).unwrap();
     check(&network, "X", 0.02, 20.0 * f64::exp(-1.0));
-    check(&read(include_str!("../../data/dimerisation.xml")), "M", 0.2, -250.0 * f64::exp_m1(-0.1));
+    check(&read(include_str!("../data/dimerisation.xml")), "M", 0.2, -250.0 * f64::exp_m1(-0.1));
 }
 
 #[test]
