@@ -87,7 +87,7 @@ fn lorenz(criterion: &mut Criterion) -> Result<()> {
     compare(criterion, "lorenz, runge-kutta", &runge_kutta, [MODEL, "z", "runge-kutta"])
 }
 
-/// From the text of a chain of `count` states to its first samples. Its unit of work is a state.
+/// From the text of a chain of `count` states to its first samples.
 fn compiling(criterion: &mut Criterion, count: usize, (name, walls): (&str, &str)) {
     let file = format!(
         "[model]\nkind = 'sde'\nhorizon = 1\nstart = {{ x = 1 }}\n{walls}
@@ -99,7 +99,7 @@ fn compiling(criterion: &mut Criterion, count: usize, (name, walls): (&str, &str
         let mut batch = Batch::new(Level::new(0), 1, 1);
         sampler.sample(Level::new(0), &mut Noise::new(Key::new(0)), &mut batch).unwrap();
     };
-    race::race(criterion, name, count as f64, &[(&format!("{count} states"), &compile)]);
+    criterion.bench_function(&format!("{name}/{count} states"), |bencher| bencher.iter(compile));
 }
 
 /// New values for all ten parameters of a neuron with an adaptation current, against compiling it again.
