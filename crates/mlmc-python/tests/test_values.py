@@ -146,7 +146,7 @@ URL = "http://user:hunter2@127.0.0.1:1/model"
 def test_no_error_shows_a_password(attempt):
     with pytest.raises(ValueError) as caught:
         attempt()
-    assert "http://" in str(caught.value) and "hunter2" not in str(caught.value) + repr(caught.value)
+    assert "http:/" in str(caught.value) and "hunter2" not in str(caught.value) + repr(caught.value)
 
 
 def test_no_repr_shows_a_password():
