@@ -6,8 +6,8 @@ use mlmc_core::plan;
 use mlmc_couplings::sde_core::{NoiseShape, Stepping};
 use std::convert::Infallible;
 
-/// One step of more states than this takes milliseconds.
-const MOST_PILOTED: usize = 4096;
+/// The pilots of more states than this take about a second.
+const MOST_PILOTED: usize = 1024;
 /// The driver finds any finer steps that stability needs.
 const MOST_STEPS: u64 = 64;
 
