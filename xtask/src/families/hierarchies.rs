@@ -2,7 +2,7 @@
 
 use super::problem::{Draw, Family, Problem};
 use mlmc_core::{Depth, Hierarchy, IndexSet, Level, Method, from_fn};
-use mlmc_math::norm_quantile;
+use mlmc_math::{norm_cdf, norm_quantile};
 
 pub(crate) const FAMILIES: &[Family] = &[
     ("each estimator", each_estimator),
@@ -13,11 +13,14 @@ pub(crate) const FAMILIES: &[Family] = &[
     ("erratic bias", erratic_bias),
     ("hidden feature", hidden_feature),
     ("stated feature", stated_feature),
+    ("dear levels", dear_levels),
     ("blow-up", blow_up),
     ("coarse outliers", coarse_outliers),
     ("uncoupled start", uncoupled_start),
     ("loose coupling", loose_coupling),
     ("heavy tail", heavy_tail),
+    ("infinite kurtosis", infinite_kurtosis),
+    ("infinite variance", infinite_variance),
     ("rare event", rare_event),
     ("named event", named_event),
     ("rare corrections", rare_corrections),
@@ -113,6 +116,12 @@ fn stated_feature(draw: &mut Draw) -> Problem {
     feature(draw, unstated().resolved_from(level), (-(level as f64)).exp2())
 }
 
+/// The same where even the first level is a solve of milliseconds.
+fn dear_levels(draw: &mut Draw) -> Problem {
+    let level = draw.pick("level", &[3, 4, 5]);
+    feature(draw, Hierarchy::default().work_unit(1e6).resolved_from(level), (-(level as f64)).exp2())
+}
+
 /// Long steps are unstable, on every path or only on a few.
 fn blow_up(draw: &mut Draw) -> Problem {
     let (healthy, stable) = (healthy(draw), draw.log_uniform("stable", 1.0 / 100.0, 0.9));
@@ -162,6 +171,22 @@ fn heavy_tail(draw: &mut Draw) -> Problem {
     let (spread, bias) = (draw.uniform("spread", 1.0, 1.8), signed(draw, "bias", 0.02, 0.3));
     levels(unstated(), move |h, [z, w, _]| (spread * (z - 0.5 * spread)).exp() * (1.0 + h * (bias + 0.3 * w)))
         .at_least(4.0)
+}
+
+/// Pareto's law of this `index`, with the mean 1. A search for its outliers is short, as it is for a dear sampler.
+fn power_tail(index: f64) -> Problem {
+    let hierarchy = Hierarchy::default().work_unit(4096.0).depth(Depth::ExactAt(0));
+    levels(hierarchy, move |_, [z, ..]| (1.0 - 1.0 / index) * norm_cdf(z).powf(-1.0 / index)).by(Method::Mlmc)
+}
+
+/// However many samples are taken, a few make the variance. Yet the mean is plain.
+fn infinite_kurtosis(draw: &mut Draw) -> Problem {
+    power_tail(draw.uniform("index", 2.5, 3.5)).at_least(3.0)
+}
+
+/// Most runs fall short of the mean by more than their standard error shows.
+fn infinite_variance(draw: &mut Draw) -> Problem {
+    power_tail(draw.uniform("index", 1.25, 1.5)).at_least(3.0).may_be_declined()
 }
 
 /// The whole value comes from an event that the first samples are unlikely to show.

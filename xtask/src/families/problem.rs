@@ -39,6 +39,8 @@ pub(crate) struct Problem {
     /// Whether the tolerance is given as a share of the value.
     pub(super) is_relative: bool,
     pub(super) method: Method,
+    /// Whether to say that it cannot be solved is as good as an answer.
+    pub(super) may_be_declined: bool,
     solves: Vec<(Door, Solve)>,
     /// Empty if it has no formulas.
     pub(super) file: String,
@@ -59,7 +61,7 @@ impl Problem {
 
     /// One that is stated only as a problem file.
     pub(super) fn of_file(truth: f64, file: String) -> Self {
-        Self { truth, least_size: 0.0, is_relative: false, method: Method::Auto, solves: Vec::new(), file }
+        Self { truth, least_size: 0.0, is_relative: false, method: Method::Auto, may_be_declined: false, solves: Vec::new(), file }
     }
 
     /// The mean of `functional` on paths of `model`, whose plain scheme `scheme` makes.
@@ -103,6 +105,10 @@ impl Problem {
 
     pub(super) fn relative(self) -> Self {
         Self { is_relative: true, ..self }
+    }
+
+    pub(super) fn may_be_declined(self) -> Self {
+        Self { may_be_declined: true, ..self }
     }
 
     /// For a value that may be near 0, though its samples are not.

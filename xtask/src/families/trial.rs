@@ -61,6 +61,7 @@ pub(crate) struct Trial {
     label: String,
     truth: f64,
     eps: f64,
+    may_be_declined: bool,
     result: Result<Estimate>,
     /// The time of the run, without that of its known value.
     pub(crate) seconds: f64,
@@ -86,7 +87,8 @@ impl Trial {
             let start = Instant::now();
             let result = conditions.solve(&problem, eps, seed << 32 | number);
             let label = format!("{family} {number} ({})", draw.description());
-            Self { family, label, truth: problem.truth, eps, result, seconds: start.elapsed().as_secs_f64() }
+            let Problem { truth, may_be_declined, .. } = problem;
+            Self { family, label, truth, eps, may_be_declined, result, seconds: start.elapsed().as_secs_f64() }
         }
     }
 
@@ -126,7 +128,7 @@ impl fmt::Display for Trial {
 /// The figures of some trials. Those of errors are over the runs that gave an answer, and in tolerances.
 pub(crate) struct Summary {
     pub(crate) answers: usize,
-    /// The share of the trials that gave an answer.
+    /// The share of the trials that gave an answer, or needed none.
     pub(crate) converged: f64,
     /// How many ended in an error.
     pub(crate) failed: usize,
@@ -145,9 +147,10 @@ impl Summary {
         let covered = answers()
             .filter(|(estimate, truth)| (estimate.interval[0]..=estimate.interval[1]).contains(truth));
         let count = errors.len() as f64;
+        let is_settled = |trial: &&&Trial| trial.may_be_declined || trial.answer().is_some();
         Self {
             answers: errors.len(),
-            converged: count / trials.len() as f64,
+            converged: trials.iter().filter(is_settled).count() as f64 / trials.len() as f64,
             failed: trials.iter().filter(|trial| trial.result.is_err()).count(),
             rms: (errors.iter().map(|error| error * error).sum::<f64>() / count).sqrt(),
             worst: errors.iter().fold(0.0, |worst, error| error.abs().max(worst)),

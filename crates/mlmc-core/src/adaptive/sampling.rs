@@ -161,7 +161,7 @@ impl Sampling {
         let evidence = run.evidence();
         let is_the_models_own = match failure.fault {
             Fault::Unstable => false,
-            Fault::NotFinite => self.sum.seems_stable(&evidence, level),
+            Fault::NotFinite => self.sum.seems_stable(),
             Fault::Other => true,
         };
         if is_the_models_own {

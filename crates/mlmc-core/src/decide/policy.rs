@@ -139,8 +139,6 @@ policy! {
     search_growth: f64 = 256.0, without 0.0;
     /// It gives up when this many levels have failed after their first samples, as they do on a rare fault of the model.
     late_failures: usize = 6, without usize::MAX;
-    /// A term with this kurtosis has shown the outliers that come before an overflow.
-    wild_kurtosis: f64 = 100.0, without f64::INFINITY;
 
     // Checks on far finer levels.
 
@@ -160,8 +158,6 @@ policy! {
     /// They wait for more samples until this share of the work is done, or every level has `weights_samples`.
     weights_share: f64 = 0.01, without 0.0;
     weights_samples: u64 = 256;
-    /// They are fitted only if this many samples carry each variance.
-    weights_carrying: f64 = 3.0, without 0.0;
     /// They are kept only while each level shows the spread of the level below to within this share. Otherwise it has missed a tail.
     weights_mismatch: f64 = 0.15, without f64::INFINITY;
 }

@@ -84,14 +84,9 @@ impl Sum {
         has_hope.then_some(base)
     }
 
-    /// Whether nothing suggests that a failure on `level` comes from instability, so that it must be the model's own.
-    pub(crate) fn seems_stable(&self, evidence: &Evidence<'_>, level: Level) -> bool {
-        // The samples of a failed round depend on the threads, except those of the level that failed and of finer ones.
-        let is_wild = |tally: &Tally| {
-            tally.outputs.iter().any(|output| output.term.kurtosis() > evidence.policy.wild_kurtosis)
-        };
-        let has_outliers = self.tallies.iter().any(|tally| tally.level == level && is_wild(tally));
-        self.has_settled && self.stable_from == self.first_base && !has_outliers
+    /// Whether nothing suggests that a failure comes from instability, so that it must be the model's own.
+    pub(crate) fn seems_stable(&self) -> bool {
+        self.has_settled && self.stable_from == self.first_base
     }
 
     /// What a result should say of the levels that were left out.

@@ -92,13 +92,7 @@ impl Weighting {
         tolerances: &[f64],
     ) -> Option<(Self, Vec<f64>)> {
         let policy = states[0].policy;
-        let is_carried = |tally: &Tally| {
-            tally
-                .outputs
-                .iter()
-                .all(|own| policy.weights_carrying * own.term.kurtosis() <= tally.samples() as f64)
-        };
-        if tallies.len() < 2 || !tallies.iter().all(is_carried) || has_missed_a_tail(policy, tallies, 0.0) {
+        if tallies.len() < 2 || has_missed_a_tail(policy, tallies, 0.0) {
             return None;
         }
         let weights: Vec<_> = (0..states.len()).map(|output| best_weights(tallies, output)).collect();
