@@ -23,6 +23,8 @@ pub(crate) const FAMILIES: &[Family] = &[
     ("infinite variance", infinite_variance),
     ("rare event", rare_event),
     ("named event", named_event),
+    ("stated branch", stated_branch),
+    ("damped away", damped_away),
     ("rare corrections", rare_corrections),
     ("points on a jump", points_on_a_jump),
     ("multi-index", multi_index),
@@ -205,6 +207,23 @@ fn named_event(draw: &mut Draw) -> Problem {
         healthy(h, normals) + 0.5 * (f64::from(normals[2] > edge) / chance - 1.0)
     })
     .at_least(7.0)
+}
+
+/// The same where the sampler knows the size of the gain, but not its chance.
+fn stated_branch(draw: &mut Draw) -> Problem {
+    let (healthy, chance) = (healthy(draw), draw.log_uniform("chance", 1e-4, 1e-3));
+    let edge = -norm_quantile(chance);
+    levels(unstated().branch("a gain", 1.0, [0.5 / chance]), move |h, normals| {
+        healthy(h, normals) + 0.5 * (f64::from(normals[2] > edge) / chance - 1.0)
+    })
+    .at_least(7.0)
+}
+
+/// A wave that the coarse levels all but wipe out, and that no scout is sent to look for.
+fn damped_away(draw: &mut Draw) -> Problem {
+    let damping = draw.log_uniform("damping", 150.0, 1500.0);
+    let hierarchy = unstated().weak_rate(2.0).without_scouts();
+    levels(hierarchy, move |h, [z, ..]| (1.0 + 0.1 * z) * (-damping * h * h).exp())
 }
 
 /// An indicator, whose corrections become rarer on finer levels but no smaller.

@@ -61,7 +61,15 @@ impl Problem {
 
     /// One that is stated only as a problem file.
     pub(super) fn of_file(truth: f64, file: String) -> Self {
-        Self { truth, least_size: 0.0, is_relative: false, method: Method::Auto, may_be_declined: false, solves: Vec::new(), file }
+        Self {
+            truth,
+            least_size: 0.0,
+            is_relative: false,
+            method: Method::Auto,
+            may_be_declined: false,
+            solves: Vec::new(),
+            file,
+        }
     }
 
     /// The mean of `functional` on paths of `model`, whose plain scheme `scheme` makes.

@@ -88,7 +88,15 @@ impl Trial {
             let result = conditions.solve(&problem, eps, seed << 32 | number);
             let label = format!("{family} {number} ({})", draw.description());
             let Problem { truth, may_be_declined, .. } = problem;
-            Self { family, label, truth, eps, may_be_declined, result, seconds: start.elapsed().as_secs_f64() }
+            Self {
+                family,
+                label,
+                truth,
+                eps,
+                may_be_declined,
+                result,
+                seconds: start.elapsed().as_secs_f64(),
+            }
         }
     }
 

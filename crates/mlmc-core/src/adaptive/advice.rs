@@ -97,6 +97,11 @@ impl Situation {
                  max_work to {} to sample it, or leave it out of the model",
                 rounded_up(HEADROOM * work)
             ),
+            Ending::BranchOutOfReach { work } => format!(
+                "the model has a branch that may matter, and is too rare for these samples to show it: set max_work to {} to \
+                 sample it, or leave it out",
+                rounded_up(HEADROOM * work)
+            ),
             Ending::HeavyTail => format!(
                 "a few samples outweigh the rest, so the variance may be far larger than it seems, or infinite: {CAP}"
             ),

@@ -79,6 +79,9 @@ pub(super) fn report(
         }
         estimate.warnings.extend(what_is_estimated(&run.executor.hierarchy, &outcome.tallies));
         estimate.warnings.extend(run.executor.hierarchy.notes.iter().chain(&outcome.notes).cloned());
+        if let Some(eps) = situation.tolerance.filter(|_| !estimate.is_complete()) {
+            estimate.warnings.extend(unmet_branch(&run.executor.hierarchy, &state, eps));
+        }
         add_caveats(&mut estimate, &state, failure_bias(&outcome.tallies, output));
 
         let has_no_correction = outcome.tallies.len() == 1 && !state.knows_bias;
@@ -125,6 +128,15 @@ fn what_is_estimated(hierarchy: &Hierarchy, tallies: &[Tally]) -> Option<String>
     let last = hierarchy.last_group.map_or(last, |(model, _)| model);
     Some(format!(
         "this estimates level {last}, the finest listed: that level's own error is not in the error shown"
+    ))
+}
+
+fn unmet_branch(hierarchy: &Hierarchy, state: &Assessment, eps: f64) -> Option<String> {
+    let (branch, _) = state.unmet_branch(state.policy.margin * eps)?;
+    Some(format!(
+        "the error shown leaves out {}, which can move a sample by about {:.1}",
+        hierarchy.branches[branch.number].name,
+        Short(branch.effect)
     ))
 }
 

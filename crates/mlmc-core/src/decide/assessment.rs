@@ -1,6 +1,7 @@
 //! What the samples so far say about the error of one output.
 
 use super::bias::{Remainder, failure_bias};
+use super::branches::{RareBranch, UNSEEN_HITS};
 use super::decay::Decay;
 use super::evidence::Evidence;
 use super::policy::Policy;
@@ -44,6 +45,7 @@ pub(crate) struct Assessment {
     pub(crate) resolving_count: f64,
     /// How far a rare event can move the output, if the sampler says.
     pub(crate) bound: Option<f64>,
+    pub(crate) branches: Vec<RareBranch>,
 }
 
 impl Assessment {
@@ -117,6 +119,7 @@ impl Assessment {
             resolved: is_deterministic || is_gap || fine().any(is_carried),
             resolving_count: policy.carrying_samples * moments[0].kurtosis(),
             bound: hierarchy.bound_of(output),
+            branches: RareBranch::all(evidence, output, tallies[0].outputs[output].fine.std_dev()),
             terms,
         }
     }
@@ -143,6 +146,7 @@ impl Assessment {
             fixed_bias: larger.fixed_bias.hypot(smaller.fixed_bias),
             resolved: larger.resolved || smaller.resolved,
             bound: larger.bound.zip(smaller.bound).map(|(larger, smaller)| larger.hypot(smaller)),
+            branches: [larger.branches, smaller.branches].concat(),
             ..larger
         }
     }
@@ -185,11 +189,20 @@ impl Assessment {
         self.error_of(&self.guarded)
     }
 
-    /// What an event that no sample has shown may add to a bounded output. By the rule of three, its chance is below
-    /// 3/N with 95% confidence.
+    /// What an event that no sample has shown may add to a bounded output.
     pub(crate) fn unseen_bias(&self) -> Option<f64> {
         let fewest = self.counts.iter().copied().fold(f64::INFINITY, f64::min);
-        self.bound.map(|bound| 3.0 * bound / fewest)
+        self.bound.map(|bound| UNSEEN_HITS * bound / fewest)
+    }
+
+    /// A stated branch that has too few samples for a tolerance of `eps`, and the total counts that it needs.
+    pub(crate) fn unmet_branch(&self, eps: f64) -> Option<(RareBranch, Vec<f64>)> {
+        self.branches.iter().find_map(|&branch| {
+            let least = branch.least_counts(self.policy, self.decay, eps);
+            let counts: Vec<_> =
+                self.counts.iter().zip(least).map(|(count, least)| count.max(least)).collect();
+            (counts != self.counts).then_some((branch, counts))
+        })
     }
 
     /// Whether the value stands clear of 0.

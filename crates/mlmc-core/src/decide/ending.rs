@@ -27,6 +27,10 @@ pub(crate) enum Ending {
         chance: f64,
         work: f64,
     },
+    /// The same for a branch whose effect is stated.
+    BranchOutOfReach {
+        work: f64,
+    },
     /// A few samples make the variance, and the error is near the tolerance.
     HeavyTail,
     /// A scout on this level is not finite.
@@ -63,9 +67,11 @@ impl Ending {
             Self::Infeasible { projected_work } => Status::Infeasible { projected_work },
             Self::ValueNearZero => Status::ValueNearZero,
             Self::RareEvent => Status::RareEvent,
-            Self::EventOutOfReach { .. } | Self::HeavyTail | Self::ScoutNotFinite(_) | Self::PilotMisled => {
-                Status::Doubtful
-            }
+            Self::EventOutOfReach { .. }
+            | Self::BranchOutOfReach { .. }
+            | Self::HeavyTail
+            | Self::ScoutNotFinite(_)
+            | Self::PilotMisled => Status::Doubtful,
         }
     }
 }

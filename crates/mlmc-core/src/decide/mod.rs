@@ -9,6 +9,7 @@
 mod action;
 mod assessment;
 mod bias;
+mod branches;
 pub(crate) mod budget;
 mod coarsest;
 mod decay;

@@ -80,6 +80,8 @@ policy! {
     search_samples: f64 = 1024.0;
     /// How often an event that the sampler names must be expected to have shown.
     named_event_hits: f64 = 50.0, without 0.0;
+    /// A stated branch gets samples of its own if it moves an output by this many standard deviations.
+    rare_branch: f64 = 10.0, without f64::INFINITY;
     /// Whether a bounded output may converge without a variance.
     uses_bounds: bool = true, without false;
     /// A value that is this many errors from 0 plainly comes from the common samples.
@@ -108,6 +110,8 @@ policy! {
     uncoupled: f64 = 0.5, without f64::INFINITY;
     /// On such levels, a standard deviation that grows by this is exploding.
     explosion: f64 = 2.0, without f64::INFINITY;
+    /// A correction that is this many times the one before is only beginning to show, however small it is.
+    emergence: f64 = 100.0, without f64::INFINITY;
     /// The first two corrections are enough without a fall if they are under this share of the tolerance.
     small_correction: f64 = 0.4, without f64::INFINITY;
     /// Over this many time steps are not spent on levels that cannot settle,

@@ -9,6 +9,10 @@ use std::fmt;
 
 /// A correction under this share of the tolerance may be nothing but rounding, as after an exact control variate.
 const ROUNDING: f64 = 1e-6;
+/// So may one under this share of the value.
+const LAST_DIGITS: f64 = 1e-13;
+/// One under this share of the tolerance is of an output whose error does not matter.
+const UNASKED: f64 = 1e-60;
 
 /// A sign that the levels are not yet in their asymptotic range.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +72,7 @@ impl Range<'_> {
         self.early_sign()
             .or_else(|| self.corrections_fall(self.policy.suspect_errors))
             .or_else(|| self.fall_is_seen())
+            .or_else(|| self.corrections_emerge())
     }
 
     /// What is worth one more level before a vast amount of work. A slow fall is not, since each level would then call for
@@ -88,6 +93,17 @@ impl Range<'_> {
         let may_matter =
             last.mean.abs() + self.policy.clear_errors * last.error > self.policy.small_correction * self.eps;
         (may_matter && last.mean.abs() > self.policy.fall * before.at_least(self.policy.clear_errors))
+            .then_some(Unsettled::CorrectionsStay)
+    }
+
+    /// Coarse levels that damp a wave away agree on 0. What is left of it grows by orders of magnitude from level to level.
+    fn corrections_emerge(&self) -> Option<Unsettled> {
+        let (before, last) = self.last_two()?;
+        let size = last.outputs[self.output].fine.mean().abs();
+        let (before, last) = (Term::of(before, self.output), Term::of(last, self.output));
+        let least = last.at_least(self.policy.clear_errors);
+        let is_real = least > (LAST_DIGITS * size).max(UNASKED * self.eps);
+        (is_real && least > self.policy.emergence * (before.mean.abs() + before.error))
             .then_some(Unsettled::CorrectionsStay)
     }
 

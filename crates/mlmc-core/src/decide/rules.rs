@@ -29,8 +29,9 @@ pub(super) struct Context<'a> {
 type Rule = fn(&Case<'_>) -> Option<Need>;
 
 /// For an output whose error seems to be within its tolerance. If none applies, it has converged.
-const BEFORE_STOPPING: [Rule; 5] = [
+const BEFORE_STOPPING: [Rule; 6] = [
     see_the_named_event,
+    meet_the_rare_branches,
     bound_what_is_unseen,
     search_for_a_rare_event,
     own_up_to_a_fixed_bias,
@@ -113,6 +114,22 @@ impl<'a> Case<'a> {
             && state.counts[0] >= self.policy.search_samples
     }
 
+    /// Takes these total `counts`, unless that is far more than the user can have meant. `refusal` is given their work.
+    fn sample_or(&self, counts: Vec<f64>, refusal: impl FnOnce(f64) -> Ending) -> Need {
+        /// With no limit on the work, it may take as long as this many searches.
+        const MOST_SEARCHES: f64 = 4.0;
+        let evidence = self.context.evidence;
+        let work = total_work(&self.state.measured, &counts);
+        let extra_work = work - total_work(&self.state.measured, &self.state.counts);
+        let is_allowed = (extra_work..f64::INFINITY).contains(&evidence.account.hard_work_left());
+        let search_work = evidence.hierarchy.patience * self.policy.search_work;
+        if is_allowed || evidence.steps(extra_work) <= MOST_SEARCHES * search_work {
+            Need::Continue(Request::Samples(counts))
+        } else {
+            Need::Stop(refusal(work))
+        }
+    }
+
     fn projected_steps(&self) -> f64 {
         self.context.evidence.steps(projected_work(self.state, self.tolerance))
     }
@@ -121,10 +138,7 @@ impl<'a> Case<'a> {
 /// An event that the sampler names, such as a jump, must have shown often enough to be in the variance, unless the
 /// output's bound leaves it no effect.
 fn see_the_named_event(case: &Case<'_>) -> Option<Need> {
-    /// With no limit from the user, it may take as long as this many searches.
-    const MOST_SEARCHES: f64 = 4.0;
-    let evidence = case.context.evidence;
-    let chance = evidence.hierarchy.rarest_event;
+    let chance = case.context.evidence.hierarchy.rarest_event;
     let mut counts = case.state.counts.clone();
     let is_harmless =
         case.state.bound.is_some_and(|bound| chance * bound <= case.policy.negligible * case.wanted);
@@ -132,14 +146,13 @@ fn see_the_named_event(case: &Case<'_>) -> Option<Need> {
         return None;
     }
     counts[0] = (case.policy.named_event_hits / chance).ceil() + 1.0;
-    let work = total_work(&case.state.measured, &counts);
-    let extra_work = work - total_work(&case.state.measured, &case.state.counts);
-    let is_allowed = (extra_work..f64::INFINITY).contains(&evidence.account.hard_work_left());
-    Some(if is_allowed || evidence.steps(extra_work) <= MOST_SEARCHES * case.policy.search_work {
-        Need::Continue(Request::Samples(counts))
-    } else {
-        Need::Stop(Ending::EventOutOfReach { chance, work })
-    })
+    Some(case.sample_or(counts, |work| Ending::EventOutOfReach { chance, work }))
+}
+
+/// The same for a branch whose effect is stated. It need not show at all, if enough samples miss it.
+fn meet_the_rare_branches(case: &Case<'_>) -> Option<Need> {
+    let (_, counts) = case.state.unmet_branch(case.eps)?;
+    Some(case.sample_or(counts, |work| Ending::BranchOutOfReach { work }))
 }
 
 /// A bounded output needs no variance: enough samples put whatever they have missed within the tolerance.

@@ -320,3 +320,26 @@ fn a_rule_can_be_taken_out_for_a_while() {
     assert_ne!(case.ending(0.1), Ending::Converged);
     assert_eq!(policy::without("no such rule", || ()), None);
 }
+
+#[test]
+fn a_stated_branch_is_met_or_ruled_out_before_a_run_stops() {
+    let stating = |chance: f64, effect: f64| {
+        let mut case = Case::regular(10_000, 0.004);
+        case.hierarchy = case.hierarchy.branch("a payout", chance, [effect]);
+        case
+    };
+    // What 3 hits would add is held to half of 0.96 ε, and each correction has half the samples of the term before.
+    assert_eq!(stating(1.0, 960.0).counts(0.05), [120_000.0, 60_000.0, 30_000.0, 15_000.0]);
+    assert_eq!(stating(1e-3, 960.0).counts(0.05)[0], 50_000.0);
+    assert!(matches!(stating(1.0, 1e9).ending(0.05), Ending::BranchOutOfReach { .. }));
+    for harmless in [stating(1.0, 5.0), stating(1e-12, 1e9)] {
+        assert_eq!(harmless.ending(0.05), Ending::Converged);
+    }
+}
+
+#[test]
+fn corrections_that_grow_from_nothing_call_for_a_level() {
+    let growing = |last: f64| Case::new(10_000, &[[0.0, 1.0], [1e-11, 1e-12], [last, 1e-12]]);
+    assert!(growing(1e-7).asks_for_level(0.05, 3));
+    assert_eq!(growing(2e-11).ending(0.05), Ending::Converged);
+}

@@ -218,5 +218,6 @@ impl LevelSampler for Squares<'_> {
         // The coarse side of a mixed difference is a sum of corners, whose square is not the sum of theirs.
         Hierarchy { directions: 1, scales: Vec::new(), resolution: 0.0, bounds, ..inner }
             .fixed_biases(fixed_biases)
+            .with_effects(|effect| effect * effect)
     }
 }

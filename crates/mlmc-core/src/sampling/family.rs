@@ -26,7 +26,10 @@ pub struct Family<S, P, F> {
     sampler: S,
     parameters: Vec<P>,
     function: F,
-    bound: Option<f64>,
+    /// How far a rare event can move each function, if that is known.
+    bounds: Vec<Option<f64>>,
+    /// The most that the first function moves with the output, if it has no bound.
+    slope: f64,
 }
 
 impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
@@ -38,12 +41,15 @@ impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     pub fn new(sampler: S, parameters: Vec<P>, function: F) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
         check_has_law(&sampler.hierarchy())?;
-        Ok(Self { sampler, parameters, function, bound: None })
+        Ok(Self { sampler, parameters, function, bounds: Vec::new(), slope: 0.0 })
     }
 
-    /// States how far a rare event can move any of the functions.
-    pub(crate) fn bounded(self, bound: f64) -> Self {
-        Self { bound: Some(bound), ..self }
+    pub(crate) fn bounded(self, bounds: impl IntoIterator<Item = f64>) -> Self {
+        Self { bounds: bounds.into_iter().map(Some).collect(), ..self }
+    }
+
+    pub(crate) fn sloping(self, slope: f64) -> Self {
+        Self { slope, ..self }
     }
 }
 
@@ -118,10 +124,11 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
             directions: 1,
             names: Vec::new(),
             scales: Vec::new(),
-            bound: if inner.is_fixed(0) { Some(0.0) } else { self.bound },
-            bounds: Vec::new(),
+            bound: inner.is_fixed(0).then_some(0.0),
+            bounds: if inner.is_fixed(0) { Vec::new() } else { self.bounds.clone() },
             ..inner.clone()
         };
+        let hierarchy = hierarchy.with_effects(|effect| self.slope * effect);
         let slopes = (inner.fixed_bias > 0.0).then(|| self.sensitivities(&inner)).flatten();
         match slopes {
             Some(slopes) => hierarchy.fixed_biases(slopes.iter().map(|slope| slope * inner.fixed_bias)),

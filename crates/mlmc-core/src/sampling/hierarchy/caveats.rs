@@ -2,6 +2,14 @@
 
 use super::Hierarchy;
 
+/// Something that the model states, and that few samples or none may take.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Branch {
+    pub(crate) name: String,
+    pub(crate) chance: f64,
+    pub(crate) effects: Vec<f64>,
+}
+
 impl Hierarchy {
     /// Adds something that a result should say.
     pub fn note(mut self, note: impl Into<String>) -> Self {
@@ -24,6 +32,27 @@ impl Hierarchy {
     /// States the chance of an event that must not be missed. Of several, the least counts.
     pub fn rarest_event(self, chance: f64) -> Self {
         Self { rarest_event: self.rarest_event.min(chance), ..self }
+    }
+
+    /// States a branch of the model that samples may miss, such as a far threshold or a slow reaction. `effects` is about how far it
+    /// moves each output of a sample that takes it, and `chance` is 1 if that is not known.
+    ///
+    /// A run then takes enough samples to meet it, or to show that it is too rare to matter. If it cannot, a warning has its `name`.
+    pub fn branch(
+        mut self,
+        name: impl Into<String>,
+        chance: f64,
+        effects: impl IntoIterator<Item = f64>,
+    ) -> Self {
+        self.branches.push(Branch { name: name.into(), chance, effects: effects.into_iter().collect() });
+        self
+    }
+
+    /// The same branches, for outputs that a branch moves by a `function` of how far it moves these.
+    pub(crate) fn with_effects(mut self, function: impl Fn(f64) -> f64) -> Self {
+        let effects = self.branches.iter_mut().flat_map(|branch| &mut branch.effects);
+        effects.for_each(|effect| *effect = function(*effect).min(f64::MAX));
+        self
     }
 
     /// Adds a reason to distrust the samples.

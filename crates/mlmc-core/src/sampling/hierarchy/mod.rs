@@ -7,6 +7,7 @@ mod work;
 
 use crate::ParameterError;
 use crate::level::MAX_DIRECTIONS;
+use caveats::Branch;
 use mlmc_math::Domain;
 
 pub(crate) const MAX_THREADS: usize = 1024;
@@ -113,6 +114,7 @@ pub struct Hierarchy {
     pub(crate) bounds: Vec<Option<f64>>,
     /// The `fixed_bias` of each output, where they differ.
     pub(crate) fixed_biases: Vec<f64>,
+    pub(crate) branches: Vec<Branch>,
 }
 
 impl Default for Hierarchy {
@@ -149,6 +151,7 @@ impl Default for Hierarchy {
             approximate_cost: None,
             has_rare_corrections: false,
             fixed_biases: Vec::new(),
+            branches: Vec::new(),
         }
     }
 }
@@ -170,6 +173,13 @@ impl Hierarchy {
             .map(|count| ParameterError::check_count("concurrency", count, 1..=MAX_THREADS))
             .transpose()?;
         Domain::Between(0.0, 1.0).check("rarest_event", self.rarest_event)?;
+        for branch in &self.branches {
+            Domain::Between(0.0, 1.0).check("chance", branch.chance)?;
+            branch
+                .effects
+                .iter()
+                .try_for_each(|&effect| Domain::NonNegative.check("effects", effect).map(drop))?;
+        }
         Domain::Positive.check("patience", self.patience)?;
         self.approximate_cost.map(|share| Domain::Positive.check("approximate_cost", share)).transpose()?;
         Domain::Positive.check("work_unit", self.work_unit)?;
