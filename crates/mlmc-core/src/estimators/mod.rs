@@ -1,13 +1,17 @@
 //! What a user asks for: an expectation, a convergence study, or a figure of a distribution.
 
+mod brackets;
 mod counts;
 pub(crate) mod distribution;
 pub(crate) mod estimator;
 mod first_look;
+mod kernels;
 mod narrowing;
+mod newton;
 mod planning;
 mod run;
 pub(crate) mod runs;
+mod sketch;
 pub(crate) mod spending;
 pub(crate) mod spread;
 pub(crate) mod study;

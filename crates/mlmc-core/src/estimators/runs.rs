@@ -3,12 +3,16 @@
 use super::estimator::Spending;
 use crate::groups::kept_values;
 use crate::sampling::pilot::pilot_values;
-use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Tolerance};
+use crate::{Error, Estimate, Estimator, LevelSampler, Method, ParameterError, Pilot, Tolerance};
 use std::borrow::Cow;
 use std::time::Instant;
 
 /// A pilot that a limit has left with fewer values than this says too little to go on from.
 const LEAST_VALUES: usize = 8;
+
+fn part_name(number: u64, function: &str) -> String {
+    format!("run {number} of {function}")
+}
 
 pub(crate) struct Runs<'a> {
     options: Cow<'a, Estimator>,
@@ -16,16 +20,30 @@ pub(crate) struct Runs<'a> {
     count: u64,
     work: f64,
     may_group: bool,
+    /// The largest so far. Every pilot of one sampler begins with the same values.
+    pilot: Option<Pilot>,
 }
 
 impl<'a> Runs<'a> {
     pub(crate) fn new(options: &'a Estimator) -> Self {
-        Self { options: Cow::Borrowed(options), start: Instant::now(), count: 0, work: 0.0, may_group: true }
+        Self {
+            options: Cow::Borrowed(options),
+            start: Instant::now(),
+            count: 0,
+            work: 0.0,
+            may_group: true,
+            pilot: None,
+        }
     }
 
     /// For outputs that are 0 on most samples, of which a small pilot cannot show how the models vary together.
     pub(crate) fn without_groups(self) -> Self {
         Self { may_group: false, ..self }
+    }
+
+    /// Takes over a `pilot` of the one sampler whose values these runs will ask for.
+    pub(crate) fn after(self, pilot: Option<Pilot>) -> Self {
+        Self { pilot, ..self }
     }
 
     /// `samples` values of each output, on a level that is stable. A limit may leave fewer.
@@ -44,13 +62,16 @@ impl<'a> Runs<'a> {
             )?
             .at_least(LEAST_VALUES);
         }
+        if let Some(values) = self.pilot.as_ref().and_then(|pilot| pilot.first(samples)) {
+            return Ok(values);
+        }
         let levels = options.coarsest_level..=hierarchy.depth.finest().min(options.max_level);
         let mut execution = options.execution.clone();
         let pilot = execution
             .prepare(|| pilot_values(sampler, &hierarchy, levels, samples, options.execution.seed))?;
         self.options.to_mut().execution.pilots_cut_by = execution.pilots_cut_by;
         self.work += pilot.work;
-        pilot.at_least(LEAST_VALUES)
+        self.pilot.insert(pilot).clone().at_least(LEAST_VALUES)
     }
 
     /// Spends any budget on the means of `sampler`. Later runs then repeat those samples.
@@ -68,6 +89,11 @@ impl<'a> Runs<'a> {
         options.prepare(build)
     }
 
+    /// Whether the checkpoint has the next run, if that is of this `function`.
+    pub(crate) fn is_stored(&self, function: &str) -> Result<bool, Error> {
+        self.options.execution.has_part(&part_name(self.count + 1, function))
+    }
+
     /// Runs on samples that no other has, unless the sampler keeps its evaluations. `function` says what `sampler` makes of them, which a checkpoint must know.
     pub(crate) fn run(
         &mut self,
@@ -82,10 +108,8 @@ impl<'a> Runs<'a> {
                 "left out for a statistic other than a mean, unless a simulator's evaluations are kept";
             return Err(ParameterError::new("budget", "given", expected).into());
         }
-        let mut estimator = (*self.options)
-            .clone()
-            .tolerances(tolerances)
-            .for_part(&format!("run {} of {function}", self.count))?;
+        let mut estimator =
+            (*self.options).clone().tolerances(tolerances).for_part(&part_name(self.count, function))?;
         if !is_kept {
             estimator.execution.stage = self.count << 8;
         }

@@ -83,15 +83,23 @@ impl Checkpoint {
         is_writer: bool,
         plan: Option<Record>,
     ) -> Result<Self, Error> {
-        let facts = format!("seed {seed}\nin parts");
         if is_writer {
             let (_lock, bytes) = self.claim()?;
-            CheckpointFile::open(self, bytes.as_deref(), (&facts, [0.0; 2], 1), plan)
+            CheckpointFile::open(self, bytes.as_deref(), (&facts_of_parts(seed), [0.0; 2], 1), plan)
                 .map_err(|fault| self.error(fault))?;
         }
+        Ok(self.of_part(part, seed))
+    }
+
+    pub(super) fn has_part(&self, part: &str, seed: u64) -> bool {
+        self.of_part(part, seed).path.is_file()
+    }
+
+    fn of_part(&self, part: &str, seed: u64) -> Self {
+        let facts = facts_of_parts(seed);
         let own = self.clone().with_line(part);
         let suffix = format!(".{:08x}", crc32fast::hash(format!("{facts}\n{}", own.problem).as_bytes()));
-        Ok(Self { path: with_suffix(&self.path, &suffix), is_part: true, ..own })
+        Self { path: with_suffix(&self.path, &suffix), is_part: true, ..own }
     }
 
     /// The plan in the file, if the file can be read.
@@ -327,6 +335,10 @@ fn difference(theirs: &str, ours: &str) -> String {
 }
 
 /// The file that a new state of the checkpoint at `path` is first written to. The lock keeps other runs from it.
+fn facts_of_parts(seed: u64) -> String {
+    format!("seed {seed}\nin parts")
+}
+
 fn partial_of(path: &Path) -> PathBuf {
     with_suffix(&resolved(path), PARTIAL)
 }

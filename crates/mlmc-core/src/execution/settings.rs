@@ -118,6 +118,13 @@ impl Execution {
         Ok(())
     }
 
+    /// Whether the checkpoint has a file for this `part`. Rank 0 answers for all.
+    pub(crate) fn has_part(&self, part: &str) -> Result<bool, Error> {
+        let Some(checkpoint) = &self.checkpoint else { return Ok(false) };
+        let own = checkpoint.has_part(part, self.seed);
+        self.peers.as_ref().map_or(Ok(own), |peers| Ok(peers.exchange(&[own.into()])?[0] == [1]))
+    }
+
     pub(crate) fn recorded(&self) -> Option<Record> {
         Some(self.record.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner).clone())
     }

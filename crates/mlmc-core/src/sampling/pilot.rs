@@ -30,6 +30,11 @@ pub struct Pilot {
 }
 
 impl Pilot {
+    /// So many of the values of each output, if it has them.
+    pub(crate) fn first(&self, samples: usize) -> Option<Vec<Vec<f64>>> {
+        self.values.iter().map(|values| values.get(..samples).map(<[f64]>::to_vec)).collect()
+    }
+
     /// The values, unless a limit has left fewer than `least` of each output.
     pub(crate) fn at_least(self, least: usize) -> Result<Vec<Vec<f64>>, Error> {
         if self.status.is_limit() && self.values.iter().any(|values| values.len() < least) {

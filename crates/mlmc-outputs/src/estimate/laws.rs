@@ -1,5 +1,6 @@
 //! Statistics that need the law of an output: spreads, quantiles, shortfalls, densities and Sobol indices.
 
+use super::look::Look;
 use super::overtime::Overtime;
 use super::run::{Run, Solved};
 use super::sizes::absolute;
@@ -15,7 +16,7 @@ const NEAR_ZERO: f64 = 4.0;
 struct Law<'a> {
     column: Column,
     prepared: Prepared,
-    is_count: bool,
+    look: Option<Look>,
     values: &'a [f64],
 }
 
@@ -64,18 +65,18 @@ impl Run<'_> {
         for column in columns {
             let look = match overtime.limit(&self.estimator) {
                 Some(limit) => Err(limit),
-                None if needs_look => self.rough_law(column, values)?,
-                None => Ok((false, 1.0)),
+                None if needs_look || self.look.is_some() => self.look(column)?.map(Some),
+                None => Ok(None),
             };
-            let (is_count, size) = match look {
-                Ok(found) => found,
+            let look = match look {
+                Ok(look) => look,
                 Err(limit) => {
                     estimates.extend(vec![self.estimator.unfinished(limit); values.len().max(1)]);
                     continue;
                 }
             };
-            let law =
-                Law { column, prepared: self.prepare_to(column, Need::LAWS, tolerance)?, is_count, values };
+            let size = look.as_ref().map_or(1.0, |look| look.size(self.measure(), values));
+            let law = Law { column, prepared: self.prepare_to(column, Need::LAWS, tolerance)?, look, values };
             let mut found = self.reach(&law, absolute(tolerance, CAUTION * size))?;
             if is_one_number {
                 found[0] = self.tightened(&law, found[0].clone(), tolerance)?;
@@ -87,10 +88,14 @@ impl Run<'_> {
     }
 
     fn reach(&mut self, law: &Law<'_>, eps: f64) -> Result<Vec<Estimate>, Failure> {
-        let Law { column, ref prepared, is_count, values } = *law;
+        let Law { column, ref prepared, ref look, values } = *law;
         let options = self.estimator_for(&[column], &prepared.description)?;
-        let law = Distribution::new(&prepared.sampler)?.with_options(options);
-        let law = if is_count { law.of_counts() } else { law };
+        let mut law = Distribution::new(&prepared.sampler)?.with_options(options);
+        if let Some(look) = look {
+            law = if look.is_count { law.of_counts() } else { law };
+            // Under an invariant measure the look was of shorter paths.
+            law = if self.model.is_invariant() { law } else { law.after(look.pilot.clone()) };
+        }
         let measure = self.measure();
         self.spend(&[column], values.len().max(1), || match measure {
             Measure::Quantile(level) => law.quantile(level, eps).map(|estimate| vec![estimate]),

@@ -1,7 +1,8 @@
 //! Means, and what is made of them: distribution functions and derivatives.
 
+use super::look::LEAST_SHARE;
 use super::run::{Run, Solved};
-use super::sizes::{LEAST_SHARE, along_a_curve, on_a_curve};
+use super::sizes::{along_a_curve, on_a_curve};
 use crate::{Column, Description, Differencing, Differentiated, Failure, Need};
 use mlmc_core::Tolerance;
 use std::time::Instant;

@@ -1,6 +1,7 @@
 //! Shares the statistics among runs. Means that can use the same paths do, and anything else has a run of its own.
 
 mod laws;
+mod look;
 mod means;
 mod overtime;
 mod run;
@@ -49,6 +50,7 @@ pub fn estimate(model: &dyn Observed, estimator: &Estimator) -> Result<Results, 
             shares_evaluations,
             estimator: remaining.sharing(groups.len() - 1 - number),
             work: 0.0,
+            look: None,
         };
         let (own, description) = match overtime.limit(&remaining) {
             Some(limit) => run.unfinished(group, limit),

@@ -1,5 +1,6 @@
 //! The work on one group of outputs: its samplers, pilots, checkpoint and share of the limits.
 
+use super::look::Look;
 use crate::{Axis, Column, Description, Failure, Measure, Need, Observed, Output, Points, Prepared, Source};
 use mlmc_core::plan::{self, Planned};
 use mlmc_core::{Error, Estimate, Estimator, Status, Tolerance};
@@ -20,6 +21,8 @@ pub(super) struct Run<'a> {
     pub(super) shares_evaluations: bool,
     pub(super) estimator: Estimator,
     pub(super) work: f64,
+    /// The last first look, and what it is of.
+    pub(super) look: Option<(Column, Look)>,
 }
 
 fn listed(columns: &[Column]) -> String {
@@ -32,13 +35,20 @@ impl Run<'_> {
         let (model, first) = (self.model, self.first);
         let statistic = &model.statistics()[first];
         let mut values = model.values(first).map(<[f64]>::to_vec);
+        // The look that has chosen the values of a density, if one has.
+        let mut chooser = None;
         if statistic.measure.is_curve() && values.is_none() {
-            match self.curve_values(model.columns(first)[0])? {
-                Ok(chosen) => values = Some(chosen),
+            let look = match self.look(model.columns(first)[0])? {
+                Ok(look) => look,
                 Err(limit) => return Ok(self.unfinished(group, limit)),
-            }
+            };
+            let is_density = statistic.measure == Measure::Density;
+            let is_refined = is_density && !self.estimator.prepare(plan::is_implied);
+            values =
+                Some(if is_refined { look.for_density(look.round_values()) } else { look.round_values() });
+            chooser = is_density.then_some(look);
         }
-        let (estimates, description) = match statistic.measure {
+        let (mut estimates, description) = match statistic.measure {
             Measure::Mean => {
                 self.means(group.iter().map(|&output| (output, model.columns(output))).collect())?
             }
@@ -47,6 +57,10 @@ impl Run<'_> {
             Measure::FirstSobol | Measure::TotalSobol => self.sobol()?,
             _ => self.of_the_law(values.as_deref().unwrap_or_default())?,
         };
+        if let Some((look, values)) = chooser.zip(values.as_deref()) {
+            let warning = look.hidden_mass(values, &estimates);
+            estimates.iter_mut().for_each(|estimate| estimate.warnings.extend(warning.clone()));
+        }
         let mut estimates = estimates.into_iter();
         let outputs = group.iter().map(|&output| self.output(output, values.as_deref(), &mut estimates));
         Ok((outputs.collect(), description))

@@ -1,17 +1,10 @@
 //! First looks at the size of an output. They turn a relative tolerance into the absolute ones that some statistics need.
 
+use super::look::{LEAST_SHARE, Look};
 use super::run::Run;
-use crate::{Column, Failure, Measure, Need, Prepared};
-use mlmc_core::plan::Planned;
+use crate::{Column, Failure, Need, Prepared};
 use mlmc_core::{Moments, Status, Tolerance};
 
-/// A relative tolerance takes no point of a course for less than this share of the course's largest value or spread.
-pub(super) const LEAST_SHARE: f64 = 0.1;
-/// A distribution is drawn at about this many points, between these quantiles.
-const CURVE_POINTS: f64 = 40.0;
-const CURVE_ENDS: [f64; 2] = [0.002, 0.998];
-/// A count is taken to be spread this far, so that the window of its rough density holds a whole value.
-const COUNT_SPREAD: f64 = 0.5 / LEAST_SHARE;
 /// The horizon of an invariant measure is chosen for the mean, so for a law it is held to this share of the output's size.
 const LAW_MARGIN: f64 = 1e-3;
 
@@ -42,43 +35,20 @@ impl Run<'_> {
         Ok(self.find(&format!("sizes by {}", prepared.description), columns, pilot)?.ok())
     }
 
-    /// A `summary` of a sorted sample of `column`, and of whether it is all counts. The inner error is the limit that came before
-    /// any value.
-    fn look<T: Planned>(
-        &mut self,
-        finding: &str,
-        column: Column,
-        summary: impl FnOnce(&[f64], bool) -> T,
-    ) -> Result<Result<T, Status>, Failure> {
-        let pilot = |run: &mut Self| {
-            let prepared = run.prepare(&[column], Need::LAWS)?;
-            let pilot = run.estimator.first_look(&prepared.sampler, run.model.pilot_samples());
-            let mut pilot = pilot.map_err(|error| run.explain(error, &[column]))?;
-            let mut values = pilot.values.swap_remove(0);
-            values.sort_by(f64::total_cmp);
-            if values.is_empty() {
-                return Ok(Err(Err(pilot.status)));
-            }
-            let are_counts = run.model.has_counts() && values.iter().all(|value| value.fract() == 0.0);
-            let found = summary(&values, are_counts);
-            Ok(if pilot.status.is_limit() { Err(Ok(found)) } else { Ok(found) })
-        };
-        Ok(self.find(finding, &[column], pilot)?.or_else(|short| short))
-    }
-
-    /// Round values across the bulk of `column`.
-    pub(super) fn curve_values(&mut self, column: Column) -> Result<Result<Vec<f64>, Status>, Failure> {
-        self.look("values", column, round_values)
-    }
-
-    /// Whether `column` is a count, and about how large the run's measure of it is, at most over `values`.
-    pub(super) fn rough_law(
-        &mut self,
-        column: Column,
-        values: &[f64],
-    ) -> Result<Result<(bool, f64), Status>, Failure> {
-        let measure = self.measure();
-        self.look("law", column, |sorted, is_count| (is_count, rough_size(measure, sorted, values, is_count)))
+    /// A first look at the law of `column`, which all that need one share. The inner error is the limit that came before any value.
+    pub(super) fn look(&mut self, column: Column) -> Result<Result<Look, Status>, Failure> {
+        if let Some((_, look)) = self.look.as_ref().filter(|(own, _)| *own == column) {
+            return Ok(Ok(look.clone()));
+        }
+        let prepared = self.prepare(&[column], Need::LAWS)?;
+        let pilot = self.estimator.first_look(&prepared.sampler, self.model.pilot_samples());
+        let pilot = pilot.map_err(|error| self.explain(error, &[column]))?;
+        if pilot.values[0].is_empty() {
+            return Ok(Err(pilot.status));
+        }
+        let look = Look::new(pilot, self.model.has_counts());
+        self.look = Some((column, look.clone()));
+        Ok(Ok(look))
     }
 
     /// A sampler of one `column`. Under an invariant measure its horizon suits `tolerance`, by way of a first rough one.
@@ -135,37 +105,4 @@ pub(super) fn on_a_curve(share: f64, value: f64, least: f64) -> Tolerance {
     } else {
         Tolerance::Absolute(share * least)
     }
-}
-
-fn quantile(sorted: &[f64], level: f64) -> f64 {
-    sorted[(level * sorted.len() as f64) as usize]
-}
-
-fn rough_size(measure: Measure, sorted: &[f64], values: &[f64], is_count: bool) -> f64 {
-    let least_spread = if is_count { COUNT_SPREAD } else { f64::MIN_POSITIVE.sqrt() };
-    let spread = (quantile(sorted, 0.9) - quantile(sorted, 0.1)).max(least_spread);
-    let below = |x: f64| sorted.partition_point(|&value| value <= x) as f64 / sorted.len() as f64;
-    let width = LEAST_SHARE * spread;
-    match measure {
-        Measure::Quantile(level) | Measure::Shortfall(level, _) => quantile(sorted, level).abs().max(width),
-        Measure::Cdf => values.iter().map(|&x| below(x)).fold(LEAST_SHARE, f64::max),
-        _ => values
-            .iter()
-            .map(|&x| (below(x + width) - below(x - width)) / (2.0 * width))
-            .fold(LEAST_SHARE / spread, f64::max),
-    }
-}
-
-fn round_values(sorted: &[f64], is_count: bool) -> Vec<f64> {
-    let [low, high] = CURVE_ENDS.map(|level| quantile(sorted, level));
-    let gap = ((high - low) / CURVE_POINTS).max(f64::from(is_count));
-    if gap <= 1e-12 * low.abs() {
-        return vec![low];
-    }
-    let decade = gap.log10().floor();
-    let digit =
-        [1.0, 2.0, 5.0].into_iter().find(|digit| 1.5 * digit * 10f64.powf(decade) >= gap).unwrap_or(10.0);
-    let gap = digit * 10f64.powf(decade);
-    let multiples = (low / gap).ceil() as i64..=(high / gap).floor() as i64;
-    multiples.filter_map(|multiple| format!("{}e{decade}", multiple as f64 * digit).parse().ok()).collect()
 }
