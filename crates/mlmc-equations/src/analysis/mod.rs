@@ -2,6 +2,7 @@
 
 mod constants;
 mod domains;
+mod effects;
 mod linear;
 mod ranges;
 mod reach;

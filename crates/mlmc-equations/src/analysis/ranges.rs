@@ -10,6 +10,12 @@ const ANYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
 impl Analysed {
     /// Bounds on `formula` at any time up to `horizon`.
     pub(crate) fn range(&self, formula: Id, horizon: f64) -> Interval {
+        self.range_during(formula, [0.0, horizon])
+    }
+
+    /// The same at any time of a `stretch`.
+    pub(crate) fn range_during(&self, formula: Id, stretch: Interval) -> Interval {
+        let horizon = stretch[1];
         let input = |slot: Slot| match slot.bank() {
             STATE => self.state_range(slot.row()),
             PATH => match self.system.quantities[slot.row()] {
@@ -27,7 +33,7 @@ impl Analysed {
             },
             _ => ANYTHING,
         };
-        self.system.graph.bounds(&[formula], [0.0, horizon], input)[0]
+        self.system.graph.bounds(&[formula], stretch, input)[0]
     }
 
     fn least_at_start(&self, formula: Id) -> f64 {
@@ -37,11 +43,11 @@ impl Analysed {
         graph.bounds(&[formula], [0.0; 2], input)[0][0]
     }
 
-    fn start_range(&self, start: Id) -> Interval {
+    pub(crate) fn start_range(&self, start: Id) -> Interval {
         self.system.graph.bounds(&[start], [0.0; 2], |_| ANYTHING)[0]
     }
 
-    fn state_range(&self, row: usize) -> Interval {
+    pub(super) fn state_range(&self, row: usize) -> Interval {
         let system = &self.system;
         if row >= system.states {
             return system.start.get(row).map_or(ANYTHING, |&draw| self.start_range(draw));

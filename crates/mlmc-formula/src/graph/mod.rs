@@ -1,6 +1,7 @@
 //! Formulas as one graph, in which equal parts are one node.
 
 mod binary_digits;
+mod branches;
 mod build;
 mod comparisons;
 mod derivative;
