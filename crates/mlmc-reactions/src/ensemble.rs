@@ -24,6 +24,14 @@ pub(crate) enum Purpose {
 /// The weight of each model's output in a finite difference, and in its error.
 pub(crate) type Stencils = [Vec<f64>; 2];
 
+/// What the paths of a pilot have shown beside their outputs.
+pub(crate) struct Survey {
+    /// Whether any leap clipped a value.
+    pub(crate) has_clipped: bool,
+    /// About how often each reaction fires on a path.
+    pub(crate) firings: Vec<f64>,
+}
+
 pub(crate) struct Ensemble {
     /// One, or one for each point of the stencils.
     pub(crate) models: Vec<Model>,
@@ -74,14 +82,14 @@ impl Ensemble {
         (0..self.outputs()).all(|output| matches!(self.variation(output), Variation::Constant(_)))
     }
 
-    /// Fills `batch` from paths with these `steppings`, the fine one first. Returns whether any leap clipped a value.
+    /// Fills `batch` from paths with these `steppings`, the fine one first.
     pub(crate) fn sample(
         &self,
         steppings: &[Stepping],
         purpose: Purpose,
         noise: &mut Noise,
         batch: &mut Batch,
-    ) -> Result<bool, Halt> {
+    ) -> Result<Survey, Halt> {
         let is_pilot = purpose != Purpose::Run;
         let paths = steppings
             .iter()
@@ -102,7 +110,9 @@ impl Ensemble {
             }
         }
         batch.charge(walk.work.max(batch.len() as f64));
-        Ok(walk.paths.iter().any(|path| path.has_clipped))
+        let paths = batch.len().next_multiple_of(LANES) as f64;
+        let firings = walk.paths[0].exposures.iter().map(|exposure| exposure / paths).collect();
+        Ok(Survey { has_clipped: walk.paths.iter().any(|path| path.has_clipped), firings })
     }
 
     /// From one path of each model.

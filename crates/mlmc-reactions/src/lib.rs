@@ -7,6 +7,7 @@ mod network;
 mod observation;
 mod paths;
 mod plan;
+mod rare;
 mod sampler;
 mod sbml;
 mod scheme;

@@ -6,7 +6,7 @@
 //! Any levels that end with an exact one give the right answer, so their `steps` and their `exact_level` are choices of the plan.
 //! That leaps alone are stable holds only of the problem that was tried, so it is a finding.
 
-use crate::ensemble::{DEAR_EVENTS, Ensemble, Purpose};
+use crate::ensemble::{DEAR_EVENTS, Ensemble, Purpose, Survey};
 use crate::paths::{Halt, Stepping};
 use crate::{FormulaError, Scheme};
 use mlmc_core::{Batch, Error, Level, Moments, Noise, plan};
@@ -73,11 +73,11 @@ struct Trial {
     variances: Vec<f64>,
     differences: Vec<f64>,
     cost: f64,
-    has_clipped: bool,
+    survey: Survey,
 }
 
-/// The cost of an exact sample, and the variance of each output.
-type Exact = (f64, Vec<f64>);
+/// The cost of an exact sample, the variance of each output, and the firings of each reaction.
+type Exact = (f64, Vec<f64>, Vec<f64>);
 
 fn trial(
     ensemble: &Ensemble,
@@ -86,7 +86,7 @@ fn trial(
     samples: usize,
 ) -> Result<Trial, Halt> {
     let mut batch = Batch::new(Level::new(steppings.len() - 1), samples, ensemble.outputs());
-    let has_clipped = ensemble.sample(steppings, purpose, &mut Noise::new(plan::key(0)), &mut batch)?;
+    let survey = ensemble.sample(steppings, purpose, &mut Noise::new(plan::key(0)), &mut batch)?;
     let difference = |output: usize| {
         let values: Vec<_> =
             batch.fine(output).iter().zip(batch.coarse(output)).map(|(fine, coarse)| fine - coarse).collect();
@@ -96,14 +96,14 @@ fn trial(
         variances: (0..ensemble.outputs()).map(|output| Moments::of(batch.fine(output)).variance()).collect(),
         differences: (0..ensemble.outputs()).map(difference).collect(),
         cost: batch.charged().unwrap_or_default() / samples as f64,
-        has_clipped,
+        survey,
     })
 }
 
 /// What exact paths show, or nothing if they have too many events. It fails if they meet a fault of the model, or a limit.
 fn exact_trial(ensemble: &Ensemble, purpose: Purpose) -> Result<Option<Exact>, Error> {
     plan::try_find("exact_paths", || match trial(ensemble, &[Stepping::Exact], purpose, EXACT_SAMPLES) {
-        Ok(trial) => Ok(Some((trial.cost, trial.variances))),
+        Ok(trial) => Ok(Some((trial.cost, trial.variances, trial.survey.firings))),
         Err(Halt::TooManyEvents) => Ok(None),
         Err(Halt::Failed(error)) => Err(error.locate(Level::new(0), 0)),
     })
@@ -133,7 +133,7 @@ fn coupled(ensemble: &Ensemble, depth: usize) -> Result<Option<Trial>, Halt> {
 /// The first may be `given`.
 fn cheapest_grids(
     ensemble: &Ensemble,
-    (exact_cost, exact_variances): &Exact,
+    (exact_cost, exact_variances, _): &Exact,
     is_forced: bool,
     given: Option<usize>,
 ) -> Option<(usize, usize)> {
@@ -166,47 +166,58 @@ fn cheapest_grids(
     best.filter(|&(first, last)| is_forced || root_work(first, last).powi(2) < WORTHWHILE * exact_cost)
 }
 
-/// The depth of the first stable grid. With no exact path to find a fault in the model, there must be no sign of one.
-fn first_stable_grid(ensemble: &Ensemble, exact_cost: f64) -> Option<usize> {
+/// The depth of the first stable grid, and the firings on the next. With no exact path to find a fault in the model, there must be no sign of one.
+fn first_stable_grid(ensemble: &Ensemble, exact_cost: f64) -> Option<(usize, Vec<f64>)> {
     if ensemble.models[0].kinetics.may_overdraw {
         return None;
     }
-    let is_stable = |trial: Trial| !trial.has_clipped && share(&trial.differences, &trial.variances) < STABLE;
+    let is_stable =
+        |trial: &Trial| !trial.survey.has_clipped && share(&trial.differences, &trial.variances) < STABLE;
     for depth in (1..).take_while(|&depth| ensemble.leaping_cost(&[depth]) <= DEAREST_GRID_ALONE * exact_cost)
     {
-        if coupled(ensemble, depth).ok()?.is_some_and(is_stable) {
-            return Some(depth - 1);
+        if let Some(trial) = coupled(ensemble, depth).ok()?.filter(is_stable) {
+            return Some((depth - 1, trial.survey.firings));
         }
     }
     None
 }
 
 impl Plan {
-    /// The first grid is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths.
-    pub(crate) fn choose(ensemble: &Ensemble, scheme: Scheme, is_base_given: bool) -> Result<Self, Error> {
+    /// The first grid is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths. It comes with the firings of each
+    /// reaction on a path, if the pilot has found them.
+    pub(crate) fn choose(
+        ensemble: &Ensemble,
+        scheme: Scheme,
+        is_base_given: bool,
+    ) -> Result<(Self, Vec<f64>), Error> {
         let is_forced = scheme == Scheme::TauLeaping || is_base_given;
         // What was proven of constant outputs takes the model to be sound, so a few paths still look for a fault in it.
         let is_constant = ensemble.is_constant() && !is_forced;
         let exact_cost = if is_constant { 1.0 } else { EVENT_COST * DEAR_EVENTS as f64 };
         let alone = Self { first_grid: 0, exact_level: Some(0), exact_cost };
         let exact = match exact_trial(ensemble, if is_constant { Purpose::Check } else { Purpose::Pilot }) {
-            Err(Error::Sampler { cause, .. }) if !cause.is::<FormulaError>() => return Ok(alone),
+            Err(Error::Sampler { cause, .. }) if !cause.is::<FormulaError>() => {
+                return Ok((alone, Vec::new()));
+            }
             // A fault cannot be left for the run to find again, since its limits may end it first.
             exact => exact?,
         };
         if is_constant {
-            return Ok(alone);
+            return Ok((alone, Vec::new()));
         }
-        let alone = Self { exact_cost: exact.as_ref().map_or(exact_cost, |&(cost, _)| cost), ..alone };
-        let with_leaps =
-            match exact {
-                _ if scheme == Scheme::Exact || ensemble.grid.total(0) == 0 => None,
-                Some(exact) => alone.ending_exact(ensemble, &exact, is_forced, is_base_given),
-                None => plan::find("stable_grid", || first_stable_grid(ensemble, exact_cost)).map(|depth| {
-                    Self { first_grid: if is_base_given { 0 } else { depth }, exact_level: None, exact_cost }
-                }),
-            };
-        Ok(with_leaps.unwrap_or(alone))
+        let may_leap = scheme != Scheme::Exact && ensemble.grid.total(0) > 0;
+        if let Some(exact) = exact {
+            let alone = Self { exact_cost: exact.0, ..alone };
+            let with_leaps = may_leap.then(|| alone.ending_exact(ensemble, &exact, is_forced, is_base_given));
+            return Ok((with_leaps.flatten().unwrap_or(alone), exact.2));
+        }
+        let stable = may_leap.then(|| plan::find("stable_grid", || first_stable_grid(ensemble, exact_cost)));
+        Ok(stable.flatten().map_or((alone, Vec::new()), |(depth, firings)| {
+            (
+                Self { first_grid: if is_base_given { 0 } else { depth }, exact_level: None, exact_cost },
+                firings,
+            )
+        }))
     }
 
     /// The plan's leaps before an exact level, if it has any. Its `steps` stand for the first grid that has at least so many.

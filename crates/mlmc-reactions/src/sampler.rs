@@ -2,6 +2,7 @@ use crate::ensemble::{Ensemble, MAX_EVENTS, Purpose};
 use crate::model::Variation;
 use crate::paths::{Halt, Stepping};
 use crate::plan::{Choices, MAX_STEPS, PAIR_COST, Plan};
+use crate::rare::RareGroup;
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_math::LANES;
 use std::fmt;
@@ -21,10 +22,11 @@ pub struct Sampler {
     variations: Vec<Variation>,
     /// If that changes its leaps: the sampler that leaves those outputs as the paths have them, as release 0.1 did.
     earlier: Option<Box<Self>>,
+    rare: Vec<RareGroup>,
 }
 
 impl Sampler {
-    pub(crate) fn new(ensemble: Ensemble, plan: Plan) -> Self {
+    pub(crate) fn new(ensemble: Ensemble, plan: Plan, rare: Vec<RareGroup>) -> Self {
         let ensemble = Arc::new(ensemble);
         let variations: Vec<_> = (0..ensemble.outputs()).map(|output| ensemble.variation(output)).collect();
         let is_changed = |variation: &Variation| {
@@ -39,15 +41,30 @@ impl Sampler {
                 plan,
                 variations: variations.collect(),
                 earlier: None,
+                rare: rare.clone(),
             })
         });
-        Self { ensemble, plan, variations, earlier }
+        Self { ensemble, plan, variations, earlier, rare }
     }
 
     /// What its pilot chose.
     pub fn choices(&self) -> Choices {
         let steps = self.plan.stepping(0).depth().map(|depth| self.ensemble.grid.total(depth));
         Choices { steps, exact_level: self.plan.exact_level }
+    }
+
+    fn with_branches(&self, mut hierarchy: Hierarchy) -> Hierarchy {
+        let model = &self.ensemble.models[0];
+        if self.ensemble.stencils.is_none() {
+            let effects = model.outputs.iter().map(|reading| reading.branch_effect);
+            hierarchy = hierarchy.branch("a threshold that this output depends on", 1.0, effects);
+        }
+        for (reaction, chance, effects) in &self.rare {
+            let Some(channel) = model.kinetics.channels.get(*reaction) else { continue };
+            let name = format!("the rare reaction `{}`", channel.place.excerpt());
+            hierarchy = hierarchy.branch(name, *chance, effects.iter().copied());
+        }
+        hierarchy
     }
 
     fn steppings(&self, level: Level) -> Vec<Stepping> {
@@ -102,7 +119,8 @@ impl LevelSampler for Sampler {
             Variation::Within(width) => Some(width),
             Variation::Unknown => None,
         });
-        let hierarchy = Hierarchy::default().lanes(LANES).bounds(bounds).patience(PATIENCE);
+        let hierarchy =
+            self.with_branches(Hierarchy::default()).lanes(LANES).bounds(bounds).patience(PATIENCE);
         let model = &self.ensemble.models[0];
         let is_revised = model.is_revised || self.earlier.is_some();
         let hierarchy = model.notes.iter().fold(hierarchy, Hierarchy::note).revision(is_revised.into());

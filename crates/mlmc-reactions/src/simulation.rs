@@ -76,7 +76,7 @@ impl<'a> Simulation<'a> {
     ///
     /// If a name is unknown, a start is no count, a time is beyond the horizon, or a size is beyond its limit.
     pub fn check(&self) -> Result<(), NetworkError> {
-        Model::check(self.network, &self.outputs)
+        Model::without_bounds(self.network, &self.outputs).map(drop)
     }
 
     /// The sampler of the outputs. Its pilot takes about the work of 400 exact paths, and keeps to the limits of
@@ -94,7 +94,14 @@ impl<'a> Simulation<'a> {
         let steps = ParameterError::check_count("steps", self.steps.unwrap_or(1), 1..=MOST_STEPS)?;
         let refinement = ParameterError::check_count("refinement", self.refinement, 2..=MOST_REFINEMENT)?;
         let ensemble = Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils };
-        let plan = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
-        Ok(Sampler::new(ensemble, plan))
+        let (plan, firings) = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
+        let mut rare = Vec::new();
+        if ensemble.stencils.is_none() && !firings.is_empty() {
+            let stepping = plan.stepping(plan.exact_level.unwrap_or(1));
+            rare = mlmc_core::plan::find("rare_reactions", || {
+                self.rare_reactions(&ensemble, stepping, &firings)
+            });
+        }
+        Ok(Sampler::new(ensemble, plan, rare))
     }
 }

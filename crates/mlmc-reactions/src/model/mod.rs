@@ -3,6 +3,7 @@
 mod ceilings;
 mod constants;
 mod dates;
+mod effects;
 mod events;
 mod kinetics;
 mod names;
@@ -62,6 +63,8 @@ pub(crate) struct Reading {
     /// That of the memory which it ends up in.
     pub(crate) row: usize,
     pub(crate) variation: Variation,
+    /// How far a threshold that it reads can move it.
+    pub(crate) branch_effect: f64,
 }
 
 pub(crate) struct Model {
@@ -107,10 +110,9 @@ impl Model {
         Self::compile(network, outputs, moved, widths::variations)
     }
 
-    /// Finds the same errors, and spends no time on proving bounds.
-    pub(crate) fn check(network: &Network, outputs: &[Output]) -> Result<(), NetworkError> {
+    /// It spends no time on proving how far the outputs can vary.
+    pub(crate) fn without_bounds(network: &Network, outputs: &[Output]) -> Result<Self, NetworkError> {
         Self::compile(network, outputs, None, |names, _| vec![Variation::Unknown; names.looks.len()])
-            .map(drop)
     }
 
     fn compile(
@@ -154,7 +156,9 @@ impl Model {
         let process =
             Process { starts: &starts, channels: &kinetics.channels, events: &events, dates: &dates };
         let variations = prove(&mut names, &process);
-        let reading = |row: usize| Reading { row, variation: variations[row] };
+        let effects = effects::of_outputs(&mut names, &kinetics.channels, &rows, (&typical, horizon));
+        let reading =
+            |(row, branch_effect): (usize, f64)| Reading { row, variation: variations[row], branch_effect };
         Ok(Self {
             species: network
                 .species
@@ -165,7 +169,7 @@ impl Model {
             start: Program::new(&names.graph, &starts),
             memory_rows: names.looks.len(),
             dates,
-            outputs: rows.into_iter().map(reading).collect(),
+            outputs: rows.into_iter().zip(effects).map(reading).collect(),
             rounded: names.rounded_amounts(&typical),
             is_revised: network.import.as_ref().is_some_and(|import| import.is_revised)
                 || events.are_revised(&names.graph, network.stop.is_some()),

@@ -14,6 +14,8 @@ use std::slice::from_mut;
 const CLOCK_COST: f64 = 1.2;
 /// If anything varies with time, no stretch is longer than the horizon over this. That keeps the bounds of thinning tight.
 const STRETCHES: f64 = 32.0;
+/// A pilot looks at so many of the first rounds, and then at one in so many. It is prime, so that no cycle of reactions is in step.
+const SURVEYED: u64 = 17;
 
 pub(super) struct Jumps {
     trees: Option<Trees>,
@@ -54,6 +56,27 @@ impl Jumps {
         Ok(work)
     }
 
+    /// Adds a round's `waits` to the exposures of a pilot. After the first, one round stands for several, unless it `is_last`.
+    fn survey(
+        &self,
+        path: &mut Path<'_>,
+        phase: f64,
+        (waits, is_last): (&Lanes, bool),
+    ) -> Result<(), SampleError> {
+        let stride = if is_last || self.events < SURVEYED { 1 } else { SURVEYED };
+        if !path.is_pilot || !path.is_exact() || !self.events.is_multiple_of(stride) {
+            return Ok(());
+        }
+        // The trees keep rates of their own.
+        if self.trees.is_some() {
+            path.update_rates(phase)?;
+        }
+        let mut durations = Lanes::ZERO;
+        durations.add_scaled(stride as f64, waits);
+        path.expose(&durations);
+        Ok(())
+    }
+
     fn stretch(
         &mut self,
         paths: &mut [Path<'_>],
@@ -88,6 +111,7 @@ impl Jumps {
             let firing = lanes_where(|lane| times[lane] + waits[lane] < end);
             waits.update(|lane, wait| if times[lane] + wait < end { wait } else { end - times[lane] });
             integrate(paths, phase, [&times, &waits], noise);
+            self.survey(&mut paths[0], phase, (&waits, firing == 0))?;
             if firing == 0 {
                 return Ok(work + round_work);
             }

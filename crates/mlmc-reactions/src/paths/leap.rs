@@ -77,6 +77,7 @@ impl Path<'_> {
                 fastest
             },
         );
+        self.expose(&Lanes::splat(end - start));
         let too_fast = lanes_where(|lane| fastest[lane] * (end - start) > most_firings);
         lanes_of(too_fast).next().map_or(Ok(()), |lane| Err(blow_up(lane)))
     }

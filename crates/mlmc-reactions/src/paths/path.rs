@@ -40,6 +40,8 @@ pub(crate) struct Path<'a> {
     /// Whether a leap has met a propensity, a count or a debt that is far from any exact path's. Only a pilot looks.
     pub(crate) has_clipped: bool,
     pub(super) is_pilot: bool,
+    /// In a pilot, the integral of each propensity over all the paths so far.
+    pub(crate) exposures: Vec<f64>,
     /// For each event on a condition, the lanes in which that holds.
     pub(super) holding: Vec<u64>,
     /// Room for the results of a program.
@@ -66,6 +68,7 @@ impl<'a> Path<'a> {
             midway: rows(model.state_rows, leaps),
             has_clipped: false,
             is_pilot,
+            exposures: vec![0.0; if is_pilot { reactions } else { 0 }],
             holding: Vec::new(),
             results: rows(results.into_iter().fold(1, usize::max), true),
         }
@@ -145,6 +148,14 @@ impl<'a> Path<'a> {
         }
         for (&row, values) in integrals.rows.iter().zip(&self.results) {
             self.memory[row].update(|lane, sum| sum + durations[lane] * values[lane]);
+        }
+    }
+
+    /// Adds the present rates to the exposures, for these `durations`.
+    pub(super) fn expose(&mut self, durations: &Lanes) {
+        for (exposure, rates) in self.exposures.iter_mut().zip(&self.rates) {
+            *exposure +=
+                rates.iter().zip(durations.iter()).map(|(rate, duration)| rate * duration).sum::<f64>();
         }
     }
 
