@@ -3,7 +3,7 @@
 use super::builder::CouplingBuilder;
 use super::copies::Copies;
 use super::sampler::Coupling;
-use super::stencil::{Derivative, FINER_NUDGE, Kind, WIDTH};
+use super::stencil::{Derivative, FINER_NUDGE, Kind};
 use crate::Functional;
 use crate::streams::{Stream, is_cut_short};
 use mlmc_core::{Batch, Level, LevelSampler, Moments, plan};
@@ -122,28 +122,28 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
 ) -> Result<(f64, bool), ParameterError> {
     let level = Level::single(if coupling.setup.is_exact { 0 } else { 1 });
     let least = least_scale(value).max(MOST_NARROWING * derivative.scale);
-    if derivative.kind == Kind::Pathwise {
-        // A parameter of 0 says nothing of its unit, so even a nudge may be a long way.
-        while value == 0.0 && derivative.scale >= least {
-            copies.vary(coupling, &[derivative.stencil(), derivative.curvature()])?;
-            if !is_bent(coupling, level, derivative.unit()) {
-                break;
-            }
-            derivative.scale /= FINER_NUDGE;
-        }
-        let error_over = |width: f64| {
-            let (parameter, shift) = (derivative.parameter, width * derivative.scale);
-            [derivative.stencil(), vec![(parameter, shift, -1.0 / shift)]].concat()
-        };
+    // A parameter's size says nothing of its unit, so even a nudge may be a long way.
+    while derivative.kind == Kind::Pathwise {
+        let error_over =
+            |shift: f64| [derivative.stencil(), vec![(derivative.parameter, shift, -1.0 / shift)]].concat();
+        let [wide, narrow] = [1.0, 8.0].map(|divisor| error_over(derivative.width() / divisor));
+        let mut probes = [derivative.stencil(), derivative.curvature(), wide, narrow];
         // The wide moves are only a check, so one that leaves the parameter's range is no error.
-        let probes = [error_over(WIDTH), error_over(WIDTH / 8.0), derivative.stencil()];
-        let jumps = copies.vary(coupling, &probes).is_ok() && outputs_jump(coupling, level);
-        return Ok((derivative.scale, !jumps));
+        if copies.vary(coupling, &probes).is_err() {
+            probes[2..].fill(Vec::new());
+            copies.vary(coupling, &probes)?;
+        }
+        let outputs = pilot(coupling, level);
+        let is_bent = outputs.iter().any(|moments| is_bent(moments, derivative.unit()));
+        if !is_bent || derivative.scale / FINER_NUDGE < least {
+            return Ok((derivative.scale, !is_bent && !outputs.iter().any(jumps)));
+        }
+        derivative.scale /= FINER_NUDGE;
     }
     loop {
         let [near, off_step] = derivative.roughness();
         copies.vary(coupling, &[derivative.stencil(), near, off_step])?;
-        let is_smooth = !is_rough(coupling, level, derivative.unit());
+        let is_smooth = !pilot(coupling, level).iter().any(|moments| is_rough(moments, derivative.unit()));
         if is_smooth || derivative.scale / 4.0 < least {
             return Ok((derivative.scale, is_smooth));
         }
@@ -164,13 +164,8 @@ fn doubt_of(derivative: &Derivative) -> String {
     }
 }
 
-/// Whether `is_faulty` holds for a pilot's moments of any output, which are followed by those of its stencils. A
-/// failure is left for the run to report.
-fn pilot_finds<const N: usize>(
-    sampler: &dyn LevelSampler,
-    level: Level,
-    is_faulty: impl Fn([Moments; N]) -> bool,
-) -> bool {
+/// For each output, its moments and then those of its stencils. There are none after a failure, which is left for the run to report.
+fn pilot<const N: usize>(sampler: &dyn LevelSampler, level: Level) -> Vec<[Moments; N]> {
     let outputs = sampler.outputs();
     let length = (BATCH_VALUES / outputs).next_power_of_two().clamp(LANES, PILOT_SAMPLES);
     let mut batch = Batch::new(level, length, outputs);
@@ -178,22 +173,19 @@ fn pilot_finds<const N: usize>(
     let mut noise = Stream::Derivatives.noise();
     for _ in 0..PILOT_SAMPLES / length {
         if sampler.sample(level, &mut noise, &mut batch).is_err() {
-            return false;
+            return Vec::new();
         }
         for (output, moments) in moments.iter_mut().enumerate() {
             moments.merge(&Moments::of(batch.fine(output)));
         }
     }
     let count = outputs / N;
-    (0..count).any(|output| is_faulty(std::array::from_fn(|stencil| moments[stencil * count + output])))
+    (0..count).map(|output| std::array::from_fn(|stencil| moments[stencil * count + output])).collect()
 }
 
-/// Whether a difference quotient strays further from the pathwise derivative as it narrows, which only a jump
-/// makes it do. The stencils must give those two errors and then the derivative.
-fn outputs_jump(sampler: &dyn LevelSampler, level: Level) -> bool {
-    pilot_finds(sampler, level, |[_, wide, narrow, derivative]| {
-        narrow.std_dev() > 1.5 * wide.std_dev() + 1e-3 * derivative.std_dev()
-    })
+/// Whether a difference quotient strays further from the pathwise derivative as it narrows, which only a jump makes it do.
+fn jumps([_, derivative, _, wide, narrow]: &[Moments; 5]) -> bool {
+    narrow.std_dev() > 1.5 * wide.std_dev() + 1e-3 * derivative.std_dev()
 }
 
 /// Whether `error` is clearly more than a small part of `derivative`, and than what `rounding` leaves of `value`.
@@ -204,15 +196,11 @@ fn is_clear(error: &Moments, [value, derivative]: [&Moments; 2], unit: f64, roun
 }
 
 /// Whether either of the later stencils, a derivative's roughness, is clear.
-fn is_rough(sampler: &dyn LevelSampler, level: Level, unit: f64) -> bool {
-    pilot_finds(sampler, level, |[value, derivative, near, off_step]| {
-        [near, off_step].iter().any(|roughness| is_clear(roughness, [&value, &derivative], unit, 1e-9))
-    })
+fn is_rough([value, derivative, near, off_step]: &[Moments; 4], unit: f64) -> bool {
+    [near, off_step].iter().any(|roughness| is_clear(roughness, [value, derivative], unit, 1e-9))
 }
 
 /// The same for the curvature within a nudge, which has far more rounding.
-fn is_bent(sampler: &dyn LevelSampler, level: Level, unit: f64) -> bool {
-    pilot_finds(sampler, level, |[value, derivative, curvature]| {
-        is_clear(&curvature, [&value, &derivative], unit, 1e-5)
-    })
+fn is_bent([value, derivative, curvature, ..]: &[Moments; 5], unit: f64) -> bool {
+    is_clear(curvature, [value, derivative], unit, 1e-5)
 }

@@ -2,7 +2,7 @@
 
 /// As fractions of a parameter's scale: the move that differentiates a path, and the one between wide differences.
 const NUDGE: f64 = 1.0 / 1_048_576.0;
-pub(super) const WIDTH: f64 = 1.0 / 16.0;
+const WIDTH: f64 = 1.0 / 16.0;
 
 /// A nudge is checked against one this many times smaller.
 pub(super) const FINER_NUDGE: f64 = 32.0;
@@ -70,7 +70,7 @@ impl Derivative {
         Self { room, ..self }
     }
 
-    fn width(&self) -> f64 {
+    pub(super) fn width(&self) -> f64 {
         (WIDTH * self.scale).min(self.room / 2.0)
     }
 

@@ -57,6 +57,8 @@ pub(super) struct Notes {
     felt_rate: f64,
     /// The chance of the rarest branch that the model states, if it has any.
     rarest_branch: Option<f64>,
+    /// Whether the samples are weighted towards rare jumps.
+    is_oversampled: bool,
 }
 
 impl Notes {
@@ -72,11 +74,14 @@ pub(super) struct Design<'a> {
     /// Those of the request, and any that the size of the model settles.
     options: Options,
     pub(super) span: Span,
+    /// Whether paths go on past the `stop`, with their chance of survival.
+    pub(super) is_stop_a_weight: bool,
 }
 
 impl<'a> Design<'a> {
     pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
-        Self { model, request, options: large::options(model, request.options, span.horizon), span }
+        let options = large::options(model, request.options, span.horizon);
+        Self { model, request, options, span, is_stop_a_weight: false }
     }
 
     fn may_smooth(&self) -> bool {
@@ -145,12 +150,14 @@ impl<'a> Design<'a> {
         let horizon = self.span.horizon;
         let mut notes = Notes::default();
         let (formulas, thresholds) = self.formulas(&mut model, &mut notes);
-        notes.is_continuous = is_continuous(&model, &formulas) && jump_bound.is_none();
+        notes.is_continuous = is_continuous(&model, &formulas)
+            && jump_bound.is_none()
+            && (model.system.stop.is_none() || self.is_stop_a_weight);
         let are_bridges_apart = formulas.iter().all(|&formula| bridges(&model, formula) <= 1);
 
         let watched = watched(&model, &formulas);
         let mut rarest_branch = branches::of_a_path(&model, &formulas);
-        let layout = Layout::new(&mut model, &formulas, horizon)?;
+        let layout = Layout::new(&mut model, &formulas, horizon, self.is_stop_a_weight)?;
         let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
         let outputs = layout.into_outputs(&formulas, thresholds, are_bridges_apart)?;
         notes.note("Brownian bridge", outputs.watchers.iter().any(|watcher| watcher.duty != Duty::Touch));
@@ -199,6 +206,7 @@ impl<'a> Design<'a> {
             notes.note("jump-adapted steps", true);
             notes.note("thinning", compiled.is_thinned);
             notes.note("oversampled jumps", compiled.is_oversampled);
+            notes.is_oversampled = compiled.is_oversampled;
             rarest_branch = rarest_branch.min(compiled.rarest);
             builder = builder.jumps(compiled.jumps);
         }
@@ -240,7 +248,25 @@ impl<'a> Design<'a> {
         let (builder, notes) = self.builder(self.model.clone(), None)?;
         let coupling = builder.build()?;
         let description = self.describe(&coupling, &notes);
-        Ok(self.prepared(coupling, description, &notes).within(notes.widths, self.span.doubt))
+        // A weighted sample that takes a rare branch is as small as the branch is rare.
+        let is_weighted = notes.is_oversampled || coupling.shift().is_some();
+        let prepared = self.prepared(coupling, description, &notes).within(notes.widths, self.span.doubt);
+        Ok(if is_weighted { prepared } else { self.with_branches(prepared) })
+    }
+
+    fn with_branches(&self, prepared: Prepared) -> Prepared {
+        let mut model = self.model.clone();
+        let formulas: Vec<_> =
+            self.request.columns.iter().map(|column| formula_of(column, &mut model)).collect();
+        let effects = model.branch_effects(&formulas, self.span.horizon);
+        if effects.as_flattened().iter().all(|&effect| effect == 0.0) {
+            return prepared;
+        }
+        prepared.stating(move |hierarchy| {
+            hierarchy
+                .branch("a threshold of this output", 1.0, effects.iter().map(|[threshold, _]| *threshold))
+                .branch("a jump whose rate depends on the state", 1.0, effects.iter().map(|[_, jump]| *jump))
+        })
     }
 
     /// `coupling`, with what the driver must know of the model and cannot see in its samples.
@@ -333,8 +359,6 @@ fn is_continuous(model: &Analysed, formulas: &[Id]) -> bool {
     all.extend(changes.map(|&(_, value)| value));
     let has_plain_jumps =
         system.jumps.len() <= 1 && system.jumps.iter().all(|jump| system.graph.value(jump.rate).is_some());
-    let is_unbounded = system.stop.is_none()
-        && model.structure.domains.is_empty()
-        && !system.walls.iter().any(|wall| wall.absorbs);
+    let is_unbounded = model.structure.domains.is_empty() && !system.walls.iter().any(|wall| wall.absorbs);
     has_plain_jumps && is_unbounded && !system.graph.may_jump(&all)
 }

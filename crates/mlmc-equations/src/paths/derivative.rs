@@ -2,11 +2,11 @@
 
 use super::coupling::Design;
 use super::request::Request;
-use super::{endless, jumps};
+use super::{endless, jumps, survival};
 use crate::analysis::{Analysed, with_constants_folded};
 use crate::compiled::{Compiled, shifted};
-use crate::system::{Settings, at_medians};
-use mlmc_core::ParameterError;
+use crate::system::{Settings, System, at_medians};
+use mlmc_core::{ParameterError, plan};
 use mlmc_couplings::{Coupling, Derivative};
 use mlmc_formula::Id;
 use mlmc_outputs::Failure;
@@ -18,6 +18,8 @@ use std::cell::RefCell;
 const SCALES: [f64; 4] = [1.0, 0.25, 0.03, 0.002];
 /// The share by which a first copy is moved, to see what the parameter changes.
 const TRIAL_MOVE: f64 = 1e-4;
+/// No copy is moved by more than this share of what would put the start on a boundary.
+const ROOM_SHARE: f64 = 0.9;
 
 /// The sampler of `request`, followed by the derivatives that `output` asks for. `own` is the `compiled` model under `settings`.
 pub(crate) fn with_derivatives(
@@ -39,8 +41,16 @@ pub(crate) fn with_derivatives(
     }
     let size = if value == 0.0 { 1.0 } else { value.abs() };
     let system_at = |to: f64| compiled.system(&shifted(settings, label, to - value));
+    // A checkpoint from before there were plans has samples of differences across the boundaries.
+    let reads_boundaries = request.options.smoothing && !plan::is_implied();
     // What is constant at one value need not be at the next, so the copies of a path fold nothing.
-    let moved = |to: f64| system_at(to).map(|system| compiled.analyse(system));
+    let analysed = |mut system: System| {
+        if reads_boundaries {
+            survival::absorb_by_stopping(&mut system, output);
+        }
+        compiled.analyse(system)
+    };
+    let moved = |to: f64| system_at(to).map(analysed);
     let (model, nearby) = (moved(value)?, moved(value + TRIAL_MOVE * size)?);
     if nearby.system.horizon != model.system.horizon {
         return refuse("with respect to the horizon");
@@ -48,14 +58,21 @@ pub(crate) fn with_derivatives(
     let folded = with_constants_folded(model.system.clone());
     let changes_nothing = |side: f64| {
         system_at(value + side * TRIAL_MOVE * size).is_ok_and(|system| {
-            let there = compiled.analyse(system).system;
+            let there = analysed(system).system;
             with_constants_folded(there).has_same_law(&folded, output)
         })
     };
     if changes_nothing(1.0) && changes_nothing(-1.0) {
         return zeros(own, request, output);
     }
-    let design = Design::new(&model, request, endless::span(&model, request)?);
+    let mut design = Design::new(&model, request, endless::span(&model, request)?);
+    design.is_stop_a_weight =
+        reads_boundaries && survival::suits(&model, model.system.outputs[output].formula);
+    let room = if reads_boundaries {
+        room(&model.system, &nearby.system) * TRIAL_MOVE * size
+    } else {
+        f64::INFINITY
+    };
     let jump_bound = jumps::bound_for_derivative(&model, &nearby, design.span.horizon)?;
     let (_, notes) = design.builder(model.clone(), jump_bound)?;
     let (_, nearby_notes) = design.builder(nearby, jump_bound)?;
@@ -79,7 +96,8 @@ pub(crate) fn with_derivatives(
             ParameterError::new("derivative", label, "a parameter that can move a little each way")
         })
     };
-    let attempt = |share: f64| Coupling::differentiated_by(&[value], &[kind(0, share * size)], make);
+    let attempt =
+        |share: f64| Coupling::differentiated_by(&[value], &[kind(0, share * size).within(room)], make);
     let mut outcome = attempt(SCALES[0]);
     for &share in &SCALES[1..] {
         outcome = outcome.or_else(|_| attempt(share));
@@ -96,6 +114,13 @@ pub(crate) fn with_derivatives(
         notes.widths.iter().zip(&nearby_notes.widths).map(|widths| is_fixed(widths).then_some(0.0));
     let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
     Ok(design.prepared(coupling, description, &notes).within(widths, design.span.doubt))
+}
+
+/// How many times the move from `system` to `nearby` a parameter can go, either way, with the start still inside its boundaries.
+fn room(system: &System, nearby: &System) -> f64 {
+    let clearances = survival::clearances(system).into_iter().zip(survival::clearances(nearby));
+    let moves = clearances.map(|(here, there)| (here / (there - here)).abs());
+    ROOM_SHARE * moves.filter(|&moves| moves > 0.0).fold(f64::INFINITY, f64::min)
 }
 
 /// What stands for the sampler of derivatives, if the parameter does not reach `output`.

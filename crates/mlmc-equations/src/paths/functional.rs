@@ -1,5 +1,6 @@
 //! The outputs, compiled, as a functional of the path.
 
+use super::dynamics::run;
 use super::smoothing::Thresholds;
 use super::watcher::Watcher;
 use mlmc_couplings::mlmc_math::with_scratch;
@@ -32,6 +33,8 @@ pub(super) struct Outputs {
     /// Each with the rows that it changes.
     pub(super) events: Vec<(Program, Vec<usize>)>,
     pub(super) recorders: Vec<Program>,
+    /// What some rows of memory become after each step, with their numbers.
+    pub(super) updates: Option<(Program, Vec<usize>)>,
     /// Writes the outputs that are not smoothed.
     pub(super) closing: Program,
     /// For each output, how it is smoothed. Those that are have the list's laws in turn.
@@ -75,6 +78,13 @@ impl Functional for Outputs {
                     self.recorders[recorder].run(date.time, &[step.to, memory], from_mut(&mut value));
                     memory[row] = value;
                 }
+            }
+            StepKind::Whole => {
+                let Some((program, rows)) = &self.updates else { return };
+                with_scratch(rows.len(), |values| {
+                    run(program, step.ends(), &[step.to, memory], values);
+                    rows.iter().zip(values).for_each(|(&row, value)| memory[row] = *value);
+                });
             }
             _ => {}
         }

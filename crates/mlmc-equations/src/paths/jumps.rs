@@ -6,11 +6,13 @@ use crate::analysis::Analysed;
 use crate::system::bank::DRAW;
 use crate::system::{Jump, renumber_draws};
 use mlmc_couplings::Jumps;
-use mlmc_formula::{Binary, Id, Program, Slot, Unary};
+use mlmc_formula::{Binary, Graph, Id, Interval, Node, Program, Slot, Unary};
 use mlmc_outputs::Failure;
 
 /// Jumps are oversampled if a path has fewer than this on average.
 const RARE: f64 = 0.05;
+/// Enough to close in on a few windows of a millionth of the horizon.
+const HALVINGS: usize = 96;
 /// Room for a rate to move in, when it is differentiated.
 const HEADROOM: f64 = 1.5;
 /// The draw that chooses the kind. No formula has so many.
@@ -39,6 +41,35 @@ fn greatest_rate(model: &Analysed, horizon: f64) -> Result<f64, Failure> {
         }
     };
     model.system.jumps.iter().map(greatest).sum()
+}
+
+/// A bound on the integral of `rate` up to `horizon`. The stretch that adds most is halved each time, so a short window is found.
+fn most_expected(model: &mut Analysed, rate: Id, horizon: f64) -> f64 {
+    if !model.system.graph.reads_time(rate) || horizon == f64::INFINITY {
+        return model.range(rate, horizon)[1] * horizon;
+    }
+    // The bounds of a choice cover both its sides, even where the time has decided it.
+    let as_sum = |graph: &mut Graph, id: Id| match graph.node(id) {
+        Node::Select(condition, chosen, otherwise) if !graph.reads_inputs(condition) => {
+            let fails = graph.not(condition);
+            let holds = if graph.is_switch(condition) { condition } else { graph.not(fails) };
+            let fails = graph.sub(Id::ONE, holds);
+            let terms = [graph.mul(holds, chosen), graph.mul(fails, otherwise)];
+            graph.sum(&terms)
+        }
+        _ => id,
+    };
+    let rate = model.system.graph.rewrite(&[rate], as_sum)[0];
+    let bounded =
+        |stretch: Interval| (model.range_during(rate, stretch)[1] * (stretch[1] - stretch[0]), stretch);
+    let mut stretches = vec![bounded([0.0, horizon])];
+    for _ in 0..HALVINGS {
+        stretches.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let Some((_, [from, to])) = stretches.pop() else { break };
+        let middle = f64::midpoint(from, to);
+        stretches.extend([[from, middle], [middle, to]].map(bounded));
+    }
+    stretches.iter().map(|(most, _)| most).sum()
 }
 
 /// The rate of the candidates that all copies of a path must share, if the parameter that makes `nearby` moves a rate.
@@ -101,11 +132,12 @@ pub(super) fn compile(
     if is_oversampled {
         jumps = jumps.oversampled(horizon.recip(), 0.0);
     }
-    let exposure = if is_oversampled { greatest.recip() } else { horizon };
-    let chance = |jump: &Jump| {
-        let rate = model.range(jump.rate, horizon)[1].min(greatest);
-        rate * exposure * branches::of_a_jump(model, &jump.changes)
-    };
-    let rarest = model.system.jumps.iter().map(chance).filter(|&chance| chance > 0.0).fold(1.0, f64::min);
+    let oversampling = if is_oversampled { (greatest * horizon).recip() } else { 1.0 };
+    let mut rarest = 1.0f64;
+    for jump in model.system.jumps.clone() {
+        let count = most_expected(model, jump.rate, horizon).min(greatest * horizon);
+        let chance = oversampling * count * branches::of_a_jump(model, &jump.changes);
+        rarest = if chance > 0.0 { rarest.min(chance) } else { rarest };
+    }
     Ok(Some(Compiled { jumps, is_thinned, is_oversampled, rarest }))
 }

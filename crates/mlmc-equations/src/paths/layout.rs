@@ -1,7 +1,8 @@
 //! Gives each quantity that the outputs need its place: an integral is one more state, and all else is memory.
 //!
 //! Memory has the maxima and the barriers, then the exits with the time and the flag of the stop, and last what is recorded
-//! on dates. A stop holds all but those last, which go on recording the stopped path.
+//! on dates. A stop holds all but those last, which go on recording the stopped path. A stop that is a weight, as in `survival`, has the
+//! chance of each exit in their place, and what has been paid so far among the last.
 
 use super::exits;
 use super::functional::{Date, Outputs};
@@ -11,9 +12,12 @@ use crate::analysis::Analysed;
 use crate::system::bank::{MEMORY, PATH, STATE};
 use crate::system::{Quantity, System};
 use mlmc_couplings::{LastLaw, Watchlist};
-use mlmc_formula::{Binary, Id, Program, Slot};
+use mlmc_formula::{Binary, Graph, Id, Node, Program, Slot};
 use mlmc_outputs::Failure;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+/// A path with less chance than this of still running is stopped.
+const LEAST_SURVIVAL: f64 = 1e-14;
 
 /// The numbers of the quantities that `formulas` need, each after those inside it.
 pub(super) fn needed(system: &System, formulas: &[Id]) -> BTreeSet<usize> {
@@ -42,10 +46,30 @@ pub(super) struct Layout<'a> {
     /// What a formula's state and time are replaced by, in turn, so that it sees a stopped path where it stopped.
     stopping: Vec<HashMap<Id, Id>>,
     flag_row: Option<usize>,
+    weights: Option<Weights>,
+    /// Rows of memory, and what each becomes after a step.
+    updates: Vec<(usize, Id)>,
+}
+
+/// What an output needs of a stop that is a weight.
+#[derive(Clone)]
+struct Weights {
+    /// For each boundary, the chance that the path has first crossed there in the last step, and what then stands for its state.
+    exits: Vec<(Id, HashMap<Id, Id>)>,
+    /// The chance that it has crossed none.
+    survival: Id,
+    /// What stands for the time and for the inputs of the stop, on a path that has just crossed and on one that has not.
+    crossed: HashMap<Id, Id>,
+    running: HashMap<Id, Id>,
 }
 
 impl<'a> Layout<'a> {
-    pub(super) fn new(model: &'a mut Analysed, formulas: &[Id], horizon: f64) -> Result<Self, Failure> {
+    pub(super) fn new(
+        model: &'a mut Analysed,
+        formulas: &[Id],
+        horizon: f64,
+        is_stop_a_weight: bool,
+    ) -> Result<Self, Failure> {
         let numbers = needed(&model.system, formulas);
         let system = &mut model.system;
         let quantities = numbers
@@ -62,15 +86,25 @@ impl<'a> Layout<'a> {
             opening: Vec::new(),
             stopping: Vec::new(),
             flag_row: None,
+            weights: None,
+            updates: Vec::new(),
         };
         layout.place_integrals();
         layout.place_extrema();
-        layout.place_exits()?;
+        match layout.distances()? {
+            None => {}
+            Some((_, distances)) if is_stop_a_weight => layout.place_weights(distances),
+            Some((condition, distances)) => layout.place_exits(condition, distances),
+        }
         Ok(layout)
     }
 
     pub(super) fn state_rows(&self) -> usize {
         self.model.system.start.len() + self.integrands.len()
+    }
+
+    fn is_in_memory(&self, id: Id) -> bool {
+        matches!(self.model.system.graph.node(id), Node::Input(slot) if slot.bank() == MEMORY)
     }
 
     fn placed(&mut self, formula: Id) -> Id {
@@ -128,13 +162,18 @@ impl<'a> Layout<'a> {
         }
     }
 
-    fn place_exits(&mut self) -> Result<(), Failure> {
-        let Some(condition) = self.model.system.stop else { return Ok(()) };
+    /// The condition of any stop, and its boundaries.
+    fn distances(&mut self) -> Result<Option<(Id, Vec<Id>)>, Failure> {
+        let Some(condition) = self.model.system.stop else { return Ok(None) };
         let distances = exits::distances(&mut self.model.system.graph, condition).ok_or_else(|| {
             Failure::Input(
                 "`stop` must be inequalities in the states, joined by `and`, `or` and `not`".into(),
             )
         })?;
+        Ok(Some((condition, distances)))
+    }
+
+    fn place_exits(&mut self, condition: Id, distances: Vec<Id>) {
         let time_row = self.opening.len() + distances.len();
         for distance in distances {
             let has_crossed = self.watch(Duty::Exit(time_row), distance, Id::ZERO);
@@ -153,11 +192,89 @@ impl<'a> Layout<'a> {
                 _ => None,
             };
         }
-        Ok(())
+    }
+
+    /// A new row of memory, which starts as `first` and after each step becomes what `next` makes of it.
+    fn carry(&mut self, first: Id, next: impl FnOnce(&mut Graph, Id) -> Id) -> Id {
+        let row = self.opening.len();
+        let own = self.remember(first);
+        self.updates.push((row, next(&mut self.model.system.graph, own)));
+        own
+    }
+
+    fn place_weights(&mut self, distances: Vec<Id>) {
+        // The boundaries are crossed in turn, so that the chances of the exits add up to what is lost.
+        let mut exits = Vec::new();
+        let mut survival = Id::ONE;
+        for distance in distances {
+            let touched = self.watch(Duty::Touch, distance, Id::ZERO);
+            let before = self.carry(Id::ZERO, |_, _| touched);
+            let System { graph, states, .. } = &mut self.model.system;
+            let [stays, stayed] = [touched, before].map(|chance| graph.sub(Id::ONE, chance));
+            exits.iter_mut().for_each(|(chance, _)| *chance = graph.mul(*chance, stayed));
+            let lost = graph.sub(touched, before);
+            exits.push((graph.mul(survival, lost), exits::projection(graph, distance, Id::ONE, *states)));
+            survival = graph.mul(survival, stays);
+        }
+        let step_start = self.carry(Id::ZERO, |_, _| Id::TIME);
+        self.flag_row = Some(self.opening.len());
+        let has_ended = self.carry(Id::ZERO, |graph, _| {
+            let least = graph.constant(LEAST_SURVIVAL);
+            graph.binary(Binary::Less, survival, least)
+        });
+        let graph = &mut self.model.system.graph;
+        let both_ends = graph.add(step_start, Id::TIME);
+        let midstep = graph.scale(0.5, both_ends);
+        let mut weights = Weights {
+            exits,
+            survival: graph.select(has_ended, Id::ZERO, survival),
+            crossed: HashMap::from([(Id::TIME, midstep)]),
+            running: HashMap::new(),
+        };
+        for &(input, quantity) in &self.quantities {
+            let [crossed, running] = match quantity {
+                Quantity::ExitTime => [midstep, Id::TIME],
+                Quantity::Stopped => [Id::ONE, Id::ZERO],
+                _ => continue,
+            };
+            weights.crossed.insert(input, crossed);
+            weights.running.insert(input, running);
+        }
+        self.weights = Some(weights);
+    }
+
+    /// The mean of `formula` over the ways that the path may have stopped so far, and the way that it may not.
+    fn weighted(&mut self, formula: Id, weights: &Weights) -> Id {
+        // An outcome with no chance may have no value.
+        let times = |graph: &mut Graph, chance: Id, value: Id| {
+            let product = graph.mul(chance, value);
+            graph.select(chance, product, Id::ZERO)
+        };
+        let formula = self.placed(formula);
+        let paid = self.carry(Id::ZERO, |graph, paid| {
+            weights.exits.iter().fold(paid, |sum, (chance, projection)| {
+                let on_boundary = graph.substitute(&[formula], &weights.crossed);
+                let on_boundary = graph.substitute(&on_boundary, projection)[0];
+                let payment = times(graph, *chance, on_boundary);
+                graph.add(sum, payment)
+            })
+        });
+        let graph = &mut self.model.system.graph;
+        let running = graph.substitute(&[formula], &weights.running)[0];
+        let unpaid = times(graph, weights.survival, running);
+        graph.add(paid, unpaid)
     }
 
     /// `formulas` in the state and the memory.
     fn observed(&mut self, formulas: &[Id]) -> Vec<Id> {
+        if let Some(weights) = self.weights.clone() {
+            // What was recorded on a date has been weighted then.
+            let weighted = |&formula: &Id| match self.places.get(&formula) {
+                Some(&place) if self.is_in_memory(place) => place,
+                _ => self.weighted(formula, &weights),
+            };
+            return formulas.iter().map(weighted).collect();
+        }
         let graph = &mut self.model.system.graph;
         let mut formulas = graph.substitute(formulas, &self.places);
         for replacements in &self.stopping {
@@ -173,7 +290,7 @@ impl<'a> Layout<'a> {
         thresholds: Vec<Option<Thresholds>>,
         are_bridges_apart: bool,
     ) -> Result<Outputs, Failure> {
-        let opening = Program::new(&self.model.system.graph, &self.opening);
+        let held_rows = self.opening.len();
         // The bits of a time that is not negative sort as it does.
         let mut dates: BTreeMap<u64, Date> = BTreeMap::new();
         let mut events = Vec::new();
@@ -213,6 +330,15 @@ impl<'a> Layout<'a> {
             list = list.bridges_apart();
         }
         let closing = self.observed(formulas);
+        let graph = &self.model.system.graph;
+        // A record is written before it is read.
+        let opened = if self.updates.is_empty() { &self.opening[..held_rows] } else { &self.opening };
+        let opening = Program::new(graph, opened);
+        let (rows, values): (Vec<_>, Vec<_>) = self.updates.iter().copied().unzip();
+        let updates = (!rows.is_empty()).then(|| (Program::new(graph, &values), rows));
+        if updates.is_some() {
+            list = list.steps();
+        }
         Ok(Outputs {
             state_rows: self.state_rows(),
             memory_rows: self.opening.len(),
@@ -223,6 +349,7 @@ impl<'a> Layout<'a> {
             dates,
             events,
             recorders,
+            updates,
             thresholds,
         })
     }

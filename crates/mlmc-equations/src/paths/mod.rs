@@ -14,6 +14,7 @@ mod layout;
 mod memory;
 mod request;
 mod smoothing;
+mod survival;
 mod watcher;
 
 pub(super) use derivative::with_derivatives;
