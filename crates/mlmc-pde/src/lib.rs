@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod cuts;
 mod evolution;
 mod field;
 mod grid;
@@ -11,6 +12,7 @@ mod region;
 mod solution;
 mod solver;
 
+pub use cuts::Cuts;
 pub use evolution::{Coefficient, ConservationLaw, Ends, Forcing, Parabolic, Readings, Site, TimeLevels};
 pub use field::{Covariance, FieldSampler, GaussianField};
 pub use grid::Grid;

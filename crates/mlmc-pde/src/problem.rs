@@ -1,6 +1,6 @@
 use crate::grid::{indices, place, strides};
 use crate::solver::{Iteration, Operator, Wall};
-use crate::{FieldSampler, GaussianField, Grid, Profile, Region, Side, Solution, SolveError};
+use crate::{Cuts, FieldSampler, GaussianField, Grid, Profile, Region, Side, Solution, SolveError};
 use mlmc_core::{Inputs, Noise, ParameterError};
 use mlmc_math::Domain;
 use std::ops::Range;
@@ -32,6 +32,8 @@ pub struct Elliptic {
     is_sealed: [[bool; 2]; 3],
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: usize,
+    /// Only a sampler of grids has any.
+    pub(crate) cuts: Cuts,
 }
 
 /// One sample's equations on one grid.
@@ -68,6 +70,7 @@ impl Elliptic {
             is_sealed: [[false; 2]; 3],
             tolerance: 1e-9,
             max_iterations: 200,
+            cuts: Cuts::default(),
         }
     }
 
@@ -104,7 +107,8 @@ impl Elliptic {
         Self { field: Some(field.on_sides(self.region.sides())), ..self }
     }
 
-    /// Multiplies k by `coefficient(x, inputs)`, which must be positive. It is taken on the faces of the cells.
+    /// Multiplies k by `coefficient(x, inputs)`, which must be positive. It is taken on the faces of the cells, or as
+    /// a harmonic mean between two centres if it jumps there.
     pub fn coefficient(self, coefficient: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'static) -> Self {
         Self { coefficient: Some(Arc::new(coefficient)), ..self }
     }
@@ -206,6 +210,18 @@ impl Elliptic {
     ) -> Result<System, ParameterError> {
         let (shape, dimension) = (grid.shape, self.dimension);
         let face = |cell: [usize; 3], axis: usize, side: usize| self.region.face(grid, cell, axis, side);
+        let across = |cell: [usize; 3], axis: usize, side: usize| {
+            let Some(on_face) = &on_face else { return Ok(1.0) };
+            let Some(rows) = self.cuts.rows(self.region, grid.link(cell, axis, side), axis) else {
+                return on_face(&face(cell, axis, side)[..dimension]);
+            };
+            let mut conductance = 0.0;
+            for (area, row) in rows {
+                let resistances = row.iter().map(|(x, share)| Ok(share / on_face(&x[..dimension])?));
+                conductance += area / resistances.sum::<Result<f64, ParameterError>>()?;
+            }
+            Ok(conductance)
+        };
         let mut ends = [0..0, 0..0];
         let (mut links, mut walls, mut given) = (<[Vec<f64>; 3]>::default(), Vec::new(), Vec::new());
         for (axis, links) in links.iter_mut().enumerate().take(dimension) {
@@ -221,9 +237,9 @@ impl Elliptic {
                         .zip(cells.iter().zip(&cells[stride..]))
                         .for_each(|(link, (a, b))| *link *= 2.0 * a * b / (a + b));
                 }
-                if let Some(on_face) = &on_face {
+                if on_face.is_some() {
                     for (link, cell) in links.iter_mut().zip(indices(shape)) {
-                        *link *= on_face(&face(cell, axis, 1)[..dimension])?;
+                        *link *= across(cell, axis, 1)?;
                     }
                 }
                 links
@@ -238,7 +254,7 @@ impl Elliptic {
                 for mut cell in indices(side_shape) {
                     cell[axis] = side * (shape[axis] - 1);
                     let point = &face(cell, axis, side)[..dimension];
-                    let factor = on_face.as_ref().map_or(Ok(1.0), |on_face| on_face(point))?;
+                    let factor = across(cell, axis, side)?;
                     walls.push(Wall {
                         cell,
                         axis,
@@ -259,10 +275,9 @@ impl Elliptic {
     pub(crate) fn sources(&self, grid: Grid, inputs: &[f64]) -> Result<Vec<f64>, ParameterError> {
         let Some(source) = &self.source else { return Ok(vec![0.0; grid.count()]) };
         let volume = self.region.volume() / grid.count() as f64;
-        self.region
-            .centres(grid)
-            .map(|x| Ok(volume * Domain::Finite.check("source", source(&x[..self.dimension], inputs))?))
-            .collect()
+        let mean =
+            |index| self.cuts.mean(self.region, (grid, index), |x| source(&x[..self.dimension], inputs));
+        indices(grid.shape).map(|index| Ok(volume * Domain::Finite.check("source", mean(index))?)).collect()
     }
 
     pub(crate) fn begin(&self, system: &System, inputs: &[f64]) -> Result<Iteration, ParameterError> {

@@ -1,5 +1,5 @@
-use crate::grid::place;
-use crate::{Grid, Region};
+use crate::grid::{indices, place};
+use crate::{Cuts, Grid, Region};
 
 /// A function on a region, by its value in each cell of a grid.
 #[derive(Clone, Debug)]
@@ -30,11 +30,36 @@ impl Profile {
         self.at_shares(&self.region.shares(point))
     }
 
-    /// The integral of `integrand(x, value)`, by the midpoint rule.
+    /// The integral of `integrand(x, value)`, by the midpoint rule. A weight with an edge or a narrow peak needs
+    /// [`integral_with`](Self::integral_with).
     pub fn integral(&self, mut integrand: impl FnMut(&[f64], f64) -> f64) -> f64 {
         let terms =
             self.centres().zip(&self.values).map(|(x, &value)| integrand(&x[..self.grid.dimension()], value));
         terms.sum::<f64>() * self.region.volume() / self.values.len() as f64
+    }
+
+    /// The integral of `integrand(x, read)`, by the midpoint rule on the pieces that `cuts` make of the cells. `read` gives the value
+    /// at x of this profile, or of another on the same grid.
+    pub fn integral_with(
+        &self,
+        cuts: &Cuts,
+        integrand: impl Fn(&[f64], &dyn Fn(&Self) -> f64) -> f64,
+    ) -> f64 {
+        let dimension = self.grid.dimension();
+        let in_cell =
+            |(cell, index): (usize, [usize; 3])| match cuts.pieces(self.region, self.grid.cell(index)) {
+                Some(pieces) => pieces
+                    .map(|(x, share)| share * integrand(&x[..dimension], &|profile| profile.at(&x)))
+                    .sum(),
+                None => {
+                    let centre = self.region.point(self.grid.point(index, 0.5));
+                    integrand(&centre[..dimension], &|profile| {
+                        profile.values.get(cell).copied().unwrap_or(f64::NAN)
+                    })
+                }
+            };
+        let sum: f64 = indices(self.grid.shape).enumerate().map(in_cell).sum();
+        sum / self.values.len() as f64 * self.region.volume()
     }
 
     /// Its value where the coordinates are these shares of the sides.

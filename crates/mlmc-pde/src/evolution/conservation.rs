@@ -6,7 +6,7 @@
 
 use super::coefficient::Drawn;
 use super::sampler::{Course, Scheme, Setting};
-use super::scan::first_resolving_level;
+use super::scan::{Scan, scan};
 use super::{Coefficient, Readings, TimeLevels};
 use crate::levels::scan::OF_A_SOURCE;
 use crate::{Grid, Region};
@@ -113,12 +113,11 @@ impl ConservationLaw {
         if let Ends::Inflow(inflows) = &self.ends {
             data.extend(inflows.iter().flatten().map(|inflow| (inflow, OF_A_SOURCE)));
         }
-        let resolved_from = first_resolving_level(&self.setting, &data, (self.setting.cells, 2))?;
-        Ok(TimeLevels {
-            setting: self.setting.clone(),
-            readings,
-            scheme: Box::new(Levels { law: self, times, resolved_from }),
-        })
+        let Scan { resolved_from, cuts, .. } = scan(&self.setting, &data, (self.setting.cells, 2))?;
+        let levels = |law: Self| Levels { law, times: times.clone(), resolved_from };
+        let cut = (!cuts.is_empty())
+            .then(|| Self { setting: Setting { cuts, ..self.setting.clone() }, ..self.clone() });
+        Ok(TimeLevels::new(&self.setting, readings, levels(self.clone()), cut.map(levels)))
     }
 }
 
@@ -174,6 +173,14 @@ impl<'a> Volumes<'a> {
         self.law.setting.region.point([widths / self.grid.count() as f64, 0.0, 0.0])
     }
 
+    /// The mean of `datum` over the part so `wide` that begins so many `widths` from the left end.
+    fn mean(&self, datum: &Coefficient, [widths, wide]: [f64; 2], [time, u]: [&Lanes; 2]) -> Lanes {
+        let extent =
+            [[widths, widths + wide].map(|end| end / self.grid.count() as f64), [0.0, 1.0], [0.0, 1.0]];
+        let centre = self.point(widths + 0.5 * wide);
+        self.law.setting.mean((extent, centre), |point| datum.at(&self.inputs.site(time, point, u)))
+    }
+
     fn flux(&self, u: &Lanes) -> Lanes {
         const NO_TIME: Lanes = Lanes::splat(f64::NAN);
         self.law.flux.at(&self.inputs.site(&NO_TIME, [f64::NAN; 3], u))
@@ -182,8 +189,8 @@ impl<'a> Volumes<'a> {
     fn start(&self) -> Vec<Lanes> {
         let mut u = vec![Lanes::ZERO; self.grid.count() + 2 * GHOSTS];
         for part in 0..START_POINTS * self.grid.count() {
-            let point = self.point((part as f64 + 0.5) / START_POINTS as f64);
-            let value = self.law.start.at(&self.inputs.site(&Lanes::ZERO, point, &Lanes::ZERO));
+            let stretch = [part as f64, 1.0].map(|parts| parts / START_POINTS as f64);
+            let value = self.mean(&self.law.start, stretch, [&Lanes::ZERO; 2]);
             u[GHOSTS + part / START_POINTS].add_scaled(1.0 / START_POINTS as f64, &value);
         }
         u
@@ -252,8 +259,7 @@ impl<'a> Volumes<'a> {
             left_of_face.set(|lane| own[lane] + half_slope[lane]);
         }
         for cell in (0..self.grid.count()).filter(|_| !self.law.source.is_zero()) {
-            let source =
-                self.law.source.at(&self.inputs.site(time, self.point(cell as f64 + 0.5), &u[GHOSTS + cell]));
+            let source = self.mean(&self.law.source, [cell as f64, 1.0], [time, &u[GHOSTS + cell]]);
             next[GHOSTS + cell].update(|lane, value| value + step[lane] * source[lane]);
         }
     }

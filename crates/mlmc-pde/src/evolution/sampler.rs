@@ -2,8 +2,11 @@
 
 use super::Readings;
 use super::coefficient::Drawn;
-use crate::{Grid, Profile, Region};
-use mlmc_core::{Batch, Depth, Hierarchy, Inputs, Level, LevelSampler, Noise, ParameterError, SampleError};
+use crate::cuts::Extent;
+use crate::{Cuts, Grid, Profile, Region};
+use mlmc_core::{
+    Batch, Depth, Hierarchy, Inputs, Level, LevelSampler, Noise, ParameterError, SampleError, plan,
+};
 use mlmc_math::{Domain, LANES, Lanes};
 
 /// A cell takes several rows of 512 bytes, so the levels end before a grid has more than this,
@@ -20,6 +23,7 @@ pub(super) struct Setting {
     /// Along the shortest side, on level 0.
     pub(super) cells: usize,
     pub(super) laws: Inputs,
+    pub(super) cuts: Cuts,
 }
 
 impl Setting {
@@ -29,6 +33,7 @@ impl Setting {
             horizon: Domain::Between(1e-30, 1e30).check("horizon", horizon)?,
             cells,
             laws: Inputs::default(),
+            cuts: Cuts::default(),
         })
     }
 
@@ -42,6 +47,18 @@ impl Setting {
         let along = self.cells as f64 * (level.along(0) as f64).exp2();
         along.powi(self.region.dimension() as i32)
             * self.region.proportions().iter().product::<usize>() as f64
+    }
+
+    /// The mean over an `extent` that a plane cuts of what `datum` is at each point, or else its value at the `centre`.
+    pub(super) fn mean(
+        &self,
+        (extent, centre): (Extent, [f64; 3]),
+        datum: impl Fn([f64; 3]) -> Lanes,
+    ) -> Lanes {
+        let Some(pieces) = self.cuts.pieces(self.region, extent) else { return datum(centre) };
+        let mut mean = Lanes::ZERO;
+        pieces.for_each(|(point, share)| mean.add_scaled(share, &datum(point)));
+        mean
     }
 
     /// The times of `readings`, once they and the cells are checked.
@@ -88,12 +105,33 @@ pub(super) trait Scheme: Send + Sync {
 /// The sampler of a [`Parabolic`](crate::Parabolic) equation or a [`ConservationLaw`](crate::ConservationLaw). Each level has
 /// twice the cells of the last along each axis. A unit of its cost is one step of one cell.
 pub struct TimeLevels {
-    pub(super) setting: Setting,
-    pub(super) readings: Readings,
-    pub(super) scheme: Box<dyn Scheme>,
+    setting: Setting,
+    readings: Readings,
+    scheme: Box<dyn Scheme>,
+    /// If its cells or its steps are cut, the sampler whose are not.
+    earlier: Option<Box<Self>>,
 }
 
 impl TimeLevels {
+    /// `uncut` is the scheme that takes every datum at the centres of its cells and steps, and `cut` a better one, if the data jump.
+    pub(super) fn new<S: Scheme + 'static>(
+        setting: &Setting,
+        readings: Readings,
+        uncut: S,
+        cut: Option<S>,
+    ) -> Self {
+        let with = |scheme: S, earlier| Self {
+            setting: setting.clone(),
+            readings: readings.clone(),
+            scheme: Box::new(scheme),
+            earlier,
+        };
+        match cut.filter(|_| !plan::is_implied()) {
+            Some(cut) => with(cut, Some(with(uncut, None).into())),
+            None => with(uncut, None),
+        }
+    }
+
     /// Adds `sign` times the readings of `course` to those of each sample in `sums`.
     fn read(&self, course: &Course, inputs: &Drawn, sign: f64, sums: &mut [f64]) -> Result<(), SampleError> {
         let lost = course.snapshots.iter().flatten().fold(0, |lanes, cell| lanes | cell.not_finite());
@@ -156,7 +194,15 @@ impl LevelSampler for TimeLevels {
         let most = MOST_CELLS.min(MOST_KEPT / self.readings.times.as_ref().map_or(1, Vec::len));
         let growth = most as f64 / self.setting.cell_count(Level::single(0));
         let deepest = growth.log2() as usize / self.setting.region.dimension();
-        self.scheme.hierarchy().depth(Depth::UpTo(deepest)).lanes(LANES)
+        self.scheme
+            .hierarchy()
+            .depth(Depth::UpTo(deepest))
+            .lanes(LANES)
+            .revision(self.earlier.is_some().into())
+    }
+
+    fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
+        self.earlier.as_deref().map(|earlier| earlier as &dyn LevelSampler)
     }
 }
 

@@ -1,6 +1,6 @@
 use super::{WORK_UNIT, scan, store};
 use crate::{Elliptic, FieldSampler, Grid, Output, SolveError};
-use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError};
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, ParameterError, SampleError, plan};
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -19,11 +19,13 @@ pub struct GridLevels {
     /// The coarsest level that sees the whole of the source and the coefficient.
     resolved_from: usize,
     fields: Mutex<HashMap<Level, Arc<Prepared>>>,
+    /// If its cells are cut, the sampler whose cells are not.
+    earlier: Option<Box<Self>>,
 }
 
 impl Elliptic {
     /// The sampler of `output` whose levels are grids.
-    pub fn sampler(self, output: Output) -> Result<GridLevels, ParameterError> {
+    pub fn sampler(mut self, output: Output) -> Result<GridLevels, ParameterError> {
         let coarsest = self.region.grid(self.cells)?;
         if coarsest.count() > MOST_CELLS {
             let expected = format!(
@@ -33,8 +35,20 @@ impl Elliptic {
         }
         self.check(coarsest)?;
         output.check(self.dimension)?;
-        let resolved_from = scan::first_resolving_level(&self)?;
-        Ok(GridLevels { resolved_from, problem: self, output, fields: Mutex::default() })
+        let (resolved_from, cuts) = scan::scan(&self)?;
+        let levels = |problem: Self, earlier| GridLevels {
+            resolved_from,
+            problem,
+            output: output.clone(),
+            fields: Mutex::default(),
+            earlier,
+        };
+        let uncut = levels(self.clone(), None);
+        if cuts.is_empty() || plan::is_implied() {
+            return Ok(uncut);
+        }
+        self.cuts = cuts;
+        Ok(levels(self, Some(uncut.into())))
     }
 }
 
@@ -113,5 +127,10 @@ impl LevelSampler for GridLevels {
             .resolved_from(self.resolved_from)
             .depth_along((MOST_ALONG / cells).max(1).ilog2() as usize)
             .weak_rate(field.map_or(2.0, |field| field.covariance.weak_order()))
+            .revision(self.earlier.is_some().into())
+    }
+
+    fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
+        self.earlier.as_deref().map(|earlier| earlier as &dyn LevelSampler)
     }
 }

@@ -1,10 +1,11 @@
 //! Finds the coarsest grid that sees all of the source and the coefficient.
 //!
 //! Grids that all miss a narrow source or a thin layer agree with each other. So the data of one sample is measured on
-//! ever finer grids, with no solve, until the measure settles.
+//! ever finer grids, with no solve, until the measure settles. The same values show where the data jump.
 
+use crate::cuts::edges_of;
 use crate::grid::strides;
-use crate::{Elliptic, Grid, Region};
+use crate::{Cuts, Elliptic, Grid, Region};
 use mlmc_core::{Noise, ParameterError, check_limits, plan};
 
 /// The cells along each axis of the finest grid scanned, in one, two and three dimensions.
@@ -25,21 +26,50 @@ pub(crate) const OF_A_SOURCE: &[Measure] = &[variation];
 /// A rough coefficient has no finite variation, and only its means matter: arithmetic along a layer, harmonic across.
 pub(crate) const OF_A_CONDUCTIVITY: &[Measure] = &[deviation, inverse_deviation];
 
-pub(super) fn first_resolving_level(problem: &Elliptic) -> Result<usize, ParameterError> {
-    plan::try_find(RESOLVED_FROM, || scan(problem))
+/// The first level to see the data, and the planes at which they jump.
+pub(super) fn scan(problem: &Elliptic) -> Result<(usize, Cuts), ParameterError> {
+    plan::try_find(RESOLVED_FROM, || {
+        let grids = scanned_grids(problem.region, problem.cells)?;
+        let (drawn, _) = problem.draw(None, &mut pilot_noise());
+        let (mut level, mut cuts) = (0, Cuts::default());
+        for (datum, measures) in [(&problem.source, OF_A_SOURCE), (&problem.coefficient, OF_A_CONDUCTIVITY)] {
+            let Some(datum) = datum else { continue };
+            let value = |inputs: &[f64], x: [f64; 3]| {
+                check_limits(1.0).map_or(0.0, |()| datum(&x[..problem.dimension], inputs))
+            };
+            let on_grid = |&grid: &Grid| problem.region.centres(grid).map(|x| value(&drawn, x)).collect();
+            let values: Vec<Vec<_>> = grids.iter().map(on_grid).collect();
+            level = level.max(first_to_see(&grids, measures, &values));
+            let typical = problem.typical_inputs();
+            let finest = values.last().map_or(&[][..], Vec::as_slice);
+            cuts.join(usual_edges(
+                problem.region,
+                &grids,
+                finest,
+                |x| value(&drawn, x),
+                |x| value(&typical, x),
+            ));
+        }
+        Ok((level, cuts))
+    })
 }
 
-fn scan(problem: &Elliptic) -> Result<usize, ParameterError> {
-    let grids = scanned_grids(problem.region, problem.cells)?;
-    let (inputs, _) = problem.draw(None, &mut pilot_noise());
-    let mut level = 0;
-    for (datum, measures) in [(&problem.source, OF_A_SOURCE), (&problem.coefficient, OF_A_CONDUCTIVITY)] {
-        let Some(datum) = datum else { continue };
-        let value = |x: [f64; 3]| check_limits(1.0).map_or(0.0, |()| datum(&x[..problem.dimension], &inputs));
-        level = level
-            .max(first_to_see(&grids, measures, |grid| problem.region.centres(grid).map(value).collect()));
+/// The edges of a datum that has these `values` on the last of `grids`, for the inputs that were `drawn`. An edge may move with those,
+/// so its place is that for `typical` ones, unless they make the datum vanish.
+pub(crate) fn usual_edges(
+    region: Region,
+    grids: &[Grid],
+    values: &[f64],
+    drawn: impl Fn([f64; 3]) -> f64,
+    typical: impl Fn([f64; 3]) -> f64,
+) -> Cuts {
+    let (Some(&coarsest), Some(&finest)) = (grids.first(), grids.last()) else { return Cuts::default() };
+    let edges = edges_of(region, finest, values, drawn).off(coarsest);
+    if edges.is_empty() {
+        return edges;
     }
-    Ok(level)
+    let usual = edges_of(region, finest, &region.centres(finest).map(&typical).collect::<Vec<_>>(), &typical);
+    if usual.is_empty() { edges } else { usual.off(coarsest) }
 }
 
 pub(crate) fn pilot_noise() -> Noise {
@@ -57,13 +87,8 @@ pub(crate) fn scanned_grids(region: Region, cells: usize) -> Result<Vec<Grid>, P
         .collect()
 }
 
-/// The first of `grids` from which the `measures` of some `values` agree with those on the last.
-pub(crate) fn first_to_see(
-    grids: &[Grid],
-    measures: &[Measure],
-    values: impl FnMut(Grid) -> Vec<f64>,
-) -> usize {
-    let values: Vec<_> = grids.iter().copied().map(values).collect();
+/// The first of `grids` from which the `measures` of their `values` agree with those on the last.
+pub(crate) fn first_to_see(grids: &[Grid], measures: &[Measure], values: &[Vec<f64>]) -> usize {
     let figures = |measure: &Measure| {
         values.iter().zip(grids).map(|(values, &grid)| measure(values, grid)).collect::<Vec<_>>()
     };

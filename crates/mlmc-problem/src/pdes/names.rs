@@ -2,6 +2,7 @@
 
 use crate::answer::COORDINATES;
 use crate::outside::inputs::Named;
+use mlmc_core::Inputs;
 use mlmc_formula::{Bindings, Definitions, Expr, FormulaError, Graph, Id, Label, Place, Slot, Vocabulary};
 use mlmc_pde::Region;
 
@@ -29,6 +30,8 @@ pub(super) struct Names {
     pub(super) graph: Graph,
     pub(super) definitions: Definitions,
     pub(super) inputs: Vec<Named>,
+    /// The median of each.
+    pub(super) typical: Vec<f64>,
     /// Nothing until it is read.
     pub(super) region: Option<Region>,
     /// Nothing for an elliptic problem.
@@ -51,8 +54,11 @@ fn number_of<T: PartialEq>(item: T, list: &mut Vec<T>) -> usize {
 }
 
 impl Names {
-    pub(super) fn new(inputs: Vec<Named>) -> Self {
+    pub(super) fn new(inputs: Vec<Named>, laws: &Inputs) -> Self {
+        let mut typical = vec![0.0; laws.len()];
+        laws.transform_normals(&mut typical);
         Self {
+            typical,
             graph: Graph::default(),
             definitions: Definitions::default(),
             inputs,

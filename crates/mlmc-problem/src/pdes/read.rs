@@ -54,7 +54,7 @@ pub(super) enum Equation {
 pub(super) fn equation(class: Class, model: &Table<'_>) -> Result<(Equation, Names), Failure> {
     let (laws, named) =
         if model.item("inputs").is_some() { inputs::read(model)? } else { Default::default() };
-    let mut names = Names::new(named);
+    let mut names = Names::new(named, &laws);
     for (name, given) in assignments(model, "parameters", given)? {
         let label = names.label(&name, &Bindings::default())?;
         if names.inputs.iter().any(|input| input.name == label.name) {

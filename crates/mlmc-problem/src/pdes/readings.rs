@@ -3,9 +3,10 @@
 use super::data::Formula;
 use super::names::{INPUTS, Names, POINT, REDUCED, Reduction, SOLUTION, TIME};
 use crate::Failure;
-use mlmc_formula::{Bindings, Slot};
+use mlmc_core::plan;
+use mlmc_formula::{Bindings, Id, Slot};
 use mlmc_outputs::{Column, Points, Source, Statistic, width_anywhere};
-use mlmc_pde::{Grid, Profile};
+use mlmc_pde::{Cuts, Grid, Profile};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -29,7 +30,7 @@ pub(super) struct Quantity {
 
 struct Recipe {
     /// Each by its row, in an order in which it can be worked out.
-    reductions: BTreeMap<usize, (Reduction, Formula)>,
+    reductions: BTreeMap<usize, (Reduction, Formula, Cuts)>,
     formula: Formula,
     /// The time of each moment that it reads, but for the present.
     moments: BTreeMap<usize, f64>,
@@ -80,6 +81,25 @@ fn times(output: &Statistic, names: &mut Names) -> Result<Option<Vec<f64>>, Fail
     ))
 }
 
+/// Where an integral of `formula` must cut the cells.
+fn cuts_for(reduction: &Reduction, formula: Id, names: &Names) -> Result<Cuts, Failure> {
+    /// What stands for the solution and all else. 0 and 1 are often roots.
+    const SOME_VALUE: f64 = 0.7;
+    let is_sum = matches!(reduction, Reduction::Integral | Reduction::Average);
+    let Some(region) = names.region.filter(|_| is_sum && names.reads(formula, POINT)) else {
+        return Ok(Cuts::default());
+    };
+    let formula = Formula::new(&names.graph, formula);
+    let weight = |point: &[f64]| {
+        formula.value(|slot| match slot.bank() {
+            POINT => point[slot.row()],
+            INPUTS if names.typical[slot.row()] != 0.0 => names.typical[slot.row()],
+            _ => SOME_VALUE,
+        })
+    };
+    Ok(Cuts::for_weight(region, weight)?)
+}
+
 impl Quantity {
     pub(super) fn new(output: &Statistic, names: &mut Names) -> Result<Self, Failure> {
         let root = output.of.lower(names)?;
@@ -96,7 +116,10 @@ impl Quantity {
                 recipe.starts_fixed &= slot.bank() != INPUTS;
                 if slot.bank() == REDUCED && !recipe.reductions.contains_key(&slot.row()) {
                     let (reduction, formula) = names.reductions[slot.row()].clone();
-                    recipe.reductions.insert(slot.row(), (reduction, Formula::new(&names.graph, formula)));
+                    let cuts = cuts_for(&reduction, formula, names)?;
+                    recipe
+                        .reductions
+                        .insert(slot.row(), (reduction, Formula::new(&names.graph, formula), cuts));
                     unread.push(formula);
                 } else if [TIME, SOLUTION].contains(&slot.bank()) && slot.row() > 0 {
                     recipe.moments.insert(slot.row(), names.moments[slot.row() - 1]);
@@ -145,6 +168,8 @@ pub(super) struct Schedule {
     /// When it is needed, in order.
     pub(super) times: Vec<f64>,
     groups: Vec<Group>,
+    /// A checkpoint from before there were plans has samples that cut no cell.
+    may_cut: bool,
 }
 
 impl Schedule {
@@ -171,7 +196,7 @@ impl Schedule {
             };
             Group { recipe: own.recipe.clone(), snapshots, columns: run.iter().map(placed).collect() }
         };
-        Self { groups: runs().map(group).collect(), times }
+        Self { groups: runs().map(group).collect(), times, may_cut: !plan::is_implied() }
     }
 
     /// Writes the `values` of the columns, from the solution at each of its times.
@@ -186,8 +211,13 @@ impl Schedule {
                 outflow,
                 reduced: BTreeMap::new(),
             };
-            for (&row, (reduction, formula)) in &group.recipe.reductions {
-                let value = sample.reduce(reduction, formula);
+            for (&row, (reduction, formula, cuts)) in &group.recipe.reductions {
+                let is_cut = self.may_cut && *cuts != Cuts::default();
+                let value = if is_cut {
+                    sample.sum(reduction, formula, cuts)
+                } else {
+                    sample.reduce(reduction, formula)
+                };
                 sample.reduced.insert(row, value);
             }
             for ((point, at_most), value) in group.columns.iter().zip(&mut values) {
@@ -218,6 +248,13 @@ impl Sample<'_> {
             REDUCED => self.reduced[&slot.row()],
             _ => self.outflow,
         })
+    }
+
+    /// An integral or an average over the pieces of the cells.
+    fn sum(&self, reduction: &Reduction, formula: &Formula, cuts: &Cuts) -> f64 {
+        let any = &self.profiles[0];
+        let integral = any.integral_with(cuts, |point, read| self.value(formula, point, read));
+        if *reduction == Reduction::Integral { integral } else { integral / any.region().volume() }
     }
 
     fn reduce(&self, reduction: &Reduction, formula: &Formula) -> f64 {

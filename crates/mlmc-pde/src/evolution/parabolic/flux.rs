@@ -5,6 +5,7 @@
 
 use super::Parabolic;
 use crate::Grid;
+use crate::cuts::Row;
 use crate::evolution::coefficient::Drawn;
 use crate::grid::{indices, strides};
 use mlmc_core::SampleError;
@@ -62,10 +63,17 @@ impl AxisFlux {
         let region = problem.setting.region;
         let inverse_width = grid.shape[axis] as f64 / region.sides()[axis];
         // They are k/h² and b/h.
-        let on_face = |point: [f64; 3], solution: &Lanes| {
+        let on_face = |index: [usize; 3], end: usize, solution: &Lanes| {
+            let point = region.face(grid, index, axis, end);
             let site = inputs.site(time, point, solution);
-            let mut diffusion = problem.diffusivity.at(&site);
-            check_diffusivity(problem, &diffusion, point)?;
+            let at = |point| {
+                let values = problem.diffusivity.at(&inputs.site(time, point, solution));
+                check_diffusivity(problem, &values, point).map(|()| values)
+            };
+            let mut diffusion = match problem.setting.cuts.rows(region, grid.link(index, axis, end), axis) {
+                Some(rows) => in_series(&rows, at)?,
+                None => at(point)?,
+            };
             diffusion.update(|_, k| k * inverse_width * inverse_width);
             let mut advection = problem.velocity[axis].at(&site);
             advection.update(|_, b| b * inverse_width);
@@ -79,7 +87,7 @@ impl AxisFlux {
             for end in (0..2).filter(|&end| is_at_end[end] && !problem.is_sealed[axis][end]) {
                 let point = region.face(grid, index, axis, end);
                 let value = problem.boundary.at(&inputs.site(time, point, &u[cell]));
-                let (diffusion, mut weight) = on_face(point, &value)?;
+                let (diffusion, mut weight) = on_face(index, end, &value)?;
                 let inwards = if end == 0 { 1.0 } else { -1.0 };
                 weight.update(|lane, advection| inwards * advection + 2.0 * diffusion[lane]);
                 self.diagonal[cell].add_scaled(-2.0, &diffusion);
@@ -91,7 +99,7 @@ impl AxisFlux {
             let next = cell + stride;
             let mut between = u[cell];
             between.update(|lane, own| 0.5 * (own + u[next][lane]));
-            let (diffusion, advection) = on_face(region.face(grid, index, axis, 1), &between)?;
+            let (diffusion, advection) = on_face(index, 1, &between)?;
             self.lower[next].set(|lane| diffusion[lane] + 0.5 * advection[lane]);
             self.upper[cell].set(|lane| diffusion[lane] - 0.5 * advection[lane]);
             self.diagonal[cell].add_scaled(-1.0, &self.lower[next]);
@@ -153,6 +161,23 @@ impl AxisFlux {
             rest[cell].update(|lane, value| value + weight * upper[lane] * inverse[lane] * after[lane]);
         }
     }
+}
+
+/// The diffusivity of `rows` that lie side by side, each of pieces that follow one another.
+fn in_series(
+    rows: &[Row],
+    at: impl Fn([f64; 3]) -> Result<Lanes, SampleError>,
+) -> Result<Lanes, SampleError> {
+    let mut diffusivity = Lanes::ZERO;
+    for (area, pieces) in rows {
+        let mut resistance = Lanes::ZERO;
+        for &(point, share) in pieces {
+            let own = at(point)?;
+            resistance.update(|lane, sum| sum + share / own[lane]);
+        }
+        diffusivity.update(|lane, sum| sum + area / resistance[lane]);
+    }
+    Ok(diffusivity)
 }
 
 fn check_diffusivity(problem: &Parabolic, values: &Lanes, point: [f64; 3]) -> Result<(), SampleError> {

@@ -4,7 +4,7 @@ use super::stepper::{Increments, Stepper};
 use super::{Forcing, Parabolic, Start};
 use crate::evolution::coefficient::Drawn;
 use crate::evolution::sampler::{Course, Scheme};
-use crate::evolution::scan::first_resolving_level;
+use crate::evolution::scan::{Scan, scan};
 use crate::levels::scan::{OF_A_CONDUCTIVITY, OF_A_SOURCE, pilot_noise};
 use crate::{FieldSampler, GaussianField, Grid};
 use mlmc_core::{Hierarchy, Level, Noise, ParameterError, SampleError, check_limits, plan};
@@ -22,9 +22,40 @@ const COLOURED_WORK: f64 = 20.0;
 
 pub(super) struct Levels {
     problem: Parabolic,
-    /// Each time of the readings, with the steps that level 0 takes to it from the one before.
-    legs: Vec<(f64, usize)>,
+    legs: Vec<Leg>,
     resolved_from: usize,
+}
+
+/// The way to a time that the steps land on, from the one before.
+#[derive(PartialEq)]
+struct Leg {
+    end: f64,
+    /// Those of level 0.
+    steps: usize,
+    is_read: bool,
+}
+
+/// The legs to the `times` of the readings and to the `switches` between them, for so many `steps` over the `horizon`.
+fn legs(times: &[f64], switches: &[f64], (steps, horizon): (usize, f64)) -> Vec<Leg> {
+    /// A leg that is longer than some steps only by rounding takes no more.
+    const SLACK: f64 = 1e-9;
+    let mut legs = Vec::new();
+    let mut before = 0.0;
+    let mut land = |end: f64, is_read: bool| {
+        let steps = ((1.0 - SLACK) * steps as f64 * (end - before) / horizon).ceil() as usize;
+        if is_read || end - before > SLACK * horizon {
+            legs.push(Leg { end, steps, is_read });
+            before = end;
+        }
+    };
+    let mut switches = switches.iter().copied().peekable();
+    for &time in times {
+        while let Some(switch) = switches.next_if(|&switch| switch < time - SLACK * horizon) {
+            land(switch, false);
+        }
+        land(time, true);
+    }
+    legs
 }
 
 /// The steps that suit the diffusion and the drift of a typical sample at the start.
@@ -47,23 +78,13 @@ fn suitable_steps(problem: &Parabolic) -> Result<usize, ParameterError> {
 }
 
 impl Levels {
-    pub(super) fn new(problem: Parabolic, times: Vec<f64>) -> Result<Self, ParameterError> {
+    /// The levels that take the data at the centres of their cells and steps, and those that cut them if the data jump.
+    pub(super) fn new(problem: &Parabolic, times: &[f64]) -> Result<(Self, Option<Self>), ParameterError> {
         let planned = || {
-            plan::try_choose("steps", |steps| (1..=MOST_STEPS).contains(steps), || suitable_steps(&problem))
+            plan::try_choose("steps", |steps| (1..=MOST_STEPS).contains(steps), || suitable_steps(problem))
         };
         let steps = problem.steps.map_or_else(planned, Ok)?;
         ParameterError::check_count("steps", steps, 1..=MOST_STEPS)?;
-        let mut legs = Vec::new();
-        let mut before = 0.0;
-        for time in times {
-            /// A leg that is longer than some steps only by rounding takes no more.
-            const SLACK: f64 = 1.0 - 1e-9;
-            legs.push((
-                time,
-                (SLACK * steps as f64 * (time - before) / problem.setting.horizon).ceil() as usize,
-            ));
-            before = time;
-        }
         let mut data = vec![(&problem.diffusivity, OF_A_CONDUCTIVITY)];
         let others =
             [&problem.source, &problem.amplitude, &problem.boundary].into_iter().chain(&problem.velocity);
@@ -71,12 +92,17 @@ impl Levels {
         if let Start::Function(start) = &problem.start {
             data.push((start, OF_A_SOURCE));
         }
-        let resolved_from = first_resolving_level(&problem.setting, &data, (steps, REFINEMENT))?;
-        Ok(Self { problem, legs, resolved_from })
+        let Scan { resolved_from, cuts, switches } = scan(&problem.setting, &data, (steps, REFINEMENT))?;
+        let legs = |switches: &[f64]| legs(times, switches, (steps, problem.setting.horizon));
+        let uncut = Self { problem: problem.clone(), legs: legs(&[]), resolved_from };
+        let mut cut = Self { problem: problem.clone(), legs: legs(&switches), resolved_from };
+        let is_cut = !cuts.is_empty() || cut.legs != uncut.legs;
+        cut.problem.setting.cuts = cuts;
+        Ok((uncut, is_cut.then_some(cut)))
     }
 
     fn steps(&self, corner: Level) -> f64 {
-        let first: usize = self.legs.iter().map(|&(_, steps)| steps).sum();
+        let first: usize = self.legs.iter().map(|leg| leg.steps).sum();
         first.max(1) as f64 * (REFINEMENT as f64).powi(corner.along(1) as i32)
     }
 
@@ -222,7 +248,7 @@ impl Scheme for Levels {
             noise.begin_paths(self.steps(level) as u64, self.motions());
         }
         let mut start = 0.0;
-        for &(end, first_steps) in &self.legs {
+        for &Leg { end, steps: first_steps, is_read } in &self.legs {
             let steps = first_steps.saturating_mul(REFINEMENT.saturating_pow(level.along(1) as u32));
             let step = (end - start) / steps as f64;
             for number in 0..steps {
@@ -230,9 +256,9 @@ impl Scheme for Levels {
                 source.draw(step, noise);
                 corners.iter_mut().try_for_each(|corner| corner.advance(&source, start, step, number))?;
             }
-            corners
-                .iter_mut()
-                .for_each(|corner| corner.course.snapshots.push(corner.stepper.solution.clone()));
+            for corner in corners.iter_mut().filter(|_| is_read) {
+                corner.course.snapshots.push(corner.stepper.solution.clone());
+            }
             start = end;
         }
         Ok(corners.into_iter().map(|corner| corner.course).collect())

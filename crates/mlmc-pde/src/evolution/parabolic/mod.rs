@@ -188,10 +188,7 @@ impl Parabolic {
                 "inside the domain",
             ));
         }
-        Ok(TimeLevels {
-            setting: self.setting.clone(),
-            readings,
-            scheme: Box::new(Levels::new(self, times)?),
-        })
+        let (uncut, cut) = Levels::new(&self, &times)?;
+        Ok(TimeLevels::new(&self.setting, readings, uncut, cut))
     }
 }

@@ -6,6 +6,7 @@
 use super::flux::AxisFlux;
 use super::{Forcing, Parabolic, Start};
 use crate::Grid;
+use crate::cuts::Extent;
 use crate::evolution::Coefficient;
 use crate::evolution::coefficient::Drawn;
 use crate::grid::indices;
@@ -25,7 +26,8 @@ pub(super) struct Stepper<'a> {
     problem: &'a Parabolic,
     inputs: &'a Drawn,
     grid: Grid,
-    centres: Vec<[f64; 3]>,
+    /// The extent and the centre of each cell.
+    cells: Vec<(Extent, [f64; 3])>,
     pub(super) solution: Vec<Lanes>,
     change: Vec<Lanes>,
     fluxes: Vec<AxisFlux>,
@@ -61,12 +63,13 @@ fn unit_mass(problem: &Parabolic, grid: Grid, point: [f64; 3]) -> Vec<Lanes> {
 
 impl<'a> Stepper<'a> {
     pub(super) fn new(problem: &'a Parabolic, grid: Grid, inputs: &'a Drawn) -> Self {
-        let centres: Vec<_> = problem.setting.region.centres(grid).collect();
+        let extents = indices(grid.shape).map(|index| grid.cell(index));
+        let cells: Vec<_> = extents.zip(problem.setting.region.centres(grid)).collect();
         let solution = match &problem.start {
-            Start::Function(start) => centres
-                .iter()
-                .map(|&centre| start.at(&inputs.site(&Lanes::ZERO, centre, &Lanes::ZERO)))
-                .collect(),
+            Start::Function(start) => {
+                let at = |point| start.at(&inputs.site(&Lanes::ZERO, point, &Lanes::ZERO));
+                cells.iter().map(|&cell| problem.setting.mean(cell, at)).collect()
+            }
             Start::UnitMass(point) => unit_mass(problem, grid, *point),
         };
         let room_for =
@@ -75,7 +78,7 @@ impl<'a> Stepper<'a> {
             problem,
             inputs,
             grid,
-            centres,
+            cells,
             solution,
             change: vec![Lanes::ZERO; grid.count()],
             fluxes: (0..grid.dimension()).map(|axis| AxisFlux::new(grid, axis)).collect(),
@@ -100,7 +103,8 @@ impl<'a> Stepper<'a> {
             [(&problem.source, &mut self.sources), (&problem.amplitude, &mut self.amplitudes)]
         {
             for (cell, value) in values.iter_mut().enumerate().filter(|_| is_stale(datum)) {
-                datum.fill(&inputs.site(time, self.centres[cell], &self.solution[cell]), value);
+                let at = |point| datum.at(&inputs.site(time, point, &self.solution[cell]));
+                *value = problem.setting.mean(self.cells[cell], at);
             }
         }
         Ok(())
@@ -142,7 +146,8 @@ impl<'a> Stepper<'a> {
         for (cell, (change, amplitude)) in self.change.iter_mut().zip(&self.amplitudes).enumerate() {
             let mut nudged = self.solution[cell];
             nudged.add_scaled(nudge, amplitude);
-            let moved = self.problem.amplitude.at(&self.inputs.site(time, self.centres[cell], &nudged));
+            let at = |point| self.problem.amplitude.at(&self.inputs.site(time, point, &nudged));
+            let moved = self.problem.setting.mean(self.cells[cell], at);
             let scale = 0.5 / nudge;
             change.update(|lane, sum| {
                 sum + scale * (moved[lane] - amplitude[lane]) * (increment[lane] * increment[lane] - step)
