@@ -12,6 +12,7 @@ mod reference;
 pub(crate) mod samplers;
 pub(crate) mod simulators;
 pub(crate) mod statistics;
+pub(crate) mod traps;
 mod trial;
 
 pub(crate) use problem::{Door, Family};

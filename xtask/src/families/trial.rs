@@ -59,6 +59,8 @@ impl Conditions {
 pub(crate) struct Trial {
     pub(crate) family: &'static str,
     label: String,
+    /// Empty unless it was run from one.
+    file: String,
     truth: f64,
     eps: f64,
     may_be_declined: bool,
@@ -88,9 +90,11 @@ impl Trial {
             let result = conditions.solve(&problem, eps, seed << 32 | number);
             let label = format!("{family} {number} ({})", draw.description());
             let Problem { truth, may_be_declined, .. } = problem;
+            let file = if conditions.door == Door::File { problem.file.clone() } else { String::new() };
             Self {
                 family,
                 label,
+                file,
                 truth,
                 eps,
                 may_be_declined,
@@ -117,10 +121,21 @@ impl Trial {
         Some((estimate.value - self.truth) / unit)
     }
 
+    /// One line, if it stopped short.
+    pub(crate) fn shortfall(&self) -> Option<String> {
+        let estimate = self.result.as_ref().ok().filter(|estimate| !estimate.is_complete())?;
+        Some(format!(
+            "{}: {}, with an error of {:.2} ε",
+            self.label,
+            estimate.status,
+            estimate.rmse / self.eps
+        ))
+    }
+
     /// The trial in full, if it failed or is more than `worst` tolerances out.
     pub(crate) fn fault(&self, worst: f64) -> Option<String> {
         let is_wrong = self.error().is_some_and(|error| error.is_nan() || error.abs() > worst);
-        (is_wrong || self.result.is_err()).then(|| self.to_string())
+        (is_wrong || self.result.is_err()).then(|| format!("{self}\n{}", self.file))
     }
 }
 

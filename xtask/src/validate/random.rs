@@ -2,6 +2,7 @@
 
 use crate::families::{
     Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, networks, samplers,
+    traps,
 };
 use crate::markdown::{header, row};
 use rayon::prelude::*;
@@ -13,13 +14,16 @@ const TIME_LIMIT: Duration = Duration::from_secs(3);
 const MAX_WORST: f64 = 4.5;
 const MAX_RMS: f64 = 1.0;
 const MIN_COVERAGE: f64 = 0.94;
+/// Deceptive problems are dearer than others, and are asked for at twice the tolerance.
+const TRAPS: &str = "random traps";
 /// Each way of stating the problems, what its families' names begin with, the share that must converge, and the families.
-const DOORS: [(Door, &str, f64, &[&[Family]]); 5] = [
+const DOORS: [(Door, &str, f64, &[&[Family]]); 6] = [
     (Door::Plain, "random plain", 0.9, &[equations::FAMILIES, deceptive::FAMILIES, samplers::FAMILIES]),
     (Door::Choosing, "random choosing", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random files", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random contracts", 0.98, &[contracts::FAMILIES]),
     (Door::File, "random networks", 0.98, &[networks::FAMILIES]),
+    (Door::File, TRAPS, 0.9, traps::FAMILIES),
 ];
 /// With this few draws, each run that stops short or is this many tolerances out is shown in full.
 const DETAILED_DRAWS: u64 = 100;
@@ -67,7 +71,11 @@ fn check(
     draws: u64,
     seed: u64,
 ) -> bool {
-    let conditions = Conditions { door, looseness: 1.0, limit: Limit::Time(TIME_LIMIT) };
+    let conditions = Conditions {
+        door,
+        looseness: if title == TRAPS { 2.0 } else { 1.0 },
+        limit: Limit::Time(TIME_LIMIT),
+    };
     let trial =
         |number: usize| Trial::new(families[number % families.len()], conditions, seed, number as u64);
     let trials: Vec<_> =
@@ -95,6 +103,8 @@ fn check(
     }
     let passed = summarise("all", &trials.iter().collect::<Vec<_>>(), min_converged);
     trials.iter().filter_map(|trial| trial.fault(MAX_WORST)).for_each(|fault| println!("\n{fault}"));
+    println!();
+    trials.iter().filter_map(|trial| trial.shortfall()).for_each(|shortfall| println!("{shortfall}"));
     if draws <= DETAILED_DRAWS {
         let is_notable = |trial: &&Trial| trial.error().is_none_or(|error| error.abs() > NOTABLE_ERROR);
         trials.iter().filter(is_notable).for_each(|trial| println!("\n{trial}"));
