@@ -161,6 +161,15 @@ impl Observed for Model {
         self.analysed.system.is_invariant()
     }
 
+    fn may_ripple(&self, output: usize) -> bool {
+        let system = &self.analysed.system;
+        let formulas = [&system.start[..], &[system.outputs[output].formula]].concat();
+        let graph = &system.graph;
+        let parts = graph.parts_where(&system.drift, |id| graph.reads_inputs(id));
+        let has_wells = parts.into_iter().any(|id| graph.angle_of(id).is_some());
+        !system.jumps.is_empty() || has_wells || graph.may_jump(&formulas)
+    }
+
     fn is_whole_if_alone(&self) -> bool {
         self.analysed.system.horizon.is_finite()
     }

@@ -109,6 +109,11 @@ pub trait Observed {
         false
     }
 
+    /// Whether jumps or switches may give the density of `output` many narrow peaks.
+    fn may_ripple(&self, _output: usize) -> bool {
+        self.has_counts()
+    }
+
     /// Whether a lone run keeps its samples in the checkpoint's own file, and not in that of a part.
     fn is_whole_if_alone(&self) -> bool {
         false

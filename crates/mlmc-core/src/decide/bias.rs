@@ -19,7 +19,10 @@ pub(super) struct Remainder {
 
 impl Remainder {
     pub(super) fn of_levels(evidence: &Evidence<'_>, tallies: &[Tally], output: usize) -> Self {
-        let decay = Decay::of(evidence, &tallies.iter().collect::<Vec<_>>(), output);
+        // Once two corrections lie between levels that see the data, the leap at which they came to see it says nothing of the rest.
+        let seeing = tallies.partition_point(|tally| tally.level.index() < evidence.hierarchy.resolved_from);
+        let telling = if tallies.len() - seeing > 2 { &tallies[seeing..] } else { tallies };
+        let decay = Decay::of(evidence, &telling.iter().collect::<Vec<_>>(), output);
         let finest = tallies.len() - 1;
         let is_exact = evidence.hierarchy.depth == Depth::ExactAt(tallies[finest].level.index());
         let mut remainder = Self {
@@ -31,7 +34,7 @@ impl Remainder {
             margin: Vec::new(),
         };
         if !is_exact {
-            let corrections: Vec<_> = tallies[1..].iter().map(|tally| Term::of(tally, output)).collect();
+            let corrections: Vec<_> = telling[1..].iter().map(|tally| Term::of(tally, output)).collect();
             let (least_bias, bias) = extrapolated_bias(evidence.policy, &corrections, decay);
             let erratic = erratic_bias(evidence, &corrections, decay);
             remainder.least_bias = least_bias.max(erratic);

@@ -3,7 +3,7 @@
 use super::brackets::{self, Bracketed, Support};
 use super::kernels::{Kind, Smoothed, Smoother, width};
 use super::runs::Runs;
-use super::sketch::Sketch;
+use super::sketch::{Edge, Sketch};
 use super::{counts, newton};
 use crate::sampling::family::check_has_law;
 use crate::{Error, Estimate, Estimator, Family, LevelSampler, ParameterError, Pilot, Spread, Tolerance};
@@ -49,6 +49,7 @@ pub struct Distribution<S> {
     is_count: bool,
     /// Whether the sampler says that the output cannot vary.
     is_fixed: bool,
+    may_ripple: bool,
     pilot: Option<Pilot>,
 }
 
@@ -69,6 +70,7 @@ impl<S: LevelSampler> Distribution<S> {
             options: Estimator::absolute(1.0),
             is_count: false,
             is_fixed: hierarchy.is_fixed(0),
+            may_ripple: false,
             pilot: None,
         })
     }
@@ -84,6 +86,13 @@ impl<S: LevelSampler> Distribution<S> {
     #[must_use]
     pub fn with_options(self, options: Estimator) -> Self {
         Self { options, ..self }
+    }
+
+    /// States that the density may have many narrow peaks, as that of a sum of jumps can. It is then checked more closely, for about
+    /// three times the work.
+    #[must_use]
+    pub fn with_ripples(self) -> Self {
+        Self { may_ripple: true, ..self }
     }
 
     /// Starts from a `pilot` that [`Estimator::first_look`] has taken of the same sampler, in place of taking those values again.
@@ -238,6 +247,11 @@ impl<S: LevelSampler> Distribution<S> {
         // That of a normal law with this density at its centre.
         let scale = 0.4 / sketch.density_at(0.5)?;
         let width = width(scale, if kind == Kind::Density { eps * scale } else { eps }, newton::WIDEST);
+        let reaches = |edge: &Edge| points.iter().any(|point| (point - edge.place).abs() < 2.0 * width);
+        if kind == Kind::Density && sketch.edges(width).iter().any(reaches) {
+            smoother.edges = sketch.closer(runs, &self.sampler)?.edges(width);
+        }
+        smoother.may_ripple = self.may_ripple && kind == Kind::Density;
         smoother
             .estimate(&points.iter().map(|&point| (Smoothed { kind, point, width }, eps)).collect::<Vec<_>>())
     }

@@ -5,7 +5,9 @@
 
 use super::narrowing::{SAMPLING_SHARE, narrow};
 use super::runs::Runs;
+use super::sketch::Edge;
 use crate::{Error, Estimate, Family, LevelSampler, Tolerance};
+use mlmc_math::norm_quantile;
 
 /// The smoothing's bias is a fifteenth of the change from doubling the width if the density is smooth. A larger
 /// share is counted, in case it is less so.
@@ -14,19 +16,28 @@ const BIAS_SHARE: f64 = 0.25;
 const BIAS_ERROR_SHARE: f64 = 0.3;
 /// The widths of the narrower kernels, as shares.
 const CHECKS: [f64; 2] = [1.0 / 4.0, 1.0 / 16.0];
-/// One of those shows a bias if it differs by this many standard errors.
-const CHECK_ERRORS: f64 = 4.0;
+/// The chance that any of those seems to show a bias where there is none. It only costs a round.
+const FALSE_ALARMS: f64 = 0.02;
+/// If the law may have ripples, they are found to these multiples of the tolerance. That triples the work.
+const CHECK_TOLERANCES: [f64; 2] = [0.9, 2.5];
 const ROUNDS: usize = 16;
-/// The height of the kernel of unit width.
+/// The height of each kernel of unit width.
 const PEAK: f64 = 45.0 / 32.0;
+const ONE_SIDED_PEAK: f64 = 7.35;
+/// A kernel on one side has less variance than a narrow one on both, if the edge is within this share of its width.
+const ONE_SIDED: f64 = 1.0 / 6.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
     Probability,
     Density,
+    /// A density from the values on one side of the point alone.
+    DensityAbove,
+    DensityBelow,
 }
 
-/// The kernel (15/32)(1 − u²)(3 − 7u²) on [−1, 1], or its integral, about `point`. Checkpoints know their runs by its `Debug` text.
+/// The kernel (15/32)(1 − u²)(3 − 7u²) on [−1, 1], or its integral, about `point`. On one side it is 60u(1 − u)(2 − 8u + 7u²) on
+/// [0, 1], which has order 3. Checkpoints know their runs by its `Debug` text.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Smoothed {
     pub(super) kind: Kind,
@@ -42,12 +53,35 @@ impl Smoothed {
         match self.kind {
             Kind::Probability => 0.5 + u * (45.0 - u * u * (50.0 - 21.0 * u * u)) / 32.0,
             Kind::Density => 15.0 / 32.0 * inverse * (1.0 - u * u) * (3.0 - 7.0 * u * u),
+            Kind::DensityAbove | Kind::DensityBelow => {
+                let u = if self.kind == Kind::DensityAbove { -u } else { u }.max(0.0);
+                60.0 * inverse * u * (1.0 - u) * (2.0 - u * (8.0 - 7.0 * u))
+            }
         }
     }
 
     /// About its greatest value, at so many `widths`.
     fn height(&self, widths: f64) -> f64 {
-        if self.kind == Kind::Density { PEAK / (widths * self.width) } else { 1.0 }
+        match self.kind {
+            Kind::Probability => 1.0,
+            Kind::Density => PEAK / (widths * self.width),
+            Kind::DensityAbove | Kind::DensityBelow => ONE_SIDED_PEAK / (widths * self.width),
+        }
+    }
+
+    /// The same, with no part of it or of its double beyond the `edges` of the law. It has been narrowed by this `narrowing`.
+    fn within(self, edges: &[Edge], narrowing: f64) -> Self {
+        let inside = |edge: &Edge| edge.inwards * (self.point - edge.place);
+        let nearest = edges.iter().min_by(|a, b| inside(a).abs().total_cmp(&inside(b).abs()));
+        let Some(edge) = nearest.filter(|_| self.kind == Kind::Density) else { return self };
+        let distance = inside(edge);
+        if (-edge.doubt..ONE_SIDED * self.width).contains(&distance) {
+            return Self {
+                kind: if edge.inwards > 0.0 { Kind::DensityAbove } else { Kind::DensityBelow },
+                ..self
+            };
+        }
+        Self { width: self.width.min(0.5 * narrowing * distance.abs()), ..self }
     }
 }
 
@@ -80,14 +114,14 @@ pub(super) fn width(scale: f64, relative_error: f64, widest: f64) -> f64 {
     scale * (10.0 * relative_error).powf(0.25).min(widest)
 }
 
-/// The value of `kernel` and its bias, from the `estimates` of its members.
-fn checked(kernel: Smoothed, estimates: &[Estimate]) -> [Estimate; 2] {
+/// The value of `kernel` and its bias, from the `estimates` of its members. A check counts if it differs by so many standard `errors`.
+fn checked(kernel: Smoothed, estimates: &[Estimate], errors: f64) -> [Estimate; 2] {
     let (value, mut bias) = (estimates[0].clone(), estimates[1].clone());
     let samples = value.levels.first().map_or(0.0, |base| base.samples as f64);
     for (check, widths) in estimates[2..].iter().zip(CHECKS) {
         // A narrow kernel may have met no sample by chance.
         let error = check.std_error.hypot(kernel.height(widths) / samples);
-        if check.value.abs() > (CHECK_ERRORS * error).max(bias.value.abs()) {
+        if check.value.abs() > (errors * error).max(bias.value.abs()) {
             bias.value = check.value;
         }
     }
@@ -98,61 +132,68 @@ fn checked(kernel: Smoothed, estimates: &[Estimate]) -> [Estimate; 2] {
 pub(super) struct Smoother<'a, S> {
     pub(super) sampler: &'a S,
     pub(super) runs: Runs<'a>,
+    pub(super) edges: Vec<Edge>,
+    /// Whether the density may rise and fall many times within its bulk.
+    pub(super) may_ripple: bool,
     narrowing: f64,
 }
 
 impl<'a, S: LevelSampler> Smoother<'a, S> {
     pub(super) fn new(sampler: &'a S, runs: Runs<'a>) -> Self {
-        Self { sampler, runs, narrowing: 1.0 }
+        Self { sampler, runs, edges: Vec::new(), may_ripple: false, narrowing: 1.0 }
     }
 
     /// Each kernel to its tolerance.
     pub(super) fn estimate(&mut self, requests: &[(Smoothed, f64)]) -> Result<Vec<Estimate>, Error> {
         let tolerances: Vec<_> = requests.iter().map(|&(_, eps)| Tolerance::Absolute(eps)).collect();
         let warning = "no kernel is narrow enough here: the output may have no smooth density, so ask for its `cdf`, or loosen the tolerance";
-        narrow(&mut self.narrowing, &tolerances, (ROUNDS, warning), |narrowing| {
+        let mut narrowing = self.narrowing;
+        let estimates = narrow(&mut narrowing, &tolerances, (ROUNDS, warning), |narrowing| {
             let narrowed =
                 |(kernel, _): &(Smoothed, f64)| Smoothed { width: narrowing * kernel.width, ..*kernel };
-            let kernels: Vec<_> = requests.iter().map(narrowed).collect();
-            run_once(&mut self.runs, self.sampler, &kernels, &tolerances)
-        })
+            self.run_once(requests.iter().map(narrowed).collect(), narrowing, &tolerances)
+        });
+        self.narrowing = narrowing;
+        estimates
     }
-}
 
-/// The value and the bias of each of `kernels`.
-fn run_once(
-    runs: &mut Runs<'_>,
-    sampler: &impl LevelSampler,
-    kernels: &[Smoothed],
-    tolerances: &[Tolerance],
-) -> Result<Vec<Estimate>, Error> {
-    let pairs: Vec<_> = kernels.iter().flat_map(|kernel| [(kernel, false), (kernel, true)]).collect();
-    let unchecked = format!("{pairs:?}");
-    // An older checkpoint may have such a run without the checks.
-    let (each, function) = if runs.is_stored(&unchecked)? {
-        (2, unchecked)
-    } else {
-        (2 + CHECKS.len(), format!("{kernels:?}, checked"))
-    };
-    let members: Vec<_> =
-        kernels.iter().flat_map(|&kernel| Member::all_of(kernel).into_iter().take(each)).collect();
-    let heights: Vec<_> =
-        members.iter().map(|member| member.kernel.height(member.other_widths.min(1.0))).collect();
-    let family = Family::new(
-        sampler,
-        members,
-        #[inline(always)]
-        |x, member: &Member| member.at(x),
-    )?;
-    let shares = |tolerance: &Tolerance| {
-        let asked = [SAMPLING_SHARE, BIAS_ERROR_SHARE].map(|share| tolerance.scaled(share));
-        asked.into_iter().chain(std::iter::repeat(Tolerance::ANY)).take(each)
-    };
-    let estimates =
-        runs.run(&family.bounded(heights), &function, tolerances.iter().flat_map(shares).collect())?;
-    Ok(kernels
-        .iter()
-        .zip(estimates.chunks_exact(each))
-        .flat_map(|(&kernel, own)| checked(kernel, own))
-        .collect())
+    /// The value and the bias of each of `kernels`.
+    fn run_once(
+        &mut self,
+        mut kernels: Vec<Smoothed>,
+        narrowing: f64,
+        tolerances: &[Tolerance],
+    ) -> Result<Vec<Estimate>, Error> {
+        let pairs: Vec<_> = kernels.iter().flat_map(|kernel| [(kernel, false), (kernel, true)]).collect();
+        let (mut each, mut function) = (2, format!("{pairs:?}"));
+        // An older checkpoint may have such a run, which knows of no edge and has no checks.
+        if !self.runs.is_stored(&function)? {
+            kernels.iter_mut().for_each(|kernel| *kernel = kernel.within(&self.edges, narrowing));
+            (each, function) = (2 + CHECKS.len(), format!("{kernels:?}, checked"));
+        }
+        let members: Vec<_> =
+            kernels.iter().flat_map(|&kernel| Member::all_of(kernel).into_iter().take(each)).collect();
+        let heights: Vec<_> =
+            members.iter().map(|member| member.kernel.height(member.other_widths.min(1.0))).collect();
+        let family = Family::new(
+            self.sampler,
+            members,
+            #[inline(always)]
+            |x, member: &Member| member.at(x),
+        )?;
+        let shares = |tolerance: &Tolerance| {
+            let asked = [SAMPLING_SHARE, BIAS_ERROR_SHARE].map(|share| tolerance.scaled(share));
+            let checks = CHECK_TOLERANCES
+                .map(|multiple| if self.may_ripple { tolerance.scaled(multiple) } else { Tolerance::ANY });
+            asked.into_iter().chain(checks).take(each)
+        };
+        let tolerances = tolerances.iter().flat_map(shares).collect();
+        let estimates = self.runs.run(&family.bounded(heights), &function, tolerances)?;
+        let errors = -norm_quantile(FALSE_ALARMS / (2 * CHECKS.len() * kernels.len().max(1)) as f64);
+        Ok(kernels
+            .iter()
+            .zip(estimates.chunks_exact(each))
+            .flat_map(|(&kernel, own)| checked(kernel, own, errors))
+            .collect())
+    }
 }

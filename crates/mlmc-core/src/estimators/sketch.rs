@@ -19,6 +19,20 @@ const GAP_SHARE: f64 = 0.5;
 /// The part of a law that has a density has no scale with fewer values than this.
 const LEAST_VALUES: usize = 8;
 
+/// A law has an edge if this share of its values is within a kernel's width of its last. A normal law has a quarter of that.
+const CROWDED: f64 = 0.06;
+/// The true edge is taken to lie within the span of so many of the last values.
+const EDGE_VALUES: usize = 8;
+
+/// An end of a law at which its density does not fade out.
+pub(super) struct Edge {
+    /// The last value, and how far beyond that the edge may be.
+    pub(super) place: f64,
+    pub(super) doubt: f64,
+    /// 1 if the law lies above, and −1 if below.
+    pub(super) inwards: f64,
+}
+
 pub(super) struct Sketch {
     /// In order.
     pub(super) values: Vec<f64>,
@@ -100,6 +114,20 @@ impl Sketch {
     pub(super) fn atoms(&self) -> Vec<f64> {
         let atoms = self.clusters(&self.values).filter(|cluster| cluster.len() >= ATOM_VALUES);
         atoms.map(|cluster| cluster[cluster.len() / 2]).collect()
+    }
+
+    /// The ends that a kernel of this `width` finds to be edges.
+    pub(super) fn edges(&self, width: f64) -> Vec<Edge> {
+        let last = self.values.len() - 1;
+        let edge = |inwards: f64| {
+            let from_end = |rank: usize| {
+                self.values[if inwards > 0.0 { rank.min(last) } else { last.saturating_sub(rank) }]
+            };
+            let span = |rank: usize| (from_end(rank) - from_end(0)).abs();
+            let is_crowded = span((CROWDED * last as f64) as usize + 1) < width;
+            is_crowded.then(|| Edge { place: from_end(0), doubt: span(EDGE_VALUES), inwards })
+        };
+        [1.0, -1.0].into_iter().filter_map(edge).collect()
     }
 
     /// Whether an atom or a gap may be at the quantile, so that the distribution function has no slope to go by.

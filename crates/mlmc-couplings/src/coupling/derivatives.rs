@@ -91,7 +91,7 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
             derivatives.iter().map(check).collect::<Result<Vec<_>, _>>()
         })?;
         let mut derivatives = derivatives.to_vec();
-        for (derivative, (scale, exists)) in derivatives.iter_mut().zip(checks) {
+        for (derivative, &(scale, exists, _)) in derivatives.iter_mut().zip(&checks) {
             derivative.scale = scale;
             if !exists {
                 coupling.setup.doubt(doubt_of(derivative));
@@ -109,17 +109,23 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
             .hierarchy
             .scales(units.flat_map(|unit| std::iter::repeat_n(unit, count)))
             .resolution(RESOLUTION);
+        if checks.iter().any(|&(.., error)| error > 0.0) {
+            let errors = [0.0].into_iter().chain(checks.iter().map(|&(.., error)| error));
+            let errors = errors.flat_map(|error| std::iter::repeat_n(error, count));
+            coupling.setup.hierarchy = coupling.setup.hierarchy.fixed_biases(errors);
+        }
         Ok(coupling)
     }
 }
 
-/// The scale at which `derivative` is to be taken from `value`, and whether it then seems to exist.
+/// The scale at which `derivative` is to be taken from `value`, whether it then seems to exist, and any error that no
+/// narrower move could remove.
 fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
     coupling: &mut Coupling<S, F>,
     copies: &mut Copies<'_, S, F>,
     mut derivative: Derivative,
     value: f64,
-) -> Result<(f64, bool), ParameterError> {
+) -> Result<(f64, bool, f64), ParameterError> {
     let level = Level::single(if coupling.setup.is_exact { 0 } else { 1 });
     let least = least_scale(value).max(MOST_NARROWING * derivative.scale);
     // A parameter's size says nothing of its unit, so even a nudge may be a long way.
@@ -134,9 +140,9 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
             copies.vary(coupling, &probes)?;
         }
         let outputs = pilot(coupling, level);
-        let is_bent = outputs.iter().any(|moments| is_bent(moments, derivative.unit()));
-        if !is_bent || derivative.scale / FINER_NUDGE < least {
-            return Ok((derivative.scale, !is_bent && !outputs.iter().any(jumps)));
+        let bend = outputs.iter().map(|moments| bend(moments, derivative.unit())).fold(0.0, f64::max);
+        if bend == 0.0 || derivative.scale / FINER_NUDGE < least {
+            return Ok((derivative.scale, !outputs.iter().any(jumps), bend));
         }
         derivative.scale /= FINER_NUDGE;
     }
@@ -145,7 +151,7 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
         copies.vary(coupling, &[derivative.stencil(), near, off_step])?;
         let is_smooth = !pilot(coupling, level).iter().any(|moments| is_rough(moments, derivative.unit()));
         if is_smooth || derivative.scale / 4.0 < least {
-            return Ok((derivative.scale, is_smooth));
+            return Ok((derivative.scale, is_smooth, 0.0));
         }
         derivative.scale /= 4.0;
     }
@@ -188,19 +194,24 @@ fn jumps([_, derivative, _, wide, narrow]: &[Moments; 5]) -> bool {
     narrow.std_dev() > 1.5 * wide.std_dev() + 1e-3 * derivative.std_dev()
 }
 
-/// Whether `error` is clearly more than a small part of `derivative`, and than what `rounding` leaves of `value`.
-fn is_clear(error: &Moments, [value, derivative]: [&Moments; 2], unit: f64, rounding: f64) -> bool {
+/// Whether `error` is clearly more than a `share` of `derivative`, and than what `rounding` leaves of `value`.
+fn is_clear(
+    error: &Moments,
+    [value, derivative]: [&Moments; 2],
+    unit: f64,
+    [share, rounding]: [f64; 2],
+) -> bool {
     let negligible =
-        0.005 * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + rounding * value.mean().abs());
+        share * derivative.mean().abs() + unit * (1e-5 * value.std_dev() + rounding * value.mean().abs());
     error.mean().abs() > 4.0 * error.std_error() + negligible
 }
 
-/// Whether either of the later stencils, a derivative's roughness, is clear.
+/// Whether either of the later stencils, a derivative's roughness, is clear. That is of a lower order than its error.
 fn is_rough([value, derivative, near, off_step]: &[Moments; 4], unit: f64) -> bool {
-    [near, off_step].iter().any(|roughness| is_clear(roughness, [value, derivative], unit, 1e-9))
+    [near, off_step].iter().any(|roughness| is_clear(roughness, [value, derivative], unit, [5e-3, 1e-9]))
 }
 
-/// The same for the curvature within a nudge, which has far more rounding.
-fn is_bent([value, derivative, curvature, ..]: &[Moments; 5], unit: f64) -> bool {
-    is_clear(curvature, [value, derivative], unit, 1e-5)
+/// The error from the curvature within a nudge, if that is clear. It has far more rounding.
+fn bend([value, derivative, curvature, ..]: &[Moments; 5], unit: f64) -> f64 {
+    if is_clear(curvature, [value, derivative], unit, [1e-5, 1e-5]) { curvature.mean().abs() } else { 0.0 }
 }

@@ -8,6 +8,8 @@ use std::collections::HashMap;
 
 /// A path that strays beyond a threshold is taken to stay there for this share of the horizon.
 const STAY: f64 = 0.1;
+/// The share by which an input is moved, to see whether it matters.
+const NUDGE: f64 = 1e-6;
 
 /// An output as a function of one state, with each function of the path replaced by what it would be on a stay there.
 struct Snapshot<'a> {
@@ -71,6 +73,21 @@ impl Snapshot<'_> {
         graph.evaluate(&roots, self.horizon, |slot| self.start_of(slot))[0]
     }
 
+    /// Whether no input moves `snapshot` at the start, to one side at least.
+    fn is_flat(&self, snapshot: Id) -> bool {
+        let (graph, roots) = self.graph.extract(&[snapshot]);
+        let nudged = |side: f64| {
+            graph.evaluate(&roots, self.horizon, |slot| {
+                // Each input has its own share, so that a difference of two moves too.
+                let share = side * NUDGE * (1.0 + (slot.row() as f64 + f64::from(slot.bank()) / 7.0).sqrt());
+                Some(self.start_of(slot))
+                    .filter(|&start| start != 0.0)
+                    .map_or(share, |start| start + share * start.abs())
+            })[0]
+        };
+        [-1.0, 1.0].into_iter().any(|side| nudged(side) == nudged(0.0))
+    }
+
     fn of_thresholds(&self, snapshot: Id) -> f64 {
         let range = |slot: Slot| match slot.bank() {
             STATE => self.model.state_range(slot.row()),
@@ -97,13 +114,20 @@ impl Snapshot<'_> {
 
 impl Analysed {
     /// For each of `formulas`, about how far it is moved by one of its thresholds, and by a jump.
-    pub(crate) fn branch_effects(&self, formulas: &[Id], horizon: f64) -> Vec<[f64; 2]> {
+    ///
+    /// If the samples `are_weighted` towards a rare event, those that meet it are as small as it is rare. A formula that is nothing but
+    /// such an event then has no effect to state.
+    pub(crate) fn branch_effects(&self, formulas: &[Id], horizon: f64, are_weighted: bool) -> Vec<[f64; 2]> {
         let (mut graph, start) = (self.system.graph.clone(), self.system.usual_start());
         let mut view = Snapshot { model: self, graph: &mut graph, horizon, start, maxima: HashMap::new() };
         let mut known = HashMap::new();
         let mut effects = |formula: Id| {
             let snapshot = view.of(formula);
-            [view.of_thresholds(snapshot), view.of_jumps(snapshot)]
+            if are_weighted && view.is_flat(snapshot) {
+                [0.0; 2]
+            } else {
+                [view.of_thresholds(snapshot), view.of_jumps(snapshot)]
+            }
         };
         formulas.iter().map(|&formula| *known.entry(formula).or_insert_with(|| effects(formula))).collect()
     }

@@ -6,6 +6,7 @@ mod effects;
 mod linear;
 mod ranges;
 mod reach;
+mod skeleton;
 mod timing;
 
 pub(crate) use constants::with_constants_folded;

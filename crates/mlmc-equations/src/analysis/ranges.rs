@@ -47,6 +47,16 @@ impl Analysed {
         self.system.graph.bounds(&[start], [0.0; 2], |_| ANYTHING)[0]
     }
 
+    /// That of each row, in time that is linear in their number.
+    pub(super) fn state_ranges(&self) -> Vec<Interval> {
+        let mut ranges = vec![ANYTHING; self.system.start.len()];
+        let walls = self.system.walls.iter().map(|wall| (wall.row, wall.ends));
+        for (row, [low, high]) in walls.chain(self.structure.domains.iter().copied()) {
+            ranges[row] = [ranges[row][0].max(low), ranges[row][1].min(high)];
+        }
+        ranges
+    }
+
     pub(super) fn state_range(&self, row: usize) -> Interval {
         let system = &self.system;
         if row >= system.states {

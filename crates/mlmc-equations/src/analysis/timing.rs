@@ -1,9 +1,11 @@
 //! The time scales that the equations state. Levels whose steps are far longer can all agree on a wrong value.
 
 use super::Analysed;
+use crate::system::System;
 use crate::system::bank::STATE;
 use mlmc_formula::{Id, Slot};
 use mlmc_outputs::snap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 impl Analysed {
     /// The increasing times inside `horizon` at which any of `formulas` jumps, for the steps to land on. If there are too many, the
@@ -13,27 +15,86 @@ impl Analysed {
         times.into_iter().map(|time| snap(time, horizon)).filter(|&time| time < horizon).collect()
     }
 
-    /// The angular speed of the fastest periodic function in `formulas`. A state with no noise may be its phase.
-    pub(crate) fn angular_speed(&self, formulas: &[Id], horizon: f64) -> f64 {
+    /// The fastest change that the steps must come to follow, at the start or where the paths settle.
+    ///
+    /// That is the turning of each periodic function in `formulas`, whose phase may be a state. It is also the relaxation of each of
+    /// the `bridged` rows that noise drives. A Brownian bridge knows nothing of that pull, so over a longer step it wanders too far.
+    pub(crate) fn felt_rate(
+        &self,
+        formulas: &[Id],
+        bridged: impl Iterator<Item = usize>,
+        horizon: f64,
+    ) -> f64 {
         let system = &self.system;
-        // Most models have no such function, and never need these.
-        let motion = std::cell::LazyCell::new(|| (system.usual_start(), self.at_start(&system.drift)));
-        system.graph.angular_speed(formulas, horizon, |slot| {
-            let (start, drift) = &*motion;
-            match slot.row() {
-                row if slot.bank() != STATE || row >= start.len() => [0.0; 2],
-                row if system.noises.drive(row) => [start[row], 0.0],
-                row => [start[row], drift[row]],
-            }
-        })
+        let graph = &system.graph;
+        let slopes: Vec<_> =
+            bridged.filter(|&row| system.noises.drive(row)).map(|row| self.slopes[row]).collect();
+        let waves: Vec<_> =
+            graph.parts(formulas).into_iter().filter(|&id| graph.angle_of(id).is_some()).collect();
+        if waves.is_empty() && slopes.is_empty() {
+            return 0.0;
+        }
+        let mut states = vec![system.usual_start()];
+        if horizon > 0.0 && waves.iter().chain(&slopes).any(|&id| graph.reads_inputs(id)) {
+            states.extend(self.settled_states(horizon));
+        }
+        let rate_at = |state: &Vec<f64>| {
+            let drift = if waves.is_empty() { Vec::new() } else { self.at(state, &system.drift) };
+            let motion = |slot: Slot| match slot.bank() {
+                STATE => [state, &drift].map(|values| values.get(slot.row()).copied().unwrap_or(0.0)),
+                _ => [0.0; 2],
+            };
+            // A wave is followed with steps twice as long as a decay of the same rate is.
+            fastest_decay(self.at(state, &slopes)).max(graph.angular_speed(&waves, horizon, motion) / 2.0)
+        };
+        states.iter().map(rate_at).fold(0.0, f64::max)
     }
 
-    /// The fastest rate at which one of these `rows` relaxes at the start, if noise drives it. A Brownian bridge knows nothing of that
-    /// pull, so over a longer step it wanders too far.
-    pub(crate) fn relaxation_rate(&self, rows: impl Iterator<Item = usize>) -> f64 {
-        let driven = rows.filter(|&row| self.system.noises.drive(row));
-        let slopes: Vec<_> = driven.map(|row| self.slopes[row]).collect();
-        fastest_decay(self.at_start(&slopes))
+    /// The fastest rate at which a state relaxes at the start.
+    pub(crate) fn first_decay(&self) -> f64 {
+        fastest_decay(self.at(&self.system.usual_start(), &self.slopes))
+    }
+
+    /// Whether the drift moves any state that relaxes, at the start.
+    pub(crate) fn is_drifting(&self) -> bool {
+        let start = self.system.usual_start();
+        let [drift, slopes] = [&self.system.drift, &self.slopes].map(|formulas| self.at(&start, formulas));
+        drift.iter().zip(slopes).any(|(&drift, slope)| drift != 0.0 && slope < 0.0)
+    }
+
+    /// About how long noise takes to move `distance` from its start to 0.
+    pub(crate) fn time_to_cross(&mut self, distance: Id) -> f64 {
+        let System { graph, noises, .. } = &mut self.system;
+        let mut loadings = BTreeMap::new();
+        for slot in graph.inputs(&[distance]) {
+            let slope = graph.derivative(distance, slot);
+            for &(noise, coefficient) in noises.terms.get(slot.row()).into_iter().flatten() {
+                let term = graph.mul(slope, coefficient);
+                let sum = loadings.entry(noise).or_insert(Id::ZERO);
+                *sum = graph.add(*sum, term);
+            }
+        }
+        let formulas: Vec<_> = [distance].into_iter().chain(loadings.into_values()).collect();
+        let values = self.at(&self.system.usual_start(), &formulas);
+        (values[0] / values[1..].iter().copied().fold(0.0, f64::hypot)).powi(2)
+    }
+
+    /// Each state that only counts the time, as a formula in t.
+    pub(crate) fn clocks(&mut self) -> HashMap<Id, Id> {
+        let system = &mut self.system;
+        let changes = system.events.iter().flat_map(|event| &event.changes);
+        let changes = changes.chain(system.jumps.iter().flat_map(|jump| &jump.changes)).map(|&(row, _)| row);
+        let disturbed: HashSet<_> = changes.chain(system.walls.iter().map(|wall| wall.row)).collect();
+        let mut clocks = HashMap::new();
+        for row in (0..system.states).filter(|row| !system.noises.drive(*row) && !disturbed.contains(row)) {
+            let graph = &mut system.graph;
+            let [start, speed] = [system.start[row], system.drift[row]];
+            if graph.value(start).is_some() && graph.value(speed).is_some_and(|speed| speed != 0.0) {
+                let elapsed = graph.mul(speed, Id::TIME);
+                clocks.insert(graph.input(Slot::new(STATE, row)), graph.add(start, elapsed));
+            }
+        }
+        clocks
     }
 
     /// The fastest rate at which a state relaxes wherever it is.
@@ -41,12 +102,12 @@ impl Analysed {
         fastest_decay(self.slopes.iter().filter_map(|&slope| self.system.graph.value(slope)))
     }
 
-    fn at_start(&self, formulas: &[Id]) -> Vec<f64> {
+    /// The values of `formulas` in this `state`, at time 0.
+    pub(super) fn at(&self, state: &[f64], formulas: &[Id]) -> Vec<f64> {
         if formulas.is_empty() {
             return Vec::new();
         }
-        let start = self.system.usual_start();
-        self.system.graph.evaluate(formulas, 0.0, |slot: Slot| start.get(slot.row()).copied().unwrap_or(0.0))
+        self.system.graph.evaluate(formulas, 0.0, |slot: Slot| state.get(slot.row()).copied().unwrap_or(0.0))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::dynamics::{Dynamics, stepper};
 use super::functional::Outputs;
+use super::grading::Grading;
 use super::layout::{Layout, needed};
 use super::request::{Request, at_time_of, formula_of};
 use super::smoothing::{Thresholds, with_barriers};
@@ -11,6 +12,7 @@ use crate::analysis::Analysed;
 use crate::options::{Options, Spring};
 use crate::system::Quantity;
 use crate::system::bank::STATE;
+use mlmc_core::plan;
 use mlmc_couplings::sde_core::{Stepper, Stepping};
 use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
 use mlmc_formula::{Id, Program};
@@ -76,12 +78,24 @@ pub(super) struct Design<'a> {
     pub(super) span: Span,
     /// Whether paths go on past the `stop`, with their chance of survival.
     pub(super) is_stop_a_weight: bool,
+    grading: Grading,
 }
 
 impl<'a> Design<'a> {
     pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
         let options = large::options(model, request.options, span.horizon);
-        Self { model, request, options, span, is_stop_a_weight: false }
+        Self { model, request, options, span, is_stop_a_weight: false, grading: Grading::default() }
+    }
+
+    /// With short steps where the model needs them, unless the user has placed the steps, or a checkpoint from before there were plans.
+    pub(super) fn graded(mut self, is_derivative: bool) -> Self {
+        let Options { landings, adaptive, .. } = &self.options;
+        if landings.is_none() && adaptive.is_none() && self.span.horizon > 0.0 && !plan::is_implied() {
+            let mut model = self.model.clone();
+            let (formulas, _) = self.formulas(&mut model, &mut Notes::default());
+            self.grading = Grading::new(model, &formulas, self.span.horizon, is_derivative);
+        }
+        self
     }
 
     fn may_smooth(&self) -> bool {
@@ -174,17 +188,19 @@ impl<'a> Design<'a> {
         notes.landings = outputs.dates.iter().map(|date| date.time).chain(landings.iter().copied()).collect();
         let read = model.system.graph.inputs(&watched).into_iter().filter(|slot| slot.bank() == STATE);
         let bridged = read.map(|slot| slot.row()).chain(model.system.walls.iter().map(|wall| wall.row));
-        // A wave is followed with steps twice as long as a decay of the same rate is.
-        let turning = model.angular_speed(&[coefficients.clone(), watched].concat(), horizon) / 2.0;
-        notes.felt_rate = model.relaxation_rate(bridged).max(turning);
+        notes.felt_rate = model.felt_rate(&[coefficients.clone(), watched].concat(), bridged, horizon);
         let mut start = model.system.usual_start();
         start.resize(rows, 0.0);
         let has_one_output = outputs.outputs() == 1;
         let scheme = stepper(&mut model, &integrands, options.scheme);
         let mut builder = Coupling::builder(scheme, start, horizon, outputs).landing_on(landings);
+        builder = builder.landing_on(self.grading.landings.iter().copied());
+        notes.note("short steps where the model is quick", !self.grading.landings.is_empty());
 
         let system = &model.system;
-        if !coefficients.iter().any(|&coefficient| system.graph.reads_time(coefficient)) {
+        if self.grading.resolves_time
+            || !coefficients.iter().any(|&coefficient| system.graph.reads_time(coefficient))
+        {
             builder = builder.autonomous();
         }
         if system.draws > 0 {
@@ -248,17 +264,16 @@ impl<'a> Design<'a> {
         let (builder, notes) = self.builder(self.model.clone(), None)?;
         let coupling = builder.build()?;
         let description = self.describe(&coupling, &notes);
-        // A weighted sample that takes a rare branch is as small as the branch is rare.
         let is_weighted = notes.is_oversampled || coupling.shift().is_some();
         let prepared = self.prepared(coupling, description, &notes).within(notes.widths, self.span.doubt);
-        Ok(if is_weighted { prepared } else { self.with_branches(prepared) })
+        Ok(self.with_branches(prepared, is_weighted))
     }
 
-    fn with_branches(&self, prepared: Prepared) -> Prepared {
+    fn with_branches(&self, prepared: Prepared, is_weighted: bool) -> Prepared {
         let mut model = self.model.clone();
         let formulas: Vec<_> =
             self.request.columns.iter().map(|column| formula_of(column, &mut model)).collect();
-        let effects = model.branch_effects(&formulas, self.span.horizon);
+        let effects = model.branch_effects(&formulas, self.span.horizon, is_weighted);
         if effects.as_flattened().iter().all(|&effect| effect == 0.0) {
             return prepared;
         }

@@ -6,7 +6,7 @@ use super::{endless, jumps, survival};
 use crate::analysis::{Analysed, with_constants_folded};
 use crate::compiled::{Compiled, shifted};
 use crate::system::{Settings, System, at_medians};
-use mlmc_core::{ParameterError, plan};
+use mlmc_core::{Batch, Level, LevelSampler, Moments, Noise, ParameterError, plan};
 use mlmc_couplings::{Coupling, Derivative};
 use mlmc_formula::Id;
 use mlmc_outputs::Failure;
@@ -20,6 +20,14 @@ const SCALES: [f64; 4] = [1.0, 0.25, 0.03, 0.002];
 const TRIAL_MOVE: f64 = 1e-4;
 /// No copy is moved by more than this share of what would put the start on a boundary.
 const ROOM_SHARE: f64 = 0.9;
+/// Paths that linger on a ridge have derivatives of any size. With this kurtosis in so many of them, a difference is tried.
+const WILD_KURTOSIS: f64 = 100.0;
+const PILOT_PATHS: usize = 2048;
+/// That pilot keeps no more values than this.
+const MOST_VALUES: usize = 1 << 20;
+
+const PATHWISE: &str = "pathwise derivative";
+const DIFFERENCE: &str = "common random numbers";
 
 /// The sampler of `request`, followed by the derivatives that `output` asks for. `own` is the `compiled` model under `settings`.
 pub(crate) fn with_derivatives(
@@ -65,7 +73,7 @@ pub(crate) fn with_derivatives(
     if changes_nothing(1.0) && changes_nothing(-1.0) {
         return zeros(own, request, output);
     }
-    let mut design = Design::new(&model, request, endless::span(&model, request)?);
+    let mut design = Design::new(&model, request, endless::span(&model, request)?).graded(true);
     design.is_stop_a_weight =
         reads_boundaries && survival::suits(&model, model.system.outputs[output].formula);
     let room = if reads_boundaries {
@@ -80,11 +88,11 @@ pub(crate) fn with_derivatives(
         return refuse("with respect to a time at which something happens");
     }
 
-    let (kind, technique): (fn(usize, f64) -> Derivative, _) =
+    let (kind, mut technique): (fn(usize, f64) -> Derivative, _) =
         match (derivative.is_second, notes.is_continuous) {
-            (true, _) => (Derivative::second, "common random numbers"),
-            (false, true) => (Derivative::pathwise, "pathwise derivative"),
-            (false, false) => (Derivative::difference, "common random numbers"),
+            (true, _) => (Derivative::second, DIFFERENCE),
+            (false, true) => (Derivative::pathwise, PATHWISE),
+            (false, false) => (Derivative::difference, DIFFERENCE),
         };
 
     // The coupling's closure can fail only with its own kind of error, so the real one is kept aside.
@@ -96,16 +104,30 @@ pub(crate) fn with_derivatives(
             ParameterError::new("derivative", label, "a parameter that can move a little each way")
         })
     };
-    let attempt =
-        |share: f64| Coupling::differentiated_by(&[value], &[kind(0, share * size).within(room)], make);
-    let mut outcome = attempt(SCALES[0]);
-    for &share in &SCALES[1..] {
-        outcome = outcome.or_else(|_| attempt(share));
+    let differentiated = |kind: fn(usize, f64) -> Derivative| {
+        let attempt =
+            |share: f64| Coupling::differentiated_by(&[value], &[kind(0, share * size).within(room)], make);
+        let mut outcome = attempt(SCALES[0]);
+        for &share in &SCALES[1..] {
+            outcome = outcome.or_else(|_| attempt(share));
+        }
+        outcome.map_err(|error| match cause.take() {
+            Some(cause) => Failure::Input(format!("{error}: {cause}")),
+            None => error.into(),
+        })
+    };
+    let mut coupling = differentiated(kind)?;
+    let may_part = !model.system.graph.is_affine(&model.system.drift);
+    if technique == PATHWISE && may_part && !plan::is_implied() {
+        let is_better = || {
+            let pathwise = spread_of_last(&coupling).filter(|moments| moments.kurtosis() > WILD_KURTOSIS)?;
+            let difference = spread_of_last(&differentiated(Derivative::difference).ok()?)?;
+            Some(difference.variance() < pathwise.variance())
+        };
+        if plan::choose("difference", || is_better() == Some(true)) {
+            (coupling, technique) = (differentiated(Derivative::difference)?, DIFFERENCE);
+        }
     }
-    let coupling = outcome.map_err(|error| match cause.take() {
-        Some(cause) => Failure::Input(format!("{error}: {cause}")),
-        None => error.into(),
-    })?;
 
     let mut description = design.describe(&coupling, &notes);
     description.techniques.push(technique.into());
@@ -114,6 +136,14 @@ pub(crate) fn with_derivatives(
         notes.widths.iter().zip(&nearby_notes.widths).map(|widths| is_fixed(widths).then_some(0.0));
     let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
     Ok(design.prepared(coupling, description, &notes).within(widths, design.span.doubt))
+}
+
+/// The moments of the last output of `sampler`, in a pilot.
+fn spread_of_last(sampler: &impl LevelSampler) -> Option<Moments> {
+    let (level, outputs) = (Level::single(0), sampler.outputs());
+    let mut batch = Batch::new(level, PILOT_PATHS.min(MOST_VALUES / outputs).max(1), outputs);
+    sampler.sample(level, &mut Noise::new(plan::key(0)), &mut batch).ok()?;
+    Some(Moments::of(batch.fine(outputs - 1)))
 }
 
 /// How many times the move from `system` to `nearby` a parameter can go, either way, with the start still inside its boundaries.

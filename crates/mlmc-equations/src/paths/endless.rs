@@ -20,8 +20,11 @@ const GROWTH: f64 = 4.0;
 const MOST_TRIALS: usize = 16;
 /// The paths are followed this many times longer than the pilot's longest. An exponential tail then has 10⁻¹⁵ left.
 const MARGIN: f64 = 5.0;
-/// The tail is not exponential if the longest is this many times the time by which nine in ten have stopped.
+/// The tail may not be exponential if the longest is this many times the time by which nine in ten have stopped.
 const HEAVY_TAIL: f64 = 50.0;
+/// It is not if that goes on for this many horizons, or if one of so many times the paths lasts `GROWTH` times as long.
+const MOST_SUSPICIONS: usize = 6;
+const MORE_PATHS: usize = 32;
 /// Level 0 has this many steps in that time.
 const STEPS_TO_STOP: f64 = 4.0;
 /// The pilot that finds a stable step lasts one unit of time, if that is within these multiples of the fastest time scale.
@@ -46,7 +49,7 @@ fn guess(horizon: f64) -> Span {
 
 /// The sampler of `request`, on paths that end.
 pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
-    Design::new(model, request, span(model, request)?).prepare()
+    Design::new(model, request, span(model, request)?).graded(false).prepare()
 }
 
 /// The model's own horizon, or one by which all its paths will have stopped.
@@ -76,8 +79,9 @@ fn search(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
     let mut horizon =
         if model.structure.fastest_rate > 0.0 { model.structure.fastest_rate.recip().min(1.0) } else { 1.0 };
     let mut has_grown = false;
+    let mut suspicions = 0;
     for _ in 0..MOST_TRIALS {
-        let times = match exit_times(model, request, horizon) {
+        let times = match exit_times(model, request, horizon, PILOT_PATHS) {
             Err(_) if is_cut_short() => return Ok(guess(horizon.max(last_date))),
             times => times?,
         };
@@ -86,7 +90,13 @@ fn search(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
             return Ok(Span::endless(last_date, 1));
         }
         if usual < horizon && longest > HEAVY_TAIL * usual && has_grown {
-            break;
+            // Most paths may also stop at once because they start beside a boundary. Many more then last hardly longer.
+            suspicions += 1;
+            let wider = || exit_times(model, request, GROWTH * longest, MORE_PATHS * PILOT_PATHS);
+            let lasts = |times: Vec<f64>| times[times.len() - 1] >= GROWTH * longest;
+            if suspicions > MOST_SUSPICIONS || (longest < horizon && wider().map_or(!is_cut_short(), lasts)) {
+                break;
+            }
         }
         if longest >= horizon {
             horizon *= GROWTH;
@@ -111,7 +121,12 @@ pub(crate) fn last_time(model: &Analysed, request: Request<'_>) -> Result<f64, F
 }
 
 /// Those of a pilot, in order. A path that has not stopped counts as `horizon`.
-fn exit_times(model: &Analysed, request: Request<'_>, horizon: f64) -> Result<Vec<f64>, Failure> {
+fn exit_times(
+    model: &Analysed,
+    request: Request<'_>,
+    horizon: f64,
+    paths: usize,
+) -> Result<Vec<f64>, Failure> {
     let mut model = model.clone();
     let formula = model.system.quantity(Quantity::ExitTime);
     model.system.outputs = vec![Wanted { formula, times: None, at: None, parameter: None }];
@@ -119,7 +134,7 @@ fn exit_times(model: &Analysed, request: Request<'_>, horizon: f64) -> Result<Ve
     let request = Request { columns: &columns, keeps_law: true, ..request };
     let (builder, _) = Design::new(&model, request, Span::finite(horizon)).builder(model.clone(), None)?;
     let level = Level::single(PILOT_LEVEL);
-    let mut batch = Batch::new(level, PILOT_PATHS, 1);
+    let mut batch = Batch::new(level, paths, 1);
     let sampled = builder.build()?.sample(level, &mut Noise::new(plan::key(0)), &mut batch);
     sampled.map_err(|error| {
         Failure::Other(format!(

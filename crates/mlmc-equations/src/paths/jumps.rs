@@ -51,8 +51,8 @@ fn most_expected(model: &mut Analysed, rate: Id, horizon: f64) -> f64 {
     // The bounds of a choice cover both its sides, even where the time has decided it.
     let as_sum = |graph: &mut Graph, id: Id| match graph.node(id) {
         Node::Select(condition, chosen, otherwise) if !graph.reads_inputs(condition) => {
-            let fails = graph.not(condition);
-            let holds = if graph.is_switch(condition) { condition } else { graph.not(fails) };
+            let size = graph.unary(Unary::Abs, condition);
+            let holds = graph.binary(Binary::Less, Id::ZERO, size);
             let fails = graph.sub(Id::ONE, holds);
             let terms = [graph.mul(holds, chosen), graph.mul(fails, otherwise)];
             graph.sum(&terms)

@@ -8,6 +8,7 @@ mod endless;
 mod exits;
 mod functional;
 mod fused;
+mod grading;
 mod jumps;
 mod large;
 mod layout;

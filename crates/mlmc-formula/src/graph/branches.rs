@@ -90,22 +90,21 @@ impl Graph {
             Node::Binary(function, a, b) if function.compares() => Some((self.sub(a, b), true)),
             Node::Binary(Binary::Min | Binary::Max, a, b) => Some((self.sub(a, b), false)),
             Node::Unary(Unary::Abs, a) => Some((a, false)),
-            Node::Unary(Unary::Exp, exponent) if value < FAINT => {
-                let anything = |_| [f64::NEG_INFINITY, f64::INFINITY];
-                let root = |id: Id| match self.node(id) {
-                    Node::Binary(Binary::Mul, a, b) if a == b => Some(a),
-                    _ => None,
-                };
-                let is_bell = self.bounds(&[exponent], [0.0; 2], anything)[0][1] == 0.0;
-                self.parts(&[exponent])
-                    .into_iter()
-                    .rev()
-                    .find_map(root)
-                    .filter(|_| is_bell)
-                    .map(|root| (root, true))
-            }
+            Node::Unary(Unary::Exp, _) if value < FAINT => self.bell_root(id).map(|root| (root, true)),
             _ => None,
         }
+    }
+
+    /// If `id` is exp(−c·u²), that u.
+    pub(super) fn bell_root(&self, id: Id) -> Option<Id> {
+        const ANYTHING: Interval = [f64::NEG_INFINITY, f64::INFINITY];
+        let Node::Unary(Unary::Exp, exponent) = self.node(id) else { return None };
+        let root = |id: Id| match self.node(id) {
+            Node::Binary(Binary::Mul, a, b) if a == b => Some(a),
+            _ => None,
+        };
+        let root = self.parts(&[exponent]).into_iter().rev().find_map(root)?;
+        (self.bounds(&[exponent], ANYTHING, |_| ANYTHING)[0][1] == 0.0).then_some(root)
     }
 
     /// An input, and the nearest value of it at which `margin` is 0 while the others stay at their start.

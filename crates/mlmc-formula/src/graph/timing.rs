@@ -4,6 +4,7 @@
 //! first, and the outer ones are then also tried on each side of their jumps.
 
 use super::{Binary, Graph, Id, Node, Slot, Unary};
+use std::f64::consts::TAU;
 
 const TRIAL_TIMES: usize = 1024;
 /// Only the first so many switches are followed, and only so many jumps are kept.
@@ -60,14 +61,41 @@ impl Graph {
         if times.len() > MOST_JUMPS { (Vec::new(), false) } else { (times, is_whole) }
     }
 
-    /// The most radians in a unit of time by which the angle of a sine or a cosine in `formulas` turns, up to `horizon`.
+    /// Each bell exp(−(t − c)²/2w²) in `formulas`, with its centre c and its width w. `horizon` is a time of their size.
+    pub fn pulses(&self, formulas: &[Id], horizon: f64) -> Vec<(Id, [f64; 2])> {
+        let pulse = |id: Id| {
+            let root = self.bell_root(id).filter(|_| !self.reads_inputs(id))?;
+            let (graph, roots) = self.extract(&[root, self.node(id).operands().next()?]);
+            let [first, middle, last] =
+                [0.0, 0.5, 1.0].map(|share| graph.evaluate(&roots, share * horizon, |_| 0.0)[0]);
+            let is_linear = (first + last - 2.0 * middle).abs() < SIDE * (last - first).abs();
+            let unit = horizon / (last - first);
+            let centre = -first * unit;
+            let width = unit.abs() / (-2.0 * graph.evaluate(&roots, centre + unit, |_| 0.0)[1]).sqrt();
+            (is_linear && width.is_normal()).then_some((id, [centre, width]))
+        };
+        self.parts_where(formulas, |id| self.reads_time(id))
+            .into_iter()
+            .filter_map(pulse)
+            .take(MOST_SWITCHES)
+            .collect()
+    }
+
+    /// If `id` is a periodic function or a staircase, its argument and the radians in a unit of that.
+    pub fn angle_of(&self, id: Id) -> Option<(Id, f64)> {
+        match self.node(id) {
+            Node::Unary(Unary::Sin | Unary::Cos, angle) => Some((angle, 1.0)),
+            Node::Unary(Unary::Floor | Unary::Round, count) => Some((count, TAU)),
+            Node::Binary(Binary::Mod, dividend, period) => Some((dividend, TAU / self.value(period)?.abs())),
+            _ => None,
+        }
+    }
+
+    /// The most radians in a unit of time by which a sine, a cosine, a floor or a remainder in `formulas` turns, up to `horizon`.
     /// `input` gives the value of each input, and the speed at which that moves.
     pub fn angular_speed(&self, formulas: &[Id], horizon: f64, input: impl Fn(Slot) -> [f64; 2]) -> f64 {
-        let angle = |id: Id| match self.node(id) {
-            Node::Unary(Unary::Sin | Unary::Cos, angle) => Some(angle),
-            _ => None,
-        };
-        let angles: Vec<_> = self.parts(formulas).into_iter().filter_map(angle).collect();
+        let (angles, radians): (Vec<_>, Vec<_>) =
+            self.parts(formulas).into_iter().filter_map(|id| self.angle_of(id)).unzip();
         if angles.is_empty() {
             return 0.0;
         }
@@ -83,8 +111,8 @@ impl Graph {
         for trial in 0..SPEED_TIMES {
             // These times are in step with no round date, at which an angle might jump.
             let time = horizon * (trial as f64 + std::f64::consts::FRAC_1_PI) / SPEED_TIMES as f64;
-            let turns = after(time, 0.0).into_iter().zip(after(time, step));
-            let speeds = turns.map(|(before, after)| (after - before).abs() / step);
+            let turns = after(time, 0.0).into_iter().zip(after(time, step)).zip(&radians);
+            let speeds = turns.map(|((before, after), radians)| radians * (after - before).abs() / step);
             fastest = speeds.filter(|speed| speed.is_finite()).fold(fastest, f64::max);
         }
         fastest

@@ -91,6 +91,9 @@ impl Run<'_> {
         let Law { column, ref prepared, ref look, values } = *law;
         let options = self.estimator_for(&[column], &prepared.description)?;
         let mut law = Distribution::new(&prepared.sampler)?.with_options(options);
+        if self.model.may_ripple(self.first) {
+            law = law.with_ripples();
+        }
         if let Some(look) = look {
             law = if look.is_count { law.of_counts() } else { law };
             // Under an invariant measure the look was of shorter paths.

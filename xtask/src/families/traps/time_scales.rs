@@ -10,6 +10,7 @@ use std::f64::consts::{PI, SQRT_2, TAU};
 pub(super) const FAMILIES: &[Family] = &[
     ("flood", flood),
     ("flood in a well", flood_in_a_well),
+    ("boom", boom),
     ("fast clearance", fast_clearance),
     ("forcing in step", forcing_in_step),
     ("narrow pulse", narrow_pulse),
@@ -49,6 +50,19 @@ fn flood_in_a_well(draw: &mut Draw) -> Problem {
     let level = 1.0 + 0.125 * (2.0 * (2.0 * horizon).ln()).sqrt() + draw.uniform("excess", -0.02, 0.04);
     let equation = Scalar::new("X - X^3", NOISE, 3f64.sqrt().recip(), horizon);
     passage(draw, equation, (&|x| x - x * x * x, NOISE), [-2.0, level])
+}
+
+/// A population that starts at half its capacity, where its growth has no slope. Its logarithm has additive noise.
+fn boom(draw: &mut Draw) -> Problem {
+    const NOISE: f64 = 0.05;
+    let horizon = draw.log_uniform("T", 30.0, 3000.0);
+    let level = NOISE / SQRT_2 * ((2.0 * horizon.ln()).sqrt() + draw.uniform("excess", -0.1, 0.3));
+    let drift = |y: f64| -y.exp_m1() - 0.5 * NOISE * NOISE;
+    let payoff = |y: f64| f64::from(y >= level);
+    let truth = Kolmogorov { drift: &drift, volatility: NOISE, payoff: &payoff, interval: [-0.75, level] }
+        .solve(0.5f64.ln(), horizon);
+    let equation = Scalar::new("X*(1 - X/100)", format!("{NOISE}*X"), 50.0, horizon);
+    equation.mean(&format!("maximum(X) > {}", 100.0 * level.exp())).restated(truth, draw).at_least(2.5)
 }
 
 /// The area under a dose that is gone long before the next step.
