@@ -9,7 +9,7 @@ use crate::results::estimate::{MISMATCH_LIMIT, NO_VALUE, mismatch_warnings};
 use crate::results::number::Short;
 use crate::results::table::summarise;
 use crate::sampling::tally::Tally;
-use crate::{Depth, Estimate, Hierarchy, Method, Precision, Status};
+use crate::{Depth, Estimate, Hierarchy, LevelSummary, Method, Precision, Status};
 
 /// Where a run of the loop ended.
 pub(super) struct Outcome {
@@ -72,7 +72,7 @@ pub(super) fn report(
         estimate.rates = state.decay.fitted;
         estimate.levels = summarise(&outcome.tallies, output);
         estimate.levels.iter_mut().zip(&state.weights).for_each(|(level, &weight)| level.weight = weight);
-        add_doubts(run, &mut estimate);
+        add_doubts(run, &mut estimate, situation.tolerance);
         if let Some(weighting) = &outcome.weighting {
             weighting.apply(&outcome.tallies, output, &mut state);
             weighting.describe(&outcome.tallies, output, &mut estimate.levels);
@@ -141,10 +141,16 @@ fn unmet_branch(hierarchy: &Hierarchy, state: &Assessment, eps: f64) -> Option<S
 }
 
 /// The warnings that keep a run from counting as converged.
-fn add_doubts(run: &Run<'_, '_>, estimate: &mut Estimate) {
+fn add_doubts(run: &Run<'_, '_>, estimate: &mut Estimate, tolerance: Option<f64>) {
+    /// Levels that hardly vary show their rounding as a mismatch. It does not count under this share of the tolerance.
+    const ROUNDING: f64 = 1e-2;
     let has_levels = run.executor.hierarchy.last_group.is_none();
-    let mut doubts: Vec<_> =
-        mismatch_warnings(&estimate.levels, MISMATCH_LIMIT).filter(|_| has_levels).collect();
+    let is_rounding = |pair: &[LevelSummary]| {
+        let gap = pair[1].fine_mean - pair[1].mean - pair[0].fine_mean;
+        pair[1].indices.is_none() && tolerance.is_some_and(|eps| gap.abs() < ROUNDING * eps)
+    };
+    let suspects = estimate.levels.windows(2).filter(|pair| has_levels && !is_rounding(pair));
+    let mut doubts: Vec<_> = suspects.flat_map(|pair| mismatch_warnings(&pair[1..], MISMATCH_LIMIT)).collect();
     doubts.extend(run.executor.hierarchy.doubts.iter().cloned());
     if (estimate.is_converged() || (estimate.is_complete() && run.has_few_samples)) && !doubts.is_empty() {
         estimate.status = Status::Doubtful;

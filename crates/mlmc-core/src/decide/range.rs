@@ -7,8 +7,9 @@ use crate::sampling::tally::Tally;
 use crate::{Depth, Hierarchy};
 use std::fmt;
 
-/// A correction under this share of the tolerance may be nothing but rounding, as after an exact control variate.
-const ROUNDING: f64 = 1e-6;
+/// A correction under this share of the tolerance may be nothing but rounding, as after an exact control variate or in a difference
+/// quotient.
+const ROUNDING: f64 = 1e-2;
 /// So may one under this share of the value.
 const LAST_DIGITS: f64 = 1e-13;
 /// One under this share of the tolerance is of an output whose error does not matter.

@@ -209,7 +209,7 @@ fn the_law_of_a_normal_output() {
 }
 
 #[test]
-fn a_law_with_a_kink_narrows_its_kernel_and_one_with_an_atom_is_refused() {
+fn a_law_with_a_kink_narrows_its_kernel_and_an_atom_has_a_quantile_but_no_density() {
     let of =
         |transform: fn(f64) -> f64| from_fn(doubling, move |_, noise| [transform(noise.uniform()); 2].into());
     let exponential = of(|u| -u.ln());
@@ -218,7 +218,9 @@ fn a_law_with_a_kink_narrows_its_kernel_and_one_with_an_atom_is_refused() {
         -f64::exp_m1(-0.05),
         1e-3,
     );
-    assert!(Distribution::new(of(|u| u.max(0.9))).unwrap().quantile(0.5, 0.01).is_err());
+    let with_atom = Distribution::new(of(|u| u.max(0.9))).unwrap();
+    assert_eq!(with_atom.quantile(0.5, 0.01).unwrap().value, 0.9);
+    assert!(with_atom.density(&[0.9], 0.01).is_err());
 }
 
 #[test]

@@ -91,8 +91,9 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
             derivatives.iter().map(check).collect::<Result<Vec<_>, _>>()
         })?;
         let mut derivatives = derivatives.to_vec();
-        for (derivative, &(scale, exists, _)) in derivatives.iter_mut().zip(&checks) {
+        for (derivative, &(scale, is_central, exists, _)) in derivatives.iter_mut().zip(&checks) {
             derivative.scale = scale;
+            derivative.kind = if is_central { Kind::PathwiseCentral } else { derivative.kind };
             if !exists {
                 coupling.setup.doubt(doubt_of(derivative));
             }
@@ -118,18 +119,20 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
     }
 }
 
-/// The scale at which `derivative` is to be taken from `value`, whether it then seems to exist, and any error that no
-/// narrower move could remove.
+/// The scale at which a derivative is to be taken, whether its nudge must go both ways, whether it then seems to exist, and any error that
+/// no narrower move could remove.
+type Checked = (f64, bool, bool, f64);
+
 fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
     coupling: &mut Coupling<S, F>,
     copies: &mut Copies<'_, S, F>,
     mut derivative: Derivative,
     value: f64,
-) -> Result<(f64, bool, f64), ParameterError> {
+) -> Result<Checked, ParameterError> {
     let level = Level::single(if coupling.setup.is_exact { 0 } else { 1 });
     let least = least_scale(value).max(MOST_NARROWING * derivative.scale);
     // A parameter's size says nothing of its unit, so even a nudge may be a long way.
-    while derivative.kind == Kind::Pathwise {
+    while derivative.is_pathwise() {
         let error_over =
             |shift: f64| [derivative.stencil(), vec![(derivative.parameter, shift, -1.0 / shift)]].concat();
         let [wide, narrow] = [1.0, 8.0].map(|divisor| error_over(derivative.width() / divisor));
@@ -141,17 +144,21 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
         }
         let outputs = pilot(coupling, level);
         let bend = outputs.iter().map(|moments| bend(moments, derivative.unit())).fold(0.0, f64::max);
-        if bend == 0.0 || derivative.scale / FINER_NUDGE < least {
-            return Ok((derivative.scale, !outputs.iter().any(jumps), bend));
+        let central = Derivative { kind: Kind::PathwiseCentral, ..derivative };
+        if bend > 0.0 && derivative != central && copies.vary(coupling, &[central.stencil()]).is_ok() {
+            derivative = central;
+        } else if bend > 0.0 && derivative.scale / FINER_NUDGE >= least {
+            derivative.scale /= FINER_NUDGE;
+        } else {
+            return Ok((derivative.scale, derivative == central, !outputs.iter().any(jumps), bend));
         }
-        derivative.scale /= FINER_NUDGE;
     }
     loop {
         let [near, off_step] = derivative.roughness();
         copies.vary(coupling, &[derivative.stencil(), near, off_step])?;
         let is_smooth = !pilot(coupling, level).iter().any(|moments| is_rough(moments, derivative.unit()));
         if is_smooth || derivative.scale / 4.0 < least {
-            return Ok((derivative.scale, is_smooth, 0.0));
+            return Ok((derivative.scale, false, is_smooth, 0.0));
         }
         derivative.scale /= 4.0;
     }
@@ -160,7 +167,7 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
 fn doubt_of(derivative: &Derivative) -> String {
     let parameter = derivative.parameter;
     match derivative.kind {
-        Kind::Pathwise => format!(
+        Kind::Pathwise | Kind::PathwiseCentral => format!(
             "the outputs jump as parameter {parameter} moves, which a pathwise derivative misses: smooth the functional, \
              or use `Derivative::difference`"
         ),

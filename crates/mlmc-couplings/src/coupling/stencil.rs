@@ -25,19 +25,21 @@ pub struct Derivative {
     pub(super) scale: f64,
     pub(super) kind: Kind,
     /// The largest move of a wide difference.
-    room: f64,
+    pub(super) room: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
     Pathwise,
+    /// The same with a nudge to each side.
+    PathwiseCentral,
     Central,
     Difference,
     Second,
 }
 
 impl Derivative {
-    /// The mean of each path's own derivative, to about six digits. It costs one more path.
+    /// The mean of each path's own derivative, to about six digits. It costs one more path, or two if it bends sharply.
     ///
     /// The outputs must be continuous in the parameter, as those of [`Digital`](crate::Digital) and
     /// [`Barrier`](crate::Barrier) are. If a pilot finds them jumping, runs say so and do not count as converged.
@@ -94,6 +96,7 @@ impl Derivative {
         };
         match self.kind {
             Kind::Pathwise => vec![(self.parameter, nudge, 1.0 / nudge)],
+            Kind::PathwiseCentral => [-nudge, nudge].map(|nudge| (self.parameter, nudge, 0.5 / nudge)).into(),
             Kind::Central => [-2.0, 2.0].map(|k| (self.parameter, k * width, 0.5 / (k * width))).into(),
             Kind::Difference => wide([1.0, -8.0, 8.0, -1.0], width),
             Kind::Second => wide([-1.0, 16.0, 16.0, -1.0], width * width),
@@ -119,8 +122,12 @@ impl Derivative {
 
     /// What a pathwise stencil has beyond one whose move is far smaller.
     pub(super) fn curvature(&self) -> Vec<Term> {
-        let nudge = NUDGE * self.scale / FINER_NUDGE;
-        [self.stencil(), vec![(self.parameter, nudge, -1.0 / nudge)]].concat()
+        let finer = Self { scale: self.scale / FINER_NUDGE, ..*self }.stencil();
+        self.stencil().into_iter().chain(finer.into_iter().map(|(parameter, shift, weight)| (parameter, shift, -weight))).collect()
+    }
+
+    pub(super) fn is_pathwise(&self) -> bool {
+        matches!(self.kind, Kind::Pathwise | Kind::PathwiseCentral)
     }
 
     pub(super) fn unit(&self) -> f64 {

@@ -88,12 +88,12 @@ impl<'a> Design<'a> {
     }
 
     /// With short steps where the model needs them, unless the user has placed the steps, or a checkpoint from before there were plans.
-    pub(super) fn graded(mut self, is_derivative: bool) -> Self {
+    pub(super) fn graded(mut self) -> Self {
         let Options { landings, adaptive, .. } = &self.options;
         if landings.is_none() && adaptive.is_none() && self.span.horizon > 0.0 && !plan::is_implied() {
             let mut model = self.model.clone();
             let (formulas, _) = self.formulas(&mut model, &mut Notes::default());
-            self.grading = Grading::new(model, &formulas, self.span.horizon, is_derivative);
+            self.grading = Grading::new(model, &formulas, self.span.horizon);
         }
         self
     }

@@ -73,7 +73,7 @@ pub(crate) fn with_derivatives(
     if changes_nothing(1.0) && changes_nothing(-1.0) {
         return zeros(own, request, output);
     }
-    let mut design = Design::new(&model, request, endless::span(&model, request)?).graded(true);
+    let mut design = Design::new(&model, request, endless::span(&model, request)?).graded();
     design.is_stop_a_weight =
         reads_boundaries && survival::suits(&model, model.system.outputs[output].formula);
     let room = if reads_boundaries {

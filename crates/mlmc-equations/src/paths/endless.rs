@@ -49,7 +49,7 @@ fn guess(horizon: f64) -> Span {
 
 /// The sampler of `request`, on paths that end.
 pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
-    Design::new(model, request, span(model, request)?).graded(false).prepare()
+    Design::new(model, request, span(model, request)?).graded().prepare()
 }
 
 /// The model's own horizon, or one by which all its paths will have stopped.

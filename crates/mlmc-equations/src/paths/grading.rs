@@ -9,12 +9,12 @@ use std::collections::HashMap;
 
 /// Steps are graded for what is over in less than this share of the horizon.
 const QUICK: f64 = 1.0 / 200.0;
-/// A derivative feels a boundary far more than a mean does, so it has them for one that is reached in this share.
-const NEAR: f64 = 1.0 / 8.0;
 /// The first of a run of steps that double is this share of its time scale.
 const FIRST_STEP: f64 = 0.5;
 /// None is shorter than this share of the time that it ends at.
 const SHORTEST: f64 = 1e-10;
+/// Between two boundaries it is this many times shorter.
+const SHORTER_BETWEEN: f64 = 2.0;
 /// There are such runs after at most this many moments.
 const MOST_ONSETS: usize = 256;
 /// The steps of a pulse end this many widths to either side of its centre.
@@ -31,7 +31,7 @@ pub(super) struct Grading {
 
 impl Grading {
     /// For outputs with these `formulas`, which belong to `model`.
-    pub(super) fn new(mut model: Analysed, formulas: &[Id], horizon: f64, is_derivative: bool) -> Self {
+    pub(super) fn new(mut model: Analysed, formulas: &[Id], horizon: f64) -> Self {
         let system = &model.system;
         let quantities: Vec<_> =
             needed(system, formulas).into_iter().map(|number| system.quantities[number]).collect();
@@ -60,7 +60,7 @@ impl Grading {
         if quantities.iter().any(|own| matches!(own, Quantity::Integral(_) | Quantity::Maximum(_))) {
             grading.follow_transients(&model, switches, horizon);
         }
-        grading.approach_boundaries(&mut model, &quantities, horizon, is_derivative);
+        grading.approach_boundaries(&mut model, horizon);
         grading.landings.retain(|&time| time > 0.0 && time < horizon);
         grading
     }
@@ -102,33 +102,15 @@ impl Grading {
         onsets.windows(2).for_each(|pair| self.double([pair[0], pair[1]], time_scale));
     }
 
-    /// One bridge is exact for one flat boundary and a constant volatility. A step that can meet two, or over which the volatility
-    /// changes beside one, is not.
-    fn approach_boundaries(
-        &mut self,
-        model: &mut Analysed,
-        quantities: &[Quantity],
-        horizon: f64,
-        is_derivative: bool,
-    ) {
+    /// One bridge is exact for one flat boundary, but those of a step that can meet two are not.
+    fn approach_boundaries(&mut self, model: &mut Analysed, horizon: f64) {
         let system = &mut model.system;
-        let mut distances =
-            system.stop.and_then(|stop| exits::distances(&mut system.graph, stop)).unwrap_or_default();
-        let has_several = distances.len() > 1;
-        distances.extend(
-            quantities.iter().filter(|own| matches!(own, Quantity::Touch(_))).filter_map(|own| own.formula()),
-        );
-        let has_varying_noise =
-            system.noises.coefficients().any(|coefficient| system.graph.reads_inputs(coefficient));
-        let share = match (is_derivative && has_varying_noise, has_several) {
-            (true, _) => NEAR,
-            (false, true) => QUICK,
-            (false, false) => return,
-        };
-        let times = distances.into_iter().map(|distance| model.time_to_cross(distance));
-        let soonest = times.filter(|&time| time > 0.0).fold(f64::INFINITY, f64::min);
-        if soonest < share * horizon {
-            self.double([0.0, horizon], soonest);
+        let distances = system.stop.and_then(|stop| exits::distances(&mut system.graph, stop)).unwrap_or_default();
+        let mut times: Vec<_> = distances.into_iter().map(|distance| model.time_to_cross(distance)).collect();
+        times.retain(|&time| time > 0.0);
+        times.sort_by(f64::total_cmp);
+        if let Some(&second) = times.get(1).filter(|&&second| second < QUICK * horizon) {
+            self.double([0.0, horizon], second / SHORTER_BETWEEN);
         }
     }
 }
