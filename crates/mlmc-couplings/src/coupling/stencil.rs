@@ -123,7 +123,10 @@ impl Derivative {
     /// What a pathwise stencil has beyond one whose move is far smaller.
     pub(super) fn curvature(&self) -> Vec<Term> {
         let finer = Self { scale: self.scale / FINER_NUDGE, ..*self }.stencil();
-        self.stencil().into_iter().chain(finer.into_iter().map(|(parameter, shift, weight)| (parameter, shift, -weight))).collect()
+        self.stencil()
+            .into_iter()
+            .chain(finer.into_iter().map(|(parameter, shift, weight)| (parameter, shift, -weight)))
+            .collect()
     }
 
     pub(super) fn is_pathwise(&self) -> bool {

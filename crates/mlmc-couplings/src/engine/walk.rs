@@ -9,7 +9,7 @@ use super::stride::{BaseStep, Span};
 use super::variant::Dynamics;
 use crate::mask::fill;
 use mlmc_core::{Level, SampleError};
-use sde_core::{Lanes, Noise};
+use sde_core::{Lanes, Noise, Segment};
 
 /// The coupled paths of one level, for a set of lanes at a time.
 pub(crate) struct Walk<'a> {
@@ -17,6 +17,8 @@ pub(crate) struct Walk<'a> {
     dates: &'a [f64],
     brownian_factors: usize,
     fine_steps: u64,
+    /// The count and the length of the fine steps of each segment, if there are several.
+    runs: Vec<(u64, f64)>,
     paths: Paths<'a>,
     clock: Clock<'a>,
     /// How far the paths were followed before all had stopped.
@@ -30,7 +32,13 @@ impl<'a> Walk<'a> {
         let facts = variants[0].facts();
         let derivatives = vec![Lanes::ZERO; setup.stencils.len() * variants[0].functional().outputs()];
         let paths = Paths::new(variants, setup, level.is_coupled());
+        let cuts = setup.steps(level.index()) / setup.grid.steps();
+        let run = |segment: &Segment| {
+            (segment.steps * cuts, (segment.end - segment.start) / (segment.steps * cuts).max(1) as f64)
+        };
+        let segments = setup.grid.segments();
         Self {
+            runs: segments.iter().filter(|_| segments.len() > 1).map(run).collect(),
             setup,
             dates: &facts.monitoring.dates,
             brownian_factors: facts.brownian_factors,
@@ -44,7 +52,7 @@ impl<'a> Walk<'a> {
 
     /// Makes one set of paths, and their outputs before any weight. It fails if a limit ends the run.
     pub(crate) fn run(&mut self, noise: &mut Noise) -> Result<(), SampleError> {
-        noise.begin_paths(self.clock.drawn_steps(), self.brownian_factors);
+        noise.begin_uneven_paths(self.clock.drawn_steps(), &self.runs, self.brownian_factors);
         self.paths.restart(noise);
         self.clock.restart();
         self.reached = 0.0;

@@ -1,3 +1,4 @@
+use super::layout::{Layout, Run};
 use mlmc_math::{Lanes, update_rows};
 use std::f64::consts::PI;
 use std::fmt;
@@ -38,12 +39,11 @@ impl fmt::Display for Construction {
     }
 }
 
-/// The sums of unit increments over a few stretches of a path, handed out step by step.
+/// The sums of increments over a few stretches of a path, handed out step by step. Time is in steps, unless they are uneven.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Skeleton {
     factors: usize,
-    /// The steps before each stretch, and then all of them.
-    bounds: Vec<u64>,
+    layout: Layout,
     /// What is left of each stretch, factor by factor.
     sums: Vec<Lanes>,
     /// For the principal components: cosines, and the normals that they weigh.
@@ -52,19 +52,21 @@ pub(super) struct Skeleton {
     step: u64,
     stretch: usize,
     factor: usize,
+    /// The number of the run of equal steps that the next one is in.
+    run: usize,
 }
 
 impl Skeleton {
     /// Leaves no increment to hand out.
     pub(super) fn end(&mut self) {
-        self.stretch = self.bounds.len();
+        self.stretch = self.layout.bounds.len();
     }
 
-    /// Starts a path. `normal` fills a row from the next coordinate.
+    /// Starts a path with these `runs` of equal steps, or even ones if there are none. `normal` fills a row from the next coordinate.
     pub(super) fn build(
         &mut self,
         construction: Construction,
-        steps: u64,
+        (steps, runs): (u64, &[Run]),
         factors: usize,
         mut normal: impl FnMut(&mut Lanes),
     ) {
@@ -74,12 +76,8 @@ impl Skeleton {
             (MAX_COORDINATES / factors).clamp(1, MAX_STRETCHES)
         };
         let stretches = steps.min(wanted as u64) as usize;
-        (self.factors, self.step, self.stretch, self.factor) = (factors, 0, 0, 0);
-        if self.bounds.len() != stretches + 1 || self.bounds[stretches] != steps {
-            let bound = |index| (u128::from(steps) * index as u128 / stretches.max(1) as u128) as u64;
-            self.bounds.clear();
-            self.bounds.extend((0..=stretches).map(bound));
-        }
+        (self.factors, self.step, self.stretch, self.factor, self.run) = (factors, 0, 0, 0, 0);
+        self.layout.arrange(steps, if construction == Construction::Pca { &[] } else { runs }, stretches);
         self.sums.resize(stretches * factors, Lanes::ZERO);
         match construction {
             _ if stretches == 0 => {}
@@ -90,21 +88,14 @@ impl Skeleton {
 
     /// The sum over a range of stretches is kept in its first, until the range is split.
     fn by_halving(&mut self, stretches: usize, normal: &mut impl FnMut(&mut Lanes)) {
-        let (factors, bounds) = (self.factors, &self.bounds);
-        let root = (bounds[stretches] as f64).sqrt();
+        let (factors, times) = (self.factors, &self.layout.times);
+        let root = times[stretches].sqrt();
         for sum in &mut self.sums[..factors] {
             normal(sum);
             sum.update(move |_, normal| root * normal);
         }
-        let (mut ranges, mut count) = ([(0, stretches as u8); 2 * MAX_STRETCHES], 1);
-        for next in 0..2 * stretches - 1 {
-            let (first, last) = (usize::from(ranges[next].0), usize::from(ranges[next].1));
-            let middle = first.midpoint(last);
-            if middle == first {
-                continue;
-            }
-            let [early, late] =
-                [bounds[middle] - bounds[first], bounds[last] - bounds[middle]].map(|steps| steps as f64);
+        for &[first, middle, last] in &self.layout.splits {
+            let [early, late] = [times[middle] - times[first], times[last] - times[middle]];
             let (share, spread) = (late / (early + late), (early * late / (early + late)).sqrt());
             let (before, after) = self.sums.split_at_mut(middle * factors);
             for (whole, part) in before[first * factors..].iter_mut().zip(&mut after[..factors]) {
@@ -118,9 +109,6 @@ impl Skeleton {
                     },
                 );
             }
-            ranges[count..count + 2]
-                .copy_from_slice(&[(first as u8, middle as u8), (middle as u8, last as u8)]);
-            count += 2;
         }
     }
 
@@ -135,7 +123,7 @@ impl Skeleton {
         for (row, sum) in self.sums.iter_mut().enumerate() {
             let (stretch, factor) = (row / self.factors, row % self.factors);
             let scale =
-                (16.0 * (self.bounds[stretch + 1] - self.bounds[stretch]) as f64 / period as f64).sqrt();
+                (16.0 * (self.layout.times[stretch + 1] - self.layout.times[stretch]) / period as f64).sqrt();
             *sum = Lanes::ZERO;
             for (component, normal) in self.normals.iter().skip(factor).step_by(self.factors).enumerate() {
                 sum.add_scaled(
@@ -148,21 +136,24 @@ impl Skeleton {
 
     /// Whether there is a next increment.
     pub(super) fn has_next(&self) -> bool {
-        self.stretch + 1 < self.bounds.len()
+        self.stretch + 1 < self.layout.bounds.len()
     }
 
-    /// Writes `scale` times the next increment. `pseudo_normal` fills a row, for the detail within a stretch.
+    /// Writes `scale` times the next increment, in units of its standard deviation. `pseudo_normal` fills a row, for the detail within a
+    /// stretch.
     pub(super) fn next(&mut self, scale: f64, row: &mut Lanes, pseudo_normal: impl FnOnce(&mut Lanes)) {
-        let left = self.bounds[self.stretch + 1] - self.step;
-        let sum = &mut self.sums[self.stretch * self.factors + self.factor];
+        let left = self.layout.bounds[self.stretch + 1] - self.step;
+        let (time, size) = self.layout.step(self.step, &mut self.run);
+        let (root, sum) = (size.sqrt(), &mut self.sums[self.stretch * self.factors + self.factor]);
+        let scale = scale / root;
         if left == 1 {
             row.set(
                 #[inline(always)]
                 |lane| scale * sum[lane],
             );
         } else {
-            let share = 1.0 / left as f64;
-            let spread = (1.0 - share).sqrt();
+            let share = (size / (self.layout.times[self.stretch + 1] - time)).min(1.0);
+            let spread = root * (1.0 - share).sqrt();
             pseudo_normal(row);
             update_rows(
                 [from_mut(row), from_mut(sum)],

@@ -1,6 +1,7 @@
 //! Randomised quasi-Monte Carlo.
 
 mod construction;
+mod layout;
 mod points;
 mod source;
 mod tables;

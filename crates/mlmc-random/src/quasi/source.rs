@@ -1,4 +1,5 @@
 use super::construction::{Construction, Skeleton};
+use super::layout::Run;
 use super::points::{Points, REPLICATES};
 use mlmc_math::{LANES, Lanes};
 
@@ -55,7 +56,7 @@ impl Source {
     /// `pseudo_normal` fills a row, for a skeleton with more motions than there are dimensions.
     pub(crate) fn begin_paths(
         &mut self,
-        steps: u64,
+        steps: (u64, &[Run]),
         factors: usize,
         mut pseudo_normal: impl FnMut(&mut Lanes),
     ) {
