@@ -150,7 +150,8 @@ fn add_doubts(run: &Run<'_, '_>, estimate: &mut Estimate, tolerance: Option<f64>
         pair[1].indices.is_none() && tolerance.is_some_and(|eps| gap.abs() < ROUNDING * eps)
     };
     let suspects = estimate.levels.windows(2).filter(|pair| has_levels && !is_rounding(pair));
-    let mut doubts: Vec<_> = suspects.flat_map(|pair| mismatch_warnings(&pair[1..], MISMATCH_LIMIT)).collect();
+    let mut doubts: Vec<_> =
+        suspects.flat_map(|pair| mismatch_warnings(&pair[1..], MISMATCH_LIMIT)).collect();
     doubts.extend(run.executor.hierarchy.doubts.iter().cloned());
     if (estimate.is_converged() || (estimate.is_complete() && run.has_few_samples)) && !doubts.is_empty() {
         estimate.status = Status::Doubtful;

@@ -4,6 +4,7 @@ mod constants;
 mod domains;
 mod effects;
 mod linear;
+mod logarithms;
 mod ranges;
 mod reach;
 mod skeleton;
@@ -17,6 +18,7 @@ use super::system::bank::STATE;
 use mlmc_couplings::sde_core::NoiseShape;
 use mlmc_formula::{Id, Interval, Slot};
 use std::collections::HashMap;
+use std::sync::Arc;
 
 /// A drift is stiff if a state relaxes this many times over the horizon.
 const STIFF: f64 = 50.0;
@@ -43,11 +45,19 @@ pub(crate) struct Analysed {
     pub(crate) structure: Structure,
     /// ∂aᵢ/∂xᵢ.
     pub(crate) slopes: Vec<Id>,
+    /// The rows that hold the logarithms of their states, in order.
+    pub(crate) logged: Vec<usize>,
+    /// If there are any, the model as it was written.
+    written: Option<Arc<Self>>,
 }
 
 impl Analysed {
     pub(crate) fn new(mut system: System, is_stratonovich: bool) -> Self {
         let domains = domains::find(&mut system, is_stratonovich);
+        Self::with_domains(system, domains)
+    }
+
+    fn with_domains(mut system: System, domains: Vec<(usize, Interval)>) -> Self {
         let slopes: Vec<_> = (0..system.drift.len())
             .map(|row| system.graph.derivative(system.drift[row], Slot::new(STATE, row)))
             .collect();
@@ -56,7 +66,7 @@ impl Analysed {
         let fastest_rate =
             rates.iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest));
         let structure = Structure { domains, fastest_rate, noise_shape: noise_shape(&system) };
-        Self { system, structure, slopes }
+        Self { system, structure, slopes, logged: Vec::new(), written: None }
     }
 
     pub(crate) fn is_stiff(&self, horizon: f64) -> bool {
@@ -65,6 +75,9 @@ impl Analysed {
 
     /// In a user's words, for noise of this `shape`. A drift that `seems_stiff` to the pilot needs less to be called so.
     pub(crate) fn findings(&self, shape: NoiseShape, seems_stiff: bool) -> Vec<String> {
+        if let Some(written) = &self.written {
+            return written.findings(written.structure.noise_shape.unwrap_or(shape), seems_stiff);
+        }
         let System { labels, horizon, noises, states, .. } = &self.system;
         // A random parameter is a constant along each path.
         let (mut graph, drift) = self.system.graph.extract(&self.system.drift);

@@ -174,6 +174,7 @@ impl<'a> Design<'a> {
         let layout = Layout::new(&mut model, &formulas, horizon, self.is_stop_a_weight)?;
         let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
         let outputs = layout.into_outputs(&formulas, thresholds, are_bridges_apart)?;
+        notes.note("logarithms", !model.logged.is_empty());
         notes.note("Brownian bridge", outputs.watchers.iter().any(|watcher| watcher.duty != Duty::Touch));
         notes.note(
             "barrier probabilities",

@@ -58,8 +58,8 @@ pub(crate) fn with_derivatives(
         }
         compiled.analyse(system)
     };
-    let moved = |to: f64| system_at(to).map(analysed);
-    let (model, nearby) = (moved(value)?, moved(value + TRIAL_MOVE * size)?);
+    let written = |to: f64| system_at(to).map(analysed);
+    let (model, nearby) = (written(value)?, written(value + TRIAL_MOVE * size)?);
     if nearby.system.horizon != model.system.horizon {
         return refuse("with respect to the horizon");
     }
@@ -73,6 +73,20 @@ pub(crate) fn with_derivatives(
     if changes_nothing(1.0) && changes_nothing(-1.0) {
         return zeros(own, request, output);
     }
+    // All copies must step the same coordinates, or their errors would not cancel.
+    let logged = [&model, &nearby].map(|own| request.may_rewrite().then(|| own.in_logarithms()).flatten());
+    let (model, nearby) = match logged {
+        [Some(model), Some(nearby)] if model.logged == nearby.logged => (model, nearby),
+        _ => (model, nearby),
+    };
+    let moved = |to: f64| {
+        let written = written(to)?;
+        if model.logged.is_empty() {
+            return Ok(written);
+        }
+        let alike = written.in_logarithms().filter(|own| own.logged == model.logged);
+        alike.ok_or_else(|| Failure::Input("a state would no longer stay above 0".into()))
+    };
     let mut design = Design::new(&model, request, endless::span(&model, request)?).graded();
     design.is_stop_a_weight =
         reads_boundaries && survival::suits(&model, model.system.outputs[output].formula);

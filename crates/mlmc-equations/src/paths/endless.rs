@@ -49,6 +49,8 @@ fn guess(horizon: f64) -> Span {
 
 /// The sampler of `request`, on paths that end.
 pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
+    let logged = request.may_rewrite().then(|| model.in_logarithms()).flatten();
+    let model = logged.as_ref().unwrap_or(model);
     Design::new(model, request, span(model, request)?).graded().prepare()
 }
 

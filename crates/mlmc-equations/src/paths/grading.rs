@@ -105,7 +105,8 @@ impl Grading {
     /// One bridge is exact for one flat boundary, but those of a step that can meet two are not.
     fn approach_boundaries(&mut self, model: &mut Analysed, horizon: f64) {
         let system = &mut model.system;
-        let distances = system.stop.and_then(|stop| exits::distances(&mut system.graph, stop)).unwrap_or_default();
+        let distances =
+            system.stop.and_then(|stop| exits::distances(&mut system.graph, stop)).unwrap_or_default();
         let mut times: Vec<_> = distances.into_iter().map(|distance| model.time_to_cross(distance)).collect();
         times.retain(|&time| time > 0.0);
         times.sort_by(f64::total_cmp);

@@ -3,7 +3,8 @@
 use crate::analysis::Analysed;
 use crate::options::Options;
 use crate::system::Quantity;
-use mlmc_formula::{Binary, Id};
+use mlmc_core::plan;
+use mlmc_formula::{Binary, Id, Node, Unary};
 use mlmc_outputs::{Column, Source};
 
 /// The formula of `column`, still without its time.
@@ -11,9 +12,18 @@ pub(super) fn formula_of(column: &Column, model: &mut Analysed) -> Id {
     let system = &mut model.system;
     let formula = match column.source {
         Source::Output(output) => system.outputs[output].formula,
-        Source::State(row) => system.state(row),
+        Source::State(row) if model.logged.binary_search(&row).is_err() => system.state(row),
+        Source::State(row) => {
+            let logarithm = system.state(row);
+            system.graph.unary(Unary::Exp, logarithm)
+        }
     };
     let Some(most) = column.at_most else { return formula };
+    // A threshold of a logarithm is linear, and so can be smoothed.
+    let (formula, most) = match system.graph.node(formula) {
+        Node::Unary(Unary::Exp, exponent) if most > 0.0 && !model.logged.is_empty() => (exponent, most.ln()),
+        _ => (formula, most),
+    };
     let most = system.graph.constant(most);
     system.graph.binary(Binary::LessOrEqual, formula, most)
 }
@@ -30,4 +40,12 @@ pub(crate) struct Request<'a> {
     /// Whether the outputs must have their laws, and not only their means.
     pub(crate) keeps_law: bool,
     pub(crate) options: &'a Options,
+}
+
+impl Request<'_> {
+    /// Whether the equations may be stepped in another form. A scheme that the user names is for those that were written, and a
+    /// checkpoint from before there were plans has samples of them.
+    pub(super) fn may_rewrite(&self) -> bool {
+        self.options.scheme.is_none() && self.options.adaptive.is_none() && !plan::is_implied()
+    }
 }

@@ -34,7 +34,7 @@ impl System {
         system.keeps_its_form().then_some(system)
     }
 
-    fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+    pub(crate) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Id> {
         let changes = self.events.iter_mut().flat_map(|event| &mut event.changes).map(|(_, value)| value);
         let jumps = self
             .jumps

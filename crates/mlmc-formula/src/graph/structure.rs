@@ -31,6 +31,35 @@ impl Graph {
         })
     }
 
+    /// `product` divided by `factor`, if that is a factor of each of its terms as they are written.
+    pub fn without_factor(&mut self, product: Id, factor: Id) -> Option<Id> {
+        let mut quotients: HashMap<Id, Id> = HashMap::from_iter([(Id::ZERO, Id::ZERO), (factor, Id::ONE)]);
+        for id in self.parts_where(&[product], |id| self.reads_inputs(id) && id != factor) {
+            let of = |id: Id| quotients.get(&id).copied();
+            let quotient = match self.node(id) {
+                Node::Unary(Unary::Neg, a) => of(a).map(|a| self.neg(a)),
+                Node::Binary(function @ (Binary::Add | Binary::Sub), a, b) => {
+                    of(a).zip(of(b)).map(|(a, b)| self.binary(function, a, b))
+                }
+                Node::Binary(Binary::Mul, a, b) => {
+                    of(a).map(|a| [a, b]).or(of(b).map(|b| [a, b])).map(|[a, b]| self.mul(a, b))
+                }
+                Node::Binary(Binary::Div, a, b) => of(a).map(|a| self.div(a, b)),
+                Node::Binary(Binary::Pow, base, exponent) if base == factor => {
+                    let lower = self
+                        .value(exponent)
+                        .filter(|&exponent| exponent > 1.0)
+                        .map(|own| self.constant(own - 1.0));
+                    lower.map(|lower| self.binary(Binary::Pow, base, lower))
+                }
+                Node::Select(condition, a, b) => of(a).zip(of(b)).map(|(a, b)| self.select(condition, a, b)),
+                _ => None,
+            };
+            quotients.extend(quotient.map(|quotient| (id, quotient)));
+        }
+        quotients.get(&product).copied()
+    }
+
     /// The largest p for which any of `roots` seems to grow as the p-th power of the inputs. Poles and cancellations are
     /// not seen.
     pub fn growth(&self, roots: &[Id]) -> f64 {
