@@ -14,6 +14,8 @@ use sde_core::{LANES, ParameterError, Scheme};
 const RESOLUTION: f64 = 2e-7;
 /// A scale is cut to no less than this share of itself. That of a parameter which is 0 is only a guess.
 const MOST_NARROWING: f64 = 1e-10;
+/// A nudge whose error is under this share of the derivative is not narrowed.
+const SLIGHT_BEND: f64 = 1e-5;
 const PILOT_SAMPLES: usize = 8192;
 /// A pilot keeps about this many values at a time.
 const BATCH_VALUES: usize = 1 << 20;
@@ -150,7 +152,8 @@ fn check<S: Scheme<Driver: PartialEq>, F: Functional>(
         } else if bend > 0.0 && derivative.scale / FINER_NUDGE >= least {
             derivative.scale /= FINER_NUDGE;
         } else {
-            return Ok((derivative.scale, derivative == central, !outputs.iter().any(jumps), bend));
+            let error = outputs.iter().map(slight_bend).fold(bend, f64::max);
+            return Ok((derivative.scale, derivative == central, !outputs.iter().any(jumps), error));
         }
     }
     loop {
@@ -220,5 +223,10 @@ fn is_rough([value, derivative, near, off_step]: &[Moments; 4], unit: f64) -> bo
 
 /// The error from the curvature within a nudge, if that is clear. It has far more rounding.
 fn bend([value, derivative, curvature, ..]: &[Moments; 5], unit: f64) -> f64 {
-    if is_clear(curvature, [value, derivative], unit, [1e-5, 1e-5]) { curvature.mean().abs() } else { 0.0 }
+    if is_clear(curvature, [value, derivative], unit, [SLIGHT_BEND, 1e-5]) { curvature.mean().abs() } else { 0.0 }
+}
+
+/// A bound on the same where it is not clear.
+fn slight_bend([_, derivative, curvature, ..]: &[Moments; 5]) -> f64 {
+    (curvature.mean().abs() + 2.0 * curvature.std_error()).min(SLIGHT_BEND * derivative.mean().abs())
 }
