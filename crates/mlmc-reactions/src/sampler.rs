@@ -6,10 +6,17 @@ use crate::rare::RareGroup;
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_math::LANES;
 use std::fmt;
-use std::sync::Arc;
+use std::panic::UnwindSafe;
+use std::sync::{Arc, LazyLock};
 
 /// A path is thousands of events, so a rare one takes this many times the usual work to show.
 const PATIENCE: f64 = 32.0;
+
+/// The revision of levels whose leaps land on the switches of their propensities.
+const LANDING: u64 = 2;
+
+/// Runs the pilot of a sampler that only an old checkpoint needs.
+type Deferred = Box<dyn FnOnce() -> Option<Sampler> + Send + UnwindSafe>;
 
 /// The levels of a network's outputs, for any estimator of `mlmc-core`. [`Simulation`](crate::Simulation) makes one.
 ///
@@ -22,6 +29,8 @@ pub struct Sampler {
     variations: Vec<Variation>,
     /// If that changes its leaps: the sampler that leaves those outputs as the paths have them, as release 0.1 did.
     earlier: Option<Box<Self>>,
+    /// If its leaps land on switches: the sampler whose leaps do not.
+    unlanded: Option<Box<LazyLock<Option<Self>, Deferred>>>,
     rare: Vec<RareGroup>,
 }
 
@@ -41,10 +50,15 @@ impl Sampler {
                 plan,
                 variations: variations.collect(),
                 earlier: None,
+                unlanded: None,
                 rare: rare.clone(),
             })
         });
-        Self { ensemble, plan, variations, earlier, rare }
+        Self { ensemble, plan, variations, earlier, unlanded: None, rare }
+    }
+
+    pub(crate) fn after(self, unlanded: impl FnOnce() -> Option<Self> + Send + UnwindSafe + 'static) -> Self {
+        Self { unlanded: Some(Box::new(LazyLock::new(Box::new(unlanded)))), ..self }
     }
 
     /// What its pilot chose.
@@ -123,7 +137,8 @@ impl LevelSampler for Sampler {
             self.with_branches(Hierarchy::default()).lanes(LANES).bounds(bounds).patience(PATIENCE);
         let model = &self.ensemble.models[0];
         let is_revised = model.is_revised || self.earlier.is_some();
-        let hierarchy = model.notes.iter().fold(hierarchy, Hierarchy::note).revision(is_revised.into());
+        let revision = if self.unlanded.is_some() { LANDING } else { is_revised.into() };
+        let hierarchy = model.notes.iter().fold(hierarchy, Hierarchy::note).revision(revision);
         match self.plan.exact_level {
             Some(0) => hierarchy.depth(Depth::ExactAt(0)),
             Some(level) => hierarchy.depth(Depth::ExactAt(level)).with_rare_corrections(),
@@ -133,13 +148,21 @@ impl LevelSampler for Sampler {
                 let refinement = grid.refinement as f64;
                 let step = grid.longest_step / refinement.powi(self.plan.first_grid as i32);
                 let hierarchy = hierarchy.depth(Depth::UpTo(finer)).weak_rate(refinement.log2());
-                hierarchy.resolving(step * model.kinetics.rate_in_time, refinement)
+                let hierarchy = hierarchy.resolving(step * model.kinetics.rate_in_time, refinement);
+                if model.kinetics.switches.1 && model.undated_switches().is_empty() {
+                    return hierarchy;
+                }
+                hierarchy.doubt("leaps do not land on every time at which a propensity jumps, so the bias may be larger than it seems")
             }
         }
     }
 
     fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
-        self.earlier.as_deref().map(|earlier| earlier as &dyn LevelSampler)
+        let earlier = match &self.unlanded {
+            Some(unlanded) => LazyLock::force(unlanded).as_ref(),
+            None => self.earlier.as_deref(),
+        };
+        earlier.map(|earlier| earlier as &dyn LevelSampler)
     }
 }
 

@@ -103,17 +103,19 @@ impl Simulation<'_> {
         let moved = |point: &f64| {
             Model::new(self.network, &self.outputs, Some((parameter, 1.0 + point * width))).ok()
         };
-        let models: Option<Vec<_>> = order.points().iter().map(moved).collect();
         let times = |model: &Model| model.dates.iter().map(|date| date.time).collect::<Vec<_>>();
         // An amount that is rounded moves in steps, which a difference would take for its slope.
         let rounded = |model: &Model| model.rounded.iter().map(|amount| amount.to_bits()).collect::<Vec<_>>();
         let are_alike =
             |pair: &[Model]| times(&pair[0]) == times(&pair[1]) && rounded(&pair[0]) == rounded(&pair[1]);
-        let models = models.filter(|models| models.windows(2).all(are_alike));
-        let models = models.ok_or_else(|| {
-            refusal(parameter, "a parameter that decides no start, no time and no amount that is rounded")
-        })?;
-        self.assemble(models, Some(order.stencils(width * value)))
+        let lower = || {
+            let models: Option<Vec<_>> = order.points().iter().map(moved).collect();
+            let expected = "a parameter that decides no start, no time and no amount that is rounded";
+            models
+                .filter(|models| models.windows(2).all(are_alike))
+                .ok_or_else(|| refusal(parameter, expected).into())
+        };
+        self.assemble(lower, Some(order.stencils(width * value)))
     }
 }
 

@@ -3,7 +3,7 @@ use crate::model::{Model, Output};
 use crate::paths::Grid;
 use crate::plan::Plan;
 use crate::{Expr, Network, NetworkError, Sampler, Scheme};
-use mlmc_core::{Error, ParameterError};
+use mlmc_core::{Error, ParameterError, plan};
 
 /// A level's variance falls about as its cost grows, and a factor above 2 then needs less work.
 const REFINEMENT: u64 = 3;
@@ -87,20 +87,44 @@ impl<'a> Simulation<'a> {
     /// As [`check`](Self::check), or if an option is out of range. Also if the pilot meets a fault of the model, such
     /// as a negative propensity.
     pub fn sampler(&self) -> Result<Sampler, NetworkError> {
-        Ok(self.assemble(vec![Model::new(self.network, &self.outputs, None)?], None)?)
+        self.assemble(|| Ok(vec![Model::new(self.network, &self.outputs, None)?]), None)
     }
 
-    pub(crate) fn assemble(&self, models: Vec<Model>, stencils: Option<Stencils>) -> Result<Sampler, Error> {
+    /// The sampler of the models that `lower` gives.
+    pub(crate) fn assemble<E: From<Error>>(
+        &self,
+        lower: impl Fn() -> Result<Vec<Model>, E>,
+        stencils: Option<Stencils>,
+    ) -> Result<Sampler, E> {
+        let mut models = lower()?;
+        let switches = models[0].undated_switches();
+        let are_shared = models[1..].iter().all(|model| model.undated_switches() == switches);
+        // A checkpoint from before there were plans has leaps that do not land.
+        if switches.is_empty() || !are_shared || plan::is_implied() {
+            return Ok(self.planned(self.ensemble(models, stencils)?)?);
+        }
+        models.iter_mut().for_each(Model::land_on_switches);
+        let sampler = self.planned(self.ensemble(models, stencils.clone())?)?;
+        let (unlanded, scheme, has_steps) =
+            (self.ensemble(lower()?, stencils)?, self.scheme, self.steps.is_some());
+        Ok(sampler.after(move || {
+            let (plan, _) = Plan::choose(&unlanded, scheme, has_steps).ok()?;
+            Some(Sampler::new(unlanded, plan, Vec::new()))
+        }))
+    }
+
+    fn ensemble(&self, models: Vec<Model>, stencils: Option<Stencils>) -> Result<Ensemble, Error> {
         let steps = ParameterError::check_count("steps", self.steps.unwrap_or(1), 1..=MOST_STEPS)?;
         let refinement = ParameterError::check_count("refinement", self.refinement, 2..=MOST_REFINEMENT)?;
-        let ensemble = Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils };
+        Ok(Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils })
+    }
+
+    fn planned(&self, ensemble: Ensemble) -> Result<Sampler, Error> {
         let (plan, firings) = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
         let mut rare = Vec::new();
         if ensemble.stencils.is_none() && !firings.is_empty() {
             let stepping = plan.stepping(plan.exact_level.unwrap_or(1));
-            rare = mlmc_core::plan::find("rare_reactions", || {
-                self.rare_reactions(&ensemble, stepping, &firings)
-            });
+            rare = plan::find("rare_reactions", || self.rare_reactions(&ensemble, stepping, &firings));
         }
         Ok(Sampler::new(ensemble, plan, rare))
     }

@@ -55,8 +55,10 @@ pub(crate) struct Kinetics {
     pub(crate) sparse: Option<Sparse>,
     /// Of working out every propensity and applying every reaction.
     pub(crate) scan_cost: f64,
-    /// How fast the propensities change with time between dates. A leap freezes them, so its steps must come to follow this rate.
+    /// Half the angular speed of any wave in the propensities. A leap freezes them, so its steps must come to follow this rate.
     pub(crate) rate_in_time: f64,
+    /// The times at which those that change between dates jump, and whether that is all of them.
+    pub(crate) switches: (Vec<f64>, bool),
 }
 
 impl Kinetics {
@@ -96,7 +98,9 @@ impl Kinetics {
             ));
         }
         let horizon = names.horizon()?;
-        let rate_in_time = rate_in_time(&names.graph, &varying, starts, horizon);
+        let still = |slot: Slot| [starts.get(slot.row()).copied().unwrap_or(0.0), 0.0];
+        let rate_in_time = names.graph.angular_speed(&varying, horizon, still) / 2.0;
+        let switches = names.graph.switching_times(&varying, horizon);
         let (ceilings, bounds) =
             (!varying.is_empty()).then(|| Ceilings::new(&mut names.graph, &roots)).unzip();
         let bounds = bounds.unwrap_or_else(|| roots.clone());
@@ -124,20 +128,9 @@ impl Kinetics {
             may_overdraw,
             scan_cost,
             rate_in_time,
+            switches,
         })
     }
-}
-
-/// Half the angular speed of any wave in `propensities`, or the inverse of the shortest time between their switches.
-fn rate_in_time(graph: &Graph, propensities: &[Id], starts: &[f64], horizon: f64) -> f64 {
-    /// Switches that are too many to list are at least this many.
-    const MANY_SWITCHES: f64 = 4096.0;
-    let still = |slot: Slot| [starts.get(slot.row()).copied().unwrap_or(0.0), 0.0];
-    let turning = graph.angular_speed(propensities, horizon, still) / 2.0;
-    let (times, is_whole) = graph.switching_times(propensities, horizon);
-    let longest = if is_whole { f64::INFINITY } else { horizon / MANY_SWITCHES };
-    let shortest = times.windows(2).map(|pair| pair[1] - pair[0]).fold(longest, f64::min);
-    turning.max(shortest.recip())
 }
 
 impl Names<'_> {

@@ -183,6 +183,24 @@ impl Model {
         })
     }
 
+    /// The times at which a propensity jumps that are not yet dates.
+    pub(crate) fn undated_switches(&self) -> Vec<f64> {
+        let same = dates::SAME_TIME * self.horizon();
+        let is_undated = |&time: &f64| {
+            let next = self.dates.get(self.dates.partition_point(|date| date.time < time - same));
+            next.is_some_and(|next| next.time > time + same)
+        };
+        self.kinetics.switches.0.iter().copied().filter(is_undated).collect()
+    }
+
+    /// Makes dates of those. A leap across a jump has an error that comes and goes from level to level.
+    pub(crate) fn land_on_switches(&mut self) {
+        let mut times = self.undated_switches();
+        times.dedup_by(|later, earlier| *later - *earlier <= dates::SAME_TIME * self.horizon());
+        self.dates.extend(times.into_iter().map(|time| Date { time, ..Date::default() }));
+        self.dates.sort_by(|a, b| a.time.total_cmp(&b.time));
+    }
+
     pub(crate) fn horizon(&self) -> f64 {
         self.dates[self.dates.len() - 1].time
     }
