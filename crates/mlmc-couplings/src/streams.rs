@@ -15,6 +15,7 @@ pub(crate) enum Stream {
     Policy = 6,
     Scan = 7,
     Trials = 9,
+    Martingale = 10,
 }
 
 impl Stream {

@@ -79,6 +79,7 @@ pub(super) fn setup(
         has_twin: options.has_twin,
         shift: if let Request::Given(shift) = &options.shift { Some(shift.clone()) } else { None },
         spring: None,
+        control: None,
         centres: Vec::new(),
         stencils: Vec::new(),
         base_cost: 0.0,

@@ -26,7 +26,7 @@ pub struct CouplingBuilder<S, F> {
     scheme: S,
     functional: F,
     step_each: Option<StepEach<S>>,
-    options: Options,
+    pub(super) options: Options,
 }
 
 impl<S: Scheme, F: Functional> Coupling<S, F> {
@@ -122,6 +122,16 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
     /// jumps, or other noise that is not Brownian.
     pub fn auto_shift(mut self) -> Self {
         self.options.shift = Request::Auto;
+        self
+    }
+
+    /// Runs a small pilot, and if it pays, takes from the output a martingale that an approximate solution of the backward equation
+    /// gives. The mean stays exactly as it is, and the variance often falls ten thousand times.
+    ///
+    /// It does nothing unless there is one output, one Brownian motion and at most two components. It does nothing beside a functional
+    /// with memory, smoothing, dates, jumps, stops, a random start, a shift or a spring.
+    pub fn auto_control(mut self) -> Self {
+        self.options.wants_control = true;
         self
     }
 

@@ -73,10 +73,11 @@ impl<S: Scheme<Driver: PartialEq>, F: Functional> Coupling<S, F> {
             Domain::Between(least_scale(Domain::Finite.check("parameter", value)?), 1e140)
                 .check("scale", derivative.scale)?;
         }
-        let base = make(parameters)?;
+        let mut base = make(parameters)?;
         if derivatives.is_empty() {
             return base.build();
         }
+        base.options.wants_control = false;
         let moved = |parameter: usize, shift: f64| {
             let mut parameters = parameters.to_vec();
             parameters[parameter] += shift;
@@ -223,7 +224,11 @@ fn is_rough([value, derivative, near, off_step]: &[Moments; 4], unit: f64) -> bo
 
 /// The error from the curvature within a nudge, if that is clear. It has far more rounding.
 fn bend([value, derivative, curvature, ..]: &[Moments; 5], unit: f64) -> f64 {
-    if is_clear(curvature, [value, derivative], unit, [SLIGHT_BEND, 1e-5]) { curvature.mean().abs() } else { 0.0 }
+    if is_clear(curvature, [value, derivative], unit, [SLIGHT_BEND, 1e-5]) {
+        curvature.mean().abs()
+    } else {
+        0.0
+    }
 }
 
 /// A bound on the same where it is not clear.

@@ -42,6 +42,7 @@ pub(super) struct Options {
     pub(super) wall_places: BTreeMap<usize, usize>,
     pub(super) bound: Option<f64>,
     pub(super) is_autonomous: bool,
+    pub(super) wants_control: bool,
     pub(super) forbids_twin: bool,
     pub(super) forbids_spring: bool,
 }

@@ -5,13 +5,14 @@
 use super::assembly;
 use super::combinations::{self, allows_twin, spring_needs_own_clock};
 use super::options::{Options, Request};
-use crate::engine::{Setup, Spring, StepRule, Stiffness, Tunable, fits_singles};
+use crate::engine::{Ranges, Setup, Spring, StepRule, Stiffness, Tunable, fits_singles};
 use crate::pilots::choice::{self, Allowed, Choice};
+use crate::pilots::control;
 use crate::pilots::scan::Scan;
 use crate::pilots::shift;
 use crate::pilots::weights::{self, MAX_STEPS, SpringChoice, steps_to_bear};
 use mlmc_core::plan;
-use sde_core::{Candidate, ParameterError};
+use sde_core::{Candidate, ParameterError, Stepping};
 
 /// The cost of a candidate, times the dimension, that takes as long as one plain step.
 const UNIT_COST: f64 = 8.0;
@@ -40,8 +41,18 @@ pub(super) fn plan(
         may_twin: allows_twin(options) && !options.forbids_twin,
         may_spring: has_choice && may_spring(variant, options),
     };
-    let mut planner =
-        Planner { variant, options, setup, candidates, has_choice, allowed, trials: None, spring: None };
+    let mut planner = Planner {
+        variant,
+        options,
+        setup,
+        candidates,
+        has_choice,
+        allowed,
+        trials: None,
+        spring: None,
+        ranges: None,
+    };
+    planner.prefer_second_order()?;
     let candidate = planner.choose_scheme()?;
     let stiffness = planner.choose_spring()?;
     planner.choose_twin(candidate);
@@ -76,6 +87,8 @@ struct Planner<'a> {
     /// What each of the two searches has given, once it has run.
     trials: Option<Choice>,
     spring: Option<SpringChoice>,
+    /// Those of a control that has paid in a trial.
+    ranges: Option<Ranges>,
 }
 
 impl Planner<'_> {
@@ -115,6 +128,32 @@ impl Planner<'_> {
             setup.step_rule.get_or_insert(StepRule::Grid);
         }
         Ok(setup)
+    }
+
+    /// A control leaves only the bias to pay for, so its paths take the scheme of second order if that is stable on few steps.
+    fn prefer_second_order(&mut self) -> Result<(), ParameterError> {
+        let is_wanted = self.options.wants_control && self.has_choice && self.options.steps.is_none();
+        let second =
+            self.candidates.iter().find(|own| own.name == Stepping::SecondOrder.to_string()).copied();
+        let Some(second) = second.filter(|_| is_wanted && control::suits(self.variant, &self.setup)) else {
+            return Ok(());
+        };
+        let found = plan::try_find("control_trial", || {
+            let Some(choice) = choice::first_coupled(self.variant, second, &self.setup, control::MOST_STEPS)?
+            else {
+                return Ok(None);
+            };
+            let mut setup = self.setup.clone();
+            setup.use_steps(choice.steps)?;
+            Ok::<_, ParameterError>(
+                control::search(self.variant, &setup).map(|ranges| (choice.steps, ranges)),
+            )
+        })?;
+        if let Some((steps, ranges)) = found {
+            self.trials = Some(Choice { candidate: second, steps, is_chaotic: false });
+            self.ranges = Some(ranges);
+        }
+        Ok(())
     }
 
     fn choose_scheme(&mut self) -> Result<Option<Candidate>, ParameterError> {
@@ -202,7 +241,7 @@ impl Planner<'_> {
 
     /// Runs the pilots of the weights, the shift and the step rule, on so many `steps` of level 0.
     fn finish(self, steps: u64) -> Result<Setup, ParameterError> {
-        let Self { variant, options, mut setup, spring, .. } = self;
+        let Self { variant, options, mut setup, spring, mut ranges, has_choice, .. } = self;
         setup.use_steps(steps)?;
         if setup.spring.is_some() || variant.facts().jumps.as_ref().is_some_and(|law| law.has_weights()) {
             let earlier = spring.filter(|spring| spring.steps == steps).and_then(|spring| spring.pilot);
@@ -211,6 +250,17 @@ impl Planner<'_> {
         if matches!(options.shift, Request::Auto) {
             let steps = if setup.spring.is_some() { setup.grid.steps() } else { steps };
             shift::apply_if_rare(variant, &mut setup, steps)?;
+        }
+        if options.wants_control
+            && control::suits(variant, &setup)
+            && setup.grid.steps() <= control::MOST_STEPS
+        {
+            if !has_choice {
+                ranges = plan::find("control_trial", || control::search(variant, &setup));
+            }
+            if let Some(ranges) = ranges.filter(|_| plan::choose("control", || true)) {
+                setup.add_control(ranges);
+            }
         }
         if setup.step_rule.is_some() {
             setup.base_cost = weights::base_cost(variant, &setup);

@@ -44,6 +44,11 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
         self.setup.has_twin
     }
 
+    /// Whether a pilot has found a [control variate](crate::CouplingBuilder::auto_control) that pays.
+    pub fn has_control(&self) -> bool {
+        self.setup.control.is_some()
+    }
+
     /// The drift shift in use, given or found.
     pub fn shift(&self) -> Option<&DriftShift> {
         self.setup.shift.as_ref()

@@ -36,7 +36,7 @@ mod variant;
 mod walk;
 mod walls;
 
-pub(crate) use features::{Spring, Stiffness};
+pub(crate) use features::{Control, Ranges, Spring, Stiffness};
 pub(crate) use monitoring::Monitoring;
 pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};

@@ -1,9 +1,10 @@
 //! All the paths of one set of lanes, with the features that they share.
 
-use super::features::{ActiveShift, Arrivals, SpringForce};
+use super::features::{ActiveControl, ActiveShift, Arrivals, SpringForce};
 use super::set::Set;
 use super::setup::Setup;
 use super::variant::Dynamics;
+use mlmc_core::Level;
 use sde_core::{Lanes, Noise};
 
 pub(super) struct Paths<'a> {
@@ -14,12 +15,14 @@ pub(super) struct Paths<'a> {
     pub(super) shift: Option<ActiveShift<'a>>,
     pub(super) arrivals: Option<Box<Arrivals<'a>>>,
     pub(super) spring_force: Option<Box<SpringForce<'a>>>,
+    pub(super) control: Option<Box<ActiveControl<'a>>>,
     /// The normals of a random start.
     scatter: Vec<Lanes>,
 }
 
 impl<'a> Paths<'a> {
-    pub(super) fn new(variants: &[&'a dyn Dynamics], setup: &'a Setup, is_coupled: bool) -> Self {
+    pub(super) fn new(variants: &[&'a dyn Dynamics], setup: &'a Setup, level: Level) -> Self {
+        let is_coupled = level.is_coupled();
         let facts = variants[0].facts();
         let sets: Vec<_> =
             variants.iter().map(|&variant| Set::new(variant, is_coupled, setup.has_twin)).collect();
@@ -39,6 +42,10 @@ impl<'a> Paths<'a> {
                 .as_ref()
                 .filter(|_| is_coupled)
                 .map(|spring| Box::new(SpringForce::new(spring))),
+            control: setup
+                .control
+                .as_ref()
+                .and_then(|control| ActiveControl::new(control, variants[0], setup, level).map(Box::new)),
             scatter: vec![Lanes::ZERO; facts.random_start.as_ref().map_or(0, |random| random.normals)],
             sets,
         }
@@ -64,6 +71,9 @@ impl<'a> Paths<'a> {
         if let Some(spring_force) = &mut self.spring_force {
             spring_force.restart();
         }
+        if let Some(control) = &mut self.control {
+            control.restart();
+        }
     }
 
     #[inline]
@@ -75,6 +85,9 @@ impl<'a> Paths<'a> {
     /// Averages twins and applies the likelihood ratios, for paths that were followed up to `time`.
     #[inline]
     pub(super) fn weigh(&mut self, centres: &[f64], time: f64) {
+        if let Some(control) = &self.control {
+            control.subtract(&mut self.sets[0]);
+        }
         self.sets.iter_mut().for_each(Set::average_twins);
         if let Some(spring_force) = &self.spring_force {
             spring_force.weigh(centres, &mut self.sets);

@@ -20,6 +20,11 @@ impl Point {
         Self { state, derived: vec![Lanes::ZERO; facts.monitoring.derived.len()] }
     }
 
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        self.state.copy_from_slice(&other.state);
+        self.derived.copy_from_slice(&other.derived);
+    }
+
     /// Brings the derived numbers up to date with the state.
     #[inline(always)]
     pub(super) fn observe(&mut self, monitoring: &Monitoring, time: When<'_>) {

@@ -31,13 +31,20 @@ impl Engine<'_> {
         let is_weighted = shift.is_some()
             || spring.is_some()
             || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled());
-        is_weighted || *has_twin || self.variants[0].facts().monitoring.is_smoothed()
+        is_weighted
+            || self.setup.control.is_some()
+            || *has_twin
+            || self.variants[0].facts().monitoring.is_smoothed()
     }
 
     /// Whether all lanes take the steps of the grid, and have no weights. Those would rest on the tails.
     fn is_plain(&self) -> bool {
-        let Setup { shift, spring, step_rule, .. } = self.setup;
-        shift.is_none() && spring.is_none() && step_rule.is_none() && self.jumps().is_none()
+        let Setup { shift, spring, step_rule, control, .. } = self.setup;
+        control.is_none()
+            && shift.is_none()
+            && spring.is_none()
+            && step_rule.is_none()
+            && self.jumps().is_none()
     }
 
     fn has_singles(&self) -> bool {

@@ -1,10 +1,11 @@
 //! What all the variants of a coupling share.
 
-use super::features::Spring;
+use super::features::{Control, Ranges, Spring};
 use super::step_rule::StepRule;
 use crate::DriftShift;
 use mlmc_core::Hierarchy;
 use sde_core::{ParameterError, TimeGrid};
+use std::sync::Arc;
 
 /// The hierarchy ends before a path has more steps than this.
 pub(crate) const MAX_FINE_STEPS: u64 = 1 << 25;
@@ -21,6 +22,7 @@ pub(crate) struct Setup {
     pub(crate) has_twin: bool,
     pub(crate) shift: Option<DriftShift>,
     pub(crate) spring: Option<Spring>,
+    pub(crate) control: Option<Arc<Control>>,
     /// What each output is measured from before a spring's or a jump's weight multiplies it.
     pub(crate) centres: Vec<f64>,
     /// For each derivative, the numbers of variants and the weights of their changes of the outputs.
@@ -48,6 +50,13 @@ impl Setup {
         ParameterError::check_count("steps", steps, 1..=MAX_FINE_STEPS)?;
         self.grid = TimeGrid::through(self.grid.horizon(), steps, &self.landings)?;
         Ok(())
+    }
+
+    /// Once the steps of level 0 are settled.
+    pub(crate) fn add_control(&mut self, ranges: Ranges) {
+        self.control = Some(Control::new(ranges, self).into());
+        // A scout would pay for a whole table.
+        self.hierarchy = self.hierarchy.clone().scout_work(0.0);
     }
 
     pub(crate) fn doubt(&mut self, doubt: impl Into<String>) {

@@ -133,6 +133,15 @@ pub(super) struct Stride<'a> {
     pub(super) draw: usize,
 }
 
+impl<'a> Stride<'a> {
+    /// A step over `span` that is not cut into parts, and whose bridges take no draw.
+    #[inline]
+    pub(super) fn plain(span: Span, increment: &'a [Lanes], bridge_noise: &'a BridgeNoise) -> Self {
+        let timing = Timing { span, parts: 1, part_size: span.size, bounds: None };
+        Self { timing, whole: increment, parts: increment, bridge_noise, draw: 0 }
+    }
+}
+
 /// Sums successive increments, each of as many rows as `summed` has.
 pub(super) fn sum_steps(increments: &[Lanes], summed: &mut [Lanes]) {
     let factors = summed.len();

@@ -90,6 +90,33 @@ impl<'a> Track<'a> {
         &self.now.state[..self.monitoring.dimension]
     }
 
+    /// Puts it at `time` with this `state`.
+    pub(super) fn put(&mut self, time: f64, state: &[Lanes]) {
+        self.now.state.fill(Lanes::ZERO);
+        self.now.state[..state.len()].copy_from_slice(state);
+        // A step of no length parts a state beyond its domain into the edge and the overshoot.
+        if self.facts.hidden_rows > 0 {
+            swap(&mut self.now, &mut self.before);
+            self.dynamics.step(
+                time,
+                0.0,
+                &self.before.state,
+                &vec![Lanes::ZERO; self.facts.factors],
+                &mut self.now.state,
+            );
+        }
+        self.now.observe(self.monitoring, When::Same(time));
+    }
+
+    /// Where it is, for a path that has no memory and no stop.
+    pub(super) fn saved(&self) -> Point {
+        Point::clone(&self.now)
+    }
+
+    pub(super) fn restore(&mut self, point: &Point) {
+        self.now.copy_from(point);
+    }
+
     /// `normals` are those of a random start.
     #[inline(always)]
     pub(super) fn restart(&mut self, normals: &[Lanes]) {

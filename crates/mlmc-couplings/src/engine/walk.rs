@@ -1,7 +1,7 @@
 //! The one loop over time.
 
 use super::clock::Clock;
-use super::features::ActiveShift;
+use super::features::{ActiveShift, Ranges};
 use super::paths::Paths;
 use super::set::{Set, Side};
 use super::setup::Setup;
@@ -31,7 +31,7 @@ impl<'a> Walk<'a> {
     pub(crate) fn new(variants: &[&'a dyn Dynamics], setup: &'a Setup, level: Level) -> Self {
         let facts = variants[0].facts();
         let derivatives = vec![Lanes::ZERO; setup.stencils.len() * variants[0].functional().outputs()];
-        let paths = Paths::new(variants, setup, level.is_coupled());
+        let paths = Paths::new(variants, setup, level);
         let cuts = setup.steps(level.index()) / setup.grid.steps();
         let run = |segment: &Segment| {
             (segment.steps * cuts, (segment.end - segment.start) / (segment.steps * cuts).max(1) as f64)
@@ -52,12 +52,22 @@ impl<'a> Walk<'a> {
 
     /// Makes one set of paths, and their outputs before any weight. It fails if a limit ends the run.
     pub(crate) fn run(&mut self, noise: &mut Noise) -> Result<(), SampleError> {
+        self.run_watching(noise, None)
+    }
+
+    /// The same, with the `ranges` widened to hold the fine paths at the start and after each step of level 0.
+    pub(crate) fn run_watching(
+        &mut self,
+        noise: &mut Noise,
+        mut ranges: Option<&mut Ranges>,
+    ) -> Result<(), SampleError> {
         noise.begin_uneven_paths(self.clock.drawn_steps(), &self.runs, self.brownian_factors);
         self.paths.restart(noise);
         self.clock.restart();
         self.reached = 0.0;
         let segments = self.setup.grid.segments();
         let mut date = 0;
+        ranges.iter_mut().for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine));
         for (number, segment) in segments.iter().enumerate() {
             let first = Span { start: segment.start, size: self.clock.base_size(number) };
             for step in 0..segment.steps {
@@ -72,6 +82,7 @@ impl<'a> Walk<'a> {
                 }
                 self.clock.cross(BaseStep { segment: number, span, is_last }, &mut self.paths, noise)?;
                 self.reached = span.end();
+                ranges.iter_mut().for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine));
             }
             if segment.ends_on_date && self.dates.get(date) == Some(&segment.end) {
                 for set in &mut self.paths.sets {

@@ -152,6 +152,31 @@ pub(crate) struct Allowed {
     pub(crate) may_spring: bool,
 }
 
+/// `candidate` on the fewest steps, up to `most_steps`, from which its pairs are closely coupled. It leaves `variant` with it.
+pub(crate) fn first_coupled(
+    variant: &mut dyn Tunable,
+    candidate: Candidate,
+    setup: &Setup,
+    most_steps: u64,
+) -> Result<Option<Choice>, ParameterError> {
+    /// A pair is closely coupled under this gap.
+    const CLOSE: f64 = 0.1;
+    variant.adopt(&candidate);
+    let mut setup = setup.clone();
+    let mut was_close = false;
+    for steps in
+        (0..=(2 * most_steps).ilog2()).map(|doublings| 1 << doublings).take_while(|_| !is_cut_short())
+    {
+        setup.use_steps(steps)?;
+        let is_close = Trial::run(variant, &setup).gap < CLOSE;
+        if is_close && was_close {
+            return Ok(Some(Choice { candidate, steps: steps / 2, is_chaotic: false }));
+        }
+        was_close = is_close;
+    }
+    Ok(None)
+}
+
 /// Tries `candidates`, of which there must be one or more. It leaves `variant` with any one of them.
 pub(crate) fn choose(
     variant: &mut dyn Tunable,

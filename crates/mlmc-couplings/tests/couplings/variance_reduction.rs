@@ -1,10 +1,10 @@
 //! Control variates and mirrored twins.
 
-use crate::checks::{assert_coupling, growth, hyperbolic};
+use crate::checks::{assert_coupling, assert_limit, growth, hyperbolic, mismatch};
 use mlmc_core::{Estimator, LevelSampler, LevelSummary};
 use mlmc_couplings::{Antithetic, ControlVariate, Coupling, Extremum, Terminal};
 use proptest::prelude::*;
-use sde_core::{DiagonalSde, DriftedBrownian, Euler, Exact, Milstein};
+use sde_core::{DiagonalSde, DriftedBrownian, Euler, Exact, Milstein, Stepper, Stepping};
 
 /// E (X(1) − 1)⁺ for `growth`: the Black–Scholes price, not discounted.
 const CALL: f64 = 0.104_505_836 * 1.051_271_096;
@@ -86,4 +86,20 @@ proptest! {
             prop_assert!((alone.fine_mean - paired.fine_mean).abs() < 5.0 * std_error);
         }
     }
+}
+
+/// What is left of a correction's variance is the error of the grid of states. So it has no rate of its own, but stays under that of h².
+#[test]
+fn a_control_from_the_backward_equation_has_its_limit_telescopes_and_lowers_every_variance() {
+    let builder = || {
+        let scheme = Stepper::new(hyperbolic(), Stepping::SecondOrder);
+        Coupling::builder(scheme, 0.0, 1.0, Terminal::new(|x: f64| x * x)).steps(4)
+    };
+    let (plain, controlled) = (builder().build().unwrap(), builder().auto_control().build().unwrap());
+    assert!(controlled.has_control() && !plain.has_control());
+    assert_limit(&controlled, 0.5 * 0.5f64.exp_m1(), 2e-5);
+    assert!(mismatch(&controlled) < 4.0);
+    let [with, without] = [&controlled, &plain].map(|sampler| levels(sampler, 4, 0));
+    assert!(with[0].variance < without[0].variance / 25.0);
+    assert!(with.iter().zip(&without).all(|(with, without)| with.variance < without.variance));
 }

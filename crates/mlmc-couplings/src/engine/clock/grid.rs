@@ -3,9 +3,9 @@
 use super::coarse_step::CoarseStep;
 use super::rounds::Rounds;
 use crate::engine::paths::Paths;
-use crate::engine::set::Set;
+use crate::engine::set::{Set, Side};
 use crate::engine::setup::Setup;
-use crate::engine::stride::{BaseStep, BridgeNoise, Span, Timing, sum_steps};
+use crate::engine::stride::{BaseStep, BridgeNoise, Span, Stride, Timing, sum_steps};
 use crate::engine::variant::Drivers;
 use crate::mask::{ALL, fill, mask};
 use mlmc_core::{Level, SampleError, check_limits};
@@ -109,6 +109,10 @@ impl<'a> GridClock<'a> {
                 self.cross_jumps(timing, ending, paths, noise)?;
                 continue;
             }
+            if paths.control.is_some() {
+                self.cross_with_control(timing, paths);
+                continue;
+            }
             let done = if ending == Ending::Taken { self.take_short_cut(timing, paths) } else { 0 };
             if done < paths.sets.len() {
                 let step = CoarseStep {
@@ -164,6 +168,23 @@ impl<'a> GridClock<'a> {
         let sets = paths.sets[..self.paired_sets].iter_mut();
         self.paired_sets = sets.map(step_pair).take_while(|&has_stepped| has_stepped).count();
         self.paired_sets
+    }
+
+    /// The coarse path takes a plain step, as the control expects of it. Its parts would only add noise that the control cannot know.
+    fn cross_with_control(&mut self, timing: Timing<'_>, paths: &mut Paths<'_>) {
+        let (Some(control), [set]) = (&mut paths.control, &mut paths.sets[..]) else { return };
+        let mut step = |side: Side, span: Span, increment: &[Lanes]| {
+            let (track, stride) = (set.side_mut(side), Stride::plain(span, increment, &self.bridge_noise));
+            control.add(side, track, stride.timing, &increment[0]);
+            track.advance(&stride);
+        };
+        for (part, increment) in self.fine.chunks_exact(self.factors).enumerate() {
+            step(Side::Fine, timing.part(part).span, increment);
+        }
+        if self.parts > 1 {
+            sum_steps(&self.fine, &mut self.summed);
+            step(Side::Coarse, timing.span, &self.summed);
+        }
     }
 
     /// Crosses a coarse step in rounds, each up to a lane's next candidate for a jump.

@@ -1,0 +1,111 @@
+//! The states at which the control is tabled: a line of points in the first number of the state, for each of a few values of the second.
+//!
+//! That second number is most often an integral, in which the mean is nearly a parabola.
+
+use crate::engine::track::Track;
+use crate::engine::variant::Facts;
+use mlmc_core::plan::{Planned, Value};
+use sde_core::{LANES, Lanes};
+
+pub(super) const POINTS: usize = 2 * LANES;
+pub(super) const MOST_LINES: usize = 3;
+/// The range that a pilot has seen is widened by this share of it on each side.
+const MARGIN: f64 = 0.25;
+
+/// The least and the greatest value of each number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Ranges {
+    ends: [[f64; 2]; 2],
+    has_second: bool,
+}
+
+/// Where some lanes are: in which cell of a line and how far along it, and the weight of each line.
+pub(super) struct Coordinates {
+    pub(super) cells: [u8; LANES],
+    pub(super) shares: Lanes,
+    pub(super) weights: [Lanes; MOST_LINES],
+}
+
+impl Planned for Ranges {
+    fn to_value(&self) -> Value {
+        (self.ends.as_flattened().to_vec(), self.has_second).to_value()
+    }
+
+    fn from_value(value: &Value) -> Option<Self> {
+        let (ends, has_second): (Vec<f64>, bool) = Planned::from_value(value)?;
+        let [a, b, c, d] = ends[..] else { return None };
+        Some(Self { ends: [[a, b], [c, d]], has_second })
+    }
+}
+
+impl Ranges {
+    /// Empty ones, if paths with these `facts` have few enough numbers.
+    pub(crate) fn empty(facts: &Facts) -> Option<Self> {
+        let has_few = facts.start.len() <= 2 && facts.hidden_rows <= 1;
+        has_few.then_some(Self {
+            ends: [[f64::INFINITY, f64::NEG_INFINITY]; 2],
+            has_second: facts.start.len() == 2,
+        })
+    }
+
+    pub(super) fn lines(&self) -> usize {
+        if self.has_second { MOST_LINES } else { 1 }
+    }
+
+    /// The first is the state with what it has overshot of its domain.
+    fn numbers(&self, track: &Track<'_>) -> [Lanes; 2] {
+        let (state, mut first) = (&track.now.state, track.now.state[0]);
+        state[track.state().len()..].iter().for_each(|overshoot| first.add_scaled(1.0, overshoot));
+        [first, if self.has_second { state[1] } else { Lanes::ZERO }]
+    }
+
+    /// A path that reaches the edge of its domain makes them endless: its bias falls slowly, and needs levels that have no control.
+    pub(in crate::engine) fn take_in(&mut self, track: &Track<'_>) {
+        if track.now.state[track.state().len()..].iter().any(|overshoot| *overshoot != Lanes::ZERO) {
+            self.ends[0] = [f64::NEG_INFINITY, f64::INFINITY];
+        }
+        for (values, [low, high]) in self.numbers(track).iter().zip(&mut self.ends) {
+            (*low, *high) =
+                values.iter().fold((*low, *high), |(low, high), &value| (low.min(value), high.max(value)));
+        }
+    }
+
+    /// With room for the paths that a pilot has not met. Nothing if they are empty or endless.
+    pub(crate) fn widened(mut self) -> Option<Self> {
+        let [low, high] = self.ends[0];
+        self.ends[0] = [low - MARGIN * (high - low), high + MARGIN * (high - low)];
+        self.ends[..self.lines().min(2)].iter().all(|[low, high]| (high - low).is_normal()).then_some(self)
+    }
+
+    /// Gives `track` the states of one `set` of lanes of a `line`.
+    pub(super) fn place(&self, track: &mut Track<'_>, line: usize, set: usize, time: f64) {
+        let between = |number: usize, share: f64| {
+            self.ends[number][0] + share * (self.ends[number][1] - self.ends[number][0])
+        };
+        let mut rows = [Lanes::ZERO; 2];
+        rows[0].set(|lane| between(0, (set * LANES + lane) as f64 / (POINTS - 1) as f64));
+        rows[1] = Lanes::splat(between(1, line as f64 / (self.lines() - 1).max(1) as f64));
+        track.put(time, &rows[..track.state().len()]);
+    }
+
+    pub(super) fn coordinates(&self, track: &Track<'_>) -> Coordinates {
+        let [mut shares, second] = self.numbers(track);
+        let [[low, high], [least, most]] = self.ends;
+        let (scale, last) = ((POINTS - 1) as f64 / (high - low), (POINTS - 1) as f64 - 1e-9);
+        // A NaN goes to the first point.
+        shares.update(|_, x| ((x - low) * scale).max(0.0).min(last));
+        let cells = std::array::from_fn(|lane| shares[lane] as u8);
+        shares.update(|_, place| place - place.floor());
+
+        // Lagrange's polynomials, which are not followed far beyond the range.
+        let inverse = (most - least).recip();
+        let share = |lane: usize| ((second[lane] - least) * inverse).clamp(-1.0, 2.0);
+        let mut weights = [Lanes::splat(1.0); MOST_LINES];
+        if self.has_second {
+            weights[0].set(|lane| (1.0 - share(lane)) * (1.0 - 2.0 * share(lane)));
+            weights[1].set(|lane| 4.0 * share(lane) * (1.0 - share(lane)));
+            weights[2].set(|lane| share(lane) * (2.0 * share(lane) - 1.0));
+        }
+        Coordinates { cells, shares, weights }
+    }
+}

@@ -1,0 +1,66 @@
+//! Whether a control from the backward equation pays, and on which states it is tabled.
+
+use crate::engine::{Control, Dynamics, Ranges, Setup, Walk};
+use crate::streams::Stream;
+use mlmc_core::{Level, Moments};
+
+/// The sets of lanes that find the ranges, and that measure each variance.
+const SETS: usize = 4;
+/// The coarse paths of the trial have at least this many steps, since the gain grows with them.
+const TRIAL_STEPS: u64 = 8;
+/// With more steps than this on level 0, the tables would be too dear.
+pub(crate) const MOST_STEPS: u64 = 256;
+/// The control must divide the variance by this. It doubles the time of a step, and leaves little for quasi-random points to gain.
+const LEAST_GAIN: f64 = 25.0;
+
+/// Whether nothing but its states stands in the way of a control for `dynamics`.
+pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
+    let facts = dynamics.facts();
+    let monitoring = &facts.monitoring;
+    let has_one_noise = facts.factors == 1 && facts.brownian_factors == 1 && !facts.is_noiseless;
+    let draws_nothing_else = facts.jumps.is_none() && facts.random_start.is_none();
+    // Near a threshold or a barrier the mean is too steep for the grid, and the control would add noise to the corrections.
+    let is_smooth = monitoring.bridges.is_empty() && monitoring.laws.is_empty();
+    let runs_through = monitoring.dates.is_empty() && monitoring.stop_row.is_none();
+    let is_plain =
+        setup.shift.is_none() && setup.spring.is_none() && setup.step_rule.is_none() && !setup.has_twin;
+    let functional = dynamics.functional();
+    let has_few_numbers =
+        functional.outputs() == 1 && functional.memory() == 0 && Ranges::empty(facts).is_some();
+    has_one_noise
+        && draws_nothing_else
+        && is_smooth
+        && runs_through
+        && is_plain
+        && has_few_numbers
+        && !setup.is_exact
+}
+
+/// The spreads of the output and of the correction on level 1, unless a path fails.
+fn spreads(dynamics: &dyn Dynamics, setup: &Setup, mut ranges: Option<&mut Ranges>) -> Option<[f64; 2]> {
+    let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
+    let (mut noise, mut moments) = (Stream::Martingale.noise(), [Moments::default(); 2]);
+    for _ in 0..SETS {
+        walk.run_watching(&mut noise, ranges.as_deref_mut())
+            .ok()
+            .filter(|()| walk.failed_lane().is_none())?;
+        walk.weigh();
+        let mut correction = *walk.fine(0);
+        correction.add_scaled(-1.0, walk.coarse(0));
+        moments[0].merge(&Moments::of(&walk.fine(0)[..]));
+        moments[1].merge(&Moments::of(&correction[..]));
+    }
+    Some(moments.map(|own| own.std_dev()))
+}
+
+/// The ranges of a control that pays, if there is one. It must not add to the noise of a correction.
+pub(crate) fn search(dynamics: &dyn Dynamics, setup: &Setup) -> Option<Ranges> {
+    let mut ranges = Ranges::empty(dynamics.facts())?;
+    let mut trial = setup.clone();
+    trial.use_steps(setup.grid.steps().max(TRIAL_STEPS)).ok()?;
+    let [output, correction] = spreads(dynamics, &trial, Some(&mut ranges))?;
+    let ranges = ranges.widened()?;
+    trial.control = Some(Control::new(ranges, &trial).into());
+    let [controlled_output, controlled_correction] = spreads(dynamics, &trial, None)?;
+    (LEAST_GAIN.sqrt() * controlled_output < output && controlled_correction < correction).then_some(ranges)
+}
