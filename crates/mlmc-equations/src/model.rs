@@ -103,7 +103,7 @@ impl Model {
     }
 
     fn request<'a>(&'a self, columns: &'a [Column], keeps_law: bool) -> Request<'a> {
-        Request { columns, keeps_law, options: &self.options }
+        Request { columns, keeps_law, keeps_levels: false, options: &self.options }
     }
 }
 
@@ -122,7 +122,7 @@ impl Observed for Model {
     }
 
     fn sampler(&self, columns: &[Column], need: Need) -> Result<Prepared, Failure> {
-        let request = self.request(columns, need.keeps_law);
+        let request = Request { keeps_levels: need.keeps_levels, ..self.request(columns, need.keeps_law) };
         if self.is_invariant() {
             return paths::invariant(&self.analysed, request, need.eps);
         }
@@ -202,6 +202,6 @@ impl Dynamic for Model {
     fn paths(&self, columns: &[Column], until: f64) -> Result<Prepared, Failure> {
         let mut model = Analysed::clone(&self.analysed);
         model.system.horizon = until;
-        paths::finite(&model, self.request(columns, true))
+        paths::finite(&model, Request { keeps_levels: true, ..self.request(columns, true) })
     }
 }

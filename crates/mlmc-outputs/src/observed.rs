@@ -11,13 +11,15 @@ pub struct Need {
     pub keeps_law: bool,
     /// Under an invariant measure, the absolute tolerance that the horizon must suit.
     pub eps: Option<f64>,
+    /// Whether the levels themselves are to be studied, so that they must be those of the model as it is written.
+    pub keeps_levels: bool,
 }
 
 impl Need {
     /// Only the means of the columns.
-    pub const MEANS: Self = Self { keeps_law: false, eps: None };
+    pub const MEANS: Self = Self { keeps_law: false, eps: None, keeps_levels: false };
     /// Their laws.
-    pub const LAWS: Self = Self { keeps_law: true, eps: None };
+    pub const LAWS: Self = Self { keeps_law: true, ..Self::MEANS };
 }
 
 /// Estimates a derivative to each of some tolerances, with all else from the estimator, and says how.

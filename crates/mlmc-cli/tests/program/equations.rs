@@ -62,9 +62,11 @@ fn paths_with_no_horizon_are_shown_until_they_stop() {
 
 #[test]
 fn a_run_follows_the_plan_of_an_earlier_one() {
-    let first = mlmc("run - --json", format!("{DECAY}plan.mean.steps = 7"));
+    // A linear equation would take no steps.
+    let decay = DECAY.replace("*dW", "*cos(X)*dW");
+    let first = mlmc("run - --json", format!("{decay}plan.mean.steps = 7"));
     std::fs::write(fresh("planned.json"), &first.stdout).unwrap();
-    let again = mlmc("run - --json --plan planned.json --set k=1.1", DECAY).json();
+    let again = mlmc("run - --json --plan planned.json --set k=1.1", decay).json();
     assert_eq!(again["plan"]["mean"]["steps"], 7);
     assert!((again["value"].as_f64().unwrap() - f64::exp(-1.1)).abs() < 0.0045, "{again}");
 

@@ -3,6 +3,7 @@
 mod constants;
 mod domains;
 mod effects;
+mod gaussian;
 mod linear;
 mod logarithms;
 mod ranges;

@@ -12,7 +12,7 @@ use crate::analysis::Analysed;
 use crate::options::{Options, Spring};
 use crate::system::Quantity;
 use crate::system::bank::STATE;
-use mlmc_core::plan;
+use mlmc_core::{Depth, plan};
 use mlmc_couplings::sde_core::{Stepper, Stepping};
 use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
 use mlmc_formula::{Id, Program};
@@ -61,6 +61,10 @@ pub(super) struct Notes {
     rarest_branch: Option<f64>,
     /// Whether the samples are weighted towards rare jumps.
     is_oversampled: bool,
+    /// Whether level 0 has no bias.
+    is_exact: bool,
+    /// For each output, whether that level gives its mean on every path.
+    is_settled: Vec<bool>,
 }
 
 impl Notes {
@@ -79,12 +83,23 @@ pub(super) struct Design<'a> {
     /// Whether paths go on past the `stop`, with their chance of survival.
     pub(super) is_stop_a_weight: bool,
     grading: Grading,
+    /// Whether the paths are Brownian motions with drift, and may be sampled as such.
+    may_be_exact: bool,
 }
 
 impl<'a> Design<'a> {
     pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
         let options = large::options(model, request.options, span.horizon);
-        Self { model, request, options, span, is_stop_a_weight: false, grading: Grading::default() }
+        let may_be_exact = request.may_rewrite() && options.scheme.is_none() && model.is_brownian();
+        Self {
+            model,
+            request,
+            options,
+            span,
+            may_be_exact,
+            is_stop_a_weight: false,
+            grading: Grading::default(),
+        }
     }
 
     /// With short steps where the model needs them, unless the user has placed the steps, or a checkpoint from before there were plans.
@@ -193,7 +208,17 @@ impl<'a> Design<'a> {
         let mut start = model.system.usual_start();
         start.resize(rows, 0.0);
         let has_one_output = outputs.outputs() == 1;
-        let scheme = stepper(&mut model, &integrands, options.scheme);
+        let is_free =
+            model.system.stop.is_none() && model.system.walls.is_empty() && model.system.jumps.is_empty();
+        notes.is_exact =
+            self.may_be_exact && is_free && integrands.is_empty() && are_bridges_apart && outputs.is_linear();
+        let is_one_step = notes.is_exact && model.system.draws == 0 && notes.landings.is_empty();
+        notes.is_settled = outputs.thresholds.iter().map(|own| is_one_step && own.is_some()).collect();
+        let scheme = stepper(
+            &mut model,
+            &integrands,
+            if notes.is_exact { Some(Stepping::Euler) } else { options.scheme },
+        );
         let mut builder = Coupling::builder(scheme, start, horizon, outputs).landing_on(landings);
         builder = builder.landing_on(self.grading.landings.iter().copied());
         notes.note("short steps where the model is quick", !self.grading.landings.is_empty());
@@ -228,8 +253,12 @@ impl<'a> Design<'a> {
             builder = builder.jumps(compiled.jumps);
         }
         notes.rarest_branch = Some(rarest_branch).filter(|&chance| chance < RARE_BRANCH);
-        if has_one_output && !keeps_law && options.importance_sampling && self.span.endless_steps.is_none() {
+        let may_shift = options.importance_sampling && self.span.endless_steps.is_none();
+        if has_one_output && !keeps_law && may_shift && !notes.is_settled[0] {
             builder = builder.auto_shift();
+        }
+        if has_one_output && !keeps_law && !notes.is_exact && self.request.may_rewrite() {
+            builder = builder.auto_control();
         }
         Ok((self.with_options(builder), notes))
     }
@@ -266,7 +295,9 @@ impl<'a> Design<'a> {
         let coupling = builder.build()?;
         let description = self.describe(&coupling, &notes);
         let is_weighted = notes.is_oversampled || coupling.shift().is_some();
-        let prepared = self.prepared(coupling, description, &notes).within(notes.widths, self.span.doubt);
+        let width = |(width, &is_settled): (&Option<f64>, &bool)| if is_settled { Some(0.0) } else { *width };
+        let widths = notes.widths.iter().zip(&notes.is_settled).map(width).collect();
+        let prepared = self.prepared(coupling, description, &notes).within(widths, self.span.doubt);
         Ok(self.with_branches(prepared, is_weighted))
     }
 
@@ -302,8 +333,15 @@ impl<'a> Design<'a> {
         let longest = if self.options.adaptive.is_some() { 0.0 } else { lengths.fold(0.0, f64::max) };
         let refinement = coupling.steps(1) as f64 / coupling.steps(0) as f64;
         let chance = notes.rarest_branch.unwrap_or(1.0);
-        Prepared::new(coupling, description)
-            .stating(move |hierarchy| hierarchy.resolving(longest * rate, refinement).rarest_event(chance))
+        let is_exact = notes.is_exact;
+        Prepared::new(coupling, description).stating(move |hierarchy| {
+            let hierarchy = hierarchy.rarest_event(chance);
+            if is_exact {
+                hierarchy.depth(Depth::ExactAt(0))
+            } else {
+                hierarchy.resolving(longest * rate, refinement)
+            }
+        })
     }
 
     pub(super) fn describe(
@@ -312,6 +350,9 @@ impl<'a> Design<'a> {
         notes: &Notes,
     ) -> Description {
         let mut description = describe(self.model, coupling);
+        if let Some((scheme, _)) = description.scheme.as_mut().filter(|_| notes.is_exact) {
+            *scheme = "exact".into();
+        }
         description.techniques.extend(notes.techniques.iter().map(|&technique| technique.into()));
         description.techniques.extend(self.request.options.adaptive.map(|_| "adaptive steps".into()));
         description
@@ -335,6 +376,9 @@ pub(super) fn describe(
     if let Some(stiffness) = coupling.stiffness().filter(|&stiffness| stiffness > 0.0) {
         findings.extend(model.system.horizon.is_finite().then(|| "paths that drift apart".into()));
         techniques.push(format!("spring of stiffness {stiffness:.3}"));
+    }
+    if coupling.has_control() {
+        techniques.push("control variate".into());
     }
     if coupling.shift().is_some() {
         findings.push("a rare event".into());

@@ -2,7 +2,7 @@
 
 use super::coupling::Design;
 use super::request::Request;
-use super::{endless, jumps, survival};
+use super::{endless, jumps, rewriting, survival};
 use crate::analysis::{Analysed, with_constants_folded};
 use crate::compiled::{Compiled, shifted};
 use crate::system::{Settings, System, at_medians};
@@ -87,6 +87,8 @@ pub(crate) fn with_derivatives(
         let alike = written.in_logarithms().filter(|own| own.logged == model.logged);
         alike.ok_or_else(|| Failure::Input("a state would no longer stay above 0".into()))
     };
+    // The copies that a derivative compares must all take the same kind of step.
+    let request = Request { keeps_levels: true, ..request };
     let mut design = Design::new(&model, request, endless::span(&model, request)?).graded();
     design.is_stop_a_weight =
         reads_boundaries && survival::suits(&model, model.system.outputs[output].formula);
@@ -171,5 +173,5 @@ fn room(system: &System, nearby: &System) -> f64 {
 fn zeros(model: &Analysed, request: Request<'_>, output: usize) -> Result<Prepared, Failure> {
     let mut model = model.clone();
     model.system.outputs[output].formula = Id::ZERO;
-    endless::finite(&model, Request { columns: &request.columns.repeat(2), ..request })
+    rewriting::finite(&model, Request { columns: &request.columns.repeat(2), ..request })
 }

@@ -47,13 +47,6 @@ fn guess(horizon: f64) -> Span {
     Span { doubt: Some(doubt), ..Span::finite(horizon) }
 }
 
-/// The sampler of `request`, on paths that end.
-pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
-    let logged = request.may_rewrite().then(|| model.in_logarithms()).flatten();
-    let model = logged.as_ref().unwrap_or(model);
-    Design::new(model, request, span(model, request)?).graded().prepare()
-}
-
 /// The model's own horizon, or one by which all its paths will have stopped.
 pub(super) fn span(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
     if model.system.horizon.is_finite() {

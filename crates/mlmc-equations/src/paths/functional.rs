@@ -42,6 +42,11 @@ pub(super) struct Outputs {
 }
 
 impl Outputs {
+    /// Whether all that it watches between the steps is linear in the state.
+    pub(super) fn is_linear(&self) -> bool {
+        self.watchers.iter().all(|watcher| watcher.is_linear)
+    }
+
     fn is_smoothed(&self) -> bool {
         self.thresholds.iter().any(Option::is_some)
     }

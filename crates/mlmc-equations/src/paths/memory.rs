@@ -58,7 +58,7 @@ fn remembers(
         steps: Some(LATER * coupling.steps(0)),
         ..Options::default()
     };
-    let request = Request { columns: &columns, keeps_law: true, options: &options };
+    let request = Request { columns: &columns, keeps_law: true, keeps_levels: true, options: &options };
     let from = |direction: f64| means(moved(model, direction), request, horizon);
     let [own, lower, higher] = [0.0, -1.0, 1.0].map(from);
     check_limits(0.0).ok()?;

@@ -14,10 +14,12 @@ mod large;
 mod layout;
 mod memory;
 mod request;
+mod rewriting;
 mod smoothing;
 mod survival;
 mod watcher;
 
 pub(super) use derivative::with_derivatives;
-pub(super) use endless::{finite, invariant, last_time};
+pub(super) use endless::{invariant, last_time};
 pub(super) use request::Request;
+pub(super) use rewriting::finite;

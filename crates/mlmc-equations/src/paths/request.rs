@@ -39,13 +39,16 @@ pub(crate) struct Request<'a> {
     pub(crate) columns: &'a [Column],
     /// Whether the outputs must have their laws, and not only their means.
     pub(crate) keeps_law: bool,
+    /// Whether the levels must be those of the equations as they are written.
+    pub(crate) keeps_levels: bool,
     pub(crate) options: &'a Options,
 }
 
 impl Request<'_> {
-    /// Whether the equations may be stepped in another form. A scheme that the user names is for those that were written, and a
+    /// Whether the equations may be stepped in another form. A scheme or steps that the user names are for those that were written, and a
     /// checkpoint from before there were plans has samples of them.
     pub(super) fn may_rewrite(&self) -> bool {
-        self.options.scheme.is_none() && self.options.adaptive.is_none() && !plan::is_implied()
+        let Options { scheme, steps, adaptive, .. } = self.options;
+        scheme.is_none() && steps.is_none() && adaptive.is_none() && !self.keeps_levels && !plan::is_implied()
     }
 }

@@ -27,6 +27,7 @@ pub(super) struct Watcher {
     /// Its row of memory.
     pub(super) row: usize,
     pub(super) observable: Observable,
+    pub(super) is_linear: bool,
     /// g is `gain` times the observable, plus `offset`.
     gain: f64,
     offset: f64,
@@ -44,14 +45,16 @@ pub(super) fn dense(linear: &Linear, rows: usize) -> Observable {
 impl Watcher {
     /// Of `formula`, on states of this many `rows`.
     pub(super) fn new(duty: Duty, row: usize, graph: &mut Graph, formula: Id, rows: usize) -> Self {
-        let (observable, gain, offset) = match Linear::of(graph, formula) {
+        let linear = Linear::of(graph, formula);
+        let is_linear = linear.is_some();
+        let (observable, gain, offset) = match linear {
             Some(Linear { weights, offset }) if weights.len() == 1 => {
                 (Observable::component(weights[0].0.row()), weights[0].1, offset)
             }
             Some(linear) => (dense(&linear, rows), 1.0, linear.offset),
             None => (Observable::function(field(graph, formula)), 1.0, 0.0),
         };
-        Self { duty, row, observable, gain, offset }
+        Self { duty, row, observable, is_linear, gain, offset }
     }
 
     pub(super) fn draw(&self) -> BridgeDraw {

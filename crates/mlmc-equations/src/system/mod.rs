@@ -102,6 +102,29 @@ impl System {
         Ok((system, names.slots))
     }
 
+    /// So many standard Brownian `motions` over a unit of time, with these `outputs` of them in `graph`.
+    pub(super) fn brownian(graph: Graph, motions: usize, outputs: Vec<Id>) -> Self {
+        let wanted = |formula| Wanted { formula, times: None, at: None, parameter: None };
+        let terms = (0..motions).map(|motion| vec![(motion, Id::ONE)]).collect();
+        Self {
+            graph,
+            labels: vec![Label::from("Z"); motions].into(),
+            settable: Arc::default(),
+            states: motions,
+            start: vec![Id::ZERO; motions],
+            draws: 0,
+            drift: vec![Id::ZERO; motions],
+            noises: Noises { count: motions, terms, correlation: None },
+            horizon: 1.0,
+            events: Vec::new(),
+            jumps: Vec::new(),
+            walls: Vec::new(),
+            stop: None,
+            quantities: Vec::new(),
+            outputs: outputs.into_iter().map(wanted).collect(),
+        }
+    }
+
     /// Whether the horizon is infinite, and nothing stops a path.
     pub(super) fn is_invariant(&self) -> bool {
         self.horizon == f64::INFINITY && self.stop.is_none()

@@ -1,7 +1,7 @@
 //! What the form of a formula shows of how it depends on its inputs.
 
 use super::{Binary, Graph, Id, Node, Unary};
-use foldhash::{HashMap, HashMapExt};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 
 impl Graph {
     /// Whether the operation of `id` itself can jump while its operands move continuously.
@@ -23,12 +23,30 @@ impl Graph {
 
     /// Whether each of `roots` is a sum of inputs times functions of time, and a function of time.
     pub fn is_affine(&self, roots: &[Id]) -> bool {
-        self.parts_where(roots, |id| self.reads_inputs(id)).into_iter().all(|id| match self.node(id) {
+        self.parts_where(roots, |id| self.reads_inputs(id)).into_iter().all(|id| self.keeps_affine(id))
+    }
+
+    /// The parts of `roots` that read an input and are affine in that way.
+    pub fn affine_parts(&self, roots: &[Id]) -> Vec<Id> {
+        let mut affine = HashSet::new();
+        let mut parts = self.parts_where(roots, |id| self.reads_inputs(id));
+        parts.retain(|&id| {
+            let mut operands = self.node(id).operands();
+            self.keeps_affine(id)
+                && operands.all(|own| !self.reads_inputs(own) || affine.contains(&own))
+                && affine.insert(id)
+        });
+        parts
+    }
+
+    /// Whether `id` is affine if its operands are.
+    fn keeps_affine(&self, id: Id) -> bool {
+        match self.node(id) {
             Node::Input(_) | Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => true,
             Node::Binary(Binary::Mul, a, b) => !self.reads_inputs(a) || !self.reads_inputs(b),
             Node::Binary(Binary::Div, _, fixed) | Node::Select(fixed, ..) => !self.reads_inputs(fixed),
             _ => false,
-        })
+        }
     }
 
     /// `product` divided by `factor`, if that is a factor of each of its terms as they are written.

@@ -88,7 +88,7 @@ fn checked(model: &dyn Observed) -> Result<usize, Failure> {
 pub fn first_sampler(model: &dyn Observed) -> Result<Prepared, Failure> {
     checked(model)?;
     let columns = model.columns(0);
-    model.sampler(&columns[columns.len() - 1..], Need::MEANS)
+    model.sampler(&columns[columns.len() - 1..], Need { keeps_levels: true, ..Need::MEANS })
 }
 
 /// Whether any statistic is a time course, a distribution or a field.

@@ -11,11 +11,13 @@ fn below(strike: f64) -> f64 {
 
 #[test]
 fn a_step_function_of_the_end_is_smoothed() {
-    let answer = check(
-        GBM,
-        "band = '3*(90 < S <= 110) + (abs(S - 100) > 30)'",
-        0.002,
-        &[3.0 * (below(110.0) - below(90.0)) + below(70.0) + 1.0 - below(130.0)],
+    let band = "band = '3*(90 < S <= 110) + (abs(S - 100) > 30)'";
+    let exact = 3.0 * (below(110.0) - below(90.0)) + below(70.0) + 1.0 - below(130.0);
+    check(GBM, band, 0.002, &[exact]);
+    let answer = solve(GBM, band, "eps = 0.002\nsteps = 1");
+    assert!(
+        answer.is_converged() && (answer.estimate.value - exact).abs() < crate::ERRORS * 0.002,
+        "{answer}"
     );
     assert_says(&answer, &["conditional expectation", "diagonal noise", "linear drift"]);
     check_levels(GBM, "digital = 'S > 100'", "scheme = 'milstein'\nsteps = 4", 1.5);
@@ -47,13 +49,14 @@ fn a_rare_event_gets_a_shift_and_a_run_of_its_own() {
 
 #[test]
 fn steps_land_on_pulses_however_short() {
-    let model = "equations = ['dX = (1e6*(abs(t - 0.3) < 5e-7) + 1e3*(mod(t, 0.25) < 1e-4))*dt + 0.1*dW']\nstart = { X = 0 }\nhorizon = 1";
+    let model = "equations = ['dX = (1e6*(abs(t - 0.3) < 5e-7) + 1e3*(mod(t, 0.25) < 1e-4))*dt + 0.1*cos(X)*dW']\nstart = { X = 0 }\nhorizon = 1";
     assert_says(&check(model, "X = 'X'", 0.002, &[1.4]), &["land"]);
 }
 
 #[test]
 fn stiff_and_explosive_drifts_are_named_and_solved() {
-    let stiff = "equations = ['dX = -2e4*X*dt + 200*dW']\nstart = { X = 1 }\nhorizon = 1";
+    // The sine keeps it from being solved exactly.
+    let stiff = "equations = ['dX = (1e-6*sin(X) - 2e4*X)*dt + 200*dW']\nstart = { X = 1 }\nhorizon = 1";
     assert_says(&check(stiff, "over = 'X > 1'", 0.003, &[norm_cdf(-1.0)]), &["stiff drift", "exponential"]);
     let explosive = "equations = ['dX = (2*X - X^3)*dt + 2*X*dW']\nstart = { X = 1 }\nhorizon = 3";
     assert_says(&check(explosive, "square = 'X^2'", 0.01, &[0.4687]), &["superlinear drift"]);

@@ -5,7 +5,7 @@ use mlmc_core::plan::Plan;
 use mlmc_problem::{Answer, Controls, Problem, plan_from_json};
 
 const DECAY: &str =
-    "equations = ['dX = -k*X*dt + 0.5*X*dW']\nparameters = { k = 1 }\nstart = { X = 1 }\nhorizon = 1";
+    "equations = ['dX = -k*X*dt + 0.5*sin(X)*dW']\nparameters = { k = 1 }\nstart = { X = 1 }\nhorizon = 1";
 const QUEUE: &str = "[model]\nkind = 'reactions'\nreactions = ['-> X; 2000', 'X -> ; 1']\nstart = { X = 0 }\nhorizon = 1\n\
                      [outputs]\ny = 'X'\n[method]\neps = 0.5";
 const FAR_CALL: &str = "[model]\nkind = 'gbm'\nspot = 100\nrate = 0.05\nvolatility = 0.2\n\
@@ -45,7 +45,7 @@ fn pinned_choices_are_taken_and_leave_the_answer_right() {
 #[test]
 fn a_plan_that_was_made_at_other_parameters_leaves_the_answer_right() {
     let plan = solve(DECAY, "y = 'X'", "eps = 0.001").plan;
-    let stiff = DECAY.replace("k = 1", "k = 60").replace("-k*X", "k*(2 - X)").replace("0.5*X", "0.5");
+    let stiff = DECAY.replace("k = 1", "k = 60").replace("-k*X", "k*(2 - X)");
     let answer =
         following(&file(&stiff, "y = 'X'", "eps = 0.001"), plan.with("y", "scheme", "euler".to_owned()));
     assert!(answer.is_converged() && (answer.estimate.value - 2.0).abs() < ERRORS * 0.001, "{answer}");

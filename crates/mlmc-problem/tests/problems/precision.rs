@@ -52,7 +52,7 @@ fn it_is_refused_where_rounding_the_range_or_the_tails_matter() {
         let answer = solve(
             &model,
             &format!("y = '{output}'"),
-            &format!("{MIXED}\neps = 0.005\nimportance_sampling = false"),
+            &format!("{MIXED}\neps = 0.005\nimportance_sampling = false\nsteps = 1"),
         );
         let estimate = &answer.estimate;
         assert!(estimate.precision == Precision::Double && estimate.levels[0].samples > 50_000, "{answer}");
