@@ -4,6 +4,7 @@ mod boundaries;
 mod constants;
 mod contracts;
 mod deceptions;
+mod edges;
 mod endings;
 mod files;
 mod methods;
@@ -14,6 +15,7 @@ mod pdes;
 mod plans;
 mod precision;
 mod statistics;
+mod structure;
 
 use mlmc_core::{Estimate, Study};
 use mlmc_problem::{Answer, Controls, Problem};

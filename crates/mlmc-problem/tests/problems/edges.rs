@@ -1,0 +1,101 @@
+//! Answers that rest on an edge: a threshold that few paths pass, the end of a law, a boundary, or a jump in a PDE's data.
+
+use crate::{BROWNIAN, ERRORS, assert_says, check, solve};
+use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf};
+use mlmc_problem::{Answer, Controls, Problem};
+
+#[track_caller]
+fn check_file(model: &str, output: &str, eps: f64, exact: f64) -> Answer {
+    let text = format!("[model]\n{model}\n[outputs]\ny = {output}\n[method]\neps = {eps}\nmax_work = 3e9");
+    let answer = Problem::parse(&text).unwrap().run(&Controls::default()).unwrap();
+    assert!(
+        answer.is_converged() && (answer.estimate.value - exact).abs() < ERRORS * eps,
+        "not {exact}:\n{answer}"
+    );
+    answer
+}
+
+#[test]
+fn a_far_threshold_beside_a_smooth_part_is_met() {
+    let chance = norm_cdf(-4.0);
+    check(BROWNIAN, &format!("y = 'X + (X > 4)/{chance}'"), 0.1, &[1.0]);
+}
+
+#[test]
+fn a_threshold_that_is_out_of_reach_is_named() {
+    let model = "equations = ['dX = sin(X)*dt + dW', 'dY = dW2']\nstart = { X = 0, Y = 0 }\nhorizon = 1";
+    let answer = solve(model, "y = 'Y + 1e15*(X^2 > 64)'", "eps = 0.05");
+    assert!(!answer.is_converged(), "{answer}");
+    assert_says(&answer, &["a threshold of this output", "1e15"]);
+}
+
+#[test]
+fn a_rare_reaction_with_a_large_effect_is_met() {
+    let model =
+        "kind = 'reactions'\nreactions = ['-> X; 10', '-> 20000 X; 1e-4']\nstart = { X = 0 }\nhorizon = 1";
+    check_file(model, "'X'", 0.2, 12.0);
+}
+
+#[test]
+fn leaps_land_on_the_windows_of_a_propensity() {
+    for (rate, births) in [("1 + 50*(abs(t - 8.1) < 0.1)", 34.0), ("1 + 3*(mod(t, 1) < 0.37)", 24.0 * 2.11)] {
+        let model = format!(
+            "kind = 'reactions'\nreactions = ['-> X; 1e6*({rate})']\nstart = {{ X = 0 }}\nhorizon = 24"
+        );
+        check_file(&model, "'X/1e6'", 0.002, births);
+    }
+}
+
+#[test]
+fn a_density_just_inside_the_edge_of_its_law_is_whole() {
+    let outputs = "y = { of = 'abs(X)', statistic = 'density', at = 0.002 }";
+    check(BROWNIAN, outputs, 0.02, &[2.0 * norm_pdf(0.002)]);
+}
+
+#[test]
+fn a_ripple_in_a_density_is_not_smoothed_away() {
+    // x + sin(40x)/80 rises everywhere, with the slope 3/2 at 0.
+    let outputs = "y = { of = 'X + sin(40*X)/80', statistic = 'density', at = 0 }";
+    check(BROWNIAN, outputs, 0.01, &[norm_pdf(0.0) / 1.5]);
+}
+
+#[test]
+fn a_quantile_beside_an_atom_is_on_its_own_side() {
+    let quantile =
+        |level: f64| format!("y = {{ of = 'max(X, 0)', statistic = 'quantile', level = {level} }}");
+    check(BROWNIAN, &quantile(0.45), 0.005, &[0.0]);
+    check(BROWNIAN, &quantile(norm_cdf(0.1)), 0.005, &[0.1]);
+}
+
+/// A Brownian motion from x reaches 1 by time 1 with the chance 2Φ(x − 1).
+#[test]
+fn a_derivative_across_a_stop_is_right_however_near_the_start_is() {
+    for start in [0.0, 0.99] {
+        let model =
+            format!("equations = ['dX = dW']\nstart = {{ X = {start} }}\nstop = 'X >= 1'\nhorizon = 1");
+        check(&model, "y = { of = 'stopped', derivative = 'X' }", 0.005, &[2.0 * norm_pdf(start - 1.0)]);
+    }
+}
+
+#[test]
+fn a_short_pulse_gets_short_steps() {
+    let model =
+        "equations = ['dX = 1e5*normpdf(1e5*(t - 0.37))*dt + 0.1*cos(X)*dW']\nstart = { X = 0 }\nhorizon = 1";
+    assert_says(&check(model, "y = 'X'", 0.002, &[1.0]), &["short steps"]);
+}
+
+/// The flux through two layers in a row is the inverse of the sum of their resistances.
+#[test]
+fn a_layer_that_ends_beside_a_line_of_the_grid_has_its_own_width() {
+    let model = "kind = 'elliptic'\ndomain = [0, 1]\nconductivity = 'a*if(x < 0.5004, 0.01, 1)'\nboundary = { left = 1, right = 0 }\n\
+                 inputs = [{ name = 'a', kind = 'uniform', low = 0.9999, high = 1.0001 }]";
+    check_file(model, "'outflow'", 1e-6, 1.0 / (50.04 + 0.4996));
+}
+
+/// With sealed sides the mass is all that the source has put in.
+#[test]
+fn a_source_that_is_on_for_a_moment_in_a_corner_is_counted_whole() {
+    let model = "kind = 'parabolic'\ndomain = [0, 1]\nhorizon = 1\nboundary = 'sealed'\nsource = 'a*(x < 0.2503)*(t < 0.1252)'\n\
+                 inputs = [{ name = 'a', kind = 'uniform', low = 0.9999, high = 1.0001 }]";
+    check_file(model, "'integral(u)'", 2e-6, 0.2503 * 0.1252);
+}
