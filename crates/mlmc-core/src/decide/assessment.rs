@@ -85,7 +85,9 @@ impl Assessment {
         let is_carried = |fine: &Moments| {
             fine.kurtosis() > 0.0 && fine.count() as f64 >= policy.carrying_samples * fine.kurtosis()
         };
+        let rounding = if hierarchy.rounding > 0.0 { hierarchy.rounding * value.abs() } else { 0.0 };
         let fixed_bias = failure_bias(tallies, output)
+            + rounding
             + hierarchy.fixed_bias_of(output, tallies.iter().map(|tally| tally.outputs[0].term.mean()).sum());
         let is_deterministic = !random && output_reach == 0.0;
         // Bounds that coincide on many samples are the work of a good policy.

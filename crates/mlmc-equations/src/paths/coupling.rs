@@ -22,6 +22,8 @@ use mlmc_outputs::Prepared;
 
 pub(super) type Builder = CouplingBuilder<Stepper<Dynamics>, Outputs>;
 
+/// The share of an exact value that is allowed for the rounding and the quadrature of its law.
+const EXACT_TO: f64 = 1e-9;
 /// The first samples of any run meet a branch that is commoner than this.
 const RARE_BRANCH: f64 = 0.02;
 
@@ -337,7 +339,7 @@ impl<'a> Design<'a> {
         Prepared::new(coupling, description).stating(move |hierarchy| {
             let hierarchy = hierarchy.rarest_event(chance);
             if is_exact {
-                hierarchy.depth(Depth::ExactAt(0))
+                hierarchy.depth(Depth::ExactAt(0)).rounding(EXACT_TO)
             } else {
                 hierarchy.resolving(longest * rate, refinement)
             }

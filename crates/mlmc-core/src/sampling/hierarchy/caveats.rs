@@ -29,6 +29,12 @@ impl Hierarchy {
         Self { fixed_bias, fixed_biases, ..self }
     }
 
+    /// States the `share` of each value that the sampler's arithmetic may lose. It counts as bias, so that an answer with no sampling
+    /// error still has an interval that holds.
+    pub fn rounding(self, share: f64) -> Self {
+        Self { rounding: share.abs(), ..self }
+    }
+
     /// States the chance of an event that must not be missed. Of several, the least counts.
     pub fn rarest_event(self, chance: f64) -> Self {
         Self { rarest_event: self.rarest_event.min(chance), ..self }
