@@ -18,8 +18,10 @@ const BIAS_ERROR_SHARE: f64 = 0.3;
 const CHECKS: [f64; 2] = [1.0 / 4.0, 1.0 / 16.0];
 /// The chance that any of those seems to show a bias where there is none. It only costs a round.
 const FALSE_ALARMS: f64 = 0.02;
-/// If the law may have ripples, they are found to these multiples of the tolerance. That triples the work.
-const CHECK_TOLERANCES: [f64; 2] = [0.9, 2.5];
+/// If the law may have ripples, they are found to these multiples of the tolerance, which takes five times the work. A ripple that
+/// is missed is an error of several tolerances, so there are more false alarms too.
+const CHECK_TOLERANCES: [f64; 2] = [0.9, 1.8];
+const FALSE_RIPPLES: f64 = 0.15;
 const ROUNDS: usize = 16;
 /// The height of each kernel of unit width.
 const PEAK: f64 = 45.0 / 32.0;
@@ -189,7 +191,8 @@ impl<'a, S: LevelSampler> Smoother<'a, S> {
         };
         let tolerances = tolerances.iter().flat_map(shares).collect();
         let estimates = self.runs.run(&family.bounded(heights), &function, tolerances)?;
-        let errors = -norm_quantile(FALSE_ALARMS / (2 * CHECKS.len() * kernels.len().max(1)) as f64);
+        let alarms = if self.may_ripple { FALSE_RIPPLES } else { FALSE_ALARMS };
+        let errors = -norm_quantile(alarms / (2 * CHECKS.len() * kernels.len().max(1)) as f64);
         Ok(kernels
             .iter()
             .zip(estimates.chunks_exact(each))

@@ -1,8 +1,8 @@
 //! The time scales that the equations state. Levels whose steps are far longer can all agree on a wrong value.
 
 use super::Analysed;
-use crate::system::System;
 use crate::system::bank::STATE;
+use crate::system::{Quantity, System};
 use mlmc_formula::{Id, Slot};
 use mlmc_outputs::snap;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -95,6 +95,27 @@ impl Analysed {
             }
         }
         clocks
+    }
+
+    /// The same model with `t` wherever a coefficient or an integrand reads a clock, so that all that looks at time sees them.
+    pub(crate) fn with_time_for_clocks(&self) -> Option<Self> {
+        let System { graph, drift, noises, states, horizon, .. } = &self.system;
+        let may_be_clock = |row: usize| noises.terms[row].is_empty() && graph.value(drift[row]).is_some();
+        if !horizon.is_finite() || !(0..*states).any(may_be_clock) {
+            return None;
+        }
+        let mut model = self.clone();
+        let clocks = model.clocks();
+        let System { graph, drift, noises, quantities, .. } = &mut model.system;
+        let integrands = quantities
+            .iter_mut()
+            .filter_map(|own| if let Quantity::Integral(of) = own { Some(of) } else { None });
+        let terms = noises.terms.iter_mut().flatten().map(|(_, coefficient)| coefficient);
+        let formulas: Vec<_> = drift.iter_mut().chain(terms).chain(integrands).collect();
+        let written: Vec<_> = formulas.iter().map(|formula| **formula).collect();
+        let timed = graph.substitute(&written, &clocks);
+        formulas.into_iter().zip(&timed).for_each(|(formula, &timed)| *formula = timed);
+        (timed != written).then(|| Self::with_domains(model.system, model.structure.domains))
     }
 
     /// The fastest rate at which a state relaxes wherever it is.

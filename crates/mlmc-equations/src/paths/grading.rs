@@ -56,7 +56,9 @@ impl Grading {
                 .landings
                 .extend(model.switching_times(&stop, horizon).iter().map(|time| time + LATE * horizon));
         }
-        grading.cross_pulses(&mut model, &along, horizon);
+        // The scan of the coefficients moves the time, but no clock.
+        let widest = if clocks.is_empty() { QUICK * horizon } else { horizon };
+        grading.cross_pulses(&mut model, &along, horizon, widest);
         if quantities.iter().any(|own| matches!(own, Quantity::Integral(_) | Quantity::Maximum(_))) {
             grading.follow_transients(&model, switches, horizon);
         }
@@ -71,10 +73,10 @@ impl Grading {
         self.landings.extend(offsets.filter(|&offset| offset > SHORTEST * until).map(|offset| from + offset));
     }
 
-    fn cross_pulses(&mut self, model: &mut Analysed, formulas: &[Id], horizon: f64) {
+    fn cross_pulses(&mut self, model: &mut Analysed, formulas: &[Id], horizon: f64, widest: f64) {
         let graph = &mut model.system.graph;
         let mut pulses = graph.pulses(formulas, horizon);
-        pulses.retain(|(_, [_, width])| *width < QUICK * horizon);
+        pulses.retain(|(_, [_, width])| *width < widest);
         if pulses.is_empty() {
             return;
         }

@@ -4,10 +4,13 @@ use super::coupling::{Design, Span};
 use super::endless::span;
 use super::request::{Request, formula_of};
 use crate::analysis::Analysed;
+use mlmc_core::plan;
 use mlmc_outputs::{Column, Failure, Prepared, Source};
 
 /// The sampler of `request`, on paths that end.
 pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
+    let timed = (!plan::is_implied()).then(|| model.with_time_for_clocks()).flatten();
+    let model = timed.as_ref().unwrap_or(model);
     let logged = request.may_rewrite().then(|| model.in_logarithms()).flatten();
     let model = logged.as_ref().unwrap_or(model);
     if request.may_rewrite()

@@ -84,6 +84,12 @@ fn a_short_pulse_gets_short_steps() {
     assert_says(&check(model, "y = 'X'", 0.002, &[1.0]), &["short steps"]);
 }
 
+#[test]
+fn a_pulse_is_seen_where_a_state_keeps_the_time() {
+    let model = "equations = ['dC = dt', 'dX = normpdf((C - 0.408)/0.0066)/0.0066*dt + 0.1*cos(X)*dW']\nstart = { C = 0, X = 0 }\nhorizon = 1";
+    check(model, "y = 'X'", 0.005, &[1.0]);
+}
+
 /// The flux through two layers in a row is the inverse of the sum of their resistances.
 #[test]
 fn a_layer_that_ends_beside_a_line_of_the_grid_has_its_own_width() {
