@@ -251,7 +251,8 @@ impl<S: LevelSampler> Distribution<S> {
         if kind == Kind::Density && sketch.edges(width).iter().any(reaches) {
             smoother.edges = sketch.closer(runs, &self.sampler)?.edges(width);
         }
-        smoother.may_ripple = self.may_ripple && kind == Kind::Density;
+        // Near an edge the density has a scale of its own, of which that at the centre says nothing.
+        smoother.may_ripple = (self.may_ripple || !smoother.edges.is_empty()) && kind == Kind::Density;
         smoother
             .estimate(&points.iter().map(|&point| (Smoothed { kind, point, width }, eps)).collect::<Vec<_>>())
     }

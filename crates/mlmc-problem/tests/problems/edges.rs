@@ -53,6 +53,16 @@ fn a_density_just_inside_the_edge_of_its_law_is_whole() {
 }
 
 #[test]
+fn a_skewed_density_is_right_on_its_steep_side() {
+    let sigma = 1.6;
+    for z in [-2.2, -2.0, -1.8, -1.6] {
+        let point = f64::exp(sigma * z);
+        let outputs = format!("y = {{ of = 'exp({sigma}*X)', statistic = 'density', at = {point} }}");
+        check(BROWNIAN, &outputs, 0.02, &[norm_pdf(z) / (sigma * point)]);
+    }
+}
+
+#[test]
 fn a_ripple_in_a_density_is_not_smoothed_away() {
     // x + sin(40x)/80 rises everywhere, with the slope 3/2 at 0.
     let outputs = "y = { of = 'X + sin(40*X)/80', statistic = 'density', at = 0 }";
