@@ -15,6 +15,28 @@ impl Analysed {
         times.into_iter().map(|time| snap(time, horizon)).filter(|&time| time < horizon).collect()
     }
 
+    /// Times whose gaps double on each side of every moment at which one of `formulas` has a spike that a scan could miss.
+    pub(crate) fn around_quick_moments(&self, formulas: &[Id], horizon: f64) -> Vec<f64> {
+        /// A scan meets a spike that lasts this share of the horizon. No gap is shorter than the other share.
+        const SEEN: f64 = 1e-3;
+        const SHORTEST: f64 = 1e-10;
+        let switches = self.switching_times(formulas, horizon);
+        let mut times = Vec::new();
+        for [moment, width] in self.system.graph.quick_moments(formulas, horizon, SEEN * horizon) {
+            // A window that opens and shuts has steps that land on its ends.
+            if switches.iter().any(|switch| (0.49 * width..1.01 * width).contains(&(switch - moment).abs())) {
+                continue;
+            }
+            let gaps = std::iter::successors(Some(width.max(SHORTEST * horizon)), |gap| Some(2.0 * gap));
+            times.extend(
+                gaps.take_while(|&gap| gap < horizon / 2.0).flat_map(|gap| [moment - gap, moment + gap]),
+            );
+            times.push(moment);
+        }
+        times.retain(|&time| time > 0.0 && time < horizon);
+        times
+    }
+
     /// The fastest change that the steps must come to follow, at the start or where the paths settle.
     ///
     /// That is the turning of each periodic function in `formulas`, whose phase may be a state. It is also the relaxation of each of

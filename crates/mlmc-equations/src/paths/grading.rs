@@ -56,6 +56,7 @@ impl Grading {
                 .landings
                 .extend(model.switching_times(&stop, horizon).iter().map(|time| time + LATE * horizon));
         }
+        grading.landings.extend(model.around_quick_moments(&along, horizon));
         // The scan of the coefficients moves the time, but no clock.
         let widest = if clocks.is_empty() { QUICK * horizon } else { horizon };
         grading.cross_pulses(&mut model, &along, horizon, widest);

@@ -6,6 +6,7 @@ mod build;
 mod comparisons;
 mod derivative;
 mod interval;
+mod onsets;
 pub(crate) mod operations;
 mod parameters;
 pub(crate) mod power;

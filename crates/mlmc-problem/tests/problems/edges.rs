@@ -95,6 +95,17 @@ fn a_short_pulse_gets_short_steps() {
 }
 
 #[test]
+fn a_spike_of_any_shape_is_counted_whole() {
+    for (spike, area) in [("max(0, 1 - 1e5*abs(t - 0.3337))*1e5", 1.0), ("1e6/cosh(1e6*(t - 0.71))^2", 2.0)] {
+        for noise in ["0.01", "0.01*cos(X)"] {
+            let model =
+                format!("equations = ['dX = {spike}*dt + {noise}*dW']\nstart = {{ X = 0 }}\nhorizon = 1");
+            check(&model, "y = 'X'", 0.002, &[area]);
+        }
+    }
+}
+
+#[test]
 fn a_pulse_is_seen_where_a_state_keeps_the_time() {
     let model = "equations = ['dC = dt', 'dX = normpdf((C - 0.408)/0.0066)/0.0066*dt + 0.1*cos(X)*dW']\nstart = { C = 0, X = 0 }\nhorizon = 1";
     check(model, "y = 'X'", 0.005, &[1.0]);

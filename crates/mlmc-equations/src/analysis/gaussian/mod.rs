@@ -214,6 +214,7 @@ impl Analysed {
         const ACROSS_A_PULSE: [f64; 5] = [-8.0, -3.0, 0.0, 3.0, 8.0];
         let rows = drift.len() + 1;
         let decay = self.first_decay();
+        let spikes = self.around_quick_moments(drift, horizon);
         let System { graph, noises, .. } = &mut self.system;
         let mut loadings = DMatrix::zeros(rows, noises.count);
         for (row, terms) in noises.terms.iter().enumerate() {
@@ -238,6 +239,7 @@ impl Analysed {
             }
         }
         let (mut switches, is_whole) = graph.switching_times(&forces, horizon);
+        switches.extend(spikes);
         for (_, [centre, width]) in graph.pulses(&forces, horizon) {
             switches.extend(
                 ACROSS_A_PULSE
