@@ -55,7 +55,7 @@ impl Setup {
     /// Once the steps of level 0 are settled.
     pub(crate) fn add_control(&mut self, ranges: Ranges) {
         self.control = Some(Control::new(ranges, self).into());
-        // A scout would pay for a whole table.
+        // A scout beyond the tables would take the lack of a control for a surprise. The trial has looked that far.
         self.hierarchy = self.hierarchy.clone().scout_work(0.0);
     }
 

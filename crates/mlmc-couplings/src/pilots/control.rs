@@ -13,6 +13,11 @@ pub(crate) const MOST_STEPS: u64 = 256;
 /// The control must divide the variance by this. It doubles the time of a step, and leaves little for quasi-random points to gain.
 const LEAST_GAIN: f64 = 25.0;
 
+/// One set of pairs with this many coarse steps looks for what longer steps pass over, such as a thin wall. Their corrections must have
+/// fallen as the step to this power, where smooth coefficients give 1.
+const CLOSE_STEPS: u64 = 1024;
+const LEAST_ORDER: f64 = 0.75;
+
 /// Whether nothing but its states stands in the way of a control for `dynamics`.
 pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
     let facts = dynamics.facts();
@@ -37,10 +42,15 @@ pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
 }
 
 /// The spreads of the output and of the correction on level 1, unless a path fails.
-fn spreads(dynamics: &dyn Dynamics, setup: &Setup, mut ranges: Option<&mut Ranges>) -> Option<[f64; 2]> {
+fn spreads(
+    dynamics: &dyn Dynamics,
+    setup: &Setup,
+    sets: usize,
+    mut ranges: Option<&mut Ranges>,
+) -> Option<[f64; 2]> {
     let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
     let (mut noise, mut moments) = (Stream::Martingale.noise(), [Moments::default(); 2]);
-    for _ in 0..SETS {
+    for _ in 0..sets {
         walk.run_watching(&mut noise, ranges.as_deref_mut())
             .ok()
             .filter(|()| walk.failed_lane().is_none())?;
@@ -58,9 +68,16 @@ pub(crate) fn search(dynamics: &dyn Dynamics, setup: &Setup) -> Option<Ranges> {
     let mut ranges = Ranges::empty(dynamics.facts())?;
     let mut trial = setup.clone();
     trial.use_steps(setup.grid.steps().max(TRIAL_STEPS)).ok()?;
-    let [output, correction] = spreads(dynamics, &trial, Some(&mut ranges))?;
+    let [output, correction] = spreads(dynamics, &trial, SETS, Some(&mut ranges))?;
     let ranges = ranges.widened()?;
     trial.control = Some(Control::new(ranges, &trial).into());
-    let [controlled_output, controlled_correction] = spreads(dynamics, &trial, None)?;
-    (LEAST_GAIN.sqrt() * controlled_output < output && controlled_correction < correction).then_some(ranges)
+    let [controlled_output, controlled_correction] = spreads(dynamics, &trial, SETS, None)?;
+    if LEAST_GAIN.sqrt() * controlled_output >= output || controlled_correction >= correction {
+        return None;
+    }
+    let mut close = setup.clone();
+    close.use_steps(CLOSE_STEPS).ok()?;
+    let [_, close_correction] = spreads(dynamics, &close, 1, None)?;
+    let shortening = trial.grid.steps() as f64 / close.grid.steps() as f64;
+    (close_correction < correction * shortening.powf(LEAST_ORDER)).then_some(ranges)
 }

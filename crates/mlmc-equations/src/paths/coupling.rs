@@ -259,7 +259,9 @@ impl<'a> Design<'a> {
         if has_one_output && !keeps_law && may_shift && !notes.is_settled[0] {
             builder = builder.auto_shift();
         }
-        if has_one_output && !keeps_law && !notes.is_exact && self.request.may_rewrite() {
+        // A grid of states cannot follow a coefficient that jumps, and a control would hide the few paths that feel it.
+        let is_smooth = !model.system.graph.may_jump(&coefficients);
+        if has_one_output && !keeps_law && !notes.is_exact && is_smooth && self.request.may_rewrite() {
             builder = builder.auto_control();
         }
         Ok((self.with_options(builder), notes))
