@@ -1,5 +1,5 @@
 use crate::ensemble::{Ensemble, MAX_EVENTS, Purpose};
-use crate::model::Variation;
+use crate::model::{Model, Variation};
 use crate::paths::{Halt, Stepping};
 use crate::plan::{Choices, MAX_STEPS, PAIR_COST, Plan};
 use crate::rare::RareGroup;
@@ -86,6 +86,20 @@ impl Sampler {
     }
 }
 
+/// What leaps can miss on every level, where no exact level follows them.
+fn with_doubts_of_leaps(mut hierarchy: Hierarchy, model: &Model) -> Hierarchy {
+    if !model.kinetics.switches.1 || !model.undated_switches().is_empty() {
+        hierarchy = hierarchy.doubt("leaps do not land on every time at which a propensity jumps, so the bias may be larger than it seems");
+    }
+    if let Some(rule) = model.events.on_one_count {
+        let condition = model.events.rules[rule].place.excerpt();
+        hierarchy = hierarchy.doubt(format!(
+            "a leap can pass over the one count that {condition} waits for: write it with >= or <="
+        ));
+    }
+    hierarchy
+}
+
 impl LevelSampler for Sampler {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         let steppings = self.steppings(level);
@@ -148,11 +162,10 @@ impl LevelSampler for Sampler {
                 let refinement = grid.refinement as f64;
                 let step = grid.longest_step / refinement.powi(self.plan.first_grid as i32);
                 let hierarchy = hierarchy.depth(Depth::UpTo(finer)).weak_rate(refinement.log2());
-                let hierarchy = hierarchy.resolving(step * model.kinetics.rate_in_time, refinement);
-                if model.kinetics.switches.1 && model.undated_switches().is_empty() {
-                    return hierarchy;
-                }
-                hierarchy.doubt("leaps do not land on every time at which a propensity jumps, so the bias may be larger than it seems")
+                with_doubts_of_leaps(
+                    hierarchy.resolving(step * model.kinetics.rate_in_time, refinement),
+                    model,
+                )
             }
         }
     }

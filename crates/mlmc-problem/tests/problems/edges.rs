@@ -47,6 +47,15 @@ fn leaps_land_on_the_windows_of_a_propensity() {
 }
 
 #[test]
+fn leaps_alone_are_doubted_where_an_event_waits_for_one_count() {
+    let text = "[model]\nkind = 'reactions'\nreactions = ['-> X; 1e7']\nstart = { X = 0, Y = 0 }\nhorizon = 1\n\
+                events = [{ when = 'X == 5000000', set = { Y = 'Y + 1' } }]\n[outputs]\ny = 'X/1e7 + Y'\n[method]\neps = 0.01\nmax_work = 3e8";
+    let answer = Problem::parse(text).unwrap().run(&Controls::default()).unwrap();
+    assert!(!answer.is_converged(), "{answer}");
+    assert_says(&answer, &["a leap can pass over"]);
+}
+
+#[test]
 fn a_density_just_inside_the_edge_of_its_law_is_whole() {
     let outputs = "y = { of = 'abs(X)', statistic = 'density', at = 0.002 }";
     check(BROWNIAN, outputs, 0.02, &[2.0 * norm_pdf(0.002)]);

@@ -6,7 +6,7 @@ use super::{Lowered, PRESENT, STATE};
 use crate::error::excerpt;
 use crate::network::Trigger;
 use crate::{Event, Expr};
-use mlmc_formula::{Bindings, Graph, Id, Place, Program};
+use mlmc_formula::{Binary, Bindings, Graph, Id, Node, Place, Program};
 use std::collections::HashSet;
 
 const MAX_DATES: f64 = 100_000.0;
@@ -47,6 +47,8 @@ pub(crate) struct Events {
     pub(crate) checks_after_each: bool,
     /// Whether two rules can be due at once, other than that to stop.
     pub(super) may_coincide: bool,
+    /// The first rule whose condition waits for one count other than 0, which a leap can pass over.
+    pub(crate) on_one_count: Option<usize>,
 }
 
 impl Events {
@@ -90,7 +92,15 @@ impl Events {
         }
         let conditions: Vec<_> = rules.iter().map(|rule| names.while_running(rule.condition)).collect();
         let conditions = Program::new(&names.graph, &conditions);
-        Ok(Self { dated, rules, conditions, checks_after_each: network.import.is_some(), may_coincide })
+        let on_one_count = rules.iter().position(|rule| waits_for_one_count(names, rule.condition));
+        Ok(Self {
+            dated,
+            rules,
+            conditions,
+            checks_after_each: network.import.is_some(),
+            may_coincide,
+            on_one_count,
+        })
     }
 
     pub(super) fn actions(&self) -> impl Iterator<Item = &Action> {
@@ -107,6 +117,16 @@ impl Events {
         let mut targets = rules.iter().flat_map(|rule| &rule.action.targets);
         self.checks_after_each && self.may_coincide && targets.any(|(row, _)| watched.contains(row))
     }
+}
+
+fn waits_for_one_count(names: &Names<'_>, condition: Id) -> bool {
+    let graph = &names.graph;
+    let reads_counts =
+        |id: Id| graph.inputs(&[id]).iter().any(|slot| slot.row() < names.network.species.len());
+    graph.parts(&[condition]).into_iter().any(|id| {
+        matches!(graph.node(id), Node::Binary(Binary::Equal, a, b) if a != Id::ZERO && b != Id::ZERO)
+            && reads_counts(id)
+    })
 }
 
 impl Rule {
