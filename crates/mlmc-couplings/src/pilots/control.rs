@@ -13,6 +13,8 @@ pub(crate) const MOST_STEPS: u64 = 256;
 /// The control must divide the variance by this. It doubles the time of a step, and leaves little for quasi-random points to gain.
 const LEAST_GAIN: f64 = 25.0;
 
+/// An output with more kurtosis than this has tails beyond the grid, where the control would leave rare and large errors.
+const MOST_KURTOSIS: f64 = 20.0;
 /// One set of pairs with this many coarse steps looks for what longer steps pass over, such as a thin wall. Their corrections must have
 /// fallen as the step to this power, where smooth coefficients give 1.
 const CLOSE_STEPS: u64 = 1024;
@@ -41,13 +43,13 @@ pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
         && !setup.is_exact
 }
 
-/// The spreads of the output and of the correction on level 1, unless a path fails.
-fn spreads(
+/// The moments of the output and of the correction on level 1, unless a path fails.
+fn pairs(
     dynamics: &dyn Dynamics,
     setup: &Setup,
     sets: usize,
     mut ranges: Option<&mut Ranges>,
-) -> Option<[f64; 2]> {
+) -> Option<[Moments; 2]> {
     let mut walk = Walk::new(&[dynamics], setup, Level::new(1));
     let (mut noise, mut moments) = (Stream::Martingale.noise(), [Moments::default(); 2]);
     for _ in 0..sets {
@@ -60,7 +62,7 @@ fn spreads(
         moments[0].merge(&Moments::of(&walk.fine(0)[..]));
         moments[1].merge(&Moments::of(&correction[..]));
     }
-    Some(moments.map(|own| own.std_dev()))
+    Some(moments)
 }
 
 /// The ranges of a control that pays, if there is one. It must not add to the noise of a correction.
@@ -68,16 +70,18 @@ pub(crate) fn search(dynamics: &dyn Dynamics, setup: &Setup) -> Option<Ranges> {
     let mut ranges = Ranges::empty(dynamics.facts())?;
     let mut trial = setup.clone();
     trial.use_steps(setup.grid.steps().max(TRIAL_STEPS)).ok()?;
-    let [output, correction] = spreads(dynamics, &trial, SETS, Some(&mut ranges))?;
-    let ranges = ranges.widened()?;
+    let [output, correction] = pairs(dynamics, &trial, SETS, Some(&mut ranges))?;
+    let ranges = ranges.widened().filter(|_| output.kurtosis() < MOST_KURTOSIS)?;
     trial.control = Some(Control::new(ranges, &trial).into());
-    let [controlled_output, controlled_correction] = spreads(dynamics, &trial, SETS, None)?;
-    if LEAST_GAIN.sqrt() * controlled_output >= output || controlled_correction >= correction {
+    let [controlled_output, controlled_correction] = pairs(dynamics, &trial, SETS, None)?;
+    if LEAST_GAIN.sqrt() * controlled_output.std_dev() >= output.std_dev()
+        || controlled_correction.std_dev() >= correction.std_dev()
+    {
         return None;
     }
     let mut close = setup.clone();
     close.use_steps(CLOSE_STEPS).ok()?;
-    let [_, close_correction] = spreads(dynamics, &close, 1, None)?;
+    let [_, close_correction] = pairs(dynamics, &close, 1, None)?;
     let shortening = trial.grid.steps() as f64 / close.grid.steps() as f64;
-    (close_correction < correction * shortening.powf(LEAST_ORDER)).then_some(ranges)
+    (close_correction.std_dev() < correction.std_dev() * shortening.powf(LEAST_ORDER)).then_some(ranges)
 }

@@ -88,9 +88,9 @@ proptest! {
     }
 }
 
-/// What is left of a correction's variance is the error of the grid of states. So it has no rate of its own, but stays under that of h².
+/// What is left of a correction's variance is the error of the grid of states, so it has no rate. The work goes as the square of Σ√(V C).
 #[test]
-fn a_control_from_the_backward_equation_has_its_limit_telescopes_and_lowers_every_variance() {
+fn a_control_from_the_backward_equation_has_its_limit_telescopes_and_saves_work() {
     let builder = || {
         let scheme = Stepper::new(hyperbolic(), Stepping::SecondOrder);
         Coupling::builder(scheme, 0.0, 1.0, Terminal::new(|x: f64| x * x)).steps(4)
@@ -101,5 +101,8 @@ fn a_control_from_the_backward_equation_has_its_limit_telescopes_and_lowers_ever
     assert!(mismatch(&controlled) < 4.0);
     let [with, without] = [&controlled, &plain].map(|sampler| levels(sampler, 4, 0));
     assert!(with[0].variance < without[0].variance / 25.0);
-    assert!(with.iter().zip(&without).all(|(with, without)| with.variance < without.variance));
+    let root_work = |levels: &[LevelSummary]| {
+        levels.iter().map(|own| (own.variance * f64::exp2(own.level as f64)).sqrt()).sum::<f64>()
+    };
+    assert!(root_work(&with) < root_work(&without) / 5.0);
 }
