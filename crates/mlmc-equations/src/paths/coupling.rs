@@ -23,7 +23,7 @@ use mlmc_outputs::Prepared;
 pub(super) type Builder = CouplingBuilder<Stepper<Dynamics>, Outputs>;
 
 /// The share of an exact value that is allowed for the rounding and the quadrature of its law.
-const EXACT_TO: f64 = 1e-9;
+const EXACT_TO: f64 = 1e-11;
 /// The first samples of any run meet a branch that is commoner than this.
 const RARE_BRANCH: f64 = 0.02;
 
@@ -338,10 +338,11 @@ impl<'a> Design<'a> {
         let refinement = coupling.steps(1) as f64 / coupling.steps(0) as f64;
         let chance = notes.rarest_branch.unwrap_or(1.0);
         let is_exact = notes.is_exact;
+        let rounding = if self.model.system.noises.count > 0 { EXACT_TO } else { 0.0 };
         Prepared::new(coupling, description).stating(move |hierarchy| {
             let hierarchy = hierarchy.rarest_event(chance);
             if is_exact {
-                hierarchy.depth(Depth::ExactAt(0)).rounding(EXACT_TO)
+                hierarchy.depth(Depth::ExactAt(0)).rounding(rounding)
             } else {
                 hierarchy.resolving(longest * rate, refinement)
             }
