@@ -9,8 +9,8 @@ use sde_core::{LANES, Lanes};
 
 pub(super) const POINTS: usize = 2 * LANES;
 pub(super) const MOST_LINES: usize = 3;
-/// The range that a pilot has seen is widened by this share of it on each side.
-const MARGIN: f64 = 0.25;
+/// The range that a pilot has seen is widened by this share of it on each side. A path beyond it has no control, and so is an outlier.
+const MARGIN: f64 = 1.0;
 
 /// The least and the greatest value of each number.
 #[derive(Clone, Copy, Debug, PartialEq)]
