@@ -138,14 +138,20 @@ impl<'a> Case<'a> {
 /// An event that the sampler names, such as a jump, must have shown often enough to be in the variance, unless the
 /// output's bound leaves it no effect.
 fn see_the_named_event(case: &Case<'_>) -> Option<Need> {
+    /// Each of the first two corrections must expect it this often, since long steps may be far out on just those paths.
+    const CORRECTION_HITS: f64 = 4.0;
     let chance = case.context.evidence.hierarchy.rarest_event;
     let mut counts = case.state.counts.clone();
     let is_harmless =
         case.state.bound.is_some_and(|bound| chance * bound <= case.policy.negligible * case.wanted);
-    if chance == 1.0 || is_harmless || counts[0] * chance >= case.policy.named_event_hits {
+    let hits = [case.policy.named_event_hits, CORRECTION_HITS, CORRECTION_HITS];
+    let is_met = counts.iter().zip(hits).all(|(count, hits)| count * chance >= hits);
+    if chance == 1.0 || is_harmless || is_met {
         return None;
     }
-    counts[0] = (case.policy.named_event_hits / chance).ceil() + 1.0;
+    for (count, hits) in counts.iter_mut().zip(hits).filter(|(count, hits)| **count * chance < *hits) {
+        *count = (hits / chance).ceil() + 1.0;
+    }
     Some(case.sample_or(counts, |work| Ending::EventOutOfReach { chance, work }))
 }
 

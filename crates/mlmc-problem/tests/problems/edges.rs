@@ -29,6 +29,14 @@ fn a_threshold_that_is_out_of_reach_is_named() {
     assert_says(&answer, &["a threshold of this output", "1e15"]);
 }
 
+/// A tamed step moves by at most 1, so it is far out on the rare paths and right on all others.
+#[test]
+fn a_rare_parameter_is_met_in_the_corrections_too() {
+    let model = "equations = ['dX = if(u < 2e-4, 50, 0)*dt + dW']\nparameters = { u = 'uniform(0, 1)' }\nstart = { X = 0 }\nhorizon = 1";
+    let answer = solve(model, "y = 'X'", "eps = 0.001\nscheme = 'tamed'\nsteps = 1");
+    assert!(answer.is_converged() && (answer.estimate.value - 0.01).abs() < ERRORS * 0.001, "{answer}");
+}
+
 #[test]
 fn a_rare_reaction_with_a_large_effect_is_met() {
     let model =
