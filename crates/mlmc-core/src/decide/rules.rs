@@ -138,13 +138,13 @@ impl<'a> Case<'a> {
 /// An event that the sampler names, such as a jump, must have shown often enough to be in the variance, unless the
 /// output's bound leaves it no effect.
 fn see_the_named_event(case: &Case<'_>) -> Option<Need> {
-    /// Each of the first two corrections must expect it this often, since long steps may be far out on just those paths.
-    const CORRECTION_HITS: f64 = 4.0;
+    /// Each of the first two corrections must expect this share of the hits, since long steps may be far out on just those paths.
+    const CORRECTION_SHARE: f64 = 0.08;
     let chance = case.context.evidence.hierarchy.rarest_event;
     let mut counts = case.state.counts.clone();
     let is_harmless =
         case.state.bound.is_some_and(|bound| chance * bound <= case.policy.negligible * case.wanted);
-    let hits = [case.policy.named_event_hits, CORRECTION_HITS, CORRECTION_HITS];
+    let hits = [1.0, CORRECTION_SHARE, CORRECTION_SHARE].map(|share| share * case.policy.named_event_hits);
     let is_met = counts.iter().zip(hits).all(|(count, hits)| count * chance >= hits);
     if chance == 1.0 || is_harmless || is_met {
         return None;
