@@ -142,5 +142,7 @@ def test_a_network_follows_a_rate_that_varies(rate, expected):
     ],
 )
 def test_steps_land_on_the_jumps_of_a_periodic_forcing(forcing, horizon, expected):
-    result = mlmc.SDE(forcing, 0.01, start=0, horizon=horizon).run(eps=EPS)
+    model = mlmc.SDE(forcing, 0.01, start=0, horizon=horizon)
+    assert model.run(eps=EPS).value == near(expected)
+    result = model.run(eps=EPS, steps=1)
     assert result.value == near(expected) and "land" in " ".join(result.techniques)

@@ -98,8 +98,10 @@ def test_a_save_keeps_links_modes_and_open_files(tmp_path):
 
 
 def test_a_plan_is_reused_and_pinned():
-    first = DECAY.run({"square": "X^2"}, eps=0.002)
-    assert DECAY.run({"square": "X^2"}, eps=0.002, plan=first.plan).value == first.value
-    pinned = DECAY.run({"square": "X^2"}, eps=0.002, plan={"square": {"scheme": "euler", "steps": 5}})
+    # It has the law of DECAY, which is linear and so would take no steps.
+    decay = mlmc.SDE("dX = -X*dt + sin(X)*dW1 + cos(X)*dW2", start={"X": 1}, horizon=1)
+    first = decay.run({"square": "X^2"}, eps=0.002)
+    assert decay.run({"square": "X^2"}, eps=0.002, plan=first.plan).value == first.value
+    pinned = decay.run({"square": "X^2"}, eps=0.002, plan={"square": {"scheme": "euler", "steps": 5}})
     assert pinned.plan["square"]["steps"] == 5 and pinned.plan != first.plan
     assert abs(pinned.value - (1 + np.exp(-2)) / 2) < 4.5 * 0.002
