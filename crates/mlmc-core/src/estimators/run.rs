@@ -5,6 +5,7 @@ use crate::adaptive::{self, Options, Run};
 use crate::decide::{Policy, Target};
 use crate::execution::Executor;
 use crate::results::bracket;
+use crate::sampling::revisions::Lineage;
 use crate::{
     Error, Estimate, Estimates, Estimator, Hierarchy, LevelSampler, Method, ParameterError, Precision,
     Tolerance, groups,
@@ -47,7 +48,8 @@ impl Estimator {
         if is_free && self.method == Method::Blue {
             return self.run_groups(sampler);
         }
-        let executor = Executor::new(sampler, &self.execution)?;
+        let lineage = Lineage::of(sampler);
+        let executor = Executor::new(&lineage, &self.execution)?;
         if is_free && groups::is_worth_a_look(&self.group_request(), &executor.hierarchy) {
             drop(executor);
             return self.run_groups(sampler);

@@ -5,6 +5,7 @@
 use super::first_look::KEPT_PILOT;
 use super::runs::Runs;
 use crate::sampling::family::check_has_law;
+use crate::sampling::revisions::{Derived, derived_revision};
 use crate::{
     Batch, Error, Estimate, Estimator, Hierarchy, Level, LevelSampler, Moments, Noise, ParameterError,
     SampleError, Status, Tolerance,
@@ -188,14 +189,7 @@ struct Squares<'a> {
 
 impl LevelSampler for Squares<'_> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        self.sampler.sample(level, noise, batch)?;
-        for (output, centre) in self.centres.iter().enumerate() {
-            let weight = f64::from(!self.is_fixed[output]);
-            let square = |value: &mut f64| *value = weight * (*value - centre).powi(2);
-            batch.fine_mut(output).iter_mut().for_each(square);
-            batch.coarse_mut(output).iter_mut().for_each(square);
-        }
-        Ok(())
+        self.sample_from(self.sampler, level, noise, batch)
     }
 
     fn cost(&self, level: Level) -> f64 {
@@ -207,7 +201,34 @@ impl LevelSampler for Squares<'_> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        let inner = self.sampler.hierarchy();
+        self.hierarchy_from(self.sampler)
+    }
+
+    fn revised(&self, age: usize) -> Option<Box<dyn LevelSampler + Send + '_>> {
+        derived_revision(self, self.sampler, age)
+    }
+}
+
+impl Derived for Squares<'_> {
+    fn sample_from(
+        &self,
+        source: &dyn LevelSampler,
+        level: Level,
+        noise: &mut Noise,
+        batch: &mut Batch,
+    ) -> Result<(), SampleError> {
+        source.sample(level, noise, batch)?;
+        for (output, centre) in self.centres.iter().enumerate() {
+            let weight = f64::from(!self.is_fixed[output]);
+            let square = |value: &mut f64| *value = weight * (*value - centre).powi(2);
+            batch.fine_mut(output).iter_mut().for_each(square);
+            batch.coarse_mut(output).iter_mut().for_each(square);
+        }
+        Ok(())
+    }
+
+    fn hierarchy_from(&self, source: &dyn LevelSampler) -> Hierarchy {
+        let inner = source.hierarchy();
         // An error of d in X moves its square by about 2σd.
         let of_square = |(output, variance): (usize, &f64)| {
             2.0 * variance.sqrt() * inner.fixed_bias_of(output, self.centres[0])

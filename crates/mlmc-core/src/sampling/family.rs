@@ -1,4 +1,5 @@
 use crate::sampling::pilot::pilot_values;
+use crate::sampling::revisions::{Derived, derived_revision};
 use crate::{Batch, Hierarchy, Level, LevelSampler, Moments, Noise, ParameterError, SampleError};
 use mlmc_math::vectorize;
 
@@ -65,8 +66,8 @@ pub(crate) fn check_has_law(hierarchy: &Hierarchy) -> Result<(), ParameterError>
 
 impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     /// How far each output moves, on average, for each unit that the sampler's output moves by its `fixed_bias`.
-    fn sensitivities(&self, hierarchy: &Hierarchy) -> Option<Vec<f64>> {
-        let values = pilot_values(&self.sampler, hierarchy, 0..=hierarchy.depth.finest(), SLOPE_SAMPLES, 0)
+    fn sensitivities(&self, source: &dyn LevelSampler, hierarchy: &Hierarchy) -> Option<Vec<f64>> {
+        let values = pilot_values(source, hierarchy, 0..=hierarchy.depth.finest(), SLOPE_SAMPLES, 0)
             .and_then(|pilot| pilot.at_least(SLOPE_SAMPLES))
             .ok()?
             .swap_remove(0);
@@ -85,8 +86,36 @@ impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
 
 impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler for Family<S, P, F> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        self.sample_from(&self.sampler, level, noise, batch)
+    }
+
+    fn cost(&self, level: Level) -> f64 {
+        self.sampler.cost(level)
+    }
+
+    fn outputs(&self) -> usize {
+        self.parameters.len()
+    }
+
+    fn hierarchy(&self) -> Hierarchy {
+        self.hierarchy_from(&self.sampler)
+    }
+
+    fn revised(&self, age: usize) -> Option<Box<dyn LevelSampler + Send + '_>> {
+        derived_revision(self, &self.sampler, age)
+    }
+}
+
+impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> Derived for Family<S, P, F> {
+    fn sample_from(
+        &self,
+        source: &dyn LevelSampler,
+        level: Level,
+        noise: &mut Noise,
+        batch: &mut Batch,
+    ) -> Result<(), SampleError> {
         let mut inner = Batch::new(level, batch.len(), 1);
-        self.sampler.sample(level, noise, &mut inner)?;
+        source.sample(level, noise, &mut inner)?;
         // A function such as an indicator would hide it.
         if let Some(sample) = inner.fine(0).iter().chain(inner.coarse(0)).position(|x| !x.is_finite()) {
             return Err(SampleError::unstable(sample % batch.len(), "the output is not finite"));
@@ -109,16 +138,8 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
         Ok(())
     }
 
-    fn cost(&self, level: Level) -> f64 {
-        self.sampler.cost(level)
-    }
-
-    fn outputs(&self) -> usize {
-        self.parameters.len()
-    }
-
-    fn hierarchy(&self) -> Hierarchy {
-        let inner = self.sampler.hierarchy();
+    fn hierarchy_from(&self, source: &dyn LevelSampler) -> Hierarchy {
+        let inner = source.hierarchy();
         let hierarchy = Hierarchy {
             // The coarse side of a mixed difference is a sum of corners, which no function may be applied to.
             directions: 1,
@@ -129,7 +150,7 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> LevelSampler
             ..inner.clone()
         };
         let hierarchy = hierarchy.with_effects(|effect| self.slope * effect);
-        let slopes = (inner.fixed_bias > 0.0).then(|| self.sensitivities(&inner)).flatten();
+        let slopes = (inner.fixed_bias > 0.0).then(|| self.sensitivities(source, &inner)).flatten();
         match slopes {
             Some(slopes) => hierarchy.fixed_biases(slopes.iter().map(|slope| slope * inner.fixed_bias)),
             None => hierarchy.fixed_bias(inner.fixed_bias),

@@ -6,6 +6,7 @@ pub(crate) mod family;
 pub(crate) mod hierarchy;
 pub(crate) mod parametric;
 pub(crate) mod pilot;
+pub(crate) mod revisions;
 pub(crate) mod sampler;
 mod sums;
 pub(crate) mod tally;

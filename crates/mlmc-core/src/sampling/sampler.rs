@@ -34,6 +34,13 @@ pub trait LevelSampler: Sync {
     fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
         None
     }
+
+    /// The same so many revisions back, from 1, for a sampler that can only make it from one that it borrows.
+    #[doc(hidden)]
+    fn revised(&self, age: usize) -> Option<Box<dyn LevelSampler + Send + '_>> {
+        let mut earlier = std::iter::successors(self.earlier_revision(), |&own| own.earlier_revision());
+        Some(Box::new(earlier.nth(age.checked_sub(1)?)?))
+    }
 }
 
 macro_rules! forward_sampler {
@@ -53,6 +60,9 @@ macro_rules! forward_sampler {
             }
             fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
                 S::earlier_revision(self)
+            }
+            fn revised(&self, age: usize) -> Option<Box<dyn LevelSampler + Send + '_>> {
+                S::revised(self, age)
             }
         }
     )*};
