@@ -63,12 +63,12 @@ impl Evidence<'_> {
         }
     }
 
-    /// The first samples of one of the first three levels. A dear correction gets those of a later level.
+    /// The first samples of one of the first three levels. A dear one gets those of a later level.
     pub(crate) fn first_pilot(&self, level: Level) -> f64 {
         let sets = if self.is_quasi { self.policy.first_sets / 4.0 } else { self.policy.first_sets };
         let samples = (sets * self.hierarchy.lanes as f64).max(self.policy.first_samples);
         let is_cheap = self.steps(samples * self.costs.stated(level)) <= self.policy.cheap_work;
-        if is_cheap || !level.is_coupled() { samples } else { self.later_pilot() }
+        if is_cheap { samples } else { self.later_pilot() }
     }
 
     /// The fewest samples that a level can have.
