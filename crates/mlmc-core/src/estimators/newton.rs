@@ -2,7 +2,7 @@
 
 use super::kernels::{Kind, Smoothed, Smoother, width};
 use super::sketch::{Sketch, tail_mass};
-use crate::{Error, Estimate, LevelSampler, Status};
+use crate::{Error, Estimate, LevelSampler, Status, plan};
 
 const MAX_ROUNDS: usize = 40;
 /// The most rounds on samples that are given.
@@ -10,6 +10,8 @@ const GIVEN_ROUNDS: usize = 8;
 /// The relative error of the density at a quantile.
 const DENSITY_ERROR: f64 = 0.03;
 const ROUGH_DENSITY_ERROR: f64 = 0.15;
+/// Between those it is this many times the relative error of the chance of the tail.
+const DENSITY_OVER_CHANCE: f64 = 4.0;
 /// With dear evaluations it is only this while the last step was over this share of the scale, since the next point is far off.
 const TRAVELLING_DENSITY_ERROR: f64 = 0.4;
 const LONG_STEP: f64 = 0.25;
@@ -29,7 +31,11 @@ pub(super) fn quantile(
     let mass = tail_mass(probability);
     // The density only scales the steps and the error bar, which is not worth many dear evaluations.
     let is_dear = smoother.runs.prepare(|| smoother.sampler.hierarchy()).keeps_evaluations;
-    let final_error = if is_dear { ROUGH_DENSITY_ERROR } else { DENSITY_ERROR };
+    // Nor need it be much closer than the chance is, unless a checkpoint from before there were plans has it so.
+    let is_loose = !smoother.runs.prepare(plan::is_implied);
+    let needed = if is_loose { DENSITY_OVER_CHANCE * eps(density) * density / mass } else { 0.0 };
+    let final_error =
+        if is_dear { ROUGH_DENSITY_ERROR } else { needed.clamp(DENSITY_ERROR, ROUGH_DENSITY_ERROR) };
     let mut is_travelling = is_dear;
     let widest = if is_dear { WIDEST_IF_DEAR } else { WIDEST };
     let mut aim = 0.05 * mass / density;
