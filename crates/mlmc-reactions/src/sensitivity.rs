@@ -11,6 +11,8 @@ use mlmc_core::{Error, Estimate, Estimator, ParameterError, Tolerance, plan};
 
 /// The first h, as a share of the parameter. The variance grows as it narrows.
 const WIDTH: f64 = 0.05;
+/// That of a second derivative, whose variance grows far faster.
+const SECOND_WIDTH: f64 = 0.125;
 /// The error is a fifteenth of the change from doubling h if the mean is smooth. More is counted, in case it is less so.
 const ERROR_SHARE: f64 = 0.25;
 /// In units of h. A first derivative leaves out the last.
@@ -81,7 +83,10 @@ impl Simulation<'_> {
         let value = value.ok_or_else(|| refusal(parameter, "a parameter that is a constant other than 0"))?;
         let mut choices = Choices { steps: None, exact_level: Some(0) };
         let estimates = estimator.run_narrowing(tolerances, |narrowing| {
-            let build = || self.differenced((parameter, value), order, narrowing * WIDTH);
+            let at = |width: f64| self.differenced((parameter, value), order, narrowing * width);
+            // The wider copies may leave the parameter's range. A checkpoint from before there were plans has none.
+            let is_wide = order == Order::Second && !plan::is_implied();
+            let build = || is_wide.then(|| at(SECOND_WIDTH).ok()).flatten().map_or_else(|| at(WIDTH), Ok);
             let sampler = if narrowing == 1.0 {
                 build()?
             } else {
