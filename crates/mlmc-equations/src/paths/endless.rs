@@ -3,7 +3,7 @@
 use super::coupling::{Design, Span, describe};
 use super::dynamics::{field, stepper};
 use super::request::{Request, formula_of};
-use super::{jumps, memory};
+use super::{jumps, memory, rewriting};
 use crate::analysis::Analysed;
 use crate::options::Spring;
 use crate::system::bank::PATH;
@@ -20,6 +20,9 @@ const GROWTH: f64 = 4.0;
 const MOST_TRIALS: usize = 16;
 /// The paths are followed this many times longer than the pilot's longest. An exponential tail then has 10⁻¹⁵ left.
 const MARGIN: f64 = 5.0;
+/// Where only a few paths last long, they are followed for so many scales of their tail, as the longest so many show it.
+const TAIL_SCALES: f64 = 32.0;
+const TAIL_PATHS: usize = 8;
 /// The tail may not be exponential if the longest is this many times the time by which nine in ten have stopped.
 const HEAVY_TAIL: f64 = 50.0;
 /// It is not if that goes on for this many horizons, or if one of so many times the paths lasts `GROWTH` times as long.
@@ -100,13 +103,20 @@ fn search(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
             horizon /= GROWTH;
         } else {
             let step = 2f64.powf((usual.max(longest / HEAVY_TAIL) / STEPS_TO_STOP).log2().floor());
-            let steps = ((MARGIN * longest).max(last_date) / step).ceil();
+            let reach = if plan::is_implied() { 0.0 } else { longest + TAIL_SCALES * tail_scale(&times) };
+            let steps = ((MARGIN * longest).max(reach).max(last_date) / step).ceil();
             return Ok(Span::endless(steps * step, steps as u64));
         }
     }
     Err(Failure::Input(
         "some paths never stop, or take far longer than the rest; give a finite `horizon`".into(),
     ))
+}
+
+/// The mean time by which the longest of these sorted `times` outlast the next.
+fn tail_scale(times: &[f64]) -> f64 {
+    let (others, longest) = times.split_at(times.len() - TAIL_PATHS);
+    longest.iter().sum::<f64>() / TAIL_PATHS as f64 - others[others.len() - 1]
 }
 
 /// The model's own horizon, or about the time of the last stop in a pilot.
@@ -169,6 +179,14 @@ pub(crate) fn invariant(
         )));
     }
 
+    if let Some(time) = request.may_rewrite().then(|| model.forgetting_time()).flatten() {
+        let mut forgetful = model.clone();
+        forgetful.system.horizon = time;
+        if let Some(prepared) = rewriting::by_normals(&forgetful, request) {
+            return prepared;
+        }
+    }
+
     let [shortest, longest] = RELAXATIONS.map(|count| count / model.structure.fastest_rate);
     let horizon = if shortest.is_finite() { 1f64.clamp(shortest, longest) } else { 1.0 };
     let trial = Design::new(&model, Request { keeps_law: true, ..request }, Span::finite(horizon));
@@ -190,8 +208,8 @@ pub(crate) fn invariant(
         }
         if has_spring { invariant } else { invariant.without_spring() }.sampler(eps.unwrap_or(ROUGH_EPS))
     };
-    // Paths of a linear equation draw together by themselves.
-    let contracts = system.graph.is_affine(&system.drift);
+    // Paths of a linear equation draw together by themselves. So do those of one state, which cannot pass each other.
+    let contracts = system.graph.is_affine(&system.drift) || (system.states == 1 && !plan::is_implied());
     let mut has_spring =
         !request.keeps_law && request.options.spring.map_or(!contracts, |spring| spring != Spring::Off);
     let mut cuts = 0;

@@ -13,26 +13,21 @@ pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared,
     let model = timed.as_ref().unwrap_or(model);
     let logged = request.may_rewrite().then(|| model.in_logarithms()).flatten();
     let model = logged.as_ref().unwrap_or(model);
-    if request.may_rewrite()
-        && let Some(normals) = as_normals(model, request)
-    {
-        let columns: Vec<_> =
-            (0..request.columns.len()).map(|column| Column::of(Source::Output(column))).collect();
-        let mut prepared =
-            Design::new(&normals, Request { columns: &columns, ..request }, Span::finite(1.0)).prepare()?;
-        prepared.description.techniques.insert(0, "the normal law of linear equations".into());
-        return Ok(prepared);
-    }
-    Design::new(model, request, span(model, request)?).graded().prepare()
+    let exact = request.may_rewrite().then(|| by_normals(model, request)).flatten();
+    exact.unwrap_or_else(|| Design::new(model, request, span(model, request)?).graded().prepare())
 }
 
-fn as_normals(model: &Analysed, request: Request<'_>) -> Option<Analysed> {
-    let system = &model.system;
-    if !system.graph.is_affine(&system.drift) {
-        return None;
-    }
-    let mut model = model.clone();
-    let timed = |column: &Column| (formula_of(column, &mut model), column.time.unwrap_or(system.horizon));
+/// The same from the normal law of the states, if they have one.
+pub(super) fn by_normals(model: &Analysed, request: Request<'_>) -> Option<Result<Prepared, Failure>> {
+    let mut model = model.is_normal().then(|| model.clone())?;
+    let horizon = model.system.horizon;
+    let timed = |column: &Column| (formula_of(column, &mut model), column.time.unwrap_or(horizon));
     let formulas: Vec<_> = request.columns.iter().map(timed).collect();
-    model.as_normals(&formulas)
+    let normals = model.as_normals(&formulas)?;
+    let columns: Vec<_> = (0..formulas.len()).map(|column| Column::of(Source::Output(column))).collect();
+    let design = Design::new(&normals, Request { columns: &columns, ..request }, Span::finite(1.0));
+    Some(design.prepare().map(|mut prepared| {
+        prepared.description.techniques.insert(0, "the normal law of linear equations".into());
+        prepared
+    }))
 }

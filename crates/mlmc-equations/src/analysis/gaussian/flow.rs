@@ -68,14 +68,34 @@ impl Flow {
         self.spend(f64::from(products) * ((self.slopes.nrows() as f64).powi(3) + NODE_WORK))
     }
 
+    fn norm(&self) -> f64 {
+        self.slopes.row_iter().map(|row| row.lp_norm(1)).fold(0.0, f64::max)
+    }
+
+    /// A time over which every state decays to rounding, if there is one. The last row is no state.
+    pub(super) fn forgetting_time(&mut self) -> Option<f64> {
+        /// Over more doublings than this, the squares would lose the slowest rate.
+        const MOST_DOUBLINGS: usize = 44;
+        let mut time = Some(self.norm().recip()).filter(|time| time.is_normal())?;
+        let states = self.slopes.nrows() - 1;
+        let mut growth = self.transition(time)?.growth.view((0, 0), (states, states)).into_owned();
+        for _ in 0..MOST_DOUBLINGS {
+            if growth.iter().all(|entry| entry.abs() < f64::EPSILON * f64::EPSILON) {
+                return Some(time);
+            }
+            self.spend_products(1)?;
+            (growth, time) = (&growth * &growth, 2.0 * time);
+        }
+        None
+    }
+
     /// By scaling and squaring, which for the covariance is Q(2h) = Q(h) + e^(Ah) Q(h) e^(Ah)ᵀ.
     fn transition(&mut self, length: f64) -> Option<Rc<Transition>> {
         let key = (length.to_bits() + (1 << (ROUNDED_BITS - 1))) >> ROUNDED_BITS;
         if let Some(known) = self.known.get(&key) {
             return Some(known.clone());
         }
-        let norm = self.slopes.row_iter().map(|row| row.lp_norm(1)).fold(0.0, f64::max);
-        let doublings = (norm * length / SHORT).log2().ceil().max(0.0) as u32;
+        let doublings = (self.norm() * length / SHORT).log2().ceil().max(0.0) as u32;
         self.spend_products(2 * TERMS + 3 * doublings.min(u32::MAX / 4))?;
         let step = length / f64::from(doublings).exp2();
         let scaled = &self.slopes * step;

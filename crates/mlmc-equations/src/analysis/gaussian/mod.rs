@@ -113,15 +113,24 @@ impl Analysed {
         is_constant && system.graph.inputs(&coefficients).iter().all(is_fixed)
     }
 
-    /// A model of standard normals whose outputs have the laws of these `formulas`, each at its time. Nothing unless the equations
-    /// are linear, and each formula reads only the states and their linear integrals.
-    pub(crate) fn as_normals(&self, formulas: &[(Id, f64)]) -> Option<Self> {
+    /// Whether the equations are linear, and nothing but their noise is random. That noise may yet turn out not to be additive.
+    pub(crate) fn is_normal(&self) -> bool {
         let system = &self.system;
         let is_free = system.stop.is_none() && system.walls.is_empty() && system.jumps.is_empty();
-        let is_plain = is_free && system.draws == 0 && system.noises.count > 0 && system.horizon.is_finite();
-        if !is_plain || system.states > MOST_ROWS || !system.graph.is_affine(&system.drift) {
-            return None;
-        }
+        let is_plain = is_free && system.draws == 0 && system.noises.count > 0;
+        is_plain && system.states <= MOST_ROWS && system.graph.is_affine(&system.drift)
+    }
+
+    /// A time by which linear equations have forgotten their start, to the last digit.
+    pub(crate) fn forgetting_time(&self) -> Option<f64> {
+        let mut model = self.is_normal().then(|| self.clone())?;
+        model.flow(&self.system.drift, 1.0)?.0.forgetting_time()
+    }
+
+    /// A model of standard normals whose outputs have the laws of these `formulas`, each at its time. It must be normal. Nothing unless
+    /// each formula reads only the states and their linear integrals.
+    pub(crate) fn as_normals(&self, formulas: &[(Id, f64)]) -> Option<Self> {
+        let system = Some(&self.system).filter(|system| system.horizon.is_finite())?;
         let mut model = self.clone();
         let (mut drift, mut integrals) = (system.drift.clone(), HashMap::new());
         let roots: Vec<_> = formulas.iter().map(|&(formula, _)| formula).collect();
