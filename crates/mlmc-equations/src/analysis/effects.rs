@@ -44,7 +44,7 @@ impl Snapshot<'_> {
                 self.maxima.insert(slot, self.at_start(inner));
                 return None;
             }
-            Quantity::Maximum(inner) | Quantity::At(inner, _) | Quantity::Touch(inner) => self.of(inner),
+            Quantity::Maximum(inner) | Quantity::At(inner, _) | Quantity::Touch(inner, _) => self.of(inner),
             Quantity::ExitTime => {
                 let [early, late] = [0.5, 1.0].map(|share| self.graph.constant(share * self.horizon));
                 self.graph.select(stop, early, late)

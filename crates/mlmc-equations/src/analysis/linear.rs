@@ -27,6 +27,18 @@ impl Linear {
         (offset.is_finite() && !weights.is_empty()).then_some(Self { weights, offset })
     }
 
+    /// Its weights over those of `unit`, if they are parallel.
+    pub(crate) fn over(&self, unit: &Self) -> Option<f64> {
+        /// The ratios must agree to this.
+        const PARALLEL: f64 = 1e-12;
+        let ratio = self.weights[0].1 / unit.weights[0].1;
+        let agrees = |(own, other): (&(Slot, f64), &(Slot, f64))| {
+            own.0 == other.0 && (own.1 - ratio * other.1).abs() <= PARALLEL * own.1.abs()
+        };
+        (self.weights.len() == unit.weights.len() && self.weights.iter().zip(&unit.weights).all(agrees))
+            .then_some(ratio)
+    }
+
     /// If `inequality` is one, the difference of its sides, which is positive where it holds.
     pub(crate) fn margin(graph: &mut Graph, inequality: Id) -> Option<Id> {
         match graph.node(inequality) {

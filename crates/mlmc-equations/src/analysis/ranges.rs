@@ -29,7 +29,7 @@ impl Analysed {
                     [(low * horizon).min(0.0), (high * horizon).max(0.0)]
                 }
                 Quantity::ExitTime => [0.0, horizon],
-                Quantity::Touch(_) | Quantity::Stopped => [0.0, 1.0],
+                Quantity::Touch(..) | Quantity::Stopped => [0.0, 1.0],
             },
             _ => ANYTHING,
         };

@@ -6,7 +6,6 @@ use super::grading::Grading;
 use super::layout::{Layout, needed};
 use super::request::{Request, at_time_of, formula_of};
 use super::smoothing::{Thresholds, with_barriers};
-use super::watcher::Duty;
 use super::{branches, jumps, large};
 use crate::analysis::Analysed;
 use crate::options::{Options, Spring};
@@ -61,8 +60,8 @@ pub(super) struct Notes {
     felt_rate: f64,
     /// The chance of the rarest branch that the model states, if it has any.
     rarest_branch: Option<f64>,
-    /// Whether the samples are weighted towards rare jumps.
-    is_oversampled: bool,
+    /// How many times as often as they should the samples jump, if they are weighted towards that.
+    oversampling: Option<f64>,
     /// Whether level 0 has no bias.
     is_exact: bool,
     /// For each output, whether that level gives its mean on every path.
@@ -192,10 +191,10 @@ impl<'a> Design<'a> {
         let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
         let outputs = layout.into_outputs(&formulas, thresholds, are_bridges_apart)?;
         notes.note("logarithms", !model.logged.is_empty());
-        notes.note("Brownian bridge", outputs.watchers.iter().any(|watcher| watcher.duty != Duty::Touch));
+        notes.note("Brownian bridge", outputs.watchers.iter().any(|watcher| !watcher.duty.keeps_chances()));
         notes.note(
             "barrier probabilities",
-            outputs.watchers.iter().any(|watcher| watcher.duty == Duty::Touch),
+            outputs.watchers.iter().any(|watcher| watcher.duty.keeps_chances()),
         );
         notes.note("conditional expectation", outputs.thresholds.iter().any(Option::is_some));
 
@@ -249,8 +248,8 @@ impl<'a> Design<'a> {
         {
             notes.note("jump-adapted steps", true);
             notes.note("thinning", compiled.is_thinned);
-            notes.note("oversampled jumps", compiled.is_oversampled);
-            notes.is_oversampled = compiled.is_oversampled;
+            notes.oversampling = Some(compiled.oversampling).filter(|&factor| factor > 1.0);
+            notes.note("oversampled jumps", notes.oversampling.is_some());
             rarest_branch = rarest_branch.min(compiled.rarest);
             builder = builder.jumps(compiled.jumps);
         }
@@ -298,14 +297,14 @@ impl<'a> Design<'a> {
         let (builder, notes) = self.builder(self.model.clone(), None)?;
         let coupling = builder.build()?;
         let description = self.describe(&coupling, &notes);
-        let is_weighted = notes.is_oversampled || coupling.shift().is_some();
+        let is_weighted = notes.oversampling.is_some() || coupling.shift().is_some();
         let width = |(width, &is_settled): (&Option<f64>, &bool)| if is_settled { Some(0.0) } else { *width };
         let widths = notes.widths.iter().zip(&notes.is_settled).map(width).collect();
         let prepared = self.prepared(coupling, description, &notes).within(widths, self.span.doubt);
-        Ok(self.with_branches(prepared, is_weighted))
+        Ok(self.with_branches(prepared, is_weighted, notes.oversampling.unwrap_or(1.0)))
     }
 
-    fn with_branches(&self, prepared: Prepared, is_weighted: bool) -> Prepared {
+    fn with_branches(&self, prepared: Prepared, is_weighted: bool, oversampling: f64) -> Prepared {
         let mut model = self.model.clone();
         let formulas: Vec<_> =
             self.request.columns.iter().map(|column| formula_of(column, &mut model)).collect();
@@ -316,7 +315,11 @@ impl<'a> Design<'a> {
         prepared.stating(move |hierarchy| {
             hierarchy
                 .branch("a threshold of this output", 1.0, effects.iter().map(|[threshold, _]| *threshold))
-                .branch("a jump whose rate depends on the state", 1.0, effects.iter().map(|[_, jump]| *jump))
+                .branch(
+                    "a jump whose rate depends on the state",
+                    1.0,
+                    effects.iter().map(|[_, jump]| jump / oversampling),
+                )
         })
     }
 
@@ -398,7 +401,7 @@ pub(super) fn describe(
 fn watched(model: &Analysed, formulas: &[Id]) -> Vec<Id> {
     let system = &model.system;
     let bridged = |number: usize| match system.quantities[number] {
-        Quantity::Maximum(inner) | Quantity::Touch(inner) => Some(inner),
+        Quantity::Maximum(inner) | Quantity::Touch(inner, _) => Some(inner),
         _ => None,
     };
     needed(system, formulas).into_iter().filter_map(bridged).chain(system.stop).collect()
@@ -407,7 +410,7 @@ fn watched(model: &Analysed, formulas: &[Id]) -> Vec<Id> {
 /// How many bridges `formula` depends on.
 fn bridges(model: &Analysed, formula: Id) -> usize {
     let is_bridge = |&number: &usize| {
-        matches!(model.system.quantities[number], Quantity::Maximum(_) | Quantity::Touch(_))
+        matches!(model.system.quantities[number], Quantity::Maximum(_) | Quantity::Touch(..))
     };
     needed(&model.system, &[formula]).into_iter().filter(is_bridge).count()
 }

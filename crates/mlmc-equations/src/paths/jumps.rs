@@ -5,6 +5,7 @@ use super::dynamics::{field, run};
 use crate::analysis::Analysed;
 use crate::system::bank::DRAW;
 use crate::system::{Jump, renumber_draws};
+use mlmc_core::plan;
 use mlmc_couplings::Jumps;
 use mlmc_formula::{Binary, Graph, Id, Interval, Node, Program, Slot, Unary};
 use mlmc_outputs::Failure;
@@ -21,19 +22,18 @@ const KIND_DRAW: usize = 1 << 30;
 pub(super) struct Compiled {
     pub(super) jumps: Jumps<Vec<f64>>,
     pub(super) is_thinned: bool,
-    pub(super) is_oversampled: bool,
+    /// How many times as often as it should a sampled path jumps.
+    pub(super) oversampling: f64,
     /// About the chance that a sampled path has its rarest kind of jump, and the rarest branch of that.
     pub(super) rarest: f64,
 }
 
 fn greatest_rate(model: &Analysed, horizon: f64) -> Result<f64, Failure> {
     let greatest = |jump: &Jump| {
-        let rate = model
-            .system
-            .graph
-            .value(jump.rate)
-            .or(jump.max_rate)
-            .unwrap_or_else(|| model.range(jump.rate, horizon)[1]);
+        let seen = model.range(jump.rate, horizon)[1];
+        // A checkpoint from before there were plans has candidates at the rate that was given.
+        let given = jump.max_rate.map(|given| if plan::is_implied() { given } else { given.min(seen) });
+        let rate = model.system.graph.value(jump.rate).or(given).unwrap_or(seen);
         if rate.is_finite() {
             Ok(rate.max(0.0))
         } else {
@@ -124,8 +124,8 @@ pub(super) fn compile(
     });
 
     let is_thinned = bound.is_some() || graph.value(total).is_none();
-    let is_oversampled =
-        !keeps_law && !is_thinned && greatest > 0.0 && greatest * horizon < RARE && horizon > 0.0;
+    let may_oversample = !keeps_law && bound.is_none() && !(is_thinned && plan::is_implied());
+    let is_oversampled = may_oversample && greatest > 0.0 && greatest * horizon < RARE && horizon > 0.0;
     if is_thinned {
         jumps = jumps.thinned_by(field(graph, total)).change_of_measure(!keeps_law);
     }
@@ -139,5 +139,5 @@ pub(super) fn compile(
         let chance = oversampling * count * branches::of_a_jump(model, &jump.changes);
         rarest = if chance > 0.0 { rarest.min(chance) } else { rarest };
     }
-    Ok(Some(Compiled { jumps, is_thinned, is_oversampled, rarest }))
+    Ok(Some(Compiled { jumps, is_thinned, oversampling, rarest }))
 }

@@ -4,20 +4,21 @@
 //! on dates. A stop holds all but those last, which go on recording the stopped path. A stop that is a weight, as in `survival`, has the
 //! chance of each exit in their place, and what has been paid so far among the last.
 
-use super::exits;
 use super::functional::{Date, Outputs};
 use super::smoothing::Thresholds;
 use super::watcher::{Duty, Watcher, dense};
-use crate::analysis::Analysed;
+use super::{corridor, exits};
+use crate::analysis::{Analysed, Linear};
 use crate::system::bank::{MEMORY, PATH, STATE};
 use crate::system::{Quantity, System};
+use mlmc_core::plan;
 use mlmc_couplings::{LastLaw, Watchlist};
 use mlmc_formula::{Binary, Graph, Id, Node, Program, Slot};
 use mlmc_outputs::Failure;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// A path with less chance than this of still running is stopped.
-const LEAST_SURVIVAL: f64 = 1e-14;
+const LEAST_SURVIVAL: f64 = 1e-13;
 
 /// The numbers of the quantities that `formulas` need, each after those inside it.
 pub(super) fn needed(system: &System, formulas: &[Id]) -> BTreeSet<usize> {
@@ -129,6 +130,46 @@ impl<'a> Layout<'a> {
         self.remember(first)
     }
 
+    /// The chances that `formula` has left the interval from minus `width` to 0 at its top, and at its bottom.
+    fn watch_corridor(&mut self, formula: Id, width: f64) -> [Id; 2] {
+        let graph = &mut self.model.system.graph;
+        let bottom = graph.constant(-width);
+        let [is_above, is_below] = [(Id::ZERO, formula), (formula, bottom)]
+            .map(|(low, high)| graph.binary(Binary::LessOrEqual, low, high));
+        [self.watch(Duty::Corridor(width), formula, is_above), self.remember(is_below)]
+    }
+
+    /// The `record` of the maximum of `inner`, which is `formula` once placed. Its bridge knows nothing of the path's boundaries.
+    fn within_boundaries(&mut self, mut record: Id, inner: Id, formula: Id) -> Id {
+        let mut greatest = self.model.range(inner, self.horizon)[1];
+        if let Some(at_stop) = self.value_at_stop(inner).filter(|_| !plan::is_implied()) {
+            // A stopped path is seen on its boundary.
+            record = self.model.system.graph.binary(Binary::Max, record, formula);
+            greatest = greatest.min(at_stop);
+        }
+        let graph = &mut self.model.system.graph;
+        let limit = graph.constant(greatest);
+        if greatest.is_finite() { graph.binary(Binary::Min, record, limit) } else { record }
+    }
+
+    /// The value of `formula` on a boundary of the stop that keeps it from rising further, if no path can start or land beyond that.
+    fn value_at_stop(&mut self, formula: Id) -> Option<f64> {
+        let system = &mut self.model.system;
+        let stop = system
+            .stop
+            .filter(|_| system.jumps.is_empty() && system.events.is_empty() && system.draws == 0)?;
+        let (start, own) = (system.usual_start(), Linear::of(&mut system.graph, formula)?);
+        let first = own.weights.iter().map(|(slot, weight)| Some(weight * start.get(slot.row())?));
+        let first = own.offset + first.sum::<Option<f64>>()?;
+        let distances = exits::distances(&mut system.graph, stop)?;
+        let on_boundary = |distance: Id| {
+            let distance = Linear::of(&mut system.graph, distance)?;
+            let ratio = own.over(&distance).filter(|&ratio| ratio > 0.0)?;
+            Some(first.max(own.offset - ratio * distance.offset))
+        };
+        distances.into_iter().filter_map(on_boundary).reduce(f64::min)
+    }
+
     fn place_integrals(&mut self) {
         for (input, quantity) in self.quantities.clone() {
             let Quantity::Integral(integrand) = quantity else { continue };
@@ -145,16 +186,17 @@ impl<'a> Layout<'a> {
                 Quantity::Maximum(inner) => {
                     let formula = self.placed(inner);
                     let record = self.watch(Duty::Maximum, formula, formula);
-                    // A bridge knows nothing of boundaries.
-                    let greatest = self.model.range(inner, self.horizon)[1];
-                    let graph = &mut self.model.system.graph;
-                    let limit = graph.constant(greatest);
-                    if greatest.is_finite() { graph.binary(Binary::Min, record, limit) } else { record }
+                    self.within_boundaries(record, inner, formula)
                 }
-                Quantity::Touch(excess) => {
+                Quantity::Touch(excess, f64::INFINITY) => {
                     let formula = self.placed(excess);
                     let has_touched = self.model.system.graph.binary(Binary::LessOrEqual, Id::ZERO, formula);
                     self.watch(Duty::Touch, formula, has_touched)
+                }
+                Quantity::Touch(excess, width) => {
+                    let formula = self.placed(excess);
+                    let [above, below] = self.watch_corridor(formula, width);
+                    self.model.system.graph.add(above, below)
                 }
                 _ => continue,
             };
@@ -203,19 +245,37 @@ impl<'a> Layout<'a> {
     }
 
     fn place_weights(&mut self, distances: Vec<Id>) {
-        // The boundaries are crossed in turn, so that the chances of the exits add up to what is lost.
-        let mut exits = Vec::new();
+        let width = <[Id; 2]>::try_from(&distances[..])
+            .ok()
+            .and_then(|[upper, lower]| corridor::width(&mut self.model.system.graph, upper, lower));
+        // Each group has the chances that its boundaries have been crossed first, of those in the group.
+        let groups: Vec<Vec<Id>> = match width {
+            Some(width) => vec![self.watch_corridor(distances[0], width).into()],
+            None => {
+                distances.iter().map(|&distance| vec![self.watch(Duty::Touch, distance, Id::ZERO)]).collect()
+            }
+        };
+        // The groups are crossed in turn, so that the chances of the exits add up to what is lost.
+        let mut chances = Vec::new();
         let mut survival = Id::ONE;
-        for distance in distances {
-            let touched = self.watch(Duty::Touch, distance, Id::ZERO);
-            let before = self.carry(Id::ZERO, |_, _| touched);
-            let System { graph, states, .. } = &mut self.model.system;
-            let [stays, stayed] = [touched, before].map(|chance| graph.sub(Id::ONE, chance));
-            exits.iter_mut().for_each(|(chance, _)| *chance = graph.mul(*chance, stayed));
-            let lost = graph.sub(touched, before);
-            exits.push((graph.mul(survival, lost), exits::projection(graph, distance, Id::ONE, *states)));
+        for touched in groups {
+            let before: Vec<_> = touched.iter().map(|&own| self.carry(Id::ZERO, |_, _| own)).collect();
+            let graph = &mut self.model.system.graph;
+            let [stays, stayed] = [&touched, &before].map(|own| {
+                let left = graph.sum(own);
+                graph.sub(Id::ONE, left)
+            });
+            chances.iter_mut().for_each(|chance| *chance = graph.mul(*chance, stayed));
+            for (touched, before) in touched.into_iter().zip(before) {
+                let lost = graph.sub(touched, before);
+                chances.push(graph.mul(survival, lost));
+            }
             survival = graph.mul(survival, stays);
         }
+        let System { graph, states, .. } = &mut self.model.system;
+        let projections =
+            distances.iter().map(|&distance| exits::projection(graph, distance, Id::ONE, *states));
+        let exits = chances.into_iter().zip(projections).collect();
         let step_start = self.carry(Id::ZERO, |_, _| Id::TIME);
         self.flag_row = Some(self.opening.len());
         let has_ended = self.carry(Id::ZERO, |graph, _| {

@@ -1,15 +1,15 @@
 //! Replaces the jumps of an output by conditional expectations, which fine and coarse paths agree on far better.
 
+use super::corridor;
 use crate::analysis::{Analysed, Linear};
 use crate::system::Quantity;
 use crate::system::bank::{PATH, STATE};
+use mlmc_core::plan;
 use mlmc_formula::{Graph, Id, Node, Slot};
 use std::collections::HashMap;
 
 /// Each barrier doubles the formula.
 const MOST_BARRIERS: usize = 3;
-/// Two sets of weights are parallel if their ratios agree to this.
-const PARALLEL: f64 = 1e-12;
 
 fn comparisons(graph: &Graph, formula: Id) -> Vec<Id> {
     let mut parts = graph.parts_where(&[formula], |id| graph.reads_inputs(id));
@@ -23,25 +23,64 @@ fn is_driven(model: &Analysed, formula: Id) -> bool {
     model.system.graph.inputs(&[formula]).iter().any(is_driven)
 }
 
-/// If `inequality` says that a maximum is beyond a fixed level or short of it, its slot and the chance that it holds.
-fn barrier(model: &mut Analysed, inequality: Id, horizon: f64) -> Option<(Slot, Id)> {
-    let margin = Linear::margin(&mut model.system.graph, inequality)?;
-    let Linear { weights, offset } = Linear::of(&mut model.system.graph, margin)?;
-    let [(slot, weight)] = weights[..] else { return None };
-    let Quantity::Maximum(inner) =
-        *model.system.quantities.get(slot.row()).filter(|_| slot.bank() == PATH)?
-    else {
-        return None;
-    };
-    let level = -offset / weight;
-    // On the edge of the range, < and ≤ differ.
-    if !is_driven(model, inner) || level >= model.range(inner, horizon)[1] {
-        return None;
+/// An inequality which says that a maximum is beyond a fixed level, or short of it.
+struct Barrier {
+    inequality: Id,
+    /// That of the maximum.
+    slot: Slot,
+    /// It is below 0 short of the level.
+    excess: Id,
+    holds_if_touched: bool,
+}
+
+impl Barrier {
+    fn of(model: &mut Analysed, inequality: Id, horizon: f64) -> Option<Self> {
+        let margin = Linear::margin(&mut model.system.graph, inequality)?;
+        let Linear { weights, offset } = Linear::of(&mut model.system.graph, margin)?;
+        let [(slot, weight)] = weights[..] else { return None };
+        let Quantity::Maximum(inner) =
+            *model.system.quantities.get(slot.row()).filter(|_| slot.bank() == PATH)?
+        else {
+            return None;
+        };
+        let level = -offset / weight;
+        // On the edge of the range, < and ≤ differ.
+        if !is_driven(model, inner) || level >= model.range(inner, horizon)[1] {
+            return None;
+        }
+        let level = model.system.graph.constant(level);
+        let excess = model.system.graph.sub(inner, level);
+        Some(Self { inequality, slot, excess, holds_if_touched: weight > 0.0 })
     }
-    let level = model.system.graph.constant(level);
-    let excess = model.system.graph.sub(inner, level);
-    let touched = model.system.quantity(Quantity::Touch(excess));
-    Some((slot, if weight > 0.0 { touched } else { model.system.graph.sub(Id::ONE, touched) }))
+
+    /// `formula` for a path that has not touched it, and for one that has. Nothing if it has another use for the maximum, which
+    /// would not be independent of the barrier.
+    fn cases(&self, graph: &mut Graph, formula: Id) -> Option<[Id; 2]> {
+        let cases = [false, true].map(|has_touched| {
+            let truth = if has_touched == self.holds_if_touched { Id::ONE } else { Id::ZERO };
+            graph.substitute(&[formula], &HashMap::from([(self.inequality, truth)]))[0]
+        });
+        (!graph.inputs_from(PATH, &cases).contains(&self.slot)).then_some(cases)
+    }
+}
+
+/// The value `unless` + p·(`if_so` − `unless`), for the chance p of `touch`.
+fn expectation(model: &mut Analysed, touch: Quantity, [unless, if_so]: [Id; 2]) -> Id {
+    let chance = model.system.quantity(touch);
+    let graph = &mut model.system.graph;
+    let gain = graph.sub(if_so, unless);
+    let expected = graph.mul(chance, gain);
+    graph.add(unless, expected)
+}
+
+/// The mean of `formula` given the steps, if it asks only whether the path has left the corridor between two barriers.
+fn with_corridor(model: &mut Analysed, formula: Id, [upper, lower]: &[Barrier; 2]) -> Option<Id> {
+    let graph = &mut model.system.graph;
+    let width = corridor::width(graph, upper.excess, lower.excess)?;
+    let [below_upper, above_upper] = upper.cases(graph, formula)?;
+    let [inside, only_lower] = lower.cases(graph, below_upper)?;
+    let is_alike = lower.cases(graph, above_upper)? == [only_lower; 2];
+    is_alike.then(|| expectation(model, Quantity::Touch(upper.excess, width), [inside, only_lower]))
 }
 
 /// `formula` with g(barrier) as p·g(1) + (1 − p)·g(0), where p is the chance from the Brownian bridges (Giles, 2008).
@@ -53,20 +92,17 @@ pub(super) fn with_barriers(model: &mut Analysed, formula: Id, horizon: f64) -> 
         return formula;
     }
     let mut formula = model.system.graph.split_comparisons(formula);
+    let inequalities = comparisons(&model.system.graph, formula).into_iter();
+    let barriers: Vec<_> = inequalities.filter_map(|own| Barrier::of(model, own, horizon)).collect();
+    let pair = barriers[..].try_into().ok().filter(|_| !plan::is_implied());
+    if let Some(expected) = pair.and_then(|pair| with_corridor(model, formula, pair)) {
+        return expected;
+    }
     let mut count = 0;
-    for inequality in comparisons(&model.system.graph, formula) {
-        let Some((slot, chance)) = barrier(model, inequality, horizon).filter(|_| count < MOST_BARRIERS)
-        else {
-            continue;
-        };
-        let graph = &mut model.system.graph;
-        let [fails, holds] = [Id::ZERO, Id::ONE]
-            .map(|truth| graph.substitute(&[formula], &HashMap::from([(inequality, truth)]))[0]);
-        // Another use of the maximum would not be independent of the barrier.
-        if !graph.inputs_from(PATH, &[fails, holds]).contains(&slot) {
-            let gain = graph.sub(holds, fails);
-            let expected = graph.mul(chance, gain);
-            formula = graph.add(fails, expected);
+    for barrier in barriers {
+        let cases = barrier.cases(&mut model.system.graph, formula).filter(|_| count < MOST_BARRIERS);
+        if let Some(cases) = cases {
+            formula = expectation(model, Quantity::Touch(barrier.excess, f64::INFINITY), cases);
             count += 1;
         }
     }
@@ -104,7 +140,7 @@ impl Thresholds {
                 return None;
             }
             let ratio =
-                ratio(&linear, observable.get_or_insert_with(|| Linear { offset: 0.0, ..linear.clone() }))?;
+                linear.over(observable.get_or_insert_with(|| Linear { offset: 0.0, ..linear.clone() }))?;
             cuts.push((inequality, -linear.offset / ratio, ratio > 0.0));
         }
         cuts.sort_by(|a, b| a.1.total_cmp(&b.1));
@@ -125,14 +161,4 @@ impl Thresholds {
             .collect();
         Some(Self { observable: observable?, lowest: values[0], rises })
     }
-}
-
-/// The weights of `linear` over those of `unit`, if they are parallel.
-fn ratio(linear: &Linear, unit: &Linear) -> Option<f64> {
-    let ratio = linear.weights[0].1 / unit.weights[0].1;
-    let agrees = |(own, other): (&(Slot, f64), &(Slot, f64))| {
-        own.0 == other.0 && (own.1 - ratio * other.1).abs() <= PARALLEL * own.1.abs()
-    };
-    (linear.weights.len() == unit.weights.len() && linear.weights.iter().zip(&unit.weights).all(agrees))
-        .then_some(ratio)
 }

@@ -1,5 +1,6 @@
 //! Follows one function g of the state between the steps, as a Brownian bridge.
 
+use super::corridor;
 use super::dynamics::field;
 use crate::analysis::Linear;
 use mlmc_couplings::mlmc_math::{exp, norm_quantile};
@@ -16,9 +17,18 @@ pub(super) enum Duty {
     Maximum,
     /// Keeps the chance that g has reached 0.
     Touch,
+    /// Keeps the chance that g has reached 0 before it fell to minus this width, and in the next row the chance of the reverse.
+    Corridor(f64),
     /// Stops the path where g passes 0, and marks whether it did so without a jump. The time of the stop is in this row of
     /// memory, and its flag in the next.
     Exit(usize),
+}
+
+impl Duty {
+    /// Whether it keeps what the bridges may have done, and so draws nothing for them.
+    pub(super) fn keeps_chances(self) -> bool {
+        matches!(self, Self::Touch | Self::Corridor(_))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -58,7 +68,7 @@ impl Watcher {
     }
 
     pub(super) fn draw(&self) -> BridgeDraw {
-        if self.duty == Duty::Touch { BridgeDraw::None } else { BridgeDraw::Exponential }
+        if self.duty.keeps_chances() { BridgeDraw::None } else { BridgeDraw::Exponential }
     }
 
     pub(super) fn see(&self, step: &Step<'_>, memory: &mut [Lanes]) {
@@ -89,6 +99,13 @@ impl Watcher {
                     touched + (1.0 - touched) * chance
                 },
             ),
+            Duty::Corridor(width) => {
+                let [mut first, mut last, mut variances] = [Lanes::ZERO; 3];
+                first.set(|lane| -ends(lane).0 / width);
+                last.set(|lane| -ends(lane).1 / width);
+                variances.set(|lane| variance(lane) / (width * width));
+                corridor::leave([&first, &last], &variances, &mut memory[self.row..self.row + 2]);
+            }
             Duty::Exit(time_row) => {
                 let mut peaks = Lanes::ZERO;
                 let flags = &memory[time_row + 1];

@@ -6,8 +6,8 @@ pub(crate) enum Quantity {
     Integral(Id),
     Maximum(Id),
     At(Id, f64),
-    /// The chance, given the steps, that this formula has reached 0 from below.
-    Touch(Id),
+    /// The chance, given the steps, that this formula has reached 0 from below, or has fallen to minus this width.
+    Touch(Id, f64),
     ExitTime,
     Stopped,
 }
@@ -20,7 +20,7 @@ impl Quantity {
 
     pub(crate) fn formula_mut(&mut self) -> Option<&mut Id> {
         match self {
-            Self::Integral(inner) | Self::Maximum(inner) | Self::At(inner, _) | Self::Touch(inner) => {
+            Self::Integral(inner) | Self::Maximum(inner) | Self::At(inner, _) | Self::Touch(inner, _) => {
                 Some(inner)
             }
             Self::ExitTime | Self::Stopped => None,
