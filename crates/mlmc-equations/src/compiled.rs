@@ -3,7 +3,7 @@
 use crate::analysis::{Analysed, with_constants_folded};
 use crate::statement::Equations;
 use crate::system::{Settings, Slots, System};
-use mlmc_formula::Label;
+use mlmc_formula::{Id, Label};
 use mlmc_outputs::Failure;
 use std::collections::{HashMap, HashSet};
 
@@ -37,7 +37,20 @@ impl Compiled {
         }
     }
 
-    /// The same with its structure, and with all that it keeps constant put into its outputs.
+    /// The same once `change` has been given it with its slots open, and the node of `label`. Nothing if that fails, or has no slot.
+    pub(crate) fn changed(
+        &self,
+        settings: &Settings,
+        label: &Label,
+        change: impl FnOnce(&mut System, Id) -> Option<()>,
+    ) -> Option<System> {
+        let (system, slots) = self.template.as_ref()?;
+        let mut system = system.clone();
+        change(&mut system, slots.node(label)?)?;
+        system.bound(&slots.values(&system.graph, settings)?)
+    }
+
+    /// The system with its structure, and with all that it keeps constant put into its outputs.
     pub(crate) fn analysed(&self, settings: &Settings) -> Result<Analysed, Failure> {
         Ok(self.analyse(with_constants_folded(self.system(settings)?)))
     }

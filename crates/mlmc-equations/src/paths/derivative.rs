@@ -2,15 +2,14 @@
 
 use super::coupling::Design;
 use super::request::Request;
-use super::{endless, jumps, rewriting, survival};
+use super::{endless, jumps, rewriting, score, survival};
 use crate::analysis::{Analysed, with_constants_folded};
 use crate::compiled::{Compiled, shifted};
 use crate::system::{Settings, System, at_medians};
 use mlmc_core::{Batch, Level, LevelSampler, Moments, Noise, ParameterError, plan};
 use mlmc_couplings::{Coupling, Derivative};
 use mlmc_formula::Id;
-use mlmc_outputs::Failure;
-use mlmc_outputs::Prepared;
+use mlmc_outputs::{Column, Failure, Prepared, Source};
 use std::cell::RefCell;
 
 /// The mean is taken to bend over these shares of the parameter, or of 1 if that is 0. A wide difference has less variance,
@@ -20,7 +19,7 @@ const SCALES: [f64; 4] = [1.0, 0.25, 0.03, 0.002];
 const TRIAL_MOVE: f64 = 1e-4;
 /// No copy is moved by more than this share of what would put the start on a boundary.
 const ROOM_SHARE: f64 = 0.9;
-/// Paths that linger on a ridge have derivatives of any size. With this kurtosis in so many of them, a difference is tried.
+/// Paths that linger on a ridge have derivatives of any size. With this kurtosis in so many of them, other methods are tried.
 const WILD_KURTOSIS: f64 = 100.0;
 const PILOT_PATHS: usize = 2048;
 /// That pilot keeps no more values than this.
@@ -28,6 +27,7 @@ const MOST_VALUES: usize = 1 << 20;
 
 const PATHWISE: &str = "pathwise derivative";
 const DIFFERENCE: &str = "common random numbers";
+const SCORE: &str = "likelihood ratio";
 
 /// The sampler of `request`, followed by the derivatives that `output` asks for. `own` is the `compiled` model under `settings`.
 pub(crate) fn with_derivatives(
@@ -134,13 +134,48 @@ pub(crate) fn with_derivatives(
     };
     let mut coupling = differentiated(kind)?;
     let may_part = !model.system.graph.is_affine(&model.system.drift);
-    if technique == PATHWISE && may_part && !plan::is_implied() {
-        let is_better = || {
-            let pathwise = spread_of_last(&coupling).filter(|moments| moments.kurtosis() > WILD_KURTOSIS)?;
-            let difference = spread_of_last(&differentiated(Derivative::difference).ok()?)?;
-            Some(difference.variance() < pathwise.variance())
+    let by_score = |centre: f64| {
+        let add = |system: &mut System, parameter: Id| score::add_score(system, parameter, output, centre);
+        // A parameter that decides a time or a boundary cannot be bound to another value.
+        compiled.changed(&shifted(settings, label, TRIAL_MOVE * size), label, add)?;
+        let scored = compiled.analyse(compiled.changed(settings, label, add).filter(score::is_finite)?);
+        let of = |output: usize| {
+            let plain = Column::of(Source::Output(output));
+            request.columns.iter().map(move |column| column.time.map_or(plain, |time| plain.at(time)))
         };
-        if plan::choose("difference", || is_better() == Some(true)) {
+        let columns: Vec<_> = of(0).chain(of(1)).collect();
+        let mut prepared = rewriting::finite(&scored, Request { columns: &columns, ..request }).ok()?;
+        prepared.description.techniques.push(SCORE.into());
+        Some(prepared)
+    };
+    if !derivative.is_second && (may_part || technique == DIFFERENCE) && !plan::is_implied() {
+        let centre = plan::find("centre", || {
+            spread(&coupling, request.columns.len() - 1).map_or(0.0, |own| own.0.mean())
+        });
+        let best = || {
+            let own = spread(&coupling, coupling.outputs() - 1)?;
+            let is_wild = technique == PATHWISE && own.0.kurtosis() > WILD_KURTOSIS;
+            let mut others = Vec::new();
+            if is_wild && let Ok(difference) = differentiated(Derivative::difference) {
+                others.extend(spread(&difference, difference.outputs() - 1).map(|own| (DIFFERENCE, own)));
+            }
+            if (is_wild || technique == DIFFERENCE)
+                && let Some(Prepared { sampler, .. }) = by_score(centre)
+            {
+                others.extend(spread(&sampler, sampler.outputs() - 1).map(|own| (SCORE, own)));
+            }
+            // The samples that a variance needs, before it can be believed, grow with the kurtosis too.
+            let work = |(moments, cost): &(Moments, f64)| {
+                moments.variance() * moments.kurtosis().max(WILD_KURTOSIS) * cost
+            };
+            let all = [(technique, own)].into_iter().chain(others);
+            all.min_by(|(_, a), (_, b)| work(a).total_cmp(&work(b))).map(|(name, _)| name)
+        };
+        let chosen = plan::choose("derivative", || best().unwrap_or(technique).to_owned());
+        if let Some(prepared) = (chosen == SCORE).then(|| by_score(centre)).flatten() {
+            return Ok(prepared);
+        }
+        if chosen == DIFFERENCE && technique == PATHWISE {
             (coupling, technique) = (differentiated(Derivative::difference)?, DIFFERENCE);
         }
     }
@@ -154,12 +189,12 @@ pub(crate) fn with_derivatives(
     Ok(design.prepared(coupling, description, &notes).within(widths, design.span.doubt))
 }
 
-/// The moments of the last output of `sampler`, in a pilot.
-fn spread_of_last(sampler: &impl LevelSampler) -> Option<Moments> {
+/// The moments of one `output` of `sampler` in a pilot, and the cost of a sample.
+fn spread(sampler: &impl LevelSampler, output: usize) -> Option<(Moments, f64)> {
     let (level, outputs) = (Level::single(0), sampler.outputs());
     let mut batch = Batch::new(level, PILOT_PATHS.min(MOST_VALUES / outputs).max(1), outputs);
     sampler.sample(level, &mut Noise::new(plan::key(0)), &mut batch).ok()?;
-    Some(Moments::of(batch.fine(outputs - 1)))
+    Some((Moments::of(batch.fine(output)), sampler.cost(level)))
 }
 
 /// How many times the move from `system` to `nearby` a parameter can go, either way, with the start still inside its boundaries.

@@ -1,6 +1,7 @@
 //! From a model and some of its outputs to a level sampler.
 
 mod branches;
+mod corridor;
 mod coupling;
 mod derivative;
 mod dynamics;
@@ -15,6 +16,7 @@ mod layout;
 mod memory;
 mod request;
 mod rewriting;
+mod score;
 mod smoothing;
 mod survival;
 mod watcher;

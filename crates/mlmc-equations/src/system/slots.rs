@@ -18,6 +18,7 @@ pub(crate) type Settings = HashMap<Label, Setting>;
 #[derive(Clone, Copy)]
 pub(crate) struct Slot {
     number: usize,
+    id: Id,
     /// Whether it is added to a formula. Otherwise the formula was a number, and the slot stands for it.
     is_shift: bool,
 }
@@ -36,11 +37,9 @@ impl Slots<'_> {
         match self {
             Self::Open(slots) => {
                 let value = graph.value(id);
-                slots.insert(
-                    label.clone(),
-                    Slot { number: graph.parameters().len(), is_shift: value.is_none() },
-                );
+                let number = graph.parameters().len();
                 let slot = graph.parameter(value.unwrap_or(0.0));
+                slots.insert(label.clone(), Slot { number, id: slot, is_shift: value.is_none() });
                 if value.is_some() { slot } else { graph.add(id, slot) }
             }
             Self::Filled(settings) => {
@@ -50,6 +49,12 @@ impl Slots<'_> {
                 graph.add(id, shift)
             }
         }
+    }
+
+    /// The node that moves with `label`, if it has a slot.
+    pub(crate) fn node(&self, label: &Label) -> Option<Id> {
+        let Self::Open(slots) = self else { return None };
+        Some(slots.get(label)?.id)
     }
 
     /// The values of the parameters of `graph` under `settings`. Nothing if a formula is replaced, which no slot can do.
