@@ -10,6 +10,7 @@ mod grid;
 mod levy;
 mod model;
 mod path;
+mod quadratic_exponential;
 mod rows;
 mod scheme;
 mod stepper;
@@ -30,7 +31,8 @@ pub use model::{
 };
 pub use nalgebra;
 pub use path::Path;
-pub use rows::{NoiseEntries, NoiseShape, RowModel, RowSde, SliceSde, Stratonovich, When};
+pub use quadratic_exponential::quadratic_exponential;
+pub use rows::{NoiseEntries, NoiseShape, Root, RowModel, RowSde, SliceSde, Stratonovich, When};
 pub use scheme::{Candidate, Driven, Euler, Exact, Milstein, Pointwise, Scheme, Stack, Uneven};
 pub use stepper::Stepper;
 pub use stepping::Stepping;

@@ -22,10 +22,13 @@ pub enum Stepping {
     SecondOrder,
     /// The classical Runge–Kutta drift with the same noise. It has weak order 2, and order 4 where the noise is small.
     RungeKutta,
+    /// Heun's steps, with Andersen's quadratic-exponential law for each state whose noise is a square root. Equations in formulas take
+    /// it where they have such states. It is not in [`ALL`](Self::ALL), since no other model can show them.
+    SquareRoot,
 }
 
 impl Stepping {
-    /// Every stepping.
+    /// Every stepping that suits any model.
     pub const ALL: &[Self] = &[
         Self::Euler,
         Self::Milstein,
@@ -50,6 +53,7 @@ impl Stepping {
             Self::Implicit => "implicit",
             Self::SecondOrder => "second-order",
             Self::RungeKutta => "runge-kutta",
+            Self::SquareRoot => "square-root",
         }
     }
 }

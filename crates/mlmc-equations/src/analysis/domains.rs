@@ -13,7 +13,7 @@ const FIRST_STRIDE: f64 = 1e-3;
 const DOUBLINGS: i32 = 50;
 const BISECTIONS: usize = 100;
 /// What a guarded root is given for a negative number. It is not 0, so that the root's derivative stays finite.
-const LEAST_RADICAND: f64 = 1e-300;
+pub(super) const LEAST_RADICAND: f64 = 1e-300;
 /// The noise vanishes at an edge if it falls to this share of its size further in, and the drift may point out by as much.
 const VANISHING: f64 = 1e-6;
 

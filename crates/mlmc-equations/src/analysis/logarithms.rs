@@ -102,8 +102,13 @@ impl Analysed {
     }
 }
 
-fn square(graph: &mut Graph, value: Id) -> Id {
+/// `value`², with no root that the square would undo.
+pub(super) fn square(graph: &mut Graph, value: Id) -> Id {
     match graph.node(value) {
+        Node::Binary(Binary::Mul, a, b) if graph.value(a).or(graph.value(b)).is_some() => {
+            let [a, b] = [a, b].map(|factor| square(graph, factor));
+            graph.mul(a, b)
+        }
         Node::Unary(Unary::Sqrt, radicand) => radicand,
         _ => graph.mul(value, value),
     }

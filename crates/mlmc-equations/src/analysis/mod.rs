@@ -8,6 +8,8 @@ mod linear;
 mod logarithms;
 mod ranges;
 mod reach;
+mod roots;
+mod sinks;
 mod skeleton;
 mod timing;
 
@@ -68,6 +70,13 @@ impl Analysed {
             rates.iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest));
         let structure = Structure { domains, fastest_rate, noise_shape: noise_shape(&system) };
         Self { system, structure, slopes, logged: Vec::new(), written: None }
+    }
+
+    /// The same law as another `system`, which has the same domains.
+    fn rewritten(&self, system: System) -> Self {
+        let written = self.written.clone().unwrap_or_else(|| self.clone().into());
+        let analysed = Self::with_domains(system, self.structure.domains.clone());
+        Self { logged: self.logged.clone(), written: Some(written), ..analysed }
     }
 
     pub(crate) fn is_stiff(&self, horizon: f64) -> bool {

@@ -23,6 +23,8 @@ pub(super) type Builder = CouplingBuilder<Stepper<Dynamics>, Outputs>;
 
 /// The share of an exact value that is allowed for the rounding and the quadrature of its law.
 const EXACT_TO: f64 = 1e-11;
+/// Square-root steps begin about one relaxation long, up to so many. The driver finds any finer ones that pay.
+const MOST_ROOT_STEPS: f64 = 64.0;
 /// The first samples of any run meet a branch that is commoner than this.
 const RARE_BRANCH: f64 = 0.02;
 
@@ -90,7 +92,14 @@ pub(super) struct Design<'a> {
 
 impl<'a> Design<'a> {
     pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
-        let options = large::options(model, request.options, span.horizon);
+        let mut options = request.options.clone();
+        let has_domains = !model.structure.domains.is_empty();
+        if has_domains && request.is_free() && !model.clone().roots(span.horizon).is_empty() {
+            let relaxations = (model.structure.fastest_rate * span.horizon).clamp(1.0, MOST_ROOT_STEPS);
+            options.scheme = Some(Stepping::SquareRoot);
+            options.steps = span.endless_steps.or(Some((relaxations as u64).next_power_of_two()));
+        }
+        let options = large::options(model, &options, span.horizon);
         let may_be_exact = request.may_rewrite() && options.scheme.is_none() && model.is_brownian();
         Self {
             model,

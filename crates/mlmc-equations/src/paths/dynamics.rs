@@ -4,7 +4,7 @@ use super::fused::{Coefficients, Fused, MOST_ROWS, Rule};
 use crate::analysis::Analysed;
 use crate::system::System;
 use mlmc_couplings::Field;
-use mlmc_couplings::sde_core::{Lanes, NoiseEntries, NoiseShape, RowModel, Stepper, Stepping, When};
+use mlmc_couplings::sde_core::{Lanes, NoiseEntries, NoiseShape, Root, RowModel, Stepper, Stepping, When};
 use mlmc_formula::{Graph, Id, Kernel, Program};
 use std::slice::from_mut;
 use std::sync::Arc;
@@ -31,6 +31,7 @@ struct Programs {
     slopes: Program,
     entries: Option<Entries>,
     fused: Option<Fused>,
+    roots: Vec<Root>,
 }
 
 /// The coefficient of each Brownian motion in each equation that has it.
@@ -81,6 +82,7 @@ pub(super) fn stepper(
     integrands: &[Id],
     stepping: Option<Stepping>,
 ) -> Stepper<Dynamics> {
+    let roots = if stepping == Some(Stepping::SquareRoot) { model.roots(0.0) } else { Vec::new() };
     let system = &mut model.system;
     let drift = [&system.drift, integrands].concat();
     let mut products = system.noises.products(&mut system.graph);
@@ -103,7 +105,7 @@ pub(super) fn stepper(
     });
     let entries = Entries::of(system, drift.len());
     let dynamics = Dynamics {
-        programs: Arc::new(Programs { drift: drift_program, diffusion, slopes, entries, fused }),
+        programs: Arc::new(Programs { drift: drift_program, diffusion, slopes, entries, fused, roots }),
         rows: drift.len(),
         noises: system.noises.count,
         shape: model.structure.noise_shape,
@@ -195,6 +197,10 @@ impl RowModel for Dynamics {
 
     fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
         Some(self.programs.entries.as_ref()?)
+    }
+
+    fn roots(&self) -> &[Root] {
+        &self.programs.roots
     }
 
     fn has_no_noise(&self) -> bool {

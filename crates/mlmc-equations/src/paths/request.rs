@@ -45,10 +45,15 @@ pub(crate) struct Request<'a> {
 }
 
 impl Request<'_> {
-    /// Whether the equations may be stepped in another form. A scheme or steps that the user names are for those that were written, and a
-    /// checkpoint from before there were plans has samples of them.
-    pub(super) fn may_rewrite(&self) -> bool {
+    /// Whether the way of stepping is ours to choose. A scheme or steps that the user names are for the equations that were written, and a
+    /// checkpoint from before there were plans has samples of those.
+    pub(super) fn is_free(&self) -> bool {
         let Options { scheme, steps, adaptive, .. } = self.options;
-        scheme.is_none() && steps.is_none() && adaptive.is_none() && !self.keeps_levels && !plan::is_implied()
+        scheme.is_none() && steps.is_none() && adaptive.is_none() && !plan::is_implied()
+    }
+
+    /// Whether the equations may also be stepped in another form.
+    pub(super) fn may_rewrite(&self) -> bool {
+        self.is_free() && !self.keeps_levels
     }
 }

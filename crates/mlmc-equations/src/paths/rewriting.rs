@@ -2,19 +2,45 @@
 
 use super::coupling::{Design, Span};
 use super::endless::span;
+use super::layout::needed;
 use super::request::{Request, formula_of};
 use crate::analysis::Analysed;
 use mlmc_core::plan;
 use mlmc_outputs::{Column, Failure, Prepared, Source};
+use std::borrow::Cow;
 
 /// The sampler of `request`, on paths that end.
 pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
-    let timed = (!plan::is_implied()).then(|| model.with_time_for_clocks()).flatten();
-    let model = timed.as_ref().unwrap_or(model);
-    let logged = request.may_rewrite().then(|| model.in_logarithms()).flatten();
-    let model = logged.as_ref().unwrap_or(model);
-    let exact = request.may_rewrite().then(|| by_normals(model, request)).flatten();
-    exact.unwrap_or_else(|| Design::new(model, request, span(model, request)?).graded().prepare())
+    let mut model = Cow::Borrowed(model);
+    let mut rewrite = |change: &dyn Fn(&Analysed) -> Option<Analysed>| {
+        if let Some(changed) = change(&model) {
+            model = Cow::Owned(changed);
+        }
+    };
+    if !plan::is_implied() {
+        rewrite(&Analysed::with_time_for_clocks);
+    }
+    if request.may_rewrite() {
+        rewrite(&Analysed::in_logarithms);
+        rewrite(&|model| model.with_roots_apart(model.system.horizon));
+        rewrite(&|model| with_noise_added_up(model, request.columns));
+    }
+    let exact = request.may_rewrite().then(|| by_normals(&model, request)).flatten();
+    exact.unwrap_or_else(|| Design::new(&model, request, span(&model, request)?).graded().prepare())
+}
+
+fn with_noise_added_up(model: &Analysed, columns: &[Column]) -> Option<Analysed> {
+    let output = |column: &Column| match column.source {
+        Source::Output(output) if column.at_most.is_none() => Some(output),
+        _ => None,
+    };
+    let mut outputs = columns.iter().map(output).collect::<Option<Vec<_>>>()?;
+    outputs.dedup();
+    let system = &model.system;
+    let formulas: Vec<_> = outputs.iter().map(|&output| system.outputs[output].formula).collect();
+    let quantities: Vec<_> =
+        needed(system, &formulas).into_iter().map(|number| system.quantities[number]).collect();
+    model.with_noise_added_up(&outputs, &quantities)
 }
 
 /// The same from the normal law of the states, if they have one.

@@ -3,7 +3,7 @@
 //! By Girsanov's theorem it is E[(f − c)·L], where dL = (∂a/∂θ)/b dW and c is any constant (Fournié and others, 1999). The paths do not
 //! move with the parameter, so f may jump, and it does no harm that nearby paths part. L is written as one more state.
 
-use crate::system::bank::{STATE, STEP};
+use crate::system::bank::STEP;
 use crate::system::{System, Wanted};
 use mlmc_formula::{Id, Label, Slot};
 use std::collections::HashMap;
@@ -40,15 +40,11 @@ pub(super) fn add_score(system: &mut System, parameter: Id, output: usize, centr
         terms.push((noise, is_its_own.then(|| graph.div(slope, coefficient))?));
     }
 
-    let [score, centre] = [graph.input(Slot::new(STATE, drift.len())), graph.constant(centre)];
-    let departure = graph.sub(wanted.formula, centre);
-    let formula = graph.mul(departure, score);
-    noises.terms.push(terms);
+    system.drift = drift;
+    let [score, centre] = [system.add_state(Label::from("score"), terms), system.graph.constant(centre)];
+    let departure = system.graph.sub(wanted.formula, centre);
+    let formula = system.graph.mul(departure, score);
     system.outputs.push(Wanted { formula, parameter: None, ..wanted });
-    system.drift = [drift, vec![Id::ZERO]].concat();
-    system.start.push(Id::ZERO);
-    system.labels = system.labels.iter().cloned().chain([Label::from("score")]).collect();
-    system.states += 1;
     Some(())
 }
 

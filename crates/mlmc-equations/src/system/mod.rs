@@ -139,6 +139,16 @@ impl System {
         self.graph.input(Slot::new(STATE, row))
     }
 
+    /// A new state, which starts at 0 and has only these `terms` of noise. There must be no random parameter.
+    pub(super) fn add_state(&mut self, label: Label, terms: Vec<(usize, Id)>) -> Id {
+        self.noises.terms.push(terms);
+        self.drift.push(Id::ZERO);
+        self.start.push(Id::ZERO);
+        self.labels = self.labels.iter().cloned().chain([label]).collect();
+        self.states += 1;
+        self.state(self.states - 1)
+    }
+
     /// The drift and the coefficients of the noise.
     pub(super) fn coefficients(&self) -> Vec<Id> {
         self.drift.iter().copied().chain(self.noises.coefficients()).collect()

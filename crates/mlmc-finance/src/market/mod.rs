@@ -8,7 +8,6 @@ mod levy;
 mod local_volatility;
 mod merton;
 mod polynomial;
-mod quadratic_exponential;
 mod rough_bergomi;
 mod sabr;
 

@@ -1,5 +1,4 @@
 use super::Market;
-use super::quadratic_exponential::quadratic_exponential;
 use crate::assembly::Assembly;
 use crate::greeks::shifted;
 use crate::models::{Gbm, VOLATILITY};
@@ -10,6 +9,7 @@ use crate::underlying::Underlying;
 use crate::{Parameter, ParameterError, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;
 use mlmc_math::{Domain, exp, ln};
+use sde_core::quadratic_exponential;
 use sde_core::{Brownian, Lanes, Scheme, Vector};
 use std::f64::consts::FRAC_1_SQRT_2;
 

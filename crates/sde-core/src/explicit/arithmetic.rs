@@ -95,7 +95,7 @@ impl<A: Arithmetic> Step<'_, A> {
 
 /// Adds `factor` times each of `rows` to the `sums`.
 #[inline]
-pub(super) fn add_rows<R: Row>(sums: &mut [R], factor: f64, rows: &[R]) {
+pub(crate) fn add_rows<R: Row>(sums: &mut [R], factor: f64, rows: &[R]) {
     for (sum, row) in sums.iter_mut().zip(rows) {
         sum.update(
             #[inline(always)]

@@ -10,5 +10,5 @@ mod steps;
 pub use arithmetic::{Arithmetic, Number, Row, Step};
 pub use steps::{Formula, formula};
 
-pub(crate) use arithmetic::split;
+pub(crate) use arithmetic::{add_rows, split};
 pub(crate) use noise::{Terms, integrate};

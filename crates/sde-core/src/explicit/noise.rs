@@ -35,7 +35,7 @@ impl Terms {
     /// Milstein's term gains no order on general noise without a twin, so only the steppings that get one take it.
     pub(crate) fn of(stepping: Stepping, shape: NoiseShape) -> Self {
         match stepping {
-            Stepping::Euler => Self::One,
+            Stepping::Euler | Stepping::SquareRoot => Self::One,
             Stepping::Milstein => Self::Two,
             Stepping::SecondOrder => Self::Three,
             _ if shape == NoiseShape::General => Self::One,

@@ -14,7 +14,7 @@ pub fn formula<A: Arithmetic>(stepping: Stepping) -> Option<Formula<A>> {
         Stepping::Tamed => Some(tamed),
         Stepping::SecondOrder => Some(second_order),
         Stepping::RungeKutta => Some(runge_kutta),
-        Stepping::Exponential | Stepping::Implicit => None,
+        Stepping::Exponential | Stepping::Implicit | Stepping::SquareRoot => None,
     }
 }
 

@@ -61,6 +61,22 @@ pub trait NoiseEntries {
     fn evaluate(&self, t: f64, x: &[Lanes], entries: &mut [Lanes]);
 }
 
+/// A component x whose noise is ±√q(x) dW, for a polynomial q that vanishes at its edges, and for a Brownian motion of its own.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Root {
+    pub component: usize,
+    /// The number of that motion, and the sign.
+    pub factor: usize,
+    pub sign: f64,
+    /// The coefficients of q, from the constant up.
+    pub variance: [f64; 3],
+    /// One may be infinite.
+    pub edges: [f64; 2],
+    /// Those of a linear part of its drift, which is solved exactly.
+    pub drift: [f64; 2],
+}
+
 /// dX = a(t, X) dt + b(t, X) dW for 64 paths at once, with one row of lanes for each component.
 ///
 /// A [`Stepper`](crate::Stepper) makes a scheme of it. Every [`Diffusion`] is one, and [`RowSde`] and [`SliceSde`] make
@@ -135,6 +151,12 @@ pub trait RowModel: Sync {
     #[doc(hidden)]
     fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
         None
+    }
+
+    /// The components that [`Stepping::SquareRoot`] is for. The noise of any other may depend on no component but these.
+    #[doc(hidden)]
+    fn roots(&self) -> &[Root] {
+        &[]
     }
 
     /// Whether b is 0 everywhere, so that nothing need be drawn.

@@ -3,9 +3,9 @@
 use super::domain::{Bounds, Truncated};
 use super::shape::Trial;
 use super::step::{Coefficients, OnLanes, Step};
-use super::{exponential, implicit};
+use super::{exponential, implicit, root};
 use crate::explicit::{self, Terms};
-use crate::{Candidate, Lanes, NoiseShape, ParameterError, Stepping, When};
+use crate::{Candidate, Lanes, NoiseShape, ParameterError, Root, Stepping, When};
 use mlmc_math::with_scratch;
 
 /// What drawing and watching a step cost, in evaluations of a coefficient.
@@ -22,6 +22,7 @@ pub(super) struct Method {
     pub(super) bounds: Vec<Bounds>,
     /// For each Brownian motion, the component that it moves most. It is empty until the model has been studied.
     pub(super) owners: Vec<usize>,
+    pub(super) roots: Vec<Root>,
 }
 
 impl Method {
@@ -38,7 +39,9 @@ impl Method {
 
     pub(super) fn weak_order(&self) -> f64 {
         let is_second = matches!(self.stepping, Stepping::SecondOrder | Stepping::RungeKutta);
-        if is_second && self.shape != NoiseShape::General && self.bounds.is_empty() { 2.0 } else { 1.0 }
+        let is_smooth = self.shape != NoiseShape::General && self.bounds.is_empty();
+        let has_roots = self.stepping == Stepping::SquareRoot && !self.roots.is_empty();
+        if (is_second && is_smooth) || has_roots { 2.0 } else { 1.0 }
     }
 
     pub(super) fn study(
@@ -76,12 +79,13 @@ impl Method {
                 Stepping::Exponential => 10.0 + if has_slopes { 1.0 } else { 1.5 * dimension },
                 Stepping::Implicit => 5.0 + 3.0 * dimension + dimension * dimension / 3.0,
                 Stepping::SecondOrder => 3.0,
-                Stepping::RungeKutta => 7.0,
+                Stepping::RungeKutta | Stepping::SquareRoot => 7.0,
             };
             let terms = Terms::of(stepping, self.shape);
             // Each evaluation beyond the first comes with as much work on its weights.
             let noise_cost = 2.0 * terms.cost(self.shape, model.factors()) as f64 - 1.0;
-            let wants_twin = self.shape == NoiseShape::General && terms != Terms::One;
+            let wants_twin = self.shape == NoiseShape::General
+                && (terms != Terms::One || stepping == Stepping::SquareRoot);
             Candidate { name: stepping.name(), cost: OVERHEAD + drift_cost + noise_cost, wants_twin }
         };
         if !is_auto {
@@ -127,6 +131,7 @@ impl Method {
             match explicit::formula(self.stepping) {
                 Some(formula) => formula(&step, to),
                 None if self.stepping == Stepping::Implicit => implicit::step(&step, to),
+                None if self.stepping == Stepping::SquareRoot => root::step(&step, &self.roots, to),
                 None => exponential::step(&step, to),
             }
         };

@@ -4,6 +4,7 @@ mod domain;
 mod exponential;
 mod implicit;
 mod method;
+mod root;
 mod shape;
 mod step;
 
@@ -38,11 +39,9 @@ impl<M: RowModel> Stepper<M> {
     /// Steps `model` by `stepping`.
     pub fn new(model: M, stepping: Stepping) -> Self {
         let shape = model.noise_shape().unwrap_or(NoiseShape::General);
-        Self {
-            model,
-            method: Method { stepping, shape, bounds: Vec::new(), owners: Vec::new() },
-            is_auto: false,
-        }
+        let roots = model.roots().to_vec();
+        let method = Method { stepping, shape, bounds: Vec::new(), owners: Vec::new(), roots };
+        Self { model, method, is_auto: false }
     }
 
     /// Lets the coupling choose the stepping, the twin and the steps of level 0, by a pilot of about a millisecond for a

@@ -3,9 +3,9 @@
 //! They are not exact, but two Brownian motions drive them. So a bridge sees all of the price's noise, a step can end at a
 //! jump, and a path moves steadily with the parameters.
 
-use crate::market::quadratic_exponential::quadratic_exponential;
 use crate::models::{Heston, decay_integral};
 use mlmc_math::exp;
+use sde_core::quadratic_exponential;
 use sde_core::{Brownian, Lanes, Scheme, Uneven, Vector};
 
 /// Below this κh, a series gives (1 − e^(−κh))/κ without cancelling.

@@ -1,5 +1,4 @@
-use mlmc_math::{ln, norm_cdf};
-use sde_core::{LANES, Lanes};
+use mlmc_math::{LANES, Lanes, ln, norm_cdf};
 
 /// Above this variance over squared mean, the law has an atom at 0.
 const SWITCH: f64 = 1.5;
@@ -8,7 +7,8 @@ const SWITCH: f64 = 1.5;
 ///
 /// Far from 0 one is the square of a normal, which is Milstein's step for a square-root diffusion. Near 0 it is either 0 or
 /// exponential.
-pub(super) fn quadratic_exponential(means: &Lanes, variances: &Lanes, normals: &Lanes) -> Lanes {
+#[doc(hidden)]
+pub fn quadratic_exponential(means: &Lanes, variances: &Lanes, normals: &Lanes) -> Lanes {
     let mut values = Lanes::ZERO;
     values.set(
         #[inline(always)]
