@@ -85,17 +85,18 @@ impl Noise {
     /// Each call but the first after a [`seek`](Self::seek) moves on to the next samples' points.
     #[inline]
     pub fn begin_paths(&mut self, steps: u64, factors: usize) {
-        self.begin_uneven_paths(steps, &[], factors);
+        self.begin_uneven_paths(0, steps, &[], factors);
     }
 
     /// The same for steps that come in `runs`, each a count and a length. Points then decide a path at even times, not at even counts.
+    /// So many other `draws` come first, such as those of random parameters, and take the most even coordinates.
     #[inline]
-    pub fn begin_uneven_paths(&mut self, steps: u64, runs: &[(u64, f64)], factors: usize) {
+    pub fn begin_uneven_paths(&mut self, draws: usize, steps: u64, runs: &[(u64, f64)], factors: usize) {
         if let Some(twin) = &mut self.twin {
             twin.begin_paths();
         }
         if let Some(source) = &mut self.quasi {
-            source.begin_paths((steps, runs), factors, |row| self.streams.normals(1.0, from_mut(row)));
+            source.begin_paths(draws, (steps, runs), factors, |row| self.streams.normals(1.0, from_mut(row)));
         }
     }
 

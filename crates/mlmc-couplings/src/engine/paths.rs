@@ -17,7 +17,7 @@ pub(super) struct Paths<'a> {
     pub(super) spring_force: Option<Box<SpringForce<'a>>>,
     pub(super) control: Option<Box<ActiveControl<'a>>>,
     /// The normals of a random start.
-    scatter: Vec<Lanes>,
+    pub(super) scatter: Vec<Lanes>,
 }
 
 impl<'a> Paths<'a> {

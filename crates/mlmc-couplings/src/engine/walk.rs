@@ -61,13 +61,18 @@ impl<'a> Walk<'a> {
         noise: &mut Noise,
         mut ranges: Option<&mut Ranges>,
     ) -> Result<(), SampleError> {
-        noise.begin_uneven_paths(self.clock.drawn_steps(), &self.runs, self.brownian_factors);
+        noise.begin_uneven_paths(
+            self.paths.scatter.len(),
+            self.clock.drawn_steps(),
+            &self.runs,
+            self.brownian_factors,
+        );
         self.paths.restart(noise);
         self.clock.restart();
         self.reached = 0.0;
         let segments = self.setup.grid.segments();
         let mut date = 0;
-        ranges.iter_mut().for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine));
+        ranges.iter_mut().for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine, self.setup.weak_order));
         for (number, segment) in segments.iter().enumerate() {
             let first = Span { start: segment.start, size: self.clock.base_size(number) };
             for step in 0..segment.steps {
@@ -82,7 +87,9 @@ impl<'a> Walk<'a> {
                 }
                 self.clock.cross(BaseStep { segment: number, span, is_last }, &mut self.paths, noise)?;
                 self.reached = span.end();
-                ranges.iter_mut().for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine));
+                ranges
+                    .iter_mut()
+                    .for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine, self.setup.weak_order));
             }
             if segment.ends_on_date && self.dates.get(date) == Some(&segment.end) {
                 for set in &mut self.paths.sets {

@@ -2,9 +2,12 @@ use super::construction::{Construction, Skeleton};
 use super::layout::Run;
 use super::points::{Points, REPLICATES};
 use mlmc_math::{LANES, Lanes};
+use std::ops::Range;
 
 /// After a path's skeleton, this many more draws come from the points. Later ones would cost more than they gain.
 const AFTER_SKELETON: usize = 16;
+/// No more draws than this come before it.
+const BEFORE_SKELETON: usize = 64;
 
 /// A place in the points. Sample j is point j / 16 of replicate j mod 16, and each draw is its next coordinate.
 #[derive(Clone, Debug)]
@@ -23,10 +26,15 @@ struct Cursor {
     sample: u64,
     dimension: usize,
     dimensions: usize,
+    /// The coordinates that the skeleton has taken.
+    taken: Range<usize>,
 }
 
 impl Cursor {
     fn next_dimension(&mut self) -> Option<usize> {
+        if self.dimension == self.taken.start {
+            self.dimension = self.taken.end;
+        }
         let dimension = (self.dimension < self.dimensions).then_some(self.dimension)?;
         self.dimension += 1;
         Some(dimension)
@@ -41,21 +49,22 @@ impl Cursor {
 
 impl Source {
     pub(super) fn new(points: Points, construction: Construction, by_rows: bool) -> Self {
-        let cursor = Cursor { dimensions: points.dimensions(), points, sample: 0, dimension: 0 };
+        let cursor = Cursor { dimensions: points.dimensions(), points, sample: 0, dimension: 0, taken: 0..0 };
         Self { cursor, construction, skeleton: Skeleton::default(), by_rows, has_begun: false }
     }
 
     pub(crate) fn seek(&mut self, sample: u64) {
         self.cursor.sample = sample;
-        self.cursor.dimension = 0;
+        (self.cursor.dimension, self.cursor.taken) = (0, 0..0);
         self.cursor.dimensions = self.cursor.points.dimensions();
         self.has_begun = false;
         self.skeleton.end();
     }
 
-    /// `pseudo_normal` fills a row, for a skeleton with more motions than there are dimensions.
+    /// The first `draws` take the first coordinates. `pseudo_normal` fills a row, for a skeleton with more motions than there are dimensions.
     pub(crate) fn begin_paths(
         &mut self,
+        draws: usize,
         steps: (u64, &[Run]),
         factors: usize,
         mut pseudo_normal: impl FnMut(&mut Lanes),
@@ -65,13 +74,15 @@ impl Source {
         }
         self.seek(self.cursor.sample + if self.has_begun { LANES as u64 } else { 0 });
         self.has_begun = true;
-        let cursor = &mut self.cursor;
+        let (cursor, first) = (&mut self.cursor, draws.min(BEFORE_SKELETON));
+        cursor.dimension = first;
         self.skeleton.build(self.construction, steps, factors, |row| {
             if cursor.uniforms(row) { row.invert_norm_cdf() } else { pseudo_normal(row) }
         });
         if self.construction != Construction::Cholesky {
             cursor.dimensions = cursor.dimensions.min(cursor.dimension + AFTER_SKELETON);
         }
+        cursor.taken = first..std::mem::take(&mut cursor.dimension);
     }
 
     /// Fills `row` from the next coordinate, if there is one for rows.
