@@ -173,11 +173,10 @@ impl Planner<'_> {
             hierarchy.work_unit = (candidate.cost * self.options.start.len() as f64 / UNIT_COST).max(1.0);
             hierarchy.scout_work = hierarchy.scout_work.min(MOST_SCOUT_WORK / hierarchy.work_unit);
         }
-        // Whatever looks between the steps, or cuts them, has order 1.
-        let monitoring = &self.variant.facts().monitoring;
-        let is_plain = !monitoring.follows_steps() && monitoring.laws.is_empty();
+        // Whatever looks between the steps has order 1. A smoothed last step adds the error of one step, which is of order 2.
         let order = self.variant.weak_order();
-        self.setup.weak_order = if is_plain { order } else { order.min(1.0) };
+        self.setup.weak_order =
+            if self.variant.facts().monitoring.follows_steps() { order.min(1.0) } else { order };
         Ok(candidate)
     }
 

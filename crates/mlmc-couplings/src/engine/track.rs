@@ -5,7 +5,7 @@ use super::halt::Halt;
 use super::last_step::LastStep;
 use super::monitoring::{Monitoring, Observer};
 use super::point::Point;
-use super::stride::Stride;
+use super::stride::{Span, Stride};
 use super::variant::{Dynamics, Facts};
 use super::walls::Walls;
 use crate::functional::Times;
@@ -108,13 +108,28 @@ impl<'a> Track<'a> {
         self.now.observe(self.monitoring, When::Same(time));
     }
 
-    /// Where it is, for a path that has no memory and no stop.
-    pub(super) fn saved(&self) -> Point {
-        Point::clone(&self.now)
+    pub(super) fn memory(&self) -> &[Lanes] {
+        &self.observers.memory
     }
 
-    pub(super) fn restore(&mut self, point: &Point) {
+    pub(super) fn memory_mut(&mut self) -> &mut [Lanes] {
+        &mut self.observers.memory
+    }
+
+    /// Where it is and what it remembers, for a path that has no stop.
+    pub(super) fn saved(&self) -> (Point, Vec<Lanes>) {
+        (Point::clone(&self.now), self.memory().to_vec())
+    }
+
+    pub(super) fn restore(&mut self, (point, memory): &(Point, Vec<Lanes>)) {
         self.now.copy_from(point);
+        self.memory_mut().copy_from_slice(memory);
+    }
+
+    /// Finds the laws of its end from the start of a last step over `span`, none of whose noise is known.
+    pub(super) fn find_whole_last_laws(&mut self, span: Span) {
+        let [size, spread] = [span.size, span.size.sqrt()].map(Lanes::splat);
+        self.find_last_laws(&LastStep { time: span.start, size: &size, known: &[], spread: &spread });
     }
 
     /// `normals` are those of a random start.

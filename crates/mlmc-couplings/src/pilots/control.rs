@@ -1,5 +1,6 @@
 //! Whether a control from the backward equation pays, and on which states it is tabled.
 
+use crate::BridgeDraw;
 use crate::engine::{Control, Dynamics, Ranges, Setup, Walk};
 use crate::streams::Stream;
 use mlmc_core::{Level, Moments};
@@ -19,6 +20,8 @@ const MOST_KURTOSIS: f64 = 20.0;
 /// fallen as the step to this power, where smooth coefficients give 1.
 const CLOSE_STEPS: u64 = 1024;
 const LEAST_ORDER: f64 = 0.75;
+/// That kurtosis and that power for the chance of a threshold or a barrier, which has no tails, and whose corrections fall as the power ¾.
+const SMOOTHED: (f64, f64) = (60.0, 0.4);
 
 /// Whether nothing but its states stands in the way of a control for `dynamics`.
 pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
@@ -26,14 +29,13 @@ pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
     let monitoring = &facts.monitoring;
     let has_one_noise = facts.factors == 1 && facts.brownian_factors == 1 && !facts.is_noiseless;
     let draws_nothing_else = facts.jumps.is_none() && facts.random_start.is_none();
-    // Near a threshold or a barrier the mean is too steep for the grid, and the control would add noise to the corrections.
-    let is_smooth = monitoring.bridges.is_empty() && monitoring.laws.is_empty();
+    // A bridge that draws has noise that the control cannot know.
+    let is_smooth = monitoring.bridges.iter().all(|bridge| bridge.draw == BridgeDraw::None)
+        && monitoring.bridges.len() == dynamics.functional().memory();
     let runs_through = monitoring.dates.is_empty() && monitoring.stop_row.is_none();
     let is_plain =
         setup.shift.is_none() && setup.spring.is_none() && setup.step_rule.is_none() && !setup.has_twin;
-    let functional = dynamics.functional();
-    let has_few_numbers =
-        functional.outputs() == 1 && functional.memory() == 0 && Ranges::empty(facts).is_some();
+    let has_few_numbers = dynamics.functional().outputs() == 1 && Ranges::empty(dynamics).is_some();
     has_one_noise
         && draws_nothing_else
         && is_smooth
@@ -67,11 +69,13 @@ fn pairs(
 
 /// The ranges of a control that pays, if there is one. It must not add to the noise of a correction.
 pub(crate) fn search(dynamics: &dyn Dynamics, setup: &Setup) -> Option<Ranges> {
-    let mut ranges = Ranges::empty(dynamics.facts())?;
+    let mut ranges = Ranges::empty(dynamics)?;
+    let is_smoothed = dynamics.facts().monitoring.is_smoothed();
+    let (most_kurtosis, least_order) = if is_smoothed { SMOOTHED } else { (MOST_KURTOSIS, LEAST_ORDER) };
     let mut trial = setup.clone();
     trial.use_steps(setup.grid.steps().max(TRIAL_STEPS)).ok()?;
     let [output, correction] = pairs(dynamics, &trial, SETS, Some(&mut ranges))?;
-    let ranges = ranges.widened().filter(|_| output.kurtosis() < MOST_KURTOSIS)?;
+    let ranges = ranges.widened(is_smoothed).filter(|_| output.kurtosis() < most_kurtosis)?;
     trial.control = Some(Control::new(ranges, &trial).into());
     let [controlled_output, controlled_correction] = pairs(dynamics, &trial, SETS, None)?;
     if LEAST_GAIN.sqrt() * controlled_output.std_dev() >= output.std_dev()
@@ -83,5 +87,5 @@ pub(crate) fn search(dynamics: &dyn Dynamics, setup: &Setup) -> Option<Ranges> {
     close.use_steps(CLOSE_STEPS).ok()?;
     let [_, close_correction] = pairs(dynamics, &close, 1, None)?;
     let shortening = trial.grid.steps() as f64 / close.grid.steps() as f64;
-    (close_correction.std_dev() < correction.std_dev() * shortening.powf(LEAST_ORDER)).then_some(ranges)
+    (close_correction.std_dev() < correction.std_dev() * shortening.powf(least_order)).then_some(ranges)
 }

@@ -110,7 +110,7 @@ impl<'a> GridClock<'a> {
                 continue;
             }
             if paths.control.is_some() {
-                self.cross_with_control(timing, paths);
+                self.cross_with_control(timing, ending, paths);
                 continue;
             }
             let done = if ending == Ending::Taken { self.take_short_cut(timing, paths) } else { 0 };
@@ -171,19 +171,23 @@ impl<'a> GridClock<'a> {
     }
 
     /// The coarse path takes a plain step, as the control expects of it. Its parts would only add noise that the control cannot know.
-    fn cross_with_control(&mut self, timing: Timing<'_>, paths: &mut Paths<'_>) {
+    fn cross_with_control(&mut self, timing: Timing<'_>, ending: Ending, paths: &mut Paths<'_>) {
         let (Some(control), [set]) = (&mut paths.control, &mut paths.sets[..]) else { return };
-        let mut step = |side: Side, span: Span, increment: &[Lanes]| {
+        let mut step = |side: Side, span: Span, increment: &[Lanes], is_last: bool| {
             let (track, stride) = (set.side_mut(side), Stride::plain(span, increment, &self.bridge_noise));
+            // A control is for one output, so one that is smoothed needs no last step.
+            if is_last && ending != Ending::Taken {
+                return track.find_whole_last_laws(span);
+            }
             control.add(side, track, stride.timing, &increment[0]);
             track.advance(&stride);
         };
         for (part, increment) in self.fine.chunks_exact(self.factors).enumerate() {
-            step(Side::Fine, timing.part(part).span, increment);
+            step(Side::Fine, timing.part(part).span, increment, part + 1 == self.parts);
         }
         if self.parts > 1 {
             sum_steps(&self.fine, &mut self.summed);
-            step(Side::Coarse, timing.span, &self.summed);
+            step(Side::Coarse, timing.span, &self.summed, true);
         }
     }
 

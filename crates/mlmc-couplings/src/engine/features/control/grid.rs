@@ -1,9 +1,10 @@
 //! The states at which the control is tabled: a line of points in the first number of the state, for each of a few values of the second.
 //!
-//! That second number is most often an integral, in which the mean is nearly a parabola.
+//! That second number is most often an integral, in which the mean is nearly a parabola. Or it is the chance of having touched a barrier,
+//! in which the mean is a straight line.
 
 use crate::engine::track::Track;
-use crate::engine::variant::Facts;
+use crate::engine::variant::Dynamics;
 use mlmc_core::plan::{Planned, Value};
 use sde_core::{LANES, Lanes};
 
@@ -11,12 +12,15 @@ pub(super) const POINTS: usize = 2 * LANES;
 pub(super) const MOST_LINES: usize = 3;
 /// The range that a pilot has seen is widened by this share of it on each side. A path beyond it has no control, and so is an outlier.
 const MARGIN: f64 = 1.0;
+/// The mean of a smoothed output is flat far out and steep within, so its points are kept closer.
+const NARROW_MARGIN: f64 = 0.25;
 
 /// The least and the greatest value of each number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Ranges {
     ends: [[f64; 2]; 2],
-    has_second: bool,
+    /// One if there is no second number, two if that is a chance in the memory, and three if it is a state.
+    lines: usize,
 }
 
 /// Where some lanes are: in which cell of a line and how far along it, and the weight of each line.
@@ -28,40 +32,46 @@ pub(super) struct Coordinates {
 
 impl Planned for Ranges {
     fn to_value(&self) -> Value {
-        (self.ends.as_flattened().to_vec(), self.has_second).to_value()
+        (self.ends.as_flattened().to_vec(), self.lines).to_value()
     }
 
     fn from_value(value: &Value) -> Option<Self> {
-        let (ends, has_second): (Vec<f64>, bool) = Planned::from_value(value)?;
+        let (ends, lines): (Vec<f64>, usize) = Planned::from_value(value)?;
         let [a, b, c, d] = ends[..] else { return None };
-        Some(Self { ends: [[a, b], [c, d]], has_second })
+        (1..=MOST_LINES).contains(&lines).then_some(Self { ends: [[a, b], [c, d]], lines })
     }
 }
 
 impl Ranges {
-    /// Empty ones, if paths with these `facts` have few enough numbers.
-    pub(crate) fn empty(facts: &Facts) -> Option<Self> {
-        let has_few = facts.start.len() <= 2 && facts.hidden_rows <= 1;
-        has_few.then_some(Self {
-            ends: [[f64::INFINITY, f64::NEG_INFINITY]; 2],
-            has_second: facts.start.len() == 2,
-        })
+    /// Empty ones, if the paths of `dynamics` have few enough numbers.
+    pub(crate) fn empty(dynamics: &dyn Dynamics) -> Option<Self> {
+        const EMPTY: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
+        let facts = Some(dynamics.facts()).filter(|facts| facts.hidden_rows <= 1)?;
+        match (facts.start.len(), dynamics.functional().memory()) {
+            (1, 0) => Some(Self { ends: [EMPTY; 2], lines: 1 }),
+            (1, 1) => Some(Self { ends: [EMPTY, [0.0, 1.0]], lines: 2 }),
+            (2, 0) => Some(Self { ends: [EMPTY; 2], lines: MOST_LINES }),
+            _ => None,
+        }
     }
 
     pub(super) fn lines(&self) -> usize {
-        if self.has_second { MOST_LINES } else { 1 }
+        self.lines
     }
 
     /// The first is the state with what it has overshot of its domain.
     fn numbers(&self, track: &Track<'_>) -> [Lanes; 2] {
         let (state, mut first) = (&track.now.state, track.now.state[0]);
         state[track.state().len()..].iter().for_each(|overshoot| first.add_scaled(1.0, overshoot));
-        [first, if self.has_second { state[1] } else { Lanes::ZERO }]
+        [first, *track.state().get(1).or(track.memory().first()).unwrap_or(&Lanes::ZERO)]
     }
 
-    /// A path that reaches the edge of its domain makes them endless: its bias falls slowly, and needs levels that have no control.
-    pub(in crate::engine) fn take_in(&mut self, track: &Track<'_>) {
-        if track.now.state[track.state().len()..].iter().any(|overshoot| *overshoot != Lanes::ZERO) {
+    /// A path that overshoots its domain makes them endless, unless its scheme is made for that. Its bias falls slowly, and needs levels
+    /// that have no control.
+    pub(in crate::engine) fn take_in(&mut self, track: &Track<'_>, weak_order: f64) {
+        let has_overshot =
+            track.now.state[track.state().len()..].iter().any(|overshoot| *overshoot != Lanes::ZERO);
+        if has_overshot && weak_order <= 1.0 {
             self.ends[0] = [f64::NEG_INFINITY, f64::INFINITY];
         }
         for (values, [low, high]) in self.numbers(track).iter().zip(&mut self.ends) {
@@ -71,9 +81,10 @@ impl Ranges {
     }
 
     /// With room for the paths that a pilot has not met. Nothing if they are empty or endless.
-    pub(crate) fn widened(mut self) -> Option<Self> {
+    pub(crate) fn widened(mut self, is_smoothed: bool) -> Option<Self> {
         let [low, high] = self.ends[0];
-        self.ends[0] = [low - MARGIN * (high - low), high + MARGIN * (high - low)];
+        let margin = (high - low) * if is_smoothed { NARROW_MARGIN } else { MARGIN };
+        self.ends[0] = [low - margin, high + margin];
         self.ends[..self.lines().min(2)].iter().all(|[low, high]| (high - low).is_normal()).then_some(self)
     }
 
@@ -86,6 +97,7 @@ impl Ranges {
         rows[0].set(|lane| between(0, (set * LANES + lane) as f64 / (POINTS - 1) as f64));
         rows[1] = Lanes::splat(between(1, line as f64 / (self.lines() - 1).max(1) as f64));
         track.put(time, &rows[..track.state().len()]);
+        track.memory_mut().fill(rows[1]);
     }
 
     pub(super) fn coordinates(&self, track: &Track<'_>) -> Coordinates {
@@ -101,7 +113,10 @@ impl Ranges {
         let inverse = (most - least).recip();
         let share = |lane: usize| ((second[lane] - least) * inverse).clamp(-1.0, 2.0);
         let mut weights = [Lanes::splat(1.0); MOST_LINES];
-        if self.has_second {
+        if self.lines == 2 {
+            weights[0].set(|lane| 1.0 - share(lane));
+            weights[1].set(share);
+        } else if self.lines == MOST_LINES {
             weights[0].set(|lane| (1.0 - share(lane)) * (1.0 - 2.0 * share(lane)));
             weights[1].set(|lane| 4.0 * share(lane) * (1.0 - share(lane)));
             weights[2].set(|lane| share(lane) * (2.0 * share(lane) - 1.0));

@@ -85,6 +85,7 @@ pub(super) fn table(dynamics: &dyn Dynamics, setup: &Setup, ranges: &Ranges, lev
         spans.extend((0..segment.steps * cuts).map(|step| first.later(step as usize)));
     }
     let facts = dynamics.facts();
+    let smoothed = spans.pop_if(|_| !facts.monitoring.laws.is_empty());
     let row_length = ranges.lines() * POINTS;
     let sets =
         || (0..row_length / LANES).map(|set| (set * LANES, set * LANES / POINTS, set % (POINTS / LANES)));
@@ -93,7 +94,8 @@ pub(super) fn table(dynamics: &dyn Dynamics, setup: &Setup, ranges: &Ranges, lev
 
     let mut values = vec![0.0; row_length];
     for (first, line, set) in sets() {
-        ranges.place(&mut track, line, set, setup.grid.horizon());
+        ranges.place(&mut track, line, set, smoothed.map_or(setup.grid.horizon(), |last| last.start));
+        smoothed.into_iter().for_each(|last| track.find_whole_last_laws(last));
         track.finish(setup.grid.horizon());
         track.outputs[0].store(&mut values[first..]);
     }
