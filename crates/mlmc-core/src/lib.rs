@@ -23,6 +23,7 @@ mod status;
 pub use error::{CheckpointFault, Error, SampleError};
 pub use estimators::distribution::{Distribution, Tail};
 pub use estimators::estimator::Estimator;
+pub use estimators::quantiles::Quantiles;
 pub use estimators::spending::Budget;
 pub use estimators::spread::Spread;
 pub use estimators::study::Study;

@@ -1,7 +1,7 @@
 //! A quantile of a law that may have atoms or gaps, from points that are surely below it and surely above it.
 
-use super::counts::cdf;
-use super::kernels::Smoother;
+use super::counts::{Point, cdf};
+use super::runs::Runs;
 use super::sketch::{Sketch, tail_mass};
 use crate::results::estimate::Z_95;
 use crate::{Error, Estimate, LevelSampler, Status};
@@ -100,24 +100,47 @@ pub(super) struct Bracketed {
     pub(super) chance_error: f64,
 }
 
-/// The least x with P(X ≤ x) ≥ `probability`. Its bracket is narrowed until `is_enough`.
-pub(super) fn quantile(
-    smoother: &mut Smoother<'_, impl LevelSampler>,
-    (sketch, support): (&Sketch, &Support),
+/// The search for the least x with P(X ≤ x) ≥ `probability`, for one output. Its bracket is narrowed until `is_enough`.
+pub(super) struct Search<'a> {
+    output: usize,
+    support: Support,
     probability: f64,
-    is_enough: impl Fn(&Bracketed) -> bool,
-) -> Result<Bracketed, Error> {
-    let (mass, spacing) = (tail_mass(probability), support.spacing());
-    let [mut low, mut high] = support.first_bracket(sketch, probability);
-    let mut earlier: Option<Estimate> = None;
-    let mut eps = FIRST_ERROR * mass;
-    let mut round = 0;
-    loop {
-        round += 1;
+    is_enough: &'a dyn Fn(&Bracketed) -> bool,
+    /// The quantile of the pilot.
+    guess: f64,
+    bracket: Bracket,
+    /// The tolerance of the chances in the next round.
+    eps: f64,
+    /// The best so far, and whether it is the last.
+    found: Option<Bracketed>,
+    is_over: bool,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        (output, sketch): (usize, &Sketch),
+        support: Support,
+        probability: f64,
+        is_enough: &'a dyn Fn(&Bracketed) -> bool,
+    ) -> Self {
+        let (guess, bracket) = (sketch.quantile(probability), support.first_bracket(sketch, probability));
+        let eps = FIRST_ERROR * tail_mass(probability);
+        Self { output, support, probability, is_enough, guess, bracket, eps, found: None, is_over: false }
+    }
+
+    fn points(&self) -> impl Iterator<Item = Point> + use<> {
+        let Self { output, eps, .. } = *self;
+        self.support.points(self.bracket).into_iter().map(move |value| Point { output, value, eps })
+    }
+
+    /// Narrows the bracket by the chances at its points in this `round`, which are the next of `estimates`.
+    fn advance(&mut self, estimates: &mut impl Iterator<Item = Estimate>, round: usize) {
+        let Self { ref support, probability, bracket: [mut low, mut high], .. } = *self;
+        let (mass, spacing) = (tail_mass(probability), support.spacing());
         let (width, widening) = (high - low, support.widening([low, high]));
         let points = support.points([low, high]);
         let has_every_value = points[1] - points[0] <= spacing;
-        let mut estimates = cdf(&mut smoother.runs, smoother.sampler, &points, eps)?;
+        let mut estimates: Vec<_> = estimates.take(points.len()).collect();
         let below = estimates.iter().rposition(|chance| chance.value + SURE * chance.rmse < probability);
         let above = estimates.iter().position(|chance| chance.value - SURE * chance.rmse >= probability);
         low = below.map_or(low - widening, |place| points[place]);
@@ -134,27 +157,42 @@ pub(super) fn quantile(
         let mut estimate = if is_bracketed {
             chance.with_error(value, (high - value).max(value - low - spacing) / Z_95, 0.0)
         } else {
-            chance.with_error(sketch.quantile(probability), f64::INFINITY, 0.0)
+            chance.with_error(self.guess, f64::INFINITY, 0.0)
         };
-        if let Some(earlier) = &earlier {
-            estimate = estimate.or_earlier(earlier);
+        if let Some(earlier) = &self.found {
+            estimate = estimate.or_earlier(&earlier.estimate);
         }
-        earlier = Some(estimate.clone());
-        let mut found = Bracketed { estimate, chance_error: if has_every_value { SURE * eps } else { mass } };
-        if unfinished.is_some() || (is_bracketed && is_enough(&found)) {
-            return Ok(found);
-        }
+        let mut found =
+            Bracketed { estimate, chance_error: if has_every_value { SURE * self.eps } else { mass } };
+        self.is_over = unfinished.is_some() || (is_bracketed && (self.is_enough)(&found));
         if high - low > width / 2.0 || has_every_value {
-            eps /= 2.0;
+            self.eps /= 2.0;
         }
-        if eps < LEAST_ERROR * mass || round == MAX_ROUNDS {
-            found.estimate.status = Status::Doubtful;
-            let warning = format!(
+        if !self.is_over && (self.eps < LEAST_ERROR * mass || round == MAX_ROUNDS) {
+            found.estimate.warnings.push(format!(
                 "the quantile is from {} to {high}, where the chance below is too near the level to tell: move the level a little",
                 low + spacing
-            );
-            found.estimate.warnings.push(warning);
-            return Ok(found);
+            ));
+            (found.estimate.status, self.is_over) = (Status::Doubtful, true);
         }
+        (self.bracket, self.found) = ([low, high], Some(found));
     }
+}
+
+/// In each round, one set of samples serves all the `searches` that are not over.
+pub(super) fn quantiles(
+    runs: &mut Runs<'_>,
+    sampler: &impl LevelSampler,
+    mut searches: Vec<Search<'_>>,
+) -> Result<Vec<Bracketed>, Error> {
+    for round in 1.. {
+        let open: Vec<_> = searches.iter_mut().filter(|search| !search.is_over).collect();
+        if open.is_empty() {
+            break;
+        }
+        let points: Vec<_> = open.iter().flat_map(|search| search.points()).collect();
+        let mut estimates = cdf(runs, sampler, &points)?.into_iter();
+        open.into_iter().for_each(|search| search.advance(&mut estimates, round));
+    }
+    Ok(searches.into_iter().filter_map(|search| search.found).collect())
 }

@@ -1,16 +1,18 @@
 //! The law of a sampler's output.
 
-use super::brackets::{self, Bracketed, Support};
-use super::kernels::{Kind, Smoothed, Smoother, width};
+use super::brackets::{self, Bracketed};
+use super::counts::Point;
+use super::kernels::{Kind, Request, Smoothed, Smoother, width};
+use super::quantiles::{Approach, PROBABILITY};
 use super::runs::Runs;
 use super::sketch::{Edge, Sketch};
 use super::{counts, newton};
 use crate::sampling::family::check_has_law;
-use crate::{Error, Estimate, Estimator, Family, LevelSampler, ParameterError, Pilot, Spread, Tolerance};
+use crate::{
+    Error, Estimate, Estimator, Family, LevelSampler, ParameterError, Pilot, Quantiles, Spread, Tolerance,
+};
 use mlmc_math::Domain;
 
-/// The levels that a quantile may have.
-const PROBABILITY: Domain = Domain::Between(1e-5, 1.0 - 1e-5);
 /// The share of a shortfall's tolerance that the error of a bracketed quantile may take.
 const QUANTILE_SHARE: f64 = 0.25;
 /// A shortfall that was cut short has no error bar unless about this many of its samples are in the tail.
@@ -51,12 +53,6 @@ pub struct Distribution<S> {
     is_fixed: bool,
     may_ripple: bool,
     pilot: Option<Pilot>,
-}
-
-/// How a quantile is to be found.
-enum Search {
-    Brackets(Sketch, Support),
-    Newton(Sketch),
 }
 
 impl<S: LevelSampler> Distribution<S> {
@@ -113,19 +109,9 @@ impl<S: LevelSampler> Distribution<S> {
 
     /// The x with P(X ≤ x) = `probability`. Its table of levels is that of the distribution function there.
     pub fn quantile(&self, probability: f64, eps: f64) -> Result<Estimate, Error> {
-        Domain::Positive.check("eps", eps)?;
-        PROBABILITY.check("probability", probability)?;
-        if self.is_fixed {
-            return self.only_value(eps);
-        }
-        let mut smoother = self.smoother();
-        match self.search(&mut smoother.runs, probability)? {
-            Search::Brackets(sketch, support) => {
-                let is_enough = |found: &Bracketed| found.estimate.rmse <= eps;
-                Ok(brackets::quantile(&mut smoother, (&sketch, &support), probability, is_enough)?.estimate)
-            }
-            Search::Newton(sketch) => Ok(newton::quantile(&mut smoother, &sketch, probability, |_| eps)?.0),
-        }
+        let quantiles =
+            Quantiles::new(&self.sampler)?.with_options(self.options.clone()).after(self.pilot.clone());
+        Ok(quantiles.of_counts(self.is_count.then_some(0)).estimate(probability, &[eps])?.swap_remove(0))
     }
 
     /// The mean of X in one `tail` beyond its quantile at `probability`.
@@ -138,20 +124,27 @@ impl<S: LevelSampler> Distribution<S> {
         let (sign, mass) = if tail == Tail::Lower { (-1.0, probability) } else { (1.0, 1.0 - probability) };
         // q + E(X − q)⁺/mass is stationary at the quantile, so an error d in that costs only f·d²/(2·mass).
         let mut smoother = self.smoother();
-        let (quantile, quantile_bias) = match self.search(&mut smoother.runs, probability)? {
-            Search::Brackets(sketch, support) => {
-                let bias = |found: &Bracketed| found.estimate.rmse * found.chance_error / mass;
-                let is_enough = |found: &Bracketed| bias(found) <= QUANTILE_SHARE * eps;
-                let found = brackets::quantile(&mut smoother, (&sketch, &support), probability, is_enough)?;
-                (found.estimate.clone(), bias(&found))
-            }
-            Search::Newton(sketch) => {
-                let aim = |density: f64| (0.1 * eps * mass / density).sqrt();
-                let (quantile, density) = newton::quantile(&mut smoother, &sketch, probability, aim)?;
-                let bias = 0.5 * density * quantile.rmse.powi(2) / mass;
-                (quantile, bias)
-            }
-        };
+        if !self.is_count {
+            smoother.runs.spend_budget(&self.sampler)?;
+        }
+        let (quantile, quantile_bias) =
+            match Approach::choose(&mut smoother.runs, &self.sampler, (0, self.is_count), probability)? {
+                Approach::Brackets(sketch, support) => {
+                    let bias = |found: &Bracketed| found.estimate.rmse * found.chance_error / mass;
+                    let is_enough = |found: &Bracketed| bias(found) <= QUANTILE_SHARE * eps;
+                    let search = brackets::Search::new((0, &sketch), support, probability, &is_enough);
+                    let found =
+                        brackets::quantiles(&mut smoother.runs, &self.sampler, vec![search])?.swap_remove(0);
+                    (found.estimate.clone(), bias(&found))
+                }
+                Approach::Newton(sketch) => {
+                    let aim = |density: f64| (0.1 * eps * mass / density).sqrt();
+                    let search = newton::Search::new((0, &sketch), probability, &aim)?;
+                    let (quantile, density) = newton::quantiles(&mut smoother, vec![search])?.swap_remove(0);
+                    let bias = 0.5 * density * quantile.rmse.powi(2) / mass;
+                    (quantile, bias)
+                }
+            };
         let excess = Family::new(&self.sampler, vec![quantile.value], |x, q| {
             q + sign * (sign * (x - q)).max(0.0) / mass
         })?;
@@ -173,7 +166,7 @@ impl<S: LevelSampler> Distribution<S> {
         Ok(estimate.with_error(value, std_error, bias + quantile_bias))
     }
 
-    /// Every quantile and shortfall of an output that cannot vary.
+    /// Every shortfall of an output that cannot vary.
     fn only_value(&self, eps: f64) -> Result<Estimate, Error> {
         Ok(self.smoother().runs.run(&self.sampler, "value", vec![Tolerance::Absolute(eps)])?.swap_remove(0))
     }
@@ -196,48 +189,30 @@ impl<S: LevelSampler> Distribution<S> {
         Smoother::new(&self.sampler, Runs::new(&self.options).without_groups().after(self.pilot.clone()))
     }
 
-    fn search(&self, runs: &mut Runs<'_>, probability: f64) -> Result<Search, Error> {
-        if self.is_count {
-            return Ok(Search::Brackets(
-                Sketch::for_quantile(runs, &self.sampler, probability)?,
-                Support::Whole,
-            ));
-        }
-        runs.spend_budget(&self.sampler)?;
-        let sketch = Sketch::for_quantile(runs, &self.sampler, probability)?;
-        if sketch.is_broken_at(probability) {
-            let closer = sketch.closer(runs, &self.sampler)?;
-            if closer.is_broken_at(probability) {
-                let support = Support::of(&closer);
-                return Ok(Search::Brackets(closer, support));
-            }
-        }
-        Ok(Search::Newton(sketch))
-    }
-
     fn on_points(&self, kind: Kind, points: &[f64], eps: f64) -> Result<Vec<Estimate>, Error> {
         Domain::Positive.check("eps", eps)?;
         points.iter().try_for_each(|&point| Domain::Finite.check("points", point).map(drop))?;
         let mut smoother = self.smoother();
         let runs = &mut smoother.runs;
+        let plain: Vec<_> = points.iter().map(|&value| Point { output: 0, value, eps }).collect();
         if (self.is_count || self.is_fixed) && kind == Kind::Probability {
-            return counts::cdf(runs, &self.sampler, points, eps);
+            return counts::cdf(runs, &self.sampler, &plain);
         }
-        if self.is_count && !counts::is_spread_out(runs, &self.sampler)? {
-            return counts::masses(runs, &self.sampler, points, eps);
+        if self.is_count && !counts::is_spread_out(runs, &self.sampler, eps)? {
+            return counts::masses(runs, &self.sampler, &plain);
         }
         if self.is_fixed {
             let expected = "left out, since the output cannot vary: ask for its mean or its `cdf`";
             return Err(ParameterError::new("density", "asked for", expected).into());
         }
         runs.spend_budget(&self.sampler)?;
-        let mut sketch = Sketch::for_quantile(runs, &self.sampler, 0.5)?;
+        let mut sketch = Sketch::for_quantile(runs, &self.sampler, 0, 0.5)?;
         if sketch.density_at(0.5).is_err() {
             sketch = sketch.closer(runs, &self.sampler)?;
         }
         let is_atom = |atom: &f64| points.iter().any(|point| (point - atom).abs() <= sketch.blur());
         match (sketch.atoms().into_iter().find(is_atom), kind) {
-            (Some(_), Kind::Probability) => return counts::cdf(runs, &self.sampler, points, eps),
+            (Some(_), Kind::Probability) => return counts::cdf(runs, &self.sampler, &plain),
             (Some(atom), Kind::Density) if !self.is_count => {
                 let expected = "spread out where its density is wanted: ask for the `cdf` there";
                 return Err(ParameterError::new("output", format!("often exactly {atom:?}"), expected).into());
@@ -253,7 +228,7 @@ impl<S: LevelSampler> Distribution<S> {
         }
         // Near an edge the density has a scale of its own, of which that at the centre says nothing.
         smoother.may_ripple = (self.may_ripple || !smoother.edges.is_empty()) && kind == Kind::Density;
-        smoother
-            .estimate(&points.iter().map(|&point| (Smoothed { kind, point, width }, eps)).collect::<Vec<_>>())
+        let request = |&point: &f64| Request { kernel: Smoothed { kind, point, width }, output: 0, eps };
+        smoother.estimate(&points.iter().map(request).collect::<Vec<_>>())
     }
 }

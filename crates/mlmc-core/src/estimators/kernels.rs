@@ -87,6 +87,14 @@ impl Smoothed {
     }
 }
 
+/// A kernel on one output of a sampler, to a tolerance.
+#[derive(Clone, Copy)]
+pub(super) struct Request {
+    pub(super) kernel: Smoothed,
+    pub(super) output: usize,
+    pub(super) eps: f64,
+}
+
 /// `share` times a kernel, less `other_share` times the same at `other_widths`.
 #[derive(Clone, Copy)]
 struct Member {
@@ -146,14 +154,15 @@ impl<'a, S: LevelSampler> Smoother<'a, S> {
     }
 
     /// Each kernel to its tolerance.
-    pub(super) fn estimate(&mut self, requests: &[(Smoothed, f64)]) -> Result<Vec<Estimate>, Error> {
-        let tolerances: Vec<_> = requests.iter().map(|&(_, eps)| Tolerance::Absolute(eps)).collect();
+    pub(super) fn estimate(&mut self, requests: &[Request]) -> Result<Vec<Estimate>, Error> {
+        let tolerances: Vec<_> = requests.iter().map(|request| Tolerance::Absolute(request.eps)).collect();
+        let outputs: Vec<_> = requests.iter().map(|request| request.output).collect();
         let warning = "no kernel is narrow enough here: the output may have no smooth density, so ask for its `cdf`, or loosen the tolerance";
         let mut narrowing = self.narrowing;
         let estimates = narrow(&mut narrowing, &tolerances, (ROUNDS, warning), |narrowing| {
             let narrowed =
-                |(kernel, _): &(Smoothed, f64)| Smoothed { width: narrowing * kernel.width, ..*kernel };
-            self.run_once(requests.iter().map(narrowed).collect(), narrowing, &tolerances)
+                |Request { kernel, .. }: &Request| Smoothed { width: narrowing * kernel.width, ..*kernel };
+            self.run_once(requests.iter().map(narrowed).collect(), &outputs, narrowing, &tolerances)
         });
         self.narrowing = narrowing;
         estimates
@@ -163,6 +172,7 @@ impl<'a, S: LevelSampler> Smoother<'a, S> {
     fn run_once(
         &mut self,
         mut kernels: Vec<Smoothed>,
+        outputs: &[usize],
         narrowing: f64,
         tolerances: &[Tolerance],
     ) -> Result<Vec<Estimate>, Error> {
@@ -177,8 +187,9 @@ impl<'a, S: LevelSampler> Smoother<'a, S> {
             kernels.iter().flat_map(|&kernel| Member::all_of(kernel).into_iter().take(each)).collect();
         let heights: Vec<_> =
             members.iter().map(|member| member.kernel.height(member.other_widths.min(1.0))).collect();
-        let family = Family::new(
+        let family = Family::of_outputs(
             self.sampler,
+            outputs.iter().flat_map(|&output| std::iter::repeat_n(output, each)).collect(),
             members,
             #[inline(always)]
             |x, member: &Member| member.at(x),

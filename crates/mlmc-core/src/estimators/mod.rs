@@ -9,6 +9,7 @@ mod kernels;
 mod narrowing;
 mod newton;
 mod planning;
+pub(crate) mod quantiles;
 mod run;
 pub(crate) mod runs;
 mod sketch;

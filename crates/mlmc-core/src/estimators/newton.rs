@@ -1,6 +1,6 @@
 //! A quantile of a law that has a density there, by Newton's method on the smoothed distribution function.
 
-use super::kernels::{Kind, Smoothed, Smoother, width};
+use super::kernels::{Kind, Request, Smoothed, Smoother, width};
 use super::sketch::{Sketch, tail_mass};
 use crate::{Error, Estimate, LevelSampler, Status, plan};
 
@@ -20,67 +20,122 @@ const LONG_STEP: f64 = 0.25;
 pub(super) const WIDEST: f64 = 0.5;
 const WIDEST_IF_DEAR: f64 = 1.1;
 
-/// The tolerance tightens as the search closes in. `eps` gives the last one from the density, which is returned too.
-pub(super) fn quantile(
-    smoother: &mut Smoother<'_, impl LevelSampler>,
-    sketch: &Sketch,
+/// The search for the quantile of one output. Its tolerance tightens as it closes in.
+pub(super) struct Search<'a> {
+    output: usize,
     probability: f64,
-    eps: impl Fn(f64) -> f64,
-) -> Result<(Estimate, f64), Error> {
-    let (mut point, mut density) = (sketch.quantile(probability), sketch.density_at(probability)?);
-    let mass = tail_mass(probability);
-    // The density only scales the steps and the error bar, which is not worth many dear evaluations.
-    let is_dear = smoother.runs.prepare(|| smoother.sampler.hierarchy()).keeps_evaluations;
-    // Nor need it be much closer than the chance is, unless a checkpoint from before there were plans has it so.
-    let is_loose = !smoother.runs.prepare(plan::is_implied);
-    let needed = if is_loose { DENSITY_OVER_CHANCE * eps(density) * density / mass } else { 0.0 };
-    let final_error =
-        if is_dear { ROUGH_DENSITY_ERROR } else { needed.clamp(DENSITY_ERROR, ROUGH_DENSITY_ERROR) };
-    let mut is_travelling = is_dear;
-    let widest = if is_dear { WIDEST_IF_DEAR } else { WIDEST };
-    let mut aim = 0.05 * mass / density;
-    let mut earlier: Option<Estimate> = None;
-    let mut round = 0;
-    loop {
-        // The distance over which the density changes much.
-        let (scale, goal) = (mass / density, eps(density));
-        aim = aim.max(0.9 * goal);
-        let density_error = if is_travelling { TRAVELLING_DENSITY_ERROR } else { final_error };
-        let kernel =
-            |kind, relative_error| Smoothed { kind, point, width: width(scale, relative_error, widest) };
-        let requests = [
-            (kernel(Kind::Probability, aim / scale), aim * density),
-            (kernel(Kind::Density, density_error), density_error * density),
-        ];
-        let mut estimates = smoother.estimate(&requests)?;
-        let (slope, below) = (estimates.swap_remove(1), estimates.swap_remove(0));
+    /// Gives the last tolerance from the density.
+    eps: &'a dyn Fn(f64) -> f64,
+    point: f64,
+    density: f64,
+    /// The error that the next round is for.
+    aim: f64,
+    /// Whether the evaluations are dear, and the last step was long.
+    is_travelling: bool,
+    /// The best so far, and whether it is the last.
+    found: Option<Estimate>,
+    is_over: bool,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        (output, sketch): (usize, &Sketch),
+        probability: f64,
+        eps: &'a dyn Fn(f64) -> f64,
+    ) -> Result<Self, Error> {
+        let (point, density) = (sketch.quantile(probability), sketch.density_at(probability)?);
+        let aim = 0.05 * tail_mass(probability) / density;
+        Ok(Self {
+            output,
+            probability,
+            eps,
+            point,
+            density,
+            aim,
+            is_travelling: false,
+            found: None,
+            is_over: false,
+        })
+    }
+
+    /// The distance over which the density changes much.
+    fn scale(&self) -> f64 {
+        tail_mass(self.probability) / self.density
+    }
+
+    /// The chance and the density at its point. The density only scales the steps and the error bar, so it is not worth many
+    /// evaluations that `are_dear`. Nor need it be much closer than the chance is, unless an older checkpoint has it so.
+    fn requests(&mut self, are_dear: bool, is_implied: bool) -> [Request; 2] {
+        let Self { output, point, density, .. } = *self;
+        let (scale, goal) = (self.scale(), (self.eps)(density));
+        self.aim = self.aim.max(0.9 * goal);
+        let density_error = match (are_dear, self.is_travelling) {
+            (true, true) => TRAVELLING_DENSITY_ERROR,
+            (true, false) => ROUGH_DENSITY_ERROR,
+            _ if is_implied => DENSITY_ERROR,
+            _ => (DENSITY_OVER_CHANCE * goal / scale).clamp(DENSITY_ERROR, ROUGH_DENSITY_ERROR),
+        };
+        let widest = if are_dear { WIDEST_IF_DEAR } else { WIDEST };
+        let request = |kind, relative_error, eps| Request {
+            kernel: Smoothed { kind, point, width: width(scale, relative_error, widest) },
+            output,
+            eps,
+        };
+        [
+            request(Kind::Probability, self.aim / scale, self.aim * density),
+            request(Kind::Density, density_error, density_error * density),
+        ]
+    }
+
+    /// Takes the step of this `round`, from the chance `below` its point and the `slope` of that.
+    fn advance(&mut self, below: Estimate, slope: &Estimate, round: usize) {
+        let (scale, goal) = (self.scale(), (self.eps)(self.density));
+        let earlier = self.found.take();
         let best = |estimate: Estimate| earlier.iter().fold(estimate, Estimate::or_earlier);
         if below.value.is_nan() {
-            return Ok((best(below.with_error(point, f64::INFINITY, 0.0)), density));
+            (self.found, self.is_over) = (Some(best(below.with_error(self.point, f64::INFINITY, 0.0))), true);
+            return;
         }
-        density = slope.value.clamp(density / 4.0, density * 4.0);
-        let step = ((probability - below.value) / density).clamp(-scale, scale);
-        point += step;
-        let std_error = below.std_error.hypot(step * slope.rmse) / density;
-        let bias = below.bias / density + step * step / scale;
-        let mut estimate = best(below.with_error(point, std_error, bias));
-        round += 1;
+        self.density = slope.value.clamp(self.density / 4.0, self.density * 4.0);
+        let step = ((self.probability - below.value) / self.density).clamp(-scale, scale);
+        self.point += step;
+        let std_error = below.std_error.hypot(step * slope.rmse) / self.density;
+        let bias = below.bias / self.density + step * step / scale;
+        let mut estimate = best(below.with_error(self.point, std_error, bias));
         // With given samples, only the steps themselves can still cut the error.
         let is_moving =
             estimate.status == Status::Completed && step.abs() > 0.5 * std_error && round < GIVEN_ROUNDS;
-        let is_found = estimate.rmse <= goal && !is_travelling;
-        is_travelling &= step.abs() > LONG_STEP * scale;
-        if !is_moving && (!estimate.is_converged() || is_found) {
-            return Ok((estimate, density));
+        let is_found = estimate.rmse <= goal && !self.is_travelling;
+        self.is_travelling &= step.abs() > LONG_STEP * scale;
+        self.is_over = !is_moving && (!estimate.is_converged() || is_found);
+        if !self.is_over && round == MAX_ROUNDS {
+            let warning = "the search for the quantile did not settle: the output may have a gap there, which its `cdf` would show";
+            estimate.warnings.push(warning.into());
+            (estimate.status, self.is_over) = (Status::Doubtful, true);
         }
-        if round == MAX_ROUNDS {
-            estimate.status = Status::Doubtful;
-            estimate.warnings.push(
-                    "the search for the quantile did not settle: the output may have a gap there, which its `cdf` would show".into(),
-                );
-            return Ok((estimate, density));
-        }
-        aim = aim.min(estimate.rmse / 4.0).max(aim / 4.0);
-        earlier = Some(estimate);
+        self.aim = self.aim.min(estimate.rmse / 4.0).max(self.aim / 4.0);
+        self.found = Some(estimate);
     }
+}
+
+/// Each quantile, with the density there. In each round, one set of samples serves all the `searches` that are not over.
+pub(super) fn quantiles(
+    smoother: &mut Smoother<'_, impl LevelSampler>,
+    mut searches: Vec<Search<'_>>,
+) -> Result<Vec<(Estimate, f64)>, Error> {
+    let are_dear = smoother.runs.prepare(|| smoother.sampler.hierarchy()).keeps_evaluations;
+    let is_implied = smoother.runs.prepare(plan::is_implied);
+    searches.iter_mut().for_each(|search| search.is_travelling = are_dear);
+    for round in 1.. {
+        let mut open: Vec<_> = searches.iter_mut().filter(|search| !search.is_over).collect();
+        if open.is_empty() {
+            break;
+        }
+        let requests: Vec<_> =
+            open.iter_mut().flat_map(|search| search.requests(are_dear, is_implied)).collect();
+        for (search, pair) in open.into_iter().zip(smoother.estimate(&requests)?.chunks_exact(2)) {
+            search.advance(pair[0].clone(), &pair[1], round);
+        }
+    }
+    Ok(searches.into_iter().filter_map(|search| Some((search.found?, search.density))).collect())
 }

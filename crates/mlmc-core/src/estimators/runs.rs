@@ -74,6 +74,20 @@ impl<'a> Runs<'a> {
         self.pilot.insert(pilot).clone().at_least(LEAST_VALUES)
     }
 
+    /// The same of one `output`.
+    pub(crate) fn pilot_of(
+        &mut self,
+        sampler: &dyn LevelSampler,
+        output: usize,
+        samples: usize,
+    ) -> Result<Vec<f64>, Error> {
+        let known = self.pilot.as_ref().and_then(|pilot| pilot.values[output].get(..samples));
+        match known.filter(|_| sampler.outputs() > 1) {
+            Some(values) => Ok(values.to_vec()),
+            None => Ok(self.pilot(sampler, samples)?.swap_remove(output)),
+        }
+    }
+
     /// Spends any budget on the means of `sampler`. Later runs then repeat those samples.
     pub(crate) fn spend_budget(&mut self, sampler: &impl LevelSampler) -> Result<(), Error> {
         if self.options.has_budget() {

@@ -38,11 +38,18 @@ pub(super) struct Sketch {
     pub(super) values: Vec<f64>,
     /// Whether no budget or limit has left it fewer than were asked for.
     is_whole: bool,
+    /// The number of the output that it is of.
+    output: usize,
 }
 
 /// The chance on the nearer side of a quantile.
 pub(super) fn tail_mass(probability: f64) -> f64 {
     probability.min(1.0 - probability)
+}
+
+/// The values of a pilot for the quantile at `probability`.
+pub(super) fn pilot_samples(probability: f64) -> usize {
+    (TAIL_SAMPLES / tail_mass(probability)) as usize
 }
 
 impl Sketch {
@@ -51,22 +58,32 @@ impl Sketch {
         sampler: &impl LevelSampler,
         samples: usize,
     ) -> Result<Self, Error> {
-        let mut values = runs.pilot(sampler, samples)?.swap_remove(0);
+        Self::of_output(runs, sampler, 0, samples)
+    }
+
+    fn of_output(
+        runs: &mut Runs<'_>,
+        sampler: &impl LevelSampler,
+        output: usize,
+        samples: usize,
+    ) -> Result<Self, Error> {
+        let mut values = runs.pilot_of(sampler, output, samples)?;
         values.sort_by(f64::total_cmp);
-        Ok(Self { is_whole: values.len() >= samples, values })
+        Ok(Self { is_whole: values.len() >= samples, values, output })
     }
 
     pub(super) fn for_quantile(
         runs: &mut Runs<'_>,
         sampler: &impl LevelSampler,
+        output: usize,
         probability: f64,
     ) -> Result<Self, Error> {
-        Self::of(runs, sampler, (TAIL_SAMPLES / tail_mass(probability)) as usize)
+        Self::of_output(runs, sampler, output, pilot_samples(probability))
     }
 
     /// One with enough values to place an atom or a gap.
     pub(super) fn closer(&self, runs: &mut Runs<'_>, sampler: &impl LevelSampler) -> Result<Self, Error> {
-        Self::of(runs, sampler, self.values.len().max(CLOSER_LOOK))
+        Self::of_output(runs, sampler, self.output, self.values.len().max(CLOSER_LOOK))
     }
 
     pub(super) fn quantile(&self, probability: f64) -> f64 {
@@ -155,6 +172,6 @@ impl Sketch {
             let value = format!("often exactly {:?}", self.quantile(probability));
             return Err(ParameterError::new("output", value, "spread out, with a density"));
         }
-        Self { values: singles, is_whole: false }.density_at(probability)
+        Self { values: singles, is_whole: false, output: self.output }.density_at(probability)
     }
 }

@@ -27,6 +27,8 @@ pub struct Family<S, P, F> {
     sampler: S,
     parameters: Vec<P>,
     function: F,
+    /// The output of the sampler that each function is of.
+    sources: Vec<usize>,
     /// How far a rare event can move each function, if that is known.
     bounds: Vec<Option<f64>>,
     /// The most that the first function moves with the output, if it has no bound.
@@ -41,8 +43,19 @@ impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     /// If the sampler has several outputs, or gives only their means.
     pub fn new(sampler: S, parameters: Vec<P>, function: F) -> Result<Self, ParameterError> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1)?;
+        let sources = vec![0; parameters.len()];
+        Self::of_outputs(sampler, sources, parameters, function)
+    }
+
+    /// The same where x is the output that `sources` has beside each parameter.
+    pub(crate) fn of_outputs(
+        sampler: S,
+        sources: Vec<usize>,
+        parameters: Vec<P>,
+        function: F,
+    ) -> Result<Self, ParameterError> {
         check_has_law(&sampler.hierarchy())?;
-        Ok(Self { sampler, parameters, function, bounds: Vec::new(), slope: 0.0 })
+        Ok(Self { sampler, parameters, function, sources, bounds: Vec::new(), slope: 0.0 })
     }
 
     pub(crate) fn bounded(self, bounds: impl IntoIterator<Item = f64>) -> Self {
@@ -67,20 +80,20 @@ pub(crate) fn check_has_law(hierarchy: &Hierarchy) -> Result<(), ParameterError>
 impl<S: LevelSampler, P, F: Fn(f64, &P) -> f64> Family<S, P, F> {
     /// How far each output moves, on average, for each unit that the sampler's output moves by its `fixed_bias`.
     fn sensitivities(&self, source: &dyn LevelSampler, hierarchy: &Hierarchy) -> Option<Vec<f64>> {
-        let values = pilot_values(source, hierarchy, 0..=hierarchy.depth.finest(), SLOPE_SAMPLES, 0)
+        let all = pilot_values(source, hierarchy, 0..=hierarchy.depth.finest(), SLOPE_SAMPLES, 0)
             .and_then(|pilot| pilot.at_least(SLOPE_SAMPLES))
-            .ok()?
-            .swap_remove(0);
-        // Over a step of less than the samples' spacing, a jump would be missed.
-        let step = hierarchy.fixed_bias.max(SLOPE_STEP * Moments::of(&values).std_dev());
-        let slope = |parameter: &P| {
+            .ok()?;
+        let slope = |(parameter, &source): (&P, &usize)| {
+            let values = &all[source];
+            // Over a step of less than the samples' spacing, a jump would be missed.
+            let step = hierarchy.fixed_bias.max(SLOPE_STEP * Moments::of(values).std_dev());
             let change = |&x: &f64| {
                 ((self.function)(x + step, parameter) - (self.function)(x - step, parameter)).abs()
             };
             values.iter().map(change).filter(|change| change.is_finite()).sum::<f64>()
                 / (2.0 * step * values.len() as f64)
         };
-        Some(self.parameters.iter().map(slope).collect())
+        Some(self.parameters.iter().zip(&self.sources).map(slope).collect())
     }
 }
 
@@ -114,13 +127,14 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> Derived for 
         noise: &mut Noise,
         batch: &mut Batch,
     ) -> Result<(), SampleError> {
-        let mut inner = Batch::new(level, batch.len(), 1);
+        let mut inner = Batch::new(level, batch.len(), source.outputs());
         source.sample(level, noise, &mut inner)?;
         // A function such as an indicator would hide it.
-        if let Some(sample) = inner.fine(0).iter().chain(inner.coarse(0)).position(|x| !x.is_finite()) {
-            return Err(SampleError::unstable(sample % batch.len(), "the output is not finite"));
+        let mut values = (0..source.outputs()).flat_map(|output| [inner.fine(output), inner.coarse(output)]);
+        if let Some(sample) = values.find_map(|values| values.iter().position(|x| !x.is_finite())) {
+            return Err(SampleError::unstable(sample, "the output is not finite"));
         }
-        for (output, &parameter) in self.parameters.iter().enumerate() {
+        for (output, (&parameter, &source)) in self.parameters.iter().zip(&self.sources).enumerate() {
             let apply = |values: &mut [f64], inputs: &[f64]| {
                 vectorize(
                     #[inline(always)]
@@ -131,8 +145,8 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> Derived for 
                     },
                 );
             };
-            apply(batch.fine_mut(output), inner.fine(0));
-            apply(batch.coarse_mut(output), inner.coarse(0));
+            apply(batch.fine_mut(output), inner.fine(source));
+            apply(batch.coarse_mut(output), inner.coarse(source));
         }
         batch.add_counts(&inner);
         Ok(())
@@ -140,13 +154,14 @@ impl<S: LevelSampler, P: Copy + Sync, F: Fn(f64, &P) -> f64 + Sync> Derived for 
 
     fn hierarchy_from(&self, source: &dyn LevelSampler) -> Hierarchy {
         let inner = source.hierarchy();
+        let is_fixed = self.sources.iter().all(|&source| inner.is_fixed(source));
         let hierarchy = Hierarchy {
             // The coarse side of a mixed difference is a sum of corners, which no function may be applied to.
             directions: 1,
             names: Vec::new(),
             scales: Vec::new(),
-            bound: inner.is_fixed(0).then_some(0.0),
-            bounds: if inner.is_fixed(0) { Vec::new() } else { self.bounds.clone() },
+            bound: is_fixed.then_some(0.0),
+            bounds: if is_fixed { Vec::new() } else { self.bounds.clone() },
             ..inner.clone()
         };
         let hierarchy = hierarchy.with_effects(|effect| self.slope * effect);

@@ -1,11 +1,11 @@
 //! Statistics that need the law of an output: spreads, quantiles, shortfalls, densities and Sobol indices.
 
-use super::look::Look;
+use super::look::{LEAST_SHARE, Look};
 use super::overtime::Overtime;
 use super::run::{Run, Solved};
 use super::sizes::absolute;
 use crate::{Column, Description, Failure, Measure, Need, Prepared};
-use mlmc_core::{Distribution, Estimate, Spread, Status, Tolerance};
+use mlmc_core::{Distribution, Estimate, Quantiles, Spread, Status, Tolerance};
 
 /// A size from a pilot is cut to this share, so that one run is usually enough.
 const CAUTION: f64 = 0.9;
@@ -52,6 +52,40 @@ impl Run<'_> {
         Ok((estimates, Description::default()))
     }
 
+    /// The quantile at this `level` of each of many columns, from paths that they share.
+    pub(super) fn quantiles(&mut self, level: f64) -> Result<Solved, Failure> {
+        let tolerance = self.tolerance(self.first);
+        self.is_whole = false;
+        let mut solved = Solved::default();
+        let mut overtime = Overtime::default();
+        for columns in self.model.columns(self.first).chunks(Quantiles::most_outputs(level)) {
+            if let Some(limit) = overtime.limit(&self.estimator) {
+                solved.0.extend(vec![self.estimator.unfinished(limit); columns.len()]);
+                continue;
+            }
+            let Prepared { sampler, description, .. } = self.prepare(columns, Need::LAWS)?;
+            let pilot = self.estimator.first_look(&sampler, self.model.pilot_samples());
+            let pilot = pilot.map_err(|error| self.explain(error, columns))?;
+            if pilot.values[0].is_empty() {
+                solved.0.extend(vec![self.estimator.unfinished(pilot.status); columns.len()]);
+                continue;
+            }
+            let looks: Vec<_> =
+                pilot.values.iter().map(|values| Look::new(values, self.model.has_counts())).collect();
+            let sizes: Vec<_> = looks.iter().map(|look| look.size(self.measure(), &[])).collect();
+            let least = LEAST_SHARE * sizes.iter().copied().fold(0.0, f64::max);
+            let eps: Vec<_> =
+                sizes.iter().map(|size| absolute(tolerance, CAUTION * size.max(least))).collect();
+            let quantiles = Quantiles::new(&sampler)?
+                .with_options(self.estimator_for(columns, &description)?)
+                .of_counts((0..looks.len()).filter(|&column| looks[column].is_count))
+                .after(Some(pilot));
+            solved.0.extend(self.spend(columns, columns.len(), || quantiles.estimate(level, &eps))?);
+            solved.1 = description;
+        }
+        Ok(solved)
+    }
+
     /// Quantiles, shortfalls and densities, time by time.
     pub(super) fn of_the_law(&mut self, values: &[f64]) -> Result<Solved, Failure> {
         let tolerance = self.tolerance(self.first);
@@ -96,8 +130,11 @@ impl Run<'_> {
         }
         if let Some(look) = look {
             law = if look.is_count { law.of_counts() } else { law };
-            // Under an invariant measure the look was of shorter paths.
-            law = if self.model.is_invariant() { law } else { law.after(look.pilot.clone()) };
+        }
+        // Under an invariant measure the look was of shorter paths.
+        if let Some((.., pilot)) = self.look.as_ref().filter(|_| look.is_some() && !self.model.is_invariant())
+        {
+            law = law.after(pilot.clone());
         }
         let measure = self.measure();
         self.spend(&[column], values.len().max(1), || match measure {

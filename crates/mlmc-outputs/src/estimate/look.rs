@@ -1,7 +1,7 @@
 //! What a pilot's values say of the law of an output: about how large its statistics are, and where to draw it.
 
 use crate::Measure;
-use mlmc_core::{Estimate, Pilot};
+use mlmc_core::Estimate;
 
 /// A relative tolerance takes no point of a course for less than this share of the course's largest value or spread.
 pub(super) const LEAST_SHARE: f64 = 0.1;
@@ -19,17 +19,16 @@ const NOTABLE_MASS: f64 = 0.03;
 
 #[derive(Clone)]
 pub(super) struct Look {
-    pub(super) pilot: Pilot,
     sorted: Vec<f64>,
     pub(super) is_count: bool,
 }
 
 impl Look {
-    /// The `pilot` has values. Only some models `may_count`.
-    pub(super) fn new(pilot: Pilot, may_count: bool) -> Self {
-        let mut sorted = pilot.values[0].clone();
+    /// From some `values` of a pilot. Only some models `may_count`.
+    pub(super) fn new(values: &[f64], may_count: bool) -> Self {
+        let mut sorted = values.to_vec();
         sorted.sort_by(f64::total_cmp);
-        Self { is_count: may_count && sorted.iter().all(|value| value.fract() == 0.0), pilot, sorted }
+        Self { is_count: may_count && sorted.iter().all(|value| value.fract() == 0.0), sorted }
     }
 
     fn quantile(&self, level: f64) -> f64 {

@@ -3,7 +3,7 @@
 use super::look::Look;
 use crate::{Axis, Column, Description, Failure, Measure, Need, Observed, Output, Points, Prepared, Source};
 use mlmc_core::plan::{self, Planned};
-use mlmc_core::{Error, Estimate, Estimator, Status, Tolerance};
+use mlmc_core::{Error, Estimate, Estimator, Pilot, Status, Tolerance};
 use std::time::Instant;
 
 /// An estimate of each column, and how they were made.
@@ -21,8 +21,8 @@ pub(super) struct Run<'a> {
     pub(super) shares_evaluations: bool,
     pub(super) estimator: Estimator,
     pub(super) work: f64,
-    /// The last first look, and what it is of.
-    pub(super) look: Option<(Column, Look)>,
+    /// The last first look, with what it is of and its pilot.
+    pub(super) look: Option<(Column, Look, Pilot)>,
 }
 
 fn listed(columns: &[Column]) -> String {
@@ -55,6 +55,12 @@ impl Run<'_> {
             Measure::Cdf => self.cdf(values.as_deref().unwrap_or_default())?,
             Measure::Variance | Measure::Std => self.spreads()?,
             Measure::FirstSobol | Measure::TotalSobol => self.sobol()?,
+            // A checkpoint from before there were plans has a run for each time.
+            Measure::Quantile(level)
+                if model.columns(first).len() > 1 && !self.estimator.prepare(plan::is_implied) =>
+            {
+                self.quantiles(level)?
+            }
             _ => self.of_the_law(values.as_deref().unwrap_or_default())?,
         };
         if let Some((look, values)) = chooser.zip(values.as_deref()) {

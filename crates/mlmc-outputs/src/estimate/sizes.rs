@@ -37,7 +37,7 @@ impl Run<'_> {
 
     /// A first look at the law of `column`, which all that need one share. The inner error is the limit that came before any value.
     pub(super) fn look(&mut self, column: Column) -> Result<Result<Look, Status>, Failure> {
-        if let Some((_, look)) = self.look.as_ref().filter(|(own, _)| *own == column) {
+        if let Some((_, look, _)) = self.look.as_ref().filter(|(own, ..)| *own == column) {
             return Ok(Ok(look.clone()));
         }
         let prepared = self.prepare(&[column], Need::LAWS)?;
@@ -46,8 +46,8 @@ impl Run<'_> {
         if pilot.values[0].is_empty() {
             return Ok(Err(pilot.status));
         }
-        let look = Look::new(pilot, self.model.has_counts());
-        self.look = Some((column, look.clone()));
+        let look = Look::new(&pilot.values[0], self.model.has_counts());
+        self.look = Some((column, look.clone(), pilot));
         Ok(Ok(look))
     }
 
