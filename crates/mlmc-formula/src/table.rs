@@ -1,6 +1,9 @@
 //! Functions that are given by their values.
 
-use mlmc_math::{Domain, ParameterError};
+use mlmc_math::{Domain, LANES, ParameterError};
+
+/// Knots are even if none is further than this share of a gap from its place.
+const EVEN: f64 = 1e-11;
 
 /// A function of one or two variables, from its values at knots. Beyond the knots it keeps the nearest value.
 ///
@@ -19,6 +22,8 @@ pub struct Table {
     values: Vec<f64>,
     variables: usize,
     has_steps: bool,
+    /// The gap between the knots of each variable, if both are even.
+    gaps: Option<[f64; 2]>,
 }
 
 impl Table {
@@ -28,7 +33,7 @@ impl Table {
     ///
     /// If the knots do not increase, the lengths differ, or a number is not finite.
     pub fn linear(x: Vec<f64>, values: Vec<f64>) -> Result<Self, ParameterError> {
-        Self { knots: [x, vec![0.0]], values, variables: 1, has_steps: false }.checked()
+        Self { knots: [x, vec![0.0]], values, variables: 1, has_steps: false, gaps: None }.checked()
     }
 
     /// Each of `values` up to its knot, and the last beyond that too.
@@ -37,7 +42,7 @@ impl Table {
     ///
     /// As [`linear`](Self::linear).
     pub fn steps(x: Vec<f64>, values: Vec<f64>) -> Result<Self, ParameterError> {
-        Ok(Self { has_steps: true, ..Self::linear(x, values)? })
+        Ok(Self { has_steps: true, gaps: None, ..Self::linear(x, values)? })
     }
 
     /// Bilinear between `rows`, of which there is one for each of `x`, with a value for each of `y`.
@@ -50,7 +55,7 @@ impl Table {
         for row in rows {
             ParameterError::check_length("values", row.len(), y.len())?;
         }
-        Self { knots: [x, y], values: rows.concat(), variables: 2, has_steps: false }.checked()
+        Self { knots: [x, y], values: rows.concat(), variables: 2, has_steps: false, gaps: None }.checked()
     }
 
     fn checked(self) -> Result<Self, ParameterError> {
@@ -73,7 +78,18 @@ impl Table {
         for &value in &self.values {
             Domain::Finite.check("values", value)?;
         }
-        Ok(self)
+        let gap = |knots: &Vec<f64>| {
+            let gap = if knots.len() > 1 {
+                (knots[knots.len() - 1] - knots[0]) / (knots.len() - 1) as f64
+            } else {
+                1.0
+            };
+            let is_in_place =
+                |(place, knot): (usize, &f64)| (knot - knots[0] - place as f64 * gap).abs() <= EVEN * gap;
+            knots.iter().enumerate().all(is_in_place).then_some(gap)
+        };
+        let gaps = gap(&self.knots[0]).zip(gap(&self.knots[1])).map(Into::into);
+        Ok(Self { gaps, ..self })
     }
 
     /// How many variables it has.
@@ -116,6 +132,44 @@ impl Table {
         }
         // The weights are rounded, and a flat piece must still have its exact value.
         if slopes == [false; 2] { sum.clamp(least, greatest) } else { sum }
+    }
+
+    pub(crate) fn is_even(&self) -> bool {
+        self.gaps.is_some()
+    }
+
+    /// Its values at a point in each lane, if its knots are even. No search is then needed, so only the reading itself is not vectorised.
+    #[inline(always)]
+    pub(crate) fn read_even(&self, points: [&[f64; LANES]; 2]) -> [f64; LANES] {
+        let (gaps, columns) = (self.gaps.unwrap_or([f64::NAN; 2]), self.knots[1].len());
+        let (mut shares, mut places) = ([[0.0; LANES]; 2], [0.0; LANES]);
+        for (axis, stride) in [columns as f64, 1.0].into_iter().enumerate() {
+            let (first, last) = (self.knots[axis][0], (self.knots[axis].len() - 1) as f64);
+            for lane in 0..LANES {
+                // A NaN goes to the first knot, and stays in the share.
+                let place = ((points[axis][lane] - first) / gaps[axis]).max(0.0).min(last);
+                shares[axis][lane] =
+                    if points[axis][lane].is_nan() { f64::NAN } else { place - place.floor() };
+                places[lane] += stride * place.floor();
+            }
+        }
+        // A corner beyond the last knot has no weight.
+        let (mut corners, last) = ([[0.0; LANES]; 4], self.values.len() - 1);
+        let offsets = [0, columns, 1, columns + 1];
+        for (corner, offset) in corners.iter_mut().zip(offsets).take(2 * self.variables) {
+            for lane in 0..LANES {
+                // A whole number that is added to 2⁵² is the last bits of the sum.
+                let place = (places[lane] + f64::EPSILON.recip()).to_bits() as u32 as usize;
+                corner[lane] = self.values[(place + offset).min(last)];
+            }
+        }
+        let mut values = [0.0; LANES];
+        for lane in 0..LANES {
+            let between = |low: f64, high: f64, axis: usize| low + shares[axis][lane] * (high - low);
+            let near = between(corners[0][lane], corners[1][lane], 0);
+            values[lane] = between(near, between(corners[2][lane], corners[3][lane], 0), 1);
+        }
+        values
     }
 
     /// The two knots of `axis` that count at `x`, with their weights.

@@ -399,3 +399,47 @@ fn tables_reproduce_a_bilinear_function_and_its_slopes() {
     assert!((0..300).all(|step| flat.at([f64::from(step) / 100.0, 0.0]) == 0.7));
     assert!(Table::linear(vec![1.0, 1.0], vec![0.0, 0.0]).is_err());
 }
+
+#[test]
+fn a_long_weighted_sum_is_one_instruction() {
+    let mut graph = mlmc_formula::Graph::default();
+    let inputs: Vec<_> = (0..23).map(|row| graph.input(mlmc_formula::Slot::new(0, row))).collect();
+    let mut sum = graph.mul(inputs[0], inputs[1]);
+    for (weight, &input) in (2..).zip(&inputs) {
+        let term = graph.scale(f64::from(weight), input);
+        sum = if weight % 3 == 0 { graph.sub(sum, term) } else { graph.add(sum, term) };
+    }
+    let program = mlmc_formula::Program::new(&graph, &[sum]);
+    assert!(program.instructions() <= 3, "{}", program.instructions());
+    let value = |row: usize, lane: usize| ((row * 7 + lane) % 11) as f64;
+    let mut rows = vec![mlmc_math::Lanes::ZERO; inputs.len()];
+    rows.iter_mut().enumerate().for_each(|(row, lanes)| lanes.set(|lane| value(row, lane)));
+    let mut result = [mlmc_math::Lanes::ZERO];
+    program.run(0.0, &[&rows], &mut result);
+    for (lane, &total) in result[0].iter().enumerate() {
+        assert_eq!(total, graph.evaluate(&[sum], 0.0, |slot| value(slot.row(), lane))[0]);
+    }
+}
+
+#[test]
+fn a_table_on_even_knots_is_read_in_lanes_as_at_one_point() {
+    let knots = |count: u32| (0..count).map(|knot| 0.3 * f64::from(knot) - 1.0).collect::<Vec<_>>();
+    let values: Vec<Vec<_>> =
+        knots(7).iter().map(|x| knots(5).iter().map(|y| (3.0 * x + y * y).sin()).collect()).collect();
+    let table = mlmc_formula::Table::bilinear(knots(7), knots(5), &values).unwrap();
+    let mut graph = mlmc_formula::Graph::default();
+    let (at, number) = (
+        [0, 1].map(|row| graph.input(mlmc_formula::Slot::new(0, row))),
+        graph.add_table(table.clone().into()),
+    );
+    let root = graph.lookup(number, at);
+    let [mut x, mut y, mut result] = [mlmc_math::Lanes::ZERO; 3];
+    x.set(|lane| 0.05 * lane as f64 - 1.5);
+    y.set(|lane| 0.15 * (lane % 13) as f64 - 1.3);
+    (x[5], y[6], x[7]) = (f64::NAN, f64::NAN, f64::INFINITY);
+    mlmc_formula::Program::new(&graph, &[root]).run(0.0, &[&[x, y]], std::slice::from_mut(&mut result));
+    for (lane, value) in result.iter().enumerate() {
+        let expected = table.at([x[lane], y[lane]]);
+        assert!((value - expected).abs() < 1e-14 || (value.is_nan() && expected.is_nan()), "{lane}");
+    }
+}

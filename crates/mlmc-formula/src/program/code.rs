@@ -23,15 +23,21 @@ pub(super) struct Polynomial {
     pub(super) addend: (Scalar, Option<Row>),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Operation {
     Splat(Scalar),
     Polynomial(Polynomial),
     Quotient(Polynomial, Scalar),
+    /// A scalar, and many rows that each have a weight, as in one row of a matrix product.
+    Dot(Scalar, Vec<(Scalar, Row)>),
     Unary(Unary, Row),
     Binary(Binary, Row, Row),
     Select(Row, Row, Row),
-    Lookup { table: usize, at: [Row; 2], slopes: [bool; 2] },
+    Lookup {
+        table: usize,
+        at: [Row; 2],
+        slopes: [bool; 2],
+    },
 }
 
 impl Operation {
@@ -42,6 +48,7 @@ impl Operation {
             | Self::Quotient(Polynomial { first, second, addend, .. }, _) => {
                 [first].into_iter().chain(second).chain(&mut addend.1).collect()
             }
+            Self::Dot(_, terms) => terms.iter_mut().map(|(_, row)| row).collect(),
             Self::Unary(_, a) => vec![a],
             Self::Binary(_, a, b) | Self::Lookup { at: [a, b], .. } => vec![a, b],
             Self::Select(condition, a, b) => vec![condition, a, b],

@@ -6,12 +6,14 @@ use super::scalars::{scalar, with_timed};
 use crate::graph::operations::{checked, quick_modulo};
 use crate::graph::power::{fractional_power, is_fractional, powers};
 use crate::{Binary, Graph, Unary};
-use mlmc_math::{Lanes, vectorize, with_scratch};
+use mlmc_math::{LANES, Lanes, vectorize, with_scratch};
 
 /// The lanes of a buffer: few enough to stay in registers,
 const SHORT: usize = 16;
 /// or enough for a long function's steps to overlap.
 const LONG: usize = 32;
+/// The terms of a long sum that one pass adds.
+const GROUP: usize = 4;
 
 /// `times` is a row if the code has not hoisted the `time`.
 #[inline]
@@ -102,6 +104,7 @@ impl Operands<'_> {
                     *value = *value / divisor;
                 }
             }
+            Operation::Dot(constant, ref terms) => self.dot::<R>(constant, terms, target),
             Operation::Unary(function, a) => unary(function, self.row::<R>(a), target),
             Operation::Binary(function, a, b) => binary(function, self.row::<R>(a), self.row::<R>(b), target),
             Operation::Select(condition, a, b) => {
@@ -116,9 +119,41 @@ impl Operands<'_> {
                 let table = self.graph.table(table);
                 let x = self.row::<R>(x);
                 let y = self.row::<R>(y);
-                scalar_loop(target, &|lane| R::rounded(table.read([x[lane].into(), y[lane].into()], slopes)));
+                if slopes != [false; 2] || !table.is_even() {
+                    return scalar_loop(target, &|lane| {
+                        R::rounded(table.read([x[lane].into(), y[lane].into()], slopes))
+                    });
+                }
+                for (first, target) in (0..).step_by(LANES).zip(R::of_mut(target).chunks_exact_mut(LANES)) {
+                    let [mut along, mut across] = [[0.0; LANES]; 2];
+                    for lane in 0..LANES {
+                        (along[lane], across[lane]) = (x[first + lane].into(), y[first + lane].into());
+                    }
+                    let values = table.read_even([&along, &across]);
+                    (0..LANES).for_each(|lane| target[lane] = R::rounded(values[lane]));
+                }
             }
         }
+    }
+
+    #[inline(always)]
+    fn dot<R: Real>(&self, constant: Scalar, terms: &[(Scalar, Row)], target: &mut Lanes) {
+        let mut sums = Lanes::ZERO;
+        R::of_mut(&mut sums).fill(self.scalar::<R>(constant));
+        let (groups, rest) = terms.as_chunks::<GROUP>();
+        for &(weight, row) in rest {
+            let (weight, row) = (self.scalar::<R>(weight), self.row::<R>(row));
+            R::of_mut(&mut sums).iter_mut().zip(row).for_each(|(sum, &value)| *sum = *sum + weight * value);
+        }
+        for &[(w, a), (x, b), (y, c), (z, d)] in groups {
+            let [w, x, y, z] =
+                [self.scalar::<R>(w), self.scalar::<R>(x), self.scalar::<R>(y), self.scalar::<R>(z)];
+            let [a, b, c, d] = [self.row::<R>(a), self.row::<R>(b), self.row::<R>(c), self.row::<R>(d)];
+            for (lane, sum) in R::of_mut(&mut sums).iter_mut().enumerate() {
+                *sum = *sum + ((w * a[lane] + x * b[lane]) + (y * c[lane] + z * d[lane]));
+            }
+        }
+        *target = sums;
     }
 
     #[inline(always)]

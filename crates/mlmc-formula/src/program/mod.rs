@@ -6,6 +6,7 @@ mod real;
 mod registers;
 mod scalars;
 mod selection;
+mod sums;
 
 use crate::{Graph, Id};
 use code::Code;

@@ -2,6 +2,7 @@
 
 use super::code::{Code, Operation, Polynomial, Row, Scalar, Source, Target};
 use super::registers;
+use super::sums::{self, Part};
 use crate::{Binary, Graph, Id, Node, Unary};
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -62,12 +63,16 @@ pub(super) fn compile(graph: &mut Graph, roots: &[Id], hoists: bool, scalar_bank
         }
     }
 
+    let parts = sums::parts(graph, &order, &uses, |id| has_lanes[id.index()] && !is_sensitive[id.index()]);
     let values = graph.ids().map(Value::Scalar).collect();
     let mut selection = Selection { graph, instructions: Vec::new(), values };
     for id in order {
         let index = id.index();
-        if has_lanes[index] {
-            let mut polynomial = selection.rows(id, is_sensitive[index]);
+        if has_lanes[index] && parts[index] != Part::Inner {
+            let mut polynomial = match parts[index] {
+                Part::Whole => selection.dot(sums::terms(selection.graph, &parts, id)),
+                _ => selection.rows(id, is_sensitive[index]),
+            };
             if is_sensitive[index] || (uses[index] > 1 && !polynomial.is_multiple()) {
                 polynomial = Polynomial::of(selection.row(Value::Rows(polynomial)));
             }
@@ -169,6 +174,24 @@ impl Selection<'_> {
             }
             _ => None,
         }
+    }
+
+    /// The sum of these `terms`, each with its sign.
+    fn dot(&mut self, terms: Vec<(Id, f64)>) -> Polynomial {
+        let (mut constant, mut weighted) = (Id::ZERO, Vec::new());
+        for (term, sign) in terms {
+            match self.values[term.index()] {
+                Value::Scalar(scalar) => {
+                    let signed = self.graph.scale(sign, scalar);
+                    constant = self.graph.add(constant, signed);
+                }
+                Value::Rows(rows) => {
+                    let Polynomial { scale, first, .. } = self.reduced(rows, Polynomial::is_multiple);
+                    weighted.push((self.graph.scale(sign, scale), first));
+                }
+            }
+        }
+        Polynomial::of(self.emit(Operation::Dot(constant, weighted)))
     }
 
     /// The value of a node that differs from lane to lane.
