@@ -1,5 +1,6 @@
 """Formulas as trees, and their text in the language of problem files."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
@@ -7,6 +8,8 @@ from enum import IntEnum
 #: A part that is deeper or longer than this gets a name, which keeps each formula within the reader's limits.
 MAX_DEPTH = 30
 MAX_LENGTH = 20_000
+#: One node of a matrix product has at most so many terms, for the same reason.
+MAX_PRODUCTS = 256
 
 
 class Binding(IntEnum):
@@ -60,6 +63,26 @@ def infix(symbol: str, left: Node, right: Node) -> Node:
     if symbol in ("*", "/"):
         return Node(((left, Binding.PRODUCT), symbol, (right, Binding.POWER)), Binding.PRODUCT)
     return Node(((left, Binding.SUM), f" {symbol} ", (right, Binding.SUM)), Binding.LOOSE)
+
+
+def dot(left: list[Node], right: list[Node]) -> Node:
+    """The sum of the products of `left` and `right`, in few nodes."""
+    pairs = [(a, b) for a, b in zip(left, right, strict=True) if 0 not in (a.value, b.value)]
+    total = None
+    for first in range(0, len(pairs), MAX_PRODUCTS):
+        parts: list[str | Table | tuple[Node, Binding]] = []
+        for a, b in pairs[first : first + MAX_PRODUCTS]:
+            parts += [_factor(a), "*", _factor(b), " + "]
+        products = Node(tuple(parts[:-1]), Binding.SUM)
+        total = products if total is None else infix("+", total, products)
+    return number(0.0) if total is None else total
+
+
+def _factor(node: Node) -> str | tuple[Node, Binding]:
+    """A number is written in place, so that a large matrix adds no nodes to walk."""
+    if node.value is None or not math.isfinite(node.value):
+        return (node, Binding.POWER)
+    return f"({node.value!r})" if node.binding == Binding.LOOSE else repr(node.value)
 
 
 def prefix(symbol: str, operand: Node) -> Node:

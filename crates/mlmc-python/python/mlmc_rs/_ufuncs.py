@@ -8,9 +8,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from ._formula import dot
 from ._messages import shown
-from ._rules import RULES
-from ._terms import Term, TraceError, apply, as_condition, as_number, hooked, objects
+from ._rules import RULES, is_nan
+from ._terms import Term, TraceError, apply, as_condition, as_number, hooked, is_boolean, node_of, objects
 
 #: What each method takes, besides `out`, `dtype` and `where`. A casting or a subclass changes no value.
 KEYWORDS = {
@@ -40,7 +41,7 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[object, ...], given: 
         return stored(apply(name, *map(convert or (lambda each: each), inputs)), target)
     arrays = [objects(operand if convert is None else each(convert, operand)) for operand in inputs]
     if name == "matmul":
-        return stored(hooked(np.matmul(*arrays)), target)
+        return stored(hooked(_product(*arrays)), target)
     if method == "reduce":
         return stored(hooked(_reduce(name, arrays[0], **options)), target)
     worker = getattr(np.frompyfunc(functools.partial(apply, name), ufunc.nin, 1), method)
@@ -64,6 +65,18 @@ def stored(result: object, target: object) -> object:
 
 def refuse_keyword(function: str, keyword: str) -> NoReturn:
     raise TraceError(f"`{function}` cannot be traced with `{keyword}=`")
+
+
+def _product(left: NDArray[Any], right: NDArray[Any]) -> object:
+    """`left @ right`. A matrix times a vector is traced a row at a time, which is many times faster than by its entries."""
+    matrix, vector = (left, right) if right.ndim == 1 else (right.T, left)
+    if matrix.ndim != 2 or vector.shape != matrix.shape[1:] or any(map(is_boolean, vector)):
+        return np.matmul(left, right)
+    nodes = [node_of(each) for each in vector]
+    rows = [[node_of(each) for each in row] for row in matrix]
+    if any(is_nan(node) for row in [nodes, *rows] for node in row):
+        return np.matmul(left, right)
+    return np.array([Term(dot(row, nodes)) for row in rows], dtype=object)
 
 
 def _name(ufunc: np.ufunc) -> str:
