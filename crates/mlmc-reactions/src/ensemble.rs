@@ -30,6 +30,8 @@ pub(crate) struct Survey {
     pub(crate) has_clipped: bool,
     /// About how often each reaction fires on a path.
     pub(crate) firings: Vec<f64>,
+    /// The largest share of any of those that the fluctuations of counts account for, if leaps are implicit.
+    pub(crate) curvature: f64,
 }
 
 pub(crate) struct Ensemble {
@@ -112,7 +114,10 @@ impl Ensemble {
         batch.charge(walk.work.max(batch.len() as f64));
         let paths = batch.len().next_multiple_of(LANES) as f64;
         let firings = walk.paths[0].exposures.iter().map(|exposure| exposure / paths).collect();
-        Ok(Survey { has_clipped: walk.paths.iter().any(|path| path.has_clipped), firings })
+        let shares =
+            walk.paths[0].curvatures.iter().zip(&walk.paths[0].exposures).map(|(own, whole)| own / whole);
+        let curvature = shares.fold(0.0, f64::max);
+        Ok(Survey { has_clipped: walk.paths.iter().any(|path| path.has_clipped), firings, curvature })
     }
 
     /// From one path of each model.

@@ -119,7 +119,8 @@ fn describe(choices: Choices) -> Description {
 
 fn prepare(simulation: &Simulation<'_>) -> Result<Prepared, Failure> {
     let sampler = simulation.sampler()?;
-    let description = describe(sampler.choices());
+    let mut description = describe(sampler.choices());
+    description.techniques.extend(sampler.is_implicit().then(|| "implicit leaps".into()));
     Ok(Prepared::new(sampler, description))
 }
 
@@ -128,8 +129,8 @@ impl Observed for Observation<'_> {
         &self.statistics
     }
 
-    fn sampler(&self, columns: &[Column], _: Need) -> Result<Prepared, Failure> {
-        prepare(&self.simulation_of(columns))
+    fn sampler(&self, columns: &[Column], need: Need) -> Result<Prepared, Failure> {
+        prepare(&Simulation { wants_means: !need.keeps_law, ..self.simulation_of(columns) })
     }
 
     fn times(&self, output: usize) -> Option<&[f64]> {

@@ -10,6 +10,7 @@ use crate::ensemble::{DEAR_EVENTS, Ensemble, Purpose, Survey};
 use crate::paths::{Halt, Stepping};
 use crate::{FormulaError, Scheme};
 use mlmc_core::{Batch, Error, Level, Moments, Noise, plan};
+use mlmc_math::LANES;
 use std::convert::Infallible;
 use std::fmt;
 
@@ -65,6 +66,10 @@ pub(crate) struct Plan {
     pub(crate) exact_level: Option<usize>,
     /// Of an exact sample alone.
     pub(crate) exact_cost: f64,
+    /// Whether that has too many events for a pilot.
+    pub(crate) is_dear: bool,
+    /// The share of each value that implicit leaps may lose with the fluctuations that they damp.
+    pub(crate) damped_share: f64,
 }
 
 /// What some samples showed.
@@ -182,6 +187,42 @@ fn first_stable_grid(ensemble: &Ensemble, exact_cost: f64) -> Option<(usize, Vec
     None
 }
 
+/// The depth of the first grid of implicit leaps, the share of a value that they may lose, and the firings on the finest that was tried.
+///
+/// Long steps are stable, but damp an oscillation away and then agree with each other. So the search comes down from a grid that costs
+/// about as much as an exact path, for as long as the outputs stay near their values there.
+fn first_implicit_grid(ensemble: &Ensemble, exact_cost: f64) -> Option<(usize, f64, Vec<f64>)> {
+    /// An output is near within this share of its size, and this many standard errors.
+    const NEAR: f64 = 0.1;
+    const ERRORS: f64 = 5.0;
+    /// Beyond this share, the counts are too small for their fluctuations to be left out.
+    const MOST_DAMPED: f64 = 2e-3;
+    let on = |depth: usize| {
+        let mut batch = Batch::new(Level::new(0), LANES, ensemble.outputs());
+        let survey = ensemble.sample(
+            &[Stepping::Leaps(depth)],
+            Purpose::Pilot,
+            &mut Noise::new(plan::key(0)),
+            &mut batch,
+        );
+        let moments: Vec<_> = (0..ensemble.outputs()).map(|output| Moments::of(batch.fine(output))).collect();
+        Some((survey.ok()?, moments))
+    };
+    let finest = (0..).take_while(|&depth| ensemble.leaping_cost(&[depth]) <= exact_cost).last()?;
+    let (survey, reference) =
+        on(finest).filter(|(survey, _)| survey.curvature <= MOST_DAMPED && !survey.has_clipped)?;
+    let largest = reference.iter().map(|own| own.mean().abs()).fold(0.0, f64::max);
+    let is_near = |(own, reference): (&Moments, &Moments)| {
+        let size = reference.mean().abs().max(NEAR * largest);
+        (own.mean() - reference.mean()).abs()
+            <= NEAR * size + ERRORS * own.std_error().hypot(reference.std_error())
+    };
+    let agrees =
+        |&depth: &usize| on(depth).is_some_and(|(_, moments)| moments.iter().zip(&reference).all(is_near));
+    let first = (0..finest).rev().take_while(agrees).last()?;
+    Some((first, survey.curvature, survey.firings))
+}
+
 impl Plan {
     /// The first grid is 0 if `is_base_given`. If a limit ends the pilot, the plan is exact paths. It comes with the firings of each
     /// reaction on a path, if the pilot has found them.
@@ -194,7 +235,8 @@ impl Plan {
         // What was proven of constant outputs takes the model to be sound, so a few paths still look for a fault in it.
         let is_constant = ensemble.is_constant() && !is_forced;
         let exact_cost = if is_constant { 1.0 } else { EVENT_COST * DEAR_EVENTS as f64 };
-        let alone = Self { first_grid: 0, exact_level: Some(0), exact_cost };
+        let alone =
+            Self { first_grid: 0, exact_level: Some(0), exact_cost, is_dear: false, damped_share: 0.0 };
         let exact = match exact_trial(ensemble, if is_constant { Purpose::Check } else { Purpose::Pilot }) {
             Err(Error::Sampler { cause, .. }) if !cause.is::<FormulaError>() => {
                 return Ok((alone, Vec::new()));
@@ -211,13 +253,18 @@ impl Plan {
             let with_leaps = may_leap.then(|| alone.ending_exact(ensemble, &exact, is_forced, is_base_given));
             return Ok((with_leaps.flatten().unwrap_or(alone), exact.2));
         }
+        let alone = Self { is_dear: true, ..alone };
         let stable = may_leap.then(|| plan::find("stable_grid", || first_stable_grid(ensemble, exact_cost)));
         Ok(stable.flatten().map_or((alone, Vec::new()), |(depth, firings)| {
-            (
-                Self { first_grid: if is_base_given { 0 } else { depth }, exact_level: None, exact_cost },
-                firings,
-            )
+            (Self { first_grid: if is_base_given { 0 } else { depth }, exact_level: None, ..alone }, firings)
         }))
+    }
+
+    /// Implicit leaps of `ensemble` in place of this plan's dear exact paths, with the firings of each reaction, if they suit it.
+    pub(crate) fn implicit(self, ensemble: &Ensemble) -> Option<(Self, Vec<f64>)> {
+        let (first_grid, damped_share, firings) =
+            plan::find("implicit_grid", || first_implicit_grid(ensemble, self.exact_cost))?;
+        Some((Self { first_grid, exact_level: None, damped_share, ..self }, firings))
     }
 
     /// The plan's leaps before an exact level, if it has any. Its `steps` stand for the first grid that has at least so many.

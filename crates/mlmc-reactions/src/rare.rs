@@ -55,7 +55,10 @@ impl Simulation<'_> {
                 Syntax::Chain(propensity.clone().into(), vec![(Operator::Times, (wanted / firings).into())]);
             *propensity = Expr::new(faster, propensity.place.clone());
         }
-        let models = vec![Model::without_bounds(&network, &self.outputs).ok()?];
+        let models = vec![match ensemble.models[0].stiff {
+            Some(_) => Model::implicit(&network, &self.outputs)?,
+            None => Model::without_bounds(&network, &self.outputs).ok()?,
+        }];
         let hastened = Ensemble { models, stencils: None, grid: ensemble.grid.clone() };
         let mut batch = Batch::new(Level::new(0), LANES, hastened.outputs());
         hastened.sample(&[stepping], Purpose::Pilot, &mut Noise::new(plan::key(1)), &mut batch).ok()?;

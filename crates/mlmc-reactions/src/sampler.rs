@@ -67,6 +67,10 @@ impl Sampler {
         Choices { steps, exact_level: self.plan.exact_level }
     }
 
+    pub(crate) fn is_implicit(&self) -> bool {
+        self.ensemble.models[0].stiff.is_some()
+    }
+
     fn with_branches(&self, mut hierarchy: Hierarchy) -> Hierarchy {
         let model = &self.ensemble.models[0];
         if self.ensemble.stencils.is_none() {
@@ -162,6 +166,10 @@ impl LevelSampler for Sampler {
                 let refinement = grid.refinement as f64;
                 let step = grid.longest_step / refinement.powi(self.plan.first_grid as i32);
                 let hierarchy = hierarchy.depth(Depth::UpTo(finer)).weak_rate(refinement.log2());
+                let hierarchy = match model.stiff {
+                    Some(_) => hierarchy.mean_only().extrapolated().rounding(self.plan.damped_share),
+                    None => hierarchy,
+                };
                 with_doubts_of_leaps(
                     hierarchy.resolving(step * model.kinetics.rate_in_time, refinement),
                     model,

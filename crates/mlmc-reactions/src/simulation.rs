@@ -35,12 +35,21 @@ pub struct Simulation<'a> {
     pub(crate) scheme: Scheme,
     pub(crate) steps: Option<u64>,
     pub(crate) refinement: u64,
+    /// Whether only the means of the outputs are wanted, so that leaps may be implicit.
+    pub(crate) wants_means: bool,
 }
 
 impl<'a> Simulation<'a> {
     /// One with no outputs yet.
     pub fn new(network: &'a Network) -> Self {
-        Self { network, outputs: Vec::new(), scheme: Scheme::Auto, steps: None, refinement: REFINEMENT }
+        Self {
+            network,
+            outputs: Vec::new(),
+            scheme: Scheme::Auto,
+            steps: None,
+            refinement: REFINEMENT,
+            wants_means: false,
+        }
     }
 
     /// Adds `formula` at the horizon.
@@ -119,8 +128,23 @@ impl<'a> Simulation<'a> {
         Ok(Ensemble { grid: Grid::new(&models[0].dates, steps, refinement), models, stencils })
     }
 
+    /// What takes the place of a `plan` of exact paths that are dear, if anything does.
+    fn implicit(&self, plan: Plan) -> Option<(Ensemble, (Plan, Vec<f64>))> {
+        let is_open =
+            self.wants_means && self.scheme != Scheme::Exact && self.steps.is_none() && !plan::is_implied();
+        if !is_open || !plan.is_dear || plan.exact_level != Some(0) {
+            return None;
+        }
+        let mut model =
+            Model::implicit(self.network, &self.outputs).filter(|model| !model.kinetics.may_overdraw)?;
+        model.land_on_switches();
+        let ensemble = self.ensemble(vec![model], None).ok()?;
+        plan.implicit(&ensemble).map(|planned| (ensemble, planned))
+    }
+
     fn planned(&self, ensemble: Ensemble) -> Result<Sampler, Error> {
-        let (plan, firings) = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
+        let planned = Plan::choose(&ensemble, self.scheme, self.steps.is_some())?;
+        let (ensemble, (plan, firings)) = self.implicit(planned.0).unwrap_or((ensemble, planned));
         let mut rare = Vec::new();
         if ensemble.stencils.is_none() && !firings.is_empty() {
             let stepping = plan.stepping(plan.exact_level.unwrap_or(1));

@@ -9,6 +9,7 @@ mod kinetics;
 mod names;
 mod placeholders;
 mod scalar;
+mod stiff;
 mod widths;
 
 pub(crate) use dates::Date;
@@ -16,6 +17,7 @@ pub(crate) use events::Action;
 pub(crate) use kinetics::{OPERATION_COST, Sparse};
 pub(crate) use names::amounts::{UNITS_ADVICE, not_a_count};
 pub(crate) use names::{Move, Names};
+pub(crate) use stiff::Stiff;
 pub(crate) use widths::{Constant, Variation};
 
 use crate::network::missing_attribute;
@@ -76,6 +78,8 @@ pub(crate) struct Model {
     /// Of every row, from those.
     pub(crate) start: Program,
     pub(crate) kinetics: Kinetics,
+    /// If its leaps are implicit.
+    pub(crate) stiff: Option<Stiff>,
     pub(crate) events: Events,
     pub(crate) memory_rows: usize,
     pub(crate) integrals: Followed,
@@ -107,12 +111,19 @@ impl Model {
         outputs: &[Output],
         moved: Option<Move<'_>>,
     ) -> Result<Self, NetworkError> {
-        Self::compile(network, outputs, moved, widths::variations)
+        Self::compile(network, outputs, moved, widths::variations, false)
     }
 
     /// It spends no time on proving how far the outputs can vary.
     pub(crate) fn without_bounds(network: &Network, outputs: &[Output]) -> Result<Self, NetworkError> {
-        Self::compile(network, outputs, None, |names, _| vec![Variation::Unknown; names.looks.len()])
+        Self::compile(network, outputs, None, |names, _| vec![Variation::Unknown; names.looks.len()], false)
+    }
+
+    /// One whose leaps are implicit, if those suit it.
+    pub(crate) fn implicit(network: &Network, outputs: &[Output]) -> Option<Self> {
+        Self::compile(network, outputs, None, widths::variations, true)
+            .ok()
+            .filter(|model| model.stiff.is_some())
     }
 
     fn compile(
@@ -120,6 +131,7 @@ impl Model {
         outputs: &[Output],
         moved: Option<Move<'_>>,
         prove: fn(&mut Names<'_>, &Process<'_>) -> Vec<Variation>,
+        is_implicit: bool,
     ) -> Result<Self, NetworkError> {
         ParameterError::check_count("species", network.species.len(), 0..=MAX_SIZE)?;
         ParameterError::check_count("reactions", network.reactions.len(), 0..=MAX_SIZE)?;
@@ -157,6 +169,7 @@ impl Model {
             Process { starts: &starts, channels: &kinetics.channels, events: &events, dates: &dates };
         let variations = prove(&mut names, &process);
         let effects = effects::of_outputs(&mut names, &kinetics.channels, &rows, (&typical, horizon));
+        let stiff = is_implicit.then(|| Stiff::new(&mut names, &kinetics.channels, &events)).flatten();
         let reading =
             |(row, branch_effect): (usize, f64)| Reading { row, variation: variations[row], branch_effect };
         Ok(Self {
@@ -177,6 +190,7 @@ impl Model {
             notes: [network.notes(), names.notes].concat(),
             draws: names.draws,
             kinetics,
+            stiff,
             events,
             integrals,
             maxima,

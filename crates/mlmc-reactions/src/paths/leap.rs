@@ -3,7 +3,7 @@
 //! A leap can take more of a species than there is. The path then has a count of 0 and a debt, which later gains pay off first,
 //! so that what the reactions conserve stays conserved. That rule asks nothing of any other path, so the sum telescopes.
 
-use super::{Path, lanes_of, lanes_where};
+use super::{Path, implicit, lanes_of, lanes_where};
 use crate::model::Model;
 use mlmc_core::SampleError;
 use mlmc_math::{LANES, Lanes, vectorize};
@@ -13,16 +13,17 @@ const DEEP_DEBT: f64 = 100.0;
 
 /// Of beginning and ending a leap.
 pub(crate) fn cost(model: &Model) -> f64 {
-    0.3 + 1.5 * model.kinetics.scan_cost
+    let solving = model.stiff.as_ref().map_or(0.0, |stiff| implicit::cost(stiff, model.species.len()));
+    0.3 + 1.5 * model.kinetics.scan_cost + solving
 }
 
 /// That is 0 for NaN too.
 #[inline(always)]
-fn positive_part(x: f64) -> f64 {
+pub(super) fn positive_part(x: f64) -> f64 {
     if x > 0.0 { x } else { 0.0 }
 }
 
-fn blow_up(lane: usize) -> SampleError {
+pub(super) fn blow_up(lane: usize) -> SampleError {
     SampleError::unstable(lane, "a leap has blown up, so the network is stiff or its counts explode")
 }
 
@@ -42,6 +43,32 @@ impl Path<'_> {
             self.has_clipped |= is_deep_in_debt || self.find_unsound(&self.rates).is_some();
         }
 
+        match &self.model.stiff {
+            Some(stiff) => self.begin_implicit_leap(stiff, middle, end - start),
+            None => self.look_halfway(middle, half),
+        }
+        let rates = &mut self.rates;
+        let fastest = vectorize(
+            #[inline(always)]
+            || {
+                let mut fastest = Lanes::ZERO;
+                for row in rates.iter_mut() {
+                    for lane in 0..LANES {
+                        row[lane] = positive_part(row[lane]);
+                        fastest[lane] = if row[lane] > fastest[lane] { row[lane] } else { fastest[lane] };
+                    }
+                }
+                fastest
+            },
+        );
+        self.expose(&Lanes::splat(end - start));
+        let too_fast = lanes_where(|lane| fastest[lane] * (end - start) > most_firings);
+        lanes_of(too_fast).next().map_or(Ok(()), |lane| Err(blow_up(lane)))
+    }
+
+    /// Replaces the propensities by those at the `middle` of the step, which the mean drift reaches in `half` of it.
+    fn look_halfway(&mut self, middle: f64, half: f64) {
+        let kinetics = &self.model.kinetics;
         let Self { state, debts, midway, rates, .. } = self;
         vectorize(
             #[inline(always)]
@@ -64,32 +91,19 @@ impl Path<'_> {
             },
         );
         kinetics.propensities.run(middle, &[midway], rates);
-        let fastest = vectorize(
-            #[inline(always)]
-            || {
-                let mut fastest = Lanes::ZERO;
-                for row in rates.iter_mut() {
-                    for lane in 0..LANES {
-                        row[lane] = positive_part(row[lane]);
-                        fastest[lane] = if row[lane] > fastest[lane] { row[lane] } else { fastest[lane] };
-                    }
-                }
-                fastest
-            },
-        );
-        self.expose(&Lanes::splat(end - start));
-        let too_fast = lanes_where(|lane| fastest[lane] * (end - start) > most_firings);
-        lanes_of(too_fast).next().map_or(Ok(()), |lane| Err(blow_up(lane)))
     }
 
     /// Once the firings of `step` have been added to the counts.
     pub(super) fn end_leap(&mut self, [start, end]: [f64; 2]) -> Result<(), SampleError> {
+        let middle = f64::midpoint(start, end);
+        if let Some(stiff) = &self.model.stiff {
+            self.end_implicit_leap(stiff, middle, end - start)?;
+        }
         for &species in &self.model.kinetics.consumed {
             let counts = &mut self.state[species];
             self.debts[species].set(|lane| positive_part(-counts[lane]));
             counts.update(|_, count| positive_part(count));
         }
-        let middle = f64::midpoint(start, end);
         self.integrate(middle, None, &Lanes::splat(0.5 * (end - start)));
         self.settle(middle, &Lanes::splat(end)).map(drop)
     }

@@ -10,6 +10,7 @@
 mod bands;
 mod events;
 mod grid;
+mod implicit;
 mod jumps;
 mod leap;
 mod path;

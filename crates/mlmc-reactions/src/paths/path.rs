@@ -42,6 +42,8 @@ pub(crate) struct Path<'a> {
     pub(super) is_pilot: bool,
     /// In a pilot, the integral of each propensity over all the paths so far.
     pub(crate) exposures: Vec<f64>,
+    /// The same of their curvatures, if it leaps implicitly.
+    pub(crate) curvatures: Vec<f64>,
     /// For each event on a condition, the lanes in which that holds.
     pub(super) holding: Vec<u64>,
     /// Room for the results of a program.
@@ -69,6 +71,7 @@ impl<'a> Path<'a> {
             has_clipped: false,
             is_pilot,
             exposures: vec![0.0; if is_pilot { reactions } else { 0 }],
+            curvatures: vec![0.0; if is_pilot { reactions } else { 0 }],
             holding: Vec::new(),
             results: rows(results.into_iter().fold(1, usize::max), true),
         }
