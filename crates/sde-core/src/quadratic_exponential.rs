@@ -2,6 +2,8 @@ use mlmc_math::{LANES, Lanes, ln, norm_cdf};
 
 /// Above this variance over squared mean, the law has an atom at 0.
 const SWITCH: f64 = 1.5;
+/// Up to so many lanes with such a law are taken one by one.
+const FEW_LANES: u32 = 10;
 
 /// Numbers of 0 or more with these `means` and `variances`, from standard `normals` (Andersen, 2008).
 ///
@@ -21,18 +23,31 @@ pub fn quadratic_exponential(means: &Lanes, variances: &Lanes, normals: &Lanes) 
             if variances[lane] <= SWITCH * mean * mean { square.max(0.0) } else { f64::NAN }
         },
     );
-    // Few lanes are near 0, so they are taken one by one.
     let near_zero = values.not_finite();
+    if near_zero.count_ones() > FEW_LANES {
+        values.update(
+            #[inline(always)]
+            |lane, value| {
+                let other = exponential(means[lane], variances[lane], normals[lane]);
+                if value.is_nan() { other } else { value }
+            },
+        );
+        return values;
+    }
     for lane in (0..LANES).take_while(|lane| near_zero >> lane != 0).filter(|lane| near_zero >> lane & 1 == 1)
     {
-        let square = means[lane] * means[lane];
-        let chance_positive = 2.0 * square / (variances[lane] + square);
-        let chance_above = norm_cdf(-normals[lane]);
-        let is_zero = chance_above >= chance_positive;
-        values[lane] =
-            if is_zero { 0.0 } else { means[lane] * ln(chance_positive / chance_above) / chance_positive };
+        values[lane] = exponential(means[lane], variances[lane], normals[lane]);
     }
     values
+}
+
+/// The law near 0.
+#[inline(always)]
+fn exponential(mean: f64, variance: f64, normal: f64) -> f64 {
+    let chance_positive = 2.0 * mean * mean / (variance + mean * mean);
+    let chance_above = norm_cdf(-normal);
+    let value = mean * ln(chance_positive / chance_above) / chance_positive;
+    if chance_above >= chance_positive { 0.0 } else { value }
 }
 
 #[cfg(test)]

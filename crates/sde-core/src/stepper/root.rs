@@ -11,6 +11,8 @@ use mlmc_math::with_scratch;
 
 /// An edge that is more standard deviations away than this is taken to be at that distance, which keeps the digits.
 const FARTHEST_EDGE: f64 = 1e4;
+/// Within so many of them the law ends at the edge itself.
+const NEAR_EDGE: f64 = 2.0;
 
 /// (e^(`rate`·h) − 1)/`rate` for the step h of each lane.
 fn spans(step: &Step<'_>, rate: f64) -> Lanes {
@@ -26,10 +28,17 @@ fn spans(step: &Step<'_>, rate: f64) -> Lanes {
 }
 
 impl Root {
+    /// Whether it fails Feller's condition at either edge, as far as its linear drift tells.
+    pub fn may_touch_an_edge(&self) -> bool {
+        let ([inflow, slope], [_, linear, quadratic]) = (self.drift, self.variance);
+        let is_touched = |edge: f64| 2.0 * (inflow + slope * edge) / (linear + 2.0 * quadratic * edge) < 1.0;
+        self.edges.into_iter().filter(|edge| edge.is_finite()).any(is_touched)
+    }
+
     #[inline(always)]
     fn variance_at(&self, x: f64) -> f64 {
         let [constant, linear, quadratic] = self.variance;
-        let x = x.clamp(self.edges[0], self.edges[1]);
+        let x = x.max(self.edges[0]).min(self.edges[1]);
         (constant + x * (linear + x * quadratic)).max(0.0)
     }
 
@@ -42,7 +51,13 @@ impl Root {
     /// How far its noise and its linear drift move it in `step`, from `start`.
     fn moves(&self, step: &Step<'_>, start: &Lanes) -> Lanes {
         let ([inflow, slope], [_, linear, quadratic]) = (self.drift, self.variance);
-        let (of_mean, of_variance) = (spans(step, slope), spans(step, 2.0 * slope + quadratic));
+        let of_mean = spans(step, slope);
+        let mut of_variance = of_mean;
+        if quadratic == 0.0 {
+            of_variance.update(|_, span| span * (1.0 + 0.5 * slope * span));
+        } else {
+            of_variance = spans(step, 2.0 * slope + quadratic);
+        }
         let [_, inverse_root] = step.model.roots();
         let [mut means, mut variances, mut gaps, mut normals] = [Lanes::ZERO; 4];
         means.set(|lane| start[lane] + of_mean[lane] * (inflow + slope * start[lane]));
@@ -55,17 +70,19 @@ impl Root {
                 of_variance[lane] * sum / (1.0 + decay)
             },
         );
-        // The law is that of a root whose q is the tangent at the mean, so it has Milstein's skew. Its edge is that gap away.
+        // The gap is to the edge of the law. Far from its own edges that is the edge of the root whose q is the tangent at the mean, which
+        // gives it Milstein's skew.
         let steepness = |lane: usize| linear + 2.0 * quadratic * means[lane];
-        if quadratic == 0.0 {
-            let edge = self.edges[usize::from(linear < 0.0)];
-            gaps.set(|lane| (linear.signum() * (means[lane] - edge)).max(0.0));
-        } else {
-            gaps.set(
+        let [low, high] = self.edges;
+        gaps.set(|lane| (means[lane] - low).min(high - means[lane]).max(0.0));
+        if quadratic != 0.0 {
+            gaps.update(
                 #[inline(always)]
-                |lane| {
-                    (self.variance_at(means[lane]) / steepness(lane).abs())
-                        .min(FARTHEST_EDGE * variances[lane].sqrt())
+                |lane, own| {
+                    let tangent = (self.variance_at(means[lane]) / steepness(lane).abs())
+                        .min(FARTHEST_EDGE * variances[lane].sqrt());
+                    let share = (1.0 - NEAR_EDGE * NEAR_EDGE * variances[lane] / (own * own)).max(0.0);
+                    own + share * (tangent - own)
                 },
             );
         }
