@@ -48,18 +48,17 @@ pub(super) struct Smoothed {
 }
 
 impl Smoothed {
-    #[inline(always)]
-    fn at(&self, x: f64, widths: f64) -> f64 {
+    /// Itself at so many `widths`, times `share`.
+    fn piece(&self, widths: f64, share: f64) -> Piece {
         let inverse = 1.0 / (widths * self.width);
-        let u = ((self.point - x) * inverse).clamp(-1.0, 1.0);
-        match self.kind {
-            Kind::Probability => 0.5 + u * (45.0 - u * u * (50.0 - 21.0 * u * u)) / 32.0,
-            Kind::Density => 15.0 / 32.0 * inverse * (1.0 - u * u) * (3.0 - 7.0 * u * u),
-            Kind::DensityAbove | Kind::DensityBelow => {
-                let u = if self.kind == Kind::DensityAbove { -u } else { u }.max(0.0);
-                60.0 * inverse * u * (1.0 - u) * (2.0 - u * (8.0 - 7.0 * u))
-            }
-        }
+        let one_sided = [0.0, 2.0, -10.0, 15.0, -7.0, 0.0];
+        let (slope, least, scale, powers) = match self.kind {
+            Kind::Probability => (inverse, -1.0, 1.0 / 32.0, [16.0, 45.0, 0.0, -50.0, 0.0, 21.0]),
+            Kind::Density => (inverse, -1.0, 15.0 / 32.0 * inverse, [3.0, 0.0, -10.0, 0.0, 7.0, 0.0]),
+            Kind::DensityAbove => (-inverse, 0.0, 60.0 * inverse, one_sided),
+            Kind::DensityBelow => (inverse, 0.0, 60.0 * inverse, one_sided),
+        };
+        Piece { point: self.point, slope, least, scale: share * scale, powers }
     }
 
     /// About its greatest value, at so many `widths`.
@@ -95,26 +94,51 @@ pub(super) struct Request {
     pub(super) eps: f64,
 }
 
-/// `share` times a kernel, less `other_share` times the same at `other_widths`.
+/// `scale` times a polynomial in u = `slope`·(`point` − x), which is held from `least` to 1. Every kind has this form, so a loop over
+/// samples has no branch.
+#[derive(Clone, Copy)]
+struct Piece {
+    point: f64,
+    slope: f64,
+    least: f64,
+    scale: f64,
+    powers: [f64; 6],
+}
+
+impl Piece {
+    #[inline(always)]
+    fn at(&self, x: f64) -> f64 {
+        let (u, [a, b, c, d, e, f]) = (((self.point - x) * self.slope).max(self.least).min(1.0), self.powers);
+        self.scale * (a + u * (b + u * (c + u * (d + u * (e + u * f)))))
+    }
+}
+
+/// A multiple of a kernel, less a multiple of the same at other widths.
 #[derive(Clone, Copy)]
 struct Member {
-    kernel: Smoothed,
-    share: f64,
-    other_share: f64,
-    other_widths: f64,
+    pieces: [Piece; 2],
+    /// About its greatest value.
+    height: f64,
 }
 
 impl Member {
     /// The value, its bias, and the checks.
     fn all_of(kernel: Smoothed) -> [Self; 2 + CHECKS.len()] {
-        let change = |share, other_widths| Self { kernel, share, other_share: 1.0, other_widths };
-        let value = Self { other_share: 0.0, ..change(1.0, 1.0) };
-        [value, change(BIAS_SHARE, 2.0), change(1.0, CHECKS[0]), change(1.0, CHECKS[1])]
+        let member = |share: f64, other_share: f64, widths: f64| Self {
+            pieces: [kernel.piece(1.0, share), kernel.piece(widths, other_share)],
+            height: kernel.height(widths.min(1.0)),
+        };
+        [
+            member(1.0, 0.0, 1.0),
+            member(BIAS_SHARE, BIAS_SHARE, 2.0),
+            member(1.0, 1.0, CHECKS[0]),
+            member(1.0, 1.0, CHECKS[1]),
+        ]
     }
 
     #[inline(always)]
     fn at(&self, x: f64) -> f64 {
-        self.share * (self.kernel.at(x, 1.0) - self.other_share * self.kernel.at(x, self.other_widths))
+        self.pieces[0].at(x) - self.pieces[1].at(x)
     }
 }
 
@@ -185,8 +209,7 @@ impl<'a, S: LevelSampler> Smoother<'a, S> {
         }
         let members: Vec<_> =
             kernels.iter().flat_map(|&kernel| Member::all_of(kernel).into_iter().take(each)).collect();
-        let heights: Vec<_> =
-            members.iter().map(|member| member.kernel.height(member.other_widths.min(1.0))).collect();
+        let heights: Vec<_> = members.iter().map(|member| member.height).collect();
         let family = Family::of_outputs(
             self.sampler,
             outputs.iter().flat_map(|&output| std::iter::repeat_n(output, each)).collect(),
