@@ -165,9 +165,9 @@ impl Observed for Model {
         let system = &self.analysed.system;
         let formulas = [&system.start[..], &[system.outputs[output].formula]].concat();
         let graph = &system.graph;
-        let parts = graph.parts_where(&system.drift, |id| graph.reads_inputs(id));
-        let has_wells = parts.into_iter().any(|id| graph.angle_of(id).is_some());
-        !system.jumps.is_empty() || has_wells || graph.may_jump(&formulas)
+        let parts = graph.parts_where(&[&system.drift[..], &formulas].concat(), |id| graph.reads_inputs(id));
+        let has_waves = parts.into_iter().any(|id| graph.angle_of(id).is_some());
+        !system.jumps.is_empty() || has_waves || graph.may_jump(&formulas)
     }
 
     fn is_whole_if_alone(&self) -> bool {

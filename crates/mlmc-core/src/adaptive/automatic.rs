@@ -62,9 +62,16 @@ fn points_pay(run: &mut Run<'_, '_>, target: &Target, sampling: &mut Sampling) -
         }
         let states = Assessment::all(&run.evidence(), &sum.tallies);
         let (mut with_streams, mut with_points) = (0.0f64, 0.0f64);
+        // An output with no tolerance may be a check on the others, which is worth a trifle of work.
+        let is_trifling = run.evidence().steps(spent) * states.len() as f64 <= run.policy.cheap_work;
+        let mut is_unseen = false;
         for (output, (state, eps)) in
             states.iter().zip(target.for_round(&run.evidence(), sum, &states).shares(&states)).enumerate()
         {
+            let is_harmless = |unseen: f64| {
+                state.std_error() == 0.0 || (!is_trifling && unseen <= run.policy.negligible * eps)
+            };
+            is_unseen |= !state.resolved && !state.unseen_bias().is_some_and(is_harmless);
             let level =
                 |tally: &Tally| LevelCost::from_std_dev(tally.outputs[output].term.std_dev(), tally.cost());
             let plain: Vec<_> = sum.tallies.iter().map(level).collect();
@@ -75,8 +82,6 @@ fn points_pay(run: &mut Run<'_, '_>, target: &Target, sampling: &mut Sampling) -
         // Streams would have to repeat the pilot's work, and points go on from it.
         let is_paid_for = stored >= with_streams.max(spent);
         let pays = run.policy.quasi_slowdown * (with_points - spent) <= with_streams - stored && !is_paid_for;
-        let is_unseen =
-            states.iter().any(|state| !state.resolved && state.bound.is_none_or(|_| state.std_error() > 0.0));
         let is_in_doubt = is_unseen || (!pays && spent < run.policy.pilot_share * with_streams);
         if !is_in_doubt || sum.tallies.iter().any(|tally| tally.samples() >= LARGEST_PILOT) {
             return Ok(pays);

@@ -107,7 +107,11 @@ impl Assessment {
                 .map(|(moments, &std_dev)| gain(moments, std_dev))
                 .collect(),
             counts: moments.iter().map(|term| term.count() as f64).collect(),
-            measured: with_costs(measured_std_devs(&moments, &std_devs)),
+            measured: with_costs(if hierarchy.needs_one_sample() {
+                std_devs.clone()
+            } else {
+                measured_std_devs(&moments, &std_devs)
+            }),
             guarded: with_costs(
                 unseen.iter().zip(&std_devs).map(|(unseen, seen)| unseen.hypot(guard * seen)).collect(),
             ),

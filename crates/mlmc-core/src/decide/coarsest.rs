@@ -49,7 +49,9 @@ impl Choice<'_> {
             let saving = if self.is_keen && is_needed { policy.slight_saving } else { policy.clear_saving };
             let to_come = self.work_to_come(term, work);
             let is_unstable = present > policy.unstable_gain * work;
-            if work < saving * present && to_come < least && (is_unstable || self.is_sure(term, output)) {
+            let whole =
+                if is_unstable { work } else { (work.sqrt() + self.lacking_root(term, output)).powi(2) };
+            if whole < saving * present && to_come < least && (is_unstable || self.is_sure(term, output)) {
                 (best, least) = (Some((term, is_unstable)), to_come);
             }
         }
@@ -86,6 +88,22 @@ impl Choice<'_> {
         let finest = self.chain[self.chain.len() - 1].level;
         let is_exact = self.evidence.hierarchy.depth == Depth::ExactAt(finest.index()) && !finest.is_mixed();
         if is_exact { 0 } else { (term + FIRST_TERMS).saturating_sub(self.chain.len()) }
+    }
+
+    /// What those levels would add to the root of the work for `output`, if their variances fall more slowly than their costs grow. Each
+    /// move of the base would then call for the next.
+    fn lacking_root(&self, term: usize, output: usize) -> f64 {
+        let Some([before, last]) =
+            self.chain[1..].last_chunk().filter(|_| self.evidence.hierarchy.is_loosely_coupled)
+        else {
+            return 0.0;
+        };
+        let root = |tally: &Tally| {
+            spread(&tally.outputs[output].term) * tally.cost().sqrt() / self.tolerances[output]
+        };
+        (1..=self.lacking(term))
+            .map(|added| root(last) * (root(last) / root(before)).powi(added as i32))
+            .sum()
     }
 
     /// The cost of a sample of the level of `term` alone.

@@ -56,7 +56,9 @@ impl Evidence<'_> {
     /// The first samples of a level that is added during a run.
     pub(crate) fn later_pilot(&self) -> f64 {
         let lanes = self.hierarchy.lanes as f64;
-        if self.is_quasi {
+        if self.hierarchy.needs_one_sample() {
+            1.0
+        } else if self.is_quasi {
             lanes.max(self.policy.first_samples)
         } else {
             (2.0 * lanes).max(self.policy.later_samples)
@@ -68,12 +70,17 @@ impl Evidence<'_> {
         let sets = if self.is_quasi { self.policy.first_sets / 4.0 } else { self.policy.first_sets };
         let samples = (sets * self.hierarchy.lanes as f64).max(self.policy.first_samples);
         let is_cheap = self.steps(samples * self.costs.stated(level)) <= self.policy.cheap_work;
-        if is_cheap { samples } else { self.later_pilot() }
+        match (is_cheap, level.is_coupled()) {
+            _ if self.hierarchy.needs_one_sample() => 1.0,
+            (true, _) => samples,
+            (false, true) => self.later_pilot(),
+            (false, false) => self.later_pilot().max(self.policy.first_samples),
+        }
     }
 
     /// The fewest samples that a level can have.
     pub(crate) fn least_pilot(&self) -> f64 {
-        self.policy.least_samples.max(self.hierarchy.lanes as f64)
+        self.policy.least_samples.max(self.hierarchy.lanes as f64).min(self.later_pilot())
     }
 
     /// Whether `levels` can be begun with half of what the work limit leaves.

@@ -71,7 +71,10 @@ fn extrapolate(state: &mut Assessment, series: Series) {
     let (last, before) = (last_change(&state.terms, series), last_change(&state.terms[..count - 1], series));
     let clear = |change: Term| change.at_least(state.policy.likely_errors).max(0.0);
     let shown = clear(last) / (before.mean.abs() + before.error + f64::MIN_POSITIVE);
-    let ratio = shown.clamp(0.25, 0.9);
+    // Two corrections have only one change. If they fall more slowly than theory says, so will the changes.
+    let plain =
+        clear(state.terms[2]) / (state.terms[1].mean.abs() + state.terms[1].error + f64::MIN_POSITIVE);
+    let ratio = if series.has_one_term && count == 3 { shown.max(plain) } else { shown }.clamp(0.25, 0.9);
     let tail = ratio / (1.0 - ratio);
     // A change can be small by accident, so the one before counts too.
     let order = if series.has_one_term { 2 } else { count - 1 };

@@ -153,7 +153,8 @@ impl Range<'_> {
             > (self.policy.uncoupled * output_spread).max(self.policy.explosion * before.std_dev());
         let most_before = before.std_dev() * (1.0 + self.policy.clear_errors * spread_error(&before));
         let is_level = least > self.policy.slow_fall * most_before;
-        (is_uncoupled || is_exploding || is_level).then_some(Unsettled::VarianceStays)
+        let is_slow = (is_uncoupled || is_level) && !self.hierarchy.is_loosely_coupled;
+        (is_slow || is_exploding).then_some(Unsettled::VarianceStays)
     }
 
     /// The bias is extrapolated from the last corrections, which is wrong while they rise.

@@ -135,6 +135,14 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         self
     }
 
+    /// States that all that looks between the steps is a bridge whose volatility is constant, and that nothing stops or turns a path.
+    /// Its bias may then fall as fast as that of the scheme.
+    #[doc(hidden)]
+    pub fn steady_bridges(mut self) -> Self {
+        self.options.has_steady_bridges = true;
+        self
+    }
+
     /// Makes a spring's weights multiply output − `centre`. The default, a pilot's mean of each output, gives the
     /// least variance.
     pub fn centre(mut self, centre: f64) -> Self {

@@ -173,10 +173,11 @@ impl Planner<'_> {
             hierarchy.work_unit = (candidate.cost * self.options.start.len() as f64 / UNIT_COST).max(1.0);
             hierarchy.scout_work = hierarchy.scout_work.min(MOST_SCOUT_WORK / hierarchy.work_unit);
         }
-        // Whatever looks between the steps has order 1. A smoothed last step adds the error of one step, which is of order 2.
+        // Whatever looks between the steps has order 1, but for bridges of a constant volatility. A smoothed last step adds the error of
+        // one step, which is of order 2.
+        let is_rough = self.variant.facts().monitoring.follows_steps() && !self.options.has_steady_bridges;
         let order = self.variant.weak_order();
-        self.setup.weak_order =
-            if self.variant.facts().monitoring.follows_steps() { order.min(1.0) } else { order };
+        self.setup.weak_order = if is_rough { order.min(1.0) } else { order };
         Ok(candidate)
     }
 

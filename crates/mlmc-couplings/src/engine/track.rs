@@ -108,22 +108,13 @@ impl<'a> Track<'a> {
         self.now.observe(self.monitoring, When::Same(time));
     }
 
-    pub(super) fn memory(&self) -> &[Lanes] {
-        &self.observers.memory
+    /// Where it is, for a path that has no memory and no stop.
+    pub(super) fn saved(&self) -> Point {
+        Point::clone(&self.now)
     }
 
-    pub(super) fn memory_mut(&mut self) -> &mut [Lanes] {
-        &mut self.observers.memory
-    }
-
-    /// Where it is and what it remembers, for a path that has no stop.
-    pub(super) fn saved(&self) -> (Point, Vec<Lanes>) {
-        (Point::clone(&self.now), self.memory().to_vec())
-    }
-
-    pub(super) fn restore(&mut self, (point, memory): &(Point, Vec<Lanes>)) {
+    pub(super) fn restore(&mut self, point: &Point) {
         self.now.copy_from(point);
-        self.memory_mut().copy_from_slice(memory);
     }
 
     /// Finds the laws of its end from the start of a last step over `span`, none of whose noise is known.

@@ -6,7 +6,7 @@
 
 use crate::engine::{Dynamics, Setup, Tunable, Walk};
 use crate::streams::{Stream, is_cut_short};
-use mlmc_core::{Level, Moments};
+use mlmc_core::{Level, Moments, plan};
 use sde_core::{Candidate, LANES, Lanes, ParameterError};
 
 /// A trial has this many sets of lanes, or fewer if they would take more steps than this.
@@ -27,6 +27,8 @@ const LEAST_SPREAD: f64 = 0.1;
 const BASE_WEIGHT: f64 = 0.25;
 /// A sum is taken to have this many terms. Where they grow, as at a root's edge, a later start would only make it longer.
 const TERMS: usize = 8;
+/// A bias of order 2 is gone far sooner, above all once it is extrapolated.
+const SECOND_ORDER_TERMS: usize = 5;
 /// Beyond the trials each is within these multiples of the one before, those of strong orders 1 and 0.
 const RATIOS: [f64; 2] = [0.7, 1.4];
 /// A sum is judged by at least this many trials.
@@ -94,12 +96,16 @@ impl Trial {
 struct Series {
     candidate: Candidate,
     has_twin: bool,
+    /// What its noise adds to the cost of a step.
+    noise_cost: f64,
+    /// Those that its sum is taken to have.
+    terms: usize,
     trials: Vec<Trial>,
 }
 
 impl Series {
     fn step_cost(&self) -> f64 {
-        POINTS_COST + self.candidate.cost * if self.has_twin { TWIN_COST } else { 1.0 }
+        self.noise_cost + self.candidate.cost * if self.has_twin { TWIN_COST } else { 1.0 }
     }
 
     /// The least work of a sum that starts on one of the first `starts` trials, and the number of that trial.
@@ -114,7 +120,7 @@ impl Series {
         let work = |first: usize| {
             let trials = &self.trials[first..];
             let unseen = (1..).map(|power| term(last) * ratio.powi(power));
-            let terms: f64 = trials.iter().map(term).chain(unseen).take(TERMS).sum();
+            let terms: f64 = trials.iter().map(term).chain(unseen).take(self.terms).sum();
             let root = BASE_WEIGHT * (trials[0].steps as f64).sqrt() + terms;
             trials.iter().all(|trial| trial.gap < COUPLED).then(|| (self.step_cost() * root * root, first))
         };
@@ -185,9 +191,13 @@ pub(crate) fn choose(
     allowed: Allowed,
 ) -> Result<Choice, ParameterError> {
     let dimension = variant.facts().start.len() as u64;
+    // A checkpoint from before there were plans has the choice that counted noise where there was none.
+    let noise_cost = if variant.facts().is_noiseless && !plan::is_implied() { 0.0 } else { POINTS_COST };
     let begin = |&candidate: &Candidate| Series {
         candidate,
         has_twin: setup.has_twin || (candidate.wants_twin && allowed.may_twin),
+        noise_cost,
+        terms: TERMS,
         trials: Vec::new(),
     };
     let mut all: Vec<_> = candidates.iter().map(begin).collect();
@@ -216,6 +226,9 @@ pub(crate) fn choose(
         for series in all.iter_mut().filter(|series| series.step_cost() * (steps as f64) < 2.0 * least) {
             setup.has_twin = series.has_twin;
             variant.adopt(&series.candidate);
+            if variant.weak_order() >= 2.0 && !plan::is_implied() {
+                series.terms = SECOND_ORDER_TERMS;
+            }
             series.trials.push(Trial::run(variant, &setup));
             is_open = true;
         }

@@ -1,6 +1,5 @@
 //! Whether a control from the backward equation pays, and on which states it is tabled.
 
-use crate::BridgeDraw;
 use crate::engine::{Control, Dynamics, Ranges, Setup, Walk};
 use crate::streams::Stream;
 use mlmc_core::{Level, Moments};
@@ -20,7 +19,7 @@ const MOST_KURTOSIS: f64 = 20.0;
 /// fallen as the step to this power, where smooth coefficients give 1.
 const CLOSE_STEPS: u64 = 1024;
 const LEAST_ORDER: f64 = 0.75;
-/// That kurtosis and that power for the chance of a threshold or a barrier, which has no tails, and whose corrections fall as the power ¾.
+/// That kurtosis and that power for the chance of a threshold, which has no tails, and whose corrections fall as the power ¾.
 const SMOOTHED: (f64, f64) = (60.0, 0.4);
 
 /// Whether nothing but its states stands in the way of a control for `dynamics`.
@@ -29,13 +28,12 @@ pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
     let monitoring = &facts.monitoring;
     let has_one_noise = facts.factors == 1 && facts.brownian_factors == 1 && !facts.is_noiseless;
     let draws_nothing_else = facts.jumps.is_none() && facts.random_start.is_none();
-    // A bridge that draws has noise that the control cannot know.
-    let is_smooth = monitoring.bridges.iter().all(|bridge| bridge.draw == BridgeDraw::None)
-        && monitoring.bridges.len() == dynamics.functional().memory();
+    // Each step beside a barrier has a kink, which leaves too much of the variance for a control to pay.
+    let is_smooth = monitoring.bridges.is_empty() && dynamics.functional().memory() == 0;
     let runs_through = monitoring.dates.is_empty() && monitoring.stop_row.is_none();
     let is_plain =
         setup.shift.is_none() && setup.spring.is_none() && setup.step_rule.is_none() && !setup.has_twin;
-    let has_few_numbers = dynamics.functional().outputs() == 1 && Ranges::empty(dynamics).is_some();
+    let has_few_numbers = dynamics.functional().outputs() == 1 && Ranges::empty(facts).is_some();
     has_one_noise
         && draws_nothing_else
         && is_smooth
@@ -69,7 +67,7 @@ fn pairs(
 
 /// The ranges of a control that pays, if there is one. It must not add to the noise of a correction.
 pub(crate) fn search(dynamics: &dyn Dynamics, setup: &Setup) -> Option<Ranges> {
-    let mut ranges = Ranges::empty(dynamics)?;
+    let mut ranges = Ranges::empty(dynamics.facts())?;
     let is_smoothed = dynamics.facts().monitoring.is_smoothed();
     let (most_kurtosis, least_order) = if is_smoothed { SMOOTHED } else { (MOST_KURTOSIS, LEAST_ORDER) };
     let mut trial = setup.clone();

@@ -50,7 +50,9 @@ pub(crate) struct Analysed {
     pub(crate) slopes: Vec<Id>,
     /// The rows that hold the logarithms of their states, in order.
     pub(crate) logged: Vec<usize>,
-    /// If there are any, the model as it was written.
+    /// Whether some noise has been added up.
+    pub(crate) has_sums: bool,
+    /// The model as it was written, if this is another form of it.
     written: Option<Arc<Self>>,
 }
 
@@ -69,7 +71,7 @@ impl Analysed {
         let fastest_rate =
             rates.iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest));
         let structure = Structure { domains, fastest_rate, noise_shape: noise_shape(&system) };
-        Self { system, structure, slopes, logged: Vec::new(), written: None }
+        Self { system, structure, slopes, logged: Vec::new(), has_sums: false, written: None }
     }
 
     /// The same law as another `system`, which has the same domains.

@@ -60,6 +60,6 @@ impl Analysed {
         for (&output, formula) in outputs.iter().zip(system.graph.substitute(&formulas, &wholes)) {
             system.outputs[output].formula = formula;
         }
-        Some(self.rewritten(system))
+        Some(Self { has_sums: true, ..self.rewritten(system) })
     }
 }

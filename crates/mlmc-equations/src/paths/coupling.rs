@@ -12,7 +12,7 @@ use crate::options::{Options, Spring};
 use crate::system::Quantity;
 use crate::system::bank::STATE;
 use mlmc_core::{Depth, plan};
-use mlmc_couplings::sde_core::{Stepper, Stepping};
+use mlmc_couplings::sde_core::{LANES, NoiseShape, Root, Stepper, Stepping};
 use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
 use mlmc_formula::{Id, Program};
 use mlmc_outputs::Description;
@@ -64,6 +64,8 @@ pub(super) struct Notes {
     rarest_branch: Option<f64>,
     /// How many times as often as they should the samples jump, if they are weighted towards that.
     oversampling: Option<f64>,
+    /// Whether no coefficient jumps.
+    is_smooth: bool,
     /// Whether level 0 has no bias.
     is_exact: bool,
     /// For each output, whether that level gives its mean on every path.
@@ -88,13 +90,16 @@ pub(super) struct Design<'a> {
     grading: Grading,
     /// Whether the paths are Brownian motions with drift, and may be sampled as such.
     may_be_exact: bool,
+    /// Whether they take square-root steps, and reach an edge of their domain.
+    touches_an_edge: bool,
 }
 
 impl<'a> Design<'a> {
     pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
         let mut options = request.options.clone();
-        let has_domains = !model.structure.domains.is_empty();
-        if has_domains && request.is_free() && !model.clone().roots(span.horizon).is_empty() {
+        let may_have_roots = !model.structure.domains.is_empty() && request.is_free();
+        let roots = if may_have_roots { model.clone().roots(span.horizon) } else { Vec::new() };
+        if !roots.is_empty() {
             let relaxations = (model.structure.fastest_rate * span.horizon).clamp(1.0, MOST_ROOT_STEPS);
             options.scheme = Some(Stepping::SquareRoot);
             options.steps = span.endless_steps.or(Some((relaxations as u64).next_power_of_two()));
@@ -107,6 +112,7 @@ impl<'a> Design<'a> {
             options,
             span,
             may_be_exact,
+            touches_an_edge: roots.iter().any(Root::may_touch_an_edge),
             is_stop_a_weight: false,
             grading: Grading::default(),
         }
@@ -200,6 +206,7 @@ impl<'a> Design<'a> {
         let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
         let outputs = layout.into_outputs(&formulas, thresholds, are_bridges_apart)?;
         notes.note("logarithms", !model.logged.is_empty());
+        notes.note("noise added up", model.has_sums);
         notes.note("Brownian bridge", outputs.watchers.iter().any(|watcher| !watcher.duty.keeps_chances()));
         notes.note(
             "barrier probabilities",
@@ -222,6 +229,8 @@ impl<'a> Design<'a> {
             model.system.stop.is_none() && model.system.walls.is_empty() && model.system.jumps.is_empty();
         notes.is_exact =
             self.may_be_exact && is_free && integrands.is_empty() && are_bridges_apart && outputs.is_linear();
+        let has_steady_bridges =
+            is_free && outputs.is_linear() && model.structure.noise_shape == Some(NoiseShape::Additive);
         let is_one_step = notes.is_exact && model.system.draws == 0 && notes.landings.is_empty();
         notes.is_settled = outputs.thresholds.iter().map(|own| is_one_step && own.is_some()).collect();
         let scheme = stepper(
@@ -233,6 +242,9 @@ impl<'a> Design<'a> {
         builder = builder.landing_on(self.grading.landings.iter().copied());
         notes.note("short steps where the model is quick", !self.grading.landings.is_empty());
 
+        if has_steady_bridges {
+            builder = builder.steady_bridges();
+        }
         let system = &model.system;
         if self.grading.resolves_time
             || !coefficients.iter().any(|&coefficient| system.graph.reads_time(coefficient))
@@ -268,8 +280,8 @@ impl<'a> Design<'a> {
             builder = builder.auto_shift();
         }
         // A grid of states cannot follow a coefficient that jumps, and a control would hide the few paths that feel it.
-        let is_smooth = !model.system.graph.may_jump(&coefficients);
-        if has_one_output && !keeps_law && !notes.is_exact && is_smooth && self.request.may_rewrite() {
+        notes.is_smooth = !model.system.graph.may_jump(&coefficients);
+        if has_one_output && !keeps_law && !notes.is_exact && notes.is_smooth && self.request.may_rewrite() {
             builder = builder.auto_control();
         }
         Ok((self.with_options(builder), notes))
@@ -351,7 +363,25 @@ impl<'a> Design<'a> {
         let chance = notes.rarest_branch.unwrap_or(1.0);
         let is_exact = notes.is_exact;
         let rounding = if self.model.system.noises.count > 0 { EXACT_TO } else { 0.0 };
-        Prepared::new(coupling, description).stating(move |hierarchy| {
+        let system = &self.model.system;
+        let is_random = system.noises.count + system.draws + system.jumps.len() > 0;
+        let may_extrapolate = notes.is_smooth && !self.request.keeps_law && self.request.may_rewrite();
+        let touches_an_edge = self.touches_an_edge;
+        // A checkpoint from before there were plans has whole sets of equal paths.
+        let is_one_path = !is_random && !plan::is_implied();
+        Prepared::new(coupling, description).stating(move |mut hierarchy| {
+            if is_one_path {
+                (hierarchy.lanes, hierarchy.begins_paths, hierarchy.approximate_cost) = (1, false, None);
+                hierarchy.work_unit *= LANES as f64;
+                hierarchy.scout_work /= LANES as f64;
+            }
+            if touches_an_edge {
+                hierarchy = hierarchy.with_loose_coupling();
+            }
+            // The bias of second-order steps on smooth coefficients is a power series in their length.
+            if may_extrapolate && hierarchy.weak_rate >= Some(2.0 * refinement.log2()) {
+                hierarchy = hierarchy.extrapolated();
+            }
             let hierarchy = hierarchy.rarest_event(chance);
             if is_exact {
                 hierarchy.depth(Depth::ExactAt(0)).rounding(rounding)

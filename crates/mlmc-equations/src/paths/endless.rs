@@ -102,7 +102,8 @@ fn search(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
         } else if GROWTH * GROWTH * longest < horizon && !has_grown {
             horizon /= GROWTH;
         } else {
-            let step = 2f64.powf((usual.max(longest / HEAVY_TAIL) / STEPS_TO_STOP).log2().floor());
+            let step = usual.max(longest / HEAVY_TAIL) / STEPS_TO_STOP;
+            let step = 2f64.powf(step.min(relaxing_step(model, longest)).log2().floor());
             let reach = if plan::is_implied() { 0.0 } else { longest + TAIL_SCALES * tail_scale(&times) };
             let steps = ((MARGIN * longest).max(reach).max(last_date) / step).ceil();
             return Ok(Span::endless(steps * step, steps as u64));
@@ -111,6 +112,17 @@ fn search(model: &Analysed, request: Request<'_>) -> Result<Span, Failure> {
     Err(Failure::Input(
         "some paths never stop, or take far longer than the rest; give a finite `horizon`".into(),
     ))
+}
+
+/// The longest step over which the drift changes little beside the stop, on paths that last this `time`.
+fn relaxing_step(model: &Analysed, time: f64) -> f64 {
+    /// It is this share of the fastest relaxation, but the time has at most so many steps.
+    const SHARE: f64 = 0.5;
+    const MOST_STEPS: f64 = 4096.0;
+    // A checkpoint from before there were plans has steps from the times of the stops alone.
+    let stop = model.system.stop.filter(|_| !plan::is_implied());
+    let rows = model.system.graph.inputs(stop.as_slice()).into_iter().map(|slot| slot.row());
+    (SHARE / model.felt_rate(&[], rows, time)).max(time / MOST_STEPS)
 }
 
 /// The mean time by which the longest of these sorted `times` outlast the next.

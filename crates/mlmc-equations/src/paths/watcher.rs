@@ -73,51 +73,42 @@ impl Watcher {
 
     pub(super) fn see(&self, step: &Step<'_>, memory: &mut [Lanes]) {
         let Self { gain, offset, .. } = *self;
-        let from = &step.from[0];
-        let to = &step.to[0];
-        let volatility = step.volatility;
-        let draw = step.draw;
-        let sizes = step.sizes();
-        let ends = |lane: usize| (gain * from[lane] + offset, gain * to[lane] + offset);
-        let variance = |lane: usize| sizes[lane] * (gain * volatility[lane]).powi(2);
-        let peak = |lane: usize| {
-            let (a, b) = ends(lane);
-            0.5 * (a + b + ((b - a).powi(2) + 2.0 * variance(lane) * draw[lane]).sqrt())
-        };
+        let (draw, sizes) = (step.draw, &step.sizes());
+        // Loops that read these as rows of their own are vectorised without gathers.
+        let [mut first, mut last, mut variances] = [step.from[0], step.to[0], *step.volatility];
+        first.update(move |_, from| gain * from + offset);
+        last.update(move |_, to| gain * to + offset);
+        variances.update(move |lane, volatility| sizes[lane] * (gain * volatility).powi(2));
+        let (first, last, variances) = (&first, &last, &variances);
         match self.duty {
             // Both keep a NaN.
-            Duty::Maximum => memory[self.row].update(
-                #[inline(always)]
-                |lane, record| if (peak(lane) > record) | peak(lane).is_nan() { peak(lane) } else { record },
-            ),
-            Duty::Touch => memory[self.row].update(
-                #[inline(always)]
-                |lane, touched| {
-                    let (a, b) = ends(lane);
-                    let chance =
-                        if (a >= 0.0) | (b >= 0.0) { 1.0 } else { exp(-2.0 * a * b / variance(lane)) };
-                    touched + (1.0 - touched) * chance
-                },
-            ),
+            Duty::Maximum => {
+                let peaks = &peaks([first, last], variances, draw);
+                memory[self.row].update(
+                    #[inline(always)]
+                    move |lane, record| {
+                        if (peaks[lane] > record) | peaks[lane].is_nan() { peaks[lane] } else { record }
+                    },
+                );
+            }
+            Duty::Touch => {
+                let chances = &chances_of_touching([first, last], variances);
+                memory[self.row].update(move |lane, touched| touched + (1.0 - touched) * chances[lane]);
+            }
             Duty::Corridor(width) => {
-                let [mut first, mut last, mut variances] = [Lanes::ZERO; 3];
-                first.set(|lane| -ends(lane).0 / width);
-                last.set(|lane| -ends(lane).1 / width);
-                variances.set(|lane| variance(lane) / (width * width));
+                let [mut first, mut last, mut variances] = [*first, *last, *variances];
+                [&mut first, &mut last].into_iter().for_each(|end| end.update(move |_, end| -end / width));
+                variances.update(move |_, variance| variance / (width * width));
                 corridor::leave([&first, &last], &variances, &mut memory[self.row..self.row + 2]);
             }
             Duty::Exit(time_row) => {
-                let mut peaks = Lanes::ZERO;
-                let flags = &memory[time_row + 1];
-                peaks.set(
-                    #[inline(always)]
-                    |lane| if flags[lane] == 0.0 { peak(lane) } else { 0.0 },
-                );
+                let (mut peaks, flags) = (peaks([first, last], variances, draw), &memory[time_row + 1]);
+                peaks.update(move |lane, peak| if flags[lane] == 0.0 { peak } else { 0.0 });
                 if peaks.iter().fold(true, |is_calm, &peak| is_calm & (peak <= 0.0)) {
                     return;
                 }
                 for lane in (0..peaks.len()).filter(|&lane| peaks[lane] > 0.0 || peaks[lane].is_nan()) {
-                    let share = crossing_time(ends(lane), variance(lane), draw[lane]);
+                    let share = crossing_time((first[lane], last[lane]), variances[lane], draw[lane]);
                     memory[time_row][lane] = step.end(lane) - (1.0 - share) * sizes[lane];
                     memory[time_row + 1][lane] = if peaks[lane].is_nan() { f64::NAN } else { 1.0 };
                     memory[self.row][lane] = f64::from(sizes[lane] > 0.0);
@@ -125,6 +116,39 @@ impl Watcher {
             }
         }
     }
+}
+
+/// The maximum of each bridge between these ends, from its exponential `draw`.
+fn peaks([first, last]: [&Lanes; 2], variances: &Lanes, draw: &Lanes) -> Lanes {
+    let mut peaks = Lanes::ZERO;
+    peaks.set(
+        #[inline(always)]
+        move |lane| {
+            let (a, b) = (first[lane], last[lane]);
+            0.5 * (a + b + ((b - a).powi(2) + 2.0 * variances[lane] * draw[lane]).sqrt())
+        },
+    );
+    peaks
+}
+
+/// The chance that each reaches 0.
+fn chances_of_touching([first, last]: [&Lanes; 2], variances: &Lanes) -> Lanes {
+    /// A chance under e to this power is taken as 0, since subnormal numbers are many times slower.
+    const LEAST_EXPONENT: f64 = -600.0;
+    let mut exponents = Lanes::ZERO;
+    exponents.set(
+        #[inline(always)]
+        move |lane| {
+            let (a, b) = (first[lane], last[lane]);
+            let exponent = -2.0 * a * b / variances[lane];
+            if (a >= 0.0) | (b >= 0.0) { 0.0 } else { exponent }
+        },
+    );
+    let (mut chances, exponents) = (exponents, &exponents);
+    chances.update(|_, exponent| if exponent < LEAST_EXPONENT { 0.0 } else { exponent });
+    chances.exponentiate();
+    chances.update(move |lane, chance| if exponents[lane] < LEAST_EXPONENT { 0.0 } else { chance });
+    chances
 }
 
 /// The share s of its length at which a bridge from a ≤ 0 to b first passes 0, given that its exponential `draw` says it does.

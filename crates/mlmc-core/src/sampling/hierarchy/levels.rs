@@ -54,6 +54,12 @@ impl Hierarchy {
         Self { has_rare_corrections: true, ..self }
     }
 
+    /// States that the means converge long before fine and coarse samples draw together, as for a state that touches the edge of its
+    /// domain. Corrections whose variance hardly falls are then no reason for finer levels.
+    pub fn with_loose_coupling(self) -> Self {
+        Self { is_loosely_coupled: true, ..self }
+    }
+
     /// Lets [`Method::Auto`](crate::Method::Auto) extrapolate by the weak rate.
     pub fn extrapolated(self) -> Self {
         Self { is_extrapolated: true, ..self }

@@ -117,6 +117,8 @@ pub struct Hierarchy {
     /// The share of each value that its arithmetic may have lost.
     pub(crate) rounding: f64,
     pub(crate) branches: Vec<Branch>,
+    /// Whether its means converge although its pairs draw together only slowly.
+    pub(crate) is_loosely_coupled: bool,
 }
 
 impl Default for Hierarchy {
@@ -155,6 +157,7 @@ impl Default for Hierarchy {
             fixed_biases: Vec::new(),
             rounding: 0.0,
             branches: Vec::new(),
+            is_loosely_coupled: false,
         }
     }
 }

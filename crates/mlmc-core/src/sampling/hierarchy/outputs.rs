@@ -35,6 +35,11 @@ impl Hierarchy {
         self.bound_of(output) == Some(0.0)
     }
 
+    /// Whether that holds of every output, and samples come one at a time.
+    pub(crate) fn needs_one_sample(&self) -> bool {
+        self.lanes == 1 && !self.bounds.is_empty() && self.bounds.iter().all(|&bound| bound == Some(0.0))
+    }
+
     /// States that the outputs have the mean of the quantity, but not its law.
     pub fn mean_only(self) -> Self {
         Self { is_mean_only: true, ..self }

@@ -1,10 +1,9 @@
 //! The states at which the control is tabled: a line of points in the first number of the state, for each of a few values of the second.
 //!
-//! That second number is most often an integral, in which the mean is nearly a parabola. Or it is the chance of having touched a barrier,
-//! in which the mean is a straight line.
+//! That second number is most often an integral, in which the mean is nearly a parabola.
 
 use crate::engine::track::Track;
-use crate::engine::variant::Dynamics;
+use crate::engine::variant::Facts;
 use mlmc_core::plan::{Planned, Value};
 use sde_core::{LANES, Lanes};
 
@@ -19,51 +18,55 @@ const NARROW_MARGIN: f64 = 0.25;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Ranges {
     ends: [[f64; 2]; 2],
-    /// One if there is no second number, two if that is a chance in the memory, and three if it is a state.
-    lines: usize,
+    has_second: bool,
 }
 
 /// Where some lanes are: in which cell of a line and how far along it, and the weight of each line.
 pub(super) struct Coordinates {
-    pub(super) cells: [u8; LANES],
+    /// Each is the last bits of its number, since a cast would not be vectorised.
+    cells: Lanes,
     pub(super) shares: Lanes,
     pub(super) weights: [Lanes; MOST_LINES],
 }
 
+impl Coordinates {
+    #[inline(always)]
+    pub(super) fn cell(&self, lane: usize) -> usize {
+        self.cells[lane].to_bits() as usize % POINTS
+    }
+}
+
 impl Planned for Ranges {
     fn to_value(&self) -> Value {
-        (self.ends.as_flattened().to_vec(), self.lines).to_value()
+        (self.ends.as_flattened().to_vec(), self.has_second).to_value()
     }
 
     fn from_value(value: &Value) -> Option<Self> {
-        let (ends, lines): (Vec<f64>, usize) = Planned::from_value(value)?;
+        let (ends, has_second): (Vec<f64>, bool) = Planned::from_value(value)?;
         let [a, b, c, d] = ends[..] else { return None };
-        (1..=MOST_LINES).contains(&lines).then_some(Self { ends: [[a, b], [c, d]], lines })
+        Some(Self { ends: [[a, b], [c, d]], has_second })
     }
 }
 
 impl Ranges {
-    /// Empty ones, if the paths of `dynamics` have few enough numbers.
-    pub(crate) fn empty(dynamics: &dyn Dynamics) -> Option<Self> {
-        const EMPTY: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
-        let facts = Some(dynamics.facts()).filter(|facts| facts.hidden_rows <= 1)?;
-        match (facts.start.len(), dynamics.functional().memory()) {
-            (1, 0) => Some(Self { ends: [EMPTY; 2], lines: 1 }),
-            (1, 1) => Some(Self { ends: [EMPTY, [0.0, 1.0]], lines: 2 }),
-            (2, 0) => Some(Self { ends: [EMPTY; 2], lines: MOST_LINES }),
-            _ => None,
-        }
+    /// Empty ones, if paths with these `facts` have few enough numbers.
+    pub(crate) fn empty(facts: &Facts) -> Option<Self> {
+        let has_few = facts.start.len() <= 2 && facts.hidden_rows <= 1;
+        has_few.then_some(Self {
+            ends: [[f64::INFINITY, f64::NEG_INFINITY]; 2],
+            has_second: facts.start.len() == 2,
+        })
     }
 
     pub(super) fn lines(&self) -> usize {
-        self.lines
+        if self.has_second { MOST_LINES } else { 1 }
     }
 
     /// The first is the state with what it has overshot of its domain.
     fn numbers(&self, track: &Track<'_>) -> [Lanes; 2] {
         let (state, mut first) = (&track.now.state, track.now.state[0]);
         state[track.state().len()..].iter().for_each(|overshoot| first.add_scaled(1.0, overshoot));
-        [first, *track.state().get(1).or(track.memory().first()).unwrap_or(&Lanes::ZERO)]
+        [first, if self.has_second { state[1] } else { Lanes::ZERO }]
     }
 
     /// A path that overshoots its domain makes them endless, unless its scheme is made for that. Its bias falls slowly, and needs levels
@@ -97,7 +100,6 @@ impl Ranges {
         rows[0].set(|lane| between(0, (set * LANES + lane) as f64 / (POINTS - 1) as f64));
         rows[1] = Lanes::splat(between(1, line as f64 / (self.lines() - 1).max(1) as f64));
         track.put(time, &rows[..track.state().len()]);
-        track.memory_mut().fill(rows[1]);
     }
 
     pub(super) fn coordinates(&self, track: &Track<'_>) -> Coordinates {
@@ -105,18 +107,16 @@ impl Ranges {
         let [[low, high], [least, most]] = self.ends;
         let (scale, last) = ((POINTS - 1) as f64 / (high - low), (POINTS - 1) as f64 - 1e-9);
         // A NaN goes to the first point.
-        shares.update(|_, x| ((x - low) * scale).max(0.0).min(last));
-        let cells = std::array::from_fn(|lane| shares[lane] as u8);
+        shares.update(move |_, x| ((x - low) * scale).max(0.0).min(last));
+        let mut cells = shares;
+        cells.update(|_, place| place.floor() + f64::EPSILON.recip());
         shares.update(|_, place| place - place.floor());
 
         // Lagrange's polynomials, which are not followed far beyond the range.
         let inverse = (most - least).recip();
         let share = |lane: usize| ((second[lane] - least) * inverse).clamp(-1.0, 2.0);
         let mut weights = [Lanes::splat(1.0); MOST_LINES];
-        if self.lines == 2 {
-            weights[0].set(|lane| 1.0 - share(lane));
-            weights[1].set(share);
-        } else if self.lines == MOST_LINES {
+        if self.has_second {
             weights[0].set(|lane| (1.0 - share(lane)) * (1.0 - 2.0 * share(lane)));
             weights[1].set(|lane| 4.0 * share(lane) * (1.0 - share(lane)));
             weights[2].set(|lane| share(lane) * (2.0 * share(lane) - 1.0));

@@ -17,7 +17,7 @@ use crate::engine::stride::Timing;
 use crate::engine::track::Track;
 use crate::engine::variant::Dynamics;
 use crate::mask::fill;
-use grid::{Coordinates, POINTS};
+use grid::Coordinates;
 use mlmc_core::Level;
 use sde_core::{LANES, Lanes};
 use std::sync::OnceLock;
@@ -85,35 +85,33 @@ impl<'a> ActiveControl<'a> {
         increment: &Lanes,
     ) {
         let own = &mut self.sides[side as usize];
-        let coefficients = own.table.row(own.step);
-        own.step += 1;
-        let Coordinates { cells, shares, weights } = self.ranges.coordinates(track);
-        let inverse = timing.span.size.sqrt().recip();
-        let mut terms = [Lanes::ZERO; ORDERS];
-        let normal = |lane: usize| increment[lane] * inverse;
-        let square = |lane: usize| normal(lane) * normal(lane);
-        terms[0].set(normal);
-        terms[1].set(|lane| square(lane) - 1.0);
-        terms[2].set(|lane| normal(lane) * (square(lane) - 3.0));
-        terms[3].set(|lane| square(lane) * (square(lane) - 6.0) + 3.0);
-        for (line, weights) in coefficients.as_chunks::<POINTS>().0.iter().zip(&weights) {
-            let mut here = [Lanes::ZERO; ORDERS];
-            for lane in 0..LANES {
-                let cell = usize::from(cells[lane]).min(POINTS - 2);
-                let (below, above, share) = (&line[cell], &line[cell + 1], shares[lane] as f32);
-                for (order, here) in here.iter_mut().enumerate() {
-                    here[lane] = f64::from(below[order] + share * (above[order] - below[order]));
+        let coordinates = self.ranges.coordinates(track);
+        let Coordinates { shares, weights, .. } = &coordinates;
+        let (inverse, unit) = (timing.span.size.sqrt().recip(), own.table.unit);
+        let mut here = [[0.0f32; ORDERS]; LANES];
+        for (line, weights) in weights[..self.ranges.lines()].iter().enumerate() {
+            let line = own.table.line(own.step, line);
+            for (lane, here) in here.iter_mut().enumerate() {
+                let cell = coordinates.cell(lane);
+                let (below, above, share) = (line[cell], line[cell + 1], shares[lane] as f32);
+                for order in 0..ORDERS {
+                    here[order] = below[order] + share * (above[order] - below[order]);
                 }
             }
-            let unit = own.table.unit;
+            let here = &here;
             own.sum.update(
                 #[inline(always)]
-                |lane, sum| {
-                    let term = |order: usize| here[order][lane] * terms[order][lane];
-                    sum + unit * weights[lane] * (term(0) + term(1) + term(2) + term(3))
+                move |lane, sum| {
+                    let ([a, b, c, d], z) = (here[lane], (increment[lane] * inverse) as f32);
+                    let square = z * z;
+                    let series = z * (a + c * (square - 3.0))
+                        + b * (square - 1.0)
+                        + d * (square * (square - 6.0) + 3.0);
+                    sum + unit * weights[lane] * f64::from(series)
                 },
             );
         }
+        own.step += 1;
     }
 
     pub(in crate::engine) fn subtract(&self, set: &mut Set<'_>) {

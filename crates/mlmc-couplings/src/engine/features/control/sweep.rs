@@ -20,15 +20,16 @@ const NODES: [[f64; 2]; 3] = [
 /// Single precision is ample for a control, and halves what each lane must fetch.
 #[derive(Debug)]
 pub(super) struct Table {
-    /// For each step, each line and each point, in this `unit`.
+    /// For each step, each line and each point, in this `unit`. One more point follows the last.
     coefficients: Vec<[f32; ORDERS]>,
     pub(super) unit: f64,
     row_length: usize,
 }
 
 impl Table {
-    pub(super) fn row(&self, step: usize) -> &[[f32; ORDERS]] {
-        &self.coefficients[step * self.row_length..][..self.row_length]
+    /// The points of one `line`, and one more that has no weight.
+    pub(super) fn line(&self, step: usize, line: usize) -> &[[f32; ORDERS]] {
+        &self.coefficients[step * self.row_length + line * POINTS..][..=POINTS]
     }
 }
 
@@ -52,11 +53,12 @@ fn cubics(values: &[f64]) -> [[f64; 4]; POINTS] {
 
 /// The values at the states of `track`, of a function with these cubics on each line.
 fn interpolate(ranges: &Ranges, lines: &[[[f64; 4]; POINTS]], track: &Track<'_>) -> Lanes {
-    let Coordinates { cells, shares, weights } = ranges.coordinates(track);
+    let coordinates = ranges.coordinates(track);
+    let Coordinates { shares, weights, .. } = &coordinates;
     let mut values = Lanes::ZERO;
-    for (line, weights) in lines.iter().zip(&weights) {
+    for (line, weights) in lines.iter().zip(weights) {
         for lane in 0..LANES {
-            let ([a, b, c, d], share) = (line[usize::from(cells[lane]) % POINTS], shares[lane]);
+            let ([a, b, c, d], share) = (line[coordinates.cell(lane)], shares[lane]);
             values[lane] += weights[lane] * (a + share * (b + share * (c + share * d)));
         }
     }
@@ -89,7 +91,7 @@ pub(super) fn table(dynamics: &dyn Dynamics, setup: &Setup, ranges: &Ranges, lev
     let row_length = ranges.lines() * POINTS;
     let sets =
         || (0..row_length / LANES).map(|set| (set * LANES, set * LANES / POINTS, set % (POINTS / LANES)));
-    let mut coefficients = vec![[0.0; ORDERS]; spans.len() * row_length];
+    let mut coefficients = vec![[0.0; ORDERS]; spans.len() * row_length + 1];
     let mut track = Track::new(dynamics);
 
     let mut values = vec![0.0; row_length];
