@@ -3,6 +3,7 @@
 use crate::{BROWNIAN, ERRORS, assert_says, check, solve};
 use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf};
 use mlmc_problem::{Answer, Controls, Problem};
+use std::f64::consts::PI;
 
 #[track_caller]
 fn check_file(model: &str, output: &str, eps: f64, exact: f64) -> Answer {
@@ -142,4 +143,60 @@ fn a_source_that_is_on_for_a_moment_in_a_corner_is_counted_whole() {
     let model = "kind = 'parabolic'\ndomain = [0, 1]\nhorizon = 1\nboundary = 'sealed'\nsource = 'a*(x < 0.2503)*(t < 0.1252)'\n\
                  inputs = [{ name = 'a', kind = 'uniform', low = 0.9999, high = 1.0001 }]";
     check_file(model, "'integral(u)'", 2e-6, 0.2503 * 0.1252);
+}
+
+/// The chance that a Brownian motion from 0 stays within ±`level` for a unit of time, by its eigenfunctions.
+fn stays_within(level: f64) -> f64 {
+    let mode =
+        |k: f64| (-1.0f64).powf(k) / (2.0 * k + 1.0) * (-((2.0 * k + 1.0) * PI / level).powi(2) / 8.0).exp();
+    4.0 / PI * (0..20).map(|k| mode(k.into())).sum::<f64>()
+}
+
+#[test]
+fn two_barriers_share_one_bridge() {
+    for level in [0.7, 2.0] {
+        let outputs = format!("y = 'maximum(abs(X)) < {level}'");
+        assert_says(&check(BROWNIAN, &outputs, 3e-4, &[stays_within(level)]), &["exact"]);
+    }
+    let pulled = "equations = ['dX = -X*dt + dW']\nstart = { X = 0.2 }\nhorizon = 1";
+    crate::check_levels(pulled, "y = 'maximum(X) < 1 and minimum(X) > -0.8'", "steps = 4", 1.5);
+}
+
+/// From x, a Brownian motion leaves ±a after a mean time of a² − x².
+#[test]
+fn an_exit_time_has_its_derivatives_beside_either_boundary() {
+    for start in [0.0, -0.98] {
+        let model = format!(
+            "equations = ['dX = dW']\nstart = {{ X = {start} }}\nparameters = {{ a = 1 }}\nhorizon = inf\nstop = 'abs(X) > a'"
+        );
+        let outputs = "a = { of = 'tau', derivative = 'a' }\nx = { of = 'tau', derivative = 'X' }";
+        check(&model, outputs, 0.03, &[2.0, -2.0 * start]);
+    }
+}
+
+/// The maximum passes y before the path falls to −½ with the chance ½/(y + ½).
+#[test]
+fn a_maximum_ends_at_the_boundary_that_stops_its_path() {
+    let model = "equations = ['dX = dW']\nstart = { X = 0 }\nhorizon = inf\nstop = 'X > 1 or X < -0.5'";
+    check(model, "y = 'maximum(X)'", 0.005, &[0.5 * 3f64.ln()]);
+}
+
+/// Once the wells have mixed, the derivative by the tilt is Var X/D under Gibbs's density.
+#[test]
+fn a_double_well_has_its_derivative_long_after_its_paths_have_parted() {
+    let model = "equations = ['dX = (X - X^3 + a)*dt + 0.7*dW']\nstart = { X = -1 }\nparameters = { a = 0 }\nhorizon = 60";
+    let diffusion = 0.245;
+    let moment = |power: i32| -> f64 {
+        let points = (-400..=400).map(|step| f64::from(step) / 100.0);
+        points.map(|x| x.powi(power) * ((x * x / 2.0 - x.powi(4) / 4.0) / diffusion).exp()).sum()
+    };
+    let answer =
+        check(model, "y = { of = 'X', derivative = 'a' }", 0.05, &[moment(2) / moment(0) / diffusion]);
+    assert_says(&answer, &["likelihood ratio"]);
+}
+
+#[test]
+fn a_rare_jump_whose_rate_varies_is_oversampled() {
+    let jumps = "jumps = [{ rate = '1e-5*(1 + tanh(X))', max_rate = 1, set = { X = 'X + 1e5' } }]";
+    assert_says(&check(&format!("{BROWNIAN}\n{jumps}"), "y = 'X'", 0.02, &[1.0]), &["oversampled"]);
 }

@@ -156,7 +156,7 @@ fn an_infinite_horizon_is_the_invariant_measure() {
 #[test]
 fn a_start_that_is_not_forgotten_gives_no_invariant_mean() {
     let wells = "equations = ['dx = (x - x^3)*dt + 0.2*dW']\nstart = { x = 1 }\nhorizon = inf";
-    let slow = "equations = ['dx = -x*dt + dW1', 'dy = 1e-4*(1 - y)*dt + 1e-3*dW2']\nstart = { x = 0, y = 0 }\nhorizon = inf";
+    let slow = "equations = ['dx = -x*dt + dW1', 'dy = 1e-4*(1 - y - y^3)*dt + 1e-3*dW2']\nstart = { x = 0, y = 0 }\nhorizon = inf";
     for (model, output) in [(wells, "y = 'x'"), (slow, "y = 'x + y'")] {
         assert_says(&crate::solve(model, output, "eps = 0.02"), &["doubtful", "another start"]);
     }

@@ -152,3 +152,47 @@ fn a_work_limit_hides_no_negative_propensity() {
         );
     }
 }
+
+/// X is twice one Poisson count plus another, which is seldom more than 0.
+#[test]
+fn a_count_that_moves_in_pairs_keeps_the_chance_of_an_odd_value() {
+    let model = "reactions = ['-> 2 X; 5000', '-> X; 0.1']\nstart = { X = 0 }\nhorizon = 1";
+    let of_pairs = (std::f64::consts::TAU * 5000.0).sqrt().recip();
+    let odd = f64::exp(-0.1) * f64::sinh(0.1);
+    check(model, "y = { of = 'X', statistic = 'density', at = 10001 }", "eps = 2e-4", &[of_pairs * odd]);
+}
+
+#[test]
+fn the_quantiles_of_a_course_of_counts_are_whole() {
+    // The medians of Poisson counts with the means 0, 3.79 and 5.19.
+    let outputs = "y = { of = 'X', statistic = 'quantile', level = 0.5, times = [0, 1, 2] }";
+    check(QUEUE, outputs, "eps = 0.1", &[0.0, 4.0, 5.0]);
+}
+
+/// A and B share the molecules equally, so those leave at the rate ½.
+const ISOMERS: &str = "reactions = ['A -> B; 1e5*A', 'B -> A; 1e5*B', 'B -> X; B']
+                       start = { A = 100, B = 0, X = 0 }\nhorizon = 1";
+
+#[test]
+fn implicit_leaps_have_the_limit_of_a_stiff_network_and_telescope() {
+    check(ISOMERS, "y = 'X'", "eps = 0.1", &[-100.0 * (-0.5f64).exp_m1()]);
+    crate::assert_levels_from(4000, &problem(ISOMERS, "y = 'X'", "").unwrap(), 3f64.log2());
+}
+
+/// Its rate equations give 4.719·10⁹, and its counts are so large that the noise adds little.
+#[test]
+fn the_oregonator_keeps_its_oscillation() {
+    let model = "reactions = ['B -> A; 4*B', 'A + B -> P; 0.1*A*B', 'A -> 2 A + C; 208*A', '2 A -> P; 2e-7*A*(A - 1)', 'C -> B; 52*C']
+                 start = { A = 250, B = 500, C = 1000, P = 0 }\nhorizon = 5";
+    check(model, "y = 'P'", "rel_eps = 0.01", &[4.719e9]);
+}
+
+#[test]
+fn no_leap_is_implicit_where_the_fluctuations_matter() {
+    let switch = "reactions = ['A -> B; 1e7*A', 'B -> A; 1e7*B', '-> X; 100*A*B']\nstart = { A = 1, B = 0, X = 0 }\nhorizon = 1";
+    for (model, output) in [(ISOMERS, "y = 'A^2'"), (switch, "y = 'X + A'")] {
+        let answer =
+            problem(model, output, "eps = 1\nmax_work = 1.5e9").unwrap().run(&Controls::default()).unwrap();
+        assert!(!answer.to_string().contains("implicit"), "{answer}");
+    }
+}

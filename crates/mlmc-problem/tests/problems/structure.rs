@@ -1,7 +1,8 @@
 //! Equations that are sampled in another form than they are written in: as normals, in logarithms, or with a control.
 
 use crate::{assert_says, check, check_levels, solve};
-use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf};
+use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf, norm_quantile};
+use mlmc_problem::Answer;
 use std::f64::consts::PI;
 
 /// The variance at time 1 of dX = −kX dt + dW.
@@ -69,9 +70,12 @@ fn a_control_keeps_the_mean_and_takes_most_of_the_variance() {
     assert!(10.0 * with < without, "{with} {without}");
 }
 
+/// By symmetry the path ends above its start half of the time.
 #[test]
-fn no_control_is_taken_where_it_would_add_noise_to_the_corrections() {
-    let answer = solve(CUBIC, "y = 'X > 0.5'", "eps = 0.01");
+fn a_control_serves_a_threshold_but_no_barrier() {
+    let centred = "equations = ['dX = -(X - 2)^3*dt + dW']\nstart = { X = 2 }\nhorizon = 1";
+    assert_says(&check(centred, "y = 'X > 2'", 3e-4, &[0.5]), &["control variate"]);
+    let answer = solve(CUBIC, "y = 'maximum(X) > 1.5'", "eps = 0.01");
     assert!(answer.is_converged() && !answer.to_string().contains("control"), "{answer}");
 }
 
@@ -85,4 +89,38 @@ fn a_density_of_a_linear_equation_keeps_its_law() {
         5e-3,
         &[norm_pdf(0.3 / spread) / spread],
     );
+}
+
+#[test]
+fn a_slow_linear_equation_has_its_invariant_law() {
+    let model = "equations = ['dX = (Y - X)*dt + dW', 'dY = 1e-6*(3 - Y)*dt']\nstart = { X = 0, Y = 0 }\nhorizon = inf";
+    assert_says(&check(model, "y = 'X^2'", 1e-3, &[9.5]), &["the normal law"]);
+}
+
+#[test]
+fn a_second_order_bias_is_extrapolated() {
+    let answer = check(CUBIC, BALANCE, 2e-5, &[2.0]);
+    assert_eq!(answer.estimate.estimator, mlmc_core::Method::Ml2r, "{answer}");
+}
+
+#[test]
+fn a_model_with_no_noise_takes_one_path_on_each_level() {
+    let model = "equations = ['dX/dt = X*(1 - X)']\nstart = { X = 0.01 }\nhorizon = 20\nstop = 'X > 0.9'";
+    let answer = check(model, "y = 'tau'", 1e-4, &[(9.0f64 * 99.0).ln()]);
+    assert!(answer.estimate.levels.iter().all(|level| level.samples <= 2), "{answer}");
+}
+
+/// X is lognormal at each time, so its quantile is that of the rate.
+#[test]
+fn the_quantiles_of_a_course_share_their_paths() {
+    let model =
+        "equations = ['dX/dt = k*X']\nstart = { X = 1 }\nparameters = { k = 'normal(0, 0.3)' }\nhorizon = 2";
+    let quantiles =
+        |times: &str| format!("y = {{ of = 'X', statistic = 'quantile', level = 0.9, times = {times} }}");
+    let times: Vec<_> = (0..=20).map(|tenths| f64::from(tenths) / 10.0).collect();
+    let exact: Vec<_> = times.iter().map(|time| (0.3 * norm_quantile(0.9) * time).exp()).collect();
+    let cost = |answer: Answer| answer.outputs[0].estimates.last().unwrap().cost;
+    let all = cost(check(model, &quantiles(&format!("{times:?}")), 0.005, &exact));
+    let last = cost(check(model, &quantiles("[0.1, 2]"), 0.005, &[exact[1], exact[20]]));
+    assert!(all < 15.0 * last, "{all} {last}");
 }
