@@ -65,6 +65,21 @@ def rotated_heun(size: int, force: str, output: str) -> Scheme:
     )
 
 
+def each(size: int, statement: str, joint: str = "; ") -> str:
+    """`statement` for each j below `size`."""
+    return joint.join(statement.format(j=j, before=(j - 1) % size, after=(j + 1) % size) for j in range(size))
+
+
+def ring_heun(size: int, drift: str, start: str, output: str) -> Scheme:
+    """Heun's steps of a ring with additive noise. `drift` has V where the name of the state goes."""
+    step = [
+        each(size, "a{j} = " + drift.replace("V", "x")),
+        each(size, "w{j} = s*root*z[p, {j}*n + i]; g{j} = x{j} + h*a{j} + w{j}"),
+        each(size, "x{j} += 0.5*h*(a{j} + " + drift.replace("V", "g") + ") + w{j}"),
+    ]
+    return Scheme(size, "", each(size, "x{j} = " + start), "; ".join(step), output)
+
+
 EXACT_DECAY = "d = math.exp(-k*h); w = s*math.sqrt((1 - d*d)/(2*k))"
 # The variance of a square-root process after a step from x is c1*x + c2.
 ROOT_MOMENTS = "d = math.exp(-k*h); c1 = {0}*{0}*d*(1 - d)/k; c2 = m*{0}*{0}*(1 - d)**2/(2*k)"
@@ -121,5 +136,60 @@ FAMILIES = {
         start="x = X",
         step="y = min(max(x, 0.0), 1.0); x += k*(m - y)*h + s*math.sqrt(y*(1 - y))*root*z[p, i]",
         output="2*x*(1 - x)",
+    ),
+    "wells8": rotated_heun(8, "a*y - b*y**3", "y**2"),
+    "chain": ring_heun(40, "c*(V{before} + V{after}) - k*V{j}", "1.0", each(40, "x{j}**2", " + ")),
+    "phases": ring_heun(6, "-a*math.sin(V{j})", "1.0", each(6, "math.cos(x{j})", " + ")),
+    # In the logarithms of the states.
+    "logistic": ring_heun(5, "a - s*s/2 - math.exp(min(V{j}, 50.0))", "0.0", each(5, "math.exp(-x{j})", " + ")),
+    "rates": Scheme(
+        noises=3,
+        setup=ROOT_MOMENTS.format("s"),
+        start=each(3, "x{j} = X") + "; area = 0.0",
+        step=each(
+            3,
+            "new = quadratic_exponential(m + (x{j} - m)*d, c1*x{j} + c2, z[p, {j}*n + i]); "
+            "area += 0.5*h*(x{j} + new); x{j} = new",
+        ),
+        output="math.exp(-area)",
+    ),
+    # At most one jump in a step, where the second normal is above its threshold.
+    "shots": Scheme(
+        noises=3,
+        setup=EXACT_DECAY + "; half = math.exp(-k*h/2); chance = rate*h",
+        start="x = X",
+        step="x = d*x + w*z[p, i] + (0.5*math.erfc(z[p, n + i]/math.sqrt(2)) < chance)*half*(1 + 0.5*z[p, 2*n + i])",
+        output="x*x",
+    ),
+    "average": Scheme(
+        noises=1,
+        setup="",
+        start="x = 1.0; area = 0.0",
+        step="new = x*math.exp((r - s*s/2)*h + s*root*z[p, i]); area += 0.5*h*(x + new); x = new",
+        output="area*area",
+    ),
+    "killed": Scheme(
+        noises=1,
+        setup=EXACT_DECAY,
+        start="x = X; area = 0.0",
+        step="new = d*x + w*z[p, i]; area += 0.5*h*(x*x + new*new); x = new",
+        output="math.exp(-area)",
+    ),
+    # With the chance that each bridge stays clear of either side.
+    "corridor": Scheme(
+        noises=1,
+        setup=EXACT_DECAY + "; g = 2*k/(s*s*math.sinh(k*h))",
+        start="x = X; alive = 1.0",
+        step="old = x; x = d*x + w*z[p, i]; alive *= 1 - math.exp(-g*max(level - old, 0.0)*max(level - x, 0.0)); "
+        "alive *= 1 - math.exp(-g*max(level + old, 0.0)*max(level + x, 0.0))",
+        output="alive",
+    ),
+    # The price's own noise is integrated out.
+    "volatility": Scheme(
+        noises=1,
+        setup=EXACT_DECAY,
+        start="x = X; area = 0.0",
+        step="new = d*x + w*z[p, i]; area += 0.5*h*(x*x + new*new); x = new",
+        output="math.exp(-area/2)",
     ),
 }

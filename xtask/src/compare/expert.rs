@@ -7,7 +7,7 @@ use crate::markdown::{header, row};
 use mlmc_plot::{Figure, Panel, Series};
 use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 const PACKAGES: [&str; 2] = ["numba==0.68.1", "scipy==1.17.1"];
 /// A race is short if the expert needs fewer seconds than this. It then measures our overhead, so it has no ratio.
@@ -21,9 +21,41 @@ struct Race {
 }
 
 pub(super) fn run(here: &Path) -> Result<()> {
+    draw(&race(here, &["problems.jsonl", "systems.jsonl"])?)?;
+    race(here, &["further.jsonl"]).map(drop)
+}
+
+/// Everyday jobs against plain scripts, which `equations/jobs.py` has.
+pub(super) fn jobs(here: &Path) -> Result<()> {
+    let output = start(here, &["jobs.py"])?.wait_with_output()?;
+    print!("\n{}", header("job | the script's ms | ours | times as fast | gap between the two, over ε"));
+    for line in String::from_utf8(output.stdout)?.lines() {
+        let [name, theirs, ours, gap] = line.split('\t').collect::<Vec<_>>()[..] else {
+            return Err(line.into());
+        };
+        let [theirs, ours, gap]: [f64; 3] = [theirs.parse()?, ours.parse()?, gap.parse()?];
+        print!(
+            "{}",
+            row(&format!(
+                "{name} | {:.1} | {:.1} | {:.2} | {gap:.1}",
+                1e3 * theirs,
+                1e3 * ours,
+                theirs / ours
+            ))
+        );
+    }
+    if output.status.success() { Ok(()) } else { Err("the race failed".into()) }
+}
+
+fn start(here: &Path, arguments: &[&str]) -> Result<Child> {
     let mut python = Command::new(with_our_package(here, "compare-expert", &PACKAGES)?);
-    python.args(["-B", "expert.py", "problems.jsonl", "systems.jsonl"]).current_dir(here.join("equations"));
-    let mut timer = python.env("OPENBLAS_NUM_THREADS", "1").stdout(Stdio::piped()).spawn()?;
+    python.arg("-B").args(arguments).current_dir(here.join("equations"));
+    Ok(python.env("OPENBLAS_NUM_THREADS", "1").stdout(Stdio::piped()).spawn()?)
+}
+
+/// On the problems in these `files`.
+fn race(here: &Path, files: &[&str]) -> Result<Vec<Race>> {
+    let mut timer = start(here, &[&["expert.py"], files].concat())?;
     print!("\n{}", header("problem | ε | the expert's method | its ms | our method | ms | times as fast"));
     let (mut races, mut errors) = (Vec::new(), Vec::new());
     for line in BufReader::new(timer.stdout.take().ok_or("no output")?).lines() {
@@ -47,7 +79,7 @@ pub(super) fn run(here: &Path) -> Result<()> {
         return Err("the race failed".into());
     }
     summarise(&races, &errors);
-    draw(&races)
+    Ok(races)
 }
 
 fn summarise(races: &[Race], errors: &[f64]) {

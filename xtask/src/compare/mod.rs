@@ -110,7 +110,9 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
     let arguments = arguments(&is_wanted)?;
     if arguments.is_empty()
-        && !["networks", "chains", "precision", "strikes", "equations", "expert"].into_iter().any(is_wanted)
+        && !["networks", "chains", "precision", "strikes", "equations", "expert", "jobs"]
+            .into_iter()
+            .any(is_wanted)
     {
         return Err("no problem has such a name".into());
     }
@@ -136,6 +138,9 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     }
     if is_wanted("expert") {
         expert::run(here)?;
+    }
+    if is_wanted("jobs") {
+        expert::jobs(here)?;
     }
     Ok(())
 }
