@@ -174,6 +174,14 @@ fn add_caveats(estimate: &mut Estimate, state: &Assessment, failure_bias: f64) {
             .warnings
             .push("fewer than three levels say little about the bias, so the error may be larger".into());
     }
+    let is_unfound = !state.resolved && matches!(estimate.status, Status::ValueNearZero | Status::RareEvent);
+    if let Some(unseen) = state.unseen_bias().filter(|_| is_unfound) {
+        estimate.interval = [estimate.interval[0] - unseen, estimate.interval[1] + unseen];
+        estimate.warnings.push(format!(
+            "too few samples met the event that this rests on, so only an upper bound is known: its size is under {:.2}, with 95% confidence",
+            Short(estimate.interval[0].abs().max(estimate.interval[1].abs()))
+        ));
+    }
     if !state.resolved && !matches!(estimate.status, Status::Converged | Status::RareEvent) {
         estimate.warnings.push("too few samples differ for the standard error to be trusted".into());
     }

@@ -78,6 +78,8 @@ policy! {
     search_work: f64 = 67_108_864.0;
     /// The fewest samples of such a search.
     search_samples: f64 = 1024.0;
+    /// An event that has begun to show is followed until its variance is known, if that takes at most so many samples.
+    resolving_samples: f64 = 65_536.0;
     /// How often an event that the sampler names must be expected to have shown.
     named_event_hits: f64 = 50.0, without 0.0;
     /// A stated branch gets samples of its own if it moves an output by this many standard deviations.

@@ -110,8 +110,11 @@ impl<'a> Case<'a> {
         // Beside outputs that vary, one that is always the same number other than 0 is no reason for a long search.
         let is_constant = self.context.any_resolved && state.value != 0.0 && state.std_error() == 0.0;
         let search_work = self.context.evidence.hierarchy.patience * self.policy.search_work;
+        let will_resolve = !state.resolved
+            && (state.counts[0]..=self.policy.resolving_samples).contains(&state.resolving_count);
         (is_constant || self.steps(&state.counts) >= search_work)
             && state.counts[0] >= self.policy.search_samples
+            && !will_resolve
     }
 
     /// Takes these total `counts`, unless that is far more than the user can have meant. `refusal` is given their work.
@@ -230,8 +233,13 @@ fn give_up_on_a_value_near_zero(case: &Case<'_>) -> Option<Need> {
     if !case.is_sign_unknown || !case.has_searched() {
         return None;
     }
+    // A base that is plainly not 0 stands until the corrections are seen to change it.
+    let base = state.terms[0];
+    let base_stands = base.at_least(case.policy.sign_errors) > 0.0
+        && (state.value - base.mean).abs() < case.policy.likely_errors * case.error
+        && state.bias < case.error;
     let is_hopeless = case.projected_steps() > case.policy.infeasible_work
-        || case.context.evidence.steps(state.counts[0]) >= case.policy.search_work;
+        || (case.context.evidence.steps(state.counts[0]) >= case.policy.search_work && !base_stands);
     let is_small = state.resolved || state.bound.is_some();
     is_hopeless.then_some(Need::Stop(if is_small { Ending::ValueNearZero } else { Ending::RareEvent }))
 }
