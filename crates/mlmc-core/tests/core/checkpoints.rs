@@ -168,3 +168,50 @@ fn a_study_and_a_distribution_resume_with_the_same_bits_and_no_new_samples() {
     // Only the pilot that finds the scale is repeated.
     assert!(kept.quantile(0.9, 0.01).unwrap() == alone && count.load(Relaxed) < 1000 && needed > 20_000);
 }
+
+/// Normals about a `mean` that tells which revision made them.
+struct Revised {
+    mean: f64,
+    earlier: Option<Box<Self>>,
+}
+
+impl LevelSampler for Revised {
+    fn sample(
+        &self,
+        _: Level,
+        noise: &mut mlmc_core::Noise,
+        batch: &mut mlmc_core::Batch,
+    ) -> Result<(), mlmc_core::SampleError> {
+        batch.fine_mut(0).fill_with(|| self.mean + noise.normal());
+        Ok(())
+    }
+
+    fn cost(&self, _: Level) -> f64 {
+        1.0
+    }
+
+    fn hierarchy(&self) -> Hierarchy {
+        Hierarchy::default().depth(Depth::ExactAt(0)).revision(self.earlier.is_some().into())
+    }
+
+    fn earlier_revision(&self) -> Option<&dyn LevelSampler> {
+        Some(self.earlier.as_deref()?)
+    }
+}
+
+#[test]
+fn a_function_of_a_revised_sampler_goes_on_with_the_revision_of_its_checkpoint() {
+    let path = fresh("revised-family");
+    let run = |sampler: &Revised, eps: f64| {
+        let doubled =
+            mlmc_core::Family::new(sampler, vec![2.0], |value, factor: &f64| factor * value).unwrap();
+        Estimator::absolute(eps).checkpoint(Checkpoint::new(&path, "doubled")).run(&doubled).unwrap()
+    };
+    let old = Revised { mean: 1.0, earlier: None };
+    let first = run(&old, 0.02);
+    let second = run(&Revised { mean: 5.0, earlier: Some(old.into()) }, 0.01);
+    assert!(
+        second.levels[0].samples > first.levels[0].samples && (second.value - 2.0).abs() < 0.05,
+        "{second}"
+    );
+}
