@@ -141,6 +141,11 @@ impl SampleError {
         Self { index: before + self.index, ..self }
     }
 
+    /// The same as a failure of the sample with this `index`.
+    pub(crate) fn at(self, index: usize) -> Self {
+        Self { index, ..self }
+    }
+
     pub(crate) fn with_context(self, context: &str) -> Self {
         Self { cause: format!("{} ({context})", self.cause).into(), ..self }
     }

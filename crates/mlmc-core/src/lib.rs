@@ -15,6 +15,8 @@ mod limits;
 mod models;
 mod options;
 pub mod plan;
+#[doc(hidden)]
+pub mod rare;
 mod results;
 mod sampling;
 mod statistics;

@@ -21,6 +21,8 @@ pub struct Noise {
     quasi: Option<Box<Source>>,
     /// Where the increments come from, in one of two [`twins`](Self::twins).
     twin: Option<Box<Twin>>,
+    /// The normals behind the inputs of the next samples, last first, where importance sampling has chosen them.
+    given: Vec<Vec<f64>>,
     spare_normals: Lanes,
     spare_count: usize,
     /// −1 in a mirror image, and otherwise 1.
@@ -59,6 +61,7 @@ impl Noise {
             streams,
             quasi: None,
             twin: None,
+            given: Vec::new(),
             spare_normals: Lanes::ZERO,
             spare_count: 0,
             sign: 1.0,
@@ -248,6 +251,28 @@ impl Noise {
     pub fn fork(&mut self) -> Self {
         self.used = true;
         Self { sign: self.sign, ..Self::new(self.fresh_key()) }
+    }
+
+    /// Sets the standard normals behind the random inputs of each of the next samples.
+    #[doc(hidden)]
+    pub fn give(&mut self, normals: &[Vec<f64>]) {
+        self.given = normals.iter().rev().cloned().collect();
+    }
+
+    /// Those of the next sample, if any are left.
+    #[doc(hidden)]
+    pub fn take_given(&mut self) -> Option<Vec<f64>> {
+        self.used |= !self.given.is_empty();
+        self.given.pop()
+    }
+
+    /// Fills `rows` with the standard normals behind the random inputs of a set of lanes, which may have been given.
+    #[doc(hidden)]
+    pub fn input_normals(&mut self, rows: &mut [Lanes]) {
+        self.normals(1.0, rows);
+        for (lane, normals) in std::iter::from_fn(|| self.take_given()).take(LANES).enumerate() {
+            rows.iter_mut().zip(normals).for_each(|(row, normal)| row[lane] = normal);
+        }
     }
 
     /// Whether draws come from quasi-random points. A sampler that does not keep each sample to its own lane should then

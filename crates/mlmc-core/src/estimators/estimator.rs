@@ -150,6 +150,12 @@ impl Estimator {
         self.spending == Spending::Budget
     }
 
+    /// Whether it takes whatever samples its goal needs, and neither spends a budget nor repeats the samples of one.
+    #[doc(hidden)]
+    pub fn samples_as_needed(&self) -> bool {
+        self.spending == Spending::AsNeeded
+    }
+
     /// Takes from its limits the `work` and the `time` that another part of the same task has spent.
     pub fn deduct(&mut self, work: f64, time: Duration) {
         self.execution.deduct(work, time);

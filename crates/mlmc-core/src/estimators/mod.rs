@@ -1,6 +1,7 @@
 //! What a user asks for: an expectation, a convergence study, or a figure of a distribution.
 
 mod brackets;
+mod chance;
 mod counts;
 pub(crate) mod distribution;
 pub(crate) mod estimator;

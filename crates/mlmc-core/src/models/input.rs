@@ -4,6 +4,8 @@ use crate::statistics::cholesky::{Cholesky, dot};
 use crate::{Noise, ParameterError};
 use mlmc_math::{Domain, exp, norm_cdf, norm_quantile};
 use rand_distr::{Beta, Distribution, Gamma};
+use statrs::function::beta::beta_reg;
+use statrs::function::gamma::{gamma_lr, gamma_ur};
 
 /// Within it no draw overflows, which JSON could not carry.
 const MODERATE: Domain = Domain::Between(-1e300, 1e300);
@@ -58,6 +60,17 @@ enum Law {
         chances: [f64; 2],
         ends: [f64; 2],
     },
+}
+
+/// The least number up to `most` of which something `holds` that holds of all above it.
+fn least_with(most: f64, holds: impl Fn(f64) -> bool) -> f64 {
+    // Positive numbers are in the order of their bits.
+    let (mut low, mut high) = (f64::MIN_POSITIVE.to_bits(), most.to_bits());
+    while high - low > 1 {
+        let middle = low.midpoint(high);
+        if holds(f64::from_bits(middle)) { high = middle } else { low = middle }
+    }
+    f64::from_bits(high)
 }
 
 fn interval(low: f64, high: f64) -> Result<[f64; 2], ParameterError> {
@@ -167,6 +180,23 @@ impl Input {
         }
     }
 
+    /// Its value at a standard normal `z`, with all the digits that a far tail needs.
+    fn at_far_normal(self, z: f64) -> f64 {
+        let (tail, is_upper) = (norm_cdf(-z.abs()), z > 0.0);
+        match self.0 {
+            Law::Beta { shapes: [alpha, beta], low, high, .. } => {
+                let [near, far] = if is_upper { [beta, alpha] } else { [alpha, beta] };
+                let gap = (high - low) * least_with(1.0, |x| beta_reg(near, far, x) >= tail);
+                if is_upper { high - gap } else { low + gap }
+            }
+            Law::Gamma { shape, scale, .. } if is_upper => {
+                scale * least_with(1e30, |x| gamma_ur(shape, x) <= tail)
+            }
+            Law::Gamma { shape, scale, .. } => scale * least_with(1e30, |x| gamma_lr(shape, x) >= tail),
+            _ => self.weighted_at_normal(z).0,
+        }
+    }
+
     /// Its value at a `uniform`. NaN for a law that is not drawn from one.
     fn at_uniform(self, uniform: f64) -> f64 {
         match self.0 {
@@ -266,6 +296,10 @@ impl Inputs {
 
     /// One value of each.
     pub fn draw(&self, noise: &mut Noise) -> Vec<f64> {
+        if let Some(mut normals) = noise.take_given() {
+            self.correlate(&mut normals);
+            return self.laws.iter().zip(normals).map(|(law, normal)| law.at_far_normal(normal)).collect();
+        }
         let mut values: Vec<_> = self.laws.iter().map(|law| law.draw(noise)).collect();
         self.correlate(&mut values);
         self.laws.iter().zip(values).map(|(law, value)| law.at_normal(value).unwrap_or(value)).collect()

@@ -139,6 +139,19 @@ impl Models {
         Self { outputs, mapping: Some(Arc::new(function)), ..self.clone() }
     }
 
+    /// The same with so many `outputs` that are a `function` of its present ones.
+    pub(crate) fn then(
+        &self,
+        outputs: usize,
+        function: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static,
+    ) -> Self {
+        let mapping = self.mapping.clone();
+        self.map(outputs, move |inputs, own| match &mapping {
+            Some(mapping) => function(&mapping(inputs, own)),
+            None => function(own),
+        })
+    }
+
     /// Keeps the evaluations in `store`. Unless that has a version, its quickest evaluation is repeated, to catch a simulator
     /// that has changed.
     ///

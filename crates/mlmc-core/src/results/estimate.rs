@@ -73,7 +73,10 @@ impl Estimate {
         Self { status: self.status, cost: self.cost, warnings, ..earlier.clone() }
     }
 
-    pub(crate) fn with_error(self, value: f64, std_error: f64, bias: f64) -> Self {
+    /// The same with another value and its errors.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_error(self, value: f64, std_error: f64, bias: f64) -> Self {
         let margin = Z_95 * std_error + bias;
         Self {
             value,
@@ -83,6 +86,17 @@ impl Estimate {
             interval: [value - margin, value + margin],
             ..self
         }
+    }
+
+    /// That of the inverse of a value which is above 0.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn inverted(mut self) -> Self {
+        let (inverse, slope) = (self.value.recip(), self.value.powi(-2));
+        let interval = [self.interval[1].recip(), self.interval[0].max(0.0).recip()];
+        self.levels.iter_mut().for_each(|level| level.weight *= slope);
+        let (std_error, bias) = (slope * self.std_error, slope * self.bias);
+        Self { interval, ..self.with_error(inverse, std_error, bias) }
     }
 
     /// Whether the tolerance was reached.

@@ -11,3 +11,4 @@ mod identities;
 mod models;
 mod multi_index;
 mod plans;
+mod rare;
