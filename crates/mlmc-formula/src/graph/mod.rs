@@ -6,6 +6,7 @@ mod build;
 mod comparisons;
 mod derivative;
 mod interval;
+mod margins;
 mod onsets;
 pub(crate) mod operations;
 mod parameters;
