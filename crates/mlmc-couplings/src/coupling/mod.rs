@@ -9,6 +9,7 @@ mod differences;
 mod options;
 mod planning;
 mod sampler;
+mod splitting;
 mod stencil;
 
 pub use builder::CouplingBuilder;

@@ -67,7 +67,7 @@ impl<S: Scheme, F: Functional> Coupling<S, F> {
         self.setup.grid.horizon()
     }
 
-    fn with_engine<T>(&self, task: impl FnOnce(Engine<'_>) -> T) -> T {
+    pub(super) fn with_engine<T>(&self, task: impl FnOnce(Engine<'_>) -> T) -> T {
         if let [only] = &self.variants[..] {
             return task(Engine { variants: &[only], setup: &self.setup });
         }

@@ -32,6 +32,10 @@ impl Halt {
         self.is_stopped.update(|lane, is_stopped| choose(due[lane], mask(flag[lane] != 0.0), is_stopped));
     }
 
+    pub(crate) fn rows(&mut self) -> impl Iterator<Item = &mut Lanes> {
+        self.held.iter_mut().chain([&mut self.is_stopped])
+    }
+
     pub(crate) fn is_complete(&self) -> bool {
         bits(&self.is_stopped) == u64::MAX
     }

@@ -13,6 +13,7 @@
 //! | `features` | one file for each option that acts on all tracks together. None knows another |
 //! | `singles` | a variant in single precision |
 //! | `walk` | the one loop over time |
+//! | `particles` | a walk that pauses after each step of level 0, so that its paths can be split |
 //!
 //! A new feature is a file in `features`, a field of `Paths` or `Track`, and a row in `coupling/combinations.rs`.
 
@@ -22,6 +23,7 @@ mod features;
 mod halt;
 mod last_step;
 mod monitoring;
+mod particles;
 mod paths;
 mod point;
 mod sampler;
@@ -38,6 +40,7 @@ mod walls;
 
 pub(crate) use features::{Control, Ranges, Spring, Stiffness};
 pub(crate) use monitoring::Monitoring;
+pub(crate) use particles::Paused;
 pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};
 pub(crate) use sharing::Sharing;

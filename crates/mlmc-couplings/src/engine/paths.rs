@@ -54,7 +54,7 @@ impl<'a> Paths<'a> {
     #[inline]
     pub(super) fn restart(&mut self, noise: &mut Noise) {
         if !self.scatter.is_empty() {
-            noise.normals(1.0, &mut self.scatter);
+            noise.input_normals(&mut self.scatter);
         }
         for set in &mut self.sets {
             set.each_track(

@@ -25,6 +25,10 @@ impl Point {
         self.derived.copy_from_slice(&other.derived);
     }
 
+    pub(super) fn rows(&mut self) -> impl Iterator<Item = &mut Lanes> {
+        self.state.iter_mut().chain(&mut self.derived)
+    }
+
     /// Brings the derived numbers up to date with the state.
     #[inline(always)]
     pub(super) fn observe(&mut self, monitoring: &Monitoring, time: When<'_>) {

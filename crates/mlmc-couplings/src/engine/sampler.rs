@@ -47,6 +47,16 @@ impl Engine<'_> {
             && self.jumps().is_none()
     }
 
+    /// Whether its paths can be paused and copied, with nothing but their tracks.
+    pub(crate) fn can_pause(&self) -> bool {
+        let Setup { shift, spring, step_rule, control, has_twin, .. } = self.setup;
+        let is_weighted = shift.is_some()
+            || spring.is_some()
+            || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled());
+        let is_alone = self.variants.len() == 1 && !has_twin && control.is_none();
+        is_alone && !is_weighted && step_rule.is_none() && self.variants[0].facts().monitoring.laws.is_empty()
+    }
+
     fn has_singles(&self) -> bool {
         self.setup.fits_singles && self.variants.len() == 1 && self.is_plain()
     }
@@ -63,7 +73,7 @@ impl Engine<'_> {
     }
 
     /// Why `sample` of a finished `walk` is not finite. Shorter steps may mend all but a path that ran out of them.
-    fn failure(&self, walk: &Walk<'_>, sample: usize) -> SampleError {
+    pub(super) fn failure(&self, walk: &Walk<'_>, sample: usize) -> SampleError {
         let cause = if matches!(self.setup.step_rule, Some(StepRule::Given(_))) {
             "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where the drift \
              is large"

@@ -90,6 +90,16 @@ impl<'a> Track<'a> {
         &self.now.state[..self.monitoring.dimension]
     }
 
+    /// All that its future depends on, between two steps.
+    pub(super) fn rows(&mut self) -> impl Iterator<Item = &mut Lanes> {
+        let Observers { memory, walls, .. } = &mut self.observers;
+        self.now
+            .rows()
+            .chain(memory)
+            .chain(walls.rows())
+            .chain(self.halt.iter_mut().flat_map(|halt| halt.rows()))
+    }
+
     /// Puts it at `time` with this `state`.
     pub(super) fn put(&mut self, time: f64, state: &[Lanes]) {
         self.now.state.fill(Lanes::ZERO);

@@ -19,10 +19,11 @@ pub(crate) struct Walk<'a> {
     fine_steps: u64,
     /// The count and the length of the fine steps of each segment, if there are several.
     runs: Vec<(u64, f64)>,
-    paths: Paths<'a>,
+    pub(super) paths: Paths<'a>,
     clock: Clock<'a>,
     /// How far the paths were followed before all had stopped.
-    reached: f64,
+    pub(super) reached: f64,
+    next_date: usize,
     /// Those of the fine outputs, and of the coarse ones.
     derivatives: [Vec<Lanes>; 2],
 }
@@ -46,6 +47,7 @@ impl<'a> Walk<'a> {
             clock: Clock::new(&paths, setup, level),
             paths,
             reached: 0.0,
+            next_date: 0,
             derivatives: [derivatives.clone(), if level.is_coupled() { derivatives } else { Vec::new() }],
         }
     }
@@ -61,6 +63,28 @@ impl<'a> Walk<'a> {
         noise: &mut Noise,
         mut ranges: Option<&mut Ranges>,
     ) -> Result<(), SampleError> {
+        self.start(noise);
+        let segments = self.setup.grid.segments();
+        ranges.iter_mut().for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine, self.setup.weak_order));
+        for (number, segment) in segments.iter().enumerate() {
+            for step in 0..segment.steps {
+                // Smoothed outputs are written on the last step, so paths that have any go on to it.
+                if self.paths.have_stopped() && self.paths.sets[0].fine.laws.is_empty() {
+                    break;
+                }
+                self.cross(number, step, noise)?;
+                ranges
+                    .iter_mut()
+                    .for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine, self.setup.weak_order));
+            }
+            self.end_segment(segment);
+        }
+        self.finish(noise);
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn start(&mut self, noise: &mut Noise) {
         noise.begin_uneven_paths(
             self.paths.scatter.len(),
             self.clock.drawn_steps(),
@@ -69,37 +93,32 @@ impl<'a> Walk<'a> {
         );
         self.paths.restart(noise);
         self.clock.restart();
-        self.reached = 0.0;
+        (self.reached, self.next_date) = (0.0, 0);
+    }
+
+    /// Crosses this `step` of level 0, in the segment with this `number`.
+    #[inline]
+    pub(super) fn cross(&mut self, number: usize, step: u64, noise: &mut Noise) -> Result<(), SampleError> {
         let segments = self.setup.grid.segments();
-        let mut date = 0;
-        ranges.iter_mut().for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine, self.setup.weak_order));
-        for (number, segment) in segments.iter().enumerate() {
-            let first = Span { start: segment.start, size: self.clock.base_size(number) };
-            for step in 0..segment.steps {
-                // Smoothed outputs are written on the last step, so paths that have any go on to it.
-                if self.paths.have_stopped() && self.paths.sets[0].fine.laws.is_empty() {
-                    break;
-                }
-                let is_last = number + 1 == segments.len() && step + 1 == segment.steps;
-                let span = first.later(step as usize);
-                if let Some(shift) = &mut self.paths.shift {
-                    shift.enter(span.start + 0.5 * span.size);
-                }
-                self.clock.cross(BaseStep { segment: number, span, is_last }, &mut self.paths, noise)?;
-                self.reached = span.end();
-                ranges
-                    .iter_mut()
-                    .for_each(|ranges| ranges.take_in(&self.paths.sets[0].fine, self.setup.weak_order));
-            }
-            if segment.ends_on_date && self.dates.get(date) == Some(&segment.end) {
-                for set in &mut self.paths.sets {
-                    set.each_track(|track| track.show_date(date, segment.end));
-                }
-                date += 1;
-            }
+        let is_last = number + 1 == segments.len() && step + 1 == segments[number].steps;
+        let span =
+            Span { start: segments[number].start, size: self.clock.base_size(number) }.later(step as usize);
+        if let Some(shift) = &mut self.paths.shift {
+            shift.enter(span.start + 0.5 * span.size);
         }
-        self.finish(noise);
+        self.clock.cross(BaseStep { segment: number, span, is_last }, &mut self.paths, noise)?;
+        self.reached = span.end();
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn end_segment(&mut self, segment: &Segment) {
+        if segment.ends_on_date && self.dates.get(self.next_date) == Some(&segment.end) {
+            for set in &mut self.paths.sets {
+                set.each_track(|track| track.show_date(self.next_date, segment.end));
+            }
+            self.next_date += 1;
+        }
     }
 
     #[inline]

@@ -67,6 +67,10 @@ impl<'a> Walls<'a> {
         }
     }
 
+    pub(crate) fn rows(&mut self) -> impl Iterator<Item = &mut Lanes> {
+        self.states.iter_mut().flat_map(|WallState { sign, record, rest }| [sign, record, rest])
+    }
+
     /// Takes in a bridge of the component of wall `index`.
     pub(crate) fn see(&mut self, index: usize, step: &Step<'_>) {
         let WallState { sign, record, .. } = &mut self.states[index];

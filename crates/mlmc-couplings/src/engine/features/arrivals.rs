@@ -48,7 +48,12 @@ impl<'a> Arrivals<'a> {
             self.is_tilted.update(|_, uniform| mask(uniform < 0.5));
             fill(&mut self.log_tilt, 0.0);
         }
-        fill(&mut self.next, 0.0);
+        self.draw_from(0.0, noise);
+    }
+
+    /// Draws each lane's first candidate after `time`. Waits have no memory, so that may be done afresh at any time.
+    pub(crate) fn draw_from(&mut self, time: f64, noise: &mut Noise) {
+        fill(&mut self.next, time);
         self.postpone(ALL, noise);
     }
 
