@@ -6,7 +6,7 @@ use crate::paths::{self, Request};
 use crate::statement::horizon_as_coefficient;
 use crate::system::{Setting, Settings};
 use crate::{Equations, Options};
-use mlmc_core::{Estimator, LevelSampler, ParameterError};
+use mlmc_core::{Estimator, LevelSampler, ParameterError, plan};
 use mlmc_formula::Label;
 use mlmc_outputs::{Column, Differentiated, Dynamic, Failure, Need, Observed, Prepared, Results, Statistic};
 use std::fmt;
@@ -103,7 +103,7 @@ impl Model {
     }
 
     fn request<'a>(&'a self, columns: &'a [Column], keeps_law: bool) -> Request<'a> {
-        Request { columns, keeps_law, keeps_levels: false, options: &self.options }
+        Request { columns, keeps_law, keeps_levels: false, need: Need::default(), options: &self.options }
     }
 }
 
@@ -122,7 +122,8 @@ impl Observed for Model {
     }
 
     fn sampler(&self, columns: &[Column], need: Need) -> Result<Prepared, Failure> {
-        let request = Request { keeps_levels: need.keeps_levels, ..self.request(columns, need.keeps_law) };
+        let request =
+            Request { keeps_levels: need.keeps_levels, need, ..self.request(columns, need.keeps_law) };
         if self.is_invariant() {
             return paths::invariant(&self.analysed, request, need.eps);
         }
@@ -154,7 +155,11 @@ impl Observed for Model {
         let system = &self.analysed.system;
         let can_shift = system.noises.count > 0 && system.draws == 0 && system.jumps.is_empty();
         let varies = || self.analysed.width(system.outputs[output].formula, system.horizon) != Some(0.0);
-        can_shift && self.options.importance_sampling && self.times(output).is_none() && varies()
+        let has_own_way = || !plan::is_implied() && paths::may_be_rare(&self.analysed, output);
+        (can_shift || has_own_way())
+            && self.options.importance_sampling
+            && self.times(output).is_none()
+            && varies()
     }
 
     fn is_invariant(&self) -> bool {

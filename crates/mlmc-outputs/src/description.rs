@@ -22,7 +22,7 @@ impl Description {
 /// The scheme and the techniques. A checkpoint knows a run by this text, so it must not change.
 impl fmt::Display for Description {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Some((scheme, steps)) = &self.scheme else { return Ok(()) };
+        let Some((scheme, steps)) = &self.scheme else { return f.write_str(&self.techniques.join(", ")) };
         let unit = if scheme == "series" { "term" } else { "step" };
         write!(f, "scheme {scheme}, {steps} {unit}{} on level 0", if *steps == 1 { "" } else { "s" })?;
         self.techniques.iter().try_for_each(|technique| write!(f, ", {technique}"))

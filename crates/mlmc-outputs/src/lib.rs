@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+#[doc(hidden)]
+pub mod approach;
 mod column;
 mod description;
 mod estimate;
@@ -11,7 +13,7 @@ mod results;
 mod statistic;
 mod times;
 
-pub use column::{Column, Source};
+pub use column::{Beyond, Column, Exceedance, Source};
 pub use description::Description;
 pub use estimate::{estimate, first_sampler, has_curves};
 pub use failure::Failure;

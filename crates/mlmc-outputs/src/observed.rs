@@ -13,13 +13,25 @@ pub struct Need {
     pub eps: Option<f64>,
     /// Whether the levels themselves are to be studied, so that they must be those of the model as it is written.
     pub keeps_levels: bool,
+    /// Whether the sampler of a mean time may be one of its [inverse](Prepared::inverse).
+    pub may_invert: bool,
+    /// The tolerance of a single mean, if that is absolute.
+    pub absolute: Option<f64>,
 }
 
 impl Need {
     /// Only the means of the columns.
-    pub const MEANS: Self = Self { keeps_law: false, eps: None, keeps_levels: false };
+    pub const MEANS: Self =
+        Self { keeps_law: false, eps: None, keeps_levels: false, may_invert: false, absolute: None };
     /// Their laws.
     pub const LAWS: Self = Self { keeps_law: true, ..Self::MEANS };
+
+    /// Whether plain samples soon put the mean of an output that varies by at most `width` within the tolerance, however rare it is.
+    pub fn is_met_plainly(&self, width: Option<f64>) -> bool {
+        /// A tolerance of this share of the width takes some 10⁵ samples, which is about as much as the least run that splits paths.
+        const LOOSE: f64 = 1e-4;
+        self.absolute.zip(width).is_some_and(|(eps, width)| eps >= LOOSE * width)
+    }
 }
 
 /// Estimates a derivative to each of some tolerances, with all else from the estimator, and says how.
@@ -94,6 +106,16 @@ pub trait Observed {
     /// Whether `output` would be importance sampled in a run of its own, if it turned out to rest on rare paths.
     fn can_favour(&self, _output: usize) -> bool {
         false
+    }
+
+    /// If `column` is 0 short of some thresholds, and only a model's [`Inputs`](mlmc_core::Inputs) are random: the sampler of its margin
+    /// beyond each, and the count of those inputs.
+    ///
+    /// # Errors
+    ///
+    /// As [`sampler`](Self::sampler).
+    fn margins(&self, _column: Column) -> Result<Option<(Prepared, usize)>, Failure> {
+        Ok(None)
     }
 
     /// The models whose one output is `output`, if it is a simulator. Runs on such a model share their evaluations.

@@ -19,12 +19,14 @@ pub struct Prepared {
     pub sampler: Box<dyn LevelSampler>,
     /// How it makes its paths.
     pub description: Description,
+    /// If its one output is not the mean that was asked for but the inverse of that: about how large this inverse is.
+    pub inverse: Option<f64>,
 }
 
 impl Prepared {
     /// From its parts.
     pub fn new(sampler: impl LevelSampler + 'static, description: Description) -> Self {
-        Self { sampler: Box::new(sampler), description }
+        Self { sampler: Box::new(sampler), description, inverse: None }
     }
 
     /// States that each output varies by no more than its width. A reason to `doubt` the sampler keeps a run from converging.

@@ -5,8 +5,8 @@ use mlmc_core::{ParameterError, Tail, Tolerance};
 use mlmc_formula::{Expr, Syntax};
 use mlmc_math::Domain;
 
-/// Rarer tails are beyond the pilot that finds a quantile.
-const LEAST_LEVEL: f64 = 1e-5;
+/// Nearer to 1 than this, a level keeps too few digits of its tail.
+const LEAST_LEVEL: f64 = 1e-12;
 
 /// Times, or values of an output.
 #[derive(Clone, Debug)]
@@ -129,6 +129,8 @@ pub struct Statistic {
     pub points: Option<usize>,
     /// What it is differentiated by.
     pub derivative: Option<Derivative>,
+    /// What leads paths to a rare event, in place of their distance from its threshold.
+    pub score: Option<Expr>,
     /// Its own, in place of the estimator's.
     pub tolerance: Option<Tolerance>,
 }
@@ -144,7 +146,17 @@ impl Statistic {
     pub fn new(measure: Measure, formula: impl Into<Expr>) -> Self {
         let of = formula.into();
         let name = of.place.excerpt();
-        Self { name, of, measure, times: None, at: None, points: None, derivative: None, tolerance: None }
+        Self {
+            name,
+            of,
+            measure,
+            times: None,
+            at: None,
+            points: None,
+            derivative: None,
+            score: None,
+            tolerance: None,
+        }
     }
 
     /// The mean of `formula`. That of a condition is its probability.
@@ -197,6 +209,11 @@ impl Statistic {
         Self { derivative: Some(Derivative { parameter: parameter.into(), is_second: true }), ..self }
     }
 
+    /// Splits paths by `score`, a formula of the state that rises as a rare event becomes likelier. It changes only the speed.
+    pub fn score(self, score: impl Into<Expr>) -> Self {
+        Self { score: Some(score.into()), ..self }
+    }
+
     /// Gives it a `tolerance` of its own.
     pub fn tolerance(self, tolerance: Tolerance) -> Self {
         Self { tolerance: Some(tolerance), ..self }
@@ -223,6 +240,11 @@ impl Statistic {
             }
         }
         self.tolerance.map(Tolerance::checked).transpose()?;
+        if self.score.is_some()
+            && (self.measure != Measure::Mean || self.times.is_some() || self.derivative.is_some())
+        {
+            return Err(ParameterError::new("score", "given", "left out but for a single mean"));
+        }
         match (&self.at, self.measure.is_curve()) {
             (Some(Points::Even(count)), _) => {
                 Err(ParameterError::new("at", count, "values, and not a count"))

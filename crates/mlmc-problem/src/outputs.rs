@@ -11,7 +11,7 @@ const KEYS: &[&str] =
     &["of", "statistic", "times", "level", "tail", "at", "derivative", "order", "eps", "rel_eps"];
 
 pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
-    without_sobol(read_with_sobol(table)?)
+    without_sobol(read_all(table, &[KEYS, &["score"]].concat())?)
 }
 
 pub(crate) fn read_with_fields(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
@@ -44,6 +44,7 @@ fn output(item: &Item<'_>, keys: &[&str]) -> Result<Statistic, Failure> {
     let mut output = Statistic::new(measure, table.required_item("of")?.formula()?).named(item.key());
     output.times = table.item("times").map(|item| times(&table, &item)).transpose()?;
     output.at = table.item("at").map(|item| listed(&item)).transpose()?;
+    output.score = table.item("score").map(|item| item.formula()).transpose()?;
     output.points = table.optional("points")?;
     output.tolerance = read_tolerance(&table)?;
     let output = with_derivative(output, &table)?;

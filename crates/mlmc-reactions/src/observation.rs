@@ -1,11 +1,14 @@
 //! Statistics of a network's outputs.
 
-use crate::{Choices, NetworkError, Order, Scheme, Simulation};
-use mlmc_core::Estimator;
+use crate::model::Model;
+use crate::paths::SplitPaths;
+use crate::{Choices, NetworkError, Order, Sampler, Scheme, Simulation};
+use mlmc_core::rare::Splitting;
+use mlmc_core::{Estimator, plan};
 use mlmc_formula::{Expr, Operator, Place, Syntax};
 use mlmc_outputs::{
-    Column, Description, Differentiated, Dynamic, Failure, Need, Observed, Points, Prepared, Results, Source,
-    Statistic,
+    Column, Description, Differentiated, Dynamic, Exceedance, Failure, Need, Observed, Points, Prepared,
+    Results, Source, Statistic,
 };
 
 /// The times and the values of a statistic, as numbers.
@@ -100,9 +103,38 @@ impl<'a> Observation<'a> {
                 Expr::new(Syntax::Name(name.into(), Vec::new()), Place::of(name, 0))
             }
         };
-        let Some(most) = column.at_most else { return formula };
         let place = formula.place.clone();
+        if let Some(beyond) = column.beyond {
+            let [low, high] = beyond.sides(formula, beyond.threshold.into());
+            let joined = |first: Expr, operator, second| {
+                Expr::new(Syntax::Chain(first.into(), vec![(operator, second)]), place.clone())
+            };
+            return match beyond.taken {
+                Exceedance::Chance => joined(low, Operator::Less, high),
+                Exceedance::Margin => joined(high, Operator::Minus, low),
+                Exceedance::Excess => Expr::new(
+                    Syntax::Call("max".into(), vec![joined(high, Operator::Minus, low), 0.0.into()]),
+                    place.clone(),
+                ),
+            };
+        }
+        let Some(most) = column.at_most else { return formula };
         Expr::new(Syntax::Chain(formula.into(), vec![(Operator::LessOrEqual, most.into())]), place)
+    }
+
+    /// The model of `column` with its scores, if it has any and its paths may be split.
+    fn scored(&self, column: &Column) -> Result<Option<Model>, NetworkError> {
+        let Simulation { network, scheme, steps, .. } = self.simulation;
+        let Source::Output(output) = column.source else { return Ok(None) };
+        if scheme == Scheme::TauLeaping || steps.is_some() || plan::is_implied() {
+            return Ok(None);
+        }
+        let model = Model::scored(
+            network,
+            &[(self.formula(column), column.time)],
+            self.statistics[output].score.as_ref(),
+        )?;
+        Ok(model.scores.is_some().then_some(model))
     }
 
     fn simulation_of(&self, columns: &[Column]) -> Simulation<'a> {
@@ -117,11 +149,19 @@ fn describe(choices: Choices) -> Description {
     Description::new(scheme, choices.steps.unwrap_or(1), vec![choices.to_string()])
 }
 
-fn prepare(simulation: &Simulation<'_>) -> Result<Prepared, Failure> {
-    let sampler = simulation.sampler()?;
+fn prepared(sampler: Sampler) -> Prepared {
     let mut description = describe(sampler.choices());
     description.techniques.extend(sampler.is_implicit().then(|| "implicit leaps".into()));
-    Ok(Prepared::new(sampler, description))
+    Prepared::new(sampler, description)
+}
+
+fn split(paths: SplitPaths) -> Option<Prepared> {
+    let is_absorbing = paths.is_absorbing();
+    let splitting = Splitting::new(paths, is_absorbing)?;
+    let mut description = describe(Choices { steps: None, exact_level: Some(0) });
+    description.findings.push("a rare event".into());
+    description.techniques.push(format!("splitting of {} paths", splitting.particles()));
+    Some(Prepared::new(splitting, description))
 }
 
 impl Observed for Observation<'_> {
@@ -130,7 +170,19 @@ impl Observed for Observation<'_> {
     }
 
     fn sampler(&self, columns: &[Column], need: Need) -> Result<Prepared, Failure> {
-        prepare(&Simulation { wants_means: !need.keeps_law, ..self.simulation_of(columns) })
+        let sampler = Simulation { wants_means: !need.keeps_law, ..self.simulation_of(columns) }.sampler()?;
+        let scored = match columns {
+            [column] if !need.keeps_law && !need.keeps_levels => self.scored(column)?,
+            _ => None,
+        };
+        Ok(scored
+            .and_then(|model| split(sampler.split_paths(model, need)?))
+            .unwrap_or_else(|| prepared(sampler)))
+    }
+
+    fn can_favour(&self, output: usize) -> bool {
+        self.times(output).is_none()
+            && matches!(self.scored(&Column::of(Source::Output(output))), Ok(Some(_)))
     }
 
     fn times(&self, output: usize) -> Option<&[f64]> {
@@ -188,6 +240,9 @@ impl Dynamic for Observation<'_> {
 
     fn paths(&self, columns: &[Column], until: f64) -> Result<Prepared, Failure> {
         let network = self.simulation.network.clone().until(until.max(self.horizon));
-        prepare(&Simulation { network: &network, ..self.simulation_of(columns).scheme(Scheme::Exact) })
+        Ok(prepared(
+            Simulation { network: &network, ..self.simulation_of(columns).scheme(Scheme::Exact) }
+                .sampler()?,
+        ))
     }
 }

@@ -1,10 +1,12 @@
-use crate::ensemble::{Ensemble, MAX_EVENTS, Purpose};
+use crate::ensemble::{Ensemble, Purpose};
 use crate::model::{Model, Variation};
-use crate::paths::{Halt, Stepping};
+use crate::paths::{SplitPaths, Stepping};
 use crate::plan::{Choices, MAX_STEPS, PAIR_COST, Plan};
 use crate::rare::RareGroup;
-use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_core::rare::is_rare;
+use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError, plan};
 use mlmc_math::LANES;
+use mlmc_outputs::Need;
 use std::fmt;
 use std::panic::UnwindSafe;
 use std::sync::{Arc, LazyLock};
@@ -71,6 +73,20 @@ impl Sampler {
         self.ensemble.models[0].stiff.is_some()
     }
 
+    /// The exact paths of a `scored` model, to be split, if they are affordable and its one output rests on a rare event.
+    pub(crate) fn split_paths(&self, scored: Model, need: Need) -> Option<SplitPaths> {
+        let varies = !matches!(self.variations[0], Variation::Constant(_));
+        let is_affordable = !self.plan.is_dear && self.plan.exact_level.is_some();
+        let paths = SplitPaths::new(scored, self.plan.exact_cost, self.hierarchy())
+            .filter(|_| varies && is_affordable)?;
+        let width = if let Variation::Within(width) = self.variations[0] { Some(width) } else { None };
+        let is_worthwhile = || {
+            !need.is_met_plainly(width)
+                && is_rare(self, Level::new(0), &mut Noise::new(plan::key(2))) == Some(true)
+        };
+        plan::choose("may_split", is_worthwhile).then_some(paths)
+    }
+
     fn with_branches(&self, mut hierarchy: Hierarchy) -> Hierarchy {
         let model = &self.ensemble.models[0];
         if self.ensemble.stencils.is_none() {
@@ -108,15 +124,7 @@ impl LevelSampler for Sampler {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
         let steppings = self.steppings(level);
         if self.variations.iter().any(|variation| !matches!(variation, Variation::Constant(_))) {
-            self.ensemble.sample(&steppings, Purpose::Run, noise, batch).map_err(|halt| match halt {
-                Halt::Failed(error) => error,
-                Halt::TooManyEvents => SampleError::new(
-                    0,
-                    format!(
-                        "a path has over {MAX_EVENTS} events, so the network explodes or is too stiff; try a shorter horizon"
-                    ),
-                ),
-            })?;
+            self.ensemble.sample(&steppings, Purpose::Run, noise, batch)?;
         }
         for (output, variation) in self.variations.iter().enumerate() {
             let Variation::Constant(constant) = variation else { continue };

@@ -86,6 +86,40 @@ impl Analysed {
 
     /// About how long noise takes to move `distance` from its start to 0.
     pub(crate) fn time_to_cross(&mut self, distance: Id) -> f64 {
+        let formulas = [vec![distance], self.loadings(distance)].concat();
+        let values = self.at(&self.system.usual_start(), &formulas);
+        (values[0] / values[1..].iter().copied().fold(0.0, f64::hypot)).powi(2)
+    }
+
+    /// The rate at which noise changes the slope of a curved `distance`, near the place where Newton's method finds it to be 0. A bridge
+    /// takes it as straight, so over a longer step it crosses where the path turns back, as at the crest of a wave.
+    pub(crate) fn bending_rate(&mut self, distance: Id) -> f64 {
+        const NEWTON_STEPS: usize = 16;
+        const MOST_INPUTS: usize = 16;
+        let slots = self.system.graph.inputs(&[distance]);
+        let is_of_states = slots.len() <= MOST_INPUTS && slots.iter().all(|slot| slot.bank() == STATE);
+        if !is_of_states || self.system.graph.is_affine(&[distance]) {
+            return 0.0;
+        }
+        let gradient: Vec<_> =
+            slots.iter().map(|&slot| self.system.graph.derivative(distance, slot)).collect();
+        let mut state = self.system.usual_start();
+        for _ in 0..NEWTON_STEPS {
+            let slopes = self.at(&state, &gradient);
+            let stride =
+                self.at(&state, &[distance])[0] / slopes.iter().map(|slope| slope * slope).sum::<f64>();
+            slots.iter().zip(slopes).for_each(|(slot, slope)| state[slot.row()] -= stride * slope);
+        }
+        let squares: Vec<_> = gradient.iter().map(|&slope| self.system.graph.mul(slope, slope)).collect();
+        let steepness = self.system.graph.sum(&squares);
+        let formulas = [vec![steepness], self.loadings(steepness)].concat();
+        let values = self.at(&state, &formulas);
+        let rate = (values[1..].iter().copied().fold(0.0, f64::hypot) / values[0]).powi(2);
+        if rate.is_finite() { rate } else { 0.0 }
+    }
+
+    /// How strongly `distance` responds to each noise that moves it.
+    fn loadings(&mut self, distance: Id) -> Vec<Id> {
         let System { graph, noises, .. } = &mut self.system;
         let mut loadings = BTreeMap::new();
         for slot in graph.inputs(&[distance]) {
@@ -96,9 +130,7 @@ impl Analysed {
                 *sum = graph.add(*sum, term);
             }
         }
-        let formulas: Vec<_> = [distance].into_iter().chain(loadings.into_values()).collect();
-        let values = self.at(&self.system.usual_start(), &formulas);
-        (values[0] / values[1..].iter().copied().fold(0.0, f64::hypot)).powi(2)
+        loadings.into_values().collect()
     }
 
     /// Each state that only counts the time, as a formula in t.

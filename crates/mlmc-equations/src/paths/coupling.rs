@@ -6,19 +6,21 @@ use super::grading::Grading;
 use super::layout::{Layout, needed};
 use super::request::{Request, at_time_of, formula_of};
 use super::smoothing::{Thresholds, with_barriers};
-use super::{branches, jumps, large};
+use super::{branches, exits, jumps, large};
 use crate::analysis::Analysed;
 use crate::options::{Options, Spring};
 use crate::system::Quantity;
 use crate::system::bank::STATE;
-use mlmc_core::{Depth, plan};
+use mlmc_core::{Depth, Hierarchy, plan};
 use mlmc_couplings::sde_core::{LANES, NoiseShape, Root, Stepper, Stepping};
 use mlmc_couplings::{Coupling, CouplingBuilder, Functional};
 use mlmc_formula::{Id, Program};
 use mlmc_outputs::Description;
 use mlmc_outputs::Failure;
 use mlmc_outputs::Prepared;
+use mlmc_outputs::approach::Approach;
 
+pub(super) type Paths = Coupling<Stepper<Dynamics>, Outputs>;
 pub(super) type Builder = CouplingBuilder<Stepper<Dynamics>, Outputs>;
 
 /// The share of an exact value that is allowed for the rounding and the quadrature of its law.
@@ -87,6 +89,8 @@ pub(super) struct Design<'a> {
     pub(super) span: Span,
     /// Whether paths go on past the `stop`, with their chance of survival.
     pub(super) is_stop_a_weight: bool,
+    /// How the paths are led to a rare event, if they are to be split.
+    pub(super) approach: Option<&'a Approach>,
     grading: Grading,
     /// Whether the paths are Brownian motions with drift, and may be sampled as such.
     may_be_exact: bool,
@@ -114,6 +118,7 @@ impl<'a> Design<'a> {
             may_be_exact,
             touches_an_edge: roots.iter().any(Root::may_touch_an_edge),
             is_stop_a_weight: false,
+            approach: None,
             grading: Grading::default(),
         }
     }
@@ -124,7 +129,7 @@ impl<'a> Design<'a> {
         if landings.is_none() && adaptive.is_none() && self.span.horizon > 0.0 && !plan::is_implied() {
             let mut model = self.model.clone();
             let (formulas, _) = self.formulas(&mut model, &mut Notes::default());
-            self.grading = Grading::new(model, &formulas, self.span.horizon);
+            self.grading = Grading::new(model, &formulas, self.span.horizon, self.is_stop_a_weight);
         }
         self
     }
@@ -144,6 +149,7 @@ impl<'a> Design<'a> {
         let is_free = system.stop.is_none() && system.walls.is_empty() && !ends_with_event;
         self.may_smooth()
             && is_free
+            && self.approach.is_none()
             && horizon > 0.0
             && !self.model.is_stiff(horizon)
             && self.request.options.adaptive.is_none()
@@ -182,6 +188,10 @@ impl<'a> Design<'a> {
             formulas.push(formula);
             all_thresholds.push(thresholds);
         }
+        if let Some(approach) = self.approach {
+            formulas = approach.formulas(&mut model.system.graph, formulas[0]);
+            all_thresholds.resize(formulas.len(), None);
+        }
         (formulas, all_thresholds)
     }
 
@@ -201,6 +211,10 @@ impl<'a> Design<'a> {
         let are_bridges_apart = formulas.iter().all(|&formula| bridges(&model, formula) <= 1);
 
         let watched = watched(&model, &formulas);
+        let bending = boundaries(&mut model, &formulas)
+            .into_iter()
+            .map(|own| model.bending_rate(own))
+            .fold(0.0, f64::max);
         let mut rarest_branch = branches::of_a_path(&model, &formulas);
         let layout = Layout::new(&mut model, &formulas, horizon, self.is_stop_a_weight)?;
         let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
@@ -222,13 +236,20 @@ impl<'a> Design<'a> {
         let read = model.system.graph.inputs(&watched).into_iter().filter(|slot| slot.bank() == STATE);
         let bridged = read.map(|slot| slot.row()).chain(model.system.walls.iter().map(|wall| wall.row));
         notes.felt_rate = model.felt_rate(&[coefficients.clone(), watched].concat(), bridged, horizon);
+        notes.felt_rate = notes.felt_rate.max(bending);
         let mut start = model.system.usual_start();
         start.resize(rows, 0.0);
         let has_one_output = outputs.outputs() == 1;
         let is_free =
             model.system.stop.is_none() && model.system.walls.is_empty() && model.system.jumps.is_empty();
-        notes.is_exact =
-            self.may_be_exact && is_free && integrands.is_empty() && are_bridges_apart && outputs.is_linear();
+        // Steps that end at the jumps are exact between them, and no level of zeros then takes whole populations to believe.
+        let has_exact_jumps =
+            self.approach.is_some() && model.system.stop.is_none() && model.system.walls.is_empty();
+        notes.is_exact = self.may_be_exact
+            && (is_free || has_exact_jumps)
+            && integrands.is_empty()
+            && are_bridges_apart
+            && outputs.is_linear();
         let has_steady_bridges =
             is_free && outputs.is_linear() && model.structure.noise_shape == Some(NoiseShape::Additive);
         let is_one_step = notes.is_exact && model.system.draws == 0 && notes.landings.is_empty();
@@ -316,13 +337,16 @@ impl<'a> Design<'a> {
 
     pub(super) fn prepare(&self) -> Result<Prepared, Failure> {
         let (builder, notes) = self.builder(self.model.clone(), None)?;
-        let coupling = builder.build()?;
-        let description = self.describe(&coupling, &notes);
+        Ok(self.finish(builder.build()?, &notes))
+    }
+
+    pub(super) fn finish(&self, coupling: Paths, notes: &Notes) -> Prepared {
+        let description = self.describe(&coupling, notes);
         let is_weighted = notes.oversampling.is_some() || coupling.shift().is_some();
         let width = |(width, &is_settled): (&Option<f64>, &bool)| if is_settled { Some(0.0) } else { *width };
         let widths = notes.widths.iter().zip(&notes.is_settled).map(width).collect();
-        let prepared = self.prepared(coupling, description, &notes).within(widths, self.span.doubt);
-        Ok(self.with_branches(prepared, is_weighted, notes.oversampling.unwrap_or(1.0)))
+        let prepared = self.prepared(coupling, description, notes).within(widths, self.span.doubt);
+        self.with_branches(prepared, is_weighted, notes.oversampling.unwrap_or(1.0))
     }
 
     fn with_branches(&self, prepared: Prepared, is_weighted: bool, oversampling: f64) -> Prepared {
@@ -345,12 +369,17 @@ impl<'a> Design<'a> {
     }
 
     /// `coupling`, with what the driver must know of the model and cannot see in its samples.
-    pub(super) fn prepared(
+    pub(super) fn prepared(&self, coupling: Paths, description: Description, notes: &Notes) -> Prepared {
+        let statements = self.statements(&coupling, notes);
+        Prepared::new(coupling, description).stating(statements)
+    }
+
+    /// What adds that to the hierarchy of `coupling`.
+    pub(super) fn statements(
         &self,
-        coupling: Coupling<Stepper<Dynamics>, Outputs>,
-        description: Description,
+        coupling: &Paths,
         notes: &Notes,
-    ) -> Prepared {
+    ) -> impl Fn(Hierarchy) -> Hierarchy + Send + Sync + use<> {
         let mut rate = notes.felt_rate;
         // Tamed steps stay bounded however long they are, but they do not decay.
         if coupling.scheme().stepping() == Stepping::Tamed {
@@ -365,11 +394,14 @@ impl<'a> Design<'a> {
         let rounding = if self.model.system.noises.count > 0 { EXACT_TO } else { 0.0 };
         let system = &self.model.system;
         let is_random = system.noises.count + system.draws + system.jumps.len() > 0;
-        let may_extrapolate = notes.is_smooth && !self.request.keeps_law && self.request.may_rewrite();
+        let may_extrapolate = notes.is_smooth
+            && !self.request.keeps_law
+            && self.request.may_rewrite()
+            && self.approach.is_none();
         let touches_an_edge = self.touches_an_edge;
         // A checkpoint from before there were plans has whole sets of equal paths.
         let is_one_path = !is_random && !plan::is_implied();
-        Prepared::new(coupling, description).stating(move |mut hierarchy| {
+        move |mut hierarchy| {
             if is_one_path {
                 (hierarchy.lanes, hierarchy.begins_paths, hierarchy.approximate_cost) = (1, false, None);
                 hierarchy.work_unit *= LANES as f64;
@@ -388,7 +420,7 @@ impl<'a> Design<'a> {
             } else {
                 hierarchy.resolving(longest * rate, refinement)
             }
-        })
+        }
     }
 
     pub(super) fn describe(
@@ -444,6 +476,18 @@ fn watched(model: &Analysed, formulas: &[Id]) -> Vec<Id> {
         _ => None,
     };
     needed(system, formulas).into_iter().filter_map(bridged).chain(system.stop).collect()
+}
+
+/// The functions whose zeros are a barrier of `formulas`, or the stop.
+fn boundaries(model: &mut Analysed, formulas: &[Id]) -> Vec<Id> {
+    let system = &mut model.system;
+    let barrier = |number: usize| {
+        if let Quantity::Touch(excess, _) = system.quantities[number] { Some(excess) } else { None }
+    };
+    let mut boundaries: Vec<_> = needed(system, formulas).into_iter().filter_map(barrier).collect();
+    boundaries
+        .extend(system.stop.and_then(|stop| exits::distances(&mut system.graph, stop)).into_iter().flatten());
+    boundaries
 }
 
 /// How many bridges `formula` depends on.

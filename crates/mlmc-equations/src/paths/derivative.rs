@@ -89,9 +89,10 @@ pub(crate) fn with_derivatives(
     };
     // The copies that a derivative compares must all take the same kind of step.
     let request = Request { keeps_levels: true, ..request };
-    let mut design = Design::new(&model, request, endless::span(&model, request)?).graded();
+    let mut design = Design::new(&model, request, endless::span(&model, request)?);
     design.is_stop_a_weight =
         reads_boundaries && survival::suits(&model, model.system.outputs[output].formula);
+    let design = design.graded();
     let room = if reads_boundaries {
         room(&model.system, &nearby.system) * TRIAL_MOVE * size
     } else {

@@ -21,8 +21,9 @@ const MOST_TRIALS: usize = 16;
 /// The paths are followed this many times longer than the pilot's longest. An exponential tail then has 10⁻¹⁵ left.
 const MARGIN: f64 = 5.0;
 /// Where only a few paths last long, they are followed for so many scales of their tail, as the longest so many show it.
+/// The most that any of those counts shows is taken, since a few paths can show half of it by chance.
 const TAIL_SCALES: f64 = 32.0;
-const TAIL_PATHS: usize = 8;
+const TAIL_PATHS: [usize; 3] = [4, 16, 64];
 /// The tail may not be exponential if the longest is this many times the time by which nine in ten have stopped.
 const HEAVY_TAIL: f64 = 50.0;
 /// It is not if that goes on for this many horizons, or if one of so many times the paths lasts `GROWTH` times as long.
@@ -127,8 +128,11 @@ fn relaxing_step(model: &Analysed, time: f64) -> f64 {
 
 /// The mean time by which the longest of these sorted `times` outlast the next.
 fn tail_scale(times: &[f64]) -> f64 {
-    let (others, longest) = times.split_at(times.len() - TAIL_PATHS);
-    longest.iter().sum::<f64>() / TAIL_PATHS as f64 - others[others.len() - 1]
+    let scale = |count: usize| {
+        let (others, longest) = times.split_at(times.len() - count);
+        longest.iter().sum::<f64>() / count as f64 - others[others.len() - 1]
+    };
+    TAIL_PATHS.into_iter().map(scale).fold(0.0, f64::max)
 }
 
 /// The model's own horizon, or about the time of the last stop in a pilot.
@@ -146,7 +150,7 @@ fn exit_times(
 ) -> Result<Vec<f64>, Failure> {
     let mut model = model.clone();
     let formula = model.system.quantity(Quantity::ExitTime);
-    model.system.outputs = vec![Wanted { formula, times: None, at: None, parameter: None }];
+    model.system.outputs = vec![Wanted::mean_of(formula)];
     let columns = [Column::of(Source::Output(0))];
     let request = Request { columns: &columns, keeps_law: true, ..request };
     let (builder, _) = Design::new(&model, request, Span::finite(horizon)).builder(model.clone(), None)?;

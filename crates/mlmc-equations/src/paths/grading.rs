@@ -4,6 +4,7 @@ use super::exits;
 use super::layout::needed;
 use crate::analysis::Analysed;
 use crate::system::Quantity;
+use mlmc_couplings::sde_core::NoiseShape;
 use mlmc_formula::Id;
 use std::collections::HashMap;
 
@@ -30,8 +31,8 @@ pub(super) struct Grading {
 }
 
 impl Grading {
-    /// For outputs with these `formulas`, which belong to `model`.
-    pub(super) fn new(mut model: Analysed, formulas: &[Id], horizon: f64) -> Self {
+    /// For outputs with these `formulas`, which belong to `model`. If its stop `is_a_weight`, they are differentiated.
+    pub(super) fn new(mut model: Analysed, formulas: &[Id], horizon: f64, is_a_weight: bool) -> Self {
         let system = &model.system;
         let quantities: Vec<_> =
             needed(system, formulas).into_iter().map(|number| system.quantities[number]).collect();
@@ -63,7 +64,7 @@ impl Grading {
         if quantities.iter().any(|own| matches!(own, Quantity::Integral(_) | Quantity::Maximum(_))) {
             grading.follow_transients(&model, switches, horizon);
         }
-        grading.approach_boundaries(&mut model, horizon);
+        grading.approach_boundaries(&mut model, horizon, is_a_weight);
         grading.landings.retain(|&time| time > 0.0 && time < horizon);
         grading
     }
@@ -105,16 +106,23 @@ impl Grading {
         onsets.windows(2).for_each(|pair| self.double([pair[0], pair[1]], time_scale));
     }
 
-    /// One bridge is exact for one flat boundary, but those of a step that can meet two are not.
-    fn approach_boundaries(&mut self, model: &mut Analysed, horizon: f64) {
+    /// One bridge is exact for one flat boundary, but those of a step that can meet two are not. Nor is the slope of a
+    /// bridge's chance, where the noise varies: most of a derivative comes from the first approach to the nearest boundary.
+    fn approach_boundaries(&mut self, model: &mut Analysed, horizon: f64, is_differentiated: bool) {
         let system = &mut model.system;
         let distances =
             system.stop.and_then(|stop| exits::distances(&mut system.graph, stop)).unwrap_or_default();
         let mut times: Vec<_> = distances.into_iter().map(|distance| model.time_to_cross(distance)).collect();
         times.retain(|&time| time > 0.0);
         times.sort_by(f64::total_cmp);
-        if let Some(&second) = times.get(1).filter(|&&second| second < QUICK * horizon) {
-            self.double([0.0, horizon], second / SHORTER_BETWEEN);
+        let is_slope_inexact = is_differentiated && model.structure.noise_shape != Some(NoiseShape::Additive);
+        let felt = if is_slope_inexact {
+            times.first()
+        } else {
+            times.get(1).filter(|&&second| second < QUICK * horizon)
+        };
+        if let Some(&time) = felt.filter(|&&time| time < horizon) {
+            self.double([0.0, horizon], time / SHORTER_BETWEEN);
         }
     }
 }

@@ -12,6 +12,7 @@ use mlmc_core::{Batch, Level, Moments, Noise, check_limits, plan};
 use mlmc_couplings::sde_core::Stepper;
 use mlmc_couplings::{Coupling, Functional};
 use mlmc_formula::Interval;
+use mlmc_outputs::Need;
 
 const PATHS: usize = 1024;
 /// The gap between two starts is taken after the burn-in, and after this many times as long.
@@ -58,7 +59,13 @@ fn remembers(
         steps: Some(LATER * coupling.steps(0)),
         ..Options::default()
     };
-    let request = Request { columns: &columns, keeps_law: true, keeps_levels: true, options: &options };
+    let request = Request {
+        columns: &columns,
+        keeps_law: true,
+        need: Need::LAWS,
+        keeps_levels: true,
+        options: &options,
+    };
     let from = |direction: f64| means(moved(model, direction), request, horizon);
     let [own, lower, higher] = [0.0, -1.0, 1.0].map(from);
     check_limits(0.0).ok()?;

@@ -14,6 +14,7 @@ mod jumps;
 mod large;
 mod layout;
 mod memory;
+mod rare;
 mod request;
 mod rewriting;
 mod score;
@@ -23,5 +24,6 @@ mod watcher;
 
 pub(super) use derivative::with_derivatives;
 pub(super) use endless::{invariant, last_time};
+pub(super) use rare::may_be_rare;
 pub(super) use request::Request;
 pub(super) use rewriting::finite;

@@ -5,7 +5,7 @@ use crate::options::Options;
 use crate::system::Quantity;
 use mlmc_core::plan;
 use mlmc_formula::{Binary, Id, Node, Unary};
-use mlmc_outputs::{Column, Source};
+use mlmc_outputs::{Column, Exceedance, Need, Source};
 
 /// The formula of `column`, still without its time.
 pub(super) fn formula_of(column: &Column, model: &mut Analysed) -> Id {
@@ -18,6 +18,17 @@ pub(super) fn formula_of(column: &Column, model: &mut Analysed) -> Id {
             system.graph.unary(Unary::Exp, logarithm)
         }
     };
+    if let Some(beyond) = column.beyond {
+        let graph = &mut system.graph;
+        let threshold = graph.constant(beyond.threshold);
+        let [low, high] = beyond.sides(formula, threshold);
+        let margin = graph.sub(high, low);
+        return match beyond.taken {
+            Exceedance::Chance => graph.binary(Binary::Less, low, high),
+            Exceedance::Excess => graph.binary(Binary::Max, margin, Id::ZERO),
+            Exceedance::Margin => margin,
+        };
+    }
     let Some(most) = column.at_most else { return formula };
     // A threshold of a logarithm is linear, and so can be smoothed.
     let (formula, most) = match system.graph.node(formula) {
@@ -41,6 +52,8 @@ pub(crate) struct Request<'a> {
     pub(crate) keeps_law: bool,
     /// Whether the levels must be those of the equations as they are written.
     pub(crate) keeps_levels: bool,
+    /// What else is known of its purpose.
+    pub(crate) need: Need,
     pub(crate) options: &'a Options,
 }
 

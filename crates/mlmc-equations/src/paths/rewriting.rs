@@ -3,6 +3,7 @@
 use super::coupling::{Design, Span};
 use super::endless::span;
 use super::layout::needed;
+use super::rare;
 use super::request::{Request, formula_of};
 use crate::analysis::Analysed;
 use mlmc_core::plan;
@@ -11,6 +12,7 @@ use std::borrow::Cow;
 
 /// The sampler of `request`, on paths that end.
 pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
+    let has_score = model.system.outputs.iter().any(|output| output.score.is_some());
     let mut model = Cow::Borrowed(model);
     let mut rewrite = |change: &dyn Fn(&Analysed) -> Option<Analysed>| {
         if let Some(changed) = change(&model) {
@@ -22,16 +24,20 @@ pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared,
     }
     if request.may_rewrite() {
         rewrite(&Analysed::in_logarithms);
+    }
+    // A score is of the states as they were written.
+    if request.may_rewrite() && !has_score {
         rewrite(&|model| model.with_roots_apart(model.system.horizon));
         rewrite(&|model| with_noise_added_up(model, request.columns));
     }
     let exact = request.may_rewrite().then(|| by_normals(&model, request)).flatten();
-    exact.unwrap_or_else(|| Design::new(&model, request, span(&model, request)?).graded().prepare())
+    let special = exact.or_else(|| rare::prepare(&model, request));
+    special.unwrap_or_else(|| Design::new(&model, request, span(&model, request)?).graded().prepare())
 }
 
 fn with_noise_added_up(model: &Analysed, columns: &[Column]) -> Option<Analysed> {
     let output = |column: &Column| match column.source {
-        Source::Output(output) if column.at_most.is_none() => Some(output),
+        Source::Output(output) if column.at_most.is_none() && column.beyond.is_none() => Some(output),
         _ => None,
     };
     let mut outputs = columns.iter().map(output).collect::<Option<Vec<_>>>()?;

@@ -41,7 +41,12 @@ impl System {
             .iter_mut()
             .flat_map(|jump| jump.changes.iter_mut().map(|(_, value)| value).chain([&mut jump.rate]));
         let outputs = self.outputs.iter_mut().flat_map(|output| {
-            output.parameter.iter_mut().map(|(_, value)| value).chain([&mut output.formula])
+            output
+                .parameter
+                .iter_mut()
+                .map(|(_, value)| value)
+                .chain([&mut output.formula])
+                .chain(&mut output.score)
         });
         (self.start.iter_mut().chain(&mut self.drift).chain(&mut self.stop))
             .chain(self.noises.terms.iter_mut().flatten().map(|(_, coefficient)| coefficient))

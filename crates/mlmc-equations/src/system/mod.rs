@@ -36,6 +36,15 @@ pub(super) struct Wanted {
     pub(super) at: Option<Vec<f64>>,
     /// What it is differentiated by, and the formula of that at the start.
     pub(super) parameter: Option<(Label, Id)>,
+    /// What leads paths to its rare event, if that was given.
+    pub(super) score: Option<Id>,
+}
+
+impl Wanted {
+    /// The mean of `formula` at the end.
+    pub(super) fn mean_of(formula: Id) -> Self {
+        Self { formula, times: None, at: None, parameter: None, score: None }
+    }
 }
 
 /// Its rows are the states, and then the random parameters, which never move.
@@ -104,7 +113,6 @@ impl System {
 
     /// So many standard Brownian `motions` over a unit of time, with these `outputs` of them in `graph`.
     pub(super) fn brownian(graph: Graph, motions: usize, outputs: Vec<Id>) -> Self {
-        let wanted = |formula| Wanted { formula, times: None, at: None, parameter: None };
         let terms = (0..motions).map(|motion| vec![(motion, Id::ONE)]).collect();
         Self {
             graph,
@@ -121,7 +129,7 @@ impl System {
             walls: Vec::new(),
             stop: None,
             quantities: Vec::new(),
-            outputs: outputs.into_iter().map(wanted).collect(),
+            outputs: outputs.into_iter().map(Wanted::mean_of).collect(),
         }
     }
 
@@ -220,7 +228,9 @@ fn wanted(
         .as_ref()
         .map(|derivative| parameter(names, &derivative.parameter, start))
         .transpose()?;
-    Ok(Wanted { formula, times, at, parameter })
+    let score =
+        output.score.as_ref().map(|score| names.lower_reading(score, &Bindings::default(), &[STATE, PATH]));
+    Ok(Wanted { formula, times, at, parameter, score: score.transpose()? })
 }
 
 fn course(

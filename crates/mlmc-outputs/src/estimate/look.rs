@@ -31,7 +31,7 @@ impl Look {
         Self { is_count: may_count && sorted.iter().all(|value| value.fract() == 0.0), sorted }
     }
 
-    fn quantile(&self, level: f64) -> f64 {
+    pub(super) fn quantile(&self, level: f64) -> f64 {
         self.sorted[(level * self.sorted.len() as f64) as usize]
     }
 

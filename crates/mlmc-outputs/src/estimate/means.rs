@@ -23,7 +23,7 @@ impl Run<'_> {
                     Differentiated::Estimated(estimate) => return self.differences(&columns, &estimate),
                 }
             }
-            [column] => self.prepare_to(column, Need::MEANS, self.tolerance(first))?,
+            [column] => return self.single_mean(column, self.tolerance(first)),
             _ => self.prepare(&columns, Need::MEANS)?,
         };
         let needs_sizes = |(output, columns): &(usize, Vec<Column>)| {

@@ -1,9 +1,11 @@
 //! Shares the statistics among runs. Means that can use the same paths do, and anything else has a run of its own.
 
+mod far_tails;
 mod laws;
 mod look;
 mod means;
 mod overtime;
+mod rare;
 mod run;
 mod sizes;
 
@@ -120,8 +122,9 @@ fn rare_means(
     means: &[usize],
     mut estimator: Estimator,
 ) -> Result<Vec<usize>, Failure> {
-    let candidates: Vec<_> = means.iter().copied().filter(|&output| model.can_favour(output)).collect();
-    if means.len() < 2 || candidates.is_empty() {
+    let may_gain = |&output: &usize| means.len() > 1 && model.can_favour(output);
+    let candidates: Vec<_> = estimator.prepare(|| means.iter().copied().filter(may_gain).collect());
+    if candidates.is_empty() {
         return Ok(Vec::new());
     }
     let mut sampling = estimator.clone();
@@ -129,7 +132,8 @@ fn rare_means(
         let columns: Vec<_> = candidates.iter().map(|&output| Column::of(Source::Output(output))).collect();
         let prepared = model.sampler(&columns, Need::LAWS)?;
         // A pilot that fails leaves it to the run to say why.
-        let values = sampling.pilot(&prepared.sampler, RARITY_SAMPLES).unwrap_or_default();
+        let values =
+            sampling.pilot(&prepared.sampler, RARITY_SAMPLES.min(model.pilot_samples())).unwrap_or_default();
         let is_rare = |(_, values): &(&usize, &Vec<f64>)| {
             let moments = Moments::of(values);
             moments.variance() == 0.0 || moments.kurtosis() > RARE_KURTOSIS

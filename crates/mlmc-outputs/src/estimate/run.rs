@@ -48,7 +48,9 @@ impl Run<'_> {
                 Some(if is_refined { look.for_density(look.round_values()) } else { look.round_values() });
             chooser = is_density.then_some(look);
         }
+        let far = self.far_tail()?;
         let (mut estimates, description) = match statistic.measure {
+            _ if far.is_some() => far.unwrap_or_default(),
             Measure::Mean => {
                 self.means(group.iter().map(|&output| (output, model.columns(output))).collect())?
             }

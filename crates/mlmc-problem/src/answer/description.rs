@@ -19,5 +19,9 @@ pub(crate) fn write_lines(f: &mut fmt::Formatter<'_>, description: &Description)
     if !description.findings.is_empty() {
         write!(f, "\nfound {}", description.findings.join(", "))?;
     }
-    if description.scheme.is_some() { write!(f, "\n{description}") } else { Ok(()) }
+    if description.scheme.is_some() || !description.techniques.is_empty() {
+        write!(f, "\n{description}")
+    } else {
+        Ok(())
+    }
 }

@@ -86,15 +86,26 @@ impl Formulas {
     }
 
     /// From the inputs and the outputs of the simulator to the values of the formulas with these `numbers`.
-    pub(super) fn function(
-        &self,
-        numbers: &[usize],
-    ) -> impl Fn(&[f64], &[f64]) -> Vec<f64> + Send + Sync + 'static {
-        let (graph, roots) =
-            self.graph.extract(&numbers.iter().map(|&number| self.roots[number]).collect::<Vec<_>>());
-        move |inputs: &[f64], outputs: &[f64]| {
-            let bank = |slot: Slot| if slot.bank() == INPUTS { inputs } else { outputs };
-            graph.evaluate(&roots, 0.0, |slot| bank(slot).get(slot.row()).copied().unwrap_or(f64::NAN))
-        }
+    pub(super) fn function(&self, numbers: &[usize]) -> impl Mapping {
+        function(&self.graph, &numbers.iter().map(|&number| self.roots[number]).collect::<Vec<_>>())
+    }
+
+    /// The same for the margins of the formula with this `number`, with their count.
+    pub(super) fn margins(&self, number: usize) -> Option<(usize, impl Mapping)> {
+        let mut graph = self.graph.clone();
+        let margins = graph.margins(self.roots[number])?;
+        Some((margins.len(), function(&graph, &margins)))
+    }
+}
+
+pub(super) trait Mapping: Fn(&[f64], &[f64]) -> Vec<f64> + Send + Sync + 'static {}
+
+impl<F: Fn(&[f64], &[f64]) -> Vec<f64> + Send + Sync + 'static> Mapping for F {}
+
+fn function(graph: &Graph, roots: &[Id]) -> impl Mapping + use<> {
+    let (graph, roots) = graph.extract(roots);
+    move |inputs: &[f64], outputs: &[f64]| {
+        let bank = |slot: Slot| if slot.bank() == INPUTS { inputs } else { outputs };
+        graph.evaluate(&roots, 0.0, |slot| bank(slot).get(slot.row()).copied().unwrap_or(f64::NAN))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::formulas::Formulas;
 use crate::{Answer, Controls, Failure, MethodOptions};
-use mlmc_core::{Estimate, Method, Models};
+use mlmc_core::{Estimate, Method, Models, plan};
 use mlmc_outputs::{Column, Description, Measure, Need, Observed, Prepared, Source, Statistic};
 
 pub(super) struct Simulated<'a> {
@@ -65,16 +65,25 @@ impl Observed for Simulated<'_> {
             Source::Output(number) | Source::State(number) => number,
         };
         let function = self.formulas.function(&columns.iter().map(number).collect::<Vec<_>>());
-        let limits: Vec<_> = columns.iter().map(|column| column.at_most).collect();
+        let own = columns.to_vec();
         let models = self.models.map(columns.len(), move |inputs, outputs| {
-            let limited = |(value, limit): (f64, &Option<f64>)| match limit {
-                Some(most) if value.is_finite() => f64::from(value <= *most),
-                _ => value,
-            };
-            function(inputs, outputs).into_iter().zip(&limits).map(limited).collect()
+            own.iter().zip(function(inputs, outputs)).map(|(column, source)| column.value(source)).collect()
         });
         let widths = columns.iter().map(|column| column.width(self.formulas.width(number(column)))).collect();
         Ok(Prepared::new(models, Description::default()).within(widths, None))
+    }
+
+    fn can_favour(&self, output: usize) -> bool {
+        !plan::is_implied() && self.formulas.margins(output).is_some()
+    }
+
+    fn margins(&self, column: Column) -> Result<Option<(Prepared, usize)>, Failure> {
+        if let Some(margin) = column.margin() {
+            return Ok(Some((self.sampler(&[margin], Need::LAWS)?, self.models.inputs().len())));
+        }
+        let (Source::Output(number) | Source::State(number)) = column.source;
+        let margins = self.formulas.margins(number).map(|(count, function)| self.models.map(count, function));
+        Ok(margins.map(|models| (Prepared::new(models, Description::default()), self.models.inputs().len())))
     }
 
     fn simulator(&self, output: usize) -> Option<Models> {

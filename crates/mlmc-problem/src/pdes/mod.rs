@@ -8,8 +8,8 @@ mod readings;
 use crate::file::{Kind, Table};
 use crate::kind::{Job, ProblemKind, Read, Reading};
 use crate::{Answer, Failure, MethodOptions, outputs};
-use mlmc_core::LevelSampler;
-use mlmc_outputs::{Column, Description, Differentiated, Need, Observed, Prepared, Statistic};
+use mlmc_core::{LevelSampler, plan};
+use mlmc_outputs::{Column, Description, Differentiated, Need, Observed, Prepared, Source, Statistic};
 use mlmc_pde::Readings;
 use read::{Class, Equation};
 use readings::{Quantity, Schedule};
@@ -28,6 +28,10 @@ struct Pde {
     statistics: Vec<Statistic>,
     /// One for each of those.
     quantities: Vec<Quantity>,
+    /// The margins of each, if only the inputs are random.
+    margins: Vec<Vec<Quantity>>,
+    /// How many inputs there are in that case, and otherwise 0.
+    inputs: usize,
     is_random: bool,
 }
 
@@ -39,8 +43,15 @@ pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     let statistics = outputs::read_with_fields(&outputs)?;
     let quantities =
         statistics.iter().map(|output| Quantity::new(output, &mut names)).collect::<Result<_, _>>()?;
-    let is_random = read::RANDOM_KEYS.iter().any(|key| file.model.item(key).is_some());
-    Ok(Box::new(Pde { equation, statistics, quantities, is_random }))
+    let random: Vec<_> =
+        read::RANDOM_KEYS.iter().copied().filter(|key| file.model.item(key).is_some()).collect();
+    let margins_of = |output: &Statistic| {
+        if random == ["inputs"] { Quantity::margins(output, &mut names) } else { Ok(Vec::new()) }
+    };
+    let margins = statistics.iter().map(margins_of).collect::<Result<_, _>>()?;
+    let (inputs, is_random) =
+        (if random == ["inputs"] { names.typical.len() } else { 0 }, !random.is_empty());
+    Ok(Box::new(Pde { equation, statistics, quantities, margins, inputs, is_random }))
 }
 
 impl ProblemKind for Pde {
@@ -95,7 +106,42 @@ impl Observed for Pde {
     }
 
     fn sampler(&self, columns: &[Column], _: Need) -> Result<Prepared, Failure> {
-        let schedule = Schedule::new(&self.quantities, columns);
+        self.sampler_of(&self.quantities, columns)
+    }
+
+    fn can_favour(&self, output: usize) -> bool {
+        !self.margins[output].is_empty() && self.times(output).is_none() && !plan::is_implied()
+    }
+
+    fn margins(&self, column: Column) -> Result<Option<(Prepared, usize)>, Failure> {
+        let (Source::Output(output) | Source::State(output)) = column.source;
+        let margins = &self.margins[output];
+        if let Some(margin) = column.margin().filter(|_| self.inputs > 0) {
+            return Ok(Some((
+                plan::unrecorded(|| self.sampler_of(&self.quantities, &[margin]))?,
+                self.inputs,
+            )));
+        }
+        if margins.is_empty() {
+            return Ok(None);
+        }
+        let of_way = |way: usize| {
+            let mut own = column;
+            own.source = Source::Output(way);
+            own
+        };
+        let columns: Vec<_> = (0..margins.len()).map(of_way).collect();
+        Ok(Some((plan::unrecorded(|| self.sampler_of(margins, &columns))?, self.inputs)))
+    }
+
+    fn differentiated(&self, _: &[Column], output: usize) -> Result<Differentiated<'_>, Failure> {
+        Err(self.statistics[output].of.place.error("a PDE has no `derivative`").into())
+    }
+}
+
+impl Pde {
+    fn sampler_of(&self, quantities: &[Quantity], columns: &[Column]) -> Result<Prepared, Failure> {
+        let schedule = Schedule::new(quantities, columns);
         let in_time = |schedule: Schedule| {
             Readings::at_times(&schedule.times.clone(), columns.len(), move |profiles, inputs, values| {
                 schedule.read(profiles, inputs, 0.0, values)
@@ -117,12 +163,8 @@ impl Observed for Pde {
             Equation::Conservation(law) => Box::new(law.clone().sampler(in_time(schedule))?),
         };
         let width = |column: &Column| {
-            if self.is_random { readings::width(&self.quantities, column) } else { Some(0.0) }
+            if self.is_random { readings::width(quantities, column) } else { Some(0.0) }
         };
         Ok(Prepared::new(sampler, Description::default()).within(columns.iter().map(width).collect(), None))
-    }
-
-    fn differentiated(&self, _: &[Column], output: usize) -> Result<Differentiated<'_>, Failure> {
-        Err(self.statistics[output].of.place.error("a PDE has no `derivative`").into())
     }
 }

@@ -103,6 +103,19 @@ fn cuts_for(reduction: &Reduction, formula: Id, names: &Names) -> Result<Cuts, F
 impl Quantity {
     pub(super) fn new(output: &Statistic, names: &mut Names) -> Result<Self, Failure> {
         let root = output.of.lower(names)?;
+        Self::of(root, output, names)
+    }
+
+    /// The margins of an `output` that is one number, if it is 0 short of some thresholds.
+    pub(super) fn margins(output: &Statistic, names: &mut Names) -> Result<Vec<Self>, Failure> {
+        let root = output.of.lower(names)?;
+        let margins =
+            names.graph.margins(root).filter(|_| !names.reads(root, POINT) && !names.reads(root, SOLUTION));
+        margins.into_iter().flatten().map(|margin| Self::of(margin, output, names)).collect()
+    }
+
+    /// The formula `root`, at the times and places of `output`.
+    fn of(root: Id, output: &Statistic, names: &mut Names) -> Result<Self, Failure> {
         let mut recipe = Recipe {
             reductions: BTreeMap::new(),
             formula: Formula::new(&names.graph, root),
@@ -159,8 +172,8 @@ struct Group {
     recipe: Arc<Recipe>,
     /// The number among the schedule's times of each moment.
     snapshots: Vec<usize>,
-    /// The point of each column, and what it is compared with.
-    columns: Vec<(Vec<f64>, Option<f64>)>,
+    /// Each with its point.
+    columns: Vec<(Vec<f64>, Column)>,
 }
 
 /// How some columns come from the solution.
@@ -192,7 +205,7 @@ impl Schedule {
                 snapshots[moment] = times.partition_point(|&earlier| earlier < time);
             }
             let placed = |column: &Column| {
-                (column.place.map(|place| own.places[place].clone()).unwrap_or_default(), column.at_most)
+                (column.place.map(|place| own.places[place].clone()).unwrap_or_default(), *column)
             };
             Group { recipe: own.recipe.clone(), snapshots, columns: run.iter().map(placed).collect() }
         };
@@ -220,9 +233,9 @@ impl Schedule {
                 };
                 sample.reduced.insert(row, value);
             }
-            for ((point, at_most), value) in group.columns.iter().zip(&mut values) {
+            for ((point, column), value) in group.columns.iter().zip(&mut values) {
                 let own = sample.value(&group.recipe.formula, point, |profile| profile.at(point));
-                *value = at_most.filter(|_| own.is_finite()).map_or(own, |most| f64::from(own <= most));
+                *value = column.value(own);
             }
         }
     }

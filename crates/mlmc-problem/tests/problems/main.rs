@@ -14,6 +14,7 @@ mod networks;
 mod pdes;
 mod plans;
 mod precision;
+mod rare;
 mod roots;
 mod statistics;
 mod structure;

@@ -1,5 +1,6 @@
 //! A network and its outputs, compiled to programs on rows of lanes.
 
+mod approach;
 mod ceilings;
 mod constants;
 mod dates;
@@ -12,6 +13,7 @@ mod scalar;
 mod stiff;
 mod widths;
 
+pub(crate) use approach::Scores;
 pub(crate) use dates::Date;
 pub(crate) use events::Action;
 pub(crate) use kinetics::{OPERATION_COST, Sparse};
@@ -81,6 +83,8 @@ pub(crate) struct Model {
     /// If its leaps are implicit.
     pub(crate) stiff: Option<Stiff>,
     pub(crate) events: Events,
+    /// If its paths are to be split.
+    pub(crate) scores: Option<Scores>,
     pub(crate) memory_rows: usize,
     pub(crate) integrals: Followed,
     pub(crate) maxima: Followed,
@@ -105,23 +109,46 @@ pub(crate) fn as_count(value: f64) -> Option<f64> {
         .then_some(count.abs())
 }
 
+/// What a model is compiled with, beside its outputs.
+#[derive(Clone, Copy)]
+enum Form<'a> {
+    Plain,
+    /// What implicit leaps need.
+    Implicit,
+    /// The scores of split paths, which may be given.
+    Scored(Option<&'a Expr>),
+}
+
+fn unknown_variations(names: &mut Names<'_>, _: &Process<'_>) -> Vec<Variation> {
+    vec![Variation::Unknown; names.looks.len()]
+}
+
 impl Model {
     pub(crate) fn new(
         network: &Network,
         outputs: &[Output],
         moved: Option<Move<'_>>,
     ) -> Result<Self, NetworkError> {
-        Self::compile(network, outputs, moved, widths::variations, false)
+        Self::compile(network, outputs, moved, widths::variations, Form::Plain)
     }
 
     /// It spends no time on proving how far the outputs can vary.
     pub(crate) fn without_bounds(network: &Network, outputs: &[Output]) -> Result<Self, NetworkError> {
-        Self::compile(network, outputs, None, |names, _| vec![Variation::Unknown; names.looks.len()], false)
+        Self::compile(network, outputs, None, unknown_variations, Form::Plain)
+    }
+
+    /// One with the scores of its one output, if that has any.
+    pub(crate) fn scored(
+        network: &Network,
+        outputs: &[Output],
+        score: Option<&Expr>,
+    ) -> Result<Self, NetworkError> {
+        Self::compile(network, outputs, None, unknown_variations, Form::Scored(score))
     }
 
     /// One whose leaps are implicit, if those suit it.
     pub(crate) fn implicit(network: &Network, outputs: &[Output]) -> Option<Self> {
-        Self::compile(network, outputs, None, widths::variations, true)
+        Self::compile(network, outputs, None, widths::variations, Form::Implicit)
             .ok()
             .filter(|model| model.stiff.is_some())
     }
@@ -131,7 +158,7 @@ impl Model {
         outputs: &[Output],
         moved: Option<Move<'_>>,
         prove: fn(&mut Names<'_>, &Process<'_>) -> Vec<Variation>,
-        is_implicit: bool,
+        form: Form<'_>,
     ) -> Result<Self, NetworkError> {
         ParameterError::check_count("species", network.species.len(), 0..=MAX_SIZE)?;
         ParameterError::check_count("reactions", network.reactions.len(), 0..=MAX_SIZE)?;
@@ -156,6 +183,12 @@ impl Model {
             rows.push(names.looks.len() - 1);
         }
 
+        let scores = if let Form::Scored(given) = form {
+            Scores::of(&mut names, &events, rows[0], given)?
+        } else {
+            None
+        };
+
         let mut starts = starts(&mut names)?;
         placeholders::leave_out(&mut names, &events, &mut starts, &mut channels)?;
         let (own, roots) = names.graph.extract(&starts);
@@ -169,7 +202,9 @@ impl Model {
             Process { starts: &starts, channels: &kinetics.channels, events: &events, dates: &dates };
         let variations = prove(&mut names, &process);
         let effects = effects::of_outputs(&mut names, &kinetics.channels, &rows, (&typical, horizon));
-        let stiff = is_implicit.then(|| Stiff::new(&mut names, &kinetics.channels, &events)).flatten();
+        let stiff = matches!(form, Form::Implicit)
+            .then(|| Stiff::new(&mut names, &kinetics.channels, &events))
+            .flatten();
         let reading =
             |(row, branch_effect): (usize, f64)| Reading { row, variation: variations[row], branch_effect };
         Ok(Self {
@@ -191,6 +226,7 @@ impl Model {
             draws: names.draws,
             kinetics,
             stiff,
+            scores,
             events,
             integrals,
             maxima,

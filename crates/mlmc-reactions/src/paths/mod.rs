@@ -13,6 +13,7 @@ mod grid;
 mod implicit;
 mod jumps;
 mod leap;
+mod particles;
 mod path;
 mod scan;
 mod tree;
@@ -20,6 +21,7 @@ mod tree;
 pub(crate) use bands::cost as firing_cost;
 pub(crate) use grid::Grid;
 pub(crate) use leap::cost as freezing_cost;
+pub(crate) use particles::SplitPaths;
 pub(crate) use path::{Path, Stepping};
 
 use bands::Bands;
@@ -40,6 +42,21 @@ pub(crate) enum Halt {
 impl From<SampleError> for Halt {
     fn from(error: SampleError) -> Self {
         Self::Failed(error)
+    }
+}
+
+impl From<Halt> for SampleError {
+    fn from(halt: Halt) -> Self {
+        let Halt::Failed(error) = halt else {
+            let events = crate::ensemble::MAX_EVENTS;
+            return Self::new(
+                0,
+                format!(
+                    "a path has over {events} events, so the network explodes or is too stiff; try a shorter horizon"
+                ),
+            );
+        };
+        error
     }
 }
 

@@ -26,7 +26,7 @@ pub(crate) struct Path<'a> {
     pub(super) model: &'a Model,
     pub(super) stepping: Stepping,
     pub(super) state: Vec<Lanes>,
-    memory: Vec<Lanes>,
+    pub(super) memory: Vec<Lanes>,
     /// The lowest propensity that is not an error.
     least_rate: f64,
     /// The propensities, or their upper bounds if an exact path thins.

@@ -59,6 +59,11 @@ impl Names<'_> {
         Ok(self.remember(Kind::At(time.min(horizon)), id, &formula.place))
     }
 
+    /// `formula` of the state as it is at any time.
+    pub(in crate::model) fn present(&mut self, formula: &Expr, bindings: &Bindings) -> Lowered {
+        self.lower(formula, Purpose::Dynamics, bindings)
+    }
+
     pub(in crate::model) fn look_along(
         &mut self,
         name: &str,
