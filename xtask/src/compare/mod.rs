@@ -5,6 +5,7 @@ mod equations;
 mod expert;
 mod formulas;
 mod networks;
+mod reliability;
 
 use crate::Result;
 use crate::figures::timed;
@@ -110,7 +111,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
     let arguments = arguments(&is_wanted)?;
     if arguments.is_empty()
-        && !["networks", "chains", "precision", "strikes", "equations", "expert", "jobs"]
+        && !["networks", "chains", "precision", "strikes", "equations", "expert", "jobs", "reliability"]
             .into_iter()
             .any(is_wanted)
     {
@@ -141,6 +142,9 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     }
     if is_wanted("jobs") {
         expert::jobs(here)?;
+    }
+    if is_wanted("reliability") {
+        reliability::run(here)?;
     }
     Ok(())
 }

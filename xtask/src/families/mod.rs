@@ -8,6 +8,7 @@ pub(crate) mod networks;
 pub(crate) mod pdes;
 mod pricing;
 mod problem;
+pub(crate) mod rare;
 mod reference;
 pub(crate) mod samplers;
 pub(crate) mod simulators;

@@ -1,8 +1,8 @@
 //! Thousands of problems from the random families, at tight tolerances and within a time limit.
 
 use crate::families::{
-    Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, networks, samplers,
-    traps,
+    Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, networks, rare,
+    samplers, traps,
 };
 use crate::markdown::{header, row};
 use rayon::prelude::*;
@@ -16,14 +16,17 @@ const MAX_RMS: f64 = 1.0;
 const MIN_COVERAGE: f64 = 0.94;
 /// Deceptive problems are dearer than others, and are asked for at twice the tolerance.
 const TRAPS: &str = "random traps";
+/// Rare events are asked for at ten times the tolerance, which is 3% to 9%.
+const RARE: &str = "random rare";
 /// Each way of stating the problems, what its families' names begin with, the share that must converge, and the families.
-const DOORS: [(Door, &str, f64, &[&[Family]]); 6] = [
+const DOORS: [(Door, &str, f64, &[&[Family]]); 7] = [
     (Door::Plain, "random plain", 0.9, &[equations::FAMILIES, deceptive::FAMILIES, samplers::FAMILIES]),
     (Door::Choosing, "random choosing", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random files", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random contracts", 0.98, &[contracts::FAMILIES]),
     (Door::File, "random networks", 0.98, &[networks::FAMILIES]),
     (Door::File, TRAPS, 0.9, traps::FAMILIES),
+    (Door::File, RARE, 0.9, &[rare::FAMILIES]),
 ];
 /// With this few draws, each run that stops short or is this many tolerances out is shown in full.
 const DETAILED_DRAWS: u64 = 100;
@@ -73,7 +76,11 @@ fn check(
 ) -> bool {
     let conditions = Conditions {
         door,
-        looseness: if title == TRAPS { 2.0 } else { 1.0 },
+        looseness: match title {
+            TRAPS => 2.0,
+            RARE => 10.0,
+            _ => 1.0,
+        },
         limit: Limit::Time(TIME_LIMIT),
     };
     let trial =
