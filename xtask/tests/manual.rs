@@ -13,6 +13,7 @@ fn every_problem_file_converges() {
         include_str!("../../docs/contracts.md"),
         include_str!("../../docs/reactions.md"),
         include_str!("../../docs/pdes.md"),
+        include_str!("../../docs/rare-events.md"),
     ];
     for page in pages {
         let files: Vec<_> =
