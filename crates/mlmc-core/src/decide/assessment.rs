@@ -41,6 +41,8 @@ pub(crate) struct Assessment {
     pub(crate) margin: Vec<(Level, f64)>,
     /// Whether enough samples differ for the variance to be believed.
     pub(crate) resolved: bool,
+    /// The variance of the last term over that of the one before.
+    pub(crate) variance_fall: f64,
     /// The samples of the base that would be enough for that, if its kurtosis stays as it is.
     pub(crate) resolving_count: f64,
     /// How far a rare event can move the output, if the sampler says.
@@ -123,6 +125,9 @@ impl Assessment {
             margin,
             decay,
             resolved: is_deterministic || is_gap || fine().any(is_carried),
+            variance_fall: moments
+                .last_chunk()
+                .map_or(1.0, |[before, last]| (last.std_dev() / before.std_dev()).powi(2)),
             resolving_count: policy.carrying_samples * moments[0].kurtosis(),
             bound: hierarchy.bound_of(output),
             branches: RareBranch::all(evidence, output, tallies[0].outputs[output].fine.std_dev()),

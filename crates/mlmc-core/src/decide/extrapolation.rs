@@ -7,6 +7,10 @@ use super::assessment::Assessment;
 use super::term::Term;
 use crate::{Depth, Hierarchy, LevelCost, Method, ParameterError};
 
+/// A bias of second order is not yet a series while the variances fall at under this share of its rate. Steps that pass over a narrow
+/// feature of the drift show that way.
+const SMOOTH_RATE: f64 = 0.7;
+
 /// What `method` does to an assessment: nothing, unless it extrapolates.
 pub(crate) fn for_method(
     method: Method,
@@ -18,8 +22,11 @@ pub(crate) fn for_method(
     let extrapolates = method == Method::Ml2r && !matches!(hierarchy.depth, Depth::ExactAt(_));
     let alpha = extrapolates.then(|| hierarchy.weak_rate.ok_or_else(missing)).transpose()?;
     let series = alpha.map(|alpha| Series { alpha, has_one_term: hierarchy.is_extrapolated });
+    let needs_smoothness = hierarchy.is_extrapolated && !hierarchy.is_loosely_coupled && alpha >= Some(2.0);
     Ok(move |_, state: &mut Assessment| {
-        if let Some(series) = series {
+        let is_rough =
+            |series: &Series| needs_smoothness && state.variance_fall > (-SMOOTH_RATE * series.alpha).exp2();
+        if let Some(series) = series.filter(|series| !is_rough(series)) {
             extrapolate(state, series);
         }
     })
@@ -71,10 +78,10 @@ fn extrapolate(state: &mut Assessment, series: Series) {
     let (last, before) = (last_change(&state.terms, series), last_change(&state.terms[..count - 1], series));
     let clear = |change: Term| change.at_least(state.policy.likely_errors).max(0.0);
     let shown = clear(last) / (before.mean.abs() + before.error + f64::MIN_POSITIVE);
-    // Two corrections have only one change. If they fall more slowly than theory says, so will the changes.
-    let plain =
-        clear(state.terms[2]) / (state.terms[1].mean.abs() + state.terms[1].error + f64::MIN_POSITIVE);
-    let ratio = if series.has_one_term && count == 3 { shown.max(plain) } else { shown }.clamp(0.25, 0.9);
+    // If the last corrections fall more slowly than theory says, so will the changes.
+    let (earlier, latest) = (state.terms[count - 2], state.terms[count - 1]);
+    let plain = clear(latest) / (earlier.mean.abs() + earlier.error + f64::MIN_POSITIVE);
+    let ratio = if series.has_one_term { shown.max(plain) } else { shown }.clamp(0.25, 0.9);
     let tail = ratio / (1.0 - ratio);
     // A change can be small by accident, so the one before counts too.
     let order = if series.has_one_term { 2 } else { count - 1 };
