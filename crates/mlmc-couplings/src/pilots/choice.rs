@@ -29,6 +29,8 @@ const BASE_WEIGHT: f64 = 0.25;
 const TERMS: usize = 8;
 /// A bias of order 2 is gone far sooner, above all once it is extrapolated.
 const SECOND_ORDER_TERMS: usize = 5;
+/// That holds only of a drift that is smooth over a step, whose terms fall by this ratio or faster.
+const SMOOTH_RATIO: f64 = 0.87;
 /// Beyond the trials each is within these multiples of the one before, those of strong orders 1 and 0.
 const RATIOS: [f64; 2] = [0.7, 1.4];
 /// A sum is judged by at least this many trials.
@@ -117,10 +119,11 @@ impl Series {
             let fall = term(last) / (term(earlier) + f64::MIN_POSITIVE);
             ratio = ratio.max(fall.powf(f64::from(doublings).recip())).min(RATIOS[1]);
         }
+        let count = if ratio <= SMOOTH_RATIO { self.terms } else { TERMS };
         let work = |first: usize| {
             let trials = &self.trials[first..];
             let unseen = (1..).map(|power| term(last) * ratio.powi(power));
-            let terms: f64 = trials.iter().map(term).chain(unseen).take(self.terms).sum();
+            let terms: f64 = trials.iter().map(term).chain(unseen).take(count).sum();
             let root = BASE_WEIGHT * (trials[0].steps as f64).sqrt() + terms;
             trials.iter().all(|trial| trial.gap < COUPLED).then(|| (self.step_cost() * root * root, first))
         };

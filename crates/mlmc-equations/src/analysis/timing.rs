@@ -3,7 +3,7 @@
 use super::Analysed;
 use crate::system::bank::STATE;
 use crate::system::{Quantity, System};
-use mlmc_formula::{Id, Slot};
+use mlmc_formula::{Id, Node, Slot, Unary};
 use mlmc_outputs::snap;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -116,6 +116,28 @@ impl Analysed {
         let values = self.at(&state, &formulas);
         let rate = (values[1..].iter().copied().fold(0.0, f64::hypot) / values[0]).powi(2);
         if rate.is_finite() { rate } else { 0.0 }
+    }
+
+    /// The rate at which noise carries a path across the narrowest bell in the drift, such as exp(−(x/w)²). Longer steps pass over it.
+    pub(crate) fn crossing_rate(&mut self) -> f64 {
+        const MOST_BELLS: usize = 8;
+        const ANYTHING: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+        let graph = &self.system.graph;
+        let exponent = |id: Id| {
+            if let Node::Unary(Unary::Exp, exponent) = graph.node(id) { Some(exponent) } else { None }
+        };
+        let parts = graph.parts_where(&self.system.drift, |id| graph.reads_inputs(id));
+        let exponents = parts.into_iter().filter_map(exponent).take(MOST_BELLS);
+        let bells: Vec<_> =
+            exponents.filter(|&own| graph.bounds(&[own], ANYTHING, |_| ANYTHING)[0][1] <= 0.0).collect();
+        let mut curvatures = Vec::new();
+        for bell in bells {
+            for slope in self.loadings(bell).into_iter().take(MOST_BELLS) {
+                curvatures.extend(self.loadings(slope));
+            }
+        }
+        let rates = self.at(&self.system.usual_start(), &curvatures);
+        rates.into_iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest))
     }
 
     /// How strongly `distance` responds to each noise that moves it.

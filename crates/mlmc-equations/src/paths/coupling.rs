@@ -236,7 +236,7 @@ impl<'a> Design<'a> {
         let read = model.system.graph.inputs(&watched).into_iter().filter(|slot| slot.bank() == STATE);
         let bridged = read.map(|slot| slot.row()).chain(model.system.walls.iter().map(|wall| wall.row));
         notes.felt_rate = model.felt_rate(&[coefficients.clone(), watched].concat(), bridged, horizon);
-        notes.felt_rate = notes.felt_rate.max(bending);
+        notes.felt_rate = notes.felt_rate.max(bending).max(model.crossing_rate());
         let mut start = model.system.usual_start();
         start.resize(rows, 0.0);
         let has_one_output = outputs.outputs() == 1;
