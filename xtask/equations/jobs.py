@@ -72,7 +72,7 @@ def doses() -> Job:
 
     ours = runner(tables(model, y={"of": "A", "statistic": "quantile", "level": 0.95, "times": 72}), rel_eps=0.01)
     # The density at the last quantile is about 0.0026.
-    last = lambda course: float(np.quantile(course, 0.95, axis=1)[-1])  # noqa: E731
+    last = lambda course: float(np.quantile(course, 0.95, axis=1)[-1])
     return Job("the 95% quantile of a dosed amount at 72 times", 0.97, ours, sample, last, 0.95 * 0.05 / 0.0026**2)
 
 

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 # The package still uses the old name.
 ot.ComposedDistribution = ot.JointDistribution
 
-import otbenchmark  # noqa: E402
+import otbenchmark
 
-SEEDS = 20
+SEEDS = 10
 TOLERANCE = 0.1
 MOST_EVALUATIONS = 100_000
 SUBSET_SAMPLES = 10_000

@@ -68,7 +68,7 @@ def refuse_keyword(function: str, keyword: str) -> NoReturn:
 
 
 def _product(left: NDArray[Any], right: NDArray[Any]) -> object:
-    """`left @ right`. A matrix times a vector is traced a row at a time, which is many times faster than by its entries."""
+    """`left @ right`. A matrix times a vector is traced a row at a time, which is far faster than by its entries."""
     matrix, vector = (left, right) if right.ndim == 1 else (right.T, left)
     if matrix.ndim != 2 or vector.shape != matrix.shape[1:] or any(map(is_boolean, vector)):
         return np.matmul(left, right)
