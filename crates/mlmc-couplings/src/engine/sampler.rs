@@ -25,15 +25,18 @@ impl Engine<'_> {
         self.variants[0].facts().jumps.as_ref()
     }
 
+    /// Whether the outputs are multiplied by a likelihood ratio.
+    fn is_weighted(&self) -> bool {
+        self.setup.shift.is_some()
+            || self.setup.spring.is_some()
+            || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled())
+    }
+
     /// Whether the outputs are weighted, averaged or smoothed, so that only their means are those of the functional.
     fn is_mean_only(&self) -> bool {
-        let Setup { shift, spring, has_twin, .. } = self.setup;
-        let is_weighted = shift.is_some()
-            || spring.is_some()
-            || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled());
-        is_weighted
+        self.is_weighted()
             || self.setup.control.is_some()
-            || *has_twin
+            || self.setup.has_twin
             || self.variants[0].facts().monitoring.is_smoothed()
     }
 
@@ -49,12 +52,12 @@ impl Engine<'_> {
 
     /// Whether its paths can be paused and copied, with nothing but their tracks.
     pub(crate) fn can_pause(&self) -> bool {
-        let Setup { shift, spring, step_rule, control, has_twin, .. } = self.setup;
-        let is_weighted = shift.is_some()
-            || spring.is_some()
-            || self.jumps().is_some_and(|law| law.has_weights() || law.is_oversampled());
+        let Setup { step_rule, control, has_twin, .. } = self.setup;
         let is_alone = self.variants.len() == 1 && !has_twin && control.is_none();
-        is_alone && !is_weighted && step_rule.is_none() && self.variants[0].facts().monitoring.laws.is_empty()
+        is_alone
+            && !self.is_weighted()
+            && step_rule.is_none()
+            && self.variants[0].facts().monitoring.laws.is_empty()
     }
 
     fn has_singles(&self) -> bool {
