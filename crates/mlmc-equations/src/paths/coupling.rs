@@ -337,16 +337,13 @@ impl<'a> Design<'a> {
 
     pub(super) fn prepare(&self) -> Result<Prepared, Failure> {
         let (builder, notes) = self.builder(self.model.clone(), None)?;
-        Ok(self.finish(builder.build()?, &notes))
-    }
-
-    pub(super) fn finish(&self, coupling: Paths, notes: &Notes) -> Prepared {
-        let description = self.describe(&coupling, notes);
+        let coupling = builder.build()?;
+        let description = self.describe(&coupling, &notes);
         let is_weighted = notes.oversampling.is_some() || coupling.shift().is_some();
         let width = |(width, &is_settled): (&Option<f64>, &bool)| if is_settled { Some(0.0) } else { *width };
         let widths = notes.widths.iter().zip(&notes.is_settled).map(width).collect();
-        let prepared = self.prepared(coupling, description, notes).within(widths, self.span.doubt);
-        self.with_branches(prepared, is_weighted, notes.oversampling.unwrap_or(1.0))
+        let prepared = self.prepared(coupling, description, &notes).within(widths, self.span.doubt);
+        Ok(self.with_branches(prepared, is_weighted, notes.oversampling.unwrap_or(1.0)))
     }
 
     fn with_branches(&self, prepared: Prepared, is_weighted: bool, oversampling: f64) -> Prepared {
