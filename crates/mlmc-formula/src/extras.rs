@@ -1,6 +1,6 @@
 //! Functions that a [`Scope`] may choose to offer: random draws, and tables.
 
-use crate::{Bindings, Expr, FormulaError, Id, Place, Scope, Unary};
+use crate::{Bindings, Expr, FormulaError, Graph, Id, Place, Scope, Unary};
 
 type Lowered = Result<Id, FormulaError>;
 
@@ -63,16 +63,43 @@ impl Bindings {
     pub fn lookup(&self, table: usize, arguments: &[Expr], place: &Place, scope: &mut dyn Scope) -> Lowered {
         let variables = scope.graph().table(table).variables();
         if arguments.len() != variables {
-            return Err(place.error(if variables == 1 {
-                "this table takes one argument"
-            } else {
-                "this table takes two arguments"
-            }));
+            let count = ["one argument", "two arguments", "three arguments", "four arguments"][variables - 1];
+            return Err(place.error(format!("this table takes {count}")));
         }
-        let mut at = [Id::ZERO; 2];
-        for (id, argument) in at.iter_mut().zip(arguments) {
-            *id = self.lower(argument, scope)?;
+        let mut at =
+            arguments.iter().map(|argument| self.lower(argument, scope)).collect::<Result<Vec<_>, _>>()?;
+        let graph = scope.graph();
+        if variables <= 2 {
+            at.push(Id::ZERO);
+            return Ok(graph.lookup(table, [at[0], at[1]]));
         }
-        Ok(scope.graph().lookup(table, at))
+        let mut places = Vec::new();
+        for (own, &variable) in graph.table(table).clone().places().iter().zip(&at[1..]) {
+            let number = graph.add_table(own.clone());
+            places.push((graph.lookup(number, [variable, Id::ZERO]), own.knots()[0].len() as f64));
+        }
+        Ok(between_slices(graph, (table, at[0]), Id::ZERO, &places))
     }
+}
+
+/// A `table` in more than two variables, at its `first`. Each further one has its place among its knots, and the count of those.
+/// `slice` counts the combinations of the knots of those that have been settled.
+fn between_slices(graph: &mut Graph, (table, first): (usize, Id), slice: Id, places: &[(Id, f64)]) -> Id {
+    let (place, count) = places[0];
+    let offset = graph.scale(count, slice);
+    if places.len() == 1 {
+        let column = graph.add(offset, place);
+        return graph.lookup(table, [first, column]);
+    }
+    let whole = graph.unary(Unary::Floor, place);
+    let share = graph.sub(place, whole);
+    let below = graph.add(offset, whole);
+    let above = graph.add(below, Id::ONE);
+    let [below, above] =
+        [below, above].map(|slice| between_slices(graph, (table, first), slice, &places[1..]));
+    let rise = graph.sub(above, below);
+    let gain = graph.mul(share, rise);
+    // On a knot the next slice may be missing.
+    let gain = graph.select(share, gain, Id::ZERO);
+    graph.add(below, gain)
 }

@@ -99,6 +99,28 @@ impl Bindings {
         }
     }
 
+    /// `formula` with the value of each of these indices written in.
+    pub fn apply(&self, formula: &Expr) -> Expr {
+        formula.rewritten(&mut |part| match &part.syntax {
+            Syntax::Name(name, indices) if indices.is_empty() => {
+                let (_, value) = self.indices.iter().rev().find(|(own, _)| own == name)?;
+                Some(Expr::new(Syntax::Number(*value as f64), part.place.clone()))
+            }
+            // An inner range hides an index of the same name.
+            Syntax::Repeated(_, ranges) => {
+                let mut outer = self.clone();
+                outer.indices.retain(|(own, _)| ranges.iter().all(|range| range.name != *own));
+                (outer.indices.len() < self.indices.len()).then(|| outer.apply(part))
+            }
+            _ => None,
+        })
+    }
+
+    /// The values of its indices, from the outermost.
+    pub fn values(&self) -> impl Iterator<Item = i64> {
+        self.indices.iter().map(|&(_, value)| value)
+    }
+
     /// Lowers `formula` with these indices.
     ///
     /// # Errors
@@ -156,6 +178,10 @@ impl Lowering<'_> {
             Syntax::Power(base, exponent) => {
                 let [base, exponent] = [self.lower(base)?, self.lower(exponent)?];
                 Ok(self.scope.graph().binary(Binary::Pow, base, exponent))
+            }
+            Syntax::Lowered(node, inputs) => {
+                let inputs = inputs.iter().map(|input| self.lower(input)).collect::<Lowered<Vec<_>>>()?;
+                Ok(self.scope.graph().import(&node.0, node.1, &inputs))
             }
             Syntax::Invalid(error) => Err(error.clone()),
             Syntax::Repeated(..) => {

@@ -1,11 +1,15 @@
 //! Functions that are given by their values.
 
 use mlmc_math::{Domain, LANES, ParameterError};
+use std::sync::Arc;
 
 /// Knots are even if none is further than this share of a gap from its place.
 const EVEN: f64 = 1e-11;
 
-/// A function of one or two variables, from its values at knots. Beyond the knots it keeps the nearest value.
+/// The most variables of a table.
+const MOST_VARIABLES: usize = 4;
+
+/// A function of up to four variables, from its values at knots. Beyond the knots it keeps the nearest value.
 ///
 /// ```
 /// use mlmc_formula::Table;
@@ -24,6 +28,9 @@ pub struct Table {
     has_steps: bool,
     /// The gap between the knots of each variable, if both are even.
     gaps: Option<[f64; 2]>,
+    /// In more than two variables: for each after the first, the table of its place among its knots. The second of `knots` then counts
+    /// through all their combinations, with the last variable changing fastest.
+    places: Vec<Arc<Self>>,
 }
 
 impl Table {
@@ -33,7 +40,7 @@ impl Table {
     ///
     /// If the knots do not increase, the lengths differ, or a number is not finite.
     pub fn linear(x: Vec<f64>, values: Vec<f64>) -> Result<Self, ParameterError> {
-        Self { knots: [x, vec![0.0]], values, variables: 1, has_steps: false, gaps: None }.checked()
+        Self::on_grid(vec![x], values)?.complete()
     }
 
     /// Each of `values` up to its knot, and the last beyond that too.
@@ -55,41 +62,58 @@ impl Table {
         for row in rows {
             ParameterError::check_length("values", row.len(), y.len())?;
         }
-        Self { knots: [x, y], values: rows.concat(), variables: 2, has_steps: false, gaps: None }.checked()
+        Self::on_grid(vec![x, y], rows.concat())?.complete()
     }
 
-    fn checked(self) -> Result<Self, ParameterError> {
-        for (name, knots) in ["x", "y"].into_iter().zip(&self.knots) {
-            if knots.is_empty() {
-                return Err(ParameterError::new(name, "empty", "a list of increasing numbers"));
-            }
-            for &knot in knots {
-                Domain::Finite.check(name, knot)?;
-            }
-            if let Some(pair) = knots.windows(2).find(|pair| pair[0] >= pair[1]) {
-                return Err(ParameterError::new(
-                    name,
-                    format!("{} and then {}", pair[0], pair[1]),
-                    "increasing",
-                ));
-            }
+    /// Linear in each of up to four variables, between `values` at every combination of their `knots`. The last variable changes fastest.
+    ///
+    /// A NaN is a missing value, and the function has no value in the cells around it.
+    ///
+    /// # Errors
+    ///
+    /// If the knots do not increase, the count of values is wrong, or one is infinite.
+    pub fn on_grid(mut knots: Vec<Vec<f64>>, values: Vec<f64>) -> Result<Self, ParameterError> {
+        let variables = ParameterError::check_count("variables", knots.len(), 1..=MOST_VARIABLES)?;
+        for (name, own) in ["x", "y", "z", "t"].into_iter().zip(&knots) {
+            check_knots(name, own)?;
         }
-        ParameterError::check_length("values", self.values.len(), self.knots[0].len() * self.knots[1].len())?;
-        for &value in &self.values {
+        let count = knots.iter().map(Vec::len).fold(1, usize::saturating_mul);
+        ParameterError::check_length("values", values.len(), count)?;
+        for &value in values.iter().filter(|value| !value.is_nan()) {
             Domain::Finite.check("values", value)?;
         }
-        let gap = |knots: &Vec<f64>| {
-            let gap = if knots.len() > 1 {
-                (knots[knots.len() - 1] - knots[0]) / (knots.len() - 1) as f64
-            } else {
-                1.0
-            };
-            let is_in_place =
-                |(place, knot): (usize, &f64)| (knot - knots[0] - place as f64 * gap).abs() <= EVEN * gap;
-            knots.iter().enumerate().all(is_in_place).then_some(gap)
+        let counting = |count: usize| (0..count).map(|place| place as f64).collect::<Vec<_>>();
+        let first = knots.remove(0);
+        let mut places = Vec::new();
+        let second = if variables == 2 {
+            knots.remove(0)
+        } else {
+            for own in knots {
+                let numbers = counting(own.len());
+                places.push(Self::linear(own, numbers)?.into());
+            }
+            counting(count / first.len())
         };
-        let gaps = gap(&self.knots[0]).zip(gap(&self.knots[1])).map(Into::into);
-        Ok(Self { gaps, ..self })
+        let mut table =
+            Self { knots: [first, second], values, variables, has_steps: false, gaps: None, places };
+        if table.is_complete() {
+            table.gaps = even_gap(&table.knots[0]).zip(even_gap(&table.knots[1])).map(Into::into);
+        }
+        Ok(table)
+    }
+
+    /// Whether no value is missing.
+    pub fn is_complete(&self) -> bool {
+        !self.values.iter().any(|value| value.is_nan())
+    }
+
+    fn complete(self) -> Result<Self, ParameterError> {
+        self.values.iter().try_for_each(|&value| Domain::Finite.check("values", value).map(drop))?;
+        Ok(self)
+    }
+
+    pub(crate) fn places(&self) -> &[Arc<Self>] {
+        &self.places
     }
 
     /// How many variables it has.
@@ -110,7 +134,7 @@ impl Table {
         self.has_steps
     }
 
-    /// Its value at `point`. In one variable the second number does not matter.
+    /// Its value at `point`, if it has one or two variables. In one the second number does not matter.
     pub fn at(&self, point: [f64; 2]) -> f64 {
         self.read(point, [false; 2])
     }
@@ -124,14 +148,15 @@ impl Table {
         let mut sum = 0.0;
         let (mut least, mut greatest) = (f64::INFINITY, f64::NEG_INFINITY);
         for (row, row_weight) in self.weights(0, point[0], slopes[0]) {
-            for (column, weight) in columns {
+            // A missing value does no harm where it has no weight.
+            for (column, weight) in columns.into_iter().filter(|(_, weight)| row_weight * weight != 0.0) {
                 let value = self.values[row * self.knots[1].len() + column];
                 sum += row_weight * weight * value;
                 (least, greatest) = (least.min(value), greatest.max(value));
             }
         }
         // The weights are rounded, and a flat piece must still have its exact value.
-        if slopes == [false; 2] { sum.clamp(least, greatest) } else { sum }
+        if slopes == [false; 2] && !sum.is_nan() { sum.clamp(least, greatest) } else { sum }
     }
 
     pub(crate) fn is_even(&self) -> bool {
@@ -188,4 +213,28 @@ impl Table {
             [(above - 1, 1.0 - share), (above, share)]
         }
     }
+}
+
+fn check_knots(name: &'static str, knots: &[f64]) -> Result<(), ParameterError> {
+    if knots.is_empty() {
+        return Err(ParameterError::new(name, "empty", "a list of increasing numbers"));
+    }
+    for &knot in knots {
+        Domain::Finite.check(name, knot)?;
+    }
+    match knots.windows(2).find(|pair| pair[0] >= pair[1]) {
+        Some(pair) => {
+            Err(ParameterError::new(name, format!("{} and then {}", pair[0], pair[1]), "increasing"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The gap between `knots`, if they are even.
+fn even_gap(knots: &[f64]) -> Option<f64> {
+    let gap =
+        if knots.len() > 1 { (knots[knots.len() - 1] - knots[0]) / (knots.len() - 1) as f64 } else { 1.0 };
+    let is_in_place =
+        |(place, knot): (usize, &f64)| (knot - knots[0] - place as f64 * gap).abs() <= EVEN * gap;
+    knots.iter().enumerate().all(is_in_place).then_some(gap)
 }

@@ -245,8 +245,10 @@ impl Graph {
 
     /// Keeps `table`, and returns its number for [`lookup`](Self::lookup).
     pub fn add_table(&mut self, table: Arc<Table>) -> usize {
-        self.tables.push(table);
-        self.tables.len() - 1
+        self.tables.iter().position(|own| Arc::ptr_eq(own, &table)).unwrap_or_else(|| {
+            self.tables.push(table);
+            self.tables.len() - 1
+        })
     }
 
     /// The table with this number.

@@ -78,6 +78,25 @@ impl Graph {
         (graph, roots.iter().map(|root| new[root]).collect())
     }
 
+    /// A copy of the `root` of an `other` graph, with these nodes for its `inputs` in turn.
+    pub(crate) fn import(&mut self, other: &Self, root: Id, inputs: &[Id]) -> Id {
+        let slots = other.inputs(&[root]);
+        let mut new = HashMap::new();
+        for id in other.parts(&[root]) {
+            let copy = match other.node(id).with_operands(|operand| new[&operand]) {
+                Node::Input(slot) => inputs[slots.partition_point(|&own| own < slot)],
+                Node::Parameter { bits, .. } => self.constant(f64::from_bits(bits)),
+                Node::Lookup { table, at, slopes } => {
+                    let table = self.add_table(other.tables[table].clone());
+                    self.add_node(Node::Lookup { table, at, slopes })
+                }
+                node => self.add_node(node),
+            };
+            new.insert(id, copy);
+        }
+        new[&root]
+    }
+
     /// Every id, in order.
     pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = Id> + use<> {
         (0..self.nodes.len() as u32).map(Id)

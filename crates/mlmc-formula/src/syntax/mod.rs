@@ -2,6 +2,7 @@
 
 mod lexer;
 mod parser;
+mod rewriting;
 mod tree;
 
 pub use lexer::is_name;

@@ -35,6 +35,25 @@ impl Expr {
     }
 }
 
+impl Expr {
+    /// As [`parse`](Self::parse), but it may end in ranges, as `V[i] > 1 for i in 1..n` does.
+    ///
+    /// # Errors
+    ///
+    /// As [`parse`](Self::parse).
+    pub fn parse_repeated(text: &str, line: usize) -> Parsed {
+        let mut parser = Parser::new(text, line)?;
+        let formula = parser.formula()?;
+        let ranges = parser.ranges()?;
+        parser.expect(Token::End, "an operator")?;
+        Ok(if ranges.is_empty() {
+            formula
+        } else {
+            parser.since(0, Syntax::Repeated(formula.into(), ranges))
+        })
+    }
+}
+
 /// As [`Expr::parse`], from line 1.
 impl std::str::FromStr for Expr {
     type Err = FormulaError;
@@ -47,7 +66,7 @@ impl std::str::FromStr for Expr {
 /// For builders, which can then take plain text. A mistake in it comes out when the formula is lowered.
 impl From<&str> for Expr {
     fn from(text: &str) -> Self {
-        Self::parse(text, 0).unwrap_or_else(|error| invalid(text, error))
+        Self::parse_repeated(text, 0).unwrap_or_else(|error| invalid(text, error))
     }
 }
 

@@ -1,4 +1,5 @@
-use crate::{FormulaError, Place};
+use crate::{FormulaError, Graph, Id, Place};
+use std::sync::Arc;
 
 /// An operator between two operands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +40,9 @@ pub enum Syntax {
     Power(Box<Expr>, Box<Expr>),
     /// `x[i] for i in 1..n`, which stands for several arguments of a call.
     Repeated(Box<Expr>, Vec<IndexRange>),
+    /// A node of another graph, with a formula for each of its inputs in turn.
+    #[doc(hidden)]
+    Lowered(Arc<(Graph, Id)>, Vec<Expr>),
     /// Text that is no formula. Lowering it gives this error.
     Invalid(FormulaError),
 }
@@ -79,7 +83,7 @@ impl Expr {
     pub fn operands(&self) -> Vec<&Self> {
         match &self.syntax {
             Syntax::Number(_) | Syntax::Name(..) | Syntax::Invalid(_) => Vec::new(),
-            Syntax::Call(_, arguments) => arguments.iter().collect(),
+            Syntax::Call(_, arguments) | Syntax::Lowered(_, arguments) => arguments.iter().collect(),
             Syntax::Negation(inner) | Syntax::Not(inner) | Syntax::Repeated(inner, _) => vec![inner],
             Syntax::Chain(first, rest) => {
                 [&**first].into_iter().chain(rest.iter().map(|(_, next)| next)).collect()
