@@ -6,6 +6,7 @@ mod control;
 mod coupling;
 mod engine;
 mod exit;
+mod feedback;
 mod field;
 mod functional;
 mod invariant;
@@ -21,6 +22,8 @@ pub use antithetic::Antithetic;
 pub use control::ControlVariate;
 pub use coupling::{Coupling, CouplingBuilder, Derivative, Differences};
 pub use exit::{Ball, Cuboid, FeynmanKac, FeynmanKacBuilder, HalfSpace, Region};
+#[doc(hidden)]
+pub use feedback::Feedback;
 pub use field::Field;
 pub use functional::{
     AtTimes, Barrier, BridgeDraw, ChangeOfMeasure, Conditional, Corridor, Digital, Extremum, FirstTouch,

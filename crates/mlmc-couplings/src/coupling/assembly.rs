@@ -51,6 +51,8 @@ fn facts(
         sharing: Sharing::default(),
         jumps: options.jumps.clone().filter(|law| law.is_thinned() || law.rate * options.horizon > 0.0),
         walls: options.walls.clone(),
+        feedbacks: options.feedbacks.clone(),
+        advice: options.advice.clone(),
     })
 }
 

@@ -2,6 +2,7 @@ use super::options::{Options, Request};
 use super::sampler::Coupling;
 use super::{assembly, planning};
 use crate::engine::{RandomStart, StepEach, StepRule, Stiffness, Variant};
+use crate::feedback::{Feedback, Lag};
 use crate::{DriftShift, Field, Functional, Jumps};
 use sde_core::{Brownian, Components, Lanes, ParameterError, Scheme, Uneven, Vector};
 use std::sync::Arc;
@@ -140,6 +141,30 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
     #[doc(hidden)]
     pub fn steady_bridges(mut self) -> Self {
         self.options.has_steady_bridges = true;
+        self
+    }
+
+    /// Makes `feedback` follow its source as that was a `lag` ago. Before time 0 that is the `history` of the time and the start.
+    /// The functional must watch the steps.
+    #[doc(hidden)]
+    pub fn lagging(mut self, feedback: Feedback, lag: f64, history: Field) -> Self {
+        self.options.feedbacks.lags.push(Lag { feedback, lag, history });
+        self
+    }
+
+    /// Makes `feedback` follow the mean of its source over an ensemble of paths. A sample is then the average over an ensemble, or one of
+    /// its paths if it `keeps_law`.
+    #[doc(hidden)]
+    pub fn averaging(mut self, feedback: Feedback, keeps_law: bool) -> Self {
+        self.options.feedbacks.means.push(feedback);
+        self.options.feedbacks.keeps_law = keeps_law;
+        self
+    }
+
+    /// Names one more `cause` that a state may have no value for.
+    #[doc(hidden)]
+    pub fn suspecting(mut self, cause: impl Into<String>) -> Self {
+        self.options.advice.push(cause.into());
         self
     }
 

@@ -23,7 +23,16 @@ pub(super) fn check(options: &Options, monitoring: &Monitoring) -> Result<(), Pa
     let is_smoothed = !monitoring.laws.is_empty();
     let watches_bridges = monitoring.bridges.len() > options.walls.len();
     let absorbs = options.walls.iter().any(|wall| wall.low.absorbs || wall.high.absorbs);
+    let has_feedback = !options.feedbacks.lags.is_empty() || !options.feedbacks.means.is_empty();
+    let is_off_the_grid = options.step_rule.is_some() || options.spring.is_on() || options.has_twin;
     let refusals = [
+        (
+            (has_feedback || monitoring.reacts) && is_off_the_grid,
+            "adaptive, spring or twin",
+            "set",
+            "left out with events on a condition, unbounded rates, delays or a mean field",
+        ),
+        (has_feedback && options.jumps.is_some(), "jumps", "set", "left out with delays or a mean field"),
         (
             options.has_twin && !allows_twin(options),
             "twin",

@@ -2,6 +2,7 @@
 
 use crate::DriftShift;
 use crate::engine::{Boundary, RandomStart, StepRule, Stiffness, Wall};
+use crate::feedback::Feedbacks;
 use crate::jumps::JumpLaw;
 use mlmc_math::Domain;
 use sde_core::ParameterError;
@@ -40,6 +41,8 @@ pub(super) struct Options {
     pub(super) walls: Vec<Wall>,
     /// Where the wall of each component is among those.
     pub(super) wall_places: BTreeMap<usize, usize>,
+    pub(super) feedbacks: Feedbacks,
+    pub(super) advice: Vec<String>,
     pub(super) bound: Option<f64>,
     pub(super) is_autonomous: bool,
     pub(super) wants_control: bool,

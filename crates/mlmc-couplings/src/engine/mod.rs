@@ -8,22 +8,26 @@
 //! | `bridges`, `last_step` | what a track shows between its points, and of its end |
 //! | `sharing` | which bridges have noise in common |
 //! | `walls`, `halt` | the boundaries of one track, and its stop |
+//! | `past` | what a track remembers for its lags |
 //! | `step_rule` | how a lane chooses its own steps |
 //! | `clock` | how a step of level 0 is crossed: on the grid, or in each lane's own time |
 //! | `features` | one file for each option that acts on all tracks together. None knows another |
 //! | `singles` | a variant in single precision |
 //! | `walk` | the one loop over time |
+//! | `ensemble` | walks in step, whose paths feel each other's mean |
 //! | `particles` | a walk that pauses after each step of level 0, so that its paths can be split |
 //!
 //! A new feature is a file in `features`, a field of `Paths` or `Track`, and a row in `coupling/combinations.rs`.
 
 mod bridges;
 mod clock;
+mod ensemble;
 mod features;
 mod halt;
 mod last_step;
 mod monitoring;
 mod particles;
+mod past;
 mod paths;
 mod point;
 mod sampler;

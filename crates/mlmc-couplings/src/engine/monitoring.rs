@@ -71,6 +71,10 @@ pub(crate) struct Monitoring {
     pub(crate) ends_at_laws: bool,
     /// The row of memory that stops a path.
     pub(crate) stop_row: Option<usize>,
+    /// Whether the functional may change the state after each step.
+    pub(crate) reacts: bool,
+    /// The row of memory that gets a path's key.
+    pub(crate) key_row: Option<usize>,
 }
 
 impl Monitoring {
@@ -94,6 +98,8 @@ impl Monitoring {
                 && !(list.are_bridges_apart && walls.is_empty()),
             ends_at_laws: matches!(watch, Watch::LastStep(_)),
             stop_row: list.stop_row,
+            reacts: list.reacts,
+            key_row: list.key_row,
             dates: list.dates,
             ..Self::default()
         };

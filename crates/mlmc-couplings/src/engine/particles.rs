@@ -50,11 +50,14 @@ impl Particles for Paused<'_> {
         if let Some(arrivals) = &mut self.walk.paths.arrivals {
             arrivals.draw_from(self.walk.reached, noise);
         }
+        self.walk.paths.draw_key(noise);
         self.walk.cross(self.place.0, self.place.1, noise)?;
         self.place.1 += 1;
         self.end_segments();
         match self.walk.failed_lane() {
-            Some(_) => Err(Engine { variants: &[self.dynamics], setup: self.setup }.failure(&self.walk, 0)),
+            Some(_) => {
+                Err(Engine { variants: &[self.dynamics], setup: self.setup }.failure(&mut self.walk, 0))
+            }
             None => Ok(self.work),
         }
     }

@@ -62,6 +62,7 @@ impl<'a> Paths<'a> {
                 |track| track.restart(&self.scatter),
             );
         }
+        self.draw_key(noise);
         if let Some(shift) = &mut self.shift {
             shift.restart(noise);
         }
@@ -74,6 +75,15 @@ impl<'a> Paths<'a> {
         if let Some(control) = &mut self.control {
             control.restart();
         }
+    }
+
+    /// Gives every track a new key, if its functional wants one. No draw is derived from a key twice, so that may be done at any time.
+    #[inline]
+    pub(super) fn draw_key(&mut self, noise: &mut Noise) {
+        let Some(row) = self.sets[0].fine.facts.monitoring.key_row else { return };
+        let mut key = [Lanes::ZERO];
+        noise.uniforms(&mut key);
+        self.sets.iter_mut().flat_map(Set::tracks_mut).for_each(|track| track.remember(row, &key[0]));
     }
 
     #[inline]

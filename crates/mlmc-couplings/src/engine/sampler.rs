@@ -53,7 +53,11 @@ impl Engine<'_> {
     /// Whether its paths can be paused and copied, with nothing but their tracks.
     pub(crate) fn can_pause(&self) -> bool {
         let Setup { step_rule, control, has_twin, .. } = self.setup;
-        let is_alone = self.variants.len() == 1 && !has_twin && control.is_none();
+        let is_alone = self.variants.len() == 1
+            && !has_twin
+            && control.is_none()
+            && !self.has_ensembles()
+            && self.variants[0].facts().feedbacks.lags.is_empty();
         is_alone
             && !self.is_weighted()
             && step_rule.is_none()
@@ -75,8 +79,24 @@ impl Engine<'_> {
         (self.is_plain() && self.variants.len() == 1 && is_light && is_brownian).then_some(APPROXIMATE_COST)
     }
 
+    pub(super) fn path_cost(&self, level: Level) -> f64 {
+        let setup = self.setup;
+        let steps = setup.steps(level.index());
+        let paths = if setup.has_twin && level.is_coupled() { 2.0 } else { 1.0 };
+        let jumps = self.jumps().map_or(0.0, |law| law.rate * setup.grid.horizon());
+        let own = paths * steps as f64 * (setup.base_cost / setup.grid.steps() as f64).max(1.0) + jumps;
+        (own + self.variants[0].functional().extra_cost(steps)) * self.variants.len() as f64
+    }
+
+    pub(super) fn count_outputs(&self) -> usize {
+        self.variants[0].functional().outputs() * (1 + self.setup.stencils.len())
+    }
+
     /// Why `sample` of a finished `walk` is not finite. Shorter steps may mend all but a path that ran out of them.
-    pub(super) fn failure(&self, walk: &Walk<'_>, sample: usize) -> SampleError {
+    pub(super) fn failure(&self, walk: &mut Walk<'_>, sample: usize) -> SampleError {
+        if let Some(fault) = walk.take_fault() {
+            return fault;
+        }
         let cause = if matches!(self.setup.step_rule, Some(StepRule::Given(_))) {
             "the path blew up, or its step rule gave no usable step; make the rule positive, and shorter where the drift \
              is large"
@@ -86,6 +106,8 @@ impl Engine<'_> {
             "the path blew up or left the model's domain; allow more steps, check that the solution exists, or state \
              the domain of what a root or a logarithm is given"
         };
+        let suspects = self.variants[0].facts().advice.iter().map(String::as_str);
+        let cause = suspects.chain([cause]).collect::<Vec<_>>().join(", or ");
         if walk.is_exhausted() || self.setup.is_exact {
             SampleError::new(sample, cause)
         } else {
@@ -96,6 +118,9 @@ impl Engine<'_> {
 
 impl LevelSampler for Engine<'_> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
+        if self.has_ensembles() {
+            return self.sample_ensembles(level, noise, batch);
+        }
         let singles = (noise.is_approximate() && self.has_singles()).then(|| Singles::new(self.variants[0]));
         let (mut walk, sets_per_row) = match &singles {
             Some(singles) => (Walk::new(&[singles], self.setup, level), 2),
@@ -108,7 +133,7 @@ impl LevelSampler for Engine<'_> {
             if singles.is_none()
                 && let Some(lane) = walk.failed_lane().filter(|&lane| lane < count)
             {
-                return Err(self.failure(&walk, first + lane));
+                return Err(self.failure(&mut walk, first + lane));
             }
             walk.weigh();
             if let Some(steps) = walk.steps_taken() {
@@ -116,6 +141,9 @@ impl LevelSampler for Engine<'_> {
                     steps[..count].iter().map(|steps| steps.max(1.0)).sum::<f64>()
                         * self.variants.len() as f64,
                 );
+            }
+            if self.variants[0].facts().monitoring.reacts {
+                batch.charge(count as f64 * (self.path_cost(level) + walk.reacting_work()));
             }
             for (set, first) in (first..batch.len()).step_by(LANES).take(sets_per_row).enumerate() {
                 for output in 0..outputs {
@@ -131,16 +159,11 @@ impl LevelSampler for Engine<'_> {
     }
 
     fn cost(&self, level: Level) -> f64 {
-        let setup = self.setup;
-        let steps = setup.steps(level.index());
-        let paths = if setup.has_twin && level.is_coupled() { 2.0 } else { 1.0 };
-        let jumps = self.jumps().map_or(0.0, |law| law.rate * setup.grid.horizon());
-        let own = paths * steps as f64 * (setup.base_cost / setup.grid.steps() as f64).max(1.0) + jumps;
-        (own + self.variants[0].functional().extra_cost(steps)) * self.variants.len() as f64
+        if self.has_ensembles() { self.ensemble_cost(level) } else { self.path_cost(level) }
     }
 
     fn outputs(&self) -> usize {
-        self.variants[0].functional().outputs() * (1 + self.setup.stencils.len())
+        self.count_outputs()
     }
 
     fn hierarchy(&self) -> Hierarchy {
@@ -154,6 +177,7 @@ impl LevelSampler for Engine<'_> {
         let hierarchy =
             setup.hierarchy.clone().begins_paths().depth(depth).approximate_cost(self.approximate_cost());
         let hierarchy = hierarchy.weak_rate(setup.weak_order * (setup.refinement as f64).log2());
+        let hierarchy = if self.has_ensembles() { self.of_ensembles(hierarchy) } else { hierarchy };
         if self.is_mean_only() { hierarchy.mean_only() } else { hierarchy }
     }
 }

@@ -32,6 +32,8 @@ pub(super) struct BaseStep {
     pub(super) segment: usize,
     pub(super) span: Span,
     pub(super) is_last: bool,
+    /// The one coarse step of it that is to be taken, if not all are.
+    pub(super) part: Option<u64>,
 }
 
 /// When a step, and each of its parts, is taken.

@@ -4,13 +4,15 @@ use super::bridges::{Bridges, Piece};
 use super::halt::Halt;
 use super::last_step::LastStep;
 use super::monitoring::{Monitoring, Observer};
+use super::past::Past;
 use super::point::Point;
 use super::stride::{Span, Stride};
 use super::variant::{Dynamics, Facts};
 use super::walls::Walls;
 use crate::functional::Times;
 use crate::mask::{ALL, assign_rows, fill};
-use crate::{Functional, Step, StepKind};
+use crate::{Feedback, Functional, Step, StepKind};
+use mlmc_core::SampleError;
 use sde_core::{Lanes, When};
 use std::mem::swap;
 use std::slice::from_ref;
@@ -58,6 +60,10 @@ pub(super) struct Track<'a> {
     bridges: Bridges,
     pub(super) observers: Observers<'a>,
     halt: Option<Box<Halt>>,
+    past: Option<Box<Past<'a>>>,
+    /// What has gone wrong in a reaction of its functional, and the work of those on this path.
+    pub(super) fault: Option<SampleError>,
+    pub(super) reacting_work: f64,
     pub(super) laws: Vec<[Lanes; 3]>,
     pub(super) outputs: Vec<Lanes>,
 }
@@ -72,6 +78,9 @@ impl<'a> Track<'a> {
             monitoring,
             follows_steps: monitoring.follows_steps(),
             halt: monitoring.stop_row.map(|row| Box::new(Halt::new(row, now.state.len()))),
+            past: (!facts.feedbacks.lags.is_empty()).then(|| Box::new(Past::new(&facts.feedbacks.lags))),
+            fault: None,
+            reacting_work: 0.0,
             before: now.clone(),
             now,
             bridges: Bridges::new(facts),
@@ -142,6 +151,11 @@ impl<'a> Track<'a> {
         if let Some(random) = &self.facts.random_start {
             (random.scatter)(normals, state);
         }
+    }
+
+    /// Shows its start.
+    #[inline(always)]
+    pub(super) fn begin(&mut self) {
         if self.monitoring.has_start || self.follows_steps {
             self.show_start();
         }
@@ -152,14 +166,61 @@ impl<'a> Track<'a> {
         self.now.observe(self.monitoring, When::Same(0.0));
         self.observers.functional.start(self.now.shown(self.monitoring), &mut self.observers.memory);
         self.halt.iter_mut().for_each(|halt| halt.restart());
+        if let Some(past) = &mut self.past {
+            past.restart(&self.now.state[..self.monitoring.dimension]);
+        }
+        if self.monitoring.reacts {
+            (self.fault, self.reacting_work) = (None, 0.0);
+            self.before.copy_from(&self.now);
+            self.react(Times::Even { end: 0.0, size: 0.0 });
+        }
         self.hold(When::Same(0.0), ALL);
+    }
+
+    pub(super) fn remember(&mut self, row: usize, values: &Lanes) {
+        self.observers.memory[row] = *values;
+    }
+
+    /// Gives `feedback` this `mean` at `time`, and any new `slope`.
+    pub(super) fn feel(&mut self, feedback: &Feedback, time: f64, mean: f64, slope: Option<f64>) {
+        fill(&mut self.now.state[feedback.row], mean);
+        slope.into_iter().for_each(|slope| fill(&mut self.now.state[feedback.slope], slope));
+        self.now.observe(self.monitoring, When::Same(time));
+    }
+
+    /// Lets the functional change the state at the end of `times`.
+    fn react(&mut self, times: Times<'_>) {
+        if self.fault.is_some() {
+            return;
+        }
+        let (dimension, zero) = (self.monitoring.dimension, &Lanes::ZERO);
+        let from = &self.before.state[..dimension];
+        let step = Step { times, kind: StepKind::Whole, from, to: &[], volatility: zero, draw: zero };
+        let Observers { functional, memory, .. } = &mut self.observers;
+        match functional.react(&step, &mut self.now.state[..dimension], memory) {
+            Ok(0.0) => return,
+            Ok(work) => self.reacting_work += work,
+            Err(fault) => {
+                self.fault = Some(fault);
+                return fill(&mut self.now.state[0], f64::NAN);
+            }
+        }
+        self.now.observe(self.monitoring, times.end());
+        // The path never was where the step had ended, so only its new end is shown.
+        for bridge in &self.monitoring.bridges {
+            let end = self.now.read(&bridge.observed);
+            self.observers.see(Piece::jump(bridge.observer, times, end, end));
+        }
     }
 
     /// Takes one step, and shows it.
     #[inline(always)]
     pub(super) fn advance(&mut self, stride: &Stride<'_>) {
-        swap(&mut self.now, &mut self.before);
         let timing = stride.timing;
+        if let Some(past) = &mut self.past {
+            past.begin_step(timing.span, &mut self.now.state[..self.monitoring.dimension]);
+        }
+        swap(&mut self.now, &mut self.before);
         let from = &self.before.state;
         let to = &mut self.now.state;
         match timing.bounds {
@@ -179,6 +240,9 @@ impl<'a> Track<'a> {
         let points = [&*self.before, &*self.now];
         self.bridges.show((self.dynamics, self.facts), points, stride, |piece| self.observers.see(piece));
         self.conclude(times, ALL);
+        if let Some(past) = &mut self.past {
+            past.end_step(&self.now.state[..self.monitoring.dimension]);
+        }
     }
 
     /// Ends the steps of the lanes that are `due` at the state `reached`. The caller has shown their bridges up to the
@@ -227,6 +291,9 @@ impl<'a> Track<'a> {
     /// Lets the walls act on a step whose bridges have been shown, shows the step, and stops the lanes that should.
     #[inline]
     pub(super) fn conclude(&mut self, times: Times<'_>, due: &Lanes) {
+        if self.monitoring.reacts {
+            self.react(times);
+        }
         if !self.facts.walls.is_empty() {
             self.meet_walls(times, due);
         }

@@ -5,6 +5,7 @@ use super::sharing::Sharing;
 use super::stride::sum_steps;
 use super::walls::Wall;
 use crate::Functional;
+use crate::feedback::Feedbacks;
 use crate::jumps::JumpLaw;
 use sde_core::{Candidate, Driver, Lanes, Noise, NoiseEntries, Scheme};
 use std::fmt;
@@ -44,6 +45,9 @@ pub(crate) struct Facts {
     pub(crate) sharing: Sharing,
     pub(crate) jumps: Option<JumpLaw>,
     pub(crate) walls: Vec<Wall>,
+    pub(crate) feedbacks: Feedbacks,
+    /// What else may have left a state with no value.
+    pub(crate) advice: Vec<String>,
 }
 
 #[derive(Clone, Debug)]

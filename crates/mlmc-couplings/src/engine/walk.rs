@@ -85,6 +85,23 @@ impl<'a> Walk<'a> {
 
     #[inline]
     pub(super) fn start(&mut self, noise: &mut Noise) {
+        self.place(noise);
+        self.show_start();
+    }
+
+    #[inline]
+    pub(super) fn show_start(&mut self) {
+        for set in &mut self.paths.sets {
+            set.each_track(
+                #[inline(always)]
+                |track| track.begin(),
+            );
+        }
+    }
+
+    /// Puts fresh paths at their start, which nothing has seen yet.
+    #[inline]
+    pub(super) fn place(&mut self, noise: &mut Noise) {
         noise.begin_uneven_paths(
             self.paths.scatter.len(),
             self.clock.drawn_steps(),
@@ -99,6 +116,18 @@ impl<'a> Walk<'a> {
     /// Crosses this `step` of level 0, in the segment with this `number`.
     #[inline]
     pub(super) fn cross(&mut self, number: usize, step: u64, noise: &mut Noise) -> Result<(), SampleError> {
+        self.cross_part(number, step, None, noise)
+    }
+
+    /// The same, or only the coarse step of it that is this `part`.
+    #[inline]
+    pub(super) fn cross_part(
+        &mut self,
+        number: usize,
+        step: u64,
+        part: Option<u64>,
+        noise: &mut Noise,
+    ) -> Result<(), SampleError> {
         let segments = self.setup.grid.segments();
         let is_last = number + 1 == segments.len() && step + 1 == segments[number].steps;
         let span =
@@ -106,7 +135,7 @@ impl<'a> Walk<'a> {
         if let Some(shift) = &mut self.paths.shift {
             shift.enter(span.start + 0.5 * span.size);
         }
-        self.clock.cross(BaseStep { segment: number, span, is_last }, &mut self.paths, noise)?;
+        self.clock.cross(BaseStep { segment: number, span, is_last, part }, &mut self.paths, noise)?;
         self.reached = span.end();
         Ok(())
     }
@@ -122,7 +151,7 @@ impl<'a> Walk<'a> {
     }
 
     #[inline]
-    fn finish(&mut self, noise: &mut Noise) {
+    pub(super) fn finish(&mut self, noise: &mut Noise) {
         let horizon = self.setup.grid.horizon();
         let may_draw = self.paths.is_random && self.paths.sets[0].fine.facts.monitoring.ends_at_laws;
         // The other variants come first, and draw from copies of the noise.
@@ -184,7 +213,7 @@ impl<'a> Walk<'a> {
     }
 
     #[inline]
-    fn output(&self, side: Side, output: usize) -> &Lanes {
+    pub(super) fn output(&self, side: Side, output: usize) -> &Lanes {
         let own = &self.paths.sets[0].side(side).outputs;
         own.get(output).unwrap_or_else(|| &self.derivatives[side as usize][output - own.len()])
     }
@@ -221,6 +250,16 @@ impl<'a> Walk<'a> {
     /// The fine steps of each lane, if they are not those of the grid.
     pub(crate) fn steps_taken(&self) -> Option<&Lanes> {
         self.clock.own().map(|clock| &clock.steps)
+    }
+
+    /// The work of its functionals' reactions, in steps.
+    pub(super) fn reacting_work(&self) -> f64 {
+        self.paths.sets.iter().map(|set| set.fine.reacting_work).sum()
+    }
+
+    /// The fault that a functional has met, if one has.
+    pub(super) fn take_fault(&mut self) -> Option<SampleError> {
+        self.paths.sets.iter_mut().flat_map(Set::tracks_mut).find_map(|track| track.fault.take())
     }
 
     /// Whether a path has taken more adaptive steps than finer levels could afford.

@@ -23,6 +23,7 @@ pub use terminal::{OfState, Terminal};
 pub(crate) use watch::Quantity;
 pub use watch::{BridgeDraw, LastLaw, Observable, Watch, Watchlist};
 
+use mlmc_core::SampleError;
 use sde_core::{Lanes, Noise, ParameterError, Vector, When};
 
 /// Which of the things that a functional watches a [`Step`] is.
@@ -190,6 +191,18 @@ pub trait Functional: Sync {
         false
     }
 
+    /// May change the `state` at the start and after each `step` or jump, for a [`Watchlist::reacting`]. The step's bridges have been
+    /// shown, and only its `from` is set. It returns its work in steps, which is 0 if it has changed nothing.
+    #[doc(hidden)]
+    fn react(
+        &self,
+        _step: &Step<'_>,
+        _state: &mut [Lanes],
+        _memory: &mut [Lanes],
+    ) -> Result<f64, SampleError> {
+        Ok(0.0)
+    }
+
     /// Writes the outputs that are smoothed, for a [`Watchlist::last_step`], from its `laws` and the `state` and `memory`
     /// before the last step. Each output may use one law, and must be linear in what that gives. The path is then
     /// finished as usual, and [`finish`](Self::finish) writes only the other outputs.
@@ -264,6 +277,10 @@ impl<F: Functional + ?Sized> Functional for Box<F> {
     fn intervene(&self, date: usize, state: &mut [Lanes], memory: &mut [Lanes]) -> bool {
         F::intervene(self, date, state, memory)
     }
+    fn react(&self, step: &Step<'_>, state: &mut [Lanes], memory: &mut [Lanes]) -> Result<f64, SampleError> {
+        F::react(self, step, state, memory)
+    }
+
     fn finish_smoothed(&self, laws: &[[Lanes; 3]], state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
         F::finish_smoothed(self, laws, state, memory, outputs);
     }

@@ -116,6 +116,8 @@ pub struct Watchlist {
     pub(crate) laws: Vec<(Observable, LastLaw)>,
     pub(crate) are_bridges_apart: bool,
     pub(crate) stop_row: Option<usize>,
+    pub(crate) reacts: bool,
+    pub(crate) key_row: Option<usize>,
 }
 
 impl Watchlist {
@@ -160,6 +162,19 @@ impl Watchlist {
     /// state, and its memory up to and with that row, then stay as they are.
     pub fn stopping_on(self, row: usize) -> Self {
         Self { stop_row: Some(row), ..self }
+    }
+
+    /// Has [`Functional::react`](crate::Functional::react) called.
+    #[doc(hidden)]
+    pub fn reacting(self) -> Self {
+        Self { reacts: true, has_steps: true, ..self }
+    }
+
+    /// Puts a uniform number in this `row` of the memory before the start. Coupled paths get the same, so draws that are derived from it
+    /// agree whenever each path makes them.
+    #[doc(hidden)]
+    pub fn key_in(self, row: usize) -> Self {
+        Self { key_row: Some(row), ..self }
     }
 }
 

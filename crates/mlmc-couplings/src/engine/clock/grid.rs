@@ -95,7 +95,7 @@ impl<'a> GridClock<'a> {
     ) -> Result<(), SampleError> {
         let [part_size, size] = self.sizes[base.segment];
         let work = (LANES * self.parts) as f64;
-        for index in 0..self.per_base_step {
+        for index in base.part.map_or(0..self.per_base_step, |part| part..part + 1) {
             check_limits(work)?;
             let span = Span { size, ..base.span }.later(index as usize);
             let timing = Timing { span, parts: self.parts, part_size, bounds: None };
