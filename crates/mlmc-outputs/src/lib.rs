@@ -2,10 +2,13 @@
 
 #[doc(hidden)]
 pub mod approach;
+#[doc(hidden)]
+pub mod burn_in;
 mod column;
 mod description;
 mod estimate;
 mod failure;
+mod means;
 mod observed;
 mod output;
 mod prepared;

@@ -93,6 +93,22 @@ pub trait Observed {
         Err(self.statistics()[output].of.place.error("this kind of model has no `derivative`").into())
     }
 
+    /// The same model, with these `statistics` in place of its own. Conditions, functions of means and the like are made of those.
+    ///
+    /// # Errors
+    ///
+    /// If one of them is wrong, or this kind of model cannot be asked again.
+    fn asking(&self, _statistics: Vec<Statistic>) -> Result<Box<dyn Dynamic + '_>, Failure> {
+        Err(Failure::Input(
+            "only equations and networks take `given`, `expect`, several levels or two variables".into(),
+        ))
+    }
+
+    /// Whether a sample of a mean is the average of many paths, so that one of a law is far dearer.
+    fn averages_paths(&self) -> bool {
+        false
+    }
+
     /// The options that change its pilots, as text. A checkpoint's plan is taken up only under the same ones.
     fn conditions(&self) -> String {
         String::new()

@@ -15,6 +15,8 @@ pub enum Axis {
     Input,
     /// The first coordinate of a field. [`Output::places`] has them all.
     Place,
+    /// The levels of a quantile or a shortfall.
+    Level,
 }
 
 impl Axis {
@@ -25,6 +27,7 @@ impl Axis {
             Self::Value => "at",
             Self::Input => "input",
             Self::Place => "x",
+            Self::Level => "level",
         }
     }
 }
@@ -39,6 +42,8 @@ pub struct Output {
     pub axis: Option<(Axis, Vec<f64>)>,
     /// For a field, the coordinates of each point. The first changes fastest.
     pub places: Vec<Vec<f64>>,
+    /// The level of each estimate, if several were asked for. A time course has all its times for each level in turn.
+    pub levels: Vec<f64>,
     /// One, or one for each point of the axis.
     pub estimates: Vec<Estimate>,
     /// Those of a payoff, each by its name.
@@ -54,6 +59,7 @@ impl Output {
             name,
             axis: None,
             places: Vec::new(),
+            levels: Vec::new(),
             estimates: vec![estimate],
             greeks: Vec::new(),
             formula: String::new(),
@@ -95,9 +101,12 @@ impl fmt::Display for Output {
         if self.places.first().is_some_and(|place| place.len() > 1) {
             return self.write_summary(f);
         }
-        for (point, estimate) in points.iter().zip(&self.estimates) {
+        for (number, (point, estimate)) in points.iter().zip(&self.estimates).enumerate() {
             let place = if *axis == Axis::Input { point.to_string() } else { format!("{point:?}") };
             write!(f, "\n  {} {place:<8}", axis.key())?;
+            if let Some(level) = self.levels.get(number).filter(|_| *axis != Axis::Level) {
+                write!(f, " level {level:<6?}")?;
+            }
             write_estimate(f, estimate)?;
         }
         Ok(())

@@ -1,12 +1,17 @@
 //! What a user asks for.
 
+use crate::means::Mean;
 use crate::snap;
 use mlmc_core::{ParameterError, Tail, Tolerance};
 use mlmc_formula::{Expr, Syntax};
 use mlmc_math::Domain;
+use std::borrow::Cow;
 
 /// Nearer to 1 than this, a level keeps too few digits of its tail.
 const LEAST_LEVEL: f64 = 1e-12;
+const MOST_LEVELS: usize = 100;
+/// The curvature of a function of means takes a column for each pair of them.
+const MOST_MEANS: usize = 12;
 
 /// Times, or values of an output.
 #[derive(Clone, Debug)]
@@ -127,6 +132,14 @@ pub struct Statistic {
     pub at: Option<Points>,
     /// How many points a field has along each axis.
     pub points: Option<usize>,
+    /// The condition under which it is taken.
+    pub given: Option<Expr>,
+    /// The levels of a quantile or a shortfall, if it is wanted at several. They outrank that of its measure.
+    pub levels: Vec<f64>,
+    /// The second variable of a joint density.
+    pub second: Option<Expr>,
+    /// Where that is wanted. By default a pilot chooses a grid.
+    pub pairs: Vec<[f64; 2]>,
     /// What it is differentiated by.
     pub derivative: Option<Derivative>,
     /// What leads paths to a rare event, in place of their distance from its threshold.
@@ -153,6 +166,10 @@ impl Statistic {
             times: None,
             at: None,
             points: None,
+            given: None,
+            levels: Vec::new(),
+            second: None,
+            pairs: Vec::new(),
             derivative: None,
             score: None,
             tolerance: None,
@@ -172,6 +189,42 @@ impl Statistic {
     /// The value that it stays under with the probability `level`.
     pub fn quantile(formula: impl Into<Expr>, level: f64) -> Self {
         Self::new(Measure::Quantile(level), formula)
+    }
+
+    /// The joint density of two formulas, at these `pairs` of values. With none, it is on a grid that spans their law.
+    pub fn joint_density(first: impl Into<Expr>, second: impl Into<Expr>, pairs: Vec<[f64; 2]>) -> Self {
+        Self { second: Some(second.into()), pairs, ..Self::new(Measure::Density, first) }
+    }
+
+    /// Takes it only over the paths on which `condition` holds.
+    pub fn given(self, condition: impl Into<Expr>) -> Self {
+        Self { given: Some(condition.into()), ..self }
+    }
+
+    /// Takes a quantile or a shortfall at each of these `levels`.
+    pub fn at_levels(self, levels: impl IntoIterator<Item = f64>) -> Self {
+        Self { levels: levels.into_iter().collect(), ..self }
+    }
+
+    /// Whether its formula is a function of means, as `expect(X*Y) - expect(X)*expect(Y)` is.
+    pub(crate) fn has_means(&self) -> bool {
+        self.of.calls(&["expect"]) && Mean::all(&self.of).len() > 1
+    }
+
+    /// Whether it is made of other statistics, which the model is [asked](crate::Observed::asking) for.
+    pub(crate) fn is_derived(&self) -> bool {
+        self.given.is_some() || !self.levels.is_empty() || self.second.is_some() || self.has_means()
+    }
+
+    /// The formula for a model to compile. That of a derived statistic has all its names, so that any mistake in it is found.
+    #[doc(hidden)]
+    pub fn sampled(&self) -> Cow<'_, Expr> {
+        if !self.is_derived() {
+            return Cow::Borrowed(&self.of);
+        }
+        let others = self.given.iter().chain(&self.second);
+        let whole = others.fold(self.of.clone(), |sum, other| Expr::filled("a + 0*b", &[&sum, other]));
+        Cow::Owned(Mean::stand_in(&Mean::all(&whole)))
     }
 
     /// Gives its result this `name`.
@@ -222,7 +275,7 @@ impl Statistic {
     /// Whether its result has an axis of times, values or inputs.
     pub fn is_curve(&self) -> bool {
         let is_distribution = self.measure.is_curve() && !matches!(self.at, Some(Points::One(_)));
-        self.times.is_some() || is_distribution || self.measure.is_sobol()
+        self.times.is_some() || is_distribution || !self.levels.is_empty() || self.measure.is_sobol()
     }
 
     /// Checks all that does not depend on the model.
@@ -240,6 +293,7 @@ impl Statistic {
             }
         }
         self.tolerance.map(Tolerance::checked).transpose()?;
+        self.check_derived()?;
         if self.score.is_some()
             && (self.measure != Measure::Mean || self.times.is_some() || self.derivative.is_some())
         {
@@ -259,6 +313,60 @@ impl Statistic {
             )),
             _ => self.check_derivative(),
         }
+    }
+
+    fn check_derived(&self) -> Result<(), ParameterError> {
+        let has_level = matches!(self.measure, Measure::Quantile(_) | Measure::Shortfall(..));
+        ParameterError::check_count("level", self.levels.len(), 0..=if has_level { MOST_LEVELS } else { 0 })?;
+        self.levels.iter().try_for_each(|&level| {
+            Domain::Between(LEAST_LEVEL, 1.0 - LEAST_LEVEL).check("level", level).map(drop)
+        })?;
+        ParameterError::check_count("at", self.pairs.len(), 0..=Points::MOST)?;
+        self.pairs
+            .as_flattened()
+            .iter()
+            .try_for_each(|&value| Domain::Finite.check("at", value).map(drop))?;
+        let is_of_moments = matches!(self.measure, Measure::Mean | Measure::Variance | Measure::Std);
+        let has_means = [&self.of]
+            .into_iter()
+            .chain(&self.given)
+            .chain(&self.second)
+            .map(|own| Mean::all(own).len() - 1)
+            .sum::<usize>();
+        let is_alone = self.measure == Measure::Density
+            && self.times.is_none()
+            && self.given.is_none()
+            && self.at.is_none();
+        let refusals = [
+            (
+                has_means > 0 && !is_of_moments,
+                "of",
+                "a function of means",
+                "one with no `expect`, but for a mean, a variance or a `std`",
+            ),
+            (has_means > MOST_MEANS, "of", "a function of too many means", "one of at most 12"),
+            (
+                self.second.is_some() && !is_alone,
+                "of",
+                "two formulas",
+                "one, but for a `density` with no `times` or `given`",
+            ),
+            (self.given.is_some() && self.measure.is_sobol(), "given", "set", "left out for a Sobol index"),
+            (
+                self.is_derived() && self.score.is_some(),
+                "score",
+                "given",
+                "left out beside `given` or `expect`",
+            ),
+            (
+                self.is_derived() && self.derivative.is_some(),
+                "derivative",
+                "given",
+                "left out beside `given` or `expect`",
+            ),
+        ];
+        let refusal = refusals.into_iter().find(|(applies, ..)| *applies);
+        refusal.map_or(Ok(()), |(_, key, value, expected)| Err(ParameterError::new(key, value, expected)))
     }
 
     fn check_derivative(&self) -> Result<(), ParameterError> {

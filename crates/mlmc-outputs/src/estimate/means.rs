@@ -8,7 +8,7 @@ use mlmc_core::Tolerance;
 use std::time::Instant;
 
 /// For the values that derivatives are taken of, which nobody has asked for.
-const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
+pub(super) const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 
 impl Run<'_> {
     /// The means of the columns of some outputs.

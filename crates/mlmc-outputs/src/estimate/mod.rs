@@ -1,5 +1,6 @@
 //! Shares the statistics among runs. Means that can use the same paths do, and anything else has a run of its own.
 
+mod derived;
 mod far_tails;
 mod laws;
 mod look;
@@ -104,7 +105,10 @@ fn groups(model: &dyn Observed, estimator: Estimator) -> Result<Vec<Vec<usize>>,
     let statistics = model.statistics();
     let is_plain = |&output: &usize| {
         let statistic = &statistics[output];
-        statistic.measure == Measure::Mean && statistic.derivative.is_none() && !model.is_invariant()
+        statistic.measure == Measure::Mean
+            && statistic.derivative.is_none()
+            && !statistic.is_derived()
+            && !model.is_invariant()
     };
     let (mut together, mut alone): (Vec<_>, Vec<_>) = (0..statistics.len()).partition(is_plain);
     let rare = rare_means(model, &together, estimator)?;

@@ -34,11 +34,21 @@ impl Run<'_> {
     pub(super) fn solve(&mut self, group: &[usize]) -> Result<(Vec<Output>, Description), Failure> {
         let (model, first) = (self.model, self.first);
         let statistic = &model.statistics()[first];
+        if !statistic.levels.is_empty() || statistic.second.is_some() {
+            let (output, description) =
+                if statistic.levels.is_empty() { self.joint_density()? } else { self.each_level()? };
+            return Ok((vec![output], description));
+        }
         let mut values = model.values(first).map(<[f64]>::to_vec);
         // The look that has chosen the values of a density, if one has.
         let mut chooser = None;
         if statistic.measure.is_curve() && values.is_none() {
-            let look = match self.look(model.columns(first)[0])? {
+            let column = model.columns(first)[0];
+            let look = match if statistic.given.is_some() {
+                self.look_given(column.time)?
+            } else {
+                self.look(column)?
+            } {
                 Ok(look) => look,
                 Err(limit) => return Ok(self.unfinished(group, limit)),
             };
@@ -48,9 +58,12 @@ impl Run<'_> {
                 Some(if is_refined { look.for_density(look.round_values()) } else { look.round_values() });
             chooser = is_density.then_some(look);
         }
-        let far = self.far_tail()?;
+        let special = match self.derived(values.as_deref().unwrap_or_default())? {
+            None => self.far_tail()?,
+            derived => derived,
+        };
         let (mut estimates, description) = match statistic.measure {
-            _ if far.is_some() => far.unwrap_or_default(),
+            _ if special.is_some() => special.unwrap_or_default(),
             Measure::Mean => {
                 self.means(group.iter().map(|&output| (output, model.columns(output))).collect())?
             }
@@ -86,7 +99,7 @@ impl Run<'_> {
     }
 
     /// It takes its own from the front of `estimates`.
-    fn output(
+    pub(super) fn output(
         &self,
         output: usize,
         values: Option<&[f64]>,
@@ -112,6 +125,7 @@ impl Run<'_> {
             greeks: Vec::new(),
             axis,
             places,
+            levels: Vec::new(),
             estimates: estimates.take(count).collect(),
         }
     }
