@@ -80,7 +80,14 @@ impl Model {
 
     /// About readings that may not be the ones that were meant.
     pub fn warnings(&self) -> Vec<String> {
-        horizon_as_coefficient(&self.compiled.statement).into_iter().collect()
+        let system = &self.analysed.system;
+        let crossing = system.crossing_roots.first().map(|&row| {
+            format!(
+                "noise can take `{}` to where a root of it has no value, and that root is continued as 0 there",
+                system.labels[row]
+            )
+        });
+        horizon_as_coefficient(&self.compiled.statement).into_iter().chain(crossing).collect()
     }
 
     /// Estimates every output, to its own tolerance or else to that of `estimator`. The estimator's limits hold for all of them together.
@@ -144,6 +151,20 @@ impl Observed for Model {
             .map(Differentiated::Sampled)
     }
 
+    fn asking(&self, statistics: Vec<Statistic>) -> Result<Box<dyn Dynamic + '_>, Failure> {
+        let compiled = Compiled::new(Equations { outputs: statistics, ..self.compiled.statement.clone() })?;
+        let analysed = compiled.analysed(&self.settings)?.into();
+        Ok(Box::new(Self { compiled: compiled.into(), analysed, ..self.clone() }))
+    }
+
+    fn has_counts(&self) -> bool {
+        self.analysed.system.has_counts
+    }
+
+    fn averages_paths(&self) -> bool {
+        self.analysed.system.has_mean_field()
+    }
+
     fn conditions(&self) -> String {
         let mut settings: Vec<_> =
             self.settings.iter().map(|(label, own)| format!("{label} = {:?}", own.value)).collect();
@@ -153,7 +174,10 @@ impl Observed for Model {
 
     fn can_favour(&self, output: usize) -> bool {
         let system = &self.analysed.system;
-        let can_shift = system.noises.count > 0 && system.draws == 0 && system.jumps.is_empty();
+        let can_shift = system.noises.count > 0
+            && system.draws == 0
+            && system.jumps.is_empty()
+            && !system.has_mean_field();
         let varies = || self.analysed.width(system.outputs[output].formula, system.horizon) != Some(0.0);
         let has_own_way = || !plan::is_implied() && paths::may_be_rare(&self.analysed, output);
         (can_shift || has_own_way())
@@ -172,7 +196,7 @@ impl Observed for Model {
         let graph = &system.graph;
         let parts = graph.parts_where(&[&system.drift[..], &formulas].concat(), |id| graph.reads_inputs(id));
         let has_waves = parts.into_iter().any(|id| graph.angle_of(id).is_some());
-        !system.jumps.is_empty() || has_waves || graph.may_jump(&formulas)
+        !system.jumps.is_empty() || !system.rules.is_empty() || has_waves || graph.may_jump(&formulas)
     }
 
     fn is_whole_if_alone(&self) -> bool {
@@ -201,7 +225,7 @@ impl Dynamic for Model {
 
     fn labels(&self) -> (Vec<String>, usize) {
         let system = &self.analysed.system;
-        (system.labels.iter().map(ToString::to_string).collect(), system.states)
+        (system.labels.iter().map(ToString::to_string).collect(), system.states - system.feedbacks.len())
     }
 
     fn paths(&self, columns: &[Column], until: f64) -> Result<Prepared, Failure> {

@@ -83,9 +83,7 @@ fn constant_of(graph: &Graph, terms: Vec<(Id, f64)>) -> Option<f64> {
 
 /// The rows that an event, a jump or a boundary can change.
 fn disturbed_rows(system: &System) -> HashSet<usize> {
-    let events = system.events.iter().map(|event| &event.changes);
-    let changes = events.chain(system.jumps.iter().map(|jump| &jump.changes)).flatten();
-    changes.map(|&(row, _)| row).chain(system.walls.iter().map(|wall| wall.row)).collect()
+    system.changes().map(|(row, _)| row).chain(system.walls.iter().map(|wall| wall.row)).collect()
 }
 
 /// The start of each state whose drift and noise vanish while all such states are at their starts.

@@ -1,8 +1,8 @@
 //! Keeps the roots in the coefficients real.
 //!
 //! A step can leave a domain that the solution never leaves. Where the noise vanishes at the edge of a root's domain and
-//! the drift points inwards, the state is kept there by full truncation. Any other edge is the user's to explain, with a
-//! boundary or a stop: without one a path that crosses it is an error.
+//! the drift points inwards, the state is kept there by full truncation. Where the noise carries the state across, the root is
+//! continued as 0. Any other edge is the user's to explain, with a boundary or a stop: without one a path that crosses it is an error.
 
 use crate::system::System;
 use mlmc_formula::{Binary, Graph, Id, Interval, Node, Unary};
@@ -61,7 +61,13 @@ pub(super) fn find(system: &mut System, is_stratonovich: bool) -> Vec<(usize, In
             } else if slots.len() > 1 || system.graph.reads_time(factor) {
                 needs_guard |= in_noise.contains(&root);
             } else if row < system.states {
-                let [low, high] = natural_domain(system, factor, row, &start);
+                let edges = edges(system, factor, row, &start);
+                if !needs_guard && edges.contains(&Edge::Crossed) {
+                    needs_guard = true;
+                    system.crossing_roots.push(row);
+                }
+                let [low, high] = [(edges[0], -1.0), (edges[1], 1.0)]
+                    .map(|(edge, side)| if let Edge::Natural(at) = edge { at } else { side * f64::INFINITY });
                 if low.is_finite() || high.is_finite() {
                     let known = domains.entry(row).or_insert([low, high]);
                     *known = [known[0].max(low), known[1].min(high)];
@@ -76,14 +82,24 @@ pub(super) fn find(system: &mut System, is_stratonovich: bool) -> Vec<(usize, In
     domains.into_iter().collect()
 }
 
-/// The edges of the interval around the start where `factor` is not negative, if the equation of `row` keeps to them.
-fn natural_domain(system: &System, factor: Id, row: usize, start: &[f64]) -> Interval {
+/// How the equation of a state meets one end of the domain of a root.
+#[derive(Clone, Copy, PartialEq)]
+enum Edge {
+    /// It keeps to this end.
+    Natural(f64),
+    /// Its noise goes on there.
+    Crossed,
+    /// There is no end, or the drift points beyond it.
+    Other,
+}
+
+/// The ends of the interval around the start where `factor` is not negative, for the equation of `row`.
+fn edges(system: &System, factor: Id, row: usize, start: &[f64]) -> [Edge; 2] {
     let (graph, roots) = system.graph.extract(&[factor]);
     let is_inside = |x: f64| graph.evaluate(&roots, 0.0, |_| x)[0] >= 0.0;
     [-1.0, 1.0].map(|side: f64| {
-        let edge =
-            edge(&is_inside, start[row], side).filter(|&edge| is_natural(system, (row, edge, side), start));
-        edge.unwrap_or(side * f64::INFINITY)
+        edge(&is_inside, start[row], side)
+            .map_or(Edge::Other, |edge| kind_of(system, (row, edge, side), start))
     })
 }
 
@@ -108,7 +124,7 @@ fn edge(is_inside: &dyn Fn(f64) -> bool, start: f64, side: f64) -> Option<f64> {
     Some(inside)
 }
 
-fn is_natural(system: &System, (row, edge, side): (usize, f64, f64), start: &[f64]) -> bool {
+fn kind_of(system: &System, (row, edge, side): (usize, f64, f64), start: &[f64]) -> Edge {
     let coefficients = system.noises.terms[row].iter().map(|&(_, coefficient)| coefficient);
     let (graph, roots) =
         system.graph.extract(&[system.drift[row]].into_iter().chain(coefficients).collect::<Vec<_>>());
@@ -117,12 +133,14 @@ fn is_natural(system: &System, (row, edge, side): (usize, f64, f64), start: &[f6
     let [on_edge, further_in] = [edge, f64::midpoint(edge, start[row])].map(at);
     // Stratonovich's drift may be 0/0 on the edge itself.
     let is_outward = side * on_edge[0] > VANISHING * further_in[0].abs();
-    !is_outward
-        && on_edge
-            .iter()
-            .zip(&further_in)
-            .skip(1)
-            .all(|(there, inside)| there.abs() <= VANISHING * inside.abs())
+    let mut noises = on_edge.iter().zip(&further_in).skip(1);
+    if noises.clone().any(|(there, inside)| there.is_finite() && there.abs() > VANISHING * inside.abs()) {
+        Edge::Crossed
+    } else if !is_outward && noises.all(|(there, _)| there.is_finite()) {
+        Edge::Natural(edge)
+    } else {
+        Edge::Other
+    }
 }
 
 fn guard(system: &mut System, roots: &HashSet<Id>) {

@@ -49,6 +49,7 @@ impl Snapshot<'_> {
                 let [early, late] = [0.5, 1.0].map(|share| self.graph.constant(share * self.horizon));
                 self.graph.select(stop, early, late)
             }
+            Quantity::TimeOfMaximum(_) => self.graph.constant(0.5 * self.horizon),
             Quantity::Stopped => stop,
         })
     }
@@ -96,14 +97,15 @@ impl Snapshot<'_> {
         self.graph.branch_effect(snapshot, self.horizon, |slot| self.start_of(slot), range)
     }
 
-    /// Of a jump at the start, among those whose rate depends on the state. The chance of any other is known.
+    /// Of a jump at the start, among those whose rate depends on the state, or of an event on a condition. The chance of any other is known.
     fn of_jumps(&mut self, snapshot: Id) -> f64 {
         let mut largest = 0.0f64;
-        for jump in
-            self.model.system.jumps.iter().filter(|jump| self.model.system.graph.reads_inputs(jump.rate))
-        {
+        let system = &self.model.system;
+        let jumps =
+            system.jumps.iter().filter(|jump| system.graph.reads_inputs(jump.rate)).map(|jump| &jump.changes);
+        for changes in jumps.chain(system.rules.iter().map(|rule| &rule.changes)) {
             let landing = |&(row, value): &(usize, Id)| (self.graph.input(Slot::new(STATE, row)), value);
-            let landings = jump.changes.iter().map(landing).collect();
+            let landings = changes.iter().map(landing).collect();
             let moved = self.graph.substitute(&[snapshot], &landings)[0];
             let effect = (self.at_start(moved) - self.at_start(snapshot)).abs();
             largest = if effect.is_finite() { largest.max(effect) } else { largest };

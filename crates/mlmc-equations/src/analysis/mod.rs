@@ -16,8 +16,8 @@ mod timing;
 pub(crate) use constants::with_constants_folded;
 pub(crate) use linear::Linear;
 
-use super::system::System;
 use super::system::bank::STATE;
+use super::system::{Jump, System};
 use mlmc_couplings::sde_core::NoiseShape;
 use mlmc_formula::{Id, Interval, Slot};
 use std::collections::HashMap;
@@ -79,6 +79,22 @@ impl Analysed {
         let written = self.written.clone().unwrap_or_else(|| self.clone().into());
         let analysed = Self::with_domains(system, self.structure.domains.clone());
         Self { logged: self.logged.clone(), written: Some(written), ..analysed }
+    }
+
+    /// Whether each jump waits for the integral of its rate to pass an exponential draw. Thinning needs a bound on the rates, and steps
+    /// that end at its candidates.
+    pub(crate) fn has_timed_jumps(&self) -> bool {
+        let system = &self.system;
+        let is_unbounded =
+            |jump: &Jump| jump.max_rate.is_none() && !self.range(jump.rate, system.horizon)[1].is_finite();
+        let keeps_to_the_grid = system.has_counts || !system.feedbacks.is_empty();
+        system.jumps.iter().any(|jump| keeps_to_the_grid || is_unbounded(jump))
+    }
+
+    /// Whether a step depends only on the present state of its own path, and nothing acts inside it. Only such a model is rewritten or
+    /// smoothed.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.system.rules.is_empty() && self.system.feedbacks.is_empty() && !self.has_timed_jumps()
     }
 
     pub(crate) fn is_stiff(&self, horizon: f64) -> bool {

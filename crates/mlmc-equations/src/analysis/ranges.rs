@@ -1,6 +1,6 @@
 //! How far an output can vary. A driver needs that to believe a value that every sample agrees on.
 
-use super::Analysed;
+use super::{Analysed, Linear};
 use crate::system::bank::{PATH, STATE};
 use crate::system::{Quantity, System};
 use mlmc_formula::{Id, Interval, Slot};
@@ -28,7 +28,7 @@ impl Analysed {
                     let [low, high] = self.range(inner, horizon);
                     [(low * horizon).min(0.0), (high * horizon).max(0.0)]
                 }
-                Quantity::ExitTime => [0.0, horizon],
+                Quantity::ExitTime | Quantity::TimeOfMaximum(_) => [0.0, horizon],
                 Quantity::Touch(..) | Quantity::Stopped => [0.0, 1.0],
             },
             _ => ANYTHING,
@@ -48,7 +48,7 @@ impl Analysed {
     }
 
     /// That of each row, in time that is linear in their number.
-    pub(super) fn state_ranges(&self) -> Vec<Interval> {
+    pub(crate) fn state_ranges(&self) -> Vec<Interval> {
         let mut ranges = vec![ANYTHING; self.system.start.len()];
         let walls = self.system.walls.iter().map(|wall| (wall.row, wall.ends));
         for (row, [low, high]) in walls.chain(self.structure.domains.iter().copied()) {
@@ -65,6 +65,31 @@ impl Analysed {
         let walls = system.walls.iter().map(|wall| (wall.row, wall.ends));
         let own = walls.chain(self.structure.domains.iter().copied()).filter(|&(own, _)| own == row);
         own.fold(ANYTHING, |[low, high], (_, ends)| [low.max(ends[0]), high.min(ends[1])])
+    }
+
+    /// The level that `formula` cannot pass, if one event always sets it back from there and nothing else sets it.
+    pub(crate) fn reset_level(&mut self, formula: Id) -> Option<f64> {
+        let system = &mut self.system;
+        let own = (!system.rules.is_empty()).then(|| Linear::of(&mut system.graph, formula))??;
+        let [(slot, weight)] = own.weights[..] else { return None };
+        let [(_, value)] = system.changes().filter(|&(row, _)| row == slot.row()).collect::<Vec<_>>()[..]
+        else {
+            return None;
+        };
+        let rule = system
+            .rules
+            .iter()
+            .find(|rule| rule.changes.contains(&(slot.row(), value)) && rule.delay.is_none())?;
+        let margin = Linear::margin(&mut system.graph, rule.condition()?)?;
+        let margin = Linear::of(&mut system.graph, margin)?;
+        let level = own.offset - own.over(&margin).filter(|&ratio| ratio > 0.0)? * margin.offset;
+        let on_boundary = [(level - own.offset) / weight; 2];
+        let set =
+            system.graph.bounds(&[value], ANYTHING, |read| if read == slot { on_boundary } else { ANYTHING })
+                [0];
+        let start = *system.start.get(slot.row())?;
+        let mut values = set.into_iter().chain(self.start_range(start));
+        values.all(|value| own.offset + weight * value < level).then_some(level)
     }
 
     /// The width of the range of `formula`, if it is finite. It is 0 if nothing random reaches it.

@@ -1,6 +1,6 @@
 //! The part of a system that an output depends on.
 
-use crate::system::bank::{PATH, STATE};
+use crate::system::bank::{MEMORY, PATH, STATE};
 use crate::system::{Quantity, System};
 use mlmc_formula::{Id, Node, Slot};
 use std::collections::HashSet;
@@ -33,8 +33,18 @@ impl System {
         if self.graph.inputs(&[formula]).iter().any(is_driven) {
             return true;
         }
-        let is_known = |quantity| matches!(quantity, Quantity::At(_, 0.0)) && self.draws == 0;
+        let is_known = |quantity| {
+            matches!(quantity, Quantity::At(_, 0.0)) && self.draws == 0 && !self.has_random_events()
+        };
         self.reach(formula, is_known).is_random
+    }
+
+    /// The states that `formula` depends on, and the rates of the jumps among what moves them.
+    pub(crate) fn influences(&self, formula: Id) -> (Vec<usize>, Vec<Id>) {
+        let formulas = self.reach(formula, |_| false).formulas;
+        let slots = self.graph.inputs(&formulas).into_iter().filter(|slot| slot.bank() == STATE);
+        let rates = self.jumps.iter().map(|jump| jump.rate).filter(|rate| formulas.contains(rate));
+        (slots.map(Slot::row).collect(), rates.collect())
     }
 
     /// A quantity that `is_known` is not followed.
@@ -52,6 +62,7 @@ impl System {
                     PATH if is_known(self.quantities[slot.row()]) => continue,
                     PATH => reach.follow(self.quantities[slot.row()]),
                     STATE => self.follow_row(slot.row(), &mut reach),
+                    MEMORY => {}
                     _ => reach.is_random = true,
                 }
                 feels_the_stop = true;
@@ -72,6 +83,13 @@ impl System {
         for event in &self.events {
             let updates = event.changes.iter().filter(|&&(changed, _)| changed == row);
             reach.formulas.extend(updates.map(|&(_, update)| update));
+        }
+        for rule in self.rules.iter().filter(|rule| rule.changes.iter().any(|&(changed, _)| changed == row)) {
+            reach.formulas.extend(rule.formulas());
+        }
+        for feedback in self.feedbacks.iter().filter(|feedback| feedback.row == row) {
+            reach.formulas.extend([feedback.source, feedback.history]);
+            reach.numbers.extend(feedback.lag);
         }
         for jump in &self.jumps {
             for &(_, update) in jump.changes.iter().filter(|&&(changed, _)| changed == row) {

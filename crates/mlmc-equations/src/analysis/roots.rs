@@ -156,11 +156,8 @@ impl Analysed {
             let shares = system.graph.sum(&shares);
             originals.insert(state, system.graph.add(state, shares));
         }
-        let mut graph = std::mem::take(&mut system.graph);
-        let formulas: Vec<_> = system.formulas_mut().map(|formula| *formula).collect();
-        let formulas = graph.substitute(&formulas, &originals);
-        system.formulas_mut().zip(formulas).for_each(|(old, new)| *old = new);
-        let mut model = self.rewritten(System { graph, ..system });
+        system.substitute(&originals);
+        let mut model = self.rewritten(system);
         (!model.roots(horizon).is_empty()).then_some(model)
     }
 }

@@ -142,6 +142,11 @@ impl Analysed {
 
     /// How strongly `distance` responds to each noise that moves it.
     fn loadings(&mut self, distance: Id) -> Vec<Id> {
+        self.loadings_by_noise(distance).into_values().collect()
+    }
+
+    /// The same by the number of each.
+    pub(crate) fn loadings_by_noise(&mut self, distance: Id) -> BTreeMap<usize, Id> {
         let System { graph, noises, .. } = &mut self.system;
         let mut loadings = BTreeMap::new();
         for slot in graph.inputs(&[distance]) {
@@ -152,14 +157,13 @@ impl Analysed {
                 *sum = graph.add(*sum, term);
             }
         }
-        loadings.into_values().collect()
+        loadings
     }
 
     /// Each state that only counts the time, as a formula in t.
     pub(crate) fn clocks(&mut self) -> HashMap<Id, Id> {
         let system = &mut self.system;
-        let changes = system.events.iter().flat_map(|event| &event.changes);
-        let changes = changes.chain(system.jumps.iter().flat_map(|jump| &jump.changes)).map(|&(row, _)| row);
+        let changes = system.changes().map(|(row, _)| row);
         let disturbed: HashSet<_> = changes.chain(system.walls.iter().map(|wall| wall.row)).collect();
         let mut clocks = HashMap::new();
         for row in (0..system.states).filter(|row| !system.noises.drive(*row) && !disturbed.contains(row)) {

@@ -20,8 +20,17 @@ const SOME_VALUE: f64 = 0.7;
 /// The chance that a path takes the rarest branch that its start or its parameters decide, among `formulas` and the equations.
 pub(super) fn of_a_path(model: &Analysed, formulas: &[Id]) -> f64 {
     let system = &model.system;
+    let mut of_events = 1.0f64;
+    if system.has_random_events() {
+        let changes = system
+            .events
+            .iter()
+            .map(|event| &event.changes)
+            .chain(system.rules.iter().map(|rule| &rule.changes));
+        of_events = changes.map(|changes| of_a_jump(model, changes)).fold(1.0, f64::min);
+    }
     if system.draws == 0 {
-        return 1.0;
+        return of_events;
     }
     let mut all = [formulas, &system.coefficients(), &system.start].concat();
     all.extend(system.quantities.iter().filter_map(|quantity| quantity.formula()));
@@ -31,7 +40,7 @@ pub(super) fn of_a_path(model: &Analysed, formulas: &[Id]) -> f64 {
         .map(|row| (graph.input(Slot::new(STATE, row)), system.start[row]))
         .collect();
     let all = graph.substitute(&all, &parameters);
-    rarest(&graph, &all, &system.usual_start())
+    of_events.min(rarest(&graph, &all, &system.usual_start()))
 }
 
 /// The same for one jump, with these `changes`.

@@ -1,12 +1,13 @@
 //! Chooses the features of a coupling, from the form of the equations and of the outputs.
 
+use super::demands::{boundaries, bridges, is_continuous, is_stepwise, suspects, watched};
 use super::dynamics::{Dynamics, stepper};
 use super::functional::Outputs;
 use super::grading::Grading;
-use super::layout::{Layout, needed};
+use super::layout::Layout;
 use super::request::{Request, at_time_of, formula_of};
 use super::smoothing::{Thresholds, with_barriers};
-use super::{branches, exits, jumps, large};
+use super::{branches, feedback, jumps, large};
 use crate::analysis::Analysed;
 use crate::options::{Options, Spring};
 use crate::system::Quantity;
@@ -101,12 +102,21 @@ pub(super) struct Design<'a> {
 impl<'a> Design<'a> {
     pub(super) fn new(model: &'a Analysed, request: Request<'a>, span: Span) -> Self {
         let mut options = request.options.clone();
-        let may_have_roots = !model.structure.domains.is_empty() && request.is_free();
+        let may_have_roots = !model.structure.domains.is_empty() && request.is_free() && model.is_plain();
         let roots = if may_have_roots { model.clone().roots(span.horizon) } else { Vec::new() };
         if !roots.is_empty() {
             let relaxations = (model.structure.fastest_rate * span.horizon).clamp(1.0, MOST_ROOT_STEPS);
             options.scheme = Some(Stepping::SquareRoot);
             options.steps = span.endless_steps.or(Some((relaxations as u64).next_power_of_two()));
+        }
+        if !model.is_plain() {
+            options.twin.get_or_insert(false);
+            options.spring.get_or_insert(Spring::Off);
+            options.importance_sampling &= !model.system.has_mean_field();
+        }
+        // The pilot of the schemes has no ensembles, and each level of one costs four times the last, so the higher order pays.
+        if model.system.has_mean_field() && !model.is_stiff(span.horizon) {
+            options.scheme.get_or_insert(Stepping::RungeKutta);
         }
         let options = large::options(model, &options, span.horizon);
         let may_be_exact = request.may_rewrite() && options.scheme.is_none() && model.is_brownian();
@@ -135,7 +145,7 @@ impl<'a> Design<'a> {
     }
 
     fn may_smooth(&self) -> bool {
-        !self.request.keeps_law && self.request.options.smoothing
+        !self.request.keeps_law && self.request.options.smoothing && self.model.is_plain()
     }
 
     /// The last step is taken as Milstein's, so it must be stable as that, and nothing else may happen in it.
@@ -216,9 +226,17 @@ impl<'a> Design<'a> {
             .map(|own| model.bending_rate(own))
             .fold(0.0, f64::max);
         let mut rarest_branch = branches::of_a_path(&model, &formulas);
+        let has_timed_jumps = model.has_timed_jumps();
+        if has_timed_jumps {
+            rarest_branch = rarest_branch.min(jumps::rarest(&mut model, horizon, 1.0, f64::INFINITY));
+        }
+        let is_stepwise = is_stepwise(&model, &formulas);
         let layout = Layout::new(&mut model, &formulas, horizon, self.is_stop_a_weight)?;
         let (integrands, rows) = (layout.integrands.clone(), layout.state_rows());
         let outputs = layout.into_outputs(&formulas, thresholds, are_bridges_apart)?;
+        notes.note("events inside the steps", !self.model.system.rules.is_empty());
+        notes.note("jumps by the integrals of their rates", has_timed_jumps);
+        notes.note("antithetic halves of an ensemble", model.system.has_mean_field());
         notes.note("logarithms", !model.logged.is_empty());
         notes.note("noise added up", model.has_sums);
         notes.note("Brownian bridge", outputs.watchers.iter().any(|watcher| !watcher.duty.keeps_chances()));
@@ -233,6 +251,9 @@ impl<'a> Design<'a> {
             options.landings.clone().unwrap_or_else(|| model.switching_times(&coefficients, horizon));
         notes.note("steps that land where a coefficient jumps", !landings.is_empty());
         notes.landings = outputs.dates.iter().map(|date| date.time).chain(landings.iter().copied()).collect();
+        let known = [&notes.landings[..], &self.grading.landings].concat();
+        let lagged = feedback::landings(&model.system, &known, horizon);
+        notes.landings.extend(model.system.feedbacks.iter().filter_map(|own| own.lag));
         let read = model.system.graph.inputs(&watched).into_iter().filter(|slot| slot.bank() == STATE);
         let bridged = read.map(|slot| slot.row()).chain(model.system.walls.iter().map(|wall| wall.row));
         notes.felt_rate = model.felt_rate(&[coefficients.clone(), watched].concat(), bridged, horizon);
@@ -250,8 +271,11 @@ impl<'a> Design<'a> {
             && integrands.is_empty()
             && are_bridges_apart
             && outputs.is_linear();
-        let has_steady_bridges =
-            is_free && outputs.is_linear() && model.structure.noise_shape == Some(NoiseShape::Additive);
+        notes.is_exact |= is_stepwise;
+        let has_steady_bridges = is_free
+            && self.model.is_plain()
+            && outputs.is_linear()
+            && model.structure.noise_shape == Some(NoiseShape::Additive);
         let is_one_step = notes.is_exact && model.system.draws == 0 && notes.landings.is_empty();
         notes.is_settled = outputs.thresholds.iter().map(|own| is_one_step && own.is_some()).collect();
         let scheme = stepper(
@@ -260,7 +284,9 @@ impl<'a> Design<'a> {
             if notes.is_exact { Some(Stepping::Euler) } else { options.scheme },
         );
         let mut builder = Coupling::builder(scheme, start, horizon, outputs).landing_on(landings);
-        builder = builder.landing_on(self.grading.landings.iter().copied());
+        builder = builder.landing_on(self.grading.landings.iter().copied()).landing_on(lagged);
+        builder = feedback::add(builder, &model.system, keeps_law);
+        builder = suspects(&model.system, has_timed_jumps).into_iter().fold(builder, Builder::suspecting);
         notes.note("short steps where the model is quick", !self.grading.landings.is_empty());
 
         if has_steady_bridges {
@@ -286,7 +312,7 @@ impl<'a> Design<'a> {
             };
         }
         if let Some(compiled) =
-            jumps::compile(&mut model, rows, horizon, keeps_law || !options.importance_sampling, jump_bound)?
+            jumps::compile(&mut model, rows, horizon, keeps_law || !options.importance_sampling, jump_bound)
         {
             notes.note("jump-adapted steps", true);
             notes.note("thinning", compiled.is_thinned);
@@ -354,14 +380,15 @@ impl<'a> Design<'a> {
         if effects.as_flattened().iter().all(|&effect| effect == 0.0) {
             return prepared;
         }
+        let branch = if model.system.rules.is_empty() {
+            "a jump whose rate depends on the state"
+        } else {
+            "an event or a jump that depends on the state"
+        };
         prepared.stating(move |hierarchy| {
             hierarchy
                 .branch("a threshold of this output", 1.0, effects.iter().map(|[threshold, _]| *threshold))
-                .branch(
-                    "a jump whose rate depends on the state",
-                    1.0,
-                    effects.iter().map(|[_, jump]| jump / oversampling),
-                )
+                .branch(branch, 1.0, effects.iter().map(|[_, jump]| jump / oversampling))
         })
     }
 
@@ -390,19 +417,25 @@ impl<'a> Design<'a> {
         let is_exact = notes.is_exact;
         let rounding = if self.model.system.noises.count > 0 { EXACT_TO } else { 0.0 };
         let system = &self.model.system;
-        let is_random = system.noises.count + system.draws + system.jumps.len() > 0;
+        let is_random =
+            system.noises.count + system.draws + system.jumps.len() > 0 || system.has_random_events();
+        let most_cuts = feedback::most_steps(system, self.span.horizon) / coupling.steps(0) as f64;
+        let finest = most_cuts.log(refinement) as usize;
         let may_extrapolate = notes.is_smooth
             && !self.request.keeps_law
             && self.request.may_rewrite()
             && self.approach.is_none();
         let touches_an_edge = self.touches_an_edge;
         // A checkpoint from before there were plans has whole sets of equal paths.
-        let is_one_path = !is_random && !plan::is_implied();
+        let is_one_path = !is_random && !system.has_mean_field() && !plan::is_implied();
         move |mut hierarchy| {
             if is_one_path {
                 (hierarchy.lanes, hierarchy.begins_paths, hierarchy.approximate_cost) = (1, false, None);
                 hierarchy.work_unit *= LANES as f64;
                 hierarchy.scout_work /= LANES as f64;
+            }
+            if finest < hierarchy.depth.finest() {
+                hierarchy = hierarchy.depth(Depth::UpTo(finest));
             }
             if touches_an_edge {
                 hierarchy = hierarchy.with_loose_coupling();
@@ -463,50 +496,4 @@ pub(super) fn describe(
     let mut description = Description::new(coupling.scheme().stepping(), coupling.steps(0), techniques);
     description.findings = findings;
     description
-}
-
-/// What is followed between the steps, for `formulas` or for the stop.
-fn watched(model: &Analysed, formulas: &[Id]) -> Vec<Id> {
-    let system = &model.system;
-    let bridged = |number: usize| match system.quantities[number] {
-        Quantity::Maximum(inner) | Quantity::Touch(inner, _) => Some(inner),
-        _ => None,
-    };
-    needed(system, formulas).into_iter().filter_map(bridged).chain(system.stop).collect()
-}
-
-/// The functions whose zeros are a barrier of `formulas`, or the stop.
-fn boundaries(model: &mut Analysed, formulas: &[Id]) -> Vec<Id> {
-    let system = &mut model.system;
-    let barrier = |number: usize| {
-        if let Quantity::Touch(excess, _) = system.quantities[number] { Some(excess) } else { None }
-    };
-    let mut boundaries: Vec<_> = needed(system, formulas).into_iter().filter_map(barrier).collect();
-    boundaries
-        .extend(system.stop.and_then(|stop| exits::distances(&mut system.graph, stop)).into_iter().flatten());
-    boundaries
-}
-
-/// How many bridges `formula` depends on.
-fn bridges(model: &Analysed, formula: Id) -> usize {
-    let is_bridge = |&number: &usize| {
-        matches!(model.system.quantities[number], Quantity::Maximum(_) | Quantity::Touch(..))
-    };
-    needed(&model.system, &[formula]).into_iter().filter(is_bridge).count()
-}
-
-fn is_continuous(model: &Analysed, formulas: &[Id]) -> bool {
-    let system = &model.system;
-    let mut all = [formulas, &system.coefficients(), &system.start].concat();
-    all.extend(needed(system, formulas).into_iter().filter_map(|number| system.quantities[number].formula()));
-    let changes = system
-        .events
-        .iter()
-        .flat_map(|event| &event.changes)
-        .chain(system.jumps.iter().flat_map(|jump| &jump.changes));
-    all.extend(changes.map(|&(_, value)| value));
-    let has_plain_jumps =
-        system.jumps.len() <= 1 && system.jumps.iter().all(|jump| system.graph.value(jump.rate).is_some());
-    let is_unbounded = model.structure.domains.is_empty() && !system.walls.iter().any(|wall| wall.absorbs);
-    has_plain_jumps && is_unbounded && !system.graph.may_jump(&all)
 }

@@ -74,7 +74,8 @@ pub(crate) fn with_derivatives(
         return zeros(own, request, output);
     }
     // All copies must step the same coordinates, or their errors would not cancel.
-    let logged = [&model, &nearby].map(|own| request.may_rewrite().then(|| own.in_logarithms()).flatten());
+    let logged = [&model, &nearby]
+        .map(|own| (request.may_rewrite() && own.is_plain()).then(|| own.in_logarithms()).flatten());
     let (model, nearby) = match logged {
         [Some(model), Some(nearby)] if model.logged == nearby.logged => (model, nearby),
         _ => (model, nearby),
@@ -98,7 +99,7 @@ pub(crate) fn with_derivatives(
     } else {
         f64::INFINITY
     };
-    let jump_bound = jumps::bound_for_derivative(&model, &nearby, design.span.horizon)?;
+    let jump_bound = jumps::bound_for_derivative(&model, &nearby, design.span.horizon);
     let (_, notes) = design.builder(model.clone(), jump_bound)?;
     let (_, nearby_notes) = design.builder(nearby, jump_bound)?;
     if nearby_notes.landings != notes.landings {

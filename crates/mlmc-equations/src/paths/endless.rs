@@ -7,9 +7,10 @@ use super::{jumps, memory, rewriting};
 use crate::analysis::Analysed;
 use crate::options::Spring;
 use crate::system::bank::PATH;
-use crate::system::{Quantity, Wanted};
+use crate::system::{Quantity, Rule, Wanted};
 use mlmc_core::{Batch, Error, Level, LevelSampler, Noise, check_limits, plan};
 use mlmc_couplings::Invariant;
+use mlmc_formula::Id;
 use mlmc_outputs::Failure;
 use mlmc_outputs::{Column, Prepared, Source};
 
@@ -176,18 +177,23 @@ pub(crate) fn invariant(
     let mut model = model.clone();
     let formula = formula_of(&request.columns[0], &mut model);
     let system = &model.system;
-    let all =
+    let mut all =
         [system.coefficients(), system.jumps.iter().map(|jump| jump.rate).collect(), vec![formula]].concat();
+    all.extend(system.rules.iter().filter_map(Rule::condition));
     let obstacles = [
         (all.iter().any(|&id| system.graph.reads_time(id)), "formulas that depend on time"),
         (
             !system.graph.inputs_from(PATH, &[formula]).is_empty() || request.columns[0].time.is_some(),
             "outputs that look along the path",
         ),
-        (!system.events.is_empty(), "events"),
+        (!system.events.is_empty(), "events at set times"),
         (system.start.len() > system.states, "random parameters"),
         (system.walls.iter().any(|wall| wall.absorbs), "absorbing boundaries"),
-        (system.noises.count == 0 && system.jumps.is_empty(), "equations with no noise"),
+        (system.has_mean_field(), "`expect` in an equation"),
+        (
+            system.noises.count + system.jumps.len() == 0 && !system.has_random_events(),
+            "equations with no noise",
+        ),
     ];
     if let Some((_, obstacle)) = obstacles.iter().find(|(applies, _)| *applies) {
         return Err(Failure::Input(format!(
@@ -195,6 +201,12 @@ pub(crate) fn invariant(
         )));
     }
 
+    if !model.is_plain() {
+        model.system.horizon = burn_in(&model, request, formula)?;
+        let mut prepared = rewriting::finite(&model, request)?;
+        prepared.description.techniques.push(format!("burn-in of {:.3}", model.system.horizon));
+        return Ok(prepared);
+    }
     if let Some(time) = request.may_rewrite().then(|| model.forgetting_time()).flatten() {
         let mut forgetful = model.clone();
         forgetful.system.horizon = time;
@@ -210,7 +222,7 @@ pub(crate) fn invariant(
     let mut step = horizon / (2 * trial.steps(0)) as f64;
     let scheme = stepper(&mut model, &[], Some(trial.scheme().stepping()));
     let rows = model.system.start.len();
-    let jumps = jumps::compile(&mut model, rows, f64::INFINITY, true, None)?;
+    let jumps = jumps::compile(&mut model, rows, f64::INFINITY, true, None);
 
     let system = &model.system;
     let build = |step: f64, has_spring: bool| {
@@ -248,4 +260,21 @@ pub(crate) fn invariant(
     let widths = vec![model.width(formula, f64::INFINITY)];
     let doubt = memory::doubt(&model, request, &coupling, eps.unwrap_or(ROUGH_EPS));
     Ok(Prepared::new(coupling, description).within(widths, doubt))
+}
+
+/// The time by which `formula` has forgotten the start, for a model whose paths cannot be drawn together from two starts.
+fn burn_in(model: &Analysed, request: Request<'_>, formula: Id) -> Result<f64, Failure> {
+    let mut model = model.clone();
+    let system = &mut model.system;
+    let (rows, rates) = system.influences(formula);
+    let mut formulas: Vec<_> = rows.iter().map(|&row| system.state(row)).collect();
+    formulas.extend(rates.iter().map(|&rate| system.quantity(Quantity::Integral(rate))));
+    system.outputs = formulas.into_iter().map(Wanted::mean_of).collect();
+    let longest_lag = system.feedbacks.iter().filter_map(|own| own.lag).fold(0.0, f64::max);
+    let first = model.structure.fastest_rate.recip().min(1.0).max(longest_lag);
+    mlmc_outputs::burn_in::find(first, [rows.len(), rates.len()], |columns, horizon| {
+        model.system.horizon = horizon;
+        let request = Request { columns, keeps_law: true, ..request };
+        Ok(Design::new(&model, request, Span::finite(horizon)).prepare()?.sampler)
+    })
 }

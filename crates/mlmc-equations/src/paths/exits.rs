@@ -4,6 +4,7 @@
 //! moved onto the boundary, and that leaves a bias of O(h) (Gobet, 2001).
 
 use crate::analysis::Linear;
+use crate::system::bank::STATE;
 use mlmc_formula::{Binary, Graph, Id, Node, Unary};
 use std::collections::HashMap;
 
@@ -16,8 +17,41 @@ const MOST_JOINS: usize = 64;
 
 /// Functions of which one is positive where `condition` holds. Nothing unless it is made of inequalities.
 pub(super) fn distances(graph: &mut Graph, condition: Id) -> Option<Vec<Id>> {
+    gated_distances(graph, condition, &|_| true)
+}
+
+/// The same, where only some rows of the state are `moving`. A comparison of the others is a gate: it is open or shut for a whole step,
+/// it may be an equality, and no bridge passes it.
+pub(super) fn gated_distances(
+    graph: &mut Graph,
+    condition: Id,
+    moving: &dyn Fn(usize) -> bool,
+) -> Option<Vec<Id>> {
+    let is_gate = |id: &Id| {
+        let slots = graph.inputs(&[*id]);
+        let is_still = slots.iter().all(|slot| slot.bank() == STATE && !moving(slot.row()));
+        is_still && !slots.is_empty() && !graph.reads_time(*id)
+    };
+    let compares = |id: &Id| matches!(graph.node(*id), Node::Binary(function, ..) if function.compares());
+    let gates: Vec<_> =
+        graph.parts(&[condition]).into_iter().filter(compares).chain([condition]).filter(is_gate).collect();
+    // A gate is as far as can be, so that it either settles a join or leaves that to the other part.
+    let [open, shut] = [f64::MAX, f64::MIN].map(|far| graph.constant(far));
+    let mut opened = HashMap::new();
+    for &gate in &gates {
+        let margin = graph.select(gate, open, shut);
+        opened.insert(gate, graph.binary(Binary::Less, Id::ZERO, margin));
+    }
+    let condition = graph.substitute(&[condition], &opened)[0];
     let condition = graph.split_comparisons(condition);
-    alternatives(graph, condition, 1.0, MOST_JOINS)
+    let distances = alternatives(graph, condition, 1.0, MOST_JOINS)?;
+    let brought_near = |distance: Id| {
+        let size = graph.unary(Unary::Abs, distance);
+        let is_settled = graph.binary(Binary::Equal, size, open);
+        let sign = graph.div(distance, size);
+        graph.select(is_settled, sign, distance)
+    };
+    Some(if gates.is_empty() { distances } else { distances.into_iter().map(brought_near).collect() })
 }
 
 /// With a `sign` of −1 the condition is denied.

@@ -1,8 +1,10 @@
 //! The outputs, compiled, as a functional of the path.
 
 use super::dynamics::run;
+use super::rules::{Draws, Rules};
 use super::smoothing::Thresholds;
-use super::watcher::Watcher;
+use super::watcher::{Duty, Watcher};
+use mlmc_core::SampleError;
 use mlmc_couplings::mlmc_math::with_scratch;
 use mlmc_couplings::sde_core::Lanes;
 use mlmc_couplings::{Digital, Functional, Step, StepKind, Watch, Watchlist};
@@ -30,8 +32,11 @@ pub(super) struct Outputs {
     /// In the order of the list's bridges.
     pub(super) watchers: Vec<Watcher>,
     pub(super) dates: Vec<Date>,
-    /// Each with the rows that it changes.
-    pub(super) events: Vec<(Program, Vec<usize>)>,
+    /// Each with its draws, and the rows that it changes.
+    pub(super) events: Vec<(Program, Draws, Vec<usize>)>,
+    pub(super) rules: Option<Rules>,
+    /// The row of memory that the draws of events come from, if they have any.
+    pub(super) key_row: usize,
     pub(super) recorders: Vec<Program>,
     /// What some rows of memory become after each step, with their numbers.
     pub(super) updates: Option<(Program, Vec<usize>)>,
@@ -42,9 +47,11 @@ pub(super) struct Outputs {
 }
 
 impl Outputs {
-    /// Whether all that it watches between the steps is linear in the state.
+    /// Whether all that it watches between the steps is linear in the state, and needs no time.
     pub(super) fn is_linear(&self) -> bool {
-        self.watchers.iter().all(|watcher| watcher.is_linear)
+        self.watchers
+            .iter()
+            .all(|watcher| watcher.is_linear && watcher.duty != Duty::Maximum { is_timed: true })
     }
 
     fn is_smoothed(&self) -> bool {
@@ -71,6 +78,11 @@ impl Functional for Outputs {
 
     fn start(&self, state: &[Lanes], memory: &mut [Lanes]) {
         self.opening.run(0.0, &[state], memory);
+        self.rules.iter().for_each(|rules| rules.start(state, memory));
+    }
+
+    fn react(&self, step: &Step<'_>, state: &mut [Lanes], memory: &mut [Lanes]) -> Result<f64, SampleError> {
+        self.rules.as_ref().map_or(Ok(0.0), |rules| rules.react(step, state, memory))
     }
 
     fn update(&self, step: &Step<'_>, memory: &mut [Lanes]) {
@@ -95,12 +107,18 @@ impl Functional for Outputs {
         }
     }
 
-    fn intervene(&self, date: usize, state: &mut [Lanes], _: &mut [Lanes]) -> bool {
-        let date = &self.dates[date];
-        for &event in &date.events {
-            let (program, rows) = &self.events[event];
-            with_scratch(rows.len(), |values| {
-                program.run(date.time, &[state], values);
+    fn intervene(&self, number: usize, state: &mut [Lanes], memory: &mut [Lanes]) -> bool {
+        let date = &self.dates[number];
+        for (place, &event) in date.events.iter().enumerate() {
+            let (program, draws, rows) = &self.events[event];
+            with_scratch(rows.len() + draws.rows(), |values| {
+                let (values, drawn) = values.split_at_mut(rows.len());
+                if !drawn.is_empty() {
+                    // An event may be listed twice for one date.
+                    let turn = place * self.dates.len() + number;
+                    draws.draw(&memory[self.key_row], &Lanes::splat(turn as f64), drawn);
+                }
+                program.run(date.time, &[state, &[], drawn], values);
                 for (&row, value) in rows.iter().zip(values) {
                     state[row] = *value;
                 }

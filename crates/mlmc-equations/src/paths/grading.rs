@@ -3,7 +3,7 @@
 use super::exits;
 use super::layout::needed;
 use crate::analysis::Analysed;
-use crate::system::Quantity;
+use crate::system::{Quantity, Rule};
 use mlmc_couplings::sde_core::NoiseShape;
 use mlmc_formula::Id;
 use std::collections::HashMap;
@@ -51,7 +51,8 @@ impl Grading {
         }
         let switches = model.switching_times(&along, horizon);
         grading.landings.extend(switches.iter().filter(|_| !clocks.is_empty()));
-        if let Some(stop) = model.system.stop {
+        let conditions: Vec<_> = model.system.rules.iter().filter_map(Rule::condition).collect();
+        for stop in conditions.into_iter().chain(model.system.stop) {
             let stop = model.system.graph.substitute(&[stop], &clocks);
             grading
                 .landings

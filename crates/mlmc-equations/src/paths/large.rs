@@ -14,7 +14,9 @@ const MOST_STEPS: u64 = 64;
 /// `given`, with what it leaves open filled in if `model` is large.
 pub(super) fn options(model: &Analysed, given: &Options, horizon: f64) -> Options {
     let mut options = given.clone();
-    if model.system.states <= MOST_PILOTED || plan::is_implied() {
+    // Each round of events looks at every condition.
+    let size = model.system.states * model.system.rules.len().max(1);
+    if size <= MOST_PILOTED || plan::is_implied() {
         return options;
     }
     options.importance_sampling &= !model.system.jumps.is_empty();

@@ -5,9 +5,10 @@
 //! chance of each exit in their place, and what has been paid so far among the last.
 
 use super::functional::{Date, Outputs};
+use super::rules::{Draws, Observers, Rules, Stop};
 use super::smoothing::Thresholds;
-use super::watcher::{Duty, Watcher, dense};
-use super::{corridor, exits};
+use super::watcher::{Duty, NEW_RECORD, Watcher, dense};
+use super::{corridor, exits, jumps};
 use crate::analysis::{Analysed, Linear};
 use crate::system::bank::{MEMORY, PATH, STATE};
 use crate::system::{Quantity, System};
@@ -50,6 +51,7 @@ pub(super) struct Layout<'a> {
     weights: Option<Weights>,
     /// Rows of memory, and what each becomes after a step.
     updates: Vec<(usize, Id)>,
+    observers: Observers,
 }
 
 /// What an output needs of a stop that is a weight.
@@ -89,7 +91,9 @@ impl<'a> Layout<'a> {
             flag_row: None,
             weights: None,
             updates: Vec::new(),
+            observers: Observers::default(),
         };
+        layout.place_clocks_and_slopes();
         layout.place_integrals();
         layout.place_extrema();
         match layout.distances()? {
@@ -147,6 +151,7 @@ impl<'a> Layout<'a> {
             record = self.model.system.graph.binary(Binary::Max, record, formula);
             greatest = greatest.min(at_stop);
         }
+        greatest = greatest.min(self.model.reset_level(inner).unwrap_or(f64::INFINITY));
         let graph = &mut self.model.system.graph;
         let limit = graph.constant(greatest);
         if greatest.is_finite() { graph.binary(Binary::Min, record, limit) } else { record }
@@ -155,9 +160,7 @@ impl<'a> Layout<'a> {
     /// The value of `formula` on a boundary of the stop that keeps it from rising further, if no path can start or land beyond that.
     fn value_at_stop(&mut self, formula: Id) -> Option<f64> {
         let system = &mut self.model.system;
-        let stop = system
-            .stop
-            .filter(|_| system.jumps.is_empty() && system.events.is_empty() && system.draws == 0)?;
+        let stop = system.stop.filter(|_| system.changes().next().is_none() && system.draws == 0)?;
         let (start, own) = (system.usual_start(), Linear::of(&mut system.graph, formula)?);
         let first = own.weights.iter().map(|(slot, weight)| Some(weight * start.get(slot.row())?));
         let first = own.offset + first.sum::<Option<f64>>()?;
@@ -168,6 +171,37 @@ impl<'a> Layout<'a> {
             Some(first.max(own.offset - ratio * distance.offset))
         };
         distances.into_iter().filter_map(on_boundary).reduce(f64::min)
+    }
+
+    /// The clocks of timed jumps, and a row for the slope of each feedback.
+    fn place_clocks_and_slopes(&mut self) {
+        if self.model.has_timed_jumps() {
+            let first_row = self.state_rows();
+            self.integrands = jumps::as_rules(&mut self.model.system, first_row);
+        }
+        for feedback in self.model.system.feedbacks.clone() {
+            let slope = self.state_rows();
+            self.model.system.drift[feedback.row] = self.model.system.state(slope);
+            self.integrands.push(Id::ZERO);
+        }
+    }
+
+    /// The row of the record of `inner`. If it `is_timed` the next row has the time of that.
+    fn watch_maximum(&mut self, inner: Id, is_timed: bool) -> usize {
+        let (formula, row) = (self.placed(inner), self.opening.len());
+        self.watch(Duty::Maximum { is_timed }, formula, formula);
+        self.observers.maxima.push((formula, row, is_timed));
+        if is_timed {
+            // The time is the middle of the whole step, which does not depend on how that is cut into parts.
+            let step_start = self.model.system.graph.input(Slot::new(MEMORY, row + 2));
+            self.carry(Id::ZERO, |graph, time| {
+                let [mark, both_ends] = [graph.constant(NEW_RECORD), graph.add(step_start, Id::TIME)];
+                let [is_new, middle] = [graph.binary(Binary::Equal, time, mark), graph.scale(0.5, both_ends)];
+                graph.select(is_new, middle, time)
+            });
+            self.carry(Id::ZERO, |_, _| Id::TIME);
+        }
+        row
     }
 
     fn place_integrals(&mut self) {
@@ -181,11 +215,20 @@ impl<'a> Layout<'a> {
     }
 
     fn place_extrema(&mut self) {
+        let mut timed = HashMap::new();
+        for (input, quantity) in self.quantities.clone() {
+            if let Quantity::TimeOfMaximum(inner) = quantity {
+                let row = self.watch_maximum(inner, true);
+                self.places.insert(input, self.model.system.graph.input(Slot::new(MEMORY, row + 1)));
+                timed.insert(inner, row);
+            }
+        }
         for (input, quantity) in self.quantities.clone() {
             let place = match quantity {
                 Quantity::Maximum(inner) => {
                     let formula = self.placed(inner);
-                    let record = self.watch(Duty::Maximum, formula, formula);
+                    let row = timed.get(&inner).copied().unwrap_or_else(|| self.watch_maximum(inner, false));
+                    let record = self.model.system.graph.input(Slot::new(MEMORY, row));
                     self.within_boundaries(record, inner, formula)
                 }
                 Quantity::Touch(excess, f64::INFINITY) => {
@@ -207,7 +250,10 @@ impl<'a> Layout<'a> {
     /// The condition of any stop, and its boundaries.
     fn distances(&mut self) -> Result<Option<(Id, Vec<Id>)>, Failure> {
         let Some(condition) = self.model.system.stop else { return Ok(None) };
-        let distances = exits::distances(&mut self.model.system.graph, condition).ok_or_else(|| {
+        let system = &mut self.model.system;
+        let moving: Vec<_> = (0..system.states).map(|row| !system.is_still(row)).collect();
+        let moves = |row: usize| moving.get(row).copied().unwrap_or(true);
+        let distances = exits::gated_distances(&mut system.graph, condition, &moves).ok_or_else(|| {
             Failure::Input(
                 "`stop` must be inequalities in the states, joined by `and`, `or` and `not`".into(),
             )
@@ -217,6 +263,7 @@ impl<'a> Layout<'a> {
 
     fn place_exits(&mut self, condition: Id, distances: Vec<Id>) {
         let time_row = self.opening.len() + distances.len();
+        self.observers.stop = Some(Stop { condition, boundaries: self.opening.len()..time_row });
         for distance in distances {
             let has_crossed = self.watch(Duty::Exit(time_row), distance, Id::ZERO);
             let system = &mut self.model.system;
@@ -343,6 +390,26 @@ impl<'a> Layout<'a> {
         formulas
     }
 
+    /// The rules, whose memory follows `key_row`, with a watcher for each boundary that noise can cross.
+    fn place_rules(&mut self, key_row: usize) -> Result<Option<Rules>, Failure> {
+        if self.model.system.rules.is_empty() {
+            return Ok(None);
+        }
+        let (rules, bridged) =
+            Rules::new(self.model, &self.integrands, std::mem::take(&mut self.observers), key_row)?;
+        for (distance, row) in bridged {
+            let rows = self.state_rows();
+            self.watchers.push(Watcher::new(
+                Duty::Trigger,
+                row,
+                &mut self.model.system.graph,
+                distance,
+                rows,
+            ));
+        }
+        Ok(Some(rules))
+    }
+
     /// The functional of `formulas`, of which those with `thresholds` are smoothed.
     pub(super) fn into_outputs(
         mut self,
@@ -354,9 +421,10 @@ impl<'a> Layout<'a> {
         // The bits of a time that is not negative sort as it does.
         let mut dates: BTreeMap<u64, Date> = BTreeMap::new();
         let mut events = Vec::new();
-        for (number, event) in self.model.system.events.iter().enumerate() {
+        for (number, event) in self.model.system.events.clone().iter().enumerate() {
             let (rows, values): (Vec<_>, Vec<_>) = event.changes.iter().copied().unzip();
-            events.push((Program::new(&self.model.system.graph, &values), rows));
+            let (draws, values) = Draws::of(&mut self.model.system.graph, &values, number);
+            events.push((Program::new(&self.model.system.graph, &values), draws, rows));
             for time in event.dates(self.horizon)? {
                 dates.entry(time.to_bits()).or_default().events.push(number);
             }
@@ -377,7 +445,14 @@ impl<'a> Layout<'a> {
         let dates: Vec<_> =
             dates.into_iter().map(|(bits, date)| Date { time: f64::from_bits(bits), ..date }).collect();
 
+        let closing = self.observed(formulas);
         let mut list = Watchlist::default().dates(dates.iter().map(|date| date.time));
+        let key_row = self.opening.len();
+        let rules = self.place_rules(key_row)?;
+        let has_key = self.model.system.has_random_events();
+        let memory_rows = rules.as_ref().map_or(key_row + usize::from(has_key), |rules| rules.end_row);
+        list = if has_key { list.key_in(key_row) } else { list };
+        list = if rules.is_some() { list.reacting() } else { list };
         for watcher in &self.watchers {
             list = list.bridge(watcher.observable.clone(), watcher.draw());
         }
@@ -386,22 +461,23 @@ impl<'a> Layout<'a> {
         }
         if let Some(row) = self.flag_row {
             list = list.stopping_on(row);
-        } else if are_bridges_apart && self.watchers.len() > 1 {
+        } else if are_bridges_apart && rules.is_none() && self.watchers.len() > 1 {
             list = list.bridges_apart();
         }
-        let closing = self.observed(formulas);
         let graph = &self.model.system.graph;
         // A record is written before it is read.
         let opened = if self.updates.is_empty() { &self.opening[..held_rows] } else { &self.opening };
         let opening = Program::new(graph, opened);
         let (rows, values): (Vec<_>, Vec<_>) = self.updates.iter().copied().unzip();
         let updates = (!rows.is_empty()).then(|| (Program::new(graph, &values), rows));
-        if updates.is_some() {
+        if updates.is_some() || self.model.system.feedbacks.iter().any(|own| own.lag.is_some()) {
             list = list.steps();
         }
         Ok(Outputs {
             state_rows: self.state_rows(),
-            memory_rows: self.opening.len(),
+            memory_rows,
+            rules,
+            key_row,
             closing: Program::new(&self.model.system.graph, &closing),
             watchers: self.watchers,
             list,

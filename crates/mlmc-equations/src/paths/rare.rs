@@ -112,7 +112,8 @@ fn noting(mut description: Description, technique: String) -> Description {
 
 impl Event {
     fn of(mut model: Analysed, column: &Column) -> Option<Self> {
-        let Source::Output(output) = column.source else { return None };
+        // Paths that have a past or fellows cannot be copied.
+        let (Source::Output(output), []) = (column.source, &model.system.feedbacks[..]) else { return None };
         let formula = formula_of(column, &mut model);
         let system = &mut model.system;
         let score = system.outputs[output].score;
@@ -293,6 +294,7 @@ fn mean_time(model: &Analysed, request: Request<'_>) -> Option<Prepared> {
         || !is_exit_time
         || reads_time
         || !system.events.is_empty()
+        || !system.rules.is_empty()
         || system.draws > 0
         || shortest.is_infinite()
     {

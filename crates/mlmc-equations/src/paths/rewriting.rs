@@ -13,6 +13,7 @@ use std::borrow::Cow;
 /// The sampler of `request`, on paths that end.
 pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared, Failure> {
     let has_score = model.system.outputs.iter().any(|output| output.score.is_some());
+    let may_rewrite = request.may_rewrite() && model.is_plain();
     let mut model = Cow::Borrowed(model);
     let mut rewrite = |change: &dyn Fn(&Analysed) -> Option<Analysed>| {
         if let Some(changed) = change(&model) {
@@ -22,11 +23,11 @@ pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared,
     if !plan::is_implied() {
         rewrite(&Analysed::with_time_for_clocks);
     }
-    if request.may_rewrite() {
+    if may_rewrite {
         rewrite(&Analysed::in_logarithms);
     }
     // A score is of the states as they were written.
-    if request.may_rewrite() && !has_score {
+    if may_rewrite && !has_score {
         rewrite(&|model| model.with_roots_apart(model.system.horizon));
         rewrite(&|model| with_noise_added_up(model, request.columns));
     }

@@ -12,7 +12,7 @@ use std::collections::HashMap;
 /// the first. Nothing unless the parameter is only in the drifts of states that each have a noise of their own.
 pub(super) fn add_score(system: &mut System, parameter: Id, output: usize, centre: f64) -> Option<()> {
     let wanted = system.outputs[output].clone();
-    if system.draws > 0 || system.noises.correlation.is_some() {
+    if system.draws > 0 || system.has_mean_field() || system.noises.correlation.is_some() {
         return None;
     }
     // No formula of a system reads this bank.

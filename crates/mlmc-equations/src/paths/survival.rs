@@ -35,7 +35,7 @@ pub(super) fn suits(model: &Analysed, formula: Id) -> bool {
     let is_forgetful = |number: usize| {
         matches!(system.quantities[number], Quantity::Integral(_) | Quantity::ExitTime | Quantity::Stopped)
     };
-    let is_plain = system.jumps.is_empty() && system.events.is_empty() && distances.len() <= MOST_BOUNDARIES;
+    let is_plain = system.changes().next().is_none() && distances.len() <= MOST_BOUNDARIES;
     if !is_plain || !needed(system, &[formula]).into_iter().all(is_forgetful) {
         return false;
     }
@@ -59,7 +59,7 @@ pub(super) fn absorb_by_stopping(system: &mut System, output: usize) {
     let ([wall], 1, None) = (&system.walls[..], system.states, system.stop) else { return };
     let reads_only_the_end =
         !system.graph.reads_time(formula) && system.graph.inputs_from(PATH, &[formula]).is_empty();
-    if !wall.absorbs || !reads_only_the_end || !system.horizon.is_finite() {
+    if !wall.absorbs || !system.rules.is_empty() || !reads_only_the_end || !system.horizon.is_finite() {
         return;
     }
     let (graph, [low, high]) = (&mut system.graph, wall.ends);

@@ -2,6 +2,7 @@
 
 use super::corridor;
 use super::dynamics::field;
+use super::rules::row;
 use crate::analysis::Linear;
 use mlmc_couplings::mlmc_math::{exp, norm_quantile};
 use mlmc_couplings::sde_core::Lanes;
@@ -11,10 +12,15 @@ use mlmc_formula::{Graph, Id};
 /// The digits of a uniform beyond this many parts serve as a second one.
 const SECOND_UNIFORM: f64 = 65_536.0;
 
+/// What stands for the time of a maximum, from its bridge to the end of that step.
+pub(super) const NEW_RECORD: f64 = -1.0;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Duty {
-    /// Keeps the maximum of g.
-    Maximum,
+    /// Keeps the maximum of g. If it is timed, it marks a new record in the next row.
+    Maximum { is_timed: bool },
+    /// Keeps the time at which g passes 0, for a source of events whose condition does not yet hold.
+    Trigger,
     /// Keeps the chance that g has reached 0.
     Touch,
     /// Keeps the chance that g has reached 0 before it fell to minus this width, and in the next row the chance of the reverse.
@@ -80,16 +86,39 @@ impl Watcher {
         last.update(move |_, to| gain * to + offset);
         variances.update(move |lane, volatility| sizes[lane] * (gain * volatility).powi(2));
         let (first, last, variances) = (&first, &last, &variances);
+        let time_of_crossing = |lane: usize| {
+            let share = crossing_time((first[lane], last[lane]), variances[lane], draw[lane]);
+            step.end(lane) - (1.0 - share) * sizes[lane]
+        };
         match self.duty {
             // Both keep a NaN.
-            Duty::Maximum => {
+            Duty::Maximum { is_timed } => {
                 let peaks = &peaks([first, last], variances, draw);
+                if is_timed {
+                    let records = memory[self.row];
+                    memory[self.row + 1]
+                        .update(|lane, time| if peaks[lane] > records[lane] { NEW_RECORD } else { time });
+                }
                 memory[self.row].update(
                     #[inline(always)]
                     move |lane, record| {
                         if (peaks[lane] > record) | peaks[lane].is_nan() { peaks[lane] } else { record }
                     },
                 );
+            }
+            Duty::Trigger => {
+                let mut peaks = peaks([first, last], variances, draw);
+                let [holds, due] = [&memory[self.row + row::HOLDS], &memory[self.row + row::DUE]];
+                // A jump is left to the condition itself.
+                let is_open = move |lane: usize| {
+                    (holds[lane] == 0.0) & (due[lane] == f64::INFINITY) & (sizes[lane] > 0.0)
+                };
+                peaks.update(move |lane, peak| if is_open(lane) { peak } else { 0.0 });
+                if peaks.iter().fold(false, |has_crossed, &peak| has_crossed | (peak > 0.0)) {
+                    for lane in (0..peaks.len()).filter(|&lane| peaks[lane] > 0.0) {
+                        memory[self.row + row::DUE][lane] = time_of_crossing(lane);
+                    }
+                }
             }
             Duty::Touch => {
                 let chances = &chances_of_touching([first, last], variances);
@@ -108,8 +137,7 @@ impl Watcher {
                     return;
                 }
                 for lane in (0..peaks.len()).filter(|&lane| peaks[lane] > 0.0 || peaks[lane].is_nan()) {
-                    let share = crossing_time((first[lane], last[lane]), variances[lane], draw[lane]);
-                    memory[time_row][lane] = step.end(lane) - (1.0 - share) * sizes[lane];
+                    memory[time_row][lane] = time_of_crossing(lane);
                     memory[time_row + 1][lane] = if peaks[lane].is_nan() { f64::NAN } else { 1.0 };
                     memory[self.row][lane] = f64::from(sizes[lane] > 0.0);
                 }

@@ -38,6 +38,9 @@ use std::sync::Arc;
 pub struct Equations {
     pub(crate) equations: Vec<Equation>,
     pub(crate) start: Vec<Assignment<Given>>,
+    pub(crate) history: Vec<Assignment>,
+    /// The states that are given without an equation, each with its rate of change. A count has none.
+    pub(crate) stated: Vec<Assignment<Option<Expr>>>,
     pub(crate) parameters: Vec<Assignment<Given>>,
     pub(crate) horizon: Expr,
     pub(crate) correlation: Option<Given>,
@@ -57,6 +60,8 @@ impl Equations {
         Self {
             equations: Vec::new(),
             start: Vec::new(),
+            history: Vec::new(),
+            stated: Vec::new(),
             parameters: Vec::new(),
             horizon: horizon.into(),
             correlation: None,
@@ -83,7 +88,22 @@ impl Equations {
         self
     }
 
+    /// Gives a `state` its `value` before time 0, as a formula of `t`, for `delay` to read. The default is its start.
+    pub fn history(mut self, state: impl Into<Expr>, value: impl Into<Expr>) -> Self {
+        self.history.push((state.into(), value.into()));
+        self
+    }
+
+    /// Adds a `state` that changes at this `rate`, whatever other names there are. With no rate it is a count, which must stay a whole
+    /// number of 0 or more.
+    #[doc(hidden)]
+    pub fn state(mut self, state: Expr, start: Expr, rate: Option<Expr>) -> Self {
+        self.stated.push((state.clone(), rate));
+        self.start(state, start)
+    }
+
     /// Lets `name` stand for `value`: a number, a formula, or a list, which is indexed from 1. A random one is drawn once for each path.
+    /// A formula that ends in `for i in 1..n` gives one for each index.
     pub fn parameter(mut self, name: impl Into<Expr>, value: impl Into<Given>) -> Self {
         self.parameters.push((name.into(), value.into()));
         self

@@ -1,7 +1,7 @@
 //! Puts numbers in the slots of a system.
 
 use super::bank::DRAW;
-use super::{Quantity, System, renumber_draws};
+use super::{Quantity, Rule, System, renumber_draws};
 use mlmc_formula::{Id, Node, Unary};
 use std::collections::HashSet;
 use std::mem::discriminant;
@@ -18,7 +18,11 @@ impl System {
             drift: self.drift.clone(),
             noises: self.noises.clone(),
             events: self.events.clone(),
+            rules: self.rules.clone(),
             jumps: self.jumps.clone(),
+            feedbacks: self.feedbacks.clone(),
+            gapped_tables: self.gapped_tables.clone(),
+            crossing_roots: self.crossing_roots.clone(),
             walls: self.walls.clone(),
             quantities: self.quantities.clone(),
             outputs: self.outputs.clone(),
@@ -54,6 +58,8 @@ impl System {
             .chain(changes)
             .chain(jumps)
             .chain(outputs)
+            .chain(self.rules.iter_mut().flat_map(Rule::formulas_mut))
+            .chain(self.feedbacks.iter_mut().flat_map(|own| [&mut own.source, &mut own.history]))
     }
 
     /// Whether lowering would have given it the same rows and quantities, and no error.

@@ -1,9 +1,9 @@
 //! What moves a state besides its equation: events, jumps and boundaries.
 
-use super::bank::{DRAW, STATE};
+use super::bank::{DRAW, MEMORY, STATE};
 use super::names::{Lowered, Names};
 use crate::statement::{Assignment, Equations, Schedule};
-use mlmc_formula::{Bindings, Expr, FormulaError, Id, Interval, Place};
+use mlmc_formula::{Binary, Bindings, Expr, FormulaError, Graph, Id, Interval, Place, Unary};
 use mlmc_outputs::snap;
 
 const MAX_DATES: f64 = 100_000.0;
@@ -23,6 +23,64 @@ enum Dates {
 pub(crate) struct Event {
     dates: Dates,
     pub(crate) changes: Changes,
+}
+
+/// What sets a rule off.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Cause {
+    Condition(Id),
+    /// A `first` time, and then `every` so long until the `last`.
+    Timer {
+        first: Id,
+        every: Id,
+        last: Id,
+    },
+}
+
+/// An event whose times differ from path to path.
+#[derive(Clone)]
+pub(crate) struct Rule {
+    pub(crate) cause: Cause,
+    pub(crate) delay: Option<Id>,
+    /// What is kept from when it is set off. The `changes` read each as the row of memory with its number.
+    pub(crate) captures: Vec<Id>,
+    pub(crate) changes: Changes,
+    pub(crate) held_before: bool,
+    pub(crate) is_persistent: bool,
+    /// Of the cause.
+    pub(crate) place: Place,
+}
+
+impl Rule {
+    /// One that acts at once.
+    pub(crate) fn new(cause: Cause, changes: Changes, place: Place) -> Self {
+        Self {
+            cause,
+            delay: None,
+            captures: Vec::new(),
+            changes,
+            held_before: false,
+            is_persistent: true,
+            place,
+        }
+    }
+
+    pub(crate) fn condition(&self) -> Option<Id> {
+        if let Cause::Condition(condition) = self.cause { Some(condition) } else { None }
+    }
+
+    pub(crate) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+        let cause = match &mut self.cause {
+            Cause::Condition(condition) => vec![condition],
+            Cause::Timer { first, every, last } => vec![first, every, last],
+        };
+        let values = self.changes.iter_mut().map(|(_, value)| value);
+        cause.into_iter().chain(&mut self.delay).chain(&mut self.captures).chain(values)
+    }
+
+    pub(crate) fn formulas(&self) -> Vec<Id> {
+        self.clone().formulas_mut().map(|formula| *formula).collect()
+    }
 }
 
 #[derive(Clone)]
@@ -58,15 +116,34 @@ impl Event {
     }
 }
 
-fn changes(names: &mut Names<'_, '_>, set: &[Assignment], banks: &[u8]) -> Lowered<Changes> {
+/// What `set` does under these `outer` indices. A whole family of states takes the indices of its equations too.
+fn changes(
+    names: &mut Names<'_, '_>,
+    set: &[Assignment],
+    outer: &Bindings,
+    banks: &[u8],
+) -> Lowered<Changes> {
     let mut changes = Vec::new();
     for (state, formula) in set {
-        for row in names.states_named(state)? {
+        let formula = outer.apply(formula);
+        for row in names.states_under(state, outer)? {
             let bindings = names.rows[row].bindings.clone();
-            changes.push((row, names.lower_reading(formula, &bindings, banks)?));
+            let value = names.lower_reading(&formula, &bindings, banks)?;
+            changes.push((
+                row,
+                if names.rows[row].is_count { as_count(&mut names.graph, value) } else { value },
+            ));
         }
     }
     Ok(changes)
+}
+
+/// `value` where it is a whole number of 0 or more, and elsewhere NaN.
+fn as_count(graph: &mut Graph, value: Id) -> Id {
+    let whole = graph.unary(Unary::Floor, value);
+    let count = graph.binary(Binary::Max, whole, Id::ZERO);
+    let [is_count, unknown] = [graph.binary(Binary::Equal, count, value), graph.constant(f64::NAN)];
+    graph.select(is_count, value, unknown)
 }
 
 fn not_negative(names: &mut Names<'_, '_>, formula: &Expr) -> Lowered<f64> {
@@ -84,6 +161,7 @@ fn dates(names: &mut Names<'_, '_>, schedule: &Schedule) -> Lowered<Dates> {
                 .map(Dates::Listed);
         }
         Schedule::Periodic { every, first, last } => (every, first, last),
+        Schedule::When(_) => return Ok(Dates::Listed(Vec::new())),
     };
     let every = names.finite(period)?;
     if every <= 0.0 {
@@ -100,31 +178,104 @@ fn dates(names: &mut Names<'_, '_>, schedule: &Schedule) -> Lowered<Dates> {
     })
 }
 
-pub(super) fn events(names: &mut Names<'_, '_>, statement: &Equations) -> Lowered<Vec<Event>> {
-    let mut events = Vec::new();
-    for event in &statement.events {
-        events.push(Event {
-            dates: dates(names, &event.schedule)?,
-            changes: changes(names, &event.set, &[STATE])?,
-        });
+/// A time or a length of time, which may be random.
+fn duration(names: &mut Names<'_, '_>, formula: &Expr, bindings: &Bindings) -> Lowered {
+    let id = names.lower_reading(formula, bindings, &[STATE, DRAW])?;
+    names.graph.require(id, |time| time >= 0.0);
+    if names.graph.value(id).is_some_and(|time| time < 0.0) {
+        return Err(formula.place.error("this cannot be negative"));
     }
-    Ok(events)
+    Ok(id)
+}
+
+/// Each cause of a `schedule` with its place, and the indices that hold for it.
+fn causes(names: &mut Names<'_, '_>, schedule: &Schedule) -> Lowered<Vec<(Cause, Place, Bindings)>> {
+    let (top, never) = (Bindings::default(), names.graph.constant(f64::INFINITY));
+    let mut causes = Vec::new();
+    match schedule {
+        Schedule::When(formula) => {
+            let (condition, ranges) = formula.repetition();
+            for bindings in top.over(ranges, names)? {
+                let id = names.lower_reading(condition, &bindings, &[STATE])?;
+                causes.push((Cause::Condition(id), formula.place.clone(), bindings));
+            }
+        }
+        Schedule::Listed(times) => {
+            for time in times {
+                let first = duration(names, time, &top)?;
+                causes.push((
+                    Cause::Timer { first, every: never, last: never },
+                    time.place.clone(),
+                    top.clone(),
+                ));
+            }
+        }
+        Schedule::Periodic { every: period, first, last } => {
+            let every = names.lower_reading(period, &top, &[STATE, DRAW])?;
+            let first = first.as_ref().map_or(Ok(every), |time| duration(names, time, &top))?;
+            let last = last.as_ref().map_or(Ok(never), |time| names.lower_reading(time, &top, &[STATE]))?;
+            causes.push((Cause::Timer { first, every, last }, period.place.clone(), top));
+        }
+    }
+    Ok(causes)
+}
+
+/// The events that every path has on the same dates, and the others.
+pub(super) fn events(names: &mut Names<'_, '_>, statement: &Equations) -> Lowered<(Vec<Event>, Vec<Rule>)> {
+    let (mut events, mut rules) = (Vec::new(), Vec::new());
+    for event in &statement.events {
+        let causes = causes(names, &event.schedule)?;
+        let is_fixed = |(cause, ..): &(Cause, Place, Bindings)| match *cause {
+            Cause::Timer { first, every, last } => names.graph.inputs(&[first, every, last]).is_empty(),
+            Cause::Condition(_) => false,
+        };
+        if causes.iter().all(is_fixed) {
+            let dates = dates(names, &event.schedule)?;
+            if event.delay.is_none() && !matches!(event.schedule, Schedule::When(_)) {
+                events.push(Event {
+                    dates,
+                    changes: changes(names, &event.set, &Bindings::default(), &[STATE, DRAW])?,
+                });
+                continue;
+            }
+        }
+        for (cause, place, bindings) in causes {
+            names.captures.clear();
+            let changes = changes(names, &event.set, &bindings, &[STATE, MEMORY, DRAW])?;
+            let captures = std::mem::take(&mut names.captures);
+            let delay = event.delay.as_ref().map(|delay| duration(names, delay, &bindings)).transpose()?;
+            // What is captured waits its turn, behind all else that is set off at that moment.
+            let delay = delay.or((!captures.is_empty()).then_some(Id::ZERO));
+            let (held_before, is_persistent) = (event.held_before, event.is_persistent);
+            rules.push(Rule {
+                delay,
+                captures,
+                held_before,
+                is_persistent,
+                ..Rule::new(cause, changes, place)
+            });
+        }
+    }
+    Ok((events, rules))
 }
 
 pub(super) fn jumps(names: &mut Names<'_, '_>, statement: &Equations) -> Lowered<Vec<Jump>> {
     let mut jumps = Vec::new();
     for jump in &statement.jumps {
-        let rate = names.lower_reading(&jump.rate, &Bindings::default(), &[STATE])?;
-        names.graph.require(rate, |rate| (0.0..f64::INFINITY).contains(&rate));
-        if names.graph.value(rate).is_some() {
-            not_negative(names, &jump.rate)?;
+        let (formula, ranges) = jump.rate.repetition();
+        for bindings in Bindings::default().over(ranges, names)? {
+            let rate = names.lower_reading(formula, &bindings, &[STATE])?;
+            names.graph.require(rate, |rate| (0.0..f64::INFINITY).contains(&rate));
+            if names.graph.value(rate).is_some() {
+                not_negative(names, &bindings.apply(formula))?;
+            }
+            jumps.push(Jump {
+                rate,
+                max_rate: jump.max_rate.as_ref().map(|most| not_negative(names, most)).transpose()?,
+                place: jump.rate.place.clone(),
+                changes: changes(names, &jump.set, &bindings, &[STATE, DRAW])?,
+            });
         }
-        jumps.push(Jump {
-            rate,
-            max_rate: jump.max_rate.as_ref().map(|most| not_negative(names, most)).transpose()?,
-            place: jump.rate.place.clone(),
-            changes: changes(names, &jump.set, &[STATE, DRAW])?,
-        });
     }
     Ok(jumps)
 }

@@ -32,6 +32,8 @@ impl<'a, 's> Names<'a, 's> {
             noises: HashMap::new(),
             draws: 0,
             quantities: Vec::new(),
+            feedbacks: Vec::new(),
+            captures: Vec::new(),
             differentials: HashSet::new(),
         };
         for (name, table) in &statement.tables {
@@ -40,25 +42,55 @@ impl<'a, 's> Names<'a, 's> {
             }
             names.definitions.define_table(name, table.clone(), &mut names.graph);
         }
-        for (name, given) in &statement.parameters {
+        // The ends of a range may be other parameters.
+        let mut parameters: Vec<_> = statement.parameters.iter().collect();
+        parameters
+            .sort_by_key(|(_, given)| matches!(given, Given::One(own) if !own.repetition().1.is_empty()));
+        for (name, given) in parameters {
             for (label, formula) in given.elements(names.label(name, &Bindings::default())?) {
-                names.settable.insert(label.clone());
-                names.definitions.define(
-                    (label, &name.place),
-                    formula.clone(),
-                    Bindings::default(),
-                    Role::Parameter,
-                )?;
+                names.declare_parameter(label, &name.place, formula)?;
             }
         }
         for (name, _) in &statement.start {
             name.checked()?;
         }
-        let started: HashSet<_> = statement.start.iter().map(|(name, _)| name_of(name)).collect();
+        let mut started: HashSet<_> = statement.start.iter().map(|(name, _)| name_of(name)).collect();
+        for (state, rate) in &statement.stated {
+            names.declare_stated(state, rate.as_ref())?;
+            started.remove(name_of(state));
+        }
         for equation in &statement.equations {
             names.declare_equation(equation, &started)?;
         }
         Ok(names)
+    }
+
+    fn declare_parameter(&mut self, label: Label, place: &Place, formula: &Expr) -> Lowered<()> {
+        let (item, ranges) = formula.repetition();
+        let item = Arc::new(item.clone());
+        for bindings in Bindings::default().over(ranges, self)? {
+            let indices: Vec<_> = label.indices.iter().copied().chain(bindings.values()).collect();
+            let label = Label::new(&label.name, &indices);
+            self.settable.insert(label.clone());
+            self.definitions.define((label, place), item.clone(), bindings, Role::Parameter)?;
+        }
+        Ok(())
+    }
+
+    /// A `state` with no equation. Its differential has a name that no formula can spell.
+    fn declare_stated(&mut self, state: &Expr, rate: Option<&Expr>) -> Lowered<()> {
+        let label = self.label(state, &Bindings::default())?;
+        let differential = Label::new(&format!("#d{}", label.name), &label.indices);
+        self.declare_state(label, &Bindings::default(), &state.place)?;
+        let row = self.rows.len() - 1;
+        (self.rows[row].differential, self.rows[row].is_count) = (differential.clone(), rate.is_none());
+        let formula = rate.map_or_else(|| 0.0.into(), |rate| Expr::filled("a*b", &[rate, &"dt".into()]));
+        self.definitions.define(
+            (differential, &state.place),
+            formula,
+            Bindings::default(),
+            Role::Differential { divisor: None },
+        )
     }
 
     /// `dX` on the left is a differential if X is `started`, and is otherwise a name like any other.
@@ -111,7 +143,7 @@ impl<'a, 's> Names<'a, 's> {
         self.definitions.define_as((label.clone(), place), input)?;
         self.settable.insert(label.clone());
         self.state_rows.insert(label.clone(), row);
-        self.rows.push(Row { label, bindings: bindings.clone(), place: place.clone(), draw: None });
+        self.rows.push(Row::new(label, bindings.clone(), place.clone(), None));
         Ok(())
     }
 
@@ -130,12 +162,8 @@ impl<'a, 's> Names<'a, 's> {
         }
         let mut differentials = Vec::new();
         for row in 0..self.state_rows.len() {
-            let Row { label, place, .. } = &self.rows[row];
-            differentials.extend(self.resolve(
-                &Label::new(&format!("d{}", label.name), &label.indices),
-                &place.clone(),
-                &top,
-            )?);
+            let (label, place) = (self.rows[row].differential.clone(), self.rows[row].place.clone());
+            differentials.extend(self.resolve(&label, &place, &top)?);
         }
         let is_idle = |name: &String| self.differentials.contains(name) && !self.definitions.is_used(name);
         if let Some((label, place)) = definitions.iter().find(|(label, _)| is_idle(&label.name)) {
@@ -151,7 +179,12 @@ impl<'a, 's> Names<'a, 's> {
 
     /// The rows that `name` stands for: one state, or all those of an indexed name.
     pub(super) fn states_named(&mut self, name: &Expr) -> Lowered<Vec<usize>> {
-        let label = self.label(name, &Bindings::default())?;
+        self.states_under(name, &Bindings::default())
+    }
+
+    /// The same with these `bindings` of its indices.
+    pub(super) fn states_under(&mut self, name: &Expr, bindings: &Bindings) -> Lowered<Vec<usize>> {
+        let label = self.label(name, bindings)?;
         let labels = if label.indices.is_empty() {
             self.definitions.family(&label.name)
         } else {
@@ -190,9 +223,17 @@ impl<'a, 's> Names<'a, 's> {
                 let Row { label, bindings, .. } = &self.rows[row];
                 let (label, bindings) = (label.clone(), bindings.clone());
                 let start = self.lower_reading(formula, &bindings, &[STATE, DRAW])?;
+                if self.reads_feedback(start) {
+                    return Err(formula.place.error("a start cannot read `delay` or `expect`"));
+                }
+                let is_no_count = |value: f64| value < 0.0 || value.fract() != 0.0;
+                if self.rows[row].is_count && self.graph.value(start).is_some_and(is_no_count) {
+                    return Err(formula.place.error("a count must be a whole number of 0 or more"));
+                }
                 starts[row] = Some(self.slots.place(&mut self.graph, &label, start));
             }
         }
+        starts.extend(self.rows[starts.len()..].iter().map(|row| row.draw));
         let checked = |(start, row): (Option<Id>, &Row)| {
             start.ok_or_else(|| row.place.error(format!("the state `{}` has no start", row.label)))
         };

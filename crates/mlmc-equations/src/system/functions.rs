@@ -1,6 +1,6 @@
 //! The functions that a problem adds to the language: tables, random draws, and those that look along the path.
 
-use super::bank::{DRAW, PATH, STATE};
+use super::bank::{DRAW, MEMORY, PATH, STATE};
 use super::names::{Lowered, Names};
 use super::quantity::Quantity;
 use super::signatures::SIGNATURES;
@@ -24,6 +24,12 @@ impl Names<'_, '_> {
                 .map_or_else(String::new, |short| format!("; of several numbers it is `{short}`"));
             return Err(place.error(format!("write `{name}({})`{advice}", signature.join(", "))));
         }
+        match name {
+            "delay" => return self.lagged(arguments, place, bindings).map(Some),
+            "expect" => return self.expected(&arguments[0], place, bindings).map(Some),
+            "triggered" => return self.captured(&arguments[0], bindings).map(Some),
+            _ => {}
+        }
         let along = self.lower_reading(&arguments[0], bindings, &[STATE, PATH])?;
         if name == "at" {
             let date = self.date(&arguments[1], bindings)?;
@@ -46,12 +52,24 @@ impl Names<'_, '_> {
                 self.graph.select(Id::TIME, average, along)
             }
             "maximum" => self.maximum(along),
+            "argmax" => self.quantity(Quantity::TimeOfMaximum(along)),
+            "argmin" => {
+                let mirrored = self.graph.neg(along);
+                self.quantity(Quantity::TimeOfMaximum(mirrored))
+            }
             _ => {
                 let mirrored = self.graph.neg(along);
                 let maximum = self.maximum(mirrored);
                 self.graph.neg(maximum)
             }
         }))
+    }
+
+    /// What stands for `formula` as it was when a delayed event was set off.
+    fn captured(&mut self, formula: &Expr, bindings: &Bindings) -> Lowered {
+        let id = self.lower_reading(formula, bindings, &[STATE])?;
+        self.captures.push(id);
+        Ok(self.graph.input(Slot::new(MEMORY, self.captures.len() - 1)))
     }
 
     fn fresh_normal(&mut self) -> Id {

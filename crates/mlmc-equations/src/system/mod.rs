@@ -5,6 +5,7 @@ mod binding;
 mod changes;
 mod declarations;
 mod differentials;
+mod feedback;
 mod functions;
 mod names;
 mod noise;
@@ -12,7 +13,8 @@ mod quantity;
 mod signatures;
 mod slots;
 
-pub(super) use changes::{Event, Jump, Wall};
+pub(super) use changes::{Cause, Changes, Event, Jump, Rule, Wall};
+pub(super) use feedback::Feedback;
 pub(super) use quantity::Quantity;
 pub(super) use slots::{Setting, Settings, Slots};
 
@@ -64,7 +66,15 @@ pub(super) struct System {
     pub(super) noises: Noises,
     pub(super) horizon: f64,
     pub(super) events: Vec<Event>,
+    pub(super) rules: Vec<Rule>,
     pub(super) jumps: Vec<Jump>,
+    pub(super) feedbacks: Vec<Feedback>,
+    /// Whether some states are counts, as those of a reaction network are.
+    pub(super) has_counts: bool,
+    /// The names of the tables that have missing values.
+    pub(super) gapped_tables: Arc<[String]>,
+    /// The states that noise can take out of the domain of a root.
+    pub(super) crossing_roots: Vec<usize>,
     pub(super) walls: Vec<Wall>,
     pub(super) stop: Option<Id>,
     pub(super) quantities: Vec<Quantity>,
@@ -77,7 +87,7 @@ impl System {
         let mut names = Names::declare(statement, slots)?;
         let horizon = names.horizon()?;
         let differentials = names.differentials()?;
-        let events = changes::events(&mut names, statement)?;
+        let (events, rules) = changes::events(&mut names, statement)?;
         let jumps = changes::jumps(&mut names, statement)?;
         let walls = changes::walls(&mut names, statement)?;
         let stop = statement
@@ -85,13 +95,20 @@ impl System {
             .as_ref()
             .map(|stop| names.lower_reading(stop, &Bindings::default(), &[STATE]))
             .transpose()?;
+        let histories = names.histories()?;
         let (start, draws) = starts(&mut names)?;
         let outputs = statement.outputs.iter().map(|output| wanted(&mut names, output, horizon, &start));
         let outputs = outputs.collect::<Result<_, _>>()?;
 
         let (mut drift, noises) = Noises::split(&mut names, &differentials, statement)?;
         drift.resize(start.len(), Id::ZERO);
-        let system = Self {
+        let gapped = statement.tables.iter().filter(|(_, table)| !table.is_complete());
+        let mut system = Self {
+            has_counts: names.rows.iter().any(|row| row.is_count),
+            gapped_tables: gapped.map(|(name, _)| name.clone()).collect(),
+            crossing_roots: Vec::new(),
+            feedbacks: names.feedbacks,
+            rules,
             settable: names.settable.into(),
             labels: names.rows.iter().map(|row| row.label.clone()).collect(),
             states: differentials.len(),
@@ -108,6 +125,7 @@ impl System {
             stop,
             outputs,
         };
+        system.settle_feedbacks(&histories);
         Ok((system, names.slots))
     }
 
@@ -125,7 +143,12 @@ impl System {
             noises: Noises { count: motions, terms, correlation: None },
             horizon: 1.0,
             events: Vec::new(),
+            rules: Vec::new(),
             jumps: Vec::new(),
+            feedbacks: Vec::new(),
+            has_counts: false,
+            gapped_tables: Arc::default(),
+            crossing_roots: Vec::new(),
             walls: Vec::new(),
             stop: None,
             quantities: Vec::new(),
@@ -136,6 +159,40 @@ impl System {
     /// Whether the horizon is infinite, and nothing stops a path.
     pub(super) fn is_invariant(&self) -> bool {
         self.horizon == f64::INFINITY && self.stop.is_none()
+    }
+
+    /// Each row that something other than its equation sets, with its new value.
+    pub(super) fn changes(&self) -> impl Iterator<Item = (usize, Id)> {
+        let of_events = self.events.iter().flat_map(|event| &event.changes);
+        let of_rules = self.rules.iter().flat_map(|rule| &rule.changes);
+        let of_jumps = self.jumps.iter().flat_map(|jump| &jump.changes);
+        let followers = self.feedbacks.iter().map(|feedback| (feedback.row, feedback.source));
+        of_events.chain(of_rules).chain(of_jumps).copied().chain(followers)
+    }
+
+    /// Whether an event draws at random.
+    pub(super) fn has_random_events(&self) -> bool {
+        let mut formulas: Vec<_> = self.rules.iter().flat_map(Rule::formulas).collect();
+        formulas.extend(self.events.iter().flat_map(|event| &event.changes).map(|&(_, value)| value));
+        self.graph.inputs_from(DRAW, &formulas).iter().any(|slot| slot.bank() == DRAW)
+    }
+
+    pub(super) fn has_mean_field(&self) -> bool {
+        self.feedbacks.iter().any(|feedback| feedback.lag.is_none())
+    }
+
+    /// Whether its equation leaves `row` where it is.
+    pub(super) fn is_still(&self, row: usize) -> bool {
+        self.drift[row] == Id::ZERO
+            && !self.noises.drive(row)
+            && self.feedbacks.iter().all(|own| own.row != row)
+    }
+
+    /// Makes these `replacements` in every formula.
+    pub(super) fn substitute(&mut self, replacements: &HashMap<Id, Id>) {
+        let formulas: Vec<_> = self.formulas_mut().map(|formula| *formula).collect();
+        let formulas = self.graph.substitute(&formulas, replacements);
+        self.formulas_mut().zip(formulas).for_each(|(old, new)| *old = new);
     }
 
     /// The start with every draw at its median.
@@ -178,6 +235,12 @@ pub(super) fn at_medians(graph: &Graph, roots: &[Id]) -> Vec<f64> {
     graph.evaluate(&roots, 0.0, |_| 0.0)
 }
 
+/// `formulas` at one `time`.
+pub(super) fn at_time(graph: &mut Graph, formulas: &[Id], time: f64) -> Vec<Id> {
+    let time = graph.constant(time);
+    graph.substitute(formulas, &HashMap::from([(Id::TIME, time)]))
+}
+
 /// `roots` with their draws numbered from 0, and the number of those.
 pub(super) fn renumber_draws(graph: &mut Graph, roots: &[Id]) -> (Vec<Id>, usize) {
     let mut numbers = HashMap::new();
@@ -216,7 +279,7 @@ fn wanted(
     horizon: f64,
     start: &[Id],
 ) -> Result<Wanted, Failure> {
-    let formula = names.lower_reading(&output.of, &Bindings::default(), &[STATE, PATH])?;
+    let formula = names.lower_reading(&output.sampled(), &Bindings::default(), &[STATE, PATH])?;
     let times = output.times.as_ref().map(|times| course(names, output, times, horizon)).transpose()?;
     let first_time = times.as_ref().map_or(f64::INFINITY, |times| times[0]);
     if names.last_date(formula) > first_time {

@@ -1,7 +1,8 @@
 //! What each name in the formulas means.
 
-use super::bank::{DRAW, NOISE, PATH, STATE, STEP};
+use super::bank::{DRAW, MEMORY, NOISE, PATH, STATE, STEP};
 use super::differentials::is_differential;
+use super::feedback::Feedback;
 use super::quantity::Quantity;
 use super::slots::Slots;
 use crate::statement::Equations;
@@ -31,6 +32,17 @@ pub(super) struct Row {
     pub(super) place: Place,
     /// That of a parameter. A state's comes from the `start` table.
     pub(super) draw: Option<Id>,
+    /// The name of its differential.
+    pub(super) differential: Label,
+    /// Whether it must stay a whole number of 0 or more.
+    pub(super) is_count: bool,
+}
+
+impl Row {
+    pub(super) fn new(label: Label, bindings: Bindings, place: Place, draw: Option<Id>) -> Self {
+        let differential = Label::new(&format!("d{}", label.name), &label.indices);
+        Self { label, bindings, place, draw, differential, is_count: false }
+    }
 }
 
 pub(super) struct Names<'a, 's> {
@@ -48,6 +60,9 @@ pub(super) struct Names<'a, 's> {
     pub(super) noises: HashMap<Label, usize>,
     pub(super) draws: usize,
     pub(super) quantities: Vec<Quantity>,
+    pub(super) feedbacks: Vec<Feedback>,
+    /// What `triggered` has been given. Each stands as the row of memory with its number.
+    pub(super) captures: Vec<Id>,
     /// The names that stand for multiples of dt and dW.
     pub(super) differentials: HashSet<String>,
 }
@@ -71,9 +86,9 @@ impl Names<'_, '_> {
             Some(STATE) => {
                 Err(place.error("this must be a constant, and it depends on a state or a random parameter"))
             }
-            Some(DRAW) => {
-                Err(place.error("a random number can be drawn only in `start`, `parameters` and `jumps`"))
-            }
+            Some(DRAW) => Err(place
+                .error("a random number can be drawn only in `start`, `parameters`, `events` and `jumps`")),
+            Some(MEMORY) => Err(place.error("`triggered` belongs only in the `set` of an event")),
             Some(PATH) => Err(place.error(
                 "only an output can look along the path; for an integral, add a state such as `dI = X*dt`",
             )),
@@ -158,12 +173,7 @@ impl Names<'_, '_> {
                 place.error("a random parameter is drawn once, so it cannot depend on time or on a state")
             );
         }
-        self.rows.push(Row {
-            label: label.clone(),
-            bindings: Bindings::default(),
-            place: place.clone(),
-            draw: Some(id),
-        });
+        self.rows.push(Row::new(label.clone(), Bindings::default(), place.clone(), Some(id)));
         Ok(self.graph.input(Slot::new(STATE, self.rows.len() - 1)))
     }
 

@@ -65,7 +65,7 @@ impl Noises {
         self.terms.get(row).is_some_and(|terms| !terms.is_empty())
     }
 
-    fn covariance(&self, a: usize, b: usize) -> f64 {
+    pub(crate) fn covariance(&self, a: usize, b: usize) -> f64 {
         self.correlation.as_ref().map_or(f64::from(a == b), |correlation| {
             correlation.factor().row(a).dot(&correlation.factor().row(b))
         })

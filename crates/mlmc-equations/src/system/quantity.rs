@@ -5,6 +5,8 @@ use mlmc_formula::Id;
 pub(crate) enum Quantity {
     Integral(Id),
     Maximum(Id),
+    /// When that was first reached.
+    TimeOfMaximum(Id),
     At(Id, f64),
     /// The chance, given the steps, that this formula has reached 0 from below, or has fallen to minus this width.
     Touch(Id, f64),
@@ -20,9 +22,11 @@ impl Quantity {
 
     pub(crate) fn formula_mut(&mut self) -> Option<&mut Id> {
         match self {
-            Self::Integral(inner) | Self::Maximum(inner) | Self::At(inner, _) | Self::Touch(inner, _) => {
-                Some(inner)
-            }
+            Self::Integral(inner)
+            | Self::Maximum(inner)
+            | Self::TimeOfMaximum(inner)
+            | Self::At(inner, _)
+            | Self::Touch(inner, _) => Some(inner),
             Self::ExitTime | Self::Stopped => None,
         }
     }

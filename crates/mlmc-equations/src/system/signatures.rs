@@ -1,4 +1,4 @@
-//! The names of the functions that look along the path.
+//! The names of the functions that look along the path, or at other paths.
 
 /// Each with its arguments.
 pub(super) const SIGNATURES: &[(&str, &[&str])] = &[
@@ -7,6 +7,11 @@ pub(super) const SIGNATURES: &[(&str, &[&str])] = &[
     ("average", &["f"]),
     ("maximum", &["f"]),
     ("minimum", &["f"]),
+    ("argmax", &["f"]),
+    ("argmin", &["f"]),
+    ("delay", &["f", "lag"]),
+    ("expect", &["f"]),
+    ("triggered", &["f"]),
 ];
 
 pub(super) fn names<'a>() -> impl Iterator<Item = &'a str> {

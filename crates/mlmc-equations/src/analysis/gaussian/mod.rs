@@ -8,7 +8,7 @@ mod flow;
 
 use super::Analysed;
 use crate::system::bank::{PATH, STATE};
-use crate::system::{Quantity, System};
+use crate::system::{Quantity, System, at_time};
 use flow::{Flow, Law, factor};
 use mlmc_formula::{Graph, Id, Program, Slot};
 use nalgebra::{DMatrix, DVector};
@@ -63,11 +63,6 @@ fn matrix(
     Some((weights, offsets.collect::<Option<Vec<_>>>()?.into()))
 }
 
-fn at_time(graph: &mut Graph, formulas: &[Id], time: f64) -> Vec<Id> {
-    let time = graph.constant(time);
-    graph.substitute(formulas, &HashMap::from([(Id::TIME, time)]))
-}
-
 /// The largest parts of `formula` that are sums of states, or else the states themselves if they are fewer.
 fn sums_in(graph: &mut Graph, formula: Id) -> Vec<Id> {
     let linear: HashSet<_> = graph.affine_parts(&[formula]).into_iter().collect();
@@ -110,14 +105,14 @@ impl Analysed {
         let is_fixed = |slot: &Slot| slot.row() >= system.states;
         let coefficients = system.coefficients();
         let is_constant = !coefficients.iter().any(|&own| system.graph.reads_time(own));
-        is_constant && system.graph.inputs(&coefficients).iter().all(is_fixed)
+        is_constant && self.is_plain() && system.graph.inputs(&coefficients).iter().all(is_fixed)
     }
 
     /// Whether the equations are linear, and nothing but their noise is random. That noise may yet turn out not to be additive.
     pub(crate) fn is_normal(&self) -> bool {
         let system = &self.system;
         let is_free = system.stop.is_none() && system.walls.is_empty() && system.jumps.is_empty();
-        let is_plain = is_free && system.draws == 0 && system.noises.count > 0;
+        let is_plain = is_free && self.is_plain() && system.draws == 0 && system.noises.count > 0;
         is_plain && system.states <= MOST_ROWS && system.graph.is_affine(&system.drift)
     }
 
