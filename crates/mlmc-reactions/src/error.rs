@@ -21,6 +21,9 @@ pub enum NetworkError {
         /// What.
         message: String,
     },
+    /// A mistake in a network that is run as equations.
+    #[error(transparent)]
+    Equations(Failure),
     /// A run failed.
     #[error(transparent)]
     Run(#[from] mlmc_core::Error),
@@ -31,6 +34,7 @@ impl From<NetworkError> for Failure {
         match error {
             NetworkError::Formula(error) => error.into(),
             NetworkError::Run(error) => error.into(),
+            NetworkError::Equations(failure) => failure,
             other => Self::Input(other.to_string()),
         }
     }

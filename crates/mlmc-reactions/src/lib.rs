@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod endless;
 mod ensemble;
 mod error;
 mod model;

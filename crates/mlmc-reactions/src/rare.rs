@@ -3,7 +3,7 @@
 use crate::ensemble::{Ensemble, Purpose};
 use crate::model::Model;
 use crate::paths::Stepping;
-use crate::{Expr, Simulation};
+use crate::{Expr, Network, Simulation};
 use mlmc_core::{Batch, Level, Noise, check_limits, plan};
 use mlmc_formula::{Operator, Syntax};
 use mlmc_math::LANES;
@@ -48,7 +48,7 @@ impl Simulation<'_> {
     /// The range of each output over paths on which the reactions of `group` are made common.
     fn effects(&self, ensemble: &Ensemble, stepping: Stepping, group: &[(usize, f64)]) -> Option<Vec<f64>> {
         let wanted = (GROUP_FIRINGS / group.len() as f64).max(LEAST_FIRINGS);
-        let mut network = self.network.clone();
+        let mut network = Network::clone(&self.network);
         for &(number, firings) in group {
             let propensity = &mut network.reactions[number].propensity;
             let faster =

@@ -76,14 +76,19 @@ impl Simulation<'_> {
     ) -> Result<(Vec<Estimate>, Choices), NetworkError> {
         self.check()?;
         ParameterError::check_length("tolerances", tolerances.len(), self.outputs.len())?;
-        let formula =
-            self.network.parameters.iter().find(|(name, _)| name == parameter).map(|(_, formula)| formula);
-        let mut names = Names::declare(self.network, None)?;
+        let simulation = estimator.clone().prepare(|| self.with_net_rates_split())?;
+        let formula = simulation
+            .network
+            .parameters
+            .iter()
+            .find(|(name, _)| name == parameter)
+            .map(|(_, formula)| formula);
+        let mut names = Names::declare(&simulation.network, None)?;
         let value = formula.and_then(|formula| names.constant(formula).ok()).filter(|&value| value != 0.0);
         let value = value.ok_or_else(|| refusal(parameter, "a parameter that is a constant other than 0"))?;
         let mut choices = Choices { steps: None, exact_level: Some(0) };
         let estimates = estimator.run_narrowing(tolerances, |narrowing| {
-            let at = |width: f64| self.differenced((parameter, value), order, narrowing * width);
+            let at = |width: f64| simulation.differenced((parameter, value), order, narrowing * width);
             // The wider copies may leave the parameter's range. A checkpoint from before there were plans has none.
             let is_wide = order == Order::Second && !plan::is_implied();
             let build = || is_wide.then(|| at(SECOND_WIDTH).ok()).flatten().map_or_else(|| at(WIDTH), Ok);
@@ -106,7 +111,7 @@ impl Simulation<'_> {
         width: f64,
     ) -> Result<Sampler, Error> {
         let moved = |point: &f64| {
-            Model::new(self.network, &self.outputs, Some((parameter, 1.0 + point * width))).ok()
+            Model::new(&self.network, &self.outputs, Some((parameter, 1.0 + point * width))).ok()
         };
         let times = |model: &Model| model.dates.iter().map(|date| date.time).collect::<Vec<_>>();
         // An amount that is rounded moves in steps, which a difference would take for its slope.

@@ -1,9 +1,10 @@
-use crate::ensemble::{Ensemble, Stencils};
+use crate::ensemble::{Ensemble, Purpose, Stencils};
 use crate::model::{Model, Output};
-use crate::paths::Grid;
+use crate::paths::{Grid, Stepping};
 use crate::plan::Plan;
 use crate::{Expr, Network, NetworkError, Sampler, Scheme};
-use mlmc_core::{Error, ParameterError, plan};
+use mlmc_core::{Batch, Error, Level, Noise, ParameterError, plan};
+use std::borrow::Cow;
 
 /// A level's variance falls about as its cost grows, and a factor above 2 then needs less work.
 const REFINEMENT: u64 = 3;
@@ -30,7 +31,7 @@ const MOST_STEPS: u64 = 1 << 20;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Simulation<'a> {
-    pub(crate) network: &'a Network,
+    pub(crate) network: Cow<'a, Network>,
     pub(crate) outputs: Vec<Output>,
     pub(crate) scheme: Scheme,
     pub(crate) steps: Option<u64>,
@@ -43,7 +44,7 @@ impl<'a> Simulation<'a> {
     /// One with no outputs yet.
     pub fn new(network: &'a Network) -> Self {
         Self {
-            network,
+            network: Cow::Borrowed(network),
             outputs: Vec::new(),
             scheme: Scheme::Auto,
             steps: None,
@@ -85,7 +86,7 @@ impl<'a> Simulation<'a> {
     ///
     /// If a name is unknown, a start is no count, a time is beyond the horizon, or a size is beyond its limit.
     pub fn check(&self) -> Result<(), NetworkError> {
-        Model::without_bounds(self.network, &self.outputs).map(drop)
+        Model::without_bounds(&self.spelled_out()?.network, &self.outputs).map(drop)
     }
 
     /// The sampler of the outputs. Its pilot takes about the work of 400 exact paths, and keeps to the limits of
@@ -96,7 +97,64 @@ impl<'a> Simulation<'a> {
     /// As [`check`](Self::check), or if an option is out of range. Also if the pilot meets a fault of the model, such
     /// as a negative propensity.
     pub fn sampler(&self) -> Result<Sampler, NetworkError> {
-        self.assemble(|| Ok(vec![Model::new(self.network, &self.outputs, None)?]), None)
+        self.with_net_rates_split()?.levels()
+    }
+
+    /// The same once its network has been spelled out.
+    pub(crate) fn levels(&self) -> Result<Sampler, NetworkError> {
+        self.assemble(|| Ok(vec![Model::new(&self.network, &self.outputs, None)?]), None)
+    }
+
+    /// The same simulation of another `network`.
+    pub(crate) fn of(&self, network: Network) -> Self {
+        Self { network: Cow::Owned(network), outputs: self.outputs.clone(), ..*self }
+    }
+
+    /// With the ranges of its network written out, and the reactions split that SBML states as net rates.
+    pub(crate) fn spelled_out(&self) -> Result<Self, NetworkError> {
+        if self.network.import.is_none() {
+            return Ok(match self.network.written_out()? {
+                Cow::Owned(network) => self.of(network),
+                Cow::Borrowed(_) => self.clone(),
+            });
+        }
+        // Any mistake that this meets is found again when the model is compiled.
+        let net_rates = self.network.net_rates().unwrap_or_default();
+        let stated: Vec<_> =
+            net_rates.into_iter().filter_map(|(number, is_stated)| is_stated.then_some(number)).collect();
+        Ok(if stated.is_empty() { self.clone() } else { self.of(self.network.with_split(&stated)) })
+    }
+
+    /// The same, and with each other net rate split that turns negative on a pilot's path. One that never does may be meant as it is written.
+    pub(crate) fn with_net_rates_split(&self) -> Result<Self, NetworkError> {
+        let simulation = self.spelled_out()?;
+        let candidates = simulation.network.net_rates().unwrap_or_default();
+        if candidates.is_empty() || plan::is_implied() {
+            return Ok(simulation);
+        }
+        let split = plan::find("net_rates", || {
+            let mut split = Vec::new();
+            while let Some(number) = simulation.of(simulation.network.with_split(&split)).negative_reaction()
+            {
+                if split.contains(&number) || candidates.iter().all(|&(own, _)| own != number) {
+                    break;
+                }
+                split.push(number);
+            }
+            split
+        });
+        Ok(simulation.of(simulation.network.with_split(&split)))
+    }
+
+    /// The number of a reaction whose propensity is negative on some exact path of a pilot.
+    fn negative_reaction(&self) -> Option<usize> {
+        const PATHS: usize = 256;
+        let ensemble =
+            self.ensemble(vec![Model::without_bounds(&self.network, &self.outputs).ok()?], None).ok()?;
+        let mut batch = Batch::new(Level::new(0), PATHS, ensemble.outputs());
+        let outcome =
+            ensemble.sample(&[Stepping::Exact], Purpose::Check, &mut Noise::new(plan::key(0)), &mut batch);
+        outcome.err().and_then(|_| ensemble.models[0].negative_reaction.get().copied())
     }
 
     /// The sampler of the models that `lower` gives.
@@ -136,7 +194,7 @@ impl<'a> Simulation<'a> {
             return None;
         }
         let mut model =
-            Model::implicit(self.network, &self.outputs).filter(|model| !model.kinetics.may_overdraw)?;
+            Model::implicit(&self.network, &self.outputs).filter(|model| !model.kinetics.may_overdraw)?;
         model.land_on_switches();
         let ensemble = self.ensemble(vec![model], None).ok()?;
         plan.implicit(&ensemble).map(|planned| (ensemble, planned))

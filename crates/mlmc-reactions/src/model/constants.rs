@@ -8,7 +8,7 @@ impl Network {
     ///
     /// # Errors
     ///
-    /// If that is not a finite constant of 0 or more.
+    /// If that is not a constant of 0 or more.
     pub fn horizon(&self) -> Result<f64, FormulaError> {
         Names::declare(self, None)?.horizon()
     }

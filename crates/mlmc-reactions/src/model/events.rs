@@ -217,9 +217,9 @@ fn action(names: &mut Names<'_>, event: &Event) -> Lowered<Action> {
 
 fn refuse_delay(names: &mut Names<'_>, event: &Event) -> Lowered<()> {
     match &event.delay {
-        Some(delay) if names.dynamics(delay)? != Id::ZERO => {
-            Err(delay.place.error("a delay other than 0 is not supported"))
-        }
+        Some(delay) if names.dynamics(delay)? != Id::ZERO => Err(delay
+            .place
+            .error("a network with a delay other than 0 must be run by `Simulation::observing`")),
         _ => Ok(()),
     }
 }

@@ -76,10 +76,10 @@ impl Kinetics {
         for (reaction, channel) in names.network.reactions.iter().zip(&channels) {
             let probe = Probe::new(&names.graph, channel.propensity, starts);
             if reaction.reversible != Reversible::No && probe.runs_backwards(channel) {
-                // A law such as k(N − X) for the making of X may only say that it ends at N.
-                if reaction.reversible == Reversible::Stated || probe.reads_a_reactant(channel) {
+                if probe.is_net_rate(reaction, channel) {
                     return Err(reaction.place.error(
-                        "this reversible rate law is a net rate, which can be negative; split the reaction into a forward and a backward one",
+                        "this reversible rate law is a net rate, which can be negative, and it is no difference of a forward and a backward propensity; \
+                         split the reaction into two",
                     ));
                 }
                 doubtful.get_or_insert(&reaction.place);
@@ -183,14 +183,14 @@ fn stoichiometries(names: &mut Names<'_>, side: &Side, place: &Place) -> Lowered
 }
 
 /// A propensity at states that are made up.
-struct Probe<'a> {
+pub(super) struct Probe<'a> {
     graph: Graph,
     roots: Vec<Id>,
     starts: &'a [f64],
 }
 
 impl<'a> Probe<'a> {
-    fn new(graph: &Graph, root: Id, starts: &'a [f64]) -> Self {
+    pub(super) fn new(graph: &Graph, root: Id, starts: &'a [f64]) -> Self {
         let (graph, roots) = graph.extract(&[root]);
         Self { graph, roots, starts }
     }
@@ -205,8 +205,14 @@ impl<'a> Probe<'a> {
     }
 
     /// Whether it is negative with no reactants and plenty of products.
-    fn runs_backwards(&self, channel: &Channel) -> bool {
+    pub(super) fn runs_backwards(&self, channel: &Channel) -> bool {
         self.at(channel, |_, change| if change < 0.0 { 0.0 } else { PLENTY }) < 0.0
+    }
+
+    /// Whether a `reaction` that runs backwards is meant to. A law such as k(N − X) for the making of X may only say that it ends at N.
+    pub(super) fn is_net_rate(&self, reaction: &Reaction, channel: &Channel) -> bool {
+        reaction.reversible == Reversible::Stated
+            || (reaction.reversible == Reversible::ByDefault && self.reads_a_reactant(channel))
     }
 
     fn reads_a_reactant(&self, channel: &Channel) -> bool {
@@ -216,7 +222,7 @@ impl<'a> Probe<'a> {
     }
 
     /// Whether it is positive with one molecule too few of some reactant.
-    fn overdraws(&self, channel: &Channel) -> bool {
+    pub(super) fn overdraws(&self, channel: &Channel) -> bool {
         let lacking =
             |short: usize| self.at(channel, |row, change| if row == short { -change - 1.0 } else { PLENTY });
         channel.changes.iter().any(|&(row, change)| change < 0.0 && lacking(row) > 0.0)

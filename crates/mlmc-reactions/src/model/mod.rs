@@ -6,8 +6,11 @@ mod constants;
 mod dates;
 mod effects;
 mod events;
+mod general;
+mod indices;
 mod kinetics;
 mod names;
+mod net_rates;
 mod placeholders;
 mod scalar;
 mod stiff;
@@ -31,7 +34,7 @@ use mlmc_core::ParameterError;
 use mlmc_formula::{Bindings, Id, Place, Program, Vocabulary};
 use names::looks::{self, Kind};
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use widths::Process;
 
 /// The banks of inputs: the counts and all else that changes, what the looks along the path have seen,
@@ -99,6 +102,8 @@ pub(crate) struct Model {
     pub(crate) is_revised: bool,
     /// What a result should say.
     pub(crate) notes: Vec<String>,
+    /// The first reaction whose propensity an exact path has found negative.
+    pub(crate) negative_reaction: OnceLock<usize>,
 }
 
 /// The whole number that `value` is, but for rounding, if it can be a count.
@@ -166,6 +171,11 @@ impl Model {
         ParameterError::check_count("outputs", outputs.len(), 1..=MAX_OUTPUTS)?;
         let mut names = Names::declare(network, moved)?;
         let horizon = names.horizon()?;
+        if horizon.is_infinite() || !network.equations.is_empty() || !network.flows.is_empty() {
+            let (found, expected) =
+                ("one with continuous states or an infinite horizon", "run by `Simulation::observing`");
+            return Err(ParameterError::new("network", found, expected).into());
+        }
         names.given_unit(&Bindings::default())?;
         lower_parameters(&mut names)?;
         // The starts come before the events, so that the draws of the two can be told apart.
@@ -224,6 +234,7 @@ impl Model {
             is_imported: network.import.is_some(),
             notes: [network.notes(), names.notes].concat(),
             draws: names.draws,
+            negative_reaction: OnceLock::new(),
             kinetics,
             stiff,
             scores,

@@ -27,7 +27,6 @@ pub struct Event {
     pub(crate) is_persistent: bool,
     /// Whether its values are those from before any event of its moment.
     pub(crate) takes_trigger_values: bool,
-    /// That of its SBML, which must come to 0.
     pub(crate) delay: Option<Expr>,
     /// Whether it gives species the amounts of its SBML, and not counts.
     pub(crate) sets_amounts: bool,
@@ -59,6 +58,11 @@ impl Event {
     /// One whenever `condition` comes to hold, also at the start. It may compare the time only with constants.
     pub fn when(condition: Expr) -> Self {
         Self::new(Trigger::Condition(condition))
+    }
+
+    /// Puts off what it sets by a `delay`. Such a network is run by [`Simulation::observing`](crate::Simulation::observing).
+    pub fn delay(self, delay: impl Into<Expr>) -> Self {
+        Self { delay: Some(delay.into()), ..self }
     }
 
     /// Gives the species or the parameter `name` a new `value`. All that one event sets changes at once.

@@ -19,6 +19,9 @@ pub(crate) mod hidden {
     pub(crate) const AT_PRESENT: &str = "#present";
     /// The molecules in a unit of amount. Its argument is the number that the document's own units give.
     pub(crate) const UNIT: &str = "#unit";
+    /// The positive terms of its argument, which is a net rate, and the negative ones.
+    pub(crate) const FORWARD: &str = "#forward";
+    pub(crate) const BACKWARD: &str = "#backward";
     /// Its first argument, in which `#0`, `#1` and so on stand for the others.
     pub(crate) const WITH: &str = "#with";
 }

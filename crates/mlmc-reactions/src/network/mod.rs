@@ -8,12 +8,12 @@ pub use event::Event;
 pub(crate) use event::Trigger;
 pub(crate) use import::{Function, Import, hidden, missing_attribute};
 pub use reaction::Reaction;
-pub(crate) use reaction::{Reversible, Side};
+pub(crate) use reaction::{Reversible, Side, Term};
 
 use crate::Expr;
 use crate::error::excerpt;
 use mlmc_core::ParameterError;
-use mlmc_formula::Table;
+use mlmc_formula::{Equation, Table};
 use std::sync::Arc;
 
 /// Species and the reactions among them, from time 0 to a horizon. The crate's front page has an example.
@@ -25,11 +25,17 @@ use std::sync::Arc;
 #[must_use]
 pub struct Network {
     pub(crate) horizon: Expr,
+    /// Whether that stands for an infinite one.
+    pub(crate) is_endless: bool,
     /// Each with its start.
     pub(crate) species: Vec<(String, Expr)>,
     pub(crate) parameters: Vec<(String, Expr)>,
     pub(crate) tables: Vec<(String, Arc<Table>)>,
     pub(crate) reactions: Vec<Reaction>,
+    /// Those of continuous states, and of definitions.
+    pub(crate) equations: Vec<Equation>,
+    /// The parameters that rate rules change, each with its rate.
+    pub(crate) flows: Vec<(String, Expr)>,
     pub(crate) events: Vec<Event>,
     pub(crate) stop: Option<Expr>,
     /// If it was read from SBML.
@@ -42,10 +48,13 @@ impl Network {
     pub fn new(horizon: impl Into<Expr>) -> Self {
         Self {
             horizon: horizon.into(),
+            is_endless: false,
             species: Vec::new(),
             parameters: Vec::new(),
             tables: Vec::new(),
             reactions: Vec::new(),
+            equations: Vec::new(),
+            flows: Vec::new(),
             events: Vec::new(),
             stop: None,
             import: None,
@@ -75,6 +84,14 @@ impl Network {
     /// Adds `reaction`.
     pub fn reaction(mut self, reaction: Reaction) -> Self {
         self.reactions.push(reaction);
+        self
+    }
+
+    /// Adds the `equation` of a continuous state, such as `dY/dt = N - Y`, which may have noise. Its start is given as that of a
+    /// [`species`](Self::species) is. Such a network is run by [`Simulation::observing`](crate::Simulation::observing).
+    #[doc(alias = "hybrid", alias = "PDMP")]
+    pub fn equation(mut self, equation: impl Into<Equation>) -> Self {
+        self.equations.push(equation.into());
         self
     }
 

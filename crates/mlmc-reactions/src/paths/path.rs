@@ -177,6 +177,7 @@ impl<'a> Path<'a> {
     #[cold]
     pub(super) fn unsound(&self, reaction: usize, lane: usize, rate: f64) -> SampleError {
         let advice = if rate < 0.0 {
+            self.model.negative_reaction.get_or_init(|| reaction);
             "; if that is a net rate, write each direction as a reaction of its own"
         } else {
             ""

@@ -54,10 +54,10 @@ impl Network {
     ///
     /// # Errors
     ///
-    /// If it is not SBML of level 2 or 3, is over 16 MiB or 128 elements deep, or has a document type. Also if it has rate
-    /// rules, algebraic rules, constraints, priorities, fast reactions, conversion factors, submodels, or a required package
+    /// If it is not SBML of level 2 or 3, is over 16 MiB or 128 elements deep, or has a document type. Also if it has
+    /// algebraic rules, constraints, priorities, fast reactions, conversion factors, submodels, or a required package
     /// other than `distrib` and `comp`. What [`set`](Self::set) could still mend is refused by a [`Simulation`](crate::Simulation): a value that is
-    /// missing, a delay other than 0, or a stoichiometry whose formula is not a whole constant.
+    /// missing, or a stoichiometry whose formula is not a whole constant.
     pub fn from_sbml(text: &str, horizon: impl Into<Expr>) -> Result<Self, NetworkError> {
         let xml = Xml::parse(text)?;
         let model = model_of(xml.root())?;

@@ -1,4 +1,4 @@
-//! Compartments, parameters, named stoichiometries and species, with their initial assignments and assignment rules.
+//! Compartments, parameters, named stoichiometries and species, with their initial assignments and rules.
 
 use super::mathml::math;
 use super::symbols::{Globals, Symbol};
@@ -18,6 +18,7 @@ pub(super) struct Quantities<'a> {
     /// Each by what it assigns.
     initial: HashMap<&'a str, Element<'a>>,
     rules: HashMap<&'a str, Element<'a>>,
+    rate_rules: HashMap<&'a str, Element<'a>>,
     /// As in [`Import`].
     pub(super) placeholders: HashSet<&'a str>,
     /// Whether a compartment of no dimensions has a size that makes a concentration differ from its amount.
@@ -40,12 +41,19 @@ pub(super) fn by_target<'a>(elements: &[Element<'a>], key: &str) -> Read<HashMap
 impl<'a> Quantities<'a> {
     pub(super) fn declare(model: Element<'a>, globals: &mut Globals<'a>, units: &Units<'a>) -> Read<Self> {
         let assignments = model.list("listOfInitialAssignments", "initialAssignment")?;
-        let rules = model.list("listOfRules", "assignmentRule")?;
+        let all_rules: Vec<_> = model.child("listOfRules").into_iter().flat_map(Element::children).collect();
+        let (rate_rules, rules): (Vec<_>, Vec<_>) =
+            all_rules.iter().partition(|rule| rule.name() == "rateRule");
+        if let Some(other) = rules.iter().find(|rule: &&Element<'_>| rule.name() != "assignmentRule") {
+            return Err(other.unsupported());
+        }
+        by_target(&all_rules, "variable")?;
         let mut quantities = Self {
             plain: plain_quantities(model)?,
             species: model.list("listOfSpecies", "species")?,
             initial: by_target(&assignments, "symbol")?,
             rules: by_target(&rules, "variable")?,
+            rate_rules: by_target(&rate_rules, "variable")?,
             placeholders: HashSet::new(),
             has_sized_point: false,
         };
@@ -53,7 +61,7 @@ impl<'a> Quantities<'a> {
             globals.declare(element, Symbol::Quantity)?;
         }
         quantities.declare_species(globals, units)?;
-        for (elements, key) in [(&assignments, "symbol"), (&rules, "variable")] {
+        for (elements, key) in [(&assignments, "symbol"), (&all_rules, "variable")] {
             for &element in elements {
                 globals.find(element.required(key)?, element)?;
             }
@@ -124,8 +132,25 @@ impl<'a> Quantities<'a> {
         self.rules.contains_key(id)
     }
 
+    pub(super) fn has_rate_rule(&self, id: &str) -> bool {
+        self.rate_rules.contains_key(id)
+    }
+
+    /// The rate at which a rule changes `id`, if one does.
+    fn flow(&self, id: &str, globals: &Globals<'_>) -> Read<Option<(String, Expr)>> {
+        let Some(&rule) = self.rate_rules.get(id) else { return Ok(None) };
+        if let Symbol::Species { per: Some(compartment), .. } = globals.find(id, rule)?
+            && (self.has_rule(compartment) || self.has_rate_rule(compartment))
+        {
+            return Err(rule.error(
+                "a rate rule of a concentration is not supported in a compartment that a rule changes",
+            ));
+        }
+        Ok(Some((id.into(), rule.call(AT_ALL_TIMES, [globals.assigned(id, math(rule, globals)?, rule)?]))))
+    }
+
     fn is_assigned(&self, id: &str) -> bool {
-        self.has_rule(id) || self.initial.contains_key(id)
+        self.has_rule(id) || self.has_rate_rule(id) || self.initial.contains_key(id)
     }
 
     /// The formula that a rule or an initial assignment gives `id`. An initial NaN gives it none.
@@ -154,6 +179,7 @@ impl<'a> Quantities<'a> {
         for &(element, key) in &self.plain {
             let id = element.id()?;
             let given = element.value_of(key)?;
+            network.flows.extend(self.flow(id, globals)?);
             network.parameters.push((id.into(), self.assigned(id, globals)?.unwrap_or(given)));
         }
         for &element in &self.species {
@@ -162,7 +188,8 @@ impl<'a> Quantities<'a> {
                 Some(assigned) => assigned,
                 None => initial_amount(element, globals)?,
             };
-            if globals.is_boundary(id) || self.has_rule(id) {
+            network.flows.extend(self.flow(id, globals)?);
+            if globals.is_boundary(id) || self.has_rule(id) || self.has_rate_rule(id) {
                 network.parameters.push((id.into(), amount));
                 import.boundary.push(id.into());
                 continue;

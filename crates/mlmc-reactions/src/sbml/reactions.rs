@@ -96,7 +96,7 @@ fn side(references: Vec<Element<'_>>, globals: &Globals<'_>, quantities: &Quanti
         let id = reference.required("species")?;
         match globals.find(id, reference)? {
             Symbol::Species { is_boundary: true, .. } => {}
-            Symbol::Species { .. } if !quantities.has_rule(id) => {
+            Symbol::Species { .. } if !quantities.has_rule(id) && !quantities.has_rate_rule(id) => {
                 side.push((id.into(), stoichiometry(reference, globals)?))
             }
             _ => return Err(reference.wrong("species", "a species that no rule assigns")),

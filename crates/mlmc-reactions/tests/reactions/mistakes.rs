@@ -41,8 +41,8 @@ fn each_fault_of_a_model_is_named() {
     for (network, output, words) in [
         (one(2.0, "X ->; 50"), "X", "makes `X` negative"),
         (large("X ->; 50"), "X", "makes `X` negative"),
-        (one(0.0, "-> X; 50*(2.5 - X)"), "X", "net rate"),
-        (large("-> X; 50*(2.5 - X)"), "X", "net rate"),
+        (one(0.0, "-> X; 50*cos(X)"), "X", "0 or more"),
+        (large("-> X; 50*cos(X)"), "X", "0 or more"),
         (one(0.0, "-> X; 9*sin(9*t)"), "X", "0 or more"),
         (one(0.0, "-> X; X/X"), "X", "NaN"),
         (one(0.0, "-> X; 1/(t - 0.3)^2"), "X", "upper bound"),
@@ -87,7 +87,7 @@ fn an_explosion_ends_at_the_work_limit() {
 
 #[test]
 fn no_limit_hides_a_fault_that_the_pilot_has_met() {
-    let network = network(1.0, &[("X", 0.0)], &["-> X; k*(2.5 - X)"]).parameter("k", 50.0);
+    let network = network(1.0, &[("X", 0.0)], &["-> X; k*cos(X)"]).parameter("k", 50.0);
     let simulation = Simulation::new(&network).output(formula("X"));
     for max_work in [1.0, 1e3, 1e6] {
         let mut estimator = Estimator::absolute(1.0).max_work(max_work);

@@ -7,6 +7,8 @@ mod values;
 mod writer;
 
 use crate::{check, formula};
+use mlmc_outputs::{Statistic, estimate};
+use mlmc_reactions::mlmc_core::Estimator;
 use mlmc_reactions::{Network, NetworkError, Simulation};
 
 const CELL: &str = "<listOfCompartments><compartment id='cell' size='4'/></listOfCompartments>";
@@ -139,6 +141,36 @@ fn events_keep_the_order_and_the_values_that_sbml_gives_them() {
     check(&with(&[event("", "<true/>", ["X", "<cn>0</cn>"])]), "X", 0.03, 20.0 * f64::exp(-0.5));
 }
 
+/// The mean of `output`, which may need continuous states or delays.
+fn mean_of(text: &str, output: &str, eps: f64) -> f64 {
+    let network = read(text);
+    let observation = Simulation::new(&network).observing([Statistic::mean(formula(output))]).unwrap();
+    let results = estimate(&observation, &Estimator::absolute(eps)).unwrap();
+    let estimate = &results.outputs[0].estimates[0];
+    assert!(estimate.is_converged(), "{estimate}");
+    estimate.value
+}
+
+#[test]
+fn a_rate_rule_drives_a_law() {
+    // Each molecule decays at the rate p = 3t, since the law is of the concentration in a volume of 4.
+    let rule =
+        format!("<listOfRules><rateRule variable='p'>{}</rateRule></listOfRules>", math("<cn>12</cn>"));
+    let text = decay(&apply("times", "<ci>p</ci><ci>X</ci>"), &rule);
+    assert!((mean_of(&text, "X", 0.02) - 20.0 * f64::exp(-1.5)).abs() < 0.09);
+    assert!((mean_of(&text, "p", 0.02) - 12.0).abs() < 1e-6);
+}
+
+#[test]
+fn an_event_is_put_off_by_its_delay() {
+    let after = apply("gt", &format!("{TIME}<cn>0.25</cn>"));
+    let delay = format!("<delay>{}</delay><trigger>", math("<cn>0.5</cn>"));
+    let delayed = event("", &after, ["p", "<cn>4</cn>"]).replace("<trigger>", &delay);
+    let text =
+        decay(&apply("times", "<ci>p</ci><ci>X</ci>"), &format!("<listOfEvents>{delayed}</listOfEvents>"));
+    assert!((mean_of(&text, "X", 0.02) - 20.0 * f64::exp(-0.25)).abs() < 0.09);
+}
+
 #[test]
 fn what_is_not_supported_is_refused_by_name_and_line() {
     let one = math("<cn>1</cn>");
@@ -159,18 +191,13 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
     );
     for (text, words) in [
         (
-            first_order(&format!("\n<listOfRules><rateRule variable='p'>{one}</rateRule></listOfRules>")),
-            "line 5 of the SBML: <rateRule>",
-        ),
-        (
-            first_order(&format!("<listOfRules><algebraicRule>{one}</algebraicRule></listOfRules>")),
-            "<algebraicRule>",
+            first_order(&format!("\n<listOfRules><algebraicRule>{one}</algebraicRule></listOfRules>")),
+            "line 5 of the SBML: <algebraicRule>",
         ),
         (
             first_order(&format!("<listOfConstraints><constraint>{one}</constraint></listOfConstraints>")),
             "<constraint>",
         ),
-        (first_order(&format!("<listOfEvents>{delayed}</listOfEvents>")), "<delay>"),
         (first_order("<listOfSpecies/>"), "twice"),
         (plain.replace("id='R'", "id='R' fast='true'"), "fast"),
         (plain.replace("species='X'", "species='X' stoichiometry='0.5'"), "stoichiometry"),
@@ -190,7 +217,6 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (first_order("<listOfSubmodels xmlns='urn:comp'/>"), "<listOfSubmodels>"),
         (decay("<apply><csymbol definitionURL='urn:/delay'/><ci>X</ci><cn>1</cn></apply>", ""), "`delay`"),
         (decay("<ci>Z</ci>", ""), "`Z`"),
-        (decay(&apply("minus", "<ci>X</ci><ci>k</ci>"), ""), "reversible"),
         (decay("<apply><ci>f0</ci><ci>X</ci></apply>", &functions), "parts"),
     ] {
         let check = || {

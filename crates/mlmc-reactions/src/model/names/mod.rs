@@ -3,7 +3,7 @@
 pub(super) mod amounts;
 pub(super) mod looks;
 
-use super::{Lowered, PRESENT, STATE};
+use super::{Lowered, PRESENT, STATE, net_rates};
 use crate::Network;
 use crate::error::excerpt;
 use crate::network::{Function, hidden, missing_attribute};
@@ -77,7 +77,7 @@ pub(crate) struct Names<'a> {
     /// Those of the function that is being lowered.
     arguments: Vec<Id>,
     /// The row that holds NaN, once it is needed.
-    undefined: Option<usize>,
+    pub(super) undefined: Option<usize>,
     pub(super) roundings: Vec<Rounding>,
     /// What a result should say.
     pub(super) notes: Vec<String>,
@@ -110,8 +110,13 @@ impl<'a> Names<'a> {
         for (name, table) in &network.tables {
             names.definitions.define_table(name, table.clone(), &mut names.graph);
         }
-        let targets: HashSet<_> =
-            network.events.iter().flat_map(|event| &event.set).map(|(name, _)| name).collect();
+        let targets: HashSet<_> = network
+            .events
+            .iter()
+            .flat_map(|event| &event.set)
+            .chain(&network.flows)
+            .map(|(name, _)| name)
+            .collect();
         for (number, (name, formula)) in network.species.iter().chain(&network.parameters).enumerate() {
             if number < network.species.len() || targets.contains(name) {
                 let row = names.add_row(Start::Of(name));
@@ -160,6 +165,14 @@ impl<'a> Names<'a> {
 
     pub(super) fn input(&mut self, row: usize) -> Id {
         self.graph.input(Slot::new(STATE, row))
+    }
+
+    /// That of each row that has one.
+    pub(super) fn row_names(&self) -> impl Iterator<Item = (usize, &'a str)> {
+        let named = |(row, start): (usize, &Start<'a>)| {
+            if let Start::Of(name) = *start { Some((row, name)) } else { None }
+        };
+        self.starts.iter().enumerate().filter_map(named)
     }
 
     pub(super) fn row_of(&self, name: &str) -> Option<usize> {
@@ -217,8 +230,8 @@ impl<'a> Names<'a> {
     fn horizon_inside(&mut self, outer: &Bindings) -> Lowered<f64> {
         let place = &self.network.horizon.place;
         let id = self.defined(&HORIZON.into(), place, outer)?;
-        let horizon = self.graph.value(id).filter(|horizon| (0.0..f64::INFINITY).contains(horizon));
-        horizon.ok_or_else(|| place.error("the horizon of a network must be a finite constant, of 0 or more"))
+        let horizon = self.graph.value(id).filter(|&horizon| horizon >= 0.0);
+        horizon.ok_or_else(|| place.error("the horizon of a network must be a constant of 0 or more"))
     }
 
     /// That of the parameter or the start called `name`, which is first used at `place`.
@@ -271,8 +284,11 @@ impl<'a> Names<'a> {
                 Some(self.input(row))
             }
             ("T", _) => {
-                let horizon = self.horizon_inside(bindings)?;
-                Some(self.graph.constant(horizon))
+                let horizon = Some(self.horizon_inside(bindings)?)
+                    .filter(|horizon| horizon.is_finite() && !self.network.is_endless);
+                Some(self.graph.constant(
+                    horizon.ok_or_else(|| place.error("the horizon is infinite, so `T` has no value"))?,
+                ))
             }
             ("tau" | "τ" | "exit_time", Some(_)) => Some(self.time_of_path()),
             ("stopped", Some(stopping)) => {
@@ -314,6 +330,16 @@ impl<'a> Names<'a> {
             (hidden::AT_PRESENT, [formula]) => {
                 let id = bindings.lower(formula, self)?;
                 self.read_from(PRESENT, id)
+            }
+            (hidden::FORWARD | hidden::BACKWARD, [law]) => {
+                let law = bindings.lower(law, self)?;
+                let note = format!(
+                    "{} is a net rate, and was split into a forward and a backward reaction",
+                    place.excerpt()
+                );
+                self.note(&note);
+                net_rates::directions(&mut self.graph, law).unwrap_or([law, Id::ZERO])
+                    [usize::from(name == hidden::BACKWARD)]
             }
             (hidden::UNIT, [own]) => self.unit(own, bindings)?,
             (hidden::WITH, [body, arguments @ ..]) => self.apply(body, arguments, bindings)?,

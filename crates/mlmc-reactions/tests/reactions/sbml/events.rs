@@ -83,7 +83,7 @@ fn a_concentration_is_set_in_the_size_that_its_event_finds() {
 }
 
 #[test]
-fn a_delay_must_come_to_zero() {
+fn a_sampler_of_counts_alone_takes_only_a_delay_of_zero() {
     let text = base().event("", HALFWAY, &[COUNT]).text();
     let delayed =
         |delay: &str| text.replace("</trigger>", &format!("</trigger>{}", holding("delay", "", delay)));

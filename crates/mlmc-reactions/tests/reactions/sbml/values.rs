@@ -89,10 +89,22 @@ fn a_law_that_is_reversible_only_by_default_may_run_one_way() {
     let filling = arrivals(Document::level_2(1.0), "(minus 10 X)");
     check(&filling.network(), "X", 0.02, -10.0 * f64::exp_m1(-1.0));
     assert_warns(&filling.network(), "X", &["R0 is reversible by default"]);
-    assert_refused(&filling.text().replace("id='R0'", "id='R0' reversible='true'"), "X", "net rate");
+}
+
+#[test]
+fn a_net_rate_is_split_in_two() {
+    let filling = arrivals(Document::level_2(1.0), "(minus 10 X)").text();
+    // As two reactions it has a Poisson count, whose variance is its mean.
+    let mean = -10.0 * f64::exp_m1(-1.0);
+    check(
+        &super::read(&filling.replace("id='R0'", "id='R0' reversible='true'")),
+        "X^2",
+        0.3,
+        mean + mean * mean,
+    );
     let exchange =
         Document::level_2(1.0).species("A", "initialAmount='10'").species("B", "initialAmount='0'");
-    assert_refused(&exchange.reaction("A -> B", "(minus A B)").text(), "A", "net rate");
+    check(&exchange.reaction("A -> B", "(minus A B)").network(), "A", 0.02, 5.0 + 5.0 * f64::exp(-2.0));
 }
 
 #[test]
