@@ -1,19 +1,20 @@
 //! Problems of `kind = "sde"`. `docs/equations.md` has the keys.
 
 use crate::declarations::{
-    Schedule, assignments, entries, given, optional_formula, read_schedule, read_set, read_tables,
+    Schedule, assignments, entries, given, optional_formula, read_equations, read_schedule, read_set,
 };
 use crate::file::{FromValue, Item, Table, choose};
 use crate::kind::{ASK_FOR_A_DERIVATIVE, Job, ProblemKind, Read, Reading};
-use crate::{Answer, Failure, MethodOptions, outputs};
+use crate::{Answer, Failure, MethodOptions, outputs, tables};
 use mlmc_equations::{Equations, Event, Jump, Model, Spring, Stepping};
-use mlmc_formula::{Equation, Expr};
+use mlmc_formula::Expr;
 use mlmc_outputs::{Dynamic, Prepared};
 use toml::de::DeValue;
 
 pub(crate) const KEYS: &[&str] = &[
     "equations",
     "start",
+    "history",
     "parameters",
     "horizon",
     "correlation",
@@ -42,6 +43,9 @@ const CALCULI: [(&str, bool); 4] = [("ito", false), ("itô", false), ("itō", fa
 pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     let outputs = file.outputs_of_formulas()?;
     let mut equations = with_changes(declared(file.model)?, file.model)?;
+    for (name, table) in tables::read(file)? {
+        equations = equations.table(&name, table);
+    }
     for statistic in outputs::read(&outputs)? {
         equations = equations.output(&statistic.name.clone(), statistic);
     }
@@ -53,19 +57,15 @@ fn declared(model: &Table<'_>) -> Result<Equations, Failure> {
     let written = model.required_item("equations")?;
     model.required_item("start")?;
     let mut equations = Equations::new(model.required_item("horizon")?.formula()?);
-    for item in written.one_or_each() {
-        let text =
-            item.text().ok_or_else(|| item.refuse("an equation in quotes, such as \"dX = -X*dt + dW\""))?;
-        equations = equations.equation(Equation::parse(text, item.line())?);
-    }
+    equations = read_equations(&written)?.into_iter().fold(equations, Equations::equation);
     for (state, value) in assignments(model, "start", given)? {
         equations = equations.start(state, value);
     }
     for (name, value) in assignments(model, "parameters", given)? {
         equations = equations.parameter(name, value);
     }
-    for (name, table) in read_tables(model)? {
-        equations = equations.table(&name, table);
+    for (state, value) in assignments(model, "history", |item| item.formula())? {
+        equations = equations.history(state, value);
     }
     if let Some(item) = model.item("correlation") {
         equations = equations.correlation(given(&item)?);
@@ -91,7 +91,9 @@ fn event(table: &Table<'_>) -> Result<Event, Failure> {
     let event = match read_schedule(table)? {
         Schedule::Listed(times) => Event::at(times),
         Schedule::Periodic { every, first, last } => Event::every(*every, first, last),
+        Schedule::When(condition) => Event::when(condition),
     };
+    let event = optional_formula(table, "delay")?.into_iter().fold(event, Event::delay);
     Ok(read_set(table)?.into_iter().fold(event, |event, (state, value)| event.set(state, value)))
 }
 

@@ -6,7 +6,7 @@ use crate::{Answer, Controls, Failure, Forecast, MethodOptions};
 use mlmc_core::ParameterError;
 use mlmc_finance::{Pricer, SchemeKind, Simulation};
 use mlmc_outputs::{Dynamic, Observed, Prepared};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// A problem file, as the reader of its kind sees it.
 pub(crate) struct Reading<'a> {
@@ -16,6 +16,8 @@ pub(crate) struct Reading<'a> {
     pub(crate) folder: &'a Path,
     /// The keys that decide the samples. Old checkpoints depend on this text, so it must not change.
     pub(crate) identity: Vec<String>,
+    /// The files of its tables.
+    pub(crate) files: Vec<PathBuf>,
 }
 
 impl<'a> Reading<'a> {

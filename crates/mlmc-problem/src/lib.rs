@@ -19,6 +19,7 @@ mod plans;
 mod problem;
 mod reactions;
 mod sample_paths;
+mod tables;
 
 pub use answer::Answer;
 pub use controls::Controls;

@@ -1,7 +1,7 @@
 //! The `[outputs]` table.
 
 use crate::Failure;
-use crate::file::{Item, Table};
+use crate::file::{Item, OneOrEach, Table};
 use crate::method::read_tolerance;
 use mlmc_core::{ParameterError, Tail};
 use mlmc_formula::Syntax;
@@ -11,7 +11,7 @@ const KEYS: &[&str] =
     &["of", "statistic", "times", "level", "tail", "at", "derivative", "order", "eps", "rel_eps"];
 
 pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
-    without_sobol(read_all(table, &[KEYS, &["score"]].concat())?)
+    without_sobol(read_all(table, &[KEYS, &["score", "given"]].concat())?)
 }
 
 pub(crate) fn read_with_fields(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
@@ -41,9 +41,23 @@ fn output(item: &Item<'_>, keys: &[&str]) -> Result<Statistic, Failure> {
     let Some(table) = item.table() else { return Ok(Statistic::mean(item.formula()?).named(item.key())) };
     table.allow(keys)?;
     let measure = measure(&table)?;
-    let mut output = Statistic::new(measure, table.required_item("of")?.formula()?).named(item.key());
+    let of = table.required_item("of")?;
+    let (first, second) = match &of.formulas()?[..] {
+        [only] if of.list().is_none() => (only.clone(), None),
+        [first, second] => (first.clone(), Some(second.clone())),
+        _ => return Err(of.refuse("a formula in quotes, or two for a joint `density`")),
+    };
+    let mut output = Statistic::new(measure, first).named(item.key());
+    output.given = table.item("given").map(|item| item.formula()).transpose()?;
+    if let Some(OneOrEach::Each(levels)) = table.optional("level")? {
+        output.levels = levels;
+    }
     output.times = table.item("times").map(|item| times(&table, &item)).transpose()?;
-    output.at = table.item("at").map(|item| listed(&item)).transpose()?;
+    match table.item("at") {
+        Some(item) if second.is_some() => output.pairs = pairs(&item)?,
+        at => output.at = at.map(|item| listed(&item)).transpose()?,
+    }
+    output.second = second;
     output.score = table.item("score").map(|item| item.formula()).transpose()?;
     output.points = table.optional("points")?;
     output.tolerance = read_tolerance(&table)?;
@@ -57,7 +71,10 @@ fn measure(table: &Table<'_>) -> Result<Measure, Failure> {
     let names =
         ["mean", "variance", "std", "quantile", "shortfall", "cdf", "density", "sobol", "total-sobol"];
     let name = table.optional_choice("statistic", &names)?.unwrap_or("mean");
-    let level = || table.required::<f64>("level");
+    let level = || match table.required("level")? {
+        OneOrEach::One(level) => Ok(level),
+        OneOrEach::Each(levels) => levels.first().copied().ok_or_else(|| table.refuse("level")),
+    };
     let (measure, keys): (_, &[&str]) = match name {
         "variance" => (Measure::Variance, &[]),
         "std" => (Measure::Std, &[]),
@@ -92,6 +109,13 @@ fn listed(item: &Item<'_>) -> Result<Points, Failure> {
         return Err(item.refuse(&format!("a list of 1 to {} numbers", Points::MOST)));
     }
     item.formulas().map(Points::Listed)
+}
+
+fn pairs(item: &Item<'_>) -> Result<Vec<[f64; 2]>, Failure> {
+    let lists =
+        item.get::<Vec<Vec<f64>>>().or_else(|| Some(vec![item.get()?])).filter(|lists| !lists.is_empty());
+    let pairs = lists.and_then(|lists| lists.into_iter().map(|pair| pair.try_into().ok()).collect());
+    pairs.ok_or_else(|| item.refuse("a list of pairs of numbers, such as [[0, 1], [2, 1]]"))
 }
 
 fn times(table: &Table<'_>, item: &Item<'_>) -> Result<Points, Failure> {

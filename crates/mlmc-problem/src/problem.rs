@@ -127,13 +127,16 @@ impl Problem {
         root.allow(&["model", "payoff", "outputs", "method", "format"])?;
         let (model, method) = (root.table("model")?, root.optional_table("method")?);
         let identity = model.canonical(Spelling::Loose, |key| !outside::INCIDENTAL_KEYS.contains(&key));
-        let mut file = Reading { root: &root, model: &model, folder, identity };
+        let mut file = Reading { root: &root, model: &model, folder, identity, files: Vec::new() };
         let kind = kinds::read(&mut file)?;
         if let Some(method) = method {
             file.identity.extend(method.canonical(Spelling::Loose, |key| SAMPLING_KEYS.contains(&key)));
         }
-        let input_files =
-            FILE_KEYS.iter().filter_map(|key| Some(folder.join(model.item(key)?.text()?))).collect();
+        let input_files = FILE_KEYS
+            .iter()
+            .filter_map(|key| Some(folder.join(model.item(key)?.text()?)))
+            .chain(file.files)
+            .collect();
         Ok(Self { input_files, ..Self::with_method(kind, &root, &file.identity.join("\n"))? })
     }
 

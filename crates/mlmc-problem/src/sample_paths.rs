@@ -7,7 +7,7 @@ use crate::file::nearest;
 use crate::method::MethodOptions;
 use mlmc_core::{ParameterError, Status};
 use mlmc_couplings::mlmc_math::Domain;
-use mlmc_outputs::{Column, Dynamic, Source, snap};
+use mlmc_outputs::{Column, Dynamic, Source, Statistic, snap};
 use mlmc_plot::{Figure, Panel, Series};
 use serde_json::{Map, Value, json};
 use std::fmt::Write;
@@ -26,7 +26,7 @@ pub struct PathRequest {
     pub count: usize,
     /// How many even steps in time they are given at. The default is 200.
     pub times: usize,
-    /// The states, such as `x` or `x[3]`. The default is the first six.
+    /// The states or the definitions, such as `x` or `x[3]`. The default is the first six.
     pub states: Vec<String>,
     /// The last time. The default is the horizon, or if that is infinite, a time by which nearly all paths have stopped.
     pub until: Option<f64>,
@@ -82,27 +82,48 @@ impl SamplePaths {
     }
 }
 
-fn rows_named(model: &dyn Dynamic, names: &[String]) -> Result<Vec<usize>, Failure> {
+/// Each path that `names` ask for, by its name. A name that is no state is the formula of a statistic, which is added to `others`.
+fn sources(
+    model: &dyn Dynamic,
+    names: &[String],
+    others: &mut Vec<Statistic>,
+) -> Result<Vec<(String, Source)>, Failure> {
     let (labels, states) = model.labels();
     if states == 0 {
         return Err(Failure::Input("the model has no state to show".into()));
     }
+    let state = |row: usize| (labels[row].clone(), Source::State(row));
     if names.is_empty() {
-        return Ok((0..states.min(MOST_UNNAMED)).collect());
+        return Ok((0..states.min(MOST_UNNAMED)).map(state).collect());
     }
-    let mut rows = Vec::new();
+    let mut sources = Vec::new();
     for name in names {
         let family = format!("{name}[");
-        let known = rows.len();
-        rows.extend(
-            (0..labels.len()).filter(|&row| labels[row] == *name || labels[row].starts_with(&family)),
+        let known = sources.len();
+        sources.extend(
+            (0..labels.len())
+                .filter(|&row| labels[row] == *name || labels[row].starts_with(&family))
+                .map(state),
         );
-        if rows.len() == known {
-            let nearest = nearest(name, labels.iter().map(String::as_str));
-            return Err(Failure::Input(format!("there is no state {name:?}; the nearest is `{nearest}`")));
+        if sources.len() > known {
+            continue;
         }
+        let statistic = Statistic::mean(name.as_str()).named(others.len().to_string());
+        if name.contains("expect")
+            || model
+                .asking(vec![statistic.clone()])
+                .and_then(|own| own.paths(&[Column::FIRST.at(0.0)], 0.0))
+                .is_err()
+        {
+            let nearest = nearest(name, labels.iter().map(String::as_str));
+            return Err(Failure::Input(format!(
+                "there is no state or definition {name:?}; the nearest state is `{nearest}`"
+            )));
+        }
+        sources.push((name.clone(), Source::Output(others.len())));
+        others.push(statistic);
     }
-    Ok(rows)
+    Ok(sources)
 }
 
 pub(crate) fn sample_paths(
@@ -116,21 +137,23 @@ pub(crate) fn sample_paths(
         Some(until) => Domain::Positive.check("until", until)?,
         None => Domain::Positive.check("horizon", estimator.prepare(|| model.last_time())?)?,
     };
-    let rows = rows_named(model, &request.states)?;
+    let mut others = Vec::new();
+    let rows = sources(model, &request.states, &mut others)?;
+    let asked = (!others.is_empty()).then(|| model.asking(others)).transpose()?;
+    let model = asked.as_deref().unwrap_or(model);
     let steps = ParameterError::check_count("times", request.times, 1..=MOST_COLUMNS / rows.len() - 1)?;
     let count =
         ParameterError::check_count("count", request.count, 1..=MOST_VALUES / (rows.len() * (steps + 1)))?;
     let times: Vec<_> = (0..=steps).map(|step| snap(until * step as f64 / steps as f64, until)).collect();
-    let course = |&row: &usize| times.iter().map(move |&time| Column::of(Source::State(row)).at(time));
+    let course = |&(_, source): &(String, Source)| times.iter().map(move |&time| Column::of(source).at(time));
     let columns: Vec<_> = rows.iter().flat_map(course).collect();
 
-    let (labels, _) = model.labels();
     let prepared = estimator.prepare(|| model.paths(&columns, until))?;
     let pilot = estimator.first_look(&prepared.sampler, count)?;
-    let state = |(&row, by_time): (&usize, &[Vec<f64>])| {
+    let state = |((name, _), by_time): (&(String, Source), &[Vec<f64>])| {
         let paths =
             (0..count.min(by_time[0].len())).map(|path| by_time.iter().map(|values| values[path]).collect());
-        (labels[row].clone(), paths.collect())
+        (name.clone(), paths.collect())
     };
     let states = rows.iter().zip(pilot.values.chunks(times.len())).map(state).collect();
     Ok(SamplePaths { states, times, status: pilot.status })

@@ -178,3 +178,13 @@ def test_a_noise_that_moves_nothing_keeps_its_row_of_the_correlation():
 def test_what_cannot_be_traced_shows_the_way(drift, advice):
     with pytest.raises(ValueError, match=advice):
         mlmc.SDE(drift, 1, start=1, horizon=1)
+
+
+def test_lags_means_and_times_of_maxima_are_traced():
+    lagged = mlmc.SDE(lambda x: -mlmc.delay(x, 1), 0.5, start=1, horizon=2).run(lambda x: x, eps=0.005)
+    herd = mlmc.SDE(lambda x: -(mlmc.expect(x) ** 2), 1, start=1, horizon=1).run(lambda x: x, eps=0.005)
+    outputs = {"peak": lambda x: mlmc.argmax(x), "band": {"of": "x", "statistic": "quantile", "level": [0.5, 0.8413]}}
+    free = mlmc.SDE(0, 1, start={"x": 0}, horizon=1).run(outputs, eps=0.005)
+    values = [lagged.value, herd.value, free["peak"].value, *free["band"].value]
+    assert values == pytest.approx([-0.5, 0.5, 0.5, 0, 1], abs=0.0225)
+    assert list(free["band"].level) == [0.5, 0.8413]

@@ -19,13 +19,28 @@ fn panel(output: &Output) -> Option<Panel> {
         return Some(map(output));
     }
     let (axis, points) = output.axis.as_ref()?;
-    let along = || points.iter().copied().zip(&output.estimates);
-    let band = Series::band("95% interval", along().map(|(point, estimate)| (point, estimate.interval)));
-    let values = along().map(|(point, estimate)| (point, estimate.value));
-    let curve =
-        if points.len() <= MOST_MARKS { Series::marked("", values) } else { Series::line("", values) };
     let label = if *axis == Axis::Value { &output.formula } else { axis.key() };
-    Some(Panel::new(label, &output.name).with(band).with(curve))
+    let mut panel = Panel::new(label, &output.name);
+    let curves = if *axis == Axis::Level { 1 } else { output.levels.chunk_by(|a, b| a == b).count().max(1) };
+    let length = (points.len() / curves).max(1);
+    for (number, (points, estimates)) in
+        points.chunks(length).zip(output.estimates.chunks(length)).enumerate()
+    {
+        let along = || points.iter().copied().zip(estimates);
+        let band = Series::band(
+            if number == 0 { "95% interval" } else { "" },
+            along().map(|(point, own)| (point, own.interval)),
+        );
+        let name =
+            if curves > 1 { format!("level {}", output.levels[number * length]) } else { String::new() };
+        let values = along().map(|(point, estimate)| (point, estimate.value));
+        panel = panel.with(band).with(if length <= MOST_MARKS {
+            Series::marked(&name, values)
+        } else {
+            Series::line(&name, values)
+        });
+    }
+    Some(panel)
 }
 
 impl Answer {

@@ -23,6 +23,9 @@ fn of_output(output: &Output) -> Value {
     let placed = |(number, (&point, estimate)): (usize, (&f64, &Estimate))| {
         let mut json = brief(estimate);
         json[axis.key()] = if *axis == Axis::Input { (point as u64).into() } else { point.into() };
+        if let Some(&level) = output.levels.get(number) {
+            json["level"] = level.into();
+        }
         for (key, &coordinate) in COORDINATES.iter().zip(output.places.get(number).into_iter().flatten()) {
             json[key] = coordinate.into();
         }

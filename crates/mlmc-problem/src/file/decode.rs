@@ -15,7 +15,7 @@ pub fn read_text(path: &Path) -> Result<String, Failure> {
     read_text_up_to(path, MAX_BYTES)
 }
 
-pub(crate) fn read_text_up_to(path: &Path, most_bytes: u64) -> Result<String, Failure> {
+pub(crate) fn read_bytes_up_to(path: &Path, most_bytes: u64) -> Result<Vec<u8>, Failure> {
     let unreadable = |error: std::io::Error| Failure::Input(format!("cannot be read: {error}"));
     let source: Box<dyn Read> = if path == Path::new("-") {
         Box::new(std::io::stdin())
@@ -27,7 +27,11 @@ pub(crate) fn read_text_up_to(path: &Path, most_bytes: u64) -> Result<String, Fa
     if bytes.len() as u64 > most_bytes {
         return Err(Failure::Input(format!("larger than {} MiB, which is the limit", most_bytes >> 20)));
     }
-    let text = decode(&bytes);
+    Ok(bytes)
+}
+
+pub(crate) fn read_text_up_to(path: &Path, most_bytes: u64) -> Result<String, Failure> {
+    let text = decode(&read_bytes_up_to(path, most_bytes)?);
     // Old editors end a file with Ctrl-Z, and text pasted from a page brings its no-break spaces.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').replace('\u{a0}', " ");
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))

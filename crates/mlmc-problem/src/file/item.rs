@@ -54,7 +54,7 @@ impl<'a> Item<'a> {
             .text()
             .or(number.as_deref())
             .ok_or_else(|| self.refuse("a number, or a formula in quotes"))?;
-        Ok(Expr::parse(text, self.line())?)
+        Ok(Expr::parse_repeated(text, self.line())?)
     }
 
     pub(crate) fn list(&self) -> Option<Vec<Self>> {

@@ -51,7 +51,7 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         | "small_jumps" | "construction" | "day_count" | "paid" => "a name in straight quotes",
         "model" | "method" | "outputs" => "a table",
         "equations" => "a list of equations in quotes, such as [\"dX = -X*dt + dW\"]",
-        "start" | "parameters" | "set" => {
+        "start" | "history" | "parameters" | "set" => {
             "a table of numbers or formulas, such as { X = 1, \"θ\" = \"2*k\" }"
         }
         "horizon" => "a time of 0 or more, or inf",
@@ -60,10 +60,11 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "jumps" => "a list of tables, such as [{ rate = 2, set = { X = \"X + 1\" } }]",
         "tables" => "a table of tables, such as { f = { x = [0, 1], values = [2, 3] } }",
         "x" | "landings" => "a list of increasing numbers",
-        "values" => "a list of numbers, or with `y` a list of such rows",
-        "of" | "stop" | "pay" => "a formula in quotes",
+        "values" => "a list of numbers, or with `y` a list of such rows, and so on for `z` and `t`",
+        "columns" => "a list of the names of columns, with that of the values last",
+        "of" | "stop" | "pay" | "when" | "given" => "a formula in quotes",
         "times" => "a list of times such as [0.5, 1], or in an output a count such as 50",
-        "level" => "a probability, such as 0.01",
+        "level" => "a probability, such as 0.01, or a list of them",
         "derivative" => "the name of a parameter or of a state, in quotes",
         "points" => "the name of a point set, or for a field how many points it has along each axis",
         "order" => "1 or 2",

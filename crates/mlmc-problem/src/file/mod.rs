@@ -12,7 +12,7 @@ mod words;
 
 pub(crate) use canonical::Spelling;
 pub use decode::read_text;
-pub(crate) use decode::read_text_up_to;
+pub(crate) use decode::{read_bytes_up_to, read_text_up_to};
 pub(crate) use item::Item;
 pub(crate) use source::{NO_LINE, Source};
 pub(crate) use table::{Fault, Kind, Reader, Table};

@@ -39,7 +39,7 @@ pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     let class = file.model.reader(KINDS, &[])?;
     let outputs = file.outputs_of_formulas()?;
     file.identity.push(format!("{class:?}"));
-    let (equation, mut names) = read::equation(class, file.model)?;
+    let (equation, mut names) = read::equation(class, file)?;
     let statistics = outputs::read_with_fields(&outputs)?;
     let quantities =
         statistics.iter().map(|output| Quantity::new(output, &mut names)).collect::<Result<_, _>>()?;

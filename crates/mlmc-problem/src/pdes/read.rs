@@ -3,8 +3,9 @@
 use super::data::{Boundary, LOCAL, OF_THE_SOLUTION, STEADY};
 use super::names::Names;
 use crate::Failure;
-use crate::declarations::{assignments, given, read_tables};
+use crate::declarations::{assignments, given};
 use crate::file::{Fault, Item, Table, choose};
+use crate::kind::Reading;
 use crate::outside::inputs;
 use mlmc_core::{Inputs, ParameterError};
 use mlmc_formula::{Bindings, Id, Vocabulary};
@@ -51,7 +52,8 @@ pub(super) enum Equation {
     Conservation(ConservationLaw),
 }
 
-pub(super) fn equation(class: Class, model: &Table<'_>) -> Result<(Equation, Names), Failure> {
+pub(super) fn equation(class: Class, file: &mut Reading<'_>) -> Result<(Equation, Names), Failure> {
+    let model = file.model;
     let (laws, named) =
         if model.item("inputs").is_some() { inputs::read(model)? } else { Default::default() };
     let mut names = Names::new(named, &laws);
@@ -64,7 +66,7 @@ pub(super) fn equation(class: Class, model: &Table<'_>) -> Result<(Equation, Nam
             names.definitions.define((label, &name.place), formula.clone(), Bindings::default(), ())?;
         }
     }
-    for (name, table) in read_tables(model)? {
+    for (name, table) in crate::tables::read(file)? {
         names.definitions.define_table(&name, table, &mut names.graph);
     }
     let equation = of_class(class, model, &mut names, laws).map_err(|fault| model.locate(fault))?;

@@ -4,7 +4,7 @@ pub(crate) mod read;
 
 use crate::file::{Table, choose};
 use crate::kind::{ASK_FOR_A_DERIVATIVE, Job, ProblemKind, Read, Reading};
-use crate::{Answer, Failure, MethodOptions, outputs};
+use crate::{Answer, Failure, MethodOptions, outputs, tables};
 use mlmc_core::Method;
 use mlmc_outputs::{Dynamic, Prepared, Statistic};
 use mlmc_reactions::{Network, Observation, Scheme, Simulation};
@@ -16,7 +16,10 @@ struct Reactions {
 
 pub(crate) fn written(file: &mut Reading<'_>) -> Read {
     let outputs = file.outputs_of_formulas()?;
-    checked(read::written(file.model)?, &outputs)
+    let network = read::written(file.model)?;
+    let network =
+        tables::read(file)?.into_iter().fold(network, |network, (name, table)| network.table(&name, table));
+    checked(network, &outputs)
 }
 
 pub(crate) fn from_sbml(file: &mut Reading<'_>) -> Read {

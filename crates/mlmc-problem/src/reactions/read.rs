@@ -2,14 +2,15 @@
 
 use crate::Failure;
 use crate::declarations::{
-    Schedule, assignments, entries, given, optional_formula, read_schedule, read_set, read_tables,
+    Schedule, assignments, entries, given, optional_formula, read_equations, read_schedule, read_set,
 };
 use crate::file::{Table, read_text_up_to};
-use mlmc_formula::{Expr, Syntax};
+use mlmc_formula::{Expr, Label, Syntax};
 use mlmc_reactions::{Event, MAX_SBML_BYTES, Network, Reaction};
 use std::path::Path;
 
-pub(crate) const KEYS: &[&str] = &["reactions", "start", "parameters", "horizon", "tables", "events", "stop"];
+pub(crate) const KEYS: &[&str] =
+    &["reactions", "equations", "start", "parameters", "horizon", "tables", "events", "stop"];
 pub(crate) const SBML_KEYS: &[&str] = &["file", "start", "parameters", "horizon", "events", "stop", UNIT_KEY];
 const UNIT_KEY: &str = "molecules_per_unit";
 
@@ -22,16 +23,18 @@ pub(crate) fn written(model: &Table<'_>) -> Result<Network, Failure> {
         network = network.reaction(Reaction::parse(text, item.line())?);
     }
     model.required_item("start")?;
-    for (name, start) in assignments(model, "start", |item| item.formula())? {
-        network = network.species(plain(&name)?, start);
+    if let Some(written) = model.item("equations") {
+        network = read_equations(&written)?.into_iter().fold(network, Network::equation);
     }
-    for (name, value) in assignments(model, "parameters", given)? {
-        for (label, formula) in value.elements(plain(&name)?.into()) {
-            network = network.parameter(&label.to_string(), formula.clone());
+    for (name, start) in assignments(model, "start", given)? {
+        for (label, formula) in start.elements(label_of(&name)?) {
+            network = network.species(&label.to_string(), formula.clone());
         }
     }
-    for (name, table) in read_tables(model)? {
-        network = network.table(&name, table);
+    for (name, value) in assignments(model, "parameters", given)? {
+        for (label, formula) in value.elements(label_of(&name)?) {
+            network = network.parameter(&label.to_string(), formula.clone());
+        }
     }
     with_events(network, model)
 }
@@ -69,10 +72,28 @@ pub(crate) fn from_sbml(model: &Table<'_>, folder: &Path) -> Result<(Network, St
     ))
 }
 
+fn label_of(name: &Expr) -> Result<Label, Failure> {
+    let index = |index: &Expr| {
+        if let Syntax::Number(value) = index.syntax {
+            (value.fract() == 0.0).then_some(value as i64)
+        } else {
+            None
+        }
+    };
+    let Syntax::Name(text, indices) = &name.syntax else {
+        return Err(name.place.error("a name should stand here").into());
+    };
+    let indices: Option<Vec<_>> = indices.iter().map(index).collect();
+    Ok(Label::new(
+        text,
+        &indices.ok_or_else(|| name.place.error("in a network, this index must be a whole number"))?,
+    ))
+}
+
 fn plain(name: &Expr) -> Result<&str, Failure> {
     match &name.syntax {
         Syntax::Name(text, indices) if indices.is_empty() => Ok(text),
-        _ => Err(name.place.error("in a network, this must be a name with no index").into()),
+        _ => Err(name.place.error("in an SBML model, this must be a name with no index").into()),
     }
 }
 
@@ -87,17 +108,15 @@ fn with_events(mut network: Network, model: &Table<'_>) -> Result<Network, Failu
 }
 
 fn event(table: &Table<'_>) -> Result<Event, Failure> {
-    let mut event = if let Some(condition) = optional_formula(table, "when")? {
-        table.allow(&["when", "set"])?;
-        Event::when(condition)
-    } else {
-        match read_schedule(table)? {
-            Schedule::Listed(times) => Event::at(times),
-            Schedule::Periodic { every, first, last } => Event::every(*every, first, last),
-        }
+    let mut event = match read_schedule(table)? {
+        Schedule::Listed(times) => Event::at(times),
+        Schedule::Periodic { every, first, last } => Event::every(*every, first, last),
+        Schedule::When(condition) => Event::when(condition),
     };
-    for (name, value) in read_set(table)? {
-        event = event.set(plain(&name)?, value);
+    read_set(table)?;
+    // A name is kept as it is written, since its indices may be formulas.
+    for item in table.table("set")?.items() {
+        event = event.set(item.key().trim(), item.formula()?);
     }
-    Ok(event)
+    Ok(optional_formula(table, "delay")?.into_iter().fold(event, Event::delay))
 }

@@ -1,11 +1,14 @@
 //! Users' equations, networks and contracts, against closed forms.
 
 mod boundaries;
+mod conditions;
 mod constants;
 mod contracts;
 mod deceptions;
 mod edges;
 mod endings;
+mod events;
+mod feedback;
 mod files;
 mod methods;
 mod mistakes;
@@ -18,6 +21,7 @@ mod rare;
 mod roots;
 mod statistics;
 mod structure;
+mod tables;
 
 use mlmc_core::{Estimate, Study};
 use mlmc_problem::{Answer, Controls, Problem};
@@ -38,6 +42,17 @@ fn problem(model: &str, outputs: &str, method: &str) -> Problem {
 #[track_caller]
 fn solve(model: &str, outputs: &str, method: &str) -> Answer {
     problem(model, outputs, &format!("max_work = 3e9\n{method}")).run(&Controls::default()).unwrap()
+}
+
+/// The error of reading or running a problem.
+#[track_caller]
+fn refusal(model: &str, outputs: &str) -> String {
+    let problem = Problem::parse(&file(model, outputs, "eps = 0.01\nmax_work = 3e9"));
+    problem
+        .and_then(|problem| problem.run(&Controls::default()))
+        .map(|answer| answer.to_string())
+        .unwrap_err()
+        .to_string()
 }
 
 fn estimates(answer: &Answer) -> Vec<&Estimate> {

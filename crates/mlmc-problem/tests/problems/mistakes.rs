@@ -75,7 +75,6 @@ fn mistakes_in_the_rest_of_the_model() {
         ("events = [{ every = 0, set = { X = 1 } }]", "above 0"),
         ("events = [{ every = 1e-9, set = { X = 1 } }]", "over 100000 dates"),
         ("events = [{ time = 1, set = { X = 1 } }]", "`times`"),
-        ("jumps = [{ rate = 'X^2', set = { X = 0 } }]", "`max_rate`"),
         ("jumps = [{ rate = '9 + X^2', max_rate = 5, set = { X = 0 } }]", "above its bound"),
         ("tables = { f = { x = [1, 0], values = [1, 2] } }", "increasing"),
     ] {
@@ -91,7 +90,6 @@ fn mistakes_in_the_rest_of_the_model() {
             "finite `horizon`",
         ),
         ("equations = ['dX = -X*t*dt + dW']\nstart = { X = 0 }\nhorizon = inf", "depend on time"),
-        ("equations = ['dX = sqrt(X)*dt + dW']\nstart = { X = 0.1 }\nhorizon = 1", "domain"),
     ] {
         assert_refused(&file(model, "y = 'X'", "eps = 0.1"), expected);
     }

@@ -101,7 +101,7 @@ fn a_fault_is_bad_input_with_its_line() {
         (QUEUE.replace("k*X", "k*Y"), "line 3: unknown name `Y`"),
         (QUEUE.replace("k*X", "40"), "line 3: on some path this makes `X` negative"),
         (QUEUE.replace("X = 0", "X = -1"), "line 4: this makes `X` -1.0"),
-        (QUEUE.replace("horizon = 2", "horizon = inf"), "line 6: the horizon"),
+        (QUEUE.replace("horizon = 2", "horizon = -1"), "line 6: the horizon"),
     ] {
         let failure = problem(&model, "mean = 'X'", "")
             .and_then(|problem| problem.run(&Controls::default()))
@@ -141,7 +141,7 @@ fn the_units_of_sbml_are_its_own_until_a_key_or_a_setting_gives_others() {
 
 #[test]
 fn a_work_limit_hides_no_negative_propensity() {
-    let model = "reactions = '-> X; 50*(2.5 - X)'\nstart = { X = 0 }\nhorizon = 1";
+    let model = "reactions = '-> X; 50*cos(X)'\nstart = { X = 0 }\nhorizon = 1";
     for statistic in ["mean", "std", "density"] {
         let outputs = format!("y = {{ of = 'X', statistic = '{statistic}' }}");
         let failure =
@@ -195,4 +195,47 @@ fn no_leap_is_implicit_where_the_fluctuations_matter() {
             problem(model, output, "eps = 1\nmax_work = 1.5e9").unwrap().run(&Controls::default()).unwrap();
         assert!(!answer.to_string().contains("implicit"), "{answer}");
     }
+}
+
+#[test]
+fn a_continuous_state_follows_the_counts() {
+    let model = format!("{QUEUE}\nequations = ['dY/dt = X']").replace("{ X = 0 }", "{ X = 0, Y = 0 }");
+    check(
+        &model,
+        "Y = 'Y'\nY0 = 'integral(X) - Y + X'",
+        "eps = 0.05",
+        &[6.0 + 6.0 * (-2f64).exp(), -6.0 * (-2f64).exp_m1()],
+    );
+}
+
+#[test]
+fn a_propensity_reads_a_continuous_state() {
+    let model = "reactions = ['-> X; Y']\nequations = ['dY/dt = -Y']\nstart = { X = 0, Y = 5 }\nhorizon = 1";
+    check(model, "X = 'X'", "eps = 0.02", &[-5.0 * (-1f64).exp_m1()]);
+}
+
+#[test]
+fn a_burst_has_a_random_size() {
+    let model = "reactions = ['-> (floor(exponential(5))) P; 2', 'P ->; P']\nstart = { P = 0 }\nhorizon = 1";
+    check(model, "P = 'P'", "eps = 0.1", &[-2.0 * (-1f64).exp_m1() / 0.2f64.exp_m1()]);
+}
+
+#[test]
+fn reactions_take_indices() {
+    let model =
+        "reactions = ['X[i] -> X[i+1]; X[i] for i in 1..3']\nstart = { X = [20, 0, 0, 0] }\nhorizon = 1";
+    check(model, "y = 'X[3]'", "eps = 0.03", &[10.0 / 1f64.exp()]);
+}
+
+#[test]
+fn a_net_rate_is_split() {
+    let model = "reactions = ['A -> B; 2*A - B']\nstart = { A = 3, B = 0 }\nhorizon = 1";
+    check(model, "B = 'B'", "eps = 0.02", &[-2.0 * (-3f64).exp_m1()]);
+}
+
+#[test]
+fn an_infinite_horizon_runs_to_the_stop_or_to_the_invariant_measure() {
+    let dying = "reactions = ['X ->; X']\nstart = { X = 3 }\nhorizon = inf\nstop = 'X == 0'";
+    check(dying, "tau = 'tau'", "eps = 0.02", &[1.0 + 0.5 + 1.0 / 3.0]);
+    check(&QUEUE.replace("horizon = 2", "horizon = inf"), "y = 'X^2'", "eps = 0.5", &[42.0]);
 }

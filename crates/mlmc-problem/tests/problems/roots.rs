@@ -67,3 +67,9 @@ fn noise_that_nothing_reads_keeps_its_law_at_each_time() {
     // An earlier value of the same state is not independent of that noise.
     check(model, "y = 'Y*at(Y, 1)'", 0.01, &[0.5]);
 }
+
+#[test]
+fn a_root_is_continued_where_noise_leaves_its_domain() {
+    let model = "equations = ['dX = (1 - X)*dt + dW1 - sqrt(X)*dW2']\nstart = { X = 1 }\nhorizon = 2";
+    crate::assert_says(&crate::check(model, "y = 'X'", 0.01, &[1.0]), &["continued as 0"]);
+}

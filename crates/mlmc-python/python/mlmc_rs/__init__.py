@@ -15,7 +15,7 @@ from ._results import Diagnosis, Figure, Forecast, Paths, Result
 from ._samplers import Sampler
 from ._sde import SDE
 from ._sums import Sums
-from ._terms import Term, TraceError, at, average, integral, maximum, minimum
+from ._terms import Term, TraceError, argmax, argmin, at, average, delay, expect, integral, maximum, minimum
 
 __all__ = [
     "SDE",
@@ -35,10 +35,14 @@ __all__ = [
     "Term",
     "TraceError",
     "__version__",
+    "argmax",
+    "argmin",
     "at",
     "average",
+    "delay",
     "diagnose",
     "dry_run",
+    "expect",
     "export",
     "integral",
     "last_result",

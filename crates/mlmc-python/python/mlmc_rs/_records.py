@@ -23,7 +23,7 @@ class Curve(list[Record]):
     """A time course, a distribution or a field: a list of estimates, whose keys are also NumPy arrays.
 
     They are `value`, `rmse`, `std_error`, `bias`, `interval` (with two columns) and `status`, and the point's
-    `time`, `at`, or `x`, `y` and `z`.
+    `time`, `at`, `level`, or `x`, `y` and `z`.
     """
 
     def __getattr__(self, key: str) -> NDArray[Any]:

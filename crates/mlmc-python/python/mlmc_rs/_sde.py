@@ -161,7 +161,7 @@ class SDE:
         nodes = self._names.nodes(value)
         if nodes.size == 0:
             raise TraceError("the function returned no values")
-        if key in ("of", "stop") and not self._hides_horizon():
+        if key in ("of", "stop", "given") and not self._hides_horizon():
             _horizon.check_output(nodes.ravel().tolist())
         texts = writer.write(nodes.ravel().tolist())
         return np.array(texts, dtype=np.object_).reshape(nodes.shape).tolist()

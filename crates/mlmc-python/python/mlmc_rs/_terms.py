@@ -209,6 +209,26 @@ def minimum(value: object) -> Term:
     return Term(call("minimum", node_of(value)), is_boolean(value))
 
 
+def argmax(value: object) -> Term:
+    """In an output, the time at which `value` is greatest."""
+    return Term(call("argmax", node_of(value)))
+
+
+def argmin(value: object) -> Term:
+    """In an output, the time at which `value` is least."""
+    return Term(call("argmin", node_of(value)))
+
+
+def delay(value: object, lag: object) -> Term:
+    """`value` as it was a constant `lag` ago."""
+    return Term(call("delay", node_of(value), node_of(lag)))
+
+
+def expect(value: object) -> Term:
+    """The mean of `value`. In an equation it makes a mean field, and in an output a function of means."""
+    return Term(call("expect", node_of(value)))
+
+
 def at(value: object, time: object) -> Term:
     """In an output, `value` at `time`."""
     return Term(call("at", node_of(value), node_of(time)), is_boolean(value))
