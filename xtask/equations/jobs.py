@@ -36,6 +36,7 @@ class Job(NamedTuple):
     statistic: Callable[[Array], float] = lambda values: float(values.mean())
     #: The variance of the statistic from one sample, if that is not the variance of the values.
     variance: float | None = None
+    pilot: int = PILOT
 
 
 def runner(problem: object, **tolerance: float) -> Callable[[int], float]:
@@ -183,9 +184,82 @@ def gene() -> Job:
     return Job("a small network at a loose tolerance", 15, runner(tables(model, y="P"), eps=15), proteins)
 
 
+@numba.njit(fastmath=True)
+def spikes(generator: Generator, count: int) -> Array:
+    rates, steps = np.zeros(count), 6000
+    h = 5 / steps
+    spread = 0.3 * h**0.5
+    for path in range(count):
+        voltages, synapse = np.zeros(100), 0.0
+        for _ in range(steps):
+            fired = 0
+            for cell in range(100):
+                voltages[cell] += h * (1.2 + 0.3 * synapse - voltages[cell]) + spread * generator.standard_normal()
+                if voltages[cell] > 1 - 0.5826 * spread:
+                    voltages[cell] = 0
+                    fired += 1
+            synapse += fired / 100 - h * synapse
+            rates[path] += fired / 100
+    return rates
+
+
+def neurons() -> Job:
+    model = {
+        "equations": ["dV[i] = (1.2 + 0.3*s - V[i])*dt + 0.3*dW[i] for i in 1..100", "ds/dt = -s", "dn = 0"],
+        "start": {"V": 0, "s": 0, "n": 0},
+        "events": [{"when": "V[i] > 1 for i in 1..100", "set": {"V[i]": 0, "s": "s + 0.01", "n": "n + 0.01"}}],
+        "horizon": 5,
+    }
+    return Job("the spikes of 100 coupled neurons", 0.005, runner(tables(model, y="n"), eps=0.005), spikes, pilot=200)
+
+
+@numba.njit(fastmath=True)
+def populations(generator: Generator, count: int) -> Array:
+    ends, lag, steps = np.empty(count), 32, 192
+    h = 1 / lag
+    past = np.full(lag + steps + 1, 0.5)
+    for path in range(count):
+        # Heun's steps of the logarithm, whose drift reads only the past.
+        for step in range(steps):
+            growth = 1.2 * (1 - (past[step] + past[step + 1]) / 2) - 0.02
+            past[lag + step + 1] = past[lag + step] * math.exp(h * growth + 0.2 * h**0.5 * generator.standard_normal())
+        ends[path] = past[-1]
+    return ends
+
+
+def hutchinson() -> Job:
+    model = {"equations": ["dN = 1.2*N*(1 - delay(N, 1))*dt + 0.2*N*dW"], "start": {"N": 0.5}, "horizon": 6}
+    return Job("a logistic equation with a lag", 0.0005, runner(tables(model, y="N"), eps=0.0005), populations)
+
+
+@numba.njit(fastmath=True)
+def swarm(generator: Generator, count: int) -> Array:
+    x, steps = np.full(count, 0.5), 32
+    h = 2 / steps
+    slopes, guesses = np.empty(count), np.empty(count)
+    for _ in range(steps):
+        mean = x.mean()
+        for own in range(count):
+            slopes[own] = 0.5 * x[own] - x[own] ** 3 + 0.5 * mean
+            guesses[own] = x[own] + h * slopes[own] + 0.6 * h**0.5 * generator.standard_normal()
+        mean = guesses.mean()
+        for own in range(count):
+            x[own] = guesses[own] + h * (0.5 * guesses[own] - guesses[own] ** 3 + 0.5 * mean - slopes[own]) / 2
+    return x
+
+
+def mean_field() -> Job:
+    model = {"equations": ["dX = (X - X^3 + 0.5*(expect(X) - X))*dt + 0.6*dW"], "start": {"X": 0.5}, "horizon": 2}
+    # The particles move together, so their mean varies more than that of independent ones.
+    generator = np.random.default_rng(1)
+    variance = PILOT * np.var([swarm(generator, PILOT).mean() for _ in range(200)])
+    ours = runner(tables(model, y="X"), eps=0.001)
+    return Job("a double well in a mean field", 0.001, ours, swarm, variance=float(variance))
+
+
 def race(job: Job) -> None:
     generator = np.random.default_rng(0)
-    pilot = job.sample(generator, PILOT)
+    pilot = job.sample(generator, job.pilot)
     count = math.ceil((job.variance or pilot.var()) / (SAMPLING_SHARE * job.eps) ** 2)
     theirs, ours, gaps = [], [], []
     for seed in range(SEEDS):
@@ -199,5 +273,5 @@ def race(job: Job) -> None:
 
 
 if __name__ == "__main__":
-    for job in [doses(), dense(100), dense(200), currents(), escape(), gene()]:
+    for job in [doses(), dense(100), dense(200), currents(), escape(), gene(), neurons(), hutchinson(), mean_field()]:
         race(job)

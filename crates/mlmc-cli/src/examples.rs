@@ -25,10 +25,14 @@ impl Example {
         "exit",
         "coulomb",
         "chain",
+        "spikes",
+        "thermostat",
+        "flock",
+        "ruin",
     ];
 
     /// Reaction networks.
-    pub const NETWORKS: &[Self] = examples!["dimerisation", "schloegl"];
+    pub const NETWORKS: &[Self] = examples!["dimerisation", "schloegl", "bursts"];
 
     /// Partial differential equations.
     pub const PDES: &[Self] = examples!["heat", "credit", "burgers", "aquifer"];
