@@ -63,3 +63,5 @@ pub use status::Status;
 pub mod ablation {
     pub use crate::decide::policy::{rules, without};
 }
+#[doc(hidden)]
+pub use estimators::Pins;

@@ -1,3 +1,4 @@
+use super::pins::Pinning;
 use crate::execution::Execution;
 use crate::level::MAX_LEVEL;
 use crate::results::estimate::NO_VALUE;
@@ -68,6 +69,7 @@ pub struct Estimator {
     pub(crate) coarsest_level: usize,
     pub(crate) max_level: usize,
     pub(crate) execution: Execution,
+    pub(super) pinning: Option<Pinning>,
 }
 
 impl Estimator {
@@ -82,6 +84,7 @@ impl Estimator {
             coarsest_level: 0,
             max_level: MAX_LEVEL,
             execution: Execution::default(),
+            pinning: None,
         }
     }
 
@@ -144,6 +147,12 @@ impl Estimator {
     /// The tolerance that it aims at, unless it has one for each output, a norm or counts of samples.
     pub fn tolerance(&self) -> Option<Tolerance> {
         if let Goal::Every(tolerance) = self.goal { Some(tolerance) } else { None }
+    }
+
+    /// Its tolerance for the `output` with this number, if it has one for each.
+    #[doc(hidden)]
+    pub fn tolerance_for(&self, output: usize) -> Option<Tolerance> {
+        if let Goal::Each(tolerances) = &self.goal { tolerances.get(output).copied() } else { None }
     }
 
     pub(crate) fn has_budget(&self) -> bool {

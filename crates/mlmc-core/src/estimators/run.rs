@@ -43,8 +43,8 @@ impl Estimator {
     pub(crate) fn run_dyn(&self, sampler: &dyn LevelSampler) -> Result<Finished, Error> {
         ParameterError::check_count("outputs", sampler.outputs(), 1..=1 << 28)?;
         self.check()?;
-        let is_free =
-            !matches!((&self.goal, &self.spending), (Goal::Samples(_), _) | (_, Spending::Repeat(_)));
+        let is_free = self.pinning.is_none()
+            && !matches!((&self.goal, &self.spending), (Goal::Samples(_), _) | (_, Spending::Repeat(_)));
         if is_free && self.method == Method::Blue {
             return self.run_groups(sampler);
         }
@@ -102,6 +102,7 @@ impl Estimator {
 
     fn run_levels(&self, mut executor: Executor<'_>) -> Result<Finished, Error> {
         executor.mixer.is_allowed = match self.precision {
+            _ if self.pinning.is_some() => false,
             Precision::Auto => self.method == Method::Auto && !matches!(self.goal, Goal::Samples(_)),
             Precision::Double => false,
             Precision::Mixed => true,
@@ -111,8 +112,12 @@ impl Estimator {
         let revision = executor.hierarchy.revision;
         let names = std::mem::take(&mut executor.hierarchy.names);
         let planned = executor.forecast.counts.iter().map(|&(_, count)| count).collect();
+        let is_quasi = executor.quasi.is_some();
         let warnings = executor.finish();
         let mut estimates = estimates?;
+        if let Some(pinning) = &self.pinning {
+            pinning.record(&estimates, is_quasi);
+        }
         for estimate in &mut estimates {
             estimate.warnings.extend(warnings.iter().cloned());
         }
@@ -150,6 +155,11 @@ impl Estimator {
         let has_few_samples = self.spending != Spending::AsNeeded;
         let is_capped = finest < executor.hierarchy.depth.finest();
         let run = &mut Run { executor, policy: Policy::current(), has_few_samples, is_capped };
+        if let Some(pinning) = &self.pinning
+            && let Some(estimates) = pinning.repeat(run, self.quasi)?
+        {
+            return Ok(estimates);
+        }
         let Hierarchy { scales, is_bracket, .. } = &run.executor.hierarchy;
         let target = match (&self.spending, &self.goal) {
             (Spending::Budget, _) => Target::Budget,
