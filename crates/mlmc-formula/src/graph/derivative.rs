@@ -1,7 +1,7 @@
 //! Symbolic derivatives, by the chain rule from the inputs up.
 
 use super::{Binary, Graph, Id, Node, Slot, Unary};
-use foldhash::{HashMap, HashMapExt};
+use foldhash::{HashMap, HashMapExt, HashSet};
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, TAU};
 
 impl Graph {
@@ -17,6 +17,42 @@ impl Graph {
             slopes.insert(id, slope);
         }
         slopes.get(&root).copied().unwrap_or(Id::ZERO)
+    }
+
+    /// The derivatives of `root` by the inputs in all these `slots`, in one sweep from the root down. Together they have a small
+    /// multiple of its size, however many they are.
+    pub fn gradient(&mut self, root: Id, slots: &[Slot]) -> Vec<Id> {
+        let inputs: Vec<_> = slots.iter().map(|&slot| self.input(slot)).collect();
+        let parts = self.parts(&[root]);
+        let mut moving: HashSet<_> = inputs.iter().copied().collect();
+        for &id in &parts {
+            if self.node(id).operands().any(|operand| moving.contains(&operand)) {
+                moving.insert(id);
+            }
+        }
+        let mut adjoints = HashMap::from_iter([(root, Id::ONE)]);
+        // A branch that is not taken may have no value, which its adjoint of 0 must not spread.
+        let mut in_a_branch = HashSet::default();
+        for &id in parts.iter().rev() {
+            let (Some(&adjoint), node) = (adjoints.get(&id), self.node(id)) else { continue };
+            let mut operands: Vec<_> = node.operands().filter(|operand| moving.contains(operand)).collect();
+            operands.sort_unstable();
+            operands.dedup();
+            for operand in operands {
+                let mut term = self.chain_rule(id, |own| if own == operand { adjoint } else { Id::ZERO });
+                if in_a_branch.contains(&id) {
+                    term = self.select(adjoint, term, Id::ZERO);
+                }
+                if in_a_branch.contains(&id)
+                    || matches!(node, Node::Select(..) | Node::Binary(Binary::Min | Binary::Max, ..))
+                {
+                    in_a_branch.insert(operand);
+                }
+                let sum = adjoints.entry(operand).or_insert(Id::ZERO);
+                *sum = self.add(*sum, term);
+            }
+        }
+        inputs.iter().map(|input| adjoints.get(input).copied().unwrap_or(Id::ZERO)).collect()
     }
 
     /// The derivative of `id` from the `slope` of each operand. Only the variable itself comes here as an input.
