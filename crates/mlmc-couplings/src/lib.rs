@@ -17,6 +17,7 @@ mod pilots;
 mod shift;
 mod stopping;
 mod streams;
+mod tape;
 
 pub use antithetic::Antithetic;
 pub use control::ControlVariate;
@@ -35,4 +36,6 @@ pub use jumps::Jumps;
 pub use nested::Nested;
 pub use shift::DriftShift;
 pub use stopping::{OptimalStopping, Reward, RewardFn};
+#[doc(hidden)]
+pub use tape::{Change, Tape};
 pub use {mlmc_core, mlmc_math, sde_core};

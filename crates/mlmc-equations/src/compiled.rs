@@ -2,8 +2,9 @@
 
 use crate::analysis::{Analysed, with_constants_folded};
 use crate::statement::Equations;
+use crate::system::bank::PROBE;
 use crate::system::{Settings, Slots, System};
-use mlmc_formula::{Id, Label};
+use mlmc_formula::{Id, Label, Slot};
 use mlmc_outputs::Failure;
 use std::collections::{HashMap, HashSet};
 
@@ -48,6 +49,39 @@ impl Compiled {
         let mut system = system.clone();
         change(&mut system, slots.node(label)?)?;
         system.bound(&slots.values(&system.graph, settings)?)
+    }
+
+    /// The same where each of `labels` is moved by an input of its own. Nothing if one of them decides a time or the form of the model.
+    pub(crate) fn probed(&self, settings: &Settings, labels: &[Label]) -> Option<System> {
+        let (system, slots) = self.template.as_ref()?;
+        let mut system = system.clone();
+        let mut moves = HashMap::new();
+        for (number, label) in labels.iter().enumerate() {
+            let (parameter, probe) = (slots.node(label)?, system.graph.input(Slot::new(PROBE, number)));
+            moves.insert(parameter, system.graph.add(parameter, probe));
+        }
+        system.substitute(&moves);
+        labels
+            .iter()
+            .all(|label| self.may_move(settings, label))
+            .then(|| system.bound(&slots.values(&system.graph, settings)?))?
+    }
+
+    /// Whether `label` can take another value in the same form of the model.
+    fn may_move(&self, settings: &Settings, label: &Label) -> bool {
+        const TRIAL_MOVE: f64 = 1e-7;
+        let Some((system, slots)) = &self.template else { return false };
+        let moved = |shift: f64| {
+            system.graph.bind(&slots.values(&system.graph, &shifted(settings, label, shift))?, [])
+        };
+        moved(TRIAL_MOVE).is_some() && moved(-TRIAL_MOVE).is_some()
+    }
+
+    /// Its parameters and starts in the order of their names, each with whether it can move so.
+    pub(crate) fn inputs(&self, settings: &Settings, system: &System) -> Vec<(String, bool)> {
+        let mut labels: Vec<_> = system.settable.iter().collect();
+        labels.sort_by_key(|label| (&label.name, &label.indices));
+        labels.into_iter().map(|label| (label.to_string(), self.may_move(settings, label))).collect()
     }
 
     /// The system with its structure, and with all that it keeps constant put into its outputs.

@@ -151,6 +151,15 @@ impl Observed for Model {
             .map(Differentiated::Sampled)
     }
 
+    fn inputs(&self) -> Vec<(String, bool)> {
+        self.compiled.inputs(&self.settings, &self.analysed.system)
+    }
+
+    fn gradient(&self, columns: &[Column], inputs: &[String]) -> Result<Option<Prepared>, Failure> {
+        let labels: Vec<_> = inputs.iter().map(|input| Label::from(input.as_str())).collect();
+        paths::with_gradient((&self.compiled, &self.settings), self.request(columns, false), &labels)
+    }
+
     fn asking(&self, statistics: Vec<Statistic>) -> Result<Box<dyn Dynamic + '_>, Failure> {
         let compiled = Compiled::new(Equations { outputs: statistics, ..self.compiled.statement.clone() })?;
         let analysed = compiled.analysed(&self.settings)?.into();

@@ -6,8 +6,12 @@ pub mod approach;
 pub mod burn_in;
 mod column;
 mod description;
+#[doc(hidden)]
+pub mod differences;
 mod estimate;
 mod failure;
+#[doc(hidden)]
+pub mod fit;
 mod means;
 mod observed;
 mod output;
@@ -20,6 +24,7 @@ pub use column::{Beyond, Column, Exceedance, Source};
 pub use description::Description;
 pub use estimate::{estimate, first_sampler, has_curves};
 pub use failure::Failure;
+pub use fit::Fitted;
 pub use mlmc_core;
 pub use observed::{Differencing, Differentiated, Dynamic, Need, Observed};
 pub use output::{Axis, Output};

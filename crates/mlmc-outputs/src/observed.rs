@@ -93,6 +93,20 @@ pub trait Observed {
         Err(self.statistics()[output].of.place.error("this kind of model has no `derivative`").into())
     }
 
+    /// The name of each parameter and start, with whether it can move a little and leave the form of the model as it is.
+    fn inputs(&self) -> Vec<(String, bool)> {
+        Vec::new()
+    }
+
+    /// The sampler of `columns`, and then of their derivatives by each of `inputs` in turn. Nothing if one set of paths cannot give all.
+    ///
+    /// # Errors
+    ///
+    /// As [`sampler`](Self::sampler).
+    fn gradient(&self, _columns: &[Column], _inputs: &[String]) -> Result<Option<Prepared>, Failure> {
+        Ok(None)
+    }
+
     /// The same model, with these `statistics` in place of its own. Conditions, functions of means and the like are made of those.
     ///
     /// # Errors
@@ -100,7 +114,8 @@ pub trait Observed {
     /// If one of them is wrong, or this kind of model cannot be asked again.
     fn asking(&self, _statistics: Vec<Statistic>) -> Result<Box<dyn Dynamic + '_>, Failure> {
         Err(Failure::Input(
-            "only equations and networks take `given`, `expect`, several levels or two variables".into(),
+            "only equations and networks take `given`, `expect`, several levels, two variables or a gradient"
+                .into(),
         ))
     }
 

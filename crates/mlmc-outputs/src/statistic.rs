@@ -104,6 +104,24 @@ pub struct Derivative {
     pub parameter: Expr,
     /// Whether twice.
     pub is_second: bool,
+    /// All that a gradient is by, if they were listed. `parameter` is the first.
+    pub listed: Vec<Expr>,
+}
+
+impl Derivative {
+    /// Whether it is by several inputs: a list of names, the name of a list, or `all`. The `inputs` of the model each have their name, and
+    /// whether they have no index.
+    #[doc(hidden)]
+    pub fn is_gradient<'a>(&self, inputs: impl Iterator<Item = (&'a str, bool)>) -> bool {
+        match &self.parameter.syntax {
+            _ if !self.listed.is_empty() => true,
+            Syntax::Name(name, indices) if indices.is_empty() && !self.is_second => {
+                let mut namesakes = inputs.filter(|(own, _)| own == name);
+                namesakes.next().map_or(name == "all", |(_, is_single)| !is_single)
+            }
+            _ => false,
+        }
+    }
 }
 
 /// One result to estimate: a [`Measure`] of a formula, at the end or at some times. Text converts to the mean of that formula.
@@ -114,7 +132,7 @@ pub struct Derivative {
 /// let band = Statistic::quantile("X", 0.95).at_times([1.0, 2.0, 5.0]);
 /// let slope = Statistic::mean("X^2").derivative("k");
 /// assert!(band.check().is_ok() && slope.check().is_ok());
-/// assert!(Statistic::variance("X").derivative("k").check().is_err());
+/// assert!(Statistic::quantile("X", 0.5).derivative("k").check().is_err());
 /// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -252,14 +270,31 @@ impl Statistic {
         Self { at: Some(Points::listed(values)), ..self }
     }
 
-    /// Differentiates a mean by a `parameter`, or by the start of a state.
+    /// Differentiates it by each of these `parameters` and starts. With none, it is by all that the model has.
+    pub fn gradient(self, parameters: impl IntoIterator<Item: Into<Expr>>) -> Self {
+        let listed: Vec<Expr> = parameters.into_iter().map(Into::into).collect();
+        let parameter = listed.first().cloned().unwrap_or_else(|| "all".into());
+        Self { derivative: Some(Derivative { parameter, is_second: false, listed }), ..self }
+    }
+
+    /// Differentiates a mean, a variance or a standard deviation by a `parameter`, or by the start of a state.
     pub fn derivative(self, parameter: impl Into<Expr>) -> Self {
-        Self { derivative: Some(Derivative { parameter: parameter.into(), is_second: false }), ..self }
+        Self {
+            derivative: Some(Derivative {
+                parameter: parameter.into(),
+                is_second: false,
+                listed: Vec::new(),
+            }),
+            ..self
+        }
     }
 
     /// The same, twice.
     pub fn second_derivative(self, parameter: impl Into<Expr>) -> Self {
-        Self { derivative: Some(Derivative { parameter: parameter.into(), is_second: true }), ..self }
+        Self {
+            derivative: Some(Derivative { parameter: parameter.into(), is_second: true, listed: Vec::new() }),
+            ..self
+        }
     }
 
     /// Splits paths by `score`, a formula of the state that rises as a rare event becomes likelier. It changes only the speed.
@@ -370,9 +405,13 @@ impl Statistic {
     }
 
     fn check_derivative(&self) -> Result<(), ParameterError> {
-        let Some(Derivative { parameter, .. }) = &self.derivative else { return Ok(()) };
+        let Some(Derivative { parameter, is_second, .. }) = &self.derivative else { return Ok(()) };
+        let is_spread = matches!(self.measure, Measure::Variance | Measure::Std);
         let expected = match parameter.syntax {
-            _ if self.measure != Measure::Mean => "left out but for a mean",
+            _ if is_spread && *is_second => "of order 1 for a variance or a `std`",
+            _ if self.measure != Measure::Mean && !is_spread => {
+                "left out but for a mean, a variance or a `std`"
+            }
             Syntax::Name(..) => return Ok(()),
             _ => "the name of a parameter or of a state",
         };

@@ -280,6 +280,13 @@ impl Observed for Observation<'_> {
         Ok(Box::new(self.simulation.clone().observing(statistics)?))
     }
 
+    fn inputs(&self) -> Vec<(String, bool)> {
+        if let Some(model) = self.general() {
+            return model.inputs();
+        }
+        self.simulation.network.parameters.iter().map(|(name, _)| (name.clone(), true)).collect()
+    }
+
     fn averages_paths(&self) -> bool {
         self.general().is_some_and(Observed::averages_paths)
     }

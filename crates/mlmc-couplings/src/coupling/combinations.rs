@@ -27,7 +27,7 @@ pub(super) fn check(options: &Options, monitoring: &Monitoring) -> Result<(), Pa
     let is_off_the_grid = options.step_rule.is_some() || options.spring.is_on() || options.has_twin;
     let refusals = [
         (
-            (has_feedback || monitoring.reacts) && is_off_the_grid,
+            (has_feedback || monitoring.reacts || monitoring.is_taped) && is_off_the_grid,
             "adaptive, spring or twin",
             "set",
             "left out with events on a condition, unbounded rates, delays or a mean field",

@@ -73,6 +73,8 @@ pub(crate) struct Monitoring {
     pub(crate) stop_row: Option<usize>,
     /// Whether the functional may change the state after each step.
     pub(crate) reacts: bool,
+    /// Whether it walks back along the path.
+    pub(crate) is_taped: bool,
     /// The row of memory that gets a path's key.
     pub(crate) key_row: Option<usize>,
 }
@@ -99,6 +101,7 @@ impl Monitoring {
             ends_at_laws: matches!(watch, Watch::LastStep(_)),
             stop_row: list.stop_row,
             reacts: list.reacts,
+            is_taped: list.is_taped,
             key_row: list.key_row,
             dates: list.dates,
             ..Self::default()

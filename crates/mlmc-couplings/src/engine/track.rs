@@ -11,7 +11,7 @@ use super::variant::{Dynamics, Facts};
 use super::walls::Walls;
 use crate::functional::Times;
 use crate::mask::{ALL, assign_rows, fill};
-use crate::{Feedback, Functional, Step, StepKind};
+use crate::{Change, Feedback, Functional, Step, StepKind, Tape};
 use mlmc_core::SampleError;
 use sde_core::{Lanes, When};
 use std::mem::swap;
@@ -61,6 +61,7 @@ pub(super) struct Track<'a> {
     pub(super) observers: Observers<'a>,
     halt: Option<Box<Halt>>,
     past: Option<Box<Past<'a>>>,
+    tape: Option<Box<Tape>>,
     /// What has gone wrong in a reaction of its functional, and the work of those on this path.
     pub(super) fault: Option<SampleError>,
     pub(super) reacting_work: f64,
@@ -79,6 +80,7 @@ impl<'a> Track<'a> {
             follows_steps: monitoring.follows_steps(),
             halt: monitoring.stop_row.map(|row| Box::new(Halt::new(row, now.state.len()))),
             past: (!facts.feedbacks.lags.is_empty()).then(|| Box::new(Past::new(&facts.feedbacks.lags))),
+            tape: monitoring.is_taped.then(Box::default),
             fault: None,
             reacting_work: 0.0,
             before: now.clone(),
@@ -169,6 +171,7 @@ impl<'a> Track<'a> {
         if let Some(past) = &mut self.past {
             past.restart(&self.now.state[..self.monitoring.dimension]);
         }
+        self.tape.iter_mut().for_each(|tape| tape.clear());
         if self.monitoring.reacts {
             (self.fault, self.reacting_work) = (None, 0.0);
             self.before.copy_from(&self.now);
@@ -236,6 +239,10 @@ impl<'a> Track<'a> {
 
     fn show(&mut self, stride: &Stride<'_>) {
         let times = stride.timing.times();
+        if let Some(tape) = &mut self.tape {
+            let Span { start, size } = stride.timing.span;
+            tape.push(Change::Step(start, size), &self.before.state, stride.whole);
+        }
         self.now.observe(self.monitoring, times.end());
         let points = [&*self.before, &*self.now];
         self.bridges.show((self.dynamics, self.facts), points, stride, |piece| self.observers.see(piece));
@@ -332,6 +339,9 @@ impl<'a> Track<'a> {
 
     pub(super) fn show_date(&mut self, number: usize, time: f64) {
         let (times, functional) = (Times::Even { end: time, size: 0.0 }, self.observers.functional);
+        if let Some(tape) = &mut self.tape {
+            tape.push(Change::Date(number), &self.now.state, &[]);
+        }
         if self.monitoring.may_intervene {
             let mut has_changed = false;
             self.jump(times, |from, to, memory| {
@@ -378,6 +388,9 @@ impl<'a> Track<'a> {
         }
         self.now.observe(self.monitoring, When::Same(horizon));
         functional.finish(horizon, self.now.shown(self.monitoring), memory, &mut self.outputs);
+        if let Some(tape) = &self.tape {
+            functional.walk_back(tape, &self.now.state, &mut self.outputs);
+        }
     }
 
     /// The lanes whose state is not finite, as bits. A payoff such as max(x, 0) would turn a NaN into a number.

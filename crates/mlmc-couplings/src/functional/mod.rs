@@ -23,6 +23,7 @@ pub use terminal::{OfState, Terminal};
 pub(crate) use watch::Quantity;
 pub use watch::{BridgeDraw, LastLaw, Observable, Watch, Watchlist};
 
+use crate::Tape;
 use mlmc_core::SampleError;
 use sde_core::{Lanes, Noise, ParameterError, Vector, When};
 
@@ -203,6 +204,10 @@ pub trait Functional: Sync {
         Ok(0.0)
     }
 
+    /// Writes more `outputs` once a path has finished at `state`, for a [`Watchlist::taped`].
+    #[doc(hidden)]
+    fn walk_back(&self, _tape: &Tape, _state: &[Lanes], _outputs: &mut [Lanes]) {}
+
     /// Writes the outputs that are smoothed, for a [`Watchlist::last_step`], from its `laws` and the `state` and `memory`
     /// before the last step. Each output may use one law, and must be linear in what that gives. The path is then
     /// finished as usual, and [`finish`](Self::finish) writes only the other outputs.
@@ -281,6 +286,9 @@ impl<F: Functional + ?Sized> Functional for Box<F> {
         F::react(self, step, state, memory)
     }
 
+    fn walk_back(&self, tape: &Tape, state: &[Lanes], outputs: &mut [Lanes]) {
+        F::walk_back(self, tape, state, outputs);
+    }
     fn finish_smoothed(&self, laws: &[[Lanes; 3]], state: &[Lanes], memory: &[Lanes], outputs: &mut [Lanes]) {
         F::finish_smoothed(self, laws, state, memory, outputs);
     }

@@ -117,6 +117,7 @@ pub struct Watchlist {
     pub(crate) are_bridges_apart: bool,
     pub(crate) stop_row: Option<usize>,
     pub(crate) reacts: bool,
+    pub(crate) is_taped: bool,
     pub(crate) key_row: Option<usize>,
 }
 
@@ -168,6 +169,12 @@ impl Watchlist {
     #[doc(hidden)]
     pub fn reacting(self) -> Self {
         Self { reacts: true, has_steps: true, ..self }
+    }
+
+    /// Has the path kept, and [`Functional::walk_back`](crate::Functional::walk_back) called at its end.
+    #[doc(hidden)]
+    pub fn taped(self) -> Self {
+        Self { is_taped: true, has_steps: true, ..self }
     }
 
     /// Puts a uniform number in this `row` of the memory before the start. Coupled paths get the same, so draws that are derived from it

@@ -1,5 +1,6 @@
 //! From a model and some of its outputs to a level sampler.
 
+mod adjoint;
 mod branches;
 mod corridor;
 mod coupling;
@@ -25,6 +26,7 @@ mod smoothing;
 mod survival;
 mod watcher;
 
+pub(super) use adjoint::with_gradient;
 pub(super) use derivative::with_derivatives;
 pub(super) use endless::{invariant, last_time};
 pub(super) use rare::may_be_rare;

@@ -289,6 +289,10 @@ fn wanted(
     let parameter = output
         .derivative
         .as_ref()
+        .filter(|derivative| {
+            !derivative
+                .is_gradient(names.settable.iter().map(|label| (&*label.name, label.indices.is_empty())))
+        })
         .map(|derivative| parameter(names, &derivative.parameter, start))
         .transpose()?;
     let score =

@@ -31,12 +31,19 @@ const RARE_KURTOSIS: f64 = 200.0;
 ///
 /// If a statistic or an option is wrong, a sample fails, or the checkpoint is refused.
 pub fn estimate(model: &dyn Observed, estimator: &Estimator) -> Result<Results, Failure> {
-    let expected = "one tolerance or a budget; a statistic can have a tolerance of its own";
-    let tolerance =
-        estimator.tolerance().ok_or_else(|| ParameterError::new("goal", "of another kind", expected))?;
+    let expected = "one tolerance, one for each statistic, or a budget";
     let statistics = checked(model)?;
+    let tolerance = |output: usize| {
+        let own = model.statistics()[output].tolerance;
+        estimator.tolerance_for(output).or_else(|| estimator.tolerance().map(|common| own.unwrap_or(common)))
+    };
+    let tolerances: Option<Vec<_>> = (0..statistics).map(tolerance).collect();
+    let tolerances = tolerances.ok_or_else(|| ParameterError::new("goal", "of another kind", expected))?;
     estimator.check()?;
-    let mut remaining = estimator.clone().planning(GROUPING, &model.conditions())?;
+    let mut remaining = estimator
+        .clone()
+        .aiming_at(estimator.tolerance().unwrap_or(tolerances[0]))
+        .planning(GROUPING, &model.conditions())?;
     let mut start = Instant::now();
     let groups = groups(model, remaining.sharing(statistics))?;
     let shares_evaluations = model.simulator(0).is_some();
@@ -48,7 +55,7 @@ pub fn estimate(model: &dyn Observed, estimator: &Estimator) -> Result<Results, 
         let mut run = Run {
             model,
             first: group[0],
-            tolerance,
+            tolerances: &tolerances,
             is_whole: groups.len() == 1 && model.is_whole_if_alone(),
             shares_evaluations,
             estimator: remaining.sharing(groups.len() - 1 - number),

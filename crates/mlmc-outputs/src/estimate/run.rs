@@ -13,8 +13,8 @@ pub(super) struct Run<'a> {
     pub(super) model: &'a dyn Observed,
     /// The first output of the group, which names its part of the plan.
     pub(super) first: usize,
-    /// For an output that has none of its own.
-    pub(super) tolerance: Tolerance,
+    /// Of each output.
+    pub(super) tolerances: &'a [Tolerance],
     /// Whether its one sampler is all that a checkpoint has to hold.
     pub(super) is_whole: bool,
     /// Whether runs share their samples, so that together they cost as much as the dearest.
@@ -37,6 +37,9 @@ impl Run<'_> {
         if !statistic.levels.is_empty() || statistic.second.is_some() {
             let (output, description) =
                 if statistic.levels.is_empty() { self.joint_density()? } else { self.each_level()? };
+            return Ok((vec![output], description));
+        }
+        if let Some((output, description)) = self.gradient()? {
             return Ok((vec![output], description));
         }
         let mut values = model.values(first).map(<[f64]>::to_vec);
@@ -120,13 +123,10 @@ impl Run<'_> {
         };
         let count = axis.as_ref().map_or(1, |(_, points)| points.len());
         Output {
-            name: statistic.name.clone(),
             formula: statistic.of.place.excerpt(),
-            greeks: Vec::new(),
             axis,
             places,
-            levels: Vec::new(),
-            estimates: estimates.take(count).collect(),
+            ..Output::of_estimates(statistic.name.clone(), estimates.take(count).collect())
         }
     }
 
@@ -135,7 +135,7 @@ impl Run<'_> {
     }
 
     pub(super) fn tolerance(&self, output: usize) -> Tolerance {
-        self.model.statistics()[output].tolerance.unwrap_or(self.tolerance)
+        self.tolerances[output]
     }
 
     /// Its estimator, set to build the part of the plan that is for `columns` and this `purpose`.

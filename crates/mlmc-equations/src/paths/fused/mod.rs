@@ -4,13 +4,13 @@ mod coefficients;
 mod steps;
 
 pub(super) use coefficients::Coefficients;
+pub(super) use steps::Step;
 
 use crate::system::bank::{MEMORY, NOISE, STATE, STEP};
 use mlmc_couplings::mlmc_math::with_scratch;
 use mlmc_couplings::sde_core::{Lanes, NoiseShape, Stepping};
 use mlmc_formula::{Id, Kernel};
 use std::sync::OnceLock;
-use steps::Step;
 
 /// A larger model would gain too little for the time to compile it.
 pub(super) const MOST_ROWS: usize = 32;

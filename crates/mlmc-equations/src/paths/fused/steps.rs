@@ -9,17 +9,17 @@ use std::cell::RefCell;
 use std::ops::{Add, Div, Mul, Sub};
 
 #[derive(Clone, Copy)]
-pub(super) struct Step<'a> {
-    pub(super) rule: Rule,
-    pub(super) start: Id,
-    pub(super) size: Id,
-    pub(super) from: &'a [Id],
-    pub(super) dw: &'a [Id],
+pub(crate) struct Step<'a> {
+    pub(crate) rule: Rule,
+    pub(crate) start: Id,
+    pub(crate) size: Id,
+    pub(crate) from: &'a [Id],
+    pub(crate) dw: &'a [Id],
 }
 
 impl Step<'_> {
     /// The state at its end. A scheme that is not explicit leaves it where it is.
-    pub(super) fn end(self, model: &mut Coefficients) -> Vec<Id> {
+    pub(crate) fn end(self, model: &mut Coefficients) -> Vec<Id> {
         let model = &RefCell::new(model);
         let symbol = |&id: &Id| Symbol { model, id };
         let [start, size, zero] = [&self.start, &self.size, &Id::ZERO].map(symbol);

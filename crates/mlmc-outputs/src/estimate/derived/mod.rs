@@ -4,6 +4,7 @@
 
 mod conditional;
 mod delta_method;
+mod gradient;
 mod joint;
 
 use super::run::{Run, Solved};
@@ -134,7 +135,7 @@ impl Run<'_> {
         let column = |output: usize| Column { time, ..Column::of(Source::Output(output)) };
         let columns: Vec<_> = (0..formulas.len()).map(column).collect();
         let named = |(number, formula): (usize, Expr)| {
-            plain(Measure::Mean, formula, time, self.tolerance).named(number.to_string())
+            plain(Measure::Mean, formula, time, self.tolerance(self.first)).named(number.to_string())
         };
         let model = self.model.asking(formulas.into_iter().enumerate().map(named).collect())?;
         // A rewritten model may keep the law of each column alone.
