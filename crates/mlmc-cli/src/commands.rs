@@ -98,7 +98,7 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     }
     if arguments.plot.is_some() && !problem.has_figure() {
         return Err(Failure::Input(
-            "`--plot` needs an output with `times`, a field, or a `cdf` or a `density` at several points"
+            "`--plot` needs a sweep, a fit, an output with `times`, a field, or a `cdf` or a `density` at several points"
                 .into(),
         ));
     }

@@ -6,6 +6,7 @@ pub struct PlotError(pub(crate) String);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Style {
     Marked,
+    Dots,
     Line,
     Guide,
     Band,
@@ -23,6 +24,11 @@ impl Series {
     /// A line with a mark on each point. An empty label keeps it out of the legend.
     pub fn marked(label: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         Self { label: label.into(), points: points.into_iter().collect(), style: Style::Marked }
+    }
+
+    /// Marks with no line, for data.
+    pub fn dots(label: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { style: Style::Dots, ..Self::marked(label, points) }
     }
 
     /// A thin line without marks, for a path.

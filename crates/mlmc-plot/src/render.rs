@@ -99,6 +99,16 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> Drawn
         }
         let is_guide = series.style == Style::Guide;
         let colour = if is_guide { GREY } else { *colours.next().unwrap_or(&GREY) };
+        if series.style == Style::Dots {
+            let drawn =
+                chart.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.filled())))?;
+            if !series.label.is_empty() {
+                drawn
+                    .label(printable(&series.label))
+                    .legend(move |(x, y)| Circle::new((x + 10, y), 3, colour.filled()));
+            }
+            continue;
+        }
         let stroke = colour.stroke_width(if series.style == Style::Marked { 2 } else { 1 });
         if series.style == Style::Marked {
             chart.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.filled())))?;

@@ -2,7 +2,8 @@
 
 use crate::Failure;
 use crate::method::{MethodOptions, seconds};
-use mlmc_core::{Checkpoint, Estimator, ParameterError, Progress, Store, Study};
+use mlmc_core::{Checkpoint, Estimator, ParameterError, Pins, Progress, Store, Study, Tolerance};
+use mlmc_outputs::Statistic;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -20,6 +21,12 @@ pub struct Controls {
     checkpoint: Option<PathBuf>,
     store: Option<PathBuf>,
     interval: Option<Duration>,
+    /// What tells this run from the others of its task, in the checkpoint.
+    part: Option<String>,
+    /// With whether the run takes them, and does not record them.
+    pins: Option<(Pins, bool)>,
+    /// For each output, any that outranks the problem's.
+    tolerances: Vec<Option<Tolerance>>,
     #[cfg(feature = "mpi")]
     cluster: Option<mlmc_core::Cluster>,
 }
@@ -70,6 +77,44 @@ impl Controls {
         self
     }
 
+    pub(crate) fn for_part(self, part: String) -> Self {
+        Self { part: Some(part), ..self }
+    }
+
+    pub(crate) fn recording(self, pins: &Pins) -> Self {
+        Self { pins: Some((pins.clone(), false)), checkpoint: None, ..self }
+    }
+
+    pub(crate) fn pinned_to(self, pins: &Pins) -> Self {
+        Self { pins: Some((pins.clone(), true)), checkpoint: None, ..self }
+    }
+
+    pub(crate) fn aiming_at(self, tolerances: Vec<Option<Tolerance>>) -> Self {
+        Self { tolerances, ..self }
+    }
+
+    /// The one that outranks the problem's for the output or the payoff with this `number`.
+    pub(crate) fn tolerance(&self, number: usize) -> Option<Tolerance> {
+        self.tolerances.get(number).copied().flatten()
+    }
+
+    /// `estimator`, aimed at the tolerance of each of `statistics`. The `common` one is for those that have none.
+    pub(crate) fn aimed(
+        &self,
+        estimator: Estimator,
+        statistics: &[Statistic],
+        common: Tolerance,
+    ) -> Estimator {
+        let own = |(number, statistic): (usize, &Statistic)| {
+            self.tolerance(number).or(statistic.tolerance).unwrap_or(common)
+        };
+        if self.tolerances.is_empty() {
+            estimator.aiming_at(common)
+        } else {
+            estimator.tolerances(statistics.iter().enumerate().map(own))
+        }
+    }
+
     /// That of `method`, with all but the checkpoint.
     pub(crate) fn estimator(&self, method: &MethodOptions) -> Result<Estimator, ParameterError> {
         let mut estimator = method.to_estimator()?;
@@ -78,6 +123,9 @@ impl Controls {
         }
         if let Some(flag) = &self.interrupt {
             estimator = estimator.interrupt(flag.clone());
+        }
+        if let Some((pins, takes_them)) = &self.pins {
+            estimator = if *takes_them { estimator.pinned_to(pins) } else { estimator.recording(pins) };
         }
         #[cfg(feature = "mpi")]
         if let Some(cluster) = &self.cluster {
@@ -121,14 +169,27 @@ impl Controls {
     }
 
     /// A `fingerprint` that leaves nothing out needs no `probe`.
-    pub(crate) fn with_checkpoint(&self, estimator: Estimator, fingerprint: &str, probe: bool) -> Estimator {
-        let Some(path) = &self.checkpoint else { return estimator };
+    pub(crate) fn with_checkpoint(
+        &self,
+        estimator: Estimator,
+        fingerprint: &str,
+        probe: bool,
+    ) -> Result<Estimator, Failure> {
+        let Some(path) = &self.checkpoint else { return Ok(estimator) };
         let checkpoint = Checkpoint::new(path, fingerprint).probe(probe);
-        estimator.checkpoint(if let Some(interval) = self.interval {
-            checkpoint.interval(interval)
-        } else {
-            checkpoint
-        })
+        let estimator =
+            estimator.checkpoint(self.interval.into_iter().fold(checkpoint, Checkpoint::interval));
+        Ok(self.part.iter().try_fold(estimator, |estimator, part| estimator.for_part(part))?)
+    }
+
+    /// The whole estimator of `method`.
+    pub(crate) fn checkpointed(
+        &self,
+        method: &MethodOptions,
+        fingerprint: &str,
+        probe: bool,
+    ) -> Result<Estimator, Failure> {
+        self.with_checkpoint(self.estimator(method)?, fingerprint, probe)
     }
 
     pub(crate) fn study(&self, mut study: Study) -> Study {

@@ -44,9 +44,9 @@ pub(crate) struct Job<'a> {
 impl Job<'_> {
     /// Estimates the statistics of `model`.
     pub(crate) fn observe(&self, model: &dyn Observed) -> Result<Answer, Failure> {
-        let estimator =
-            self.controls.with_checkpoint(self.controls.estimator(self.method)?, self.identity, true);
-        mlmc_outputs::estimate(model, &estimator.aiming_at(self.method.tolerance)).map(Answer::of_results)
+        let estimator = self.controls.checkpointed(self.method, self.identity, true)?;
+        let estimator = self.controls.aimed(estimator, model.statistics(), self.method.tolerance);
+        mlmc_outputs::estimate(model, &estimator).map(Answer::of_results)
     }
 }
 
@@ -98,8 +98,19 @@ pub(crate) trait ProblemKind: Send + Sync {
         None
     }
 
-    fn pricer(&self, _method: &MethodOptions) -> Result<Pricer, Failure> {
+    /// That of the payoff with this number.
+    fn pricer_of(&self, _trade: usize, _method: &MethodOptions) -> Result<Pricer, Failure> {
         Err(Failure::Input("only a contract has a price".into()))
+    }
+
+    /// Black and Scholes's price of the payoff with this number, and its derivative by the `volatility`.
+    fn price_at_volatility(&self, _trade: usize, _volatility: f64) -> Option<[f64; 2]> {
+        None
+    }
+
+    /// `answer` with its total and its overall status worked out afresh.
+    fn with_total(&self, answer: Answer) -> Answer {
+        answer
     }
 
     fn forecast(&self, _job: &Job<'_>, _takes_pilot: bool) -> Result<Forecast, Failure> {

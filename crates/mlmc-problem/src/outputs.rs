@@ -76,8 +76,8 @@ fn measure(table: &Table<'_>) -> Result<Measure, Failure> {
         OneOrEach::Each(levels) => levels.first().copied().ok_or_else(|| table.refuse("level")),
     };
     let (measure, keys): (_, &[&str]) = match name {
-        "variance" => (Measure::Variance, &[]),
-        "std" => (Measure::Std, &[]),
+        "variance" => (Measure::Variance, &["derivative"]),
+        "std" => (Measure::Std, &["derivative"]),
         "quantile" => (Measure::Quantile(level()?), &["level"]),
         "shortfall" => {
             let nearer = if level()? <= 0.5 { Tail::Lower } else { Tail::Upper };
@@ -131,10 +131,18 @@ fn with_derivative(output: Statistic, table: &Table<'_>) -> Result<Statistic, Fa
         return Ok(output);
     }
     let item = table.required_item("derivative")?;
-    let parameter = item.formula()?;
-    if !matches!(parameter.syntax, Syntax::Name(..)) {
-        return Err(item.refuse("the name of a parameter or of a state"));
+    let parameters = item.formulas()?;
+    if parameters.is_empty() || parameters.iter().any(|own| !matches!(own.syntax, Syntax::Name(..))) {
+        return Err(item.refuse("the name of a parameter or of a state, a list of those, or \"all\""));
     }
+    if item.list().is_some() {
+        return if order.unwrap_or(1) == 1 {
+            Ok(output.gradient(parameters))
+        } else {
+            Err(item.refuse("one name, beside an `order` of 2"))
+        };
+    }
+    let parameter = parameters[0].clone();
     let order = ParameterError::check_count("order", order.unwrap_or(1), 1..=2)
         .map_err(|error| table.reject(error))?;
     Ok(if order == 2 { output.second_derivative(parameter) } else { output.derivative(parameter) })

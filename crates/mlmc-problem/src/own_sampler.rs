@@ -10,7 +10,7 @@ pub(crate) struct OwnSampler(pub(crate) Arc<dyn LevelSampler + Send>);
 
 impl ProblemKind for OwnSampler {
     fn solve(&self, job: &Job<'_>) -> Result<Answer, Failure> {
-        let estimator = job.controls.with_checkpoint(job.controls.estimator(job.method)?, job.identity, true);
+        let estimator = job.controls.checkpointed(job.method, job.identity, true)?;
         Ok(Answer::of_sampler(estimator.run_all(&self.0.as_ref())?.into_vec(), &self.0.hierarchy().names))
     }
 

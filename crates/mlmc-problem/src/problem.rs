@@ -2,6 +2,7 @@
 
 use crate::file::{Source, Spelling, Table};
 use crate::kind::{Job, ProblemKind, Reading};
+use crate::outer::{Origin, Task};
 use crate::outside::{self, Outside};
 use crate::own_sampler::OwnSampler;
 use crate::sample_paths::sample_paths;
@@ -11,6 +12,7 @@ use mlmc_finance::Pricer;
 use mlmc_outputs::Prepared;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use toml::de::DeTable;
 
 /// The newest format that this version reads.
 const FORMAT: u64 = 1;
@@ -29,6 +31,9 @@ pub struct Problem {
     /// What a checkpoint knows it by.
     identity: String,
     input_files: Vec<PathBuf>,
+    /// What it was read from, if that was the text of a file.
+    pub(crate) origin: Option<Origin>,
+    task: Option<Task>,
 }
 
 impl Problem {
@@ -111,12 +116,28 @@ impl Problem {
             method,
             identity: identity.into(),
             input_files: Vec::new(),
+            origin: None,
+            task: None,
         })
     }
 
     fn read(source: &Source<'_>, folder: &Path, settings: &[(&str, &str)]) -> Result<Self, Failure> {
-        let document = source.parse_with(settings)?;
-        let root = Table::root(source, &document);
+        let origin = Origin::new(source, folder, settings)?;
+        let mut problem = origin.at(&[], |_| true)?;
+        problem.task = origin.with_document(&[], |source, document| {
+            Task::read(&Table::root(source, &document), &origin, &problem)
+        })?;
+        problem.input_files.extend(origin.columns.iter().map(|column| column.file.clone()));
+        Ok(Self { origin: Some(origin), ..problem })
+    }
+
+    /// The one run that `document` states.
+    pub(crate) fn of_document(
+        source: &Source<'_>,
+        document: &DeTable<'_>,
+        folder: &Path,
+    ) -> Result<Self, Failure> {
+        let root = Table::root(source, document);
         if let Some(format) = root.optional::<u64>("format")?.filter(|&format| format != FORMAT) {
             return Err(root.reject(ParameterError::new(
                 "format",
@@ -124,7 +145,7 @@ impl Problem {
                 format_args!("{FORMAT} for this version of mlmc"),
             )));
         }
-        root.allow(&["model", "payoff", "outputs", "method", "format"])?;
+        root.allow(&["model", "payoff", "outputs", "method", "format", "sweep", "fit"])?;
         let (model, method) = (root.table("model")?, root.optional_table("method")?);
         let identity = model.canonical(Spelling::Loose, |key| !outside::INCIDENTAL_KEYS.contains(&key));
         let mut file = Reading { root: &root, model: &model, folder, identity, files: Vec::new() };
@@ -161,7 +182,7 @@ impl Problem {
 
     /// Whether its answer will have a [`figure`](Answer::figure).
     pub fn has_figure(&self) -> bool {
-        self.kind.has_figure()
+        self.kind.has_figure() || matches!(self.task, Some(Task::Sweep(_) | Task::Fit(_)))
     }
 
     /// The price by a formula, where there is one. Of a book, it is that of the first payoff.
@@ -175,7 +196,7 @@ impl Problem {
     ///
     /// If it is no contract, or the method does not suit it.
     pub fn pricer(&self) -> Result<Pricer, Failure> {
-        self.kind.pricer(&self.method)
+        self.kind.pricer_of(0, &self.method)
     }
 
     /// The sampler of its first output's mean. That of a contract has the Greeks too.
@@ -192,12 +213,18 @@ impl Problem {
         self.kind.first_sampler(method)
     }
 
-    fn job<'a>(&'a self, controls: &'a Controls) -> Result<Job<'a>, Failure> {
+    pub(crate) fn identity(&self) -> &str {
+        &self.identity
+    }
+
+    pub(crate) fn job<'a>(&'a self, controls: &'a Controls) -> Result<Job<'a>, Failure> {
         self.kind.check(&self.method)?;
         Ok(Job { method: &self.method, controls, identity: &self.identity })
     }
 
-    /// Solves it to its tolerance. A run that stops short is an answer too, whose status says why.
+    /// Solves it to its tolerance, at every point of any sweep. For a fit, the tolerance is that of the parameters.
+    ///
+    /// A run that stops short is an answer too, whose status says why.
     ///
     /// # Errors
     ///
@@ -209,7 +236,10 @@ impl Problem {
                 "only a simulator has a store of evaluations; use a checkpoint".into(),
             ));
         }
-        let mut answer = self.kind.solve(&job)?;
+        let mut answer = match self.task.as_ref().zip(self.origin.as_ref()) {
+            Some((task, origin)) => task.run(self, origin, controls)?,
+            None => self.kind.solve(&job)?,
+        };
         // The first warning of a run that stopped short is its cause.
         let place = usize::from(!answer.is_complete()).min(answer.estimate.warnings.len());
         answer.estimate.warnings.splice(place..place, self.warnings.iter().cloned());

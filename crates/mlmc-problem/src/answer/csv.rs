@@ -1,5 +1,7 @@
-use super::{Answer, Axis, COORDINATES};
+use super::{Answer, Axis, COORDINATES, Output};
 use mlmc_core::Estimate;
+
+const HEADER: &str = "output,time,at,value,rmse,std_error,bias,low,high,status";
 
 /// A cell that stays text, also in a spreadsheet that would run it as a formula.
 pub(crate) fn csv_text(text: &str) -> String {
@@ -15,54 +17,77 @@ pub(crate) fn csv_text(text: &str) -> String {
     }
 }
 
-fn row(name: &str, point: Option<(Axis, f64)>, estimate: &Estimate) -> String {
-    let Estimate { value, rmse, std_error, bias, interval: [low, high], status, .. } = estimate;
-    let place = match point {
-        Some((Axis::Time, time)) => format!("{time:?},"),
-        Some((Axis::Value, at)) => format!(",{at:?}"),
-        Some((Axis::Input, input)) => format!(",{input}"),
-        _ => ",".into(),
+fn number(value: Option<&f64>) -> String {
+    value.map(|value| format!("{value:?}")).unwrap_or_default()
+}
+
+/// The first columns, for the estimate of `output` that has this `place`.
+fn row(output: &Output, place: usize) -> String {
+    let Estimate { value, rmse, std_error, bias, interval: [low, high], status, .. } =
+        &output.estimates[place];
+    let point = output.axis.as_ref().map(|(axis, points)| (*axis, points[place]));
+    let time = number(point.filter(|&(axis, _)| axis == Axis::Time).map(|(_, time)| time).as_ref());
+    let at = match (output.inputs.get(place), point) {
+        (Some(input), _) => csv_text(input),
+        (None, Some((Axis::Value, at))) => format!("{at:?}"),
+        (None, Some((Axis::Input, input))) => input.to_string(),
+        _ => String::new(),
     };
-    format!("{},{place},{value:?},{rmse:?},{std_error:?},{bias:?},{low:?},{high:?},{status}", csv_text(name))
+    format!(
+        "{},{time},{at},{value:?},{rmse:?},{std_error:?},{bias:?},{low:?},{high:?},{status}",
+        csv_text(&output.name)
+    )
+}
+
+/// The name of a column that only some answers have, and its cell for each estimate of an output.
+type Column<'a> = (String, Box<dyn Fn(&Output, usize) -> String + 'a>);
+
+fn further_columns(outputs: &[Output]) -> Vec<Column<'_>> {
+    let mut columns: Vec<Column<'_>> = Vec::new();
+    let dimension = outputs.iter().flat_map(|output| &output.places).map(Vec::len).max().unwrap_or(0);
+    for (axis, name) in COORDINATES[..dimension].iter().enumerate() {
+        columns.push((
+            name.to_string(),
+            Box::new(move |own, place| number(own.places.get(place).and_then(|point| point.get(axis)))),
+        ));
+    }
+    if outputs.iter().any(|output| !output.levels.is_empty()) {
+        columns.push(("level".into(), Box::new(|own, place| number(own.levels.get(place)))));
+    }
+    if outputs.iter().any(|output| !output.targets.is_empty()) {
+        columns.push((
+            "target".into(),
+            Box::new(|own, place| number(own.targets.get(place).filter(|target| !target.is_nan()))),
+        ));
+    }
+    for (parameter, (name, _)) in outputs[0].parameters.first().into_iter().flatten().enumerate() {
+        let is_taken = HEADER.split(',').any(|own| own == name) || columns.iter().any(|(own, _)| own == name);
+        let name = if is_taken { format!("parameters.{name}") } else { csv_text(name) };
+        columns.push((name, Box::new(move |own, place| number(Some(&own.parameters[place][parameter].1)))));
+    }
+    columns
 }
 
 impl Answer {
-    /// A row for each estimate. `low` and `high` are the ends of its 95% confidence interval. If an output is a field,
-    /// the last columns have its coordinates. If one has several levels, the very last has those.
+    /// A row for each estimate. `low` and `high` are the ends of its 95% confidence interval. Further columns have the coordinates of a
+    /// field, the levels of quantiles, the targets of a fit and the parameters of a sweep.
     pub fn to_csv(&self) -> String {
-        let dimension =
-            self.outputs.iter().flat_map(|output| &output.places).map(Vec::len).max().unwrap_or(0);
-        let mut csv = String::from("output,time,at,value,rmse,std_error,bias,low,high,status");
-        csv.extend(COORDINATES[..dimension].iter().map(|name| format!(",{name}")));
-        let has_levels = self.outputs.iter().any(|output| !output.levels.is_empty());
-        csv.push_str(if has_levels { ",level\n" } else { "\n" });
-        let mut add = |row: String, place: &[f64], level: Option<&f64>| {
-            csv += &row;
-            csv.extend(
-                (0..dimension).map(|axis| place.get(axis).map_or_else(|| ",".into(), |x| format!(",{x:?}"))),
-            );
-            csv.extend(has_levels.then(|| level.map_or_else(|| ",".into(), |level| format!(",{level:?}"))));
-            csv.push('\n');
-        };
+        let mut outputs = self.flat_outputs();
         if self.outputs.is_empty() {
-            add(row("value", None, &self.estimate), &[], None);
+            outputs[0].name = "value".into();
         }
-        for (name, greek) in &self.greeks {
-            add(row(name, None, greek), &[], None);
+        outputs.extend(
+            self.fit.iter().map(|own| Output::single(format!("fit.{}", own.name), own.estimate.clone())),
+        );
+        let columns = further_columns(&outputs);
+        let mut csv = String::from(HEADER);
+        csv.extend(columns.iter().map(|(name, _)| format!(",{name}")));
+        for (output, place) in
+            outputs.iter().flat_map(|output| (0..output.estimates.len()).map(move |place| (output, place)))
+        {
+            csv += &format!("\n{}", row(output, place));
+            csv.extend(columns.iter().map(|(_, cell)| format!(",{}", cell(output, place))));
         }
-        for output in &self.outputs {
-            for (number, estimate) in output.estimates.iter().enumerate() {
-                let point = output.axis.as_ref().map(|(axis, points)| (*axis, points[number]));
-                add(
-                    row(&output.name, point, estimate),
-                    output.places.get(number).map_or(&[], Vec::as_slice),
-                    output.levels.get(number),
-                );
-            }
-            for (name, greek) in &output.greeks {
-                add(row(&format!("{}.{name}", output.name), None, greek), &[], None);
-            }
-        }
-        csv
+        csv + "\n"
     }
 }

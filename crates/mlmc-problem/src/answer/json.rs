@@ -16,13 +16,32 @@ fn with_greeks(mut json: Value, greeks: &[(String, Estimate)]) -> Value {
     json
 }
 
+/// The `estimate` of `output` that has this `number`.
+fn with_target(output: &Output, number: usize, estimate: &Estimate) -> Value {
+    let mut json = brief(estimate);
+    if let Some(&target) = output.targets.get(number) {
+        json["target"] = target.into();
+    }
+    json
+}
+
 fn of_output(output: &Output) -> Value {
     let Some((axis, points)) = &output.axis else {
-        return with_greeks(brief(&output.estimates[0]), &output.greeks);
+        return with_greeks(with_target(output, 0, &output.estimates[0]), &output.greeks);
     };
     let placed = |(number, (&point, estimate)): (usize, (&f64, &Estimate))| {
-        let mut json = brief(estimate);
-        json[axis.key()] = if *axis == Axis::Input { (point as u64).into() } else { point.into() };
+        let mut json = with_target(output, number, estimate);
+        match axis {
+            Axis::Parameter => {}
+            Axis::Input => json["input"] = (point as u64).into(),
+            _ => json[axis.key()] = point.into(),
+        }
+        if let Some(input) = output.inputs.get(number) {
+            json["input"] = input.as_str().into();
+        }
+        for (name, value) in output.parameters.get(number).into_iter().flatten() {
+            json["parameters"][name] = (*value).into();
+        }
         if let Some(&level) = output.levels.get(number) {
             json["level"] = level.into();
         }
@@ -51,6 +70,12 @@ impl Answer {
         let mut json = with_greeks(serde_json::to_value(&self.estimate).unwrap_or_default(), &self.greeks);
         for output in &self.outputs {
             json["outputs"][&output.name] = of_output(output);
+        }
+        for fitted in &self.fit {
+            json["fit"][&fitted.name] = brief(&fitted.estimate);
+            if let Some(error) = fitted.data_error {
+                json["fit"][&fitted.name]["data_error"] = error.into();
+            }
         }
         if let Some(inference) = &self.inference {
             json["posterior"] = of_inference(inference);

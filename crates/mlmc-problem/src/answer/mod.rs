@@ -11,10 +11,14 @@ pub(crate) use csv::csv_text;
 use mlmc_core::Estimate;
 use mlmc_core::plan::Plan;
 use mlmc_mcmc::Inference;
-use mlmc_outputs::{Axis, Description, Output, Results};
+use mlmc_outputs::{Axis, Description, Fitted, Output, Results};
 
 /// The names of the coordinates.
 pub(crate) const COORDINATES: [&str; 3] = ["x", "y", "z"];
+
+/// What a single contract's price is called, and the whole of a book.
+pub(crate) const PRICE: &str = "price";
+pub(crate) const TOTAL: &str = "total";
 
 /// The result of a problem. As text it is what the `mlmc` program prints.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +31,8 @@ pub struct Answer {
     pub outputs: Vec<Output>,
     /// Each by its name.
     pub greeks: Vec<(String, Estimate)>,
+    /// The parameters that a fit has found. The outputs are then those at their values.
+    pub fit: Vec<Fitted>,
     /// The diagnostics and the draws of a posterior.
     pub inference: Option<Inference>,
     /// What the pilots chose. Another run can take it as [`MethodOptions::plan`](crate::MethodOptions::plan).
@@ -43,7 +49,15 @@ impl Answer {
     ) -> Self {
         let estimate = overall(price, greeks.iter().map(|(name, greek)| (name, greek)));
         let runs = vec![(Vec::new(), description)];
-        Self { estimate, outputs: Vec::new(), greeks, inference: None, plan: Plan::default(), runs }
+        Self {
+            estimate,
+            outputs: Vec::new(),
+            greeks,
+            fit: Vec::new(),
+            inference: None,
+            plan: Plan::default(),
+            runs,
+        }
     }
 
     pub(crate) fn of_results(results: Results) -> Self {
@@ -53,7 +67,7 @@ impl Answer {
             outputs.iter().flat_map(|output| output.all_estimates().map(|estimate| (&output.name, estimate)));
         let mut estimate = overall(first[first.len() - 1].clone(), all);
         estimate.cost = cost;
-        Self { estimate, outputs, greeks: Vec::new(), inference: None, plan, runs }
+        Self { estimate, outputs, greeks: Vec::new(), fit: Vec::new(), inference: None, plan, runs }
     }
 
     /// Outputs beyond the `names` are called by their numbers.
@@ -67,6 +81,77 @@ impl Answer {
         results.runs.push(Default::default());
         results.cost = cost;
         Self::of_results(results)
+    }
+
+    /// Its outputs or its one price, each followed by its Greeks as outputs of their own.
+    pub(crate) fn flat_outputs(&self) -> Vec<Output> {
+        let mut flat = Vec::new();
+        flat.extend(self.outputs.is_empty().then(|| Output::single(PRICE.into(), self.estimate.clone())));
+        flat.extend(self.greeks.iter().map(|(name, greek)| Output::single(name.clone(), greek.clone())));
+        for mut output in self.outputs.iter().cloned() {
+            let (name, greeks) = (output.name.clone(), std::mem::take(&mut output.greeks));
+            flat.push(output);
+            flat.extend(
+                greeks.into_iter().map(|(own, greek)| Output::single(format!("{name}.{own}"), greek)),
+            );
+        }
+        flat
+    }
+
+    /// One with these `outputs`, that was made as this was.
+    pub(crate) fn with_outputs(&self, outputs: Vec<Output>) -> Self {
+        let mut results = Results::default();
+        (results.outputs, results.runs, results.plan) = (outputs, self.runs.clone(), self.plan.clone());
+        results.cost = self.estimate.cost;
+        Self::of_results(results)
+    }
+
+    /// The outputs of a book, without its total.
+    pub(crate) fn trades(&self) -> impl Iterator<Item = &Output> {
+        self.outputs.iter().take(self.runs.len())
+    }
+
+    /// That of contracts, with the status of all their Greeks, and the total of any `quantities` of them. One Greek is `no_sum`.
+    ///
+    /// The trades share their random numbers, so their errors are added, which holds whatever their correlation.
+    pub(crate) fn with_total(self, quantities: Option<&[f64]>, no_sum: &str) -> Self {
+        if self.outputs.is_empty() {
+            return Self {
+                estimate: overall(self.estimate, self.greeks.iter().map(|(name, greek)| (name, greek))),
+                ..self
+            };
+        }
+        let mut outputs: Vec<_> = self.trades().cloned().collect();
+        if let Some(quantities) = quantities {
+            let sum = |part: &dyn Fn(&Output) -> Option<&Estimate>| {
+                let parts: Vec<_> = outputs.iter().map(part).collect::<Option<_>>()?;
+                let add = |term: fn(&Estimate, f64) -> f64| {
+                    parts.iter().zip(quantities).map(|(own, &quantity)| term(own, quantity)).sum()
+                };
+                let mut worst = (*parts.iter().find(|own| !own.is_complete()).unwrap_or(&parts[0])).clone();
+                (worst.bounds, worst.warnings) = (None, Vec::new());
+                Some(worst.with_error(
+                    add(|own, held| held * own.value),
+                    add(|own, held| held.abs() * own.std_error),
+                    add(|own, held| held.abs() * own.bias),
+                ))
+            };
+            let of_greek = |(name, _): &(String, Estimate)| {
+                Some((
+                    name.clone(),
+                    sum(&|own| own.greeks.iter().find(|(other, _)| other == name).map(|(_, greek)| greek))?,
+                ))
+            };
+            let greeks =
+                outputs[0].greeks.iter().filter(|(name, _)| name != no_sum).filter_map(of_greek).collect();
+            let mut total = Output::single(
+                TOTAL.into(),
+                sum(&|own| own.estimates.first()).unwrap_or_else(|| self.estimate.clone()),
+            );
+            total.greeks = greeks;
+            outputs.push(total);
+        }
+        self.with_outputs(outputs)
     }
 
     /// Whether every output reached its tolerance.

@@ -21,6 +21,19 @@ impl fmt::Display for Answer {
         if let Some(inference) = &self.inference {
             write!(f, "\n{}", inference.diagnostics())?;
         }
+        if !self.fit.is_empty() {
+            writeln!(f)?;
+        }
+        for fitted in &self.fit {
+            write!(f, "\nfitted {} = {}", printable(&fitted.name), fitted.estimate.brief())?;
+            fitted.data_error.iter().try_for_each(|error| {
+                write!(
+                    f,
+                    ", and ± {error:.0$} from the data",
+                    (1.0 - error.log10().floor()).clamp(0.0, 20.0) as usize
+                )
+            })?;
+        }
         if !self.outputs.is_empty() {
             writeln!(f)?;
         }

@@ -1,7 +1,9 @@
 //! One payoff or many on a market. Each has a run of its own, with the scheme and the levels that suit it.
 
 use super::dates::Dates;
+use super::implied::Black;
 use super::{market, payoff};
+use crate::answer::{PRICE, TOTAL};
 use crate::file::{NO_LINE, Spelling, Table};
 use crate::kind::{Job, ProblemKind, Read, Reading};
 use crate::{Answer, Controls, Failure, MethodOptions, outputs};
@@ -11,8 +13,9 @@ use mlmc_outputs::{Description, Output, Prepared, Results, Statistic, has_curves
 use std::collections::HashSet;
 use std::time::Instant;
 
-/// The part of a plan that is for a payoff which is in no list.
-const PRICE: &str = "price";
+/// The keys of a payoff that leave its samples alone.
+const REPORT_KEYS: [&str; 3] = ["implied_volatility", "name", "quantity"];
+const IMPLIED: &str = "implied_volatility";
 
 struct Trade {
     name: String,
@@ -23,6 +26,10 @@ struct Trade {
     identity: Vec<String>,
     /// Of a lookback that does not count today's spot, how far that is in the money.
     unmonitored_gain: Option<f64>,
+    /// How many are held, if that is given.
+    quantity: Option<f64>,
+    black: Option<Black>,
+    wants_volatility: bool,
 }
 
 impl Trade {
@@ -42,6 +49,21 @@ impl Trade {
             lines.push("today's spot is not monitored".into());
         }
         lines.join("\n")
+    }
+
+    fn run(&self, estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {
+        let estimates = estimator.run_all(pricer)?;
+        let is_current = estimates.revision() == pricer.hierarchy().revision;
+        let sampled = if is_current { pricer } else { pricer.earlier().unwrap_or(pricer) };
+        let mut estimates = estimates.into_vec();
+        let mut greeks: Vec<_> =
+            pricer.hierarchy().names.into_iter().skip(1).zip(estimates.split_off(1)).collect();
+        let implied = self
+            .black
+            .filter(|_| self.wants_volatility)
+            .map(|black| black.implied(&self.payoff, &estimates[0]));
+        greeks.extend(implied.map(|own| (IMPLIED.into(), own)));
+        Ok((estimates.swap_remove(0), greeks, sampled.description()))
     }
 
     /// About a reading that may not be the one that was meant.
@@ -103,23 +125,47 @@ impl Book {
         }
         let (mut trades, mut names) = (Vec::new(), HashSet::new());
         for (table, number) in tables.iter().zip(1_usize..) {
-            let payoff = payoff::read(table, dates, if is_list { &["name"] } else { &[] })?;
+            let payoff = payoff::read(table, dates, &REPORT_KEYS[..if is_list { 3 } else { 1 }])?;
             let name = table.optional::<String>("name")?.unwrap_or_else(|| number.to_string());
             if !names.insert(name.clone()) {
                 return Err(Failure::at_line(table.line("name"), "an earlier payoff has the same `name`"));
             }
             let is_formula = table.item("pay").or(table.item("events")).is_some();
             let spelling = if is_formula { Spelling::Formulas } else { Spelling::Loose };
-            let identity = table.canonical(spelling, |key| key != "name");
+            let identity = table.canonical(spelling, |key| !REPORT_KEYS.contains(&key));
             let spot = model.item("spot").and_then(|item| item.get());
             let unmonitored_gain = payoff::unmonitored_gain(table, dates, spot);
-            trades.push(Trade { name, payoff, lines: table.lines().collect(), identity, unmonitored_gain });
+            let quantity = table.item("quantity").map(|item| {
+                item.get().filter(|own: &f64| own.is_finite()).ok_or_else(|| item.refuse("a number"))
+            });
+            let black = Black::of(model, table, dates);
+            let wanted = table.item(IMPLIED).map(|item| {
+                item.get().filter(|&is_wanted: &bool| !is_wanted || black.is_some()).ok_or_else(|| {
+                    item.refuse("true only for a European option on one asset with no cash dividends")
+                })
+            });
+            let (quantity, wants_volatility) = (quantity.transpose()?, wanted.transpose()? == Some(true));
+            trades.push(Trade {
+                name,
+                payoff,
+                lines: table.lines().collect(),
+                identity,
+                unmonitored_gain,
+                quantity,
+                black,
+                wants_volatility,
+            });
+        }
+        if names.contains(TOTAL) && trades.iter().any(|trade| trade.quantity.is_some()) {
+            return Err(Failure::Input(
+                "`total` is the name of the whole book, so no payoff may have it beside a `quantity`".into(),
+            ));
         }
         let lines = root.optional_table("method")?.iter().chain([model]).flat_map(Table::lines).collect();
         Ok(Self { market, trades, is_list, statistics: Vec::new(), warnings: market::warnings(model), lines })
     }
 
-    fn pricer_of(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {
+    fn pricer(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {
         let simulation =
             if method.estimator.is_multilevel() { method.simulation.multilevel() } else { method.simulation };
         self.market.pricer_with(&trade.payoff, &simulation).map_err(|error| self.reject(trade, error))
@@ -161,7 +207,7 @@ impl Book {
         *estimator =
             estimator.clone().planning(if self.is_list { &trade.name } else { PRICE }, &conditions)?;
         estimator.prepare(|| {
-            let pricer = self.pricer_of(trade, method)?;
+            let pricer = self.pricer(trade, method)?;
             let choices = trade.choices(&pricer, controls);
             Ok((pricer, choices))
         })
@@ -175,7 +221,8 @@ impl Book {
             let mut estimator = remaining.sharing(self.trades.len() - 1 - number);
             let (pricer, choices) = self.prepare(trade, job, &mut estimator)?;
             let estimator = estimator.for_part(&format!("{}\n{choices}", trade.identity.join("\n")))?;
-            let (price, greeks, description) = run(&estimator, &pricer)?;
+            let estimator = job.controls.tolerance(number).into_iter().fold(estimator, Estimator::aiming_at);
+            let (price, greeks, description) = trade.run(&estimator, &pricer)?;
             remaining.deduct(price.cost, start.elapsed());
             results.cost += price.cost;
             let mut output = Output::single(trade.name.clone(), price);
@@ -184,7 +231,7 @@ impl Book {
             results.runs.push((vec![trade.name.clone()], description));
         }
         results.plan = remaining.chosen();
-        Ok(Answer::of_results(results))
+        Ok(self.with_total(Answer::of_results(results)))
     }
 }
 
@@ -193,21 +240,21 @@ impl ProblemKind for Book {
         if !self.statistics.is_empty() {
             return job.observe(&self.outcome(job.method)?);
         }
-        let mut estimator =
-            job.controls.with_checkpoint(job.controls.estimator(job.method)?, job.identity, false);
+        let mut estimator = job.controls.checkpointed(job.method, job.identity, false)?;
         if self.is_list {
             return self.solve_list(job, estimator);
         }
         let (pricer, choices) = self.prepare(&self.trades[0], job, &mut estimator)?;
-        let estimator = estimator.for_choices(&choices);
-        let (price, greeks, description) = run(&estimator, &pricer)?;
+        let estimator =
+            job.controls.tolerance(0).into_iter().fold(estimator.for_choices(&choices), Estimator::aiming_at);
+        let (price, greeks, description) = self.trades[0].run(&estimator, &pricer)?;
         let mut answer = Answer::of_price(price, greeks, description);
         answer.plan = estimator.chosen();
         Ok(answer)
     }
 
     fn first_sampler(&self, method: &MethodOptions) -> Result<Prepared, Failure> {
-        let pricer = self.pricer(method)?;
+        let pricer = self.pricer_of(0, method)?;
         let description = pricer.description();
         Ok(Prepared::new(pricer, description))
     }
@@ -228,16 +275,18 @@ impl ProblemKind for Book {
         self.market.closed_form(&self.trades[0].payoff).filter(|_| self.statistics.is_empty())
     }
 
-    fn pricer(&self, method: &MethodOptions) -> Result<Pricer, Failure> {
-        self.pricer_of(&self.trades[0], method)
+    fn pricer_of(&self, trade: usize, method: &MethodOptions) -> Result<Pricer, Failure> {
+        self.pricer(&self.trades[trade], method)
     }
-}
 
-fn run(estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {
-    let estimates = estimator.run_all(pricer)?;
-    let is_current = estimates.revision() == pricer.hierarchy().revision;
-    let sampled = if is_current { pricer } else { pricer.earlier().unwrap_or(pricer) };
-    let mut estimates = estimates.into_vec();
-    let greeks = pricer.hierarchy().names.into_iter().skip(1).zip(estimates.split_off(1)).collect();
-    Ok((estimates.swap_remove(0), greeks, sampled.description()))
+    fn price_at_volatility(&self, trade: usize, volatility: f64) -> Option<[f64; 2]> {
+        let Trade { black, payoff, .. } = self.trades.get(trade).filter(|_| self.statistics.is_empty())?;
+        black.as_ref()?.quote(payoff, volatility)
+    }
+
+    fn with_total(&self, answer: Answer) -> Answer {
+        let has_total = self.trades.iter().any(|trade| trade.quantity.is_some());
+        let quantities: Vec<_> = self.trades.iter().map(|trade| trade.quantity.unwrap_or(1.0)).collect();
+        answer.with_total(has_total.then_some(&quantities), IMPLIED)
+    }
 }

@@ -25,7 +25,7 @@ impl Table<'_> {
     }
 }
 
-fn curve(item: &Item<'_>, dates: Dates) -> Result<Curve, Failure> {
+pub(super) fn curve(item: &Item<'_>, dates: Dates) -> Result<Curve, Failure> {
     let Some(table) = item.table() else {
         let value = item.get().ok_or_else(|| item.refuse("a number or a curve"))?;
         return Curve::new(&[1.0], &[value]).map_err(|_| item.refuse("a finite number"));

@@ -3,6 +3,7 @@
 mod book;
 mod curves;
 mod dates;
+mod implied;
 pub(crate) mod market;
 mod payoff;
 mod script;

@@ -1,6 +1,7 @@
 //! Overrides one value of a file, before anything has read it.
 
 use super::source::{NOWHERE, Source};
+use super::values::FromValue;
 use super::words::{excerpt, nearest, normalised};
 use crate::Failure;
 use toml::Spanned;
@@ -13,7 +14,7 @@ const PLACES: &[&[&str]] =
 /// One that is set replaces either of the file.
 const TOLERANCES: [&str; 2] = ["eps", "rel_eps"];
 
-fn table_at<'a, 'i>(mut table: &'a mut DeTable<'i>, path: &[&str]) -> Option<&'a mut DeTable<'i>> {
+pub(crate) fn table_at<'a, 'i>(mut table: &'a mut DeTable<'i>, path: &[&str]) -> Option<&'a mut DeTable<'i>> {
     for &key in path {
         let DeValue::Table(inner) = table.get_mut(key)?.get_mut() else { return None };
         table = inner;
@@ -22,7 +23,7 @@ fn table_at<'a, 'i>(mut table: &'a mut DeTable<'i>, path: &[&str]) -> Option<&'a
 }
 
 /// `value` and all within it, marked as not from the file.
-fn detached(value: DeValue<'_>) -> Spanned<DeValue<'_>> {
+pub(crate) fn detached(value: DeValue<'_>) -> Spanned<DeValue<'_>> {
     let value = match value {
         DeValue::Array(items) => {
             DeValue::Array(items.into_iter().map(|item| detached(item.into_inner())).collect())
@@ -64,6 +65,27 @@ fn sbml_parameters<'a, 'i>(document: &'a mut DeTable<'i>) -> Option<&'a mut DeTa
     table_at(model, &["parameters"])
 }
 
+/// The entry of `table` that `name` leads to. That is a key, and then any further keys and indices from 1, as in `rate.values[2]`.
+fn entry_at<'a, 'i>(table: &'a mut DeTable<'i>, name: &str) -> Option<&'a mut Spanned<DeValue<'i>>> {
+    if table.contains_key(name) {
+        return table.get_mut(name);
+    }
+    let mut steps = name.split(['.', '[', ']', ',']).map(str::trim).filter(|step| !step.is_empty());
+    let first = table.get_mut(steps.next()?)?;
+    steps.try_fold(first, |value, step| match value.get_mut() {
+        DeValue::Table(table) => table.get_mut(step),
+        DeValue::Array(items) => items.get_mut(step.parse::<usize>().ok()?.checked_sub(1)?),
+        _ => None,
+    })
+}
+
+/// The number that a setting of this `name` would replace.
+pub(crate) fn number_at(document: &mut DeTable<'_>, name: &str) -> Option<f64> {
+    PLACES
+        .iter()
+        .find_map(|path| Some(f64::from_value(entry_at(table_at(document, path)?, name)?.get_ref())))?
+}
+
 /// Gives `name` the `value`, which is TOML or else a formula.
 fn apply_setting<'i>(document: &mut DeTable<'i>, name: &str, value: &'i str) -> Result<(), Failure> {
     let (name, value) = (name.trim(), value.trim());
@@ -75,7 +97,7 @@ fn apply_setting<'i>(document: &mut DeTable<'i>, name: &str, value: &'i str) -> 
     let mut known = Vec::new();
     for path in PLACES {
         let Some(table) = table_at(document, path) else { continue };
-        if let Some(old) = table.get_mut(name) {
+        if let Some(old) = entry_at(table, name) {
             if matches!(new, DeValue::String(_))
                 && path.len() == 1
                 && old.get_ref().as_str().is_none()

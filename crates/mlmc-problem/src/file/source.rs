@@ -55,6 +55,14 @@ impl<'a> Source<'a> {
         }
     }
 
+    pub(crate) fn text(&self) -> &'a str {
+        self.text
+    }
+
+    pub(crate) fn has_lines(&self) -> bool {
+        self.newlines.is_some()
+    }
+
     pub(crate) fn parse(&self) -> Result<DeTable<'a>, Failure> {
         let text = self.text;
         DeTable::parse(text).map(Spanned::into_inner).map_err(|error| {

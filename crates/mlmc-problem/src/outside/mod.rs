@@ -153,7 +153,7 @@ impl ProblemKind for Outside {
                 Simulated::new(models, formulas).answer(self.input_count, method, &controls)
             }
             Wanted::One(_) => {
-                let estimate = controls.with_checkpoint(estimator, identity, false).run(&models)?;
+                let estimate = controls.with_checkpoint(estimator, identity, false)?.run(&models)?;
                 Ok(Answer::of_price(estimate, Vec::new(), Description::default()))
             }
             several => {

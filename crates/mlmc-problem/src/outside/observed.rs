@@ -22,7 +22,8 @@ impl<'a> Simulated<'a> {
         method: &MethodOptions,
         controls: &Controls,
     ) -> Result<Answer, Failure> {
-        let mut estimator = controls.estimator(method)?.aiming_at(method.tolerance);
+        let mut estimator =
+            controls.aimed(controls.estimator(method)?, &self.formulas.asked, method.tolerance);
         let statistics: Vec<_> = self.formulas.asked.iter().map(|output| output.measure).collect();
         if statistics.iter().any(|&statistic| statistic != Measure::Mean) && method.has_budget() {
             // The budget is spent once, on plain levels, whose samples serve every statistic.

@@ -120,7 +120,7 @@ impl Inverse {
             controls.estimator(method)?.tolerances(tolerances),
             &self.identity,
             true,
-        );
+        )?;
         let estimator = estimator.planning("posterior", "")?;
         let names: Vec<_> = asked.iter().map(|output| output.name.clone()).collect();
         let inference = match posterior.proposal(self.proposal).draws(self.draws).run(&estimator) {

@@ -8,7 +8,7 @@ use crate::file::{Item, Table, read_bytes_up_to, read_text_up_to};
 use crate::kind::Reading;
 use mlmc_core::ParameterError;
 use mlmc_formula::is_name;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// The keys of the knots, in the order of a table's arguments.
@@ -97,4 +97,14 @@ fn from_file(table: &Table<'_>, name: &str, file: &mut Reading<'_>) -> Result<Gr
     file.identity.push(format!("a table of {} values, {:08x}", grid.values.len(), hasher.finalize()));
     file.files.push(path);
     Ok(grid)
+}
+
+/// The numbers that `table` points to with its `file` and `column`, and that file. It is relative to `folder`.
+pub(crate) fn read_column(table: &Table<'_>, folder: &Path) -> Result<(Vec<f64>, PathBuf), Failure> {
+    table.allow(&["file", "column"])?;
+    let path = Path::new(".").join(folder).join(table.required::<String>("file")?);
+    let named = |message: String| Failure::at_line(table.line("file"), format_args!("{path:?}: {message}"));
+    let text = read_text_up_to(&path, MOST_BYTES).map_err(|failure| named(failure.to_string()))?;
+    let numbers = spreadsheet::column(&text, &table.required::<String>("column")?).map_err(named)?;
+    Ok((numbers, path))
 }

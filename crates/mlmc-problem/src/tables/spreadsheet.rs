@@ -97,6 +97,12 @@ impl Sheet {
         })
     }
 
+    /// That of the column with this `name`.
+    fn place(&self, name: &str) -> Result<usize, String> {
+        let missing = || format!("the first row names no column `{}`", Place::of(name, 0).excerpt());
+        self.rows[0].1.iter().position(|own| own == name).ok_or_else(missing)
+    }
+
     /// Each point with its value last, and its line.
     fn points(&self, names: Option<&[String]>) -> Result<Vec<(u64, Vec<f64>)>, String> {
         let ((_, first), rest) = (&self.rows[0], &self.rows[1..]);
@@ -112,15 +118,11 @@ impl Sheet {
             return cells.map(point).collect();
         }
         let has_header = names.is_some() || !first.iter().any(is_number);
-        let place = |name: &String| {
-            let missing = || format!("the first row names no column `{}`", Place::of(name, 0).excerpt());
-            first.iter().position(|own| own == name).ok_or_else(missing)
-        };
         // The index that pandas writes has no name.
         let unnamed = usize::from(has_header && first[0].is_empty());
         let columns: Vec<_> = names.map_or_else(
             || Ok((unnamed..first.len()).collect()),
-            |names| names.iter().map(place).collect(),
+            |names| names.iter().map(|name| self.place(name)).collect(),
         )?;
         let Some((&last, variables)) =
             columns.split_last().filter(|(_, own)| (1..=AXES.len()).contains(&own.len()))
@@ -166,4 +168,11 @@ pub(super) fn grid(text: &str, names: Option<&[String]>) -> Result<Grid, String>
         }
     }
     Ok(Grid { knots, values: values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect() })
+}
+
+/// The numbers of the column with this `name` in the `text` of a file. A missing one is NaN.
+pub(super) fn column(text: &str, name: &str) -> Result<Vec<f64>, String> {
+    let sheet = Sheet::parse(text)?;
+    let place = sheet.place(name)?;
+    sheet.rows[1..].iter().map(|row| sheet.value(row, place)).collect()
 }
