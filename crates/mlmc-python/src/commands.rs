@@ -21,7 +21,7 @@ pub(crate) enum Source {
 }
 
 /// Names, and their values as TOML.
-type Settings = Vec<(String, String)>;
+pub(crate) type Settings = Vec<(String, String)>;
 
 impl Source {
     fn load(self, settings: &Settings, watch: &Watch) -> Result<Problem, Failure> {
@@ -44,7 +44,14 @@ impl Source {
     }
 }
 
-fn execute(
+pub(crate) fn to_exception(failure: Failure) -> PyErr {
+    match failure {
+        Failure::Input(message) => PyValueError::new_err(message),
+        other => PyRuntimeError::new_err(other.to_string()),
+    }
+}
+
+pub(crate) fn execute(
     py: Python<'_>,
     (source, settings): (Source, Settings),
     progress: Option<Py<PyAny>>,
@@ -65,8 +72,7 @@ fn execute(
             Ok(Report { content, exception: exception.map(|error| error.into_value(py)) })
         }
         (Err(_), Some(exception)) => Err(exception),
-        (Err(Failure::Input(message)), None) => Err(PyValueError::new_err(message)),
-        (Err(other), None) => Err(PyRuntimeError::new_err(other.to_string())),
+        (Err(failure), None) => Err(to_exception(failure)),
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod commands;
 mod models;
+mod pinned;
 mod pool;
 mod report;
 mod samplers;
@@ -14,6 +15,8 @@ mod watch;
 mod native {
     #[pymodule_export]
     use super::commands::{diagnose, dry_run, export, main, paths, run};
+    #[pymodule_export]
+    use super::pinned::{Pinned, pin};
     #[pymodule_export]
     use super::report::Report;
 

@@ -10,6 +10,7 @@ from ._commands import ConvergenceWarning, Interrupted, diagnose, dry_run, expor
 from ._messages import InputWarning
 from ._models import Models
 from ._native import VERSION as __version__
+from ._objective import Objective
 from ._records import Curve, Record
 from ._results import Diagnosis, Figure, Forecast, Paths, Result
 from ._samplers import Sampler
@@ -27,6 +28,7 @@ __all__ = [
     "InputWarning",
     "Interrupted",
     "Models",
+    "Objective",
     "Paths",
     "Record",
     "Result",

@@ -4,7 +4,7 @@ from typing import TypeAlias, final
 
 from ._specification import Functions, Specification
 
-__all__ = ["VERSION", "Report", "diagnose", "dry_run", "export", "main", "paths", "run"]
+__all__ = ["VERSION", "Pinned", "Report", "diagnose", "dry_run", "export", "main", "paths", "pin", "run"]
 
 _Problem: TypeAlias = tuple[str | Path | Specification | Functions, list[tuple[str, str]]]
 _Progress: TypeAlias = Callable[[float, int], object] | None
@@ -21,6 +21,12 @@ class Report:
     def csv(self) -> str: ...
     def svg(self) -> str | None: ...
 
+@final
+class Pinned:
+    def value_of(self, name: str) -> float | None: ...
+    def at(self, values: list[tuple[str, float]]) -> Report: ...
+
+def pin(problem: _Problem) -> tuple[Report, Pinned | None]: ...
 def run(
     problem: _Problem,
     checkpoint: Path | None,

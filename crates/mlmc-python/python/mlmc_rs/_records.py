@@ -23,13 +23,18 @@ class Curve(list[Record]):
     """A time course, a distribution or a field: a list of estimates, whose keys are also NumPy arrays.
 
     They are `value`, `rmse`, `std_error`, `bias`, `interval` (with two columns) and `status`, and the point's
-    `time`, `at`, `level`, or `x`, `y` and `z`.
+    `time`, `at`, `level`, or `x`, `y` and `z`. A gradient has `input`, and a sweep has each of its parameters.
     """
 
     def __getattr__(self, key: str) -> NDArray[Any]:
         if key.startswith("_"):
             raise AttributeError(key)
-        return np.array([getattr(point, key) for point in self], dtype=str if key == "status" else float)
+        swept = self[0].get("parameters", {}) if self else {}
+        if key in swept and key not in self[0]:
+            return np.array([point.parameters[key] for point in self], dtype=float)
+        values = [getattr(point, key) for point in self]
+        is_numeric = not any(isinstance(value, str | dict) for value in values)
+        return np.array(values, dtype=float if is_numeric else None)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self[0]]

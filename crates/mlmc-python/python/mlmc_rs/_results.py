@@ -1,5 +1,7 @@
 """What `run`, `diagnose` and `paths` give."""
 
+import importlib
+import io
 import json
 import os
 from collections.abc import Iterator, KeysView, Mapping
@@ -75,7 +77,7 @@ class _Reported:
         svg = self._report.svg()
         if svg is None:
             raise ValueError(
-                "a plot needs an output with `times`, a field, or a `cdf` or a `density` at several points"
+                "a plot needs a sweep, a fit, an output with `times`, a field, or a `cdf` or a `density` at several points"
             )
         return Figure(svg)
 
@@ -84,7 +86,7 @@ class _Reported:
         def __getattr__(self, key: str) -> object:
             if key.startswith("_"):
                 raise AttributeError(key)
-            if key in ("outputs", "greeks"):
+            if key in ("outputs", "greeks", "fit"):
                 return self._record.get(key, Record())
             if key in ("findings", "runs"):
                 return self._record.get(key, [])
@@ -147,6 +149,7 @@ class Result(_Named):
     status: str
     outputs: Record
     greeks: Record
+    fit: Record
     posterior: Record
     levels: list[Record]
     rates: Record
@@ -170,6 +173,11 @@ class Result(_Named):
     def to_csv(self) -> str:
         """A row for each estimate, as the program's `--csv` writes."""
         return self._report.csv()
+
+    def to_frame(self) -> Any:  # noqa: ANN401 (pandas is optional)
+        """The same rows as a pandas `DataFrame`. A sweep has a column for each of its parameters."""
+        pandas = importlib.import_module("pandas")
+        return pandas.read_csv(io.StringIO(self.to_csv()), dtype={"output": str}, keep_default_na=False, na_values=["", "NaN"])
 
     def __getitem__(self, name: str) -> Any:  # noqa: ANN401 (a Record or a Curve, as the problem decides)
         return self._entries()[name]

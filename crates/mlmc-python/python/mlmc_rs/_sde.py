@@ -101,9 +101,16 @@ class SDE:
             model["tables"] = {**own, **traced} if isinstance(own, dict) else traced
         return {"model": model, "outputs": tables}
 
-    def run(self, outputs: object = None, **options: Any) -> Result:  # noqa: ANN401 (those of `run`)
-        """Estimates `outputs`, as for `problem`, with the options of `mlmc_rs.run`."""
-        with _explained(self.problem(outputs)) as problem:
+    def run(
+        self,
+        outputs: object = None,
+        *,
+        sweep: Mapping[str, object] | None = None,
+        fit: Mapping[str, object] | None = None,
+        **options: Any,  # noqa: ANN401 (those of `run`)
+    ) -> Result:
+        """Estimates `outputs`, as for `problem`, with the options of `mlmc_rs.run`. `sweep` and `fit` are the tables of those names."""
+        with _explained(self.problem(outputs) | {"sweep": sweep, "fit": fit}) as problem:
             return _commands.run(problem, **options)
 
     def diagnose(self, outputs: object = None, **options: Any) -> Diagnosis:  # noqa: ANN401
