@@ -14,6 +14,7 @@ fn every_problem_file_converges() {
         include_str!("../../docs/reactions.md"),
         include_str!("../../docs/pdes.md"),
         include_str!("../../docs/rare-events.md"),
+        include_str!("../../docs/parameters.md"),
     ];
     for page in pages {
         let files: Vec<_> =
