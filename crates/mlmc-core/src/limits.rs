@@ -129,6 +129,12 @@ pub fn check_limits(work: f64) -> Result<(), SampleError> {
     if credit >= 0.0 { Ok(()) } else { renew_credit() }
 }
 
+/// The same for a sampler that waits and does no work of its own. It looks at the clock and the signals every time.
+#[doc(hidden)]
+pub fn poll_limits() -> Result<(), SampleError> {
+    renew_credit()
+}
+
 /// The limit that the work on this thread has been told of.
 pub(crate) fn reached_limit() -> Option<Limit> {
     SCOPE.with_borrow(|scope| scope.as_ref()?.usage.halted)

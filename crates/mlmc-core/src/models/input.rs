@@ -1,6 +1,5 @@
-//! The laws of a model's inputs.
+//! The law of one input of a model.
 
-use crate::statistics::cholesky::{Cholesky, dot};
 use crate::{Noise, ParameterError};
 use mlmc_math::{Domain, exp, norm_cdf, norm_quantile};
 use rand_distr::{Beta, Distribution, Gamma};
@@ -11,7 +10,6 @@ use statrs::function::gamma::{gamma_lr, gamma_ur};
 const MODERATE: Domain = Domain::Between(-1e300, 1e300);
 const SHAPE: Domain = Domain::Between(0.05, 1e12);
 const SCALE: Domain = Domain::Between(1e-200, 1e200);
-const MOST_CORRELATED: usize = 1000;
 
 /// The law of one input of a model. Quasi-random points serve all but the beta and the gamma law.
 ///
@@ -53,6 +51,15 @@ enum Law {
         shape: f64,
         scale: f64,
     },
+    Gumbel {
+        location: f64,
+        scale: f64,
+    },
+    /// The logarithms of its ends.
+    LogUniform {
+        low: f64,
+        high: f64,
+    },
     /// `mean + std·z` within `ends`, for a standard normal z whose distribution function lies between the `chances`.
     Truncated {
         mean: f64,
@@ -78,6 +85,8 @@ fn interval(low: f64, high: f64) -> Result<[f64; 2], ParameterError> {
 }
 
 impl Input {
+    pub(super) const STANDARD: Self = Self(Law::Normal { mean: 0.0, std: 1.0 });
+
     /// A normal with this `mean` and a standard deviation `std` of 0 or more.
     pub fn normal(mean: f64, std: f64) -> Result<Self, ParameterError> {
         Ok(Self(Law::Normal {
@@ -129,6 +138,25 @@ impl Input {
         Ok(Self(Law::Weibull { shape: SHAPE.check("shape", shape)?, scale: SCALE.check("scale", scale)? }))
     }
 
+    /// The law with P(X > x) = exp(−x/mean).
+    pub fn exponential(mean: f64) -> Result<Self, ParameterError> {
+        Self::weibull(1.0, SCALE.check("mean", mean)?)
+    }
+
+    /// The law of a maximum, with P(X ≤ x) = exp(−exp(−(x − location)/scale)).
+    pub fn gumbel(location: f64, scale: f64) -> Result<Self, ParameterError> {
+        Ok(Self(Law::Gumbel {
+            location: MODERATE.check("location", location)?,
+            scale: SCALE.check("scale", scale)?,
+        }))
+    }
+
+    /// The law from `low` to `high`, both above 0, whose logarithm is uniform.
+    pub fn log_uniform(low: f64, high: f64) -> Result<Self, ParameterError> {
+        let [low, high] = interval(SCALE.check("low", low)?, high)?.map(f64::ln);
+        Ok(Self(Law::LogUniform { low, high }))
+    }
+
     /// A normal with this `mean` and `std`, given that it is from `low` to `high`. Either end may be infinite.
     pub fn truncated_normal(mean: f64, std: f64, low: f64, high: f64) -> Result<Self, ParameterError> {
         /// Under this, a share of the chance is no longer a normal `f64`.
@@ -144,7 +172,7 @@ impl Input {
     }
 
     /// Its value at a standard normal `z`, if it is a function of one.
-    fn at_normal(self, z: f64) -> Option<f64> {
+    pub(super) fn at_normal(self, z: f64) -> Option<f64> {
         match self.0 {
             Law::Normal { mean, std } => Some(mean + std * z),
             Law::Lognormal { mean, std } => Some(exp(mean + std * z)),
@@ -153,7 +181,7 @@ impl Input {
     }
 
     /// The value, or for a function of a normal that normal.
-    fn draw(self, noise: &mut Noise) -> f64 {
+    pub(super) fn draw(self, noise: &mut Noise) -> f64 {
         match self.0 {
             Law::Normal { .. } | Law::Lognormal { .. } => noise.normal(),
             Law::Beta { law, low, high, .. } => low + (high - low) * law.sample(noise.rng()),
@@ -163,7 +191,7 @@ impl Input {
     }
 
     /// Its value at a standard normal `z`, and the log of the weight that gives that value this law, up to a constant.
-    fn weighted_at_normal(self, z: f64) -> (f64, f64) {
+    pub(super) fn weighted_at_normal(self, z: f64) -> (f64, f64) {
         match self.0 {
             Law::Normal { .. } | Law::Lognormal { .. } => (self.at_normal(z).unwrap_or(z), 0.0),
             // These two have no simple quantile, so `z` stands for a logit or a logarithm of about the right spread.
@@ -181,7 +209,7 @@ impl Input {
     }
 
     /// Its value at a standard normal `z`, with all the digits that a far tail needs.
-    fn at_far_normal(self, z: f64) -> f64 {
+    pub(super) fn at_far_normal(self, z: f64) -> f64 {
         let (tail, is_upper) = (norm_cdf(-z.abs()), z > 0.0);
         match self.0 {
             Law::Beta { shapes: [alpha, beta], low, high, .. } => {
@@ -197,6 +225,12 @@ impl Input {
         }
     }
 
+    /// Its quantile at the chance of a standard normal `z`.
+    pub(super) fn at_rank_of(self, z: f64) -> f64 {
+        let falls = matches!(self.0, Law::Weibull { .. } | Law::Gumbel { .. });
+        self.at_far_normal(if falls { -z } else { z })
+    }
+
     /// Its value at a `uniform`. NaN for a law that is not drawn from one.
     fn at_uniform(self, uniform: f64) -> f64 {
         match self.0 {
@@ -210,123 +244,13 @@ impl Input {
                     high - ((1.0 - uniform) * width).sqrt() * (high - mode).sqrt()
                 }
             }
+            // A small uniform has the most digits, so it gives the upper tail.
+            Law::Gumbel { location, scale } => location - scale * (-(-uniform).ln_1p()).ln(),
+            Law::LogUniform { low, high } => (low + (high - low) * uniform).exp(),
             Law::Weibull { shape, scale } => scale * (-uniform.ln()).powf(shape.recip()),
             Law::Truncated { mean, std, chances: [first, last], ends: [low, high] } => {
                 let chance = (first + (last - first) * uniform).clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON);
                 (mean + std * norm_quantile(chance)).clamp(low, high)
-            }
-        }
-    }
-}
-
-/// The laws of all the inputs of a model, in order. They are independent, but for those that are added as correlated.
-///
-/// ```
-/// use mlmc_core::{Input, Inputs};
-///
-/// let pair = [Input::normal(0.0, 1.0)?, Input::lognormal(0.0, 0.3)?];
-/// let inputs = Inputs::default().with(Input::weibull(2.0, 1.0)?).with_correlated(pair, &[vec![1.0, 0.6], vec![0.6, 1.0]])?;
-/// assert_eq!(inputs.len(), 3);
-/// # Ok::<(), mlmc_core::ParameterError>(())
-/// ```
-#[derive(Clone, Debug, Default, PartialEq)]
-#[must_use]
-pub struct Inputs {
-    laws: Vec<Input>,
-    /// The first input of each correlated run, and the factor of its correlation.
-    factors: Vec<(usize, Cholesky)>,
-}
-
-impl FromIterator<Input> for Inputs {
-    fn from_iter<I: IntoIterator<Item = Input>>(laws: I) -> Self {
-        Self { laws: laws.into_iter().collect(), factors: Vec::new() }
-    }
-}
-
-impl Inputs {
-    /// Adds an independent input.
-    pub fn with(mut self, law: Input) -> Self {
-        self.laws.push(law);
-        self
-    }
-
-    /// Adds normal or lognormal inputs, whose normals have this `correlation`.
-    ///
-    /// # Errors
-    ///
-    /// If one has another law, there are over 1000, or the matrix is no correlation of as many.
-    pub fn with_correlated(
-        mut self,
-        laws: impl IntoIterator<Item = Input>,
-        correlation: &[Vec<f64>],
-    ) -> Result<Self, ParameterError> {
-        let laws: Vec<_> = laws.into_iter().collect();
-        let size = ParameterError::check_count("count", laws.len(), 1..=MOST_CORRELATED)?;
-        let refuse = |expected: &str| Err(ParameterError::new("correlation", "as given", expected));
-        if laws.iter().any(|law| law.at_normal(0.0).is_none()) {
-            return refuse("among normal or lognormal inputs only");
-        }
-        if correlation.len() != size || correlation.iter().any(|row| row.len() != size) {
-            return refuse(&format!("a matrix of {size} by {size}"));
-        }
-        let is_symmetric = (0..size)
-            .all(|i| correlation[i][i] == 1.0 && (0..i).all(|j| correlation[i][j] == correlation[j][i]));
-        let factor = Cholesky::new(correlation);
-        if !is_symmetric || !factor.is_faithful {
-            return refuse("symmetric and positive semi-definite, with 1 on its diagonal");
-        }
-        self.factors.push((self.laws.len(), factor));
-        self.laws.extend(laws);
-        Ok(self)
-    }
-
-    /// How many there are.
-    pub fn len(&self) -> usize {
-        self.laws.len()
-    }
-
-    /// Whether there are none.
-    pub fn is_empty(&self) -> bool {
-        self.laws.is_empty()
-    }
-
-    pub(super) fn are_independent(&self) -> bool {
-        self.factors.is_empty()
-    }
-
-    /// One value of each.
-    pub fn draw(&self, noise: &mut Noise) -> Vec<f64> {
-        if let Some(mut normals) = noise.take_given() {
-            self.correlate(&mut normals);
-            return self.laws.iter().zip(normals).map(|(law, normal)| law.at_far_normal(normal)).collect();
-        }
-        let mut values: Vec<_> = self.laws.iter().map(|law| law.draw(noise)).collect();
-        self.correlate(&mut values);
-        self.laws.iter().zip(values).map(|(law, value)| law.at_normal(value).unwrap_or(value)).collect()
-    }
-
-    /// Turns `values`, an independent standard normal for each input, into the inputs. It returns the log of the weight that
-    /// gives them their law, up to a constant, which is 0 unless one is beta or gamma.
-    ///
-    /// # Panics
-    ///
-    /// If there is not one value for each input.
-    pub fn transform_normals(&self, values: &mut [f64]) -> f64 {
-        assert_eq!(values.len(), self.len());
-        self.correlate(values);
-        let mut log_weight = 0.0;
-        for (law, value) in self.laws.iter().zip(values) {
-            let (input, own_weight) = law.weighted_at_normal(*value);
-            *value = input;
-            log_weight += own_weight;
-        }
-        log_weight
-    }
-
-    fn correlate(&self, values: &mut [f64]) {
-        for (first, factor) in &self.factors {
-            for (offset, row) in factor.rows.iter().enumerate().rev() {
-                values[first + offset] = dot(row, &values[*first..]);
             }
         }
     }

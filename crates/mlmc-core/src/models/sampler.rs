@@ -1,7 +1,7 @@
 //! A list of models as a sampler.
 
 use super::fidelity::Fidelity;
-use super::input::Inputs;
+use super::inputs::Inputs;
 use super::store::{self, Store};
 use crate::level::MAX_LEVEL;
 use crate::sampling::hierarchy::MAX_THREADS;

@@ -8,6 +8,7 @@ mod estimators;
 mod fields;
 mod hard_cases;
 mod identities;
+mod input_laws;
 mod models;
 mod multi_index;
 mod plans;
