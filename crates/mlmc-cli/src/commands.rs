@@ -122,7 +122,7 @@ fn run(job: &Job, arguments: &Run) -> Result<u8, Failure> {
     if let Some(path) = &arguments.store {
         controls = controls.store(path);
     }
-    if arguments.checkpoint.is_some() || arguments.store.is_some() {
+    if arguments.checkpoint.is_some() || arguments.store.is_some() || problem.runs_programs() {
         controls = controls.interrupt(interrupt()?);
     }
     if let Some(interval) = arguments.checkpoint_seconds {
@@ -156,7 +156,11 @@ fn diagnose(job: &Job, arguments: &Diagnose) -> Result<u8, Failure> {
     request.is_for_figure = arguments.plot.is_some();
 
     let bar = Bar::new(job.speaks());
-    let diagnosis = problem.diagnose(&request, &job.controls().observer(bar.observer()))?;
+    let mut controls = job.controls().observer(bar.observer());
+    if problem.runs_programs() {
+        controls = controls.interrupt(interrupt()?);
+    }
+    let diagnosis = problem.diagnose(&request, &controls)?;
     drop(bar);
     job.print(if arguments.json { format!("{:#}", diagnosis.to_json()) } else { diagnosis.to_string() })?;
     if let Some(path) = &arguments.plot {

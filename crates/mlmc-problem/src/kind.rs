@@ -89,6 +89,10 @@ pub(crate) trait ProblemKind: Send + Sync {
         false
     }
 
+    fn runs_programs(&self) -> bool {
+        false
+    }
+
     /// Whether its levels end in an exact one, which a convergence test should reach however dear it is.
     fn has_exact_level(&self) -> bool {
         false

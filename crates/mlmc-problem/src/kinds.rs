@@ -16,5 +16,6 @@ pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     kinds.extend(pdes::KINDS.iter().map(|(name, own)| kind(*name, own.keys, pdes::read)));
     kinds.extend(contracts::market::KINDS.iter().map(|(name, own)| kind(*name, own.keys, contracts::read)));
     kinds.push(kind("umbridge", outside::KEYS, outside::read));
+    kinds.push(kind("command", outside::command_keys(), outside::read_command));
     file.model.reader(&kinds, &[])?(file)
 }

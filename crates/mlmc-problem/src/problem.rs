@@ -104,7 +104,7 @@ impl Problem {
         let source = Source::without_lines(text);
         let document = source.parse_with(settings)?;
         let root = Table::root(&source, &document);
-        let outside = Outside::read(&root, Path::new(""), Some(Arc::new(function)))?;
+        let outside = Outside::read(&root, Path::new(""), outside::Door::Function(Arc::new(function)))?;
         Self::with_method(Box::new(outside), &root, "a function")
     }
 
@@ -178,6 +178,11 @@ impl Problem {
     /// If this kind of problem has none of that name.
     pub fn set_scheme(&mut self, name: &str) -> Result<(), Failure> {
         Ok(self.kind.choose_scheme(name, &mut self.method)?)
+    }
+
+    /// Whether a run of it starts programs, as one of `kind = "command"` does. Reading a file never starts any.
+    pub fn runs_programs(&self) -> bool {
+        self.kind.runs_programs()
     }
 
     /// Whether its answer will have a [`figure`](Answer::figure).

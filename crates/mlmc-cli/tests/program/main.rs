@@ -10,6 +10,7 @@ mod limits;
 mod mock;
 mod outside;
 #[cfg(feature = "mpi")]
+mod programs;
 mod ranks;
 mod stores;
 #[cfg(unix)]

@@ -70,7 +70,14 @@ fn entry_at<'a, 'i>(table: &'a mut DeTable<'i>, name: &str) -> Option<&'a mut Sp
     if table.contains_key(name) {
         return table.get_mut(name);
     }
-    let mut steps = name.split(['.', '[', ']', ',']).map(str::trim).filter(|step| !step.is_empty());
+    entry_along(table, name.split(['.', '[', ']', ',']).map(str::trim).filter(|step| !step.is_empty()))
+}
+
+/// The same for those keys and indices in turn.
+pub(crate) fn entry_along<'a, 'i, 's>(
+    table: &'a mut DeTable<'i>,
+    mut steps: impl Iterator<Item = &'s str>,
+) -> Option<&'a mut Spanned<DeValue<'i>>> {
     let first = table.get_mut(steps.next()?)?;
     steps.try_fold(first, |value, step| match value.get_mut() {
         DeValue::Table(table) => table.get_mut(step),

@@ -22,6 +22,11 @@ impl<'a> Table<'a> {
         Self { source, name: "the file".into(), line: source.line_at(0), entries }
     }
 
+    /// A table in its place that has other `entries`.
+    pub(crate) fn with_entries(&self, entries: &'a DeTable<'a>) -> Self {
+        Self { source: self.source, name: self.name.clone(), line: self.line, entries }
+    }
+
     pub(crate) fn line(&self, key: &str) -> usize {
         self.entries.get(key).map_or(self.line, |value| self.source.line_at(value.span().start))
     }

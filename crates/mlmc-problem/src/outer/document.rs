@@ -1,12 +1,15 @@
 //! The text of a problem, kept so that it can be read again with other values.
 
-use crate::file::{Source, Table, detached, number_at, table_at};
+use crate::file::{Item, Source, Table, detached, entry_along, number_at, table_at};
 use crate::{Failure, Problem, tables};
 use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 
 /// The keys of an output or a payoff that only a fit reads.
 const TARGET_KEYS: [&str; 3] = ["target", "target_std", "target_volatility"];
+
+/// The keys whose list may be a column of a file.
+const LIST_KEYS: &[&str] = &["times", "target", "target_std", "data", "noise", "values", "weights"];
 
 /// All that a problem was read from.
 #[derive(Clone)]
@@ -24,8 +27,12 @@ impl Origin {
         folder: &Path,
         settings: &[(&str, &str)],
     ) -> Result<Self, Failure> {
+        let mut columns = Vec::new();
+        for item in Table::root(source, &source.parse_with(settings)?).items() {
+            find_columns(&item, vec![item.key().into()], folder, &mut columns)?;
+        }
         Ok(Self {
-            columns: read_columns(&Table::root(source, &source.parse_with(settings)?), folder)?,
+            columns,
             text: source.text().into(),
             has_lines: source.has_lines(),
             folder: folder.into(),
@@ -48,8 +55,8 @@ impl Origin {
             self.settings.iter().chain(&values).map(|(name, value)| (&**name, &**value)).collect();
         let source = if self.has_lines { Source::new(&self.text) } else { Source::without_lines(&self.text) };
         let mut document = source.parse_with(&settings)?;
-        for Column { output, key, numbers, .. } in &self.columns {
-            let entry = table_at(&mut document, &["outputs", output]).and_then(|own| own.get_mut(*key));
+        for Column { path, numbers, .. } in &self.columns {
+            let entry = entry_along(&mut document, path.iter().map(String::as_str));
             if let Some((entry, list)) = entry.zip(DeValue::parse(numbers).ok()) {
                 *entry.get_mut() = detached(list.into_inner()).into_inner();
             }
@@ -78,31 +85,43 @@ impl Origin {
     }
 }
 
-/// A list of an output that stands in a file.
+/// A list of numbers that stands in a file.
 #[derive(Clone)]
 pub(crate) struct Column {
-    output: String,
-    key: &'static str,
+    /// The keys that lead to it, with a place from 1 for an entry of a list.
+    path: Vec<String>,
     /// As TOML.
     numbers: String,
     pub(crate) file: PathBuf,
 }
 
-fn read_columns(root: &Table<'_>, folder: &Path) -> Result<Vec<Column>, Failure> {
-    let mut columns = Vec::new();
-    for output in root.item("outputs").and_then(|item| item.table()).iter().flat_map(Table::items) {
-        for key in ["times", "target", "target_std"] {
-            let Some(table) = output.table().and_then(|own| own.item(key)?.table()) else { continue };
-            let (numbers, file) = tables::read_column(&table, folder)?;
-            columns.push(Column {
-                output: output.key().into(),
-                key,
-                numbers: format!("{numbers:?}").replace("NaN", "nan"),
-                file,
-            });
-        }
+/// Adds those within `item`, which has this `path`.
+fn find_columns(
+    item: &Item<'_>,
+    path: Vec<String>,
+    folder: &Path,
+    columns: &mut Vec<Column>,
+) -> Result<(), Failure> {
+    let inner = |key: String| [&path[..], &[key]].concat();
+    if let Some(table) = item
+        .table()
+        .filter(|own| LIST_KEYS.contains(&item.key()) && own.item("file").is_some() && path.len() > 1)
+    {
+        let (numbers, file) = tables::read_column(&table, folder)?;
+        columns.push(Column { path, numbers: format!("{numbers:?}").replace("NaN", "nan"), file });
+        return Ok(());
     }
-    Ok(columns)
+    for own in
+        item.table().iter().flat_map(Table::items).filter(|own| !["tables", "config"].contains(&own.key()))
+    {
+        find_columns(&own, inner(own.key().into()), folder, columns)?;
+    }
+    for (own, place) in
+        item.list().unwrap_or_default().iter().zip(1..).filter(|(own, _)| own.table().is_some())
+    {
+        find_columns(own, inner(format!("{place}")), folder, columns)?;
+    }
+    Ok(())
 }
 
 fn retain(table: &mut DeTable<'_>, is_kept: impl Fn(&str, &DeValue<'_>) -> bool) {

@@ -2,30 +2,28 @@
 
 use crate::Failure;
 use crate::file::{Fault, Kind, OneOrEach, Reader, Table};
-use mlmc_core::{Input, Inputs, ParameterError};
+use mlmc_core::{Input, Inputs, ParameterError, Tabulated};
 use mlmc_formula::{FormulaError, Place, is_name};
+use std::sync::Arc;
 
 const MAX_INPUTS: usize = 1 << 20;
 const MAX_CORRELATED: usize = 1000;
-const SHARED_KEYS: &[&str] = &["count", "name"];
+const SHARED_KEYS: &[&str] = &["count", "name", "correlation"];
+
+#[derive(Clone)]
+enum Law {
+    Formula(Input),
+    Table(Arc<Tabulated>),
+}
 
 /// The laws of so many inputs.
-type Laws = fn(&Table<'_>, usize) -> Result<Vec<Input>, Fault>;
+type Laws = fn(&Table<'_>, usize) -> Result<Vec<Law>, Fault>;
 
 const LAWS: &[(&str, Kind<Laws>)] = &[
-    (
-        "normal",
-        Kind {
-            keys: &["mean", "std", "correlation"],
-            read: |table, count| normals(table, count, Input::normal),
-        },
-    ),
+    ("normal", Kind { keys: &["mean", "std"], read: |table, count| normals(table, count, Input::normal) }),
     (
         "lognormal",
-        Kind {
-            keys: &["mean", "std", "correlation"],
-            read: |table, count| normals(table, count, Input::lognormal),
-        },
+        Kind { keys: &["mean", "std"], read: |table, count| normals(table, count, Input::lognormal) },
     ),
     ("uniform", Kind { keys: &["low", "high"], read: |table, count| copies(table, count, uniform) }),
     (
@@ -38,14 +36,53 @@ const LAWS: &[(&str, Kind<Laws>)] = &[
     ),
     ("gamma", Kind { keys: &["shape", "scale"], read: |table, count| copies(table, count, gamma) }),
     ("weibull", Kind { keys: &["shape", "scale"], read: |table, count| copies(table, count, weibull) }),
+    ("exponential", Kind { keys: &["mean"], read: |table, count| copies(table, count, exponential) }),
+    ("gumbel", Kind { keys: &["location", "scale"], read: |table, count| copies(table, count, gumbel) }),
+    ("log-uniform", Kind { keys: &["low", "high"], read: |table, count| copies(table, count, log_uniform) }),
+    ("discrete", Kind { keys: &["values", "weights"], read: discrete }),
+    ("samples", Kind { keys: &["values"], read: discrete }),
+    ("quantiles", Kind { keys: &["normals", "values"], read: quantiles }),
     (
         "truncated-normal",
         Kind { keys: &["mean", "std", "low", "high"], read: |table, count| copies(table, count, truncated) },
     ),
 ];
 
-fn copies(table: &Table<'_>, count: usize, read: Reader<Input>) -> Result<Vec<Input>, Fault> {
-    Ok(vec![read(table)?; count])
+fn copies(table: &Table<'_>, count: usize, read: Reader<Input>) -> Result<Vec<Law>, Fault> {
+    Ok(vec![Law::Formula(read(table)?); count])
+}
+
+fn numbers(table: &Table<'_>, key: &'static str) -> Result<Option<Vec<f64>>, Failure> {
+    let expected = "a list of numbers, or a table with a `file` and a `column`";
+    table.item(key).map(|item| item.get().ok_or_else(|| item.refuse(expected))).transpose()
+}
+
+/// A missing value of a column is no sample.
+fn discrete(table: &Table<'_>, count: usize) -> Result<Vec<Law>, Fault> {
+    let mut values = numbers(table, "values")?.ok_or_else(|| table.fail("this law needs `values`"))?;
+    let weights = numbers(table, "weights")?.unwrap_or_else(|| {
+        values.retain(|value| !value.is_nan());
+        vec![1.0; values.len()]
+    });
+    Ok(vec![Law::Table(Tabulated::discrete(&values, &weights)?.into()); count])
+}
+
+fn quantiles(table: &Table<'_>, count: usize) -> Result<Vec<Law>, Fault> {
+    let [normals, values] =
+        ["normals", "values"].map(|key| numbers(table, key).map(Option::unwrap_or_default));
+    Ok(vec![Law::Table(Tabulated::of_quantiles(&normals?, &values?)?.into()); count])
+}
+
+fn exponential(table: &Table<'_>) -> Result<Input, Fault> {
+    Ok(Input::exponential(table.required("mean")?)?)
+}
+
+fn gumbel(table: &Table<'_>) -> Result<Input, Fault> {
+    Ok(Input::gumbel(table.required("location")?, table.required("scale")?)?)
+}
+
+fn log_uniform(table: &Table<'_>) -> Result<Input, Fault> {
+    Ok(Input::log_uniform(table.required("low")?, table.required("high")?)?)
 }
 
 fn uniform(table: &Table<'_>) -> Result<Input, Fault> {
@@ -79,14 +116,15 @@ fn normals(
     table: &Table<'_>,
     count: usize,
     law: fn(f64, f64) -> Result<Input, ParameterError>,
-) -> Result<Vec<Input>, Fault> {
+) -> Result<Vec<Law>, Fault> {
     let each = |key| match table.required(key)? {
         OneOrEach::<f64>::One(value) => Ok::<_, Fault>(vec![value; count]),
         OneOrEach::Each(values) => {
             Ok(ParameterError::check_length(key, values.len(), count).map(|_| values)?)
         }
     };
-    let laws = each("mean")?.into_iter().zip(each("std")?).map(|(mean, std)| law(mean, std));
+    let laws =
+        each("mean")?.into_iter().zip(each("std")?).map(|(mean, std)| law(mean, std).map(Law::Formula));
     Ok(laws.collect::<Result<_, _>>()?)
 }
 
@@ -100,16 +138,25 @@ fn count_of(entry: &Table<'_>) -> Result<usize, Failure> {
 fn with_entry(inputs: Inputs, entry: &Table<'_>) -> Result<Inputs, Fault> {
     let read = entry.reader(LAWS, SHARED_KEYS)?;
     let count = ParameterError::check_count("count", count_of(entry)?, 1..=MAX_INPUTS - inputs.len())?;
-    let laws = read(entry, count)?;
-    let correlation = match entry.optional("correlation")? {
-        None => return Ok(laws.into_iter().fold(inputs, Inputs::with)),
+    let add = |inputs: Inputs, law: Law| match law {
+        Law::Formula(law) => inputs.with(law),
+        Law::Table(table) => inputs.with_table(table),
+    };
+    let first = inputs.len();
+    correlated(read(entry, count)?.into_iter().fold(inputs, add), first, entry)
+}
+
+/// `inputs`, where those from the `first` on have any `correlation` of `table`.
+fn correlated(inputs: Inputs, first: usize, table: &Table<'_>) -> Result<Inputs, Fault> {
+    let correlation = match table.optional("correlation")? {
+        None => return Ok(inputs),
         Some(OneOrEach::Each(rows)) => rows,
         Some(OneOrEach::One(shared)) => {
-            ParameterError::check_count("count", count, 1..=MAX_CORRELATED)?;
+            let count = ParameterError::check_count("count", inputs.len() - first, 1..=MAX_CORRELATED)?;
             (0..count).map(|i| (0..count).map(|j| if i == j { 1.0 } else { shared }).collect()).collect()
         }
     };
-    Ok(inputs.with_correlated(laws, &correlation)?)
+    Ok(inputs.correlated_from(first, &correlation)?)
 }
 
 /// Some inputs in a row that formulas know by a name.
@@ -144,5 +191,5 @@ pub(crate) fn read(model: &Table<'_>) -> Result<(Inputs, Vec<Named>), Failure> {
             item.text().filter(is_free).ok_or_else(|| item.refuse("a name of its own, other than `y`"))?;
         named.push(Named { name: name.into(), places: first..inputs.len() });
     }
-    Ok((inputs, named))
+    Ok((correlated(inputs, 0, model).map_err(|fault| model.locate(fault))?, named))
 }

@@ -1,5 +1,6 @@
-//! Problems whose models are a simulator's: behind a server, or a caller's own function. `docs/simulators.md` has the keys.
+//! Problems whose models are a simulator's: behind a server, a program, or a caller's own function. `docs/simulators.md` has the keys.
 
+mod command;
 mod dry_run;
 mod export;
 mod formulas;
@@ -9,7 +10,7 @@ mod posterior;
 mod read;
 
 pub use export::store_to_csv;
-pub(crate) use read::KEYS;
+pub(crate) use read::{Door, KEYS, command_keys};
 
 use crate::kind::{Job, ProblemKind, Read, Reading};
 use crate::{Answer, Failure, Forecast, MethodOptions};
@@ -66,6 +67,8 @@ impl Wanted {
 pub(crate) struct Outside {
     solver: Solver,
     wanted: Wanted,
+    /// Of each level, if it is a command.
+    programs: Vec<Arc<command::Program>>,
     input_count: usize,
     costs: Vec<Option<f64>>,
     version: String,
@@ -75,7 +78,13 @@ pub(crate) struct Outside {
 }
 
 pub(crate) fn read(file: &mut Reading<'_>) -> Read {
-    Ok(Box::new(Outside::read(file.root, file.folder, None)?))
+    Ok(Box::new(Outside::read(file.root, file.folder, Door::Server)?))
+}
+
+pub(crate) fn read_command(file: &mut Reading<'_>) -> Read {
+    let outside = Outside::read(file.root, file.folder, Door::Command)?;
+    file.files.extend(outside.programs.iter().flat_map(|program| program.read_files.iter().cloned()));
+    Ok(Box::new(outside))
 }
 
 impl Outside {
@@ -124,6 +133,10 @@ impl ProblemKind for Outside {
 
     fn has_figure(&self) -> bool {
         matches!(&self.wanted, Wanted::Formulas(formulas) if formulas.asked.iter().any(|output| output.is_curve()))
+    }
+
+    fn runs_programs(&self) -> bool {
+        !self.programs.is_empty()
     }
 
     fn is_simulator(&self) -> bool {

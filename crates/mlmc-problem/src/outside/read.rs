@@ -1,5 +1,6 @@
 //! The `[model]` table of a simulator.
 
+use super::command::{self, Program};
 use super::formulas::{Formulas, MAX_OUTPUTS};
 use super::{Function, Outside, Solver, Wanted, inputs, posterior};
 use crate::file::{Fault, FromValue, Table};
@@ -9,13 +10,15 @@ use mlmc_core::{Fidelity, Inputs, Models, ParameterError, SampleError};
 use mlmc_umbridge::{Model, Simulator, SimulatorBuilder};
 use serde_json::Value;
 use std::path::Path;
-use toml::de::DeValue;
+use std::sync::{Arc, LazyLock};
+use toml::de::{DeTable, DeValue};
 
 pub(crate) const KEYS: &[&str] = &[
     "url",
     "name",
     "levels",
     "inputs",
+    "correlation",
     "output",
     "concurrency",
     "timeout_seconds",
@@ -31,8 +34,31 @@ pub(crate) const KEYS: &[&str] = &[
     "proposal",
     "draws",
 ];
-const FUNCTION_KEYS: &[&str] =
-    &["levels", "inputs", "output", "concurrency", "tolerate_failures", "version", "estimate_bias"];
+const FUNCTION_KEYS: &[&str] = &[
+    "levels",
+    "inputs",
+    "correlation",
+    "output",
+    "concurrency",
+    "tolerate_failures",
+    "version",
+    "estimate_bias",
+];
+
+/// Those of `kind = "command"`.
+pub(crate) fn command_keys() -> &'static [&'static str] {
+    static KEYS: LazyLock<Vec<&str>> =
+        LazyLock::new(|| [command::KEYS, FUNCTION_KEYS, posterior::KEYS].concat());
+    &KEYS
+}
+
+/// Where the models of a simulator are.
+pub(crate) enum Door {
+    Server,
+    Function(Function),
+    Command,
+}
+
 /// JSON has no dates, and no numbers that are not finite.
 impl FromValue for Value {
     fn from_value(value: &DeValue<'_>) -> Option<Self> {
@@ -54,11 +80,10 @@ impl FromValue for Value {
 }
 
 impl Outside {
-    /// With the models of a server, or else of `function`.
-    pub(crate) fn read(root: &Table<'_>, folder: &Path, function: Option<Function>) -> Result<Self, Failure> {
+    pub(crate) fn read(root: &Table<'_>, folder: &Path, door: Door) -> Result<Self, Failure> {
         root.allow(&["model", "outputs", "method", "format"])?;
         let model = root.table("model")?;
-        if function.is_some() {
+        if matches!(door, Door::Function(_)) {
             model.allow(&[FUNCTION_KEYS, posterior::KEYS].concat())?;
         }
         let (inputs, named) = inputs::read(&model)?;
@@ -71,19 +96,51 @@ impl Outside {
                 Wanted::Formulas(Formulas::new(outputs::read_with_sobol(&table)?, inputs.len(), &named)?)
             }
             (None, None) => Wanted::One(0),
-            (None, Some(item)) if item.text() == Some("all") && function.is_none() => Wanted::All,
+            (None, Some(item)) if item.text() == Some("all") && matches!(door, Door::Server) => Wanted::All,
             (None, Some(item)) if item.list().is_some() => Wanted::Several(model.required("output")?),
             (None, Some(_)) => Wanted::One(model.required("output")?),
         };
-        let levels = model.tables("levels")?;
+        // A program with one resolution needs no list of levels.
+        let no_keys = DeTable::new();
+        let is_alone = matches!(door, Door::Command) && model.item("levels").is_none();
+        let levels = if is_alone { vec![model.with_entries(&no_keys)] } else { model.tables("levels")? };
         let input_count = inputs.len();
-        let solver = match function {
-            Some(function) => own(&model, inputs, &wanted, &function).map(Solver::Function),
-            None => server(&model, inputs, &wanted, folder).map(Solver::Server),
+        let mut programs = Vec::new();
+        let solver = match door {
+            Door::Server => server(&model, inputs, &wanted, folder).map(Solver::Server),
+            Door::Function(function) => {
+                let name =
+                    |level: &Table<'_>| level.allow(&["name", "cost"]).and_then(|()| level.required("name"));
+                let names = levels.iter().map(name).collect::<Result<_, _>>()?;
+                own((&model, &levels), names, inputs, &wanted, &function).map(Solver::Function)
+            }
+            Door::Command => {
+                let mut names = Vec::new();
+                for level in &levels {
+                    level.allow(command::LEVEL_KEYS)?;
+                    let program = Program::read(&model, level, folder, (input_count, &named))?;
+                    let label =
+                        level.optional::<String>("name")?.map(|name| format!("{name}: ")).unwrap_or_default();
+                    names.push(label + &program.identity);
+                    programs.push(Arc::new(program));
+                }
+                let each = programs.clone();
+                let function: Function = Arc::new(move |level, inputs| each[level].evaluate(inputs));
+                // Programs may be heavy or licensed, so only one runs at a time unless the file says so.
+                let models = own((&model, &levels), names, inputs, &wanted, &function);
+                models.map(|models| {
+                    Solver::Function(if model.item("concurrency").is_some() {
+                        models
+                    } else {
+                        models.concurrency(1)
+                    })
+                })
+            }
         };
         Ok(Self {
             solver: solver.map_err(|fault| model.locate(fault))?,
             wanted,
+            programs,
             input_count,
             costs: levels.iter().map(|level| level.optional("cost")).collect::<Result<_, _>>()?,
             version: model.optional("version")?.unwrap_or_default(),
@@ -139,15 +196,21 @@ fn server(
     Ok(builder)
 }
 
-fn own(table: &Table<'_>, inputs: Inputs, wanted: &Wanted, function: &Function) -> Result<Models, Fault> {
+/// The models of a `function`, whose `levels` have these `names`.
+fn own(
+    (table, levels): (&Table<'_>, &[Table<'_>]),
+    names: Vec<String>,
+    inputs: Inputs,
+    wanted: &Wanted,
+    function: &Function,
+) -> Result<Models, Fault> {
     let numbers = wanted.numbers().unwrap_or_default();
     ParameterError::check_count("output", numbers.len(), 1..=MAX_OUTPUTS)?;
     let last = numbers.iter().copied().max().unwrap_or(0);
     let mut fidelities = Vec::new();
-    for (number, level) in table.tables("levels")?.iter().enumerate() {
-        level.allow(&["name", "cost"])?;
+    for (number, (level, name)) in levels.iter().zip(names).enumerate() {
         let function = function.clone();
-        let fidelity = Fidelity::new(level.required::<String>("name")?, move |inputs| {
+        let fidelity = Fidelity::new(name, move |inputs| {
             let outputs = function(number, inputs)?;
             if outputs.len() <= last {
                 return Err(SampleError::new(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks, _toml
 from ._arrays import flat_list, unmasked
 from ._messages import DiscreetRepr
+from ._laws import Frozen, as_table
 from ._specification import Functions
 
 MAX_OUTPUTS = 100_000
@@ -21,7 +22,9 @@ class Models(DiscreetRepr):
     Attributes:
         functions: Each by the name that a store knows it by. One takes an array of the inputs of one sample, and
             returns a number or several. The last is the one whose statistics are wanted.
-        inputs: Their laws, as in a problem file: `[{"kind": "uniform", "low": 0, "high": 1}]`.
+        inputs: Their laws, as in a problem file: `[{"kind": "uniform", "low": 0, "high": 1}]`. A frozen law of
+            `scipy.stats` serves too, alone or as `{"name": "load", "law": ...}`.
+        correlation: That of the normals whose quantiles the inputs are: one number, or a matrix.
         costs: The work of one evaluation of each, in any unit. By default it is measured, in milliseconds.
         outputs: How many outputs to take the means of, or an `[outputs]` table of formulas of `y[i]` and `x[i]`.
         concurrency: How many evaluations to keep under way, each on a thread.
@@ -37,7 +40,7 @@ class Models(DiscreetRepr):
     """
 
     functions: Mapping[str, Callable[[NDArray[np.float64]], object]]
-    inputs: Sequence[Mapping[str, object]]
+    inputs: Sequence[Mapping[str, object] | Frozen]
     _: KW_ONLY
     costs: Sequence[float] | None = None
     outputs: int | Mapping[str, object] = 1
@@ -50,6 +53,7 @@ class Models(DiscreetRepr):
     log_likelihood: str | None = None
     proposal: str | None = None
     draws: int | None = None
+    correlation: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.functions, Mapping) or not all(map(callable, self.functions.values())):
@@ -61,7 +65,8 @@ class Models(DiscreetRepr):
         costs = [None] * len(self.functions) if self.costs is None else flat_list("`costs`", self.costs)
         model: dict[str, object] = {
             "levels": [{"name": str(name), "cost": cost} for name, cost in zip(self.functions, costs, strict=True)],
-            "inputs": self.inputs,
+            "inputs": [as_table(entry) for entry in self.inputs] if isinstance(self.inputs, Sequence) else self.inputs,
+            "correlation": self.correlation,
             "concurrency": self.concurrency,
             "version": self.version,
             "estimate_bias": self.estimate_bias,
