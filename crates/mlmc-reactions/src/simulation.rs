@@ -110,19 +110,22 @@ impl<'a> Simulation<'a> {
         Self { network: Cow::Owned(network), outputs: self.outputs.clone(), ..*self }
     }
 
-    /// With the ranges of its network written out, and the reactions split that SBML states as net rates.
+    /// With the ranges of its network written out, and the reactions split that can only be net rates.
     pub(crate) fn spelled_out(&self) -> Result<Self, NetworkError> {
-        if self.network.import.is_none() {
-            return Ok(match self.network.written_out()? {
-                Cow::Owned(network) => self.of(network),
-                Cow::Borrowed(_) => self.clone(),
-            });
-        }
+        let network = if self.network.import.is_none() {
+            self.network.written_out()?
+        } else {
+            Cow::Borrowed(&*self.network)
+        };
         // Any mistake that this meets is found again when the model is compiled.
-        let net_rates = self.network.net_rates().unwrap_or_default();
+        let net_rates = network.net_rates().unwrap_or_default();
         let stated: Vec<_> =
             net_rates.into_iter().filter_map(|(number, is_stated)| is_stated.then_some(number)).collect();
-        Ok(if stated.is_empty() { self.clone() } else { self.of(self.network.with_split(&stated)) })
+        Ok(match network {
+            _ if !stated.is_empty() => self.of(network.with_split(&stated)),
+            Cow::Owned(network) => self.of(network),
+            Cow::Borrowed(_) => self.clone(),
+        })
     }
 
     /// The same, and with each other net rate split that turns negative on a pilot's path. One that never does may be meant as it is written.

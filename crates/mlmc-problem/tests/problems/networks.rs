@@ -231,6 +231,11 @@ fn reactions_take_indices() {
 fn a_net_rate_is_split() {
     let model = "reactions = ['A -> B; 2*A - B']\nstart = { A = 3, B = 0 }\nhorizon = 1";
     check(model, "B = 'B'", "eps = 0.02", &[-2.0 * (-3f64).exp_m1()]);
+    let hybrid = "reactions = ['A -> B; 2*(A - B/2)']\nequations = ['dC/dt = B']\nstart = { A = 3, B = 0, C = 0 }\nhorizon = 1";
+    check(hybrid, "B = 'B'", "eps = 0.02", &[-2.0 * (-3f64).exp_m1()]);
+    // As it is written, this one would stop for good at A = B and never be negative.
+    let model = "reactions = ['A -> B; A - B']\nstart = { A = 10, B = 0 }\nhorizon = 5";
+    check(model, "B = { of = 'B', statistic = 'variance' }", "eps = 0.05", &[2.5]);
 }
 
 #[test]

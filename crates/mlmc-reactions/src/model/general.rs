@@ -249,7 +249,9 @@ impl Translator<'_> {
                     *sum = Expr::filled(pattern, &[sum, count]);
                 }
             }
-            reaction.propensity.clone()
+            let (rate, note) = reaction.written_propensity()?;
+            self.names.notes.extend(note.filter(|note| !self.names.notes.contains(note)));
+            rate
         };
         Ok(counts
             .into_iter()

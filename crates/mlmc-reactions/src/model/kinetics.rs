@@ -215,7 +215,7 @@ impl<'a> Probe<'a> {
             || (reaction.reversible == Reversible::ByDefault && self.reads_a_reactant(channel))
     }
 
-    fn reads_a_reactant(&self, channel: &Channel) -> bool {
+    pub(super) fn reads_a_reactant(&self, channel: &Channel) -> bool {
         let is_taken =
             |slot: &Slot| channel.changes.iter().any(|&(row, change)| row == slot.row() && change < 0.0);
         self.graph.inputs(&self.roots).iter().any(is_taken)

@@ -333,11 +333,7 @@ impl<'a> Names<'a> {
             }
             (hidden::FORWARD | hidden::BACKWARD, [law]) => {
                 let law = bindings.lower(law, self)?;
-                let note = format!(
-                    "{} is a net rate, and was split into a forward and a backward reaction",
-                    place.excerpt()
-                );
-                self.note(&note);
+                self.note(&net_rates::split_note(place));
                 net_rates::directions(&mut self.graph, law).unwrap_or([law, Id::ZERO])
                     [usize::from(name == hidden::BACKWARD)]
             }
