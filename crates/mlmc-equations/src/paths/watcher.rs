@@ -12,6 +12,8 @@ use mlmc_formula::{Graph, Id};
 /// The digits of a uniform beyond this many parts serve as a second one.
 const SECOND_UNIFORM: f64 = 65_536.0;
 
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
 /// What stands for the time of a maximum, from its bridge to the end of that step.
 pub(super) const NEW_RECORD: f64 = -1.0;
 
@@ -96,8 +98,11 @@ impl Watcher {
                 let peaks = &peaks([first, last], variances, draw);
                 if is_timed {
                     let records = memory[self.row];
-                    memory[self.row + 1]
-                        .update(|lane, time| if peaks[lane] > records[lane] { NEW_RECORD } else { time });
+                    // A step that falls from the record has that as its peak, but for rounding.
+                    let is_new = |lane: usize| {
+                        peaks[lane] - records[lane] > ROUNDING * (first[lane].abs() + last[lane].abs())
+                    };
+                    memory[self.row + 1].update(|lane, time| if is_new(lane) { NEW_RECORD } else { time });
                 }
                 memory[self.row].update(
                     #[inline(always)]

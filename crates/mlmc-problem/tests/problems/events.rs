@@ -89,3 +89,15 @@ fn a_maximum_has_a_time() {
     // By the arcsine law its mean is 1/2, and its mean square is 3/8.
     check(crate::BROWNIAN, "mean = 'argmax(X)'\nsquare = 'argmin(X)^2'", 0.005, &[0.5, 0.375]);
 }
+
+#[test]
+fn a_smooth_peak_has_its_time() {
+    let model = "equations = ['dA/dt = -A', 'dC/dt = A - 0.2*C']\nstart = { A = 1, C = 0 }\nhorizon = 24";
+    check(model, "y = 'argmax(C)'", 0.002, &[5f64.ln() / 0.8]);
+}
+
+#[test]
+fn a_condition_on_the_time_holds_on_its_date() {
+    let model = "equations = ['dA = 0.1*dW']\nstart = { A = 0 }\nhorizon = 0.3\nevents = [{ when = 't >= 0.3', set = { A = 'A + 1' } }]";
+    check(model, "y = 'A'", 0.01, &[1.0]);
+}

@@ -1,6 +1,7 @@
 //! Turns the rules of a model into programs, and gives them their rows of memory.
 
 use super::draws::Draws;
+use super::firing::SAME_TIME;
 use super::landing::{CAPTURED, HAS_CROSSED, Moment, REST, Rows};
 use super::queue::Queue;
 use super::{Action, Delayed, Observers, Rules, Source, Trigger, row};
@@ -117,7 +118,16 @@ impl Compiler<'_> {
         [graph.and(has_crossed, has_stayed), would_change]
     }
 
-    fn source(&mut self, rules: &[&Rule], distance: Option<Id>) -> Source {
+    /// `condition`, read just after each time. Rounding would otherwise decide whether `t >= 0.3` holds at the end of a step.
+    fn a_moment_later(&mut self, condition: Id) -> Id {
+        let graph = self.rows.graph();
+        let later = graph.scale(1.0 + SAME_TIME, Id::TIME);
+        graph.substitute(&[condition], &HashMap::from([(Id::TIME, later)]))[0]
+    }
+
+    /// `watched` is the condition of `rules` with its distance, unless they have a timer.
+    fn source(&mut self, rules: &[&Rule], watched: Option<(Id, Id)>) -> Source {
+        let distance = watched.map(|(_, distance)| distance);
         let (first, source_row) = (rules[0], self.take_rows(row::COUNT_OF_ROWS));
         let before = distance.map_or_else(Moment::default, |distance| self.rows.on_boundary(distance));
         let (waiting, prompt): (Vec<&Rule>, Vec<&Rule>) = rules.iter().partition(|rule| rule.delay.is_some());
@@ -132,8 +142,8 @@ impl Compiler<'_> {
                 let (draws, program) = self.program(&[first]);
                 (Trigger::Timer(draws, program.into()), vec![next, Id::ZERO, Id::ZERO])
             }
-            Cause::Condition(condition) => {
-                let distance = distance.unwrap_or(Id::ZERO);
+            Cause::Condition(written) => {
+                let (condition, distance) = watched.unwrap_or((written, Id::ZERO));
                 let [was, is] = [&before, &after].map(|moment| self.rows.at(moment, distance));
                 let holds = self.rows.at(&after, condition);
                 // On the boundary itself, rounding would decide.
@@ -193,9 +203,9 @@ impl Rules {
         let mut compiler = Compiler { rows, observers: &observers, next_row: key_row + 1, next_stream };
         let (mut sources, mut checks, mut bridged) = (Vec::new(), Vec::new(), Vec::new());
         for group in groups(&rules) {
-            let condition = group[0].condition();
+            let condition = group[0].condition().map(|own| compiler.a_moment_later(own));
             let distance = condition.map(|condition| compiler.distance(condition, group[0])).transpose()?;
-            let source = compiler.source(&group, distance);
+            let source = compiler.source(&group, condition.zip(distance));
             if let Some((condition, distance)) = condition.zip(distance) {
                 checks.extend(compiler.check(condition, distance));
                 bridged.extend(source.is_noisy().then_some((distance, source.row)));

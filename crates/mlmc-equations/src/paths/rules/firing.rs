@@ -10,7 +10,7 @@ use mlmc_couplings::mlmc_math::{vectorize, with_scratch};
 use mlmc_couplings::sde_core::{LANES, Lanes};
 
 /// Times that agree to this share are one.
-const SAME_TIME: f64 = 1e-12;
+pub(super) const SAME_TIME: f64 = 1e-12;
 /// Events that have set each other off this many times at one moment will not end, nor will one that has fired so often on a path.
 const LONGEST_CASCADE: usize = 1000;
 const MOST_FIRINGS: f64 = 4_194_304.0;
