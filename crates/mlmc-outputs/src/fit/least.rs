@@ -4,7 +4,7 @@
 //! samples. Its bias, from the levels and from the width of the differences, is measured by the change from the stage before.
 
 use super::descent::Bowl;
-use super::{Fitted, MOST_STAGES, Response, Search, Unknown};
+use super::{Fitted, MOST_STAGES, Response, Search, Unknown, WIDTHS};
 use crate::Failure;
 use mlmc_core::{Moments, Status, Tolerance};
 use nalgebra::{DMatrix, DVector};
@@ -16,34 +16,13 @@ const STUDENT: f64 = 1.15;
 const STRIDE: f64 = 2.5;
 
 impl<R: Response> Search<'_, R> {
-    /// The slope on one `replicate`, and the curvature along each parameter.
-    fn slopes(&mut self, widths: &DVector<f64>, replicate: u64, value: f64) -> [DVector<f64>; 2] {
-        let along = |own: usize| {
-            let [(down, below), (up, above)] = self.sides(own, widths[own], replicate, &[value]);
-            if down == 0.0 || up == 0.0 {
-                // On a bound, the curvature is that of a point one width inside.
-                let (step, near) = if up == 0.0 { (down, below[0]) } else { (up, above[0]) };
-                let far = &self.sides(own, 2.0 * step.abs(), replicate, &[value])[usize::from(step > 0.0)];
-                let bend = if far.0.abs() > step.abs() {
-                    2.0 * ((far.1[0] - near) / (far.0 - step) - (near - value) / step) / far.0
-                } else {
-                    0.0
-                };
-                return if step == 0.0 {
-                    (0.0, 0.0)
-                } else {
-                    ((near - value) / step - 0.5 * step * bend, bend)
-                };
-            }
-            let [left, right] = [(below[0] - value) / down, (above[0] - value) / up];
-            ((left * up - right * down) / (up - down), 2.0 * (right - left) / (up - down))
-        };
-        let (slopes, bends): (Vec<_>, Vec<_>) = (0..widths.len()).map(along).unzip();
-        [slopes.into(), bends.into()]
-    }
-
-    fn bowl(&mut self, widths: &DVector<f64>, value: f64) -> Bowl {
-        let [slope, bends] = self.slopes(widths, 0, value);
+    /// The bowl of the output, which has this `value` here, from differences of at most the `widest`.
+    fn bowl(&mut self, widest: &DVector<f64>, value: f64) -> Bowl {
+        let parabolas: Vec<_> =
+            (0..widest.len()).map(|own| self.suited_parabola(own, widest[own], &[value])).collect();
+        let (widths, bends) =
+            (self.for_each(|own| parabolas[own].width), self.for_each(|own| parabolas[own].bends[0]));
+        let slope = self.for_each(|own| parabolas[own].slopes[0]);
         // A cost that is linear in a parameter leads it to a bound.
         let least = self.for_each(|own| f64::EPSILON.sqrt() * slope[own].abs() / self.size(own));
         let mut curvature = DMatrix::from_diagonal(
@@ -67,22 +46,33 @@ impl<R: Response> Search<'_, R> {
             curvature[(first, second)] = (corner[0] - value - apart) / (step[first] * step[second]);
             curvature[(second, first)] = curvature[(first, second)];
         }
-        Bowl { slope, curvature }
+        // On a crest there may be no slope to follow, and either side leads down.
+        let slope = self.for_each(|own| {
+            let way = if slope[own] == 0.0 { -inwards[own] } else { slope[own] };
+            slope[own].abs().max(-bends[own] * widths[own]).copysign(way)
+        });
+        Bowl { slope, curvature, widths }
     }
 
-    /// Moves by the mean of Newton's steps on fresh replicates, and takes their standard error.
-    fn step_by_replicates(&mut self, widths: &DVector<f64>, inverse: &DMatrix<f64>) -> Option<()> {
+    /// Moves by the mean of Newton's steps on fresh replicates, and takes their standard error. It goes no further than the `widths`, since
+    /// the bowl is known only there, and returns whether that was far enough.
+    fn step_by_replicates(&mut self, widths: &DVector<f64>, inverse: &DMatrix<f64>) -> Option<bool> {
         let mut steps = Vec::new();
         for replicate in 1..=REPLICATES {
-            let value = self.response.repeat(self.point.as_slice(), replicate)?[0];
-            steps.push(-(inverse * &self.slopes(widths, replicate, value)[0]));
+            let values = self.response.repeat(self.point.as_slice(), replicate)?;
+            let slopes: Vec<_> = (0..widths.len())
+                .map(|own| self.parabola(own, widths[own], replicate, &values).slopes[0])
+                .collect();
+            steps.push(-(inverse * DVector::from(slopes)));
         }
         let moments = |own: usize| Moments::of(&steps.iter().map(|step| step[own]).collect::<Vec<_>>());
         self.response.limit().is_none().then(|| {
+            let wanted = self.after(&self.for_each(|own| moments(own).mean())) - &self.point;
+            let step = wanted.zip_map(widths, |step, width| step.clamp(-width, width));
             self.std_errors =
                 self.for_each(|own| STUDENT * moments(own).std_dev() / (REPLICATES as f64).sqrt());
-            self.point =
-                self.after(&self.for_each(|own| moments(own).mean().clamp(-self.size(own), self.size(own))));
+            self.point = self.after(&step);
+            step == wanted
         })
     }
 }
@@ -99,7 +89,7 @@ pub fn minimise(
 ) -> Result<Vec<Fitted>, Failure> {
     let mut search = Search::new(response, unknowns, tolerance);
     let mut aim = 1e100;
-    let mut narrowing = 1.0;
+    let mut widest: Option<DVector<f64>> = None;
     let mut earlier: Option<DVector<f64>> = None;
     let mut stages = 0;
     loop {
@@ -110,14 +100,16 @@ pub fn minimise(
             search.warnings.extend(estimate.warnings.iter().cloned());
             return Ok(search.conclude(&estimate, estimate.status, None));
         }
-        let widths =
-            |search: &Search<'_, _>| search.for_each(|own| narrowing * super::WIDTHS[1] * search.size(own));
+        let widths = |search: &Search<'_, _>| {
+            widest.clone().unwrap_or_else(|| search.for_each(|own| WIDTHS[1] * search.size(own)))
+        };
         let reached =
             search.descend(|values| values[0], |search, values| search.bowl(&widths(search), values[0]));
-        let inverse = reached.filter(|_| stages < MOST_STAGES).map(|(_, bowl)| search.inverse(&bowl, 0.0));
-        let Some(inverse) =
-            inverse.filter(|inverse| search.step_by_replicates(&widths(&search), &inverse.matrix).is_some())
-        else {
+        let Some((_, bowl)) = reached.filter(|_| stages < MOST_STAGES) else {
+            return Ok(search.give_up(&estimate));
+        };
+        let inverse = search.inverse(&bowl, 0.0);
+        let Some(has_arrived) = search.step_by_replicates(&bowl.widths, &inverse.matrix) else {
             return Ok(search.give_up(&estimate));
         };
         if let Some(earlier) = earlier.replace(search.point.clone()) {
@@ -126,13 +118,13 @@ pub fn minimise(
                 search.confound(&inverse.undetermined);
                 return Ok(search.conclude(&estimate, Status::Doubtful, None));
             }
-            if search.is_within_tolerance() && !inverse.is_saddle && stages > 2 {
+            if search.is_within_tolerance() && has_arrived && !inverse.is_saddle && stages > 2 {
                 return Ok(search.conclude(&estimate, Status::Converged, None));
             }
         }
         aim = (aim.min(estimate.rmse) / STRIDE)
             .max(f64::EPSILON.sqrt() * estimate.value.abs())
             .clamp(f64::MIN_POSITIVE, 1e100);
-        narrowing /= STRIDE.sqrt();
+        widest = Some(if has_arrived { bowl.widths / STRIDE.sqrt() } else { bowl.widths * STRIDE });
     }
 }

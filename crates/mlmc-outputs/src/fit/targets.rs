@@ -50,7 +50,11 @@ impl Targets<'_> {
     }
 
     fn bowl(&self, jacobian: &DMatrix<f64>, values: &[f64]) -> Bowl {
-        Bowl { slope: jacobian.tr_mul(&self.residuals(values)), curvature: jacobian.tr_mul(jacobian) }
+        Bowl {
+            slope: jacobian.tr_mul(&self.residuals(values)),
+            curvature: jacobian.tr_mul(jacobian),
+            widths: DVector::zeros(0),
+        }
     }
 
     /// The root-mean-square size of the targets of an `output`.
@@ -81,14 +85,13 @@ impl Targets<'_> {
 }
 
 impl<R: Response> Search<'_, R> {
-    /// The derivatives of the weighted residuals, where the outputs have these `values`.
-    fn jacobian(&mut self, targets: &Targets<'_>, values: &[f64]) -> DMatrix<f64> {
-        let widths = self.widths();
-        let column = |own: usize| {
-            let [(down, below), (up, above)] = self.sides(own, widths[own], 0, values);
-            targets.weighted(|row| if up > down { (above[row] - below[row]) / (up - down) } else { 0.0 })
-        };
-        DMatrix::from_columns(&(0..widths.len()).map(column).collect::<Vec<_>>())
+    /// The derivatives of the weighted residuals where the outputs have these `values`, and the widths of their differences.
+    fn jacobian(&mut self, targets: &Targets<'_>, values: &[f64]) -> (DMatrix<f64>, DVector<f64>) {
+        let widest = self.widths();
+        let parabolas: Vec<_> =
+            (0..widest.len()).map(|own| self.suited_parabola(own, widest[own], values)).collect();
+        let columns: Vec<_> = parabolas.iter().map(|own| targets.weighted(|row| own.slopes[row])).collect();
+        (DMatrix::from_columns(&columns), self.for_each(|own| parabolas[own].width))
     }
 
     /// G for the weighted residuals, and Gauss and Newton's step.
@@ -200,8 +203,9 @@ pub fn fit_to(
         if needs_a_jacobian {
             let mut jacobian = DMatrix::zeros(0, 0);
             let mut survey = |search: &mut Search<'_, _>, values: &[f64]| {
-                jacobian = search.jacobian(&targets, values);
-                targets.bowl(&jacobian, values)
+                let widths;
+                (jacobian, widths) = search.jacobian(&targets, values);
+                Bowl { widths, ..targets.bowl(&jacobian, values) }
             };
             // Once finer samples have moved the point, rough ones would only lead it back.
             let reached = if aims == rough_aims {
