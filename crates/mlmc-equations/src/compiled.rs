@@ -61,27 +61,32 @@ impl Compiled {
             moves.insert(parameter, system.graph.add(parameter, probe));
         }
         system.substitute(&moves);
-        labels
-            .iter()
-            .all(|label| self.may_move(settings, label))
-            .then(|| system.bound(&slots.values(&system.graph, settings)?))?
+        let may_move = self.mobility(settings);
+        labels.iter().all(may_move).then(|| system.bound(&slots.values(&system.graph, settings)?))?
     }
 
-    /// Whether `label` can take another value in the same form of the model.
-    fn may_move(&self, settings: &Settings, label: &Label) -> bool {
+    /// The test of whether a label can take another value, and leave the form of the model and the times of its switches as they are.
+    fn mobility(&self, settings: &Settings) -> impl Fn(&Label) -> bool {
         const TRIAL_MOVE: f64 = 1e-7;
-        let Some((system, slots)) = &self.template else { return false };
-        let moved = |shift: f64| {
-            system.graph.bind(&slots.values(&system.graph, &shifted(settings, label, shift))?, [])
-        };
-        moved(TRIAL_MOVE).is_some() && moved(-TRIAL_MOVE).is_some()
+        let timing: HashSet<_> =
+            self.template.iter().flat_map(|(system, _)| system.parts_of_timed_switches()).collect();
+        move |label| {
+            let Some((system, slots)) = &self.template else { return false };
+            let moved = |shift: f64| {
+                system.graph.bind(&slots.values(&system.graph, &shifted(settings, label, shift))?, [])
+            };
+            slots.node(label).is_none_or(|node| !timing.contains(&node))
+                && moved(TRIAL_MOVE).is_some()
+                && moved(-TRIAL_MOVE).is_some()
+        }
     }
 
     /// Its parameters and starts in the order of their names, each with whether it can move so.
     pub(crate) fn inputs(&self, settings: &Settings, system: &System) -> Vec<(String, bool)> {
         let mut labels: Vec<_> = system.settable.iter().collect();
         labels.sort_by_key(|label| (&label.name, &label.indices));
-        labels.into_iter().map(|label| (label.to_string(), self.may_move(settings, label))).collect()
+        let may_move = self.mobility(settings);
+        labels.into_iter().map(|label| (label.to_string(), may_move(label))).collect()
     }
 
     /// The system with its structure, and with all that it keeps constant put into its outputs.

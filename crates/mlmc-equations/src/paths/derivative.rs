@@ -25,6 +25,10 @@ const PILOT_PATHS: usize = 2048;
 /// That pilot keeps no more values than this.
 const MOST_VALUES: usize = 1 << 20;
 
+/// With no noise to smooth it, the switch comes at the end of a step, and a difference sees only whether that step changes.
+const STAIRCASE: &str = "the drift jumps where a state passes a threshold, and with no noise its derivative cannot be trusted: let an \
+    event with `when` set a flag, and read that flag in the drift";
+
 const PATHWISE: &str = "pathwise derivative";
 const DIFFERENCE: &str = "common random numbers";
 const SCORE: &str = "likelihood ratio";
@@ -188,7 +192,11 @@ pub(crate) fn with_derivatives(
     let of_derivatives =
         notes.widths.iter().zip(&nearby_notes.widths).map(|widths| is_fixed(widths).then_some(0.0));
     let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
-    Ok(design.prepared(coupling, description, &notes).within(widths, design.span.doubt))
+    let system = &model.system;
+    let is_one_path = system.noises.count + system.draws + system.jumps.len() == 0;
+    let doubt =
+        design.span.doubt.or((is_one_path && system.graph.may_jump(&system.drift)).then_some(STAIRCASE));
+    Ok(design.prepared(coupling, description, &notes).within(widths, doubt))
 }
 
 /// The moments of one `output` of `sampler` in a pilot, and the cost of a sample.

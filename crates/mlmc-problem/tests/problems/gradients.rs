@@ -119,3 +119,16 @@ fn an_unknown_input_is_named() {
             .contains("neither a parameter nor a state")
     );
 }
+
+#[test]
+fn the_time_of_a_switch_has_no_derivative_of_zero() {
+    let model = "equations = ['dX = if(t < end, a, 0)*dt + dW']\nstart = { X = 0 }\nparameters = { a = 1, end = 0.4 }\nhorizon = 1";
+    check(model, "y = { of = 'X^2', derivative = 'all' }", 0.005, &[0.8, 0.32]);
+    assert!(
+        refusal(model, "y = { of = 'X^2', derivative = ['a', 'end'] }")
+            .contains("a time at which something happens")
+    );
+    let model =
+        "equations = ['dX/dt = if(X < c, 1, 2)']\nstart = { X = 0 }\nparameters = { c = 0.37 }\nhorizon = 1";
+    assert!(!solve(model, "y = { of = 'X', derivative = 'c' }", "eps = 0.01").is_converged());
+}

@@ -13,6 +13,8 @@ use mlmc_formula::{Expr, Label};
 const SLOPE_SHARE: f64 = 0.7;
 const VALUE_SHARE: f64 = 0.12;
 const MOST_RUNS: usize = 3;
+/// A rough derivative may be too large by so many of its errors.
+const SURE_ERRORS: f64 = 3.0;
 
 fn compact(formula: &Expr) -> String {
     formula.place.excerpt().replace(' ', "")
@@ -104,8 +106,9 @@ impl Run<'_> {
         let tolerance = self.tolerance(self.first);
         let Tolerance::Relative(share) = tolerance else { return reach(self, vec![tolerance; count]) };
         let (rough, _) = reach(self, vec![ANY_ERROR; count])?;
-        let least = LEAST_SHARE * rough.iter().map(|own| own.value.abs()).fold(0.0, f64::max);
-        reach(self, rough.iter().map(|own| on_a_curve(share, own.value, least)).collect())
+        let sure_size = |own: &Estimate| (own.value.abs() - SURE_ERRORS * own.rmse).max(0.0);
+        let least = LEAST_SHARE * rough.iter().map(sure_size).fold(0.0, f64::max);
+        reach(self, rough.iter().map(|own| on_a_curve(share, sure_size(own), least)).collect())
     }
 
     fn gradient_of_a_spread(&mut self, inputs: &[String]) -> Result<Solved, Failure> {
