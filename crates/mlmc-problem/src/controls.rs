@@ -5,7 +5,7 @@ use crate::method::{MethodOptions, seconds};
 use mlmc_core::{Checkpoint, Estimator, ParameterError, Pins, Progress, Store, Study, Tolerance};
 use mlmc_outputs::Statistic;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -176,10 +176,16 @@ impl Controls {
         probe: bool,
     ) -> Result<Estimator, Failure> {
         let Some(path) = &self.checkpoint else { return Ok(estimator) };
-        let checkpoint = Checkpoint::new(path, fingerprint).probe(probe);
-        let estimator =
-            estimator.checkpoint(self.interval.into_iter().fold(checkpoint, Checkpoint::interval));
-        Ok(self.part.iter().try_fold(estimator, |estimator, part| estimator.for_part(part))?)
+        let at = |path: &Path, fingerprint: &str| {
+            let checkpoint = Checkpoint::new(path, fingerprint).probe(probe);
+            estimator.clone().checkpoint(self.interval.into_iter().fold(checkpoint, Checkpoint::interval))
+        };
+        let Some(part) = &self.part else { return Ok(at(path, fingerprint)) };
+        // The named file has only the fingerprint. Each run has a plan of its own, and so a whole checkpoint beside that.
+        drop(at(path, fingerprint).for_part(part)?);
+        let mut own = path.clone().into_os_string();
+        own.push(format!(".run-{:08x}", crc32fast::hash(part.as_bytes())));
+        Ok(at(own.as_ref(), &format!("{fingerprint}\n{part}")))
     }
 
     /// The whole estimator of `method`.

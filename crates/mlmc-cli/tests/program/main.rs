@@ -9,8 +9,8 @@ mod limits;
 #[path = "../../../mlmc-umbridge/tests/mock/mod.rs"]
 mod mock;
 mod outside;
-#[cfg(feature = "mpi")]
 mod programs;
+#[cfg(feature = "mpi")]
 mod ranks;
 mod stores;
 #[cfg(unix)]

@@ -176,6 +176,18 @@ impl Estimator {
         Self::with_goal(Goal::Samples(counts.into_iter().collect()))
     }
 
+    /// Keeps its limits and its seed, and takes exactly these `counts` of samples, which no checkpoint keeps.
+    #[doc(hidden)]
+    pub fn taking(mut self, counts: impl IntoIterator<Item = u64>) -> Self {
+        self.execution.checkpoint = None;
+        Self {
+            goal: Goal::Samples(counts.into_iter().collect()),
+            spending: Spending::AsNeeded,
+            method: Method::Mlmc,
+            ..self
+        }
+    }
+
     /// Chooses the estimator. The default is [`Method::Auto`].
     pub fn method(self, method: Method) -> Self {
         Self { method, ..self }

@@ -57,10 +57,12 @@ fn panel(output: &Output) -> Option<Panel> {
         return Some(map);
     }
     let mut panel = Panel::new(label, &output.name);
-    let named: Vec<_> = (0..points.len())
+    let mut named: Vec<_> = (0..points.len())
         .map(|number| (curve_name(output, *axis, number), points[number], &output.estimates[number]))
         .collect();
-    let curves: Vec<_> = named.chunk_by(|a, b| a.0 == b.0).collect();
+    let mut curves: Vec<_> = named.chunk_by_mut(|a, b| a.0 == b.0).collect();
+    // The values of a sweep may be listed in any order.
+    curves.iter_mut().for_each(|curve| curve.sort_by(|a, b| a.1.total_cmp(&b.1)));
     for (number, curve) in curves.iter().enumerate() {
         let band = Series::band(
             if number == 0 { "95% interval" } else { "" },

@@ -7,6 +7,7 @@ use crate::{Answer, Controls, Failure, MethodOptions, Problem};
 use mlmc_core::{Error, Estimate, Estimator, LevelSampler, ParameterError, Tolerance};
 use mlmc_finance::Pricer;
 use mlmc_outputs::differences::{Differences, MOVES};
+use std::time::Instant;
 
 /// The keys of a market that say where its numbers stand, or are no prices of anything.
 const FIXED_KEYS: &[&str] = &["times", "prices", "weights"];
@@ -18,6 +19,10 @@ const SCENARIO: f64 = 0.1;
 /// Copies are compared on so many samples, to find the numbers that a payoff never feels.
 const TRIAL_SAMPLES: u64 = 4096;
 const UNSEEN_HITS: f64 = 3.0;
+/// A width is narrowed by this factor while its error stands so many standard errors from 0.
+const NARROWING: f64 = 3.0;
+const SURE_ERRORS: f64 = 3.0;
+const MOST_TRIALS: usize = 5;
 
 /// One number of the market.
 struct Number {
@@ -57,6 +62,40 @@ impl Number {
             (format!("correlation[{column}][{row}]"), row.parse::<usize>().ok()? < column.parse().ok()?);
         self.names.push(mirror);
         is_above.then_some(self)
+    }
+
+    /// The tolerance of the derivative of a price that has the tolerance `eps`.
+    fn tolerance(&self, eps: f64) -> f64 {
+        (eps / (SCENARIO * self.size)).max(f64::MIN_POSITIVE)
+    }
+
+    /// A width whose error does not show on a few samples, and the derivative on those. Nothing if no width leaves a valid market.
+    fn trial(
+        &self,
+        (trade, eps): (usize, f64),
+        origin: &Origin,
+        method: &MethodOptions,
+        remaining: &impl Fn() -> Estimator,
+    ) -> Result<Option<(f64, Estimate)>, Failure> {
+        let mut found = None;
+        for width in
+            std::iter::successors(Some(WIDTH * self.size), |width| Some(width / NARROWING)).take(MOST_TRIALS)
+        {
+            let Ok(copies) = remaining().prepare(|| self.copies(width, trade, origin, method)) else {
+                continue;
+            };
+            let trial = Differences::new(vec![(width, copies)])?;
+            let counts = [TRIAL_SAMPLES, TRIAL_SAMPLES / 16];
+            let counts = &counts[..=trial.hierarchy().depth.finest().min(1)];
+            let estimates = remaining().taking(counts.iter().copied()).run_all(&trial)?;
+            let is_too_wide = estimates[1].value.abs()
+                > (SURE_ERRORS * estimates[1].std_error).max(0.5 * self.tolerance(eps));
+            found = Some((width, estimates[0].clone()));
+            if !is_too_wide {
+                break;
+            }
+        }
+        Ok(found)
     }
 
     /// The pricers of one `trade` at each move of this `width`.
@@ -152,44 +191,43 @@ impl Risk {
         let mut greeks = Vec::new();
         // The place of each that the payoff feels among the Greeks, with its number and its width.
         let mut felt = Vec::new();
+        let start = Instant::now();
+        let remaining = || {
+            let mut remaining = estimator.clone();
+            remaining.deduct(0.0, start.elapsed());
+            remaining
+        };
         for number in &self.numbers {
-            if let Some(limit) = estimator.spent_limit().or(Some(price.status).filter(|own| own.is_limit())) {
-                greeks.push((number.names[0].clone(), estimator.unfinished(limit)));
-                continue;
-            }
-            let widths = [1.0, 0.1].map(|share| share * WIDTH * number.size);
-            let Some(copies) = widths
-                .into_iter()
-                .find_map(|width| Some((width, number.copies(width, trade, origin, method).ok()?)))
-            else {
-                warnings.push(format!(
-                    "`{}` is on the edge of its range, so it has no sensitivity",
-                    number.names[0]
-                ));
+            let name = number.names[0].clone();
+            let limit = remaining().spent_limit().or(Some(price.status).filter(|own| own.is_limit()));
+            let trial = match limit {
+                Some(limit) => Some((0.0, estimator.unfinished(limit))),
+                None => number.trial((trade, eps), origin, method, &remaining)?,
+            };
+            let Some((width, mut first)) = trial else {
+                warnings.push(format!("`{name}` is on the edge of its range, so it has no sensitivity"));
                 continue;
             };
-            let width = copies.0;
-            let trial = Differences::new(vec![copies])?;
-            let counts = vec![TRIAL_SAMPLES; 1 + trial.hierarchy().depth.finest().min(1)];
-            let mut first = Estimator::samples(counts).run_all(&trial)?.into_vec().swap_remove(0);
             if first.levels.iter().any(|level| level.mean != 0.0 || level.variance != 0.0) {
                 felt.push((greeks.len(), number, width));
+            } else if !first.status.is_limit() {
+                // With none of the samples moved, the rule of three bounds what a rare path could add.
+                let spread = price.levels.first().map_or(0.0, |own| own.fine_variance.sqrt());
+                (first.status, first.warnings) = (price.status, Vec::new());
+                first =
+                    first.with_error(0.0, 0.0, UNSEEN_HITS * spread / (TRIAL_SAMPLES as f64 * number.size));
             }
-            // With none of the samples moved, the rule of three bounds what a rare path could add.
-            let unseen = UNSEEN_HITS * price.levels.first().map_or(0.0, |own| own.fine_variance.sqrt())
-                / (TRIAL_SAMPLES as f64 * number.size);
-            (first.status, first.warnings) = (price.status, Vec::new());
-            greeks.push((number.names[0].clone(), first.with_error(0.0, 0.0, unseen)));
+            greeks.push((name, first));
+        }
+        let estimator = remaining();
+        if let Some(limit) = estimator.spent_limit() {
+            felt.drain(..).for_each(|(place, ..)| greeks[place].1 = estimator.unfinished(limit));
         }
         if felt.is_empty() {
             return Ok(greeks);
         }
-        let tolerances: Vec<_> = felt
-            .iter()
-            .map(|(_, number, _)| {
-                Tolerance::Absolute((eps / (SCENARIO * number.size)).max(f64::MIN_POSITIVE))
-            })
-            .collect();
+        let tolerances: Vec<_> =
+            felt.iter().map(|(_, number, _)| Tolerance::Absolute(number.tolerance(eps))).collect();
         let make = |narrowing: f64| {
             let of = |&(_, number, width): &(usize, &Number, f64)| {
                 Ok((narrowing * width, number.copies(narrowing * width, trade, origin, method)?))

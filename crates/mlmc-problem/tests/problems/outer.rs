@@ -53,7 +53,7 @@ fn a_sweep_holds_its_tolerance_at_each_point_of_a_grid() {
 }
 
 #[test]
-fn a_sweep_that_a_limit_ends_resumes_to_the_same_bits() {
+fn a_sweep_that_a_limit_ends_resumes() {
     let folder = tempfile::tempdir().unwrap();
     let controls = Controls::default().checkpoint(folder.path().join("sweep"));
     let text = file(
@@ -161,6 +161,18 @@ fn an_output_is_minimised() {
         "rel_eps = 0.005\n[fit]\nparameters = { u = {} }\nminimize = 'cost'",
     ));
     assert_fitted(&answer, 0.005, &[2.0 + offset]);
+}
+
+#[test]
+fn a_valley_may_be_far_narrower_than_its_parameter() {
+    // The newsvendor's best order is a quantile of the demand.
+    let model = "equations = ['dX = 0.1*dW']\nstart = { X = 100 }\nparameters = { q = 90 }\nhorizon = 1";
+    let task = "rel_eps = 1e-4\n[fit]\nparameters = { q = {} }";
+    let answer =
+        run(&file(model, "cost = 'max(q - X, 0) + 9*max(X - q, 0)'", &format!("{task}\nminimize = 'cost'")));
+    assert_fitted(&answer, 1e-4, &[100.0 + 0.1 * mlmc_couplings::mlmc_math::norm_quantile(0.9)]);
+    let answer = run(&file(&model.replace("90", "99"), "y = { of = 'exp(3*(q - X))', target = 1 }", task));
+    assert_fitted(&answer, 1e-4, &[100.0 - 0.015]);
 }
 
 #[test]
