@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 
 import nbclient
 import nbformat
@@ -29,3 +30,10 @@ def test_the_notebook_shows_tables_and_plots(root):
     nbclient.NotebookClient(notebook, timeout=120).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert {"text/html", "image/svg+xml"} <= {kind for output in outputs for kind in output.get("data", {})}
+
+
+@pytest.mark.parametrize("study", ["firing_curve", "dosing_band", "extinction", "book_risk", "failure"])
+def test_a_study_converges_and_draws_its_plot(study, root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(root / f"crates/mlmc-python/examples/studies/{study}.py"))
+    assert names["result"].converged and "<svg" in (tmp_path / f"{study}.svg").read_text()
