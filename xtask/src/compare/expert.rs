@@ -47,6 +47,13 @@ pub(super) fn jobs(here: &Path) -> Result<()> {
     if output.status.success() { Ok(()) } else { Err("the race failed".into()) }
 }
 
+/// Runs a `script` of `equations/` that prints its own table.
+pub(super) fn table(here: &Path, script: &str) -> Result<()> {
+    let output = start(here, &[script])?.wait_with_output()?;
+    print!("\n{}", String::from_utf8(output.stdout)?);
+    if output.status.success() { Ok(()) } else { Err(format!("{script} failed").into()) }
+}
+
 fn start(here: &Path, arguments: &[&str]) -> Result<Child> {
     let mut python = Command::new(with_our_package(here, "compare-expert", &PACKAGES)?);
     python.arg("-B").args(arguments).current_dir(here.join("equations"));

@@ -111,9 +111,20 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     let is_wanted = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
     let arguments = arguments(&is_wanted)?;
     if arguments.is_empty()
-        && !["networks", "chains", "precision", "strikes", "equations", "expert", "jobs", "reliability"]
-            .into_iter()
-            .any(is_wanted)
+        && ![
+            "networks",
+            "chains",
+            "precision",
+            "strikes",
+            "equations",
+            "expert",
+            "jobs",
+            "levers",
+            "outer",
+            "reliability",
+        ]
+        .into_iter()
+        .any(is_wanted)
     {
         return Err("no problem has such a name".into());
     }
@@ -142,6 +153,9 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     }
     if is_wanted("jobs") {
         expert::jobs(here)?;
+    }
+    for name in ["levers", "outer"].into_iter().filter(|name| is_wanted(name)) {
+        expert::table(here, &format!("{name}.py"))?;
     }
     if is_wanted("reliability") {
         reliability::run(here)?;
