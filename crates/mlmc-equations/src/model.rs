@@ -155,6 +155,11 @@ impl Observed for Model {
         self.compiled.inputs(&self.settings, &self.analysed.system)
     }
 
+    fn random_inputs(&self) -> Vec<(Option<String>, Vec<usize>)> {
+        let inputs = self.analysed.system.random_inputs().into_iter();
+        inputs.map(|(label, draws)| (Some(label.to_string()), draws)).collect()
+    }
+
     fn gradient(&self, columns: &[Column], inputs: &[String]) -> Result<Option<Prepared>, Failure> {
         let labels: Vec<_> = inputs.iter().map(|input| Label::from(input.as_str())).collect();
         paths::with_gradient((&self.compiled, &self.settings), self.request(columns, false), &labels)

@@ -149,6 +149,12 @@ pub trait Observed {
         Ok(None)
     }
 
+    /// The numbers of the normals behind each of its independent random inputs, with its name if it has one. Its samplers take those normals
+    /// from [`Noise`](mlmc_core::Noise), where they may be given.
+    fn random_inputs(&self) -> Vec<(Option<String>, Vec<usize>)> {
+        Vec::new()
+    }
+
     /// The models whose one output is `output`, if it is a simulator. Runs on such a model share their evaluations.
     fn simulator(&self, _output: usize) -> Option<Models> {
         None

@@ -78,7 +78,7 @@ pub enum Measure {
     Cdf,
     /// The density.
     Density,
-    /// The first-order Sobol index of each input of a simulator.
+    /// The first-order Sobol index of each random input.
     FirstSobol,
     /// The total one.
     TotalSobol,

@@ -11,21 +11,14 @@ const KEYS: &[&str] =
     &["of", "statistic", "times", "level", "tail", "at", "derivative", "order", "eps", "rel_eps"];
 
 pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
-    without_sobol(read_all(table, &[KEYS, &["score", "given"]].concat())?)
+    read_all(table, &[KEYS, &["score", "given"]].concat())
 }
 
 pub(crate) fn read_with_fields(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
-    without_sobol(read_all(table, &[KEYS, &["points"]].concat())?)
+    read_all(table, &[KEYS, &["points"]].concat())
 }
 
-fn without_sobol(outputs: Vec<Statistic>) -> Result<Vec<Statistic>, Failure> {
-    match outputs.iter().find(|output| output.measure.is_sobol()) {
-        Some(output) => Err(output.of.place.error("only a simulator has Sobol indices").into()),
-        None => Ok(outputs),
-    }
-}
-
-pub(crate) fn read_with_sobol(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
+pub(crate) fn read_of_a_simulator(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
     read_all(table, KEYS)
 }
 

@@ -33,40 +33,120 @@ pub struct SobolIndices {
     pub total: Vec<Estimate>,
 }
 
+/// What is evaluated at the mixtures.
+#[derive(Clone, Copy)]
+enum Subject<'a> {
+    /// With the number of its output.
+    Models(&'a Models, usize),
+    /// A sampler that takes the normals behind its inputs from its noise, with the numbers of those that belong to each input. Any other
+    /// noise counts as one more input, which has no index.
+    Sampler(&'a dyn LevelSampler, &'a [Vec<usize>]),
+}
+
+impl<'a> Subject<'a> {
+    fn parts(self) -> (&'a dyn LevelSampler, usize, usize) {
+        match self {
+            Self::Models(models, output) => (models, output, models.inputs.len()),
+            Self::Sampler(sampler, inputs) => (sampler, 0, inputs.len()),
+        }
+    }
+}
+
 /// Its outputs are those for the first-order indices, those for the total ones, and the variance. All are over a rough variance.
 struct Frozen<'a> {
-    models: &'a Models,
-    output: usize,
+    subject: Subject<'a>,
     centre: f64,
     variance: f64,
     indices: Vec<f64>,
 }
 
+impl Frozen<'_> {
+    /// Its outputs, from the `values` at A, at B and at each mixture.
+    fn terms(&self, values: &[f64]) -> Vec<f64> {
+        let (a, b, mixed) = (values[0], values[1], &values[2..]);
+        let variance = 0.5 * (a - b).powi(2);
+        let first_order = mixed.iter().map(|own| (b - self.centre) * (own - a));
+        let parts = first_order.chain(mixed.iter().map(|own| 0.5 * (own - a) * (own - a)));
+        let excesses = parts.zip(&self.indices).map(|(part, index)| part - index * variance);
+        excesses.chain([variance]).map(|value| value / self.variance).collect()
+    }
+
+    /// The batches at A, at B and at each mixture, of so many `samples`.
+    fn batches(
+        (sampler, inputs): (&dyn LevelSampler, &[Vec<usize>]),
+        level: Level,
+        samples: usize,
+        noise: &mut Noise,
+    ) -> Result<Vec<Batch>, SampleError> {
+        let count = inputs.iter().map(Vec::len).sum();
+        let mut draw = || -> Vec<Vec<f64>> {
+            (0..samples).map(|_| (0..count).map(|_| noise.normal()).collect()).collect()
+        };
+        let (a, b) = (draw(), draw());
+        let (of_a, of_b) = (noise.fork(), noise.fork());
+        let mixture = |own: &Vec<usize>| {
+            let mut points = a.clone();
+            points
+                .iter_mut()
+                .zip(&b)
+                .for_each(|(point, other)| own.iter().for_each(|&normal| point[normal] = other[normal]));
+            (points, &of_a)
+        };
+        let batch = |(points, noise): (Vec<Vec<f64>>, &Noise)| {
+            let (mut noise, mut batch) = (noise.clone(), Batch::new(level, samples, sampler.outputs()));
+            noise.give(&points);
+            sampler.sample(level, &mut noise, &mut batch).map(|()| batch)
+        };
+        [(a.clone(), &of_a), (b.clone(), &of_b)]
+            .into_iter()
+            .chain(inputs.iter().map(mixture))
+            .map(batch)
+            .collect()
+    }
+}
+
 impl LevelSampler for Frozen<'_> {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        self.models.fill((level, noise, batch), (2, self.cost(level)), |model, draws, sample, seconds| {
-            let mut at = |inputs: &[f64]| {
-                Ok::<_, SampleError>(
-                    self.models.evaluate(model, &Point { inputs, sample }, seconds)?[self.output],
-                )
-            };
-            let (a, b) = (at(&draws[0])?, at(&draws[1])?);
-            let mut changes = Vec::new();
-            for input in 0..draws[0].len() {
+        let (models, output) = match self.subject {
+            Subject::Models(models, output) => (models, output),
+            Subject::Sampler(sampler, inputs) => {
+                let batches = Self::batches((sampler, inputs), level, batch.len(), noise)?;
+                batches.iter().for_each(|own| batch.add_counts(own));
+                for sample in 0..batch.len() {
+                    let terms = |side: fn(&Batch, usize) -> &[f64]| {
+                        self.terms(
+                            &batches
+                                .iter()
+                                .map(|own| side(own, 0).get(sample).copied().unwrap_or(0.0))
+                                .collect::<Vec<_>>(),
+                        )
+                    };
+                    for (output, (fine, coarse)) in
+                        terms(Batch::fine).into_iter().zip(terms(Batch::coarse)).enumerate()
+                    {
+                        batch.set(sample, output, fine, coarse);
+                    }
+                }
+                return Ok(());
+            }
+        };
+        models.fill((level, noise, batch), (2, self.cost(level)), |model, draws, sample, seconds| {
+            let mixture = |input: usize| {
                 let mut mixture = draws[0].clone();
                 mixture[input] = draws[1][input];
-                changes.push(at(&mixture)? - a);
-            }
-            let variance = 0.5 * (a - b).powi(2);
-            let first_order = changes.iter().map(|change| (b - self.centre) * change);
-            let parts = first_order.chain(changes.iter().map(|change| 0.5 * change * change));
-            let excesses = parts.zip(&self.indices).map(|(part, index)| part - index * variance);
-            Ok(excesses.chain([variance]).map(|value| value / self.variance).collect())
+                mixture
+            };
+            let at = |inputs: Vec<f64>| {
+                Ok(models.evaluate(model, &Point { inputs: &inputs, sample }, seconds)?[output])
+            };
+            let points = draws.iter().cloned().chain((0..draws[0].len()).map(mixture));
+            Ok(self.terms(&points.map(at).collect::<Result<Vec<_>, SampleError>>()?))
         })
     }
 
     fn cost(&self, level: Level) -> f64 {
-        (self.models.inputs.len() + 2) as f64 * self.models.cost(level)
+        let (sampler, _, inputs) = self.subject.parts();
+        (inputs + 2) as f64 * sampler.cost(level)
     }
 
     fn outputs(&self) -> usize {
@@ -74,8 +154,22 @@ impl LevelSampler for Frozen<'_> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
+        let hierarchy = match self.subject {
+            Subject::Models(models, _) => models.hierarchy(),
+            Subject::Sampler(sampler, _) => {
+                let (bounds, names) = (Vec::new(), Vec::new());
+                Hierarchy {
+                    bounds,
+                    names,
+                    begins_paths: false,
+                    approximate_cost: None,
+                    shares_inputs: false,
+                    ..sampler.hierarchy()
+                }
+            }
+        };
         // An input that does nothing gives exactly 0.
-        self.models.hierarchy().bound(1.0)
+        hierarchy.bound(1.0)
     }
 }
 
@@ -88,7 +182,6 @@ impl Models {
     /// As [`Estimator::run`], or if inputs are correlated or the output never varies.
     #[doc(alias = "sensitivity analysis")]
     pub fn sobol(&self, output: usize, eps: f64, options: &Estimator) -> Result<SobolIndices, Error> {
-        Domain::Positive.check("eps", eps)?;
         ParameterError::check_count("output", output, 0..=self.outputs.saturating_sub(1))?;
         if self.inputs.is_empty() || !self.inputs.are_independent() {
             return Err(ParameterError::new(
@@ -98,12 +191,37 @@ impl Models {
             )
             .into());
         }
+        Subject::Models(self, output).indices(eps, options)
+    }
+}
+
+impl SobolIndices {
+    /// Those of the first output of a `sampler` that can be given the normals behind its `inputs`. Each input has the numbers of its own.
+    ///
+    /// # Errors
+    ///
+    /// As [`Models::sobol`].
+    #[doc(hidden)]
+    pub fn of_sampler(
+        sampler: &dyn LevelSampler,
+        inputs: &[Vec<usize>],
+        eps: f64,
+        options: &Estimator,
+    ) -> Result<Self, Error> {
+        Subject::Sampler(sampler, inputs).indices(eps, options)
+    }
+}
+
+impl Subject<'_> {
+    fn indices(self, eps: f64, options: &Estimator) -> Result<SobolIndices, Error> {
+        Domain::Positive.check("eps", eps)?;
+        let (sampler, output, inputs) = self.parts();
         let mut runs = Runs::new(options);
         let samples = if options.has_budget() { BUDGET_PILOT } else { PILOT_SAMPLES };
-        let pilot = Moments::of(&runs.pilot(self, samples)?[output]);
+        let pilot = Moments::of(&runs.pilot(sampler, samples)?[output]);
         let variance = if pilot.variance() > 0.0 { pilot.variance() } else { 1.0 };
-        let indices = vec![0.0; 2 * self.inputs.len()];
-        let mut frozen = Frozen { models: self, output, centre: pilot.mean(), variance, indices };
+        let indices = vec![0.0; 2 * inputs];
+        let mut frozen = Frozen { subject: self, centre: pilot.mean(), variance, indices };
         let mut round = 0;
         loop {
             round += 1;
@@ -148,7 +266,7 @@ impl Models {
                     "the variance changed from run to run: check that the output has a fourth moment".into(),
                 );
             }
-            let total = estimates.split_off(self.inputs.len());
+            let total = estimates.split_off(inputs);
             return Ok(SobolIndices { first_order: estimates, total });
         }
     }

@@ -177,6 +177,31 @@ impl System {
         self.graph.inputs_from(DRAW, &formulas).iter().any(|slot| slot.bank() == DRAW)
     }
 
+    /// The parameters and the starts that draw at random, each with the numbers of its own draws.
+    pub(super) fn random_inputs(&self) -> Vec<(&Label, Vec<usize>)> {
+        let draws_of = |row: usize| (row, self.graph.inputs_from(DRAW, &[self.start[row]]));
+        let mut rows: Vec<_> = (self.states..self.start.len()).chain(0..self.states).map(draws_of).collect();
+        // One that is made of others reads their draws too, and comes after them.
+        rows.sort_by_key(|(_, draws)| draws.len());
+        let mut taken = HashSet::new();
+        let own = |(row, draws): (usize, Vec<Slot>)| {
+            let own: Vec<_> = draws.into_iter().map(Slot::row).filter(|&draw| taken.insert(draw)).collect();
+            (!own.is_empty()).then(|| (&self.labels[row], own))
+        };
+        let mut inputs: Vec<_> = rows.into_iter().filter_map(own).collect();
+        inputs.sort_by_key(|(label, _)| (&label.name, &label.indices));
+        inputs
+    }
+
+    /// All that goes into a part of its formulas which jumps at set times.
+    pub(super) fn parts_of_timed_switches(&self) -> Vec<Id> {
+        let mut formulas = self.coefficients();
+        formulas.extend(self.quantities.iter().filter_map(|quantity| quantity.formula()));
+        let graph = &self.graph;
+        let is_timed = |id: &Id| graph.is_switch(*id) && graph.reads_time(*id) && !graph.reads_inputs(*id);
+        graph.parts(&graph.parts(&formulas).into_iter().filter(is_timed).collect::<Vec<_>>())
+    }
+
     pub(super) fn has_mean_field(&self) -> bool {
         self.feedbacks.iter().any(|feedback| feedback.lag.is_none())
     }

@@ -5,7 +5,7 @@ use super::overtime::Overtime;
 use super::run::{Run, Solved};
 use super::sizes::absolute;
 use crate::{Column, Description, Failure, Measure, Need, Prepared};
-use mlmc_core::{Distribution, Estimate, Quantiles, Spread, Status, Tolerance};
+use mlmc_core::{Distribution, Estimate, Quantiles, SobolIndices, Spread, Status, Tolerance};
 
 /// A size from a pilot is cut to this share, so that one run is usually enough.
 const CAUTION: f64 = 0.9;
@@ -42,14 +42,30 @@ impl Run<'_> {
         let (model, options) = (self.model, self.estimator.clone());
         let eps = absolute(self.tolerance(self.first), 1.0);
         let is_total = self.measure() == Measure::TotalSobol;
-        let place = &model.statistics()[self.first].of.place;
-        let models =
-            model.simulator(self.first).ok_or_else(|| place.error("only a simulator has Sobol indices"))?;
-        let estimates = self.spend(&model.columns(self.first), models.inputs().len(), || {
-            let indices = models.sobol(0, eps, &options)?;
-            Ok(if is_total { indices.total } else { indices.first_order })
+        let wanted = |indices: SobolIndices| if is_total { indices.total } else { indices.first_order };
+        let columns = model.columns(self.first);
+        if let Some(models) = model.simulator(self.first) {
+            let estimates =
+                self.spend(&columns, models.inputs().len(), || models.sobol(0, eps, &options).map(wanted))?;
+            return Ok((estimates, Description::default()));
+        }
+        let inputs: Vec<_> = model.random_inputs().into_iter().map(|(_, normals)| normals).collect();
+        if inputs.is_empty()
+            || columns.len() > 1
+            || columns[0] != Column::of(columns[0].source)
+            || model.is_invariant()
+            || model.averages_paths()
+        {
+            let message = "Sobol indices are of one number at the end of a path, in a model with independent random parameters or inputs";
+            return Err(model.statistics()[self.first].of.place.error(message).into());
+        }
+        let Prepared { sampler, description, .. } =
+            self.prepare(&columns, Need { keeps_levels: true, ..Need::LAWS })?;
+        let options = self.estimator_for(&columns, &description)?;
+        let estimates = self.spend(&columns, inputs.len(), || {
+            SobolIndices::of_sampler(&sampler, &inputs, eps, &options).map(wanted)
         })?;
-        Ok((estimates, Description::default()))
+        Ok((estimates, description))
     }
 
     /// The quantile at this `level` of each of many columns, from paths that they share.

@@ -122,7 +122,9 @@ impl Run<'_> {
             _ => None,
         };
         let count = axis.as_ref().map_or(1, |(_, points)| points.len());
+        let named = if statistic.measure.is_sobol() { self.model.random_inputs() } else { Vec::new() };
         Output {
+            inputs: named.into_iter().filter_map(|(name, _)| name).collect(),
             formula: statistic.of.place.excerpt(),
             axis,
             places,

@@ -93,7 +93,7 @@ impl Outside {
             }
             (Some(_), Some(item)) => return Err(item.refuse("to be left out beside [outputs]")),
             (Some(table), None) => {
-                Wanted::Formulas(Formulas::new(outputs::read_with_sobol(&table)?, inputs.len(), &named)?)
+                Wanted::Formulas(Formulas::new(outputs::read_of_a_simulator(&table)?, inputs.len(), &named)?)
             }
             (None, None) => Wanted::One(0),
             (None, Some(item)) if item.text() == Some("all") && matches!(door, Door::Server) => Wanted::All,

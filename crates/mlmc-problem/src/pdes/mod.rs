@@ -32,6 +32,8 @@ struct Pde {
     margins: Vec<Vec<Quantity>>,
     /// How many inputs there are in that case, and otherwise 0.
     inputs: usize,
+    /// How many inputs there are if none is correlated, and otherwise 0.
+    independent_inputs: usize,
     is_random: bool,
 }
 
@@ -51,7 +53,10 @@ pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     let margins = statistics.iter().map(margins_of).collect::<Result<_, _>>()?;
     let (inputs, is_random) =
         (if random == ["inputs"] { names.typical.len() } else { 0 }, !random.is_empty());
-    Ok(Box::new(Pde { equation, statistics, quantities, margins, inputs, is_random }))
+    let entries = file.model.tables("inputs").unwrap_or_default();
+    let independent_inputs =
+        if entries.iter().any(|entry| entry.item("correlation").is_some()) { 0 } else { names.typical.len() };
+    Ok(Box::new(Pde { equation, statistics, quantities, margins, inputs, independent_inputs, is_random }))
 }
 
 impl ProblemKind for Pde {
@@ -107,6 +112,10 @@ impl Observed for Pde {
 
     fn sampler(&self, columns: &[Column], _: Need) -> Result<Prepared, Failure> {
         self.sampler_of(&self.quantities, columns)
+    }
+
+    fn random_inputs(&self) -> Vec<(Option<String>, Vec<usize>)> {
+        (0..self.independent_inputs).map(|input| (None, vec![input])).collect()
     }
 
     fn can_favour(&self, output: usize) -> bool {

@@ -109,3 +109,21 @@ fn a_parameter_that_changes_the_shape_of_the_noise_has_the_right_derivatives() {
         assert!(estimate.is_converged() && (estimate.value - exact).abs() < ERRORS * 0.01, "{answer}");
     }
 }
+
+#[test]
+fn random_parameters_and_inputs_have_sobol_indices() {
+    // X = a + a·b + W has a variance of 1 from a, 1 from the product and 1 from the noise.
+    let model = "equations = ['dX = a*b*dt + dW']\nstart = { X = 'a' }\nparameters = { a = 'normal(0, 1)', b = 'normal(0, 1)' }\nhorizon = 1";
+    let outputs =
+        "first = { of = 'X', statistic = 'sobol' }\ntotal = { of = 'X', statistic = 'total-sobol' }";
+    let answer = crate::check(model, outputs, 0.01, &[1.0 / 3.0, 0.0, 2.0 / 3.0, 1.0 / 3.0]);
+    assert_eq!(answer.outputs[0].inputs, ["a", "b"]);
+    // The middle of the rod is at a/2 + f/8.
+    let rod = "model = { kind = 'elliptic', domain = [0, 1], source = 'f', boundary = { left = 'a', right = 0 }, inputs = [
+                   { name = 'a', kind = 'normal', mean = 0, std = 1 }, { name = 'f', kind = 'normal', mean = 0, std = 8 }] }
+               outputs = { y = { of = 'at(u, 0.5)', statistic = 'sobol', eps = 0.03 } }";
+    let answer = mlmc_problem::Problem::parse(rod).unwrap().run(&Default::default()).unwrap();
+    let mut errors =
+        crate::estimates(&answer).into_iter().zip([0.2, 0.8]).map(|(own, exact)| (own.value - exact).abs());
+    assert!(answer.is_converged() && errors.all(|error| error < crate::ERRORS * 0.03), "{answer}");
+}
