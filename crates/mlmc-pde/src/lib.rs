@@ -1,9 +1,11 @@
 #![doc = include_str!("../README.md")]
 
+mod anisotropy;
 mod cuts;
 mod evolution;
 mod field;
 mod grid;
+mod inflow;
 mod levels;
 mod output;
 mod problem;

@@ -25,11 +25,13 @@ pub struct Elliptic {
     inputs: usize,
     laws: Inputs,
     pub(crate) field: Option<GaussianField>,
-    pub(crate) coefficient: Option<Datum>,
+    /// None, one for all the axes, or one for each.
+    pub(crate) coefficients: Vec<Datum>,
     pub(crate) source: Option<Datum>,
     boundary: Datum,
-    /// Whether nothing flows through each end of each axis.
+    /// Whether nothing flows through each end of each axis, but for the `inflows`.
     is_sealed: [[bool; 2]; 3],
+    pub(crate) inflows: Vec<(Side, Datum)>,
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: usize,
     /// Only a sampler of grids has any.
@@ -46,6 +48,8 @@ pub(crate) struct System {
     pub(crate) operator: Operator,
     /// The pressure on each wall.
     given: Vec<f64>,
+    /// Through the far end of the first axis, if its flux is given.
+    given_outflow: Option<f64>,
 }
 
 impl Elliptic {
@@ -64,10 +68,11 @@ impl Elliptic {
             cells: 4,
             inputs: 0,
             field: None,
-            coefficient: None,
+            coefficients: Vec::new(),
             source: None,
             boundary: Arc::new(|_, _| 0.0),
             is_sealed: [[false; 2]; 3],
+            inflows: Vec::new(),
             tolerance: 1e-9,
             max_iterations: 200,
             cuts: Cuts::default(),
@@ -83,6 +88,7 @@ impl Elliptic {
     /// Lets nothing flow through `side`.
     pub fn sealed(mut self, side: Side) -> Self {
         self.is_sealed[side.axis()][side.end()] = true;
+        self.inflows.retain(|(own, _)| *own != side);
         self
     }
 
@@ -110,7 +116,22 @@ impl Elliptic {
     /// Multiplies k by `coefficient(x, inputs)`, which must be positive. It is taken on the faces of the cells, or as
     /// a harmonic mean between two centres if it jumps there.
     pub fn coefficient(self, coefficient: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'static) -> Self {
-        Self { coefficient: Some(Arc::new(coefficient)), ..self }
+        Self { coefficients: vec![Arc::new(coefficient)], ..self }
+    }
+
+    /// The same with `coefficient(axis, x, inputs)` for the flow along each axis, counted from 0. It takes the place of any other
+    /// [`coefficient`](Self::coefficient), and a lognormal field multiplies all the axes alike.
+    #[doc(alias("anisotropic", "anisotropy"))]
+    pub fn coefficient_by_axis(
+        self,
+        coefficient: impl Fn(usize, &[f64], &[f64]) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        let coefficient = Arc::new(coefficient);
+        let along = |axis: usize| -> Datum {
+            let coefficient = coefficient.clone();
+            Arc::new(move |x, inputs| coefficient(axis, x, inputs))
+        };
+        Self { coefficients: (0..self.dimension).map(along).collect(), ..self }
     }
 
     /// Sets f to `source(x, inputs)`.
@@ -160,7 +181,15 @@ impl Elliptic {
             self.dimension..=self.dimension,
         )?;
         ParameterError::check_count("inputs", self.inputs, 0..=1 << 24)?;
+        if let Some((side, _)) = self.inflows.iter().find(|(side, _)| side.axis() >= self.dimension) {
+            return Err(ParameterError::new("side", format!("{side:?}"), "one that the region has"));
+        }
         if self.is_sealed[..self.dimension].iter().flatten().all(|&is_sealed| is_sealed) {
+            if !self.inflows.is_empty() {
+                let expected =
+                    "a value on one side or more, since fluxes alone leave the level of the solution open";
+                return Err(ParameterError::new("boundary", "a flux all round", expected));
+            }
             return Err(ParameterError::new("boundary", "sealed all round", "given on one side or more"));
         }
         Domain::Between(1e-15, 0.5).check("tolerance", self.tolerance).map(drop)
@@ -195,17 +224,20 @@ impl Elliptic {
             .flatten()
             .filter(|k| !(1e-150..=1e150).contains(*k))
             .try_for_each(|&k| check(k).map(drop))?;
-        let on_face =
-            self.coefficient.as_ref().map(|coefficient| move |x: &[f64]| check(coefficient(x, inputs)));
-        self.system_with(grid, cells, on_face, inputs)
+        let last = self.coefficients.len().checked_sub(1);
+        let on_face = last
+            .map(|last| move |axis: usize, x: &[f64]| check(self.coefficients[axis.min(last)](x, inputs)));
+        self.system_with(grid, cells, on_face, self.stretched_proportions(inputs), inputs)
     }
 
-    /// The equations for a coefficient that is `on_face` times the harmonic mean of the `cells` beside it.
+    /// The equations for a coefficient that is `on_face` times the harmonic mean of the `cells` beside it. `on_face` is also given the
+    /// axis of the flow, and the solver takes the region to have these `proportions`.
     pub(crate) fn system_with(
         &self,
         grid: Grid,
         cells: Option<&[f64]>,
-        on_face: Option<impl Fn(&[f64]) -> Result<f64, ParameterError>>,
+        on_face: Option<impl Fn(usize, &[f64]) -> Result<f64, ParameterError>>,
+        proportions: [usize; 3],
         inputs: &[f64],
     ) -> Result<System, ParameterError> {
         let (shape, dimension) = (grid.shape, self.dimension);
@@ -213,11 +245,11 @@ impl Elliptic {
         let across = |cell: [usize; 3], axis: usize, side: usize| {
             let Some(on_face) = &on_face else { return Ok(1.0) };
             let Some(rows) = self.cuts.rows(self.region, grid.link(cell, axis, side), axis) else {
-                return on_face(&face(cell, axis, side)[..dimension]);
+                return on_face(axis, &face(cell, axis, side)[..dimension]);
             };
             let mut conductance = 0.0;
             for (area, row) in rows {
-                let resistances = row.iter().map(|(x, share)| Ok(share / on_face(&x[..dimension])?));
+                let resistances = row.iter().map(|(x, share)| Ok(share / on_face(axis, &x[..dimension])?));
                 conductance += area / resistances.sum::<Result<f64, ParameterError>>()?;
             }
             Ok(conductance)
@@ -267,12 +299,25 @@ impl Elliptic {
                 }
             }
         }
-        let operator = Operator::new(shape, self.region.proportions(), links, walls);
-        Ok(System { grid, region: self.region, inputs: inputs.into(), ends, operator, given })
+        let operator = Operator::new(shape, proportions, links, walls);
+        let given_outflow = self
+            .inlets(Side::Right, grid, inputs)?
+            .into_iter()
+            .map(|(_, inflow)| -inflow)
+            .reduce(|a, b| a + b);
+        Ok(System { grid, region: self.region, inputs: inputs.into(), ends, operator, given, given_outflow })
     }
 
-    /// The source's part of the right-hand side.
+    /// The part of the right-hand side that is the source's and the given fluxes'.
     pub(crate) fn sources(&self, grid: Grid, inputs: &[f64]) -> Result<Vec<f64>, ParameterError> {
+        let mut sources = self.inner_sources(grid, inputs)?;
+        for &(side, _) in &self.inflows {
+            self.inlets(side, grid, inputs)?.into_iter().for_each(|(cell, inflow)| sources[cell] += inflow);
+        }
+        Ok(sources)
+    }
+
+    fn inner_sources(&self, grid: Grid, inputs: &[f64]) -> Result<Vec<f64>, ParameterError> {
         let Some(source) = &self.source else { return Ok(vec![0.0; grid.count()]) };
         let volume = self.region.volume() / grid.count() as f64;
         let mean =
@@ -327,7 +372,13 @@ impl System {
         let outlets =
             self.ends[1].clone().map(|wall| (self.operator.walls[wall], self.given[wall])).collect();
         let profile = Profile { grid: self.grid, region: self.region, values: pressures };
-        Solution { profile, inputs: self.inputs.clone(), outlets, iterations }
+        Solution {
+            profile,
+            inputs: self.inputs.clone(),
+            outlets,
+            given_outflow: self.given_outflow,
+            iterations,
+        }
     }
 }
 

@@ -9,6 +9,8 @@ pub struct Solution {
     pub(crate) inputs: Vec<f64>,
     /// The open faces where the first coordinate is greatest, each with the pressure on it.
     pub(crate) outlets: Vec<(Wall, f64)>,
+    /// In their place, if the flux there is given.
+    pub(crate) given_outflow: Option<f64>,
     pub(crate) iterations: usize,
 }
 
@@ -48,7 +50,7 @@ impl Solution {
         let flux = |(wall, given): &(Wall, f64)| {
             wall.conductance * (self.pressures()[place(wall.cell, self.grid().shape)] - given)
         };
-        self.outlets.iter().map(flux).sum()
+        self.given_outflow.unwrap_or_else(|| self.outlets.iter().map(flux).sum())
     }
 
     /// How many iterations the solver took.

@@ -88,10 +88,10 @@ impl ReducedBasisBuilder {
 
     fn system(&self, weights: &[f64], inputs: &[f64], domain: Domain) -> Result<System, ParameterError> {
         let terms = || weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
-        let on_face = |x: &[f64]| {
+        let on_face = |_: usize, x: &[f64]| {
             domain.check("conductivity", terms().map(|(term, weight)| weight * (self.shape)(term, x)).sum())
         };
-        self.problem.system_with(self.grid, None, Some(on_face), inputs)
+        self.problem.system_with(self.grid, None, Some(on_face), self.problem.region.proportions(), inputs)
     }
 
     fn solve(&self, (weights, inputs): &(Vec<f64>, Vec<f64>)) -> Result<crate::Solution, SolveError> {

@@ -1,4 +1,4 @@
-//! Finds the coarsest grid that sees all of the source and the coefficient.
+//! Finds the coarsest grid that sees all of the source, the given fluxes and the coefficient.
 //!
 //! Grids that all miss a narrow source or a thin layer agree with each other. So the data of one sample is measured on
 //! ever finer grids, with no solve, until the measure settles. The same values show where the data jump.
@@ -31,16 +31,18 @@ pub(super) fn scan(problem: &Elliptic) -> Result<(usize, Cuts), ParameterError> 
     plan::try_find(RESOLVED_FROM, || {
         let grids = scanned_grids(problem.region, problem.cells)?;
         let (drawn, _) = problem.draw(None, &mut pilot_noise());
-        let (mut level, mut cuts) = (0, Cuts::default());
-        for (datum, measures) in [(&problem.source, OF_A_SOURCE), (&problem.coefficient, OF_A_CONDUCTIVITY)] {
-            let Some(datum) = datum else { continue };
+        let typical = problem.typical_inputs();
+        let mut level = problem.first_to_see_layers(&drawn).max(problem.first_to_see_layers(&typical));
+        let mut cuts = Cuts::default();
+        let sources = problem.source.iter().chain(problem.inflows.iter().map(|(_, flux)| flux));
+        let coefficients = problem.coefficients.iter().map(|datum| (datum, OF_A_CONDUCTIVITY));
+        for (datum, measures) in sources.map(|datum| (datum, OF_A_SOURCE)).chain(coefficients) {
             let value = |inputs: &[f64], x: [f64; 3]| {
                 check_limits(1.0).map_or(0.0, |()| datum(&x[..problem.dimension], inputs))
             };
             let on_grid = |&grid: &Grid| problem.region.centres(grid).map(|x| value(&drawn, x)).collect();
             let values: Vec<Vec<_>> = grids.iter().map(on_grid).collect();
             level = level.max(first_to_see(&grids, measures, &values));
-            let typical = problem.typical_inputs();
             let finest = values.last().map_or(&[][..], Vec::as_slice);
             cuts.join(usual_edges(
                 problem.region,

@@ -3,6 +3,7 @@
 mod boxes;
 mod evolution;
 mod fields;
+mod groundwater;
 mod homogenisation;
 mod levels;
 mod solves;
