@@ -54,6 +54,8 @@ impl Formula {
 pub(super) struct Boundary {
     /// The value on each, or nothing if it has the word for none.
     pub(super) values: Vec<Option<Id>>,
+    /// What flows in through those that have a flux in place of a value.
+    pub(super) inflows: Vec<(Side, Id)>,
 }
 
 impl Boundary {
@@ -69,15 +71,23 @@ impl Boundary {
         let whole = model.item("boundary");
         let table = whole.and_then(|item| item.table());
         table.iter().try_for_each(|table| table.allow(&keys))?;
-        let mut values = Vec::new();
-        for key in keys {
-            values.push(match table.as_ref().map_or(whole, |table| table.item(key)) {
+        let (mut values, mut inflows) = (Vec::new(), Vec::new());
+        for &(key, side) in &SIDES[..keys.len()] {
+            let item = table.as_ref().map_or(whole, |table| table.item(key));
+            // Only an elliptic problem has no horizon.
+            if let Some(own) = item.and_then(|item| item.table()).filter(|_| names.horizon.is_none()) {
+                own.allow(&["flux"])?;
+                inflows.push((side, names.datum(&own.required_item("flux")?, reach)?));
+                values.push(None);
+                continue;
+            }
+            values.push(match item {
                 None => default,
                 Some(item) if choose(item.text().unwrap_or_default(), &[word]).is_ok() => None,
                 Some(item) => Some(names.datum(&item, reach)?),
             });
         }
-        Ok(Self { values })
+        Ok(Self { values, inflows })
     }
 
     pub(super) fn sealed(&self) -> impl Iterator<Item = Side> {

@@ -155,9 +155,11 @@ fn elliptic(model: &Table<'_>, names: &mut Names, region: Region) -> Result<Elli
     let pressure = boundary.joined(names);
     let mut problem =
         boundary.sealed().fold(Elliptic::on(region), Elliptic::sealed).boundary(names.closure(pressure));
+    for &(side, flux) in &boundary.inflows {
+        problem = problem.inflow(side, names.closure(flux));
+    }
     if let Some(item) = model.item("conductivity") {
-        let conductivity = names.datum(&item, STEADY)?;
-        problem = problem.coefficient(names.closure(conductivity));
+        problem = with_conductivity(problem, &item, names)?;
     }
     if let Some(item) = model.item("source") {
         let source = names.datum(&item, STEADY)?;
@@ -173,6 +175,20 @@ fn elliptic(model: &Table<'_>, names: &mut Names, region: Region) -> Result<Elli
         problem = problem.lognormal(field).cells(cells.next_power_of_two());
     }
     Ok(problem)
+}
+
+/// `item` is one formula, or a list with one for each axis.
+fn with_conductivity(problem: Elliptic, item: &Item<'_>, names: &mut Names) -> Result<Elliptic, Failure> {
+    if item.list().is_none() {
+        let conductivity = names.datum(item, STEADY)?;
+        return Ok(problem.coefficient(names.closure(conductivity)));
+    }
+    let mut along = Vec::new();
+    for component in components(item, names)? {
+        let conductivity = names.datum(&component, STEADY)?;
+        along.push(names.closure(conductivity));
+    }
+    Ok(problem.coefficient_by_axis(move |axis, point, inputs| along[axis](point, inputs)))
 }
 
 fn forcing(table: &Table<'_>, names: &mut Names) -> Result<Forcing, Failure> {
@@ -241,7 +257,7 @@ fn conservation(model: &Table<'_>, names: &mut Names, horizon: f64) -> Result<Co
     let ends = if choose(word, &["periodic"]).is_ok() {
         Ends::Periodic
     } else {
-        let Boundary { values } = Boundary::read(model, names, LOCAL, "open", None)?;
+        let Boundary { values, .. } = Boundary::read(model, names, LOCAL, "open", None)?;
         Ends::Inflow([0, 1].map(|end| values[end].map(|id| names.coefficient(id))))
     };
     let law = ConservationLaw::new(interval, horizon, names.coefficient(flux))?;

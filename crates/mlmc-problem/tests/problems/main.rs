@@ -11,6 +11,7 @@ mod events;
 mod feedback;
 mod files;
 mod gradients;
+mod groundwater;
 mod methods;
 mod mistakes;
 mod models;
