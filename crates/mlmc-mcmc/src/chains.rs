@@ -8,6 +8,7 @@
 //! The correction is a·Qₗ(y) + (1 − a)·Qₗ(x) − Qₗ₋₁(y). Its variance falls as the square of the chance of a rejection, where with the
 //! accepted state in place of the first two terms it would fall only as that chance.
 
+use crate::probe::Probe;
 use crate::proposal::Kernel;
 use crate::stored::planned_fields;
 use crate::target::{State, Target};
@@ -42,7 +43,7 @@ pub(crate) struct CoupledChain<'a> {
 pub(crate) struct Observation {
     /// The chance that its proposal had.
     pub(crate) acceptance: f64,
-    /// Of each quantity. On the base there are no coarse ones, and they stay 0.
+    /// Of each probe. On the base there are no coarse ones, and they stay 0.
     pub(crate) fine: Vec<f64>,
     pub(crate) coarse: Vec<f64>,
     /// The log of w at the state that was offered.
@@ -50,8 +51,8 @@ pub(crate) struct Observation {
 }
 
 impl Observation {
-    pub(crate) fn new(quantities: usize) -> Self {
-        Self { acceptance: 0.0, fine: vec![0.0; quantities], coarse: vec![0.0; quantities], log_ratio: 0.0 }
+    pub(crate) fn new(probes: usize) -> Self {
+        Self { acceptance: 0.0, fine: vec![0.0; probes], coarse: vec![0.0; probes], log_ratio: 0.0 }
     }
 }
 
@@ -62,6 +63,17 @@ fn chance(log_ratio: f64) -> f64 {
 
 fn log_ratio(state: &State, height: usize) -> f64 {
     state.fits[height].log_likelihood - state.fits[height - 1].log_likelihood
+}
+
+/// The chance that the level at `height` takes the `offered` state in place of the one that it has `held`.
+pub(crate) fn swap_chance(height: usize, [offered, held]: [&State; 2]) -> f64 {
+    chance(log_ratio(offered, height) - log_ratio(held, height))
+}
+
+/// The fine and the coarse side of the correction to `probe`, in a step that had this `acceptance`.
+pub(crate) fn sides(probe: &Probe, height: usize, states: [&State; 2], acceptance: f64) -> [f64; 2] {
+    let [offered, held] = states.map(|state| probe.of(&state.fits[height].quantities));
+    [offered + (1.0 - acceptance) * (held - offered), probe.of(&states[0].fits[height - 1].quantities)]
 }
 
 impl<'a> CoupledChain<'a> {
@@ -98,7 +110,7 @@ impl<'a> CoupledChain<'a> {
         if self.states[height - 1].fits.len() == height {
             self.work += self.target.fit(rules.base + height, &mut self.states[height - 1])?;
         }
-        Ok(chance(log_ratio(&self.states[height - 1], height) - log_ratio(&self.states[height], height)))
+        Ok(swap_chance(height, [&self.states[height - 1], &self.states[height]]))
     }
 
     fn decide(&mut self, height: usize, acceptance: f64) {
@@ -121,21 +133,25 @@ impl<'a> CoupledChain<'a> {
         (0..steps).try_for_each(|_| self.step(rules, self.states.len() - 1))
     }
 
-    /// Takes one, and writes what was `seen`.
-    pub(crate) fn observe(&mut self, rules: &Rules, seen: &mut Observation) -> Result<(), SampleError> {
+    /// Takes one, and writes what was `seen` of the `probes`.
+    pub(crate) fn observe(
+        &mut self,
+        rules: &Rules,
+        probes: &[Probe],
+        seen: &mut Observation,
+    ) -> Result<(), SampleError> {
         let height = self.states.len() - 1;
         if height == 0 {
             seen.acceptance = self.move_base(rules.base, &rules.kernel, rules.step)?;
-            seen.fine.copy_from_slice(&self.states[0].fits[0].quantities);
+            let quantities = &self.states[0].fits[0].quantities;
+            seen.fine.iter_mut().zip(probes).for_each(|(fine, probe)| *fine = probe.of(quantities));
             return Ok(());
         }
         seen.acceptance = self.offer(rules, height)?;
         let (offered, held) = (&self.states[height - 1], &self.states[height]);
-        let pairs = offered.fits[height].quantities.iter().zip(&held.fits[height].quantities);
-        for (fine, (offered, held)) in seen.fine.iter_mut().zip(pairs) {
-            *fine = offered + (1.0 - seen.acceptance) * (held - offered);
+        for (probe, (fine, coarse)) in probes.iter().zip(seen.fine.iter_mut().zip(&mut seen.coarse)) {
+            [*fine, *coarse] = sides(probe, height, [offered, held], seen.acceptance);
         }
-        seen.coarse.copy_from_slice(&offered.fits[height - 1].quantities);
         seen.log_ratio = log_ratio(offered, height);
         self.decide(height, seen.acceptance);
         Ok(())

@@ -36,6 +36,14 @@ impl Agreement {
         }
     }
 
+    /// What long chains would say of a series with this `mean`, `variance` and autocorrelation `time`.
+    pub(crate) fn expected(mean: f64, variance: f64, time: f64) -> Self {
+        /// The autocorrelation times in a half.
+        const TIMES: f64 = 1000.0;
+        let between = variance / TIMES;
+        Self { mean, within: variance - between, between, drift: between, steps: TIMES * time }
+    }
+
     fn over_within(self, variance: f64) -> f64 {
         /// Less than this share of the mean is rounding, as of a constant.
         const ROUNDING: f64 = 1e-12;

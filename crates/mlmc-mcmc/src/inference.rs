@@ -3,15 +3,15 @@ use crate::plan::Plan;
 use mlmc_core::{Estimate, Level};
 use std::fmt;
 
-/// The posterior means, and how their chains went.
+/// The posterior means or statistics, and how their chains went.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Inference {
-    /// Of each quantity. A sample in its table of levels is a whole chain, and its cost counts the pilot and the draws.
+    /// Of each quantity, or each statistic. A sample in its table of levels is a whole chain, and its cost counts the pilot and the draws.
     pub estimates: Vec<Estimate>,
     /// The largest split R-hat of any parameter or quantity, among 16 chains that began from the prior. Above 1.05 the run is doubtful.
     pub r_hat: f64,
-    /// For each quantity, how many independent draws would give its standard error.
+    /// For each estimate, how many independent draws would give its standard error.
     #[doc(alias = "ESS")]
     pub effective_samples: Vec<f64>,
     /// The one that was used.
@@ -20,6 +20,8 @@ pub struct Inference {
     pub chains: Vec<ChainSummary>,
     /// The parameters of each, if [some were asked for](crate::Posterior::draws) and no limit ended the run.
     pub draws: Vec<Vec<f64>>,
+    /// The same by chain, of which there are up to 16. They have equal lengths, so together they may hold a few more.
+    pub draws_by_chain: Vec<Vec<Vec<f64>>>,
 }
 
 /// The chains of one level.

@@ -1,11 +1,12 @@
 //! The pilot of each level: its subchain length, how fast it mixes, and states to start chains from.
 
-use crate::chains::{CoupledChain, Observation, Rules};
+use crate::chains::{CoupledChain, Observation, Rules, sides, swap_chance};
 use crate::diagnostics::{Agreement, worst};
+use crate::probe::{Probe, Shape};
 use crate::stored::planned_fields;
 use crate::target::{State, Target};
 use crate::weights::Weights;
-use mlmc_core::{Error, Estimator, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_core::{Error, Estimator, Hierarchy, Level, LevelSampler, Moments, Noise, SampleError};
 
 /// Those of a pilot. So many all miss a mode whose basin has a quarter of the prior once in a hundred runs.
 pub(crate) const CHAINS: usize = 16;
@@ -14,6 +15,8 @@ pub(crate) const KEPT_STATES: usize = 16;
 /// Above the base, a pilot's chain takes at least this many steps, and this many times the relaxation time.
 const LEAST_STEPS: usize = 2 * KEPT_STATES;
 const RELAXATIONS: f64 = 4.0;
+/// A pool is taken to have missed this many states at which a probe is at its greatest.
+const UNSEEN_STATES: f64 = 4.0;
 
 /// What the pilot of one level has found. Times are in its own steps.
 #[derive(Clone, Debug)]
@@ -46,6 +49,35 @@ planned_fields!(LevelPilot {
     terms,
     weights
 });
+
+impl LevelPilot {
+    /// Those that the finest fit of each state of its pool gives a `quantity`.
+    pub(crate) fn values(&self, quantity: usize) -> Vec<f64> {
+        self.pool.iter().filter_map(|state| state.fits.last()).map(|fit| fit.quantities[quantity]).collect()
+    }
+}
+
+/// What the pilot would have found of `probe`, on the level at `height` among `levels`. It is worked out from the pool.
+pub(crate) fn term_of(levels: &[LevelPilot], height: usize, probe: &Probe) -> Agreement {
+    let LevelPilot { pool, terms, mixing_time, .. } = &levels[height];
+    if probe.shape == Shape::Plain {
+        return terms[probe.quantity];
+    }
+    let term = |(number, state): (usize, &State)| {
+        if height == 0 {
+            return probe.of(&state.fits[0].quantities);
+        }
+        // A state of another chain stands for the one that is held.
+        let states = [state, &pool[(number + pool.len() / 2) % pool.len()]];
+        let [fine, coarse] = sides(probe, height, states, swap_chance(height, states));
+        fine - coarse
+    };
+    let moments = Moments::of(&pool.iter().enumerate().map(term).collect::<Vec<_>>());
+    // What the pool has missed is taken to fall from level to level as the quantity's own corrections do.
+    let share = (terms[probe.quantity].std_dev() / levels[0].terms[probe.quantity].std_dev()).min(1.0);
+    let unseen = UNSEEN_STATES * (share * probe.shape.height().unwrap_or(0.0)).powi(2) / pool.len() as f64;
+    Agreement::expected(moments.mean(), moments.variance() + unseen, *mixing_time)
+}
 
 /// A state from the pool of each of `levels`.
 pub(crate) fn starts(levels: &[LevelPilot], noise: &mut Noise) -> Vec<State> {
@@ -179,9 +211,10 @@ impl<'a> Trial<'a> {
         let mut top = starts(&levels[levels.len() - 1..], &mut coupled.noise).swap_remove(0);
         coupled.work += target.fit(rules.base + levels.len(), &mut top)?;
         coupled.states.push(top);
+        let probes = Probe::plain(target.quantities());
         for done in 1..=steps {
-            let mut seen = Observation::new(target.quantities());
-            coupled.observe(rules, &mut seen)?;
+            let mut seen = Observation::new(probes.len());
+            coupled.observe(rules, &probes, &mut seen)?;
             self.seen.push(seen);
             if 2 * done > steps && done % (steps / LEAST_STEPS) == 0 {
                 self.kept.push(coupled.top().clone());

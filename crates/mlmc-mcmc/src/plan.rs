@@ -4,11 +4,14 @@
 //! counted as a bias that no level removes.
 
 use crate::chains::{CoupledChain, Observation, Rules};
-use crate::pilot::{CHAINS, LevelPilot, Pilot, starts};
+use crate::diagnostics::Agreement;
+use crate::pilot::{CHAINS, LevelPilot, Pilot, starts, term_of};
+use crate::probe::{Probe, Shape};
 use crate::proposal::Proposal;
+use crate::search::{Asked, Search};
 use crate::target::Target;
 use crate::warm_up::warm_up;
-use mlmc_core::{Batch, Error, Hierarchy, Level, LevelSampler, Noise, SampleError, plan};
+use mlmc_core::{Batch, Error, Estimator, Hierarchy, Level, LevelSampler, Noise, SampleError, plan};
 
 /// The burn-in and the length that a chain may have, in relaxation times. They are few, so that near tolerances share a checkpoint.
 const SIZES: [Length<f64>; 4] = [
@@ -33,8 +36,11 @@ pub(crate) struct Length<T> {
     pub(crate) kept: T,
 }
 
+#[derive(Clone)]
 pub(crate) struct Plan<'a> {
     target: &'a Target,
+    /// What its chains average. The `terms` of its levels are of these.
+    probes: Vec<Probe>,
     pub(crate) rules: Rules,
     pub(crate) levels: Vec<LevelPilot>,
     /// Of each level's chains.
@@ -46,14 +52,29 @@ pub(crate) struct Plan<'a> {
     notes: Vec<String>,
 }
 
+/// How far a state that a chain has not found may move `probe`, over `MISSED_REACH`. `term` is that of the probe on the base.
+fn far_spread(probe: &Probe, term: Agreement) -> f64 {
+    let least = match probe.shape {
+        Shape::Square(_) => MISSED_REACH * term.mean,
+        shape => shape.height().unwrap_or(0.0) / MISSED_REACH,
+    };
+    term.std_dev().max(least)
+}
+
 impl<'a> Plan<'a> {
-    /// Runs the `pilot` on levels up to `finest`, unless the plan of its estimator has the results already.
-    pub(crate) fn new(pilot: &mut Pilot<'a>, finest: usize, proposal: Proposal) -> Result<Self, Error> {
+    /// Runs the `pilot` on levels up to `finest`, unless the plan of its estimator has the results already. It is for the
+    /// statistics that are `asked` for, or else for the means. Its chains have no lengths until it is [`averaging`](Self::averaging).
+    pub(crate) fn new(
+        pilot: &mut Pilot<'a>,
+        finest: usize,
+        proposal: Proposal,
+        asked: &[Asked],
+    ) -> Result<Self, Error> {
         // The pilot keeps to the whole of the limits by itself, so this estimator only lends its plan.
         let mut planner = pilot.estimator.clone();
         let find = || {
             let Self { rules, levels, search_times, has_agreed, notes, .. } =
-                Self::search(pilot, finest, proposal)?;
+                Self::search(pilot, finest, proposal, asked)?;
             Ok::<_, Error>((
                 (rules, levels, search_times),
                 has_agreed,
@@ -64,20 +85,35 @@ impl<'a> Plan<'a> {
         let ((rules, levels, search_times), has_agreed, notes, spent) =
             planner.prepare(|| plan::try_find("chains", find))?;
         (pilot.work, pilot.chains_begun) = spent;
-        let mut plan =
-            Self { target: pilot.target, rules, levels, sizes: Vec::new(), search_times, has_agreed, notes };
-        plan.choose_sizes(&plan.tolerances(pilot));
-        Ok(plan)
+        let (target, probes) = (pilot.target, Probe::plain(pilot.target.quantities()));
+        Ok(Self { target, probes, rules, levels, sizes: Vec::new(), search_times, has_agreed, notes })
+    }
+
+    /// The plan whose chains average `probes`, and are as long as suits the tolerances that `estimator` has for those.
+    pub(crate) fn averaging(&self, probes: Vec<Probe>, estimator: &Estimator) -> Self {
+        let mut plan = self.clone();
+        for (height, measured) in plan.levels.iter_mut().enumerate() {
+            measured.terms = probes.iter().map(|probe| term_of(&self.levels, height, probe)).collect();
+        }
+        plan.probes = probes;
+        plan.choose_sizes(&plan.tolerances(estimator));
+        plan
     }
 
     /// Starts from the coarsest level that is close enough to the next, as all the later ones are.
-    fn search(pilot: &mut Pilot<'a>, finest: usize, proposal: Proposal) -> Result<Self, Error> {
+    fn search(
+        pilot: &mut Pilot<'a>,
+        finest: usize,
+        proposal: Proposal,
+        asked: &[Asked],
+    ) -> Result<Self, Error> {
         let coarsest = *pilot.estimator.allowed_levels().start();
         let mut base = coarsest;
         loop {
             let found = warm_up(pilot, base, proposal)?;
             let mut plan = Self {
                 target: pilot.target,
+                probes: Probe::plain(pilot.target.quantities()),
                 rules: found.rules,
                 levels: vec![found.measured],
                 sizes: Vec::new(),
@@ -89,7 +125,7 @@ impl<'a> Plan<'a> {
             let misfit = if found.has_ruled_out && base < finest {
                 Some(base + 1)
             } else {
-                plan.climb(pilot, finest)?
+                plan.climb(pilot, finest, plan.accuracy(&pilot.estimator, asked))?
             };
             if let Some(level) = misfit {
                 base = level;
@@ -104,16 +140,36 @@ impl<'a> Plan<'a> {
         }
     }
 
-    fn tolerances(&self, pilot: &Pilot<'_>) -> Vec<f64> {
+    fn tolerances(&self, estimator: &Estimator) -> Vec<f64> {
         let outputs: Vec<_> = self.levels[0].terms.iter().map(|term| [term.mean, term.std_dev()]).collect();
-        pilot.estimator.rough_tolerances(&outputs)
+        estimator.rough_tolerances(&outputs)
     }
 
-    /// Adds the levels up to `finest`, or returns the first level that the one below cannot serve.
-    fn climb(&mut self, pilot: &mut Pilot<'_>, finest: usize) -> Result<Option<usize>, Error> {
+    /// The tightest tolerance of any mean that will be needed, as a share of the spread of what it is the mean of.
+    fn accuracy(&self, estimator: &Estimator, asked: &[Asked]) -> f64 {
+        if !asked.is_empty() {
+            let last_request = |&own: &Asked| {
+                let search = Search::new(own, self.levels[0].values(own.quantity));
+                search.requests(search.goal())[0]
+            };
+            let (probes, tolerances): (Vec<_>, Vec<_>) = asked.iter().map(last_request).unzip();
+            let estimator = estimator.clone().tolerances(tolerances);
+            return self.averaging(probes, &estimator).accuracy(&estimator, &[]);
+        }
+        let spreads =
+            self.probes.iter().zip(&self.levels[0].terms).map(|(probe, &term)| far_spread(probe, term));
+        spreads.zip(self.tolerances(estimator)).map(|(spread, eps)| eps / spread).fold(1.0, f64::min)
+    }
+
+    /// Adds the levels up to `finest`, or returns the first level that the one below cannot serve. The `tolerance` is
+    /// an [`accuracy`](Self::accuracy).
+    fn climb(
+        &mut self,
+        pilot: &mut Pilot<'_>,
+        finest: usize,
+        tolerance: f64,
+    ) -> Result<Option<usize>, Error> {
         let base = &self.levels[0];
-        let relative = base.terms.iter().zip(self.tolerances(pilot)).map(|(term, eps)| eps / term.std_dev());
-        let tolerance = relative.fold(1.0, f64::min);
         let plain_steps = base.mixing_time * tolerance.powi(-2).max(LEAST_CHAINS * SIZES[0].kept);
         for level in self.rules.base + 1..=finest {
             let measured = pilot.next_level(&mut self.rules, &self.levels)?;
@@ -180,7 +236,7 @@ impl<'a> Plan<'a> {
             let length = self.length(Level::new(self.rules.base + number));
             let age = (length.burn_in + length.kept / 4) as f64;
             let missed = measured.weights.map_or(0.0, |weights| weights.missed_in(age));
-            bias += missed * MISSED_REACH * self.levels[0].terms[output].std_dev();
+            bias += missed * MISSED_REACH * far_spread(&self.probes[output], self.levels[0].terms[output]);
         }
         bias
     }
@@ -215,7 +271,7 @@ impl LevelSampler for Plan<'_> {
             let mut coupled = self.burnt_in(level, noise.fork())?;
             let mut sums = vec![[0.0; 2]; self.outputs()];
             for _ in 0..steps {
-                coupled.observe(&self.rules, &mut seen)?;
+                coupled.observe(&self.rules, &self.probes, &mut seen)?;
                 for (sum, (fine, coarse)) in sums.iter_mut().zip(seen.fine.iter().zip(&seen.coarse)) {
                     *sum = [sum[0] + fine, sum[1] + coarse];
                 }
@@ -234,7 +290,7 @@ impl LevelSampler for Plan<'_> {
     }
 
     fn outputs(&self) -> usize {
-        self.target.quantities()
+        self.probes.len()
     }
 
     fn hierarchy(&self) -> Hierarchy {
@@ -245,6 +301,10 @@ impl LevelSampler for Plan<'_> {
             .fixed_biases((0..self.outputs()).map(|output| self.burn_in_bias(output)))
             .without_scouts()
             .mean_only();
+        // A visit that no chain has made yet would be diluted in the average of its chain.
+        let share = SIZES[0].kept / self.sizes[0].kept;
+        hierarchy = hierarchy
+            .bounds(self.probes.iter().map(|probe| probe.shape.height().map(|height| share * height)));
         hierarchy.concurrency = of_models.concurrency;
         hierarchy.notes.clone_from(&self.notes);
         hierarchy

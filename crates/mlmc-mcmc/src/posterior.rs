@@ -2,17 +2,18 @@ use crate::inference::{ChainSummary, Inference};
 use crate::pilot::{CHAINS, Pilot};
 use crate::plan::Plan;
 use crate::proposal::Proposal;
+use crate::rounds::{self, Outcome};
+use crate::search::Asked;
+use crate::statistic::Statistic;
 use crate::target::{Likelihood, Target};
-use mlmc_core::{Error, Estimate, Estimator, Level, LevelSampler, Models, ParameterError, Status, Tolerance};
+use mlmc_core::{Error, Estimator, Level, LevelSampler, Models, ParameterError};
 
 /// Draws may hold this many numbers in all.
 const MOST_DRAWN: usize = 1 << 26;
 /// The covariance of a random walk is a dense matrix.
 const MOST_WALKED: usize = 2048;
-/// The run's chains may vary this many times as much as the pilot's autocorrelation time allows.
-const MOST_SLOWDOWN: f64 = 4.0;
-/// More chains would not mend those that disagree, so such a run takes the fewest.
-const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
+/// A quantile takes over a hundred means, at every step of every chain.
+const MOST_STATISTICS: usize = 1 << 12;
 
 /// The law πₗ(θ) ∝ Lₗ(θ) p(θ) of some parameters θ, given data. Each of some [`Models`] gives a likelihood Lₗ, and their inputs are
 /// the prior p. The crate's front page has an example.
@@ -27,6 +28,7 @@ pub struct Posterior {
     target: Target,
     proposal: Proposal,
     draws: usize,
+    statistics: Option<Vec<(usize, Statistic)>>,
 }
 
 impl Posterior {
@@ -65,7 +67,12 @@ impl Posterior {
             let expected = format_args!("at least the {} that the likelihood takes", likelihood.outputs());
             return Err(ParameterError::new("outputs", models.outputs(), expected));
         }
-        Ok(Self { target: Target { models, likelihood }, proposal: Proposal::Auto, draws: 0 })
+        Ok(Self {
+            target: Target { models, likelihood },
+            proposal: Proposal::Auto,
+            draws: 0,
+            statistics: None,
+        })
     }
 
     /// Chooses how the coarsest chains move.
@@ -78,12 +85,19 @@ impl Posterior {
         Self { draws, ..self }
     }
 
-    /// Estimates the means, to the tolerance and within the limits of `estimator`. A run that resumes from a checkpoint repeats
+    /// Estimates these `statistics` in place of the means. Each comes with the number of its quantity, and all share one pilot.
+    ///
+    /// The estimator must have one tolerance, or one for each statistic. A relative one is of that statistic's own value.
+    pub fn statistics(self, statistics: impl IntoIterator<Item = (usize, Statistic)>) -> Self {
+        Self { statistics: Some(statistics.into_iter().collect()), ..self }
+    }
+
+    /// Estimates the means or the [`statistics`](Self::statistics), to the tolerance and within the limits of `estimator`. A run that resumes from a checkpoint repeats
     /// the pilot only if its tolerance or its levels have changed.
     ///
     /// # Errors
     ///
-    /// If a model fails or gives NaN, the likelihood is 0 all over the prior, or a limit ends the pilot or the draws.
+    /// If a statistic is out of range, a model fails or gives NaN, the likelihood is 0 all over the prior, or a limit ends the pilot or the draws.
     pub fn run(&self, estimator: &Estimator) -> Result<Inference, Error> {
         estimator.check()?;
         let dimension = self.target.dimension();
@@ -94,89 +108,73 @@ impl Posterior {
         let (coarsest, allowed) = estimator.allowed_levels().into_inner();
         let finest = allowed.min(self.target.models.hierarchy().depth.finest());
         ParameterError::check_count("coarsest_level", coarsest, 0..=finest)?;
-        // Two sizes of output tell an absolute tolerance from a relative one.
-        let tolerances =
-            [1.0, 2.0].map(|mean| estimator.rough_tolerances(&vec![[mean, 1.0]; self.target.quantities()]));
-        let conditions = format!(
-            "{dimension} parameters, levels {coarsest} to {finest}, {}, {tolerances:?}",
-            self.proposal
-        );
+        let asked = self.asked(estimator)?;
+        let goal = if asked.is_empty() {
+            // Two sizes of output tell an absolute tolerance from a relative one.
+            let rough = |mean| estimator.rough_tolerances(&vec![[mean, 1.0]; self.target.quantities()]);
+            format!("{:?}", [1.0, 2.0].map(rough))
+        } else {
+            format!("{asked:?}")
+        };
+        let conditions =
+            format!("{dimension} parameters, levels {coarsest} to {finest}, {}, {goal}", self.proposal);
         let estimator = estimator.clone().planning("posterior", &conditions)?;
         // A checkpoint of another problem is refused before the pilot's work.
         _ = estimator.clone().for_part("")?;
 
         let mut pilot = Pilot::new(&self.target, estimator);
-        let plan = Plan::new(&mut pilot, finest, self.proposal)?;
-        let mut options =
-            pilot.estimator.clone().coarsest_level(plan.rules.base).for_part(&plan.identity())?;
-        if !plan.has_agreed {
-            options = options.tolerances(vec![ANY_ERROR; plan.outputs()]);
-        }
-        let mut estimates = options.run_all(&plan)?.into_vec();
+        let plan = Plan::new(&mut pilot, finest, self.proposal, &asked)?;
+        let Outcome { mut estimates, effective_samples, plan, last } = if asked.is_empty() {
+            rounds::means(&plan, &pilot.estimator)?
+        } else {
+            rounds::statistics(&plan, &pilot.estimator, &asked)?
+        };
         pilot.estimator.deduct(estimates[0].cost, std::time::Duration::ZERO);
-        let top = estimates[0].levels.last().map(|summary| Level::single(summary.level));
-        let draws = match top.filter(|_| self.draws > 0 && estimates.iter().all(has_run_its_course)) {
+        let top = last.levels.last().map(|summary| Level::single(summary.level));
+        let is_cut_short = estimates.iter().any(|estimate| estimate.status.is_limit());
+        let draws_by_chain = match top.filter(|_| self.draws > 0 && !is_cut_short) {
             Some(level) => draw(&mut pilot, &plan, level, self.draws)?,
             None => Vec::new(),
         };
-        for (output, estimate) in estimates.iter_mut().enumerate() {
-            estimate.cost += pilot.work;
-            if let Some(doubt) = doubt(&plan, output, estimate) {
-                if has_run_its_course(estimate) {
-                    estimate.status = Status::Doubtful;
-                }
-                estimate.warnings.insert(0, doubt);
-            }
-        }
+        estimates.iter_mut().for_each(|estimate| estimate.cost += pilot.work);
         Ok(Inference {
             r_hat: plan.levels[0].r_hat,
-            effective_samples: estimates
-                .iter()
-                .zip(&plan.levels[0].terms)
-                .map(|(estimate, term)| (term.std_dev() / estimate.std_error).powi(2))
-                .collect(),
+            effective_samples,
             proposal: plan.rules.kernel.kind(),
-            chains: ChainSummary::of(&plan, &estimates[0]),
+            chains: ChainSummary::of(&plan, &last),
             estimates,
-            draws,
+            draws: draws_by_chain.iter().flatten().take(self.draws).cloned().collect(),
+            draws_by_chain,
         })
     }
-}
 
-fn has_run_its_course(estimate: &Estimate) -> bool {
-    !matches!(estimate.status, Status::WorkLimit | Status::TimeLimit | Status::Cancelled)
-}
-
-/// Why the chains of `output` may not have the posterior's mean.
-fn doubt(plan: &Plan<'_>, output: usize, estimate: &Estimate) -> Option<String> {
-    let base = &plan.levels[0];
-    if !plan.has_agreed {
-        return Some(format!(
-            "chains from different starts disagree (R-hat {:.2}), so the error may be far larger: the posterior may have several \
-             modes; narrow the prior to one of them",
-            base.r_hat
-        ));
+    /// Its statistics, each with its tolerance from `estimator`. There are none if only the means are wanted.
+    fn asked(&self, estimator: &Estimator) -> Result<Vec<Asked>, ParameterError> {
+        let Some(statistics) = &self.statistics else { return Ok(Vec::new()) };
+        let count = ParameterError::check_count("statistics", statistics.len(), 1..=MOST_STATISTICS)?;
+        let is_usable = estimator.samples_as_needed() && estimator.tolerance_for(count).is_none();
+        let mut asked = Vec::new();
+        for (number, &(quantity, statistic)) in statistics.iter().enumerate() {
+            ParameterError::check_count("quantity", quantity, 0..=self.target.quantities() - 1)?;
+            statistic.check()?;
+            let tolerance = estimator.tolerance_for(number).or(estimator.tolerance()).filter(|_| is_usable);
+            let expected =
+                "one tolerance, or one for each statistic; only the means of a posterior can spend a budget";
+            let tolerance =
+                tolerance.ok_or_else(|| ParameterError::new("goal", "of another kind", expected))?;
+            asked.push(Asked { quantity, statistic, tolerance });
+        }
+        Ok(asked)
     }
-    let first = estimate
-        .levels
-        .first()
-        .filter(|first| first.level == plan.rules.base && first.samples >= CHAINS as u64)?;
-    let kept = plan.length(Level::single(first.level)).kept as f64;
-    let allowed = MOST_SLOWDOWN * base.terms[output].std_dev().powi(2) * base.mixing_time / kept;
-    // An event that the pilot has hardly seen varies more than it showed, and is no sign of slow chains.
-    let is_plain = first.kurtosis < MOST_SLOWDOWN;
-    (first.variance > allowed && is_plain).then(|| {
-        "the chains mix far more slowly than their pilot did, so their burn-in may be too short".into()
-    })
 }
 
-/// `count` states of `level`, a relaxation time apart.
+/// At least `count` states of `level`, a relaxation time apart, in chains of equal length.
 fn draw<'a>(
     pilot: &mut Pilot<'a>,
     plan: &Plan<'a>,
     level: Level,
     count: usize,
-) -> Result<Vec<Vec<f64>>, Error> {
+) -> Result<Vec<Vec<Vec<f64>>>, Error> {
     let gap = plan.levels[plan.height_of(level)].relaxation_time.ceil() as usize;
     let mut chains: Vec<_> = (0..CHAINS.min(count)).map(|_| (pilot.chain(Vec::new()), Vec::new())).collect();
     pilot.each(level.index(), &mut chains, |_, (coupled, draws)| {
@@ -188,5 +186,5 @@ fn draw<'a>(
         Ok(())
     })?;
     pilot.work += chains.iter().map(|(coupled, _)| coupled.work).sum::<f64>();
-    Ok(chains.into_iter().flat_map(|(_, draws)| draws).take(count).collect())
+    Ok(chains.into_iter().map(|(_, draws)| draws).collect())
 }

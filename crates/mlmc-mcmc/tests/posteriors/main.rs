@@ -1,6 +1,7 @@
 //! Posterior means against closed forms, and posteriors that deceive.
 
 mod linear;
+mod statistics;
 
 use linear::Linear;
 use mlmc_core::{Checkpoint, Estimate, Estimator, Fidelity, Input, Models, Moments, Status};
