@@ -53,7 +53,13 @@ fn of_output(output: &Output) -> Value {
     points.iter().zip(&output.estimates).enumerate().map(placed).collect()
 }
 
-fn of_inference(inference: &Inference) -> Value {
+/// Its parameters have these `names`.
+fn of_inference(inference: &Inference, names: &[String]) -> Value {
+    let by_chain = |(row, name): (usize, &String)| {
+        let along = |chain: &Vec<Vec<f64>>| chain.iter().map(|draw| draw[row]).collect::<Value>();
+        (name.clone(), inference.draws_by_chain.iter().map(along).collect::<Value>())
+    };
+    let names = if inference.draws_by_chain.is_empty() { &[] } else { names };
     let of_chains = |&ChainSummary { level, acceptance, subchain, burn_in, length, .. }: &ChainSummary| json!({ "level": level, "acceptance": acceptance, "subchain": subchain, "burn_in": burn_in, "length": length });
     json!({
         "r_hat": inference.r_hat,
@@ -61,6 +67,7 @@ fn of_inference(inference: &Inference) -> Value {
         "proposal": inference.proposal.to_string(),
         "chains": inference.chains.iter().map(of_chains).collect::<Value>(),
         "draws": inference.draws,
+        "draws_by_chain": names.iter().enumerate().map(by_chain).collect::<Value>(),
     })
 }
 
@@ -78,7 +85,7 @@ impl Answer {
             }
         }
         if let Some(inference) = &self.inference {
-            json["posterior"] = of_inference(inference);
+            json["posterior"] = of_inference(inference, &self.drawn);
         }
         description::add_to(&mut json, &self.runs[0].1);
         json["plan"] = json!(self.plan);

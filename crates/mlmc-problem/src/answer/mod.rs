@@ -37,6 +37,8 @@ pub struct Answer {
     pub inference: Option<Inference>,
     /// What the pilots chose. Another run can take it as [`MethodOptions::plan`](crate::MethodOptions::plan).
     pub plan: Plan,
+    /// The names of a posterior's parameters.
+    pub(crate) drawn: Vec<String>,
     /// The outputs of each run, and how its paths were made.
     runs: Vec<(Vec<String>, Description)>,
 }
@@ -56,6 +58,7 @@ impl Answer {
             fit: Vec::new(),
             inference: None,
             plan: Plan::default(),
+            drawn: Vec::new(),
             runs,
         }
     }
@@ -67,7 +70,16 @@ impl Answer {
             outputs.iter().flat_map(|output| output.all_estimates().map(|estimate| (&output.name, estimate)));
         let mut estimate = overall(first[first.len() - 1].clone(), all);
         estimate.cost = cost;
-        Self { estimate, outputs, greeks: Vec::new(), fit: Vec::new(), inference: None, plan, runs }
+        Self {
+            estimate,
+            outputs,
+            greeks: Vec::new(),
+            fit: Vec::new(),
+            inference: None,
+            plan,
+            drawn: Vec::new(),
+            runs,
+        }
     }
 
     /// Outputs beyond the `names` are called by their numbers.

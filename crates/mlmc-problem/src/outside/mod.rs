@@ -47,7 +47,7 @@ enum Wanted {
     Several(Vec<usize>),
     All,
     Formulas(Formulas),
-    /// Their means given some data.
+    /// Their statistics given some data.
     Posterior(Inverse),
 }
 
@@ -132,7 +132,11 @@ impl ProblemKind for Outside {
     }
 
     fn has_figure(&self) -> bool {
-        matches!(&self.wanted, Wanted::Formulas(formulas) if formulas.asked.iter().any(|output| output.is_curve()))
+        match &self.wanted {
+            Wanted::Formulas(formulas) => formulas.asked.iter().any(|output| output.is_curve()),
+            Wanted::Posterior(inverse) => inverse.has_curves(),
+            _ => false,
+        }
     }
 
     fn runs_programs(&self) -> bool {

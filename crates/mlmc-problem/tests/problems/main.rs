@@ -19,6 +19,7 @@ mod networks;
 mod outer;
 mod pdes;
 mod plans;
+mod posteriors;
 mod precision;
 mod rare;
 mod roots;

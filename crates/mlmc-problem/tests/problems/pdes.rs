@@ -109,7 +109,7 @@ fn data_makes_a_simulator_a_posterior() {
         ("data = [1]", "noise"),
         ("data = [1]\nnoise = 0", "noise"),
         ("data = [1, 2]\nnoise = 1", "outputs"),
-        ("data = [1]\nnoise = 1\n[outputs]\ns = { of = 'm', statistic = 'std' }", "means only"),
+        ("data = [1]\nnoise = 1\n[outputs]\ns = { of = 'm', statistic = 'cdf' }", "needs its points"),
     ] {
         assert!(run(rest).unwrap_err().to_string().contains(word), "{rest}");
     }
