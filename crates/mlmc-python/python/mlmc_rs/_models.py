@@ -31,12 +31,12 @@ class Models(DiscreetRepr):
         version: Change it when the functions change. With none, one stored evaluation is repeated as a check.
         estimate_bias: Whether they are levels that tend to the quantity, so that the bias of the last is counted.
         tolerate_failures: Whether a sample that is not finite is replaced, and counted in the bias.
-        data: Measurements of the first outputs. `inputs` are then a prior, and the results are posterior means: of the
-            inputs, or of an `[outputs]` table. Costs are then never measured, and by default double with each model.
+        data: Measurements of the first outputs. `inputs` are then a prior, and the results are the posterior means of
+            the inputs, or the statistics of `outputs`. Costs are then never measured, and by default double each time.
         noise: The standard deviation of the errors in `data`: one for all, or one for each.
         log_likelihood: A formula of `y[i]` and `x[i]`, in place of `data` and `noise`.
         proposal: `"pcn"` or `"random-walk"`, in place of the automatic choice.
-        draws: How many draws from the posterior to return, as `result.posterior.draws`.
+        draws: How many draws from the posterior to return, as `result.posterior.draws` and `result.draws_by_chain()`.
     """
 
     functions: Mapping[str, Callable[[NDArray[np.float64]], object]]

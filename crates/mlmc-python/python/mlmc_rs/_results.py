@@ -179,6 +179,16 @@ class Result(_Named):
         pandas = importlib.import_module("pandas")
         return pandas.read_csv(io.StringIO(self.to_csv()), dtype={"output": str}, keep_default_na=False, na_values=["", "NaN"])
 
+    def draws_by_chain(self) -> dict[str, NDArray[np.float64]]:
+        """The draws of a posterior: for each input by its name, an array of the shape (chain, draw).
+
+        `arviz.from_dict(posterior=result.draws_by_chain())` opens them.
+        """
+        draws = self._record.get("posterior", {}).get("draws_by_chain")
+        if not draws:
+            raise ValueError("there are no draws: they need a posterior with `draws`, and a run that no limit ends")
+        return {name: np.array(chains, dtype=np.float64) for name, chains in draws.items()}
+
     def __getitem__(self, name: str) -> Any:  # noqa: ANN401 (a Record or a Curve, as the problem decides)
         return self._entries()[name]
 
