@@ -2,7 +2,7 @@
 
 use crate::linear::Linear;
 use crate::{assert_near, of_one, standard};
-use mlmc_core::{Checkpoint, Estimate, Estimator, Input, Moments, Status};
+use mlmc_core::{Checkpoint, Estimate, Estimator, Input, Moments, Status, Tolerance};
 use mlmc_mcmc::{Posterior, Statistic};
 
 /// Those of a normal law, each with its exact value.
@@ -30,17 +30,20 @@ fn uniform(level: fn(f64) -> [f64; 2]) -> Posterior {
 #[test]
 fn the_errors_of_gaussian_posteriors_are_as_stated() {
     const RUNS: u64 = 8;
-    const EPS: f64 = 0.06;
+    const SHARE: f64 = 0.08;
     let mut squares = Vec::new();
     for seed in 0..RUNS {
         let problem = Linear::new(seed, [2, 2], 3, 0.1);
         let known = of_a_normal(problem.exact());
         let posterior = problem.posterior().unwrap().statistics(known.map(|(statistic, _)| (0, statistic)));
-        let inference = posterior.run(&Estimator::absolute(EPS).seed(seed)).unwrap();
+        let unit = problem.exact()[1];
+        let eps =
+            [unit, unit * unit, unit, 0.5, unit, 2.0 * unit, 1.0 / unit, 1.0 / unit].map(|own| SHARE * own);
+        let inference = posterior.run(&Estimator::each(eps.map(Tolerance::Absolute)).seed(seed)).unwrap();
         let mut square = 0.0;
-        for (estimate, (_, exact)) in inference.estimates.iter().zip(known) {
+        for ((estimate, (_, exact)), eps) in inference.estimates.iter().zip(known).zip(eps) {
             assert_near(estimate, exact);
-            assert!(estimate.rmse <= EPS, "{estimate}");
+            assert!(estimate.rmse <= eps, "{estimate}");
             square += ((estimate.value - exact) / estimate.rmse).powi(2) / known.len() as f64;
         }
         squares.push(square);
