@@ -19,9 +19,9 @@ const CHANCE_SHARE: f64 = 0.75;
 const LOOSEST: f64 = 0.1;
 /// The middle has at most this allowance, so that some point always holds the run to its aim.
 const MOST_ALLOWED: f64 = 1.5;
-/// A round has stalled if it leaves this share of the error, though it aimed at under half of that. So many end the search.
+/// A round has stalled if it leaves this share of the error, though it aimed at under half of that. So many in a row end the search.
 const STALLED: f64 = 0.7;
-const MOST_STALLS: usize = 3;
+const MOST_STALLS: usize = 2;
 
 pub(super) struct Window {
     level: f64,
@@ -136,7 +136,8 @@ impl Window {
         }
         let std_error = of_chances * (1.0 - of_bias * of_bias).max(0.0).sqrt();
         let estimate = estimate.with_error(self.middle, std_error, of_bias * of_chances + cell);
-        self.stalls += usize::from(estimate.rmse > (STALLED * error).max(2.0 * aim));
+        let has_stalled = estimate.rmse > (STALLED * error).max(2.0 * aim);
+        self.stalls = if has_stalled { self.stalls + 1 } else { 0 };
         if self.stalls == MOST_STALLS && estimate.is_complete() {
             let advice = "the chance stays too near the level to place the quantile: the posterior may have a gap there, \
                           which its `cdf` would show; move the level a little";
