@@ -21,6 +21,7 @@ mod script;
 mod simulation;
 mod strikes;
 mod underlying;
+mod variable;
 mod wanted;
 
 pub use curves::{Calendar, Curve, Curves, DayCount};

@@ -1,12 +1,8 @@
 //! Statistics of what a contract pays.
 
-use crate::{Market, Payoff, Pricer, Simulation};
-use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
-use mlmc_formula::{
-    Binary, Bindings, Definitions, FormulaError, Graph, Id, Label, Place, Program, Slot, Vocabulary,
-};
-use mlmc_outputs::{Column, Failure, Need, Observed, Prepared, Source, Statistic, width_anywhere};
-use sde_core::{LANES, Lanes};
+use crate::variable::Variable;
+use crate::{Market, Payoff, Simulation};
+use mlmc_outputs::{Column, Failure, Need, Observed, Prepared, Statistic};
 
 /// What formulas call the discounted payoff.
 const PAYOFF: &str = "payoff";
@@ -32,37 +28,7 @@ pub struct Outcome<'a> {
     market: &'a dyn Market,
     payoff: &'a Payoff,
     simulation: Simulation,
-    statistics: Vec<Statistic>,
-    graph: Graph,
-    /// The formula of each statistic, and where its distribution is wanted if that was said.
-    formulas: Vec<Id>,
-    points: Vec<Option<Vec<f64>>>,
-}
-
-#[derive(Default)]
-struct Names {
-    graph: Graph,
-    definitions: Definitions,
-}
-
-impl Vocabulary for Names {
-    type Role = ();
-
-    fn definitions(&self) -> &Definitions {
-        &self.definitions
-    }
-
-    fn parts(&mut self) -> (&mut Graph, &mut Definitions) {
-        (&mut self.graph, &mut self.definitions)
-    }
-
-    fn built_ins(&self) -> Vec<&str> {
-        vec![PAYOFF]
-    }
-
-    fn built_in(&mut self, label: &Label, _: &Place, _: &Bindings) -> Result<Option<Id>, FormulaError> {
-        Ok((label.name == PAYOFF && label.indices.is_empty()).then(|| self.graph.input(Slot::new(0, 0))))
-    }
+    variable: Variable,
 }
 
 impl<'a> Outcome<'a> {
@@ -80,37 +46,18 @@ impl<'a> Outcome<'a> {
         if simulation.has_greeks() {
             return Err(Failure::Input("Greeks and statistics of the payoff need separate runs".into()));
         }
-        let mut names = Names::default();
-        let (mut formulas, mut points) = (Vec::new(), Vec::new());
-        for statistic in &statistics {
-            let formula = statistic.of.lower(&mut names)?;
-            let has_time = statistic.times.is_some() || names.graph.reads_time(formula);
-            if has_time || statistic.derivative.is_some() || statistic.measure.is_sobol() {
-                return Err(statistic
-                    .of
-                    .place
-                    .error("a payoff has no time, `times`, `derivative` or Sobol index")
-                    .into());
-            }
-            formulas.push(formula);
-            let at = statistic
-                .at
-                .as_ref()
-                .map(|at| at.values(0.0, |value| names.number(value, &Bindings::default())));
-            points.push(at.transpose()?);
-        }
-        let simulation = simulation.keeping_law();
-        Ok(Self { market, payoff, simulation, statistics, graph: names.graph, formulas, points })
+        let variable = Variable::new(PAYOFF, statistics)?;
+        Ok(Self { market, payoff, simulation: simulation.keeping_law(), variable })
     }
 }
 
 impl Observed for Outcome<'_> {
     fn statistics(&self) -> &[Statistic] {
-        &self.statistics
+        &self.variable.statistics
     }
 
     fn values(&self, output: usize) -> Option<&[f64]> {
-        self.points[output].as_deref()
+        self.variable.values(output)
     }
 
     fn conditions(&self) -> String {
@@ -124,69 +71,7 @@ impl Observed for Outcome<'_> {
                            exercise, and for a barrier that is not monitored on dates";
             return Err(Failure::Input(message.into()));
         }
-        let is_known = pricer.hierarchy.bound == Some(0.0);
-        let mut graph = self.graph.clone();
-        let (mut roots, mut widths) = (Vec::new(), Vec::new());
-        for column in columns {
-            let (Source::Output(number) | Source::State(number)) = column.source;
-            let formula = self.formulas[number];
-            widths.push(column.width(if is_known { Some(0.0) } else { width_anywhere(&graph, formula) }));
-            roots.push(column.at_most.map_or(formula, |most| {
-                let most = graph.constant(most);
-                graph.binary(Binary::LessOrEqual, formula, most)
-            }));
-        }
-        let description = pricer.description();
-        let sampler = Functions { pricer, program: Program::new(&graph, &roots), outputs: roots.len() };
-        Ok(Prepared::new(sampler, description).within(widths, None))
-    }
-}
-
-/// The sampler of some functions of the payoff.
-struct Functions {
-    pricer: Pricer,
-    program: Program,
-    outputs: usize,
-}
-
-impl Functions {
-    /// Writes the functions of `payoffs` into one `side` of `batch`.
-    fn apply(&self, payoffs: &[f64], batch: &mut Batch, side: fn(&mut Batch, usize) -> &mut [f64]) {
-        let mut values = vec![Lanes::ZERO; self.outputs];
-        for (number, payoffs) in payoffs.chunks(LANES).enumerate() {
-            let mut row = Lanes::ZERO;
-            row[..payoffs.len()].copy_from_slice(payoffs);
-            self.program.run(0.0, &[&[row]], &mut values);
-            for (output, values) in values.iter_mut().enumerate() {
-                // A comparison would hide a payoff that is not finite.
-                values.update(|lane, value| if row[lane].is_finite() { value } else { row[lane] });
-                values.store(&mut side(batch, output)[number * LANES..]);
-            }
-        }
-    }
-}
-
-impl LevelSampler for Functions {
-    fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        let mut payoffs = Batch::new(level, batch.len(), 1);
-        self.pricer.sample(level, noise, &mut payoffs)?;
-        batch.add_counts(&payoffs);
-        self.apply(payoffs.fine(0), batch, Batch::fine_mut);
-        if level.is_coupled() {
-            self.apply(payoffs.coarse(0), batch, Batch::coarse_mut);
-        }
-        Ok(())
-    }
-
-    fn cost(&self, level: Level) -> f64 {
-        self.pricer.cost(level)
-    }
-
-    fn outputs(&self) -> usize {
-        self.outputs
-    }
-
-    fn hierarchy(&self) -> Hierarchy {
-        self.pricer.hierarchy.clone().bound(None)
+        let (hierarchy, description) = (pricer.hierarchy.clone(), pricer.description());
+        Ok(self.variable.sampler(columns, (pricer, hierarchy), description))
     }
 }
