@@ -13,6 +13,7 @@ mod models;
 mod outcome;
 mod payoff;
 mod pin;
+mod portfolio;
 mod pricer;
 mod pricing;
 mod request;
@@ -36,6 +37,7 @@ pub use mlmc_outputs;
 pub use models::{Gbm, Heston};
 pub use outcome::Outcome;
 pub use payoff::{Average, Direction, Knock, Payoff, Side};
+pub use portfolio::Portfolio;
 pub use pricer::Pricer;
 pub use script::{Event, Script, ScriptError};
 pub use sde_core::{

@@ -145,7 +145,7 @@ impl Problem {
                 format_args!("{FORMAT} for this version of mlmc"),
             )));
         }
-        root.allow(&["model", "payoff", "outputs", "method", "format", "sweep", "fit"])?;
+        root.allow(&["model", "payoff", "risk", "outputs", "method", "format", "sweep", "fit"])?;
         let (model, method) = (root.table("model")?, root.optional_table("method")?);
         let identity = model.canonical(Spelling::Loose, |key| !outside::INCIDENTAL_KEYS.contains(&key));
         let mut file = Reading { root: &root, model: &model, folder, identity, files: Vec::new() };

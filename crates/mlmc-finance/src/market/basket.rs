@@ -1,4 +1,4 @@
-use super::Market;
+use super::{Market, OnCurves};
 use crate::assembly::Assembly;
 use crate::exercise::{self, LogPrices};
 use crate::models::Gbm;
@@ -7,7 +7,7 @@ use crate::pricing::{Model, pricers};
 use crate::request::Request;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
-use crate::{Payoff, Pricer, SchemeKind};
+use crate::{Curves, Payoff, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;
 use mlmc_math::{Domain, ParameterError};
 use sde_core::{Brownian, Correlation, Euler, Exact, Milstein, Scheme, Stack};
@@ -28,7 +28,7 @@ use sde_core::{Brownian, Correlation, Euler, Exact, Milstein, Scheme, Stack};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Basket {
     assets: Vec<Gbm>,
-    correlation: Correlation,
+    pub(crate) correlation: Correlation,
     weights: Option<Vec<f64>>,
 }
 
@@ -129,4 +129,8 @@ impl Model for Basket {
 
 impl Market for Basket {
     pricers!();
+
+    fn as_basket(&self) -> Option<OnCurves<Self>> {
+        Some(self.clone().with_curves(Curves::default()))
+    }
 }

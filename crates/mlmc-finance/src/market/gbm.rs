@@ -1,5 +1,5 @@
-use super::Market;
 use super::polynomial::Polynomial;
+use super::{Basket, Market, OnCurves};
 use crate::assembly::Assembly;
 use crate::exercise::{self, Factors, LogPrices};
 use crate::payoff::{Asian, Style};
@@ -86,5 +86,9 @@ impl Market for Gbm {
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
         crate::closed_form::black_scholes(self, payoff)
+    }
+
+    fn as_basket(&self) -> Option<OnCurves<Basket>> {
+        Basket::new(vec![*self], Correlation::constant(1, 0.0).ok()?).ok()?.as_basket()
     }
 }

@@ -82,6 +82,12 @@ pub trait Market {
     fn closed_form(&self, _payoff: &Payoff) -> Option<f64> {
         None
     }
+
+    /// The same market as a basket, if all its assets are lognormal.
+    #[doc(hidden)]
+    fn as_basket(&self) -> Option<OnCurves<Basket>> {
+        None
+    }
 }
 
 /// A market with [`Curves`], which [`Market::with_curves`] makes.
@@ -98,5 +104,10 @@ impl<M: Market> Market for OnCurves<M> {
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
         self.market.closed_form(payoff).filter(|_| self.curves == Curves::default())
+    }
+
+    fn as_basket(&self) -> Option<OnCurves<Basket>> {
+        let plain = self.market.as_basket().filter(|own| own.curves == Curves::default())?;
+        Some(plain.market.with_curves(self.curves.clone()))
     }
 }

@@ -2,6 +2,7 @@
 
 use super::dates::Dates;
 use super::implied::Black;
+use super::portfolio::{self, Risk};
 use super::{market, payoff};
 use crate::answer::{PRICE, TOTAL};
 use crate::file::{NO_LINE, Spelling, Table};
@@ -93,15 +94,20 @@ type Priced = (Estimate, Vec<(String, Estimate)>, Description);
 
 pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     let market = file.model.by_kind(market::KINDS)?;
-    file.root.allow(&["model", "payoff", "outputs", "method", "format"])?;
+    file.root.allow(&["model", "payoff", "risk", "outputs", "method", "format"])?;
     let mut book = Book::read(market, file.root, file.model)?;
+    if let Some(risk) = file.root.optional_table("risk")? {
+        return book.at_risk(file, &risk);
+    }
     // The payoffs of a list each have a part of the checkpoint, so that the list may change.
     if !book.is_list {
         file.identity.extend_from_slice(&book.trades[0].identity);
     }
     if let Some(table) = file.root.optional_table("outputs")? {
         if book.is_list {
-            return Err(table.fail("[outputs] go with a single [payoff], and not with a list of them"));
+            return Err(table.fail(
+                "[outputs] go with a single [payoff], and not with a list of them unless there is a [risk]",
+            ));
         }
         book.statistics = outputs::read(&table)?;
         book.outcome(&MethodOptions::default())?;
@@ -163,6 +169,19 @@ impl Book {
         }
         let lines = root.optional_table("method")?.iter().chain([model]).flat_map(Table::lines).collect();
         Ok(Self { market, trades, is_list, statistics: Vec::new(), warnings: market::warnings(model), lines })
+    }
+
+    /// The loss of the whole book, as the table `risk` of `file` defines it.
+    fn at_risk(&self, file: &mut Reading<'_>, risk: &Table<'_>) -> Read {
+        let mut portfolio = portfolio::read(file, risk, &*self.market)?;
+        for trade in &self.trades {
+            let quantity = trade.quantity.unwrap_or(1.0);
+            portfolio =
+                portfolio.holding(quantity, &trade.payoff).map_err(|error| self.reject(trade, error))?;
+            file.identity.push(format!("{quantity:?} of"));
+            file.identity.extend_from_slice(&trade.identity);
+        }
+        Ok(Box::new(Risk { portfolio, warnings: self.warnings() }))
     }
 
     fn pricer(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {

@@ -6,6 +6,7 @@ mod dates;
 mod implied;
 pub(crate) mod market;
 mod payoff;
+mod portfolio;
 mod script;
 
 pub(crate) use book::read;

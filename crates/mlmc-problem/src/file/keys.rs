@@ -49,7 +49,7 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "importance_sampling" | "tolerate_failures" | "estimate_bias" | "twin" | "touched" => "true or false",
         "kind" | "side" | "average" | "direction" | "knock" | "estimator" | "scheme" | "smoothing"
         | "small_jumps" | "construction" | "day_count" | "paid" => "a name in straight quotes",
-        "model" | "method" | "outputs" => "a table",
+        "model" | "method" | "outputs" | "risk" => "a table",
         "equations" => "a list of equations in quotes, such as [\"dX = -X*dt + dW\"]",
         "start" | "history" | "parameters" | "set" => {
             "a table of numbers or formulas, such as { X = 1, \"θ\" = \"2*k\" }"
