@@ -2,9 +2,13 @@
 //!
 //! The hedge holds the slopes of the continuation value in the price and the variance, which leaves a variance of O(h).
 //! Where the variance of a step is known, it holds the gamma too. Its gains have the mean 0, as nearly as the scheme is right.
+//! Heston's model has a closer one, in `hedge`.
 
 use super::Factors;
+use super::hedge;
 use super::policy::{Policies, Policy};
+use super::schedule::Stage;
+use crate::Heston;
 use crate::functional::LEAST_PRICE;
 use crate::scale::Scale;
 use mlmc_couplings::{Functional, Step, Watch, Watchlist};
@@ -16,25 +20,30 @@ use std::sync::Arc;
 const EARNED: usize = 0;
 const IS_EXERCISED: usize = 1;
 const HEDGE: usize = 2;
-const PROGRESS: usize = 6;
+const PROGRESS: usize = HEDGE + 1 + hedge::HOLDINGS;
 
 pub(super) struct Follower {
     policies: Arc<Policies>,
+    /// The model, if its hedge is of the second order.
+    heston: Option<Heston>,
     list: Watchlist,
 }
 
 impl Follower {
-    pub(super) fn new(policies: Arc<Policies>) -> Self {
-        Self { policies, list: Watchlist::default().steps().stopping_on(IS_EXERCISED) }
+    pub(super) fn new(policies: Arc<Policies>, heston: Option<Heston>) -> Self {
+        Self { policies, heston, list: Watchlist::default().steps().stopping_on(IS_EXERCISED) }
     }
 
     /// The continuation value of `state` before `stage`. It writes the price to `hedge`, and then what to hold of the
     /// price's return, of the square of that, and of v.
     fn look(&self, policy: &Policy, stage: usize, state: &[Lanes], hedge: &mut [Lanes]) -> Lanes {
         let (Factors { scale, jumps, .. }, mut held) = (self.policies.factors, Lanes::ZERO);
-        let [prices, deltas, gammas, vegas] = hedge else { return held };
-        *prices = scale.prices(&state[0]);
+        hedge[0] = scale.prices(&state[0]);
         let Some(values) = policy.before(stage) else { return held };
+        if self.heston.is_some() {
+            return hedge::look(&policy.mesh, values, state, &mut hedge[1..]);
+        }
+        let [_, deltas, gammas, vegas, ..] = hedge else { return held };
         let floor = LEAST_PRICE * self.policies.schedule.setting.spot();
         let mut log_prices = state[0];
         if scale == Scale::Price {
@@ -52,7 +61,7 @@ impl Follower {
             values,
             [&log_prices, &volatilities],
             #[inline(always)]
-            |lane, [value, slope, bend, by_volatility]| {
+            |lane, [value, slope, bend, by_volatility, ..]| {
                 (held[lane], vegas[lane]) = (value, by_volatility);
                 (deltas[lane], gammas[lane]) = (slope, gamma_share * (bend - slope));
             },
@@ -60,6 +69,29 @@ impl Follower {
         let spacing = policy.mesh.volatility_spacing();
         vegas.update(|lane, by_volatility| by_volatility / (2.0 * volatilities[lane]).max(spacing));
         held
+    }
+
+    /// What the `hedge` gains over a `step` of this `stage`.
+    fn gains(&self, stage: &Stage, step: &Step<'_>, hedge: &[Lanes]) -> Lanes {
+        if let Some(model) = self.heston {
+            return hedge::gains(model, stage, [step.from, step.to], &hedge[1..]);
+        }
+        let [before, delta, gamma, vega] = [&hedge[0], &hedge[1], &hedge[2], &hedge[3]];
+        let [from, to] = [step.from, step.to].map(|state| state.get(1).unwrap_or(&Lanes::ZERO));
+        let [inflow, decay] = self.policies.reversion(stage);
+        let mut gains = self.policies.factors.scale.prices(&step.to[0]);
+        gains.update(
+            #[inline(always)]
+            |lane, price| {
+                let excess = price / (stage.growth * before[lane]) - 1.0;
+                let mean_variance = inflow + decay * from[lane];
+                let mean_square = stage.variance + 0.5 * stage.size * (from[lane] + mean_variance);
+                let of_price = delta[lane] * excess + gamma[lane] * (excess * excess - mean_square);
+                let of_variance = vega[lane] * (to[lane] - mean_variance);
+                if (stage.size > 0.0) & (before[lane] > 0.0) { of_price + of_variance } else { 0.0 }
+            },
+        );
+        gains
     }
 }
 
@@ -101,22 +133,14 @@ impl Functional for Follower {
         if number == 0 {
             self.look(policy, 0, step.from, hedge);
         }
-        let [before, delta, gamma, vega] = [hedge[0], hedge[1], hedge[2], hedge[3]];
+        let gains = self.gains(stage, step, hedge);
         let held = self.look(policy, number + 1, step.to, hedge);
         let prices = &hedge[0];
-        let [from, to] = [step.from, step.to].map(|state| state.get(1).unwrap_or(&Lanes::ZERO));
-        let [inflow, decay] = self.policies.reversion(stage);
         Vector::update_lanes(
             outcome,
             #[inline(always)]
             |lane, [earned, _]: [f64; 2]| {
-                let excess = prices[lane] / (stage.growth * before[lane]) - 1.0;
-                let mean_variance = inflow + decay * from[lane];
-                let mean_square = stage.variance + 0.5 * stage.size * (from[lane] + mean_variance);
-                let of_price = delta[lane] * excess + gamma[lane] * (excess * excess - mean_square);
-                let of_variance = vega[lane] * (to[lane] - mean_variance);
-                let gains =
-                    if (stage.size > 0.0) & (before[lane] > 0.0) { of_price + of_variance } else { 0.0 };
+                let gains = gains[lane];
                 let payment = stage.discount * schedule.gain(prices[lane]);
                 let is_exercised = stage.is_open & (payment > 0.0) & (payment >= held[lane]);
                 if is_exercised { [earned - gains + payment, 1.0] } else { [earned - gains, 0.0] }

@@ -59,6 +59,20 @@ fn cubic([before, first, second, after]: [f64; 4], x: f64) -> [f64; 3] {
     ]
 }
 
+/// Adds to each of `sums` `weight` times the [`cubic`] through the same place of four `rows`, at `x`.
+fn add_cubics(sums: &mut [f64], weight: f64, rows: [&[f64]; 4], x: f64) {
+    let shares = [0, 1, 2, 3].map(|row| weight * cubic([0, 1, 2, 3].map(|own| f64::from(own == row)), x)[0]);
+    let [a, b, c, d] = rows.map(|row| &row[..sums.len()]);
+    vectorize(
+        #[inline(always)]
+        move || {
+            for ((((sum, a), b), c), d) in sums.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                *sum += shares[0] * a + shares[1] * b + shares[2] * c + shares[3] * d;
+            }
+        },
+    );
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Mesh {
     log_price: Axis,
@@ -95,7 +109,8 @@ impl Mesh {
         Self { log_price, volatility }
     }
 
-    fn width(&self) -> usize {
+    /// The nodes of a row, which share one √v.
+    pub(super) fn width(&self) -> usize {
         self.log_price.nodes as usize
     }
 
@@ -114,19 +129,52 @@ impl Mesh {
         [log_prices, volatilities]
     }
 
+    /// The √v of a set of rows, from the `first`.
+    pub(super) fn volatilities(&self, first: usize) -> Lanes {
+        let mut volatilities = Lanes::ZERO;
+        if let Some(axis) = self.volatility {
+            volatilities.set(|lane| axis.node((first + lane).min(axis.nodes as usize - 1)).abs());
+        }
+        volatilities
+    }
+
+    /// Writes the row that the function with these `values` would have at this √v.
+    pub(super) fn line_at(&self, values: &[f64], volatility: f64, line: &mut [f64]) {
+        let Some(axis) = &self.volatility else { return line.copy_from_slice(values) };
+        let (row, y) = axis.locate(volatility);
+        line.fill(0.0);
+        add_cubics(line, 1.0, [0, 1, 2, 3].map(|next| &values[(row + next) * self.width()..]), y);
+    }
+
+    /// Adds to `sums` `weight` times the function of ln S that has the values of `line`, at each node plus `shift`.
+    pub(super) fn add_shifted(&self, sums: &mut [f64], weight: f64, line: &[f64], shift: f64) {
+        let (axis, width) = (&self.log_price, self.width() as isize);
+        let cells = (shift * axis.density).clamp(-width as f64, width as f64);
+        let whole = cells.floor() as isize;
+        // These nodes have their whole stencil inside the row.
+        let first = (1 - whole).clamp(0, width);
+        let end = (width - 2 - whole).clamp(first, width);
+        if first < end {
+            let stencil = [-1, 0, 1, 2].map(|next| &line[(first + whole + next) as usize..]);
+            add_cubics(&mut sums[first as usize..end as usize], weight, stencil, cells - whole as f64);
+        }
+        sums[..first as usize].iter_mut().for_each(|sum| *sum += weight * line[1]);
+        sums[end as usize..].iter_mut().for_each(|sum| *sum += weight * line[line.len() - 2]);
+    }
+
     /// The spacing of √v.
     pub(super) fn volatility_spacing(&self) -> f64 {
         self.volatility.map_or(1.0, |axis| axis.spacing)
     }
 
     /// Hands `take` each lane, and the function with these `values` at the nodes at its point. Its first two derivatives
-    /// in ln S follow, and its first in √v.
+    /// in ln S follow, then its first two in √v, and the mixed one.
     #[inline(always)]
     pub(super) fn read(
         &self,
         values: &[f64],
         [log_prices, volatilities]: [&Lanes; 2],
-        mut take: impl FnMut(usize, [f64; 4]),
+        mut take: impl FnMut(usize, [f64; 6]),
     ) {
         let four = |first: usize| [values[first], values[first + 1], values[first + 2], values[first + 3]];
         let density = self.log_price.density;
@@ -135,23 +183,34 @@ impl Mesh {
             || {
                 for lane in 0..LANES {
                     let (column, x) = self.log_price.locate(log_prices[lane]);
-                    let (line, by_volatility) = match &self.volatility {
-                        None => (four(column), 0.0),
+                    let (line, [by_volatility, twice, mixed]) = match &self.volatility {
+                        None => (four(column), [0.0; 3]),
                         Some(axis) => {
                             let (row, y) = axis.locate(volatilities[lane]);
                             let corner = row * self.width() + column;
                             let [a, b] = [four(corner), four(corner + self.width())];
                             let [c, d] = [four(corner + 2 * self.width()), four(corner + 3 * self.width())];
-                            let (mut line, mut slopes) = ([0.0; 4], [0.0; 4]);
+                            let [mut line, mut slopes, mut bends] = [[0.0; 4]; 3];
                             for index in 0..4 {
-                                [line[index], slopes[index], _] =
+                                [line[index], slopes[index], bends[index]] =
                                     cubic([a[index], b[index], c[index], d[index]], y);
                             }
-                            (line, axis.density * cubic(slopes, x)[0])
+                            let ([slope, mixed, _], [bend, ..]) = (cubic(slopes, x), cubic(bends, x));
+                            (
+                                line,
+                                [
+                                    axis.density * slope,
+                                    axis.density * axis.density * bend,
+                                    axis.density * density * mixed,
+                                ],
+                            )
                         }
                     };
                     let [value, slope, bend] = cubic(line, x);
-                    take(lane, [value, density * slope, density * density * bend, by_volatility]);
+                    take(
+                        lane,
+                        [value, density * slope, density * density * bend, by_volatility, twice, mixed],
+                    );
                 }
             },
         );

@@ -7,6 +7,7 @@
 
 mod bounds;
 mod functional;
+mod hedge;
 mod mesh;
 mod policy;
 mod schedule;
@@ -32,6 +33,8 @@ use std::sync::Arc;
 
 /// Level 0 has at least this many steps.
 const LEAST_STEPS: f64 = 4.0;
+/// The meshes of fewer steps have too few nodes in √v for second derivatives, so their hedge adds variance.
+const LEAST_HESTON_STEPS: f64 = 32.0;
 /// Today's decision is taken from the first level with this many steps.
 const PROBED_STEPS: usize = 64;
 /// The boundary for exercise on dates lies 0.58 standard deviations of a step inside that for exercise at any time
@@ -176,7 +179,9 @@ where
         let known = if is_in_the_money { exercised(&assembly) } else { Known::NOTHING };
         return Ok(assembly.known(kind, known));
     }
-    let schedule = Schedule::new(&assembly, assembly.steps(assembly.stable_steps.max(LEAST_STEPS)))?;
+    let hedged_fully = factors.heston.filter(|_| assembly.revises(factors.jumps.is_none()));
+    let least_steps = if hedged_fully.is_some() { LEAST_HESTON_STEPS } else { LEAST_STEPS };
+    let schedule = Schedule::new(&assembly, assembly.steps(assembly.stable_steps.max(least_steps)))?;
     let landings = schedule.ends().to_vec();
     let diffusion = scheme.clone();
     let shape = [scheme.dimension(), scheme.driver().factors()];
@@ -193,7 +198,7 @@ where
         Err(_) => Some("a limit cut short the choice of whether to exercise today: allow more time or work"),
     };
 
-    let follower: AnyFunctional = Box::new(Follower::new(policies.clone()));
+    let follower: AnyFunctional = Box::new(Follower::new(policies.clone(), hedged_fully));
     let functional = ExDividend::around(follower, &request.setting, factors.scale);
     let scheme = Jumping { diffusion: scheme, jumps: factors.jumps };
     let builder = Coupling::builder(scheme, start, assembly.horizon, functional).landing_on(landings);

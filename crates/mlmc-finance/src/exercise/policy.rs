@@ -165,8 +165,12 @@ impl Policies {
                 later =
                     before_jumps(&mesh, &sets, &later, &jump_rule(jumps, stage.size, stages.len() as f64));
             }
-            for ((points, prices), held) in sets.iter().zip(&prices).zip(held.chunks_mut(LANES)) {
-                self.expectation(stage, (&mesh, &later), points, prices).store(held);
+            if self.factors.heston.is_some() && stage.size > 0.0 {
+                self.expectation_by_rows(stage, (&mesh, &later), held);
+            } else {
+                for ((points, prices), held) in sets.iter().zip(&prices).zip(held.chunks_mut(LANES)) {
+                    self.expectation(stage, (&mesh, &later), points, prices).store(held);
+                }
             }
             later.copy_from_slice(held);
         }
@@ -202,6 +206,24 @@ impl Policies {
             mesh.add_to(&mut sum, chance, later, [&price, &variance]);
         }
         sum
+    }
+
+    /// Adds the same to `sums`, at every node. Under Heston a step of ln S does not depend on ln S, so one serves a whole row.
+    fn expectation_by_rows(&self, stage: &Stage, (mesh, later): (&Mesh, &[f64]), sums: &mut [f64]) {
+        let mut line = vec![0.0; mesh.width()];
+        for (set, sums) in sums.chunks_mut(LANES * mesh.width()).enumerate() {
+            let points = [Lanes::ZERO, mesh.volatilities(set * LANES)];
+            let successors = self.successors(stage, &points, &Lanes::splat(1.0));
+            for (row, sums) in sums.chunks_mut(mesh.width()).enumerate() {
+                let mut last_variance = None;
+                for (chance, [growths, variances]) in &successors {
+                    if last_variance.replace(variances[row]) != Some(variances[row]) {
+                        mesh.line_at(later, variances[row].sqrt(), &mut line);
+                    }
+                    mesh.add_shifted(sums, *chance, &line, growths[row].max(LEAST_PRICE).ln());
+                }
+            }
+        }
     }
 
     /// The prices and the variances that a quadrature rule takes them to, with their chances.
