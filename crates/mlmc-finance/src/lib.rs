@@ -29,7 +29,8 @@ pub use curves::{Calendar, Curve, Curves, DayCount};
 pub use dates::Monitoring;
 pub use greeks::{Greek, Parameter};
 pub use market::{
-    Basket, Bates, ExponentialLevy, LocalVolatility, Market, Merton, OnCurves, RoughBergomi, Sabr,
+    Asset, Basket, Bates, ExponentialLevy, LocalVolatility, Market, Merton, MixedBasket, OnCurves,
+    RoughBergomi, Sabr,
 };
 pub use mlmc_core;
 pub use mlmc_formula::{Expr, FormulaError};

@@ -28,7 +28,7 @@ const PROBE_ROUNDS: usize = 2;
 #[derive(Clone, Copy, Debug)]
 pub struct LocalVolatility<F> {
     /// The model with σ frozen at its starting value.
-    frozen: Gbm,
+    pub(super) frozen: Gbm,
     volatility: F,
     /// What is added to σ, for vega.
     shift: f64,
@@ -81,6 +81,14 @@ impl<F: Fn(f64, f64) -> f64> LocalVolatility<F> {
         Ok(Self { frozen: self.frozen.with_dividend(dividend)?, ..self })
     }
 
+    /// With the rates of `frozen` and its volatility added, when a time has `elapsed`.
+    pub(super) fn on(&self, frozen: Gbm, elapsed: f64) -> Self
+    where
+        F: Clone,
+    {
+        Self { frozen, volatility: self.volatility.clone(), shift: frozen.volatility, elapsed }
+    }
+
     /// The largest σ² within about one standard deviation of the spot, up to `horizon`.
     fn largest_variance(&self, horizon: f64) -> f64 {
         let mut largest: f64 = 0.0;
@@ -109,15 +117,7 @@ impl<F: Fn(f64, f64) -> f64 + Clone + Send + Sync + 'static> Model for LocalVola
         let mut assembly = Assembly::new(Underlying::lognormal(setting, self.frozen.volatility), request)?;
         assembly.is_timed = true;
         let horizon = assembly.horizon;
-        let from = |setting: &Setting, time: f64| {
-            let frozen = setting.at(0, time);
-            Self {
-                frozen,
-                volatility: self.volatility.clone(),
-                shift: frozen.volatility,
-                elapsed: setting.elapsed,
-            }
-        };
+        let from = |setting: &Setting, time: f64| self.on(setting.at(0, time), setting.elapsed);
         let milstein =
             |setting: &Setting| setting.piecewise(horizon, |time| Ok(Milstein::new(from(setting, time))));
         if request.payoff.has_early_exercise() {

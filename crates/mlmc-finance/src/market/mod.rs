@@ -7,6 +7,7 @@ mod heston;
 mod levy;
 mod local_volatility;
 mod merton;
+mod mixed;
 mod polynomial;
 mod rough_bergomi;
 mod sabr;
@@ -16,6 +17,7 @@ pub use bates::Bates;
 pub use levy::ExponentialLevy;
 pub use local_volatility::LocalVolatility;
 pub use merton::Merton;
+pub use mixed::{Asset, MixedBasket};
 pub use rough_bergomi::RoughBergomi;
 pub use sabr::Sabr;
 

@@ -1,5 +1,6 @@
 //! The `[model]` table of a contract.
 
+use super::assets;
 use super::curves::{self, constants};
 use super::dates::Dates;
 use crate::Failure;
@@ -10,7 +11,7 @@ use mlmc_finance::{
     NormalInverseGaussian, RoughBergomi, Sabr, SmallJumps, VarianceGamma,
 };
 
-type Boxed = Box<dyn Market + Send + Sync>;
+pub(super) type Boxed = Box<dyn Market + Send + Sync>;
 type Read = Result<Boxed, Fault>;
 
 /// A kind of market with its `read`er, and its own keys beside those that all have.
@@ -35,6 +36,7 @@ pub(crate) const KINDS: &[(&str, Kind<Reader<Boxed>>)] = &[
     kind!("variance-gamma", variance_gamma, "sigma", "nu", "theta"),
     kind!("nig", nig, "alpha", "beta", "delta"),
     kind!("cgmy", cgmy, "c", "g", "m", "y", "small_jumps"),
+    ("mixed-basket", Kind { keys: assets::KEYS, read: assets::read }),
 ];
 
 /// `market` with the curves of `table`.
@@ -62,19 +64,27 @@ fn lognormal(table: &Table<'_>) -> Result<Gbm, Fault> {
 }
 
 fn local_volatility(table: &Table<'_>) -> Read {
-    let [spot, rate, dividend] = forward(table)?;
+    market(table, surface(table, Dates::read(table)?, forward(table)?)?)
+}
+
+/// The local volatility of `table`, on this forward.
+pub(super) fn surface(
+    table: &Table<'_>,
+    dates: Dates,
+    [spot, rate, dividend]: [f64; 3],
+) -> Result<LocalVolatility<impl Fn(f64, f64) -> f64 + Clone + Send + Sync + use<>>, Fault> {
     let item = table.required_item("volatility")?;
     let example =
         "a surface such as { times = [0, 1], prices = [80, 120], values = [[0.3, 0.2], [0.27, 0.21]] }";
     let surface = item.table().ok_or_else(|| item.refuse(example))?;
     surface.allow(&["times", "prices", "values"])?;
-    let times = Dates::read(table)?.times(&surface, "times")?;
+    let times = dates.times(&surface, "times")?;
     let (prices, values): (Vec<f64>, Vec<Vec<f64>>) =
         (surface.required("prices")?, surface.required("values")?);
     let model = LocalVolatility::from_table(spot, rate, &times, &prices, &values).map_err(|error| {
         if surface.item(error.name).is_some() { surface.reject(error) } else { table.reject(error) }
     })?;
-    market(table, model.with_dividend(dividend)?)
+    Ok(model.with_dividend(dividend)?)
 }
 
 const JUMPS: [&str; 3] = ["jump_rate", "jump_mean", "jump_std"];
@@ -85,7 +95,10 @@ fn merton(table: &Table<'_>) -> Read {
 }
 
 fn heston(table: &Table<'_>) -> Result<Heston, Fault> {
-    let [spot, rate, dividend] = forward(table)?;
+    heston_on(table, forward(table)?)
+}
+
+pub(super) fn heston_on(table: &Table<'_>, [spot, rate, dividend]: [f64; 3]) -> Result<Heston, Fault> {
     let [v0, kappa, theta, xi, rho] = ["v0", "kappa", "theta", "xi", "rho"].map(|key| table.required(key));
     Ok(Heston::new(spot, rate, v0?, kappa?, theta?, xi?, rho?)?.with_dividend(dividend)?)
 }
@@ -138,12 +151,17 @@ fn basket(table: &Table<'_>) -> Read {
     let rate = constants(table, "rate", 1)?[0];
     let (volatilities, dividends) = (constants(table, "volatility", count)?, dividends(table, count)?);
     let assets = (0..count).map(|i| Gbm::new(spots[i], rate, volatilities[i])?.with_dividend(dividends[i]));
-    let correlation = match table.required::<OneOrEach<Vec<f64>>>("correlation")? {
-        OneOrEach::One(rho) => Correlation::constant(count, rho)?,
-        OneOrEach::Each(rows) => Correlation::new(&rows)?,
-    };
+    let correlation = correlation(table, count)?;
     let basket = Basket::new(assets.collect::<Result<_, _>>()?, correlation)?;
     with_volatility(table, table.optional("weights")?.into_iter().try_fold(basket, Basket::with_weights)?)
+}
+
+/// That of so many `assets`.
+pub(super) fn correlation(table: &Table<'_>, assets: usize) -> Result<Correlation, Fault> {
+    Ok(match table.required::<OneOrEach<Vec<f64>>>("correlation")? {
+        OneOrEach::One(rho) => Correlation::constant(assets, rho)?,
+        OneOrEach::Each(rows) => Correlation::new(&rows)?,
+    })
 }
 
 /// Those of a value, a list, a curve or a surface.
@@ -177,5 +195,6 @@ pub(crate) fn warnings(table: &Table<'_>) -> Vec<String> {
         let advice = format!("`{key}` is {value}, which means {percent}%; for {value}%, write {fraction}");
         Some(Failure::at_line(line, advice).to_string())
     };
-    suspicious.into_iter().filter_map(warning).collect()
+    let assets = table.tables("assets").unwrap_or_default();
+    suspicious.into_iter().filter_map(warning).chain(assets.iter().flat_map(warnings)).collect()
 }

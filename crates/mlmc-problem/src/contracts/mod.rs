@@ -1,5 +1,6 @@
 //! The markets and the payoffs of contracts.
 
+mod assets;
 mod book;
 mod curves;
 mod dates;

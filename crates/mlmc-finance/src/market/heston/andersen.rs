@@ -17,12 +17,12 @@ const MOST_LEVERED: f64 = 0.5;
 /// The state is (ln S, v, the variance of ln S that has not been sampled). The increments are those of the variance's motion,
 /// and of the price's own.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Andersen {
-    pub(super) model: Heston,
+pub(crate) struct Andersen {
+    pub(crate) model: Heston,
     /// Whether to sample the price's own noise, and not only add up its variance.
-    pub(super) is_sampled: bool,
+    pub(crate) is_sampled: bool,
     /// The logarithms of the lower and the upper barrier, if bridges should suit any.
-    pub(super) barriers: Option<[f64; 2]>,
+    pub(crate) barriers: Option<[f64; 2]>,
 }
 
 /// The length of a step, its [`decay_integral`], and 1 over its root.
@@ -83,7 +83,7 @@ impl Andersen {
         );
     }
 
-    pub(super) fn step_by(&self, h: f64, from: &[Lanes], increments: [&Lanes; 2], to: &mut [Lanes]) {
+    pub(crate) fn step_by(&self, h: f64, from: &[Lanes], increments: [&Lanes; 2], to: &mut [Lanes]) {
         let span = span(h, decay_integral(self.model.kappa, h));
         self.advance(move |_| span, from, increments, to);
     }

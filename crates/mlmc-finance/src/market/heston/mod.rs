@@ -20,7 +20,7 @@ use crate::request::Request;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Heston, Parameter, Payoff, Pricer, SchemeKind};
-use andersen::Andersen;
+pub(super) use andersen::Andersen;
 use exact_variance::ExactVariance;
 use mlmc_couplings::Coupling;
 use mlmc_math::{ParameterError, ln};
@@ -32,6 +32,13 @@ use truncated::Truncated;
 const BLACK: &str = "Black's formula given the variance";
 
 impl Heston {
+    /// The fewest that suit a scheme of this `kind`.
+    pub(super) fn steps_a_year(&self, kind: SchemeKind) -> f64 {
+        let reverts_exactly = matches!(kind, SchemeKind::Exact | SchemeKind::QuadraticExponential);
+        // With ρ > 0, a long step gives the price an infinite variance.
+        (if reverts_exactly { 0.4 } else { 1.0 } * self.kappa).max((0.5 + 4.0 * self.rho.max(0.0)) * self.xi)
+    }
+
     pub(super) fn underlying(&self, setting: &Setting, horizon: f64) -> Underlying {
         let typical = Underlying::lognormal(setting, self.v0.max(self.theta).sqrt());
         let feller = (2.0 * self.kappa * self.theta / (self.xi * self.xi)).min(1.0);
@@ -126,11 +133,7 @@ pub(super) fn assemble(
         SchemeKind::Auto => SchemeKind::Exact,
         kind => kind,
     };
-    // With ρ > 0, a long step gives the price an infinite variance.
-    let reverts_exactly = matches!(kind, SchemeKind::Exact | SchemeKind::QuadraticExponential);
-    let speed = (if reverts_exactly { 0.4 } else { 1.0 } * model.kappa)
-        .max((0.5 + 4.0 * model.rho.max(0.0)) * model.xi);
-    assembly.stable_steps = assembly.stable_steps.max(speed * payoff.horizon());
+    assembly.stable_steps = assembly.stable_steps.max(model.steps_a_year(kind) * payoff.horizon());
     match kind {
         SchemeKind::Euler | SchemeKind::Milstein => truncated(model, kind, assembly),
         SchemeKind::QuadraticExponential => andersen(model, jumps, assembly),
