@@ -18,6 +18,7 @@ mod networks;
 mod outer;
 mod pdes;
 mod plans;
+mod portfolios;
 mod precision;
 mod rare;
 mod roots;
