@@ -13,6 +13,7 @@ mod models;
 mod outcome;
 mod payoff;
 mod pin;
+mod portfolio;
 mod pricer;
 mod pricing;
 mod request;
@@ -21,13 +22,15 @@ mod script;
 mod simulation;
 mod strikes;
 mod underlying;
+mod variable;
 mod wanted;
 
 pub use curves::{Calendar, Curve, Curves, DayCount};
 pub use dates::Monitoring;
 pub use greeks::{Greek, Parameter};
 pub use market::{
-    Basket, Bates, ExponentialLevy, LocalVolatility, Market, Merton, OnCurves, RoughBergomi, Sabr,
+    Asset, Basket, Bates, ExponentialLevy, LocalVolatility, Market, Merton, MixedBasket, OnCurves,
+    RoughBergomi, Sabr,
 };
 pub use mlmc_core;
 pub use mlmc_formula::{Expr, FormulaError};
@@ -35,6 +38,7 @@ pub use mlmc_outputs;
 pub use models::{Gbm, Heston};
 pub use outcome::Outcome;
 pub use payoff::{Average, Direction, Knock, Payoff, Side};
+pub use portfolio::Portfolio;
 pub use pricer::Pricer;
 pub use script::{Event, Script, ScriptError};
 pub use sde_core::{

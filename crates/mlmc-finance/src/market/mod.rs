@@ -7,6 +7,7 @@ mod heston;
 mod levy;
 mod local_volatility;
 mod merton;
+mod mixed;
 mod polynomial;
 mod rough_bergomi;
 mod sabr;
@@ -16,6 +17,7 @@ pub use bates::Bates;
 pub use levy::ExponentialLevy;
 pub use local_volatility::LocalVolatility;
 pub use merton::Merton;
+pub use mixed::{Asset, MixedBasket};
 pub use rough_bergomi::RoughBergomi;
 pub use sabr::Sabr;
 
@@ -82,6 +84,12 @@ pub trait Market {
     fn closed_form(&self, _payoff: &Payoff) -> Option<f64> {
         None
     }
+
+    /// The same market as a basket, if all its assets are lognormal.
+    #[doc(hidden)]
+    fn as_basket(&self) -> Option<OnCurves<Basket>> {
+        None
+    }
 }
 
 /// A market with [`Curves`], which [`Market::with_curves`] makes.
@@ -98,5 +106,10 @@ impl<M: Market> Market for OnCurves<M> {
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
         self.market.closed_form(payoff).filter(|_| self.curves == Curves::default())
+    }
+
+    fn as_basket(&self) -> Option<OnCurves<Basket>> {
+        let plain = self.market.as_basket().filter(|own| own.curves == Curves::default())?;
+        Some(plain.market.with_curves(self.curves.clone()))
     }
 }

@@ -19,6 +19,7 @@ mod networks;
 mod outer;
 mod pdes;
 mod plans;
+mod portfolios;
 mod posteriors;
 mod precision;
 mod rare;
