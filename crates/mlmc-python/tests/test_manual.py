@@ -11,7 +11,9 @@ import pytest
 import mlmc_rs as mlmc
 
 
-@pytest.mark.parametrize("page", ["docs/python.md", "docs/posteriors.md", "docs/parameters.md", "README.md", "crates/mlmc-python/README.md"])
+@pytest.mark.parametrize(
+    "page", ["docs/python.md", "docs/posteriors.md", "docs/parameters.md", "README.md", "crates/mlmc-python/README.md"]
+)
 def test_the_examples_of_a_page_run(page, root):
     examples = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
     assert examples

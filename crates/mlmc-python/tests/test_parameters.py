@@ -38,7 +38,9 @@ def test_a_sweep_has_a_column_for_its_parameter():
 
 def test_a_fit_has_its_parameters_by_name():
     fit = {"parameters": {"k": {"low": 0}, "a": {}}}
-    result = mlmc.run({"model": MODEL, "outputs": {"y": COURSE | {"target": means(1.6, 0.2)}}, "fit": fit}, rel_eps=0.01)
+    result = mlmc.run(
+        {"model": MODEL, "outputs": {"y": COURSE | {"target": means(1.6, 0.2)}}, "fit": fit}, rel_eps=0.01
+    )
     assert [result.fit.k.value, result.fit.a.value] == pytest.approx([1.6, 0.2], rel=0.045)
     assert "data" in result.plot().svg
 

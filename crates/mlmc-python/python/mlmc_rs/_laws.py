@@ -23,7 +23,7 @@ class Frozen(Protocol):
 
 
 def as_table(entry: object) -> object:
-    """An entry of `inputs` as a problem file has it. It may be a frozen law, or a dict with one as `law` beside a `name` or a `count`."""
+    """An entry of `inputs` as a file has it. It may be a frozen law, or a dict with one as its `law`."""
     if isinstance(entry, Frozen):
         return _tabulated(entry)
     if isinstance(entry, Mapping) and isinstance(entry.get("law"), Frozen):
@@ -41,7 +41,7 @@ def _tabulated(law: Frozen) -> dict[str, object]:
         values = np.arange(ends[0], ends[1] + 1)
         weights = law.pmf(values)
         if not math.isclose(weights.sum(), 1, abs_tol=1e-9):
-            raise ValueError('this law is not on whole steps; give it as {"kind": "discrete", "values": ..., "weights": ...}')
+            raise ValueError("this law is not on whole steps; give it as the kind `discrete`, with its `values`")
         return {"kind": "discrete", "values": values, "weights": weights}
     tails = np.array([0.5 * math.erfc(abs(normal) / math.sqrt(2)) for normal in NORMALS])
     values = np.where(NORMALS < 0, law.ppf(tails), law.isf(tails))

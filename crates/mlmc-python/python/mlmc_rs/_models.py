@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _toml
 from ._arrays import flat_list, unmasked
-from ._messages import DiscreetRepr
 from ._laws import Frozen, as_table
+from ._messages import DiscreetRepr
 from ._specification import Functions
 
 MAX_OUTPUTS = 100_000

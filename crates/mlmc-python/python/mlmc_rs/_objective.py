@@ -16,10 +16,11 @@ from ._results import Result
 class Objective:
     """The outputs of `problem` as a function of some `parameters`, on one plan and one set of samples.
 
-    It runs the problem once, to its tolerance. Every call then takes the same samples, so the function is as smooth as the paths are.
-    Its error is that of the first run, as long as the parameters stay near their first values.
+    It runs the problem once, to its tolerance. Every call then takes the same samples, so the function is as smooth
+    as the paths are. Its error is that of the first run, as long as the parameters stay near their first values.
 
-    >>> model = {"kind": "sde", "equations": ["dX = -k*X*dt + dW"], "start": {"X": 1}, "parameters": {"k": 1}, "horizon": 1}
+    >>> model = {"kind": "sde", "equations": ["dX = -k*X*dt + dW"], "start": {"X": 1}, "horizon": 1}
+    >>> model["parameters"] = {"k": 1}
     >>> mean = Objective({"model": model, "outputs": {"mean": "X"}}, ["k"], eps=1e-4)
     >>> round(mean([2.0]), 3), mean.gradient([2.0]).round(3).tolist()
     (0.135, [-0.135])
@@ -69,11 +70,12 @@ class Objective:
         """The value of the one output, or an array with every point of every output in turn."""
         result = self.result(values)
         outputs = list(result.outputs.values()) or [result]
-        flat = np.array([own.value for output in outputs for own in (output if isinstance(output, Curve) else [output])], float)
+        points = [own for output in outputs for own in (output if isinstance(output, Curve) else [output])]
+        flat = np.array([point.value for point in points], dtype=float)
         return float(flat[0]) if len(flat) == 1 else flat
 
     def gradient(self, values: ArrayLike) -> NDArray[np.float64]:
-        """The derivatives by the parameters, with a row for each output if there are several. It suits `jac` in SciPy."""
+        """The derivatives by the parameters, with a row for each output if there are several, as SciPy's `jac`."""
         point = self._point(values)
         sizes = np.maximum(np.abs(point), np.abs(self.start))
         steps = self._step * np.where(sizes > 0, sizes, 1.0)

@@ -77,7 +77,8 @@ class _Reported:
         svg = self._report.svg()
         if svg is None:
             raise ValueError(
-                "a plot needs a sweep, a fit, an output with `times`, a field, or a `cdf` or a `density` at several points"
+                "a plot needs a sweep, a fit, an output with `times`, a field, "
+                "or a `cdf` or a `density` at several points"
             )
         return Figure(svg)
 
@@ -177,7 +178,9 @@ class Result(_Named):
     def to_frame(self) -> Any:  # noqa: ANN401 (pandas is optional)
         """The same rows as a pandas `DataFrame`. A sweep has a column for each of its parameters."""
         pandas = importlib.import_module("pandas")
-        return pandas.read_csv(io.StringIO(self.to_csv()), dtype={"output": str}, keep_default_na=False, na_values=["", "NaN"])
+        return pandas.read_csv(
+            io.StringIO(self.to_csv()), dtype={"output": str}, keep_default_na=False, na_values=["", "NaN"]
+        )
 
     def draws_by_chain(self) -> dict[str, NDArray[np.float64]]:
         """The draws of a posterior: for each input by its name, an array of the shape (chain, draw).

@@ -109,7 +109,7 @@ class SDE:
         fit: Mapping[str, object] | None = None,
         **options: Any,  # noqa: ANN401 (those of `run`)
     ) -> Result:
-        """Estimates `outputs`, as for `problem`, with the options of `mlmc_rs.run`. `sweep` and `fit` are the tables of those names."""
+        """Estimates `outputs`, as for `problem`, with the options of `mlmc_rs.run` and any table `sweep` or `fit`."""
         with _explained(self.problem(outputs) | {"sweep": sweep, "fit": fit}) as problem:
             return _commands.run(problem, **options)
 
