@@ -15,6 +15,7 @@ fn every_problem_file_converges() {
         include_str!("../../docs/pdes.md"),
         include_str!("../../docs/rare-events.md"),
         include_str!("../../docs/parameters.md"),
+        include_str!("../../docs/portfolios.md"),
     ];
     for page in pages {
         let files: Vec<_> =
