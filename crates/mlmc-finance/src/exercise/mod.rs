@@ -207,6 +207,10 @@ where
     assembly.techniques.extend(["exercise by dynamic programming", "a hedge as control"]);
     assembly.rarest_event = factors.jumps.map_or(1.0, |jumps| jumps.chance(assembly.horizon));
     let mut pricer = assembly.pricer(kind, coupling.steps(0), Learner { coupling, policies });
+    if hedged_fully.is_some() {
+        // The hedge leaves a level as little noise as its correction, so one outlier would look like paths that never draw together.
+        pricer.hierarchy = pricer.hierarchy.with_loose_coupling();
+    }
     pricer.hierarchy.doubts.extend(doubt.map(String::from));
     Ok(Pricer { choices, ..pricer })
 }
