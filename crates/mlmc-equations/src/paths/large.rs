@@ -10,6 +10,7 @@ use std::convert::Infallible;
 const MOST_PILOTED: usize = 1024;
 /// The driver finds any finer steps that stability needs.
 const MOST_STEPS: u64 = 64;
+const STEPS_BETWEEN_EVENTS: u64 = 8;
 
 /// `given`, with what it leaves open filled in if `model` is large.
 pub(super) fn options(model: &Analysed, given: &Options, horizon: f64) -> Options {
@@ -30,6 +31,9 @@ pub(super) fn options(model: &Analysed, given: &Options, horizon: f64) -> Option
     options.scheme = named(&name);
     // An explicit step is stable while it is shorter than the fastest relaxation.
     let stable = (model.structure.fastest_rate * horizon).ceil() as u64;
+    // A path may pass a threshold once in each relaxation, and a step should seldom hold two of its events.
+    let stable =
+        if model.system.rules.is_empty() { stable } else { stable.saturating_mul(STEPS_BETWEEN_EVENTS) };
     let is_usable = |&steps: &u64| (1..=u64::from(u16::MAX)).contains(&steps);
     options.steps = options.steps.or_else(|| {
         plan::try_choose("steps", is_usable, || Ok::<_, Infallible>(stable.clamp(1, MOST_STEPS))).ok()

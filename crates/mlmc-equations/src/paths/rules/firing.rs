@@ -47,6 +47,22 @@ fn assign(chosen: &Lanes, from: &Lanes, row: &mut Lanes) {
     );
 }
 
+/// The row of `function` of these `rows`, lane by lane. Every operand is read first, so that a choice among them needs no branch.
+#[inline(always)]
+fn row_of<const N: usize>(rows: [&Lanes; N], function: impl Fn([f64; N]) -> f64) -> Lanes {
+    let mut row = Lanes::ZERO;
+    row.set(
+        #[inline(always)]
+        move |lane| function(std::array::from_fn(|number| rows[number][lane])),
+    );
+    row
+}
+
+/// What is left of steps with these `ends`.
+fn rest_of(ends: &Lanes, since: &Lanes) -> Lanes {
+    row_of([ends, since], |[end, since]| if end > since { end - since } else { 0.0 })
+}
+
 /// The earliest event of each lane.
 struct Next {
     times: Lanes,
@@ -57,11 +73,15 @@ struct Next {
 impl Next {
     /// Takes the event with this `number` in the lanes where its time is earlier.
     fn offer(&mut self, number: usize, times: &Lanes, has_crossed: &Lanes) {
-        let (earliest, code) = (&self.times, 2.0 * number as f64);
-        self.codes.update(
-            move |lane, old| if times[lane] < earliest[lane] { code + has_crossed[lane] } else { old },
+        let code = 2.0 * number as f64;
+        self.codes = row_of(
+            [times, &self.times, has_crossed, &self.codes],
+            move |[time, earliest, has_crossed, old]| {
+                if time < earliest { code + has_crossed } else { old }
+            },
         );
-        self.times.update(move |lane, old| if times[lane] < old { times[lane] } else { old });
+        self.times =
+            row_of([times, &self.times], |[time, earliest]| if time < earliest { time } else { earliest });
     }
 }
 
@@ -155,15 +175,19 @@ impl Firing<'_> {
             }
             rounds += 1;
             check_limits(LANES as f64)?;
-            let since = self.since;
-            cascades.update(|lane, count| {
-                let is_at_once = times[lane] - since[lane] <= MOMENT * since[lane];
-                if is_at_once { count + 1.0 } else { 0.0 }
+            cascades = row_of([&times, &self.since, &cascades], |[time, since, count]| {
+                if time - since <= MOMENT * since { count + 1.0 } else { 0.0 }
             });
-            self.since.update(|lane, since| if times[lane] < NEVER { times[lane].max(since) } else { since });
-            let [mut numbers, mut has_crossed] = [Lanes::ZERO; 2];
-            numbers.set(|lane| if times[lane] < NEVER { (0.5 * codes[lane]).floor() } else { -1.0 });
-            has_crossed.set(|lane| codes[lane] - 2.0 * numbers[lane]);
+            self.since =
+                row_of(
+                    [&times, &self.since],
+                    |[time, since]| if (time < NEVER) & (time > since) { time } else { since },
+                );
+            let numbers = row_of(
+                [&times, &codes],
+                |[time, code]| if time < NEVER { (0.5 * code).floor() } else { -1.0 },
+            );
+            let has_crossed = row_of([&codes, &numbers], |[code, number]| code - 2.0 * number);
             let longest = (LONGEST_CASCADE + 2 * sources.len()) as f64;
             if let Some(lane) = lanes_of(lanes_where(|lane| cascades[lane] > longest)).next() {
                 let number = numbers[lane] as usize;
@@ -175,8 +199,7 @@ impl Firing<'_> {
             }
             while let Some(number) = lanes_of(left).next().map(|lane| numbers[lane]) {
                 let lanes = lanes_where(|lane| numbers[lane] == number);
-                let mut chosen = Lanes::ZERO;
-                chosen.set(|lane| f64::from(numbers[lane] == number));
+                let chosen = row_of([&numbers], move |[own]| f64::from(own == number));
                 match sources.get(number as usize) {
                     Some(source) => self.set_off(source, (lanes, &chosen), &has_crossed)?,
                     None => self.carry_out(queues[number as usize - sources.len()].1, (lanes, &chosen)),
@@ -199,8 +222,7 @@ impl Firing<'_> {
     fn next(&mut self, queues: &[(&Source, &Delayed)]) -> Next {
         let (rules, ends, since) = (self.rules, &self.ends, &self.since);
         let mut next = Next { times: Lanes::splat(NEVER), codes: Lanes::ZERO };
-        let mut rests = [Lanes::ZERO];
-        rests[0].set(|lane| (ends[lane] - since[lane]).max(0.0));
+        let rests = [rest_of(ends, since)];
         with_scratch(3 * rules.sources.len(), |checks| {
             rules.checks.run_each(ends, &[self.state, &[], &[], &[], self.speeds, &rests], checks);
             let mut checks = checks.as_chunks::<3>().0.iter().zip(&mut *self.distances);
@@ -214,35 +236,44 @@ impl Firing<'_> {
                     next.offer(number, due, &Lanes::ZERO);
                     continue;
                 };
-                held.update(move |lane, held| if holds[lane] == 0.0 { 0.0 } else { held });
-                let (held, rests) = (&*held, &rests[0]);
-                let [mut times, mut has_crossed] = [Lanes::ZERO; 2];
-                has_crossed.set(move |lane| f64::from(earlier[lane] < 0.0));
-                times.set(
-                    #[inline(always)]
-                    move |lane| {
-                        let share = distance[lane].max(0.0) / (distance[lane] - earlier[lane]);
-                        let time =
-                            ends[lane] - rests[lane] * if earlier[lane] < 0.0 { share.min(1.0) } else { 1.0 };
-                        if (holds[lane].abs() > 0.0) & (held[lane] == 0.0) { time } else { NEVER }
-                    },
-                );
+                *held = row_of([holds, held], |[holds, held]| if holds == 0.0 { 0.0 } else { held });
                 if source.is_noisy() {
                     // An earlier event that has drawn the path back has undone the crossing of its bridge.
-                    let before = std::mem::replace(last, *distance);
-                    due.update(|lane, due| if distance[lane] < before[lane] { NEVER } else { due });
-                    times.update(|lane, time| if due[lane] < NEVER { due[lane] } else { time });
-                    has_crossed.update(|lane, own| if due[lane] < NEVER { 1.0 } else { own });
+                    *due = row_of(
+                        [distance, last, due],
+                        |[now, before, due]| if now < before { NEVER } else { due },
+                    );
+                    *last = *distance;
                 }
+                let (held, due) = (&*held, &*due);
+                if lanes_where(|lane| ((holds[lane].abs() > 0.0) & (held[lane] == 0.0)) | (due[lane] < NEVER))
+                    == 0
+                {
+                    continue;
+                }
+                // Only a bridge has made a condition due.
+                let has_crossed =
+                    row_of([earlier, due], |[earlier, due]| f64::from((earlier < 0.0) | (due < NEVER)));
+                let times = row_of(
+                    [distance, earlier, ends, &rests[0], holds, held, due],
+                    #[inline(always)]
+                    |[distance, earlier, end, rest, holds, held, due]| {
+                        let share = distance.max(0.0) / (distance - earlier);
+                        let time = end - rest * if earlier < 0.0 { share.min(1.0) } else { 1.0 };
+                        if (holds.abs() > 0.0) & (held == 0.0) & (due == NEVER) { time } else { due }
+                    },
+                );
                 next.offer(number, &times, &has_crossed);
             }
         });
         for (number, (_, delayed)) in (rules.sources.len()..).zip(queues) {
             next.offer(number, &self.memory[delayed.queue.row], &Lanes::ZERO);
         }
-        next.times.update(
-            |lane, time| if time <= ends[lane] * (1.0 + SAME_TIME) { time.min(ends[lane]) } else { NEVER },
-        );
+        next.times =
+            row_of(
+                [&next.times, ends],
+                |[time, end]| if time <= end * (1.0 + SAME_TIME) { time.min(end) } else { NEVER },
+            );
         if let Some(stop) = &rules.observers.stop {
             let [stopped_at, flags] =
                 [&self.memory[stop.boundaries.end], &self.memory[stop.boundaries.end + 1]];
@@ -262,7 +293,7 @@ impl Firing<'_> {
         inputs: &mut [Lanes],
         read: impl FnOnce(&mut Self, &[Lanes]) -> T,
     ) -> T {
-        inputs[REST].set(|lane| (self.ends[lane] - self.since[lane]).max(0.0));
+        inputs[REST] = rest_of(&self.ends, &self.since);
         with_scratch(action.draws.rows() + action.results, |rows| {
             let (drawn, results) = rows.split_at_mut(action.draws.rows());
             action.draws.draw(&self.memory[self.rules.key_row], &self.memory[count_row], drawn);
