@@ -1,6 +1,16 @@
 //! All that a path has done, for a functional that walks back along it.
 
 use sde_core::Lanes;
+use std::cell::RefCell;
+
+/// A thread keeps the rows of a fine and a coarse tape for its next batch, if each has at most so many. Fresh memory would take as long
+/// to map as the walk back takes.
+const KEPT_TAPES: usize = 2;
+const MOST_KEPT_ROWS: usize = 1 << 16;
+
+thread_local! {
+    static SPARE_ROWS: RefCell<Vec<Vec<Lanes>>> = const { RefCell::new(Vec::new()) };
+}
 
 /// One change of a path's state.
 #[doc(hidden)]
@@ -14,11 +24,28 @@ pub enum Change {
 
 /// The changes of one path, each with the state before it and any increments.
 #[doc(hidden)]
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Tape {
     /// Each with where its state, its increments and the next change begin in the rows.
     changes: Vec<(Change, [usize; 3])>,
     rows: Vec<Lanes>,
+}
+
+impl Default for Tape {
+    fn default() -> Self {
+        Self { changes: Vec::new(), rows: SPARE_ROWS.with_borrow_mut(Vec::pop).unwrap_or_default() }
+    }
+}
+
+impl Drop for Tape {
+    fn drop(&mut self) {
+        self.rows.clear();
+        SPARE_ROWS.with_borrow_mut(|spare| {
+            if spare.len() < KEPT_TAPES && self.rows.capacity() <= MOST_KEPT_ROWS {
+                spare.push(std::mem::take(&mut self.rows));
+            }
+        });
+    }
 }
 
 impl Tape {
