@@ -14,6 +14,7 @@ const REPLICATES: u64 = 12;
 const STUDENT: f64 = 1.15;
 /// Each stage is so many times as tight as the last, and its differences narrower by the root of that.
 const STRIDE: f64 = 2.5;
+const CAUTION: f64 = 1.5;
 
 impl<R: Response> Search<'_, R> {
     /// The bowl of the output, which has this `value` here, from differences of at most the `widest`.
@@ -113,7 +114,8 @@ pub fn minimise(
             return Ok(search.give_up(&estimate));
         };
         if let Some(earlier) = earlier.replace(search.point.clone()) {
-            search.biases = (&search.point - earlier).abs() / (STRIDE - 1.0);
+            // A bias that falls by the stride is two thirds of this. More is counted, since a descent stops short in a curved valley.
+            search.biases = CAUTION * (&search.point - earlier).abs();
             if !inverse.undetermined.is_empty() {
                 search.confound(&inverse.undetermined);
                 return Ok(search.conclude(&estimate, Status::Doubtful, None));
