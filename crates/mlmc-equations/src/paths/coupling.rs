@@ -1,6 +1,6 @@
 //! Chooses the features of a coupling, from the form of the equations and of the outputs.
 
-use super::demands::{boundaries, bridges, is_continuous, is_stepwise, suspects, watched};
+use super::demands::{boundaries, bridges, is_continuous, is_stepwise, resting_until, suspects, watched};
 use super::dynamics::{Dynamics, stepper};
 use super::functional::Outputs;
 use super::grading::Grading;
@@ -173,10 +173,12 @@ impl<'a> Design<'a> {
         let mut all_thresholds = Vec::new();
         // The times of a course share one formula, and so its barriers.
         let mut last = None;
+        let first_move = resting_until(&model.system, horizon);
         for column in self.request.columns {
             let plain = formula_of(column, model);
             let dated = at_time_of(column, plain, model);
-            notes.widths.push(model.width(dated, horizon));
+            let is_at_rest = column.time.is_some_and(|time| time < first_move);
+            notes.widths.push(if is_at_rest { Some(0.0) } else { model.width(dated, horizon) });
             let thresholds = if may_smooth_the_end && column.time.is_none() {
                 Thresholds::of(model, plain, horizon)
             } else {

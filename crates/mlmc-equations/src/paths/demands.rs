@@ -82,3 +82,23 @@ pub(super) fn suspects(system: &System, has_timed_jumps: bool) -> Vec<String> {
     suspects.extend(system.has_counts.then(|| "a count has become negative or no whole number".into()));
     suspects
 }
+
+/// The time until which every path of `system` rests at its start, as an amount does before its first dose.
+pub(super) fn resting_until(system: &System, horizon: f64) -> f64 {
+    let coefficients = system.coefficients();
+    let is_left_alone = system.draws == 0
+        && system.jumps.is_empty()
+        && system.rules.is_empty()
+        && system.feedbacks.is_empty();
+    if system.events.is_empty()
+        || !is_left_alone
+        || coefficients.iter().any(|&own| system.graph.reads_time(own))
+    {
+        return 0.0;
+    }
+    let start = system.usual_start();
+    let at_start =
+        system.graph.evaluate(&coefficients, 0.0, |slot| start.get(slot.row()).copied().unwrap_or(f64::NAN));
+    let dates = system.events.iter().flat_map(|event| event.dates(horizon).unwrap_or_else(|_| vec![0.0]));
+    if at_start.iter().all(|&value| value == 0.0) { dates.fold(horizon, f64::min) } else { 0.0 }
+}

@@ -101,3 +101,9 @@ fn a_condition_on_the_time_holds_on_its_date() {
     let model = "equations = ['dA = 0.1*dW']\nstart = { A = 0 }\nhorizon = 0.3\nevents = [{ when = 't >= 0.3', set = { A = 'A + 1' } }]";
     check(model, "y = 'A'", 0.01, &[1.0]);
 }
+
+#[test]
+fn an_amount_is_known_to_be_0_before_its_first_dose() {
+    let model = "equations = ['dA = -0.1*A*dt + 0.1*A*dW']\nstart = { A = 0 }\nhorizon = 24\nevents = [{ times = [12], set = { A = 'A + 1' } }]";
+    check(model, "y = { of = 'A', times = [6, 12, 18] }", 0.002, &[0.0, 1.0, (-0.6f64).exp()]);
+}
