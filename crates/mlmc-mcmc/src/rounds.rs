@@ -3,8 +3,8 @@
 use crate::pilot::CHAINS;
 use crate::plan::Plan;
 use crate::probe::Probe;
-use crate::search::{ANY_ERROR, Asked, Search};
-use mlmc_core::{Error, Estimate, Estimator, Level, LevelSampler, Moments, Status};
+use crate::search::{Asked, Search};
+use mlmc_core::{Error, Estimate, Estimator, Level, LevelSampler, Moments, Status, Tolerance};
 use std::time::Instant;
 
 /// The run's chains may vary this many times as much as the pilot's autocorrelation time allows.
@@ -80,7 +80,7 @@ fn run(plan: &Plan<'_>, options: Estimator, part: &str) -> Result<Vec<Estimate>,
     let mut options = options.coarsest_level(plan.rules.base).for_part(part)?;
     // More chains would not mend those that disagree, so such a run takes the fewest.
     if !plan.has_agreed {
-        options = options.tolerances(vec![ANY_ERROR; plan.outputs()]);
+        options = options.tolerances(vec![Tolerance::ANY; plan.outputs()]);
     }
     let mut estimates = options.run_all(plan)?.into_vec();
     for (output, estimate) in estimates.iter_mut().enumerate() {

@@ -14,7 +14,8 @@ pub enum Tolerance {
 
 impl Tolerance {
     /// For an output whose error does not matter.
-    pub(crate) const ANY: Self = Self::Absolute(1e100);
+    #[doc(hidden)]
+    pub const ANY: Self = Self::Absolute(1e100);
 
     /// Returns the tolerance if it is positive and finite.
     pub fn checked(self) -> Result<Self, ParameterError> {
@@ -32,7 +33,8 @@ impl Tolerance {
     }
 
     /// The absolute tolerance for a value of this size.
-    pub(crate) fn at(self, size: f64) -> f64 {
+    #[doc(hidden)]
+    pub fn at(self, size: f64) -> f64 {
         match self {
             Self::Absolute(eps) => eps,
             Self::Relative(eps) => eps * size,

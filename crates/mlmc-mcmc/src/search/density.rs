@@ -3,7 +3,7 @@
 //! The change from doubling the width is at least that bias, even at a kink. But two kernels can both be far wider than a peak, or lie
 //! across an edge of the prior. So the same chains also check two far narrower kernels, and whether the two sides of the point agree.
 
-use super::{ANY_ERROR, given_up};
+use super::given_up;
 use crate::probe::{Kernel, Shape};
 use mlmc_core::{Estimate, Status, Tolerance};
 
@@ -42,9 +42,9 @@ impl Smoothing {
     pub(super) fn requests(&self, aim: f64) -> Vec<(Shape, Tolerance)> {
         let kernel = self.kernel;
         let mut requests = vec![(Shape::Kernel(kernel), Tolerance::Absolute(SAMPLING_SHARE * aim))];
-        requests.push((Shape::Change(kernel, 2.0), ANY_ERROR));
-        requests.push((Shape::Jump(kernel), ANY_ERROR));
-        requests.extend(CHECKS.map(|widths| (Shape::Change(kernel, widths), ANY_ERROR)));
+        requests.push((Shape::Change(kernel, 2.0), Tolerance::ANY));
+        requests.push((Shape::Jump(kernel), Tolerance::ANY));
+        requests.extend(CHECKS.map(|widths| (Shape::Change(kernel, widths), Tolerance::ANY)));
         requests
     }
 

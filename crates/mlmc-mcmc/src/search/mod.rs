@@ -14,8 +14,6 @@ use mlmc_core::{Estimate, Moments, Status, Tolerance};
 use quantile::Window;
 use spread::Squares;
 
-/// For a mean whose error does not matter.
-pub(crate) const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 /// The pilot's states give a statistic to about this share of its scale.
 const FIRST_ERROR: f64 = 0.15;
 /// A round cuts the error by at most this factor, and the one before the last leaves so many tolerances.
@@ -71,14 +69,6 @@ fn bulk_spread(sorted: &[f64]) -> f64 {
     spreads.into_iter().find(|&spread| spread > 0.0).unwrap_or(1.0)
 }
 
-fn absolute(tolerance: Tolerance, size: f64) -> f64 {
-    match tolerance {
-        Tolerance::Relative(share) => share * size,
-        Tolerance::Absolute(eps) => eps,
-        _ => size,
-    }
-}
-
 impl Search {
     /// It starts from some `values` that the quantity had in the pilot.
     pub(crate) fn new(asked: Asked, mut values: Vec<f64>) -> Self {
@@ -98,7 +88,7 @@ impl Search {
             }
             Statistic::Density(point) => {
                 let scale = density::NORMAL_PEAK / spread;
-                let smoothing = Smoothing::new(point, spread, absolute(asked.tolerance, scale));
+                let smoothing = Smoothing::new(point, spread, asked.tolerance.at(scale));
                 let guess = smoothing.guess(&values);
                 (Way::Density(smoothing), scale, guess)
             }
@@ -109,7 +99,7 @@ impl Search {
 
     /// The error that its last round is for.
     pub(crate) fn goal(&self) -> f64 {
-        self.caution * absolute(self.asked.tolerance, self.size)
+        self.caution * self.asked.tolerance.at(self.size)
     }
 
     /// Whether its next round may be that one.
@@ -146,7 +136,7 @@ impl Search {
         };
         self.rounds += 1;
         let Estimate { value, rmse, .. } = estimate;
-        if !estimate.is_complete() || rmse <= absolute(self.asked.tolerance, value.abs()) {
+        if !estimate.is_complete() || rmse <= self.asked.tolerance.at(value.abs()) {
             return self.end(estimate);
         }
         let is_relative = matches!(self.asked.tolerance, Tolerance::Relative(_));

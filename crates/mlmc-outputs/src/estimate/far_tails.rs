@@ -4,7 +4,6 @@
 //! quantile in a few rough runs. Two more give the slope there, which turns the error of a chance into that of the quantile.
 
 use super::run::{Run, Solved};
-use super::sizes::absolute;
 use crate::{Beyond, Column, Description, Exceedance, Failure, Measure};
 use mlmc_core::{Estimate, Status, Tail, Tolerance, plan};
 use mlmc_math::{norm_pdf, norm_quantile};
@@ -217,7 +216,7 @@ impl Search<'_, '_> {
         /// The share of a shortfall's tolerance that the error of its quantile may take.
         const QUANTILE_SHARE: f64 = 0.2;
         let (near, slope, doubt) = self.locate(start)?;
-        let eps = absolute(self.run.tolerance(self.run.first), ROOM * near.threshold.abs());
+        let eps = self.run.tolerance(self.run.first).at(ROOM * near.threshold.abs());
         let mut estimate = if let Measure::Quantile(_) = self.run.measure() {
             self.refine((near, slope, doubt), eps)?
         } else {

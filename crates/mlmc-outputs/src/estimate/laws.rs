@@ -3,7 +3,6 @@
 use super::look::{LEAST_SHARE, Look};
 use super::overtime::Overtime;
 use super::run::{Run, Solved};
-use super::sizes::absolute;
 use crate::{Column, Description, Failure, Measure, Need, Prepared};
 use mlmc_core::{Distribution, Estimate, Quantiles, SobolIndices, Spread, Status, Tolerance};
 
@@ -40,7 +39,7 @@ impl Run<'_> {
     /// An index is a share of the variance, so a relative tolerance is of that.
     pub(super) fn sobol(&mut self) -> Result<Solved, Failure> {
         let (model, options) = (self.model, self.estimator.clone());
-        let eps = absolute(self.tolerance(self.first), 1.0);
+        let eps = self.tolerance(self.first).at(1.0);
         let is_total = self.measure() == Measure::TotalSobol;
         let wanted = |indices: SobolIndices| if is_total { indices.total } else { indices.first_order };
         let columns = model.columns(self.first);
@@ -90,8 +89,7 @@ impl Run<'_> {
                 pilot.values.iter().map(|values| Look::new(values, self.model.has_counts())).collect();
             let sizes: Vec<_> = looks.iter().map(|look| look.size(self.measure(), &[])).collect();
             let least = LEAST_SHARE * sizes.iter().copied().fold(0.0, f64::max);
-            let eps: Vec<_> =
-                sizes.iter().map(|size| absolute(tolerance, CAUTION * size.max(least))).collect();
+            let eps: Vec<_> = sizes.iter().map(|size| tolerance.at(CAUTION * size.max(least))).collect();
             let quantiles = Quantiles::new(&sampler)?
                 .with_options(self.estimator_for(columns, &description)?)
                 .of_counts((0..looks.len()).filter(|&column| looks[column].is_count))
@@ -127,7 +125,7 @@ impl Run<'_> {
             };
             let size = look.as_ref().map_or(1.0, |look| look.size(self.measure(), values));
             let law = Law { column, prepared: self.prepare_to(column, Need::LAWS, tolerance)?, look, values };
-            let mut found = self.reach(&law, absolute(tolerance, CAUTION * size))?;
+            let mut found = self.reach(&law, tolerance.at(CAUTION * size))?;
             if is_one_number {
                 found[0] = self.tightened(&law, found[0].clone(), tolerance)?;
             }
@@ -169,11 +167,11 @@ impl Run<'_> {
         tolerance: Tolerance,
     ) -> Result<Estimate, Failure> {
         let Estimate { value, rmse, status, .. } = estimate;
-        if status != Status::Converged || rmse <= absolute(tolerance, value.abs()) {
+        if status != Status::Converged || rmse <= tolerance.at(value.abs()) {
             return Ok(estimate);
         }
         if value.abs() > NEAR_ZERO * rmse {
-            let closer = self.reach(law, absolute(tolerance, CAUTION * (value.abs() - rmse)))?.swap_remove(0);
+            let closer = self.reach(law, tolerance.at(CAUTION * (value.abs() - rmse)))?.swap_remove(0);
             return Ok(closer.or_earlier(&estimate));
         }
         estimate.status = Status::ValueNearZero;

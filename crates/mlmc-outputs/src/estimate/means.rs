@@ -7,9 +7,6 @@ use crate::{Column, Description, Differencing, Differentiated, Failure, Need};
 use mlmc_core::Tolerance;
 use std::time::Instant;
 
-/// For the values that derivatives are taken of, which nobody has asked for.
-pub(super) const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
-
 impl Run<'_> {
     /// The means of the columns of some outputs.
     pub(super) fn means(&mut self, outputs: Vec<(usize, Vec<Column>)>) -> Result<Solved, Failure> {
@@ -31,7 +28,7 @@ impl Run<'_> {
         };
         let sizes = if outputs.iter().any(needs_sizes) { self.sizes(&columns, &prepared)? } else { None };
         let unasked = if is_derivative { columns.len() } else { 0 };
-        let mut tolerances = vec![ANY_ERROR; unasked];
+        let mut tolerances = vec![Tolerance::ANY; unasked];
         for (output, columns) in &outputs {
             let own = sizes.as_ref().and_then(|sizes| sizes.get(tolerances.len()..)?.get(..columns.len()));
             let Column { time, place, at_most, .. } = columns[0];
@@ -61,7 +58,7 @@ impl Run<'_> {
         };
         let mut tolerances = vec![tolerance; columns.len()];
         if let (Tolerance::Relative(share), 2..) = (tolerance, columns.len()) {
-            let (rough, _) = reach(&vec![ANY_ERROR; columns.len()])?;
+            let (rough, _) = reach(&vec![Tolerance::ANY; columns.len()])?;
             let least = LEAST_SHARE * rough.iter().map(|point| point.value.abs()).fold(0.0, f64::max);
             tolerances = rough.iter().map(|point| on_a_curve(share, point.value, least)).collect();
         }

@@ -67,18 +67,10 @@ impl Run<'_> {
                 let rough = self.prepare(&[column], Need::LAWS)?;
                 let size = self.sizes(&[column], &rough)?.map_or(1.0, |sizes| scale(sizes[0]));
                 let margin = if need.keeps_law { LAW_MARGIN * size } else { f64::INFINITY };
-                absolute(tolerance, size).min(margin).max(f64::MIN_POSITIVE)
+                tolerance.at(size).min(margin).max(f64::MIN_POSITIVE)
             }
         };
         self.prepare(&[column], Need { eps: Some(eps), ..need })
-    }
-}
-
-pub(super) fn absolute(tolerance: Tolerance, size: f64) -> f64 {
-    match tolerance {
-        Tolerance::Relative(share) => share * size,
-        Tolerance::Absolute(eps) => eps,
-        _ => size,
     }
 }
 

@@ -103,13 +103,7 @@ impl<'a, R: Response> Search<'a, R> {
     }
 
     fn eps(&self, parameter: usize) -> f64 {
-        match self.tolerance {
-            Tolerance::Absolute(eps) => eps,
-            Tolerance::Relative(share) => {
-                share * self.point[parameter].abs().max(LEAST_SIZE * self.first_size(parameter))
-            }
-            _ => self.size(parameter),
-        }
+        self.tolerance.at(self.point[parameter].abs().max(LEAST_SIZE * self.first_size(parameter)))
     }
 
     /// How far a difference moves each parameter. It is wide while the samples are few, since outputs that jump are rough on them.

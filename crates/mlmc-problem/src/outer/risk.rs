@@ -183,11 +183,7 @@ impl Risk {
         (method, estimator): (&MethodOptions, &Estimator),
         warnings: &mut Vec<String>,
     ) -> Result<Vec<(String, Estimate)>, Failure> {
-        let eps = match method.tolerance {
-            Tolerance::Absolute(eps) => eps,
-            Tolerance::Relative(share) => share * price.value.abs(),
-            _ => price.rmse,
-        };
+        let eps = method.tolerance.at(price.value.abs());
         let mut greeks = Vec::new();
         // The place of each that the payoff feels among the Greeks, with its number and its width.
         let mut felt = Vec::new();

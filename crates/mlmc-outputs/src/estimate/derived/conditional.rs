@@ -5,7 +5,6 @@
 
 use super::super::look::Look;
 use super::super::run::{Run, Solved};
-use super::super::sizes::absolute;
 use super::plain;
 use crate::{Description, Failure, Measure};
 use mlmc_core::{Estimate, Status, Tail, Tolerance};
@@ -63,7 +62,7 @@ impl Run<'_> {
     fn law_at(&mut self, look: &Look, time: Option<f64>, values: &[f64]) -> Result<Solved, Failure> {
         let measure = self.measure();
         let size = look.size(measure, values);
-        let eps = absolute(self.tolerance(self.first), size);
+        let eps = self.tolerance(self.first).at(size);
         let (tail, mass) = match measure {
             Measure::Shortfall(level, Tail::Lower) => (Tail::Lower, level),
             Measure::Quantile(level) if level < 0.5 => (Tail::Lower, level),

@@ -5,9 +5,7 @@
 //! and counts as bias. The centres are refined until it is small.
 
 use super::super::look::LEAST_SHARE;
-use super::super::means::ANY_ERROR;
 use super::super::run::{Run, Solved};
-use super::super::sizes::absolute;
 use super::plain;
 use crate::means::Mean;
 use crate::{Description, Failure, Measure};
@@ -79,7 +77,7 @@ impl Case {
             means,
             time,
             is_conditional,
-            aims: vec![ANY_ERROR; count],
+            aims: vec![Tolerance::ANY; count],
             centres: vec![Centre::default(); count],
             slopes: Vec::new(),
             value: f64::NAN,
@@ -113,16 +111,17 @@ impl Case {
 
     /// The whole, and then for each pair its second difference, and its first if the two are one.
     fn differences(&self) -> Vec<(Expr, Tolerance)> {
-        let mut formulas = vec![(self.formula(self.means.len() - 1, &[]), ANY_ERROR)];
+        let mut formulas = vec![(self.formula(self.means.len() - 1, &[]), Tolerance::ANY)];
         for (outer, [first, second]) in self.pairs() {
             let moved = |[a, b]: [f64; 2]| self.formula(outer, &[(first, a), (second, b)]);
             let [both, one, other, neither] = [[0.5, 0.5], [0.5, -0.5], [-0.5, 0.5], [-0.5, -0.5]].map(moved);
-            formulas.push((Expr::filled("(a - b) - (c - d)", &[&both, &one, &other, &neither]), ANY_ERROR));
+            formulas
+                .push((Expr::filled("(a - b) - (c - d)", &[&both, &one, &other, &neither]), Tolerance::ANY));
             if first == second {
                 let aim = self.doubts[first].slope_aim.map(|aim| 2.0 * aim * self.centres[first].step);
                 formulas.push((
                     Expr::filled("a - b", &[&both, &neither]),
-                    aim.map_or(ANY_ERROR, Tolerance::Absolute),
+                    aim.map_or(Tolerance::ANY, Tolerance::Absolute),
                 ));
             }
         }
@@ -176,7 +175,7 @@ impl Case {
     /// The absolute error that its next run is to have, if a relative `tolerance` is of at least the size `least`.
     fn aim(&self, tolerance: Tolerance, least: f64) -> f64 {
         let [value, error] = self.best();
-        let eps = absolute(tolerance, least.max(value.abs() - error));
+        let eps = tolerance.at(least.max(value.abs() - error));
         let has_size =
             matches!(tolerance, Tolerance::Absolute(_)) || least.max(value.abs()) > NEAR_ZERO * error;
         if has_size { eps } else { eps.max(error / STRIDE) }.max(f64::MIN_POSITIVE.sqrt())
@@ -239,8 +238,7 @@ impl Run<'_> {
                 let bias = estimate.bias + case.remainder;
                 let mut result = estimate.with_error(value, std_error, bias);
                 result = case.result.iter().fold(result, Estimate::or_earlier);
-                case.is_over =
-                    !result.is_converged() || result.rmse <= absolute(tolerance, least.max(value.abs()));
+                case.is_over = !result.is_converged() || result.rmse <= tolerance.at(least.max(value.abs()));
                 if !case.is_over && run == MOST_RUNS {
                     give_up(&mut result, tolerance);
                 }

@@ -1,9 +1,8 @@
 //! Derivatives by several inputs, and those of a variance or a standard deviation.
 
 use super::super::look::LEAST_SHARE;
-use super::super::means::ANY_ERROR;
 use super::super::run::{Run, Solved};
-use super::super::sizes::{absolute, on_a_curve};
+use super::super::sizes::on_a_curve;
 use super::plain;
 use crate::{Axis, Description, Failure, Measure, Need, Output, Statistic};
 use mlmc_core::{Estimate, Status, Tolerance};
@@ -89,14 +88,17 @@ impl Run<'_> {
             let Some(prepared) = &prepared else {
                 // Each has the method that suits it, and one tolerance for all its times.
                 let by = |(input, own): (&String, &[Tolerance])| {
-                    let tolerance =
-                        if own.len() > 1 && own[0] != ANY_ERROR { run.tolerance(run.first) } else { own[0] };
+                    let tolerance = if own.len() > 1 && own[0] != Tolerance::ANY {
+                        run.tolerance(run.first)
+                    } else {
+                        own[0]
+                    };
                     statistic.clone().derivative(input.as_str()).tolerance(tolerance)
                 };
                 let wanted = inputs.iter().zip(tolerances.chunks(columns.len())).map(by).collect();
                 return run.ask_each(wanted, &format!("gradient {inputs:?}"));
             };
-            let all = std::iter::repeat_n(ANY_ERROR, columns.len()).chain(tolerances);
+            let all = std::iter::repeat_n(Tolerance::ANY, columns.len()).chain(tolerances);
             let estimator = run.estimator_for(&columns, &prepared.description)?.tolerances(all);
             let mut estimates = run.spend(&columns, columns.len() + count, || {
                 Ok(estimator.run_all(&prepared.sampler)?.into_vec())
@@ -105,7 +107,7 @@ impl Run<'_> {
         };
         let tolerance = self.tolerance(self.first);
         let Tolerance::Relative(share) = tolerance else { return reach(self, vec![tolerance; count]) };
-        let (rough, _) = reach(self, vec![ANY_ERROR; count])?;
+        let (rough, _) = reach(self, vec![Tolerance::ANY; count])?;
         let sure_size = |own: &Estimate| (own.value.abs() - SURE_ERRORS * own.rmse).max(0.0);
         let least = LEAST_SHARE * rough.iter().map(sure_size).fold(0.0, f64::max);
         reach(self, rough.iter().map(|own| on_a_curve(share, sure_size(own), least)).collect())
@@ -133,9 +135,9 @@ impl Run<'_> {
         let slopes_of = |formula: &Expr, aim: Tolerance| -> Statistic {
             plain(Measure::Mean, formula.clone(), time, aim).gradient(inputs.iter().map(String::as_str))
         };
-        let (drifts, _) = self.ask_each(vec![slopes_of(&of, ANY_ERROR)], &format!("drifts {time:?}"))?;
+        let (drifts, _) = self.ask_each(vec![slopes_of(&of, Tolerance::ANY)], &format!("drifts {time:?}"))?;
         let drifts: Vec<_> = drifts.iter().map(|own| 2.0 * (own.value.abs() + own.rmse)).collect();
-        let mut aims = [ANY_ERROR; 3];
+        let mut aims = [Tolerance::ANY; 3];
         let mut solved = Solved::default();
         for _ in 0..=MOST_RUNS {
             let wanted = vec![
@@ -166,7 +168,7 @@ impl Run<'_> {
             };
             solved = (slopes.into_iter().zip(&drifts).map(whole).collect(), description);
             let largest = solved.0.iter().map(|own| own.value.abs()).fold(0.0, f64::max);
-            let eps_of = |own: &Estimate| absolute(tolerance, own.value.abs().max(LEAST_SHARE * largest));
+            let eps_of = |own: &Estimate| tolerance.at(own.value.abs().max(LEAST_SHARE * largest));
             if solved.0.iter().all(|own| own.rmse <= eps_of(own))
                 || solved.0.iter().any(|own| !own.is_converged())
             {

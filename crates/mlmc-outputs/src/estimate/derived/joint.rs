@@ -5,7 +5,6 @@
 
 use super::super::look::Look;
 use super::super::run::{Run, Solved};
-use super::super::sizes::absolute;
 use super::plain;
 use crate::{Axis, Description, Failure, Measure, Output};
 use mlmc_core::{Estimate, Moments, Status, Tolerance};
@@ -122,7 +121,7 @@ impl Run<'_> {
         let hits =
             |point: &[f64; 2]| values[0].iter().zip(&values[1]).filter(|&(&x, &y)| [x, y] == *point).count();
         let top = points.iter().map(hits).fold(1, usize::max) as f64 / values[0].len() as f64;
-        let eps = Tolerance::Absolute(absolute(self.tolerance(self.first), top));
+        let eps = Tolerance::Absolute(self.tolerance(self.first).at(top));
         let chance = |&[x, y]: &[f64; 2]| {
             plain(
                 Measure::Mean,
@@ -146,7 +145,7 @@ impl Run<'_> {
                 .error("these two variables lie on a line, so they have no joint density")
                 .into());
         }
-        let eps = absolute(self.tolerance(self.first), shape.height(1.0));
+        let eps = self.tolerance(self.first).at(shape.height(1.0));
         let mut solved = Solved::default();
         for width in std::iter::successors(Some(FIRST_WIDTH), |width| Some(width / SQRT_2)).take(MOST_WIDTHS)
         {

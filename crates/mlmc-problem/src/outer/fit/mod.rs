@@ -9,7 +9,6 @@ use mlmc_core::plan::Plan;
 use mlmc_core::{Estimate, Pins, Status, Tolerance};
 use mlmc_outputs::fit::{Response, Target, Unknown, fit_to, minimise};
 
-const ANY_ERROR: Tolerance = Tolerance::Absolute(1e100);
 /// Sets the seeds of a fit's stages and replicates apart from those of users' other runs.
 const SEED_STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
 const MOST_REPLICATES: u64 = 64;
@@ -159,7 +158,7 @@ impl Runs<'_> {
         let names =
             self.fit.names.iter().filter(|name| !self.fit.has_outputs || needed.contains(&name.as_str()));
         let tolerance = |name: &String| {
-            needed.iter().position(|own| own == name).map_or(ANY_ERROR, |place| self.tolerances[place])
+            needed.iter().position(|own| own == name).map_or(Tolerance::ANY, |place| self.tolerances[place])
         };
         let controls = self.controls.clone().aiming_at(names.map(|name| Some(tolerance(name))).collect());
         let mut method = self.allowance.method();
