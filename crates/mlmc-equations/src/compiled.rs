@@ -66,7 +66,7 @@ impl Compiled {
     }
 
     /// The test of whether a label can take another value, and leave the form of the model and the times of its switches as they are.
-    fn mobility(&self, settings: &Settings) -> impl Fn(&Label) -> bool {
+    pub(crate) fn mobility(&self, settings: &Settings) -> impl Fn(&Label) -> bool {
         const TRIAL_MOVE: f64 = 1e-7;
         let timing: HashSet<_> =
             self.template.iter().flat_map(|(system, _)| system.parts_of_timed_switches()).collect();
@@ -81,14 +81,6 @@ impl Compiled {
         }
     }
 
-    /// Its parameters and starts in the order of their names, each with whether it can move so.
-    pub(crate) fn inputs(&self, settings: &Settings, system: &System) -> Vec<(String, bool)> {
-        let mut labels: Vec<_> = system.settable.iter().collect();
-        labels.sort_by_key(|label| (&label.name, &label.indices));
-        let may_move = self.mobility(settings);
-        labels.into_iter().map(|label| (label.to_string(), may_move(label))).collect()
-    }
-
     /// The system with its structure, and with all that it keeps constant put into its outputs.
     pub(crate) fn analysed(&self, settings: &Settings) -> Result<Analysed, Failure> {
         Ok(self.analyse(with_constants_folded(self.system(settings)?)))
@@ -97,6 +89,13 @@ impl Compiled {
     pub(crate) fn analyse(&self, system: System) -> Analysed {
         Analysed::new(system, self.statement.is_stratonovich)
     }
+}
+
+/// The parameters and starts of `system`, in the order of their names.
+pub(crate) fn sorted_inputs(system: &System) -> impl Iterator<Item = &Label> {
+    let mut labels: Vec<_> = system.settable.iter().collect();
+    labels.sort_by_key(|label| (&label.name, &label.indices));
+    labels.into_iter()
 }
 
 /// `settings`, with `label` moved by `shift`.

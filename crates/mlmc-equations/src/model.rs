@@ -1,7 +1,7 @@
 //! Compiled equations, at some values of their parameters.
 
 use crate::analysis::{Analysed, Structure};
-use crate::compiled::Compiled;
+use crate::compiled::{Compiled, sorted_inputs};
 use crate::paths::{self, Request};
 use crate::statement::horizon_as_coefficient;
 use crate::system::{Setting, Settings};
@@ -151,8 +151,13 @@ impl Observed for Model {
             .map(Differentiated::Sampled)
     }
 
-    fn inputs(&self) -> Vec<(String, bool)> {
-        self.compiled.inputs(&self.settings, &self.analysed.system)
+    fn inputs(&self) -> Vec<String> {
+        sorted_inputs(&self.analysed.system).map(Label::to_string).collect()
+    }
+
+    fn movable_inputs(&self) -> Vec<String> {
+        let may_move = self.compiled.mobility(&self.settings);
+        sorted_inputs(&self.analysed.system).filter(|label| may_move(label)).map(Label::to_string).collect()
     }
 
     fn random_inputs(&self) -> Vec<(Option<String>, Vec<usize>)> {

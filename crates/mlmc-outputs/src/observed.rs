@@ -93,9 +93,14 @@ pub trait Observed {
         Err(self.statistics()[output].of.place.error("this kind of model has no `derivative`").into())
     }
 
-    /// The name of each parameter and start, with whether it can move a little and leave the form of the model as it is.
-    fn inputs(&self) -> Vec<(String, bool)> {
+    /// The name of each parameter and start.
+    fn inputs(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// Those of the [`inputs`](Self::inputs) that can move a little and leave the form of the model as it is.
+    fn movable_inputs(&self) -> Vec<String> {
+        self.inputs()
     }
 
     /// The sampler of `columns`, and then of their derivatives by each of `inputs` in turn. Nothing if one set of paths cannot give all.

@@ -280,11 +280,15 @@ impl Observed for Observation<'_> {
         Ok(Box::new(self.simulation.clone().observing(statistics)?))
     }
 
-    fn inputs(&self) -> Vec<(String, bool)> {
+    fn inputs(&self) -> Vec<String> {
         if let Some(model) = self.general() {
             return model.inputs();
         }
-        self.simulation.network.parameters.iter().map(|(name, _)| (name.clone(), true)).collect()
+        self.simulation.network.parameters.iter().map(|(name, _)| name.clone()).collect()
+    }
+
+    fn movable_inputs(&self) -> Vec<String> {
+        self.general().map_or_else(|| self.inputs(), Observed::movable_inputs)
     }
 
     fn averages_paths(&self) -> bool {

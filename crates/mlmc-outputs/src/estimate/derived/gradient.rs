@@ -23,9 +23,8 @@ impl Run<'_> {
     /// The names of the inputs of its gradient, if it is one. With `all`, those that cannot move are left out.
     fn gradient_inputs(&self) -> Result<Option<Vec<String>>, Failure> {
         let Some(derivative) = &self.statistic().derivative else { return Ok(None) };
-        let known: Vec<_> =
-            self.model.inputs().into_iter().map(|(name, may_move)| (Label::from(&*name), may_move)).collect();
-        if !derivative.is_gradient(known.iter().map(|(label, _)| (&*label.name, label.indices.is_empty()))) {
+        let known: Vec<_> = self.model.inputs().iter().map(|name| Label::from(name.as_str())).collect();
+        if !derivative.is_gradient(known.iter().map(|label| (&*label.name, label.indices.is_empty()))) {
             return Ok(None);
         }
         let mut inputs = Vec::new();
@@ -36,11 +35,12 @@ impl Run<'_> {
         } {
             let name = compact(written);
             let is_meant = |label: &Label| label.name == name || *label == Label::from(&*name);
-            let is_all = name == "all" && !known.iter().any(|(label, _)| is_meant(label));
-            let meant =
-                known.iter().filter(|(label, may_move)| if is_all { *may_move } else { is_meant(label) });
             let count = inputs.len();
-            inputs.extend(meant.map(|(label, _)| label.to_string()));
+            if name == "all" && !known.iter().any(is_meant) {
+                inputs.extend(self.model.movable_inputs());
+            } else {
+                inputs.extend(known.iter().filter(|label| is_meant(label)).map(Label::to_string));
+            }
             if inputs.len() == count {
                 let fault = if known.is_empty() {
                     "this model has no parameters for a gradient"
