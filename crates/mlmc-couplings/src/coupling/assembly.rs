@@ -79,6 +79,7 @@ pub(super) fn setup(
         refinement: options.refinement,
         step_rule: options.step_rule.clone(),
         has_twin: options.has_twin,
+        rotates: false,
         shift: if let Request::Given(shift) = &options.shift { Some(shift.clone()) } else { None },
         spring: None,
         control: None,

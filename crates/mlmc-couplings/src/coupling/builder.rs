@@ -136,6 +136,15 @@ impl<S: Scheme, F: Functional> CouplingBuilder<S, F> {
         self
     }
 
+    /// Lets the plan cancel the leading gap between a fine and a coarse path, which comes from when in a step its noise arrives.
+    ///
+    /// A scheme of second order then gets a [twin](Self::reversed_twin), unless that is [ruled out](Self::without_twin) or anything
+    /// watches between the steps. Otherwise, if the noise is additive, the coarse path takes rotated increments that have the same law.
+    pub fn close_pairs(mut self) -> Self {
+        self.options.wants_close_pairs = true;
+        self
+    }
+
     /// States that all that looks between the steps is a bridge whose volatility is constant, and that nothing stops or turns a path.
     /// Its bias may then fall as fast as that of the scheme.
     #[doc(hidden)]

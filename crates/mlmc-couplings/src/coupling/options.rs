@@ -46,6 +46,7 @@ pub(super) struct Options {
     pub(super) bound: Option<f64>,
     pub(super) is_autonomous: bool,
     pub(super) wants_control: bool,
+    pub(super) wants_close_pairs: bool,
     pub(super) has_steady_bridges: bool,
     pub(super) forbids_twin: bool,
     pub(super) forbids_spring: bool,

@@ -40,6 +40,7 @@ pub(super) fn plan(
         given_steps: options.steps,
         may_twin: allows_twin(options) && !options.forbids_twin,
         may_spring: has_choice && may_spring(variant, options),
+        wants_close_pairs: options.wants_close_pairs,
     };
     let mut planner = Planner {
         variant,
@@ -52,10 +53,10 @@ pub(super) fn plan(
         spring: None,
         ranges: None,
     };
-    planner.prefer_second_order()?;
+    planner.try_control()?;
     let candidate = planner.choose_scheme()?;
     let stiffness = planner.choose_spring()?;
-    planner.choose_twin(candidate);
+    planner.choose_pairing(candidate);
     let steps = planner.choose_steps(stiffness)?;
     let mut setup = planner.finish(steps)?;
     setup.hierarchy.resolved_from = scan.map_or(0, |scan| scan.first_resolving_level(&setup));
@@ -131,26 +132,27 @@ impl Planner<'_> {
     }
 
     /// A control leaves only the bias to pay for, so its paths take the scheme of second order if that is stable on few steps.
-    fn prefer_second_order(&mut self) -> Result<(), ParameterError> {
-        let is_wanted = self.options.wants_control && self.has_choice && self.options.steps.is_none();
-        let second =
-            self.candidates.iter().find(|own| own.name == Stepping::SecondOrder.to_string()).copied();
-        let Some(second) = second.filter(|_| is_wanted && control::suits(self.variant, &self.setup)) else {
+    fn try_control(&mut self) -> Result<(), ParameterError> {
+        let is_open = !self.has_choice || self.options.steps.is_none();
+        if !self.options.wants_control || !is_open || !control::suits(self.variant, &self.setup) {
             return Ok(());
-        };
+        }
+        let is_second = |own: &&Candidate| own.name == Stepping::SecondOrder.to_string();
+        let second = self.candidates.iter().find(is_second).copied().filter(|_| self.has_choice);
         let found = plan::try_find("control_trial", || {
-            let Some(choice) = choice::first_coupled(self.variant, second, &self.setup, control::MOST_STEPS)?
-            else {
-                return Ok(None);
+            let steps = match second {
+                Some(second) => {
+                    choice::first_coupled(self.variant, second, &self.setup, control::MOST_STEPS)?
+                }
+                None => Some(self.options.steps.unwrap_or(1)).filter(|_| !self.has_choice),
             };
-            let mut setup = self.setup.clone();
-            setup.use_steps(choice.steps)?;
-            Ok::<_, ParameterError>(
-                control::search(self.variant, &setup).map(|ranges| (choice.steps, ranges)),
-            )
+            let Some(steps) = steps else { return Ok(None) };
+            let mut setup = Setup { weak_order: self.variant.weak_order(), ..self.setup.clone() };
+            setup.use_steps(steps)?;
+            Ok::<_, ParameterError>(control::search(self.variant, &setup).map(|ranges| (steps, ranges)))
         })?;
-        if let Some((steps, ranges)) = found {
-            self.trials = Some(Choice { candidate: second, steps, is_chaotic: false });
+        if let Some((steps, ranges)) = found.filter(|_| plan::choose("control", || true)) {
+            self.trials = second.map(|candidate| Choice { candidate, steps, is_chaotic: false });
             self.ranges = Some(ranges);
         }
         Ok(())
@@ -209,10 +211,13 @@ impl Planner<'_> {
         Ok(stiffness)
     }
 
-    fn choose_twin(&mut self, candidate: Option<Candidate>) {
-        let is_open = self.allowed.may_twin && !self.options.has_twin && self.setup.spring.is_none();
-        if let Some(candidate) = candidate.filter(|_| is_open) {
-            self.setup.has_twin = plan::choose("twin", || candidate.wants_twin);
+    /// A control or a spring couples the paths in its own way.
+    fn choose_pairing(&mut self, candidate: Option<Candidate>) {
+        let Some(candidate) = candidate else { return };
+        let (has_twin, rotates) = self.allowed.pairing(self.variant, &candidate);
+        self.setup.rotates = rotates;
+        if self.allowed.may_twin && !self.options.has_twin && self.setup.spring.is_none() {
+            self.setup.has_twin = plan::choose("twin", || has_twin && self.ranges.is_none());
         }
     }
 
@@ -241,7 +246,7 @@ impl Planner<'_> {
 
     /// Runs the pilots of the weights, the shift and the step rule, on so many `steps` of level 0.
     fn finish(self, steps: u64) -> Result<Setup, ParameterError> {
-        let Self { variant, options, mut setup, spring, mut ranges, has_choice, .. } = self;
+        let Self { variant, options, mut setup, spring, ranges, .. } = self;
         setup.use_steps(steps)?;
         if setup.spring.is_some() || variant.facts().jumps.as_ref().is_some_and(|law| law.has_weights()) {
             let earlier = spring.filter(|spring| spring.steps == steps).and_then(|spring| spring.pilot);
@@ -251,16 +256,8 @@ impl Planner<'_> {
             let steps = if setup.spring.is_some() { setup.grid.steps() } else { steps };
             shift::apply_if_rare(variant, &mut setup, steps)?;
         }
-        if options.wants_control
-            && control::suits(variant, &setup)
-            && setup.grid.steps() <= control::MOST_STEPS
-        {
-            if !has_choice {
-                ranges = plan::find("control_trial", || control::search(variant, &setup));
-            }
-            if let Some(ranges) = ranges.filter(|_| plan::choose("control", || true)) {
-                setup.add_control(ranges);
-            }
+        if let Some(ranges) = ranges.filter(|_| control::suits(variant, &setup)) {
+            setup.add_control(ranges);
         }
         if setup.step_rule.is_some() {
             setup.base_cost = weights::base_cost(variant, &setup);

@@ -121,7 +121,10 @@ impl LevelSampler for Engine<'_> {
         if self.has_ensembles() {
             return self.sample_ensembles(level, noise, batch);
         }
-        let singles = (noise.is_approximate() && self.has_singles()).then(|| Singles::new(self.variants[0]));
+        // Singles are not rotated, and so would be far from the exact pairs that correct them.
+        let is_rotated = self.setup.rotates && !self.setup.has_twin && level.is_coupled();
+        let singles = (noise.is_approximate() && self.has_singles() && !is_rotated)
+            .then(|| Singles::new(self.variants[0]));
         let (mut walk, sets_per_row) = match &singles {
             Some(singles) => (Walk::new(&[singles], self.setup, level), 2),
             None => (Walk::new(self.variants, self.setup, level), 1),

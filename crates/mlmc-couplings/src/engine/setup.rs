@@ -20,6 +20,8 @@ pub(crate) struct Setup {
     /// How each lane chooses its own steps. Without one, all keep to the grid.
     pub(crate) step_rule: Option<StepRule>,
     pub(crate) has_twin: bool,
+    /// Whether a coarse path with no twin beside it takes rotated increments.
+    pub(crate) rotates: bool,
     pub(crate) shift: Option<DriftShift>,
     pub(crate) spring: Option<Spring>,
     pub(crate) control: Option<Arc<Control>>,

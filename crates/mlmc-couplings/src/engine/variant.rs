@@ -83,6 +83,9 @@ pub(crate) trait Dynamics: Sync {
     fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
         None
     }
+    fn decays(&self, _t: f64, _h: f64, _x: &[Lanes], _decays: &mut [Lanes]) -> bool {
+        false
+    }
 }
 
 /// What the planning of a coupling needs of a [`Variant`] besides.
@@ -203,5 +206,8 @@ impl<S: Scheme, F: Functional> Dynamics for Variant<S, F> {
     }
     fn noise_entries(&self) -> Option<&dyn NoiseEntries> {
         self.scheme.noise_entries()
+    }
+    fn decays(&self, t: f64, h: f64, x: &[Lanes], decays: &mut [Lanes]) -> bool {
+        self.scheme.decays(t, h, x, decays)
     }
 }

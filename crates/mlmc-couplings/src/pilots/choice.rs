@@ -7,7 +7,7 @@
 use crate::engine::{Dynamics, Setup, Tunable, Walk};
 use crate::streams::{Stream, is_cut_short};
 use mlmc_core::{Level, Moments, plan};
-use sde_core::{Candidate, LANES, Lanes, ParameterError};
+use sde_core::{Candidate, LANES, Lanes, ParameterError, Stepping};
 
 /// A trial has this many sets of lanes, or fewer if they would take more steps than this.
 const MOST_SETS: u64 = 4;
@@ -98,6 +98,7 @@ impl Trial {
 struct Series {
     candidate: Candidate,
     has_twin: bool,
+    rotates: bool,
     /// What its noise adds to the cost of a step.
     noise_cost: f64,
     /// Those that its sum is taken to have.
@@ -159,15 +160,32 @@ pub(crate) struct Allowed {
     pub(crate) given_steps: Option<u64>,
     pub(crate) may_twin: bool,
     pub(crate) may_spring: bool,
+    pub(crate) wants_close_pairs: bool,
 }
 
-/// `candidate` on the fewest steps, up to `most_steps`, from which its pairs are closely coupled. It leaves `variant` with it.
+impl Allowed {
+    /// Whether `variant`, which has adopted `candidate`, gains by a twin, and whether by a rotation.
+    pub(crate) fn pairing(self, variant: &dyn Tunable, candidate: &Candidate) -> (bool, bool) {
+        let facts = variant.facts();
+        let follows_steps = facts.monitoring.follows_steps();
+        let is_smooth = variant.weak_order() >= 2.0 && !follows_steps && !facts.is_noiseless;
+        let has_twin = self.may_twin && (candidate.wants_twin || (self.wants_close_pairs && is_smooth));
+        // Long exponential steps are not coupled at all by a plain sum.
+        let is_exponential = candidate.name == Stepping::Exponential.to_string();
+        let state: Vec<_> = facts.start.iter().copied().map(Lanes::splat).collect();
+        let has_decays = variant.decays(0.0, 0.0, &state, &mut vec![Lanes::ZERO; facts.factors]);
+        let is_wanted = self.wants_close_pairs || (is_exponential && !follows_steps);
+        (has_twin, is_wanted && has_decays && (is_exponential || !facts.is_noiseless))
+    }
+}
+
+/// The fewest steps, up to `most_steps`, from which the pairs of `candidate` are closely coupled. It leaves `variant` with it.
 pub(crate) fn first_coupled(
     variant: &mut dyn Tunable,
     candidate: Candidate,
     setup: &Setup,
     most_steps: u64,
-) -> Result<Option<Choice>, ParameterError> {
+) -> Result<Option<u64>, ParameterError> {
     /// A pair is closely coupled under this gap.
     const CLOSE: f64 = 0.1;
     variant.adopt(&candidate);
@@ -179,7 +197,7 @@ pub(crate) fn first_coupled(
         setup.use_steps(steps)?;
         let is_close = Trial::run(variant, &setup).gap < CLOSE;
         if is_close && was_close {
-            return Ok(Some(Choice { candidate, steps: steps / 2, is_chaotic: false }));
+            return Ok(Some(steps / 2));
         }
         was_close = is_close;
     }
@@ -196,12 +214,19 @@ pub(crate) fn choose(
     let dimension = variant.facts().start.len() as u64;
     // A checkpoint from before there were plans has the choice that counted noise where there was none.
     let noise_cost = if variant.facts().is_noiseless && !plan::is_implied() { 0.0 } else { POINTS_COST };
-    let begin = |&candidate: &Candidate| Series {
-        candidate,
-        has_twin: setup.has_twin || (candidate.wants_twin && allowed.may_twin),
-        noise_cost,
-        terms: TERMS,
-        trials: Vec::new(),
+    let begin = |&candidate: &Candidate| {
+        variant.adopt(&candidate);
+        let (has_twin, rotates) = allowed.pairing(variant, &candidate);
+        let is_second_order = variant.weak_order() >= 2.0 && !plan::is_implied();
+        let terms = if is_second_order { SECOND_ORDER_TERMS } else { TERMS };
+        Series {
+            candidate,
+            has_twin: setup.has_twin || has_twin,
+            rotates,
+            noise_cost,
+            terms,
+            trials: Vec::new(),
+        }
     };
     let mut all: Vec<_> = candidates.iter().map(begin).collect();
     let first_steps = allowed.given_steps.unwrap_or(1);
@@ -227,11 +252,8 @@ pub(crate) fn choose(
         let least = winner(&all).map_or(f64::INFINITY, |((work, _), _)| work);
         let mut is_open = false;
         for series in all.iter_mut().filter(|series| series.step_cost() * (steps as f64) < 2.0 * least) {
-            setup.has_twin = series.has_twin;
+            (setup.has_twin, setup.rotates) = (series.has_twin, series.rotates);
             variant.adopt(&series.candidate);
-            if variant.weak_order() >= 2.0 && !plan::is_implied() {
-                series.terms = SECOND_ORDER_TERMS;
-            }
             series.trials.push(Trial::run(variant, &setup));
             is_open = true;
         }

@@ -39,6 +39,7 @@ pub(crate) fn suits(dynamics: &dyn Dynamics, setup: &Setup) -> bool {
         && is_smooth
         && runs_through
         && is_plain
+        && setup.grid.steps() <= MOST_STEPS
         && has_few_numbers
         && !setup.is_exact
 }

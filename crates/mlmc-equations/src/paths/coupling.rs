@@ -347,6 +347,10 @@ impl<'a> Design<'a> {
         if let Some(tolerance) = options.adaptive {
             builder = builder.adaptive_to(tolerance);
         }
+        // A checkpoint from before there were plans has plain pairs.
+        if !plan::is_implied() {
+            builder = builder.close_pairs();
+        }
         if keeps_law {
             return builder.without_twin().without_spring();
         }

@@ -50,6 +50,13 @@ pub trait Scheme: Sync {
         false
     }
 
+    /// Writes, for each Brownian motion, the share of its push on `x` that is left after a step of `h`. Any values keep the law of the
+    /// paths, and good ones couple them closely. A scheme that has none does nothing and returns `false`.
+    #[doc(hidden)]
+    fn decays(&self, _t: f64, _h: f64, _x: &[Lanes], _decays: &mut [Lanes]) -> bool {
+        false
+    }
+
     /// About the same [`step`](Self::step) on rows of [`Lanes::singles`], for mixed precision. Exact samples correct whatever it
     /// gets wrong. A scheme that has none, or whose driver is not Brownian, does nothing and returns `false`.
     fn step_singles(

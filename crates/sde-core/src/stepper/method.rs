@@ -12,8 +12,11 @@ use mlmc_math::with_scratch;
 const OVERHEAD: f64 = 3.0;
 /// A pilot tries no stepping that costs more than this.
 const DEAREST: f64 = 400.0;
-/// Exponential steps have a coupling of their own up to this many Brownian motions, since each must be tried alone.
+/// Decays are known for up to this many Brownian motions, since each must be tried alone.
 const MOST_OWNERS: usize = 1024;
+/// The logarithm of a decay is kept within these.
+const MOST_GROWTH: f64 = 1.0;
+const MOST_DECAY: f64 = 100.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Method {
@@ -142,32 +145,30 @@ impl Method {
         truncated.step(from, to, |from, to| take(&truncated, from, to));
     }
 
-    /// Exponential steps have a coupling of their own.
-    pub(super) fn step_pair(
+    /// As [`Scheme::decays`](crate::Scheme::decays). Each Brownian motion takes the slope of the component that it moves most.
+    pub(super) fn decays(
         &self,
         model: &dyn Coefficients,
         (t, h): (f64, f64),
-        increments: &[Lanes],
-        fine: &mut [Lanes],
-        coarse: &mut [Lanes],
+        x: &[Lanes],
+        decays: &mut [Lanes],
     ) -> bool {
-        let factors = model.factors();
-        if self.stepping != Stepping::Exponential || self.owners.len() != factors {
+        let is_exponential = self.stepping == Stepping::Exponential;
+        // Noise that grows with the state keeps pace with the drift, so the slope alone says little of it.
+        if !(is_exponential || self.shape == NoiseShape::Additive) || self.owners.len() != model.factors() {
             return false;
         }
-        let (first, second) = increments.split_at(factors);
-        with_scratch(factors + fine.len(), |rows| {
-            let (combined, between) = rows.split_at_mut(factors);
-            self.step_evenly(model, t, h, fine, first, between);
-            self.step_evenly(model, t + h, h, between, second, fine);
-
-            let (truncated, size) = (Truncated { model, bounds: &self.bounds }, Lanes::splat(h));
-            let from = &coarse[..model.dimension()];
-            let on_lanes = OnLanes { coefficients: &truncated, start: When::Same(t), size: &size };
-            let half = Step { model: &on_lanes, stepping: self.stepping, shape: self.shape, from, dw: first };
-            exponential::coarsen(&half, &self.owners, second, combined);
-            between.copy_from_slice(coarse);
-            self.step_evenly(model, t, 2.0 * h, between, combined, coarse);
+        let (truncated, size) = (Truncated { model, bounds: &self.bounds }, Lanes::splat(h));
+        let coefficients: &dyn Coefficients = if self.bounds.is_empty() { model } else { &truncated };
+        let on_lanes = OnLanes { coefficients, start: When::Same(t), size: &size };
+        let from = &x[..model.dimension()];
+        let step = Step { model: &on_lanes, stepping: self.stepping, shape: self.shape, from, dw: &[] };
+        with_scratch(from.len(), |exponents| {
+            exponential::exponents(&step, None, if is_exponential { 0.0 } else { MOST_GROWTH }, exponents);
+            for (decay, &owner) in decays.iter_mut().zip(&self.owners) {
+                decay.set(|lane| exponents[owner][lane].max(-MOST_DECAY));
+                decay.exponentiate();
+            }
         });
         true
     }

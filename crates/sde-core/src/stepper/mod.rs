@@ -104,7 +104,10 @@ impl<M: RowModel> Scheme for Stepper<M> {
         coarse: &mut [Lanes],
     ) -> bool {
         self.model.fused_pair((self.method.stepping, self.method.shape), (t, h), increments, fine, coarse)
-            || self.method.step_pair(&self.model, (t, h), increments, fine, coarse)
+    }
+
+    fn decays(&self, t: f64, h: f64, x: &[Lanes], decays: &mut [Lanes]) -> bool {
+        self.method.decays(&self.model, (t, h), x, decays)
     }
 
     fn step_singles(&self, t: f64, h: f64, from: &[Lanes], increments: &[Lanes], to: &mut [Lanes]) -> bool {

@@ -1,6 +1,7 @@
 //! The clock of paths that take the steps of the grid.
 
 use super::coarse_step::CoarseStep;
+use super::rotation::Rotation;
 use super::rounds::Rounds;
 use crate::engine::paths::Paths;
 use crate::engine::set::{Set, Side};
@@ -41,6 +42,7 @@ pub(super) struct GridClock<'a> {
     summed: Vec<Lanes>,
     bridge_noise: BridgeNoise,
     rounds: Rounds,
+    rotation: Option<Rotation>,
 }
 
 impl<'a> GridClock<'a> {
@@ -60,7 +62,9 @@ impl<'a> GridClock<'a> {
             (false, true) => Ending::Taken,
         };
         let skips_last = ending == Ending::LawsOnly && paths.arrivals.is_none();
-        let may_pair = parts == 2 && !setup.has_twin && !monitoring.follows_steps();
+        let is_pair = parts == 2 && !setup.has_twin;
+        let rotates = is_pair && setup.rotates;
+        let may_pair = is_pair && !rotates && !monitoring.follows_steps();
         let drivers = dynamics.drivers(&sizes);
         let driver_start = drivers.start();
         Self {
@@ -78,6 +82,7 @@ impl<'a> GridClock<'a> {
             summed: vec![Lanes::ZERO; if level.is_coupled() { factors } else { 0 }],
             bridge_noise: BridgeNoise::new(monitoring, facts.brownian_factors, parts),
             rounds: if paths.arrivals.is_some() { Rounds::new(parts, factors) } else { Rounds::default() },
+            rotation: rotates.then(|| Rotation::new(factors)),
         }
     }
 
@@ -121,7 +126,11 @@ impl<'a> GridClock<'a> {
                     factors: self.factors,
                     bridge_noise: &self.bridge_noise,
                 };
-                advance(&step, ending, &mut paths.sets[done..], &*self.drivers, &mut self.summed);
+                let sets = &mut paths.sets[done..];
+                match self.rotation.as_mut().filter(|_| ending == Ending::Taken) {
+                    Some(rotation) => advance_rotated(&step, rotation, sets, &mut self.summed),
+                    None => advance(&step, ending, sets, &*self.drivers, &mut self.summed),
+                }
             }
         }
         Ok(())
@@ -231,6 +240,20 @@ impl<'a> GridClock<'a> {
             arrivals.jump([&due, ALL], &self.rounds.bounds[self.parts], &mut paths.sets, noise);
             self.bridge_noise.draw(noise);
         }
+    }
+}
+
+fn advance_rotated(
+    step: &CoarseStep<'_>,
+    rotation: &mut Rotation,
+    sets: &mut [Set<'_>],
+    summed: &mut [Lanes],
+) {
+    step.advance_fine(sets, 0, step.timing.parts);
+    for coarse in sets.iter_mut().filter_map(|set| set.coarse.as_mut()) {
+        let parts = rotation.of(coarse, step.timing, step.fine);
+        sum_steps(parts, summed);
+        coarse.advance(&Stride { parts, ..step.stride(summed) });
     }
 }
 

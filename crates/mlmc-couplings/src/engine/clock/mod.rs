@@ -4,6 +4,7 @@ mod coarse_step;
 mod follower;
 mod grid;
 mod own;
+mod rotation;
 mod rounds;
 
 use super::paths::Paths;
