@@ -257,7 +257,7 @@ impl Planner<'_> {
             shift::apply_if_rare(variant, &mut setup, steps)?;
         }
         if let Some(ranges) = ranges.filter(|_| control::suits(variant, &setup)) {
-            setup.add_control(ranges);
+            setup.add_control(ranges, variant.facts().monitoring.is_smoothed());
         }
         if setup.step_rule.is_some() {
             setup.base_cost = weights::base_cost(variant, &setup);

@@ -54,11 +54,17 @@ impl Setup {
         Ok(())
     }
 
-    /// Once the steps of level 0 are settled.
-    pub(crate) fn add_control(&mut self, ranges: Ranges) {
+    /// Once the steps of level 0 are settled. The output may be one that `is_smoothed`.
+    pub(crate) fn add_control(&mut self, ranges: Ranges, is_smoothed: bool) {
         self.control = Some(Control::new(ranges, self).into());
-        // A scout beyond the tables would take the lack of a control for a surprise. The trial has looked that far.
-        self.hierarchy = self.hierarchy.clone().scout_work(0.0);
+        let hierarchy = std::mem::take(&mut self.hierarchy);
+        // A scout beyond the tables would take the lack of a control for a surprise, and the trial has looked that far. What is left of a
+        // smooth output's variance is the error of the grid of states, which does not fall with the step.
+        self.hierarchy = if is_smoothed {
+            hierarchy.scout_work(0.0)
+        } else {
+            hierarchy.without_scouts().with_loose_coupling()
+        };
     }
 
     pub(crate) fn doubt(&mut self, doubt: impl Into<String>) {

@@ -75,6 +75,7 @@ pub(crate) fn search(dynamics: &dyn Dynamics, setup: &Setup) -> Option<Ranges> {
     trial.use_steps(setup.grid.steps().max(TRIAL_STEPS)).ok()?;
     let [output, correction] = pairs(dynamics, &trial, SETS, Some(&mut ranges))?;
     let ranges = ranges.widened(is_smoothed).filter(|_| output.kurtosis() < most_kurtosis)?;
+    let ranges = ranges.bent_as(dynamics, setup.grid.horizon());
     trial.control = Some(Control::new(ranges, &trial).into());
     let [controlled_output, controlled_correction] = pairs(dynamics, &trial, SETS, None)?;
     if LEAST_GAIN.sqrt() * controlled_output.std_dev() >= output.std_dev()

@@ -124,3 +124,10 @@ fn the_quantiles_of_a_course_share_their_paths() {
     let last = cost(check(model, &quantiles("[0.1, 2]"), 0.005, &[exact[1], exact[20]]));
     assert!(all < 15.0 * last, "{all} {last}");
 }
+
+/// Cameron and Martin's formula.
+#[test]
+fn a_control_follows_a_discount() {
+    let answer = check(crate::BROWNIAN, "y = 'exp(-2*integral(X^2))'", 1e-4, &[2f64.cosh().sqrt().recip()]);
+    assert_says(&answer, &["control variate"]);
+}
