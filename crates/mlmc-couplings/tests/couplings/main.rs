@@ -3,6 +3,7 @@
 mod boundaries;
 mod bridges;
 mod checks;
+mod close_pairs;
 mod deceptions;
 mod derivatives;
 mod exits;
