@@ -6,7 +6,7 @@
 use crate::engine::{Dynamics, Setup};
 use crate::streams::Stream;
 use mlmc_core::{check_limits, plan};
-use sde_core::{LANES, Lanes, Noise};
+use sde_core::{LANES, Lanes, Noise, Segment};
 
 /// The times scanned, for a model of one component, and the fewest for a larger one.
 const MOST_TIMES: usize = 16_384;
@@ -85,15 +85,17 @@ pub(crate) struct Scan {
     pub(crate) jumps: Vec<f64>,
     /// The equal steps that resolve all else.
     steps: usize,
+    /// Where each stretch of time in which anything else varies begins and ends, in order.
+    varying: Vec<f64>,
 }
 
 impl Scan {
     pub(crate) fn new(dynamics: &dyn Dynamics, horizon: f64, finds_jumps: bool) -> Self {
-        let (jumps, steps) = plan::find("time_scan", || {
+        let (jumps, steps, varying) = plan::find("time_scan", || {
             let scan = Self::run(dynamics, horizon, finds_jumps);
-            (scan.jumps, scan.steps)
+            (scan.jumps, scan.steps, scan.varying)
         });
-        Self { jumps, steps }
+        Self { jumps, steps, varying }
     }
 
     fn run(dynamics: &dyn Dynamics, horizon: f64, finds_jumps: bool) -> Self {
@@ -107,7 +109,8 @@ impl Scan {
             .iter()
             .map_while(|&time| check_limits(LANES as f64).ok().map(|()| probe.at(time)))
             .collect();
-        let mut scan = Self { jumps: Vec::new(), steps: 1 };
+        let mut scan = Self { jumps: Vec::new(), steps: 1, varying: Vec::new() };
+        let mut varies = vec![false; count];
         for index in (0..SIGNALS).filter(|_| values.len() == count) {
             let mut signal: Vec<_> = values.iter().map(|values| values[index]).collect();
             let size = signal.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
@@ -115,7 +118,12 @@ impl Scan {
                 scan.take_jumps(&mut probe, index, &times, &mut signal, ROUNDING * size);
             }
             scan.steps = scan.steps.max(steps_to_resolve(&signal, ROUNDING * size));
+            for (varies, pair) in varies.iter_mut().zip(signal.windows(2)) {
+                *varies |= pair[0] != pair[1];
+            }
         }
+        let begins_or_ends = |&cell: &usize| varies[cell] != (cell > 0 && varies[cell - 1]);
+        scan.varying = (0..count).filter(begins_or_ends).map(|cell| times[cell]).collect();
         scan
     }
 
@@ -148,10 +156,16 @@ impl Scan {
 
     /// The coarsest level of `setup` whose steps resolve the coefficients.
     pub(crate) fn first_resolving_level(&self, setup: &Setup) -> usize {
+        let has_variation = |segment: &&Segment| {
+            let [before, through] =
+                [segment.start, segment.end].map(|end| self.varying.partition_point(|&own| own < end));
+            before % 2 == 1 || through > before
+        };
         let lengths = setup
             .grid
             .segments()
             .iter()
+            .filter(has_variation)
             .map(|segment| (segment.end - segment.start) / segment.steps.max(1) as f64);
         let cuts = lengths.fold(0.0, f64::max) * self.steps as f64 / setup.grid.horizon();
         (cuts.log(setup.refinement as f64) - ROUNDING).ceil().max(0.0) as usize

@@ -118,7 +118,8 @@ fn a_spike_of_any_shape_is_counted_whole() {
         for noise in ["0.01", "0.01*cos(X)"] {
             let model =
                 format!("equations = ['dX = {spike}*dt + {noise}*dW']\nstart = {{ X = 0 }}\nhorizon = 1");
-            check(&model, "y = 'X'", 0.002, &[area]);
+            let answer = check(&model, "y = 'X'", 0.002, &[area]);
+            assert!(answer.outputs[0].estimates[0].cost < 2e7, "{answer}");
         }
     }
 }
