@@ -254,7 +254,9 @@ pub(crate) fn choose(
         for series in all.iter_mut().filter(|series| series.step_cost() * (steps as f64) < 2.0 * least) {
             (setup.has_twin, setup.rotates) = (series.has_twin, series.rotates);
             variant.adopt(&series.candidate);
-            series.trials.push(Trial::run(variant, &setup));
+            // Many dates give the same grid for several counts of steps.
+            let same = series.trials.last().copied().filter(|last| last.steps == setup.grid.steps());
+            series.trials.push(same.unwrap_or_else(|| Trial::run(variant, &setup)));
             is_open = true;
         }
         // The last candidate is the most accurate.

@@ -15,7 +15,9 @@ use mlmc_outputs::Failure;
 use mlmc_outputs::{Column, Prepared, Source};
 
 const PILOT_PATHS: usize = 1024;
-const PILOT_LEVEL: usize = 3;
+/// Its level is the first of these that has so many steps, or else the last.
+const PILOT_LEVELS: [usize; 3] = [1, 2, 3];
+const PILOT_STEPS: u64 = 256;
 /// The trial horizon changes by this factor, at most this often.
 const GROWTH: f64 = 4.0;
 const MOST_TRIALS: usize = 16;
@@ -155,9 +157,12 @@ fn exit_times(
     let columns = [Column::of(Source::Output(0))];
     let request = Request { columns: &columns, keeps_law: true, ..request };
     let (builder, _) = Design::new(&model, request, Span::finite(horizon)).builder(model.clone(), None)?;
-    let level = Level::single(PILOT_LEVEL);
+    let coupling = builder.build()?;
+    let [.., last] = PILOT_LEVELS;
+    let is_enough = |&level: &usize| coupling.steps(level) >= PILOT_STEPS && !plan::is_implied();
+    let level = Level::single(PILOT_LEVELS.into_iter().find(is_enough).unwrap_or(last));
     let mut batch = Batch::new(level, paths, 1);
-    let sampled = builder.build()?.sample(level, &mut Noise::new(plan::key(0)), &mut batch);
+    let sampled = coupling.sample(level, &mut Noise::new(plan::key(0)), &mut batch);
     sampled.map_err(|error| {
         Failure::Other(format!(
             "the pilot that finds how long paths last failed, so give a finite `horizon`: {error}"
@@ -190,10 +195,7 @@ pub(crate) fn invariant(
         (system.start.len() > system.states, "random parameters"),
         (system.walls.iter().any(|wall| wall.absorbs), "absorbing boundaries"),
         (system.has_mean_field(), "`expect` in an equation"),
-        (
-            system.noises.count + system.jumps.len() == 0 && !system.has_random_events(),
-            "equations with no noise",
-        ),
+        (!system.has_randomness(), "equations with no noise"),
     ];
     if let Some((_, obstacle)) = obstacles.iter().find(|(applies, _)| *applies) {
         return Err(Failure::Input(format!(
