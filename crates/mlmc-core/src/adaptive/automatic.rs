@@ -81,7 +81,8 @@ fn points_pay(run: &mut Run<'_, '_>, target: &Target, sampling: &mut Sampling) -
         }
         // Streams would have to repeat the pilot's work, and points go on from it.
         let is_paid_for = stored >= with_streams.max(spent);
-        let pays = run.policy.quasi_slowdown * (with_points - spent) <= with_streams - stored && !is_paid_for;
+        let slowdown = 1.0 + run.policy.points_cost / run.executor.hierarchy.work_unit.max(1.0);
+        let pays = slowdown * (with_points - spent) <= with_streams - stored && !is_paid_for;
         let is_in_doubt = is_unseen || (!pays && spent < run.policy.pilot_share * with_streams);
         if !is_in_doubt || sum.tallies.iter().any(|tally| tally.samples() >= LARGEST_PILOT) {
             return Ok(pays);

@@ -65,8 +65,8 @@ policy! {
     limited_pilot_share: f64 = 1.0 / 6.0;
     /// The share of a run's work that may go into the first samples of a budget, or into the choice between points and streams.
     pilot_share: f64 = 0.02, without 0.0;
-    /// About how many times longer a step takes from quasi-random points than from a stream.
-    quasi_slowdown: f64 = 2.5;
+    /// About how many plain steps' time quasi-random points add to a step.
+    points_cost: f64 = 1.5;
     /// How many levels ahead the split between bias and variance is weighed.
     lookahead: usize = 8, without 1;
     /// Whether a bias that is mostly the noise of the last means is planned to fall with the sampling error.
