@@ -198,8 +198,10 @@ fn search_for_a_rare_event(case: &Case<'_>) -> Option<Need> {
     }
     if case.has_searched() {
         if state.value.abs() > case.policy.plain_errors * case.error {
-            return (case.error > case.policy.heavy_tail_share * case.eps)
-                .then_some(Need::Stop(Ending::HeavyTail));
+            // A constant has no tail. Its error is only room for an event, which more samples shrink.
+            let doubled = || Need::Search(state.counts.iter().map(|count| 2.0 * count).collect());
+            let need = if state.std_error() == 0.0 { doubled() } else { Need::Stop(Ending::HeavyTail) };
+            return (case.error > case.policy.heavy_tail_share * case.eps).then_some(need);
         }
         let is_small = state.bound.is_some() && matches!(case.tolerance, Tolerance::Relative(_));
         return Some(Need::Stop(if is_small { Ending::ValueNearZero } else { Ending::RareEvent }));
