@@ -6,6 +6,7 @@ mod effects;
 mod gaussian;
 mod linear;
 mod logarithms;
+mod lumping;
 mod ranges;
 mod reach;
 mod roots;
@@ -52,6 +53,8 @@ pub(crate) struct Analysed {
     pub(crate) logged: Vec<usize>,
     /// Whether some noise has been added up.
     pub(crate) has_sums: bool,
+    /// Whether its states are a few combinations of those that were written.
+    pub(crate) is_lumped: bool,
     /// The model as it was written, if this is another form of it.
     written: Option<Arc<Self>>,
 }
@@ -71,14 +74,22 @@ impl Analysed {
         let fastest_rate =
             rates.iter().filter(|rate| rate.is_finite()).fold(0.0, |fastest, rate| rate.abs().max(fastest));
         let structure = Structure { domains, fastest_rate, noise_shape: noise_shape(&system) };
-        Self { system, structure, slopes, logged: Vec::new(), has_sums: false, written: None }
+        Self {
+            system,
+            structure,
+            slopes,
+            logged: Vec::new(),
+            has_sums: false,
+            is_lumped: false,
+            written: None,
+        }
     }
 
     /// The same law as another `system`, which has the same domains.
     fn rewritten(&self, system: System) -> Self {
         let written = self.written.clone().unwrap_or_else(|| self.clone().into());
         let analysed = Self::with_domains(system, self.structure.domains.clone());
-        Self { logged: self.logged.clone(), written: Some(written), ..analysed }
+        Self { logged: self.logged.clone(), is_lumped: self.is_lumped, written: Some(written), ..analysed }
     }
 
     /// Whether each jump waits for the integral of its rate to pass an exponential draw. Thinning needs a bound on the rates, and steps

@@ -24,6 +24,7 @@ pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared,
         rewrite(&Analysed::with_time_for_clocks);
     }
     if may_rewrite {
+        rewrite(&|model| lumped(model, request.columns));
         rewrite(&Analysed::in_logarithms);
     }
     // A score is of the states as they were written.
@@ -34,6 +35,16 @@ pub(crate) fn finite(model: &Analysed, request: Request<'_>) -> Result<Prepared,
     let exact = request.may_rewrite().then(|| by_normals(&model, request)).flatten();
     let special = exact.or_else(|| rare::prepare(&model, request));
     special.unwrap_or_else(|| Design::new(&model, request, span(&model, request)?).graded().prepare())
+}
+
+fn lumped(model: &Analysed, columns: &[Column]) -> Option<Analysed> {
+    let output =
+        |column: &Column| if let Source::Output(output) = column.source { Some(output) } else { None };
+    let mut outputs = columns.iter().map(output).collect::<Option<Vec<_>>>()?;
+    outputs.dedup();
+    let wanted = outputs.iter().map(|&output| &model.system.outputs[output]);
+    let formulas: Vec<_> = wanted.flat_map(|own| own.score.into_iter().chain([own.formula])).collect();
+    model.lumped(&outputs, &needed(&model.system, &formulas))
 }
 
 fn with_noise_added_up(model: &Analysed, columns: &[Column]) -> Option<Analysed> {

@@ -12,6 +12,7 @@ pub(crate) mod operations;
 mod parameters;
 pub(crate) mod power;
 mod structure;
+mod terms;
 mod timing;
 mod traversal;
 

@@ -12,6 +12,7 @@ mod feedback;
 mod files;
 mod gradients;
 mod groundwater;
+mod lumping;
 mod methods;
 mod mistakes;
 mod models;

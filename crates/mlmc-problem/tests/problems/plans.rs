@@ -99,10 +99,8 @@ fn the_pilots_follow_the_seed() {
 fn a_very_large_model_has_its_plan_from_its_structure() {
     let model =
         "equations = ['dx[i] = -x[i]*dt + 0.1*dW[i] for i in 1..4200']\nstart = { x = 1 }\nhorizon = 1";
-    let answer = solve(model, "y = 'x[7]'", "eps = 0.02");
-    assert!(
-        answer.is_converged() && (answer.estimate.value - f64::exp(-1.0)).abs() < ERRORS * 0.02,
-        "{answer}"
-    );
+    let answer = solve(model, "y = 'sum(x[i]^2 for i in 1..4200)/4200'", "eps = 0.02");
+    let exact = f64::exp(-2.0) - 0.005 * f64::exp_m1(-2.0);
+    assert!(answer.is_converged() && (answer.estimate.value - exact).abs() < ERRORS * 0.02, "{answer}");
     assert_eq!(answer.plan.get("y", "scheme"), Some("second-order".to_owned()));
 }
