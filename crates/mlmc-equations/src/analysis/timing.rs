@@ -72,6 +72,24 @@ impl Analysed {
         states.iter().map(rate_at).fold(0.0, f64::max)
     }
 
+    /// The fastest angular speed at which two states turn about each other at the start, as a position and its velocity do.
+    pub(crate) fn turning_rate(&self) -> f64 {
+        /// A dense Jacobian of more states would take too long.
+        const MOST_STATES: usize = 64;
+        let size = self.system.states;
+        if !(2..=MOST_STATES).contains(&size) {
+            return 0.0;
+        }
+        let (mut graph, drift) = self.system.graph.extract(&self.system.drift[..size]);
+        let slots: Vec<_> = (0..size).map(|row| Slot::new(STATE, row)).collect();
+        let slopes: Vec<_> = drift.into_iter().flat_map(|own| graph.gradient(own, &slots)).collect();
+        let start = self.system.usual_start();
+        let slopes = graph.evaluate(&slopes, 0.0, |slot| start.get(slot.row()).copied().unwrap_or(0.0));
+        let products =
+            (0..size * size).map(|entry| slopes[entry] * slopes[entry % size * size + entry / size]);
+        products.filter(|own| own.is_finite()).fold(0.0, |fastest: f64, product| fastest.max(-product)).sqrt()
+    }
+
     /// The fastest rate at which a state relaxes at the start.
     pub(crate) fn first_decay(&self) -> f64 {
         fastest_decay(self.at(&self.system.usual_start(), &self.slopes))

@@ -4,13 +4,13 @@ use super::coupling::{Design, Notes, Paths, Span};
 use super::request::{Request, formula_of};
 use crate::analysis::Analysed;
 use crate::options::{Options, Spring};
-use crate::system::bank::PATH;
+use crate::system::bank::{PATH, STATE};
 use crate::system::{Quantity, System, Wanted};
 use mlmc_core::rare::{Mixture, Splitting, Weighted, fresh_chance, is_rare, margins_at, search};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, plan};
 use mlmc_couplings::sde_core::{LANES, Stepping};
 use mlmc_formula::{Id, Node, Slot};
-use mlmc_outputs::approach::{Approach, Stop};
+use mlmc_outputs::approach::{Approach, Motion, Stop};
 use mlmc_outputs::{Column, Description, Failure, Prepared, Source};
 use std::collections::HashMap;
 
@@ -27,6 +27,8 @@ const LOOK_STEPS: u64 = 8;
 const LOOK_LEVELS: [usize; 3] = [1, 3, 5];
 /// Explicit steps are too dear for paths of more relaxations than this.
 const MOST_RELAXATIONS: f64 = 2048.0;
+/// A swing takes at least so many steps to a radian.
+const STEPS_TO_TURN: f64 = 1.5;
 /// The level that random inputs are searched on, unless the model needs a finer one.
 const SEARCH_LEVEL: usize = 2;
 const UNREACHED: &str =
@@ -91,6 +93,24 @@ fn stop_of(system: &mut System) -> Option<Stop> {
     Some(Stop { condition, has_stopped: system.quantity(Quantity::Stopped), unstopped })
 }
 
+/// That of a system which only its equations move.
+fn motion_of(system: &mut System) -> Option<Motion> {
+    let mut noises = vec![Vec::new(); system.changes().next().is_none().then_some(system.noises.count)?];
+    for (row, terms) in system.noises.terms.iter().enumerate() {
+        for &(noise, coefficient) in terms {
+            let Some(correlation) = &system.noises.correlation else {
+                noises[noise].push((row, coefficient));
+                continue;
+            };
+            for (own, &weight) in noises.iter_mut().zip(&correlation.factor().row(noise)) {
+                own.push((row, system.graph.scale(weight, coefficient)));
+            }
+        }
+    }
+    let states = (0..system.drift.len()).map(|row| Slot::new(STATE, row)).collect();
+    Some(Motion { states, start: system.usual_start(), drift: system.drift.clone(), noises })
+}
+
 /// `prepared`, which follows one kind of randomness. The other alone brings the event about with this `share` of the chance, and that
 /// counts as bias.
 fn leaving_out(prepared: Prepared, share: f64) -> Prepared {
@@ -127,6 +147,15 @@ impl Event {
         Some(Self { model, approach, has_even_steps: false })
     }
 
+    /// The same with scores that say where a path is heading, if those say more than where it is.
+    fn looking_ahead(&self) -> Option<Self> {
+        let mut model = self.model.clone();
+        let system = &mut model.system;
+        let motion = motion_of(system)?;
+        let approach = self.approach.looking_ahead(&mut system.graph, &motion, system.horizon)?;
+        Some(Self { model, approach, ..*self })
+    }
+
     fn is_beyond_a_shift(&self) -> bool {
         let System { draws, jumps, walls, horizon, outputs, .. } = &self.model.system;
         let most = if self.approach.is_along_the_path { SHIFTED_ALONG } else { SHIFTED_AT_THE_END };
@@ -155,7 +184,8 @@ impl Event {
     /// The chance of a rare event is sensitive to the drift, so the scheme is of second order wherever that can be stable.
     fn blind_options(&self, given: &Options, steps: u64) -> Options {
         let Analysed { structure, system, .. } = &self.model;
-        let relaxations = (structure.fastest_rate * system.horizon).ceil();
+        let turning = STEPS_TO_TURN * self.model.turning_rate();
+        let relaxations = (structure.fastest_rate.max(turning) * system.horizon).ceil();
         // Split paths have weights of their own, and no others.
         let mut options = Options {
             importance_sampling: false,
@@ -164,8 +194,11 @@ impl Event {
             ..given.clone()
         };
         if given.scheme.is_none() && structure.domains.is_empty() && !self.model.is_brownian() {
-            let is_stiff = relaxations > MOST_RELAXATIONS;
-            options.scheme = Some(if is_stiff { Stepping::Exponential } else { Stepping::SecondOrder });
+            let decaying =
+                if relaxations > MOST_RELAXATIONS { Stepping::Exponential } else { Stepping::SecondOrder };
+            // Heun's steps would feed a swing with energy.
+            options.scheme =
+                Some(if turning > structure.fastest_rate { Stepping::RungeKutta } else { decaying });
             options.steps = given.steps.or(Some(steps.max(relaxations.min(MOST_RELAXATIONS) as u64)));
         }
         options
@@ -257,6 +290,13 @@ impl Event {
 
     /// The sampler that splits the paths, and about the chance of the event.
     fn split(&self, request: Request<'_>) -> Option<(Prepared, f64)> {
+        // A model may be far from linear on its way to the event.
+        self.looking_ahead()
+            .and_then(|event| event.split_by_its_scores(request))
+            .or_else(|| self.split_by_its_scores(request))
+    }
+
+    fn split_by_its_scores(&self, request: Request<'_>) -> Option<(Prepared, f64)> {
         let options = self.has_noise().then(|| self.blind_options(request.options, 1))?;
         let (paths, design, notes) = self.paths(Request { options: &options, ..request })?;
         let splitting = Splitting::new(paths, self.approach.is_absorbing())?;
@@ -304,7 +344,8 @@ fn mean_time(model: &Analysed, request: Request<'_>) -> Option<Prepared> {
         let mut model = model.clone();
         model.system.horizon = horizon;
         model.system.outputs[output].formula = model.system.quantity(Quantity::Stopped);
-        Some(Event { has_even_steps: true, ..Event::of(model, &request.columns[0])? })
+        let event = Event { has_even_steps: true, ..Event::of(model, &request.columns[0])? };
+        Some(event.looking_ahead().unwrap_or(event))
     };
     let first = event(shortest)?;
     let options = first.blind_options(request.options, 1);

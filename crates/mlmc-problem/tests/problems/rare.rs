@@ -208,3 +208,18 @@ fn an_event_that_is_not_found_has_an_upper_bound() {
     assert!(!answer.is_converged() && estimate.interval[1] > 0.0 && estimate.interval[1] < 1e-3, "{answer}");
     assert_says(&answer, &["upper bound"]);
 }
+
+/// Rice's formula gives the rate at which a stationary oscillator of unit variance and frequency rises through a level.
+#[test]
+fn an_oscillator_needs_no_score() {
+    let model = "equations = ['dX = V*dt', 'dV = (-X - 0.5*V)*dt + dW']\nstart = { X = 0, V = 0 }\nhorizon = inf\nstop = 'X > 4.5'";
+    let answer = solve(model, "y = 'tau'", "rel_eps = 0.15");
+    assert_near(&answer, std::f64::consts::TAU * f64::exp(4.5 * 4.5 / 2.0), "splitting of");
+}
+
+#[test]
+fn an_event_of_one_mode_among_many_is_as_quick_as_that_mode_alone() {
+    let model = "equations = ['M = sum(x[j] for j in 1..40)/sqrt(40)', 'dx[i] = (-2*x[i] + M/sqrt(40))*dt + sqrt(2)*dW[i] for i in 1..40']
+                 start = { x = 0 }\nhorizon = inf\nstop = 'M > 5'";
+    assert_near(&equation(model, "'tau'"), time_to(5.0), "lumped states");
+}

@@ -194,7 +194,9 @@ impl Model {
         }
 
         let scores = if let Form::Scored(given) = form {
-            Scores::of(&mut names, &events, rows[0], given)?
+            let starts = starts(&mut names)?;
+            let (own, roots) = names.graph.extract(&starts[..network.species.len()]);
+            Scores::of(&mut names, (&channels, &events), &own.evaluate(&roots, 0.0, |_| 0.0), rows[0], given)?
         } else {
             None
         };

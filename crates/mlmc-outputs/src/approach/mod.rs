@@ -1,5 +1,10 @@
 //! How near a path is to the event that an output rests on, as the output's own formula tells it.
 
+mod forecast;
+
+pub use forecast::Motion;
+
+use forecast::Linearised;
 use mlmc_formula::{Binary, Graph, Id, Node};
 use std::collections::HashMap;
 
@@ -26,11 +31,23 @@ enum Finality {
     OnceStopped(Id),
 }
 
+/// One way to an event.
+#[derive(Clone, Copy, Debug)]
+struct Way {
+    /// It rises as a path nears the event.
+    score: Id,
+    /// Whether it counts at any time of a path, and not only at the end.
+    is_along_the_path: bool,
+    /// Whether a path has already gone this way, where that is not the end of it.
+    has_passed: Id,
+}
+
 /// The scores that lead paths to an event.
 #[derive(Clone, Debug)]
 pub struct Approach {
-    /// One for each way to it.
-    scores: Vec<Id>,
+    ways: Vec<Way>,
+    /// Whether the user has given the score.
+    is_given: bool,
     finality: Finality,
     /// Whether it can happen at any time of a path.
     pub is_along_the_path: bool,
@@ -65,21 +82,32 @@ impl Approach {
             }
             None => Finality::AtTheEnd,
         };
-        let mut scores = Vec::new();
+        let mut ways = Vec::new();
         for (&margin, &is_record) in margins.iter().zip(&is_record) {
             // A record says how near a path has been, and what matters is how near it is.
             let present = if is_record { present_margins(graph, margin, maxima) } else { vec![margin] };
-            let has_passed = graph.binary(Binary::LessOrEqual, Id::ZERO, margin);
-            let best = graph.constant(f64::MAX);
             let is_kept = is_record && finality == Finality::AtTheEnd;
-            scores.extend(
-                present
-                    .into_iter()
-                    .map(|own| if is_kept { graph.select(has_passed, best, own) } else { own }),
-            );
+            let has_passed =
+                if is_kept { graph.binary(Binary::LessOrEqual, Id::ZERO, margin) } else { Id::ZERO };
+            let is_along_the_path = is_record || stop.is_some();
+            ways.extend(present.into_iter().map(|score| Way { score, is_along_the_path, has_passed }));
         }
-        let is_along_the_path = stop.is_some() || is_record.contains(&true);
-        Some(Self { scores: score.map_or(scores, |score| vec![score]), finality, is_along_the_path })
+        let is_along_the_path = ways.iter().any(|way| way.is_along_the_path);
+        if let Some(score) = score {
+            ways = vec![Way { score, is_along_the_path, has_passed: Id::ZERO }];
+        }
+        Some(Self { ways, is_given: score.is_some(), finality, is_along_the_path })
+    }
+
+    /// The same with scores that say where a path is heading under this `motion`, up to `horizon`. Nothing if they would say no more.
+    pub fn looking_ahead(&self, graph: &mut Graph, motion: &Motion, horizon: f64) -> Option<Self> {
+        let linearised = (!self.is_given).then(|| Linearised::new(graph, motion, horizon))??;
+        let mut ahead = self.clone();
+        for way in &mut ahead.ways {
+            let end = Some(horizon).filter(|_| !way.is_along_the_path);
+            way.score = linearised.score(graph, way.score, end).unwrap_or(way.score);
+        }
+        ahead.ways.iter().zip(&self.ways).any(|(new, old)| new.score != old.score).then_some(ahead)
     }
 
     /// Whether an output can become final before the end of its path.
@@ -98,12 +126,13 @@ impl Approach {
             }
             Finality::OnceStopped(flag) => (graph.select(flag, output, Id::ZERO), flag),
         };
-        let [ended, worst] = [f64::NEG_INFINITY, f64::MIN].map(|score| graph.constant(score));
-        let score = |&score: &Id| {
+        let [ended, worst, best] = [f64::NEG_INFINITY, f64::MIN, f64::MAX].map(|score| graph.constant(score));
+        let score = |way: &Way| {
+            let score = graph.select(way.has_passed, best, way.score);
             let score = graph.binary(Binary::Max, score, worst);
             graph.select(is_final, ended, score)
         };
-        [output].into_iter().chain(self.scores.iter().map(score)).collect()
+        [output].into_iter().chain(self.ways.iter().map(score)).collect()
     }
 }
 
