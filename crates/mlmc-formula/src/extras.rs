@@ -61,6 +61,18 @@ impl Bindings {
     ///
     /// If it has another number of variables.
     pub fn lookup(&self, table: usize, arguments: &[Expr], place: &Place, scope: &mut dyn Scope) -> Lowered {
+        self.lookup_with(table, &[], arguments, place, scope)
+    }
+
+    /// The same with some `additions` to a table of one or two variables, each with its weight.
+    pub(crate) fn lookup_with(
+        &self,
+        table: usize,
+        additions: &[(usize, Id)],
+        arguments: &[Expr],
+        place: &Place,
+        scope: &mut dyn Scope,
+    ) -> Lowered {
         let variables = scope.graph().table(table).variables();
         if arguments.len() != variables {
             let count = ["one argument", "two arguments", "three arguments", "four arguments"][variables - 1];
@@ -71,7 +83,12 @@ impl Bindings {
         let graph = scope.graph();
         if variables <= 2 {
             at.push(Id::ZERO);
-            return Ok(graph.lookup(table, [at[0], at[1]]));
+            let mut terms = vec![graph.lookup(table, [at[0], at[1]])];
+            for &(addition, weight) in additions {
+                let value = graph.lookup(addition, [at[0], at[1]]);
+                terms.push(graph.mul(weight, value));
+            }
+            return Ok(graph.sum(&terms));
         }
         let mut places = Vec::new();
         for (own, &variable) in graph.table(table).clone().places().iter().zip(&at[1..]) {

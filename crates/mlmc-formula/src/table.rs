@@ -130,6 +130,19 @@ impl Table {
         &self.values
     }
 
+    /// For each entry: its indices from 1, its value, and the table that is 1 there and 0 at every other. There are none if it has gaps,
+    /// or more than two variables.
+    #[doc(hidden)]
+    pub fn entries(&self) -> impl ExactSizeIterator<Item = (Vec<i64>, f64, Self)> {
+        let count = if self.is_complete() && self.variables <= 2 { self.values.len() } else { 0 };
+        let columns = self.knots[1].len();
+        (0..count).map(move |entry| {
+            let indices = [entry / columns, entry % columns].map(|index| index as i64 + 1);
+            let values = (0..count).map(|own| f64::from(own == entry)).collect();
+            (indices[..self.variables].into(), self.values[entry], Self { values, ..self.clone() })
+        })
+    }
+
     pub(crate) fn has_steps(&self) -> bool {
         self.has_steps
     }

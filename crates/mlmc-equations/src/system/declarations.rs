@@ -5,7 +5,7 @@ use super::names::{Lowered, Names, Role, Row};
 use super::slots::Slots;
 use crate::statement::Equations;
 use mlmc_formula::{
-    Bindings, Definitions, Equation, Expr, Given, Graph, Id, Label, Operator, Place, Slot, Syntax,
+    Bindings, Definitions, Equation, Expr, Given, Graph, Id, Label, Operator, Place, Slot, Syntax, Table,
     Vocabulary, is_name,
 };
 use std::collections::{HashMap, HashSet};
@@ -13,12 +13,36 @@ use std::sync::Arc;
 
 /// A row of lanes takes half a kilobyte, and a step a few dozen copies of the state.
 const MAX_STATES: usize = 20_000;
+/// Each entry that can move costs a look-up of its own.
+const MAX_ENTRIES: usize = 1024;
 
 fn name_of(formula: &Expr) -> &str {
     if let Syntax::Name(name, _) = &formula.syntax { name } else { "" }
 }
 
 impl<'a, 's> Names<'a, 's> {
+    /// Gives each entry of the `table` with this `name` a slot, if a derivative is by that table.
+    fn declare_entries(&mut self, name: &str, table: &Table) -> Lowered<()> {
+        let derivatives = self.statement.outputs.iter().filter_map(|output| output.derivative.as_ref());
+        let mut inputs = derivatives.flat_map(|own| own.listed.iter().chain([&own.parameter]));
+        let is_parameter = self.statement.parameters.iter().any(|(own, _)| name_of(own) == name);
+        let Some(input) = inputs.find(|own| name_of(own) == name && !is_parameter) else { return Ok(()) };
+        if !(1..=MAX_ENTRIES).contains(&table.entries().len()) {
+            let fault = format!(
+                "for a derivative, a table must have no gaps, one or two variables, and at most {MAX_ENTRIES} entries"
+            );
+            return Err(input.place.error(fault));
+        }
+        for (indices, value, unit) in table.entries() {
+            let label = Label::new(name, &indices);
+            let shift = self.slots.place(&mut self.graph, &label, Id::ZERO);
+            self.definitions.add_to_table(name, shift, unit.into(), &mut self.graph);
+            self.settable.insert(label.clone());
+            self.entries.insert(label, value);
+        }
+        Ok(())
+    }
+
     pub(super) fn declare(statement: &'a Equations, slots: Slots<'s>) -> Lowered<Self> {
         let mut names = Self {
             statement,
@@ -26,6 +50,7 @@ impl<'a, 's> Names<'a, 's> {
             graph: Graph::default(),
             definitions: Definitions::default(),
             settable: HashSet::new(),
+            entries: HashMap::new(),
             formulas: Vec::new(),
             rows: Vec::new(),
             state_rows: HashMap::new(),
@@ -41,6 +66,7 @@ impl<'a, 's> Names<'a, 's> {
                 return Err(Place::of(name, 0).error("a table needs a name of letters, digits and `_`"));
             }
             names.definitions.define_table(name, table.clone(), &mut names.graph);
+            names.declare_entries(name, table)?;
         }
         // The ends of a range may be other parameters.
         let mut parameters: Vec<_> = statement.parameters.iter().collect();

@@ -170,6 +170,11 @@ impl System {
         of_events.chain(of_rules).chain(of_jumps).copied().chain(followers)
     }
 
+    /// Whether its paths differ from each other.
+    pub(super) fn has_randomness(&self) -> bool {
+        self.noises.count + self.draws + self.jumps.len() > 0 || self.has_random_events()
+    }
+
     /// Whether an event draws at random.
     pub(super) fn has_random_events(&self) -> bool {
         let mut formulas: Vec<_> = self.rules.iter().flat_map(Rule::formulas).collect();
@@ -346,6 +351,11 @@ fn course(
 }
 
 fn parameter(names: &mut Names<'_, '_>, name: &Expr, start: &[Id]) -> Result<(Label, Id), Failure> {
+    if let Ok(label) = names.label(name, &Bindings::default())
+        && let Some(&value) = names.entries.get(&label)
+    {
+        return Ok((label, names.graph.constant(value)));
+    }
     let id = names.lower_reading(name, &Bindings::default(), &[STATE])?;
     let label = names.label(name, &Bindings::default())?;
     if !names.settable.contains(&label) {

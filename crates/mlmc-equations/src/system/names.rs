@@ -52,6 +52,8 @@ pub(super) struct Names<'a, 's> {
     pub(super) definitions: Definitions<Role<'a>>,
     /// The parameters and the states.
     pub(super) settable: HashSet<Label>,
+    /// The value of each entry of the tables that an output is differentiated by.
+    pub(super) entries: HashMap<Label, f64>,
     /// The named formulas among the equations, with their left sides.
     pub(super) formulas: Vec<(Label, &'a Place)>,
     pub(super) rows: Vec<Row>,

@@ -41,11 +41,18 @@ pub struct Definitions<R = ()> {
     pub(super) families: HashMap<String, Family>,
     /// Each with its number in the graph.
     pub(super) tables: Vec<(String, usize)>,
+    /// The tables that are added to the one with each name, each with its weight.
+    pub(super) additions: Vec<(String, usize, Id)>,
 }
 
 impl<R> Default for Definitions<R> {
     fn default() -> Self {
-        Self { entries: HashMap::default(), families: HashMap::default(), tables: Vec::new() }
+        Self {
+            entries: HashMap::default(),
+            families: HashMap::default(),
+            tables: Vec::new(),
+            additions: Vec::new(),
+        }
     }
 }
 
@@ -86,6 +93,12 @@ impl<R> Definitions<R> {
     /// Makes `name` a function that reads `table`, which `graph` keeps.
     pub fn define_table(&mut self, name: &str, table: Arc<Table>, graph: &mut Graph) {
         self.tables.push((name.into(), graph.add_table(table)));
+    }
+
+    /// Adds `weight` times `table` to the table called `name`, which has the same one or two variables.
+    #[doc(hidden)]
+    pub fn add_to_table(&mut self, name: &str, weight: Id, table: Arc<Table>, graph: &mut Graph) {
+        self.additions.push((name.into(), graph.add_table(table), weight));
     }
 
     /// Whether `label` is declared.

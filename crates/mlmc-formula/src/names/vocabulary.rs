@@ -143,7 +143,11 @@ impl<V: Vocabulary> Scope for V {
         bindings: &Bindings,
     ) -> Lowered<Option<Id>> {
         match self.definitions().tables.iter().find(|(own, _)| own == name) {
-            Some(&(_, table)) => bindings.lookup(table, arguments, place, self).map(Some),
+            Some(&(_, table)) => {
+                let additions = self.definitions().additions.iter().filter(|(own, ..)| own == name);
+                let additions: Vec<_> = additions.map(|&(_, table, weight)| (table, weight)).collect();
+                bindings.lookup_with(table, &additions, arguments, place, self).map(Some)
+            }
             None => self.function(name, arguments, place, bindings),
         }
     }

@@ -65,7 +65,7 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "of" | "stop" | "pay" | "when" | "given" => "a formula in quotes",
         "times" => "a list of times such as [0.5, 1], or in an output a count such as 50",
         "level" => "a probability, such as 0.01, or a list of them",
-        "derivative" => "the name of a parameter or of a state, in quotes",
+        "derivative" => "the name of a parameter, a state or a table, in quotes",
         "points" => "the name of a point set, or for a field how many points it has along each axis",
         "order" => "1 or 2",
         "adaptive" => "a tolerance for each step, such as 0.05",
