@@ -2,11 +2,12 @@
 
 use super::coupling::Design;
 use super::request::Request;
-use super::{endless, jumps, rewriting, score, survival};
+use super::{endless, jumps, retiming, rewriting, score, survival};
 use crate::analysis::{Analysed, with_constants_folded};
 use crate::compiled::{Compiled, shifted};
 use crate::system::{Settings, System, at_medians};
 use mlmc_core::{Batch, Level, LevelSampler, Moments, Noise, ParameterError, plan};
+use mlmc_couplings::sde_core::Stepping;
 use mlmc_couplings::{Coupling, Derivative};
 use mlmc_formula::Id;
 use mlmc_outputs::{Column, Failure, Prepared, Source};
@@ -28,6 +29,9 @@ const MOST_VALUES: usize = 1 << 20;
 /// With no noise to smooth it, the switch comes at the end of a step, and a difference sees only whether that step changes.
 const STAIRCASE: &str = "the drift jumps where a state passes a threshold, and with no noise its derivative cannot be trusted: let an \
     event with `when` set a flag, and read that flag in the drift";
+
+const REORDERED: &str = "with respect to a time at which something else happens too";
+const UNTIMED: &str = "with respect to a time, in a model with a stop, a jump, a lag, a mean field, an event on a condition or an `argmax`";
 
 const PATHWISE: &str = "pathwise derivative";
 const DIFFERENCE: &str = "common random numbers";
@@ -62,11 +66,23 @@ pub(crate) fn with_derivatives(
         }
         compiled.analyse(system)
     };
-    let written = |to: f64| system_at(to).map(analysed);
-    let (model, nearby) = (written(value)?, written(value + TRIAL_MOVE * size)?);
-    if nearby.system.horizon != model.system.horizon {
-        return refuse("with respect to the horizon");
+    let (common, trial) = (system_at(value)?, system_at(value + TRIAL_MOVE * size)?);
+    let is_a_time = retiming::moments(&common, output) != retiming::moments(&trial, output);
+    if is_a_time && !retiming::suits(&common, output) {
+        return refuse(UNTIMED);
     }
+    let written = |to: f64| {
+        let system = system_at(to)?;
+        if !is_a_time || to == value {
+            return Ok(analysed(system));
+        }
+        let retimed = retiming::retimed(&common, system, output);
+        retimed.map(analysed).ok_or_else(|| Failure::Input(format!("there is no derivative {REORDERED}")))
+    };
+    let (model, nearby) = match (written(value)?, written(value + TRIAL_MOVE * size)) {
+        (_, Err(_)) if is_a_time => return refuse(REORDERED),
+        (model, nearby) => (model, nearby?),
+    };
     let folded = with_constants_folded(model.system.clone());
     let changes_nothing = |side: f64| {
         system_at(value + side * TRIAL_MOVE * size).is_ok_and(|system| {
@@ -93,11 +109,19 @@ pub(crate) fn with_derivatives(
         alike.ok_or_else(|| Failure::Input("a state would no longer stay above 0".into()))
     };
     // The copies that a derivative compares must all take the same kind of step.
-    let request = Request { keeps_levels: true, ..request };
+    let mut options = request.options.clone();
+    if is_a_time && !model.structure.domains.is_empty() {
+        // Square-root steps need coefficients that do not change with time.
+        options.scheme.get_or_insert(Stepping::Milstein);
+    }
+    let request = Request { keeps_levels: true, options: &options, ..request };
     let mut design = Design::new(&model, request, endless::span(&model, request)?);
     design.is_stop_a_weight =
         reads_boundaries && survival::suits(&model, model.system.outputs[output].formula);
-    let design = design.graded();
+    let mut design = design.graded();
+    if is_a_time {
+        design.land_on(retiming::switches(&common, output));
+    }
     let room = if reads_boundaries {
         room(&model.system, &nearby.system) * TRIAL_MOVE * size
     } else {
@@ -107,7 +131,7 @@ pub(crate) fn with_derivatives(
     let (_, notes) = design.builder(model.clone(), jump_bound)?;
     let (_, nearby_notes) = design.builder(nearby, jump_bound)?;
     if nearby_notes.landings != notes.landings {
-        return refuse("with respect to a time at which something happens");
+        return refuse(UNTIMED);
     }
 
     let (kind, mut technique): (fn(usize, f64) -> Derivative, _) =
@@ -193,9 +217,10 @@ pub(crate) fn with_derivatives(
         notes.widths.iter().zip(&nearby_notes.widths).map(|widths| is_fixed(widths).then_some(0.0));
     let widths = notes.widths.iter().copied().chain(of_derivatives).collect();
     let system = &model.system;
-    let is_one_path = system.noises.count + system.draws + system.jumps.len() == 0;
-    let doubt =
-        design.span.doubt.or((is_one_path && system.graph.may_jump(&system.drift)).then_some(STAIRCASE));
+    let doubt = design
+        .span
+        .doubt
+        .or((!system.has_randomness() && system.graph.may_jump(&system.drift)).then_some(STAIRCASE));
     Ok(design.prepared(coupling, description, &notes).within(widths, doubt))
 }
 

@@ -19,6 +19,7 @@ mod layout;
 mod memory;
 mod rare;
 mod request;
+mod retiming;
 mod rewriting;
 mod rules;
 mod score;
