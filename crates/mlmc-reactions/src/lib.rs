@@ -3,6 +3,7 @@
 mod endless;
 mod ensemble;
 mod error;
+mod gradient;
 mod model;
 mod network;
 mod observation;

@@ -287,6 +287,16 @@ impl Observed for Observation<'_> {
         self.simulation.network.parameters.iter().map(|(name, _)| name.clone()).collect()
     }
 
+    fn gradient(&self, columns: &[Column], inputs: &[String]) -> Result<Option<Prepared>, Failure> {
+        if self.general().is_some() || self.horizon.is_infinite() {
+            return Ok(None);
+        }
+        let sampler = self.simulation_of(columns).with_net_rates_split()?.with_gradient(inputs);
+        let mut prepared = sampler.map(prepared);
+        prepared.iter_mut().for_each(|own| own.description.techniques.push("likelihood ratios".into()));
+        Ok(prepared)
+    }
+
     fn movable_inputs(&self) -> Vec<String> {
         self.general().map_or_else(|| self.inputs(), Observed::movable_inputs)
     }

@@ -1,6 +1,6 @@
 //! A network as it is stated. Its names have no meaning yet.
 
-mod event;
+pub(crate) mod event;
 mod import;
 mod reaction;
 
