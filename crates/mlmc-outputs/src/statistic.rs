@@ -132,7 +132,7 @@ impl Derivative {
 /// let band = Statistic::quantile("X", 0.95).at_times([1.0, 2.0, 5.0]);
 /// let slope = Statistic::mean("X^2").derivative("k");
 /// assert!(band.check().is_ok() && slope.check().is_ok());
-/// assert!(Statistic::quantile("X", 0.5).derivative("k").check().is_err());
+/// assert!(Statistic::quantile("X", 0.5).second_derivative("k").check().is_err());
 /// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -277,7 +277,7 @@ impl Statistic {
         Self { derivative: Some(Derivative { parameter, is_second: false, listed }), ..self }
     }
 
-    /// Differentiates a mean, a variance or a standard deviation by a `parameter`, or by the start of a state.
+    /// Differentiates it by a `parameter`, or by the start of a state.
     pub fn derivative(self, parameter: impl Into<Expr>) -> Self {
         Self {
             derivative: Some(Derivative {
@@ -393,12 +393,6 @@ impl Statistic {
                 "given",
                 "left out beside `given` or `expect`",
             ),
-            (
-                self.is_derived() && self.derivative.is_some(),
-                "derivative",
-                "given",
-                "left out beside `given` or `expect`",
-            ),
         ];
         let refusal = refusals.into_iter().find(|(applies, ..)| *applies);
         refusal.map_or(Ok(()), |(_, key, value, expected)| Err(ParameterError::new(key, value, expected)))
@@ -406,12 +400,14 @@ impl Statistic {
 
     fn check_derivative(&self) -> Result<(), ParameterError> {
         let Some(Derivative { parameter, is_second, .. }) = &self.derivative else { return Ok(()) };
-        let is_spread = matches!(self.measure, Measure::Variance | Measure::Std);
+        let is_a_mean = self.measure == Measure::Mean && !self.is_derived();
+        let has_one_value = self.measure != Measure::Cdf || matches!(self.at, Some(Points::One(_)));
         let expected = match parameter.syntax {
-            _ if is_spread && *is_second => "of order 1 for a variance or a `std`",
-            _ if self.measure != Measure::Mean && !is_spread => {
-                "left out but for a mean, a variance or a `std`"
+            _ if !is_a_mean && *is_second => "of order 1 but for a plain mean",
+            _ if self.measure == Measure::Density || self.measure.is_sobol() => {
+                "left out for a density or a Sobol index"
             }
+            _ if !has_one_value || !self.levels.is_empty() => "left out unless `level` or `at` is one number",
             Syntax::Name(..) => return Ok(()),
             _ => "the name of a parameter or of a state",
         };

@@ -71,14 +71,14 @@ fn measure(table: &Table<'_>) -> Result<Measure, Failure> {
     let (measure, keys): (_, &[&str]) = match name {
         "variance" => (Measure::Variance, &["derivative"]),
         "std" => (Measure::Std, &["derivative"]),
-        "quantile" => (Measure::Quantile(level()?), &["level"]),
+        "quantile" => (Measure::Quantile(level()?), &["level", "derivative"]),
         "shortfall" => {
             let nearer = if level()? <= 0.5 { Tail::Lower } else { Tail::Upper };
             let tail =
                 table.named("tail", &[("lower", Tail::Lower), ("upper", Tail::Upper)], Some(nearer))?;
-            (Measure::Shortfall(level()?, tail), &["level", "tail"])
+            (Measure::Shortfall(level()?, tail), &["level", "tail", "derivative"])
         }
-        "cdf" => (Measure::Cdf, &["at"]),
+        "cdf" => (Measure::Cdf, &["at", "derivative"]),
         "density" => (Measure::Density, &["at"]),
         "sobol" => (Measure::FirstSobol, &[]),
         "total-sobol" => (Measure::TotalSobol, &[]),

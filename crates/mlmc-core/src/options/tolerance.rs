@@ -25,7 +25,8 @@ impl Tolerance {
         }
     }
 
-    pub(crate) fn scaled(self, factor: f64) -> Self {
+    #[doc(hidden)]
+    pub fn scaled(self, factor: f64) -> Self {
         match self {
             Self::Absolute(eps) => Self::Absolute(factor * eps),
             Self::Relative(eps) => Self::Relative(factor * eps),

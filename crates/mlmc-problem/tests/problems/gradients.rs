@@ -2,6 +2,7 @@
 
 use crate::{ERRORS, assert_says, check, estimates, refusal, solve};
 use mlmc_core::{Key, Noise, Study};
+use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf, norm_quantile};
 use mlmc_equations::Equations;
 use mlmc_outputs::{Column, Observed};
 
@@ -51,8 +52,7 @@ fn spreads_have_derivatives() {
 
 #[test]
 fn a_threshold_takes_the_method_of_a_single_derivative() {
-    let chance =
-        |point| mlmc_couplings::mlmc_math::norm_cdf((moments(point)[0] - 0.6) / moments(point)[1].sqrt());
+    let chance = |point| norm_cdf((moments(point)[0] - 0.6) / moments(point)[1].sqrt());
     let [_, a, _, s] = slopes(chance);
     check(RELAXING, "y = { of = 'X > 0.6', derivative = ['a', 's'] }", 0.01, &[a, s]);
 }
@@ -124,11 +124,79 @@ fn an_unknown_input_is_named() {
 fn the_time_of_a_switch_has_no_derivative_of_zero() {
     let model = "equations = ['dX = if(t < end, a, 0)*dt + dW']\nstart = { X = 0 }\nparameters = { a = 1, end = 0.4 }\nhorizon = 1";
     check(model, "y = { of = 'X^2', derivative = 'all' }", 0.005, &[0.8, 0.32]);
-    assert!(
-        refusal(model, "y = { of = 'X^2', derivative = ['a', 'end'] }")
-            .contains("a time at which something happens")
-    );
+    check(model, "y = { of = 'X^2', derivative = ['a', 'end'] }", 0.005, &[0.32, 0.8]);
     let model =
         "equations = ['dX/dt = if(X < c, 1, 2)']\nstart = { X = 0 }\nparameters = { c = 0.37 }\nhorizon = 1";
     assert!(!solve(model, "y = { of = 'X', derivative = 'c' }", "eps = 0.01").is_converged());
+}
+
+#[test]
+fn times_have_derivatives() {
+    let model = "equations = ['dA = -A*dt + dW']\nstart = { A = 0 }\nparameters = { end = 2, given = 0.5, seen = 1 }\nhorizon = 'end'
+                 events = [{ times = ['given'], set = { A = 'A + 3' } }]";
+    // E A² is 9 e^(−2(t − given)) + (1 − e^(−2t))/2.
+    let [dosed, noisy] = [9.0 * f64::exp(-3.0), f64::exp(-4.0)];
+    let outputs =
+        "a = { of = 'A^2', derivative = ['end', 'given'] }\nb = { of = 'at(A, seen)', derivative = 'seen' }
+                   c = { of = 'integral(A)', derivative = 'end' }";
+    check(
+        model,
+        outputs,
+        0.002,
+        &[noisy - 2.0 * dosed, 2.0 * dosed, -3.0 * f64::exp(-0.5), 3.0 * f64::exp(-1.5)],
+    );
+    assert!(
+        refusal(model, "y = { of = 'at(A, 0.5)', derivative = 'given' }")
+            .contains("something else happens too")
+    );
+    let growing = "equations = ['dS = 0.1*S*dt + 0.3*S*dW']\nstart = { S = 1 }\nparameters = { end = 2 }\nhorizon = 'end'";
+    check(growing, "y = { of = 'S^2', derivative = 'end' }", 0.002, &[0.29 * f64::exp(0.58)]);
+}
+
+#[test]
+fn the_entries_of_a_table_have_derivatives() {
+    let model = "equations = ['dX = u(t)*dt + dW']\nstart = { X = 0 }\nhorizon = 2\ntables.u = { x = [0, 1, 2], values = [1, 2, 0] }";
+    // The mean is the area under the table, which is 2.5.
+    assert_says(
+        &check(model, "y = { of = 'X^2', derivative = 'u' }", 0.005, &[2.5, 5.0, 2.5]),
+        &["adjoint", "u[3]"],
+    );
+    let density = norm_pdf(0.5 / 2f64.sqrt()) / 2f64.sqrt();
+    check(model, "y = { of = 'X > 2', derivative = 'u[2]' }", 0.003, &[density]);
+}
+
+#[test]
+fn quantiles_and_shortfalls_have_derivatives() {
+    let z = norm_quantile(0.9);
+    let beyond = |deviations: f64| slopes(|point| moments(point)[0] + deviations * moments(point)[1].sqrt());
+    let ([_, a, _, s], [.., of_the_tail]) = (beyond(z), beyond(norm_pdf(z) / 0.1));
+    let outputs = "q = { of = 'X', statistic = 'quantile', level = 0.9, derivative = ['a', 's'] }
+                   e = { of = 'X', statistic = 'shortfall', level = 0.9, derivative = 's' }";
+    check(RELAXING, outputs, 0.03, &[a, s, of_the_tail]);
+}
+
+#[test]
+fn functions_of_means_and_conditions_have_derivatives() {
+    let [_, a, k, _] = slopes(|point| point[2] * moments(point)[1] / moments(point)[0]);
+    let ratio = "y = { of = 'k*expect((X - expect(X))^2)/expect(X)', derivative = ['a', 'k'] }";
+    check(RELAXING, ratio, 0.002, &[a, k]);
+    let [_, a, _, _] = slopes(|point| {
+        let [mean, spread] = [moments(point)[0], moments(point)[1].sqrt()];
+        mean + spread * norm_pdf((mean - 0.6) / spread) / norm_cdf((mean - 0.6) / spread)
+    });
+    check(RELAXING, "y = { of = 'X', given = 'X > 0.6', derivative = 'a' }", 0.02, &[a]);
+}
+
+#[test]
+fn one_set_of_paths_gives_the_derivatives_by_all_rate_constants() {
+    let text = "[model]\nkind = 'reactions'\nreactions = ['-> X; b', 'X ->; d*X']\nstart = { X = 0 }\nhorizon = 1
+                parameters = { b = 6, d = 2 }\n[outputs]\ny = { of = 'X', derivative = 'all' }\n[method]\neps = 0.005";
+    let answer = mlmc_problem::Problem::parse(text).unwrap().run(&Default::default()).unwrap();
+    assert_says(&answer, &["likelihood ratios", "converged"]);
+    let left = f64::exp(-2.0);
+    for (estimate, exact) in
+        estimates(&answer).into_iter().zip([(1.0 - left) / 2.0, 3.0 * left - 1.5 * (1.0 - left)])
+    {
+        assert!((estimate.value - exact).abs() < ERRORS * estimate.rmse, "{answer}");
+    }
 }

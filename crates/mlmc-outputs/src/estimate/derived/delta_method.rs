@@ -6,6 +6,7 @@
 
 use super::super::look::LEAST_SHARE;
 use super::super::run::{Run, Solved};
+use super::influence::Influence;
 use super::plain;
 use crate::means::Mean;
 use crate::{Description, Failure, Measure};
@@ -154,16 +155,46 @@ impl Case {
         }
     }
 
+    /// `formula`, plus the formula of each mean times its slope.
+    fn with_slopes(&self, formula: Expr) -> Expr {
+        let add = |sum: Expr, mean: usize| {
+            Expr::filled("a + b*c", &[&sum, &self.slopes[mean].into(), &self.formula(mean, &[])])
+        };
+        (0..self.centres.len()).fold(formula, add)
+    }
+
     /// The formula of the linear form, and the constant that is left to add. Without that, a rare event keeps its own form.
     fn linear_form(&self) -> (Expr, f64) {
-        let whole = self.means.len() - 1;
-        let mut formula = Expr::filled(if self.is_fixed { "0" } else { "a" }, &[&self.formula(whole, &[])]);
-        let mut constant = if self.is_fixed { self.value } else { 0.0 };
-        for (mean, (centre, &slope)) in self.centres.iter().zip(&self.slopes).enumerate() {
-            formula = Expr::filled("a + b*c", &[&formula, &slope.into(), &self.formula(mean, &[])]);
-            constant -= slope * centre.value;
+        let whole = self.formula(self.means.len() - 1, &[]);
+        let formula = self.with_slopes(Expr::filled(if self.is_fixed { "0" } else { "a" }, &[&whole]));
+        let at_the_centres =
+            self.centres.iter().zip(&self.slopes).map(|(centre, slope)| slope * centre.value);
+        (formula, at_the_centres.fold(if self.is_fixed { self.value } else { 0.0 }, |left, own| left - own))
+    }
+
+    /// The linear form as an influence function. Its errors come from each slope, and from each centre in the mean around it.
+    fn influence(&self) -> Influence {
+        let mut errors = Vec::new();
+        for (outer, [mean, _]) in self.pairs().into_iter().filter(|(_, [first, second])| first == second) {
+            let Centre { error, step, .. } = self.centres[mean];
+            // A remainder is half the error of the slope, times that of the centre.
+            let slope_error = 2.0 * self.doubts[mean].remainder / (SAFETY * error);
+            let [moved, unmoved] =
+                [SAFETY * error / step, 0.0].map(|steps| self.formula(outer, &[(mean, steps)]));
+            errors.push(Expr::filled("a*b", &[&self.formula(mean, &[]), &slope_error.into()]));
+            errors.push(Expr::filled("(a - b)*c", &[&moved, &unmoved, &self.slopes[outer].into()]));
         }
-        (formula, constant)
+        let numbers =
+            self.centres.iter().map(|centre| centre.value).chain(self.slopes.iter().copied()).collect();
+        Influence { formula: self.with_slopes(self.formula(self.means.len() - 1, &[])), numbers, errors }
+    }
+
+    /// Asks for this `share` of the present errors of the centre and the slope of one `mean`.
+    fn tighten(&mut self, mean: usize, share: f64) {
+        let (centre, doubt) = (self.centres[mean], &mut self.doubts[mean]);
+        self.aims[mean] = Tolerance::Absolute(share * centre.error);
+        doubt.slope_aim = Some(share * doubt.slope_error)
+            .filter(|&aim| aim > ROUNDED_SLOPE * self.value.abs() / centre.step);
     }
 
     /// The best value so far, and its error.
@@ -189,12 +220,10 @@ impl Case {
         }
         // Each part of the remainder is a product of two errors.
         let part = 0.5 * room / self.centres.len() as f64;
-        for ((aim, centre), doubt) in self.aims.iter_mut().zip(&self.centres).zip(&mut self.doubts) {
-            if doubt.remainder > part {
-                let factor = (part / doubt.remainder).sqrt().max(1.0 / (STRIDE * STRIDE));
-                *aim = Tolerance::Absolute(factor * centre.error);
-                doubt.slope_aim = Some(factor * doubt.slope_error)
-                    .filter(|&aim| aim > ROUNDED_SLOPE * self.value.abs() / centre.step);
+        for mean in 0..self.centres.len() {
+            let remainder = self.doubts[mean].remainder;
+            if remainder > part {
+                self.tighten(mean, (part / remainder).sqrt().max(1.0 / (STRIDE * STRIDE)));
             }
         }
         true
@@ -252,6 +281,21 @@ impl Run<'_> {
             result
         };
         Ok((cases.into_iter().map(result).collect(), description))
+    }
+
+    /// That of `case`, with this `share` of the errors that it has had so far. The inner error says why there is none.
+    pub(super) fn influence_of_means(
+        &mut self,
+        case: &mut Case,
+        share: f64,
+    ) -> Result<Result<Influence, Estimate>, Failure> {
+        let inexact: Vec<_> = (0..case.centres.len()).filter(|&mean| case.centres[mean].step > 0.0).collect();
+        inexact.into_iter().for_each(|mean| case.tighten(mean, share));
+        self.linearise(vec![case])?;
+        Ok(match &case.result {
+            Some(short) => Err(short.clone()),
+            None => Ok(case.influence()),
+        })
     }
 
     /// Finds the centres, the slopes and the remainders of `cases`. Those that a limit or a condition leaves without them are over.

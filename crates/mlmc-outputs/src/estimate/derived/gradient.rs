@@ -1,17 +1,12 @@
-//! Derivatives by several inputs, and those of a variance or a standard deviation.
+//! Derivatives by several inputs.
 
 use super::super::look::LEAST_SHARE;
 use super::super::run::{Run, Solved};
 use super::super::sizes::on_a_curve;
-use super::plain;
-use crate::{Axis, Description, Failure, Measure, Need, Output, Statistic};
-use mlmc_core::{Estimate, Status, Tolerance};
+use crate::{Axis, Description, Failure, Measure, Need, Output};
+use mlmc_core::{Estimate, Tolerance};
 use mlmc_formula::{Expr, Label};
 
-/// The shares of the tolerance of a spread's derivative: for that of the mean square, and for each of the two values that it rests on.
-const SLOPE_SHARE: f64 = 0.7;
-const VALUE_SHARE: f64 = 0.12;
-const MOST_RUNS: usize = 3;
 /// A rough derivative may be too large by so many of its errors.
 const SURE_ERRORS: f64 = 3.0;
 
@@ -55,14 +50,15 @@ impl Run<'_> {
         Ok(Some(inputs))
     }
 
-    /// Its output, if that is a gradient or the derivative of a spread.
+    /// Its output, if that is a gradient or the derivative of anything but a plain mean.
     pub(in crate::estimate) fn gradient(&mut self) -> Result<Option<(Output, Description)>, Failure> {
         let (inputs, statistic) = (self.gradient_inputs()?, self.statistic().clone());
-        let (estimates, description) = match (&inputs, &statistic.derivative, statistic.measure) {
-            (Some(inputs), _, Measure::Mean) => self.gradient_of_a_mean(inputs)?,
-            (Some(inputs), ..) => self.gradient_of_a_spread(inputs)?,
-            (None, Some(derivative), Measure::Variance | Measure::Std) => {
-                self.gradient_of_a_spread(&[compact(&derivative.parameter)])?
+        let is_a_mean = statistic.measure == Measure::Mean && !statistic.is_derived();
+        let (estimates, description) = match (&inputs, &statistic.derivative) {
+            (Some(inputs), _) if is_a_mean => self.gradient_of_a_mean(inputs)?,
+            (Some(inputs), _) => self.gradient_by_influence(inputs)?,
+            (None, Some(derivative)) if !is_a_mean => {
+                self.gradient_by_influence(&[compact(&derivative.parameter)])?
             }
             _ => return Ok(None),
         };
@@ -111,81 +107,5 @@ impl Run<'_> {
         let sure_size = |own: &Estimate| (own.value.abs() - SURE_ERRORS * own.rmse).max(0.0);
         let least = LEAST_SHARE * rough.iter().map(sure_size).fold(0.0, f64::max);
         reach(self, rough.iter().map(|own| on_a_curve(share, sure_size(own), least)).collect())
-    }
-
-    fn gradient_of_a_spread(&mut self, inputs: &[String]) -> Result<Solved, Failure> {
-        let mut by_time = Vec::new();
-        let mut description = Description::default();
-        for column in self.model.columns(self.first) {
-            let estimates;
-            (estimates, description) = self.slopes_of_a_spread(inputs, column.time)?;
-            by_time.push(estimates);
-        }
-        Ok((
-            (0..inputs.len()).flat_map(|input| by_time.iter().map(move |own| own[input].clone())).collect(),
-            description,
-        ))
-    }
-
-    /// For any centre c, the derivative of the variance is that of E(X − c)², less 2(EX − c) times that of EX. With an estimate of the mean as
-    /// c, the second part is bounded by its error. The derivative of a standard deviation is that over twice the deviation.
-    fn slopes_of_a_spread(&mut self, inputs: &[String], time: Option<f64>) -> Result<Solved, Failure> {
-        let (of, is_std) = (self.statistic().of.clone(), self.measure() == Measure::Std);
-        let tolerance = self.tolerance(self.first);
-        let slopes_of = |formula: &Expr, aim: Tolerance| -> Statistic {
-            plain(Measure::Mean, formula.clone(), time, aim).gradient(inputs.iter().map(String::as_str))
-        };
-        let (drifts, _) = self.ask_each(vec![slopes_of(&of, Tolerance::ANY)], &format!("drifts {time:?}"))?;
-        let drifts: Vec<_> = drifts.iter().map(|own| 2.0 * (own.value.abs() + own.rmse)).collect();
-        let mut aims = [Tolerance::ANY; 3];
-        let mut solved = Solved::default();
-        for _ in 0..=MOST_RUNS {
-            let wanted = vec![
-                plain(Measure::Mean, of.clone(), time, aims[0]),
-                plain(Measure::Std, of.clone(), time, aims[1]),
-            ];
-            let (moments, _) = self.ask_each(
-                wanted.into_iter().take(1 + usize::from(is_std)).collect(),
-                &format!("moments {time:?}"),
-            )?;
-            let (mean, spread) = (&moments[0], moments.get(1).filter(|own| own.value != 0.0));
-            if let Some(short) = moments.iter().find(|own| !own.value.is_finite()) {
-                return Ok((vec![short.clone(); inputs.len()], solved.1));
-            }
-            let square = Expr::filled("(a - b)^2", &[&of, &mean.value.into()]);
-            let (slopes, description) = self
-                .ask_each(vec![slopes_of(&square, aims[2])], &format!("slopes {time:?} {:?}", mean.value))?;
-            let (scale, doubt) = spread.map_or((1.0, 0.0), |own| (0.5 / own.value, own.rmse / own.value));
-            let whole = |(mut slope, drift): (Estimate, &f64)| {
-                slope.status = moments
-                    .iter()
-                    .map(|own| own.status)
-                    .find(|&own| own != Status::Converged)
-                    .unwrap_or(slope.status);
-                let [value, std_error, bias] =
-                    [slope.value, slope.std_error, slope.bias].map(|own| scale * own);
-                slope.with_error(value, std_error, bias + scale * drift * mean.rmse + value.abs() * doubt)
-            };
-            solved = (slopes.into_iter().zip(&drifts).map(whole).collect(), description);
-            let largest = solved.0.iter().map(|own| own.value.abs()).fold(0.0, f64::max);
-            let eps_of = |own: &Estimate| tolerance.at(own.value.abs().max(LEAST_SHARE * largest));
-            if solved.0.iter().all(|own| own.rmse <= eps_of(own))
-                || solved.0.iter().any(|own| !own.is_converged())
-            {
-                return Ok(solved);
-            }
-            let eps = solved.0.iter().map(eps_of).fold(f64::INFINITY, f64::min);
-            let steepest = drifts.iter().copied().fold(0.0, f64::max);
-            let of_spread = spread.map_or(1.0, |own| own.value / largest);
-            let wanted = [VALUE_SHARE / (scale * steepest), VALUE_SHARE * of_spread, SLOPE_SHARE / scale];
-            aims = wanted.map(|factor| Tolerance::Absolute((factor * eps).clamp(f64::MIN_POSITIVE, 1e100)));
-        }
-        for estimate in &mut solved.0 {
-            estimate.status = Status::Doubtful;
-            estimate.warnings.push(
-                "the errors of the mean and the spread leave this derivative short of its tolerance".into(),
-            );
-        }
-        Ok(solved)
     }
 }

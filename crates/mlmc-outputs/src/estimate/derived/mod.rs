@@ -5,6 +5,7 @@
 mod conditional;
 mod delta_method;
 mod gradient;
+mod influence;
 mod joint;
 
 use super::run::{Run, Solved};
@@ -30,38 +31,42 @@ impl Run<'_> {
 
     /// The estimates of its statistic at these `values`, if that is derived.
     pub(super) fn derived(&mut self, values: &[f64]) -> Result<Option<Solved>, Failure> {
-        let Statistic { of, given, measure, .. } = self.statistic().clone();
-        let is_spread = matches!(measure, Measure::Variance | Measure::Std);
+        let is_spread = matches!(self.measure(), Measure::Variance | Measure::Std);
         if !(self.statistic().is_derived() || is_spread && self.model.averages_paths()) {
             return Ok(None);
         }
-        let mean = |formula: &Expr| match &given {
+        let times: Vec<_> = self.model.columns(self.first).iter().map(|column| column.time).collect();
+        let is_count = self.measure() == Measure::Density
+            && self.model.has_counts()
+            && self.look_given(times[0])?.is_ok_and(|look| look.is_count);
+        let Some(formulas) = self.in_means(values, is_count) else {
+            return self.law_given(&times, values).map(Some);
+        };
+        let is_conditional = self.statistic().given.is_some();
+        let at = |&time: &Option<f64>| {
+            formulas.iter().map(move |formula| Case::new(formula, time, is_conditional))
+        };
+        self.functions_of_means(times.iter().flat_map(at).collect()).map(Some)
+    }
+
+    /// Its statistic as a function of means, or one for each of these `values`, if it is one. A density is only if it `is_count`.
+    fn in_means(&self, values: &[f64], is_count: bool) -> Option<Vec<Expr>> {
+        let Statistic { of, given, measure, .. } = self.statistic();
+        let mean = |formula: &Expr| match given {
             Some(condition) => Expr::filled("expect(if(b, a, 0))/expect(if(b, 1, 0))", &[formula, condition]),
             None => Expr::filled("expect(a)", &[formula]),
         };
-        let variance = || mean(&Expr::filled("(a - b)^2", &[&of, &mean(&of)]));
-        let chance = |pattern: &str, value: f64| mean(&Expr::filled(pattern, &[&of, &value.into()]));
-        let times: Vec<_> = self.model.columns(self.first).iter().map(|column| column.time).collect();
-        let formulas = match measure {
+        let variance = || mean(&Expr::filled("(a - b)^2", &[of, &mean(of)]));
+        let chance = |pattern: &str, value: f64| mean(&Expr::filled(pattern, &[of, &value.into()]));
+        Some(match measure {
             Measure::Mean if given.is_none() => vec![of.clone()],
-            Measure::Mean => vec![mean(&of)],
+            Measure::Mean => vec![mean(of)],
             Measure::Variance => vec![variance()],
             Measure::Std => vec![Expr::filled("sqrt(a)", &[&variance()])],
             Measure::Cdf => values.iter().map(|&value| chance("a <= b", value)).collect(),
-            Measure::Density
-                if self.model.has_counts() && self.look_given(times[0])?.is_ok_and(|look| look.is_count) =>
-            {
-                values.iter().map(|&value| chance("a == b", value)).collect()
-            }
-            _ => return self.law_given(&times, values).map(Some),
-        };
-        let at = |&time: &Option<f64>| formulas.iter().map(move |formula| (formula, time));
-        let cases = times
-            .iter()
-            .flat_map(at)
-            .map(|(formula, time)| Case::new(formula, time, given.is_some()))
-            .collect();
-        self.functions_of_means(cases).map(Some)
+            Measure::Density if is_count => values.iter().map(|&value| chance("a == b", value)).collect(),
+            _ => return None,
+        })
     }
 
     /// Its quantile or its shortfall at each of its levels.
