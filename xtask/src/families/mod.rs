@@ -14,6 +14,7 @@ mod reference;
 pub(crate) mod samplers;
 pub(crate) mod simulators;
 pub(crate) mod statistics;
+pub(crate) mod structure;
 pub(crate) mod traps;
 mod trial;
 

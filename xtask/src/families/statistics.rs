@@ -21,23 +21,23 @@ pub(crate) const FAMILIES: &[Family] = &[
 ];
 
 /// `model` is the inside of its table, and `output` is TOML.
-fn file(truth: f64, model: &str, output: &str) -> Problem {
+pub(super) fn file(truth: f64, model: &str, output: &str) -> Problem {
     Problem::of_file(truth, format!("model = {{ kind = 'sde', {model} }}\noutputs = {{ y = {output} }}"))
 }
 
 /// Gompertz growth, whose drift is not linear. Its logarithm is an Ornstein–Uhlenbeck process, so its law is lognormal.
-struct Growth {
+pub(super) struct Growth {
     model: String,
-    start: f64,
+    pub(super) start: f64,
     /// The share of the start's logarithm that is left at the horizon.
-    memory: f64,
+    pub(super) memory: f64,
     /// The mean and the standard deviation of the logarithm at the horizon.
     centre: f64,
     spread: f64,
 }
 
 impl Growth {
-    fn new(draw: &mut Draw) -> Self {
+    pub(super) fn new(draw: &mut Draw) -> Self {
         let k = draw.log_uniform("k", 0.3, 3.0);
         let s = draw.uniform("s", 0.2, 0.6);
         let start = draw.uniform("X", 0.5, 2.0);
@@ -62,12 +62,12 @@ impl Growth {
     }
 
     /// The value whose logarithm is `z` standard deviations above its mean.
-    fn at(&self, z: f64) -> f64 {
+    pub(super) fn at(&self, z: f64) -> f64 {
         (self.centre + self.spread * z).exp()
     }
 
     /// The output of X that has these further `keys`.
-    fn problem(&self, truth: f64, keys: &str) -> Problem {
+    pub(super) fn problem(&self, truth: f64, keys: &str) -> Problem {
         file(truth, &self.model, &format!("{{ of = 'X', {keys} }}"))
     }
 }

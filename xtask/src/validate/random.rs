@@ -2,7 +2,7 @@
 
 use crate::families::{
     Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, language, networks,
-    rare, samplers, traps,
+    rare, samplers, structure, traps,
 };
 use crate::markdown::{header, row};
 use rayon::prelude::*;
@@ -19,13 +19,14 @@ const TRAPS: &str = "random traps";
 /// Rare events are asked for at ten times the tolerance, which is 3% to 9%.
 const RARE: &str = "random rare";
 /// Each way of stating the problems, what its families' names begin with, the share that must converge, and the families.
-const DOORS: [(Door, &str, f64, &[&[Family]]); 8] = [
+const DOORS: [(Door, &str, f64, &[&[Family]]); 9] = [
     (Door::Plain, "random plain", 0.9, &[equations::FAMILIES, deceptive::FAMILIES, samplers::FAMILIES]),
     (Door::Choosing, "random choosing", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random files", 0.98, &[equations::FAMILIES, deceptive::FAMILIES]),
     (Door::File, "random contracts", 0.98, &[contracts::FAMILIES]),
     (Door::File, "random networks", 0.98, &[networks::FAMILIES]),
     (Door::File, "random language", 0.9, &[language::FAMILIES]),
+    (Door::File, "random structure", 0.9, &[structure::FAMILIES]),
     (Door::File, TRAPS, 0.9, traps::FAMILIES),
     (Door::File, RARE, 0.9, &[rare::FAMILIES]),
 ];
