@@ -10,6 +10,14 @@ from mlmc_rs import Result
 
 ROUNDS = 3
 FIT_SEEDS = 100
+CHAIN: dict[str, Any] = {
+    "kind": "sde",
+    "equations": ["dx[i] = (x[i-1] - k[i]*x[i] - 0.1*x[i]^3 + 0.3*x[i+1])*dt + 0.3*dW[i] for i in 1..100"],
+    "start": {"x": 1},
+    "parameters": {"k": np.linspace(1, 1.5, 100)},
+    "horizon": 1,
+}
+ENERGY = {"of": "sum(x[i]^2 for i in 1..100)"}
 
 
 def timed(problem: dict[str, Any], **method: object) -> tuple[float, Result]:
@@ -19,22 +27,14 @@ def timed(problem: dict[str, Any], **method: object) -> tuple[float, Result]:
 
 
 def seconds_of_a_step(problem: dict[str, Any], eps: float) -> float:
-    seconds, result = timed(problem, eps=eps, estimator="mlmc", scheme="second-order", steps=8)
+    seconds, result = timed(problem, eps=eps, estimator="mlmc", scheme="second-order", steps=8, twin=False)
     return seconds / sum(level.samples * 2**level.level for level in result.levels)
 
 
 def gradient() -> str:
-    model = {
-        "kind": "sde",
-        "equations": ["dx[i] = (x[i-1] - k[i]*x[i] - 0.1*x[i]^3 + 0.3*x[i+1])*dt + 0.3*dW[i] for i in 1..100"],
-        "start": {"x": 1},
-        "parameters": {"k": np.linspace(1, 1.5, 100)},
-        "horizon": 1,
-    }
-    value = {"of": "sum(x[i]^2 for i in 1..100)"}
     ratios = [
-        seconds_of_a_step({"model": model, "outputs": {"y": value | {"derivative": "k"}}}, 0.004)
-        / seconds_of_a_step({"model": model, "outputs": {"y": value}}, 0.03)
+        seconds_of_a_step({"model": CHAIN, "outputs": {"y": ENERGY | {"derivative": "k"}}}, 0.004)
+        / seconds_of_a_step({"model": CHAIN, "outputs": {"y": ENERGY}}, 0.03)
         for _ in range(ROUNDS)
     ]
     return f"a gradient by 100 parameters | {statistics.median(ratios):.1f} times the value, for each sample"

@@ -9,7 +9,7 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-const PACKAGES: [&str; 2] = ["numba==0.68.1", "scipy==1.17.1"];
+const PACKAGES: [&str; 4] = ["numba==0.68.1", "scipy==1.17.1", "diffrax==0.7.2", "jax==0.10.2"];
 /// A race is short if the expert needs fewer seconds than this. It then measures our overhead, so it has no ratio.
 const LONG: f64 = 0.02;
 
