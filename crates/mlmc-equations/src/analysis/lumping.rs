@@ -161,7 +161,7 @@ impl Lumps {
             let is_changed = self.system.graph.reads_inputs(part);
             terms.push((if is_changed { *self.parts.get(&part)? } else { part }, weight));
         }
-        Some(added_up(&mut self.system.graph, &terms))
+        Some(self.system.graph.weighted_sum(&terms))
     }
 
     fn noise(&mut self, written: &System, row: &[f64]) -> Option<Vec<(usize, Id)>> {
@@ -169,11 +169,6 @@ impl Lumps {
             combined_noise(written, row).into_iter().map(|(noise, sum)| Some((noise, self.sum(&sum)?)));
         Some(terms.collect::<Option<Vec<_>>>()?.into_iter().filter(|&(_, own)| own != Id::ZERO).collect())
     }
-}
-
-fn added_up(graph: &mut Graph, terms: &[(Id, f64)]) -> Id {
-    let terms: Vec<_> = terms.iter().map(|&(part, weight)| graph.scale(weight, part)).collect();
-    graph.sum(&terms)
 }
 
 /// Leaves `system` no more Brownian motions than it needs.
@@ -232,7 +227,7 @@ impl Analysed {
         (system.states, system.drift, system.noises.terms) = (rows.len(), drift, terms);
         system.drift.extend(parameters.clone().map(|_| Id::ZERO));
         system.start =
-            rows.iter().map(|row| added_up(&mut system.graph, &combined(&written.start, row))).collect();
+            rows.iter().map(|row| system.graph.weighted_sum(&combined(&written.start, row))).collect();
         system.start.extend(&written.start[parameters.clone()]);
         system.labels =
             basis.pivots.into_iter().chain(parameters).map(|row| written.labels[row].clone()).collect();

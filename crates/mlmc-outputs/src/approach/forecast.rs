@@ -188,12 +188,9 @@ impl<'a> Linearised<'a> {
         // The margin itself is kept, since it may not be linear.
         let mean = |graph: &mut Graph, lead: &Lead| {
             let change = &lead.weights - &gradient;
-            let mut terms = vec![margin, graph.constant(-change.dot(&self.rest))];
-            for (&slot, &weight) in states.iter().zip(&change) {
-                let state = graph.input(slot);
-                terms.push(graph.scale(weight, state));
-            }
-            graph.sum(&terms)
+            let mut terms = vec![(margin, 1.0), (Id::ONE, -change.dot(&self.rest))];
+            terms.extend(states.iter().zip(&change).map(|(&slot, &weight)| (graph.input(slot), weight)));
+            graph.weighted_sum(&terms)
         };
         let means: Vec<_> = leads.iter().map(|lead| mean(graph, lead)).collect();
         let Some(end) = end else {
@@ -220,10 +217,7 @@ mod tests {
         let graph = &mut Graph::default();
         let states = vec![Slot::new(0, 0), Slot::new(0, 1)];
         let [x, y] = [0, 1].map(|row| graph.input(states[row]));
-        let drift = [[a, b], [d, -0.5]].map(|[of_x, of_y]| {
-            let terms = [graph.scale(of_x, x), graph.scale(of_y, y)];
-            graph.sum(&terms)
-        });
+        let drift = [[a, b], [d, -0.5]].map(|[of_x, of_y]| graph.weighted_sum(&[(x, of_x), (y, of_y)]));
         let noises = vec![vec![(0, graph.constant(c))], vec![(1, Id::ONE)]];
         let motion = Motion { states, start: vec![1.0, 1.0], drift: drift.into(), noises };
         let level = graph.constant(5.0);
