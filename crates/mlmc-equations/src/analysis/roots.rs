@@ -7,6 +7,7 @@ use crate::system::System;
 use crate::system::bank::STATE;
 use mlmc_couplings::sde_core::{Correlation, Root};
 use mlmc_formula::{Binary, Graph, Id, Node, Slot, Unary};
+use nalgebra::DVector;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 /// With more correlated noises than this, making them independent would cost more than the steps gain.
@@ -141,8 +142,14 @@ impl Analysed {
     /// A state X that takes r times the noise of a root v becomes X − r·v, as the logarithm of Heston's price does.
     pub(crate) fn with_roots_apart(&self, horizon: f64) -> Option<Self> {
         let mut model = (!self.structure.domains.is_empty()).then(|| self.clone())?;
+        if !model.roots(horizon).is_empty() {
+            return None;
+        }
+        for &(row, _) in &self.structure.domains {
+            merge_noises(&mut model.system, row);
+        }
         let factors: Vec<_> = model.all_roots().iter().map(|root| root.factor).collect();
-        if factors.is_empty() || !model.roots(horizon).is_empty() {
+        if factors.is_empty() {
             return None;
         }
         make_independent(&mut model.system, &factors)?;
@@ -160,6 +167,35 @@ impl Analysed {
         let mut model = self.rewritten(system);
         (!model.roots(horizon).is_empty()).then_some(model)
     }
+}
+
+/// If the state of this `row` has a fixed mixture of independent noises, as in √v·(ρ dW₁ + √(1 − ρ²) dW₂), makes that mixture one of them.
+fn merge_noises(system: &mut System, row: usize) -> Option<()> {
+    let System { graph, noises, .. } = system;
+    let is_mixed = (2..=MOST_CORRELATED).contains(&noises.terms[row].len()) && noises.correlation.is_none();
+    let (mixed, coefficients): (Vec<_>, Vec<_>) =
+        is_mixed.then(|| noises.terms[row].iter().copied().unzip())?;
+    let multiple = |coefficient: Id| <[_; 1]>::try_from(graph.terms(&[(coefficient, 1.0)], ROUNDING)).ok();
+    let multiples: Vec<_> = coefficients.into_iter().map(multiple).collect::<Option<_>>()?;
+    multiples.iter().all(|[(part, _)]| *part == multiples[0][0].0).then_some(())?;
+    // Householder's reflection takes the mixture to the first of its noises.
+    let mut normal = DVector::from_iterator(mixed.len(), multiples.iter().map(|[(_, weight)]| *weight));
+    normal[0] += normal.norm().copysign(normal[0]);
+    normal.normalize_mut();
+    for terms in &mut noises.terms {
+        let place = |noise: usize| mixed.iter().position(|&own| own == noise);
+        let old: Vec<_> = terms.iter().filter_map(|&(noise, own)| Some((place(noise)?, own))).collect();
+        terms.retain(|&(noise, _)| place(noise).is_none());
+        for (new, &noise) in mixed.iter().enumerate() {
+            let reflected = |&(place, own): &(usize, Id)| {
+                (own, f64::from(place == new) - 2.0 * normal[place] * normal[new])
+            };
+            let parts = graph.terms(&old.iter().map(reflected).collect::<Vec<_>>(), ROUNDING);
+            terms.extend((!parts.is_empty()).then(|| (noise, graph.weighted_sum(&parts))));
+        }
+        terms.sort_by_key(|&(noise, _)| noise);
+    }
+    Some(())
 }
 
 /// Writes correlated noises in independent ones, of which these `first` ones are the first.

@@ -31,6 +31,13 @@ impl Graph {
         terms
     }
 
+    /// The sum of these `terms`, each times its weight.
+    #[doc(hidden)]
+    pub fn weighted_sum(&mut self, terms: &[(Id, f64)]) -> Id {
+        let terms: Vec<_> = terms.iter().map(|&(part, weight)| self.scale(weight, part)).collect();
+        self.sum(&terms)
+    }
+
     /// Those of a sum or a multiple, each with its factor. Any other node has none.
     fn linear_operands(&self, id: Id) -> Vec<(Id, f64)> {
         match self.node(id) {

@@ -49,9 +49,13 @@ fn a_root_with_two_edges_keeps_to_both() {
 fn hestons_equations_give_the_price_of_his_formula_however_they_are_correlated() {
     let market = Heston::new(100.0, 0.03, 0.05, 1.5, 0.04, 0.5, -0.7).unwrap();
     let exact = market.closed_form(&Payoff::european(mlmc_finance::Side::Call, 95.0, 1.0).unwrap()).unwrap();
-    let variance = "'dv = 1.5*(0.04 - v)*dt + 0.5*sqrt(v)*dW2'";
-    for (noise, correlation) in [("dW1", "correlation = -0.7"), ("(sqrt(0.51)*dW1 - 0.7*dW2)", "")] {
-        let equations = format!("['dS = 0.03*S*dt + sqrt(v)*S*{noise}', {variance}]");
+    let (apart, mixed) = ("(sqrt(0.51)*dW1 - 0.7*dW2)", "(sqrt(0.51)*dW2 - 0.7*dW1)");
+    for (of_price, of_variance, correlation) in
+        [("dW1", "dW2", "correlation = -0.7"), (apart, "dW2", ""), ("dW1", mixed, "")]
+    {
+        let equations = format!(
+            "['dS = 0.03*S*dt + sqrt(v)*S*{of_price}', 'dv = 1.5*(0.04 - v)*dt + 0.5*sqrt(v)*{of_variance}']"
+        );
         let model =
             format!("equations = {equations}\nstart = {{ S = 100, v = 0.05 }}\n{correlation}\nhorizon = 1");
         assert_says(&check(&model, "y = 'exp(-0.03)*max(S - 95, 0)'", 0.01, &[exact]), &["square-root"]);
