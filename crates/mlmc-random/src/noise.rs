@@ -21,13 +21,21 @@ pub struct Noise {
     quasi: Option<Box<Source>>,
     /// Where the increments come from, in one of two [`twins`](Self::twins).
     twin: Option<Box<Twin>>,
-    /// The normals behind the inputs of the next samples, last first, where importance sampling has chosen them.
-    given: Vec<Vec<f64>>,
+    /// The normals behind the inputs of the next samples, where importance sampling has chosen them.
+    given: Given,
     spare_normals: Lanes,
     spare_count: usize,
     /// −1 in a mirror image, and otherwise 1.
     sign: f64,
     used: bool,
+}
+
+/// Each normal of so many samples in turn, of which the first are taken already.
+#[derive(Clone, Debug, Default)]
+struct Given {
+    normals: Vec<f64>,
+    samples: usize,
+    taken: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -61,7 +69,7 @@ impl Noise {
             streams,
             quasi: None,
             twin: None,
-            given: Vec::new(),
+            given: Given::default(),
             spare_normals: Lanes::ZERO,
             spare_count: 0,
             sign: 1.0,
@@ -256,23 +264,40 @@ impl Noise {
     /// Sets the standard normals behind the random inputs of each of the next samples.
     #[doc(hidden)]
     pub fn give(&mut self, normals: &[Vec<f64>]) {
-        self.given = normals.iter().rev().cloned().collect();
+        let count = normals.first().map_or(0, Vec::len);
+        let columns = (0..count).flat_map(|normal| normals.iter().map(move |own| own[normal]));
+        self.give_columns(columns.collect(), normals.len());
+    }
+
+    /// The same from the first normal of all these `samples`, then the second, and so on.
+    #[doc(hidden)]
+    pub fn give_columns(&mut self, normals: Vec<f64>, samples: usize) {
+        self.given = Given { normals, samples, taken: 0 };
     }
 
     /// Those of the next sample, if any are left.
     #[doc(hidden)]
     pub fn take_given(&mut self) -> Option<Vec<f64>> {
-        self.used |= !self.given.is_empty();
-        self.given.pop()
+        let Given { normals, samples, taken } = &mut self.given;
+        if taken == samples {
+            return None;
+        }
+        let own = normals.iter().skip(*taken).step_by(*samples).copied().collect();
+        *taken += 1;
+        self.used = true;
+        Some(own)
     }
 
     /// Fills `rows` with the standard normals behind the random inputs of a set of lanes, which may have been given.
     #[doc(hidden)]
     pub fn input_normals(&mut self, rows: &mut [Lanes]) {
         self.normals(1.0, rows);
-        for (lane, normals) in std::iter::from_fn(|| self.take_given()).take(LANES).enumerate() {
-            rows.iter_mut().zip(normals).for_each(|(row, normal)| row[lane] = normal);
+        let Given { normals, samples, taken } = &mut self.given;
+        let count = LANES.min(*samples - *taken);
+        for (row, column) in rows.iter_mut().zip(normals.chunks((*samples).max(1))) {
+            row[..count].copy_from_slice(&column[*taken..][..count]);
         }
+        *taken += count;
     }
 
     /// Whether draws come from quasi-random points. A sampler that does not keep each sample to its own lane should then
