@@ -87,7 +87,7 @@ impl Sampling {
         // What the old base called for may be far too much.
         let evidence = run.evidence();
         self.targets = sum.counts().into_iter().map(|count| count.max(evidence.later_pilot())).collect();
-        self.targets[0] = evidence.first_pilot(level);
+        self.targets[0] = evidence.first_pilot(level).max(evidence.hierarchy.least_samples(level));
         self.add_first_terms(run);
     }
 

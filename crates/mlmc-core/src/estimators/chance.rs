@@ -1,82 +1,30 @@
 //! The chance of an event of some random inputs, however rare.
 
 use super::estimator::Spending;
-use crate::rare::{Mixture, Weighted, margins_at, search};
-use crate::{Error, Estimate, Estimator, Level, LevelSampler, Models, Noise, ParameterError, Tolerance};
-use crate::{check_limits, plan};
+use super::trials::Trials;
+use crate::rare::{Importance, Screen, Staged};
+use crate::{
+    Depth, Error, Estimate, Estimator, LevelSampler, Method, Models, ParameterError, Status, Tolerance, plan,
+};
+use std::time::Instant;
 
 /// The samples of the first look, and the most that may be in the event if it is to count as rare.
 const LOOK: usize = 64;
 const MOST_HITS: usize = 6;
 /// No search is made if plain samples reach an absolute tolerance with fewer than this.
 const SEARCH_SAMPLES: f64 = 1000.0;
-/// The search may take this share of a limit on the work.
-const SEARCH_SHARE: f64 = 0.5;
-/// So many points of a mixture show whether the level that it was fitted on is like a finer one.
-const CHECK_POINTS: usize = 24;
-/// It is if they disagree on at most this share of them.
-const DISAGREEMENT: f64 = 0.4;
 /// A hierarchy without end is searched on this level or one of the next, and checked on the level after those.
 const FIRST_LEVEL: usize = 1;
 const SEARCHED_LEVELS: usize = 3;
-
-/// The margins of an event, as a search asks for them.
-struct Margins<'a> {
-    estimator: &'a mut Estimator,
-    sampler: &'a dyn LevelSampler,
-    noise: Noise,
-    work: f64,
-    most_work: f64,
-}
-
-impl Margins<'_> {
-    /// Those at some `points` on `level`, on as many threads as the sampler takes. Nothing if one fails, or the work is used up.
-    fn at(&mut self, level: usize, points: &[Vec<f64>]) -> Option<Vec<Vec<f64>>> {
-        let (sampler, hierarchy) = (self.sampler, self.sampler.hierarchy());
-        let cost = sampler.cost(Level::single(level));
-        if self.work + cost * points.len() as f64 > self.most_work {
-            return None;
-        }
-        let mut sets: Vec<_> =
-            points.chunks(hierarchy.lanes).map(|own| (own, self.noise.fork(), Vec::new(), 0.0)).collect();
-        let outcome = self.estimator.prepare_each(&hierarchy, &mut sets, |(points, noise, margins, work)| {
-            let sampled = check_limits(0.0).and_then(|()| margins_at(sampler, level, points, noise));
-            (*margins, *work) = sampled.map_err(|error| error.locate(Level::single(level), 0))?;
-            Ok(())
-        });
-        self.work += sets.iter().map(|(.., work)| work).sum::<f64>();
-        outcome.is_ok().then(|| sets.into_iter().flat_map(|(_, _, margins, _)| margins).collect())
-    }
-
-    /// Searches on the first of some `levels` that is like the `finest`.
-    fn search(&mut self, dimension: usize, levels: std::ops::RangeInclusive<usize>) -> Option<Mixture> {
-        let finest = *levels.end();
-        for level in levels {
-            let noise = &mut self.noise.fork();
-            let Some(mixture) = search(dimension, noise, &mut |points| self.at(level, points)) else {
-                continue;
-            };
-            if level == finest {
-                return Some(mixture);
-            }
-            let points = mixture.points(CHECK_POINTS, noise);
-            let is_hit = |margins: &Vec<f64>| margins.iter().any(|&margin| margin >= 0.0);
-            let (own, finer) = (self.at(level, &points)?, self.at(finest, &points)?);
-            let differences =
-                own.iter().zip(&finer).filter(|(own, finer)| is_hit(own) != is_hit(finer)).count();
-            if differences as f64 <= DISAGREEMENT * CHECK_POINTS as f64 {
-                return Some(mixture);
-            }
-        }
-        None
-    }
-}
+/// The blocks of the pilots' stream.
+const BLOCK: u64 = 1;
+const SUBSETS_BLOCK: u64 = 3;
 
 impl Estimator {
     /// Estimates the chance that any output of `margins` is above 0, which may be as small as 10⁻²⁰.
     ///
     /// If a first look shows that it is rare, the cheapest model that is like the last is searched for its regions. The inputs are then
-    /// drawn from a mixture of normals about those. The search counts in the cost, and its evaluations are stored as any others are.
+    /// drawn from a mixture of normals about those, and a dear model is evaluated mostly where a cheaper one is near its threshold. The search counts in the cost, and its evaluations are stored as any others are.
     ///
     /// ```
     /// use mlmc_core::{Estimator, Fidelity, Input, Models};
@@ -103,17 +51,61 @@ impl Estimator {
             vec![if is_finite { f64::from(margins.iter().any(|&margin| margin > 0.0)) } else { f64::NAN }]
         });
         let mut rest = self.clone();
-        let (mixture, work) = rest.importance(margins, margins.inputs().len(), tolerance)?;
-        let mut estimate = match mixture {
-            Some(mixture) => rest.run(&Weighted::new(event, mixture, &margins.hierarchy()))?,
+        let (importance, work) = rest.importance(margins, margins.inputs().len(), tolerance, true)?;
+        let start = Instant::now();
+        let mut estimate = match importance {
+            Some(importance) => {
+                let estimator = rest.clone().coarsest_level(importance.coarsest_level);
+                estimator.run(&importance.applied_to(&event, margins))?
+            }
             None => rest.run(&event)?,
         };
+        if work > 0.0 {
+            rest.deduct(estimate.cost, start.elapsed());
+            estimate = rest.or_by_subsets(estimate, [&event, margins], margins.inputs().len())?.0;
+        }
         estimate.cost += work;
         Ok(estimate)
     }
 
-    /// A mixture for the event that any output of `margins` is 0 or more, if it is rare, is found, and needs one for this `tolerance`.
-    /// `dimension` is the count of that sampler's inputs. The work of the search comes with it, and has been taken from the limits.
+    /// An `earlier` estimate of the mean of `sampler`, unless it has failed for the rarity of its event and subset simulation of the
+    /// last of these models does better. It comes with whether that is so, and its cost is that of both.
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run).
+    #[doc(hidden)]
+    pub fn or_by_subsets(
+        &self,
+        mut earlier: Estimate,
+        [sampler, margins]: [&dyn LevelSampler; 2],
+        dimension: usize,
+    ) -> Result<(Estimate, bool), Error> {
+        let has_failed =
+            matches!(earlier.status, Status::RareEvent | Status::ValueNearZero | Status::Doubtful);
+        let mut rest = self.clone();
+        let mut trials = Trials::new(&mut rest, margins, SUBSETS_BLOCK);
+        let (hierarchy, last) = (&trials.hierarchy, trials.finest_level());
+        let is_allowed =
+            hierarchy.keeps_evaluations && hierarchy.shares_inputs && hierarchy.depth == Depth::ExactAt(last);
+        if !(has_failed && is_allowed && self.samples_as_needed()) {
+            return Ok((earlier, false));
+        }
+        let noise = &mut trials.fork();
+        let staged =
+            Staged::new([sampler, margins], (last, dimension), noise, &mut |points| trials.at(last, points));
+        earlier.cost += trials.finish();
+        let Some(staged) = staged else { return Ok((earlier, false)) };
+        let mut estimate =
+            rest.coarsest_level(0).method(Method::Mc).for_part("subset simulation")?.run(&staged)?;
+        estimate.levels.iter_mut().for_each(|level| level.level = last);
+        let cost = estimate.cost + earlier.cost;
+        let is_better = estimate.is_converged() || estimate.rmse < earlier.rmse;
+        Ok((Estimate { cost, ..if is_better { estimate } else { earlier } }, is_better))
+    }
+
+    /// How to sample the event that any output of `margins` is 0 or more, if it is rare, is found, and needs that for this `tolerance`.
+    /// `dimension` is the count of that sampler's inputs, and the output `is_chance` if it is 1 all over the event. The work of the search comes with it, and has been taken from the limits.
     ///
     /// # Errors
     ///
@@ -124,7 +116,8 @@ impl Estimator {
         margins: &dyn LevelSampler,
         dimension: usize,
         tolerance: Tolerance,
-    ) -> Result<(Option<Mixture>, f64), Error> {
+        is_chance: bool,
+    ) -> Result<(Option<Importance>, f64), Error> {
         if dimension == 0 || matches!(self.spending, Spending::Repeat(_)) || self.prepare(plan::is_implied) {
             return Ok((None, 0.0));
         }
@@ -141,21 +134,29 @@ impl Estimator {
         if look.values[0].len() < LOOK || hits > MOST_HITS || plain_samples < SEARCH_SAMPLES {
             return Ok((None, 0.0));
         }
-        let hierarchy = margins.hierarchy();
-        let finest = hierarchy.depth.finest().min(self.max_level);
-        let first = if hierarchy.keeps_evaluations { 0 } else { FIRST_LEVEL.max(hierarchy.resolved_from) };
-        let first = first.max(self.coarsest_level).min(finest);
+        let (coarsest_level, has_budget) = (self.coarsest_level, self.has_budget());
+        let mut trials = Trials::new(self, margins, BLOCK);
+        let (first, finest) = (trials.first_level(FIRST_LEVEL), trials.finest_level());
+        let hierarchy = trials.hierarchy.clone();
         let last = if hierarchy.keeps_evaluations { finest } else { finest.min(first + SEARCHED_LEVELS) };
-        let limit = self.execution.max_work;
-        let (noise, most_work) = (
-            Noise::new(self.pilot_key().block(1)),
-            limit.map_or(f64::INFINITY, |limit| SEARCH_SHARE * limit),
-        );
-        let mut search = Margins { estimator: self, sampler: margins, noise, work: 0.0, most_work };
-        let mixture = search.search(dimension, first..=last);
-        let work = search.work;
-        self.execution.max_work = limit;
-        self.deduct(work, std::time::Duration::ZERO);
-        Ok((mixture, work))
+        let Some(mut found) = trials.search(dimension, first..=last) else {
+            return Ok((None, trials.finish()));
+        };
+        // A run that may stop short of the last model needs the true outputs of the others.
+        let ends_at_the_last = hierarchy.depth == Depth::ExactAt(finest);
+        let is_shifted = is_chance && ends_at_the_last;
+        let may_screen = hierarchy.keeps_evaluations && hierarchy.shares_inputs && first < finest;
+        let likenesses = may_screen.then(|| trials.likenesses(&mut found, is_shifted)).flatten();
+        let chance = found.mixture.chance;
+        let unlike = likenesses.iter().flatten().map(|likeness| !likeness.is_close(chance));
+        let after_unlike = unlike.zip(1..).filter(|&(is_unlike, _)| is_unlike && ends_at_the_last).last();
+        let coarsest_level = after_unlike.map_or(0, |(_, next)| next).max(coarsest_level);
+        let tolerance = match tolerance {
+            _ if has_budget => f64::INFINITY,
+            Tolerance::Absolute(_) if !is_chance => f64::INFINITY,
+            tolerance => tolerance.at(chance) / chance,
+        };
+        let screen = likenesses.map(|likenesses| Screen { likenesses, is_chance, is_shifted, tolerance });
+        Ok((Some(Importance { mixture: found.mixture, screen, coarsest_level }), trials.finish()))
     }
 }

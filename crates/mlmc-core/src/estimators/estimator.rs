@@ -308,6 +308,16 @@ impl Estimator {
         self.execution.prepare_each(hierarchy, items, &task)
     }
 
+    /// Whether its checkpoint has the samples of this `part`.
+    ///
+    /// # Errors
+    ///
+    /// If the checkpoint is refused.
+    #[doc(hidden)]
+    pub fn has_part(&self, part: &str) -> Result<bool, Error> {
+        self.execution.has_part(part)
+    }
+
     /// The key of noise that no run with this seed uses.
     pub fn pilot_key(&self) -> Key {
         Key::new(self.execution.seed).stream(PILOT_STREAM)

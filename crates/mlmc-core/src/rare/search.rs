@@ -1,76 +1,54 @@
 //! Finds a mixture of normals that makes a rare event of some standard normals common.
 //!
-//! Wide laws find the regions of the event, and `design_points` the likeliest place in each. The cross-entropy method then fits a
-//! component to each region. Where the wide laws find nothing, it gets there through a rising sequence of levels of the margin.
+//! Wide laws find the regions of the event, `design_points` the likeliest place in each, and `regions` fits a normal law about each of
+//! those. Where such points do not account for the event, `subsets` brings a population into it, and the laws are fitted to that.
 
-use super::mixture::{Component, Mixture};
-use super::pool::{Elite, Evaluate, Pool};
-use super::{LEAST_CHANCE, design_points};
+use super::descent::Margin;
+use super::design_points::{Census, DesignPoints, MOST_REGIONS};
+use super::elite::Elite;
+use super::mixture::{Component, Mixture, Shape};
+use super::pool::{Evaluate, Pool};
+use super::regions::{Regions, shares};
+use super::subsets::populate;
 use crate::Noise;
-use crate::statistics::cholesky::dot;
-use mlmc_math::norm_cdf;
 
-/// The standard deviations of the first laws. Each after the second is drawn from only while there are too few hits.
-const SCALES: [f64; 4] = [1.0, 2.5, 4.0, 6.0];
+/// The standard deviations of the wide laws. Each after the first is drawn from only while there are too few hits.
+const SCALES: [f64; 3] = [2.5, 4.0, 6.0];
 /// So many leave a region that has a fifth of them a chance of 10⁻³ to go unseen.
 const ENOUGH_HITS: usize = 32;
 /// The points of one wide law.
 const WIDE_POINTS: usize = 160;
-/// Those of any other law are this many, and `POINTS_PER_INPUT` more for each input.
-const LEAST_POINTS: usize = 64;
+/// Those of any other law are this many, and so many more for each input and each region.
+const LEAST_POINTS: usize = 48;
 const POINTS_PER_INPUT: usize = 4;
-/// A fit rests on points that count as this share of those.
+const POINTS_PER_REGION: usize = 16;
+/// A fit rests on points that count as this share of those,
 const ELITE_SHARE: f64 = 0.3;
-/// The levels end once the points in the event count as this many.
-const ARRIVED: f64 = 4.0;
-const MOST_ROUNDS: usize = 16;
-/// A way is given up after so many rounds in a row that do not make its level rarer by a tenth.
-const MOST_STALLS: usize = 3;
-const MOST_COMPONENTS: usize = 16;
-/// Up to this many inputs, a component has a covariance of its own, and a single point can show where one is missing.
-const FEW_INPUTS: usize = 8;
-/// Such a point has over this share of the weight.
-const HEAVY: f64 = 0.15;
-/// This share of a component keeps unit variances, which bounds its weights where the fitted ones are too small.
-const ROUND_SHARE: f64 = 0.3;
-/// This share of the draws is spread evenly over the regions, in case the mass of one was underestimated.
-const EVEN_SHARE: f64 = 0.2;
-/// A region with under this share of the mass gets none of them.
-const NEGLIGIBLE: f64 = 1e-4;
+/// and as this share of all that were drawn for it, since a law that seldom hits is worth improving.
+const LEAST_YIELD: f64 = 0.04;
+const MOST_ROUNDS: usize = 12;
+/// A law whose hits have under this share of the chance that a population has found lacks some regions.
+const LEAST_FOUND: f64 = 0.15;
+/// The wide draws are repeated at most so many times while they show new regions.
+const MOST_CENSUSES: usize = 8;
+/// The list is then taken as complete if the last draws have added at most this share to it.
+const LAST_FEW: f64 = 0.02;
 /// This share of the draws is from a wide law, which goes on looking for regions that the search has missed.
 const WIDE_SHARE: f64 = 0.1;
-
-/// A region of the event: its centre, and as its share its mass.
-type Region = Component;
 
 /// A mixture for the event that any margin is 0 or more, where `evaluate` gives the margins at some points of this `dimension`. Nothing
 /// if the event is not found, or if that gives nothing.
 pub fn search(dimension: usize, noise: &mut Noise, evaluate: &mut Evaluate<'_>) -> Option<Mixture> {
-    let points = LEAST_POINTS + POINTS_PER_INPUT * dimension;
-    let mut search = Search { pool: Pool::default(), dimension, points, noise, evaluate };
+    let mut search = Search::new(dimension, noise, evaluate);
     search.explore()?;
-    let mut components = Vec::new();
-    let mut masses = Vec::new();
-    for way in 0..search.pool.ways() {
-        if let Some((law, mass)) = search.follow(way)? {
-            components.push(law.into_components());
-            masses.push(mass);
-        }
-    }
-    let chance: f64 = masses.iter().sum();
-    let mut all = Vec::new();
-    for (own, share) in components.into_iter().zip(shares(&masses)) {
-        all.extend(
-            own.into_iter().map(|component| Component { share: share * component.share, ..component }),
-        );
-    }
-    all.retain(|component| component.share > 0.0);
-    let reach = all.iter().map(|component| dot(&component.mean, &component.mean)).reduce(f64::min)?;
-    let scale = (1.0 + reach / dimension as f64).sqrt();
-    all.push(Component::round(WIDE_SHARE / (1.0 - WIDE_SHARE), vec![0.0; dimension], scale));
-    let mut mixture = Mixture::new(all);
-    mixture.chance = chance;
-    Some(mixture)
+    search.each_way(Search::discover)
+}
+
+/// The same for margins whose regions are near those of an `earlier` mixture.
+pub(crate) fn refit(earlier: &Mixture, noise: &mut Noise, evaluate: &mut Evaluate<'_>) -> Option<Mixture> {
+    let mut search = Search::new(earlier.dimension(), noise, evaluate);
+    search.draw(earlier.clone(), LEAST_POINTS / 2)?;
+    search.each_way(|search, way| search.relocate(way, earlier))
 }
 
 /// About the chance of the event, from new draws of a `mixture`. Where the margins have noise of their own, that of the search may rest
@@ -79,138 +57,149 @@ pub fn fresh_chance(mixture: &Mixture, noise: &mut Noise, evaluate: &mut Evaluat
     const POINTS: usize = 256;
     let mut pool = Pool::default();
     pool.extend(mixture.clone(), POINTS, noise, evaluate)?;
-    Some((0..pool.ways()).map(|way| pool.elite(way, 0.0).mass()).sum())
+    Some((0..pool.ways()).map(|way| Elite::of(&pool.hits(way)).mass()).sum())
 }
 
-/// The shares of the draws for regions with these `masses`.
-fn shares(masses: &[f64]) -> Vec<f64> {
-    let total: f64 = masses.iter().sum();
-    let matters = |mass: f64| mass > NEGLIGIBLE * total;
-    let even = EVEN_SHARE / masses.iter().filter(|&&mass| matters(mass)).count() as f64;
-    masses
-        .iter()
-        .map(|&mass| if matters(mass) { (1.0 - EVEN_SHARE) * mass / total + even } else { 0.0 })
-        .collect()
+/// The law of one way to the event.
+struct Fit {
+    law: Mixture,
+    mass: f64,
 }
 
 struct Search<'a, 'b> {
     pool: Pool,
     dimension: usize,
-    /// Those of one round.
-    points: usize,
+    /// That of the last wide law.
+    scale: f64,
     noise: &'a mut Noise,
     evaluate: &'a mut Evaluate<'b>,
 }
 
-impl Search<'_, '_> {
+impl<'a, 'b> Search<'a, 'b> {
+    fn new(dimension: usize, noise: &'a mut Noise, evaluate: &'a mut Evaluate<'b>) -> Self {
+        Self { pool: Pool::default(), dimension, scale: 1.0, noise, evaluate }
+    }
+
+    /// Those of a round with so many `regions`.
+    fn points(&self, regions: usize) -> usize {
+        LEAST_POINTS + POINTS_PER_INPUT * self.dimension + POINTS_PER_REGION * regions
+    }
+
+    fn draw(&mut self, law: Mixture, points: usize) -> Option<()> {
+        self.pool.extend(law, points, self.noise, self.evaluate)
+    }
+
     fn explore(&mut self) -> Option<()> {
-        for (number, scale) in SCALES.into_iter().enumerate() {
-            let has_enough = |way: usize| self.pool.hits(way).count() >= ENOUGH_HITS;
-            if number >= 2 && (0..self.pool.ways()).any(has_enough) {
+        self.draw(Mixture::centred(self.dimension, 1.0), self.points(1))?;
+        for scale in SCALES {
+            self.scale = scale;
+            self.draw(Mixture::centred(self.dimension, scale), WIDE_POINTS)?;
+            if (0..self.pool.ways()).any(|way| self.pool.hits(way).len() >= ENOUGH_HITS) {
                 break;
             }
-            let law = Mixture::new(vec![Component::round(1.0, vec![0.0; self.dimension], scale)]);
-            self.pool.extend(
-                law,
-                if number == 0 { self.points } else { WIDE_POINTS },
-                self.noise,
-                self.evaluate,
-            )?;
         }
         Some(())
     }
 
-    /// The law for one `way`, and the chance of that. The inner nothing is for a way that leads nowhere.
-    fn follow(&mut self, way: usize) -> Option<Option<(Mixture, f64)>> {
-        let hits = self.pool.hits(way).map(|(point, margin)| (point.to_vec(), margin)).collect();
-        let at_centre =
-            |centre: Vec<f64>| Region::round(norm_cdf(-dot(&centre, &centre).sqrt()), centre, 1.0);
-        let mut regions: Vec<_> =
-            design_points::of(hits, way, self.points, self.evaluate)?.into_iter().map(at_centre).collect();
-        if !regions.is_empty() {
-            self.draw(self.law(&regions, None))?;
+    /// The mixture of the laws of all ways, each fitted from the regions that `begin` gives it, with whether those seem to be all.
+    fn each_way(&mut self, begin: impl Fn(&mut Self, usize) -> Option<(Regions, bool)>) -> Option<Mixture> {
+        let mut fits = Vec::new();
+        for way in 0..self.pool.ways() {
+            let (regions, are_all) = begin(self, way)?;
+            fits.extend(self.fit(way, regions, are_all)?);
         }
-        let climbers = self.climb(way, &regions)?;
-        regions.extend(climbers);
-        let mut found = None;
-        for _ in 0..MOST_ROUNDS {
-            let hits = self.pool.elite(way, 0.0);
-            if regions.is_empty() || hits.0.is_empty() {
-                break;
-            }
-            let parts = self.fit(&mut regions, &hits);
-            let law = self.law(&regions, Some(&parts));
-            found = Some((law.clone(), hits.mass()));
-            if hits.effective() >= ELITE_SHARE * self.points as f64 {
-                break;
-            }
-            self.draw(law)?;
-        }
-        Some(found)
+        let masses: Vec<_> = fits.iter().map(|fit| fit.mass).collect();
+        let chance: f64 = masses.iter().sum();
+        let drawn = fits.into_iter().zip(shares(&masses)).filter(|(_, share)| *share > 0.0);
+        let mut components: Vec<_> = drawn.flat_map(|(fit, share)| fit.law.into_components(share)).collect();
+        let depth = (!components.is_empty()).then(|| Mixture::depth(chance))?;
+        let scale = (1.0 + depth * depth / self.dimension as f64).sqrt();
+        let wide_share = WIDE_SHARE / (1.0 - WIDE_SHARE);
+        components.push(Component::new(wide_share, vec![0.0; self.dimension], Shape::Round(scale)));
+        let mut mixture = Mixture::new(components);
+        mixture.chance = chance;
+        Some(mixture)
     }
 
-    fn draw(&mut self, law: Mixture) -> Option<()> {
-        self.pool.extend(law, self.points, self.noise, self.evaluate)
+    fn margin(&mut self, way: usize) -> (&Pool, &mut Noise, Margin<'_, 'b>) {
+        (&self.pool, self.noise, Margin { evaluate: self.evaluate, way, evaluations: 0 })
     }
 
-    /// The regions that rising levels of the margin lead to from the origin, unless the `known` ones already give enough points in the event.
-    fn climb(&mut self, way: usize, known: &[Region]) -> Option<Vec<Region>> {
-        let mut regions = Vec::new();
-        let (mut rarest, mut stalls) = (1.0, 0);
-        for _ in 0..MOST_ROUNDS {
-            if self.pool.elite(way, 0.0).effective() >= ARRIVED {
+    /// The regions of one `way` that the wide laws lead to.
+    fn discover(&mut self, way: usize) -> Option<(Regions, bool)> {
+        let mut found = DesignPoints::new(self.points(1));
+        let (mut census, mut known) = (Census::Open, 0);
+        for repeats in 0..MOST_CENSUSES {
+            if repeats > 0 {
+                self.draw(Mixture::centred(self.dimension, self.scale), WIDE_POINTS)?;
+            }
+            known = found.len();
+            let (pool, noise, mut margin) = self.margin(way);
+            census = found.follow_hits(pool, noise, &mut margin)?;
+            if census != Census::Open || found.len() >= MOST_REGIONS {
                 break;
             }
-            let elite = self.pool.elite(way, ELITE_SHARE * self.points as f64);
-            let mass = elite.mass();
-            stalls = if mass < 0.9 * rarest { 0 } else { stalls + 1 };
-            rarest = mass.min(rarest);
-            if stalls >= MOST_STALLS || mass < LEAST_CHANCE {
+        }
+        // Some of very many regions would be sampled well, and would pass for all.
+        if found.len() >= MOST_REGIONS
+            || (census == Census::Open && (found.len() - known) as f64 > LAST_FEW * known as f64)
+        {
+            return Some((Regions::default(), false));
+        }
+        if census != Census::Endless {
+            let (pool, _, mut margin) = self.margin(way);
+            found.follow_misses(pool, &mut margin)?;
+        }
+        Some((found.regions(), census != Census::Endless && !found.is_puzzled))
+    }
+
+    /// Those that the regions of an `earlier` mixture lead to.
+    fn relocate(&mut self, way: usize, earlier: &Mixture) -> Option<(Regions, bool)> {
+        let mut found = DesignPoints::new(0);
+        for mean in earlier.centres() {
+            found.follow_hint(mean, &mut self.margin(way).2)?;
+        }
+        Some((found.regions(), !found.is_puzzled))
+    }
+
+    /// Draws one round from the `regions` of a `way`, and fits them to all its hits. It returns how many points it drew.
+    fn round(&mut self, way: usize, regions: &mut Regions) -> Option<usize> {
+        let points = self.points(regions.len());
+        self.draw(regions.law(), points)?;
+        let hits = self.pool.hits(way);
+        regions.fit(&hits);
+        Some(points)
+    }
+
+    /// The law of a `way`, from some `regions` that seem to be `all` or not. The inner nothing is for a way that leads nowhere.
+    fn fit(&mut self, way: usize, mut regions: Regions, are_all: bool) -> Option<Option<Fit>> {
+        let effective = |search: &Self| Elite::of(&search.pool.hits(way)).effective();
+        let mut drawn = if are_all && regions.len() > 0 { self.round(way, &mut regions)? } else { 0 };
+        let mut least_mass = 0.0;
+        if effective(self) <= LEAST_YIELD * drawn as f64 || drawn == 0 {
+            let dimension = self.dimension;
+            let (_, noise, mut margin) = self.margin(way);
+            if let Some(population) = populate(dimension, noise, &mut margin)? {
+                regions.adopt(&population);
+                least_mass = LEAST_FOUND * population.chance;
+            }
+            if regions.len() == 0 {
+                return Some(None);
+            }
+            drawn = self.round(way, &mut regions)?;
+        }
+        for _ in 1..MOST_ROUNDS {
+            let enough = (ELITE_SHARE * self.points(1) as f64).max(LEAST_YIELD * drawn as f64);
+            if effective(self) >= enough && Elite::of(&self.pool.hits(way)).mass() >= least_mass {
                 break;
             }
-            if regions.is_empty() {
-                regions.push(Region::round(mass, vec![0.0; self.dimension], 1.0));
-            }
-            let parts = self.fit(&mut regions, &elite);
-            let laws = [self.law(&regions, Some(&parts)), self.law(known, None)];
-            self.draw(Mixture::new(laws.into_iter().flat_map(Mixture::into_components).collect()))?;
+            drawn += self.round(way, &mut regions)?;
         }
-        Some(regions)
-    }
-
-    /// Moves the `regions` to the `elite`, with a new one where a single point weighs too much. It returns the part of each.
-    fn fit<'p>(&self, regions: &mut Vec<Region>, elite: &Elite<'p>) -> Vec<Elite<'p>> {
-        let mass = elite.mass();
-        let heavy =
-            elite.0.iter().filter(|(_, weight)| self.dimension <= FEW_INPUTS && *weight > HEAVY * mass);
-        for &(point, weight) in heavy.take(MOST_COMPONENTS.saturating_sub(regions.len())) {
-            regions.push(Region::round(weight, point.to_vec(), 1.0));
+        let mass = Elite::of(&self.pool.hits(way)).mass();
+        // A run would converge to the part of the chance that this law has found.
+        if mass < least_mass {
+            return None;
         }
-        let parts = elite.shared_among(regions);
-        for (region, part) in regions.iter_mut().zip(&parts).filter(|(_, part)| part.effective() >= 1.0) {
-            region.mean = part.mean_from(&region.mean);
-            region.share = part.mass();
-        }
-        parts
-    }
-
-    /// The law that draws from the `regions`, with the covariances of their `parts` of an elite.
-    fn law(&self, regions: &[Region], parts: Option<&[Elite<'_>]>) -> Mixture {
-        let masses: Vec<_> = regions.iter().map(|region| region.share).collect();
-        let mut components = Vec::new();
-        for (number, (region, share)) in regions.iter().zip(shares(&masses)).enumerate() {
-            let part = parts
-                .map(|parts| &parts[number])
-                .filter(|part| self.dimension <= FEW_INPUTS && part.effective() >= 1.0);
-            let round_share = if part.is_some() { ROUND_SHARE * share } else { share };
-            components.push(Component { share: round_share, ..region.clone() });
-            components.extend(part.map(|part| Component {
-                share: share - round_share,
-                factor: part.factor_about(&region.mean),
-                ..region.clone()
-            }));
-        }
-        components.retain(|component| component.share > 0.0);
-        Mixture::new(components)
+        Some((mass > 0.0).then(|| Fit { law: regions.law(), mass }))
     }
 }

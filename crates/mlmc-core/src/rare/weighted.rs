@@ -1,11 +1,38 @@
 //! A sampler whose random inputs are drawn from a mixture, and whose outputs are weighted to make up for that.
 
 use super::mixture::Mixture;
+use super::screened::{Screen, Screened};
 use crate::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
 
 /// A point whose weight is under this share of the chance is not evaluated. All such points together hold no more than that, and they lie
 /// so far out that a model may fail there.
 const NEGLIGIBLE: f64 = 1e-9;
+
+/// How the inputs of a rare event are to be sampled, from [`Estimator::importance`](crate::Estimator::importance).
+#[derive(Clone, Debug)]
+pub struct Importance {
+    pub(crate) mixture: Mixture,
+    pub(crate) screen: Option<Screen>,
+    /// The first level of the sum. Those below it are too unlike the finest to help.
+    pub coarsest_level: usize,
+}
+
+impl Importance {
+    /// The sampler with the mean of `sampler`, whose one output is 0 short of these `margins`.
+    pub fn applied_to<'a>(
+        self,
+        sampler: impl LevelSampler + 'a,
+        margins: impl LevelSampler + 'a,
+    ) -> Box<dyn LevelSampler + 'a> {
+        let hierarchy = margins.hierarchy();
+        match self.screen {
+            Some(screen) => {
+                Box::new(Weighted::new(Screened { sampler, margins, screen }, self.mixture, &hierarchy))
+            }
+            None => Box::new(Weighted::new(sampler, self.mixture, &hierarchy)),
+        }
+    }
+}
 
 /// Any sampler that takes its inputs by [`Noise::take_given`], under importance sampling.
 pub struct Weighted<S> {
@@ -27,6 +54,8 @@ impl<S: LevelSampler> Weighted<S> {
             approximate_cost: None,
             shares_inputs: false,
             is_mean_only: true,
+            // The mixed differences of a multi-index gain nothing on an output that jumps.
+            directions: 1,
             ..sampler.hierarchy()
         };
         Self { sampler, mixture, hierarchy }

@@ -72,8 +72,8 @@ impl Hierarchy {
 
     /// The samples that a run must take of `level`, whatever else it needs.
     pub(crate) fn least_samples(&self, level: crate::Level) -> f64 {
-        self.last_group
-            .filter(|_| level.index() == self.depth.finest())
-            .map_or(0.0, |(_, samples)| samples as f64)
+        let of_pilot = self.last_group.filter(|_| level.index() == self.depth.finest());
+        let stated = if level.is_coupled() { self.least_on_corrections } else { self.least_on_base };
+        of_pilot.map_or(0.0, |(_, samples)| samples as f64).max(stated)
     }
 }

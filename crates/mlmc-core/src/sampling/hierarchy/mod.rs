@@ -110,6 +110,9 @@ pub struct Hierarchy {
     pub(crate) shares_inputs: bool,
     /// If its levels stand for groups of models: the last model, and the samples that the last group has already.
     pub(crate) last_group: Option<(usize, u64)>,
+    /// The fewest samples of the first level of a sum, and of each later one.
+    pub(crate) least_on_base: f64,
+    pub(crate) least_on_corrections: f64,
     /// The `bound` of each output, where they differ.
     pub(crate) bounds: Vec<Option<f64>>,
     /// The `fixed_bias` of each output, where they differ.
@@ -151,6 +154,8 @@ impl Default for Hierarchy {
             keeps_evaluations: false,
             shares_inputs: false,
             last_group: None,
+            least_on_base: 0.0,
+            least_on_corrections: 0.0,
             patience: 1.0,
             approximate_cost: None,
             has_rare_corrections: false,

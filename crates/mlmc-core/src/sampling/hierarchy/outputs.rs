@@ -23,7 +23,8 @@ impl Hierarchy {
         Self { bounds: bounds.into_iter().collect(), ..self }
     }
 
-    pub(crate) fn bound_of(&self, output: usize) -> Option<f64> {
+    #[doc(hidden)]
+    pub fn bound_of(&self, output: usize) -> Option<f64> {
         self.bounds
             .get(output)
             .copied()
