@@ -165,6 +165,12 @@ impl Observed for Model {
         inputs.map(|(label, draws)| (Some(label.to_string()), draws)).collect()
     }
 
+    fn deciding_normals(&self) -> Option<usize> {
+        let system = &self.analysed.system;
+        let has_noise = system.noises.count > 0 || !system.jumps.is_empty() || system.has_random_events();
+        (!has_noise && !system.has_mean_field() && !system.is_invariant()).then_some(system.draws)
+    }
+
     fn gradient(&self, columns: &[Column], inputs: &[String]) -> Result<Option<Prepared>, Failure> {
         let labels: Vec<_> = inputs.iter().map(|input| Label::from(input.as_str())).collect();
         paths::with_gradient((&self.compiled, &self.settings), self.request(columns, false), &labels)

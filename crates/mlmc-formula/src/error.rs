@@ -33,6 +33,11 @@ impl Place {
         Self { source: self.source.clone(), bytes }
     }
 
+    /// Whether `other` has the same text.
+    pub fn reads_as(&self, other: &Self) -> bool {
+        self.source.text[self.bytes.clone()] == other.source.text[other.bytes.clone()]
+    }
+
     /// The text there, cut short if it is long, and safe for a terminal.
     pub fn excerpt(&self) -> String {
         let text = &self.source.text[self.bytes.clone()];

@@ -144,8 +144,8 @@ pub trait Observed {
         false
     }
 
-    /// If `column` is 0 short of some thresholds, and only a model's [`Inputs`](mlmc_core::Inputs) are random: the sampler of its margin
-    /// beyond each, and the count of those inputs.
+    /// If `column` is 0 short of some thresholds, and a few normals that can be given nearly decide it: the sampler of its margin
+    /// beyond each, and the count of those normals.
     ///
     /// # Errors
     ///
@@ -158,6 +158,11 @@ pub trait Observed {
     /// from [`Noise`](mlmc_core::Noise), where they may be given.
     fn random_inputs(&self) -> Vec<(Option<String>, Vec<usize>)> {
         Vec::new()
+    }
+
+    /// How many normals are behind its random inputs, if those alone decide its outputs.
+    fn deciding_normals(&self) -> Option<usize> {
+        None
     }
 
     /// The models whose one output is `output`, if it is a simulator. Runs on such a model share their evaluations.

@@ -225,7 +225,8 @@ impl Statistic {
     }
 
     /// Whether its formula is a function of means, as `expect(X*Y) - expect(X)*expect(Y)` is.
-    pub(crate) fn has_means(&self) -> bool {
+    #[doc(hidden)]
+    pub fn has_means(&self) -> bool {
         self.of.calls(&["expect"]) && Mean::all(&self.of).len() > 1
     }
 

@@ -190,6 +190,17 @@ impl Input {
         }
     }
 
+    /// A value, and the standard normal that it is the [value at](Self::at_far_normal). Unless the law is beta or gamma, it takes the
+    /// same noise as a plain draw.
+    pub(super) fn draw_with_normal(self, noise: &mut Noise) -> (f64, f64) {
+        if let Law::Normal { .. } | Law::Lognormal { .. } | Law::Beta { .. } | Law::Gamma { .. } = self.0 {
+            let normal = noise.normal();
+            return (self.at_normal(normal).unwrap_or_else(|| self.at_far_normal(normal)), normal);
+        }
+        let uniform = noise.uniform();
+        (self.at_uniform(uniform), norm_quantile(uniform))
+    }
+
     /// Its value at a standard normal `z`, and the log of the weight that gives that value this law, up to a constant.
     pub(super) fn weighted_at_normal(self, z: f64) -> (f64, f64) {
         match self.0 {

@@ -102,7 +102,15 @@ impl Inputs {
 
     /// One value of each.
     pub fn draw(&self, noise: &mut Noise) -> Vec<f64> {
-        let given = noise.take_given();
+        self.draw_first(noise).0
+    }
+
+    /// The same, and any normals that were given to `noise` beyond those of these inputs.
+    #[doc(hidden)]
+    pub fn draw_first(&self, noise: &mut Noise) -> (Vec<f64>, Vec<f64>) {
+        let mut given = noise.take_given();
+        let further =
+            given.as_mut().map(|given| given.split_off(self.len().min(given.len()))).unwrap_or_default();
         let is_given = given.is_some();
         let draw = |(input, law): (usize, &Input)| {
             if self.is_correlated(input) { noise.normal() } else { law.draw(noise) }
@@ -118,7 +126,15 @@ impl Inputs {
             };
         }
         self.look_up(&mut values);
-        values
+        (values, further)
+    }
+
+    /// One value of each of some independent inputs, and the standard normals behind those.
+    pub(super) fn draw_with_normals(&self, noise: &mut Noise) -> (Vec<f64>, Vec<f64>) {
+        let (mut values, normals): (Vec<_>, _) =
+            self.laws.iter().map(|law| law.draw_with_normal(noise)).unzip();
+        self.look_up(&mut values);
+        (values, normals)
     }
 
     /// Turns `values`, an independent standard normal for each input, into the inputs. It returns the log of the weight that

@@ -50,7 +50,7 @@ pub struct Models {
     mapping: Option<Mapping>,
     store: Store,
     concurrency: Option<usize>,
-    tolerates_failures: bool,
+    pub(super) tolerates_failures: bool,
     estimates_bias: bool,
 }
 
@@ -245,13 +245,13 @@ impl Models {
         }
     }
 
-    /// Fills `batch` with what `outputs` gives for a model, from so many `draws` of the inputs and the number of the sample.
+    /// Fills `batch` with what `outputs` gives for a model, from what `draw` gives and the number of the sample.
     /// `cost` is that of a sample, if costs are stated.
-    pub(super) fn fill(
+    pub(super) fn fill<D>(
         &self,
         (level, noise, batch): (Level, &mut Noise, &mut Batch),
-        (draws, cost): (usize, f64),
-        outputs: impl Fn(usize, &[Vec<f64>], u64, &mut f64) -> Result<Vec<f64>, SampleError>,
+        (draw, cost): (impl Fn(&mut Noise) -> D, f64),
+        outputs: impl Fn(usize, &D, u64, &mut f64) -> Result<Vec<f64>, SampleError>,
     ) -> Result<(), SampleError> {
         if level.index() >= self.fidelities.len() {
             return Err(SampleError::new(0, "there is no such level"));
@@ -262,7 +262,7 @@ impl Models {
             let mut seconds = 0.0;
             let mut failures = 0;
             let values = loop {
-                let inputs: Vec<_> = (0..draws).map(|_| self.inputs.draw(noise)).collect();
+                let inputs = draw(noise);
                 let number = number ^ (sample as u64 * MAX_FAILURES_IN_A_ROW + failures);
                 let corners =
                     level.corners().map(|(corner, _)| outputs(corner.index(), &inputs, number, &mut seconds));
@@ -295,8 +295,9 @@ impl Models {
 
 impl LevelSampler for Models {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        self.fill((level, noise, batch), (1, self.cost(level)), |model, draws, sample, seconds| {
-            self.evaluate(model, &Point { inputs: &draws[0], sample }, seconds)
+        let draw = |noise: &mut Noise| self.inputs.draw(noise);
+        self.fill((level, noise, batch), (draw, self.cost(level)), |model, inputs, sample, seconds| {
+            self.evaluate(model, &Point { inputs, sample }, seconds)
         })
     }
 

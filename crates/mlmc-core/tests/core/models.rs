@@ -209,4 +209,41 @@ fn ishigamis_function_has_its_sobol_indices() {
             "{index}"
         );
     }
+    // Plain pick and freeze takes 40 000 evaluations.
+    assert!(indices.total[0].cost < 4000.0, "{}", indices.total[0]);
+}
+
+/// No polynomial fits the step, and the one that is fitted to the cheap model lacks the last input altogether.
+#[test]
+fn a_poor_polynomial_leaves_sobol_indices_right() {
+    const EPS: f64 = 0.015;
+    let model = |share: f64, cost: f64| {
+        let output = move |x: &[f64]| Ok(vec![f64::from(x[0] > 0.0) * x[1] + share * x[2]]);
+        Fidelity::new(share.to_string(), output).cost(cost)
+    };
+    let laws = [Input::normal(0.0, 1.0), Input::gamma(2.0, 0.5), Input::uniform(0.0, 3f64.sqrt())];
+    let models =
+        Models::new(laws.map(Result::unwrap).into_iter().collect(), 1, [model(0.0, 1.0), model(1.0, 4.0)]);
+    let indices = models.unwrap().sobol(0, EPS, &Estimator::absolute(1.0)).unwrap();
+    // The inputs alone explain 1/4, 1/8 and 1/4, and the first two together 1/8.
+    let known = [2.0, 1.0, 2.0, 3.0, 2.0, 2.0].map(|eighths| eighths / 6.0);
+    for (index, known) in indices.first_order.iter().chain(&indices.total).zip(known) {
+        assert!(index.is_converged() && (index.value - known).abs() < ERRORS * EPS, "not {known}:\n{index}");
+    }
+}
+
+#[test]
+fn an_input_that_only_the_last_model_reads_has_its_sobol_index() {
+    let sizes = [1.0, 0.3, 0.09];
+    let model = |last: usize| {
+        let sum = move |x: &[f64]| Ok(vec![(0..=last).map(|input| sizes[input] * x[input]).sum()]);
+        Fidelity::new(last.to_string(), sum).cost(8f64.powi(last as i32))
+    };
+    for seed in 0..6 {
+        let inputs = [Input::normal(1.0, 1.0).unwrap(); 3].into_iter().collect();
+        let models = Models::new(inputs, 1, (0..3).map(model)).unwrap();
+        let index =
+            models.sobol(0, 0.02, &Estimator::absolute(1.0).seed(seed)).unwrap().first_order.swap_remove(2);
+        assert!(index.is_converged() && (index.value - 0.0081 / 1.0981).abs() < ERRORS * 0.02, "{index}");
+    }
 }

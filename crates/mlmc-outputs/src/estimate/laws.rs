@@ -36,16 +36,22 @@ impl Run<'_> {
         Ok((estimates, prepared.description))
     }
 
-    /// An index is a share of the variance, so a relative tolerance is of that.
-    pub(super) fn sobol(&mut self) -> Result<Solved, Failure> {
+    /// The indices of each output of `group` in turn. An index is a share of the variance, so a relative tolerance is of that.
+    pub(super) fn sobol(&mut self, group: &[usize]) -> Result<Solved, Failure> {
         let (model, options) = (self.model, self.estimator.clone());
-        let eps = self.tolerance(self.first).at(1.0);
-        let is_total = self.measure() == Measure::TotalSobol;
-        let wanted = |indices: SobolIndices| if is_total { indices.total } else { indices.first_order };
+        let eps = group.iter().map(|&output| self.tolerance(output).at(1.0)).fold(f64::INFINITY, f64::min);
+        let wanted = |indices: SobolIndices| {
+            let of_output = |&output: &usize| match model.statistics()[output].measure {
+                Measure::TotalSobol => indices.total.clone(),
+                _ => indices.first_order.clone(),
+            };
+            group.iter().flat_map(of_output).collect()
+        };
         let columns = model.columns(self.first);
         if let Some(models) = model.simulator(self.first) {
-            let estimates =
-                self.spend(&columns, models.inputs().len(), || models.sobol(0, eps, &options).map(wanted))?;
+            let estimates = self.spend(&columns, group.len() * models.inputs().len(), || {
+                models.sobol(0, eps, &options).map(wanted)
+            })?;
             return Ok((estimates, Description::default()));
         }
         let inputs: Vec<_> = model.random_inputs().into_iter().map(|(_, normals)| normals).collect();
@@ -58,10 +64,11 @@ impl Run<'_> {
             let message = "Sobol indices are of one number at the end of a path, in a model with independent random parameters or inputs";
             return Err(model.statistics()[self.first].of.place.error(message).into());
         }
-        let Prepared { sampler, description, .. } =
-            self.prepare(&columns, Need { keeps_levels: true, ..Need::LAWS })?;
+        // A total index holds any noise fixed, so that must be the noise as it was written.
+        let need = Need { keeps_levels: model.deciding_normals().is_none(), ..Need::LAWS };
+        let Prepared { sampler, description, .. } = self.prepare(&columns, need)?;
         let options = self.estimator_for(&columns, &description)?;
-        let estimates = self.spend(&columns, inputs.len(), || {
+        let estimates = self.spend(&columns, group.len() * inputs.len(), || {
             SobolIndices::of_sampler(&sampler, &inputs, eps, &options).map(wanted)
         })?;
         Ok((estimates, description))

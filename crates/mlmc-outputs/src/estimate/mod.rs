@@ -10,7 +10,7 @@ mod rare;
 mod run;
 mod sizes;
 
-use crate::{Column, Failure, Measure, Need, Observed, Prepared, Results, Source};
+use crate::{Column, Failure, Measure, Need, Observed, Prepared, Results, Source, Statistic};
 use mlmc_core::plan;
 use mlmc_core::{Estimator, Moments, ParameterError};
 use overtime::Overtime;
@@ -121,10 +121,22 @@ fn groups(model: &dyn Observed, estimator: Estimator) -> Result<Vec<Vec<usize>>,
     let rare = rare_means(model, &together, estimator)?;
     together.retain(|output| !rare.contains(output));
     alone.extend(rare);
-    let mut groups: Vec<_> = alone.into_iter().map(|output| vec![output]).collect();
+    let mut groups: Vec<Vec<_>> = Vec::new();
+    for output in alone {
+        match groups.iter_mut().find(|group| share_indices(&statistics[group[0]], &statistics[output])) {
+            Some(group) => group.push(output),
+            None => groups.push(vec![output]),
+        }
+    }
     groups.extend((!together.is_empty()).then_some(together));
     groups.sort();
     Ok(groups)
+}
+
+/// Whether both are Sobol indices of one number. A run gives those of first order and the total ones together.
+fn share_indices(a: &Statistic, b: &Statistic) -> bool {
+    let is_plain = |own: &Statistic| own.measure.is_sobol() && own.times.is_none() && !own.is_derived();
+    is_plain(a) && is_plain(b) && a.of.place.reads_as(&b.of.place)
 }
 
 /// Those of some `means` that would gain from a run of their own.

@@ -72,7 +72,7 @@ impl Run<'_> {
             }
             Measure::Cdf => self.cdf(values.as_deref().unwrap_or_default())?,
             Measure::Variance | Measure::Std => self.spreads()?,
-            Measure::FirstSobol | Measure::TotalSobol => self.sobol()?,
+            Measure::FirstSobol | Measure::TotalSobol => self.sobol(group)?,
             // A checkpoint from before there were plans has a run for each time.
             Measure::Quantile(level)
                 if model.columns(first).len() > 1 && !self.estimator.prepare(plan::is_implied) =>
@@ -84,6 +84,11 @@ impl Run<'_> {
         if let Some((look, values)) = chooser.zip(values.as_deref()) {
             let warning = look.hidden_mass(values, &estimates);
             estimates.iter_mut().for_each(|estimate| estimate.warnings.extend(warning.clone()));
+        }
+        if statistic.measure.is_sobol() {
+            let each = group.iter().zip(estimates.chunks(estimates.len() / group.len()));
+            let outputs = each.map(|(&output, own)| self.output(output, None, &mut own.iter().cloned()));
+            return Ok((outputs.collect(), description));
         }
         let mut estimates = estimates.into_iter();
         let outputs = group.iter().map(|&output| self.output(output, values.as_deref(), &mut estimates));

@@ -85,7 +85,11 @@ class Models(DiscreetRepr):
         functions = list(self.functions.values())
 
         def evaluate(level: int, inputs: list[float]) -> list[float]:
-            values = unmasked("the result of a model", functions[level](np.array(inputs)))
+            result = functions[level](np.array(inputs))
+            # The checks below take longer than a cheap model does.
+            if isinstance(result, float):
+                return [result]
+            values = unmasked("the result of a model", result)
             if values.dtype.kind not in "biuf":
                 raise ValueError(f"a model returned {values.dtype}, where it needs real numbers")
             return [float(value) for value in values.flat]
