@@ -41,7 +41,7 @@ enum Task {
     },
     /// Time hand-written scripts, QMCPy, QuantLib, NumPy, Numba, diffrax, rebop, libroadrunner, OpenTURNS and tinyDA beside this workspace, from a scratch environment
     Compare {
-        /// Only these: expert, jobs, reliability, kernel, networks, chains, precision, strikes, equations, or a built-in problem that is raced
+        /// Only these: expert, jobs, laboratory, reliability, kernel, networks, chains, precision, strikes, equations, or a built-in problem that is raced
         names: Vec<String>,
     },
     /// Search for the generating vector of the lattice, and write it into mlmc-random

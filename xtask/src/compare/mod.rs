@@ -119,6 +119,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
             "equations",
             "expert",
             "jobs",
+            "laboratory",
             "levers",
             "outer",
             "reliability",
@@ -154,7 +155,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     if is_wanted("jobs") {
         expert::jobs(here)?;
     }
-    for name in ["levers", "outer", "adjoints"].into_iter().filter(|name| is_wanted(name)) {
+    for name in ["laboratory", "levers", "outer", "adjoints"].into_iter().filter(|name| is_wanted(name)) {
         expert::table(here, &format!("{name}.py"))?;
     }
     if is_wanted("reliability") {
