@@ -2,7 +2,7 @@
 
 use super::kernels::{Kind, Request, Smoothed, Smoother, width};
 use super::sketch::{Sketch, tail_mass};
-use crate::{Error, Estimate, LevelSampler, Status, plan};
+use crate::{Error, Estimate, Level, LevelSampler, Status, plan};
 
 const MAX_ROUNDS: usize = 40;
 /// The most rounds on samples that are given.
@@ -20,6 +20,11 @@ const LONG_STEP: f64 = 0.25;
 pub(super) const WIDEST: f64 = 0.5;
 const WIDEST_IF_DEAR: f64 = 1.1;
 
+/// A sample of a grid takes over this many time steps on level 0, and over this many times as long on the next. Its density may then be as rough as a travelling one, if
+/// the tolerance leaves room to widen the error bar for that.
+const SLOW_SAMPLE: f64 = 256.0;
+const GRID_GROWTH: f64 = 3.0;
+
 /// The search for the quantile of one output. Its tolerance tightens as it closes in.
 pub(super) struct Search<'a> {
     output: usize,
@@ -32,6 +37,8 @@ pub(super) struct Search<'a> {
     aim: f64,
     /// Whether the evaluations are dear, and the last step was long.
     is_travelling: bool,
+    /// Whether its samples are slow, and are not kept.
+    is_slow: bool,
     /// The best so far, and whether it is the last.
     found: Option<Estimate>,
     is_over: bool,
@@ -53,6 +60,7 @@ impl<'a> Search<'a> {
             density,
             aim,
             is_travelling: false,
+            is_slow: false,
             found: None,
             is_over: false,
         })
@@ -68,14 +76,17 @@ impl<'a> Search<'a> {
     fn requests(&mut self, are_dear: bool, is_implied: bool) -> [Request; 2] {
         let Self { output, point, density, .. } = *self;
         let (scale, goal) = (self.scale(), (self.eps)(density));
-        self.aim = self.aim.max(0.9 * goal);
         let density_error = match (are_dear, self.is_travelling) {
             (true, true) => TRAVELLING_DENSITY_ERROR,
             (true, false) => ROUGH_DENSITY_ERROR,
             _ if is_implied => DENSITY_ERROR,
+            _ if self.is_slow => {
+                (DENSITY_OVER_CHANCE * goal / scale).clamp(DENSITY_ERROR, TRAVELLING_DENSITY_ERROR)
+            }
             _ => (DENSITY_OVER_CHANCE * goal / scale).clamp(DENSITY_ERROR, ROUGH_DENSITY_ERROR),
         };
-        let widest = if are_dear { WIDEST_IF_DEAR } else { WIDEST };
+        self.aim = self.aim.max(0.9 * goal / if self.is_slow { 1.0 + density_error } else { 1.0 });
+        let widest = if are_dear || self.is_slow { WIDEST_IF_DEAR } else { WIDEST };
         let request = |kind, relative_error, eps| Request {
             kernel: Smoothed { kind, point, width: width(scale, relative_error, widest) },
             output,
@@ -99,8 +110,9 @@ impl<'a> Search<'a> {
         self.density = slope.value.clamp(self.density / 4.0, self.density * 4.0);
         let step = ((self.probability - below.value) / self.density).clamp(-scale, scale);
         self.point += step;
-        let std_error = below.std_error.hypot(step * slope.rmse) / self.density;
-        let bias = below.bias / self.density + step * step / scale;
+        let least_density = self.density / if self.is_slow { 1.0 + slope.rmse / self.density } else { 1.0 };
+        let std_error = below.std_error.hypot(step * slope.rmse) / least_density;
+        let bias = below.bias / least_density + step * step / scale;
         let mut estimate = best(below.with_error(self.point, std_error, bias));
         // With given samples, only the steps themselves can still cut the error.
         let is_moving =
@@ -123,9 +135,14 @@ pub(super) fn quantiles(
     smoother: &mut Smoother<'_, impl LevelSampler>,
     mut searches: Vec<Search<'_>>,
 ) -> Result<Vec<(Estimate, f64)>, Error> {
-    let are_dear = smoother.runs.prepare(|| smoother.sampler.hierarchy()).keeps_evaluations;
+    let hierarchy = smoother.runs.prepare(|| smoother.sampler.hierarchy());
+    let are_dear = hierarchy.keeps_evaluations;
     let is_implied = smoother.runs.prepare(plan::is_implied);
-    searches.iter_mut().for_each(|search| search.is_travelling = are_dear);
+    let [first, second] = [0, 1].map(|level| {
+        smoother.sampler.cost(Level::single(level.min(hierarchy.depth.finest()))) * hierarchy.work_unit
+    });
+    let is_slow = !are_dear && !is_implied && first > SLOW_SAMPLE && second > GRID_GROWTH * first;
+    searches.iter_mut().for_each(|search| (search.is_travelling, search.is_slow) = (are_dear, is_slow));
     for round in 1.. {
         let mut open: Vec<_> = searches.iter_mut().filter(|search| !search.is_over).collect();
         if open.is_empty() {

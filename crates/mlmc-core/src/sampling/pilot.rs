@@ -1,6 +1,7 @@
 //! A few values of a sampler's outputs, outside any run.
 
 use crate::limits::reached_limit;
+use crate::plan::is_implied;
 use crate::{
     Batch, Error, Hierarchy, Key, Level, LevelSampler, Moments, Noise, PILOT_STREAM, SampleError, Status,
     check_limits,
@@ -9,6 +10,10 @@ use std::ops::RangeInclusive;
 
 /// Values are taken this many levels up, where their law is near its limit.
 const REFINEMENTS: usize = 3;
+/// They are taken fewer levels up, and at least one, while a sample takes over this many time steps and this many times as long as one of
+/// the coarsest level, as on grids. They only show where to begin, and would cost more than the run.
+const DEAR_SAMPLE: f64 = 2048.0;
+const MOST_GROWTH: f64 = 8.5;
 /// An unstable sampler is followed up this many levels more.
 const MOST_REFINEMENTS: usize = 16;
 /// One that is finite but loosely coupled, as chaos is, is followed only until a sample takes this many time steps.
@@ -65,7 +70,14 @@ impl Pilot {
         key: Key,
     ) -> Result<Level, Error> {
         let (coarsest, finest) = levels.into_inner();
-        let first = (coarsest + REFINEMENTS).max(hierarchy.resolved_from).min(finest);
+        let cost = |level: usize| sampler.cost(Level::single(level.min(finest)));
+        let is_dear = |level: usize| {
+            cost(level) * hierarchy.work_unit > DEAR_SAMPLE
+                && cost(level) > MOST_GROWTH * cost(coarsest)
+                && !is_implied()
+        };
+        let refinements = (2..=REFINEMENTS).rfind(|&own| !is_dear(coarsest + own)).unwrap_or(1);
+        let first = (coarsest + refinements).max(hierarchy.resolved_from).min(finest);
         let last = (first + MOST_REFINEMENTS).min(finest);
         for level in (first..last).map(Level::new) {
             let is_long = sampler.cost(level) * hierarchy.work_unit > LONGEST_SAMPLE;
