@@ -208,8 +208,9 @@ impl Elliptic {
     /// The inputs, and if there is a `field`, its conductivities on each of its grids.
     pub(crate) fn draw(&self, field: Option<&FieldSampler>, noise: &mut Noise) -> (Vec<f64>, Vec<Vec<f64>>) {
         let mut inputs: Vec<_> = (0..self.inputs).map(|_| noise.normal()).collect();
-        inputs.extend(self.laws.draw(noise));
-        (inputs, field.map_or_else(Vec::new, |field| field.draw_lognormal(noise)))
+        let (values, of_modes) = self.laws.draw_first(noise);
+        inputs.extend(values);
+        (inputs, field.map_or_else(Vec::new, |field| field.lognormal_given(&of_modes, noise)))
     }
 
     pub(crate) fn system(

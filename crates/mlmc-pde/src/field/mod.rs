@@ -138,8 +138,17 @@ pub struct FieldSampler {
 }
 
 impl FieldSampler {
+    /// Importance sampling may choose the normals of so many of the largest modes.
+    #[doc(hidden)]
+    pub const GIVEN_MODES: usize = 64;
+
     /// For each grid, the values of one field at its [`vertices`](Grid::vertices).
     pub fn draw(&self, noise: &mut Noise) -> Vec<Vec<f64>> {
+        self.draw_given(&[], noise)
+    }
+
+    /// The same with the normals of the largest modes `given`. Those of an expansion are the same modes on all grids that have them.
+    fn draw_given(&self, given: &[f64], noise: &mut Noise) -> Vec<Vec<f64>> {
         let mut modes = self.weights.clone();
         if modes.len() > self.leading.len() {
             let mut row = [Lanes::ZERO];
@@ -148,9 +157,10 @@ impl FieldSampler {
                 chunk.iter_mut().zip(row[0].iter()).for_each(|(mode, normal)| *mode *= normal);
             }
         }
-        self.leading
-            .iter()
-            .for_each(|&mode| modes[mode as usize] = self.weights[mode as usize] * noise.normal());
+        for (rank, &mode) in self.leading.iter().enumerate() {
+            let normal = given.get(rank).copied().unwrap_or_else(|| noise.normal());
+            modes[mode as usize] = self.weights[mode as usize] * normal;
+        }
         let mut fields = match &self.method {
             Method::Expansion(expansion) => expansion.evaluate(&modes),
             Method::Embedding(embedding) => embedding.evaluate(&modes),
@@ -161,7 +171,11 @@ impl FieldSampler {
 
     /// The exponentials of such a draw.
     pub fn draw_lognormal(&self, noise: &mut Noise) -> Vec<Vec<f64>> {
-        let mut fields = self.draw(noise);
+        self.lognormal_given(&[], noise)
+    }
+
+    pub(crate) fn lognormal_given(&self, given: &[f64], noise: &mut Noise) -> Vec<Vec<f64>> {
+        let mut fields = self.draw_given(given, noise);
         mlmc_math::vectorize(
             #[inline(always)]
             || {
