@@ -29,7 +29,7 @@ pub(crate) struct Rules {
 planned_fields!(Rules { base, kernel, step, subchains });
 
 pub(crate) struct CoupledChain<'a> {
-    target: &'a Target,
+    target: &'a Target<'a>,
     /// The state of each level, from the base up.
     pub(crate) states: Vec<State>,
     candidate: State,
@@ -78,7 +78,7 @@ pub(crate) fn sides(probe: &Probe, height: usize, states: [&State; 2], acceptanc
 
 impl<'a> CoupledChain<'a> {
     /// Each of `states` has its fits up to its own level.
-    pub(crate) fn new(target: &'a Target, states: Vec<State>, noise: Noise) -> Self {
+    pub(crate) fn new(target: &'a Target<'a>, states: Vec<State>, noise: Noise) -> Self {
         Self { target, states, candidate: State::default(), noise, work: 0.0, has_ruled_out: false }
     }
 

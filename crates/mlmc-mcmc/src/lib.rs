@@ -2,6 +2,7 @@
 
 mod chains;
 mod diagnostics;
+mod forward;
 mod inference;
 mod pilot;
 mod plan;
@@ -16,6 +17,8 @@ mod target;
 mod warm_up;
 mod weights;
 
+#[doc(hidden)]
+pub use forward::{Forward, Sampled};
 pub use inference::{ChainSummary, Inference};
 pub use mlmc_core;
 pub use posterior::Posterior;

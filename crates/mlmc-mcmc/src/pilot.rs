@@ -6,7 +6,7 @@ use crate::probe::{Probe, Shape};
 use crate::stored::planned_fields;
 use crate::target::{State, Target};
 use crate::weights::Weights;
-use mlmc_core::{Error, Estimator, Hierarchy, Level, LevelSampler, Moments, Noise, SampleError};
+use mlmc_core::{Error, Estimator, Hierarchy, Level, Moments, Noise, SampleError};
 
 /// Those of a pilot. So many all miss a mode whose basin has a quarter of the prior once in a hundred runs.
 pub(crate) const CHAINS: usize = 16;
@@ -89,7 +89,7 @@ pub(crate) fn starts(levels: &[LevelPilot], noise: &mut Noise) -> Vec<State> {
 
 /// What pilots share: the threads, the limits and the noise.
 pub(crate) struct Pilot<'a> {
-    pub(crate) target: &'a Target,
+    pub(crate) target: &'a Target<'a>,
     pub(crate) estimator: Estimator,
     pub(crate) work: f64,
     hierarchy: Hierarchy,
@@ -97,8 +97,8 @@ pub(crate) struct Pilot<'a> {
 }
 
 impl<'a> Pilot<'a> {
-    pub(crate) fn new(target: &'a Target, estimator: Estimator) -> Self {
-        Self { target, estimator, work: 0.0, hierarchy: target.models.hierarchy(), chains_begun: 0 }
+    pub(crate) fn new(target: &'a Target<'a>, estimator: Estimator) -> Self {
+        Self { target, estimator, work: 0.0, hierarchy: target.hierarchy(), chains_begun: 0 }
     }
 
     /// One with noise of its own.
@@ -116,7 +116,7 @@ impl<'a> Pilot<'a> {
         &mut self,
         level: usize,
         chains: &mut [T],
-        task: impl Fn(&Target, &mut T) -> Result<(), SampleError> + Sync,
+        task: impl Fn(&Target<'_>, &mut T) -> Result<(), SampleError> + Sync,
     ) -> Result<(), Error> {
         let target = self.target;
         let located =
@@ -201,7 +201,7 @@ impl<'a> Trial<'a> {
 
     fn run(
         &mut self,
-        target: &Target,
+        target: &Target<'_>,
         rules: &Rules,
         levels: &[LevelPilot],
         steps: usize,

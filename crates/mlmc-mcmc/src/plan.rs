@@ -11,7 +11,7 @@ use crate::proposal::Proposal;
 use crate::search::{Asked, Search};
 use crate::target::Target;
 use crate::warm_up::warm_up;
-use mlmc_core::{Batch, Error, Estimator, Hierarchy, Level, LevelSampler, Noise, SampleError, plan};
+use mlmc_core::{Batch, Depth, Error, Estimator, Hierarchy, Level, LevelSampler, Noise, SampleError, plan};
 
 /// The burn-in and the length that a chain may have, in relaxation times. They are few, so that near tolerances share a checkpoint.
 const SIZES: [Length<f64>; 4] = [
@@ -22,6 +22,16 @@ const SIZES: [Length<f64>; 4] = [
 ];
 /// A level's steps are shared among at least this many chains, unless those are the shortest.
 const LEAST_CHAINS: f64 = 64.0;
+/// The base shows the variance of the output, so a correction may have as few as this.
+const LEAST_CHAINS_ABOVE: f64 = 24.0;
+/// The error of a level's pool may leave this share of the tolerance.
+const POOL_SHARE: f64 = 0.06;
+/// The pilot adds levels until those beyond seem to hold under this share of it, or only rounding, by each of so many corrections.
+const LEVEL_SHARE: f64 = 0.15;
+const BIAS_LEVELS: i32 = 3;
+/// The rate at which corrections fall, unless the models state one.
+const SLOWEST_RATE: f64 = 0.5;
+const ROUNDING: f64 = 1e-12;
 /// States that a chain has not found are supposed to lie this many standard deviations out,
 const MISSED_REACH: f64 = 3.0;
 /// and may take this share of the tolerance.
@@ -38,7 +48,7 @@ pub(crate) struct Length<T> {
 
 #[derive(Clone)]
 pub(crate) struct Plan<'a> {
-    target: &'a Target,
+    target: &'a Target<'a>,
     /// What its chains average. The `terms` of its levels are of these.
     probes: Vec<Probe>,
     pub(crate) rules: Rules,
@@ -108,9 +118,11 @@ impl<'a> Plan<'a> {
         asked: &[Asked],
     ) -> Result<Self, Error> {
         let coarsest = *pilot.estimator.allowed_levels().start();
-        let mut base = coarsest;
+        let (mut base, mut hint) = (coarsest, None);
+        let takes_hints = !pilot.estimator.prepare(plan::is_implied);
         loop {
-            let found = warm_up(pilot, base, proposal)?;
+            let found = warm_up(pilot, base, proposal, hint)?;
+            hint = (takes_hints && found.has_agreed).then(|| (found.rules.clone(), found.steps));
             let mut plan = Self {
                 target: pilot.target,
                 probes: Probe::plain(pilot.target.quantities()),
@@ -171,6 +183,7 @@ impl<'a> Plan<'a> {
     ) -> Result<Option<usize>, Error> {
         let base = &self.levels[0];
         let plain_steps = base.mixing_time * tolerance.powi(-2).max(LEAST_CHAINS * SIZES[0].kept);
+        let has_limit = matches!(self.target.hierarchy().depth, Depth::UpTo(_));
         for level in self.rules.base + 1..=finest {
             let measured = pilot.next_level(&mut self.rules, &self.levels)?;
             let Some(weights) = measured.weights.filter(|weights| weights.mean_square.is_finite()) else {
@@ -188,27 +201,73 @@ impl<'a> Plan<'a> {
             let inherited = self.search_times[below] / self.rules.subchains[below] as f64;
             self.search_times.push(if self.has_agreed { search_time.max(inherited) } else { 0.0 });
             self.levels.push(measured);
+            if has_limit && self.has_enough_levels(tolerance) {
+                break;
+            }
         }
         Ok(None)
     }
 
-    /// The longest chains that leave each level enough of them, when its steps are Nₗ = ε⁻² √(Vₗ/Cₗ) Σ √(VC).
-    fn choose_sizes(&mut self, tolerances: &[f64]) {
+    /// Whether levels that tend to a limit have come near enough to it for this `tolerance`, which is an [`accuracy`](Self::accuracy).
+    fn has_enough_levels(&self, tolerance: f64) -> bool {
+        let [base, _, _, ..] = &self.levels[..] else { return false };
+        // The run extrapolates its bias from each of the last few corrections, as this does.
+        let fall = (-self.target.hierarchy().weak_rate.unwrap_or(SLOWEST_RATE)).exp2();
+        let is_slight = |(measured, back): (&LevelPilot, i32)| {
+            base.terms.iter().zip(&measured.terms).all(|(of_base, correction)| {
+                let size = correction.mean.abs() + correction.std_dev() / measured.pool_size.sqrt();
+                let bias = size * fall.powi(back + 1) / (1.0 - fall);
+                bias <= (LEVEL_SHARE * tolerance * of_base.std_dev()).max(ROUNDING * of_base.mean.abs())
+            })
+        };
+        !self.has_agreed || self.levels[1..].iter().rev().zip(0..BIAS_LEVELS).all(is_slight)
+    }
+
+    /// Raises the sizes of the corrections, whose pools are small. More chains would not cut the bias that those leave, and the run
+    /// would have to make up for it with a smaller sampling error on every level.
+    pub(crate) fn lengthen(&mut self, estimator: &Estimator) {
+        let tolerances = self.tolerances(estimator);
+        for height in (0..self.levels.len()).filter(|_| self.has_agreed) {
+            let least_chains = if height == 0 { LEAST_CHAINS } else { LEAST_CHAINS_ABOVE };
+            let longest =
+                self.steps(height, &tolerances) / (least_chains * self.levels[height].relaxation_time);
+            // Powers of two, so that near tolerances still share a checkpoint.
+            let kept =
+                longest.log2().floor().exp2().clamp(self.sizes[height].kept, SIZES[SIZES.len() - 1].kept);
+            self.sizes[height] = Length { burn_in: SIZES[0].burn_in, kept };
+            let is_too_biased = |plan: &Self| {
+                tolerances
+                    .iter()
+                    .enumerate()
+                    .any(|(output, eps)| plan.pool_bias(height, output) > POOL_SHARE * eps)
+            };
+            while self.sizes[height].burn_in < kept / 2.0 && is_too_biased(self) {
+                self.sizes[height].burn_in += 1.0;
+            }
+        }
+    }
+
+    /// Those of the level at `height`, which are Nₗ = ε⁻² √(Vₗ/Cₗ) Σ √(VC) for the output that needs most.
+    fn steps(&self, height: usize, tolerances: &[f64]) -> f64 {
         let root_work = |measured: &LevelPilot, output: usize| {
             (measured.terms[output].asymptotic_variance() * measured.step_cost).sqrt()
         };
-        let size = |measured: &LevelPilot| {
-            let steps_for = |(output, eps): (usize, &f64)| {
-                let total: f64 = self.levels.iter().map(|measured| root_work(measured, output)).sum();
-                root_work(measured, output) / measured.step_cost * total / (eps * eps)
-            };
-            let steps = tolerances.iter().enumerate().map(steps_for).fold(0.0, f64::max);
-            let fits = |size: &Length<f64>| {
-                self.has_agreed && LEAST_CHAINS * size.kept * measured.relaxation_time <= steps
-            };
+        let measured = &self.levels[height];
+        let steps_for = |(output, eps): (usize, &f64)| {
+            let total: f64 = self.levels.iter().map(|measured| root_work(measured, output)).sum();
+            root_work(measured, output) / measured.step_cost * total / (eps * eps)
+        };
+        tolerances.iter().enumerate().map(steps_for).fold(0.0, f64::max)
+    }
+
+    /// The longest chains that leave each level enough of them.
+    fn choose_sizes(&mut self, tolerances: &[f64]) {
+        let size = |height: usize| {
+            let relaxations = self.steps(height, tolerances) / self.levels[height].relaxation_time;
+            let fits = |size: &Length<f64>| self.has_agreed && LEAST_CHAINS * size.kept <= relaxations;
             SIZES.into_iter().rfind(fits).unwrap_or(SIZES[0])
         };
-        self.sizes = self.levels.iter().map(size).collect();
+        self.sizes = (0..self.levels.len()).map(size).collect();
     }
 
     pub(crate) fn height_of(&self, level: Level) -> usize {
@@ -226,13 +285,17 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// What the error of the pool at `height` may leave in the mean of `output`. It is taken to fade half as fast as a correlation does.
+    fn pool_bias(&self, height: usize, output: usize) -> f64 {
+        let (measured, size) = (&self.levels[height], self.sizes[height]);
+        measured.terms[output].std_dev() / measured.pool_size.sqrt() * (-size.burn_in).exp() / size.kept
+    }
+
     /// What the starts of the chains may leave in the mean of `output`.
     fn burn_in_bias(&self, output: usize) -> f64 {
         let mut bias = 0.0;
-        for (number, (measured, size)) in self.levels.iter().zip(&self.sizes).enumerate() {
-            // The pool's error is taken to fade half as fast as a correlation does.
-            let pool_error = measured.terms[output].std_dev() / measured.pool_size.sqrt();
-            bias += pool_error * (-size.burn_in).exp() / size.kept;
+        for (number, measured) in self.levels.iter().enumerate() {
+            bias += self.pool_bias(number, output);
             let length = self.length(Level::new(self.rules.base + number));
             let age = (length.burn_in + length.kept / 4) as f64;
             let missed = measured.weights.map_or(0.0, |weights| weights.missed_in(age));
@@ -294,9 +357,13 @@ impl LevelSampler for Plan<'_> {
     }
 
     fn hierarchy(&self) -> Hierarchy {
-        let of_models = self.target.models.hierarchy();
+        let of_models = self.target.hierarchy();
+        let depth = match of_models.depth {
+            Depth::UpTo(last) => Depth::UpTo(last.min(self.rules.base + self.levels.len() - 1)),
+            exact => exact,
+        };
         let mut hierarchy = Hierarchy::default()
-            .depth(of_models.depth)
+            .depth(depth)
             .work_unit(CALL_WORK / self.levels[0].step_cost)
             .fixed_biases((0..self.outputs()).map(|output| self.burn_in_bias(output)))
             .without_scouts()
@@ -305,7 +372,7 @@ impl LevelSampler for Plan<'_> {
         let share = SIZES[0].kept / self.sizes[0].kept;
         hierarchy = hierarchy
             .bounds(self.probes.iter().map(|probe| probe.shape.height().map(|height| share * height)));
-        hierarchy.concurrency = of_models.concurrency;
+        (hierarchy.concurrency, hierarchy.weak_rate) = (of_models.concurrency, of_models.weak_rate);
         hierarchy.notes.clone_from(&self.notes);
         hierarchy
     }

@@ -1,3 +1,4 @@
+use crate::forward::Forward;
 use crate::inference::{ChainSummary, Inference};
 use crate::pilot::{CHAINS, Pilot};
 use crate::plan::Plan;
@@ -6,7 +7,7 @@ use crate::rounds::{self, Outcome};
 use crate::search::Asked;
 use crate::statistic::Statistic;
 use crate::target::{Likelihood, Target};
-use mlmc_core::{Error, Estimator, Level, LevelSampler, Models, ParameterError};
+use mlmc_core::{Error, Estimator, Level, Models, ParameterError};
 
 /// Draws may hold this many numbers in all.
 const MOST_DRAWN: usize = 1 << 26;
@@ -24,8 +25,9 @@ const MOST_STATISTICS: usize = 1 << 12;
 #[derive(Clone, Debug)]
 #[doc(alias = "Bayesian", alias = "inverse problem", alias = "MLDA", alias = "delayed acceptance")]
 #[must_use]
-pub struct Posterior {
-    target: Target,
+pub struct Posterior<F = Models> {
+    forward: F,
+    likelihood: Likelihood,
     proposal: Proposal,
     draws: usize,
     statistics: Option<Vec<(usize, Statistic)>>,
@@ -48,6 +50,14 @@ impl Posterior {
     ///
     /// If the lengths differ, a datum is not finite, or a standard deviation is not positive.
     pub fn of_data(models: Models, data: &[f64], noise: &[f64]) -> Result<Self, ParameterError> {
+        Self::of_forward(models, data, noise)
+    }
+}
+
+impl<F: Forward> Posterior<F> {
+    /// The same as [`of_data`](Posterior::of_data), for any forward models.
+    #[doc(hidden)]
+    pub fn of_forward(models: F, data: &[f64], noise: &[f64]) -> Result<Self, ParameterError> {
         if data.is_empty() || data.iter().any(|datum| !datum.is_finite()) {
             return Err(ParameterError::new("data", format!("{data:?}"), "one finite number or more"));
         }
@@ -59,20 +69,19 @@ impl Posterior {
         Self::with_likelihood(models, Likelihood::Gaussian { data: data.into(), noise })
     }
 
-    fn with_likelihood(models: Models, likelihood: Likelihood) -> Result<Self, ParameterError> {
-        if models.inputs().is_empty() {
+    fn with_likelihood(models: F, likelihood: Likelihood) -> Result<Self, ParameterError> {
+        if models.prior().is_empty() {
             return Err(ParameterError::new("inputs", "empty", "the prior of one parameter or more"));
         }
-        if models.outputs() < likelihood.outputs() {
+        if models.levels().outputs() < likelihood.outputs() {
             let expected = format_args!("at least the {} that the likelihood takes", likelihood.outputs());
-            return Err(ParameterError::new("outputs", models.outputs(), expected));
+            return Err(ParameterError::new("outputs", models.levels().outputs(), expected));
         }
-        Ok(Self {
-            target: Target { models, likelihood },
-            proposal: Proposal::Auto,
-            draws: 0,
-            statistics: None,
-        })
+        Ok(Self { forward: models, likelihood, proposal: Proposal::Auto, draws: 0, statistics: None })
+    }
+
+    fn target(&self) -> Target<'_> {
+        Target { forward: &self.forward, likelihood: &self.likelihood }
     }
 
     /// Chooses how the coarsest chains move.
@@ -100,18 +109,22 @@ impl Posterior {
     /// If a statistic is out of range, a model fails or gives NaN, the likelihood is 0 all over the prior, or a limit ends the pilot or the draws.
     pub fn run(&self, estimator: &Estimator) -> Result<Inference, Error> {
         estimator.check()?;
-        let dimension = self.target.dimension();
+        let target = self.target();
+        let dimension = target.dimension();
         ParameterError::check_count("draws", self.draws, 0..=MOST_DRAWN / dimension)?;
         if self.proposal == Proposal::RandomWalk {
             ParameterError::check_count("inputs", dimension, 1..=MOST_WALKED)?;
         }
         let (coarsest, allowed) = estimator.allowed_levels().into_inner();
-        let finest = allowed.min(self.target.models.hierarchy().depth.finest());
+        let finest = allowed.min(target.hierarchy().depth.finest());
         ParameterError::check_count("coarsest_level", coarsest, 0..=finest)?;
+        // A level that misses a feature of the problem would never propose the states that it leads to.
+        let coarsest = coarsest.max(target.hierarchy().resolved_from).min(finest);
+        let estimator = &estimator.clone().coarsest_level(coarsest);
         let asked = self.asked(estimator)?;
         let goal = if asked.is_empty() {
             // Two sizes of output tell an absolute tolerance from a relative one.
-            let rough = |mean| estimator.rough_tolerances(&vec![[mean, 1.0]; self.target.quantities()]);
+            let rough = |mean| estimator.rough_tolerances(&vec![[mean, 1.0]; target.quantities()]);
             format!("{:?}", [1.0, 2.0].map(rough))
         } else {
             format!("{asked:?}")
@@ -122,7 +135,7 @@ impl Posterior {
         // A checkpoint of another problem is refused before the pilot's work.
         _ = estimator.clone().for_part("")?;
 
-        let mut pilot = Pilot::new(&self.target, estimator);
+        let mut pilot = Pilot::new(&target, estimator);
         let plan = Plan::new(&mut pilot, finest, self.proposal, &asked)?;
         let Outcome { mut estimates, effective_samples, plan, last } = if asked.is_empty() {
             rounds::means(&plan, &pilot.estimator)?
@@ -155,7 +168,7 @@ impl Posterior {
         let is_usable = estimator.samples_as_needed() && estimator.tolerance_for(count).is_none();
         let mut asked = Vec::new();
         for (number, &(quantity, statistic)) in statistics.iter().enumerate() {
-            ParameterError::check_count("quantity", quantity, 0..=self.target.quantities() - 1)?;
+            ParameterError::check_count("quantity", quantity, 0..=self.target().quantities() - 1)?;
             statistic.check()?;
             let tolerance = estimator.tolerance_for(number).or(estimator.tolerance()).filter(|_| is_usable);
             let expected =

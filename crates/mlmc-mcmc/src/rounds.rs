@@ -21,7 +21,11 @@ pub(crate) struct Outcome<'a> {
 
 /// The mean of each quantity.
 pub(crate) fn means<'a>(plan: &Plan<'a>, estimator: &Estimator) -> Result<Outcome<'a>, Error> {
-    let plan = plan.averaging(Probe::plain(plan.outputs()), estimator);
+    let mut plan = plan.averaging(Probe::plain(plan.outputs()), estimator);
+    // A checkpoint of an earlier release has chains that were never lengthened, and goes on with those.
+    if !estimator.has_part(&plan.identity())? {
+        plan.lengthen(estimator);
+    }
     let estimates = run(&plan, estimator.clone(), &plan.identity())?;
     let terms = estimates.iter().zip(&plan.levels[0].terms);
     let effective_samples =
@@ -50,7 +54,8 @@ pub(crate) fn statistics<'a>(
         let mut options = estimator.clone().tolerances(tolerances);
         options.deduct(work, start.elapsed());
         let part = format!("{probes:?} after {work:?}");
-        let plan = whole.averaging(probes, &options);
+        let mut plan = whole.averaging(probes, &options);
+        plan.lengthen(&options);
         let means = run(&plan, options, &format!("{}, of {part}", plan.identity()))?;
         work += means[0].cost;
 

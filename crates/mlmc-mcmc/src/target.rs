@@ -1,7 +1,8 @@
 //! The posterior of each level, in coordinates where the prior is a standard normal.
 
+use crate::forward::Forward;
 use crate::stored::planned_fields;
-use mlmc_core::{Level, LevelSampler, Models, SampleError, check_limits};
+use mlmc_core::{Hierarchy, SampleError, check_limits};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Likelihood {
@@ -50,33 +51,36 @@ pub(crate) struct State {
 
 planned_fields!(State { normals, parameters, log_weight, fits });
 
-#[derive(Clone, Debug)]
-pub(crate) struct Target {
-    pub(crate) models: Models,
-    pub(crate) likelihood: Likelihood,
+pub(crate) struct Target<'a> {
+    pub(crate) forward: &'a dyn Forward,
+    pub(crate) likelihood: &'a Likelihood,
 }
 
-impl Target {
+impl Target<'_> {
+    pub(crate) fn hierarchy(&self) -> Hierarchy {
+        self.forward.levels().hierarchy()
+    }
+
     pub(crate) fn dimension(&self) -> usize {
-        self.models.inputs().len()
+        self.forward.prior().len()
     }
 
     /// How many means are wanted.
     pub(crate) fn quantities(&self) -> usize {
-        match self.models.outputs() - self.likelihood.outputs() {
+        match self.forward.levels().outputs() - self.likelihood.outputs() {
             0 => self.dimension(),
             count => count,
         }
     }
 
     pub(crate) fn cost(&self, level: usize) -> f64 {
-        self.models.cost(Level::single(level))
+        self.forward.cost(level)
     }
 
     /// Brings `state` up to date after its normals have changed.
     pub(crate) fn locate(&self, state: &mut State) {
         state.parameters.clone_from(&state.normals);
-        state.log_weight = self.models.inputs().transform_normals(&mut state.parameters);
+        state.log_weight = self.forward.prior().transform_normals(&mut state.parameters);
         state.fits.clear();
     }
 
@@ -84,7 +88,7 @@ impl Target {
     pub(crate) fn fit(&self, level: usize, state: &mut State) -> Result<f64, SampleError> {
         let cost = self.cost(level);
         check_limits(cost)?;
-        let mut quantities = self.models.call(level, &state.parameters)?;
+        let mut quantities = self.forward.at(level, &state.parameters)?;
         let log_likelihood = self.likelihood.log_at(&quantities);
         quantities.drain(..self.likelihood.outputs());
         if quantities.is_empty() {

@@ -76,7 +76,7 @@ impl Chain<'_> {
 }
 
 fn start_from_the_prior(
-    target: &Target,
+    target: &Target<'_>,
     base: usize,
     coupled: &mut CoupledChain<'_>,
 ) -> Result<(), SampleError> {
@@ -120,17 +120,28 @@ pub(crate) struct WarmUp {
     pub(crate) has_agreed: bool,
     /// Whether the likelihood was 0 anywhere.
     pub(crate) has_ruled_out: bool,
+    /// The measured steps of a chain in the last round.
+    pub(crate) steps: usize,
 }
 
-pub(crate) fn warm_up(pilot: &mut Pilot<'_>, base: usize, proposal: Proposal) -> Result<WarmUp, Error> {
+/// A `hint` has the proposal and the steps with which the chains of a coarser level have agreed. These still start from the prior.
+pub(crate) fn warm_up(
+    pilot: &mut Pilot<'_>,
+    base: usize,
+    proposal: Proposal,
+    hint: Option<(Rules, usize)>,
+) -> Result<WarmUp, Error> {
     let target = pilot.target;
     let dimension = target.dimension();
     let new_chain =
         |_| Chain { coupled: pilot.chain(Vec::new()), step: 0.0, records: Vec::new(), acceptance: 0.0 };
     let mut chains: Vec<_> = (0..CHAINS).map(new_chain).collect();
     pilot.each(base, &mut chains, |target, chain| start_from_the_prior(target, base, &mut chain.coupled))?;
-    let mut rules = Rules { base, kernel: Kernel::CrankNicolson, step: FIRST_BETA, subchains: Vec::new() };
-    let mut steps = FIRST_STEPS;
+    let (kernel, step, mut steps) = match hint {
+        Some((Rules { kernel, step, .. }, steps)) => (kernel, step, steps),
+        None => (Kernel::CrankNicolson, FIRST_BETA, FIRST_STEPS),
+    };
+    let mut rules = Rules { base, kernel, step, subchains: Vec::new() };
     let mut were_apart = false;
     loop {
         pilot.each(base, &mut chains, |_, chain| {
@@ -173,7 +184,7 @@ pub(crate) fn warm_up(pilot: &mut Pilot<'_>, base: usize, proposal: Proposal) ->
                 weights: None,
             };
             let has_ruled_out = chains.iter().any(|chain| chain.coupled.has_ruled_out);
-            return Ok(WarmUp { rules, measured, has_agreed: r_hat <= AGREED, has_ruled_out });
+            return Ok(WarmUp { rules, measured, has_agreed: r_hat <= AGREED, has_ruled_out, steps });
         }
 
         // The first half of a round may still be on its way in.
