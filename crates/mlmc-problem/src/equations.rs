@@ -5,10 +5,11 @@ use crate::declarations::{
 };
 use crate::file::{FromValue, Item, Table, choose};
 use crate::kind::{ASK_FOR_A_DERIVATIVE, Job, ProblemKind, Read, Reading};
+use crate::posterior::measured::{Measured, Measurements, has_data, reading};
 use crate::{Answer, Failure, MethodOptions, outputs, tables};
 use mlmc_equations::{Equations, Event, Jump, Model, Spring, Stepping};
 use mlmc_formula::Expr;
-use mlmc_outputs::{Dynamic, Prepared};
+use mlmc_outputs::{Dynamic, Observed, Prepared};
 use toml::de::DeValue;
 
 pub(crate) const KEYS: &[&str] = &[
@@ -25,6 +26,8 @@ pub(crate) const KEYS: &[&str] = &[
     "reflect",
     "absorb",
     "stop",
+    "proposal",
+    "draws",
 ];
 const METHOD_KEYS: &[&str] = &[
     "scheme",
@@ -46,10 +49,23 @@ pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     for (name, table) in tables::read(file)? {
         equations = equations.table(&name, table);
     }
-    for statistic in outputs::read(&outputs)? {
+    for statistic in outputs::read_of_equations(&outputs)? {
         equations = equations.output(&statistic.name.clone(), statistic);
     }
-    Ok(Box::new(equations.compile()?))
+    if !has_data(file.model, &outputs)? {
+        return Ok(Box::new(equations.compile()?));
+    }
+    // An input may be the start of a state, so each is read at time 0.
+    for name in equations.clone().compile()?.random_inputs().into_iter().filter_map(|(name, _)| name) {
+        let input = reading(&name)?.at_times([0.0]);
+        equations = equations.output(&input.name.clone(), input);
+    }
+    let prior = equations.compile()?;
+    let measurements = Measurements::read(file.model, &outputs, &prior)?;
+    let solve = |prior: &Model, measurements: &Measurements, job: &Job<'_>| {
+        measurements.solve(&with_options(prior, job.method), job)
+    };
+    Ok(Box::new(Measured { prior, measurements, solve }))
 }
 
 /// The equations, with all that their names stand for.

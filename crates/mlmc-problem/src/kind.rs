@@ -25,7 +25,8 @@ impl<'a> Reading<'a> {
     pub(crate) fn outputs_of_formulas(&mut self) -> Result<Table<'a>, Failure> {
         self.root.allow(&["model", "outputs", "method", "format"])?;
         let outputs = self.root.table("outputs")?;
-        self.identity = self.model.canonical(Spelling::Formulas, |key| key != "kind" && key != "file");
+        self.identity =
+            self.model.canonical(Spelling::Formulas, |key| !["kind", "file", "draws"].contains(&key));
         self.identity.extend(outputs.canonical_in_order(|key| key != "eps" && key != "rel_eps"));
         Ok(outputs)
     }

@@ -17,6 +17,7 @@ mod outside;
 mod own_sampler;
 mod pdes;
 mod plans;
+mod posterior;
 mod problem;
 mod reactions;
 mod sample_paths;

@@ -3,6 +3,7 @@
 use crate::Failure;
 use crate::file::{Item, OneOrEach, Table};
 use crate::method::read_tolerance;
+use crate::posterior::measured;
 use mlmc_core::{ParameterError, Tail};
 use mlmc_formula::Syntax;
 use mlmc_outputs::{Measure, Points, Statistic};
@@ -14,8 +15,12 @@ pub(crate) fn read(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
     read_all(table, &[KEYS, &["score", "given"]].concat())
 }
 
+pub(crate) fn read_of_equations(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
+    read_all(table, &[KEYS, &["score", "given"], measured::KEYS].concat())
+}
+
 pub(crate) fn read_with_fields(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {
-    read_all(table, &[KEYS, &["points"]].concat())
+    read_all(table, &[KEYS, &["points"], measured::KEYS].concat())
 }
 
 pub(crate) fn read_of_a_simulator(table: &Table<'_>) -> Result<Vec<Statistic>, Failure> {

@@ -25,3 +25,11 @@ def test_quantiles_are_a_curve_and_draws_must_be_asked_for():
     assert result.converged and result["band"].value == pytest.approx([0.4984, 1.1016], abs=4.5 * 0.03)
     with pytest.raises(ValueError, match="no draws"):
         result.draws_by_chain()
+
+
+def test_an_equation_takes_its_data_as_arrays():
+    model = mlmc.SDE("dX/dt = m", start={"X": 0}, horizon=2, parameters={"m": "normal(0, 1)"}, draws=32)
+    seen = {"of": "X", "times": np.array([1.0, 2.0]), "data": np.array([np.nan, 2.0]), "noise": 1}
+    result = model.run({"seen": seen}, eps=0.03)
+    assert result.converged and result["m"].value == pytest.approx(0.8, abs=4.5 * 0.03)
+    assert result.draws_by_chain()["m"].shape == (16, 2)

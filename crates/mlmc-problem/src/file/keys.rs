@@ -70,7 +70,7 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "order" => "1 or 2",
         "adaptive" => "a tolerance for each step, such as 0.05",
         "spring" => "true, false or a stiffness",
-        "data" => "a list of numbers",
+        "data" => "a list of numbers, or in an output with no `times` one number",
         "noise" => {
             "the standard deviation of the data, or for a PDE a table such as { kind = \"white\", amplitude = 1 }"
         }

@@ -10,6 +10,7 @@ mod posterior;
 mod read;
 
 pub use export::store_to_csv;
+pub(crate) use posterior::input_name;
 pub(crate) use read::{Door, KEYS, command_keys};
 
 use crate::kind::{Job, ProblemKind, Read, Reading};

@@ -3,79 +3,31 @@
 use super::INCIDENTAL_KEYS;
 use super::formulas::Formulas;
 use super::inputs::Named;
-use crate::file::{OneOrEach, Spelling, Table};
+use crate::file::{Spelling, Table};
+use crate::posterior::{Chains, Wanted, check, mean_of, numbers};
 use crate::{Answer, Controls, Failure, MethodOptions, outputs};
-use mlmc_core::{Error, Estimate, Models};
-use mlmc_formula::Expr;
-use mlmc_mcmc::{Posterior, Proposal};
-use mlmc_outputs::{Axis, Measure, Output, Points, Results, Statistic};
+use mlmc_core::Models;
+use mlmc_mcmc::Posterior;
+use mlmc_outputs::Statistic;
 
 pub(super) const KEYS: &[&str] = &["data", "noise", "log_likelihood", "proposal", "draws"];
-const PROPOSALS: &[Proposal] = &[Proposal::Auto, Proposal::CrankNicolson, Proposal::RandomWalk];
 
 pub(super) struct Inverse {
     /// With the standard deviations of its errors. Nothing if the first formula is the log-likelihood.
     data: Option<(Vec<f64>, Vec<f64>)>,
     formulas: Formulas,
-    proposal: Proposal,
-    draws: usize,
-    /// Those of the inputs.
-    names: Vec<String>,
+    chains: Chains,
     /// What a checkpoint knows it by.
     identity: String,
 }
 
 /// What formulas call the input in this `row`.
-fn input_name(row: usize, named: &[Named]) -> String {
+pub(crate) fn input_name(row: usize, named: &[Named]) -> String {
     match named.iter().find(|named| named.places.contains(&row)) {
         Some(named) if named.places.len() == 1 => named.name.clone(),
         Some(named) => format!("{}[{}]", named.name, row - named.places.start),
         None => format!("x[{row}]"),
     }
-}
-
-/// The mean of each input, by its name.
-fn parameters(names: &[String]) -> Result<Vec<Statistic>, Failure> {
-    names.iter().map(|name| Ok(Statistic::mean(Expr::parse(name, 0)?).named(name))).collect()
-}
-
-/// Refuses what chains cannot give.
-fn check(output: &Statistic) -> Result<(), Failure> {
-    let message = if matches!(output.measure, Measure::Shortfall(..)) {
-        "a posterior has no `shortfall`: ask for a `quantile`, and the mean beyond it"
-    } else if output.given.is_some() || output.score.is_some() || output.second.is_some() {
-        "a posterior has no `given`, `score` or joint density: ask for the means of comparisons, or for `draws`"
-    } else if output.measure.is_curve() && output.at.is_none() {
-        "the `cdf` or the `density` of a posterior needs its points, as `at`"
-    } else {
-        return Ok(());
-    };
-    Err(output.of.place.error(message).into())
-}
-
-/// One for each number of `output`, which is taken at these `points` if it is a distribution.
-fn statistics(output: &Statistic, points: &[f64]) -> Vec<mlmc_mcmc::Statistic> {
-    use mlmc_mcmc::Statistic::{Cdf, Density, Mean, Quantile, Std, Variance};
-    match output.measure {
-        Measure::Variance => vec![Variance],
-        Measure::Std => vec![Std],
-        Measure::Quantile(level) if output.levels.is_empty() => vec![Quantile(level)],
-        Measure::Quantile(_) => output.levels.iter().copied().map(Quantile).collect(),
-        Measure::Cdf => points.iter().copied().map(Cdf).collect(),
-        Measure::Density => points.iter().copied().map(Density).collect(),
-        _ => vec![Mean],
-    }
-}
-
-/// The result of `output`, from the `estimates` of those.
-fn result(output: &Statistic, points: &[f64], estimates: Vec<Estimate>) -> Output {
-    let mut result = Output::single(output.name.clone(), estimates[0].clone());
-    result.axis = match output.at {
-        Some(Points::Listed(_)) => Some((Axis::Value, points.into())),
-        _ => (!output.levels.is_empty()).then(|| (Axis::Level, output.levels.clone())),
-    };
-    (result.levels, result.estimates) = (output.levels.clone(), estimates);
-    result
 }
 
 impl Inverse {
@@ -94,7 +46,8 @@ impl Inverse {
             );
         }
         let names: Vec<_> = (0..inputs).map(|row| input_name(row, named)).collect();
-        let mut asked = outputs.map_or_else(|| parameters(&names), outputs::read)?;
+        let mut asked =
+            outputs.map_or_else(|| names.iter().map(|name| mean_of(name)).collect(), outputs::read)?;
         asked.iter().try_for_each(check)?;
         let data = if let Some(item) = model.item("log_likelihood") {
             if let Some(other) = model.item("data").or(model.item("noise")) {
@@ -103,11 +56,7 @@ impl Inverse {
             asked.insert(0, Statistic::mean(item.formula()?));
             None
         } else {
-            let data = model.required("data")?;
-            match model.required("noise")? {
-                OneOrEach::One(shared) => Some((data, vec![shared])),
-                OneOrEach::Each(each) => Some((data, each)),
-            }
+            Some((model.required("data")?, numbers(model, "noise")?))
         };
         let mut identity =
             model.canonical(Spelling::Formulas, |key| key != "draws" && !INCIDENTAL_KEYS.contains(&key));
@@ -117,9 +66,7 @@ impl Inverse {
         Ok(Self {
             data,
             formulas: Formulas::new(asked, inputs, named)?,
-            proposal: model.optional_choice("proposal", PROPOSALS)?.unwrap_or_default(),
-            draws: model.optional("draws")?.unwrap_or(0),
-            names,
+            chains: Chains::read(model, names)?,
             identity: identity.join("\n"),
         })
     }
@@ -128,27 +75,15 @@ impl Inverse {
         self.data.as_ref().map_or(0, |(data, _)| data.len())
     }
 
-    /// Each of `[outputs]`, with the points of its distribution. The log-likelihood is not among them.
-    fn outputs(&self) -> impl Iterator<Item = (&Statistic, &[f64])> {
+    /// Each of `[outputs]`. The log-likelihood is not among them.
+    fn wanted(&self) -> Vec<Wanted<'_>> {
         let points = self.formulas.points.iter().map(|points| points.as_deref().unwrap_or_default());
-        self.formulas.asked.iter().zip(points).skip(self.data.is_none().into())
+        let outputs = self.formulas.asked.iter().zip(points).skip(self.data.is_none().into());
+        outputs.map(|(output, points)| Wanted::single(output, points)).collect()
     }
 
     pub(super) fn has_curves(&self) -> bool {
         self.formulas.asked.iter().any(Statistic::is_curve)
-    }
-
-    /// From the `estimates` of all the statistics of its outputs, in order.
-    fn answer(&self, estimates: &[Estimate]) -> Answer {
-        let mut results = Results::default();
-        let mut rest = estimates.iter().cloned();
-        for (output, points) in self.outputs() {
-            let own = rest.by_ref().take(statistics(output, points).len()).collect();
-            results.outputs.push(result(output, points, own));
-        }
-        results.runs.push(Default::default());
-        results.cost = estimates[0].cost;
-        Answer::of_results(results)
     }
 
     /// The last output of the simulator that it reads.
@@ -162,46 +97,16 @@ impl Inverse {
         method: &MethodOptions,
         controls: &Controls,
     ) -> Result<Answer, Failure> {
-        if controls.has_store() {
-            return Err(Failure::Input(
-                "chains never repeat an evaluation, so a posterior has no store; use a checkpoint".into(),
-            ));
-        }
         let all: Vec<_> = (0..self.formulas.asked.len()).collect();
         let function = self.formulas.function(&all);
         let predictions = self.predictions();
         let models = models.map(predictions + all.len(), move |inputs, outputs| {
             outputs.iter().copied().take(predictions).chain(function(inputs, outputs)).collect()
         });
-        let mut posterior = match &self.data {
+        let posterior = match &self.data {
             Some((data, noise)) => Posterior::of_data(models, data, noise)?,
             None => Posterior::new(models)?,
         };
-        let (mut asked, mut tolerances) = (Vec::new(), Vec::new());
-        for (quantity, (output, points)) in self.outputs().enumerate() {
-            asked.extend(statistics(output, points).into_iter().map(|statistic| (quantity, statistic)));
-            tolerances.resize(asked.len(), output.tolerance.unwrap_or(method.tolerance));
-        }
-        let count = asked.len();
-        if self.outputs().any(|(output, _)| output.measure != Measure::Mean) {
-            posterior = posterior.statistics(asked);
-        }
-        let estimator = controls.with_checkpoint(
-            controls.estimator(method)?.tolerances(tolerances),
-            &self.identity,
-            true,
-        )?;
-        let estimator = estimator.planning("posterior", "")?;
-        let inference = match posterior.proposal(self.proposal).draws(self.draws).run(&estimator) {
-            Err(Error::Stopped { status, .. }) => {
-                return Ok(self.answer(&vec![estimator.unfinished(status); count]));
-            }
-            inference => inference?,
-        };
-        let mut answer = self.answer(&inference.estimates);
-        answer.drawn.clone_from(&self.names);
-        answer.plan = estimator.chosen();
-        answer.inference = Some(inference);
-        Ok(answer)
+        self.chains.solve(posterior, &self.wanted(), (method, controls), &self.identity)
     }
 }

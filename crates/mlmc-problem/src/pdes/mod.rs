@@ -7,10 +7,12 @@ mod readings;
 
 use crate::file::{Kind, Table};
 use crate::kind::{Job, ProblemKind, Read, Reading};
+use crate::outside::input_name;
+use crate::posterior::measured::{Measured, Measurements, has_data, reading};
 use crate::{Answer, Failure, MethodOptions, outputs};
 use mlmc_core::{LevelSampler, plan};
 use mlmc_outputs::{Column, Description, Differentiated, Need, Observed, Prepared, Source, Statistic};
-use mlmc_pde::Readings;
+use mlmc_pde::{FieldSampler, Readings};
 use read::{Class, Equation};
 use readings::{Quantity, Schedule};
 
@@ -28,10 +30,12 @@ struct Pde {
     statistics: Vec<Statistic>,
     /// One for each of those.
     quantities: Vec<Quantity>,
-    /// The margins of each, if only the inputs are random.
+    /// The margins of each, if it has any `given_normals`.
     margins: Vec<Vec<Quantity>>,
-    /// How many inputs there are in that case, and otherwise 0.
-    inputs: usize,
+    /// Those that importance sampling may choose: of the inputs, and then of the largest modes of a field. With noise there are none.
+    given_normals: usize,
+    /// How many inputs there are, if nothing else is random.
+    deciding_normals: Option<usize>,
     /// How many inputs there are if none is correlated, and otherwise 0.
     independent_inputs: usize,
     is_random: bool,
@@ -42,21 +46,46 @@ pub(crate) fn read(file: &mut Reading<'_>) -> Read {
     let outputs = file.outputs_of_formulas()?;
     file.identity.push(format!("{class:?}"));
     let (equation, mut names) = read::equation(class, file)?;
-    let statistics = outputs::read_with_fields(&outputs)?;
+    let mut statistics = outputs::read_with_fields(&outputs)?;
+    let has_data = has_data(file.model, &outputs)?;
+    for row in names.inputs.iter().flat_map(|named| named.places.clone()).filter(|_| has_data) {
+        statistics.push(reading(&input_name(row, &names.inputs))?);
+    }
     let quantities =
         statistics.iter().map(|output| Quantity::new(output, &mut names)).collect::<Result<_, _>>()?;
     let random: Vec<_> =
         read::RANDOM_KEYS.iter().copied().filter(|key| file.model.item(key).is_some()).collect();
+    let inputs = names.typical.len();
+    let given_normals = match random[..] {
+        ["inputs"] => inputs,
+        ["inputs", "lognormal"] | ["lognormal"] => inputs + FieldSampler::GIVEN_MODES,
+        _ => 0,
+    };
     let margins_of = |output: &Statistic| {
-        if random == ["inputs"] { Quantity::margins(output, &mut names) } else { Ok(Vec::new()) }
+        if given_normals > 0 { Quantity::margins(output, &mut names) } else { Ok(Vec::new()) }
     };
     let margins = statistics.iter().map(margins_of).collect::<Result<_, _>>()?;
-    let (inputs, is_random) =
-        (if random == ["inputs"] { names.typical.len() } else { 0 }, !random.is_empty());
     let entries = file.model.tables("inputs").unwrap_or_default();
-    let independent_inputs =
-        if entries.iter().any(|entry| entry.item("correlation").is_some()) { 0 } else { names.typical.len() };
-    Ok(Box::new(Pde { equation, statistics, quantities, margins, inputs, independent_inputs, is_random }))
+    let is_correlated = entries.iter().any(|entry| entry.item("correlation").is_some());
+    let prior = Pde {
+        equation,
+        statistics,
+        quantities,
+        margins,
+        given_normals,
+        deciding_normals: (random == ["inputs"]).then_some(inputs),
+        independent_inputs: if is_correlated { 0 } else { inputs },
+        is_random: !random.is_empty(),
+    };
+    if !has_data {
+        return Ok(Box::new(prior));
+    }
+    let measurements = Measurements::read(file.model, &outputs, &prior)?;
+    Ok(Box::new(Measured {
+        prior,
+        measurements,
+        solve: |prior, measurements, job| measurements.solve(prior, job),
+    }))
 }
 
 impl ProblemKind for Pde {
@@ -118,6 +147,10 @@ impl Observed for Pde {
         (0..self.independent_inputs).map(|input| (None, vec![input])).collect()
     }
 
+    fn deciding_normals(&self) -> Option<usize> {
+        self.deciding_normals
+    }
+
     fn can_favour(&self, output: usize) -> bool {
         !self.margins[output].is_empty() && self.times(output).is_none() && !plan::is_implied()
     }
@@ -125,10 +158,10 @@ impl Observed for Pde {
     fn margins(&self, column: Column) -> Result<Option<(Prepared, usize)>, Failure> {
         let (Source::Output(output) | Source::State(output)) = column.source;
         let margins = &self.margins[output];
-        if let Some(margin) = column.margin().filter(|_| self.inputs > 0) {
+        if let Some(margin) = column.margin().filter(|_| self.given_normals > 0) {
             return Ok(Some((
                 plan::unrecorded(|| self.sampler_of(&self.quantities, &[margin]))?,
-                self.inputs,
+                self.given_normals,
             )));
         }
         if margins.is_empty() {
@@ -140,7 +173,7 @@ impl Observed for Pde {
             own
         };
         let columns: Vec<_> = (0..margins.len()).map(of_way).collect();
-        Ok(Some((plan::unrecorded(|| self.sampler_of(margins, &columns))?, self.inputs)))
+        Ok(Some((plan::unrecorded(|| self.sampler_of(margins, &columns))?, self.given_normals)))
     }
 
     fn differentiated(&self, _: &[Column], output: usize) -> Result<Differentiated<'_>, Failure> {

@@ -13,8 +13,19 @@ use mlmc_pde::{
     ConservationLaw, Covariance, Elliptic, Ends, Forcing, GaussianField, Parabolic, Readings, Region,
 };
 
-pub(super) const ELLIPTIC_KEYS: &[&str] =
-    &["domain", "conductivity", "lognormal", "source", "boundary", "inputs", "parameters", "tables", "cells"];
+pub(super) const ELLIPTIC_KEYS: &[&str] = &[
+    "domain",
+    "conductivity",
+    "lognormal",
+    "source",
+    "boundary",
+    "inputs",
+    "parameters",
+    "tables",
+    "cells",
+    "proposal",
+    "draws",
+];
 pub(super) const PARABOLIC_KEYS: &[&str] = &[
     "domain",
     "horizon",
@@ -30,9 +41,23 @@ pub(super) const PARABOLIC_KEYS: &[&str] = &[
     "parameters",
     "tables",
     "cells",
+    "proposal",
+    "draws",
 ];
-pub(super) const CONSERVATION_KEYS: &[&str] =
-    &["domain", "horizon", "flux", "source", "start", "boundary", "inputs", "parameters", "tables", "cells"];
+pub(super) const CONSERVATION_KEYS: &[&str] = &[
+    "domain",
+    "horizon",
+    "flux",
+    "source",
+    "start",
+    "boundary",
+    "inputs",
+    "parameters",
+    "tables",
+    "cells",
+    "proposal",
+    "draws",
+];
 /// With none of these, every sample is the same.
 pub(super) const RANDOM_KEYS: &[&str] = &["inputs", "lognormal", "noise", "transport_noise"];
 

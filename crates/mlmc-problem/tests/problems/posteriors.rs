@@ -62,3 +62,72 @@ fn what_chains_cannot_give_is_refused() {
         assert!(message.contains(word), "{message}");
     }
 }
+
+/// X = 2 + v·t + exp(−t)·(X₀ − 2), with independent normal priors. It is linear in both, so their posterior is normal.
+const DRIFT: &str = "equations = ['dX/dt = v*(1 + t) + 2 - X']\nstart = { X = 'normal(3, 1)' }\nhorizon = 2
+                     parameters = { v = 'normal(0, 1)' }";
+const MEASURED: &str = "seen = { of = 'X', times = [0, 1, 2], data = [3.5, nan, 4], noise = [1, 1, 0.5] }";
+
+/// The posterior means of v and X₀, and the variance of v.
+fn of_the_drift() -> [f64; 3] {
+    let decay = f64::exp(-2.0);
+    let (cross, last) = (8.0 * decay, 2.0 + 4.0 * decay * decay);
+    let (misfit, determinant) = (2.0 - decay, 17.0 * last - cross * cross);
+    let pulls = [8.0 * misfit, 0.5 + 4.0 * decay * misfit];
+    let moves = [last * pulls[0] - cross * pulls[1], 17.0 * pulls[1] - cross * pulls[0]];
+    [moves[0] / determinant, 3.0 + moves[1] / determinant, last / determinant]
+}
+
+#[test]
+fn the_random_inputs_of_an_equation_have_their_posterior() {
+    let [speed, start, variance] = of_the_drift();
+    let answer = crate::check(&format!("{DRIFT}\ndraws = 320"), MEASURED, EPS, &[start, speed]);
+    let draws = &answer.to_json()["posterior"]["draws_by_chain"]["v"];
+    let draws: Vec<Vec<f64>> = serde_json::from_value(draws.clone()).unwrap();
+    let moments = mlmc_core::Moments::of(&draws.concat());
+    // Draws are nearly independent.
+    assert!((moments.mean() - speed).abs() < ERRORS * (2.0 * variance / 320.0).sqrt(), "{moments:?}");
+
+    let outputs = "course = { of = 'X', times = [1, 2] }\nspread = { of = 'v', statistic = 'std' }";
+    let [first, second] = [1.0, 2.0].map(|t: f64| 2.0 + speed * t + (-t).exp() * (start - 2.0));
+    let answer =
+        crate::check(DRIFT, &format!("{MEASURED}\n{outputs}"), EPS, &[first, second, variance.sqrt()]);
+    assert!(answer.to_json()["outputs"]["course"][1]["time"] == 2.0 && answer.figure().is_some());
+}
+
+/// The rod has u = s·sin(πx), and the grids only tend to that.
+#[test]
+fn the_inputs_of_a_pde_have_their_posterior() {
+    let text = "[model]\nkind = 'elliptic'\ndomain = [0, 1]\nsource = 's*pi^2*sin(pi*x)'
+                inputs = [{ name = 's', kind = 'normal', mean = 0, std = 1 }]
+                [outputs]\nmiddle = { of = 'at(u, 0.5)', data = 1, noise = 0.5 }\ns = 's'\nu = { of = 'u', points = 2 }
+                [method]\neps = 0.005";
+    let answer = Problem::parse(text).unwrap().run(&Controls::default()).unwrap();
+    let exact = [0.8, 0.8 * 0.5f64.sqrt(), 0.8 * 0.5f64.sqrt()];
+    assert!(answer.is_converged() && estimates(&answer).len() == exact.len(), "{answer}");
+    for (estimate, exact) in estimates(&answer).into_iter().zip(exact) {
+        assert!((estimate.value - exact).abs() < ERRORS * 0.005, "not {exact}:\n{answer}");
+    }
+    assert!(answer.to_json()["outputs"]["u"][1]["x"] == 0.75);
+}
+
+#[test]
+fn data_that_cannot_be_used_is_refused() {
+    let noisy =
+        "equations = ['dX = v*dt + dW']\nstart = { X = 0 }\nhorizon = 2\nparameters = { v = 'normal(0, 1)' }";
+    let fixed = "equations = ['dX/dt = 1']\nstart = { X = 0 }\nhorizon = 2";
+    for (model, outputs, words) in [
+        (noisy, MEASURED, "no noise"),
+        (fixed, MEASURED, "random parameters"),
+        (DRIFT, "y = { of = 'X', times = [1, 2], data = [1], noise = 1 }", "data"),
+        (DRIFT, "y = { of = 'X', data = 1 }", "noise"),
+        (DRIFT, "y = { of = 'X', data = 1, noise = 0 }", "above 0"),
+        (DRIFT, "y = { of = 'X', data = nan, noise = 1 }", "finite"),
+        (DRIFT, "y = { of = 'X', statistic = 'std', data = 1, noise = 1 }", "is measured"),
+        (DRIFT, &format!("{MEASURED}\ny = {{ of = 'X', statistic = 'sobol' }}"), "no Sobol"),
+        (&format!("{DRIFT}\ndraws = 10"), "y = 'X'", "unless an output has `data`"),
+    ] {
+        let refusal = crate::refusal(model, outputs);
+        assert!(refusal.contains(words), "{refusal}");
+    }
+}

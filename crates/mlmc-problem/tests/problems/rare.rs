@@ -200,6 +200,24 @@ fn the_inputs_of_a_pde_are_drawn_from_their_tail() {
 }
 
 #[test]
+fn a_random_field_has_its_rare_events() {
+    let cell = |domain: &str, length: f64, sides: &str, event: &str| {
+        run(&format!(
+            "[model]\nkind = 'elliptic'\ndomain = {domain}\nboundary = {{ left = 1, right = 0{sides} }}
+             lognormal = {{ kind = 'exponential', variance = 0.25, length = {length} }}\n[outputs]\ny = '{event}'"
+        ))
+    };
+    // A field with so long a correlation is one number.
+    assert_near(&cell("[0, 1]", 1e6, "", "outflow > 12"), norm_cdf(-2.0 * 12f64.ln()), "importance sampling");
+    // By Keller's duality, the flow through a square has the law of its inverse.
+    let [high, low] = ["outflow > 5", "outflow < 0.2"]
+        .map(|event| cell("[[0, 1], [0, 1]]", 1.0, ", top = 'sealed', bottom = 'sealed'", event));
+    let (fast, slow) = (estimates(&high)[0], estimates(&low)[0]);
+    assert!(high.is_converged() && low.is_converged() && fast.value < 1e-4, "{high}{low}");
+    assert!((fast.value - slow.value).abs() < ERRORS * fast.rmse.hypot(slow.rmse), "{high}{low}");
+}
+
+#[test]
 fn an_event_that_is_not_found_has_an_upper_bound() {
     let model =
         "equations = ['dX/dt = sin(a)']\nstart = { X = 0 }\nhorizon = 1\nparameters = { a = 'normal(0, 1)' }";
