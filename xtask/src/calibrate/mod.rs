@@ -7,8 +7,8 @@ mod ablation;
 
 use crate::Result;
 use crate::families::{
-    Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, hierarchies, language,
-    networks, pdes, samplers, simulators, statistics, structure,
+    Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, hierarchies, inputs,
+    language, networks, pdes, samplers, simulators, statistics, structure,
 };
 use crate::markdown::{header, row};
 use mlmc_math::{norm_cdf, norm_quantile};
@@ -48,6 +48,8 @@ const KINDS: &[Kind] = &[
     kind("PDEs", &[pdes::FAMILIES], Door::File, 3.0, 3e8),
     kind("own samplers", &[samplers::FAMILIES, hierarchies::FAMILIES], Door::Plain, 2.0, 1e8),
     kind("simulators", &[simulators::FAMILIES], Door::Plain, 6.0, 1e8),
+    kind("random inputs", &[inputs::FAMILIES], Door::Plain, 12.0, 1e8),
+    kind("posteriors", &[inputs::POSTERIORS], Door::File, 12.0, 3e8),
 ];
 
 /// What the figures of some trials must keep to.

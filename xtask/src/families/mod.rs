@@ -4,6 +4,7 @@ pub(crate) mod contracts;
 pub(crate) mod deceptive;
 pub(crate) mod equations;
 pub(crate) mod hierarchies;
+pub(crate) mod inputs;
 pub(crate) mod language;
 pub(crate) mod networks;
 pub(crate) mod pdes;

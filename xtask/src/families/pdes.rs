@@ -2,11 +2,13 @@
 
 use super::problem::{Draw, Family, Problem};
 use mlmc_core::Method;
+use mlmc_math::norm_quantile;
 use std::f64::consts::PI;
 
 pub(crate) const FAMILIES: &[Family] = &[
     ("narrow source", narrow_source),
     ("membrane", membrane),
+    ("loose quantile", loose_quantile),
     ("flow cell", flow_cell),
     ("scalar noise", scalar_noise),
     ("white noise", white_noise),
@@ -45,6 +47,18 @@ fn membrane(draw: &mut Draw) -> Problem {
     );
     let truth = 4.0 * inverse / (waves * (1.0 + waves * waves) * PI.powi(4));
     file(truth, &model, "integral(u)").by(draw.pick("method", &[Method::Auto, Method::Mimc]))
+}
+
+/// The same membrane under a lognormal conductivity. Its tolerance is three times that of the others.
+fn loose_quantile(draw: &mut Draw) -> Problem {
+    let (spread, level) = (draw.uniform("spread", 0.2, 0.6), draw.uniform("level", 0.1, 0.9));
+    let truth = 2.0 / PI.powi(4) * (spread * norm_quantile(level)).exp();
+    let text = format!(
+        "model = {{ kind = 'elliptic', domain = [[0, 1], [0, 1]], conductivity = 'k', source = 'sin(pi*x)*sin(pi*y)', \
+         inputs = [{{ name = 'k', kind = 'lognormal', mean = 0, std = {spread} }}] }}
+         outputs = {{ y = {{ of = 'integral(u)', statistic = 'quantile', level = {level} }} }}"
+    );
+    Problem::of_file(truth, text).at_least(3.0 * truth)
 }
 
 /// By Keller's duality the logarithm of the outflow has the mean 0.

@@ -79,7 +79,7 @@ fn budget(draw: &mut Draw) -> Problem {
 }
 
 /// The absolute tolerance of `estimator`.
-fn eps_of(estimator: &Estimator) -> Result<f64> {
+pub(super) fn eps_of(estimator: &Estimator) -> Result<f64> {
     match estimator.tolerance() {
         Some(Tolerance::Absolute(eps)) => Ok(eps),
         _ => Err("this family needs an absolute tolerance".into()),
