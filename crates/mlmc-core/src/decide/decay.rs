@@ -84,7 +84,16 @@ fn believed_alpha(evidence: &Evidence<'_>, fitted: &Rates, means: &[Point]) -> f
     // of the means, or failing that of the standard deviations.
     let spread_rate = fitted.beta.map_or(0.0, |beta| beta.value / 2.0);
     let unseen = theory.map_or(policy.cautious_alpha, |theory| spread_rate.max(theory / 2.0));
-    let slope = |points: &[Point]| Rate::fit(points.iter().copied()).map_or(unseen, |rate| rate.value);
+    // Two means that barely stand out are often about equal, which would make the bias many times their size.
+    let is_noise = |rate: Rate| {
+        evidence.hierarchy.has_noisy_corrections
+            && rate.value + policy.clear_errors * rate.std_error >= ceiling
+    };
+    let slope = |points: &[Point]| match Rate::fit(points.iter().copied()) {
+        Some(rate) if is_noise(rate) => rate.value.max(unseen),
+        Some(rate) => rate.value,
+        None => unseen,
+    };
     let without_last = &envelope[..envelope.len().saturating_sub(policy.refits_alpha.into())];
     slope(&envelope).min(slope(without_last)).max(policy.least_alpha).min(ceiling)
 }

@@ -272,7 +272,20 @@ fn follow_the_cheapest_plan(case: &Case<'_>) -> Option<Need> {
     let next = case.error.hypot(state.least_bias) / case.policy.stride;
     let aim = if case.is_sign_unknown { next } else { case.eps.max(next) };
     let cautious_aim = aim.min(case.error.hypot(state.bias) / LEAST_STRIDE);
-    plan(aim, state.least_bias).or_else(|| plan(cautious_aim, state.bias))
+    plan(aim, state.least_bias).or_else(|| plan(cautious_aim, state.bias).map(|need| gradually(case, need)))
+}
+
+/// A likely bias just under the tolerance leaves nothing to the variance. Where that bias is mostly noise, a few more samples will
+/// shrink it, so the counts at most double.
+fn gradually(case: &Case<'_>, need: Need) -> Need {
+    match need {
+        Need::Continue(Request::Samples(counts)) if case.context.evidence.hierarchy.has_noisy_corrections => {
+            let doubled =
+                counts.iter().zip(&case.state.counts).map(|(wanted, taken)| wanted.min(2.0 * taken));
+            Need::Continue(Request::Samples(doubled.collect()))
+        }
+        need => need,
+    }
 }
 
 /// No level is left. Sampling goes on while it can still shrink the doubt about the bias, or the error.
@@ -287,7 +300,7 @@ fn shrink_the_doubt_about_the_bias(case: &Case<'_>) -> Option<Need> {
     let counts =
         state.allocate(&state.guarded, &state.counts, worthwhile.max(case.error / case.policy.stride));
     let is_worthwhile = case.error > LEAST_STRIDE * worthwhile && counts != state.counts;
-    is_worthwhile.then_some(Need::Continue(Request::Samples(counts)))
+    is_worthwhile.then(|| gradually(case, Need::Continue(Request::Samples(counts))))
 }
 
 fn out_of_levels(case: &Case<'_>) -> Ending {

@@ -60,6 +60,12 @@ impl Hierarchy {
         Self { is_loosely_coupled: true, ..self }
     }
 
+    /// States that the means of the corrections are seldom far above their sampling error. A fitted rate that cannot be told from the
+    /// weak rate is then no sign of a slow bias, and samples that are taken only to settle the bias grow gradually.
+    pub fn with_noisy_corrections(self) -> Self {
+        Self { has_noisy_corrections: true, ..self }
+    }
+
     /// Lets [`Method::Auto`](crate::Method::Auto) extrapolate by the weak rate.
     pub fn extrapolated(self) -> Self {
         Self { is_extrapolated: true, ..self }

@@ -119,6 +119,8 @@ pub struct Hierarchy {
     pub(crate) branches: Vec<Branch>,
     /// Whether its means converge although its pairs draw together only slowly.
     pub(crate) is_loosely_coupled: bool,
+    /// Whether the means of its corrections are seldom far above their sampling error.
+    pub(crate) has_noisy_corrections: bool,
 }
 
 impl Default for Hierarchy {
@@ -158,6 +160,7 @@ impl Default for Hierarchy {
             rounding: 0.0,
             branches: Vec::new(),
             is_loosely_coupled: false,
+            has_noisy_corrections: false,
         }
     }
 }
