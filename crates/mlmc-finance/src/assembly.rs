@@ -34,6 +34,8 @@ pub(crate) struct Assembly<'a> {
     pub(crate) horizon: f64,
     /// Whether the dates of a script lie inside steps, whose bridges smooth its triggers.
     pub(crate) smooths_triggers: bool,
+    /// Whether an arithmetic average has the option on the geometric one as a control.
+    pub(crate) has_geometric_control: bool,
     /// The fewest steps that suit a scheme which is not exact.
     pub(crate) stable_steps: f64,
     pub(crate) techniques: Vec<&'static str>,
@@ -45,9 +47,11 @@ pub(crate) struct Assembly<'a> {
     pub(crate) is_conditioned: bool,
     /// Whether a path moves continuously with its start and its rates.
     pub(crate) are_paths_continuous: bool,
+    /// Whether delta and gamma come from a mesh, and not from the paths.
+    pub(crate) has_mesh_greeks: bool,
     /// The chance of a jump that the path engine does not see.
     pub(crate) rarest_event: f64,
-    is_revised: bool,
+    revision: u64,
 }
 
 fn check(underlying: &Underlying, payoff: &Payoff) -> Result<(), ParameterError> {
@@ -103,12 +107,14 @@ impl<'a> Assembly<'a> {
             stable_steps: underlying.variance.max(underlying.fastest_growth(horizon)) * horizon / CRUDE_STEP,
             underlying,
             techniques: if by_parity { vec!["put-call parity"] } else { Vec::new() },
+            has_geometric_control: false,
             is_timed: false,
             is_reweighted: false,
             is_conditioned: false,
             are_paths_continuous: true,
+            has_mesh_greeks: false,
             rarest_event: 1.0,
-            is_revised: false,
+            revision: 0,
         };
         if !setting.cash.is_empty() && !matches!(payoff.style, Style::Script(_)) {
             assembly.forbid_smoothing("with cash dividends")?;
@@ -116,10 +122,12 @@ impl<'a> Assembly<'a> {
         Ok(assembly)
     }
 
-    /// Whether to take a way of sampling that `applies`, and that the first release did not take.
-    pub(crate) fn revises(&mut self, applies: bool) -> bool {
-        let is_taken = applies && !self.request.is_first_revision;
-        self.is_revised |= is_taken;
+    /// Whether to take a way of sampling that `applies`, and that came with this `revision`.
+    pub(crate) fn revises(&mut self, revision: u64, applies: bool) -> bool {
+        let is_taken = applies && revision <= self.request.revision;
+        if is_taken {
+            self.revision = self.revision.max(revision);
+        }
         is_taken
     }
 
@@ -205,6 +213,7 @@ impl<'a> Assembly<'a> {
             smoothing,
             bridged_average: kind != SchemeKind::Euler,
             smooths_triggers: self.smooths_triggers,
+            has_geometric_control: self.has_geometric_control,
         }
     }
 
@@ -247,8 +256,9 @@ impl<'a> Assembly<'a> {
         functional: &dyn Fn(&Underlying, Terms) -> Result<AnyFunctional, ParameterError>,
         paths: impl Fn(&Setting, AnyFunctional) -> Paths<S>,
     ) -> Result<Pricer, ParameterError> {
-        let wanted: Vec<_> =
-            self.request.wanted.iter().filter(|wanted| wanted.keeps_paths()).cloned().collect();
+        let is_from_paths =
+            |wanted: &&Wanted| wanted.keeps_paths() && !(self.has_mesh_greeks && wanted.is_of_spot());
+        let wanted: Vec<_> = self.request.wanted.iter().filter(is_from_paths).cloned().collect();
         let derivative =
             |one: &Wanted| one.derivative(&wanted, &self.underlying, &self.request.payoff, is_continuous);
         let derivatives = wanted.iter().map(derivative).collect::<Result<Vec<_>, _>>()?;
@@ -329,11 +339,11 @@ impl<'a> Assembly<'a> {
         let discount = self.request.setting.discount(payoff.maturity).max(1.0);
         let bound = self.underlying.bound(payoff);
         let mut hierarchy = sampler.hierarchy().scout_work(0.0).bound(bound.map(|bound| bound * discount));
-        hierarchy = hierarchy.rarest_event(self.rarest_event).revision(self.is_revised.into());
+        hierarchy = hierarchy.rarest_event(self.rarest_event).revision(self.revision);
         if self.has_open_tail() {
             hierarchy = self.underlying.own_up_to_tail(hierarchy, self.horizon, self.is_reweighted);
         }
-        if self.by_parity || self.is_conditioned {
+        if self.by_parity || self.is_conditioned || self.has_geometric_control {
             hierarchy = hierarchy.mean_only();
         }
         Pricer {
@@ -344,6 +354,7 @@ impl<'a> Assembly<'a> {
             techniques: self.techniques,
             greeks: self.simulation.wanted_greeks().collect(),
             derivatives: Vec::new(),
+            noiseless: Vec::new(),
             choices: Choices::default(),
             underlying: self.underlying,
             earlier: None,

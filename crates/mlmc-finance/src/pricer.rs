@@ -18,6 +18,8 @@ pub struct Pricer {
     pub(crate) greeks: Vec<Greek>,
     /// Of the outputs after the first.
     pub(crate) derivatives: Vec<String>,
+    /// Those of them that are the same on every sample of a level.
+    pub(crate) noiseless: Vec<String>,
     pub(crate) choices: Choices,
     /// The sampler's own, with what the market and the payoff add.
     pub(crate) hierarchy: Hierarchy,
@@ -53,14 +55,14 @@ impl Pricer {
         Description::new(self.scheme, self.steps, self.techniques.iter().map(ToString::to_string).collect())
     }
 
-    /// How the first release sampled the same problem, if that differs. Its checkpoints go on with that.
+    /// How the same problem was sampled before, if that differs. Its checkpoints go on with that.
     pub fn earlier(&self) -> Option<&Self> {
         LazyLock::force(self.earlier.as_deref()?).as_ref()
     }
 
     /// This pricer as the revision that follows the one that `earlier` makes.
     pub(crate) fn succeeding(mut self, earlier: impl FnOnce() -> Option<Self> + Send + 'static) -> Self {
-        self.hierarchy.revision = 1;
+        self.hierarchy.revision = self.hierarchy.revision.max(1);
         Self { earlier: Some(Box::new(LazyLock::new(Box::new(earlier)))), ..self }
     }
 }
@@ -91,7 +93,15 @@ impl LevelSampler for Pricer {
 
     fn hierarchy(&self) -> Hierarchy {
         let names = ["price".to_owned()].into_iter().chain(self.derivatives.iter().cloned());
-        self.hierarchy.clone().names(names)
+        let hierarchy = self.hierarchy.clone().names(names);
+        if self.noiseless.is_empty() {
+            return hierarchy;
+        }
+        let bound = |(name, scale): (&String, &f64)| {
+            if self.noiseless.contains(name) { Some(0.0) } else { hierarchy.bound.map(|bound| bound * scale) }
+        };
+        let bounds: Vec<_> = hierarchy.names.iter().zip(&hierarchy.scales).map(bound).collect();
+        hierarchy.bounds(bounds)
     }
 
     fn earlier_revision(&self) -> Option<&dyn LevelSampler> {

@@ -3,6 +3,8 @@ use crate::pin::Pin;
 use crate::wanted::Wanted;
 use crate::{Payoff, Simulation};
 
+pub(crate) const LATEST_REVISION: u64 = 2;
+
 /// What is to be priced.
 #[derive(Clone, Debug)]
 pub(crate) struct Request {
@@ -13,6 +15,6 @@ pub(crate) struct Request {
     pub(crate) wanted: Vec<Wanted>,
     /// Set if this is another request with an input moved.
     pub(crate) pin: Option<Pin>,
-    /// Whether to sample as the first release did, for its checkpoints.
-    pub(crate) is_first_revision: bool,
+    /// The last revision of the sampling that it may take. An earlier one than [`LATEST_REVISION`] serves old checkpoints.
+    pub(crate) revision: u64,
 }

@@ -67,6 +67,11 @@ impl Wanted {
         Ok(all)
     }
 
+    /// Whether it is a delta or a gamma.
+    pub(crate) fn is_of_spot(&self) -> bool {
+        matches!(self.input, Input::Spot | Input::SpotOf(_))
+    }
+
     /// Whether its paths can be walked beside those of the price, on the same steps and increments.
     pub(crate) fn keeps_paths(&self) -> bool {
         !matches!(self.input, Input::Time | Input::Model(_))

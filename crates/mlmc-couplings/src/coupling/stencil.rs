@@ -133,7 +133,8 @@ impl Derivative {
         matches!(self.kind, Kind::Pathwise | Kind::PathwiseCentral)
     }
 
-    pub(super) fn unit(&self) -> f64 {
+    /// The error that it is allowed, for each unit of the error of the value.
+    pub fn unit(&self) -> f64 {
         if self.kind == Kind::Second { 32.0 / self.scale / self.scale } else { 4.0 / self.scale }
     }
 }

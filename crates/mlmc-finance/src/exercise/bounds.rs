@@ -1,11 +1,11 @@
 //! Lower and upper bounds on a Bermudan option, by optimal stopping of the logarithms of the prices.
 
 use crate::assembly::Assembly;
+use crate::functional::{Black, Terms};
 use crate::payoff::Style;
 use crate::request::Request;
 use crate::{Gbm, ParameterError, Pricer, SchemeKind};
 use mlmc_couplings::{OptimalStopping, Reward};
-use mlmc_math::{exp, norm_cdf};
 use nalgebra::DVector;
 use sde_core::{Correlation, Lanes, Scheme};
 
@@ -139,7 +139,8 @@ impl Reward for Exercise {
 
         let Some(proxy) = &prices.proxy else { return };
         let (left, discount) = (horizon - time, (-prices.rate * horizon).exp());
-        let (std_dev, log_strike) = ((proxy.variance * left).sqrt() + f64::MIN_POSITIVE, strike.ln());
+        let (black, variance) =
+            (Black::new(Terms { sign, strike, discount, offset: 0.0 }), proxy.variance * left);
         *martingale = Lanes::splat(proxy.offset + proxy.drift * left);
         proxy
             .exponents
@@ -148,13 +149,7 @@ impl Reward for Exercise {
             .for_each(|(&exponent, state)| martingale.add_scaled(exponent, state));
         martingale.update(
             #[inline(always)]
-            move |_, mean| {
-                let d = (mean - log_strike) / std_dev;
-                discount
-                    * sign
-                    * (exp(mean + 0.5 * std_dev * std_dev) * norm_cdf(sign * (d + std_dev))
-                        - strike * norm_cdf(sign * d))
-            },
+            move |_, mean| black.vanilla(mean, variance),
         );
     }
 }
@@ -186,7 +181,7 @@ pub(crate) fn by_bounds<S: Scheme<Driver: Send> + Send + 'static>(
     assembly.techniques.push("regression and dual bounds");
     assembly.techniques.extend(prices.proxy.as_ref().map(|_| "European control"));
     // Only for one lognormal asset is the control the European option itself.
-    let skips_dates = assembly.revises(prices.dividend.is_some());
+    let skips_dates = assembly.revises(1, prices.dividend.is_some());
     let exercise = Exercise {
         prices,
         sign: payoff.side.sign(),

@@ -37,14 +37,14 @@ impl Follower {
     /// The continuation value of `state` before `stage`. It writes the price to `hedge`, and then what to hold of the
     /// price's return, of the square of that, and of v.
     fn look(&self, policy: &Policy, stage: usize, state: &[Lanes], hedge: &mut [Lanes]) -> Lanes {
-        let (Factors { scale, jumps, .. }, mut held) = (self.policies.factors, Lanes::ZERO);
+        let (Factors { scale, jumps, .. }, mut held) = (self.policies.induction.factors, Lanes::ZERO);
         hedge[0] = scale.prices(&state[0]);
         let Some(values) = policy.before(stage) else { return held };
         if self.heston.is_some() {
             return hedge::look(&policy.mesh, values, state, &mut hedge[1..]);
         }
         let [_, deltas, gammas, vegas, ..] = hedge else { return held };
-        let floor = LEAST_PRICE * self.policies.schedule.setting.spot();
+        let floor = LEAST_PRICE * self.policies.induction.schedule.setting.spot();
         let mut log_prices = state[0];
         if scale == Scale::Price {
             log_prices.update(
@@ -57,15 +57,8 @@ impl Follower {
             volatilities.set(|lane| variances[lane].sqrt());
         }
         let gamma_share = if scale == Scale::Log && jumps.is_none() { 0.5 } else { 0.0 };
-        policy.mesh.read(
-            values,
-            [&log_prices, &volatilities],
-            #[inline(always)]
-            |lane, [value, slope, bend, by_volatility, ..]| {
-                (held[lane], vegas[lane]) = (value, by_volatility);
-                (deltas[lane], gammas[lane]) = (slope, gamma_share * (bend - slope));
-            },
-        );
+        [held, *deltas, *gammas, *vegas, ..] = policy.mesh.read(values, [&log_prices, &volatilities]);
+        gammas.update(|lane, bend| gamma_share * (bend - deltas[lane]));
         let spacing = policy.mesh.volatility_spacing();
         vegas.update(|lane, by_volatility| by_volatility / (2.0 * volatilities[lane]).max(spacing));
         held
@@ -78,8 +71,8 @@ impl Follower {
         }
         let [before, delta, gamma, vega] = [&hedge[0], &hedge[1], &hedge[2], &hedge[3]];
         let [from, to] = [step.from, step.to].map(|state| state.get(1).unwrap_or(&Lanes::ZERO));
-        let [inflow, decay] = self.policies.reversion(stage);
-        let mut gains = self.policies.factors.scale.prices(&step.to[0]);
+        let [inflow, decay] = self.policies.induction.reversion(stage);
+        let mut gains = self.policies.induction.factors.scale.prices(&step.to[0]);
         gains.update(
             #[inline(always)]
             |lane, price| {
@@ -97,7 +90,7 @@ impl Follower {
 
 impl Functional for Follower {
     fn inputs(&self) -> usize {
-        self.policies.dimension
+        self.policies.induction.dimension
     }
 
     fn outputs(&self) -> usize {
@@ -119,7 +112,7 @@ impl Functional for Follower {
     fn update(&self, step: &Step<'_>, memory: &mut [Lanes]) {
         let (memory, progress) = memory.split_at_mut(PROGRESS);
         let (outcome, hedge) = memory.split_at_mut(HEDGE);
-        let (progress, schedule) = (&mut progress[0], &self.policies.schedule);
+        let (progress, schedule) = (&mut progress[0], &self.policies.induction.schedule);
         let number = progress[1] as usize;
         if number == 0 {
             progress[0] = schedule.level_of(step.size(0)) as f64;

@@ -14,15 +14,11 @@ pub(super) const HOLDINGS: usize = 5;
 
 /// The function with these `values` on `mesh`, at `state`. It writes the derivatives to `holdings`.
 pub(super) fn look(mesh: &Mesh, values: &[f64], state: &[Lanes], holdings: &mut [Lanes]) -> Lanes {
-    let (mut held, mut volatilities) = (Lanes::ZERO, state[1]);
-    let [x, xx, v, vv, xv] = holdings else { return held };
+    let mut volatilities = state[1];
+    let [x, xx, v, vv, xv] = holdings else { return Lanes::ZERO };
     volatilities.update(|_, variance| variance.sqrt());
-    mesh.read(
-        values,
-        [&state[0], &volatilities],
-        #[inline(always)]
-        |lane, read| [held[lane], x[lane], xx[lane], v[lane], vv[lane], xv[lane]] = read,
-    );
+    let held;
+    [held, *x, *xx, *v, *vv, *xv] = mesh.read(values, [&state[0], &volatilities]);
     // The mesh is in √v. Within its first cell, the chain rule would divide its errors by nearly 0.
     let spacing = mesh.volatility_spacing();
     let mut rates = volatilities;

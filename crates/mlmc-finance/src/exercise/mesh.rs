@@ -3,7 +3,7 @@
 use super::Factors;
 use super::schedule::Schedule;
 use mlmc_math::vectorize;
-use sde_core::{LANES, Lanes};
+use sde_core::{LANES, Lanes, Vector};
 
 /// A mesh reaches this many standard deviations from the spot, and half of one more for each doubling of the steps. So what
 /// lies beyond it shows in the corrections too.
@@ -44,6 +44,35 @@ impl Axis {
         let cell = (position as u32).min(self.nodes - 3);
         (cell as usize - 1, position - f64::from(cell))
     }
+
+    /// The same for a row of `points`.
+    fn locate_each(&self, points: &Lanes) -> [Lanes; 2] {
+        let (Self { low, density, .. }, nodes, mut places) = (*self, f64::from(self.nodes), [Lanes::ZERO; 2]);
+        Vector::set_lanes(
+            &mut places,
+            #[inline(always)]
+            move |lane| {
+                let position = ((points[lane] - low) * density).max(1.0).min(nodes - 2.0);
+                let cell = position.floor().min(nodes - 3.0);
+                [cell - 1.0, position - cell]
+            },
+        );
+        places
+    }
+}
+
+/// Four neighbouring `values` on each of some rows of this `width`, from each lane's corner. Most of them miss the cache, so they
+/// are all fetched before any arithmetic waits for one.
+#[inline(always)]
+fn stencils<const ROWS: usize>(values: &[f64], corners: &Lanes, width: usize) -> [[Lanes; 4]; ROWS] {
+    let mut stencils = [[Lanes::ZERO; 4]; ROWS];
+    for (lane, &corner) in corners.iter().enumerate() {
+        for (row, stencil) in stencils.iter_mut().enumerate() {
+            let four = &values[corner as u32 as usize + row * width..][..4];
+            stencil.iter_mut().zip(four).for_each(|(own, &value)| own[lane] = value);
+        }
+    }
+    stencils
 }
 
 /// The cubic through `values` at −1, 0, 1 and 2, and its first two derivatives, at `x`.
@@ -109,6 +138,39 @@ impl Mesh {
         Self { log_price, volatility }
     }
 
+    /// The same with a node on each of the `barriers` of ln S, and `margin` beyond it. It also gives the columns of those nodes.
+    /// A barrier that it does not reach has none.
+    pub(super) fn between(self, barriers: [f64; 2], margin: f64) -> (Self, [Option<usize>; 2]) {
+        let ends = [0, self.width() - 1].map(|index| self.log_price.node(index));
+        let is_reached = [barriers[0] > ends[0], barriers[1] < ends[1]];
+        let [low, high] = [0, 1].map(|side| if is_reached[side] { barriers[side] } else { ends[side] });
+        let inner = Axis::over([low, high], (high - low) * self.log_price.density);
+        let beyond = is_reached
+            .map(|is_reached| if is_reached { (margin * inner.density).ceil().min(1e9) as u32 } else { 0 });
+        let log_price = Axis {
+            low: inner.low - f64::from(beyond[0]) * inner.spacing,
+            nodes: inner.nodes + beyond[0] + beyond[1],
+            ..inner
+        };
+        let columns = [beyond[0] + 1, beyond[0] + inner.nodes - 2];
+        (Self { log_price, ..self }, [0, 1].map(|side| is_reached[side].then_some(columns[side] as usize)))
+    }
+
+    /// The ln S of a `column`.
+    pub(super) fn log_price(&self, column: usize) -> f64 {
+        self.log_price.node(column)
+    }
+
+    /// The spacing of ln S.
+    pub(super) fn spacing(&self) -> f64 {
+        self.log_price.spacing
+    }
+
+    /// The last √v.
+    pub(super) fn highest_volatility(&self) -> f64 {
+        self.volatility.map_or(0.0, |axis| axis.node(axis.nodes as usize - 1))
+    }
+
     /// The nodes of a row, which share one √v.
     pub(super) fn width(&self) -> usize {
         self.log_price.nodes as usize
@@ -167,62 +229,60 @@ impl Mesh {
         self.volatility.map_or(1.0, |axis| axis.spacing)
     }
 
-    /// Hands `take` each lane, and the function with these `values` at the nodes at its point. Its first two derivatives
-    /// in ln S follow, then its first two in √v, and the mixed one.
-    #[inline(always)]
-    pub(super) fn read(
-        &self,
-        values: &[f64],
-        [log_prices, volatilities]: [&Lanes; 2],
-        mut take: impl FnMut(usize, [f64; 6]),
-    ) {
-        let four = |first: usize| [values[first], values[first + 1], values[first + 2], values[first + 3]];
-        let density = self.log_price.density;
-        vectorize(
+    /// The function with these `values` at the nodes, at each lane's point. Its first two derivatives in ln S follow, then its
+    /// first two in √v, and the mixed one.
+    pub(super) fn read(&self, values: &[f64], [log_prices, volatilities]: [&Lanes; 2]) -> [Lanes; 6] {
+        let (mut read, density, width) = ([Lanes::ZERO; 6], self.log_price.density, self.width());
+        let [columns, xs] = &self.log_price.locate_each(log_prices);
+        let Some(axis) = &self.volatility else {
+            let [line] = &stencils(values, columns, width);
+            Vector::set_lanes(
+                &mut read,
+                #[inline(always)]
+                move |lane| {
+                    let [value, slope, bend] = cubic(Vector::from_lane(line, lane), xs[lane]);
+                    [value, density * slope, density * density * bend]
+                },
+            );
+            return read;
+        };
+        let ([mut corners, ys], across) = (axis.locate_each(volatilities), axis.density);
+        corners.update(move |lane, row| row * width as f64 + columns[lane]);
+        let ([a, b, c, d], ys) = (&stencils(values, &corners, width), &ys);
+        Vector::set_lanes(
+            &mut read,
             #[inline(always)]
-            || {
-                for lane in 0..LANES {
-                    let (column, x) = self.log_price.locate(log_prices[lane]);
-                    let (line, [by_volatility, twice, mixed]) = match &self.volatility {
-                        None => (four(column), [0.0; 3]),
-                        Some(axis) => {
-                            let (row, y) = axis.locate(volatilities[lane]);
-                            let corner = row * self.width() + column;
-                            let [a, b] = [four(corner), four(corner + self.width())];
-                            let [c, d] = [four(corner + 2 * self.width()), four(corner + 3 * self.width())];
-                            let [mut line, mut slopes, mut bends] = [[0.0; 4]; 3];
-                            for index in 0..4 {
-                                [line[index], slopes[index], bends[index]] =
-                                    cubic([a[index], b[index], c[index], d[index]], y);
-                            }
-                            let ([slope, mixed, _], [bend, ..]) = (cubic(slopes, x), cubic(bends, x));
-                            (
-                                line,
-                                [
-                                    axis.density * slope,
-                                    axis.density * axis.density * bend,
-                                    axis.density * density * mixed,
-                                ],
-                            )
-                        }
-                    };
-                    let [value, slope, bend] = cubic(line, x);
-                    take(
-                        lane,
-                        [value, density * slope, density * density * bend, by_volatility, twice, mixed],
-                    );
+            move |lane| {
+                let [mut line, mut slopes, mut bends] = [[0.0; 4]; 3];
+                for index in 0..4 {
+                    let column = [a[index][lane], b[index][lane], c[index][lane], d[index][lane]];
+                    [line[index], slopes[index], bends[index]] = cubic(column, ys[lane]);
                 }
+                let [value, slope, bend] = cubic(line, xs[lane]);
+                let ([by_volatility, mixed, _], [twice, ..]) =
+                    (cubic(slopes, xs[lane]), cubic(bends, xs[lane]));
+                [
+                    value,
+                    density * slope,
+                    density * density * bend,
+                    across * by_volatility,
+                    across * across * twice,
+                    across * density * mixed,
+                ]
             },
         );
+        read
+    }
+
+    /// The first two derivatives of that function by the price, at this `spot` and `variance`.
+    pub(super) fn delta_and_gamma(&self, values: &[f64], spot: f64, variance: f64) -> [f64; 2] {
+        let [_, slope, bend, ..] =
+            self.read(values, [spot.ln(), variance.sqrt()].map(Lanes::splat).each_ref());
+        [slope[0] / spot, (bend[0] - slope[0]) / (spot * spot)]
     }
 
     /// Adds `weight` times that function at `points` to `sums`.
     pub(super) fn add_to(&self, sums: &mut Lanes, weight: f64, values: &[f64], points: [&Lanes; 2]) {
-        self.read(
-            values,
-            points,
-            #[inline(always)]
-            |lane, [value, ..]| sums[lane] += weight * value,
-        );
+        sums.add_scaled(weight, &self.read(values, points)[0]);
     }
 }

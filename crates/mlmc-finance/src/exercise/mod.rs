@@ -8,11 +8,15 @@
 mod bounds;
 mod functional;
 mod hedge;
+mod induction;
+mod knock_out;
 mod mesh;
+mod mesh_greeks;
 mod policy;
 mod schedule;
 
 pub(crate) use bounds::{LogPrices, by_bounds, has_bounds};
+pub(crate) use knock_out::KnockOut;
 
 use crate::assembly::Assembly;
 use crate::functional::{AnyFunctional, ExDividend};
@@ -21,20 +25,24 @@ use crate::models::{Jumping, LognormalJumps};
 use crate::payoff::Known;
 use crate::pin::Choices;
 use crate::scale::Scale;
+use crate::wanted::Wanted;
 use crate::{Heston, ParameterError, Pricer, SchemeKind};
 use functional::Follower;
+use induction::Induction;
+use mesh_greeks::with_mesh_greeks;
 use mlmc_core::plan::{self, Planned, Value};
 use mlmc_core::{Batch, Depth, Hierarchy, Level, LevelSampler, Noise, SampleError};
 use mlmc_couplings::Coupling;
 use policy::Policies;
 use schedule::Schedule;
-use sde_core::{Brownian, Driver, Scheme};
+use sde_core::{Brownian, Scheme};
 use std::sync::Arc;
 
 /// Level 0 has at least this many steps.
 const LEAST_STEPS: f64 = 4.0;
-/// The meshes of fewer steps have too few nodes in √v for second derivatives, so their hedge adds variance.
-const LEAST_HESTON_STEPS: f64 = 32.0;
+/// The same under Heston, in revisions 1 and 2. On fewer steps the meshes are too coarse for the hedge, so a sample has more
+/// variance for its cost, and the corrections do not yet halve.
+const LEAST_HESTON_STEPS: [f64; 2] = [32.0, 64.0];
 /// Today's decision is taken from the first level with this many steps.
 const PROBED_STEPS: usize = 64;
 /// The boundary for exercise on dates lies 0.58 standard deviations of a step inside that for exercise at any time
@@ -179,16 +187,14 @@ where
         let known = if is_in_the_money { exercised(&assembly) } else { Known::NOTHING };
         return Ok(assembly.known(kind, known));
     }
-    let hedged_fully = factors.heston.filter(|_| assembly.revises(factors.jumps.is_none()));
-    let least_steps = if hedged_fully.is_some() { LEAST_HESTON_STEPS } else { LEAST_STEPS };
+    let hedged_fully = factors.heston.filter(|_| assembly.revises(1, factors.jumps.is_none()));
+    let least_steps = match hedged_fully {
+        Some(_) => LEAST_HESTON_STEPS[usize::from(assembly.revises(2, true))],
+        None => LEAST_STEPS,
+    };
     let schedule = Schedule::new(&assembly, assembly.steps(assembly.stable_steps.max(least_steps)))?;
     let landings = schedule.ends().to_vec();
-    let diffusion = scheme.clone();
-    let shape = [scheme.dimension(), scheme.driver().factors()];
-    let step = Box::new(move |t, h, from: &[_], increments: &[_], to: &mut [_]| {
-        diffusion.step(t, h, from, increments, to)
-    });
-    let policies = Arc::new(Policies::new(schedule, factors, shape, step)?);
+    let policies = Arc::new(Policies::new(Induction::new(schedule, factors, scheme.clone()))?);
     let doubt = match plan::try_find("exercise_today", || decide(&assembly, &policies)) {
         Ok(Today::Exercise) => {
             let known = exercised(&assembly);
@@ -206,13 +212,21 @@ where
     let choices = Choices { grid: Some(coupling.grid().clone()), ..Choices::default() };
     assembly.techniques.extend(["exercise by dynamic programming", "a hedge as control"]);
     assembly.rarest_event = factors.jumps.map_or(1.0, |jumps| jumps.chance(assembly.horizon));
-    let mut pricer = assembly.pricer(kind, coupling.steps(0), Learner { coupling, policies });
+    let has_mesh_greeks = assembly.revises(2, request.wanted.iter().any(Wanted::is_of_spot));
+    let mut pricer =
+        assembly.pricer(kind, coupling.steps(0), Learner { coupling, policies: policies.clone() });
     if hedged_fully.is_some() {
         // The hedge leaves a level as little noise as its correction, so one outlier would look like paths that never draw together.
-        pricer.hierarchy = pricer.hierarchy.with_loose_coupling();
+        pricer.hierarchy = pricer.hierarchy.with_loose_coupling().with_noisy_corrections();
     }
     pricer.hierarchy.doubts.extend(doubt.map(String::from));
-    Ok(Pricer { choices, ..pricer })
+    pricer.choices = choices;
+    if !has_mesh_greeks {
+        return Ok(pricer);
+    }
+    with_mesh_greeks(pricer, (&request.payoff, &request.wanted), move |level| {
+        Ok(policies.learn(level)?.delta_and_gamma())
+    })
 }
 
 /// What exercise today gives.

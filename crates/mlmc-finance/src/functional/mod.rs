@@ -4,12 +4,14 @@ mod asian;
 mod barrier;
 mod black;
 mod ex_dividend;
+mod geometric_control;
 mod lookback;
 mod rainbow;
 mod script;
 
-pub(crate) use black::given_variance;
+pub(crate) use black::{Black, given_variance};
 pub(crate) use ex_dividend::ExDividend;
+pub(crate) use geometric_control::GeometricControl;
 
 use crate::payoff::Style;
 use crate::scale::Scale;
@@ -53,6 +55,7 @@ pub(crate) struct Treatment {
     /// Whether an average takes in the bridges, which doubles the draws. Euler's error is too large to gain much.
     pub(crate) bridged_average: bool,
     pub(crate) smooths_triggers: bool,
+    pub(crate) has_geometric_control: bool,
 }
 
 /// What a result says of how `payoff` is treated.
@@ -62,6 +65,7 @@ pub(crate) fn technique(payoff: &Payoff, treatment: Treatment) -> Option<&'stati
         (Style::Digital { .. }, Smoothing::Splitting) => Some("splitting"),
         (Style::Digital { .. }, Smoothing::ChangeOfMeasure) => Some("change of measure"),
         (Style::Asian(asian), _) if asian::is_bridged(asian, treatment) => Some("Brownian bridge"),
+        _ if treatment.has_geometric_control => Some("the geometric average as control"),
         _ if treatment.smooths_triggers => Some("smoothed triggers"),
         _ => payoff.watches_extremes().then_some("Brownian bridge"),
     }
@@ -106,7 +110,14 @@ fn on_path<const LOG: bool>(
         Style::Digital { cash } => {
             digital(terms.sign, scale.of(terms.strike), cash * terms.discount, treatment.smoothing)
         }
-        Style::Asian(asian) => asian::functional::<LOG>(asian, terms, treatment, underlying.spot()),
+        Style::Asian(asian) => match treatment
+            .has_geometric_control
+            .then(|| GeometricControl::new(payoff, &underlying.setting, terms))
+            .flatten()
+        {
+            Some(control) => control.functional(),
+            None => asian::functional::<LOG>(asian, terms, treatment, underlying.spot()),
+        },
         Style::Lookback(lookback) => lookback::functional::<LOG>(lookback, terms, scale),
         Style::Barrier(barriers) => barrier::functional::<LOG>(barriers, underlying, terms, scale),
         &Style::Rainbow { sign } => {

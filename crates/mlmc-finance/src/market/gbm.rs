@@ -2,6 +2,7 @@ use super::polynomial::Polynomial;
 use super::{Basket, Market, OnCurves};
 use crate::assembly::Assembly;
 use crate::exercise::{self, Factors, LogPrices};
+use crate::functional::GeometricControl;
 use crate::payoff::{Asian, Style};
 use crate::pricing::{Model, pricers};
 use crate::request::Request;
@@ -67,7 +68,8 @@ impl Model for Gbm {
     }
 
     fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
-        let assembly = Assembly::new(Underlying::on(&request.setting, request.payoff.horizon()), request)?;
+        let mut assembly =
+            Assembly::new(Underlying::on(&request.setting, request.payoff.horizon()), request)?;
         if exercise::has_bounds(request) {
             let asset = request.setting.at(0, 0.0);
             let prices = LogPrices::lognormal(&[asset], &[1.0], &Correlation::constant(1, 0.0)?);
@@ -77,6 +79,11 @@ impl Model for Gbm {
             let factors = Factors::of_price(Scale::Log, assembly.underlying.variance);
             return Self::on_policy(assembly, factors);
         }
+        let Request { payoff, setting, simulation, .. } = request;
+        let control = GeometricControl::new(payoff, setting, assembly.terms(&assembly.underlying));
+        let is_lognormal = setting.cash.is_empty() && assembly.scheme(|_| true)? == SchemeKind::Exact;
+        let has_control = is_lognormal && !simulation.keeps_law && control.is_some_and(|own| own.is_useful());
+        assembly.has_geometric_control = assembly.revises(2, has_control);
         Self::on_paths(assembly, 0.0, &|_| None)
     }
 }

@@ -129,11 +129,11 @@ impl Model for Merton {
         let oversampling = self.oversampling(&assembly);
         let is_one_exact_step =
             assembly.terminal().is_some() && assembly.scheme(|_| true)? == SchemeKind::Exact;
-        if assembly.revises(is_one_exact_step && oversampling.is_none()) {
+        if assembly.revises(1, is_one_exact_step && oversampling.is_none()) {
             return self.with_summed_jumps(assembly);
         }
         assembly.techniques.push("jump-adapted steps");
-        let oversampling = oversampling.filter(|_| assembly.revises(true));
+        let oversampling = oversampling.filter(|_| assembly.revises(1, true));
         if let Some((_, shift)) = oversampling {
             assembly.techniques.push("oversampled jumps");
             // The tail of the jumps is dealt with, and that of the diffusion is left.

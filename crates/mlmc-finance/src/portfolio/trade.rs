@@ -7,7 +7,7 @@ use crate::curves::Setting;
 use crate::functional::{AnyFunctional, ExDividend, Terms, Treatment, for_payoff};
 use crate::payoff::Style;
 use crate::pricing::Model;
-use crate::request::Request;
+use crate::request::{LATEST_REVISION, Request};
 use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Basket, Curve, Gbm, OnCurves, ParameterError, Payoff, SchemeKind, Simulation};
@@ -61,7 +61,7 @@ impl Trade {
             simulation: Simulation::default().keeping_law(),
             wanted: Vec::new(),
             pin: None,
-            is_first_revision: false,
+            revision: LATEST_REVISION,
         };
         let assembly = Assembly::new(underlying, &request)?;
         let can_change = quantity != 0.0 && end > 0.0;

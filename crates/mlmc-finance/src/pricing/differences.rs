@@ -41,7 +41,8 @@ pub(crate) fn with_differences<M: Model>(
 ) -> Result<Pricer, ParameterError> {
     let is_missing = |wanted: &&Wanted| !base.derivatives.contains(&wanted.name);
     let missing: Vec<_> = request.wanted.iter().filter(is_missing).cloned().collect();
-    if missing.is_empty() {
+    let names: Vec<_> = request.wanted.iter().map(|wanted| wanted.name.clone()).collect();
+    if base.derivatives == names {
         return Ok(base);
     }
     ParameterError::check_count("steps", base.steps, 0..=MOST_STEPS)?;
@@ -71,7 +72,6 @@ pub(crate) fn with_differences<M: Model>(
     let sampler = Differences::new(Box::new(Described(base.sampler, base.hierarchy)), &derivatives, moved)?;
 
     base.derivatives.extend(missing.into_iter().map(|wanted| wanted.name));
-    let names: Vec<_> = request.wanted.iter().map(|wanted| wanted.name.clone()).collect();
     let places = names.iter().filter_map(|name| base.derivatives.iter().position(|own| own == name));
     let sampler = sampler.ordered([0].into_iter().chain(places.map(|place| place + 1)).collect())?;
     Ok(Pricer { hierarchy: sampler.hierarchy(), sampler: Box::new(sampler), derivatives: names, ..base })

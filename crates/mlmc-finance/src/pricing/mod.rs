@@ -3,7 +3,7 @@
 mod differences;
 
 use crate::curves::Setting;
-use crate::request::Request;
+use crate::request::{LATEST_REVISION, Request};
 use crate::wanted::Wanted;
 use crate::{Curves, Gbm, Parameter, ParameterError, Payoff, Pricer, Simulation};
 use differences::with_differences;
@@ -52,18 +52,24 @@ pub(crate) fn pricer<M: Model>(
         simulation: *simulation,
         wanted: Wanted::all(simulation, weights.len(), &model.parameters())?,
         pin: None,
-        is_first_revision: false,
+        revision: LATEST_REVISION,
     };
+    with_earlier_revisions(model, request)
+}
+
+/// The pricer of `request`, which can make those of its earlier revisions.
+fn with_earlier_revisions<M: Model>(model: &M, request: Request) -> Result<Pricer, ParameterError> {
     let pricer = with_differences(model, &request, model.assemble(&request)?)?;
-    if pricer.hierarchy.revision == 0 {
-        return Ok(pricer);
-    }
-    let model = model.clone();
-    let outputs = pricer.derivatives.len();
+    let Some(revision) = pricer.hierarchy.revision.checked_sub(1) else { return Ok(pricer) };
+    let (model, outputs) = (model.clone(), pricer.derivatives.len());
     Ok(pricer.succeeding(move || {
-        let request = Request { is_first_revision: true, ..request };
-        let earlier = plan::unrecorded(|| model.assemble(&request)).ok();
-        earlier.filter(|earlier| earlier.derivatives.len() == outputs)
+        let request = Request { revision, ..request };
+        // Differences of whole pricers came with revision 1, and so did early exercise by a policy, which stayed at 0.
+        let has_differences = revision > 0 || request.payoff.has_early_exercise();
+        let make = || {
+            if has_differences { with_earlier_revisions(&model, request) } else { model.assemble(&request) }
+        };
+        plan::unrecorded(make).ok().filter(|earlier| earlier.derivatives.len() == outputs)
     }))
 }
 

@@ -12,6 +12,7 @@ use mlmc_core::{Estimate, Estimator, LevelSampler, ParameterError};
 use mlmc_finance::{Market, Outcome, Payoff, Pricer};
 use mlmc_outputs::{Description, Output, Prepared, Results, Statistic, has_curves};
 use std::collections::HashSet;
+use std::iter::successors;
 use std::time::Instant;
 
 /// The keys of a payoff that leave its samples alone.
@@ -33,6 +34,14 @@ struct Trade {
     wants_volatility: bool,
 }
 
+/// `pricer`, and then each earlier revision of it. Each is made only when it is reached.
+fn revisions(pricer: &Pricer) -> impl Iterator<Item = &Pricer> {
+    std::iter::once(pricer).chain(
+        std::iter::once_with(|| pricer.earlier())
+            .flat_map(|earlier| successors(earlier, |own| own.earlier())),
+    )
+}
+
 impl Trade {
     /// The part of a fingerprint that `pricer` chose. Old checkpoints depend on this text, so it has the choices of the first
     /// release, and the sampler's revision tells later ones apart.
@@ -40,7 +49,7 @@ impl Trade {
         if !controls.has_checkpoint() {
             return String::new();
         }
-        let first = pricer.earlier().unwrap_or(pricer);
+        let first = revisions(pricer).last().unwrap_or(pricer);
         let mut lines = vec![format!("scheme {}", first.scheme()), format!("steps {}", first.steps())];
         let names = pricer.hierarchy().names;
         lines
@@ -54,8 +63,8 @@ impl Trade {
 
     fn run(&self, estimator: &Estimator, pricer: &Pricer) -> Result<Priced, Failure> {
         let estimates = estimator.run_all(pricer)?;
-        let is_current = estimates.revision() == pricer.hierarchy().revision;
-        let sampled = if is_current { pricer } else { pricer.earlier().unwrap_or(pricer) };
+        let sampled =
+            revisions(pricer).find(|own| own.hierarchy().revision == estimates.revision()).unwrap_or(pricer);
         let mut estimates = estimates.into_vec();
         let mut greeks: Vec<_> =
             pricer.hierarchy().names.into_iter().skip(1).zip(estimates.split_off(1)).collect();

@@ -10,7 +10,7 @@ mod truncated;
 use super::Market;
 use crate::assembly::Assembly;
 use crate::curves::Setting;
-use crate::exercise::{self, Factors};
+use crate::exercise::{self, Factors, KnockOut};
 use crate::functional::{AnyFunctional, Terms, for_payoff, given_variance};
 use crate::greeks::shifted;
 use crate::models::{Gbm, Jumping, LognormalJumps};
@@ -127,7 +127,7 @@ pub(super) fn assemble(
     let is_andersen_only = (jumps.is_some() || payoff.has_early_exercise()) && assembly.payoff().is_some();
     let kind = match simulation.scheme {
         _ if is_andersen_only => assembly.only_scheme(SchemeKind::QuadraticExponential)?,
-        SchemeKind::Auto if simulation.moves_model() || assembly.revises(assembly.leans_on_bridges()) => {
+        SchemeKind::Auto if simulation.moves_model() || assembly.revises(1, assembly.leans_on_bridges()) => {
             SchemeKind::QuadraticExponential
         }
         SchemeKind::Auto => SchemeKind::Exact,
@@ -217,7 +217,7 @@ fn andersen(
     jumps: Option<LognormalJumps>,
     mut assembly: Assembly<'_>,
 ) -> Result<Pricer, ParameterError> {
-    let Request { payoff, simulation, setting, .. } = assembly.request;
+    let request @ Request { payoff, simulation, setting, .. } = assembly.request;
     let (kind, horizon) = (SchemeKind::QuadraticExponential, assembly.horizon);
     let compensation = jumps.map_or(0.0, |jumps| jumps.compensation());
     let is_sampled = assembly.terminal().is_none();
@@ -234,12 +234,9 @@ fn andersen(
         barriers,
     };
     let scheme = |setting: &Setting| setting.piecewise(horizon, |time| Ok(from(setting, time)));
+    let factors =
+        Factors { jumps, heston: Some(model), ..Factors::of_price(Scale::Log, model.v0.max(model.theta)) };
     if payoff.has_early_exercise() {
-        let factors = Factors {
-            jumps,
-            heston: Some(model),
-            ..Factors::of_price(Scale::Log, model.v0.max(model.theta))
-        };
         return exercise::by_policy(assembly, kind, factors, scheme(setting)?, start(setting));
     }
     if !is_sampled {
@@ -255,10 +252,16 @@ fn andersen(
     }
     let Some(jumps) = jumps else {
         assembly.techniques.push("rotated increments");
-        return assembly.on_paths((kind, Scale::Log), |setting, functional| {
+        let mesh = KnockOut::new(&assembly, factors, scheme(setting)?).filter(|_| assembly.revises(2, true));
+        assembly.has_mesh_greeks = mesh.is_some();
+        let pricer = assembly.on_paths((kind, Scale::Log), |setting, functional| {
             let scheme = setting.piecewise(horizon, |time| Ok(Rotated(from(setting, time))))?;
             Ok(Coupling::builder(scheme, start(setting), horizon, functional).observe([1.0, 0.0, 0.0]))
-        });
+        })?;
+        return match mesh {
+            Some(mesh) => mesh.completing(pricer, request),
+            None => Ok(pricer),
+        };
     };
     assembly.techniques.push("jump-adapted steps");
     assembly.on_paths((kind, Scale::Log), |setting, functional| {

@@ -133,7 +133,7 @@ impl<L: Levy + PartialEq + Send + 'static> Model for ExponentialLevy<L> {
         if may_invert
             && request.simulation.scheme == SchemeKind::Auto
             && let Some(quantiles) = Quantiles::new(&self.process, horizon)
-            && assembly.revises(true)
+            && assembly.revises(1, true)
         {
             return self.inverted(assembly, quantiles);
         }
