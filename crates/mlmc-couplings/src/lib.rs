@@ -38,4 +38,12 @@ pub use shift::DriftShift;
 pub use stopping::{OptimalStopping, Reward, RewardFn};
 #[doc(hidden)]
 pub use tape::{Change, Tape};
+#[doc(hidden)]
+pub use {
+    coupling::Resumable,
+    engine::{Layout, Paused},
+    functional::{Term, WeightedSum},
+    nested::{Coarse, Scenarios, sample_nested},
+    stopping::{Bounds, DatedPaths, Offer, Shape, Stoppable},
+};
 pub use {mlmc_core, mlmc_math, sde_core};

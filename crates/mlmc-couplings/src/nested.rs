@@ -57,78 +57,9 @@ where
     C: Fn(U) -> Y + Sync,
 {
     fn sample(&self, level: Level, noise: &mut Noise, batch: &mut Batch) -> Result<(), SampleError> {
-        let rows = |count: usize| vec![Lanes::ZERO; count];
-        let mut normals = rows(Z::DIM.max(W::DIM));
-        let mut scenarios = rows(X::DIM);
-        let mut outputs = rows(Y::DIM);
-        let halves = 1 + usize::from(level.is_coupled());
-        let (mut sums, count) = (rows(halves * U::DIM), self.cost(level) as u64 / halves as u64);
-        for first in (0..batch.len()).step_by(LANES) {
-            noise.begin_paths(0, 0);
-            noise.normals(1.0, &mut normals[..Z::DIM]);
-            Vector::set_lanes(
-                &mut scenarios,
-                #[inline(always)]
-                |lane| (self.scenario)(Z::from_lane(&normals, lane)),
-            );
-            sums.fill(Lanes::ZERO);
-            for sum in sums.chunks_exact_mut(U::DIM) {
-                for _ in 0..count {
-                    check_limits(LANES as f64)?;
-                    noise.normals(1.0, &mut normals[..W::DIM]);
-                    let (scenarios, normals) = (&scenarios[..], &normals[..]);
-                    Vector::update_lanes(
-                        sum,
-                        #[inline(always)]
-                        move |lane, sum: U| {
-                            sum.plus(
-                                1.0,
-                                (self.inner)(X::from_lane(scenarios, lane), W::from_lane(normals, lane)),
-                            )
-                        },
-                    );
-                }
-            }
-            // A function such as max(x, 0) would turn a NaN into a number.
-            let lane = sums.iter().fold(0, |failed, row| failed | row.not_finite()).trailing_zeros() as usize;
-            if lane < LANES.min(batch.len() - first) {
-                return Err(SampleError::new(first + lane, "an inner sample is not finite"));
-            }
-            let early = &sums[..U::DIM];
-            let late = &sums[sums.len() - U::DIM..];
-            let share = 0.5 / count as f64;
-            let outer = |a: U, b: U| {
-                (self.outer)(U::from_fn(
-                    #[inline(always)]
-                    |index| share * (a.component(index) + b.component(index)),
-                ))
-            };
-            Vector::set_lanes(
-                &mut outputs,
-                #[inline(always)]
-                |lane| outer(U::from_lane(early, lane), U::from_lane(late, lane)),
-            );
-            outputs
-                .iter()
-                .enumerate()
-                .for_each(|(output, row)| row.store(&mut batch.fine_mut(output)[first..]));
-            if level.is_coupled() {
-                Vector::set_lanes(
-                    &mut outputs,
-                    #[inline(always)]
-                    |lane| {
-                        let (a, b) = (U::from_lane(early, lane), U::from_lane(late, lane));
-                        let (a, b) = (outer(a, a), outer(b, b));
-                        a.plus(0.5, b.plus(-1.0, a))
-                    },
-                );
-                outputs
-                    .iter()
-                    .enumerate()
-                    .for_each(|(output, row)| row.store(&mut batch.coarse_mut(output)[first..]));
-            }
-        }
-        Ok(())
+        let (normals, scenarios) = (vec![Lanes::ZERO; Z::DIM.max(W::DIM)], vec![Lanes::ZERO; X::DIM]);
+        let closures = &mut Closures { nested: self, normals, scenarios };
+        sample_nested(closures, (self.cost(level) as u64, Coarse::BothHalves), level, noise, batch)
     }
 
     fn cost(&self, level: Level) -> f64 {
@@ -142,5 +73,135 @@ where
     fn hierarchy(&self) -> Hierarchy {
         let deepest = (MAX_INNER / self.inner_samples).ilog2() as usize;
         Hierarchy::default().begins_paths().depth(Depth::UpTo(deepest)).weak_rate(1.0).mean_only()
+    }
+}
+
+/// The scenarios of a [`Nested`], with room for their normals.
+struct Closures<'a, N> {
+    nested: &'a N,
+    normals: Vec<Lanes>,
+    scenarios: Vec<Lanes>,
+}
+
+impl<Z: Vector, W: Vector, X: Vector, U: Vector, Y: Vector, A, B, C> Scenarios
+    for Closures<'_, Nested<Z, W, A, B, C>>
+where
+    A: Fn(Z) -> X,
+    B: Fn(X, W) -> U,
+    C: Fn(U) -> Y,
+{
+    fn widths(&self) -> [usize; 2] {
+        [U::DIM, Y::DIM]
+    }
+
+    fn draw(&mut self, noise: &mut Noise) -> Result<(), SampleError> {
+        noise.begin_paths(0, 0);
+        noise.normals(1.0, &mut self.normals[..Z::DIM]);
+        let (nested, normals) = (self.nested, &self.normals[..]);
+        Vector::set_lanes(
+            &mut self.scenarios,
+            #[inline(always)]
+            move |lane| (nested.scenario)(Z::from_lane(normals, lane)),
+        );
+        Ok(())
+    }
+
+    fn add_inner(&mut self, noise: &mut Noise, sums: &mut [Lanes]) -> Result<(), SampleError> {
+        check_limits(LANES as f64)?;
+        noise.normals(1.0, &mut self.normals[..W::DIM]);
+        let (nested, scenarios, normals) = (self.nested, &self.scenarios[..], &self.normals[..]);
+        Vector::update_lanes(
+            sums,
+            #[inline(always)]
+            move |lane, sum: U| {
+                sum.plus(1.0, (nested.inner)(X::from_lane(scenarios, lane), W::from_lane(normals, lane)))
+            },
+        );
+        Ok(())
+    }
+
+    fn outer(&self, _: bool, means: &[Lanes], outputs: &mut [Lanes]) {
+        let nested = self.nested;
+        Vector::set_lanes(
+            outputs,
+            #[inline(always)]
+            move |lane| (nested.outer)(U::from_lane(means, lane)),
+        );
+    }
+}
+
+/// A set of lanes of scenarios, for [`sample_nested`].
+pub trait Scenarios {
+    /// The rows of an inner sample, and the outputs.
+    fn widths(&self) -> [usize; 2];
+
+    /// Replaces them by new ones.
+    fn draw(&mut self, noise: &mut Noise) -> Result<(), SampleError>;
+
+    /// Adds an inner sample of each to `sums`.
+    fn add_inner(&mut self, noise: &mut Noise, sums: &mut [Lanes]) -> Result<(), SampleError>;
+
+    /// Writes the fine or the coarse `outputs`, from the `means` of the inner samples.
+    fn outer(&self, is_coarse: bool, means: &[Lanes], outputs: &mut [Lanes]);
+}
+
+/// What the coarse outputs are taken from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coarse {
+    /// Each half of the inner samples, and then averaged. That cancels their error to first order.
+    BothHalves,
+    /// The first half alone, which keeps their law.
+    FirstHalf,
+}
+
+/// Fills `batch` from scenarios that each have `count` inner samples. On a coupled level that is even.
+pub fn sample_nested(
+    scenarios: &mut impl Scenarios,
+    (count, coarse): (u64, Coarse),
+    level: Level,
+    noise: &mut Noise,
+    batch: &mut Batch,
+) -> Result<(), SampleError> {
+    let [width, outputs] = scenarios.widths();
+    let parts = 1 + usize::from(level.is_coupled());
+    let each = count / parts as u64;
+    let [mut halves, mut whole, mut values, mut others] =
+        [parts * width, width, outputs, outputs].map(|rows| vec![Lanes::ZERO; rows]);
+    for first in (0..batch.len()).step_by(LANES) {
+        scenarios.draw(noise)?;
+        halves.fill(Lanes::ZERO);
+        for sums in halves.chunks_exact_mut(width) {
+            (0..each).try_for_each(|_| scenarios.add_inner(noise, sums))?;
+        }
+        // A function such as max(x, 0) would turn a NaN into a number.
+        let lane = halves.iter().fold(0, |failed, row| failed | row.not_finite()).trailing_zeros() as usize;
+        if lane < LANES.min(batch.len() - first) {
+            return Err(SampleError::new(first + lane, "an inner sample is not finite"));
+        }
+        let share = 1.0 / each.max(1) as f64;
+        halves.iter_mut().for_each(|row| row.update(move |_, sum| share * sum));
+        let (early, late) = (&halves[..width], &halves[halves.len() - width..]);
+
+        average(early, late, &mut whole);
+        scenarios.outer(false, &whole, &mut values);
+        values.iter().enumerate().for_each(|(output, row)| row.store(&mut batch.fine_mut(output)[first..]));
+        if !level.is_coupled() {
+            continue;
+        }
+        scenarios.outer(true, early, &mut values);
+        if coarse == Coarse::BothHalves {
+            scenarios.outer(true, late, &mut others);
+            for (value, other) in values.iter_mut().zip(&others) {
+                value.update(move |lane, value| 0.5 * (value + other[lane]));
+            }
+        }
+        values.iter().enumerate().for_each(|(output, row)| row.store(&mut batch.coarse_mut(output)[first..]));
+    }
+    Ok(())
+}
+
+fn average(one: &[Lanes], other: &[Lanes], means: &mut [Lanes]) {
+    for ((mean, one), other) in means.iter_mut().zip(one).zip(other) {
+        mean.set(move |lane| 0.5 * (one[lane] + other[lane]));
     }
 }

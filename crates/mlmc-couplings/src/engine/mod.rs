@@ -15,7 +15,7 @@
 //! | `singles` | a variant in single precision |
 //! | `walk` | the one loop over time |
 //! | `ensemble` | walks in step, whose paths feel each other's mean |
-//! | `particles` | a walk that pauses after each step of level 0, so that its paths can be split |
+//! | `particles` | a walk that pauses after each step of level 0, so that its paths can be split, or kept and resumed |
 //!
 //! A new feature is a file in `features`, a field of `Paths` or `Track`, and a row in `coupling/combinations.rs`.
 
@@ -44,7 +44,7 @@ mod walls;
 
 pub(crate) use features::{Control, Ranges, Spring, Stiffness};
 pub(crate) use monitoring::Monitoring;
-pub(crate) use particles::Paused;
+pub use particles::{Layout, Paused};
 pub(crate) use sampler::Engine;
 pub(crate) use setup::{MAX_FINE_STEPS, Setup};
 pub(crate) use sharing::Sharing;

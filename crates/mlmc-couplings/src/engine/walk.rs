@@ -113,6 +113,11 @@ impl<'a> Walk<'a> {
         (self.reached, self.next_date) = (0.0, 0);
     }
 
+    /// Goes on from `time`, whose dates have been shown.
+    pub(super) fn resume_at(&mut self, time: f64) {
+        (self.reached, self.next_date) = (time, self.dates.partition_point(|&date| date <= time));
+    }
+
     /// Crosses this `step` of level 0, in the segment with this `number`.
     #[inline]
     pub(super) fn cross(&mut self, number: usize, step: u64, noise: &mut Noise) -> Result<(), SampleError> {

@@ -8,6 +8,7 @@ mod extremum;
 mod first_touch;
 mod fold;
 mod last_step;
+mod sum;
 mod terminal;
 mod watch;
 
@@ -19,6 +20,7 @@ pub use extremum::Extremum;
 pub use first_touch::FirstTouch;
 pub use fold::{Fold, Move};
 pub use last_step::{ChangeOfMeasure, Conditional, Digital, Splitting};
+pub use sum::{Term, WeightedSum};
 pub use terminal::{OfState, Terminal};
 pub(crate) use watch::Quantity;
 pub use watch::{BridgeDraw, LastLaw, Observable, Watch, Watchlist};
