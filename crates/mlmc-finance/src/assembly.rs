@@ -6,14 +6,16 @@ use crate::greeks::Input;
 use crate::known::Constants;
 use crate::payoff::{Asian, Known, Style};
 use crate::pin::Choices;
+use crate::pricer::Branching;
 use crate::request::Request;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::wanted::Wanted;
 use crate::{Average, Payoff, Pricer, SchemeKind, Simulation, Smoothing};
 use mlmc_core::LevelSampler;
-use mlmc_couplings::{Coupling, CouplingBuilder};
+use mlmc_couplings::{Coupling, CouplingBuilder, Resumable};
 use sde_core::{ParameterError, Scheme};
+use std::sync::Arc;
 
 /// Growth by more than e to this power leaves no room in an `f64` for the spread of the paths.
 const MAX_GROWTH: f64 = 200.0;
@@ -51,6 +53,8 @@ pub(crate) struct Assembly<'a> {
     pub(crate) has_mesh_greeks: bool,
     /// The chance of a jump that the path engine does not see.
     pub(crate) rarest_event: f64,
+    /// That of the paths, once it is known.
+    scale: Scale,
     revision: u64,
 }
 
@@ -77,6 +81,7 @@ fn check(underlying: &Underlying, payoff: &Payoff) -> Result<(), ParameterError>
             let value = format!("a formula with S[{}]", script.assets());
             Err(ParameterError::new("kind", value, format!("one that goes no further than S[{assets}]")))
         }
+        Style::Book(book) => book.holdings.iter().try_for_each(|own| check(&underlying.of(own), &own.payoff)),
         _ => Ok(()),
     }
 }
@@ -114,6 +119,7 @@ impl<'a> Assembly<'a> {
             are_paths_continuous: true,
             has_mesh_greeks: false,
             rarest_event: 1.0,
+            scale: Scale::Log,
             revision: 0,
         };
         if !setting.cash.is_empty() && !matches!(payoff.style, Style::Script(_)) {
@@ -156,10 +162,10 @@ impl<'a> Assembly<'a> {
     /// Those of the payoff on `underlying`, which may have been moved.
     pub(crate) fn terms(&self, underlying: &Underlying) -> Terms {
         let payoff = &self.request.payoff;
-        let (strike, discount) = (payoff.strike, underlying.setting.discount(payoff.maturity));
+        let plain = Terms::of(payoff, &underlying.setting);
         match self.by_parity.then(|| underlying.mean(payoff)).flatten() {
-            Some(mean) => Terms { sign: -1.0, strike, discount, offset: discount * (mean - strike) },
-            None => Terms { sign: payoff.side.sign(), strike, discount, offset: 0.0 },
+            Some(mean) => Terms { sign: -1.0, offset: plain.discount * (mean - plain.strike), ..plain },
+            None => plain,
         }
     }
 
@@ -174,7 +180,9 @@ impl<'a> Assembly<'a> {
             smoothing => smoothing != Smoothing::None,
         };
         // Early exercise has levels of its own.
-        let needs_levels = self.simulation.multilevel && !self.request.payoff.has_early_exercise();
+        let needs_levels = self.simulation.multilevel
+            && !self.request.payoff.has_early_exercise()
+            && !self.request.payoff.branches();
         match self.simulation.scheme {
             SchemeKind::Auto if !needs_levels && !is_smoothed && self.payoff().is_none_or(prefers_exact) => {
                 Ok(SchemeKind::Exact)
@@ -225,18 +233,10 @@ impl<'a> Assembly<'a> {
     ) -> Result<Pricer, ParameterError> {
         let payoff = &self.request.payoff;
         let treatment = self.treatment(kind, scale);
-        let is_continuous = match &payoff.style {
-            &Style::Known(known) => return Ok(self.known(kind, known)),
-            Style::Digital { .. } => treatment.smoothing == Smoothing::Conditional,
-            // A cash dividend can carry the price across a barrier.
-            Style::Barrier(barriers) => {
-                barriers.dates.is_none()
-                    && self.underlying.is_diffusion
-                    && self.request.setting.cash.is_empty()
-            }
-            Style::Script(script) => script.is_continuous(),
-            _ => true,
-        };
+        if let Style::Known(known) = payoff.style {
+            return Ok(self.known(kind, known));
+        }
+        self.scale = scale;
         self.techniques.extend(technique(payoff, treatment).filter(|_| !self.underlying.is_pure_jump));
         let functional = |underlying: &Underlying, terms| {
             Ok(ExDividend::around(
@@ -245,11 +245,27 @@ impl<'a> Assembly<'a> {
                 scale,
             ))
         };
-        let is_continuous = is_continuous && self.are_paths_continuous;
+        let is_continuous = self.is_continuous(payoff, treatment.smoothing) && self.are_paths_continuous;
         self.with_functional((kind, is_continuous), &functional, paths)
     }
 
-    /// The same with a `functional` of the market's own, which `is_continuous` in the parameters or not.
+    /// Whether what `payoff` pays with this `smoothing` is continuous in the path.
+    fn is_continuous(&self, payoff: &Payoff, smoothing: Smoothing) -> bool {
+        match &payoff.style {
+            Style::Digital { .. } => smoothing == Smoothing::Conditional,
+            // A cash dividend can carry the price across a barrier.
+            Style::Barrier(barriers) => {
+                barriers.dates.is_none()
+                    && self.underlying.is_diffusion
+                    && self.request.setting.cash.is_empty()
+            }
+            Style::Script(script) => script.is_continuous(),
+            Style::Book(book) => book.payoffs().all(|own| self.is_continuous(own, Smoothing::None)),
+            _ => true,
+        }
+    }
+
+    /// The same as [`on_paths`](Self::on_paths), with a `functional` of the market's own, which `is_continuous` in the parameters or not.
     pub(crate) fn with_functional<S: Scheme<Driver: Send + PartialEq> + Send + 'static>(
         mut self,
         (kind, is_continuous): (SchemeKind, bool),
@@ -279,7 +295,10 @@ impl<'a> Assembly<'a> {
             by_parity: self.by_parity,
         };
         let derivatives = wanted.into_iter().map(|wanted| wanted.name).collect();
-        Ok(Pricer { choices, derivatives, ..self.pricer(kind, coupling.steps(0), coupling) })
+        let (steps, coupling) = (coupling.steps(0), Arc::new(coupling));
+        let branching =
+            coupling.can_resume().then(|| Branching { paths: coupling.clone(), scale: self.scale });
+        Ok(Pricer { choices, derivatives, branching, ..self.pricer(kind, steps, coupling) })
     }
 
     /// What the moves of `input` start from. Only a spot is large enough for its rounding to matter.
@@ -314,7 +333,10 @@ impl<'a> Assembly<'a> {
         if let (Style::Script(script), true) = (&self.request.payoff.style, self.smooths_triggers) {
             builder = builder.landing_on(script.landings());
         }
-        if self.simulation.importance_sampling { builder.auto_shift() } else { builder }
+        // The mean of a book may be near 0 though none of its payments is rare.
+        let may_shift =
+            self.simulation.importance_sampling && !matches!(self.request.payoff.style, Style::Book(_));
+        if may_shift { builder.auto_shift() } else { builder }
     }
 
     /// The pricer of what is `known`, with all its derivatives.
@@ -346,6 +368,8 @@ impl<'a> Assembly<'a> {
         if self.by_parity || self.is_conditioned || self.has_geometric_control {
             hierarchy = hierarchy.mean_only();
         }
+        let can_share_paths = steps > 0
+            && !(self.by_parity || self.is_reweighted || payoff.has_early_exercise() || payoff.has_rights());
         Pricer {
             sampler: Box::new(sampler),
             hierarchy,
@@ -357,6 +381,8 @@ impl<'a> Assembly<'a> {
             noiseless: Vec::new(),
             choices: Choices::default(),
             underlying: self.underlying,
+            branching: None,
+            can_share_paths,
             earlier: None,
         }
     }

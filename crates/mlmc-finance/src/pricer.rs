@@ -1,13 +1,22 @@
 use crate::pin::Choices;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
-use crate::{Greek, SchemeKind};
+use crate::{Greek, ParameterError, SchemeKind};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_couplings::Resumable;
 use mlmc_outputs::Description;
 use std::fmt;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 /// It is made only if a checkpoint asks for it.
 type Earlier = LazyLock<Option<Pricer>, Box<dyn FnOnce() -> Option<Pricer> + Send>>;
+
+/// Paths that inner ones can resume from, and what they are paths of.
+#[derive(Clone)]
+pub(crate) struct Branching {
+    pub(crate) paths: Arc<dyn Resumable>,
+    pub(crate) scale: Scale,
+}
 
 /// The level sampler of a discounted payoff, which a [`Market`](crate::Market) makes.
 pub struct Pricer {
@@ -24,6 +33,8 @@ pub struct Pricer {
     /// The sampler's own, with what the market and the payoff add.
     pub(crate) hierarchy: Hierarchy,
     pub(crate) underlying: Underlying,
+    pub(crate) branching: Option<Branching>,
+    pub(crate) can_share_paths: bool,
     /// How the problem was sampled before, which its old checkpoints go on with.
     pub(crate) earlier: Option<Box<Earlier>>,
 }
@@ -48,6 +59,18 @@ impl Pricer {
     /// The names of the techniques that were chosen, such as `importance sampling`.
     pub fn techniques(&self) -> &[&'static str] {
         &self.techniques
+    }
+
+    /// Whether its payoff can be priced as well in a [book](crate::Payoff::book). That is not so if it has early exercise, needs a
+    /// change of measure or parity to tame its tail, or needs no paths at all.
+    pub fn can_share_paths(&self) -> bool {
+        self.can_share_paths
+    }
+
+    pub(crate) fn branching(&self) -> Result<Branching, ParameterError> {
+        let refusal =
+            || ParameterError::new("scheme", self.scheme, "auto, where inner paths must resume from others");
+        self.branching.clone().ok_or_else(refusal)
     }
 
     /// Its scheme, steps and techniques.

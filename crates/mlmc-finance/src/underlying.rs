@@ -1,6 +1,6 @@
 use crate::curves::Setting;
 use crate::greeks::Input;
-use crate::payoff::{Asian, Barriers, Style};
+use crate::payoff::{Asian, Barriers, Holding, Style};
 use crate::{Average, Knock, Payoff, Side};
 use mlmc_core::Hierarchy;
 use nalgebra::Complex;
@@ -24,6 +24,8 @@ pub(crate) struct Underlying {
     pub(crate) has_variance: bool,
     /// The paths that make up the variance of the price have the chance exp(−`rarity`·T).
     pub(crate) rarity: f64,
+    /// Whether it is one asset with a lognormal price, but for any cash dividends.
+    pub(crate) is_lognormal: bool,
     pub(crate) is_pure_jump: bool,
     /// Whether every path has a Brownian part and no jumps, so that its chance of touching a barrier is continuous.
     pub(crate) is_diffusion: bool,
@@ -49,6 +51,7 @@ impl Underlying {
             tail: variance,
             has_variance: true,
             rarity: 2.0 * variance,
+            is_lognormal: false,
             is_pure_jump: false,
             is_diffusion: volatility > 0.0,
             smoothness: variance,
@@ -102,6 +105,11 @@ impl Underlying {
             Input::Model(_) => {}
         }
         self
+    }
+
+    /// That of one `holding` of a book on it.
+    pub(crate) fn of(&self, holding: &Holding) -> Self {
+        Self { weights: holding.weights.clone(), ..self.clone() }
     }
 
     pub(crate) fn spot(&self) -> f64 {
@@ -181,6 +189,13 @@ impl Underlying {
     pub(crate) fn bound(&self, payoff: &Payoff) -> Option<f64> {
         match &payoff.style {
             Style::Underlying | Style::Script(_) => None,
+            // The bound of a call with a heavy tail is that of its put, and a book takes no parity.
+            Style::Book(_) if self.is_heavy(payoff.horizon()) && payoff.is_unbounded() => None,
+            Style::Book(book) => book
+                .holdings
+                .iter()
+                .map(|own| Some(own.quantity.abs() * self.of(own).bound(&own.payoff)?))
+                .sum(),
             Style::Digital { cash } => Some(*cash),
             Style::Barrier(Barriers { cash: Some(cash), rebate, .. }) => Some(cash.max(*rebate)),
             Style::Barrier(Barriers {

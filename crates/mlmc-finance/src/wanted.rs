@@ -122,6 +122,18 @@ impl Wanted {
 
     /// A change of its input over which the price bends noticeably.
     pub(crate) fn scale(&self, underlying: &Underlying, payoff: &Payoff) -> Result<f64, ParameterError> {
+        if let Style::Book(book) = &payoff.style {
+            let mut open = book
+                .holdings
+                .iter()
+                .filter(|own| own.end() > 0.0 && !matches!(own.payoff.style, Style::Known(_)))
+                .peekable();
+            if open.peek().is_some() {
+                return open.try_fold(f64::MAX, |least, own| {
+                    Ok(least.min(self.scale(&underlying.of(own), &own.payoff)?))
+                });
+            }
+        }
         let (spot, time) = (underlying.spot(), payoff.horizon());
         let spread = (underlying.smoothness * time).sqrt();
         let spread = if spread > 0.0 { spread.max(LEAST_SPREAD) } else { NO_SPREAD };

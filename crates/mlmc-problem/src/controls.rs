@@ -138,6 +138,10 @@ impl Controls {
         self.checkpoint.is_some()
     }
 
+    pub(crate) fn has_pins(&self) -> bool {
+        self.pins.is_some()
+    }
+
     pub(crate) fn has_store(&self) -> bool {
         self.store.is_some()
     }

@@ -43,6 +43,14 @@ impl Estimator {
         estimator
     }
 
+    /// The same estimator on a [budget](Self::budget) of this much `work`, or of what its limit leaves if that is less.
+    #[doc(hidden)]
+    pub fn spending(mut self, work: f64) -> Self {
+        self.spending = Spending::Budget;
+        self.execution.max_work = Some(self.execution.max_work.map_or(work, |limit| limit.min(work)));
+        self
+    }
+
     /// The estimator for one run of a task, which has `later_runs` after it. [`deduct`](Self::deduct) what each one spends.
     ///
     /// A run takes only what it needs of a limit, so it is allowed most of that. It takes all of a budget, so it gets an equal part.

@@ -100,7 +100,7 @@ impl Curve {
         Self::through(Vec::new(), vec![value])
     }
 
-    fn through(knots: Vec<f64>, values: Vec<f64>) -> Self {
+    pub(super) fn through(knots: Vec<f64>, values: Vec<f64>) -> Self {
         let mut integrals = vec![0.0];
         let mut start = 0.0;
         for (index, &knot) in knots.iter().enumerate() {

@@ -137,6 +137,24 @@ impl Setting {
         Ok(Piecewise::new(&self.knots(horizon), horizon, schemes.collect::<Result<_, _>>()?))
     }
 
+    /// With an expected return for each asset up to `horizon`, in place of the rate. Discounting stays as it is, so the difference
+    /// comes off the yields.
+    pub(crate) fn drifting(mut self, drifts: &[f64], horizon: f64) -> Result<Self, ParameterError> {
+        ParameterError::check_length("drift", drifts.len(), self.assets.len())?;
+        for (Asset { dividend, .. }, drift) in self.assets.iter_mut().zip(drifts) {
+            let early = self.rate.knots().iter().filter(|&&knot| knot < horizon);
+            let mut knots: Vec<_> = early.chain(dividend.knots()).copied().chain([horizon]).collect();
+            knots.sort_by(f64::total_cmp);
+            knots.dedup();
+            let from = |&start: &f64| {
+                dividend.at(start) + if start < horizon { self.rate.at(start) - drift } else { 0.0 }
+            };
+            let values = [0.0].iter().chain(&knots).map(from).collect();
+            *dividend = Curve::through(knots, values);
+        }
+        Ok(self)
+    }
+
     /// With the same spots, when a time has `elapsed` in which nothing changes or is paid.
     pub(crate) fn later(&self, elapsed: f64) -> Self {
         let later = |asset: &Asset| Asset {

@@ -1,6 +1,6 @@
 //! Early exercise.
 //!
-//! A Bermudan option on constant rates has a lower and an upper bound, in `bounds`. Anything else follows a policy. On
+//! A Bermudan option on constant rates has a lower and an upper bound, in `bounds`, and so has a script, in `rights`. Anything else follows a policy. On
 //! each level, dynamic programming on a mesh finds when to exercise among that level's steps, and paths then earn what
 //! that policy pays. A finer level has more dates of exercise and a finer mesh, so the corrections show the bias of both.
 //! An error in the mesh's values costs only its square, since it changes decisions only where they hardly matter.
@@ -13,10 +13,12 @@ mod knock_out;
 mod mesh;
 mod mesh_greeks;
 mod policy;
+mod rights;
 mod schedule;
 
 pub(crate) use bounds::{LogPrices, by_bounds, has_bounds};
 pub(crate) use knock_out::KnockOut;
+pub(crate) use rights::by_rights;
 
 use crate::assembly::Assembly;
 use crate::functional::{AnyFunctional, ExDividend};

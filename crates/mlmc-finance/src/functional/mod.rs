@@ -3,6 +3,7 @@
 mod asian;
 mod barrier;
 mod black;
+mod book;
 mod ex_dividend;
 mod geometric_control;
 mod lookback;
@@ -10,9 +11,12 @@ mod rainbow;
 mod script;
 
 pub(crate) use black::{Black, given_variance};
+pub(crate) use book::lognormal_value;
 pub(crate) use ex_dividend::ExDividend;
 pub(crate) use geometric_control::GeometricControl;
+pub(crate) use script::ACCOUNT_ROWS;
 
+use crate::curves::Setting;
 use crate::payoff::Style;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
@@ -36,6 +40,16 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
+    /// Those of `payoff` as it stands.
+    pub(crate) fn of(payoff: &Payoff, setting: &Setting) -> Self {
+        Self {
+            sign: payoff.side.sign(),
+            strike: payoff.strike,
+            discount: setting.discount(payoff.maturity),
+            offset: 0.0,
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn vanilla(self, price: f64) -> f64 {
         self.discount * (self.sign * (price - self.strike)).max(0.0) + self.offset
@@ -124,6 +138,7 @@ fn on_path<const LOG: bool>(
             Box::new(rainbow::Rainbow { sign, weights: underlying.weights.clone(), terms })
         }
         Style::Script(script) => script.functional(underlying, treatment),
+        Style::Book(book) => book::functional(book, underlying, treatment)?,
     })
 }
 

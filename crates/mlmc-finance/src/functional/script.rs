@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// The memory begins with what has been paid, the chance that the contract is alive, and the number of smoothed dates that
 /// are past. The variables follow.
-const ACCOUNT_ROWS: usize = 3;
+pub(crate) const ACCOUNT_ROWS: usize = 3;
 
 struct Interpreter {
     code: Arc<Code>,

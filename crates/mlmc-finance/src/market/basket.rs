@@ -1,4 +1,4 @@
-use super::{Market, OnCurves};
+use super::Market;
 use crate::assembly::Assembly;
 use crate::exercise::{self, LogPrices};
 use crate::models::Gbm;
@@ -7,7 +7,7 @@ use crate::pricing::{Model, pricers};
 use crate::request::Request;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
-use crate::{Curves, Payoff, Pricer, SchemeKind};
+use crate::{Payoff, Pricer, SchemeKind};
 use mlmc_couplings::Coupling;
 use mlmc_math::{Domain, ParameterError};
 use sde_core::{Brownian, Correlation, Euler, Exact, Milstein, Scheme, Stack};
@@ -100,6 +100,7 @@ impl Model for Basket {
         let weights = self.weights(payoff);
         let prices = LogPrices::lognormal(&assets, &weights, &self.correlation);
         let underlying = Underlying {
+            is_lognormal: weights == [1.0],
             weights,
             smoothness: prices.variance().unwrap_or(largest * largest),
             ..Underlying::lognormal(setting, largest)
@@ -129,8 +130,4 @@ impl Model for Basket {
 
 impl Market for Basket {
     pricers!();
-
-    fn as_basket(&self) -> Option<OnCurves<Self>> {
-        Some(self.clone().with_curves(Curves::default()))
-    }
 }

@@ -1,5 +1,5 @@
+use super::Market;
 use super::polynomial::Polynomial;
-use super::{Basket, Market, OnCurves};
 use crate::assembly::Assembly;
 use crate::exercise::{self, Factors, LogPrices};
 use crate::functional::GeometricControl;
@@ -68,8 +68,9 @@ impl Model for Gbm {
     }
 
     fn assemble(&self, request: &Request) -> Result<Pricer, ParameterError> {
-        let mut assembly =
-            Assembly::new(Underlying::on(&request.setting, request.payoff.horizon()), request)?;
+        let underlying =
+            Underlying { is_lognormal: true, ..Underlying::on(&request.setting, request.payoff.horizon()) };
+        let mut assembly = Assembly::new(underlying, request)?;
         if exercise::has_bounds(request) {
             let asset = request.setting.at(0, 0.0);
             let prices = LogPrices::lognormal(&[asset], &[1.0], &Correlation::constant(1, 0.0)?);
@@ -93,9 +94,5 @@ impl Market for Gbm {
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
         crate::closed_form::black_scholes(self, payoff)
-    }
-
-    fn as_basket(&self) -> Option<OnCurves<Basket>> {
-        Basket::new(vec![*self], Correlation::constant(1, 0.0).ok()?).ok()?.as_basket()
     }
 }

@@ -84,19 +84,13 @@ pub trait Market {
     fn closed_form(&self, _payoff: &Payoff) -> Option<f64> {
         None
     }
-
-    /// The same market as a basket, if all its assets are lognormal.
-    #[doc(hidden)]
-    fn as_basket(&self) -> Option<OnCurves<Basket>> {
-        None
-    }
 }
 
 /// A market with [`Curves`], which [`Market::with_curves`] makes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct OnCurves<M> {
-    pub(crate) market: M,
-    pub(crate) curves: Curves,
+    market: M,
+    curves: Curves,
 }
 
 impl<M: Market> Market for OnCurves<M> {
@@ -106,10 +100,5 @@ impl<M: Market> Market for OnCurves<M> {
 
     fn closed_form(&self, payoff: &Payoff) -> Option<f64> {
         self.market.closed_form(payoff).filter(|_| self.curves == Curves::default())
-    }
-
-    fn as_basket(&self) -> Option<OnCurves<Basket>> {
-        let plain = self.market.as_basket().filter(|own| own.curves == Curves::default())?;
-        Some(plain.market.with_curves(self.curves.clone()))
     }
 }

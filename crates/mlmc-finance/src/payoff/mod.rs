@@ -1,10 +1,12 @@
 //! What a contract pays, and when.
 
 mod barriers;
+mod book;
 mod style;
 mod today;
 mod words;
 
+pub(crate) use book::{Book, Holding, Scenario};
 pub(crate) use style::{Asian, Barriers, Known, Lookback, Past, Style};
 pub use words::{Average, Direction, Knock, Side};
 

@@ -1,6 +1,6 @@
 //! The kinds of payoff, and what each needs of a path.
 
-use super::{Average, Knock, Payoff, Side};
+use super::{Average, Book, Knock, Payoff, Side};
 use crate::script::Compiled;
 use mlmc_math::{Domain, ParameterError};
 
@@ -25,6 +25,7 @@ pub(crate) enum Style {
         sign: f64,
     },
     Script(Compiled),
+    Book(Book),
 }
 
 /// What needs no paths: `cash` on a `date`, and `shares` of the underlying today.
@@ -116,6 +117,7 @@ impl Payoff {
             | Style::Barrier(Barriers { dates, .. }) => dates.as_deref(),
             Style::Bermudan { dates } => Some(dates),
             Style::Script(script) => Some(script.dates()),
+            Style::Book(book) => Some(&book.dates),
             _ => None,
         }
     }
@@ -125,7 +127,8 @@ impl Payoff {
         match &self.style {
             Style::Asian(Asian { dates: Some(dates), is_strike: false, .. })
             | Style::Lookback(Lookback { dates: Some(dates), is_floating: false, .. })
-            | Style::Bermudan { dates } => dates[dates.len() - 1],
+            | Style::Bermudan { dates }
+            | Style::Book(Book { dates, .. }) => dates[dates.len() - 1],
             _ => self.maturity,
         }
     }
@@ -142,6 +145,7 @@ impl Payoff {
             Style::Lookback(Lookback { is_floating: true, .. })
             | Style::Asian(Asian { is_strike: true, .. }) => true,
             Style::Script(script) => script.is_unbounded(),
+            Style::Book(book) => book.payoffs().any(Self::is_unbounded),
             _ => self.side == Side::Call,
         }
     }
@@ -150,6 +154,17 @@ impl Payoff {
         matches!(self.style, Style::European | Style::Digital { .. })
     }
 
+    /// Whether it is a script that its holder or its issuer may end early.
+    pub(crate) fn has_rights(&self) -> bool {
+        matches!(&self.style, Style::Script(script) if script.has_rights())
+    }
+
+    /// Whether inner paths will resume from its own.
+    pub(crate) fn branches(&self) -> bool {
+        self.has_rights() || self.scenario().is_some()
+    }
+
+    /// Whether it is an American or a Bermudan option.
     pub(crate) fn has_early_exercise(&self) -> bool {
         matches!(self.style, Style::American | Style::Bermudan { .. })
     }
@@ -161,6 +176,7 @@ impl Payoff {
                 dates.is_none()
             }
             Style::Script(script) => script.watches_extremes(),
+            Style::Book(book) => book.payoffs().any(Self::watches_extremes),
             _ => false,
         }
     }
@@ -170,6 +186,7 @@ impl Payoff {
         match &self.style {
             Style::Asian(asian) => asian.dates.is_some(),
             Style::Script(script) => script.sees_only_dates(),
+            Style::Book(book) => book.payoffs().all(Self::sees_only_dates),
             Style::American => false,
             _ => !self.watches_extremes(),
         }
@@ -179,6 +196,7 @@ impl Payoff {
     pub(crate) fn sees_each_asset(&self) -> bool {
         match &self.style {
             Style::Script(script) => script.assets() > 0,
+            Style::Book(book) => book.payoffs().any(Self::sees_each_asset),
             style => matches!(style, Style::Rainbow { .. }),
         }
     }

@@ -1,7 +1,7 @@
 //! What is left of a payoff today, and a little later.
 
 use super::style::Past;
-use super::{Asian, Average, Barriers, Knock, Known, Lookback, Payoff, Side, Style};
+use super::{Asian, Average, Barriers, Holding, Knock, Known, Lookback, Payoff, Side, Style};
 use crate::curves::Setting;
 use crate::dates::bring_forward;
 
@@ -24,6 +24,7 @@ impl Payoff {
             | Style::Asian(Asian { is_strike: true, .. })
             | Style::Underlying
             | Style::Known(_)
+            | Style::Book(_)
             | Style::Script(_) => self.style.clone(),
             _ if never_pays => NOTHING,
             style => style.clone(),
@@ -70,7 +71,7 @@ impl Payoff {
     pub(crate) fn later(&self, elapsed: f64, spot: f64) -> Self {
         let mut style = self.style.clone();
         match &mut style {
-            Style::Asian(Asian { dates: None, average, past, .. }) => {
+            Style::Asian(Asian { dates: None, average, past, .. }) if elapsed != 0.0 => {
                 let mean = if *average == Average::Geometric { spot.ln() } else { spot };
                 *past = Past { share: elapsed / self.maturity, mean };
             }
@@ -79,6 +80,14 @@ impl Payoff {
             | Style::Barrier(Barriers { dates: Some(dates), .. })
             | Style::Bermudan { dates } => bring_forward(dates, elapsed),
             Style::Script(script) => script.let_pass(elapsed),
+            Style::Book(book) => {
+                let is_open = |own: &Holding| own.payoff.maturity > 0.0;
+                *book = book.map(|own| Holding {
+                    payoff: own.payoff.later(if is_open(own) { elapsed } else { 0.0 }, spot),
+                    ..own.clone()
+                });
+            }
+            Style::Known(known) => bring_forward(std::slice::from_mut(&mut known.date), elapsed),
             _ => {}
         }
         Self { style, maturity: self.maturity - elapsed, ..*self }

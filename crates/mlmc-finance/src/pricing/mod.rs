@@ -3,6 +3,8 @@
 mod differences;
 
 use crate::curves::Setting;
+use crate::exercise;
+use crate::payoff::{Scenario, Style};
 use crate::request::{LATEST_REVISION, Request};
 use crate::wanted::Wanted;
 use crate::{Curves, Gbm, Parameter, ParameterError, Payoff, Pricer, Simulation};
@@ -42,19 +44,34 @@ pub(crate) fn pricer<M: Model>(
     payoff: &Payoff,
     simulation: &Simulation,
 ) -> Result<Pricer, ParameterError> {
-    let setting = Setting::new(&model.assets(), M::HAS_VOLATILITY, curves, payoff.horizon())?;
+    let mut setting = Setting::new(&model.assets(), M::HAS_VOLATILITY, curves, payoff.horizon())?;
     let weights = model.weights(payoff);
     let stays_positive = weights.iter().all(|&weight| weight >= 0.0);
-    let payoff = payoff.given_spot(setting.value_of(&weights), stays_positive);
+    if let Some(Scenario { horizon, drifts: Some(drifts) }) = payoff.scenario() {
+        setting = setting.drifting(drifts, *horizon)?;
+    }
+    if payoff.has_rights() && simulation.has_greeks() {
+        return Err(ParameterError::new(
+            "greeks",
+            "asked for",
+            "left out for a formula with `exercise` or `call`",
+        ));
+    }
+    let payoff = payoff.given_market(&setting, &|own| model.weights(own));
     let request = Request {
+        simulation: if payoff.has_rights() { simulation.keeping_law() } else { *simulation },
+        wanted: Wanted::all(simulation, weights.len(), &model.parameters())?,
         payoff: payoff.without_idle_exercise(&setting, stays_positive),
         setting,
-        simulation: *simulation,
-        wanted: Wanted::all(simulation, weights.len(), &model.parameters())?,
         pin: None,
         revision: LATEST_REVISION,
     };
-    with_earlier_revisions(model, request)
+    match &request.payoff.style {
+        Style::Script(script) if script.has_rights() => {
+            exercise::by_rights(model.assemble(&request)?, script)
+        }
+        _ => with_earlier_revisions(model, request),
+    }
 }
 
 /// The pricer of `request`, which can make those of its earlier revisions.

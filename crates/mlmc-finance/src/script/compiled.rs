@@ -6,7 +6,7 @@ use super::triggers::{Day, Triggers};
 use super::{Event, Script, ScriptError};
 use crate::dates::bring_forward;
 use crate::{Monitoring, ParameterError};
-use mlmc_formula::{Bindings, Expr, Graph, Id, Program, Slot, is_name};
+use mlmc_formula::{Binary, Bindings, Expr, Graph, Id, Program, Slot, is_name};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -16,6 +16,19 @@ const MOST_DATES: usize = 100_000;
 /// Steps land this share of the way from one date to the next. It is irrational, so no level's steps end on a date.
 const LANDING: f64 = 0.618_033_988_749_894_9;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Party {
+    Issuer,
+    Holder,
+}
+
+/// A right to end the contract, for the amount that an event has put in this `row` of the variables.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Right {
+    pub(crate) party: Party,
+    pub(crate) row: usize,
+}
+
 /// An event, lowered.
 struct Rule {
     dates: Vec<f64>,
@@ -23,6 +36,9 @@ struct Rule {
     stop: Id,
     /// Rows of the variables, with their new values.
     set: Vec<(usize, Id)>,
+    /// What each party may end the contract for, and the same once those amounts have rows.
+    offers: Vec<(Party, Id)>,
+    rights: Vec<Right>,
 }
 
 #[derive(Debug)]
@@ -37,6 +53,10 @@ pub(crate) struct Code {
     pub(crate) integrals: (Vec<usize>, Program),
     /// The row of each extremum, the row of its price, and its sign.
     pub(crate) extrema: Vec<(usize, usize, f64)>,
+    /// The rows before those of the rights.
+    pub(crate) own_variables: usize,
+    /// Whether no payment can be negative, as far as the formulas show.
+    pub(crate) only_pays: bool,
     assets: usize,
     is_unbounded: bool,
     is_continuous: bool,
@@ -73,6 +93,11 @@ impl Compiled {
     /// Whether a payment may grow as a power of the price, as far as its formula shows.
     pub(crate) fn is_unbounded(&self) -> bool {
         self.code.is_unbounded
+    }
+
+    /// Whether either party may end it before maturity.
+    pub(crate) fn has_rights(&self) -> bool {
+        self.code.dates.iter().rev().skip(1).any(|&(_, kind)| !self.code.days[kind].rights.is_empty())
     }
 
     pub(crate) fn is_continuous(&self) -> bool {
@@ -134,7 +159,7 @@ impl Script {
             events.push(rule);
         }
         too_many(names.looks.len(), "looks along the path", MOST_PARTS)?;
-        if events.iter().all(|rule| rule.pay == Id::ZERO) && self.pay.is_none() {
+        if events.iter().all(|rule| rule.pay == Id::ZERO && rule.offers.is_empty()) && self.pay.is_none() {
             return Err(ParameterError::new("pay", "left out", "given at maturity or in an event").into());
         }
 
@@ -151,6 +176,8 @@ impl Script {
                         pay: Id::ZERO,
                         stop: Id::ZERO,
                         set: vec![(row, value)],
+                        offers: Vec::new(),
+                        rights: Vec::new(),
                     });
                 }
                 Look::Integral(along) => integrals.push((row, along)),
@@ -162,7 +189,10 @@ impl Script {
             starts.push(start);
         }
         rules.extend(events);
-        let payments: Vec<_> = rules.iter().map(|rule| rule.pay).collect();
+        let (own_variables, only_pays) = (starts.len(), only_pays(&graph, &rules, self.maturity));
+        grant_rights(&mut graph, &mut rules, &mut starts, self.maturity);
+        let mut payments: Vec<_> = rules.iter().map(|rule| rule.pay).collect();
+        payments.extend(rules.iter().flat_map(|rule| &rule.offers).map(|&(_, amount)| amount));
         let mut values: Vec<_> = starts.iter().copied().enumerate().collect();
         values.extend(rules.iter().flat_map(|rule| &rule.set).chain(&integrals));
         let is_unbounded = grows_with_price(&graph, &payments, &values, self.maturity);
@@ -182,6 +212,8 @@ impl Script {
             dates,
             days,
             extrema,
+            own_variables,
+            only_pays,
             assets,
         };
         Ok(Compiled { dates: code.dates.iter().map(|&(date, _)| date).collect(), code: Arc::new(code) })
@@ -213,6 +245,12 @@ impl Script {
             formula.map_or(Ok(Id::ZERO), |formula| names.lower_at(formula, dates[0], &Bindings::default()))
         };
         let [pay, stop] = [lower(event.pay.as_ref())?, lower(event.stop.as_ref())?];
+        let mut offers = Vec::new();
+        for (party, amount) in [(Party::Holder, &event.exercise), (Party::Issuer, &event.call)] {
+            if amount.is_some() {
+                offers.push((party, lower(amount.as_ref())?));
+            }
+        }
         let mut set = Vec::new();
         for (name, formula) in &event.set {
             let row = names
@@ -220,7 +258,40 @@ impl Script {
                 .ok_or_else(|| formula.place.error("only a variable with a `start` can be set"))?;
             set.push((row, names.lower_at(formula, dates[0], &Bindings::default())?));
         }
-        Ok(Rule { dates, pay, stop, set })
+        Ok(Rule { dates, pay, stop, set, offers, rights: Vec::new() })
+    }
+}
+
+fn only_pays(graph: &Graph, rules: &[Rule], maturity: f64) -> bool {
+    // The underlying may be a spread, but no asset is negative.
+    let range = |slot: Slot| {
+        [if slot.bank() == PRICES && slot.row() > 0 { 0.0 } else { f64::NEG_INFINITY }, f64::INFINITY]
+    };
+    let payments: Vec<_> = rules.iter().map(|rule| rule.pay).collect();
+    graph.bounds(&payments, [0.0, maturity], range).iter().all(|&[least, _]| least >= 0.0)
+}
+
+/// Gives each offer of `rules` a row of the variables, with its place in `starts`.
+///
+/// Nothing is unknown at maturity, so a right on that date is only a bound on the payment of the last rule.
+fn grant_rights(graph: &mut Graph, rules: &mut [Rule], starts: &mut Vec<Id>, maturity: f64) {
+    let mut at_maturity = Vec::new();
+    for rule in rules.iter_mut() {
+        for &(party, amount) in &rule.offers {
+            rule.rights.push(Right { party, row: starts.len() });
+            rule.set.push((starts.len(), amount));
+            starts.push(Id::ZERO);
+        }
+        if rule.dates.last().is_some_and(|&date| maturity - date <= SAME_TIME * maturity) {
+            at_maturity.extend_from_slice(&rule.rights);
+        }
+    }
+    let Some(last) = rules.last_mut() else { return };
+    for (party, choice) in [(Party::Issuer, Binary::Min), (Party::Holder, Binary::Max)] {
+        for right in at_maturity.iter().filter(|right| right.party == party) {
+            let amount = graph.input(Slot::new(VARIABLES, right.row));
+            last.pay = graph.binary(choice, last.pay, amount);
+        }
     }
 }
 
@@ -255,7 +326,9 @@ fn calendar(
 fn compose<'a>(graph: &mut Graph, rules: impl Iterator<Item = &'a Rule>) -> Day {
     let (mut paid, mut goes_on) = (Id::ZERO, Id::ONE);
     let (mut changed, mut values) = (Vec::new(), HashMap::new());
+    let mut rights = Vec::new();
     for rule in rules {
+        rights.extend_from_slice(&rule.rights);
         let roots: Vec<_> =
             [rule.pay, rule.stop].into_iter().chain(rule.set.iter().map(|&(_, value)| value)).collect();
         let now = graph.substitute(&roots, &values);
@@ -277,5 +350,6 @@ fn compose<'a>(graph: &mut Graph, rules: impl Iterator<Item = &'a Rule>) -> Day 
         outcome: Program::new(graph, &[paid, goes_on]),
         changes: Program::new(graph, &changes),
         changed,
+        rights,
     }
 }

@@ -5,7 +5,7 @@ mod growth;
 mod names;
 mod triggers;
 
-pub(crate) use compiled::{Code, Compiled};
+pub(crate) use compiled::{Code, Compiled, Party, Right};
 pub(crate) use triggers::{Day, Law};
 
 use crate::{Monitoring, ParameterError};
@@ -31,12 +31,14 @@ pub struct Event {
     pay: Option<Expr>,
     stop: Option<Expr>,
     set: Vec<(String, Expr)>,
+    exercise: Option<Expr>,
+    call: Option<Expr>,
 }
 
 impl Event {
     /// One that does nothing yet, on `dates` that are not continuous.
     pub fn on(dates: Monitoring) -> Self {
-        Self { dates, pay: None, stop: None, set: Vec::new() }
+        Self { dates, pay: None, stop: None, set: Vec::new(), exercise: None, call: None }
     }
 
     /// Pays `amount` on the date.
@@ -47,6 +49,20 @@ impl Event {
     /// Ends the contract, after that payment, if `condition` is not 0.
     pub fn stop(self, condition: Expr) -> Self {
         Self { stop: Some(condition), ..self }
+    }
+
+    /// Lets the holder end the contract for this `amount`, after all the events of the date. At maturity it replaces the last payment.
+    ///
+    /// The price then comes with a lower and an upper bound, and has no Greeks.
+    #[doc(alias("puttable", "convertible", "Bermudan"))]
+    pub fn exercise(self, amount: Expr) -> Self {
+        Self { exercise: Some(amount), ..self }
+    }
+
+    /// Lets the issuer end it in the same way, by paying this `amount`. A holder who may exercise on that date may still do so instead.
+    #[doc(alias = "callable")]
+    pub fn call(self, amount: Expr) -> Self {
+        Self { call: Some(amount), ..self }
     }
 
     /// Gives the variable `name` a new `value`.

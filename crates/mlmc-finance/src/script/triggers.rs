@@ -5,6 +5,7 @@
 //! a price from the bands that do not end the contract, and with their chance as its weight. That is one-step survival
 //! (Glasserman and Staum, 2001), on a bridge.
 
+use super::compiled::Right;
 use super::names::{PRICES, VARIABLES};
 use crate::scale::Scale;
 use mlmc_formula::{Binary, Graph, Id, Node, Program, Slot};
@@ -101,6 +102,8 @@ pub(crate) struct Day {
     pub(crate) changed: Vec<usize>,
     pub(crate) changes: Program,
     pub(crate) triggers: Triggers,
+    /// They may be used once all the events have happened.
+    pub(crate) rights: Vec<Right>,
 }
 
 impl Day {

@@ -5,6 +5,9 @@ pub(crate) mod description;
 mod figure;
 mod json;
 mod text;
+mod total;
+
+pub(crate) use total::total_of;
 
 pub(crate) use csv::csv_text;
 
@@ -125,7 +128,7 @@ impl Answer {
 
     /// That of contracts, with the status of all their Greeks, and the total of any `quantities` of them. One Greek is `no_sum`.
     ///
-    /// The trades share their random numbers, so their errors are added, which holds whatever their correlation.
+    /// Any total that it has already is one from shared paths.
     pub(crate) fn with_total(self, quantities: Option<&[f64]>, no_sum: &str) -> Self {
         if self.outputs.is_empty() {
             return Self {
@@ -135,32 +138,8 @@ impl Answer {
         }
         let mut outputs: Vec<_> = self.trades().cloned().collect();
         if let Some(quantities) = quantities {
-            let sum = |part: &dyn Fn(&Output) -> Option<&Estimate>| {
-                let parts: Vec<_> = outputs.iter().map(part).collect::<Option<_>>()?;
-                let add = |term: fn(&Estimate, f64) -> f64| {
-                    parts.iter().zip(quantities).map(|(own, &quantity)| term(own, quantity)).sum()
-                };
-                let mut worst = (*parts.iter().find(|own| !own.is_complete()).unwrap_or(&parts[0])).clone();
-                (worst.bounds, worst.warnings) = (None, Vec::new());
-                Some(worst.with_error(
-                    add(|own, held| held * own.value),
-                    add(|own, held| held.abs() * own.std_error),
-                    add(|own, held| held.abs() * own.bias),
-                ))
-            };
-            let of_greek = |(name, _): &(String, Estimate)| {
-                Some((
-                    name.clone(),
-                    sum(&|own| own.greeks.iter().find(|(other, _)| other == name).map(|(_, greek)| greek))?,
-                ))
-            };
-            let greeks =
-                outputs[0].greeks.iter().filter(|(name, _)| name != no_sum).filter_map(of_greek).collect();
-            let mut total = Output::single(
-                TOTAL.into(),
-                sum(&|own| own.estimates.first()).unwrap_or_else(|| self.estimate.clone()),
-            );
-            total.greeks = greeks;
+            let holdings: Vec<_> = quantities.iter().copied().zip(&outputs).collect();
+            let total = total::sharpened(total_of(&holdings, no_sum), self.outputs.get(outputs.len()));
             outputs.push(total);
         }
         self.with_outputs(outputs)

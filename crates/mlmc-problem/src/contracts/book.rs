@@ -1,10 +1,10 @@
-//! One payoff or many on a market. Each has a run of its own, with the scheme and the levels that suit it.
+//! One payoff or many on a market. Each has a run of its own, with the scheme and the levels that suit it, and so has their total.
 
 use super::dates::Dates;
 use super::implied::Black;
 use super::portfolio::{self, Risk};
 use super::{market, payoff};
-use crate::answer::{PRICE, TOTAL};
+use crate::answer::{PRICE, TOTAL, total_of};
 use crate::file::{NO_LINE, Spelling, Table};
 use crate::kind::{Job, ProblemKind, Read, Reading};
 use crate::{Answer, Controls, Failure, MethodOptions, outputs};
@@ -18,6 +18,8 @@ use std::time::Instant;
 /// The keys of a payoff that leave its samples alone.
 const REPORT_KEYS: [&str; 3] = ["implied_volatility", "name", "quantity"];
 const IMPLIED: &str = "implied_volatility";
+/// The total of a book may take this much work, which is some milliseconds, even if its trades took less.
+const LEAST_SHARED_WORK: f64 = 2_097_152.0;
 
 struct Trade {
     name: String,
@@ -43,6 +45,10 @@ fn revisions(pricer: &Pricer) -> impl Iterator<Item = &Pricer> {
 }
 
 impl Trade {
+    fn held(&self) -> f64 {
+        self.quantity.unwrap_or(1.0)
+    }
+
     /// The part of a fingerprint that `pricer` chose. Old checkpoints depend on this text, so it has the choices of the first
     /// release, and the sampler's revision tells later ones apart.
     fn choices(&self, pricer: &Pricer, controls: &Controls) -> String {
@@ -181,16 +187,18 @@ impl Book {
     }
 
     /// The loss of the whole book, as the table `risk` of `file` defines it.
-    fn at_risk(&self, file: &mut Reading<'_>, risk: &Table<'_>) -> Read {
-        let mut portfolio = portfolio::read(file, risk, &*self.market)?;
+    fn at_risk(self, file: &mut Reading<'_>, risk: &Table<'_>) -> Read {
+        let question = portfolio::read(file, risk, &*self.market)?;
+        let mut portfolio = question.portfolio(&*self.market)?;
         for trade in &self.trades {
-            let quantity = trade.quantity.unwrap_or(1.0);
+            let quantity = trade.held();
             portfolio =
                 portfolio.holding(quantity, &trade.payoff).map_err(|error| self.reject(trade, error))?;
             file.identity.push(format!("{quantity:?} of"));
             file.identity.extend_from_slice(&trade.identity);
         }
-        Ok(Box::new(Risk { portfolio, warnings: self.warnings() }))
+        let holdings = self.trades.iter().map(|trade| (trade.held(), trade.payoff.clone())).collect();
+        Ok(Box::new(Risk { warnings: self.warnings(), market: self.market, question, holdings }))
     }
 
     fn pricer(&self, trade: &Trade, method: &MethodOptions) -> Result<Pricer, Failure> {
@@ -243,7 +251,7 @@ impl Book {
 
     fn solve_list(&self, job: &Job<'_>, estimator: Estimator) -> Result<Answer, Failure> {
         let mut remaining = estimator.planning(PRICE, "")?;
-        let mut results = Results::default();
+        let (mut results, mut can_share) = (Results::default(), Vec::new());
         for (number, trade) in self.trades.iter().enumerate() {
             let start = Instant::now();
             let mut estimator = remaining.sharing(self.trades.len() - 1 - number);
@@ -256,10 +264,71 @@ impl Book {
             let mut output = Output::single(trade.name.clone(), price);
             output.greeks = greeks;
             results.outputs.push(output);
+            can_share.push(pricer.can_share_paths());
             results.runs.push((vec![trade.name.clone()], description));
+        }
+        if let Some((total, cost)) = self.shared_total(job, &remaining, &results.outputs, &can_share)? {
+            results.outputs.push(total);
+            results.cost += cost;
         }
         results.plan = remaining.chosen();
         Ok(self.with_total(Answer::of_results(results)))
+    }
+
+    fn has_total(&self) -> bool {
+        self.trades.iter().any(|trade| trade.quantity.is_some())
+    }
+
+    /// The total with the trades that `can_share` their paths priced as one, and the work of that. `rows` are their own results.
+    ///
+    /// It spends as much work again as those took, whatever its error then is. A tolerance of its own could be far out of reach.
+    fn shared_total(
+        &self,
+        job: &Job<'_>,
+        estimator: &Estimator,
+        rows: &[Output],
+        can_share: &[bool],
+    ) -> Result<Option<(Output, f64)>, Failure> {
+        let is_sound =
+            |&number: &usize| can_share[number] && rows[number].all_estimates().all(Estimate::is_converged);
+        let (shared, apart): (Vec<_>, Vec<_>) = (0..rows.len()).partition(is_sound);
+        // A fit needs the same samples at each point, and has no use for the total.
+        if !self.has_total()
+            || shared.len() < 2
+            || job.controls.has_pins()
+            || estimator.spent_limit().is_some()
+        {
+            return Ok(None);
+        }
+        let trades = || shared.iter().map(|&number| &self.trades[number]);
+        let payoff =
+            Payoff::book(&trades().map(|trade| (trade.held(), trade.payoff.clone())).collect::<Vec<_>>())?;
+        let identities: Vec<_> =
+            trades().map(|trade| format!("{:?} of\n{}", trade.held(), trade.identity.join("\n"))).collect();
+        let (identity, simulation) = (identities.join("\n"), job.method.simulation);
+        let work: f64 = shared.iter().map(|&number| rows[number].estimates[0].cost).sum();
+        let mut estimator = estimator
+            .clone()
+            .spending(work.max(LEAST_SHARED_WORK))
+            .planning(TOTAL, &format!("{identity}\n{simulation:?}"))?;
+        // A scheme that suits each trade may not suit their sum, which then keeps the sum of their errors.
+        let Ok(pricer) = estimator.prepare(|| self.market.pricer_with(&payoff, &simulation)) else {
+            return Ok(None);
+        };
+        let names = pricer.hierarchy().names;
+        let part = format!(
+            "{TOTAL}\n{identity}\nscheme {}\nsteps {}\n{}",
+            pricer.scheme(),
+            pricer.steps(),
+            names.join(" ")
+        );
+        let mut estimates = estimator.for_part(&part)?.run_all(&pricer)?.into_vec();
+        let greeks = names.into_iter().skip(1).zip(estimates.split_off(1)).collect();
+        let mut joint = Output::single(TOTAL.into(), estimates.swap_remove(0));
+        joint.greeks = greeks;
+        let others = apart.iter().map(|&number| (self.trades[number].held(), &rows[number]));
+        let holdings: Vec<_> = [(1.0, &joint)].into_iter().chain(others).collect();
+        Ok(Some((total_of(&holdings, IMPLIED), joint.estimates[0].cost)))
     }
 }
 
@@ -313,8 +382,7 @@ impl ProblemKind for Book {
     }
 
     fn with_total(&self, answer: Answer) -> Answer {
-        let has_total = self.trades.iter().any(|trade| trade.quantity.is_some());
-        let quantities: Vec<_> = self.trades.iter().map(|trade| trade.quantity.unwrap_or(1.0)).collect();
-        answer.with_total(has_total.then_some(&quantities), IMPLIED)
+        let quantities: Vec<_> = self.trades.iter().map(Trade::held).collect();
+        answer.with_total(self.has_total().then_some(&quantities), IMPLIED)
     }
 }

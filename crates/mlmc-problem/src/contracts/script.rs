@@ -14,7 +14,7 @@ fn named<'a>(table: &Table<'a>, key: &'static str) -> Result<Vec<(&'a str, Expr)
 }
 
 fn event(table: &Table<'_>, dates: Dates) -> Result<Event, Failure> {
-    table.allow(&["times", "pay", "stop", "set"])?;
+    table.allow(&["times", "pay", "stop", "set", "exercise", "call"])?;
     table.required_item("times")?;
     let mut event = Event::on(dates.monitoring(table, "times")?);
     if let Some(amount) = table.item("pay") {
@@ -22,6 +22,12 @@ fn event(table: &Table<'_>, dates: Dates) -> Result<Event, Failure> {
     }
     if let Some(condition) = table.item("stop") {
         event = event.stop(condition.formula()?);
+    }
+    if let Some(amount) = table.item("exercise") {
+        event = event.exercise(amount.formula()?);
+    }
+    if let Some(amount) = table.item("call") {
+        event = event.call(amount.formula()?);
     }
     Ok(named(table, "set")?.into_iter().fold(event, |event, (name, value)| event.set(name, value)))
 }

@@ -62,7 +62,7 @@ pub(super) fn accepts(key: &str) -> Option<&'static str> {
         "x" | "landings" => "a list of increasing numbers",
         "values" => "a list of numbers, or with `y` a list of such rows, and so on for `z` and `t`",
         "columns" => "a list of the names of columns, with that of the values last",
-        "of" | "stop" | "pay" | "when" | "given" => "a formula in quotes",
+        "of" | "stop" | "pay" | "exercise" | "call" | "when" | "given" => "a formula in quotes",
         "times" => "a list of times such as [0.5, 1], or in an output a count such as 50",
         "level" => "a probability, such as 0.01, or a list of them",
         "derivative" => "the name of a parameter, a state or a table, in quotes",

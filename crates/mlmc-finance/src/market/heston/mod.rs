@@ -124,7 +124,8 @@ pub(super) fn assemble(
         return Ok(assembly.pricer(SchemeKind::Series, series.terms(0), series));
     }
 
-    let is_andersen_only = (jumps.is_some() || payoff.has_early_exercise()) && assembly.payoff().is_some();
+    let is_andersen_only =
+        (jumps.is_some() || payoff.has_early_exercise() || payoff.branches()) && assembly.payoff().is_some();
     let kind = match simulation.scheme {
         _ if is_andersen_only => assembly.only_scheme(SchemeKind::QuadraticExponential)?,
         SchemeKind::Auto if simulation.moves_model() || assembly.revises(1, assembly.leans_on_bridges()) => {
@@ -147,7 +148,7 @@ fn series(
     assembly: &Assembly<'_>,
 ) -> Result<Series, ParameterError> {
     let Request { payoff, simulation, setting, .. } = assembly.request;
-    let is_on_dates = payoff.sees_only_dates() && !payoff.has_early_exercise();
+    let is_on_dates = payoff.sees_only_dates() && !payoff.has_early_exercise() && !payoff.branches();
     if !is_on_dates || simulation.has_greeks() || !setting.cash.is_empty() {
         let expected = "another one, unless the payoff looks only at dates, with no Greeks, early exercise or cash dividends";
         return Err(ParameterError::new("scheme", "series", expected));
@@ -248,6 +249,13 @@ fn andersen(
             let scheme =
                 setting.piecewise(horizon, |time| Ok(Jumping { diffusion: from(setting, time), jumps }))?;
             Ok(Coupling::builder(scheme, start(setting), horizon, functional))
+        });
+    }
+    // Rotated increments remember the variance, which a path that resumes would not have.
+    if jumps.is_none() && payoff.branches() {
+        return assembly.on_paths((kind, Scale::Log), |setting, functional| {
+            Ok(Coupling::builder(scheme(setting)?, start(setting), horizon, functional)
+                .observe([1.0, 0.0, 0.0]))
         });
     }
     let Some(jumps) = jumps else {
