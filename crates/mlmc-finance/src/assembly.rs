@@ -49,8 +49,8 @@ pub(crate) struct Assembly<'a> {
     pub(crate) is_conditioned: bool,
     /// Whether a path moves continuously with its start and its rates.
     pub(crate) are_paths_continuous: bool,
-    /// Whether delta and gamma come from a mesh, and not from the paths.
-    pub(crate) has_mesh_greeks: bool,
+    /// Whether the market gives the derivatives by the spots itself, so that no moved paths are needed for them.
+    pub(crate) leaves_out_spot: bool,
     /// The chance of a jump that the path engine does not see.
     pub(crate) rarest_event: f64,
     /// That of the paths, once it is known.
@@ -117,7 +117,7 @@ impl<'a> Assembly<'a> {
             is_reweighted: false,
             is_conditioned: false,
             are_paths_continuous: true,
-            has_mesh_greeks: false,
+            leaves_out_spot: false,
             rarest_event: 1.0,
             scale: Scale::Log,
             revision: 0,
@@ -273,7 +273,7 @@ impl<'a> Assembly<'a> {
         paths: impl Fn(&Setting, AnyFunctional) -> Paths<S>,
     ) -> Result<Pricer, ParameterError> {
         let is_from_paths =
-            |wanted: &&Wanted| wanted.keeps_paths() && !(self.has_mesh_greeks && wanted.is_of_spot());
+            |wanted: &&Wanted| wanted.keeps_paths() && !(self.leaves_out_spot && wanted.is_of_spot());
         let wanted: Vec<_> = self.request.wanted.iter().filter(is_from_paths).cloned().collect();
         let derivative =
             |one: &Wanted| one.derivative(&wanted, &self.underlying, &self.request.payoff, is_continuous);

@@ -1,4 +1,5 @@
 use crate::pin::Choices;
+use crate::request::Request;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
 use crate::{Greek, ParameterError, SchemeKind};
@@ -65,6 +66,19 @@ impl Pricer {
     /// change of measure or parity to tame its tail, or needs no paths at all.
     pub fn can_share_paths(&self) -> bool {
         self.can_share_paths
+    }
+
+    /// Names the deltas and the gamma of `request` as its last outputs, and gives them their units.
+    pub(crate) fn name_spot_greeks(
+        &mut self,
+        Request { payoff, wanted, .. }: &Request,
+    ) -> Result<(), ParameterError> {
+        self.hierarchy.scales.resize(1 + self.derivatives.len(), 1.0);
+        for own in wanted.iter().filter(|own| own.is_of_spot()) {
+            self.hierarchy.scales.push(own.derivative(wanted, &self.underlying, payoff, false)?.unit());
+            self.derivatives.push(own.name.clone());
+        }
+        Ok(())
     }
 
     pub(crate) fn branching(&self) -> Result<Branching, ParameterError> {

@@ -73,7 +73,7 @@ impl KnockOut {
         pricer.hierarchy = pricer.hierarchy.depth(depth).weak_rate(WEAK_RATE).without_scouts();
         // The lock is held through an induction, so that no other thread repeats it.
         let known = Mutex::new(vec![None; self.levels.len()]);
-        with_mesh_greeks(pricer, (&request.payoff, &request.wanted), move |level| {
+        with_mesh_greeks(pricer, request, move |level| {
             let mut known = known.lock().unwrap_or_else(PoisonError::into_inner);
             match known.get_mut(level) {
                 Some(Some(greeks)) => Ok(*greeks),

@@ -3,8 +3,8 @@
 //! Paths that start a little apart end far apart if only one of them stops, so their second differences are nearly all noise. A mesh
 //! has no noise. It is refined with the level, so the corrections show its bias as they show that of the price.
 
-use crate::wanted::Wanted;
-use crate::{ParameterError, Payoff, Pricer};
+use crate::request::Request;
+use crate::{ParameterError, Pricer};
 use mlmc_core::{Batch, Level, LevelSampler, Noise, SampleError};
 
 struct WithGreeks<F> {
@@ -36,20 +36,16 @@ impl<F: Fn(usize) -> Result<[f64; 2], SampleError> + Sync> LevelSampler for With
     }
 }
 
-/// `pricer`, followed by any delta and gamma that are `wanted` of its `payoff`. `on_level` gives both.
+/// `pricer`, followed by any delta and gamma that its `request` wants. `on_level` gives both.
 pub(super) fn with_mesh_greeks(
     mut pricer: Pricer,
-    (payoff, wanted): (&Payoff, &[Wanted]),
+    request: &Request,
     on_level: impl Fn(usize) -> Result<[f64; 2], SampleError> + Send + Sync + 'static,
 ) -> Result<Pricer, ParameterError> {
-    let mut is_second = Vec::new();
-    pricer.hierarchy.scales.resize(pricer.sampler.outputs(), 1.0);
-    for own in wanted.iter().filter(|own| own.is_of_spot()) {
-        pricer.hierarchy.scales.push(own.derivative(wanted, &pricer.underlying, payoff, false)?.unit());
-        pricer.derivatives.push(own.name.clone());
-        pricer.noiseless.push(own.name.clone());
-        is_second.push(own.is_second);
-    }
+    pricer.name_spot_greeks(request)?;
+    let of_spot = request.wanted.iter().filter(|own| own.is_of_spot());
+    let (names, is_second) = of_spot.map(|own| (own.name.clone(), own.is_second)).unzip();
+    pricer.noiseless = names;
     pricer.techniques.push("delta and gamma from a mesh");
     Ok(Pricer { sampler: Box::new(WithGreeks { paths: pricer.sampler, on_level, is_second }), ..pricer })
 }

@@ -226,9 +226,7 @@ where
     if !has_mesh_greeks {
         return Ok(pricer);
     }
-    with_mesh_greeks(pricer, (&request.payoff, &request.wanted), move |level| {
-        Ok(policies.learn(level)?.delta_and_gamma())
-    })
+    with_mesh_greeks(pricer, request, move |level| Ok(policies.learn(level)?.delta_and_gamma()))
 }
 
 /// What exercise today gives.

@@ -60,6 +60,7 @@ pub(crate) struct Code {
     assets: usize,
     is_unbounded: bool,
     is_continuous: bool,
+    starts_from_spots: bool,
 }
 
 /// A script that is ready to be priced.
@@ -102,6 +103,11 @@ impl Compiled {
 
     pub(crate) fn is_continuous(&self) -> bool {
         self.code.is_continuous
+    }
+
+    /// Whether any formula sees today's prices.
+    pub(crate) fn reads_spots(&self) -> bool {
+        self.code.starts_from_spots || self.dates[0] == 0.0
     }
 
     pub(crate) fn watches_extremes(&self) -> bool {
@@ -208,6 +214,7 @@ impl Script {
             variables: starts.len(),
             integrals: (rows, Program::new(&graph, &integrands)),
             is_unbounded,
+            starts_from_spots: !graph.inputs_from(PRICES, &starts).is_empty(),
             is_continuous: !graph.may_jump(&all),
             dates,
             days,

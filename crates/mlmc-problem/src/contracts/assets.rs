@@ -28,7 +28,10 @@ const KINDS: &[(&str, Kind<Reader>)] = &[
         Kind {
             keys: &["volatility"],
             read: |table, dates| {
-                Ok(market::surface(table, dates, [table.required("spot")?, 0.0, 0.0])?.into())
+                let forward = [table.required("spot")?, 0.0, 0.0];
+                market::surface(table, dates, |times, prices, values| {
+                    Asset::from_table(forward, times, prices, values)
+                })
             },
         },
     ),

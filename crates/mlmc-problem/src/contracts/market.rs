@@ -64,15 +64,19 @@ fn lognormal(table: &Table<'_>) -> Result<Gbm, Fault> {
 }
 
 fn local_volatility(table: &Table<'_>) -> Read {
-    market(table, surface(table, Dates::read(table)?, forward(table)?)?)
+    let (dates, [spot, rate, dividend]) = (Dates::read(table)?, forward(table)?);
+    let model = surface(table, dates, |times, prices, values| {
+        LocalVolatility::from_table(spot, rate, times, prices, values)
+    })?;
+    market(table, model.with_dividend(dividend)?)
 }
 
-/// The local volatility of `table`, on this forward.
-pub(super) fn surface(
+/// What `make` gives for the times, the prices and the values of the local volatility of `table`.
+pub(super) fn surface<T>(
     table: &Table<'_>,
     dates: Dates,
-    [spot, rate, dividend]: [f64; 3],
-) -> Result<LocalVolatility<impl Fn(f64, f64) -> f64 + Clone + Send + Sync + use<>>, Fault> {
+    make: impl FnOnce(&[f64], &[f64], &[Vec<f64>]) -> Result<T, ParameterError>,
+) -> Result<T, Fault> {
     let item = table.required_item("volatility")?;
     let example =
         "a surface such as { times = [0, 1], prices = [80, 120], values = [[0.3, 0.2], [0.27, 0.21]] }";
@@ -81,10 +85,10 @@ pub(super) fn surface(
     let times = dates.times(&surface, "times")?;
     let (prices, values): (Vec<f64>, Vec<Vec<f64>>) =
         (surface.required("prices")?, surface.required("values")?);
-    let model = LocalVolatility::from_table(spot, rate, &times, &prices, &values).map_err(|error| {
+    let model = make(&times, &prices, &values).map_err(|error| {
         if surface.item(error.name).is_some() { surface.reject(error) } else { table.reject(error) }
     })?;
-    Ok(model.with_dividend(dividend)?)
+    Ok(model)
 }
 
 const JUMPS: [&str; 3] = ["jump_rate", "jump_mean", "jump_std"];

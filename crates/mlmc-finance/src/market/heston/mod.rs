@@ -261,7 +261,7 @@ fn andersen(
     let Some(jumps) = jumps else {
         assembly.techniques.push("rotated increments");
         let mesh = KnockOut::new(&assembly, factors, scheme(setting)?).filter(|_| assembly.revises(2, true));
-        assembly.has_mesh_greeks = mesh.is_some();
+        assembly.leaves_out_spot = mesh.is_some();
         let pricer = assembly.on_paths((kind, Scale::Log), |setting, functional| {
             let scheme = setting.piecewise(horizon, |time| Ok(Rotated(from(setting, time))))?;
             Ok(Coupling::builder(scheme, start(setting), horizon, functional).observe([1.0, 0.0, 0.0]))

@@ -1,22 +1,33 @@
 //! Baskets whose assets each have a market of their own.
 
 mod scheme;
+mod scores;
+mod surface;
 
 use super::heston::Andersen;
 use super::{Basket, LocalVolatility, Market};
 use crate::assembly::Assembly;
 use crate::curves::Setting;
 use crate::greeks::Input;
+use crate::payoff::Style;
 use crate::pricing::{Model, pricers};
 use crate::request::Request;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
+use crate::wanted::Wanted;
 use crate::{Gbm, Heston, Payoff, Pricer, SchemeKind};
+use mlmc_core::{Batch, Level, LevelSampler, Noise, plan};
 use mlmc_couplings::Coupling;
 use scheme::{Joint, OneFactor, Part};
+use scores::{Scores, WithDeltas};
 use sde_core::{Correlation, Exact, Milstein, ParameterError};
 use std::fmt;
 use std::sync::Arc;
+use surface::{MOST_PRICES, Surface, SurfaceSteps};
+
+/// The centre of the scores is the mean of so many paths, from the stream with this number.
+const PILOT_PATHS: usize = 1024;
+const PILOT: u8 = 0;
 
 /// One asset of a [`MixedBasket`], which is made `from` a [`Gbm`], a [`LocalVolatility`] or a [`Heston`].
 #[derive(Clone)]
@@ -24,6 +35,8 @@ pub struct Asset {
     /// Its spot and rates, and its volatility today.
     today: Gbm,
     dynamics: Dynamics,
+    /// That of a local volatility, if it is a table with few enough prices.
+    surface: Option<Arc<Surface>>,
 }
 
 #[derive(Clone)]
@@ -36,7 +49,7 @@ enum Dynamics {
 
 impl From<Gbm> for Asset {
     fn from(today: Gbm) -> Self {
-        Self { today, dynamics: Dynamics::Lognormal }
+        Self { today, dynamics: Dynamics::Lognormal, surface: None }
     }
 }
 
@@ -44,7 +57,7 @@ impl<F: Fn(f64, f64) -> f64 + Clone + Send + Sync + 'static> From<LocalVolatilit
     fn from(model: LocalVolatility<F>) -> Self {
         let today = model.frozen;
         let scheme = move |rates, elapsed| Box::new(Milstein::new(model.on(rates, elapsed))) as OneFactor;
-        Self { today, dynamics: Dynamics::Local(Arc::new(scheme)) }
+        Self { today, dynamics: Dynamics::Local(Arc::new(scheme)), surface: None }
     }
 }
 
@@ -53,6 +66,7 @@ impl From<Heston> for Asset {
         Self {
             today: Gbm { volatility: model.v0.sqrt(), ..model.assets()[0] },
             dynamics: Dynamics::Heston(model),
+            surface: None,
         }
     }
 }
@@ -64,6 +78,35 @@ impl fmt::Debug for Asset {
 }
 
 impl Asset {
+    /// The same as an asset from [`LocalVolatility::from_table`] with a `dividend` yield, but several times as fast.
+    ///
+    /// # Errors
+    ///
+    /// As that.
+    pub fn from_table(
+        [spot, rate, dividend]: [f64; 3],
+        times: &[f64],
+        prices: &[f64],
+        volatilities: &[Vec<f64>],
+    ) -> Result<Self, ParameterError> {
+        let model =
+            LocalVolatility::from_table(spot, rate, times, prices, volatilities)?.with_dividend(dividend)?;
+        let surface =
+            Surface { times: times.to_vec(), prices: prices.to_vec(), values: volatilities.to_vec() };
+        Ok(Self { surface: (prices.len() <= MOST_PRICES).then(|| Arc::new(surface)), ..model.into() })
+    }
+
+    /// Whether it is known to have noise at every price up to `time`, as the asset with this `number` in `setting`.
+    fn has_noise(&self, setting: &Setting, number: usize, time: f64) -> bool {
+        match self.dynamics {
+            Dynamics::Lognormal => {
+                setting.assets[number].volatility.values_until(time).all(|value| value > 0.0)
+            }
+            Dynamics::Local(_) => self.surface.as_ref().is_some_and(|surface| surface.is_positive()),
+            Dynamics::Heston(model) => model.v0 > 0.0,
+        }
+    }
+
     fn is_lognormal(&self) -> bool {
         matches!(self.dynamics, Dynamics::Lognormal)
     }
@@ -83,7 +126,10 @@ impl Asset {
         }
     }
 
-    fn part(&self, rates: Gbm, elapsed: f64) -> Part {
+    fn part(&self, rates: Gbm, elapsed: f64, takes_surface: bool) -> Part {
+        if let Some(surface) = self.surface.clone().filter(|_| takes_surface) {
+            return Part::Price(Box::new(SurfaceSteps { surface, growth: rates.rate - rates.dividend }));
+        }
         match &self.dynamics {
             Dynamics::Lognormal => Part::Price(Box::new(Exact::new(rates))),
             Dynamics::Local(scheme) => Part::Price(scheme(rates, elapsed)),
@@ -151,6 +197,44 @@ impl MixedBasket {
         Ok(())
     }
 
+    /// Those that give all the derivatives of `request`, if it wants only deltas, of a script that jumps and does not read today's prices.
+    fn scores(&self, Request { payoff, setting, wanted, .. }: &Request) -> Option<Scores> {
+        let Style::Script(script) = &payoff.style else { return None };
+        let until = script.dates()[0];
+        let wants_deltas = !wanted.is_empty() && wanted.iter().all(|own| own.is_of_spot() && !own.is_second);
+        let is_suited = script.assets() > 0
+            && script.sees_only_dates()
+            && !script.is_continuous()
+            && !script.reads_spots();
+        let has_noise =
+            self.assets.iter().enumerate().all(|(number, asset)| asset.has_noise(setting, number, until));
+        if !(wants_deltas && is_suited && has_noise) {
+            return None;
+        }
+        Scores::new(
+            until,
+            &self.frame.correlation,
+            self.assets.iter().filter_map(Asset::heston).map(|model| model.rho),
+        )
+    }
+
+    /// About the price of `request`, or 0 if its pilot does not finish.
+    fn centre(&self, request: &Request) -> Result<f64, ParameterError> {
+        plan::try_find("centre", || {
+            let plain = self.assemble(&Request {
+                wanted: Vec::new(),
+                simulation: request.simulation.importance_sampling(false),
+                ..request.clone()
+            })?;
+            let (level, noise) = (Level::single(0), &mut Noise::new(plan::key(PILOT)));
+            let mut batch = Batch::new(level, PILOT_PATHS, 1);
+            let mean = plain
+                .sample(level, noise, &mut batch)
+                .map(|()| batch.fine(0).iter().sum::<f64>() / PILOT_PATHS as f64);
+            Ok(mean.ok().filter(|mean| mean.is_finite()).unwrap_or(0.0))
+        })
+    }
+
     /// It has the heaviest tail and the sharpest peak of any asset.
     fn underlying(&self, Request { setting, payoff, .. }: &Request) -> Underlying {
         let each = self
@@ -197,20 +281,46 @@ impl Model for MixedBasket {
         }
         assembly.only_scheme(kind)?;
         assembly.is_timed = self.assets.iter().any(|asset| matches!(asset.dynamics, Dynamics::Local(_)));
-        assembly.on_paths((kind, Scale::Price), |setting, functional| {
+        let takes_surfaces = assembly.revises(2, self.assets.iter().any(|asset| asset.surface.is_some()));
+        let scores = self.scores(request).filter(|_| assembly.revises(2, true));
+        let centre = scores.as_ref().map(|_| self.centre(request)).transpose()?;
+        assembly.leaves_out_spot = scores.is_some();
+        let mut pricer = assembly.on_paths((kind, Scale::Price), |setting, mut functional| {
             let scheme = setting.piecewise(horizon, |time| {
-                let part =
-                    |(number, asset): (usize, &Asset)| asset.part(setting.at(number, time), setting.elapsed);
-                Ok(Joint::new(
-                    self.assets.iter().enumerate().map(part).collect(),
-                    self.frame.correlation.clone(),
-                ))
+                let part = |(number, asset): (usize, &Asset)| {
+                    asset.part(setting.at(number, time), setting.elapsed, takes_surfaces)
+                };
+                let parts = self.assets.iter().enumerate().map(part).collect();
+                Ok(Joint::new(parts, self.frame.correlation.clone(), scores.clone()))
             })?;
-            let spots = setting.assets.iter().map(|asset| asset.spot).collect();
-            let builder = Coupling::builder(scheme, spots, horizon, functional);
+            let mut start: Vec<_> = setting.assets.iter().map(|asset| asset.spot).collect();
+            if let Some(centre) = centre {
+                let deltas = request
+                    .wanted
+                    .iter()
+                    .map(|own| by_log_spots(own, &start, setting.value_of(&weights)))
+                    .collect();
+                functional = Box::new(WithDeltas { payoff: functional, assets: start.len(), centre, deltas });
+                start.resize(2 * start.len(), 0.0);
+            }
+            let builder = Coupling::builder(scheme, start, horizon, functional);
             Ok(if request.payoff.sees_each_asset() { builder } else { builder.observe(weights.clone()) })
-        })
+        })?;
+        if scores.is_some() {
+            pricer.techniques.push("deltas by likelihood ratio");
+            pricer.name_spot_greeks(request)?;
+        }
+        Ok(pricer)
     }
+}
+
+/// A `delta` as a weighted sum of the derivatives by each ln S₀, at these `spots` and this `value` of the underlying.
+fn by_log_spots(delta: &Wanted, spots: &[f64], value: f64) -> Vec<f64> {
+    let weight = |(asset, spot): (usize, &f64)| match delta.input {
+        Input::SpotOf(moved) => f64::from(moved == asset) / spot,
+        _ => 1.0 / value,
+    };
+    spots.iter().enumerate().map(weight).collect()
 }
 
 impl Market for MixedBasket {
