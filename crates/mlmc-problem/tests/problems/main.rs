@@ -5,6 +5,7 @@ mod conditions;
 mod constants;
 mod contracts;
 mod deceptions;
+mod desk;
 mod edges;
 mod endings;
 mod events;
