@@ -7,8 +7,8 @@ mod ablation;
 
 use crate::Result;
 use crate::families::{
-    Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, equations, hierarchies, language,
-    networks, pdes, samplers, simulators, statistics, structure,
+    Conditions, Door, Family, Limit, Summary, Trial, contracts, deceptive, desk, equations, hierarchies,
+    language, networks, pdes, samplers, simulators, statistics, structure,
 };
 use crate::markdown::{header, row};
 use mlmc_math::{norm_cdf, norm_quantile};
@@ -44,6 +44,7 @@ const KINDS: &[Kind] = &[
     kind("wider language", &[language::FAMILIES], Door::File, 4.0, 3e8),
     kind("structure and derivatives", &[structure::FAMILIES], Door::File, 4.0, 3e8),
     kind("contracts", &[contracts::FAMILIES], Door::File, 2.0, 3e8),
+    kind("desk", &[desk::FAMILIES], Door::Plain, 3.0, 3e8),
     kind("networks", &[networks::FAMILIES], Door::File, 2.0, 3e8),
     kind("PDEs", &[pdes::FAMILIES], Door::File, 3.0, 3e8),
     kind("own samplers", &[samplers::FAMILIES, hierarchies::FAMILIES], Door::Plain, 2.0, 1e8),

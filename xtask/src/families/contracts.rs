@@ -37,25 +37,25 @@ fn contract(truth: f64, model: &str, payoff: &str) -> Problem {
 }
 
 /// E (sign·(X − strike))⁺ for a lognormal X with the mean `forward`, whose logarithm has this `variance`.
-fn black(sign: f64, forward: f64, strike: f64, variance: f64) -> f64 {
+pub(super) fn black(sign: f64, forward: f64, strike: f64, variance: f64) -> f64 {
     let spread = variance.sqrt();
     let d = (forward / strike).ln() / spread + 0.5 * spread;
     sign * (forward * norm_cdf(sign * d) - strike * norm_cdf(sign * (d - spread)))
 }
 
 /// An option in the market of Black and Scholes, which each family varies.
-struct Plain {
-    rate: f64,
-    dividend: f64,
-    volatility: f64,
-    maturity: f64,
-    strike: f64,
+pub(super) struct Plain {
+    pub(super) rate: f64,
+    pub(super) dividend: f64,
+    pub(super) volatility: f64,
+    pub(super) maturity: f64,
+    pub(super) strike: f64,
     /// 1 for a call, and −1 for a put.
-    sign: f64,
+    pub(super) sign: f64,
 }
 
 impl Plain {
-    fn new(draw: &mut Draw) -> Self {
+    pub(super) fn new(draw: &mut Draw) -> Self {
         Self {
             rate: draw.uniform("r", -0.01, 0.08),
             dividend: draw.uniform("q", 0.0, 0.05),
@@ -66,54 +66,54 @@ impl Plain {
         }
     }
 
-    fn carry(&self) -> String {
+    pub(super) fn carry(&self) -> String {
         format!("rate = {}, dividend = {}", self.rate, self.dividend)
     }
 
-    fn model(&self) -> String {
+    pub(super) fn model(&self) -> String {
         format!("kind = 'gbm', {}, volatility = {}", self.carry(), self.volatility)
     }
 
     /// The keys of a payoff of this `kind`, with no strike.
-    fn floating(&self, kind: &str) -> String {
+    pub(super) fn floating(&self, kind: &str) -> String {
         let side = if self.sign > 0.0 { "call" } else { "put" };
         format!("kind = '{kind}', side = '{side}', maturity = {}", self.maturity)
     }
 
-    fn option(&self, kind: &str) -> String {
+    pub(super) fn option(&self, kind: &str) -> String {
         format!("{}, strike = {}", self.floating(kind), self.strike)
     }
 
-    fn pays(&self, price: f64) -> f64 {
+    pub(super) fn pays(&self, price: f64) -> f64 {
         (self.sign * (price - self.strike)).max(0.0)
     }
 
-    fn discount(&self) -> f64 {
+    pub(super) fn discount(&self) -> f64 {
         (-self.rate * self.maturity).exp()
     }
 
-    fn forward(&self, time: f64) -> f64 {
+    pub(super) fn forward(&self, time: f64) -> f64 {
         SPOT * ((self.rate - self.dividend) * time).exp()
     }
 
     /// The growth of the mean of ln S.
-    fn drift(&self) -> f64 {
+    pub(super) fn drift(&self) -> f64 {
         self.rate - self.dividend - 0.5 * self.volatility.powi(2)
     }
 
     /// `count` even dates, up to maturity.
-    fn dates(&self, count: usize) -> Vec<f64> {
+    pub(super) fn dates(&self, count: usize) -> Vec<f64> {
         (1..=count).map(|date| self.maturity * date as f64 / count as f64).collect()
     }
 
     /// What `solve` makes of the European option's equation.
-    fn by_differences(&self, solve: impl FnOnce(Pricing<'_>) -> f64) -> f64 {
+    pub(super) fn by_differences(&self, solve: impl FnOnce(Pricing<'_>) -> f64) -> f64 {
         let carry: (&dyn Fn(f64) -> f64, _) = (&|_| self.rate, self.dividend);
         solve(Pricing::european(carry, &|_, _| self.volatility, self.maturity, &|price| self.pays(price)))
     }
 
     /// The means of ln S over `dates`, summed, and the variance of that sum.
-    fn log_sum(&self, dates: &[f64]) -> (f64, f64) {
+    pub(super) fn log_sum(&self, dates: &[f64]) -> (f64, f64) {
         let mean = dates.iter().map(|date| SPOT.ln() + self.drift() * date).sum();
         let shared: f64 = dates.iter().flat_map(|one| dates.iter().map(|other| one.min(*other))).sum();
         (mean, self.volatility.powi(2) * shared)
@@ -352,7 +352,7 @@ fn american(draw: &mut Draw) -> Problem {
     contract(truth, &plain.model(), &plain.option("american"))
 }
 
-fn jumps(draw: &mut Draw) -> ([f64; 3], String) {
+pub(super) fn jumps(draw: &mut Draw) -> ([f64; 3], String) {
     let jumps = [
         draw.log_uniform("lambda", 0.1, 2.0),
         draw.uniform("mu", -0.2, 0.05),
@@ -369,7 +369,7 @@ fn american_with_jumps(draw: &mut Draw) -> Problem {
 }
 
 /// v0, κ, θ and ξ, and their keys.
-fn variance(draw: &mut Draw) -> ([f64; 4], String) {
+pub(super) fn variance(draw: &mut Draw) -> ([f64; 4], String) {
     let values = [
         draw.uniform("v0", 0.02, 0.1),
         draw.uniform("kappa", 1.0, 4.0),

@@ -2,6 +2,7 @@
 
 pub(crate) mod contracts;
 pub(crate) mod deceptive;
+pub(crate) mod desk;
 pub(crate) mod equations;
 pub(crate) mod hierarchies;
 pub(crate) mod language;
