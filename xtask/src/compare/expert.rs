@@ -25,9 +25,9 @@ pub(super) fn run(here: &Path) -> Result<()> {
     race(here, &["further.jsonl"]).map(drop)
 }
 
-/// Everyday jobs against plain scripts, which `equations/jobs.py` has.
-pub(super) fn jobs(here: &Path) -> Result<()> {
-    let output = start(here, &["jobs.py"])?.wait_with_output()?;
+/// Everyday jobs against plain scripts, which this `script` of `equations/` has.
+pub(super) fn jobs(here: &Path, script: &str) -> Result<()> {
+    let output = start(here, &[script])?.wait_with_output()?;
     print!("\n{}", header("job | the script's ms | ours | times as fast | gap between the two, over ε"));
     for line in String::from_utf8(output.stdout)?.lines() {
         let [name, theirs, ours, gap] = line.split('\t').collect::<Vec<_>>()[..] else {

@@ -152,7 +152,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
         expert::run(here)?;
     }
     if is_wanted("jobs") {
-        expert::jobs(here)?;
+        ["jobs.py", "desk.py"].into_iter().try_for_each(|script| expert::jobs(here, script))?;
     }
     for name in ["levers", "outer", "adjoints"].into_iter().filter(|name| is_wanted(name)) {
         expert::table(here, &format!("{name}.py"))?;
