@@ -143,7 +143,7 @@ impl Asset {
 /// A weighted sum of assets that each have their own model.
 ///
 /// The correlation is that of the Brownian motions of the prices. A variance is tied to the other assets only through its own price.
-/// There is no vega and no early exercise.
+/// There is no vega, and early exercise only for a [`Script`](crate::Script).
 ///
 /// ```
 /// use mlmc_finance::mlmc_core::Estimator;
