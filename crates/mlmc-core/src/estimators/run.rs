@@ -108,7 +108,7 @@ impl Estimator {
             Precision::Mixed => true,
         };
         let estimates = executor.working_ahead(|executor| self.reach_goal(executor));
-        let is_bracket = executor.hierarchy.is_bracket;
+        let Hierarchy { is_bracket, starts_below, .. } = executor.hierarchy;
         let revision = executor.hierarchy.revision;
         let names = std::mem::take(&mut executor.hierarchy.names);
         let planned = executor.forecast.counts.iter().map(|&(_, count)| count).collect();
@@ -122,7 +122,8 @@ impl Estimator {
             estimate.warnings.extend(warnings.iter().cloned());
         }
         if is_bracket {
-            estimates = vec![bracket::combine(&estimates[0], &estimates[1], self.tolerance_of(0))];
+            estimates =
+                vec![bracket::combine(&estimates[0], &estimates[1], self.tolerance_of(0), starts_below)];
         }
         Ok((Estimates { estimates, names, revision }, planned))
     }

@@ -44,11 +44,12 @@ impl Estimator {
     }
 
     /// The same estimator on a [budget](Self::budget) of this much `work`, or of what its limit leaves if that is less.
+    /// It chooses its own method, since not all can spend a budget.
     #[doc(hidden)]
     pub fn spending(mut self, work: f64) -> Self {
         self.spending = Spending::Budget;
         self.execution.max_work = Some(self.execution.max_work.map_or(work, |limit| limit.min(work)));
-        self
+        self.method(Method::Auto)
     }
 
     /// The estimator for one run of a task, which has `later_runs` after it. [`deduct`](Self::deduct) what each one spends.

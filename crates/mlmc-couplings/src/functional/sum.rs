@@ -50,7 +50,7 @@ pub struct WeightedSum {
     constant: f64,
     inputs: usize,
     list: Watchlist,
-    /// For each date, the terms that watch it or end on it, with any number that they know it by.
+    /// For each date, the terms that watch it with the number that they know it by, and those that end on it with none.
     due: Vec<Vec<(usize, Option<usize>)>>,
 }
 
@@ -72,9 +72,7 @@ impl WeightedSum {
             for (number, &date) in own.dates.iter().enumerate() {
                 due[place(date)].push((placed.len(), Some(number)));
             }
-            if own.dates.last() != Some(&term.end) {
-                due[place(term.end)].push((placed.len(), None));
-            }
+            due[place(term.end)].push((placed.len(), None));
             let rows = next_row..next_row + term.functional.memory();
             next_row = rows.end;
             let bridges = share_bridges(&mut list, &own, term.view.as_deref());
@@ -91,8 +89,7 @@ impl WeightedSum {
             let state = shown(&projected, state);
             if let Some(number) = own_number {
                 term.functional.update(&Step::on_date(number, time, state), &mut memory[rows.clone()]);
-            }
-            if time == term.end {
+            } else {
                 let mut output = Lanes::ZERO;
                 term.functional.finish(time, state, &memory[rows.clone()], from_mut(&mut output));
                 memory[0].add_scaled(term.weight, &output);

@@ -6,7 +6,7 @@ use crate::portfolios::{
 };
 use mlmc_core::{Estimate, Study};
 use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf};
-use mlmc_problem::{Answer, Problem};
+use mlmc_problem::{Answer, Controls, Problem};
 
 #[track_caller]
 fn assert_near(estimate: &Estimate, exact: f64) {
@@ -108,6 +108,13 @@ fn a_right_at_maturity_only_bounds_the_payment() {
 }
 
 #[test]
+fn the_policy_of_an_issuer_is_no_lower_bound() {
+    let file = contract(GBM, &format!("kind = 'formula', {COLLAR}"), "eps = 0.1, max_level = 0");
+    let answer = Problem::parse(&file).unwrap().run(&Controls::default()).unwrap();
+    assert_eq!(answer.estimate.bounds, Some([f64::NEG_INFINITY, f64::INFINITY]));
+}
+
+#[test]
 fn wrong_rights_are_refused() {
     let file = |events: &str, method: &str| {
         contract(GBM, &format!("kind = 'formula', maturity = 1, events = [{{ {events} }}]"), method)
@@ -172,8 +179,11 @@ fn trades_on_a_basket_and_on_its_assets_share_their_paths() {
     let share = |quantity: f64, kind: &str| {
         format!("quantity = {quantity}, kind = '{kind}', side = 'call', strike = 0, maturity = 1")
     };
-    let answer =
-        book(model, &[share(1.0, "best-of"), share(1.0, "worst-of"), share(-1.99, "european")], "eps = 0.02");
+    let answer = book(
+        model,
+        &[share(1.0, "best-of"), share(1.0, "worst-of"), share(-1.99, "european")],
+        "eps = 0.02, estimator = 'qmc'",
+    );
     assert_near(&sharp_total(&answer, 1.0, 0.05).estimates[0], 0.95);
 }
 

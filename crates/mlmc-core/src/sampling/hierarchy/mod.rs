@@ -121,6 +121,8 @@ pub struct Hierarchy {
     pub(crate) is_loosely_coupled: bool,
     /// Whether the means of its corrections are seldom far above their sampling error.
     pub(crate) has_noisy_corrections: bool,
+    /// Whether level 0 of its bracket is a lower bound.
+    pub(crate) starts_below: bool,
 }
 
 impl Default for Hierarchy {
@@ -161,6 +163,7 @@ impl Default for Hierarchy {
             branches: Vec::new(),
             is_loosely_coupled: false,
             has_noisy_corrections: false,
+            starts_below: true,
         }
     }
 }

@@ -54,4 +54,10 @@ impl Hierarchy {
     pub fn bracket(self) -> Self {
         Self { is_bracket: true, ..self }
     }
+
+    /// States that level 0 of that bracket is no lower bound, so that a run which ends on it knows neither.
+    #[doc(hidden)]
+    pub fn without_first_bound(self) -> Self {
+        Self { starts_below: false, ..self }
+    }
 }

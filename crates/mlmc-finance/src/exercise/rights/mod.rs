@@ -85,6 +85,9 @@ pub(crate) fn by_rights(mut pricer: Pricer, script: &Compiled) -> Result<Pricer,
         hierarchy = hierarchy.depth(Depth::UpTo(finest)).weak_rate(own.weak_rate.unwrap_or(1.0).min(1.0));
     }
     hierarchy = hierarchy.resolved_from(own.resolved_from).revision(own.revision);
+    if has_issuer || own.depth != Depth::ExactAt(0) {
+        hierarchy = hierarchy.without_first_bound();
+    }
     hierarchy.doubts.clone_from(&own.doubts);
     Ok(Pricer { sampler: Box::new(bounds), hierarchy, ..pricer })
 }
