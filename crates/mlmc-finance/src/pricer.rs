@@ -9,6 +9,9 @@ use mlmc_outputs::Description;
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
+/// The error of a mesh changes with where a strike or a boundary falls among its nodes, so its corrections may be small by accident.
+const MESH_MARGIN: f64 = 3.0;
+
 /// It is made only if a checkpoint asks for it.
 type Earlier = LazyLock<Option<Pricer>, Box<dyn FnOnce() -> Option<Pricer> + Send>>;
 
@@ -138,7 +141,12 @@ impl LevelSampler for Pricer {
             if self.noiseless.contains(name) { Some(0.0) } else { hierarchy.bound.map(|bound| bound * scale) }
         };
         let bounds: Vec<_> = hierarchy.names.iter().zip(&hierarchy.scales).map(bound).collect();
-        hierarchy.bounds(bounds)
+        let margins: Vec<_> = hierarchy
+            .names
+            .iter()
+            .map(|name| if self.noiseless.contains(name) { MESH_MARGIN } else { 1.0 })
+            .collect();
+        hierarchy.bounds(bounds).bias_margins(margins)
     }
 
     fn earlier_revision(&self) -> Option<&dyn LevelSampler> {

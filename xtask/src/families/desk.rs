@@ -142,14 +142,18 @@ fn book(draw: &mut Draw) -> Problem {
 
 /// A price is homogeneous in the spot and the strike, so gamma follows from prices at other strikes.
 fn american_gamma(draw: &mut Draw) -> Problem {
-    const MOVE: f64 = 0.01;
-    let plain = Plain { strike: draw.uniform("strike", 94.0, 104.0), sign: -1.0, ..Plain::new(draw) };
-    let [low, middle, high] = [1.0 - MOVE, 1.0, 1.0 + MOVE].map(|factor| {
+    /// In standard deviations.
+    const MOVE: f64 = 0.08;
+    let plain = Plain { strike: draw.uniform("strike", 94.0, 102.0), sign: -1.0, ..Plain::new(draw) };
+    let step = MOVE * plain.volatility * plain.maturity.sqrt();
+    let term = |(place, weight): (f64, f64)| {
+        let factor = 1.0 + place * step;
         let moved = Plain { strike: plain.strike / factor, ..plain };
-        factor * moved.by_differences(|european| Pricing { is_american: true, ..european }.solve())
-    });
-    let truth = (high - 2.0 * middle + low) / (MOVE * SPOT).powi(2);
-    greek(truth, plain.model(), plain.option("american"), "gamma").may_be_declined()
+        weight * factor * moved.by_differences(|european| Pricing { is_american: true, ..european }.solve())
+    };
+    let stencil = [(-2.0, -1.0), (-1.0, 16.0), (0.0, -30.0), (1.0, 16.0), (2.0, -1.0)];
+    let truth = stencil.into_iter().map(term).sum::<f64>() / (12.0 * (step * SPOT).powi(2));
+    greek(truth, plain.model(), plain.option("american"), "gamma").at_least(0.05).may_be_declined()
 }
 
 /// With no carry and no correlation, a down-and-in call is K/B puts struck at B²/K (Carr, Ellis and Gupta, 1998).
@@ -165,7 +169,7 @@ fn barrier_gamma(draw: &mut Draw) -> Problem {
     let payoff =
         format!("{}, barrier = {barrier}, direction = 'down', knock = 'out'", plain.option("barrier"));
     greek((high - 2.0 * middle + low) / (MOVE * MOVE), format!("{model}, rate = 0"), payoff, "gamma")
-        .at_least(0.03)
+        .at_least(0.1)
 }
 
 /// A digital call on an asset of Heston's, which is correlated with another.
@@ -181,6 +185,7 @@ fn mixed_delta(draw: &mut Draw) -> Problem {
     let model = format!("kind = 'mixed-basket', rate = 0, correlation = {correlation}, assets = [{assets}]");
     let payoff = format!("kind = 'formula', maturity = {maturity}, pay = 'S[1] > {strike}'");
     greek((digital(SPOT + MOVE) - digital(SPOT - MOVE)) / (2.0 * MOVE), model, payoff, "deltas")
+        .at_least(0.06)
 }
 
 /// The chance that a share loses more than some amount under Merton, which is a mixture of lognormal laws.

@@ -37,8 +37,9 @@ impl Remainder {
             let corrections: Vec<_> = telling[1..].iter().map(|tally| Term::of(tally, output)).collect();
             let (least_bias, bias) = extrapolated_bias(evidence.policy, &corrections, decay);
             let erratic = erratic_bias(evidence, &corrections, decay);
-            remainder.least_bias = least_bias.max(erratic);
-            remainder.bias = bias.max(erratic);
+            let margin = evidence.hierarchy.bias_margins.get(output).copied().unwrap_or(1.0);
+            remainder.least_bias = margin * least_bias.max(erratic);
+            remainder.bias = margin * bias.max(erratic);
         }
         remainder
     }

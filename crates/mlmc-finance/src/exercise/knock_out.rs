@@ -20,8 +20,6 @@ use std::sync::{Mutex, PoisonError};
 
 /// The first mesh has at least this many steps. Each level multiplies them by √2, which doubles its work as it does that of a path.
 const LEAST_STEPS: f64 = 64.0;
-/// So its error of O(h) falls at this rate.
-const WEAK_RATE: f64 = 0.5;
 /// No level has more nodes on all its steps together, which take some seconds.
 const MOST_NODES: usize = 1 << 29;
 /// The mirror image has no gamma at its barrier, so a mesh sees the true one only this many cells away.
@@ -70,7 +68,7 @@ impl KnockOut {
     /// `pricer`, which `request` has given, with the delta and the gamma that it has left out.
     pub(crate) fn completing(self, mut pricer: Pricer, request: &Request) -> Result<Pricer, ParameterError> {
         let depth = Depth::UpTo(pricer.hierarchy.depth.finest().min(self.levels.len() - 1));
-        pricer.hierarchy = pricer.hierarchy.depth(depth).weak_rate(WEAK_RATE).without_scouts();
+        pricer.hierarchy = pricer.hierarchy.depth(depth).without_scouts();
         // The lock is held through an induction, so that no other thread repeats it.
         let known = Mutex::new(vec![None; self.levels.len()]);
         with_mesh_greeks(pricer, request, move |level| {
@@ -119,6 +117,7 @@ impl KnockOut {
             induction.step_back((stage, stages.len()), &nodes, &values, &mut earlier)?;
             std::mem::swap(&mut values, &mut earlier);
         }
+        values.chunks_exact_mut(mesh.width()).for_each(|row| mirror(row, columns, rebate));
         Ok(mesh.delta_and_gamma(
             &values,
             schedule.setting.spot(),

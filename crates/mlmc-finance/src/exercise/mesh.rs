@@ -275,10 +275,17 @@ impl Mesh {
     }
 
     /// The first two derivatives of that function by the price, at this `spot` and `variance`.
+    ///
+    /// A quadrature whose points are about two cells apart hardly damps a difference between the odd and the even nodes. That would swamp
+    /// a second derivative, so these are means over three nodes, in which it cancels.
     pub(super) fn delta_and_gamma(&self, values: &[f64], spot: f64, variance: f64) -> [f64; 2] {
-        let [_, slope, bend, ..] =
-            self.read(values, [spot.ln(), variance.sqrt()].map(Lanes::splat).each_ref());
-        [slope[0] / spot, (bend[0] - slope[0]) / (spot * spot)]
+        let mut log_prices = Lanes::splat(spot.ln());
+        log_prices[1] -= self.spacing();
+        log_prices[2] += self.spacing();
+        let [_, slope, bend, ..] = self
+            .read(values, [&log_prices, &Lanes::splat(variance.sqrt())])
+            .map(|row| 0.5 * row[0] + 0.25 * (row[1] + row[2]));
+        [slope / spot, (bend - slope) / (spot * spot)]
     }
 
     /// Adds `weight` times that function at `points` to `sums`.

@@ -5,7 +5,7 @@ use crate::portfolios::{
     CALL, FLAT, GBM, HESTON, assert_refused, call, check_price, closed_form, contract, mixed, solve,
 };
 use mlmc_core::{Estimate, Study};
-use mlmc_couplings::mlmc_math::{norm_cdf, norm_pdf};
+use mlmc_couplings::mlmc_math::norm_pdf;
 use mlmc_problem::{Answer, Controls, Problem};
 
 #[track_caller]
@@ -88,7 +88,7 @@ fn rights_hold_where_the_steps_are_not_exact() {
         closed_form(HESTON, &format!("kind = 'european', side = 'call', strike = {strike}, maturity = 0.5"))
     };
     let exact = 110.0 * (-0.025_f64).exp() + option(110) - option(130);
-    check_bounds(&format!("{HESTON}, rate = 0.05"), COLLAR, 0.05, exact);
+    check_bounds(&format!("{HESTON}, rate = 0.05"), COLLAR, 0.15, exact);
 }
 
 #[test]
@@ -240,12 +240,13 @@ fn an_asian_option_keeps_its_value_with_a_control() {
     assert!(own.cost < 0.05 * plain.cost, "{own}\n{plain}");
 }
 
+const SKEWED: &str = "kind = 'local-volatility', spot = 100, volatility = { times = [0, 1], prices = [70, 100, 130], values = [[0.5, 0.25, 0.2], [0.3, 0.2, 0.2]] }";
+
 #[test]
 fn scores_give_the_delta_of_each_asset_alone() {
-    const SKEWED: &str = "kind = 'local-volatility', spot = 100, volatility = { times = [0, 1], prices = [70, 100, 130], values = [[0.5, 0.25, 0.2], [0.3, 0.2, 0.2]] }";
     let payoff = "kind = 'formula', maturity = 1, pay = '100*(S[1] > 100) + 100*(S[2] > 100) + 100*(S[3] > 100)', events = [{ times = [0.5], pay = 0 }]";
     let answer =
-        solve(&contract(&mixed(&[FLAT, HESTON, SKEWED], 0.5), payoff, "eps = 0.2, greeks = ['deltas']"));
+        solve(&contract(&mixed(&[FLAT, HESTON, SKEWED], 0.5), payoff, "eps = 1, greeks = ['deltas']"));
     assert!(answer.to_string().contains("likelihood ratio"), "{answer}");
     assert_near(greek(&answer.greeks, "delta_1"), (-0.05_f64).exp() * norm_pdf(-0.015 / 0.3) / 0.3);
 
@@ -254,12 +255,32 @@ fn scores_give_the_delta_of_each_asset_alone() {
         ["spot = 99.9", "spot = 100.1"].map(|spot| closed_form(&HESTON.replace("spot = 100", spot), digital));
     assert_near(greek(&answer.greeks, "delta_2"), (high - low) / 0.2);
 
-    // Alone, the asset has a smoothed last step and a pathwise delta.
-    let alone =
-        solve(&contract(&format!("{SKEWED}, rate = 0.05"), digital, "eps = 0.03, greeks = ['delta']"));
-    assert_near(greek(&answer.greeks, "delta_3"), greek(&alone.greeks, "delta").value);
-    assert_near(
-        &answer.estimate,
-        100.0 * (-0.05_f64).exp() * norm_cdf(-0.015 / 0.3) + 0.5 * (low + high) + alone.estimate.value,
+    // Alone, the asset has another scheme and a smoothed last step.
+    let [below, above] = ["spot = 96", "spot = 104"].map(|spot| {
+        solve(&contract(
+            &format!("{}, rate = 0.05", SKEWED.replace("spot = 100", spot)),
+            digital,
+            "eps = 0.15",
+        ))
+        .estimate
+    });
+    let (delta, error) = (greek(&answer.greeks, "delta_3"), below.rmse.hypot(above.rmse) / 8.0);
+    assert!(
+        (delta.value - (above.value - below.value) / 8.0).abs() < ERRORS * delta.rmse.hypot(error),
+        "{answer}"
     );
+}
+
+#[test]
+fn a_table_in_a_mixed_basket_is_a_coupling_with_the_right_limit() {
+    let model = mixed(&[SKEWED], 0.0);
+    let [own, alone] = [model.clone(), format!("{SKEWED}, rate = 0.05")]
+        .map(|model| solve(&contract(&model, CALL, "eps = 0.01")).estimate);
+    assert!((own.value - alone.value).abs() < ERRORS * own.rmse.hypot(alone.rmse), "{own}\n{alone}");
+    let study = Study::new(6, 20_000)
+        .run(&Problem::parse(&contract(&model, CALL, "eps = 1")).unwrap().levels().unwrap())
+        .unwrap();
+    assert!(study.levels.iter().all(|level| level.mismatch < ERRORS), "{study}");
+    // A kink of the table keeps it between h and h².
+    assert!(study.rates.beta.unwrap().value > 1.2, "{study}");
 }

@@ -29,6 +29,13 @@ impl Hierarchy {
         Self { fixed_bias, fixed_biases, ..self }
     }
 
+    /// Multiplies the estimated bias of each output by a margin of 1 or more. The interval of an output with no sampling error is only
+    /// that estimate, which is as often too small as too large.
+    #[doc(hidden)]
+    pub fn bias_margins(self, margins: impl IntoIterator<Item = f64>) -> Self {
+        Self { bias_margins: margins.into_iter().map(|margin| margin.max(1.0)).collect(), ..self }
+    }
+
     /// States the `share` of each value that the sampler's arithmetic may lose. It counts as bias, so that an answer with no sampling
     /// error still has an interval that holds.
     pub fn rounding(self, share: f64) -> Self {

@@ -114,6 +114,8 @@ pub struct Hierarchy {
     pub(crate) bounds: Vec<Option<f64>>,
     /// The `fixed_bias` of each output, where they differ.
     pub(crate) fixed_biases: Vec<f64>,
+    /// What the estimated bias of each output is multiplied by, where that is not 1.
+    pub(crate) bias_margins: Vec<f64>,
     /// The share of each value that its arithmetic may have lost.
     pub(crate) rounding: f64,
     pub(crate) branches: Vec<Branch>,
@@ -159,6 +161,7 @@ impl Default for Hierarchy {
             approximate_cost: None,
             has_rare_corrections: false,
             fixed_biases: Vec::new(),
+            bias_margins: Vec::new(),
             rounding: 0.0,
             branches: Vec::new(),
             is_loosely_coupled: false,
