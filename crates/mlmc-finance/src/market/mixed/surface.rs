@@ -88,7 +88,7 @@ impl Scheme for SurfaceSteps {
             move |lane| {
                 let normal = dw[lane] * per_root;
                 let spread = 0.25 * root * (below[lane] + 2.0 * here[lane] + above[lane]);
-                let skew = (0.25 * root * (above[lane] - below[lane])).max(-MOST_SKEW).min(MOST_SKEW);
+                let skew = (0.25 * root * (above[lane] - below[lane])).clamp(-MOST_SKEW, MOST_SKEW);
                 // The drift −σ²/2 moves with the price during the step, which takes `skew` times the spread from that.
                 let spread = spread * (1.0 - skew);
                 // This constant keeps the mean of the price exact.
