@@ -306,6 +306,10 @@ impl Model for MixedBasket {
             let builder = Coupling::builder(scheme, start, horizon, functional);
             Ok(if request.payoff.sees_each_asset() { builder } else { builder.observe(weights.clone()) })
         })?;
+        if matches!(&request.payoff.style, Style::Script(script) if !script.is_continuous()) {
+            // A trigger that only one of two paths meets is a correction as large as the payoff.
+            pricer.hierarchy = pricer.hierarchy.with_noisy_corrections();
+        }
         if scores.is_some() {
             pricer.techniques.push("deltas by likelihood ratio");
             pricer.name_spot_greeks(request)?;
