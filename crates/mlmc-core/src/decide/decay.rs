@@ -40,7 +40,10 @@ impl Decay {
             beta: Rate::fit(std_devs).map(|rate| rate.times(2.0)),
             gamma: Rate::fit(costs).map(|rate| rate.times(-1.0)),
         };
-        Self { fitted, alpha: believed_alpha(evidence, &fitted, clear_means) }
+        let Evidence { hierarchy, policy, .. } = evidence;
+        let has_margin = hierarchy.bias_margins.get(output).is_some_and(|&margin| margin > 1.0);
+        let least_alpha = if has_margin { policy.cautious_alpha } else { 0.0 };
+        Self { fitted, alpha: believed_alpha(evidence, &fitted, clear_means).max(least_alpha) }
     }
 
     /// The mean of a correction so many `levels` further on, over the present one.

@@ -133,7 +133,7 @@ impl Mesh {
             // √v moves as a Brownian motion with the volatility ξ/2, and reverts at about the rate κ/2.
             let spread = 0.5 * model.xi * horizon.min(1.0 / model.kappa).sqrt();
             let highest = factors.variance.sqrt() + 0.5 * deviations * spread + LEAST_REACH;
-            Axis::over([0.0, highest], VOLATILITY_NODES * steps.sqrt())
+            Axis::over([0.0, highest], VOLATILITY_NODES * factors.volatility_detail * steps.sqrt())
         });
         Self { log_price, volatility }
     }

@@ -45,6 +45,8 @@ const LEAST_STEPS: f64 = 4.0;
 /// The same under Heston, in revisions 1 and 2. On fewer steps the meshes are too coarse for the hedge, so a sample has more
 /// variance for its cost, and the corrections do not yet halve.
 const LEAST_HESTON_STEPS: [f64; 2] = [32.0, 64.0];
+/// An error of the mesh costs the price only its square, but is all in a delta. Most of it is from the nodes in √v.
+const DETAIL_FOR_GREEKS: f64 = 2.0;
 /// Today's decision is taken from the first level with this many steps.
 const PROBED_STEPS: usize = 64;
 /// The boundary for exercise on dates lies 0.58 standard deviations of a step inside that for exercise at any time
@@ -66,12 +68,14 @@ pub(crate) struct Factors {
     pub(crate) jumps: Option<LognormalJumps>,
     /// If the second component is its variance.
     pub(crate) heston: Option<Heston>,
+    /// What the usual number of nodes in √v is multiplied by.
+    pub(crate) volatility_detail: f64,
 }
 
 impl Factors {
     /// For a diffusion of the price alone.
     pub(crate) fn of_price(scale: Scale, variance: f64) -> Self {
-        Self { scale, variance, jumps: None, heston: None }
+        Self { scale, variance, jumps: None, heston: None, volatility_detail: 1.0 }
     }
 }
 
@@ -175,7 +179,7 @@ fn decide(assembly: &Assembly<'_>, policies: &Policies) -> Result<Today, SampleE
 pub(crate) fn by_policy<S>(
     mut assembly: Assembly<'_>,
     kind: SchemeKind,
-    factors: Factors,
+    mut factors: Factors,
     scheme: S,
     start: S::State,
 ) -> Result<Pricer, ParameterError>
@@ -188,6 +192,9 @@ where
         let is_in_the_money = payoff.side.sign() * (spot - payoff.strike) > 0.0;
         let known = if is_in_the_money { exercised(&assembly) } else { Known::NOTHING };
         return Ok(assembly.known(kind, known));
+    }
+    if assembly.revises(2, factors.heston.is_some() && request.simulation.has_greeks()) {
+        factors.volatility_detail = DETAIL_FOR_GREEKS;
     }
     let hedged_fully = factors.heston.filter(|_| assembly.revises(1, factors.jumps.is_none()));
     let least_steps = match hedged_fully {

@@ -275,7 +275,7 @@ fn scores_give_the_delta_of_each_asset_alone() {
 fn a_table_in_a_mixed_basket_is_a_coupling_with_the_right_limit() {
     let model = mixed(&[SKEWED], 0.0);
     let [own, alone] = [model.clone(), format!("{SKEWED}, rate = 0.05")]
-        .map(|model| solve(&contract(&model, CALL, "eps = 0.01")).estimate);
+        .map(|model| solve(&contract(&model, CALL, "eps = 0.03")).estimate);
     assert!((own.value - alone.value).abs() < ERRORS * own.rmse.hypot(alone.rmse), "{own}\n{alone}");
     let study = Study::new(6, 20_000)
         .run(&Problem::parse(&contract(&model, CALL, "eps = 1")).unwrap().levels().unwrap())

@@ -30,7 +30,7 @@ impl Hierarchy {
     }
 
     /// Multiplies the estimated bias of each output by a margin of 1 or more. The interval of an output with no sampling error is only
-    /// that estimate, which is as often too small as too large.
+    /// that estimate, which is as often too small as too large. A margin stands in for the doubt about corrections that fail to fall by accident.
     #[doc(hidden)]
     pub fn bias_margins(self, margins: impl IntoIterator<Item = f64>) -> Self {
         Self { bias_margins: margins.into_iter().map(|margin| margin.max(1.0)).collect(), ..self }
