@@ -162,6 +162,7 @@ def puts(generator: Generator, count: int) -> Array:
 
 
 def american() -> Job:
+    """The script is spared its bias: with these dates and this regression it is about five tolerances low."""
     variance = {"v0": 0.04, "kappa": 2.5, "theta": 0.04, "xi": 0.66, "rho": -0.8}
     problem = {
         "model": {"kind": "heston", "spot": SPOT, "rate": 0.05} | variance,
