@@ -42,7 +42,10 @@ impl Choice<'_> {
         let (present, output) = self.work(0, Self::cautious_spread);
         let mut best = None;
         let mut least = present - self.chain.iter().map(|tally| tally.work).sum::<f64>();
-        for term in (1..self.chain.len()).take_while(|&term| self.telescopes(term)) {
+        // Among noisy corrections one outlier looks like instability, and is no reason to give up the levels that tell the bias.
+        let keeps_levels = self.evidence.hierarchy.has_noisy_corrections && !self.can_deepen;
+        let is_open = |&term: &usize| self.telescopes(term) && !(keeps_levels && self.lacking(term) > 0);
+        for term in (1..self.chain.len()).take_while(is_open) {
             let (work, _) = self.work(term, Self::cautious_spread);
             let is_needed =
                 Term::of(self.chain[term], output).at_least(policy.likely_errors) > self.tolerances[output];

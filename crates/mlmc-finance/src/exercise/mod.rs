@@ -227,6 +227,8 @@ where
     if hedged_fully.is_some() {
         // The hedge leaves a level as little noise as its correction, so one outlier would look like paths that never draw together.
         pricer.hierarchy = pricer.hierarchy.with_loose_coupling().with_noisy_corrections();
+        // What the hedge leaves is spread over all the steps, so a pilot of points would only mislead.
+        pricer.hierarchy.begins_paths = pricer.hierarchy.revision < 2;
     }
     pricer.hierarchy.doubts.extend(doubt.map(String::from));
     pricer.choices = choices;

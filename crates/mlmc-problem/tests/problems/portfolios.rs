@@ -264,8 +264,8 @@ fn a_mixed_basket_refuses_what_it_lacks() {
 #[test]
 fn an_american_put_converges_far_from_the_feller_condition() {
     let put = "kind = 'american', side = 'put', strike = 100, maturity = 1";
-    // On the first three, the noise of the corrections looks like a bias as large as the tolerance.
-    for seed in [0, 2, 9, 192] {
+    // The corrections are mostly noise, which must neither pass for a slow bias nor call for far more samples.
+    for seed in [0, 2, 9, 166, 192] {
         let file = contract(&format!("{HESTON}, rate = 0.05"), put, &format!("eps = 0.01, seed = {seed}"));
         let estimate = solve(&file).estimate;
         assert!((estimate.value - 5.677).abs() < ERRORS * estimate.rmse && estimate.cost < 1e7, "{estimate}");
