@@ -292,10 +292,17 @@ fn gradually(case: &Case<'_>, need: Need) -> Need {
 fn shrink_the_doubt_about_the_bias(case: &Case<'_>) -> Option<Need> {
     /// A round must promise this gain.
     const LEAST_STRIDE: f64 = 1.05;
+    /// Noisy corrections can make a bias look too large until the error is this share of the tolerance.
+    const NOISY_SHARE: f64 = 0.25;
     let state = case.state;
     // If the bias is too large beyond doubt, an error far under the tolerance is pointless.
     let is_hopeless = state.least_bias >= case.eps;
-    let floor = if is_hopeless { case.eps / 2f64.sqrt() } else { 0.0 };
+    let share = if case.context.evidence.hierarchy.has_noisy_corrections {
+        NOISY_SHARE
+    } else {
+        std::f64::consts::FRAC_1_SQRT_2
+    };
+    let floor = if is_hopeless { share * case.eps } else { 0.0 };
     let worthwhile = floor.max(case.policy.negligible * state.bias);
     let counts =
         state.allocate(&state.guarded, &state.counts, worthwhile.max(case.error / case.policy.stride));
