@@ -1,13 +1,26 @@
 use crate::pin::Choices;
+use crate::request::Request;
+use crate::scale::Scale;
 use crate::underlying::Underlying;
-use crate::{Greek, SchemeKind};
+use crate::{Greek, ParameterError, SchemeKind};
 use mlmc_core::{Batch, Hierarchy, Level, LevelSampler, Noise, SampleError};
+use mlmc_couplings::Resumable;
 use mlmc_outputs::Description;
 use std::fmt;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
+
+/// The error of a mesh changes with where a strike or a boundary falls among its nodes, so its corrections may be small by accident.
+const MESH_MARGIN: f64 = 3.0;
 
 /// It is made only if a checkpoint asks for it.
 type Earlier = LazyLock<Option<Pricer>, Box<dyn FnOnce() -> Option<Pricer> + Send>>;
+
+/// Paths that inner ones can resume from, and what they are paths of.
+#[derive(Clone)]
+pub(crate) struct Branching {
+    pub(crate) paths: Arc<dyn Resumable>,
+    pub(crate) scale: Scale,
+}
 
 /// The level sampler of a discounted payoff, which a [`Market`](crate::Market) makes.
 pub struct Pricer {
@@ -18,10 +31,14 @@ pub struct Pricer {
     pub(crate) greeks: Vec<Greek>,
     /// Of the outputs after the first.
     pub(crate) derivatives: Vec<String>,
+    /// Those of them that are the same on every sample of a level.
+    pub(crate) noiseless: Vec<String>,
     pub(crate) choices: Choices,
     /// The sampler's own, with what the market and the payoff add.
     pub(crate) hierarchy: Hierarchy,
     pub(crate) underlying: Underlying,
+    pub(crate) branching: Option<Branching>,
+    pub(crate) can_share_paths: bool,
     /// How the problem was sampled before, which its old checkpoints go on with.
     pub(crate) earlier: Option<Box<Earlier>>,
 }
@@ -48,19 +65,44 @@ impl Pricer {
         &self.techniques
     }
 
+    /// Whether its payoff can be priced as well in a [book](crate::Payoff::book). That is not so if it has early exercise, needs a
+    /// change of measure or parity to tame its tail, or needs no paths at all.
+    pub fn can_share_paths(&self) -> bool {
+        self.can_share_paths
+    }
+
+    /// Names the deltas and the gamma of `request` as its last outputs, and gives them their units.
+    pub(crate) fn name_spot_greeks(
+        &mut self,
+        Request { payoff, wanted, .. }: &Request,
+    ) -> Result<(), ParameterError> {
+        self.hierarchy.scales.resize(1 + self.derivatives.len(), 1.0);
+        for own in wanted.iter().filter(|own| own.is_of_spot()) {
+            self.hierarchy.scales.push(own.derivative(wanted, &self.underlying, payoff, false)?.unit());
+            self.derivatives.push(own.name.clone());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn branching(&self) -> Result<Branching, ParameterError> {
+        let refusal =
+            || ParameterError::new("scheme", self.scheme, "auto, where inner paths must resume from others");
+        self.branching.clone().ok_or_else(refusal)
+    }
+
     /// Its scheme, steps and techniques.
     pub fn description(&self) -> Description {
         Description::new(self.scheme, self.steps, self.techniques.iter().map(ToString::to_string).collect())
     }
 
-    /// How the first release sampled the same problem, if that differs. Its checkpoints go on with that.
+    /// How the same problem was sampled before, if that differs. Its checkpoints go on with that.
     pub fn earlier(&self) -> Option<&Self> {
         LazyLock::force(self.earlier.as_deref()?).as_ref()
     }
 
     /// This pricer as the revision that follows the one that `earlier` makes.
     pub(crate) fn succeeding(mut self, earlier: impl FnOnce() -> Option<Self> + Send + 'static) -> Self {
-        self.hierarchy.revision = 1;
+        self.hierarchy.revision = self.hierarchy.revision.max(1);
         Self { earlier: Some(Box::new(LazyLock::new(Box::new(earlier)))), ..self }
     }
 }
@@ -91,7 +133,20 @@ impl LevelSampler for Pricer {
 
     fn hierarchy(&self) -> Hierarchy {
         let names = ["price".to_owned()].into_iter().chain(self.derivatives.iter().cloned());
-        self.hierarchy.clone().names(names)
+        let hierarchy = self.hierarchy.clone().names(names);
+        if self.noiseless.is_empty() {
+            return hierarchy;
+        }
+        let bound = |(name, scale): (&String, &f64)| {
+            if self.noiseless.contains(name) { Some(0.0) } else { hierarchy.bound.map(|bound| bound * scale) }
+        };
+        let bounds: Vec<_> = hierarchy.names.iter().zip(&hierarchy.scales).map(bound).collect();
+        let margins: Vec<_> = hierarchy
+            .names
+            .iter()
+            .map(|name| if self.noiseless.contains(name) { MESH_MARGIN } else { 1.0 })
+            .collect();
+        hierarchy.bounds(bounds).bias_margins(margins)
     }
 
     fn earlier_revision(&self) -> Option<&dyn LevelSampler> {

@@ -67,6 +67,11 @@ impl Wanted {
         Ok(all)
     }
 
+    /// Whether it is a delta or a gamma.
+    pub(crate) fn is_of_spot(&self) -> bool {
+        matches!(self.input, Input::Spot | Input::SpotOf(_))
+    }
+
     /// Whether its paths can be walked beside those of the price, on the same steps and increments.
     pub(crate) fn keeps_paths(&self) -> bool {
         !matches!(self.input, Input::Time | Input::Model(_))
@@ -117,6 +122,18 @@ impl Wanted {
 
     /// A change of its input over which the price bends noticeably.
     pub(crate) fn scale(&self, underlying: &Underlying, payoff: &Payoff) -> Result<f64, ParameterError> {
+        if let Style::Book(book) = &payoff.style {
+            let mut open = book
+                .holdings
+                .iter()
+                .filter(|own| own.end() > 0.0 && !matches!(own.payoff.style, Style::Known(_)))
+                .peekable();
+            if open.peek().is_some() {
+                return open.try_fold(f64::MAX, |least, own| {
+                    Ok(least.min(self.scale(&underlying.of(own), &own.payoff)?))
+                });
+            }
+        }
         let (spot, time) = (underlying.spot(), payoff.horizon());
         let spread = (underlying.smoothness * time).sqrt();
         let spread = if spread > 0.0 { spread.max(LEAST_SPREAD) } else { NO_SPREAD };

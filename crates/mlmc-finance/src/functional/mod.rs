@@ -3,14 +3,20 @@
 mod asian;
 mod barrier;
 mod black;
+mod book;
 mod ex_dividend;
+mod geometric_control;
 mod lookback;
 mod rainbow;
 mod script;
 
-pub(crate) use black::given_variance;
+pub(crate) use black::{Black, given_variance};
+pub(crate) use book::lognormal_value;
 pub(crate) use ex_dividend::ExDividend;
+pub(crate) use geometric_control::GeometricControl;
+pub(crate) use script::ACCOUNT_ROWS;
 
+use crate::curves::Setting;
 use crate::payoff::Style;
 use crate::scale::Scale;
 use crate::underlying::Underlying;
@@ -34,6 +40,16 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
+    /// Those of `payoff` as it stands.
+    pub(crate) fn of(payoff: &Payoff, setting: &Setting) -> Self {
+        Self {
+            sign: payoff.side.sign(),
+            strike: payoff.strike,
+            discount: setting.discount(payoff.maturity),
+            offset: 0.0,
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn vanilla(self, price: f64) -> f64 {
         self.discount * (self.sign * (price - self.strike)).max(0.0) + self.offset
@@ -53,6 +69,7 @@ pub(crate) struct Treatment {
     /// Whether an average takes in the bridges, which doubles the draws. Euler's error is too large to gain much.
     pub(crate) bridged_average: bool,
     pub(crate) smooths_triggers: bool,
+    pub(crate) has_geometric_control: bool,
 }
 
 /// What a result says of how `payoff` is treated.
@@ -62,6 +79,7 @@ pub(crate) fn technique(payoff: &Payoff, treatment: Treatment) -> Option<&'stati
         (Style::Digital { .. }, Smoothing::Splitting) => Some("splitting"),
         (Style::Digital { .. }, Smoothing::ChangeOfMeasure) => Some("change of measure"),
         (Style::Asian(asian), _) if asian::is_bridged(asian, treatment) => Some("Brownian bridge"),
+        _ if treatment.has_geometric_control => Some("the geometric average as control"),
         _ if treatment.smooths_triggers => Some("smoothed triggers"),
         _ => payoff.watches_extremes().then_some("Brownian bridge"),
     }
@@ -106,13 +124,21 @@ fn on_path<const LOG: bool>(
         Style::Digital { cash } => {
             digital(terms.sign, scale.of(terms.strike), cash * terms.discount, treatment.smoothing)
         }
-        Style::Asian(asian) => asian::functional::<LOG>(asian, terms, treatment, underlying.spot()),
+        Style::Asian(asian) => match treatment
+            .has_geometric_control
+            .then(|| GeometricControl::new(payoff, &underlying.setting, terms))
+            .flatten()
+        {
+            Some(control) => control.functional(),
+            None => asian::functional::<LOG>(asian, terms, treatment, underlying.spot()),
+        },
         Style::Lookback(lookback) => lookback::functional::<LOG>(lookback, terms, scale),
         Style::Barrier(barriers) => barrier::functional::<LOG>(barriers, underlying, terms, scale),
         &Style::Rainbow { sign } => {
             Box::new(rainbow::Rainbow { sign, weights: underlying.weights.clone(), terms })
         }
         Style::Script(script) => script.functional(underlying, treatment),
+        Style::Book(book) => book::functional(book, underlying, treatment)?,
     })
 }
 

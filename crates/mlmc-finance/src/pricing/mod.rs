@@ -3,7 +3,9 @@
 mod differences;
 
 use crate::curves::Setting;
-use crate::request::Request;
+use crate::exercise;
+use crate::payoff::{Scenario, Style};
+use crate::request::{LATEST_REVISION, Request};
 use crate::wanted::Wanted;
 use crate::{Curves, Gbm, Parameter, ParameterError, Payoff, Pricer, Simulation};
 use differences::with_differences;
@@ -42,28 +44,49 @@ pub(crate) fn pricer<M: Model>(
     payoff: &Payoff,
     simulation: &Simulation,
 ) -> Result<Pricer, ParameterError> {
-    let setting = Setting::new(&model.assets(), M::HAS_VOLATILITY, curves, payoff.horizon())?;
+    let mut setting = Setting::new(&model.assets(), M::HAS_VOLATILITY, curves, payoff.horizon())?;
     let weights = model.weights(payoff);
     let stays_positive = weights.iter().all(|&weight| weight >= 0.0);
-    let payoff = payoff.given_spot(setting.value_of(&weights), stays_positive);
+    if let Some(Scenario { horizon, drifts: Some(drifts) }) = payoff.scenario() {
+        setting = setting.drifting(drifts, *horizon)?;
+    }
+    if payoff.has_rights() && simulation.has_greeks() {
+        return Err(ParameterError::new(
+            "greeks",
+            "asked for",
+            "left out for a formula with `exercise` or `call`",
+        ));
+    }
+    let payoff = payoff.given_market(&setting, &|own| model.weights(own));
     let request = Request {
+        simulation: if payoff.has_rights() { simulation.keeping_law() } else { *simulation },
+        wanted: Wanted::all(simulation, weights.len(), &model.parameters())?,
         payoff: payoff.without_idle_exercise(&setting, stays_positive),
         setting,
-        simulation: *simulation,
-        wanted: Wanted::all(simulation, weights.len(), &model.parameters())?,
         pin: None,
-        is_first_revision: false,
+        revision: LATEST_REVISION,
     };
-    let pricer = with_differences(model, &request, model.assemble(&request)?)?;
-    if pricer.hierarchy.revision == 0 {
-        return Ok(pricer);
+    match &request.payoff.style {
+        Style::Script(script) if script.has_rights() => {
+            exercise::by_rights(model.assemble(&request)?, script)
+        }
+        _ => with_earlier_revisions(model, request),
     }
-    let model = model.clone();
-    let outputs = pricer.derivatives.len();
+}
+
+/// The pricer of `request`, which can make those of its earlier revisions.
+fn with_earlier_revisions<M: Model>(model: &M, request: Request) -> Result<Pricer, ParameterError> {
+    let pricer = with_differences(model, &request, model.assemble(&request)?)?;
+    let Some(revision) = pricer.hierarchy.revision.checked_sub(1) else { return Ok(pricer) };
+    let (model, outputs) = (model.clone(), pricer.derivatives.len());
     Ok(pricer.succeeding(move || {
-        let request = Request { is_first_revision: true, ..request };
-        let earlier = plan::unrecorded(|| model.assemble(&request)).ok();
-        earlier.filter(|earlier| earlier.derivatives.len() == outputs)
+        let request = Request { revision, ..request };
+        // Differences of whole pricers came with revision 1, and so did early exercise by a policy, which stayed at 0.
+        let has_differences = revision > 0 || request.payoff.has_early_exercise();
+        let make = || {
+            if has_differences { with_earlier_revisions(&model, request) } else { model.assemble(&request) }
+        };
+        plan::unrecorded(make).ok().filter(|earlier| earlier.derivatives.len() == outputs)
     }))
 }
 

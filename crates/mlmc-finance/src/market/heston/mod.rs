@@ -10,7 +10,7 @@ mod truncated;
 use super::Market;
 use crate::assembly::Assembly;
 use crate::curves::Setting;
-use crate::exercise::{self, Factors};
+use crate::exercise::{self, Factors, KnockOut};
 use crate::functional::{AnyFunctional, Terms, for_payoff, given_variance};
 use crate::greeks::shifted;
 use crate::models::{Gbm, Jumping, LognormalJumps};
@@ -124,10 +124,11 @@ pub(super) fn assemble(
         return Ok(assembly.pricer(SchemeKind::Series, series.terms(0), series));
     }
 
-    let is_andersen_only = (jumps.is_some() || payoff.has_early_exercise()) && assembly.payoff().is_some();
+    let is_andersen_only =
+        (jumps.is_some() || payoff.has_early_exercise() || payoff.branches()) && assembly.payoff().is_some();
     let kind = match simulation.scheme {
         _ if is_andersen_only => assembly.only_scheme(SchemeKind::QuadraticExponential)?,
-        SchemeKind::Auto if simulation.moves_model() || assembly.revises(assembly.leans_on_bridges()) => {
+        SchemeKind::Auto if simulation.moves_model() || assembly.revises(1, assembly.leans_on_bridges()) => {
             SchemeKind::QuadraticExponential
         }
         SchemeKind::Auto => SchemeKind::Exact,
@@ -147,7 +148,7 @@ fn series(
     assembly: &Assembly<'_>,
 ) -> Result<Series, ParameterError> {
     let Request { payoff, simulation, setting, .. } = assembly.request;
-    let is_on_dates = payoff.sees_only_dates() && !payoff.has_early_exercise();
+    let is_on_dates = payoff.sees_only_dates() && !payoff.has_early_exercise() && !payoff.branches();
     if !is_on_dates || simulation.has_greeks() || !setting.cash.is_empty() {
         let expected = "another one, unless the payoff looks only at dates, with no Greeks, early exercise or cash dividends";
         return Err(ParameterError::new("scheme", "series", expected));
@@ -217,7 +218,7 @@ fn andersen(
     jumps: Option<LognormalJumps>,
     mut assembly: Assembly<'_>,
 ) -> Result<Pricer, ParameterError> {
-    let Request { payoff, simulation, setting, .. } = assembly.request;
+    let request @ Request { payoff, simulation, setting, .. } = assembly.request;
     let (kind, horizon) = (SchemeKind::QuadraticExponential, assembly.horizon);
     let compensation = jumps.map_or(0.0, |jumps| jumps.compensation());
     let is_sampled = assembly.terminal().is_none();
@@ -234,12 +235,9 @@ fn andersen(
         barriers,
     };
     let scheme = |setting: &Setting| setting.piecewise(horizon, |time| Ok(from(setting, time)));
+    let factors =
+        Factors { jumps, heston: Some(model), ..Factors::of_price(Scale::Log, model.v0.max(model.theta)) };
     if payoff.has_early_exercise() {
-        let factors = Factors {
-            jumps,
-            heston: Some(model),
-            ..Factors::of_price(Scale::Log, model.v0.max(model.theta))
-        };
         return exercise::by_policy(assembly, kind, factors, scheme(setting)?, start(setting));
     }
     if !is_sampled {
@@ -253,12 +251,25 @@ fn andersen(
             Ok(Coupling::builder(scheme, start(setting), horizon, functional))
         });
     }
+    // Rotated increments remember the variance, which a path that resumes would not have.
+    if jumps.is_none() && payoff.branches() {
+        return assembly.on_paths((kind, Scale::Log), |setting, functional| {
+            Ok(Coupling::builder(scheme(setting)?, start(setting), horizon, functional)
+                .observe([1.0, 0.0, 0.0]))
+        });
+    }
     let Some(jumps) = jumps else {
         assembly.techniques.push("rotated increments");
-        return assembly.on_paths((kind, Scale::Log), |setting, functional| {
+        let mesh = KnockOut::new(&assembly, factors, scheme(setting)?).filter(|_| assembly.revises(2, true));
+        assembly.leaves_out_spot = mesh.is_some();
+        let pricer = assembly.on_paths((kind, Scale::Log), |setting, functional| {
             let scheme = setting.piecewise(horizon, |time| Ok(Rotated(from(setting, time))))?;
             Ok(Coupling::builder(scheme, start(setting), horizon, functional).observe([1.0, 0.0, 0.0]))
-        });
+        })?;
+        return match mesh {
+            Some(mesh) => mesh.completing(pricer, request),
+            None => Ok(pricer),
+        };
     };
     assembly.techniques.push("jump-adapted steps");
     assembly.on_paths((kind, Scale::Log), |setting, functional| {
