@@ -112,6 +112,7 @@ pub(crate) fn run(names: &[String]) -> Result<()> {
     let arguments = arguments(&is_wanted)?;
     if arguments.is_empty()
         && ![
+            "adjoints",
             "networks",
             "chains",
             "precision",
