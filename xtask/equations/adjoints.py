@@ -11,6 +11,7 @@ from collections.abc import Callable
 import diffrax
 import jax
 import jax.numpy as jnp
+import lineax
 import numpy as np
 from outer import CHAIN, ENERGY, timed
 
@@ -33,7 +34,8 @@ def energy(rates: jax.Array, normals: jax.Array) -> jax.Array:
     steps = len(normals)
     motions = jnp.pad(jnp.cumsum(normals, axis=0), ((1, 0), (0, 0))) * 0.3 / steps**0.5
     noise = diffrax.LinearInterpolation(jnp.linspace(0, 1, steps + 1), motions)
-    terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(lambda *_: 1.0, noise))
+    identity = lineax.DiagonalLinearOperator(jnp.ones(len(rates)))
+    terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(lambda *_: identity, noise))
     adjoint = diffrax.RecursiveCheckpointAdjoint(checkpoints=steps)
     options = {"args": rates, "max_steps": steps, "adjoint": adjoint, "throw": False}
     end = diffrax.diffeqsolve(terms, diffrax.Heun(), 0, 1, 1 / steps, jnp.ones(len(rates)), **options).ys
