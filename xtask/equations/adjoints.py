@@ -49,24 +49,30 @@ def sampler(steps: int) -> Callable[[jax.Array], jax.Array]:
     return jax.jit(lambda key: gradients(RATES, jax.random.normal(key, (BATCH, steps, len(RATES)))).mean(axis=0))
 
 
-def rival_seconds(steps: int, normals: np.ndarray, finest: np.ndarray) -> float:
-    """What so many steps would need for an error of EPS in every derivative."""
-    coarse = normals.reshape(BATCH, steps, -1, len(RATES)).sum(axis=2) * (steps / FINEST) ** 0.5
-    own = np.asarray(gradients(RATES, coarse))
-    room = EPS**2 - (own - finest).mean(axis=0) ** 2
-    if room.min() <= 0:
+def coarsest_bias(normals: np.ndarray, finest: np.ndarray) -> float:
+    """The largest bias with the fewest steps, where it stands clear of the noise. Two standard errors are taken off, in the rival's favour."""
+    coarse = normals.reshape(BATCH, STEPS[0], -1, len(RATES)).sum(axis=2) * (STEPS[0] / FINEST) ** 0.5
+    errors = np.asarray(gradients(RATES, coarse)) - finest
+    return float((np.abs(errors.mean(axis=0)) - 2 * errors.std(axis=0) / BATCH**0.5).max())
+
+
+def rival_seconds(steps: int, bias: float, variance: float) -> float:
+    """What so many steps would need for an error of EPS in every derivative. Heun's bias is of second order with additive noise."""
+    room = EPS**2 - (bias * (STEPS[0] / steps) ** 2) ** 2
+    if room <= 0:
         return np.inf
     sample = sampler(steps)
     sample(jax.random.key(0)).block_until_ready()
     start = time.process_time()
     sample(jax.random.key(1)).block_until_ready()
-    return (time.process_time() - start) * float((own.var(axis=0) / room).max()) / BATCH
+    return (time.process_time() - start) * variance / room / BATCH
 
 
 if __name__ == "__main__":
     normals = np.random.default_rng(0).standard_normal((BATCH, FINEST, len(RATES)))
     finest = np.asarray(gradients(RATES, normals))
-    theirs, steps = min((rival_seconds(steps, normals, finest), steps) for steps in STEPS)
+    bias, variance = coarsest_bias(normals, finest), float(finest.var(axis=0).max())
+    theirs, steps = min((rival_seconds(steps, bias, variance), steps) for steps in STEPS)
     problem = {"model": CHAIN, "outputs": {"y": ENERGY | {"derivative": "k"}}}
     ours = statistics.median(timed(problem, eps=EPS, seed=seed)[0] for seed in range(3))
     print("| diffrax's steps | its seconds | ours | times as fast |\n|---|---|---|---|")
