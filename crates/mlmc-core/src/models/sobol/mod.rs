@@ -106,8 +106,10 @@ fn indices(
     let variance = polynomial.variance() + polynomial.unexplained;
     let control = Control::new(polynomial, inputs);
     let indices = control.known[..2 * inputs.len()].iter().map(|part| part / variance).collect();
-    let frozen =
-        Frozen { subject, inputs, control, draws, least_samples: [least_samples, 0.0], variance, indices };
+    // A polynomial leaves most of the error on the corrections. Those are skewed, so a few samples would understate their variance.
+    let is_fitted = !control.polynomial.terms.is_empty() && !options.has_budget();
+    let least_samples = [least_samples, if is_fitted { CLOSER_LOOK } else { 0.0 }];
+    let frozen = Frozen { subject, inputs, control, draws, least_samples, variance, indices };
     let mut first_order = refine(frozen, &mut runs, eps)?;
     first_order.iter_mut().for_each(|estimate| estimate.cost += training_work);
     let total = first_order.split_off(inputs.len());
